@@ -1,0 +1,110 @@
+"""Measures of triangles in space and on the unit sphere.
+
+Points are (n, 3) and triangles (m, 3), counter-clockwise seen from outside. `gather`, `cross`,
+`dot` and `opposite_edges` work by component (the coordinate is the first axis), which keeps
+NumPy's inner loops long.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Floats, Ints
+
+AHEAD = [1, 2, 0]
+BEHIND = [2, 0, 1]
+SPHERE_AREA = 4 * np.pi
+# A triangle below this share of the mean area has no meaningful area ratio or shape.
+NEGLIGIBLE = 1e-4
+
+
+def gather(points: Floats, triangles: Ints) -> Floats:
+    """The corners of each triangle, indexed [coordinate, corner, triangle]."""
+    return np.ascontiguousarray(points.T).take(triangles.T, axis=1)
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    return np.array(
+        [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+    )
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("c...,c...->...", a, b)
+
+
+def opposite_edges(corners: Floats) -> Floats:
+    """The edge that faces each corner, running counter-clockwise."""
+    edges = np.empty_like(corners)
+    for corner in range(3):
+        np.subtract(corners[:, BEHIND[corner]], corners[:, AHEAD[corner]], out=edges[:, corner])
+    return edges
+
+
+def unit(vectors: Floats) -> Floats:
+    """Vectors along the last axis at length 1. Zero stays zero."""
+    lengths = np.sqrt(np.einsum("...c,...c->...", vectors, vectors))
+    return vectors / np.maximum(lengths, 1e-300)[..., None]
+
+
+def area_vectors(points: Floats, triangles: Ints) -> Floats:
+    """Each triangle's normal at the length of its area, (m, 3)."""
+    corners = gather(points, triangles)
+    return cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]).T / 2
+
+
+def triangle_areas(points: Floats, triangles: Ints) -> Floats:
+    normals = area_vectors(points, triangles).T
+    return np.sqrt(dot(normals, normals))
+
+
+def squared_lengths(points: Floats, triangles: Ints) -> Floats:
+    """The squared length of the edge that faces each corner, (3, m)."""
+    edges = opposite_edges(gather(points, triangles))
+    return dot(edges, edges)
+
+
+def determinants(points: Floats, triangles: Ints) -> Floats:
+    """det(a, b, c) of each triangle: positive where it faces away from the origin."""
+    corners = gather(points, triangles)
+    a = corners[:, 0]
+    return dot(cross(corners[:, 1] - a, corners[:, 2] - a), a)
+
+
+def solid_angles(points: Floats, triangles: Ints) -> Floats:
+    """The signed area of each spherical triangle, for points on the unit sphere."""
+    a, b, c = gather(points, triangles).transpose(1, 0, 2)
+    return 2 * np.arctan2(dot(cross(b - a, c - a), a), 1 + dot(a, b) + dot(b, c) + dot(c, a))
+
+
+def sum_rows(indices: Ints, rows: Floats, size: int) -> Floats:
+    """Add rows (k, d) into a (size, d) array at `indices` (k,)."""
+    return np.column_stack([np.bincount(indices, column, size) for column in rows.T])
+
+
+def vertex_areas(triangles: Ints, areas: Floats, size: int) -> Floats:
+    """A third of each triangle's area, summed at its vertices."""
+    return np.bincount(triangles.ravel(), np.repeat(areas / 3, 3), size)
+
+
+def vertex_normals(points: Floats, triangles: Ints) -> Floats:
+    normals = np.repeat(area_vectors(points, triangles), 3, axis=0)
+    return unit(sum_rows(triangles.ravel(), normals, len(points)))
+
+
+def best_rotation(moving: Floats, fixed: Floats, weights: Floats) -> Floats:
+    """The rotation R that brings `moving @ R` nearest to `fixed` by weighted least squares."""
+    left, _, right = np.linalg.svd((moving * weights[:, None]).T @ fixed)
+    left[:, 2] *= np.sign(np.linalg.det(left @ right))
+    return left @ right
+
+
+def tangent_frames(points: Floats) -> Floats:
+    """Unit tangents (u, v) with u x v = p, indexed [u or v, coordinate, point]."""
+    x, y, z = points.T
+    side = np.where(z < 0, -1.0, 1.0)
+    scale = -1 / (side + z)
+    mixed = x * y * scale
+    return np.array(
+        [[1 + side * x * x * scale, side * mixed, -side * x], [mixed, side + y * y * scale, -y]]
+    )

@@ -1,0 +1,42 @@
+"""Progress reports and cancelling."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from .errors import Cancelled
+
+ProgressCallback = Callable[[str, float], object]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Reports one span of the whole job to the user's callback. Fractions never fall."""
+
+    callback: ProgressCallback | None = None
+    start: float = 0.0
+    width: float = 1.0
+    stage: str = ""
+    _reached: list[float] = field(default_factory=lambda: [0.0])
+
+    def __call__(self, fraction: float = 0.0) -> None:
+        """Report a fraction of this span. With none, only offer the chance to cancel."""
+        if self.callback is None:
+            return
+        reached = min(self.start + self.width * min(fraction, 1.0), 1.0)
+        self._reached[0] = max(self._reached[0], float(reached))
+        if self.callback(self.stage, self._reached[0]) is False:
+            raise Cancelled("Cancelled. Nothing was changed.")
+
+    def span(self, start: float, end: float, stage: str = "") -> Progress:
+        """The part of this span between two of its fractions."""
+        return replace(
+            self,
+            start=self.start + self.width * start,
+            width=self.width * (end - start),
+            stage=stage or self.stage,
+        )
+
+
+SILENT = Progress()

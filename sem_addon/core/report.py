@@ -1,0 +1,90 @@
+"""The figures that describe a map."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import Problem
+from .geometry import NEGLIGIBLE, SPHERE_AREA, determinants, squared_lengths, triangle_areas
+from .solver.harmonic import corner_dots
+from .surface.part import Part
+
+
+@dataclass(frozen=True)
+class Report:
+    """Figures count the user's own triangles, and of their shapes only those with an area."""
+
+    method: str
+    quality: str
+    backend: str  # the sparse factorization that ran: "CHOLMOD" or "SuperLU"
+    mean: float  # of the stretch factor
+    sd: float  # of the stretch factor
+    weighted_sd: float  # the area error: SD of image share over source share, weighted by area
+    worst: float  # the largest such ratio or inverse ratio
+    shear: float  # mean aspect of the ellipses that circles become; 1 is conformal
+    folds: int
+    energy: float  # the paper's stretch energy, which tends to 4 pi
+    sweeps: int
+    steps: int  # of Newton's method
+    stopped: str  # "converged", "limit" or "breakdown"
+    parts: int
+    repairs: tuple[Problem, ...]
+    notes: tuple[str, ...]
+    history: tuple[float, ...] = field(repr=False)  # the largest part's energy, step by step
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values that `json.dumps` takes."""
+        plain = {each.name: getattr(self, each.name) for each in fields(self)}
+        repairs = [each.as_dict() for each in self.repairs]
+        return plain | {"repairs": repairs, "notes": list(self.notes), "history": list(self.history)}
+
+
+class Faces(NamedTuple):
+    """Measures of each real triangle of a part."""
+
+    areas: Floats
+    stretch: Floats  # source area over image area, the source scaled to the sphere that it covers
+    ratio: Floats  # image share over source share
+    shear: Floats  # the logarithm of the aspect
+    energy: Floats
+    folded: Floats
+    counts: Floats  # whether it has area enough for these to mean anything
+
+
+def measure_faces(part: Part, points: Floats) -> Faces:
+    images = np.maximum(triangle_areas(points, part.triangles), 1e-100)
+    image, areas = images[: len(part.real)], part.areas
+    counts = areas > NEGLIGIBLE * areas.mean()
+    covered = SPHERE_AREA * image.sum() / images.sum()
+    source = np.maximum(areas, NEGLIGIBLE * areas.mean()) * (covered / areas.sum())
+    dots = corner_dots(squared_lengths(part.vertices, part.real)) * (covered / areas.sum())
+    distortion = (dots * squared_lengths(points, part.real)).sum(axis=0) / (8 * source * image)
+    return Faces(
+        areas,
+        np.where(counts, source / image, 1.0),
+        image / source * (source[counts].sum() / image[counts].sum()),
+        np.arccosh(np.clip(distortion, 1, 1e100)),
+        image**2 / source * (SPHERE_AREA / covered) * areas.sum(),
+        determinants(points, part.real) <= 0,
+        counts,
+    )
+
+
+def summarize(parts: Sequence[Faces]) -> dict[str, Any]:
+    """The report's measured figures, over all parts."""
+    every = Faces(*map(np.concatenate, zip(*parts, strict=True)))
+    faces = Faces(*(values[every.counts] for values in every))
+    return {
+        "mean": float(faces.stretch.mean()),
+        "sd": float(faces.stretch.std()),
+        "weighted_sd": float(np.sqrt(np.average((faces.ratio - 1) ** 2, weights=faces.areas))),
+        "worst": float(max(faces.ratio.max(), 1 / faces.ratio.min())),
+        "shear": float(np.exp(np.average(faces.shear, weights=faces.areas))),
+        "folds": int(every.folded.sum()),
+        "energy": float(faces.energy.sum() / every.areas.sum()),
+    }

@@ -1,0 +1,1 @@
+"""Maps of closed genus-zero triangle meshes onto the unit sphere."""

@@ -1,0 +1,146 @@
+"""The default solver: sweep, relax, unfold, refine, and try again where the mesh is locked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..arrays import Floats
+from ..progress import Progress
+from .energy import Barrier, Elastic
+from .image import FLAT
+from .newton import Newton
+from .refine import Ramp, descend, make_safe
+from .sem import Solution, stretch_energy
+from .source import Source
+from .starts import projected_start, swept_start
+from .unfold import covers_once, unfold
+
+LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
+TOLERANCE = 0.005
+QUICK_RELAX = Ramp(Elastic, 30, 300, 0.015)
+SLOW_RELAX = Ramp(Elastic, 10, 1000, 0.0005, hasty=False)
+UNEVEN = 0.1  # sweeps that end above this area error have met a limb with few vertices around it
+LOCKED = 0.05  # a refined map above it sits in one of many local minima
+SMALL = 1000  # vertices: so few always have many minima, and more attempts cost little
+RETRY_BUDGET = 30_000  # vertices that the retries may solve between them, if one is no more
+
+
+class Attempt(NamedTuple):
+    points: Floats
+    error: float
+    shear: float
+    converged: bool
+
+
+def solve(
+    vertices: Floats, source: Source, quality: str, rounding: float, progress: Progress
+) -> Solution:
+    """A map that stays fold-free when each point moves by up to `rounding`."""
+    stiffness = LOW_SHEAR if quality == "low_shear" else BALANCED
+    refining = progress.span(0.15, 0.5 if quality == "exact" else 1, "Evening out areas")
+    swept, history = swept_start(source, progress.span(0, 0.15, "Spreading the surface"))
+    sweeps = len(history)
+    search = _Search(vertices, source, rounding, history)
+
+    if swept is not None:
+        search.quick(swept, stiffness, refining.span(0, 0.8))
+    if swept is None or source.size <= SMALL:
+        span = refining.span(0 if swept is None else 0.8, 0.85)
+        if (projected := projected_start(vertices, source)) is not None:
+            search.patient(projected, stiffness, span)
+        if not search.attempts or search.best.error > 1e-3:
+            search.patient(None, stiffness, span)
+    retries = 0 if quality == "low_shear" else min(max(RETRY_BUDGET // source.size, 1), 3)
+    for retry in range(retries):
+        if search.best.error > LOCKED:
+            span = refining.span(0.85, 1).span(retry / retries, (retry + 1) / retries)
+            start = swept if retry == 0 and swept is not None else search.best.points
+            relaxed = search.relax(start, SLOW_RELAX, span.span(0, 0.5))
+            search.patient(relaxed, stiffness, span.span(0.5, 1))
+    best = search.best
+    if quality == "exact":
+        best = search.stiffen(progress.span(0.5, 1, "Matching areas exactly"))
+    stopped = "converged" if best.converged else "limit"
+    return Solution(best.points, stopped, history, sweeps, len(history) - sweeps)
+
+
+class _Search:
+    """Attempts at one map. They share an analysed matrix pattern and a history."""
+
+    def __init__(
+        self, vertices: Floats, source: Source, rounding: float, history: list[float]
+    ) -> None:
+        self.attempts: list[Attempt] = []
+        self._vertices, self._source, self._rounding = vertices, source, rounding
+        self._history = history
+        self._newton = Newton(source, vertices)
+
+    @property
+    def best(self) -> Attempt:
+        """Of the most accurate attempts, the one of least shear.
+
+        On a small mesh the last bit of accuracy costs much shear, so there more are in the running.
+        """
+        slack = 1.2 if self._source.size <= SMALL else 1.0
+        enough = slack * min(each.error for each in self.attempts) + 1e-6
+        return min((each for each in self.attempts if each.error <= enough), key=lambda a: a.shear)
+
+    def quick(self, start: Floats, stiffness: float, progress: Progress) -> None:
+        """The usual way: from a good start, straight up to the stiffness."""
+        self._newton.restart(start)
+        if self._newton.area_error() > UNEVEN:
+            start = self.relax(start, QUICK_RELAX, progress.span(0, 0.3))
+            progress = progress.span(0.3, 1)
+        self._unfold(start, progress.span(0, 0.05))
+        ramp = Ramp(Barrier, 100, stiffness, TOLERANCE)
+        self.attempts.append(self._refine(ramp, progress.span(0.05, 1)))
+
+    def patient(self, start: Floats | None, stiffness: float, progress: Progress) -> None:
+        """Converge at each stiffness from the softest up. Each stage is an attempt."""
+        self._unfold(start, progress.span(0, 0.3))
+        ramp = Ramp(Barrier, LOW_SHEAR, stiffness, TOLERANCE / 4)
+        self.attempts.extend(self._by_stage(ramp, progress.span(0.3, 1)))
+
+    def relax(self, start: Floats, ramp: Ramp, progress: Progress) -> Floats:
+        self._newton.restart(start)
+        self._descend(ramp, progress.span(0, 1, "Relaxing limbs"))
+        relaxed = self._newton.points
+        return relaxed if covers_once(relaxed, self._source.triangles) else start
+
+    def stiffen(self, progress: Progress) -> Attempt:
+        """Go on from the best attempt while more stiffness still lowers the area error."""
+        best = self.best
+        self._newton.restart(best.points)
+        for attempt in self._by_stage(Ramp(Barrier, 5 * BALANCED, EXACT, TOLERANCE), progress):
+            before = best.error
+            if attempt.error < 0.999 * before:
+                best = attempt
+            if attempt.error > 0.95 * before:
+                break
+        return best
+
+    def _unfold(self, start: Floats | None, progress: Progress) -> None:
+        span = progress.span(0, 1, "Removing folds")
+        self._newton.restart(unfold(self._vertices, self._source, start, span))
+
+    def _by_stage(self, ramp: Ramp, progress: Progress) -> Iterator[Attempt]:
+        stages = ramp.stages()
+        for done, stiffness in enumerate(stages):
+            span = progress.span(done / len(stages), (done + 1) / len(stages))
+            yield self._refine(ramp._replace(first=stiffness, last=stiffness), span)
+
+    def _refine(self, ramp: Ramp, progress: Progress) -> Attempt:
+        converged = self._descend(ramp, progress)
+        make_safe(self._newton, ramp.last, self._rounding)
+        newton = self._newton
+        return Attempt(newton.points, newton.area_error(), newton.shear(), converged)
+
+    def _descend(self, ramp: Ramp, progress: Progress) -> bool:
+        def on_step(fraction: float) -> None:
+            image_areas = self._newton.measures[FLAT] / 2
+            self._history.append(stretch_energy(self._source.areas, image_areas))
+            progress(fraction)
+
+        self._newton.progress = progress
+        return descend(self._newton, ramp, on_step)

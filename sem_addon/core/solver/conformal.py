@@ -1,0 +1,95 @@
+"""The spherical conformal map by conformal energy minimization (CEM)."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..arrays import Floats
+from ..geometry import SPHERE_AREA, determinants, triangle_areas, unit, vertex_areas
+from ..progress import SILENT, Progress
+from .factor import SingularMatrix
+from .harmonic import DirichletProblem
+from .hemisphere import SIDES, Hemisphere, to_sphere
+from .source import Source
+
+SETTLED = 1e-4  # relative change of the Dirichlet energy
+
+
+def conformal_map(
+    source: Source, radius: float, progress: Progress = SILENT, rounds: int = 10
+) -> Floats:
+    """A dipole solve, Moebius centring, then harmonic solves on the two halves in turn."""
+    weights = source.laplacian
+    mass = vertex_areas(source.triangles, source.areas / source.areas.sum(), source.size)
+    points = _centre(_dipole_map(source, weights, mass), mass)
+    progress(0.3)
+    if np.sign(determinants(points, source.triangles)).sum() < 0:
+        points[:, 1] *= -1
+    if not rounds:
+        return points
+
+    def dirichlet_energy() -> float:
+        chords = points[source.edges.low] - points[source.edges.high]
+        return float(weights @ np.einsum("ec,ec->e", chords, chords))
+
+    with suppress(SingularMatrix):  # too few vertices for two halves: the dipole map stands
+        halves = [Hemisphere(source.edges, points, side, radius) for side in SIDES[::-1]]
+        for half in halves:
+            half.problem.set_weights(weights)
+        before = np.inf
+        for done in range(rounds):
+            progress(0.6 + 0.4 * done / rounds)
+            for half in halves:
+                points = half.solve(points)
+            energy = dirichlet_energy()
+            if abs(before - energy) <= SETTLED * energy:
+                break
+            before = energy
+    return points
+
+
+def _dipole_map(source: Source, weights: Floats, mass: Floats) -> Floats:
+    """The harmonic map that sends one triangle to the north pole, half the area on each side.
+
+    That triangle is the most regular one, unless it lies far out on a limb, from where the body
+    would shrink below rounding. Then one nearer the body takes its place.
+    """
+    problem = DirichletProblem(source.edges, np.arange(source.size) > 0)
+    problem.set_weights(weights)
+    regularity = source.cotangents.sum(axis=0) ** -2
+    pole = regularity.argmax()
+    for _ in range(4):
+        at_a, at_b, _ = source.cotangents[:, pole]
+        corners = np.array([0, at_a + at_b, at_a + 1j])  # a triangle of the same shape
+        loads = np.zeros(source.size, complex)
+        loads[source.triangles[pole]] = np.conj(np.roll(corners, 1) - np.roll(corners, -1))
+        plane = np.r_[0, problem.solve(np.zeros(1, complex), loads[1:])]
+        if not np.isfinite(plane).all():
+            raise SingularMatrix
+        plane -= _median(plane.real, mass) + 1j * _median(plane.imag, mass)
+        points = to_sphere(plane / max(_median(abs(plane), mass), 1e-16 * abs(plane).max()), 1)
+        shares = triangle_areas(points, source.triangles) / SPHERE_AREA
+        scales = np.minimum(shares / source.areas * source.areas.sum(), 1)
+        if scales[pole] > 0.1:
+            break
+        pole = (scales * regularity).argmax()
+    return points
+
+
+def _median(values: Floats, mass: Floats) -> float:
+    order = np.argsort(values)
+    return float(values[order[np.searchsorted(np.cumsum(mass[order]), 0.5)]])
+
+
+def _centre(points: Floats, mass: Floats) -> Floats:
+    """Apply Moebius maps until the centre of mass is the sphere's centre."""
+    for _ in range(100):
+        shift = -0.75 * (mass @ points)  # Newton's step when the mass is evenly spread
+        if np.linalg.norm(shift) < 1e-6:
+            break
+        moved = points + shift
+        points = moved * ((1 - shift @ shift) / np.einsum("nc,nc->n", moved, moved))[:, None]
+        points += shift
+    return unit(points)

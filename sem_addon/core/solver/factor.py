@@ -1,0 +1,123 @@
+"""Repeated factorization of positive definite matrices that share one sparse pattern.
+
+CHOLMOD does the work where `cvxopt` imports, and SciPy's SuperLU elsewhere. Matrices are given by
+their lower triangle, entries sorted by column and then row, with the unknowns already in the
+order of `elimination_order`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
+
+from ..arrays import Floats, Ints
+from ..topology import Edges, graph
+
+
+class SingularMatrix(ArithmeticError):
+    """The matrix is not positive definite to working precision."""
+
+
+class Factor(Protocol):
+    def update(self, values: Floats) -> None:
+        """Factorize the matrix with these entries."""
+
+    def solve(self, loads: Floats) -> Floats:
+        """Solve for loads (size,) or (size, k)."""
+
+
+def backend() -> str:
+    return "SuperLU" if _cvxopt() is None else "CHOLMOD"
+
+
+def analyze(rows: Ints, columns: Ints, size: int) -> Factor:
+    cvxopt = _cvxopt()
+    if cvxopt is None:
+        return _SuperLU(rows, columns, size)
+    return _Cholmod(cvxopt, rows, columns, size)
+
+
+def elimination_order(edges: Edges, size: int) -> Ints:
+    """An order of the vertices that suits both the factorization and the cache."""
+    cvxopt = _cvxopt()
+    if cvxopt is None:  # SuperLU finds its own order for fill
+        return csgraph.reverse_cuthill_mckee(graph(edges.low, edges.high, size)).astype(np.int64)
+    pattern = _pattern(cvxopt, edges.high, edges.low, size)
+    return np.array(cvxopt.amd.order(pattern), np.int64).ravel()
+
+
+def _cvxopt() -> Any:
+    try:
+        import cvxopt.amd
+        import cvxopt.cholmod
+    except (ImportError, OSError):  # its macOS wheel does not load before macOS 15
+        return None
+    return cvxopt
+
+
+def _pattern(cvxopt: Any, rows: Ints, columns: Ints, size: int) -> Any:
+    indices = (cvxopt.matrix(np.ascontiguousarray(side, np.int64)) for side in (rows, columns))
+    return cvxopt.spmatrix(1.0, *indices, (size, size))
+
+
+class _Cholmod:
+    def __init__(self, cvxopt: Any, rows: Ints, columns: Ints, size: int) -> None:
+        self._cvxopt = cvxopt
+        self._matrix = _pattern(cvxopt, rows, columns, size)
+        with self._options():
+            order = cvxopt.matrix(np.arange(size, dtype=np.int64))
+            self._factor = cvxopt.cholmod.symbolic(self._matrix, p=order)
+
+    @contextmanager
+    def _options(self) -> Iterator[None]:
+        """CHOLMOD's options are global, and other add-ons share the module."""
+        cholmod = self._cvxopt.cholmod
+        theirs, cholmod.options = cholmod.options, {"supernodal": 2, "nmethods": 1}
+        try:
+            yield
+        finally:
+            cholmod.options = theirs
+
+    def update(self, values: Floats) -> None:
+        self._matrix.V = self._cvxopt.matrix(values)
+        try:
+            with self._options():
+                self._cvxopt.cholmod.numeric(self._matrix, self._factor)
+        except ArithmeticError as error:
+            raise SingularMatrix from error
+
+    def solve(self, loads: Floats) -> Floats:
+        solution = self._cvxopt.matrix(loads)
+        self._cvxopt.cholmod.solve(self._factor, solution)
+        return np.array(solution).reshape(loads.shape)
+
+
+class _SuperLU:
+    def __init__(self, rows: Ints, columns: Ints, size: int) -> None:
+        entries = np.arange(len(rows))
+        mirrored = entries[rows != columns]
+        places = np.r_[rows, columns[mirrored]], np.r_[columns, rows[mirrored]]
+        self._matrix = sparse.csc_matrix((np.r_[entries, mirrored] + 1.0, places), (size, size))
+        self._sources = self._matrix.data.astype(np.int64) - 1
+        self._factor: Any = None
+
+    def update(self, values: Floats) -> None:
+        self._matrix.data = values[self._sources]
+        self._factor = None  # free the old factor before making the next
+        try:
+            self._factor = splu(
+                self._matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+            )
+        except RuntimeError as error:
+            if "singular" in str(error):
+                raise SingularMatrix from error
+            raise MemoryError from error  # SuperLU's only other failure is allocation
+
+    def solve(self, loads: Floats) -> Floats:
+        return self._factor.solve(loads)

@@ -1,0 +1,95 @@
+"""Algorithm 1 of Huang, Liao and Lin (arXiv:2207.13943): stretch energy minimization."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..geometry import SPHERE_AREA, squared_lengths, triangle_areas
+from ..progress import SILENT, Progress
+from .factor import SingularMatrix
+from .harmonic import corner_dots, edge_weights
+from .hemisphere import SIDES, Hemisphere
+from .source import Source
+
+SETTLING_SWEEPS = 3  # the index sets are chosen anew in these, then fixed
+# A trace of the source's own weights. Where a limb has shrunk to rounding noise, the stretch
+# weights are noise too, and would tangle it for good.
+TRACE = 1e-12
+
+
+class Sweep(NamedTuple):
+    points: Floats
+    halves: tuple[Hemisphere, ...]
+
+
+class Solution(NamedTuple):
+    points: Floats  # (n, 3) on the unit sphere
+    stopped: str
+    history: list[float]  # the stretch energy after each sweep and each Newton step
+    sweeps: int = 0
+    steps: int = 0
+
+
+def stretch_weights(source: Source, points: Floats) -> Floats:
+    """The paper's -w_ij: dot products of image edges over four times the source area."""
+    dots = corner_dots(squared_lengths(points, source.triangles))
+    scale = source.areas.sum() / SPHERE_AREA
+    return edge_weights(source.edges, dots * scale / (4 * source.areas)) + TRACE * source.laplacian
+
+
+def stretch_energy(source_areas: Floats, image_areas: Floats) -> float:
+    """The paper's E_S: the sum of image area^2 / source area, the source scaled to area 4 pi."""
+    return float((image_areas**2 / source_areas).sum() * source_areas.sum() / SPHERE_AREA)
+
+
+def sweeps(source: Source, points: Floats, radius: float) -> Iterator[Sweep]:
+    """Sweep south then north without end, or until a linear system turns singular.
+
+    The weights are refreshed before each half. Lagging them, as the paper prints, drifts sooner.
+    """
+    halves: dict[int, Hemisphere] = {}
+    done = 0
+    try:
+        while True:
+            for side in SIDES:
+                if done < SETTLING_SWEEPS:
+                    halves[side] = Hemisphere(source.edges, points, side, radius)
+                halves[side].problem.set_weights(stretch_weights(source, points))
+                points = halves[side].solve(points)
+            done += 1
+            yield Sweep(points, tuple(halves.values()))
+    except SingularMatrix:
+        return
+
+
+def minimize_stretch(
+    source: Source,
+    points: Floats,
+    radius: float,
+    tolerance: float,
+    max_sweeps: int,
+    progress: Progress = SILENT,
+) -> Solution:
+    """Sweep until the energy changes by at most `tolerance`. The iteration drifts, so the most
+    nearly equal-area sweep is returned, not the last."""
+    history: list[float] = []
+    best, least, stopped = points, np.inf, "breakdown"
+    for sweep in sweeps(source, points, radius):
+        image_areas = triangle_areas(sweep.points, source.triangles)
+        history.append(stretch_energy(source.areas, image_areas))
+        progress(len(history) / max_sweeps)
+        if image_areas.sum() < 1e-6:  # the whole map has shrunk to a point
+            break
+        if (unevenness := history[-1] / image_areas.sum() ** 2) < least:
+            best, least = sweep.points, unevenness
+        if len(history) > SETTLING_SWEEPS and abs(history[-1] - history[-2]) <= tolerance:
+            stopped = "converged"
+            break
+        if len(history) == max_sweeps:
+            stopped = "limit"
+            break
+    return Solution(best, stopped, history, sweeps=len(history))

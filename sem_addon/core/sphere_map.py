@@ -1,0 +1,188 @@
+"""Mapping a mesh to the sphere: repair, solve each part, verify, report."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats, Ints
+from .errors import Problem, SolverError, counted, explain_memory
+from .geometry import best_rotation, determinants, triangle_areas, unit
+from .progress import Progress, ProgressCallback
+from .report import Report, measure_faces, summarize
+from .settings import MapSettings
+from .solver import auto
+from .solver.conformal import conformal_map
+from .solver.factor import SingularMatrix, backend
+from .solver.refine import FLOAT32
+from .solver.sem import Solution, minimize_stretch
+from .solver.source import Source
+from .solver.unfold import covers_once
+from .surface.mesh import Mesh, validated
+from .surface.part import Part
+from .surface.repair import repair
+from .surface.surface import Surface
+
+COARSE = 0.02  # an area error above this, at convergence, is set by the mesh
+
+
+class Spheres(NamedTuple):
+    """A surface with the unit-sphere position of every vertex of every part."""
+
+    surface: Surface
+    points: list[Floats]
+
+    def pairs(self) -> list[tuple[Part, Floats]]:
+        return list(zip(self.surface.parts, self.points, strict=True))
+
+    def is_fold_free(self) -> bool:
+        return all(
+            (determinants(points, part.triangles) > 0).all() and covers_once(points, part.triangles)
+            for part, points in self.pairs()
+        )
+
+    def in_place(self) -> Floats:
+        """Each part's sphere at the part's own area and centroid. Refused parts stay put."""
+        placed = []
+        for part, points in self.pairs():
+            radius = np.sqrt(part.areas.sum() / triangle_areas(points, part.real).sum())
+            placed.append(part.centroid + radius * points)
+        moved = self.surface.per_vertex(placed)
+        return np.where(np.isnan(moved), self.surface.mesh.vertices, moved)
+
+
+@dataclass(frozen=True, eq=False)
+class SphereMap:
+    positions: Floats  # (n, 3) on the unit sphere, in input order; NaN for a skipped part
+    stretch: Floats  # (m,) source area over image area; 1 for a triangle that does not count
+    parts: Ints  # (n,) which sphere each vertex is on, the largest first; -1 for a skipped part
+    report: Report
+    _spheres: Spheres = field(repr=False)
+
+
+def parameterize(
+    vertices: ArrayLike,
+    triangles: ArrayLike,
+    *,
+    method: str = MapSettings.method,
+    quality: str = MapSettings.quality,
+    progress: ProgressCallback | None = None,
+    polygons: ArrayLike | None = None,
+    strict: bool = MapSettings.strict,
+    skip_failed: bool = MapSettings.skip_failed,
+    tolerance: float = MapSettings.tolerance,
+    radius: float = MapSettings.radius,
+    max_sweeps: int = MapSettings.max_sweeps,
+) -> SphereMap:
+    """Map a mesh onto the unit sphere so that every triangle keeps its share of the area.
+
+    `vertices` is (n, 3) and `triangles` (m, 3). `polygons` (m,) names the polygon that each
+    triangle was cut from, so that UV seams can keep out of polygons. `progress(stage, fraction)`
+    is called throughout, and cancels by returning False. `MapSettings` describes the rest.
+
+    Raises MeshError for a mesh that cannot be a sphere, and SolverError rather than return an
+    "auto" map that fails verification.
+    """
+    settings = MapSettings(method, quality, strict, skip_failed, tolerance, radius, max_sweeps)
+    return map_mesh(validated(vertices, triangles, polygons), settings, Progress(progress))
+
+
+def check(
+    vertices: ArrayLike, triangles: ArrayLike, *, polygons: ArrayLike | None = None
+) -> list[Problem]:
+    """What is wrong with a mesh, the worst first. A problem with a `repair` stops no mapping.
+
+    Raises MeshError for arrays that are no mesh at all.
+    """
+    surface = repair(validated(vertices, triangles, polygons))
+    return surface.refusals + surface.repairs
+
+
+@explain_memory()
+def map_mesh(
+    mesh: Mesh, settings: MapSettings, progress: Progress, stored_in_place: bool = False
+) -> SphereMap:
+    """With `stored_in_place`, the map also survives `Spheres.in_place` in single precision."""
+    surface = repair(mesh, progress.span(0, 0.05, "Checking the mesh"))
+    surface.require(settings.strict, settings.skip_failed)
+    marks = 0.05 + 0.93 * surface.offsets / surface.offsets[-1]
+    solutions = []
+    for part, start, end in zip(surface.parts, marks, marks[1:], strict=False):
+        rounding = FLOAT32
+        if stored_in_place:
+            rounding *= 1 + np.linalg.norm(part.centroid) / np.sqrt(part.areas.sum() / 4 / np.pi) / 2
+        solutions.append(_solve(part, settings, rounding, progress.span(start, end)))
+    progress.span(0.98, 1, "Verifying")()
+    spheres = Spheres(surface, [solution.points for solution in solutions])
+    rounded = [unit(points.astype(np.float32).astype(float)) for points in spheres.points]
+    if settings.method == "auto" and not Spheres(surface, rounded).is_fold_free():
+        raise SolverError(
+            "The map failed its check for folds, so it was discarded. Remove slivers "
+            "(Mesh > Clean Up > Degenerate Dissolve) or remesh, and please report this mesh."
+        )
+    result = _describe(spheres, settings, solutions)
+    progress.span(1, 1, "Done")()
+    return result
+
+
+def prepare(part: Part) -> tuple[Floats, Source, Ints]:
+    """A part at unit size in the solver's vertex order, and the part's index of each vertex."""
+    vertices = (part.vertices - part.centroid) / np.sqrt(part.areas.sum())
+    source, order = Source.of(vertices, part.triangles, part.importance).reordered()
+    return vertices[order], source, order
+
+
+def _solve(part: Part, settings: MapSettings, rounding: float, progress: Progress) -> Solution:
+    vertices, source, order = prepare(part)
+    if settings.method == "auto":
+        solution = auto.solve(vertices, source, settings.quality, rounding, progress)
+    else:
+        try:
+            start = conformal_map(source, settings.radius, progress.span(0, 0.1, "Conformal map"))
+        except SingularMatrix as error:
+            raise SolverError("No conformal map was found. Use the Automatic method.") from error
+        solution = Solution(start, "converged", [])
+        if settings.method == "sem":
+            limits = settings.radius, settings.tolerance, settings.max_sweeps
+            solution = minimize_stretch(source, start, *limits, progress.span(0.1, 1, "Sweeping"))
+    # Turn the sphere to face as the object does, so that the shape key does not twist.
+    points = solution.points @ best_rotation(solution.points, unit(vertices), part.mass[order])
+    return solution._replace(points=unit(points)[np.argsort(order)])
+
+
+def _describe(spheres: Spheres, settings: MapSettings, solutions: list[Solution]) -> SphereMap:
+    surface = spheres.surface
+    faces = [measure_faces(part, points) for part, points in spheres.pairs()]
+    figures = summarize(faces)
+    notes = [f"Skipped: {refusal.message}" for refusal in surface.refusals]
+    if figures["folds"]:
+        notes.append(f"{counted(figures['folds'], 'triangle')} folded. The Automatic method never folds.")
+    elif settings.method != "auto" and not spheres.is_fold_free():
+        notes.append("The sphere is not covered exactly once. The Automatic method ensures that.")
+    accurate = settings.method == "auto" and settings.quality != "low_shear"
+    if accurate and figures["weighted_sd"] > COARSE:
+        notes.append("The mesh is too coarse in places for more even areas. Subdividing it helps.")
+    report = Report(
+        method=settings.method,
+        quality=settings.quality,
+        backend=backend(),
+        sweeps=sum(solution.sweeps for solution in solutions),
+        steps=sum(solution.steps for solution in solutions),
+        stopped=next((s.stopped for s in solutions if s.stopped != "converged"), "converged"),
+        parts=len(solutions),
+        repairs=tuple(surface.repairs),
+        notes=tuple(notes),
+        history=tuple(solutions[0].history),
+        **figures,
+    )
+    numbers = [np.full(len(points), number) for number, points in enumerate(spheres.points)]
+    return SphereMap(
+        surface.per_vertex(spheres.points),
+        surface.per_triangle([each.stretch for each in faces], 1.0),
+        surface.per_vertex(numbers, -1),
+        report,
+        spheres,
+    )

@@ -1,0 +1,1 @@
+"""Checks and repair: from any mesh to closed genus-zero triangles, and the way back."""

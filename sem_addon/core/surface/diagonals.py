@@ -1,0 +1,40 @@
+"""Re-cutting polygons whose triangulation repeats an edge."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Ints
+from ..topology import edge_keys, find_edges, half_edges, next_half
+
+
+def recut(triangles: Ints, polygons: Ints) -> Ints:
+    """The corners (m, 3), as indices into `triangles.ravel()`, of a triangulation in which no
+    diagonal coincides with another edge.
+
+    Two quads around a vertex with two edges, as on Suzanne's nose, can both be cut between the
+    same two vertices. The polygons are sound, but their triangles would not be.
+    """
+    corners = np.arange(triangles.size)
+    size = int(triangles.max()) + 1
+    for _ in range(8):
+        current = triangles.ravel()[corners].reshape(-1, 3)
+        edges = find_edges(current)
+        halves = np.flatnonzero(edges.uses[edges.of_half] > 2)
+        halves = halves[np.lexsort((polygons[halves // 3], edges.of_half[halves]))]
+        a, b = halves[:-1], halves[1:]
+        tails, heads = half_edges(current)
+        diagonal = (polygons[a // 3] == polygons[b // 3]) & (a // 3 != b // 3)
+        diagonal &= (tails[a] == heads[b]) & (heads[a] == tails[b])
+        a, b = a[diagonal], b[diagonal]
+        across_a, across_b = next_half(next_half(a)), next_half(next_half(b))
+        new = edge_keys(tails[across_a], tails[across_b], size)
+        free = np.flatnonzero(
+            (tails[across_a] != tails[across_b]) & ~np.isin(new, edges.low * size + edges.high)
+        )
+        for once in new, polygons[a // 3]:
+            free = free[np.unique(once[free], return_index=True)[1]]
+        if not len(free):
+            break
+        corners[a[free]], corners[b[free]] = corners[across_b[free]], corners[across_a[free]]
+    return corners.reshape(-1, 3)

@@ -1,0 +1,63 @@
+"""The input mesh, and the checks on it that no repair can get round."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..errors import MeshError, Problem, counted
+from ..settings import MAX_VERTICES
+
+MAX_TRIANGLES = 2 * MAX_VERTICES
+
+
+class Mesh(NamedTuple):
+    vertices: Floats  # (n, 3)
+    triangles: Ints  # (m, 3)
+    polygons: Ints  # (m,) the polygon that each triangle was cut from
+
+
+def check_size(vertices: int, triangles: int) -> None:
+    if vertices > MAX_VERTICES or triangles > MAX_TRIANGLES:
+        message = (
+            f"This mesh has {vertices:,} vertices and {triangles:,} triangles. The limit is "
+            f"{MAX_VERTICES:,} vertices and {MAX_TRIANGLES:,} triangles."
+        )
+        raise MeshError.of(Problem("too_large", vertices, message, "Decimate it first."))
+
+
+def validated(vertices: ArrayLike, triangles: ArrayLike, polygons: ArrayLike | None = None) -> Mesh:
+    try:
+        points, corners = np.asarray(vertices, float), np.asarray(triangles)
+    except (TypeError, ValueError) as error:
+        raise _malformed("Vertices and triangles must be rectangular arrays of numbers.") from error
+    if corners.size == 0 or points.size == 0:
+        message, cure = "This mesh has no faces.", "Give it a surface, or choose another mesh."
+        raise MeshError.of(Problem("empty", 0, message, cure))
+    for name, array in ("vertices", points), ("triangles", corners):
+        if array.ndim != 2 or array.shape[1] != 3:
+            raise _malformed(f"The {name} must have shape (count, 3), not {array.shape}.")
+    check_size(len(points), len(corners))
+    if corners.dtype.kind not in "iu":
+        raise _malformed(f"The triangles must hold integer vertex indices, not {corners.dtype}.")
+    owners = np.arange(len(corners)) if polygons is None else np.asarray(polygons)
+    if owners.shape != (len(corners),) or owners.dtype.kind not in "iu":
+        raise _malformed("The polygons must be one integer for each triangle.")
+
+    if len(bad := np.flatnonzero(~(abs(points) < 1e70).all(axis=1))):
+        message = f"This mesh has {counted(len(bad), 'vertex', 'vertices')} at no finite position."
+        cure = "Delete or move them."
+        raise MeshError.of(Problem("not_finite", len(bad), message, cure, vertices=bad))
+    if len(bad := np.flatnonzero(((corners < 0) | (corners >= len(points))).any(axis=1))):
+        message = f"This mesh has {counted(len(bad), 'triangle')} with a vertex that does not exist."
+        cure = f"Indices must run from 0 to {len(points) - 1}."
+        raise MeshError.of(Problem("bad_index", len(bad), message, cure, triangles=bad))
+    owners = np.unique(owners, return_inverse=True)[1]
+    return Mesh(points.copy(), corners.astype(np.int64, order="C"), owners)
+
+
+def _malformed(message: str) -> MeshError:
+    return MeshError.of(Problem("malformed", 0, message))

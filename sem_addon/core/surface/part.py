@@ -1,0 +1,104 @@
+"""One connected piece of the mesh, closed by virtual caps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..geometry import area_vectors, sum_rows, triangle_areas, vertex_areas
+from ..topology import compact, components, find_edges, half_edges
+from .mesh import Mesh
+
+CAP_IMPORTANCE = 0.02  # caps give way, so that the real faces need not
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A closed, outward-wound surface. The user's vertices and triangles precede the caps'."""
+
+    vertices: Floats  # (k, 3)
+    triangles: Ints  # (t, 3); each cap is a fan whose third corners are its own centre vertex
+    corners: Ints  # (r, 3) the input corner behind each corner of a real triangle
+    origins: Ints  # (r,) the input triangle that each real triangle stands for
+    polygons: Ints  # (r,)
+    vertex_origins: Ints  # the input vertex behind each real vertex
+    turned: Ints  # the input triangles that are wound the other way
+    inside_out: bool  # whether that is most of them
+
+    @property
+    def real(self) -> Ints:
+        return self.triangles[: len(self.origins)]
+
+    @property
+    def caps(self) -> Ints:
+        return self.triangles[len(self.origins) :]
+
+    @property
+    def holes(self) -> int:
+        return len(self.vertices) - len(self.vertex_origins)
+
+    @property
+    def genus(self) -> int:
+        return (2 - len(self.vertices) + len(self.triangles) // 2) // 2
+
+    @property
+    def importance(self) -> Floats:
+        return np.r_[np.ones(len(self.real)), np.full(len(self.caps), CAP_IMPORTANCE)]
+
+    @cached_property
+    def areas(self) -> Floats:
+        """Of the real triangles."""
+        return triangle_areas(self.vertices, self.real)
+
+    @cached_property
+    def mass(self) -> Floats:
+        """Each vertex's share of the real area."""
+        return vertex_areas(self.real, self.areas / self.areas.sum(), len(self.vertices))
+
+    @property
+    def centroid(self) -> Floats:
+        return self.mass @ self.vertices
+
+
+def close(mesh: Mesh, origins: Ints, corners: Ints, triangles: Ints, turn: Ints) -> Part:
+    """Cap one manifold sheet and wind it outwards. `turn` marks the triangles that disagree."""
+    triangles = np.searchsorted(np.unique(triangles), triangles)
+    vertex_origins = np.empty(triangles.max() + 1, np.int64)
+    vertex_origins[triangles] = mesh.triangles.ravel()[corners]
+    vertices = mesh.vertices[vertex_origins]
+    agreed = np.where(turn[:, None], triangles[:, ::-1], triangles)
+    centres, caps = _caps(vertices, agreed)
+    vertices, closed = np.vstack([vertices, centres]), np.vstack([agreed, caps])
+
+    normals = area_vectors(vertices, closed)
+    areas = np.linalg.norm(normals[: len(triangles)], axis=1)
+    volume = (normals * (vertices[closed[:, 0]] - vertices[0])).sum() / 3
+    # A flat sheet has no inside, so there the majority decides.
+    flat = abs(volume) < 1e-6 * areas.sum() ** 1.5
+    if areas[turn].sum() > areas.sum() / 2 if flat else volume < 0:
+        turn, caps = ~turn, caps[:, [1, 0, 2]]
+    return Part(
+        vertices,
+        np.vstack([np.where(turn[:, None], triangles[:, ::-1], triangles), caps]),
+        np.where(turn[:, None], corners[:, ::-1], corners),
+        origins,
+        mesh.polygons[origins],
+        vertex_origins,
+        origins[turn],
+        bool(areas[turn].sum() > areas.sum() / 2),
+    )
+
+
+def _caps(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
+    """The centre of each hole's rim, and the fans around those centres."""
+    edges = find_edges(triangles)
+    rim = edges.uses[edges.of_half] == 1
+    if not rim.any():
+        return np.zeros((0, 3)), np.zeros((0, 3), np.int64)
+    tails, heads = (ends[rim] for ends in half_edges(triangles))
+    holes = compact(components(tails, heads, len(vertices))[tails])[1]
+    centres = sum_rows(holes, vertices[tails], holes.max() + 1) / np.bincount(holes)[:, None]
+    return centres, np.column_stack([heads, tails, len(vertices) + holes])

@@ -1,0 +1,153 @@
+"""From the mesh as given to closed parts, with an account of all that was wrong."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Ints
+from ..errors import MeshError, Problem, counted
+from ..geometry import AHEAD, triangle_areas
+from ..progress import SILENT, Progress
+from ..topology import find_edges, mask_of, representatives
+from .diagonals import recut
+from .handles import handle_loops
+from .mesh import Mesh
+from .part import Part, close
+from .problems import problem
+from .stitch import orient, sheet_labels, stitch
+from .surface import Surface
+from .weld import weld_open_edges
+
+MAX_NAMED = 5  # failing parts that are described one by one
+
+
+class _Pieces(NamedTuple):
+    parts: list[Part]  # largest first, whatever their genus
+    twisted: list[Ints]  # the input triangles of each one-sided piece
+
+    def failures(self) -> int:
+        return len(self.twisted) + sum(part.genus > 0 for part in self.parts)
+
+
+def repair(mesh: Mesh, progress: Progress = SILENT) -> Surface:
+    """The surface to map. The mesh itself is not changed."""
+    progress()
+    corners = recut(mesh.triangles, mesh.polygons)
+    indexed = mesh.triangles.ravel()[corners]
+    areas = triangle_areas(mesh.vertices, indexed)
+    merged = weld_open_edges(mesh.vertices, _edges_used(indexed[~_collapsed(indexed)], 1, 1))
+    welded = merged[indexed]
+    progress(0.3)
+
+    collapsed = _collapsed(welded)
+    originals = _first_copies(welded)
+    duplicate = ~collapsed & (originals != np.arange(len(welded)))
+    sound = np.flatnonzero(~collapsed & ~duplicate)
+    if not areas[sound].sum() > 0:
+        message, cure = "This mesh has no area.", "Check its scale, and that its faces are not lines."
+        raise MeshError.of(Problem("empty", 0, message, cure))
+    crowded = _edges_used(welded[sound], 3, len(sound))
+
+    def pieces(rejoin: bool) -> _Pieces:
+        sheets = stitch(welded[sound], indexed[sound], areas[sound], rejoin)
+        origins, labels = sound[sheets.kept], sheet_labels(sheets.twins)
+        turn, twisted = orient(sheets)
+        sizes = np.bincount(labels, areas[origins])
+        groups = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+        found = _Pieces([], [])
+        for label in np.argsort(-sizes, kind="stable"):
+            progress(0.7)
+            group, own = groups[label], origins[groups[label]]
+            if twisted[group[0]]:
+                found.twisted.append(own)
+            elif sizes[label] > 1e-12 * sizes.sum():
+                part = close(mesh, own, corners[own], sheets.triangles[group], turn[group])
+                found.parts.append(part)
+        return found
+
+    found = pieces(rejoin=True)
+    if len(crowded) and found.failures():
+        found = min(found, pieces(rejoin=False), key=_Pieces.failures)
+
+    parts = [part for part in found.parts if part.genus == 0]
+    refused = _joined(found.twisted + [part.origins for part in found.parts if part.genus])
+    used = mask_of(_joined([refused, *(part.origins for part in parts)]), len(welded))
+    repairs = _vertex_repairs(mesh, found.parts)
+    repairs += [
+        problem(kind, len(triangles), triangles=triangles)
+        for kind, triangles in (
+            ("collapsed", np.flatnonzero(collapsed)),
+            ("duplicates", np.flatnonzero(duplicate)),
+            ("stray", sound[~used[sound]]),
+            ("winding", _joined([part.turned for part in found.parts])),
+        )
+    ]
+    repairs += [problem("non_manifold", len(crowded), edges=crowded), *_shape_repairs(parts)]
+    repairs = [each for each in repairs if each.count]
+    return Surface(mesh, parts, merged, originals, refused, repairs, _refusals(found))
+
+
+def _collapsed(triangles: Ints) -> Bools:
+    return (triangles == triangles[:, AHEAD]).any(axis=1)
+
+
+def _edges_used(triangles: Ints, least: int, most: int) -> Ints:
+    edges = find_edges(triangles)
+    uses = edges.uses
+    return np.column_stack([edges.low, edges.high])[(least <= uses) & (uses <= most)]
+
+
+def _first_copies(triangles: Ints) -> Ints:
+    """For each triangle, the first one on the same three vertices."""
+    a, b, c = np.sort(triangles, axis=1).T
+    size = int(c.max()) + 1
+    pairs = np.unique(a * size + b, return_inverse=True)[1]
+    _, firsts, copies = np.unique(pairs * size + c, return_index=True, return_inverse=True)
+    return firsts[copies]
+
+
+def _joined(arrays: list[Ints]) -> Ints:
+    return np.concatenate([np.zeros(0, np.int64), *arrays])
+
+
+def _vertex_repairs(mesh: Mesh, parts: list[Part]) -> list[Problem]:
+    """Compare the input's vertices with the parts': which were joined, split or left out."""
+    size, keys, offset = len(mesh.vertices), [], 0
+    for part in parts:
+        keys.append(((part.real + offset) * size + mesh.triangles.ravel()[part.corners]).ravel())
+        offset += len(part.vertices)
+    new, old = np.divmod(np.unique(_joined(keys)), size)
+    seams = np.unique(np.delete(old, representatives(new)))
+    pinched = np.flatnonzero(np.bincount(old, minlength=size) > 1)
+    loose = np.flatnonzero(~mask_of(mesh.triangles, size))
+    kinds = ("seams", seams), ("pinched", pinched), ("loose", loose)
+    return [problem(kind, len(vertices), vertices=vertices) for kind, vertices in kinds]
+
+
+def _shape_repairs(parts: list[Part]) -> list[Problem]:
+    rims = _joined([part.vertex_origins[part.caps[:, :2].ravel()] for part in parts])
+    repairs = [problem("holes", sum(part.holes for part in parts), edges=rims.reshape(-1, 2))]
+    if len(parts) > 1:
+        smaller = _joined([part.origins for part in parts[1:]])
+        repairs.append(problem("parts", len(parts), triangles=smaller))
+    return repairs
+
+
+def _refusals(found: _Pieces) -> list[Problem]:
+    total = len(found.parts) + len(found.twisted)
+    failing = [(number, part) for number, part in enumerate(found.parts, 1) if part.genus]
+    refusals = []
+    for number, part in failing[:MAX_NAMED]:
+        faces = counted(len(np.unique(part.polygons)), "face")
+        subject = f"Part {number} of {total} ({faces})" if total > 1 else "This mesh"
+        refusals.append(problem("handles", part.genus, subject, edges=handle_loops(part)))
+    if rest := [part for _, part in failing[MAX_NAMED:]]:
+        subject = f"A group of {counted(len(rest), 'smaller part')}"
+        triangles = _joined([part.origins for part in rest])
+        genus = sum(part.genus for part in rest)
+        refusals.append(problem("handles", genus, subject, triangles=triangles))
+    if found.twisted:
+        refusals.append(problem("one_sided", len(found.twisted), triangles=_joined(found.twisted)))
+    return refusals

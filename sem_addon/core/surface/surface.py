@@ -1,0 +1,112 @@
+"""The repaired surface, and the way back from its parts to the input's elements."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats, Ints
+from ..errors import MeshError, Problem, counted
+from ..topology import lookup, mask_of
+from .mesh import Mesh
+from .part import Part
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    mesh: Mesh
+    parts: list[Part]  # those that can be spheres, largest first
+    merged: Ints  # (n,) the vertex that stands for each one after welding
+    originals: Ints  # (m,) the triangle that each one duplicates, or itself
+    refused: Ints  # the input triangles of the parts that cannot be spheres
+    repairs: list[Problem]
+    refusals: list[Problem]
+
+    def require(self, strict: bool, skip_failed: bool) -> None:
+        """Raise unless this surface may be mapped under these options."""
+        blocking = [] if skip_failed and self.parts else self.refusals
+        if problems := blocking + self.repairs * strict:
+            cures = list(dict.fromkeys(each.cure for each in problems))
+            if not blocking:
+                cures.append("Or turn Strict off, to have a working copy repaired.")
+            elif self.parts:
+                rest = counted(len(self.parts), "part")
+                cures.append(f"Or turn on Skip Failed Parts (skip_failed) to map the other {rest}.")
+            raise MeshError(" ".join([each.message for each in problems] + cures), problems)
+
+    def per_vertex(self, values: Sequence[Floats], fill: float = np.nan) -> Floats:
+        """Values for each part's vertices, as values for the input's. Refused parts get `fill`."""
+        return _take(values, self.vertex_sources, fill)
+
+    def per_corner(self, values: Sequence[Floats], fill: float = np.nan) -> Floats:
+        """Values (r, 3, d) for each part's real corners, as values (m, 3, d) for the input's."""
+        flat = [each.reshape(-1, each.shape[2]) for each in values]
+        return _take(flat, self._corner_sources, fill).reshape(len(self.mesh.triangles), 3, -1)
+
+    def per_triangle(self, values: Sequence[Floats], fill: float) -> Floats:
+        sources = np.full(len(self.mesh.triangles), -1)
+        origins = np.concatenate([part.origins for part in self.parts])
+        sources[origins] = np.arange(len(origins))
+        return _take(values, sources[self.originals], fill)
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """Where each part's vertices start when all are laid end to end, and the total."""
+        return np.cumsum([0] + [len(part.vertices) for part in self.parts])
+
+    @cached_property
+    def vertex_sources(self) -> Ints:
+        """For each input vertex, an index into the parts' vertices laid end to end, or -1."""
+        real = [part.real + offset for part, offset in zip(self.parts, self.offsets, strict=False)]
+        return np.where(self._anchors < 0, -1, np.concatenate(real).ravel()[self._anchors])
+
+    @cached_property
+    def _corners(self) -> Ints:
+        """The input corner behind each of the parts' real corners, laid end to end."""
+        return np.concatenate([part.corners for part in self.parts]).ravel()
+
+    @cached_property
+    def _anchors(self) -> Ints:
+        """For each input vertex, a real corner at it or else nearest to it. -1 where refused."""
+        vertices, triangles, _ = self.mesh
+        at = triangles.ravel()[self._corners]
+        anchors = np.full(len(vertices), -1)
+        anchors[at[::-1]] = np.arange(len(at))[::-1]
+        placed = np.flatnonzero(anchors >= 0)
+        refused = mask_of(triangles[self.refused], len(vertices))
+        if len(left_out := np.flatnonzero((anchors < 0) & ~refused)):
+            nearest = cKDTree(vertices[placed]).query(vertices[left_out])[1]
+            anchors[left_out] = anchors[placed[nearest]]
+        return anchors
+
+    @cached_property
+    def _corner_sources(self) -> Ints:
+        """For each input corner, the real corner whose values it takes, or -1."""
+        _, triangles, polygons = self.mesh
+        sources = np.full(triangles.size, -1)
+        sources[self._corners] = np.arange(len(self._corners))
+        refused = np.repeat(mask_of(self.refused, len(triangles)), 3)
+        if not len(rest := np.flatnonzero((sources < 0) & ~refused)):
+            return sources
+        at, size = self.merged[triangles.ravel()], len(self.merged)
+        known = polygons[self._corners // 3] * size + at[self._corners]
+        # A corner that was set aside takes after its own polygon, or the one that it duplicates.
+        for owners in rest // 3, self.originals[rest // 3]:
+            found = lookup(known, polygons[owners] * size + at[rest])
+            sources[rest] = np.where(sources[rest] < 0, found, sources[rest])
+        # Failing that, its polygon shrinks to a point, so that it covers no other face's texels.
+        rest = rest[sources[rest] < 0]
+        points = np.full(polygons.max() + 1, -1)
+        points[polygons[rest // 3]] = self._anchors[triangles.ravel()[rest]]
+        points[polygons[self._corners // 3]] = np.arange(len(self._corners))
+        sources[rest] = points[polygons[rest // 3]]
+        return sources
+
+
+def _take(values: Sequence[Floats], sources: Ints, fill: float) -> Floats:
+    joined = np.concatenate(list(values))
+    return np.concatenate([joined, np.full_like(joined[:1], fill)])[sources]

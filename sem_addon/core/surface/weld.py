@@ -1,0 +1,31 @@
+"""Finding the vertices that a file format split along seams."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats, Ints
+from ..topology import components, representatives
+
+NEAR = 1e-6  # of the mesh's diagonal: a few roundings of single precision
+
+
+def weld_open_edges(vertices: Floats, open_edges: Ints) -> Ints:
+    """For each vertex, the one that stands for it once coincident ends of open edges are merged.
+
+    Vertices inside a sound surface never merge, however close they lie.
+    """
+    merged = np.arange(len(vertices))
+    ends = np.unique(open_edges)
+    if not len(ends):
+        return merged
+    places, place_of = np.unique(vertices[ends] + 0.0, axis=0, return_inverse=True)  # -0.0 is 0.0
+    lengths = np.linalg.norm(vertices[open_edges[:, 0]] - vertices[open_edges[:, 1]], axis=1)
+    reach = min(NEAR * np.linalg.norm(np.ptp(places, axis=0)), 0.01 * np.median(lengths))
+    # Nearest neighbours, not all pairs: a pole may hold thousands of vertices within reach.
+    near = cKDTree(places).query(places, k=8, distance_upper_bound=reach)[1]
+    found = near < len(places)
+    clusters = components(np.nonzero(found)[0], near[found], len(places))[place_of.ravel()]
+    merged[ends] = ends[representatives(clusters)][clusters]
+    return merged

@@ -1,0 +1,131 @@
+"""Connectivity of triangle meshes.
+
+Half-edge 3t + k of triangle t runs from its corner k to its corner k + 1. Corners are numbered
+the same way.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .arrays import Bools, Floats, Ints
+from .geometry import AHEAD
+
+
+class Edges(NamedTuple):
+    """Undirected edges, sorted by (low, high) vertex."""
+
+    low: Ints
+    high: Ints
+    of_half: Ints  # (3m,) the edge that each half-edge lies on
+
+    @property
+    def uses(self) -> Ints:
+        """How many triangles meet at each edge."""
+        return np.bincount(self.of_half, minlength=len(self.low))
+
+
+def half_edges(triangles: Ints) -> tuple[Ints, Ints]:
+    """The tail and the head vertex of each half-edge."""
+    return triangles.ravel(), triangles[:, AHEAD].ravel()
+
+
+def next_half(halves: Ints) -> Ints:
+    return halves + np.where(halves % 3 == 2, -2, 1)
+
+
+def edge_keys(a: Ints, b: Ints, size: int) -> Ints:
+    """One number for each unordered pair of indices below `size`."""
+    return np.minimum(a, b).astype(np.int64) * size + np.maximum(a, b)
+
+
+def find_edges(triangles: Ints) -> Edges:
+    size = int(triangles.max(initial=0)) + 1
+    keys, of_half = np.unique(edge_keys(*half_edges(triangles), size), return_inverse=True)
+    return Edges(keys // size, keys % size, of_half)
+
+
+def find_twins(edges: Edges) -> Ints:
+    """The other half-edge on each half-edge's edge, or -1 unless exactly two meet there."""
+    halves = np.arange(len(edges.of_half))
+    sums = np.bincount(edges.of_half, halves).astype(np.int64)
+    return np.where(edges.uses[edges.of_half] == 2, sums[edges.of_half] - halves, -1)
+
+
+def graph(a: Ints, b: Ints, size: int, weights: Floats | None = None) -> sparse.csr_matrix:
+    """The directed graph of the links a -> b."""
+    values = np.ones(len(a)) if weights is None else weights
+    return sparse.csr_matrix((values, (a, b)), shape=(size, size))
+
+
+def components(a: Ints, b: Ints, size: int) -> Ints:
+    """Label nodes 0, 1, ... by the connected component that the links a - b put them in."""
+    return csgraph.connected_components(graph(a, b, size), directed=False)[1].astype(np.int64)
+
+
+def corner_fans(triangles: Ints, twins: Ints) -> Ints:
+    """Label corners (m, 3) alike where they share a vertex and twins connect them around it."""
+    halves = np.flatnonzero(twins >= 0)
+    others, tails = twins[halves], triangles.ravel()
+    others = np.where(tails[others] == tails[halves], others, next_half(others))
+    ends = next_half(halves)
+    other_ends = np.where(others == twins[halves], next_half(others), twins[halves])
+    labels = components(np.r_[halves, ends], np.r_[others, other_ends], triangles.size)
+    return labels.reshape(-1, 3)
+
+
+def representatives(labels: Ints) -> Ints:
+    """The first index at which each label 0, 1, ... occurs."""
+    return np.unique(labels, return_index=True)[1]
+
+
+def compact(triangles: Ints) -> tuple[Ints, Ints]:
+    """The vertices in use, and the triangles renumbered to index that list."""
+    used = np.bincount(triangles.ravel()) > 0
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[triangles]
+
+
+def mask_of(indices: Ints, size: int) -> Bools:
+    mask = np.zeros(size, bool)
+    mask[indices] = True
+    return mask
+
+
+def grow(triangles: Ints, chosen: Bools, rings: int = 1) -> Bools:
+    """The chosen vertices and their neighbours, `rings` deep."""
+    for _ in range(rings):
+        chosen = chosen | mask_of(triangles[chosen[triangles].any(axis=1)], len(chosen))
+    return chosen
+
+
+def expand_ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """Every index of the ranges [start, start + count), after the range that it belongs to."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) + (starts - np.cumsum(counts) + counts)[owners]
+
+
+def sum_to_roots(parents: Ints, values: Floats) -> Floats:
+    """Sum `values` from each node up to its root. A root is its own parent and has value 0."""
+    while (parents[parents] != parents).any():
+        values = values + values[parents]
+        parents = parents[parents]
+    return values
+
+
+def path_to_root(parents: Ints, node: int) -> Ints:
+    """The nodes from `node` up a SciPy predecessor array, in which a root's parent is negative."""
+    path = [node]
+    while parents[path[-1]] >= 0:
+        path.append(parents[path[-1]])
+    return np.array(path)
+
+
+def lookup(keys: Ints, wanted: Ints) -> Ints:
+    """The first index of each wanted value in `keys`, or -1."""
+    distinct, firsts = np.unique(keys, return_index=True)
+    places = np.searchsorted(distinct, wanted) % len(distinct)
+    return np.where(distinct[places] == wanted, firsts[places], -1)
