@@ -41,6 +41,11 @@ def opposite_edges(corners: Floats) -> Floats:
     return edges
 
 
+def perimeters(corners: Floats) -> Floats:
+    edges = opposite_edges(corners)
+    return np.sqrt(dot(edges, edges)).sum(axis=0)
+
+
 def unit(vectors: Floats) -> Floats:
     """Vectors along the last axis at length 1. Zero stays zero."""
     lengths = np.sqrt(np.einsum("...c,...c->...", vectors, vectors))

@@ -19,7 +19,8 @@ from .unfold import covers_once, unfold
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
 TOLERANCE = 0.005
 QUICK_RELAX = Ramp(Elastic, 30, 300, 0.015)
-SLOW_RELAX = Ramp(Elastic, 10, 1000, 0.0005, hasty=False)
+# How each retry loosens the map before it is stiffened again. The first starts afresh.
+RETRIES = (Ramp(Elastic, 10, 1000, 0.0005, False), None, Ramp(Elastic, 50, 300, 0.001, False))
 UNEVEN = 0.1  # sweeps that end above this area error have met a limb with few vertices around it
 LOCKED = 0.05  # a refined map above it sits in one of many local minima
 SMALL = 1000  # vertices: so few always have many minima, and more attempts cost little
@@ -51,13 +52,14 @@ def solve(
             search.patient(projected, stiffness, span)
         if not search.attempts or search.best.error > 1e-3:
             search.patient(None, stiffness, span)
-    retries = 0 if quality == "low_shear" else min(max(RETRY_BUDGET // source.size, 1), 3)
-    for retry in range(retries):
+    retries = RETRIES[: 0 if quality == "low_shear" else max(RETRY_BUDGET // source.size, 1)]
+    for done, ramp in enumerate(retries):
         if search.best.error > LOCKED:
-            span = refining.span(0.85, 1).span(retry / retries, (retry + 1) / retries)
-            start = swept if retry == 0 and swept is not None else search.best.points
-            relaxed = search.relax(start, SLOW_RELAX, span.span(0, 0.5))
-            search.patient(relaxed, stiffness, span.span(0.5, 1))
+            span = refining.span(0.85, 1).span(done / len(retries), (done + 1) / len(retries))
+            start = swept if done == 0 and swept is not None else search.best.points
+            if ramp is not None:
+                start = search.relax(start, ramp, span.span(0, 0.5))
+            search.patient(start, stiffness, span.span(0.5, 1))
     best = search.best
     if quality == "exact":
         best = search.stiffen(progress.span(0.5, 1, "Matching areas exactly"))
@@ -99,7 +101,7 @@ class _Search:
     def patient(self, start: Floats | None, stiffness: float, progress: Progress) -> None:
         """Converge at each stiffness from the softest up. Each stage is an attempt."""
         self._unfold(start, progress.span(0, 0.3))
-        ramp = Ramp(Barrier, LOW_SHEAR, stiffness, TOLERANCE / 4)
+        ramp = Ramp(Barrier, 1, stiffness, TOLERANCE / 4)
         self.attempts.extend(self._by_stage(ramp, progress.span(0.3, 1)))
 
     def relax(self, start: Floats, ramp: Ramp, progress: Progress) -> Floats:

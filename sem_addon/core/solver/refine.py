@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import SolverError
-from ..geometry import AHEAD
+from ..geometry import perimeters
 from .energy import Barrier, Energy
 from .image import FLAT, SIGNED
 from .newton import Newton
@@ -33,10 +33,10 @@ class Ramp(NamedTuple):
         return np.geomspace(self.last, first, count)[::-1].tolist()
 
 
-def descend(newton: Newton, ramp: Ramp, on_step: Callable[[float], None]) -> bool:
+def descend(newton: Newton, ramp: Ramp, on_step: Callable[[float], bool | None]) -> bool:
     """Step until converged at the last stiffness, and say whether that happened.
 
-    `on_step` gets a guess at the fraction done.
+    `on_step` gets a guess at the fraction done, and may return True to stop there.
     """
     stages, converged = ramp.stages(), False
     for done, stiffness in enumerate(stages):
@@ -47,7 +47,8 @@ def descend(newton: Newton, ramp: Ramp, on_step: Callable[[float], None]) -> boo
         while not converged and len(gains) < MAX_STEPS:
             step = newton.step(ramp.energy(stiffness))
             gains.append(step.gain)
-            on_step((done + 1 - 0.8 ** len(gains)) / len(stages))
+            if on_step((done + 1 - 0.8 ** len(gains)) / len(stages)):
+                return True
             if not final and ramp.hasty and step.length == 1:
                 break
             before, error = error, newton.area_error()
@@ -60,10 +61,9 @@ def descend(newton: Newton, ramp: Ramp, on_step: Callable[[float], None]) -> boo
 
 def make_safe(newton: Newton, stiffness: float, rounding: float) -> None:
     """Widen every triangle that moving its corners by `rounding` could fold."""
-    triangles = newton.source.triangles
     for _ in range(60):
-        corners = newton.domain.corners(newton.points.T, triangles.T, slice(None))
-        needed = rounding * np.linalg.norm(corners - corners[:, AHEAD], axis=0).sum(axis=0)
+        corners = newton.domain.corners(newton.points.T, newton.source.triangles.T, slice(None))
+        needed = rounding * perimeters(corners)
         if (newton.measures[SIGNED] > needed).all():
             return
         thin = newton.measures[SIGNED] < 2 * needed

@@ -25,6 +25,7 @@ class Source:
     areas: Floats  # (m,) positive, in any unit
     cotangents: Floats  # (3, m) of the angle at each corner
     importance: Floats  # (m,) 1 for the user's triangles, less for virtual ones
+    origins: Ints | None = None  # after `reordered`, the old index of each triangle
 
     @classmethod
     def of(cls, vertices: Floats, triangles: Ints, importance: Floats | None = None) -> Source:
@@ -55,6 +56,7 @@ class Source:
             self.areas[by_vertex],
             self.cotangents.take(by_vertex, axis=1),
             self.importance[by_vertex],
+            by_vertex,
         )
         return source, order
 

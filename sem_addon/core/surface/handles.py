@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ..arrays import Floats, Ints
-from ..topology import edge_keys, find_edges, find_twins, graph, path_to_root, representatives
+from ..topology import edge_keys, graph, path_to_root, representatives
 from .part import Part
 
 SEARCH_BUDGET = 2_000_000  # vertices visited, so that a refusal stays quick on any mesh
@@ -19,31 +19,29 @@ def handle_loops(part: Part) -> Ints:
     shrunk (Eppstein's tree-cotree). The shortest edge loop that crosses such a ring once goes
     around a handle.
     """
-    size, edges = len(part.vertices), find_edges(part.triangles)
+    size, edges = len(part.vertices), part.edges
     low, high = edges.low, edges.high
     halves = representatives(edges.of_half)
-    left, right = halves // 3, find_twins(edges)[halves] // 3
+    left, right = halves // 3, part.twins[halves] // 3
     lengths = np.linalg.norm(part.vertices[low] - part.vertices[high], axis=1)
     lengths += 1e-6 * lengths.mean()
-    polygons = np.r_[part.polygons, -1 - np.arange(len(part.caps))]
-    virtual = (high >= len(part.vertex_origins)) | (polygons[left] == polygons[right])
-    lengths[virtual] += lengths.sum()
+    lengths[part.virtual_edges] += lengths.sum()
 
     depths, parents = csgraph.dijkstra(graph(low, high, size, lengths), False, 0, True)
     spare = np.flatnonzero((parents[low] != high) & (parents[high] != low))
     spare = spare[np.argsort(-(depths[low] + depths[high] + lengths)[spare])]
     ranks = np.arange(1.0, len(spare) + 1)
-    cotree = csgraph.minimum_spanning_tree(graph(left[spare], right[spare], len(polygons), ranks))
+    cotree = csgraph.minimum_spanning_tree(graph(left[spare], right[spare], len(part.triangles), ranks))
     generators = np.delete(spare, cotree.data.astype(np.int64) - 1)[::-1]
     face_parents = csgraph.breadth_first_order(cotree, 0, directed=False)[1]
-    face_pairs = edge_keys(left, right, len(polygons))
+    face_pairs = edge_keys(left, right, len(part.triangles))
 
     searches = max(SEARCH_BUDGET // size, 2)
     generators = generators[: min(searches // 2, 32)]
     loops = []
     for edge in generators:
         paths = [path_to_root(face_parents, face) for face in (left[edge], right[edge])]
-        steps = np.setxor1d(*(edge_keys(path[:-1], path[1:], len(polygons)) for path in paths))
+        steps = np.setxor1d(*(edge_keys(path[:-1], path[1:], len(part.triangles)) for path in paths))
         crossed = np.isin(face_pairs, np.r_[steps, face_pairs[edge]])
         tries = min(searches // len(generators), 16)
         starts = np.r_[low[edge], np.random.default_rng(0).choice(low[crossed], tries - 1)]

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..geometry import area_vectors, sum_rows, triangle_areas, vertex_areas
-from ..topology import compact, components, find_edges, half_edges
+from ..topology import Edges, compact, components, find_edges, find_twins, half_edges, mask_of
 from .mesh import Mesh
 
 CAP_IMPORTANCE = 0.02  # caps give way, so that the real faces need not
@@ -57,6 +57,21 @@ class Part:
     def mass(self) -> Floats:
         """Each vertex's share of the real area."""
         return vertex_areas(self.real, self.areas / self.areas.sum(), len(self.vertices))
+
+    @cached_property
+    def edges(self) -> Edges:
+        return find_edges(self.triangles)
+
+    @cached_property
+    def twins(self) -> Ints:
+        return find_twins(self.edges)
+
+    @cached_property
+    def virtual_edges(self) -> Bools:
+        """The edges that the user's mesh lacks: polygons' diagonals and the spokes of caps."""
+        owners = np.r_[self.polygons, np.full(len(self.caps), -1)]
+        inside = np.repeat(owners, 3) == owners[self.twins // 3]
+        return mask_of(self.edges.of_half[inside], len(self.edges.low))
 
     @property
     def centroid(self) -> Floats:

@@ -1,0 +1,1 @@
+"""UV layouts of a mapped surface."""

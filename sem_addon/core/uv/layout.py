@@ -1,0 +1,103 @@
+"""The UVs of a whole mapped surface."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import MeshError, SolverError, explain_memory
+from ..geometry import tangent_frames, unit
+from ..progress import Progress, ProgressCallback
+from ..settings import LayoutSettings
+from ..sphere_map import SphereMap, Spheres
+from .atlas import atlas, large_opening
+from .pack import pack
+from .world_map import world_map
+
+
+def unwrap(
+    sphere: SphereMap,
+    uv_layout: str = LayoutSettings.uv_layout,
+    *,
+    pole: str | int = LayoutSettings.pole,
+    seam: str | int = LayoutSettings.seam,
+    margin: float = LayoutSettings.margin,
+    progress: ProgressCallback | None = None,
+) -> Floats:
+    """UVs (m, 3, 2) for the corners of the input's triangles; (0, 0) on a skipped part.
+
+    `uv_layout` is "atlas", "cylindrical" or "equirectangular". `pole` and `seam` are an axis
+    ("x", "neg_x", ...) or a vertex index. Corners of one polygon at one vertex get one UV.
+    """
+    kinds = [place if isinstance(place, str) else "vertex" for place in (pole, seam)]
+    vertices = [-1 if isinstance(place, str) else place for place in (pole, seam)]
+    settings = LayoutSettings(uv_layout, kinds[0], kinds[1], vertices[0], vertices[1], margin)
+    if settings.uv_layout == "none":
+        raise ValueError("uv_layout must be atlas, cylindrical or equirectangular, not 'none'.")
+    return lay_out(sphere._spheres, settings, Progress(progress))
+
+
+@explain_memory()
+def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> Floats:
+    surface, is_atlas = spheres.surface, settings.uv_layout == "atlas"
+    areas = np.array([part.areas.sum() for part in surface.parts])
+    cells = pack(areas, settings.margin) if is_atlas else np.tile([0, 0, 1, 1], (len(areas), 1))
+    marks = surface.offsets / surface.offsets[-1]
+    islands = []
+    for index, (part, points) in enumerate(spheres.pairs()):
+        span = progress.span(marks[index], marks[index + 1], "Laying out UVs")
+        span()
+        pole, seam = directions(spheres, index, settings)
+        if is_atlas:
+            if (opening := large_opening(part)) is not None:
+                pole = -points[opening]
+            island = atlas(part, points @ frame(pole, seam).T, cells[index, 2:], span)
+        else:
+            equal_area = settings.uv_layout == "cylindrical"
+            island = world_map(part, points @ frame(pole, seam).T, equal_area, span)
+        islands.append(island)
+
+    if is_atlas:  # caps and padding took a little more of some cells than of others
+        densities = np.array([_signed_areas(island).sum() for island in islands]) / areas
+        scales = np.sqrt(densities.min() / densities)
+        islands = [island * scale for island, scale in zip(islands, scales, strict=True)]
+    for part, island, (x, y, width, _) in zip(surface.parts, islands, cells, strict=True):
+        if part.inside_out:  # its user looks at it from within
+            island[..., 0] = width - island[..., 0]
+        island += x, y
+        if is_atlas:
+            np.clip(island, 0, 1, out=island)
+        rounded = _signed_areas(island.astype(np.float32).astype(float))
+        if not (rounded * (-1 if part.inside_out else 1) > 0).all():
+            raise SolverError("The UVs failed their check for flipped faces. Choose another pole.")
+    return surface.per_corner(islands, 0.0)
+
+
+def directions(spheres: Spheres, index: int, settings: LayoutSettings) -> list[Floats]:
+    """Where the pole and the seam lie on one part's sphere. A chosen vertex sets them on its own
+    part, and the others take the default axis."""
+    surface, found = spheres.surface, []
+    for name in "pole", "seam":
+        place, vertex = getattr(settings, name), getattr(settings, f"{name}_vertex")
+        if place == "vertex":
+            if not 0 <= vertex < len(surface.mesh.vertices):
+                raise MeshError(f"The {name} cannot go to vertex {vertex}: there is no such vertex.")
+            own = surface.vertex_sources[vertex] - surface.offsets[index]
+            if 0 <= own < len(spheres.points[index]):
+                found.append(spheres.points[index][own])
+                continue
+            place = getattr(LayoutSettings, name)
+        found.append(np.eye(3)["xyz".index(place[-1])] * (-1 if place.startswith("neg") else 1))
+    return found
+
+
+def frame(pole: Floats, seam: Floats) -> Floats:
+    """The rotation that takes the pole to +z, and the seam into the half-plane of -x."""
+    back = seam - (seam @ pole) * pole
+    x = -unit(back) if np.linalg.norm(back) > 1e-6 else tangent_frames(pole[None])[0, :, 0]
+    return np.array([x, np.cross(pole, x), pole])
+
+
+def _signed_areas(corners: Floats) -> Floats:
+    a, b = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    return (a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]) / 2

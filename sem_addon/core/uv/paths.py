@@ -1,0 +1,33 @@
+"""Shortest paths that keep to the user's own edges, and cutting a surface open along them."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from ..arrays import Bools, Floats, Ints
+from ..surface.part import Part
+from ..topology import corner_fans, edge_keys, graph, mask_of
+
+
+def shortest_paths(part: Part, costs: Floats, root: int) -> Ints:
+    """Each vertex's parent on its cheapest way to `root`, which may be the centre of a cap."""
+    low, high, _ = part.edges
+    costs = costs + 1e-9
+    costs[part.virtual_edges] += costs.sum()
+    if root >= len(part.vertex_origins):
+        costs[high == root] = 1e-12
+    return csgraph.dijkstra(graph(low, high, len(part.vertices), costs), False, root, True)[1]
+
+
+def edges_along(part: Part, paths: list[Ints]) -> Bools:
+    low, high, _ = part.edges
+    size = len(part.vertices)
+    steps = np.concatenate([edge_keys(path[:-1], path[1:], size) for path in paths])
+    return mask_of(np.searchsorted(low * size + high, steps), len(low))
+
+
+def cut_open(part: Part, cut: Bools) -> tuple[Ints, Ints]:
+    """The triangles on new vertices, one for each side of the cut edges, and their twins."""
+    twins = np.where(cut[part.edges.of_half], -1, part.twins)
+    return corner_fans(part.triangles, twins), twins

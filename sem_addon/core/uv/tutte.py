@@ -1,0 +1,45 @@
+"""Planar layouts in which each free vertex is a positive average of its neighbours.
+
+Inside a convex outline such a layout has no flipped triangle (Tutte; Floater). Mean-value weights
+reproduce the layout that they were measured on, so they change little where it was valid.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..arrays import Bools, Floats, Ints
+from ..geometry import AHEAD, BEHIND
+from ..solver.source import cotangents
+
+
+def mean_value_weights(squares: Floats) -> Floats:
+    """The pull on each corner [towards the next or the previous one, corner, triangle], from the
+    squared lengths (3, m) of the edges that face the corners."""
+    squares = squares + 1e-12 * squares.mean()
+    half_tangents = np.exp(-np.arcsinh(cotangents(squares)))
+    return half_tangents / np.sqrt([squares[BEHIND], squares[AHEAD]])
+
+
+def average(
+    uv: Floats, free: Bools, triangles: Ints, weights: Floats, wraps: Floats | None = None
+) -> Floats:
+    """`uv` (n, 2) with the free vertices solved for. `wraps` (3, m) is added to u at each corner."""
+    if not free.any():
+        return uv
+    size, corners = len(uv), triangles.T
+    rows = np.tile(corners.ravel(), 2)
+    columns = np.r_[corners[AHEAD].ravel(), corners[BEHIND].ravel()]
+    shares = weights.ravel() / np.bincount(rows, weights.ravel(), size)[rows]
+    pulls = sparse.csr_matrix((shares, (rows, columns)), (size, size))[free]
+    loads = pulls[:, ~free] @ uv[~free]
+    if wraps is not None:
+        jumps = np.array([wraps[AHEAD], wraps[BEHIND]]) - wraps
+        loads[:, 0] += np.bincount(rows, shares * jumps.ravel(), size)[free]
+    matrix = (sparse.identity(len(loads)) - pulls[:, free]).tocsc()
+    solved = uv.copy()
+    options = {"SymmetricMode": True}
+    solved[free] = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve(loads)
+    return solved
