@@ -10,25 +10,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .convergence.analysis import analyze_convergence
     from .errors import Cancelled, MeshError, Problem, SolverError
     from .report import Report
+    from .resample.images import geometry_image, mesh_from_image
+    from .resample.morphing import morph
+    from .resample.remeshing import remesh
+    from .resample.sampler import locate
     from .sphere_map import SphereMap, check, parameterize
+    from .uv.layout import unwrap
 
-_HOMES = {
-    "errors": ("Cancelled", "MeshError", "Problem", "SolverError"),
-    "report": ("Report",),
-    "sphere_map": ("SphereMap", "check", "parameterize"),
-}
-__all__ = [
-    "Cancelled",
-    "MeshError",
-    "Problem",
-    "Report",
-    "SolverError",
-    "SphereMap",
-    "check",
-    "parameterize",
-]
+_HOMES = {'convergence.analysis': ('analyze_convergence',), 'errors': ('Cancelled', 'MeshError', 'Problem', 'SolverError'), 'report': ('Report',), 'resample.images': ('geometry_image', 'mesh_from_image'), 'resample.morphing': ('morph',), 'resample.remeshing': ('remesh',), 'resample.sampler': ('locate',), 'sphere_map': ('SphereMap', 'check', 'parameterize'), 'uv.layout': ('unwrap',)}
+__all__ = ['Cancelled', 'MeshError', 'Problem', 'Report', 'SolverError', 'SphereMap', 'analyze_convergence', 'check', 'geometry_image', 'locate', 'mesh_from_image', 'morph', 'parameterize', 'remesh', 'unwrap']
 
 
 def __getattr__(name: str) -> Any:

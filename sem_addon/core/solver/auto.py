@@ -19,8 +19,7 @@ from .unfold import covers_once, unfold
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
 TOLERANCE = 0.005
 QUICK_RELAX = Ramp(Elastic, 30, 300, 0.015)
-# How each retry loosens the map before it is stiffened again. The first starts afresh.
-RETRIES = (Ramp(Elastic, 10, 1000, 0.0005, False), None, Ramp(Elastic, 50, 300, 0.001, False))
+SLOW_RELAX = Ramp(Elastic, 20, 1000, 0.001, hasty=False)
 UNEVEN = 0.1  # sweeps that end above this area error have met a limb with few vertices around it
 LOCKED = 0.05  # a refined map above it sits in one of many local minima
 SMALL = 1000  # vertices: so few always have many minima, and more attempts cost little
@@ -52,13 +51,14 @@ def solve(
             search.patient(projected, stiffness, span)
         if not search.attempts or search.best.error > 1e-3:
             search.patient(None, stiffness, span)
-    retries = RETRIES[: 0 if quality == "low_shear" else max(RETRY_BUDGET // source.size, 1)]
-    for done, ramp in enumerate(retries):
+    retries = 0 if quality == "low_shear" else min(max(RETRY_BUDGET // source.size, 1), 4)
+    for done in range(retries):
         if search.best.error > LOCKED:
-            span = refining.span(0.85, 1).span(done / len(retries), (done + 1) / len(retries))
-            start = swept if done == 0 and swept is not None else search.best.points
-            if ramp is not None:
-                start = search.relax(start, ramp, span.span(0, 0.5))
+            span = refining.span(0.85, 1).span(done / retries, (done + 1) / retries)
+            if done == 1 and swept is not None:  # once afresh, in case the first choice was poor
+                start = search.relax(swept, SLOW_RELAX, span.span(0, 0.5))
+            else:
+                start = search.shake(span.span(0, 0.5))
             search.patient(start, stiffness, span.span(0.5, 1))
     best = search.best
     if quality == "exact":
@@ -101,7 +101,7 @@ class _Search:
     def patient(self, start: Floats | None, stiffness: float, progress: Progress) -> None:
         """Converge at each stiffness from the softest up. Each stage is an attempt."""
         self._unfold(start, progress.span(0, 0.3))
-        ramp = Ramp(Barrier, 1, stiffness, TOLERANCE / 4)
+        ramp = Ramp(Barrier, LOW_SHEAR, stiffness, TOLERANCE / 4)
         self.attempts.extend(self._by_stage(ramp, progress.span(0.3, 1)))
 
     def relax(self, start: Floats, ramp: Ramp, progress: Progress) -> Floats:
@@ -109,6 +109,17 @@ class _Search:
         self._descend(ramp, progress.span(0, 1, "Relaxing limbs"))
         relaxed = self._newton.points
         return relaxed if covers_once(relaxed, self._source.triangles) else start
+
+    def shake(self, progress: Progress) -> Floats:
+        """Relax the best attempt with its worst triangles made dearer, so that its flaws move."""
+        newton, points = self._newton, self.best.points
+        newton.restart(points)
+        ratios = newton.measures[FLAT] / (newton.measures[FLAT].sum() * newton.shares)
+        usual = newton.weights
+        newton.weights = usual._replace(area=usual.area * (1 + 10 * ((ratios - 1) ** 2).clip(0, 1)))
+        shaken = self.relax(points, SLOW_RELAX, progress)
+        newton.weights = usual
+        return shaken
 
     def stiffen(self, progress: Progress) -> Attempt:
         """Go on from the best attempt while more stiffness still lowers the area error."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..arrays import Complexes, Floats, Ints
 from ..topology import Edges
 from .factor import SingularMatrix
 from .harmonic import DirichletProblem
@@ -17,11 +17,11 @@ from .harmonic import DirichletProblem
 SIDES = (1, -1)
 
 
-def to_plane(points: Floats, side: int) -> Complexes:
+def to_plane(points: Floats, side: int | Ints) -> Complexes:
     return (points[:, 0] + 1j * points[:, 1]) / np.maximum(1 - side * points[:, 2], 1e-16)
 
 
-def to_sphere(plane: Complexes, side: int) -> Floats:
+def to_sphere(plane: Complexes, side: int | Ints) -> Floats:
     square = plane.real**2 + plane.imag**2
     return (np.array([2 * plane.real, 2 * plane.imag, side * (square - 1)]) / (square + 1)).T
 

@@ -19,10 +19,12 @@ SETTLING_SWEEPS = 3  # the index sets are chosen anew in these, then fixed
 # A trace of the source's own weights. Where a limb has shrunk to rounding noise, the stretch
 # weights are noise too, and would tangle it for good.
 TRACE = 1e-12
+COLLAPSED = 1e-6  # an image of less area has shrunk to a point
 
 
 class Sweep(NamedTuple):
     points: Floats
+    midway: Floats  # after the southern half
     halves: tuple[Hemisphere, ...]
 
 
@@ -36,9 +38,14 @@ class Solution(NamedTuple):
 
 def stretch_weights(source: Source, points: Floats) -> Floats:
     """The paper's -w_ij: dot products of image edges over four times the source area."""
-    dots = corner_dots(squared_lengths(points, source.triangles))
+    squares = squared_lengths(points, source.triangles)
+    return weights_from_squares(source, squares) + TRACE * source.laplacian
+
+
+def weights_from_squares(source: Source, squares: Floats) -> Floats:
+    """The weights are linear in the image's squared edge lengths (3, m)."""
     scale = source.areas.sum() / SPHERE_AREA
-    return edge_weights(source.edges, dots * scale / (4 * source.areas)) + TRACE * source.laplacian
+    return edge_weights(source.edges, corner_dots(squares) * scale / (4 * source.areas))
 
 
 def stretch_energy(source_areas: Floats, image_areas: Floats) -> float:
@@ -59,9 +66,9 @@ def sweeps(source: Source, points: Floats, radius: float) -> Iterator[Sweep]:
                 if done < SETTLING_SWEEPS:
                     halves[side] = Hemisphere(source.edges, points, side, radius)
                 halves[side].problem.set_weights(stretch_weights(source, points))
-                points = halves[side].solve(points)
+                midway, points = points, halves[side].solve(points)
             done += 1
-            yield Sweep(points, tuple(halves.values()))
+            yield Sweep(points, midway, tuple(halves.values()))
     except SingularMatrix:
         return
 
@@ -82,7 +89,7 @@ def minimize_stretch(
         image_areas = triangle_areas(sweep.points, source.triangles)
         history.append(stretch_energy(source.areas, image_areas))
         progress(len(history) / max_sweeps)
-        if image_areas.sum() < 1e-6:  # the whole map has shrunk to a point
+        if image_areas.sum() < COLLAPSED:
             break
         if (unevenness := history[-1] / image_areas.sum() ** 2) < least:
             best, least = sweep.points, unevenness

@@ -25,7 +25,7 @@ def swept_start(source: Source, progress: Progress) -> tuple[Floats | None, list
     best, least, history = None, np.inf, []
     with suppress(SingularMatrix):
         start = conformal_map(source, RADIUS, progress.span(0, 0.2), rounds=0)
-        for points, _ in islice(sweeps(source, start, RADIUS), MAX_SWEEPS):
+        for points, _, _ in islice(sweeps(source, start, RADIUS), MAX_SWEEPS):
             areas = triangle_areas(points, source.triangles)
             history.append(stretch_energy(source.areas, areas))
             progress(1 - 0.8 ** len(history))

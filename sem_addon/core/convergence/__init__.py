@@ -1,0 +1,1 @@
+"""The convergence of the paper's iteration. No solver depends on this package."""

@@ -1,0 +1,114 @@
+"""The quantities of the paper's sections 3.2 and 4, for one mesh."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import SolverError, explain_memory
+from ..geometry import SPHERE_AREA, triangle_areas
+from ..progress import Progress, ProgressCallback
+from ..settings import MapSettings
+from ..solver import sem
+from ..solver.conformal import conformal_map
+from ..solver.factor import SingularMatrix
+from ..solver.hemisphere import to_plane
+from ..solver.source import Source
+from ..sphere_map import prepare
+from ..surface.mesh import validated
+from ..surface.repair import repair
+from .transfer import LinearSweep, charts, spectral_radius
+from .verdict import Verdict, classify
+
+PRODUCTS = (1, 2, 4, 8, 16)  # numbers of sweeps whose product is examined
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """Arrays have one entry for each sweep k = 1, 2, ... after the index sets are fixed.
+
+    The sets are "I1" and "B1" (southern interior and boundary) and "I2" and "B2" (northern).
+    """
+
+    sizes: dict[str, int]  # n, n1, m1, n2, m2
+    energy: Floats
+    stretch_sd: Floats
+    stretch_change: Floats  # |sigma(k) - sigma(k-1)|, 2-norm
+    changes: dict[str, Floats]  # |h(k) - h(k-1)| on each set, 2-norm
+    r_linear: dict[str, Floats]  # |h* - h(k)|^(1/k) on each set, maximum norm; h* is the last h
+    sweep_radius: float  # spectral radius of the last sweep's error transfer
+    product_radii: dict[int, float]  # the same for the product of the first k sweeps
+    verdict: Verdict
+    broke_down: bool  # whether a singular system ended the sweeps early
+
+
+@explain_memory()
+def analyze_convergence(
+    vertices: ArrayLike,
+    triangles: ArrayLike,
+    *,
+    sweeps: int = 300,
+    radius: float = MapSettings.radius,
+    progress: ProgressCallback | None = None,
+) -> Convergence:
+    """Run `sweeps` sweeps of the paper's iteration on the mesh's largest part, with no stopping
+    test. It keeps every iterate: about 100 bytes per vertex and sweep."""
+    MapSettings(radius=radius, max_sweeps=sweeps)
+    surface = repair(validated(vertices, triangles))
+    surface.require(strict=False, skip_failed=False)
+    source = prepare(surface.parts[0])[1]
+    report = Progress(progress)
+    run = _iterate(source, radius, sweeps, report.span(0, 0.5, "Sweeping"))
+    halves = run[-1].halves
+
+    sets, sizes = {}, {"n": source.size}
+    for number, half in enumerate(halves, 1):
+        for letter, size, members in ("I", "n", half.problem.free), ("B", "m", half.problem.held):
+            solved = (sweep.midway if number == 1 else sweep.points for sweep in run)
+            sets[f"{letter}{number}"] = np.array([to_plane(p[members], half.side) for p in solved])
+            sizes[f"{size}{number}"] = len(members)
+    areas = source.areas * (SPHERE_AREA / source.areas.sum())
+    images = np.array([triangle_areas(sweep.points, source.triangles) for sweep in run])
+    stretch, k = areas / np.maximum(images, 1e-100), np.arange(1, len(run))
+    sides = charts(halves, source.size)
+
+    radii, linear = {}, list[LinearSweep]()
+    for count in (count for count in PRODUCTS if count < len(run)):
+        report.span(0.5, 1, "Spectral radii")(count / (2 * PRODUCTS[-1]))
+        linear += [LinearSweep(source, sweep.points, halves) for sweep in run[len(linear) : count]]
+        radii[count] = spectral_radius(linear)
+    return Convergence(
+        sizes=sizes,
+        energy=np.array([sem.stretch_energy(areas, image) for image in images[1:]]),
+        stretch_sd=stretch[1:].std(axis=1),
+        stretch_change=np.linalg.norm(np.diff(stretch, axis=0), axis=1),
+        changes={name: np.linalg.norm(np.diff(h, axis=0), axis=1) for name, h in sets.items()},
+        r_linear={name: abs(h[1:] - h[-1]).max(axis=1) ** (1 / k) for name, h in sets.items()},
+        sweep_radius=spectral_radius([LinearSweep(source, run[-2].points, halves)]),
+        product_radii=radii,
+        verdict=classify(np.array([to_plane(sweep.points, sides) for sweep in run]).view(float)),
+        broke_down=len(run) <= sweeps,
+    )
+
+
+def _iterate(source: Source, radius: float, count: int, progress: Progress) -> list[sem.Sweep]:
+    """Sweep 0, the one that fixes the index sets, and up to `count` after it."""
+    run: list[sem.Sweep] = []
+    with suppress(SingularMatrix):
+        every = sem.sweeps(source, conformal_map(source, radius), radius)
+        for sweep in islice(every, sem.SETTLING_SWEEPS - 1, sem.SETTLING_SWEEPS + count):
+            if triangle_areas(sweep.points, source.triangles).sum() < sem.COLLAPSED:
+                break
+            run.append(sweep)
+            progress(len(run) / count)
+    if len(run) < 2:
+        raise SolverError(
+            "The paper's iteration breaks down at once on this mesh, so there is no convergence "
+            "to show. Subdividing the mesh usually helps."
+        )
+    return run

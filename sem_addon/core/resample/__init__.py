@@ -1,0 +1,1 @@
+"""Reading a surface through its sphere: remeshing, morphing and geometry images."""

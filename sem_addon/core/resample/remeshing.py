@@ -1,0 +1,94 @@
+"""A new regular mesh on the same surface."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import counted, explain_memory
+from ..geometry import unit
+from ..progress import Progress, ProgressCallback
+from ..settings import LayoutSettings, RemeshSettings
+from ..sphere_map import SphereMap, Spheres
+from ..surface.mesh import Mesh
+from ..surface.repair import repair
+from ..uv.layout import lay_out
+from . import relax as relaxation
+from .grids import cube_grid, fan_triangles, geodesic_grid
+from .sampler import Sampler, Samples, blend, joined
+
+
+@dataclass(frozen=True, eq=False)
+class Remesh:
+    vertices: Floats  # (n, 3) on the source surface
+    faces: Ints  # (k, 4) or (k, 3), wound outwards
+    uvs: Floats  # (k, 4, 2) or (k, 3, 2): an atlas that depends on the settings alone
+    samples: Samples  # where each vertex lies on the source
+    centres: Samples  # where each face's centre does
+    notes: tuple[str, ...]
+    _source: Mesh = field(repr=False)
+
+    def transfer_uvs(self, source_uvs: Floats) -> Floats:
+        """The source's corner UVs (m, 3, 2) at the new corners.
+
+        A face that straddles one of the source's seams stays whole on its centre's side.
+        """
+        flat = np.reshape(source_uvs, (-1, 2))
+        direct = blend(flat, self.samples.corners, self.samples.weights)[self.faces]
+        base, uvs = self._source.vertices[self.centres.vertices], flat[self.centres.corners]
+        gradients = np.linalg.pinv(base[:, 1:] - base[:, :1]) @ (uvs[:, 1:] - uvs[:, :1])
+        extended = uvs[:, :1] + (self.vertices[self.faces] - base[:, :1]) @ gradients
+        spans = [np.ptp(corners, axis=1).max(axis=1) for corners in (direct, extended)]
+        return np.where((spans[0] > 2.5 * spans[1])[:, None, None], extended, direct)
+
+
+def remesh(
+    sphere: SphereMap,
+    pattern: str = RemeshSettings.pattern,
+    faces: int = RemeshSettings.faces,
+    *,
+    relax: bool = RemeshSettings.relax,
+    progress: ProgressCallback | None = None,
+) -> Remesh:
+    """A closed mesh of about `faces` "quads" or "triangles". Parts share them out by area."""
+    settings = RemeshSettings(pattern, faces, relax)
+    return remesh_spheres(sphere._spheres, settings, Progress(progress))
+
+
+@explain_memory()
+def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progress) -> Remesh:
+    parts = spheres.surface.parts
+    shares = np.array([part.areas.sum() for part in parts])
+    shares /= shares.sum()
+    marks = 0.8 * np.r_[0, np.cumsum(shares)]
+    make_grid = cube_grid if settings.pattern == "quads" else geodesic_grid
+    balls, faces, samples, centres, size = [], [], [], [], 0
+    for index, share in enumerate(shares):
+        span = progress.span(marks[index], marks[index + 1], "Remeshing")
+        span()
+        sampler = Sampler(spheres, index)
+        points, grid = make_grid(settings.faces * share)
+        balls.append(points * np.sqrt(share))
+        if settings.relax:
+            points = relaxation.relax(sampler, points, grid, span)
+        samples.append(sampler.sample(points))
+        centres.append(sampler.sample(unit(points[grid].sum(axis=1))))
+        faces.append(grid + size)
+        size += len(points)
+    all_faces, all_samples = np.vstack(faces), joined(samples)
+    uvs = _atlas(np.vstack(balls), all_faces, progress.span(0.8, 1))
+    holes = sum(part.holes for part in parts)
+    notes = (f"Closed {counted(holes, 'hole')}.",) if holes else ()
+    source = spheres.surface.mesh
+    return Remesh(all_samples.positions, all_faces, uvs, all_samples, joined(centres), notes, source)
+
+
+def _atlas(balls: Floats, faces: Ints, progress: Progress) -> Floats:
+    corners, polygons = fan_triangles(faces)
+    surface = repair(Mesh(balls, faces.ravel()[corners], polygons))
+    spheres = Spheres(surface, [unit(part.vertices) for part in surface.parts])
+    uvs = np.empty((faces.size, 2))
+    uvs[corners] = lay_out(spheres, LayoutSettings(), progress)
+    return uvs.reshape(len(faces), -1, 2)

@@ -1,0 +1,75 @@
+"""From directions on a part's sphere to points on the surface, and to the input's data there."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..errors import MeshError
+from ..geometry import unit
+from ..sphere_map import SphereMap, Spheres
+from ..topology import next_half
+from .locator import Locator
+
+
+class Samples(NamedTuple):
+    """Points on the input mesh. Over a capped hole, the data comes from the hole's rim."""
+
+    positions: Floats  # (k, 3)
+    triangles: Ints  # (k,) the input triangle under each point
+    vertices: Ints  # (k, 3) its input vertices
+    weights: Floats  # (k, 3) barycentric, in the order of `vertices`
+    corners: Ints  # (k, 3) the same corners, as indices into `triangles.ravel()` of the input
+
+    def interpolate(self, values: ArrayLike) -> Floats:
+        """Values (n, ...) at the input's vertices, at these points."""
+        return blend(np.asarray(values), self.vertices, self.weights)
+
+
+def blend(values: Floats, indices: Ints, weights: Floats) -> Floats:
+    return np.einsum("kj...,kj->k...", values[indices], weights)
+
+
+def joined(samples: Sequence[Samples]) -> Samples:
+    return Samples(*map(np.concatenate, zip(*samples, strict=True)))
+
+
+class Sampler:
+    def __init__(self, spheres: Spheres, index: int = 0) -> None:
+        if not spheres.is_fold_free():
+            raise MeshError("This sphere has folds. Map the mesh again with the Automatic method.")
+        self.part, self.points = spheres.pairs()[index]
+        self.locator = Locator(self.points, self.part.triangles, self.part.twins)
+        self._input_triangles = spheres.surface.mesh.triangles
+
+    def values(self, values: Floats, directions: Floats) -> Floats:
+        """Values at the part's own vertices, interpolated at unit directions."""
+        found, weights = self.locator.find(directions)
+        return blend(values, self.part.triangles[found], weights)
+
+    def sample(self, directions: Floats) -> Samples:
+        part = self.part
+        found, weights = self.locator.find(directions)
+        positions = blend(part.vertices, part.triangles[found], weights)
+        # A cap's triangle borrows the two rim corners of the real triangle next to it.
+        rim = part.twins[3 * len(part.real) :: 3]
+        borrowed = part.corners.ravel()[np.column_stack([next_half(rim), rim, rim])]
+        corners = np.vstack([part.corners, borrowed])[found]
+        origins = np.r_[part.origins, part.origins[rim // 3]][found]
+        return Samples(positions, origins, self._input_triangles.ravel()[corners], weights, corners)
+
+
+def locate(sphere: SphereMap, directions: ArrayLike, part: int = 0) -> Samples:
+    """The points of the mesh that `directions` (k, 3) point at on one part's sphere."""
+    wanted = np.asarray(directions, float)
+    if wanted.ndim != 2 or wanted.shape[1] != 3:
+        raise ValueError(f"The directions must have shape (count, 3), not {wanted.shape}.")
+    if not (np.isfinite(wanted).all() and wanted.any(axis=1).all()):
+        raise ValueError("Every direction must be finite and not zero.")
+    if not 0 <= part < sphere.report.parts:
+        raise ValueError(f"part must be from 0 to {sphere.report.parts - 1}, not {part}.")
+    return Sampler(sphere._spheres, part).sample(unit(wanted / abs(wanted).max(axis=1)[:, None]))
