@@ -1,0 +1,13 @@
+"""SEM Sphere: equal-area maps of meshes onto the sphere. The library is `sem_addon.core`."""
+
+
+def register() -> None:
+    from .blender import registration
+
+    registration.register()
+
+
+def unregister() -> None:
+    from .blender import registration
+
+    registration.unregister()

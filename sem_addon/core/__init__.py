@@ -20,8 +20,34 @@ if TYPE_CHECKING:
     from .sphere_map import SphereMap, check, parameterize
     from .uv.layout import unwrap
 
-_HOMES = {'convergence.analysis': ('analyze_convergence',), 'errors': ('Cancelled', 'MeshError', 'Problem', 'SolverError'), 'report': ('Report',), 'resample.images': ('geometry_image', 'mesh_from_image'), 'resample.morphing': ('morph',), 'resample.remeshing': ('remesh',), 'resample.sampler': ('locate',), 'sphere_map': ('SphereMap', 'check', 'parameterize'), 'uv.layout': ('unwrap',)}
-__all__ = ['Cancelled', 'MeshError', 'Problem', 'Report', 'SolverError', 'SphereMap', 'analyze_convergence', 'check', 'geometry_image', 'locate', 'mesh_from_image', 'morph', 'parameterize', 'remesh', 'unwrap']
+_HOMES = {
+    "convergence.analysis": ("analyze_convergence",),
+    "errors": ("Cancelled", "MeshError", "Problem", "SolverError"),
+    "report": ("Report",),
+    "resample.images": ("geometry_image", "mesh_from_image"),
+    "resample.morphing": ("morph",),
+    "resample.remeshing": ("remesh",),
+    "resample.sampler": ("locate",),
+    "sphere_map": ("SphereMap", "check", "parameterize"),
+    "uv.layout": ("unwrap",),
+}
+__all__ = [
+    "Cancelled",
+    "MeshError",
+    "Problem",
+    "Report",
+    "SolverError",
+    "SphereMap",
+    "analyze_convergence",
+    "check",
+    "geometry_image",
+    "locate",
+    "mesh_from_image",
+    "morph",
+    "parameterize",
+    "remesh",
+    "unwrap",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -25,6 +25,7 @@ class Problem:
     message: str  # what is wrong
     cure: str = ""  # what the user can do about it
     repair: str = ""  # what is done about it on the working copy; empty if nothing can be
+    partial: bool = False  # whether other parts of the mesh can be mapped all the same
     vertices: Ints = _none()
     edges: Ints = _none(2)
     triangles: Ints = _none()
@@ -34,7 +35,10 @@ class Problem:
 
     def as_dict(self) -> dict[str, Any]:
         """All but the elements, as plain values."""
-        return {name: getattr(self, name) for name in ("kind", "count", "message", "cure", "repair")}
+        return {
+            name: getattr(self, name)
+            for name in ("kind", "count", "message", "cure", "repair", "partial")
+        }
 
 
 class MeshError(ValueError):

@@ -82,6 +82,10 @@ def solid_angles(points: Floats, triangles: Ints) -> Floats:
     return 2 * np.arctan2(dot(cross(b - a, c - a), a), 1 + dot(a, b) + dot(b, c) + dot(c, a))
 
 
+def covers_once(points: Floats, triangles: Ints) -> bool:
+    return bool(abs(solid_angles(points, triangles).sum() - SPHERE_AREA) < 1)
+
+
 def sum_rows(indices: Ints, rows: Floats, size: int) -> Floats:
     """Add rows (k, d) into a (size, d) array at `indices` (k,)."""
     return np.column_stack([np.bincount(indices, column, size) for column in rows.T])

@@ -41,7 +41,11 @@ class Report:
         """Plain values that `json.dumps` takes."""
         plain = {each.name: getattr(self, each.name) for each in fields(self)}
         repairs = [each.as_dict() for each in self.repairs]
-        return plain | {"repairs": repairs, "notes": list(self.notes), "history": list(self.history)}
+        return plain | {
+            "repairs": repairs,
+            "notes": list(self.notes),
+            "history": list(self.history),
+        }
 
 
 class Faces(NamedTuple):
@@ -59,7 +63,7 @@ class Faces(NamedTuple):
 def measure_faces(part: Part, points: Floats) -> Faces:
     images = np.maximum(triangle_areas(points, part.triangles), 1e-100)
     image, areas = images[: len(part.real)], part.areas
-    counts = areas > NEGLIGIBLE * areas.mean()
+    counts = ~part.negligible
     covered = SPHERE_AREA * image.sum() / images.sum()
     source = np.maximum(areas, NEGLIGIBLE * areas.mean()) * (covered / areas.sum())
     dots = corner_dots(squared_lengths(part.vertices, part.real)) * (covered / areas.sum())

@@ -46,7 +46,9 @@ class Options:
                 whole = isinstance(default, int)
                 if not isinstance(value, Integral if whole else Real) or not least <= value <= most:
                     kind = "a whole number" if whole else "a number"
-                    raise ValueError(f"{name} must be {kind} from {least} to {most}, not {value!r}.")
+                    raise ValueError(
+                        f"{name} must be {kind} from {least} to {most}, not {value!r}."
+                    )
             object.__setattr__(self, name, type(default)(value))
 
 
@@ -80,7 +82,10 @@ class MapSettings(Options):
         1e-6, "Tolerance", "The SEM method stops when a sweep changes the energy by less"
     )
     radius: float = option(
-        1.1, "Radius", "How far the SEM method's two halves overlap (1 is not at all)", limits=(1, 10)
+        1.1,
+        "Radius",
+        "How far the SEM method's two halves overlap (1 is not at all)",
+        limits=(1, 10),
     )
     max_sweeps: int = option(
         200, "Sweep Limit", "The most sweeps that the SEM method takes", limits=(1, 100_000)
@@ -146,8 +151,8 @@ class RemeshSettings(Options):
 
 @dataclass(frozen=True)
 class MorphSettings(Options):
-    copy_colors: bool = option(False, "Copy Colours", "Bring the target's colour attributes along")
-    copy_groups: bool = option(False, "Copy Vertex Groups", "Bring the target's vertex groups along")
+    copy_colors: bool = option(True, "Copy Colours", "Bring the target's colour attributes along")
+    copy_groups: bool = option(True, "Copy Vertex Groups", "Bring the target's vertex groups along")
 
 
 @dataclass(frozen=True)

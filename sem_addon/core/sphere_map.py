@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
 from .errors import Problem, SolverError, counted, explain_memory
-from .geometry import best_rotation, determinants, triangle_areas, unit
+from .geometry import best_rotation, covers_once, determinants, triangle_areas, unit
 from .progress import Progress, ProgressCallback
 from .report import Report, measure_faces, summarize
 from .settings import MapSettings
@@ -20,7 +20,6 @@ from .solver.factor import SingularMatrix, backend
 from .solver.refine import FLOAT32
 from .solver.sem import Solution, minimize_stretch
 from .solver.source import Source
-from .solver.unfold import covers_once
 from .surface.mesh import Mesh, validated
 from .surface.part import Part
 from .surface.repair import repair
@@ -44,14 +43,13 @@ class Spheres(NamedTuple):
             for part, points in self.pairs()
         )
 
-    def in_place(self) -> Floats:
-        """Each part's sphere at the part's own area and centroid. Refused parts stay put."""
-        placed = []
-        for part, points in self.pairs():
-            radius = np.sqrt(part.areas.sum() / triangle_areas(points, part.real).sum())
-            placed.append(part.centroid + radius * points)
-        moved = self.surface.per_vertex(placed)
-        return np.where(np.isnan(moved), self.surface.mesh.vertices, moved)
+    def in_place(self) -> list[Floats]:
+        """Each part's sphere at the part's own area and centroid."""
+        return [
+            part.centroid
+            + np.sqrt(part.areas.sum() / triangle_areas(points, part.real).sum()) * points
+            for part, points in self.pairs()
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +111,9 @@ def map_mesh(
     for part, start, end in zip(surface.parts, marks, marks[1:], strict=False):
         rounding = FLOAT32
         if stored_in_place:
-            rounding *= 1 + np.linalg.norm(part.centroid) / np.sqrt(part.areas.sum() / 4 / np.pi) / 2
+            rounding *= (
+                1 + np.linalg.norm(part.centroid) / np.sqrt(part.areas.sum() / 4 / np.pi) / 2
+            )
         solutions.append(_solve(part, settings, rounding, progress.span(start, end)))
     progress.span(0.98, 1, "Verifying")()
     spheres = Spheres(surface, [solution.points for solution in solutions])
@@ -159,7 +159,9 @@ def _describe(spheres: Spheres, settings: MapSettings, solutions: list[Solution]
     figures = summarize(faces)
     notes = [f"Skipped: {refusal.message}" for refusal in surface.refusals]
     if figures["folds"]:
-        notes.append(f"{counted(figures['folds'], 'triangle')} folded. The Automatic method never folds.")
+        notes.append(
+            f"{counted(figures['folds'], 'triangle')} folded. The Automatic method never folds."
+        )
     elif settings.method != "auto" and not spheres.is_fold_free():
         notes.append("The sphere is not covered exactly once. The Automatic method ensures that.")
     accurate = settings.method == "auto" and settings.quality != "low_shear"

@@ -47,7 +47,9 @@ def align(
             rotation = tried[scores.argmin()]
         return float(scores.min()), rotation
 
-    rotations = Rotation.from_quat(np.random.default_rng(0).normal(size=(CANDIDATES, 4))).as_matrix()
+    rotations = Rotation.from_quat(
+        np.random.default_rng(0).normal(size=(CANDIDATES, 4))
+    ).as_matrix()
     hopeful = rotations[np.argsort(costs(rotations))[:8]]
     best, kept = min(map(polish, hopeful), key=lambda found: found[0]), polish(np.eye(3))
     return kept[1] if kept[0] <= HEAD_START * best[0] else best[1]

@@ -57,7 +57,9 @@ def mesh_from_image(positions: ArrayLike) -> tuple[Floats, Ints]:
     """The vertices and outward triangles of the closed mesh that a position image holds."""
     image = np.asarray(positions, float)
     if image.ndim != 3 or image.shape[1:] != (len(image), 3) or len(image) < 5:
-        raise MeshError(f"A geometry image has shape (size, size, 3) from size 5, not {image.shape}.")
+        raise MeshError(
+            f"A geometry image has shape (size, size, 3) from size 5, not {image.shape}."
+        )
     if not np.isfinite(image).all():
         raise MeshError("This image has pixels that are not finite. Use a position image.")
     size = len(image)
@@ -66,7 +68,9 @@ def mesh_from_image(positions: ArrayLike) -> tuple[Floats, Ints]:
         border[:] = np.minimum(border, border[::-1])
     image = image.reshape(-1, 3)
     if abs(image - image[pixels.ravel()]).max() > 0.01 * np.ptp(image, axis=0).max():
-        raise MeshError("This image's borders are not mirrored, so it is no octahedral geometry image.")
+        raise MeshError(
+            "This image's borders are not mirrored, so it is no octahedral geometry image."
+        )
 
     # Each cell is cut parallel to the octahedron's equator, so that the borders' folds stay sound.
     cells = np.stack([pixels[:-1, :-1], pixels[:-1, 1:], pixels[1:, 1:], pixels[1:, :-1]], axis=2)

@@ -41,7 +41,9 @@ def morph(
 
 
 @explain_memory()
-def morph_spheres(source: Spheres, target: Spheres, landmarks: ArrayLike, progress: Progress) -> Morph:
+def morph_spheres(
+    source: Spheres, target: Spheres, landmarks: ArrayLike, progress: Progress
+) -> Morph:
     pairs = np.asarray(landmarks)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
         raise ValueError("Landmarks must be pairs of vertex indices: (source, target).")
@@ -53,7 +55,9 @@ def morph_spheres(source: Spheres, target: Spheres, landmarks: ArrayLike, progre
     if len(pairs):
         warping = progress.span(0.5, 1, "Matching landmarks")
         points = warp(points, starts, goal.points[ends], warping)
-        points = unfold(origin.points, Source.of(origin.points, origin.part.triangles), points, warping)
+        points = unfold(
+            origin.points, Source.of(origin.points, origin.part.triangles), points, warping
+        )
         if not source._replace(points=[points, *source.points[1:]]).is_fold_free():
             raise SolverError("The landmarks twist the surface too far. Remove pairs that cross.")
 

@@ -154,6 +154,10 @@ class _Grid:
         moved = vertices[better]
         self.points[:, moved], self._places[:, moved] = tried[:, better], reached[:, better]
         self._found[moved] = landed[better]
-        self._reach[vertices] = np.clip(self._reach[vertices] * np.where(better, 1.6, 0.35), 0.02, 1.4)
+        self._reach[vertices] = np.clip(
+            self._reach[vertices] * np.where(better, 1.6, 0.35), 0.02, 1.4
+        )
         sound = np.isfinite(before)
-        return float((before - after)[better & sound].sum()), float(cost[np.isfinite(cost)].sum() / len(rings))
+        return float((before - after)[better & sound].sum()), float(
+            cost[np.isfinite(cost)].sum() / len(rings)
+        )

@@ -82,7 +82,9 @@ def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progres
     holes = sum(part.holes for part in parts)
     notes = (f"Closed {counted(holes, 'hole')}.",) if holes else ()
     source = spheres.surface.mesh
-    return Remesh(all_samples.positions, all_faces, uvs, all_samples, joined(centres), notes, source)
+    return Remesh(
+        all_samples.positions, all_faces, uvs, all_samples, joined(centres), notes, source
+    )
 
 
 def _atlas(balls: Floats, faces: Ints, progress: Progress) -> Floats:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..arrays import Floats
+from ..geometry import covers_once
 from ..progress import Progress
 from .energy import Barrier, Elastic
 from .image import FLAT
@@ -14,7 +15,7 @@ from .refine import Ramp, descend, make_safe
 from .sem import Solution, stretch_energy
 from .source import Source
 from .starts import projected_start, swept_start
-from .unfold import covers_once, unfold
+from .unfold import unfold
 
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
 TOLERANCE = 0.005

@@ -41,8 +41,11 @@ def conformal_map(
         before = np.inf
         for done in range(rounds):
             progress(0.6 + 0.4 * done / rounds)
-            for half in halves:
-                points = half.solve(points)
+            solved = halves[1].solve(halves[0].solve(points))
+            # On a coarse mesh, sliding towards one point lowers the discrete energy without end.
+            if np.linalg.norm(mass @ solved) > 0.2:
+                break
+            points = solved
             energy = dirichlet_energy()
             if abs(before - energy) <= SETTLED * energy:
                 break

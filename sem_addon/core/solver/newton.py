@@ -131,7 +131,9 @@ class Newton:
         entries = np.empty((7, 3, len(targets)))
         for block in blocks(len(targets)):
             flat, signed, dirichlet = linear.gradients[..., block]
-            left = np.array([flat * jj[block], signed * dd[block] + dirichlet * mixed[block], signed])
+            left = np.array(
+                [flat * jj[block], signed * dd[block] + dirichlet * mixed[block], signed]
+            )
             right = np.array([flat, signed, left[1]])
             stiffness = self.source.cotangents[:, block] * springs[block]
             frames = linear.frames.take(self.source.triangles.T[:, block], axis=2)

@@ -8,13 +8,12 @@ from itertools import islice
 import numpy as np
 
 from ..arrays import Floats
-from ..geometry import SPHERE_AREA, determinants, triangle_areas, unit, vertex_areas
+from ..geometry import SPHERE_AREA, covers_once, determinants, triangle_areas, unit, vertex_areas
 from ..progress import Progress
 from .conformal import conformal_map
 from .factor import SingularMatrix
 from .sem import stretch_energy, sweeps
 from .source import Source
-from .unfold import covers_once
 
 RADIUS = 1.1
 MAX_SWEEPS = 14

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..geometry import SPHERE_AREA, determinants, solid_angles, squared_lengths
+from ..arrays import Bools, Floats
+from ..geometry import SPHERE_AREA, covers_once, determinants, squared_lengths
 from ..progress import SILENT, Progress
 from ..topology import compact, grow, mask_of
 from .decimate import Fans, Level, choose_collapses, collapse
@@ -22,10 +22,6 @@ TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.
 CRUSHED = 1e-7  # below this share of its target area, a triangle is as good as folded
 # Soft, so that limbs stay short and untwisted until there are vertices enough to spread them.
 COARSE_ENERGY = Barrier(0.3)
-
-
-def covers_once(points: Floats, triangles: Ints) -> bool:
-    return bool(abs(solid_angles(points, triangles).sum() - SPHERE_AREA) < 1)
 
 
 def unfold(
@@ -57,7 +53,9 @@ def _coarsen(vertices: Floats, source: Source, points: Floats, progress: Progres
 
     def cost(fans: Fans) -> Floats:
         """The folds that a collapse would leave, and then its length, with ties broken."""
-        folds = np.bincount(fans.owners, determinants(points, fans.triangles) <= 0, len(fans.removed))
+        folds = np.bincount(
+            fans.owners, determinants(points, fans.triangles) <= 0, len(fans.removed)
+        )
         lengths = np.linalg.norm(vertices[fans.removed] - vertices[fans.parents], axis=1)
         lengths = (lengths + 1e-9 * size) * random.uniform(1, 1.1, len(lengths))
         return guided * folds + lengths / size

@@ -31,7 +31,9 @@ def handle_loops(part: Part) -> Ints:
     spare = np.flatnonzero((parents[low] != high) & (parents[high] != low))
     spare = spare[np.argsort(-(depths[low] + depths[high] + lengths)[spare])]
     ranks = np.arange(1.0, len(spare) + 1)
-    cotree = csgraph.minimum_spanning_tree(graph(left[spare], right[spare], len(part.triangles), ranks))
+    cotree = csgraph.minimum_spanning_tree(
+        graph(left[spare], right[spare], len(part.triangles), ranks)
+    )
     generators = np.delete(spare, cotree.data.astype(np.int64) - 1)[::-1]
     face_parents = csgraph.breadth_first_order(cotree, 0, directed=False)[1]
     face_pairs = edge_keys(left, right, len(part.triangles))
@@ -41,7 +43,9 @@ def handle_loops(part: Part) -> Ints:
     loops = []
     for edge in generators:
         paths = [path_to_root(face_parents, face) for face in (left[edge], right[edge])]
-        steps = np.setxor1d(*(edge_keys(path[:-1], path[1:], len(part.triangles)) for path in paths))
+        steps = np.setxor1d(
+            *(edge_keys(path[:-1], path[1:], len(part.triangles)) for path in paths)
+        )
         crossed = np.isin(face_pairs, np.r_[steps, face_pairs[edge]])
         tries = min(searches // len(generators), 16)
         starts = np.r_[low[edge], np.random.default_rng(0).choice(low[crossed], tries - 1)]

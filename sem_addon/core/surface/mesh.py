@@ -52,7 +52,9 @@ def validated(vertices: ArrayLike, triangles: ArrayLike, polygons: ArrayLike | N
         cure = "Delete or move them."
         raise MeshError.of(Problem("not_finite", len(bad), message, cure, vertices=bad))
     if len(bad := np.flatnonzero(((corners < 0) | (corners >= len(points))).any(axis=1))):
-        message = f"This mesh has {counted(len(bad), 'triangle')} with a vertex that does not exist."
+        message = (
+            f"This mesh has {counted(len(bad), 'triangle')} with a vertex that does not exist."
+        )
         cure = f"Indices must run from 0 to {len(points) - 1}."
         raise MeshError.of(Problem("bad_index", len(bad), message, cure, triangles=bad))
     owners = np.unique(owners, return_inverse=True)[1]

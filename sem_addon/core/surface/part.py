@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..geometry import area_vectors, sum_rows, triangle_areas, vertex_areas
+from ..geometry import NEGLIGIBLE, area_vectors, sum_rows, triangle_areas, vertex_areas
 from ..topology import Edges, compact, components, find_edges, find_twins, half_edges, mask_of
 from .mesh import Mesh
 
@@ -52,6 +52,10 @@ class Part:
     def areas(self) -> Floats:
         """Of the real triangles."""
         return triangle_areas(self.vertices, self.real)
+
+    @property
+    def negligible(self) -> Bools:
+        return self.areas <= NEGLIGIBLE * self.areas.mean()
 
     @cached_property
     def mass(self) -> Floats:

@@ -33,6 +33,12 @@ WORDINGS = {
     "duplicates": Wording(
         "duplicate triangle", "duplicate triangles", "Delete the copies.", "Set aside {}"
     ),
+    "zero_area": Wording(
+        "triangle with next to no area",
+        "triangles with next to no area",
+        f"{CLEAN_UP} > Degenerate Dissolve.",
+        "Gave {} a sliver of the sphere",
+    ),
     "non_manifold": Wording(
         "edge where more than two faces meet",
         "edges where more than two faces meet",
@@ -82,4 +88,6 @@ def problem(kind: str, count: int, subject: str = "This mesh", **elements: Ints)
     wording = WORDINGS[kind]
     things = counted(count, wording.singular, wording.plural)
     message = f"{subject} has {things}."
-    return Problem(kind, int(count), message, wording.cure, wording.repair.format(things), **elements)
+    return Problem(
+        kind, int(count), message, wording.cure, wording.repair.format(things), **elements
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,10 @@ def repair(mesh: Mesh, progress: Progress = SILENT) -> Surface:
     duplicate = ~collapsed & (originals != np.arange(len(welded)))
     sound = np.flatnonzero(~collapsed & ~duplicate)
     if not areas[sound].sum() > 0:
-        message, cure = "This mesh has no area.", "Check its scale, and that its faces are not lines."
+        message, cure = (
+            "This mesh has no area.",
+            "Check its scale, and that its faces are not lines.",
+        )
         raise MeshError.of(Problem("empty", 0, message, cure))
     crowded = _edges_used(welded[sound], 3, len(sound))
 
@@ -80,6 +84,7 @@ def repair(mesh: Mesh, progress: Progress = SILENT) -> Surface:
         for kind, triangles in (
             ("collapsed", np.flatnonzero(collapsed)),
             ("duplicates", np.flatnonzero(duplicate)),
+            ("zero_area", _joined([part.origins[part.negligible] for part in parts])),
             ("stray", sound[~used[sound]]),
             ("winding", _joined([part.turned for part in found.parts])),
         )
@@ -150,4 +155,5 @@ def _refusals(found: _Pieces) -> list[Problem]:
         refusals.append(problem("handles", genus, subject, triangles=triangles))
     if found.twisted:
         refusals.append(problem("one_sided", len(found.twisted), triangles=_joined(found.twisted)))
-    return refusals
+    others = found.failures() < total
+    return [replace(refusal, partial=others) for refusal in refusals]

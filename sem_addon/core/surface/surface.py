@@ -29,7 +29,9 @@ class Surface:
     def require(self, strict: bool, skip_failed: bool) -> None:
         """Raise unless this surface may be mapped under these options."""
         blocking = [] if skip_failed and self.parts else self.refusals
-        if problems := blocking + self.repairs * strict:
+        # Faces without area leave a mesh a valid sphere, so strictness lets them pass.
+        flaws = [each for each in self.repairs if strict and each.kind != "zero_area"]
+        if problems := blocking + flaws:
             cures = list(dict.fromkeys(each.cure for each in problems))
             if not blocking:
                 cures.append("Or turn Strict off, to have a working copy repaired.")

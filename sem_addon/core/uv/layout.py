@@ -81,7 +81,9 @@ def directions(spheres: Spheres, index: int, settings: LayoutSettings) -> list[F
         place, vertex = getattr(settings, name), getattr(settings, f"{name}_vertex")
         if place == "vertex":
             if not 0 <= vertex < len(surface.mesh.vertices):
-                raise MeshError(f"The {name} cannot go to vertex {vertex}: there is no such vertex.")
+                raise MeshError(
+                    f"The {name} cannot go to vertex {vertex}: there is no such vertex."
+                )
             own = surface.vertex_sources[vertex] - surface.offsets[index]
             if 0 <= own < len(spheres.points[index]):
                 found.append(spheres.points[index][own])

@@ -140,9 +140,13 @@ def _without_flips(uv: Floats, triangles: Ints, plane: Plane, progress: Progress
         return uv
     # Some faces are too thin for single precision. Widen them, and keep the rest as it is.
     areas = np.maximum(clearance, 2) * np.sqrt(squares).sum(axis=0)
-    source, order = Source(triangles, len(uv), areas, cotangents(squares), areas * 0 + 1).reordered()
+    source, order = Source(
+        triangles, len(uv), areas, cotangents(squares), areas * 0 + 1
+    ).reordered()
     wraps = np.asarray(plane.wraps)[:, source.origins]
     near = grow(triangles, mask_of(triangles[clearance <= 1], len(uv)), 8)
-    newton = Newton(source, lifted(uv)[order], Plane((plane.free & near)[:, order], wraps), progress)
+    newton = Newton(
+        source, lifted(uv)[order], Plane((plane.free & near)[:, order], wraps), progress
+    )
     make_safe(newton, 1.0, 2 * FLOAT32)
     return newton.points[np.argsort(order), :2]

@@ -1,0 +1,109 @@
+"""The core's options as Blender properties, and the panel's own settings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import bpy
+from bpy import props
+
+from ..core import settings
+from .scene import is_mesh
+
+Holder = TypeVar("Holder", bound=type)
+Settings = TypeVar("Settings", bound=settings.Options)
+
+
+def with_options(*groups: type[settings.Options], **others: Any) -> Callable[[Holder], Holder]:
+    """Give an operator or property group a property for each option, and `others`."""
+
+    def decorate(holder: Holder) -> Holder:
+        # An operator must not remember its last values, or a script's call would depend on them.
+        flags = {"SKIP_SAVE"} if issubclass(holder, bpy.types.Operator) else set()
+        declared = [each for group in groups for each in group.declared()]
+        holder.__annotations__ = {
+            name: _property(default, option, flags) for name, default, option in declared
+        } | others
+        return holder
+
+    return decorate
+
+
+def collect(group: type[Settings], holder: Any) -> Settings:
+    values = {name: getattr(holder, name) for name, _, _ in group.declared()}
+    # Blender's floats are single precision. 1.1 should stay 1.1.
+    rounded = {
+        name: float(f"{value:.7g}") for name, value in values.items() if type(value) is float
+    }
+    return group(**values | rounded)
+
+
+def _property(default: Any, option: settings.Option, flags: Any) -> Any:
+    common: dict[str, Any] = {"name": option.label, "description": option.help, "options": flags}
+    if option.choices:
+        items = [(value.upper(), *words) for value, words in option.choices.items()]
+        return props.EnumProperty(items=items, default=default.upper(), **common)
+    if isinstance(default, bool):
+        return props.BoolProperty(default=default, **common)
+    common |= {"min": option.limits[0], "max": option.limits[1], "default": default}
+    if isinstance(default, int):
+        return props.IntProperty(**common)
+    return props.FloatProperty(precision=6 if 0 < default < 1e-3 else 3, step=0.5, **common)
+
+
+def use_modifiers(flags: Any) -> Any:
+    return props.BoolProperty(
+        name="Use Modifiers",
+        description="Map a new copy of the object that has its modifiers applied",
+        options=flags,
+    )
+
+
+def directory(flags: Any) -> Any:
+    return props.StringProperty(
+        name="Folder",
+        description="Where to save the EXR files. If empty, they are packed into the .blend file",
+        subtype="DIR_PATH",
+        options=flags | {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else flags,
+    )
+
+
+@with_options(
+    settings.MapSettings,
+    settings.LayoutSettings,
+    settings.RemeshSettings,
+    settings.MorphSettings,
+    settings.ImageSettings,
+    use_modifiers=use_modifiers(set()),
+    directory=directory(set()),
+    image=props.PointerProperty(type=bpy.types.Image, name="Image", description="A position image"),
+)
+class SEM_PG_scene(bpy.types.PropertyGroup):
+    """The panel's options, as `scene.sem_options`. Clicks use them; scripts pass their own."""
+
+
+@with_options(
+    source=props.IntProperty(name="Vertex", description="A vertex of this mesh", min=0),
+    target=props.IntProperty(name="Target Vertex", description="The vertex that it goes to", min=0),
+)
+class SEM_PG_landmark(bpy.types.PropertyGroup):
+    pass
+
+
+@with_options(
+    target=props.PointerProperty(
+        type=bpy.types.Object,
+        name="Target",
+        description="The mesh to turn into",
+        poll=lambda self, other: is_mesh(other) and other != self.id_data,
+    ),
+    landmarks=props.CollectionProperty(type=SEM_PG_landmark),
+)
+class SEM_PG_object(bpy.types.PropertyGroup):
+    """An object's morph target and landmarks, as `object.sem_options`."""
+
+
+def of(owner: Any) -> Any:
+    """Our property group on a scene or an object."""
+    return owner.sem_options

@@ -1,0 +1,141 @@
+"""From a Blender object to arrays."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import bpy
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+from ..core.errors import MeshError
+from ..core.surface.mesh import Mesh, check_size
+from . import bulk, names, record
+from .scene import mesh_of
+
+if TYPE_CHECKING:
+    from ..core.jobs import Subject
+
+
+class Snapshot(NamedTuple):
+    """An object as it was read. It holds no Blender data, which undo would invalidate."""
+
+    subject: Subject
+    loops: Ints  # (m, 3) the polygon corner behind each triangle corner
+    fingerprint: str
+    uid: int
+    evaluated: bool
+
+    def find(self) -> bpy.types.Object:
+        """The object, provided that it is still as it was read."""
+        obj = next((each for each in bpy.data.objects if each.session_uid == self.uid), None)
+        if obj is None or not obj.users:
+            raise MeshError("The object was deleted meanwhile, so nothing was written.")
+        with source_mesh(obj, self.evaluated) as mesh:
+            same = fingerprint(mesh) == self.fingerprint
+        if not same or not record.same_proportions(scale_of(obj), self.subject.scale):
+            raise MeshError("The mesh was edited meanwhile, so nothing was written. Run it again.")
+        return obj
+
+    def to_local(self, points: Floats) -> Floats:
+        return points @ np.linalg.inv(self.subject.scale)
+
+
+def take(obj: bpy.types.Object, evaluated: bool = False) -> Snapshot:
+    """Read an object that is in Object Mode."""
+    from ..core.jobs import Subject
+    from ..core.stored import StoredMap
+
+    if obj.mode == "EDIT":
+        raise MeshError("This mesh is in Edit Mode through another object. Leave Edit Mode first.")
+    if layer := bpy.context.view_layer:
+        layer.update()  # a script may have just set the transform
+    scale = scale_of(obj)
+    if not np.linalg.cond(scale) < 1e7:
+        raise MeshError("This object is scaled to zero along an axis. Give it a scale first.")
+    with source_mesh(obj, evaluated) as mesh:
+        check_size(len(mesh.vertices), len(mesh.loops) - 2 * len(mesh.polygons))
+        loops = bulk.get(mesh.loop_triangles, "loops", 3, np.int32)
+        polygons = bulk.get(mesh.loop_triangle_polygons, "value", 1, np.int32)
+        arrays = Mesh(rest_positions(mesh) @ scale, bulk.corner_vertices(mesh)[loops], polygons)
+        digest, stored, kept = fingerprint(mesh), None, record.read(mesh)
+        current = kept and kept["fingerprint"] == digest
+        if current and record.same_proportions(kept["scale"], scale) and _has_directions(mesh):
+            extra = np.array(kept["extra"], np.float32).reshape(-1, 3)
+            directions = bulk.get_attribute(mesh, names.DIRECTION)
+            stored = StoredMap(
+                directions, extra, kept["settings"].to_dict(), record.report_of(kept)
+            )
+    subject = Subject(arrays, scale, stored, obj.name)
+    return Snapshot(subject, loops, digest, obj.session_uid, evaluated)
+
+
+def scale_of(obj: bpy.types.Object) -> Floats:
+    """The object's transform without its rotation and mirroring (its polar factor)."""
+    _, stretches, axes = np.linalg.svd(np.nan_to_num(np.array(obj.matrix_world)[:3, :3]))
+    if np.ptp(stretches) < 1e-6 * stretches[0]:  # uniform, but for the rounding of a rotation
+        return np.eye(3) * stretches.mean()
+    return (axes.T * stretches) @ axes
+
+
+def rest_positions(mesh: bpy.types.Mesh) -> Floats:
+    """The reference shape key if there is one, since editing it leaves the vertices behind."""
+    if mesh.shape_keys:
+        return bulk.get(mesh.shape_keys.reference_key.points, "co", 3)
+    return bulk.get_attribute(mesh, "position") if mesh.vertices else np.zeros((0, 3), np.float32)
+
+
+def fingerprint(mesh: bpy.types.Mesh) -> str:
+    digest = hashlib.sha256(rest_positions(mesh))
+    digest.update(bulk.corner_vertices(mesh))
+    digest.update(bulk.get(mesh.polygons, "loop_start", 1, np.int32))
+    return digest.hexdigest()[:32]
+
+
+def selected_vertex(obj: bpy.types.Object, purpose: str) -> int:
+    selected = np.flatnonzero(bulk.get(mesh_of(obj).vertices, "select", 1, bool))
+    if len(selected) != 1:
+        raise MeshError(
+            f'Select exactly one vertex of "{obj.name}" in Edit Mode for the {purpose}. '
+            f"It has {len(selected):,} selected."
+        )
+    return int(selected[0])
+
+
+def evaluated_copy(obj: bpy.types.Object) -> bpy.types.Mesh:
+    """A new mesh with the modifiers applied, but not our preview or our shape key."""
+    keys = mesh_of(obj).shape_keys
+    ours: list[tuple[Any, str, bool]] = [
+        (obj.modifiers.get(names.PREVIEW), "show_viewport", False),
+        (keys and keys.key_blocks.get(names.SHAPE_KEY), "mute", True),
+    ]
+    before = [(item, name, getattr(item, name)) for item, name, _ in ours if item]
+    try:
+        for item, name, value in ours:
+            if item:
+                setattr(item, name, value)
+        graph = bpy.context.evaluated_depsgraph_get()
+        return bpy.data.meshes.new_from_object(
+            obj.evaluated_get(graph), preserve_all_data_layers=True, depsgraph=graph
+        )
+    finally:
+        for item, name, value in before:
+            setattr(item, name, value)
+
+
+@contextmanager
+def source_mesh(obj: bpy.types.Object, evaluated: bool) -> Iterator[bpy.types.Mesh]:
+    mesh = evaluated_copy(obj) if evaluated else mesh_of(obj)
+    try:
+        yield mesh
+    finally:
+        if evaluated:
+            bpy.data.meshes.remove(mesh)
+
+
+def _has_directions(mesh: bpy.types.Mesh) -> bool:
+    found = mesh.attributes.get(names.DIRECTION)
+    return found is not None and (found.data_type, found.domain) == ("FLOAT_VECTOR", "POINT")

@@ -1,0 +1,91 @@
+"""Adding the add-on to Blender, and taking it out again."""
+
+from __future__ import annotations
+
+import atexit
+from collections.abc import Sequence
+from typing import Any
+
+import bpy
+from bpy.app import handlers
+
+from . import buttons, operators, panel_map, panel_uses, properties, running, status
+
+CLASSES: list[Any] = [
+    member
+    for module in (properties, operators, buttons, panel_map, panel_uses)
+    for name, member in vars(module).items()
+    if name.startswith("SEM_")
+]
+OWNERS: dict[Any, Any] = {
+    bpy.types.Scene: properties.SEM_PG_scene,
+    bpy.types.Object: properties.SEM_PG_object,
+}
+HANDLERS: list[Any] = [
+    (handlers.load_pre, running.stop_current),
+    (handlers.load_pre, status.reset),
+    (handlers.depsgraph_update_post, status.on_update),
+    (handlers.undo_post, status.doubt_all),
+    (handlers.redo_post, status.doubt_all),
+]
+_commands: list[Any] = []
+
+
+class SEM_MT_object(bpy.types.Menu):
+    bl_label = "SEM Sphere"
+
+    def draw(self: Any, context: bpy.types.Context) -> None:
+        self.layout.operator_context = "INVOKE_DEFAULT"
+        for name in "parameterize", "check", "remesh", "morph", "geometry_image", "clear":
+            self.layout.operator(f"sem.{name}")
+
+
+def _object_menu(menu: Any, context: bpy.types.Context) -> None:
+    menu.layout.separator()
+    menu.layout.menu("SEM_MT_object", icon="SPHERE")
+
+
+def _uv_menu(menu: Any, context: bpy.types.Context) -> None:
+    menu.layout.separator()
+    menu.layout.operator_context = "INVOKE_DEFAULT"
+    menu.layout.operator("sem.parameterize", text="Map to Sphere (SEM UV)", icon="SPHERE")
+
+
+MENUS = {"VIEW3D_MT_object": _object_menu, "VIEW3D_MT_uv_map": _uv_menu, "IMAGE_MT_uvs": _uv_menu}
+
+
+def _command(arguments: Sequence[str]) -> int:
+    from ..cli import main
+
+    return main(arguments)
+
+
+def register() -> None:
+    for each in (*CLASSES, SEM_MT_object):
+        bpy.utils.register_class(each)
+    for owner, group in OWNERS.items():
+        owner.sem_options = bpy.props.PointerProperty(type=group)
+    for listeners, handler in HANDLERS:
+        listeners.append(handler)
+    for name, draw in MENUS.items():
+        getattr(bpy.types, name).append(draw)
+    _commands.append(bpy.utils.register_cli_command("sem_sphere", _command))
+    atexit.register(unregister)  # Blender 4.5 as a module hangs on exit if classes are left
+
+
+def unregister() -> None:
+    if not _commands:
+        return
+    atexit.unregister(unregister)
+    running.stop_current()
+    status.reset()
+    bpy.utils.unregister_cli_command(_commands.pop())
+    for name, draw in MENUS.items():
+        getattr(bpy.types, name).remove(draw)
+    for listeners, handler in HANDLERS:
+        if handler in listeners:
+            listeners.remove(handler)
+    for owner in OWNERS:
+        del owner.sem_options
+    for each in (SEM_MT_object, *reversed(CLASSES)):
+        bpy.utils.unregister_class(each)

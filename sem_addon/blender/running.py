@@ -1,0 +1,202 @@
+"""Running an operator's tasks: at once for a script, in a worker process for a click."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, Literal
+
+import bpy
+from bpy.app.handlers import persistent
+
+from ..core.errors import MeshError, SolverError
+from ..worker import Worker, WorkerDied
+from . import properties, status
+from .scene import active_mesh, is_mesh, mesh_of, object_mode
+from .task import Task
+
+Result = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
+EXPECTED = (MeshError, SolverError, MemoryError, WorkerDied)  # their text is meant for the user
+TOOLS = ("TRANSFORM_OT", "SCULPT_OT", "PAINT_OT", "MESH_OT")
+
+
+class Run:
+    """Tasks on their way through a worker, one after another."""
+
+    current: Run | None = None
+
+    def __init__(self, operator: str, tasks: list[Task]) -> None:
+        self.operator, self.tasks, self.cancelled = operator, tasks, False
+        self.answers: list[Any] = []  # a result or an exception for each finished task
+        self._worker = Worker(tasks[0].function, tasks[0].arguments)
+        Run.current = self
+
+    def advance(self) -> bool:
+        """Collect a finished task and start the next. True when all are done."""
+        if self._worker.done():
+            try:
+                self.answers.append(self._worker.result())
+            except EXPECTED as error:
+                self.answers.append(error)
+            if len(self.answers) == len(self.tasks):
+                return True
+            task = self.tasks[len(self.answers)]
+            self._worker = Worker(task.function, task.arguments)
+        return False
+
+    def progress(self) -> tuple[str, float]:
+        stage, fraction = self._worker.progress()
+        if len(self.tasks) > 1:
+            stage = f"{self.tasks[len(self.answers)].snapshot.subject.name}: {stage}"
+        return stage, (len(self.answers) + fraction) / len(self.tasks)
+
+    def stop(self) -> None:
+        self.cancelled = True
+        self._worker.close()
+        if Run.current is self:
+            Run.current = None
+
+
+@persistent
+def stop_current(*_: Any) -> None:
+    if Run.current is not None:
+        Run.current.stop()
+
+
+class DirectOperator(bpy.types.Operator):
+    """An operator that is done at once, in Object Mode."""
+
+    bl_options: Any = {"UNDO"}  # noqa: RUF012
+
+    def act(self, context: Any) -> None:
+        raise NotImplementedError
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return is_mesh(context.active_object)
+
+    def execute(self, context: bpy.types.Context) -> Result:
+        try:
+            with object_mode(context):
+                self.act(context)
+        except MeshError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        return {"FINISHED"}
+
+
+class TaskOperator(bpy.types.Operator):
+    """An operator that says which objects it works on, and plans a task for each."""
+
+    bl_options: Any = {"UNDO"}  # noqa: RUF012  # no redo panel: it would solve again without a worker
+
+    def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
+        return [active_mesh(context)]
+
+    def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+        raise NotImplementedError
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        if Run.current is not None:
+            cls.poll_message_set("Wait for the running job, or press Esc to cancel it")
+            return False
+        cls.poll_message_set("Select a mesh object first")
+        return any(map(is_mesh, [context.active_object, *(context.selected_objects or ())]))
+
+    def execute(self, context: bpy.types.Context) -> Result:
+        with object_mode(context):
+            tasks = self._plan_all(context)
+            return self._finish([(task, task.run) for task in tasks])
+
+    def invoke(self, context: Any, event: bpy.types.Event) -> Result:
+        options = properties.of(context.scene)
+        for name in self.properties.bl_rna.properties.keys()[1:]:
+            if hasattr(options, name) and not self.properties.is_property_set(name):
+                setattr(self, name, getattr(options, name))
+        with object_mode(context):
+            tasks = self._plan_all(context)
+        if not tasks:
+            return self._finish([])
+        self._run = Run(type(self).bl_idname, tasks)
+        self._timer = context.window_manager.event_timer_add(0.1, window=context.window)
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: Any, event: bpy.types.Event) -> Result:
+        run = self._run
+        if run.cancelled or (event.type, event.value) == ("ESC", "PRESS"):
+            self.cancel(context)
+            self.report({"INFO"}, "Cancelled. Nothing was changed.")
+            return {"CANCELLED"}
+        # While the user drags or sculpts, the result waits.
+        busy = any(each.bl_idname.startswith(TOOLS) for each in context.window.modal_operators)
+        if event.type != "TIMER" or busy:
+            return {"PASS_THROUGH"}
+        try:
+            done = run.advance()
+        except BaseException:
+            self.cancel(context)
+            raise
+        if not done:
+            stage, fraction = run.progress()
+            context.workspace.status_text_set(f"SEM Sphere: {stage}, {fraction:.0%}. Esc cancels.")
+            status.redraw()
+            return {"PASS_THROUGH"}
+        self.cancel(context)
+        # Stay in Object Mode: only there does one undo step hold the whole change.
+        with object_mode(context, restore=False):
+            pairs = zip(run.tasks, run.answers, strict=True)
+            return self._finish([(task, partial(_deliver, task, answer)) for task, answer in pairs])
+
+    def cancel(self, context: Any) -> None:
+        self._run.stop()
+        context.window_manager.event_timer_remove(self._timer)
+        if context.workspace:
+            context.workspace.status_text_set(None)
+        status.redraw()
+
+    def _plan_all(self, context: bpy.types.Context) -> list[Task]:
+        self._failures, tasks = [], []
+        try:
+            objects = self.objects(context)
+        except MeshError as error:
+            self._failures.append(str(error))
+            return []
+        for obj in objects:
+            try:
+                tasks.append(self.plan(context, obj))
+            except EXPECTED as error:
+                self._failures.append(f"{obj.name}: {error}")
+        return tasks
+
+    def _finish(self, steps: list[tuple[Task, Callable[[], Any]]]) -> Result:
+        """Apply and report. Some failures among successes are warnings; only failures, an error."""
+        summaries = []
+        for task, step in steps:
+            name = task.snapshot.subject.name
+            try:
+                outcome = step()
+            except EXPECTED as error:
+                self._failures.append(f"{name}: {error}")
+                if isinstance(error, MeshError) and error.problems and not task.snapshot.evaluated:
+                    with suppress(MeshError):
+                        status.remember(
+                            mesh_of(task.snapshot.find()), task.snapshot, error.problems
+                        )
+                continue
+            for note in outcome.notes:
+                self.report({"INFO"}, f"{name}: {note}")
+            summaries.append(f"{name}: {outcome.summary}")
+        if summaries:
+            self.report({"INFO"}, "; ".join(summaries))
+        if self._failures:
+            self.report({"WARNING" if summaries else "ERROR"}, "\n".join(self._failures))
+        return {"FINISHED"} if summaries else {"CANCELLED"}
+
+
+def _deliver(task: Task, answer: Any) -> Any:
+    if isinstance(answer, Exception):
+        raise answer
+    return task.apply(answer)

@@ -1,0 +1,26 @@
+"""One piece of work: a call that needs no Blender, and what to do with its result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ..core.progress import ProgressCallback
+from .read import Snapshot
+
+
+class Outcome(NamedTuple):
+    summary: str
+    notes: list[str]
+    product: Any = None  # for the command line
+
+
+class Task(NamedTuple):
+    snapshot: Snapshot
+    function: Callable[..., Any]  # takes the arguments and `progress`
+    arguments: tuple[Any, ...]
+    apply: Callable[[Any], Outcome]  # runs in Object Mode
+
+    def run(self, progress: ProgressCallback | None = None) -> Outcome:
+        """Do it all here and now."""
+        return self.apply(self.function(*self.arguments, progress=progress))

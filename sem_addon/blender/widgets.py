@@ -1,0 +1,57 @@
+"""Pieces that several panels draw."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import bpy
+
+from .running import Run
+from .scene import is_mesh
+
+
+class SidebarPanel(bpy.types.Panel):
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = "SEM"
+
+
+class MeshPanel(SidebarPanel):
+    """Shown for an active mesh, and folded at first."""
+
+    bl_options: Any = {"DEFAULT_CLOSED"}  # noqa: RUF012
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return is_mesh(context.active_object)
+
+
+def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
+    """Labels do not wrap, so break the text to the sidebar's width."""
+    pixels = context.region.width / (context.preferences.system.ui_scale or 1)
+    column = layout.column(align=True)
+    column.scale_y = 0.8
+    for number, line in enumerate(textwrap.wrap(text, max(int((pixels - 85) / 5.9), 16))):
+        column.label(
+            text=line, icon=icon if number == 0 or icon == "NONE" else "BLANK1", translate=False
+        )
+
+
+def fields(layout: Any, owner: Any, *names: str) -> None:
+    column = layout.column()
+    column.use_property_split, column.use_property_decorate = True, False
+    for name in names:
+        column.prop(owner, name)
+
+
+def action(layout: Any, operator: str, icon: str, height: float = 1.2) -> None:
+    """The operator's button, or the progress bar while that operator runs."""
+    row = layout.row(align=True)
+    row.scale_y = height
+    if Run.current is None or Run.current.operator != operator:
+        row.operator(operator, icon=icon)
+        return
+    stage, fraction = Run.current.progress()
+    row.progress(factor=fraction, text=f"{stage}  {fraction:.0%}", translate=False)
+    row.operator("sem.cancel", text="", icon="X")

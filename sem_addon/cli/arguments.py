@@ -1,0 +1,151 @@
+"""The command line's grammar."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ..core import settings
+
+MESH_OUTPUTS = (".blend", ".glb", ".gltf", ".obj", ".ply", ".npz")
+MESH_INPUTS = (*MESH_OUTPUTS, ".stl", ".fbx")
+EXIT_CODES = """exit codes: 0 all done; 1 a file could not be read, solved or written; 2 bad usage;
+3 a mesh cannot be a sphere (and nothing else failed); 130 interrupted"""
+
+
+class UsageError(Exception):
+    """The command cannot start."""
+
+
+class Command(NamedTuple):
+    help: str
+    options: tuple[type[settings.Options], ...] = ()
+    outputs: tuple[str, ...] = MESH_OUTPUTS  # the first is the default
+    inputs: tuple[str, ...] = MESH_INPUTS
+
+
+COMMANDS = {
+    "map": Command("map meshes to the sphere", (settings.MapSettings, settings.LayoutSettings)),
+    "check": Command("list what is wrong with meshes, and write nothing", outputs=()),
+    "remesh": Command("make even quad or triangle meshes", (settings.RemeshSettings,)),
+    "morph": Command("add a shape key that turns a mesh into another", (settings.MorphSettings,)),
+    "geometry-image": Command(
+        "write positions to OUT and normals to OUT.normals.exr",
+        (settings.ImageSettings,),
+        (".exr",),
+    ),
+    "mesh-from-image": Command("make a mesh from a position image", inputs=(".exr",)),
+    "report": Command("write a page on the paper's convergence for a mesh", outputs=(".html",)),
+}
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        "sem-sphere", description="Equal-area maps of meshes onto the sphere.", epilog=EXIT_CODES
+    )
+    choices = parser.add_subparsers(dest="command", required=True)
+    for name, command in COMMANDS.items():
+        sub = choices.add_parser(
+            name, help=command.help, description=command.help, epilog=EXIT_CODES, allow_abbrev=False
+        )
+        _add_files(sub, command)
+        _add_extras(sub, name)
+        for group in command.options:
+            _add_options(sub, group)
+    arguments = parser.parse_args(argv)
+    try:
+        arguments.settings = [
+            group(**{name: getattr(arguments, name) for name, _, _ in group.declared()})
+            for group in COMMANDS[arguments.command].options
+        ]
+    except ValueError as error:
+        raise UsageError(str(error)) from error
+    return arguments
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
+    return int(text)
+
+
+def _add_files(parser: argparse.ArgumentParser, command: Command) -> None:
+    add = parser.add_argument
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="IN",
+        help=f"files ({' '.join(command.inputs)}) or folders",
+    )
+    if command.outputs:
+        add(
+            "-o",
+            "--output",
+            required=True,
+            metavar="OUT",
+            help="a file, or a folder for several inputs",
+        )
+        formats = [suffix[1:] for suffix in command.outputs]
+        add(
+            "--format",
+            choices=formats,
+            help=f"of the files in an output folder (default: {formats[0]})",
+        )
+        add("--skip-existing", action="store_true", help="leave inputs whose output exists")
+        add(
+            "--overwrite-input",
+            action="store_true",
+            help="allow an output to replace its own input",
+        )
+    add("--jobs", type=_positive, default=1, metavar="N", help="files to work on at once")
+    add("--json", action="store_true", help="print one JSON line for each mesh")
+    add("--object", metavar="NAME", help="of a file's meshes, take only this one")
+
+
+def _add_extras(parser: argparse.ArgumentParser, name: str) -> None:
+    add = parser.add_argument
+    if name in ("map", "morph"):
+        add(
+            "--apply-shape",
+            action="store_true",
+            help="export the new shape itself, not the mesh; for OBJ and PLY",
+        )
+    if name in ("map", "check"):
+        add(
+            "--use-modifiers", action="store_true", help="work on a copy with the modifiers applied"
+        )
+    if name == "morph":
+        add(
+            "--target",
+            type=Path,
+            required=True,
+            metavar="FILE",
+            help="holds the one mesh to turn into",
+        )
+        add("--landmarks", default="", metavar="PAIRS", help='vertices to match, as "12:40,7:3"')
+    if name == "report":
+        add(
+            "--sweeps",
+            type=_positive,
+            default=300,
+            metavar="N",
+            help="sweeps to follow (default: 300)",
+        )
+
+
+def _add_options(parser: argparse.ArgumentParser, group: type[settings.Options]) -> None:
+    for name, default, option in group.declared():
+        flag, help = f"--{name.replace('_', '-')}", f"{option.help} (default: {default})"
+        if option.choices:
+            parser.add_argument(
+                flag, type=str.lower, choices=list(option.choices), default=default, help=help
+            )
+        elif isinstance(default, bool):
+            parser.add_argument(
+                flag, action=argparse.BooleanOptionalAction, default=default, help=help
+            )
+        else:
+            parser.add_argument(flag, type=type(default), default=default, metavar="N", help=help)

@@ -1,0 +1,140 @@
+"""One self-contained page on how the three methods and the paper's iteration do on a mesh."""
+
+from __future__ import annotations
+
+import base64
+import time
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+
+import numpy as np
+
+from ..core.convergence.analysis import Convergence, analyze_convergence
+from ..core.errors import SolverError
+from ..core.progress import Progress, ProgressCallback
+from ..core.settings import MapSettings
+from ..core.sphere_map import SphereMap, map_mesh
+from ..core.surface.mesh import Mesh, validated
+from . import report_plots
+
+METHODS = {"conformal": "Conformal", "sem": "The paper's SEM", "auto": "SEM Sphere's default"}
+MEANINGS = {
+    "r_linear": "The steps shrink by a steady factor, as case (i) of the paper's Theorem 3.6 has it.",
+    "quasi_periodic": "The iterates keep moving within one region: case (ii) of the paper's theorem.",
+    "drifting": "The steps do not shrink, and lead one way. Neither case of the paper's theorem shows.",
+    "undecided": "The steps neither shrink steadily, nor recur, nor lead one way within these sweeps.",
+}
+STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
+  color: #222; background: #fff; overflow-wrap: anywhere }
+img { max-width: 100% } div { overflow-x: auto } table { border-collapse: collapse }
+th, td { padding: .3rem .7rem; border-bottom: 1px solid #ddd; text-align: right; white-space: nowrap }
+th:first-child, td:first-child { text-align: left }
+"""
+
+
+def write_report(
+    path: Path, file: str, name: str, mesh: Mesh, sweeps: int, progress: ProgressCallback
+) -> str:
+    """Write the page, and return the verdict in words."""
+    mesh, whole = validated(*mesh), Progress(progress)
+    maps, rows = {}, []
+    for done, (method, label) in enumerate(METHODS.items()):
+        started = time.perf_counter()
+        maps[label] = map_mesh(mesh, MapSettings(method), whole.span(done / 6, (done + 1) / 6))
+        rows.append([label, *_figures(maps[label]), f"{time.perf_counter() - started:.2f}"])
+    try:
+        later = whole.span(0.5, 1)
+        found = analyze_convergence(
+            *mesh[:2], sweeps=sweeps, progress=lambda stage, done: later.span(0, 1, stage)(done)
+        )
+        verdict, convergence = str(found.verdict), _convergence(found)
+    except SolverError as error:
+        verdict, convergence = "breaks down", _paragraph(str(error))
+
+    logs = {label: np.log(result.stretch) for label, result in maps.items()}
+    spheres = {label: (maps[label].positions, logs[label]) for label in maps}
+    repairs = " ".join(f"{each.repair}." for each in maps[METHODS["auto"]].report.repairs)
+    heads = (
+        "Method",
+        "Mean \u2212 1",
+        "SD",
+        "Area error",
+        "Worst",
+        "Shear",
+        "Folds",
+        "4\u03c0 \u2212 E",
+        "Seconds",
+    )
+    page = [
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>SEM Sphere: {escape(file)}</title><style>{STYLE}</style><h1>{escape(file)}</h1>",
+        _paragraph(
+            f"{name}: {len(mesh.vertices):,} vertices, {len(mesh.triangles):,} triangles. {repairs}"
+        ),
+        "<h2>Three maps</h2>",
+        _table(heads, rows),
+        _paragraph(
+            "The stretch factor is source area over image area. Area error is the area-weighted SD "
+            "of its inverse. Shear is 1 for a map that keeps angles."
+        ),
+        _image(
+            report_plots.surfaces(*mesh[:2], spheres),
+            "The mesh and its spheres, coloured by stretch",
+        ),
+        _image(report_plots.histogram(logs), "Histograms of the stretch factor"),
+        f"<h2>The paper's iteration: {escape(verdict)}</h2>{convergence}</html>",
+    ]
+    path.write_text("\n".join(page), "utf-8", errors="replace")
+    return verdict
+
+
+def _figures(result: SphereMap) -> list[str]:
+    report = result.report
+    small = (f"{value:.1e}" for value in (report.mean - 1, report.sd, report.weighted_sd))
+    return [
+        *small,
+        f"{report.worst:.3g}",
+        f"{report.shear:.2f}",
+        f"{report.folds:,}",
+        f"{4 * np.pi - report.energy:.1e}",
+    ]
+
+
+def _convergence(found: Convergence) -> str:
+    ending = "until it broke down" if found.broke_down else "with no stopping test"
+    radius = "did not settle" if np.isnan(found.sweep_radius) else f"is {found.sweep_radius:.4f}"
+    return "\n".join(
+        [
+            _paragraph(
+                f"{MEANINGS[found.verdict.kind]} It ran {len(found.energy)} sweeps, {ending}. Over the "
+                f"second half, each step was {found.verdict.rate:.4f} times the one before. The "
+                f"spectral radius of the last sweep's error transfer {radius}; below 1, errors die out."
+            ),
+            _table(list(found.sizes), [[f"{size:,}" for size in found.sizes.values()]]),
+            _paragraph(
+                "I and B are the interior and boundary sets, of sizes n and m; 1 is south and 2 north. "
+                "h* is the last iterate, so that curve falls at its end whether or not h converges."
+            ),
+            _image(report_plots.convergence(found), "Convergence plots"),
+        ]
+    )
+
+
+def _paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
+
+
+def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def row(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return (
+        f"<div><table>{row('th', heads)}{''.join(row('td', cells) for cells in rows)}</table></div>"
+    )
+
+
+def _image(png: bytes, description: str) -> str:
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
