@@ -54,9 +54,8 @@ class Edit:
         bulk.put_attribute(mesh, name, values)
 
     def seams(self, marked: Floats) -> None:
-        edges = self.mesh.edges
-        self._undo.callback(bulk.put, edges, "use_seam", bulk.get(edges, "use_seam", 1, bool), bool)
-        bulk.put(edges, "use_seam", marked, bool)
+        name = "uv_seam" if bpy.app.version >= (4, 5) else ".uv_seam"
+        self.attribute(name, "BOOLEAN", "EDGE", marked)
 
     def shape_key(self, name: str, points: Floats) -> bpy.types.ShapeKey:
         """A new key starts at 0, so the object looks as before. An old one keeps its value."""

@@ -122,7 +122,7 @@ def _problems(box: Any, context: Any, problems: Any) -> None:
     for index, problem in enumerate(problems):
         row = box.row()
         text = problem.message.removeprefix("This mesh has ") if problem.repair else str(problem)
-        paragraph(row, context, text, "TOOL_SETTINGS" if problem.repair else "ERROR")
+        paragraph(row, context, text, "TOOL_SETTINGS" if problem.repair else "ERROR", inset=40)
         if len(problem.vertices) + len(problem.edges) + len(problem.triangles):
             button = row.operator("sem.select_problem", text="", icon="RESTRICT_SELECT_OFF")
             button.index = index

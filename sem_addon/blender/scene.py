@@ -78,7 +78,8 @@ def add_object(mesh: bpy.types.Mesh, beside: bpy.types.Object | None = None) -> 
         obj.parent = beside.parent  # a parent can shear, which the object alone could not
         obj.matrix_parent_inverse = beside.matrix_parent_inverse
         obj.matrix_world = beside.matrix_world
-    if obj.name not in context.view_layer.objects:
+    context.view_layer.update()
+    if obj.name not in context.view_layer.objects:  # its collection is excluded
         context.scene.collection.objects.link(obj)
     for other in context.selected_objects:
         other.select_set(False)

@@ -27,12 +27,12 @@ class MeshPanel(SidebarPanel):
         return is_mesh(context.active_object)
 
 
-def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
+def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE", inset: int = 0) -> None:
     """Labels do not wrap, so break the text to the sidebar's width."""
     pixels = context.region.width / (context.preferences.system.ui_scale or 1)
     column = layout.column(align=True)
     column.scale_y = 0.8
-    for number, line in enumerate(textwrap.wrap(text, max(int((pixels - 85) / 5.9), 16))):
+    for number, line in enumerate(textwrap.wrap(text, max(int((pixels - 85 - inset) / 5.9), 16))):
         column.label(
             text=line, icon=icon if number == 0 or icon == "NONE" else "BLANK1", translate=False
         )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
-from .errors import Problem, SolverError, counted, explain_memory
+from .errors import MeshError, Problem, SolverError, counted, explain_memory
 from .geometry import best_rotation, covers_once, determinants, triangle_areas, unit
 from .progress import Progress, ProgressCallback
 from .report import Report, measure_faces, summarize
@@ -42,6 +42,10 @@ class Spheres(NamedTuple):
             (determinants(points, part.triangles) > 0).all() and covers_once(points, part.triangles)
             for part, points in self.pairs()
         )
+
+    def require_fold_free(self) -> None:
+        if not self.is_fold_free():
+            raise MeshError("This sphere has folds. Map the mesh again with the Automatic method.")
 
     def in_place(self) -> list[Floats]:
         """Each part's sphere at the part's own area and centroid."""

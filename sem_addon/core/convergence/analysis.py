@@ -44,7 +44,7 @@ class Convergence:
     sweep_radius: float  # spectral radius of the last sweep's error transfer
     product_radii: dict[int, float]  # the same for the product of the first k sweeps
     verdict: Verdict
-    broke_down: bool  # whether a singular system ended the sweeps early
+    broke_down: bool  # whether a singular system or a collapse ended the sweeps early
 
 
 @explain_memory()
@@ -75,7 +75,10 @@ def analyze_convergence(
     areas = source.areas * (SPHERE_AREA / source.areas.sum())
     images = np.array([triangle_areas(sweep.points, source.triangles) for sweep in run])
     stretch, k = areas / np.maximum(images, 1e-100), np.arange(1, len(run))
-    sides = charts(halves, source.size)
+    sides, broke_down = charts(halves, source.size), len(run) <= sweeps
+    verdict = classify(np.array([to_plane(sweep.points, sides) for sweep in run]).view(float))
+    if broke_down:  # however steadily it went there, a collapse is no limit worth the name
+        verdict = verdict._replace(kind="drifting")
 
     radii, linear = {}, list[LinearSweep]()
     for count in (count for count in PRODUCTS if count < len(run)):
@@ -91,8 +94,8 @@ def analyze_convergence(
         r_linear={name: abs(h[1:] - h[-1]).max(axis=1) ** (1 / k) for name, h in sets.items()},
         sweep_radius=spectral_radius([LinearSweep(source, run[-2].points, halves)]),
         product_radii=radii,
-        verdict=classify(np.array([to_plane(sweep.points, sides) for sweep in run]).view(float)),
-        broke_down=len(run) <= sweeps,
+        verdict=verdict,
+        broke_down=broke_down,
     )
 
 
@@ -102,7 +105,7 @@ def _iterate(source: Source, radius: float, count: int, progress: Progress) -> l
     with suppress(SingularMatrix):
         every = sem.sweeps(source, conformal_map(source, radius), radius)
         for sweep in islice(every, sem.SETTLING_SWEEPS - 1, sem.SETTLING_SWEEPS + count):
-            if triangle_areas(sweep.points, source.triangles).sum() < sem.COLLAPSED:
+            if sem.has_collapsed(triangle_areas(sweep.points, source.triangles)):
                 break
             run.append(sweep)
             progress(len(run) / count)

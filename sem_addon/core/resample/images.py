@@ -42,6 +42,7 @@ def sample_image(spheres: Spheres, settings: ImageSettings, progress: Progress) 
             f"A geometry image holds one surface, and this mesh has {len(spheres.points)} separate "
             "parts. Use Mesh > Separate > By Loose Parts, and make an image of each."
         )
+    spheres.require_fold_free()
     sampler, size = Sampler(spheres), settings.size
     part = sampler.part
     values = np.hstack([part.vertices, vertex_normals(part.vertices, part.triangles)])

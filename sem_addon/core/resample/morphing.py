@@ -49,6 +49,8 @@ def morph_spheres(
         raise ValueError("Landmarks must be pairs of vertex indices: (source, target).")
     pairs = pairs.reshape(-1, 2).astype(np.int64)
     starts, ends = _own(source, pairs[:, 0], "source"), _own(target, pairs[:, 1], "target")
+    source.require_fold_free()
+    target.require_fold_free()
     origin, goal = Sampler(source), Sampler(target)
     aligning = progress.span(0, 0.5, "Aligning the spheres")
     points = origin.points @ align(origin, goal, origin.points[starts], goal.points[ends], aligning)

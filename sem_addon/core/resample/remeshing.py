@@ -59,6 +59,7 @@ def remesh(
 
 @explain_memory()
 def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progress) -> Remesh:
+    spheres.require_fold_free()
     parts = spheres.surface.parts
     shares = np.array([part.areas.sum() for part in parts])
     shares /= shares.sum()

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
-from ..errors import MeshError
 from ..geometry import unit
 from ..sphere_map import SphereMap, Spheres
 from ..topology import next_half
@@ -39,9 +38,9 @@ def joined(samples: Sequence[Samples]) -> Samples:
 
 
 class Sampler:
+    """For one part of fold-free spheres."""
+
     def __init__(self, spheres: Spheres, index: int = 0) -> None:
-        if not spheres.is_fold_free():
-            raise MeshError("This sphere has folds. Map the mesh again with the Automatic method.")
         self.part, self.points = spheres.pairs()[index]
         self.locator = Locator(self.points, self.part.triangles, self.part.twins)
         self._input_triangles = spheres.surface.mesh.triangles
@@ -72,4 +71,5 @@ def locate(sphere: SphereMap, directions: ArrayLike, part: int = 0) -> Samples:
         raise ValueError("Every direction must be finite and not zero.")
     if not 0 <= part < sphere.report.parts:
         raise ValueError(f"part must be from 0 to {sphere.report.parts - 1}, not {part}.")
+    sphere._spheres.require_fold_free()
     return Sampler(sphere._spheres, part).sample(unit(wanted / abs(wanted).max(axis=1)[:, None]))

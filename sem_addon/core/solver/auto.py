@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..arrays import Floats
+from ..errors import SolverError
 from ..geometry import covers_once
 from ..progress import Progress
 from .energy import Barrier, Elastic
 from .image import FLAT
 from .newton import Newton
-from .refine import Ramp, descend, make_safe
+from .refine import TOO_THIN, Ramp, descend, make_safe
 from .sem import Solution, stretch_energy
 from .source import Source
 from .starts import projected_start, swept_start
@@ -22,6 +24,7 @@ TOLERANCE = 0.005
 QUICK_RELAX = Ramp(Elastic, 30, 300, 0.015)
 SLOW_RELAX = Ramp(Elastic, 20, 1000, 0.001, hasty=False)
 UNEVEN = 0.1  # sweeps that end above this area error have met a limb with few vertices around it
+SETTLED = 0.01  # a first attempt below it needs no second
 LOCKED = 0.05  # a refined map above it sits in one of many local minima
 SMALL = 1000  # vertices: so few always have many minima, and more attempts cost little
 RETRY_BUDGET = 30_000  # vertices that the retries may solve between them, if one is no more
@@ -44,17 +47,16 @@ def solve(
     sweeps = len(history)
     search = _Search(vertices, source, rounding, history)
 
-    if swept is not None:
-        search.quick(swept, stiffness, refining.span(0, 0.8))
-    if swept is None or source.size <= SMALL:
-        span = refining.span(0 if swept is None else 0.8, 0.85)
-        if (projected := projected_start(vertices, source)) is not None:
-            search.patient(projected, stiffness, span)
-        if not search.attempts or search.best.error > 1e-3:
-            search.patient(None, stiffness, span)
+    small, rough = source.size <= SMALL, swept is None or search.error_of(swept) > UNEVEN
+    if (small or rough) and (projected := projected_start(vertices, source)) is not None:
+        search.patient(projected, stiffness, refining.span(0, 0.3))
+    if swept is not None and (small or search.error > SETTLED):
+        search.quick(swept, stiffness, refining.span(0, 0.8), relax_first=rough)
+    if not search.attempts or (small and search.error > SETTLED / 10):
+        search.patient(None, stiffness, refining.span(0.8 if small else 0, 0.85))
     retries = 0 if quality == "low_shear" else min(max(RETRY_BUDGET // source.size, 1), 4)
     for done in range(retries):
-        if search.best.error > LOCKED:
+        if search.error > LOCKED:
             span = refining.span(0.85, 1).span(done / retries, (done + 1) / retries)
             if done == 1 and swept is not None:  # once afresh, in case the first choice was poor
                 start = search.relax(swept, SLOW_RELAX, span.span(0, 0.5))
@@ -85,19 +87,28 @@ class _Search:
 
         On a small mesh the last bit of accuracy costs much shear, so there more are in the running.
         """
+        if not self.attempts:
+            raise SolverError(TOO_THIN)
         slack = 1.2 if self._source.size <= SMALL else 1.0
         enough = slack * min(each.error for each in self.attempts) + 1e-6
         return min((each for each in self.attempts if each.error <= enough), key=lambda a: a.shear)
 
-    def quick(self, start: Floats, stiffness: float, progress: Progress) -> None:
+    @property
+    def error(self) -> float:
+        return self.best.error if self.attempts else math.inf
+
+    def error_of(self, points: Floats) -> float:
+        self._newton.restart(points)
+        return self._newton.area_error()
+
+    def quick(self, start: Floats, stiffness: float, progress: Progress, relax_first: bool) -> None:
         """The usual way: from a good start, straight up to the stiffness."""
-        self._newton.restart(start)
-        if self._newton.area_error() > UNEVEN:
+        if relax_first:
             start = self.relax(start, QUICK_RELAX, progress.span(0, 0.3))
             progress = progress.span(0.3, 1)
         self._unfold(start, progress.span(0, 0.05))
         ramp = Ramp(Barrier, 100, stiffness, TOLERANCE)
-        self.attempts.append(self._refine(ramp, progress.span(0.05, 1)))
+        self.attempts.extend(self._refine(ramp, progress.span(0.05, 1)))
 
     def patient(self, start: Floats | None, stiffness: float, progress: Progress) -> None:
         """Converge at each stiffness from the softest up. Each stage is an attempt."""
@@ -142,13 +153,13 @@ class _Search:
         stages = ramp.stages()
         for done, stiffness in enumerate(stages):
             span = progress.span(done / len(stages), (done + 1) / len(stages))
-            yield self._refine(ramp._replace(first=stiffness, last=stiffness), span)
+            yield from self._refine(ramp._replace(first=stiffness, last=stiffness), span)
 
-    def _refine(self, ramp: Ramp, progress: Progress) -> Attempt:
-        converged = self._descend(ramp, progress)
-        make_safe(self._newton, ramp.last, self._rounding)
-        newton = self._newton
-        return Attempt(newton.points, newton.area_error(), newton.shear(), converged)
+    def _refine(self, ramp: Ramp, progress: Progress) -> Iterator[Attempt]:
+        """One attempt, or none if its thinnest triangles cannot be made safe."""
+        converged, newton = self._descend(ramp, progress), self._newton
+        if make_safe(newton, ramp.last, self._rounding):
+            yield Attempt(newton.points, newton.area_error(), newton.shear(), converged)
 
     def _descend(self, ramp: Ramp, progress: Progress) -> bool:
         def on_step(fraction: float) -> None:

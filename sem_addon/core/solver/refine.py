@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import SolverError
 from ..geometry import perimeters
 from .energy import Barrier, Energy
 from .image import FLAT, SIGNED
@@ -18,6 +17,10 @@ WINDOW = 4  # steps over which the gain is averaged, as one short step proves no
 MAX_STEPS = 150  # per stiffness: a guard against endless creeping
 # How far rounding to float32 can move a point of length 1, twice over for safety.
 FLOAT32 = 2.0**-23
+TOO_THIN = (
+    "Some faces come out too thin to survive single precision. Move the mesh close to its "
+    "origin (Object > Set Origin), or remove its slivers (Mesh > Clean Up)."
+)
 
 
 class Ramp(NamedTuple):
@@ -59,19 +62,16 @@ def descend(newton: Newton, ramp: Ramp, on_step: Callable[[float], bool | None])
     return converged
 
 
-def make_safe(newton: Newton, stiffness: float, rounding: float) -> None:
-    """Widen every triangle that moving its corners by `rounding` could fold."""
+def make_safe(newton: Newton, stiffness: float, rounding: float) -> bool:
+    """Widen every triangle that moving its corners by `rounding` could fold. False if in vain."""
     for _ in range(60):
         corners = newton.domain.corners(newton.points.T, newton.source.triangles.T, slice(None))
         needed = rounding * perimeters(corners)
         if (newton.measures[SIGNED] > needed).all():
-            return
+            return True
         thin = newton.measures[SIGNED] < 2 * needed
         least = needed[thin] / (newton.shares[thin] * newton.measures[FLAT].sum())
         guard = newton.weights.guard
         guard[thin] = np.maximum(3 * guard[thin], least * newton.shares.mean())
         newton.step(Barrier(stiffness))
-    raise SolverError(
-        "Some faces come out too thin to survive single precision. Move the mesh close to its "
-        "origin (Object > Set Origin), or remove its slivers (Mesh > Clean Up)."
-    )
+    return False

@@ -19,7 +19,6 @@ SETTLING_SWEEPS = 3  # the index sets are chosen anew in these, then fixed
 # A trace of the source's own weights. Where a limb has shrunk to rounding noise, the stretch
 # weights are noise too, and would tangle it for good.
 TRACE = 1e-12
-COLLAPSED = 1e-6  # an image of less area has shrunk to a point
 
 
 class Sweep(NamedTuple):
@@ -51,6 +50,11 @@ def weights_from_squares(source: Source, squares: Floats) -> Floats:
 def stretch_energy(source_areas: Floats, image_areas: Floats) -> float:
     """The paper's E_S: the sum of image area^2 / source area, the source scaled to area 4 pi."""
     return float((image_areas**2 / source_areas).sum() * source_areas.sum() / SPHERE_AREA)
+
+
+def has_collapsed(image_areas: Floats) -> bool:
+    """Whether most of the mesh has shrunk to a point, from which the sweeps do not recover."""
+    return bool(np.quantile(image_areas, 0.75) < 1e-8 * SPHERE_AREA / len(image_areas))
 
 
 def sweeps(source: Source, points: Floats, radius: float) -> Iterator[Sweep]:
@@ -89,7 +93,7 @@ def minimize_stretch(
         image_areas = triangle_areas(sweep.points, source.triangles)
         history.append(stretch_energy(source.areas, image_areas))
         progress(len(history) / max_sweeps)
-        if image_areas.sum() < COLLAPSED:
+        if has_collapsed(image_areas):
             break
         if (unevenness := history[-1] / image_areas.sum() ** 2) < least:
             best, least = sweep.points, unevenness

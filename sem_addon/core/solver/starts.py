@@ -49,6 +49,6 @@ def projected_start(vertices: Floats, source: Source) -> Floats | None:
     centred = vertices - mass @ vertices
     spreads, axes = np.linalg.eigh((centred.T * mass) @ centred)
     points = unit(centred @ (axes / np.sqrt(spreads + 1e-12 * spreads.max())) @ axes.T)
-    star_shaped = (determinants(points, source.triangles) > 0).mean() > 0.9
+    star_shaped = (determinants(points, source.triangles) > 0).mean() > 0.97
     valid = points.any(axis=1).all() and covers_once(points, source.triangles)
     return points if star_shaped and valid else None

@@ -22,8 +22,12 @@ from .disc import Disc, cut_disc
 from .tutte import average, mean_value_weights
 
 WASTE = 0.012  # the most of the island that caps may take, and padding likewise
-RAMP = Ramp(Barrier, 300, 4000, 0.004)
+QUICK = Ramp(Barrier, 300, 4000, 0.004)
+PATIENT = Ramp(Barrier, 4, 4000, 0.002)
+LAST_RESORT = Ramp(Barrier, 16, 16000, 0.0005, hasty=False)
+FAR = 1.0  # the area error of a first layout from which a stiff start would jam
 EVEN_ENOUGH = 0.02  # area error; or 1.5 times the sphere's, if that is more
+NO_VERTEX = 0.9  # a pole has none if none reaches this height
 SQUARE = np.array([[1, 0], [1, 1], [0, 1], [0, 0], [1, 0]])  # side 0 is the +x side
 
 
@@ -35,7 +39,10 @@ def large_opening(part: Part) -> int | None:
 
 def atlas(part: Part, points: Floats, size: Floats, progress: Progress) -> Floats:
     """Corner UVs (r, 3, 2) within [0, size]. Any large opening must be at the south pole."""
-    disc = cut_disc(part, points, large_opening(part))
+    opening, heights = large_opening(part), points[:, 2]
+    if opening is None and heights.min() > -NO_VERTEX and heights.max() > NO_VERTEX:
+        points = points * [1, -1, -1]  # cuts cannot meet inside a polygon, such as a cone's base
+    disc = cut_disc(part, points, opening)
     progress(0.1)
     source = _source(part, disc)
     uv = _first_layout(disc, to_square(points)[part.triangles[disc.kept]], source.size) * size
@@ -56,22 +63,27 @@ def atlas(part: Part, points: Floats, size: Floats, progress: Progress) -> Float
         waste = newton.measures[FLAT, virtual].sum() / newton.measures[FLAT].sum()
         return newton.area_error() < goal and waste < 3 * WASTE
 
-    descend(newton, RAMP, good_enough)
-    make_safe(newton, RAMP.last, 1.5 * FLOAT32)  # the island may yet be scaled down a little
+    descend(newton, QUICK if newton.area_error() < FAR else PATIENT, good_enough)
+    if not good_enough(1):
+        descend(newton, LAST_RESORT, good_enough)
+    make_safe(newton, QUICK.last, 1.5 * FLOAT32)  # the island may yet be scaled down a little
     return newton.points[np.argsort(order), :2][disc.triangles[: len(part.real)]]
 
 
 def _source(part: Part, disc: Disc) -> Source:
+    """Caps, padding and faces without area get targets that are small, but not hard to meet."""
     whole = Source.of(part.vertices, part.triangles, part.importance)
-    count, real = len(disc.kept), len(part.real)
+    count, real, mean = len(disc.kept), len(part.real), part.areas.mean()
     size, padding = disc.triangles.max() + 1, disc.triangles[count:]
     nearby = vertex_areas(disc.triangles[:count], whole.areas[disc.kept], size)
-    areas = np.r_[whole.areas[disc.kept], 0.2 * nearby[padding].max(axis=1)]
+    areas = np.r_[whole.areas[disc.kept], 0.2 * np.maximum(nearby[padding].max(axis=1), mean)]
     for virtual in areas[real:count], areas[count:]:
         virtual *= min(1, WASTE * part.areas.sum() / (virtual.sum() + 1e-300))
+    counts = np.r_[~part.negligible, np.zeros(len(areas) - real, bool)]
+    areas[~counts] = np.maximum(areas[~counts], 0.005 * mean)
     shapes = np.hstack([whole.cotangents[:, disc.kept], np.full((3, len(padding)), 3**-0.5)])
-    importance = np.where(np.arange(len(areas)) < real, 1, CAP_IMPORTANCE)
-    return Source(disc.triangles, size, areas, shapes, importance)
+    shapes[:, :real][:, part.negligible] = 3**-0.5
+    return Source(disc.triangles, size, areas, shapes, np.where(counts, 1, CAP_IMPORTANCE))
 
 
 def _on_square(places: Floats) -> Floats:

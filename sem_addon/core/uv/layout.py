@@ -34,6 +34,7 @@ def unwrap(
     settings = LayoutSettings(uv_layout, kinds[0], kinds[1], vertices[0], vertices[1], margin)
     if settings.uv_layout == "none":
         raise ValueError("uv_layout must be atlas, cylindrical or equirectangular, not 'none'.")
+    sphere._spheres.require_fold_free()
     return lay_out(sphere._spheres, settings, Progress(progress))
 
 

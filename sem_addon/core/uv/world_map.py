@@ -40,6 +40,8 @@ def world_map(part: Part, points: Floats, equal_area: bool, progress: Progress) 
     # Each polygon at a pole gets a vertex of its own there, and padding fills the gaps between.
     owners = np.r_[part.polygons, part.polygons.max() + 1 + np.arange(len(part.caps))]
     others = np.where(at_pole, 0, u[part.triangles] + wraps).sum(axis=1) / (~at_pole).sum(axis=1)
+    for tail, head, aside in (north, south, -0.125), (south, north, 0.125):
+        others[np.flatnonzero((tails == tail) & (heads == head)) // 3] += aside  # pole to pole
     triangles, gaps, gap_wraps = part.triangles.copy(), [], []
     for pole, top in (south, 0), (north, 1):
         direction = 1 if top else -1

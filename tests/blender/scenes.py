@@ -1,0 +1,85 @@
+"""Making and reading Blender objects through Blender's plain API, not the add-on's helpers."""
+
+import bpy
+import numpy as np
+
+from .. import measures, shapes
+
+
+def add(name="Blob", mesh=None):
+    vertices, faces = mesh or shapes.blob(600)
+    data = bpy.data.meshes.new(name)
+    data.from_pydata(np.asarray(vertices).tolist(), [], np.asarray(faces).tolist())
+    obj = bpy.data.objects.new(name, data)
+    bpy.context.collection.objects.link(obj)
+    return activate(obj)
+
+
+def activate(obj):
+    for other in bpy.context.selected_objects:
+        other.select_set(False)
+    obj.select_set(True)
+    bpy.context.view_layer.objects.active = obj
+    return obj
+
+
+def primitive(name, **options):
+    getattr(bpy.ops.mesh, f"primitive_{name}_add")(**options)
+    return bpy.context.object
+
+
+def column(items, field):
+    values = (getattr(item, field) for item in items)
+    return np.array([value[:] if hasattr(value, "__len__") else value for value in values])
+
+
+def vertices(obj):
+    return column(obj.data.vertices, "co")
+
+
+def triangles(obj):
+    return column(obj.data.loop_triangles, "vertices")
+
+
+def key(obj, name="SEM Sphere"):
+    return column(obj.data.shape_keys.key_blocks[name].data, "co")
+
+
+def uvs(obj, name="SEM UV"):
+    return column(obj.data.uv_layers[name].uv, "vector")[column(obj.data.loop_triangles, "loops")]
+
+
+def in_world(obj, points):
+    bpy.context.view_layer.update()
+    matrix = np.array(obj.matrix_world)
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def centroid(points, faces):
+    return np.average(points[faces].mean(axis=1), axis=0, weights=measures.areas(points[faces]))
+
+
+def assert_round(obj):
+    """The shape key is a fold-free sphere of the mesh's own area and centroid, in the world."""
+    faces, rest, sphere = triangles(obj), in_world(obj, vertices(obj)), in_world(obj, key(obj))
+    outward = faces[:, ::-1] if obj.matrix_world.is_negative else faces
+    measures.assert_bijective(sphere - centroid(rest, faces), outward)
+    assert np.isclose(measures.areas(sphere[faces]).sum(), measures.areas(rest[faces]).sum(), rtol=1e-4)
+    return measures.area_error(rest[faces], sphere[faces])
+
+
+def state(obj):
+    """All that a user could notice of a mesh, to compare with ==."""
+    mesh, layers = obj.data, {}
+    for attribute in mesh.attributes:
+        if not attribute.name.startswith((".select", ".vs", ".es", ".pn", ".uv_select")) and len(attribute.data):
+            field = next(name for name in ("value", "vector", "color") if hasattr(attribute.data[0], name))
+            layers[attribute.name] = column(attribute.data, field).tolist()
+    keys = mesh.shape_keys.key_blocks if mesh.shape_keys else ()
+    return {
+        "attributes": layers,
+        "keys": {block.name: (block.value, key(obj, block.name).tolist()) for block in keys},
+        "properties": {name: mesh[name].to_dict() for name in mesh.keys()},  # noqa: SIM118
+        "materials": [slot.name for slot in obj.material_slots],
+        "active": (getattr(mesh.uv_layers.active, "name", None), mesh.color_attributes.active_color_name),
+    }

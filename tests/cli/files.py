@@ -1,0 +1,66 @@
+"""Running the command, and writing small input files by hand."""
+
+import json
+import struct
+import subprocess
+import sys
+
+import numpy as np
+
+from .. import shapes
+
+COMMAND = [sys.executable, "-m", "sem_addon.cli"]
+MESH = shapes.blob(120)
+
+
+def run(*arguments, code=0):
+    """The command's JSON lines."""
+    done = subprocess.run([*COMMAND, *map(str, arguments), "--json"], capture_output=True, text=True)
+    assert done.returncode == code, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()] if code != 2 else done.stderr
+
+
+def obj(mesh=MESH):
+    lines = [f"v {x:.7f} {y:.7f} {z:.7f}" for x, y, z in mesh[0]]
+    return "\n".join(lines + [f"f {a} {b} {c}" for a, b, c in mesh[1] + 1]) + "\n"
+
+
+def ascii_stl():
+    facets = ("".join(f"vertex {x:.7f} {y:.7f} {z:.7f}\n" for x, y, z in each) for each in MESH[0][MESH[1]])
+    body = "".join(f"facet normal 0 0 0\nouter loop\n{facet}endloop\nendfacet\n" for facet in facets)
+    return f"solid blob\n{body}endsolid blob\n"
+
+
+def binary_stl():
+    facets = (struct.pack("<12fH", 0, 0, 0, *each.ravel(), 0) for each in MESH[0][MESH[1]])
+    return b"solid".ljust(80) + struct.pack("<I", len(MESH[1])) + b"".join(facets)
+
+
+def _ply_header(kind):
+    return (
+        f"ply\nformat {kind} 1.0\nelement vertex {len(MESH[0])}\n"
+        + "".join(f"property float {axis}\n" for axis in "xyz")
+        + f"element face {len(MESH[1])}\nproperty list uchar int vertex_indices\nend_header\n"
+    )
+
+
+def ascii_ply():
+    rows = [f"{x:.7f} {y:.7f} {z:.7f}" for x, y, z in MESH[0]] + [f"3 {a} {b} {c}" for a, b, c in MESH[1]]
+    return _ply_header("ascii") + "\n".join(rows) + "\n"
+
+
+def binary_ply():
+    faces = b"".join(struct.pack("<B3i", 3, *face) for face in MESH[1])
+    return _ply_header("binary_little_endian").encode() + np.float32(MESH[0]).tobytes() + faces
+
+
+def write(folder, contents):
+    for name, content in contents.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder
+
+
+def listing(folder):
+    return sorted(str(path.relative_to(folder)) for path in folder.rglob("*"))

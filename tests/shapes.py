@@ -1,0 +1,101 @@
+"""Meshes for the tests, as (vertices, triangles), made without the product."""
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy.spatial import ConvexHull
+
+
+def ball(count=400):
+    """Points spread evenly on the unit sphere."""
+    steps = np.arange(count) + 0.5
+    z, turn = 1 - 2 * steps / count, steps * np.pi * (3 - np.sqrt(5))
+    points = np.c_[np.sqrt(1 - z * z) * np.cos(turn), np.sqrt(1 - z * z) * np.sin(turn), z]
+    triangles = ConvexHull(points).simplices.astype(int)
+    inward = np.linalg.det(points[triangles]) < 0
+    triangles[inward] = triangles[inward, ::-1]
+    return points, triangles
+
+
+def blob(count=1200, seed=0, limbs=3, reach=0.8, width=0.35):
+    """A ball with smooth bumps, which become limbs as `reach` grows."""
+    points, triangles = ball(count)
+    axes = np.random.default_rng(seed).normal(size=(limbs, 3))
+    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+    radii = 1 + reach * np.exp((points @ axes.T - 1) / width**2).sum(axis=1)
+    return points * radii[:, None] * [1, 0.8, 1.2], triangles
+
+
+def tetrahedron():
+    points = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1.0]])
+    return points, np.array([[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]])
+
+
+def _bands(rings, sides, closed):
+    i, j = np.indices((rings - (not closed), sides)).reshape(2, -1)
+    a, b = i * sides + j, i * sides + (j + 1) % sides
+    c, d = (b + sides) % (rings * sides), (a + sides) % (rings * sides)
+    return np.stack([np.c_[a, b, c], np.c_[a, c, d]], axis=1).reshape(-1, 3)
+
+
+def tube(rings=40, sides=6, length=20.0):
+    """A capped cylinder of radius 1."""
+    z, turn = np.meshgrid(np.linspace(0, length, rings), np.arange(sides) * 2 * np.pi / sides)
+    points = np.c_[np.cos(turn.T.ravel()), np.sin(turn.T.ravel()), z.T.ravel()]
+    j, top, size = np.arange(sides), (rings - 1) * sides, rings * sides
+    caps = [np.c_[0 * j + size, (j + 1) % sides, j], np.c_[0 * j + size + 1, top + j, top + (j + 1) % sides]]
+    return np.vstack([points, [0, 0, 0], [0, 0, length]]), np.vstack([_bands(rings, sides, False), *caps])
+
+
+def torus(rings=24, sides=8):
+    around, turn = np.indices((rings, sides)).reshape(2, -1) * 2 * np.pi / [[rings], [sides]]
+    radii = 2 + 0.5 * np.cos(turn)
+    points = np.c_[radii * np.cos(around), radii * np.sin(around), -0.5 * np.sin(turn)]
+    return points, _bands(rings, sides, True)
+
+
+def join(*meshes):
+    offsets = np.cumsum([0] + [len(vertices) for vertices, _ in meshes])
+    triangles = [mesh[1] + offset for mesh, offset in zip(meshes, offsets, strict=False)]
+    return np.vstack([vertices for vertices, _ in meshes]), np.vstack(triangles)
+
+
+def soup(vertices, triangles):
+    return vertices[triangles].reshape(-1, 3), np.arange(triangles.size).reshape(-1, 3)
+
+
+def without(vertices, triangles, unwanted):
+    """The mesh less the triangles that touch unwanted vertices."""
+    used, kept = np.unique(triangles[~unwanted[triangles].any(axis=1)], return_inverse=True)
+    return vertices[used], kept.reshape(-1, 3)
+
+
+def flip_edges(triangles, count, random):
+    triangles = triangles.copy()
+    for _ in range(count):
+        first = random.integers(len(triangles))
+        a, b, c = np.roll(triangles[first], random.integers(3))
+        has = {vertex: (triangles == vertex).any(axis=1) for vertex in (a, b, c)}
+        [second] = set(np.flatnonzero(has[a] & has[b])) - {first}
+        [d] = set(triangles[second]) - {a, b}
+        if not (triangles[has[c]] == d).any():
+            triangles[[first, second]] = [[a, d, c], [d, b, c]]
+    return triangles
+
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+@st.composite
+def nasty_spheres(draw):
+    """Valid spheres with limbs, spikes, slivers, coincident vertices and flipped edges."""
+    seed, count = draw(seeds), draw(st.sampled_from([4, 5, 6, 9, 20, 60, 200, 1100]))
+    random = np.random.default_rng(seed)
+    reach, width = draw(st.floats(0, 8)), draw(st.floats(0.1, 0.5))
+    vertices, triangles = blob(count, seed, draw(st.integers(0, 5)), reach, width)
+    triangles = flip_edges(triangles, draw(st.integers(0, min(count, 100))), random)
+    vertices[random.integers(count, size=draw(st.integers(0, 3)))] *= draw(st.floats(1, 30))
+    for a, b, c in triangles[random.integers(len(triangles), size=draw(st.integers(0, count // 10)))]:
+        gap = draw(st.sampled_from([0, 1e-9, 1e-4]))
+        onto = vertices[b] if random.random() < 0.5 else (vertices[b] + vertices[c]) / 2
+        vertices[a] += (1 - gap) * (onto - vertices[a])
+    return vertices * [1, 1, draw(st.sampled_from([1, 1, 0.01, 30]))], triangles
