@@ -40,7 +40,10 @@ def summary(label: str, values: list[float]) -> None:
 
 def solver(names: list[str]) -> None:
     """The default beside the baseline, and the atlas."""
-    print_head(*"mesh,vertices,folds,area error,shear,s,baseline error,baseline folds,speed-up,atlas error,atlas fill,atlas s".split(","))
+    print_head(
+        *("mesh", "vertices", "folds", "area error", "shear", "s"),
+        *("baseline error", "baseline folds", "speed-up", "atlas error", "atlas fill", "atlas s"),
+    )
     found: dict[str, list[float]] = {}
     for name in names or TABLE:
         mesh, row = reference.mesh(name), TABLE[name]
@@ -54,7 +57,9 @@ def solver(names: list[str]) -> None:
             "atlas time over the sphere's": uv_seconds / seconds,
         }
         if len(mesh[0]) >= 500:
-            notes["atlas error over its allowance"] = atlas.weighted_sd / max(0.03, 4 * ours.weighted_sd)
+            notes["atlas error over its allowance"] = atlas.weighted_sd / max(
+                0.03, 4 * ours.weighted_sd
+            )
         beside: list[object] = ["fails", "", ""]
         if row["baseline_folds"] != "fails":
             with warnings.catch_warnings(action="ignore"):
@@ -65,11 +70,24 @@ def solver(names: list[str]) -> None:
                 notes["speed-up above 2,000 vertices"] = their_seconds / seconds
             if name in SMOOTH:
                 notes["speed-up on smooth meshes"] = their_seconds / seconds
-                notes["baseline's error over ours on smooth meshes"] = theirs.weighted_sd / ours.weighted_sd
+                notes["baseline's error over ours on smooth meshes"] = (
+                    theirs.weighted_sd / ours.weighted_sd
+                )
         for label, value in notes.items():
             found.setdefault(label, []).append(value)
         faults = ours.folds + atlas.folds + (ours.cover != 1)
-        print_row(name, len(mesh[0]), faults, ours.weighted_sd, ours.shear, seconds, *beside, atlas.weighted_sd, atlas.cover, uv_seconds)
+        print_row(
+            name,
+            len(mesh[0]),
+            faults,
+            ours.weighted_sd,
+            ours.shear,
+            seconds,
+            *beside,
+            atlas.weighted_sd,
+            atlas.cover,
+            uv_seconds,
+        )
     print()
     for label, values in found.items():
         summary(label, values)
@@ -83,7 +101,9 @@ def qualities(names: list[str]) -> None:
         for options in *settings, {"method": "sem"}, {"method": "conformal"}:
             sphere, seconds = timed(parameterize, *mesh, **options)
             verdict = judge_sphere(*mesh, sphere.positions)
-            print_row(name, *options.values(), verdict.folds, verdict.weighted_sd, verdict.shear, seconds)
+            print_row(
+                name, *options.values(), verdict.folds, verdict.weighted_sd, verdict.shear, seconds
+            )
 
 
 def subdivided(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
@@ -97,10 +117,20 @@ def _measure_alone(mesh: tuple[Floats, Ints], scipy_only: bool) -> list[object]:
     if scipy_only:
         sys.modules["cvxopt"] = None  # type: ignore[assignment]
     ticks = [time.perf_counter()]
-    sphere, seconds = timed(parameterize, *mesh, progress=lambda *_: ticks.append(time.perf_counter()))
+    sphere, seconds = timed(
+        parameterize, *mesh, progress=lambda *_: ticks.append(time.perf_counter())
+    )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     verdict = judge_sphere(*mesh, sphere.positions)
-    return [sphere.report.backend, len(mesh[0]), verdict.folds, verdict.weighted_sd, seconds, peak, float(np.diff(ticks).max())]
+    return [
+        sphere.report.backend,
+        len(mesh[0]),
+        verdict.folds,
+        verdict.weighted_sd,
+        seconds,
+        peak,
+        float(np.diff(ticks).max()),
+    ]
 
 
 def scaling(names: list[str]) -> None:
@@ -113,7 +143,12 @@ def scaling(names: list[str]) -> None:
     chosen = np.random.default_rng(0).permutation(len(triangles))[: 1_000_000 - len(vertices)]
     (a, b, c), centres = triangles[chosen].T, len(vertices) + np.arange(len(chosen))
     fans = np.hstack([[a, b, centres], [b, c, centres], [c, a, centres]]).T
-    meshes.append((np.vstack([vertices, vertices[triangles[chosen]].mean(axis=1)]), np.vstack([np.delete(triangles, chosen, axis=0), fans])))
+    meshes.append(
+        (
+            np.vstack([vertices, vertices[triangles[chosen]].mean(axis=1)]),
+            np.vstack([np.delete(triangles, chosen, axis=0), fans]),
+        )
+    )
     rows: list[Any] = []
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for job in [(mesh, True) for mesh in meshes[:2]] + [(mesh, False) for mesh in meshes]:

@@ -43,16 +43,24 @@ def farthest(start: tuple[Floats, Ints], end: tuple[Floats, Ints]) -> float:
 def figures(mesh: Any, source: tuple[Floats, Ints]) -> list[float]:
     vertices = bulk.get(mesh.vertices, "co", 3).astype(float)
     result = vertices, bulk.get(mesh.loop_triangles, "vertices", 3, np.int32)
-    areas = np.bincount(bulk.get(mesh.loop_triangle_polygons, "value", 1, np.int32), triangle_areas(*result))
+    areas = np.bincount(
+        bulk.get(mesh.loop_triangle_polygons, "value", 1, np.int32), triangle_areas(*result)
+    )
     quads = vertices[[face.vertices[:] for face in mesh.polygons if face.loop_total == 4]]
     sides = unit(np.roll(quads, 1, axis=1) - quads)
     skew = np.degrees(np.arcsin(abs((sides * np.roll(sides, 1, axis=1)).sum(axis=2)).clip(0, 1)))
     distance = max(farthest(source, result), farthest(result, source))
-    return [100 * distance / np.linalg.norm(np.ptp(source[0], axis=0)), areas.std() / areas.mean(), skew.mean()]
+    return [
+        100 * distance / float(np.linalg.norm(np.ptp(source[0], axis=0))),
+        areas.std() / areas.mean(),
+        skew.mean(),
+    ]
 
 
 def compare(names: list[str]) -> None:
-    reference.print_head("mesh", "remesher", "faces", "s", "distance, %", "area CV", "degrees off square")
+    reference.print_head(
+        "mesh", "remesher", "faces", "s", "distance, %", "area CV", "degrees off square"
+    )
     for name in names:
         vertices, triangles = reference.mesh(name)
         # QuadriFlow refuses edges shorter than a fixed length, so give every mesh a good size.
@@ -63,5 +71,7 @@ def compare(names: list[str]) -> None:
             remesher(obj)
             seconds, mesh = time.perf_counter() - started, blender.context.object.data
             refused = len(mesh.loops) == triangles.size
-            cells = ["refused"] if refused else [len(mesh.polygons), seconds, *figures(mesh, source)]
+            cells = (
+                ["refused"] if refused else [len(mesh.polygons), seconds, *figures(mesh, source)]
+            )
             reference.print_row(name, remesher.__name__, *cells)

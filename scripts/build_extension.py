@@ -38,7 +38,9 @@ def download(platform: str, cache: Path) -> list[Path]:
             log = ""
             for tag in PLATFORMS[platform]:
                 if not any(folder.glob("*.whl")):
-                    log = subprocess.run([*pip, "--platform", tag], capture_output=True, text=True).stderr
+                    log = subprocess.run(
+                        [*pip, "--platform", tag], capture_output=True, text=True
+                    ).stderr
             if not (found := list(folder.glob("*.whl"))):
                 sys.exit(f"{log}\nNo wheel of {requirement} for {platform} and Python {python}.")
             wheels += found

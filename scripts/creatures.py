@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import bpy
@@ -17,7 +18,10 @@ DINO: list[Chain] = [
     [(0.36, 0.6, 0.8, 0.3), (0.45, 0.66, 0.2, 0.2), (0.46, 0.57, 0.16, 0.2)],
     [(0.2, -0.9, 2.35, 0.14), (0.34, -0.78, 2.66, 0.08)],
     [(0.22, -1.2, 2.27, 0.13), (0.23, -1.21, 2.28, 0.13)],
-    *([(0, y, z, 0.2), (0, y + 0.1, z + 0.32, 0.07)] for y, z in ((-0.1, 1.5), (0.35, 1.42), (0.8, 1.27))),
+    *(
+        [(0.0, y, z, 0.2), (0.0, y + 0.1, z + 0.32, 0.07)]
+        for y, z in ((-0.1, 1.5), (0.35, 1.42), (0.8, 1.27))
+    ),
 ]
 BEAR: list[Chain] = [
     [(0, 0.55, 1.0, 0.68), (0, -0.3, 1.05, 0.66), (0, -0.8, 1.4, 0.42)],
@@ -32,10 +36,7 @@ BEAR: list[Chain] = [
 def make(name: str, chains: list[Chain], voxel: float = 0.04) -> Any:
     """A new active object."""
     blender: Any = bpy
-    angles = np.linspace(0, 1, 24)
-    balls = np.vstack(
-        [np.outer(1 - angles, a) + np.outer(angles, b) for chain in chains for a, b in zip(chain, chain[1:], strict=False)]
-    )
+    balls = np.vstack([np.linspace(a, b, 24) for chain in chains for a, b in pairwise(chain)])
     balls = np.unique(np.vstack([balls, balls * [-1, 1, 1, 1]]), axis=0)
     blender.ops.mesh.primitive_ico_sphere_add(subdivisions=3)
     obj = blender.context.object

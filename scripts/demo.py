@@ -20,7 +20,9 @@ def atlas_of(obj: Any) -> Any:
     mesh = obj.data
     loops = bulk.get(mesh.loop_triangles, "loops", 3, np.int32).ravel()
     uvs = bulk.get_attribute(mesh, names.UV_MAP)[loops]
-    flat = bulk.new_mesh("Atlas", np.pad(2.7 * uvs, ((0, 0), (0, 1))), np.arange(len(uvs)).reshape(-1, 3))
+    flat = bulk.new_mesh(
+        "Atlas", np.pad(2.7 * uvs, ((0, 0), (0, 1))), np.arange(len(uvs)).reshape(-1, 3)
+    )
     normals = bulk.get(mesh.vertex_normals, "vector", 3)[bulk.corner_vertices(mesh)[loops]]
     flat.color_attributes.new(names.COLORS, "FLOAT_COLOR", "POINT")
     bulk.put_attribute(flat, names.COLORS, np.c_[(0.5 + normals / 2) ** 2.2, np.ones(len(uvs))])
@@ -42,7 +44,9 @@ def run(blend: Path | None, picture: Path) -> None:
     if blend:
         blender.ops.wm.save_as_mainfile(filepath=str(blend.absolute()), copy=True)
     atlas = atlas_of(creature)
-    studio.render([creature, studio.duplicate(creature, names.SHAPE_KEY), atlas], picture, flat=[atlas])
+    studio.render(
+        [creature, studio.duplicate(creature, names.SHAPE_KEY), atlas], picture, flat=[atlas]
+    )
 
 
 if __name__ == "__main__":

@@ -97,7 +97,9 @@ def main() -> None:
     elif arguments.task == "test":
         run(python, "-m", "pytest", *arguments.rest)
         if not arguments.rest and (newest := environment("3.13")) not in (None, python):
-            run(str(newest), "-m", "pytest", "tests/blender", "tests/cli", "tests/test_extension.py")
+            run(
+                str(newest), "-m", "pytest", "tests/blender", "tests/cli", "tests/test_extension.py"
+            )
     else:
         run(python, *["scripts/demo.py"] * (arguments.task == "demo"), *arguments.rest)
 

@@ -30,7 +30,9 @@ def table() -> dict[str, dict[str, str]]:
 
 def mesh(name: str) -> tuple[Floats, Ints]:
     """A reference mesh by name, or any .npz file of `vertices` and `triangles`."""
-    with np.load(name if name.endswith(".npz") else FOLDER / "meshes" / "closed" / f"{name}.npz") as arrays:
+    with np.load(
+        name if name.endswith(".npz") else FOLDER / "meshes" / "closed" / f"{name}.npz"
+    ) as arrays:
         return arrays["vertices"].astype(float), arrays["triangles"].astype(np.int64)
 
 
@@ -50,7 +52,12 @@ def judge_uv(vertices: Floats, triangles: Ints, uvs: Floats) -> Any:
 
 def print_row(*cells: object) -> None:
     """One row of a Markdown table."""
-    print("|", " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
+    print(
+        "|",
+        " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells),
+        "|",
+        flush=True,
+    )
 
 
 def print_head(*cells: str) -> None:

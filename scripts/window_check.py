@@ -25,7 +25,7 @@ import numpy as np
 blender: Any = bpy
 FOLDER = Path(sys.argv[-1])
 WIDTH, HEIGHT = 1280, 1000
-PACKAGE = next(name for name in blender.context.preferences.addons.keys() if name.endswith("sem_sphere"))  # noqa: SIM118
+PACKAGE = next(name for name in sys.modules if name.endswith(".sem_sphere"))
 Run = importlib.import_module(f"{PACKAGE}.blender.running").Run
 status = importlib.import_module(f"{PACKAGE}.blender.status")
 Steps = Iterator[float]  # seconds to let the interface run
@@ -187,7 +187,9 @@ def refusal() -> Steps:
     in_viewport(blender.ops.sem.select_problem, index=0)
     yield 1.0
     screenshot("handle")
-    expect(blender.context.view_layer.objects.active.data.total_edge_sel == 12, "a loop is selected")
+    expect(
+        blender.context.view_layer.objects.active.data.total_edge_sel == 12, "a loop is selected"
+    )
     yield from press("TAB")
 
 

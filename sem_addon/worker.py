@@ -34,7 +34,7 @@ class WorkerDied(RuntimeError):
 
 
 class Worker:
-    """Calls `function(*arguments, progress=callback)`. `runner` is a command that takes a script."""
+    """Calls `function(*arguments, progress=callback)`. The command `runner` takes a script."""
 
     def __init__(
         self,
@@ -76,9 +76,10 @@ class Worker:
             if not STATUS.unpack(self._status[:])[1]:
                 self._log.seek(0)
                 last = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+                clues = "; ".join([f"code {code}", *last])
                 raise WorkerDied(
-                    f"The worker process stopped unexpectedly ({'; '.join([f'code {code}', *last])})"
-                    ". It may have run out of memory. Nothing was written."
+                    f"The worker process stopped unexpectedly ({clues}). "
+                    "It may have run out of memory. Nothing was written."
                 )
             self._answer.seek(STATUS.size)
             failed, value = pickle.load(self._answer)

@@ -22,7 +22,9 @@ def shear(source_corners, image_corners):
     """From the singular values of each triangle's own linear map."""
     source, image = (each[:, 1:] - each[:, :1] for each in (source_corners, image_corners))
     singular = np.linalg.svd(np.linalg.pinv(source) @ image, compute_uv=False)
-    return np.exp(np.average(np.log(singular[:, 0] / singular[:, 1]), weights=areas(source_corners)))
+    return np.exp(
+        np.average(np.log(singular[:, 0] / singular[:, 1]), weights=areas(source_corners))
+    )
 
 
 def folds(positions, triangles):

@@ -42,8 +42,13 @@ def tube(rings=40, sides=6, length=20.0):
     z, turn = np.meshgrid(np.linspace(0, length, rings), np.arange(sides) * 2 * np.pi / sides)
     points = np.c_[np.cos(turn.T.ravel()), np.sin(turn.T.ravel()), z.T.ravel()]
     j, top, size = np.arange(sides), (rings - 1) * sides, rings * sides
-    caps = [np.c_[0 * j + size, (j + 1) % sides, j], np.c_[0 * j + size + 1, top + j, top + (j + 1) % sides]]
-    return np.vstack([points, [0, 0, 0], [0, 0, length]]), np.vstack([_bands(rings, sides, False), *caps])
+    caps = [
+        np.c_[0 * j + size, (j + 1) % sides, j],
+        np.c_[0 * j + size + 1, top + j, top + (j + 1) % sides],
+    ]
+    return np.vstack([points, [0, 0, 0], [0, 0, length]]), np.vstack(
+        [_bands(rings, sides, False), *caps]
+    )
 
 
 def torus(rings=24, sides=8):
@@ -94,7 +99,9 @@ def nasty_spheres(draw):
     vertices, triangles = blob(count, seed, draw(st.integers(0, 5)), reach, width)
     triangles = flip_edges(triangles, draw(st.integers(0, min(count, 100))), random)
     vertices[random.integers(count, size=draw(st.integers(0, 3)))] *= draw(st.floats(1, 30))
-    for a, b, c in triangles[random.integers(len(triangles), size=draw(st.integers(0, count // 10)))]:
+    for a, b, c in triangles[
+        random.integers(len(triangles), size=draw(st.integers(0, count // 10)))
+    ]:
         gap = draw(st.sampled_from([0, 1e-9, 1e-4]))
         onto = vertices[b] if random.random() < 0.5 else (vertices[b] + vertices[c]) / 2
         vertices[a] += (1 - gap) * (onto - vertices[a])

@@ -5,11 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import bpy
-from bpy import props
 
 from ..core.errors import MeshError
 from . import checking, previews, properties, read
-from .properties import with_options
+from .properties import props, with_options
 from .running import DirectOperator, Result, Run
 from .scene import is_mesh
 

@@ -34,17 +34,20 @@ def plan(obj: bpy.types.Object, evaluated: bool = False) -> Task:
 
 def select(obj: bpy.types.Object, index: int) -> str:
     """Select and unhide one problem's elements, in Object Mode. Return the kind that they are."""
+    from ..core.topology import edge_keys
+
     mesh = mesh_of(obj)
     found = status.findings(mesh)
     if not found or index >= len(found.problems) or found.fingerprint != read.fingerprint(mesh):
         raise MeshError("The mesh has changed since it was checked. Check it again.")
     problem, size = found.problems[index], len(mesh.vertices)
-    ends = np.sort(bulk.get(mesh.edges, "vertices", 2, np.int32).astype(np.int64), axis=1)
+    ends = bulk.get(mesh.edges, "vertices", 2, np.int32)
     owners = np.repeat(
         np.arange(len(mesh.polygons)), bulk.get(mesh.polygons, "loop_total", 1, np.int32)
     )
     faces = np.isin(np.arange(len(mesh.polygons)), found.polygons[problem.triangles])
-    edges = np.isin(ends @ [size, 1], np.sort(problem.edges, axis=1) @ [size, 1])
+    every, wanted = (edge_keys(each[:, 0], each[:, 1], size) for each in (ends, problem.edges))
+    edges = np.isin(every, wanted)
     # Across a welded seam, a problem's edge may join vertices that no single edge of the mesh does.
     whole = edges.sum() >= len(problem.edges)
     edges[bulk.get(mesh.loops, "edge_index", 1, np.int32)[faces[owners]]] = True

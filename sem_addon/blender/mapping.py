@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import MeshError
+from ..core.errors import MeshError, counted
 from ..core.settings import SELECTED, LayoutSettings, MapSettings
 from . import bulk, names, read, record, status
 from .edit import Edit, editing, require_room
@@ -62,7 +62,8 @@ def plan(
 
 
 def figures(report: Any) -> str:
-    return f"area error {percent(report['weighted_sd'])}, shear {report['shear']:.2f}, {report['folds']:,} folds"
+    error, folds = percent(report["weighted_sd"]), counted(report["folds"], "fold")
+    return f"area error {error}, shear {report['shear']:.2f}, {folds}"
 
 
 def percent(share: float) -> str:

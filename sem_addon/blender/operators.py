@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import bpy
-from bpy import props
 
 from ..core.errors import MeshError
 from ..core.settings import (
@@ -16,7 +15,7 @@ from ..core.settings import (
     RemeshSettings,
 )
 from . import checking, images, mapping, morphing, previews, properties, remeshing
-from .properties import collect, with_options
+from .properties import collect, props, with_options
 from .running import DirectOperator, TaskOperator
 from .scene import chosen_meshes, one_per_mesh
 from .task import Task

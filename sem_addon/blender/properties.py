@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import bpy
-from bpy import props
 
 from ..core import settings
 from .scene import is_mesh
 
+props: Any = bpy.props  # the stubs say that its functions return nothing
 Holder = TypeVar("Holder", bound=type)
 Settings = TypeVar("Settings", bound=settings.Options)
 

@@ -89,9 +89,10 @@ def rest_positions(mesh: bpy.types.Mesh) -> Floats:
 
 
 def fingerprint(mesh: bpy.types.Mesh) -> str:
-    digest = hashlib.sha256(rest_positions(mesh))
-    digest.update(bulk.corner_vertices(mesh))
-    digest.update(bulk.get(mesh.polygons, "loop_start", 1, np.int32))
+    digest = hashlib.sha256()
+    starts = bulk.get(mesh.polygons, "loop_start", 1, np.int32)
+    for array in rest_positions(mesh), bulk.corner_vertices(mesh), starts:
+        digest.update(array.ravel().data)
     return digest.hexdigest()[:32]
 
 

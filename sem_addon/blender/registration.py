@@ -64,12 +64,13 @@ def register() -> None:
     for each in (*CLASSES, SEM_MT_object):
         bpy.utils.register_class(each)
     for owner, group in OWNERS.items():
-        owner.sem_options = bpy.props.PointerProperty(type=group)
+        owner.sem_options = properties.props.PointerProperty(type=group)
     for listeners, handler in HANDLERS:
         listeners.append(handler)
     for name, draw in MENUS.items():
         getattr(bpy.types, name).append(draw)
-    _commands.append(bpy.utils.register_cli_command("sem_sphere", _command))
+    utils: Any = bpy.utils  # the stubs lose the handle that is returned
+    _commands.append(utils.register_cli_command("sem_sphere", _command))
     atexit.register(unregister)  # Blender 4.5 as a module hangs on exit if classes are left
 
 

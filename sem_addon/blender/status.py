@@ -85,9 +85,9 @@ def redraw() -> None:
 def on_update(_scene: Any, graph: bpy.types.Depsgraph) -> None:
     for update in graph.updates if _fingerprints or _suspects else ():
         data = getattr(update.id and update.id.original, "data", None)
-        if update.is_updated_geometry and isinstance(data, bpy.types.Mesh):
-            if data.session_uid in _fingerprints or data.session_uid in _suspects:
-                _suspect(data.session_uid)
+        uid = data.session_uid if isinstance(data, bpy.types.Mesh) else 0
+        if update.is_updated_geometry and (uid in _fingerprints or uid in _suspects):
+            _suspect(uid)
 
 
 @persistent

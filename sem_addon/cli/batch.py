@@ -25,7 +25,7 @@ Line = dict[str, Any]
 
 def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:
     runner, waiting, running = _runner(), list(reversed(requests)), list[_Job]()
-    display, statuses = Display(len(requests), as_json), set()
+    display, statuses = Display(len(requests), as_json), set[str]()
 
     def finish(request: Request, lines: list[Line]) -> None:
         statuses.update(line["status"] for line in lines)
@@ -36,7 +36,7 @@ def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:
             for number in signal.SIGINT, signal.SIGTERM:
                 before = signal.signal(number, signal.default_int_handler) or signal.SIG_DFL
                 stack.callback(signal.signal, number, before)
-        stack.callback(lambda: [job.cleanup.close() for job in running])
+        stack.callback(_abandon, running)
         stack.callback(display.clear)
         while waiting or running:
             while waiting and len(running) < jobs:
@@ -107,6 +107,11 @@ class _Job:
         shutil.rmtree(self._staging, ignore_errors=True)
         for stray in self._staging.parent.glob(f"{self._staging.name}.blend*"):
             stray.unlink()
+
+
+def _abandon(jobs: Sequence[_Job]) -> None:
+    for job in jobs:
+        job.cleanup.close()
 
 
 def _failure(error: Exception) -> Line:

@@ -38,8 +38,8 @@ class Display:
             bad = line["status"] in ("failed", "refused")
             output = str(request.output) if request.output and not bad else None
             if self._as_json:
-                blank = {"input": str(request.input), "output": output, "object": None, "notes": []}
-                print(json.dumps(blank | line), flush=True)
+                paths = {"input": str(request.input), "output": output}
+                print(json.dumps({**paths, "object": None, "notes": [], **line}), flush=True)
                 continue
             subject = f"{request.input}" + (f" ({line['object']})" if len(lines) > 1 else "")
             stream = sys.stderr if bad and request.output else sys.stdout

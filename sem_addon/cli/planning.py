@@ -76,7 +76,7 @@ def _find(
 
 
 def _distinct_names(found: dict[Path, Path], suffix: str) -> list[Path]:
-    """`a.obj` becomes `a.blend`; beside `a.stl`, `a_obj.blend`; and failing that it gains a hash."""
+    """`a.obj` becomes `a.blend`; beside `a.stl`, `a_obj.blend`; failing that it gains a hash."""
 
     def key(name: Path) -> str:  # as a file system that ignores case and accents' encoding sees it
         return unicodedata.normalize("NFC", str(name)).casefold()

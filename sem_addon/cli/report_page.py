@@ -19,17 +19,19 @@ from ..core.surface.mesh import Mesh, validated
 from . import report_plots
 
 METHODS = {"conformal": "Conformal", "sem": "The paper's SEM", "auto": "SEM Sphere's default"}
+FIGURES = ("Mean \u2212 1", "SD", "Area error", "Worst", "Shear", "Folds", "4\u03c0 \u2212 E")
 MEANINGS = {
-    "r_linear": "The steps shrink by a steady factor, as case (i) of the paper's Theorem 3.6 has it.",
-    "quasi_periodic": "The iterates keep moving within one region: case (ii) of the paper's theorem.",
-    "drifting": "The steps do not shrink, and lead one way. Neither case of the paper's theorem shows.",
-    "undecided": "The steps neither shrink steadily, nor recur, nor lead one way within these sweeps.",
+    "r_linear": "The steps shrink by a steady factor, as in case (i) of the paper's theorem.",
+    "quasi_periodic": "The iterates move within one region: case (ii) of the paper's theorem.",
+    "drifting": "The steps do not shrink, and lead one way. Neither of the paper's cases shows.",
+    "undecided": "The steps neither shrink steadily, nor recur, nor lead one way.",
 }
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
   color: #222; background: #fff; overflow-wrap: anywhere }
 img { max-width: 100% } div { overflow-x: auto } table { border-collapse: collapse }
-th, td { padding: .3rem .7rem; border-bottom: 1px solid #ddd; text-align: right; white-space: nowrap }
+th, td { padding: .3rem .7rem; border-bottom: 1px solid #ddd; text-align: right;
+  white-space: nowrap }
 th:first-child, td:first-child { text-align: left }
 """
 
@@ -56,17 +58,6 @@ def write_report(
     logs = {label: np.log(result.stretch) for label, result in maps.items()}
     spheres = {label: (maps[label].positions, logs[label]) for label in maps}
     repairs = " ".join(f"{each.repair}." for each in maps[METHODS["auto"]].report.repairs)
-    heads = (
-        "Method",
-        "Mean \u2212 1",
-        "SD",
-        "Area error",
-        "Worst",
-        "Shear",
-        "Folds",
-        "4\u03c0 \u2212 E",
-        "Seconds",
-    )
     page = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -75,7 +66,7 @@ def write_report(
             f"{name}: {len(mesh.vertices):,} vertices, {len(mesh.triangles):,} triangles. {repairs}"
         ),
         "<h2>Three maps</h2>",
-        _table(heads, rows),
+        _table(("Method", *FIGURES, "Seconds"), rows),
         _paragraph(
             "The stretch factor is source area over image area. Area error is the area-weighted SD "
             "of its inverse. Shear is 1 for a map that keeps angles."
@@ -109,14 +100,16 @@ def _convergence(found: Convergence) -> str:
     return "\n".join(
         [
             _paragraph(
-                f"{MEANINGS[found.verdict.kind]} It ran {len(found.energy)} sweeps, {ending}. Over the "
-                f"second half, each step was {found.verdict.rate:.4f} times the one before. The "
-                f"spectral radius of the last sweep's error transfer {radius}; below 1, errors die out."
+                f"{MEANINGS[found.verdict.kind]} It ran {len(found.energy)} sweeps, {ending}. "
+                f"Over the second half, each step was {found.verdict.rate:.4f} times the one "
+                f"before. The spectral radius of the last sweep's error transfer {radius}; "
+                "below 1, errors die out."
             ),
             _table(list(found.sizes), [[f"{size:,}" for size in found.sizes.values()]]),
             _paragraph(
-                "I and B are the interior and boundary sets, of sizes n and m; 1 is south and 2 north. "
-                "h* is the last iterate, so that curve falls at its end whether or not h converges."
+                "I and B are the interior and boundary sets, of sizes n and m; 1 is south and 2 "
+                "north. h* is the last iterate, so that curve falls at its end whether or not h "
+                "converges."
             ),
             _image(report_plots.convergence(found), "Convergence plots"),
         ]
@@ -137,4 +130,5 @@ def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def _image(png: bytes, description: str) -> str:
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    data = base64.b64encode(png).decode()
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'

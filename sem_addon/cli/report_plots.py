@@ -41,7 +41,7 @@ def histogram(logs: Mapping[str, Floats]) -> bytes:
     figure = Figure((10, 3), layout="constrained")
     panels: Any = figure.subplots(1, len(logs), squeeze=False)
     for axes, (label, values), color in zip(panels[0], logs.items(), LINES, strict=False):
-        reach = max(np.quantile(abs(values), 0.995), 1e-6)
+        reach = max(float(np.quantile(abs(values), 0.995)), 1e-6)
         axes.hist(values, np.linspace(-reach, reach, 61), color=color)
         axes.set(title=label, xlabel="log stretch (each on its own scale)", ylabel="triangles")
         axes.locator_params(axis="x", nbins=5)

@@ -12,10 +12,6 @@ import numpy as np
 from .arrays import Ints
 
 
-def _none(*shape: int) -> Any:
-    return field(default_factory=lambda: np.zeros((0, *shape), np.int64), repr=False)
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
     """One thing that is wrong with a mesh, with the elements as indices into the input."""
@@ -26,9 +22,9 @@ class Problem:
     cure: str = ""  # what the user can do about it
     repair: str = ""  # what is done about it on the working copy; empty if nothing can be
     partial: bool = False  # whether other parts of the mesh can be mapped all the same
-    vertices: Ints = _none()
-    edges: Ints = _none(2)
-    triangles: Ints = _none()
+    vertices: Ints = field(default_factory=lambda: np.zeros(0, np.int64), repr=False)
+    edges: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64), repr=False)
+    triangles: Ints = field(default_factory=lambda: np.zeros(0, np.int64), repr=False)
 
     def __str__(self) -> str:
         return f"{self.message} {self.cure}".strip()

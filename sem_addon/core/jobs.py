@@ -25,7 +25,7 @@ from .uv.layout import lay_out
 
 
 class Subject(NamedTuple):
-    """An object's mesh. Its vertices are the local ones times `scale`, as areas count in the world."""
+    """An object's mesh, at its local vertices times `scale`, since areas count in the world."""
 
     mesh: Mesh
     scale: Floats  # (3, 3) symmetric
@@ -40,7 +40,6 @@ class Mapping(NamedTuple):
     colors: Floats  # (n, 4)
     histogram: list[float]
     uvs: Floats | None  # (m, 3, 2)
-    reused: bool
 
 
 def check(subject: Subject, progress: ProgressCallback | None) -> list[Problem]:
@@ -62,7 +61,6 @@ def map_subject(
     stored, spheres = subject.stored, None
     if stored is not None and stored.settings == asdict(settings):
         spheres = _restore(subject, solving)
-    reused = spheres is not None
     if spheres is None or stored is None:
         result = map_mesh(validated(*subject.mesh), settings, solving, stored_in_place=True)
         stored = StoredMap(*pack(result._spheres), asdict(settings), result.report.as_dict())
@@ -91,7 +89,6 @@ def map_subject(
         stretch_colors.linear_rgba(at_vertices),
         stretch_colors.histogram(logs, areas),
         uvs,
-        reused,
     )
 
 

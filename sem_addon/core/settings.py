@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 MAX_VERTICES = 3_000_000
 SELECTED = -1  # as a vertex index in Blender: the selected vertex
@@ -44,7 +44,8 @@ class Options:
                 value = value.lower()
             elif not isinstance(default, bool):
                 whole = isinstance(default, int)
-                if not isinstance(value, Integral if whole else Real) or not least <= value <= most:
+                numeric = isinstance(value, Integral if whole else Real)
+                if not numeric or not least <= cast(float, value) <= most:
                     kind = "a whole number" if whole else "a number"
                     raise ValueError(
                         f"{name} must be {kind} from {least} to {most}, not {value!r}."

@@ -29,7 +29,7 @@ def srgb(log_stretch: Floats) -> Floats:
 
 
 def linear_rgba(log_stretch: Floats) -> Floats:
-    """As Blender's float colours take them. No stop is dark enough for sRGB's linear toe to show."""
+    """As Blender's float colours take them. No stop is dark enough to reach sRGB's linear toe."""
     colors = ((srgb(log_stretch) + 0.055) / 1.055) ** 2.4
     return np.column_stack([colors, np.ones(len(colors))])
 

@@ -38,9 +38,17 @@ def next_half(halves: Ints) -> Ints:
     return halves + np.where(halves % 3 == 2, -2, 1)
 
 
+def pair_keys(a: Ints, b: Ints, size: int) -> Ints:
+    """One number for each ordered pair, with `b` below `size`.
+
+    Always in 64 bits: on Windows, NumPy 1's integers overflow from 46,341 vertices up.
+    """
+    return a.astype(np.int64, copy=False) * size + b
+
+
 def edge_keys(a: Ints, b: Ints, size: int) -> Ints:
     """One number for each unordered pair of indices below `size`."""
-    return np.minimum(a, b).astype(np.int64) * size + np.maximum(a, b)
+    return pair_keys(np.minimum(a, b), np.maximum(a, b), size)
 
 
 def find_edges(triangles: Ints) -> Edges:

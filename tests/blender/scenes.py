@@ -64,7 +64,9 @@ def assert_round(obj):
     faces, rest, sphere = triangles(obj), in_world(obj, vertices(obj)), in_world(obj, key(obj))
     outward = faces[:, ::-1] if obj.matrix_world.is_negative else faces
     measures.assert_bijective(sphere - centroid(rest, faces), outward)
-    assert np.isclose(measures.areas(sphere[faces]).sum(), measures.areas(rest[faces]).sum(), rtol=1e-4)
+    assert np.isclose(
+        measures.areas(sphere[faces]).sum(), measures.areas(rest[faces]).sum(), rtol=1e-4
+    )
     return measures.area_error(rest[faces], sphere[faces])
 
 
@@ -72,8 +74,12 @@ def state(obj):
     """All that a user could notice of a mesh, to compare with ==."""
     mesh, layers = obj.data, {}
     for attribute in mesh.attributes:
-        if not attribute.name.startswith((".select", ".vs", ".es", ".pn", ".uv_select")) and len(attribute.data):
-            field = next(name for name in ("value", "vector", "color") if hasattr(attribute.data[0], name))
+        if not attribute.name.startswith((".select", ".vs", ".es", ".pn", ".uv_select")) and len(
+            attribute.data
+        ):
+            field = next(
+                name for name in ("value", "vector", "color") if hasattr(attribute.data[0], name)
+            )
             layers[attribute.name] = column(attribute.data, field).tolist()
     keys = mesh.shape_keys.key_blocks if mesh.shape_keys else ()
     return {
@@ -81,5 +87,8 @@ def state(obj):
         "keys": {block.name: (block.value, key(obj, block.name).tolist()) for block in keys},
         "properties": {name: mesh[name].to_dict() for name in mesh.keys()},  # noqa: SIM118
         "materials": [slot.name for slot in obj.material_slots],
-        "active": (getattr(mesh.uv_layers.active, "name", None), mesh.color_attributes.active_color_name),
+        "active": (
+            getattr(mesh.uv_layers.active, "name", None),
+            mesh.color_attributes.active_color_name,
+        ),
     }

@@ -62,7 +62,14 @@ def test_the_panel_shows_the_figures_without_reading_the_mesh(monkeypatch):
     bpy.ops.sem.preview(kind="PANORAMA")
     monkeypatch.setattr(bulk, "get", lambda *_: pytest.fail("read the mesh"))
     text = drawn()
-    for words in "No folds", "Area error", "within 1%", "Mesh to Sphere", "Capped 4 holes", "base mesh":
+    for words in (
+        "No folds",
+        "Area error",
+        "within 1%",
+        "Mesh to Sphere",
+        "Capped 4 holes",
+        "base mesh",
+    ):
         assert words in text
 
 

@@ -20,7 +20,10 @@ def test_one_call_writes_everything_and_agrees_with_the_library():
     assert bpy.ops.sem.parameterize() == {"FINISHED"}
     assert scenes.assert_round(obj) < 0.01
     measures.assert_packed(scenes.uvs(obj))
-    after, expected = scenes.state(obj)["attributes"], core.parameterize(scenes.vertices(obj), scenes.triangles(obj))
+    after, expected = (
+        scenes.state(obj)["attributes"],
+        core.parameterize(scenes.vertices(obj), scenes.triangles(obj)),
+    )
     assert before.items() <= after.items()
     assert np.allclose(after["sem_direction"], expected.positions, atol=1e-6)
     assert np.allclose(after["sem_stretch"], expected.stretch, atol=1e-4)
@@ -36,7 +39,9 @@ def test_colours_are_orange_where_squeezed_and_blue_where_enlarged():
     bpy.ops.sem.parameterize(method="CONFORMAL", uv_layout="NONE")
     layers = scenes.state(obj)["attributes"]
     colors, faces = np.array(layers["SEM Stretch"]), scenes.triangles(obj)
-    squeezed, enlarged = (colors[faces[pick(layers["sem_stretch"])][0]] for pick in (np.argmax, np.argmin))
+    squeezed, enlarged = (
+        colors[faces[pick(layers["sem_stretch"])][0]] for pick in (np.argmax, np.argmin)
+    )
     assert squeezed[0] > 5 * squeezed[2] and enlarged[2] > 5 * enlarged[0]
     assert not obj.data.uv_layers
 
@@ -237,7 +242,9 @@ def test_a_mesh_far_from_its_origin_stays_fold_free():
     obj = scenes.add(mesh=(vertices + 1000, triangles))
     bpy.ops.sem.parameterize()
     faces = scenes.triangles(obj)
-    assert measures.folds(scenes.key(obj) - scenes.centroid(scenes.vertices(obj), faces), faces) == 0
+    assert (
+        measures.folds(scenes.key(obj) - scenes.centroid(scenes.vertices(obj), faces), faces) == 0
+    )
 
 
 def test_all_selected_meshes_are_mapped_and_one_failure_stops_no_other():

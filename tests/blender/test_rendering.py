@@ -60,7 +60,11 @@ def test_the_panorama_shows_what_the_equirectangular_uvs_show(tmp_path):
     obj = scenes.add()
     bpy.ops.sem.parameterize(uv_layout="EQUIRECTANGULAR")
     v, u = np.indices((64, 128)) / [[[64]], [[128]]]
-    waves = [np.sin(2 * np.pi * u) * np.sin(np.pi * v), np.cos(2 * np.pi * u) * np.sin(np.pi * v), 2 * v - 1]
+    waves = [
+        np.sin(2 * np.pi * u) * np.sin(np.pi * v),
+        np.cos(2 * np.pi * u) * np.sin(np.pi * v),
+        2 * v - 1,
+    ]
     image = bpy.data.images.new("Planet", 128, 64, float_buffer=True)
     image.pixels = (0.5 + np.dstack([*waves, 1 + 0 * u]) / 2).ravel()
     emitting(obj, "ShaderNodeTexImage")[1].image = image

@@ -18,14 +18,18 @@ def painted(name="Blob", seed=0):
     points, mesh = scenes.vertices(obj), obj.data
     at_corners = points[scenes.column(mesh.loops, "vertex_index")]
     colors = np.c_[at_corners / 8 + 0.5, np.ones(len(at_corners))]
-    mesh.color_attributes.new("Paint", "FLOAT_COLOR", "CORNER").data.foreach_set("color", colors.ravel())
+    mesh.color_attributes.new("Paint", "FLOAT_COLOR", "CORNER").data.foreach_set(
+        "color", colors.ravel()
+    )
     mesh.uv_layers.new(name="Front").uv.foreach_set("vector", at_corners[:, :2].ravel())
     group = obj.vertex_groups.new(name="Height")
     for index, point in enumerate(points):
         group.add([index], point[2] / 8 + 0.5, "REPLACE")
     for material in "Left", "Right":
         mesh.materials.append(bpy.data.materials.new(material))
-    mesh.polygons.foreach_set("material_index", (scenes.column(mesh.polygons, "center")[:, 0] > 0) * 1)
+    mesh.polygons.foreach_set(
+        "material_index", (scenes.column(mesh.polygons, "center")[:, 0] > 0) * 1
+    )
     obj.shape_key_add(name="Basis")
     obj.shape_key_add(name="Big").data.foreach_set("co", 2 * points.ravel())
     return obj
@@ -57,7 +61,9 @@ def test_remesh_makes_a_new_object_with_the_data_carried_over(pattern, sides):
     assert np.median(abs(scenes.uvs(new, "Front") - points[scenes.triangles(new), :2])) < 1e-5
     across = scenes.column(new.data.polygons, "center")[:, 0]
     clear = abs(across) > 0.2
-    assert np.array_equal(scenes.column(new.data.polygons, "material_index")[clear], across[clear] > 0)
+    assert np.array_equal(
+        scenes.column(new.data.polygons, "material_index")[clear], across[clear] > 0
+    )
     assert [slot.name for slot in new.material_slots] == ["Left", "Right"]
 
 
@@ -93,7 +99,9 @@ def test_landmarks_from_the_panel_are_used():
         obj.data.vertices.foreach_set("select", np.arange(len(obj.data.vertices)) == vertex)
     bpy.ops.sem.add_landmark()
     bpy.ops.sem.morph()
-    assert np.allclose(scenes.key(source, "SEM Morph Target")[17], scenes.vertices(target)[200], atol=1e-3)
+    assert np.allclose(
+        scenes.key(source, "SEM Morph Target")[17], scenes.vertices(target)[200], atol=1e-3
+    )
 
 
 @pytest.mark.parametrize(

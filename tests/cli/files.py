@@ -15,7 +15,9 @@ MESH = shapes.blob(120)
 
 def run(*arguments, code=0):
     """The command's JSON lines."""
-    done = subprocess.run([*COMMAND, *map(str, arguments), "--json"], capture_output=True, text=True)
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments), "--json"], capture_output=True, text=True
+    )
     assert done.returncode == code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()] if code != 2 else done.stderr
@@ -27,8 +29,13 @@ def obj(mesh=MESH):
 
 
 def ascii_stl():
-    facets = ("".join(f"vertex {x:.7f} {y:.7f} {z:.7f}\n" for x, y, z in each) for each in MESH[0][MESH[1]])
-    body = "".join(f"facet normal 0 0 0\nouter loop\n{facet}endloop\nendfacet\n" for facet in facets)
+    facets = (
+        "".join(f"vertex {x:.7f} {y:.7f} {z:.7f}\n" for x, y, z in each)
+        for each in MESH[0][MESH[1]]
+    )
+    body = "".join(
+        f"facet normal 0 0 0\nouter loop\n{facet}endloop\nendfacet\n" for facet in facets
+    )
     return f"solid blob\n{body}endsolid blob\n"
 
 
@@ -46,7 +53,9 @@ def _ply_header(kind):
 
 
 def ascii_ply():
-    rows = [f"{x:.7f} {y:.7f} {z:.7f}" for x, y, z in MESH[0]] + [f"3 {a} {b} {c}" for a, b, c in MESH[1]]
+    rows = [f"{x:.7f} {y:.7f} {z:.7f}" for x, y, z in MESH[0]] + [
+        f"3 {a} {b} {c}" for a, b, c in MESH[1]
+    ]
     return _ply_header("ascii") + "\n".join(rows) + "\n"
 
 

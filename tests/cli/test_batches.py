@@ -18,7 +18,13 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses /proc and te
 
 
 def test_check_only_diagnoses(tmp_path):
-    write(tmp_path, {"a.obj": files.obj((files.MESH[0], files.MESH[1][1:])), "b.obj": files.obj(shapes.torus())})
+    write(
+        tmp_path,
+        {
+            "a.obj": files.obj((files.MESH[0], files.MESH[1][1:])),
+            "b.obj": files.obj(shapes.torus()),
+        },
+    )
     holed, torus = run("check", tmp_path, code=3)
     assert (holed["status"], holed["problems"][0]["repair"]) == ("ok", "Capped 1 hole")
     assert (torus["status"], torus["problems"][0]["kind"]) == ("refused", "handles")
@@ -32,7 +38,11 @@ def test_outputs_never_collide_and_can_be_skipped(tmp_path):
     outputs = [Path(line["output"]) for line in run(*command)]
     assert len({path.name.lower() for path in outputs}) == 3
     outputs[0].unlink()
-    assert sorted(line["status"] for line in run(*command, "--skip-existing")) == ["ok", "skipped", "skipped"]
+    assert sorted(line["status"] for line in run(*command, "--skip-existing")) == [
+        "ok",
+        "skipped",
+        "skipped",
+    ]
 
 
 def test_an_input_is_never_overwritten_unasked(tmp_path):
@@ -60,11 +70,19 @@ def test_bad_usage(arguments, words):
 
 def start_slow_batch(tmp_path):
     """A running command whose first file takes long, and that file's process."""
-    write(tmp_path, {"in/a.obj": files.obj(shapes.blob(20_000, reach=0.1)), "in/b.obj": files.obj(shapes.tetrahedron())})
+    write(
+        tmp_path,
+        {
+            "in/a.obj": files.obj(shapes.blob(20_000, reach=0.1)),
+            "in/b.obj": files.obj(shapes.tetrahedron()),
+        },
+    )
     (tmp_path / "temp").mkdir()
     slow = ["--method", "sem", "--tolerance", "0", "--max-sweeps", "100000"]
     command = [*files.COMMAND, "map", tmp_path / "in", "-o", tmp_path / "out", *slow]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, env=os.environ | {"TMPDIR": str(tmp_path / "temp")})
+    process = subprocess.Popen(
+        command, stderr=subprocess.PIPE, env=os.environ | {"TMPDIR": str(tmp_path / "temp")}
+    )
     while not (children := Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text()):
         time.sleep(0.05)
     time.sleep(1.5)
@@ -104,17 +122,23 @@ def test_the_other_subcommands(tmp_path):
     faces = [line for line in (tmp_path / "quads.obj").read_text().splitlines() if line[:2] == "f "]
     assert len(faces) == 600 and {len(face.split()) for face in faces} == {5}
     run("morph", source, "--target", tmp_path / "b.obj", "-o", tmp_path / "morph.npz")
-    assert np.allclose(np.linalg.norm(np.load(tmp_path / "morph.npz")["positions"], axis=1), 1, atol=0.02)
+    assert np.allclose(
+        np.linalg.norm(np.load(tmp_path / "morph.npz")["positions"], axis=1), 1, atol=0.02
+    )
     run("geometry-image", source, "-o", tmp_path / "a.exr", "--size", 65)
     assert (tmp_path / "a.normals.exr").exists()
     run("mesh-from-image", tmp_path / "a.exr", "-o", tmp_path / "back.npz")
     back = np.load(tmp_path / "back.npz")
-    assert measures.volume(back["vertices"], back["triangles"]) == pytest.approx(measures.volume(*files.MESH), rel=0.02)
+    assert measures.volume(back["vertices"], back["triangles"]) == pytest.approx(
+        measures.volume(*files.MESH), rel=0.02
+    )
 
 
 def test_the_report_is_self_contained_and_escapes_names(tmp_path):
     name = "<b>&.obj"
-    write(tmp_path, {name: "o <script>alert(1)</script>\n" + files.obj(shapes.blob(500, reach=0.2))})
+    write(
+        tmp_path, {name: "o <script>alert(1)</script>\n" + files.obj(shapes.blob(500, reach=0.2))}
+    )
     run("report", tmp_path / name, "-o", tmp_path / "report.html", "--sweeps", 20)
     page = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;&amp;.obj" in page and "<b>" not in page and "<script" not in page

@@ -28,11 +28,22 @@ def test_files_as_people_save_them_give_the_clean_result(tmp_path):
         "bom.ply": PLY.replace("\n", "\r\n").encode("utf-8-sig"),
         "binary.ply": files.binary_ply(),
     }
-    lines = run("map", write(tmp_path / "in", contents), "-o", tmp_path / "out", "--format", "npz", "--jobs", 2)
+    lines = run(
+        "map",
+        write(tmp_path / "in", contents),
+        "-o",
+        tmp_path / "out",
+        "--format",
+        "npz",
+        "--jobs",
+        2,
+    )
     assert len(lines) == len({line["output"] for line in lines}) == len(contents)
     for line in lines:
         arrays = np.load(line["output"])
-        assert np.allclose(arrays["vertices"][arrays["triangles"]], files.MESH[0][files.MESH[1]], atol=1e-6)
+        assert np.allclose(
+            arrays["vertices"][arrays["triangles"]], files.MESH[0][files.MESH[1]], atol=1e-6
+        )
         measures.assert_bijective(arrays["positions"], arrays["triangles"])
         measures.assert_packed(arrays["uvs"])
         assert any("gone.mtl" in note for note in line["notes"]) == ("no_mtl" in line["input"])
@@ -56,7 +67,9 @@ def test_broken_files_name_their_cause_and_stop_no_other(tmp_path):
         "junk.npz": ("junk", "no .npz"),
     }
     contents = {name: content for name, (content, _) in broken.items()} | {"good.obj": OBJ}
-    lines = run("map", write(tmp_path / "in", contents), "-o", tmp_path / "out", "--jobs", 2, code=1)
+    lines = run(
+        "map", write(tmp_path / "in", contents), "-o", tmp_path / "out", "--jobs", 2, code=1
+    )
     messages = {line["input"].rsplit("/", 1)[1]: line["message"] for line in lines}
     for name, (_, words) in broken.items():
         assert words in messages[name], name
@@ -96,7 +109,11 @@ def test_outputs_open_in_blender(tmp_path, suffix, reader, holds_key):
 
 def test_apply_shape_writes_the_sphere(tmp_path):
     run("map", write(tmp_path, {"a.obj": OBJ}) / "a.obj", "-o", tmp_path / "b.obj", "--apply-shape")
-    rows = [line.split()[1:] for line in (tmp_path / "b.obj").read_text().splitlines() if line[:2] == "v "]
+    rows = [
+        line.split()[1:]
+        for line in (tmp_path / "b.obj").read_text().splitlines()
+        if line[:2] == "v "
+    ]
     measures.assert_bijective(np.array(rows, float) - scenes.centroid(*files.MESH), files.MESH[1])
 
 

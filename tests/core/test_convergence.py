@@ -78,8 +78,12 @@ def test_spectral_radius_matches_a_dense_computation(small, count):
     product = np.eye(240)
     for sweep in linear[:count]:
         product = finite_differences(source, halves, sweep) @ product
-    before, after = (1j * to_plane(p, linear[0].sides) for p in (linear[0].start, linear[count - 1].end))
-    assert np.allclose(product @ before.view(float), after.view(float), atol=1e-6)  # a spin stays one
+    before, after = (
+        1j * to_plane(p, linear[0].sides) for p in (linear[0].start, linear[count - 1].end)
+    )
+    assert np.allclose(
+        product @ before.view(float), after.view(float), atol=1e-6
+    )  # a spin stays one
     spin = after.view(float) / np.linalg.norm(after)
     dense = abs(np.linalg.eigvals(product - np.outer(spin, spin @ product))).max()
     assert spectral_radius(linear[:count]) == pytest.approx(dense, rel=1e-4)
@@ -87,17 +91,19 @@ def test_spectral_radius_matches_a_dense_computation(small, count):
 
 def test_the_radius_is_the_observed_rate_at_which_errors_grow():
     """Two real runs from nearly the same start, on a mesh where the iterates barely move."""
-    points, triangles = geodesic_grid(320)
+    points, triangles = geodesic_grid(180)
     source = Source.of(points, triangles)
     nudged = unit(points + 1e-11 * np.random.default_rng(0).normal(size=points.shape))
-    run, twin = (list(islice(sweeps(source, start, 1.3), 380)) for start in (points, nudged))
+    run, twin = (list(islice(sweeps(source, start, 1.3), 241)) for start in (points, nudged))
     apart = [
-        np.linalg.norm(triangle_areas(run[k].points, triangles) - triangle_areas(twin[k].points, triangles))
-        for k in (339, 379)
+        np.linalg.norm(
+            triangle_areas(run[k].points, triangles) - triangle_areas(twin[k].points, triangles)
+        )
+        for k in (200, 240)
     ]
     observed = (apart[1] / apart[0]) ** (1 / 40)
-    radius = spectral_radius([LinearSweep(source, run[360].points, run[360].halves)])
-    assert radius == pytest.approx(observed, abs=2e-3) and observed > 1.01
+    radius = spectral_radius([LinearSweep(source, run[220].points, run[220].halves)])
+    assert radius == pytest.approx(observed, abs=1e-3) and observed > 1.01
 
 
 def test_a_collapse_is_a_breakdown_and_no_convergence():

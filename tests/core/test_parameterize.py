@@ -21,14 +21,21 @@ def error_of(mesh, result):
 def test_never_folds(mesh):
     result = parameterize(*mesh)
     turned = any(repair.kind == "winding" for repair in result.report.repairs)  # spikes can do that
-    measures.assert_bijective(result.positions.astype(np.float32), mesh[1][:, :: -1 if turned else 1])
+    measures.assert_bijective(
+        result.positions.astype(np.float32), mesh[1][:, :: -1 if turned else 1]
+    )
     assert result.report.folds == 0
     assert np.isfinite(result.stretch).all()
 
 
 @pytest.mark.parametrize(
     "mesh",
-    [shapes.tetrahedron(), shapes.tube(400, 3, 400), shapes.tube(2, 500, 0.1), shapes.tube(2, 32, 2000)],
+    [
+        shapes.tetrahedron(),
+        shapes.tube(400, 3, 400),
+        shapes.tube(2, 500, 0.1),
+        shapes.tube(2, 32, 2000),
+    ],
     ids=["tetrahedron", "three-sided wire", "coin", "needle"],
 )
 def test_extreme_shapes(mesh):
@@ -57,7 +64,9 @@ def test_report_agrees_with_independent_measures():
     assert report.history[-1] == pytest.approx(report.energy)
     assert len(report.history) == report.sweeps + report.steps
     assert report.weighted_sd == pytest.approx(error_of(mesh, result))
-    assert report.shear == pytest.approx(measures.shear(vertices[triangles], result.positions[triangles]))
+    assert report.shear == pytest.approx(
+        measures.shear(vertices[triangles], result.positions[triangles])
+    )
     assert json.loads(json.dumps(report.as_dict()))["stopped"] == "converged"
 
 
@@ -65,7 +74,9 @@ def test_report_agrees_with_independent_measures():
 def test_repeatable_and_independent_of_placement(method):
     vertices, triangles = shapes.blob()
     first = parameterize(vertices, triangles, method=method)
-    assert np.array_equal(first.positions, parameterize(vertices, triangles, method=method).positions)
+    assert np.array_equal(
+        first.positions, parameterize(vertices, triangles, method=method).positions
+    )
     turn = Rotation.from_rotvec([0.3, -1, 2]).as_matrix()
     for scale in 1e-6, 1e6:
         moved = parameterize((vertices @ turn + 100) * scale, triangles, method=method)
@@ -151,7 +162,14 @@ def test_progress_rises_to_one_and_can_cancel():
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": "best"}, {"quality": 3}, {"radius": 0.5}, {"max_sweeps": 2.5}, {"tolerance": np.nan}]
+    "options",
+    [
+        {"method": "best"},
+        {"quality": 3},
+        {"radius": 0.5},
+        {"max_sweeps": 2.5},
+        {"tolerance": np.nan},
+    ],
 )
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):

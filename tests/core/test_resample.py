@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -87,7 +89,9 @@ def test_remesh(sphere, other, pattern, sides):
     assert even.faces.shape[1] == sides
     measures.assert_sphere_topology(even.faces)
     assert np.allclose(even.samples.interpolate(VERTICES), even.vertices)
-    assert face_areas(even).sum() == pytest.approx(measures.areas(VERTICES[TRIANGLES]).sum(), rel=0.02)
+    assert face_areas(even).sum() == pytest.approx(
+        measures.areas(VERTICES[TRIANGLES]).sum(), rel=0.02
+    )
     variation = [face_areas(each).std() / face_areas(each).mean() for each in (plain, even)]
     assert variation[1] < min(0.6 * variation[0], 0.05)
     measures.assert_packed(even.uvs[:, :3])
@@ -145,8 +149,10 @@ def test_round_trip_error_falls_as_the_size_doubles(sphere):
     errors = []
     for size in 16, 32, 64, 128:
         vertices, triangles = mesh_from_image(geometry_image(sphere, size).positions)
-        errors.append(cKDTree((fine @ vertices[triangles]).reshape(-1, 3)).query(VERTICES)[0].mean())
-    assert all(after < 0.6 * before for before, after in zip(errors, errors[1:], strict=False))
+        errors.append(
+            cKDTree((fine @ vertices[triangles]).reshape(-1, 3)).query(VERTICES)[0].mean()
+        )
+    assert all(after < 0.6 * before for before, after in pairwise(errors))
 
 
 def test_image_normals_point_outwards():

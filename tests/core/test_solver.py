@@ -34,7 +34,9 @@ def test_gradients_of_the_measures_match_finite_differences(seed, planar):
     frames, gradients = linearize(source, domain, points)
     step = random.normal(size=(2, 30))
     move = H * np.einsum("dcn,dn->cn", frames, step)
-    ahead, behind = (measure(source, domain, domain.settle(points + sign * move)) for sign in (1, -1))
+    ahead, behind = (
+        measure(source, domain, domain.settle(points + sign * move)) for sign in (1, -1)
+    )
     predicted = np.einsum("sdkm,dkm->sm", gradients, step[:, source.triangles.T])
     assert np.allclose((ahead - behind) / (2 * H), predicted, rtol=1e-4, atol=1e-5)
 
@@ -64,7 +66,9 @@ def test_sparse_assembly_matches_a_dense_one():
         unknowns = (2 * triangle[:, None] + [0, 1]).ravel()
         dense[np.ix_(unknowns, unknowns)] += block
     kinds = [(0, 0, 0), (0, 1, 0), (1, 1, 0), (0, 0, 1), (0, 1, 1), (1, 0, 1), (1, 1, 1)]
-    entries = [[blocks[:, 2 * k + a, 2 * ((k + hop) % 3) + b] for k in range(3)] for a, b, hop in kinds]
+    entries = [
+        [blocks[:, 2 * k + a, 2 * ((k + hop) % 3) + b] for k in range(3)] for a, b, hop in kinds
+    ]
     hessian, loads = Hessian(source), random.normal(size=(2, 25))
     hessian.update(np.array(entries))
     assert np.allclose(dense @ hessian.solve(loads).T.ravel(), loads.T.ravel())
@@ -103,7 +107,9 @@ def test_thin_triangles_are_widened_until_rounding_cannot_fold_them():
     vertices, triangles = shapes.ball(100)
     a, b, _ = triangles[7]
     vertices[a] = unit(vertices[b] + 1e-6 * (vertices[a] - vertices[b]))
-    newton = Newton(Source.of(vertices, triangles), unfold(vertices, Source.of(vertices, triangles), vertices))
+    newton = Newton(
+        Source.of(vertices, triangles), unfold(vertices, Source.of(vertices, triangles), vertices)
+    )
     descend(newton, Ramp(Barrier, 100, 4000, 0.005), lambda _: None)
     shaken = np.random.default_rng(0).uniform(-5e-4, 5e-4, (20, 100, 3))
     assert any(measures.folds(newton.points + noise, triangles) for noise in shaken)

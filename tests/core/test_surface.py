@@ -55,7 +55,9 @@ def test_loose_triangles_are_joined_and_come_out_as_the_welded_mesh():
     vertices = vertices + np.random.default_rng(0).normal(size=vertices.shape) * 1e-8
     result = parameterize(vertices, triangles)
     assert counts(vertices, triangles) == {"seams": TRIANGLES.size - len(VERTICES)}
-    assert np.allclose(result.positions, parameterize(*BLOB).positions[TRIANGLES.ravel()], atol=0.01)
+    assert np.allclose(
+        result.positions, parameterize(*BLOB).positions[TRIANGLES.ravel()], atol=0.01
+    )
 
 
 def test_coincident_vertices_of_a_sound_mesh_are_not_joined():
@@ -100,13 +102,17 @@ def test_debris_is_set_aside_and_still_gets_a_result():
 
 
 def test_a_pinched_vertex_is_split():
-    [problem] = [p for p in check(VERTICES, np.where(TRIANGLES == 299, 0, TRIANGLES)) if p.kind == "pinched"]
+    [problem] = [
+        p for p in check(VERTICES, np.where(TRIANGLES == 299, 0, TRIANGLES)) if p.kind == "pinched"
+    ]
     assert problem.vertices.tolist() == [0]
 
 
 def test_holes_are_capped_and_only_real_faces_count():
     vertices, triangles = shapes.blob(1500)
-    vertices, triangles = shapes.without(vertices, triangles, (vertices[:, 2] < -0.6) | (np.arange(1500) == 300))
+    vertices, triangles = shapes.without(
+        vertices, triangles, (vertices[:, 2] < -0.6) | (np.arange(1500) == 300)
+    )
     result = parameterize(vertices, triangles)
     assert counts(vertices, triangles) == {"holes": 2}
     assert measures.folds(result.positions, triangles) == 0

@@ -41,11 +41,15 @@ def test_a_margin_stays_free(sphere):
 
 def test_parts_share_the_square_at_one_density():
     small = shapes.blob(100, 1)
-    vertices, triangles = shapes.join((VERTICES, TRIANGLES), (small[0] * 0.2, small[1]), (small[0] * 0.3, small[1]))
+    vertices, triangles = shapes.join(
+        (VERTICES, TRIANGLES), (small[0] * 0.2, small[1]), (small[0] * 0.3, small[1])
+    )
     sphere = parameterize(vertices, triangles)
     uvs, part = unwrap(sphere), sphere.parts[triangles[:, 0]]
     measures.assert_packed(uvs)
-    densities = np.bincount(part, measures.areas(uvs)) / np.bincount(part, measures.areas(vertices[triangles]))
+    densities = np.bincount(part, measures.areas(uvs)) / np.bincount(
+        part, measures.areas(vertices[triangles])
+    )
     assert np.ptp(densities) < 1e-6 * densities[0]
     assert measures.areas(uvs).sum() > 0.8
 
@@ -56,7 +60,9 @@ def test_packed_cells_keep_their_shares_and_their_distance(areas, margin):
     cells = pack(areas, margin)
     low, high = cells[:, :2] - margin, cells[:, :2] + cells[:, 2:] + margin
     assert low.min() > -1e-9 and high.max() < 1 + 1e-9
-    assert np.allclose(cells[:, 2:].prod(axis=1) / cells[:, 2:].prod(axis=1).sum(), areas / areas.sum())
+    assert np.allclose(
+        cells[:, 2:].prod(axis=1) / cells[:, 2:].prod(axis=1).sum(), areas / areas.sum()
+    )
     overlaps = ((low[:, None] < high - 1e-9) & (low < high[:, None] - 1e-9)).all(axis=2)
     assert overlaps.sum() == len(areas)
 
@@ -74,7 +80,9 @@ def test_world_maps_follow_their_formulas(sphere, layout):
 
 def test_a_vertex_sets_the_pole_or_the_seam(sphere):
     assert (unwrap(sphere, "cylindrical", pole=600)[TRIANGLES == 600][:, 1] == 1).all()
-    assert np.allclose(np.cos(2 * np.pi * unwrap(sphere, "cylindrical", seam=600)[TRIANGLES == 600][:, 0]), 1)
+    assert np.allclose(
+        np.cos(2 * np.pi * unwrap(sphere, "cylindrical", seam=600)[TRIANGLES == 600][:, 0]), 1
+    )
     assert np.allclose(unwrap(sphere, pole=600)[TRIANGLES == 600], 0.5, atol=0.1)
     with pytest.raises(MeshError, match="no such vertex"):
         unwrap(sphere, pole=len(VERTICES))

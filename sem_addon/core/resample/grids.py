@@ -33,7 +33,7 @@ def cube_grid(faces: float) -> tuple[Floats, Ints]:
 
 
 def geodesic_grid(faces: float) -> tuple[Floats, Ints]:
-    """20 (a^2 + ab + b^2) triangles on an icosahedron. A skew (b > 0) only where the count needs it."""
+    """20 (a^2 + ab + b^2) triangles on an icosahedron. b > 0 only where the count needs it."""
     a, b = max(round(np.sqrt(faces / 20)), 1), 0
     if abs(20 * a * a - faces) > 0.05 * faces:
         pairs = product(range(1, a + 2), range(a + 1))
@@ -53,7 +53,7 @@ def geodesic_grid(faces: float) -> tuple[Floats, Ints]:
 
 
 def fan_triangles(faces: Ints) -> tuple[Ints, Ints]:
-    """Triangles for faces (k, 3) or (k, 4), as indices into `faces.ravel()`, and each one's face."""
+    """Triangles for faces (k, 3) or (k, 4), as indices into `faces.ravel()`, and their faces."""
     count, sides = faces.shape
     fans = np.array([[0, corner, corner + 1] for corner in range(1, sides - 1)])
     corners = (sides * np.arange(count)[:, None, None] + fans).reshape(-1, 3)

@@ -3,8 +3,10 @@
 Each face costs (A - 1)^2 + COVER (S - 1)^2 + SHAPE log(L / A). A is its area in space and S the
 area of surface that it covers, both as multiples of the mean, and L is the sum of its squared edge
 lengths. S keeps a face from swallowing a limb. A twisted quad has three areas (its outline's, and
-one for each diagonal); all three count, which also flattens it. Vertices that share no face move together, each by
-its own Gauss-Newton step, and a move is kept only if it lowers the cost and folds nothing.
+one for each diagonal); all three count, which also flattens it.
+
+Vertices that share no face move together, each by its own Gauss-Newton step, and a move is kept
+only if it lowers the cost and folds nothing.
 """
 
 from __future__ import annotations
@@ -158,6 +160,5 @@ class _Grid:
             self._reach[vertices] * np.where(better, 1.6, 0.35), 0.02, 1.4
         )
         sound = np.isfinite(before)
-        return float((before - after)[better & sound].sum()), float(
-            cost[np.isfinite(cost)].sum() / len(rings)
-        )
+        gain = (before - after)[better & sound].sum()
+        return float(gain), float(cost[np.isfinite(cost)].sum() / len(rings))

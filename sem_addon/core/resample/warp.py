@@ -26,7 +26,7 @@ def warp(points: Floats, landmarks: Ints, goals: Floats, progress: Progress) -> 
         here = points[landmarks]
         kernel = _kernel(points, here)
         gram = kernel[landmarks] + RIDGE * np.eye(len(here))
-        velocities = kernel @ np.linalg.solve(gram, goals - here)
+        velocities: Floats = kernel @ np.linalg.solve(gram, goals - here)
         velocities -= points * np.einsum("nc,nc->n", velocities, points)[:, None]
         fastest = np.linalg.norm(velocities, axis=1).max()
         if fastest < 1e-9:

@@ -9,7 +9,15 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..geometry import AHEAD, BEHIND, triangle_areas
-from ..topology import edge_keys, expand_ranges, grow, half_edges, mask_of, representatives
+from ..topology import (
+    edge_keys,
+    expand_ranges,
+    grow,
+    half_edges,
+    mask_of,
+    pair_keys,
+    representatives,
+)
 
 MAX_DEGREE = 12  # the mean is below 6, so most vertices qualify, and the link test stays cheap
 
@@ -42,9 +50,9 @@ def choose_collapses(
     size, spare = len(eligible), len(triangles) // 2 - 2
     near = triangles[grow(triangles, eligible)[triangles].any(axis=1)]
     tails, heads = half_edges(near)
-    order = np.argsort(tails * size + heads)
+    order = np.argsort(pair_keys(tails, heads, size))
     tails, heads, thirds = tails[order], heads[order], near[:, BEHIND].ravel()[order]
-    keys = tails * size + heads
+    keys = pair_keys(tails, heads, size)
     degrees = np.bincount(tails, minlength=size)
     starts = np.cumsum(degrees) - degrees
 
@@ -54,7 +62,7 @@ def choose_collapses(
     kept = (fans[:, 0] != fans[:, 1]) & (fans[:, 0] != fans[:, 2])
     owners, fans = owners[kept], fans[kept]
     # The link condition: of the fan's edges from the parent, only the first exists already.
-    wanted = fans[:, 0] * size + fans[:, 1]
+    wanted = pair_keys(fans[:, 0], fans[:, 1], size)
     new = keys[np.searchsorted(keys, wanted) % len(keys)] != wanted
     valid = np.bincount(owners, ~new, len(halves)) == 1
     costs = cost(Fans(tails[halves], heads[halves], owners, fans))

@@ -49,7 +49,7 @@ def elimination_order(edges: Edges, size: int) -> Ints:
     if cvxopt is None:  # SuperLU finds its own order for fill
         return csgraph.reverse_cuthill_mckee(graph(edges.low, edges.high, size)).astype(np.int64)
     pattern = _pattern(cvxopt, edges.high, edges.low, size)
-    return np.array(cvxopt.amd.order(pattern), np.int64).ravel()
+    return np.fromiter(cvxopt.amd.order(pattern), np.int64, size)
 
 
 def _cvxopt() -> Any:
@@ -62,7 +62,8 @@ def _cvxopt() -> Any:
 
 
 def _pattern(cvxopt: Any, rows: Ints, columns: Ints, size: int) -> Any:
-    indices = (cvxopt.matrix(np.ascontiguousarray(side, np.int64)) for side in (rows, columns))
+    # C's int is the one integer type that cvxopt reads alike on every platform.
+    indices = (cvxopt.matrix(side.astype(np.intc)) for side in (rows, columns))
     return cvxopt.spmatrix(1.0, *indices, (size, size))
 
 
@@ -71,7 +72,7 @@ class _Cholmod:
         self._cvxopt = cvxopt
         self._matrix = _pattern(cvxopt, rows, columns, size)
         with self._options():
-            order = cvxopt.matrix(np.arange(size, dtype=np.int64))
+            order = cvxopt.matrix(np.arange(size, dtype=np.intc))
             self._factor = cvxopt.cholmod.symbolic(self._matrix, p=order)
 
     @contextmanager

@@ -46,7 +46,7 @@ def projected_start(vertices: Floats, source: Source) -> Floats | None:
     This suits cylinders and cones, whose few long triangles defeat the sweeps.
     """
     mass = vertex_areas(source.triangles, source.areas / source.areas.sum(), source.size)
-    centred = vertices - mass @ vertices
+    centred: Floats = vertices - mass @ vertices
     spreads, axes = np.linalg.eigh((centred.T * mass) @ centred)
     points = unit(centred @ (axes / np.sqrt(spreads + 1e-12 * spreads.max())) @ axes.T)
     star_shaped = (determinants(points, source.triangles) > 0).mean() > 0.97

@@ -29,9 +29,8 @@ def recut(triangles: Ints, polygons: Ints) -> Ints:
         a, b = a[diagonal], b[diagonal]
         across_a, across_b = next_half(next_half(a)), next_half(next_half(b))
         new = edge_keys(tails[across_a], tails[across_b], size)
-        free = np.flatnonzero(
-            (tails[across_a] != tails[across_b]) & ~np.isin(new, edges.low * size + edges.high)
-        )
+        taken = np.isin(new, edge_keys(edges.low, edges.high, size))
+        free = np.flatnonzero((tails[across_a] != tails[across_b]) & ~taken)
         for once in new, polygons[a // 3]:
             free = free[np.unique(once[free], return_index=True)[1]]
         if not len(free):

@@ -43,10 +43,8 @@ def handle_loops(part: Part) -> Ints:
     loops = []
     for edge in generators:
         paths = [path_to_root(face_parents, face) for face in (left[edge], right[edge])]
-        steps = np.setxor1d(
-            *(edge_keys(path[:-1], path[1:], len(part.triangles)) for path in paths)
-        )
-        crossed = np.isin(face_pairs, np.r_[steps, face_pairs[edge]])
+        there, back = (edge_keys(path[:-1], path[1:], len(part.triangles)) for path in paths)
+        crossed = np.isin(face_pairs, np.r_[np.setxor1d(there, back), face_pairs[edge]])
         tries = min(searches // len(generators), 16)
         starts = np.r_[low[edge], np.random.default_rng(0).choice(low[crossed], tries - 1)]
         loops.append(_shortest_crossing(low, high, lengths, crossed, starts))

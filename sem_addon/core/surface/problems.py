@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..arrays import Ints
 from ..errors import Problem, counted
 
 CLEAN_UP = "Use Mesh > Clean Up"
@@ -84,7 +83,7 @@ WORDINGS = {
 }
 
 
-def problem(kind: str, count: int, subject: str = "This mesh", **elements: Ints) -> Problem:
+def problem(kind: str, count: int, subject: str = "This mesh", **elements: Any) -> Problem:
     wording = WORDINGS[kind]
     things = counted(count, wording.singular, wording.plural)
     message = f"{subject} has {things}."

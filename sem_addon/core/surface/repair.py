@@ -11,7 +11,7 @@ from ..arrays import Bools, Ints
 from ..errors import MeshError, Problem, counted
 from ..geometry import AHEAD, triangle_areas
 from ..progress import SILENT, Progress
-from ..topology import find_edges, mask_of, representatives
+from ..topology import find_edges, mask_of, pair_keys, representatives
 from .diagonals import recut
 from .handles import handle_loops
 from .mesh import Mesh
@@ -108,8 +108,8 @@ def _first_copies(triangles: Ints) -> Ints:
     """For each triangle, the first one on the same three vertices."""
     a, b, c = np.sort(triangles, axis=1).T
     size = int(c.max()) + 1
-    pairs = np.unique(a * size + b, return_inverse=True)[1]
-    _, firsts, copies = np.unique(pairs * size + c, return_index=True, return_inverse=True)
+    pairs = np.unique(pair_keys(a, b, size), return_inverse=True)[1]
+    _, firsts, copies = np.unique(pair_keys(pairs, c, size), return_index=True, return_inverse=True)
     return firsts[copies]
 
 
@@ -121,7 +121,9 @@ def _vertex_repairs(mesh: Mesh, parts: list[Part]) -> list[Problem]:
     """Compare the input's vertices with the parts': which were joined, split or left out."""
     size, keys, offset = len(mesh.vertices), [], 0
     for part in parts:
-        keys.append(((part.real + offset) * size + mesh.triangles.ravel()[part.corners]).ravel())
+        keys.append(
+            pair_keys(part.real + offset, mesh.triangles.ravel()[part.corners], size).ravel()
+        )
         offset += len(part.vertices)
     new, old = np.divmod(np.unique(_joined(keys)), size)
     seams = np.unique(np.delete(old, representatives(new)))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..topology import components, corner_fans, find_edges, find_twins, representatives
+from ..topology import components, corner_fans, find_edges, find_twins, pair_keys, representatives
 
 STRAY = 0.01  # a flap on a non-manifold edge is set aside below this share of its neighbour's area
 
@@ -72,7 +72,7 @@ def _pair(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> tuple[
         for within_sheet in True, False:
             halves = crowded[twins[crowded] < 0]
             sheet = sheets[halves // 3]
-            groups = edges.of_half[halves] * len(sizes) + sheet * within_sheet
+            groups = pair_keys(edges.of_half[halves], sheet * within_sheet, len(sizes))
             order = np.lexsort((-sizes[sheet], groups))
             _, starts, counts = np.unique(groups[order], return_index=True, return_counts=True)
             starts = starts[counts == 2 if within_sheet else (counts == 2) | (counts == 3)]

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..errors import MeshError, Problem, counted
-from ..topology import lookup, mask_of
+from ..topology import lookup, mask_of, pair_keys
 from .mesh import Mesh
 from .part import Part
 
@@ -95,10 +95,10 @@ class Surface:
         if not len(rest := np.flatnonzero((sources < 0) & ~refused)):
             return sources
         at, size = self.merged[triangles.ravel()], len(self.merged)
-        known = polygons[self._corners // 3] * size + at[self._corners]
+        known = pair_keys(polygons[self._corners // 3], at[self._corners], size)
         # A corner that was set aside takes after its own polygon, or the one that it duplicates.
         for owners in rest // 3, self.originals[rest // 3]:
-            found = lookup(known, polygons[owners] * size + at[rest])
+            found = lookup(known, pair_keys(polygons[owners], at[rest], size))
             sources[rest] = np.where(sources[rest] < 0, found, sources[rest])
         # Failing that, its polygon shrinks to a point, so that it covers no other face's texels.
         rest = rest[sources[rest] < 0]

@@ -96,7 +96,7 @@ def directions(spheres: Spheres, index: int, settings: LayoutSettings) -> list[F
 
 def frame(pole: Floats, seam: Floats) -> Floats:
     """The rotation that takes the pole to +z, and the seam into the half-plane of -x."""
-    back = seam - (seam @ pole) * pole
+    back: Floats = seam - (seam @ pole) * pole
     x = -unit(back) if np.linalg.norm(back) > 1e-6 else tangent_frames(pole[None])[0, :, 0]
     return np.array([x, np.cross(pole, x), pole])
 

@@ -24,7 +24,7 @@ def edges_along(part: Part, paths: list[Ints]) -> Bools:
     low, high, _ = part.edges
     size = len(part.vertices)
     steps = np.concatenate([edge_keys(path[:-1], path[1:], size) for path in paths])
-    return mask_of(np.searchsorted(low * size + high, steps), len(low))
+    return mask_of(np.searchsorted(edge_keys(low, high, size), steps), len(low))
 
 
 def cut_open(part: Part, cut: Bools) -> tuple[Ints, Ints]:

@@ -26,7 +26,7 @@ def mean_value_weights(squares: Floats) -> Floats:
 def average(
     uv: Floats, free: Bools, triangles: Ints, weights: Floats, wraps: Floats | None = None
 ) -> Floats:
-    """`uv` (n, 2) with the free vertices solved for. `wraps` (3, m) is added to u at each corner."""
+    """`uv` (n, 2) with the free vertices solved for. `wraps` (3, m) is added to the corners' u."""
     if not free.any():
         return uv
     size, corners = len(uv), triangles.T
