@@ -1,0 +1,100 @@
+"""What users install: the built zip in a clean Blender profile, and the built wheel."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+import zipfile
+from pathlib import Path
+
+import build_extension
+import pytest
+
+from .cli import files
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="installs the Linux build")
+ROOT = Path(__file__).parents[1]
+
+AS_AN_ARTIST = """
+import importlib.util, json, sys
+import bpy
+
+assert importlib.util.find_spec("scipy") is None and importlib.util.find_spec("sem_addon") is None
+bpy.ops.extensions.package_install_files(
+    filepath=sys.argv[1], repo="user_default", enable_on_install=True
+)
+name = "bl_ext.user_default.sem_sphere"
+assert name in bpy.context.preferences.addons
+assert "scipy" not in sys.modules, "enabling must stay quick"
+
+bpy.ops.wm.read_homefile(use_empty=True)
+bpy.ops.mesh.primitive_monkey_add()
+assert bpy.ops.sem.parameterize() == {"FINISHED"}
+mesh = bpy.context.object.data
+assert "SEM Sphere" in mesh.shape_keys.key_blocks and "SEM UV" in mesh.uv_layers
+assert "SEM Stretch" in mesh.color_attributes
+
+task = sys.modules[f"{name}.blender.checking"].plan(bpy.context.object)
+problems = sys.modules[f"{name}.worker"].Worker(task.function, task.arguments).result()
+found = mesh["sem_sphere"]["report"].to_dict()
+found |= {"scipy": sys.modules["scipy"].__file__, "kinds": [each.kind for each in problems]}
+code = importlib.import_module(f"{name}.cli").main(["map", "in.obj", "-o", "out.glb"])
+open("found.json", "w").write(json.dumps(found | {"code": code}))
+"""
+
+
+def environment(folder, *packages):
+    """A Python that sees only these of our installed packages, and their compiled libraries."""
+    venv.create(folder, symlinks=True)
+    site = next(folder.glob("lib/*/site-packages"))
+    for name in packages:
+        for path in Path(sysconfig.get_path("platlib")).glob(f"{name}*"):
+            (site / path.name).symlink_to(path)
+    return folder / "bin" / "python"
+
+
+def run(*command, folder, **variables):
+    clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    done = subprocess.run(
+        command, cwd=folder, env=clean | variables, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_zip_works_in_a_clean_profile_without_scipy(tmp_path):
+    archive = build_extension.build("linux-x64", tmp_path, ROOT / "build" / "wheels")
+    wheels = [name for name in zipfile.ZipFile(archive).namelist() if name.endswith(".whl")]
+    assert len(wheels) == 4 and sum("cp313" in name for name in wheels) == 2
+    blender_needs = "bpy", "numpy", "requests", "urllib3", "idna", "certifi", "charset_normalizer"
+    python = environment(tmp_path / "python", *blender_needs, "zstandard", "cattr", "attr", "typing_ext")
+    files.write(tmp_path, {"in.obj": files.obj(), "artist.py": AS_AN_ARTIST})
+    profile = tmp_path / "profile"
+    profile.mkdir()
+    run(python, "artist.py", archive, folder=tmp_path, BLENDER_USER_RESOURCES=str(profile))
+    found = json.loads((tmp_path / "found.json").read_text())
+    assert found["scipy"].startswith(str(profile))
+    assert (found["backend"], found["folds"], found["code"]) == ("CHOLMOD", 0, 0)
+    assert "holes" in found["kinds"]
+    assert (tmp_path / "out.glb").read_bytes().startswith(b"glTF")
+
+
+def test_the_wheel_gives_the_command_outside_the_checkout(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(ROOT / "sem_addon", source / "sem_addon")
+    for name in "pyproject.toml", "README.md", "LICENSE":
+        shutil.copy(ROOT / name, source)
+    pip = sys.executable, "-m", "pip"
+    run(*pip, "wheel", "--no-deps", source, folder=tmp_path)
+    shutil.rmtree(source)
+    python = environment(tmp_path / "python", "bpy", "numpy", "scipy")
+    wheel = next(tmp_path.glob("sem_sphere-*.whl"))
+    run(*pip, "--python", python, "install", "--no-deps", wheel, folder=tmp_path)
+    files.write(tmp_path, {"in.obj": files.obj()})
+    command = python.with_name("sem-sphere"), "map", "in.obj", "-o", "out.blend", "--json"
+    report = json.loads(run(*command, folder=tmp_path))["report"]
+    assert (report["backend"], report["folds"]) == ("SuperLU", 0)
+    assert (tmp_path / "out.blend").exists()

@@ -1,0 +1,74 @@
+"""The product on other people's meshes, measured by the reference folder's own judge."""
+
+import numpy as np
+import pytest
+import reference
+from reference import judge_sphere, judge_uv
+
+from sem_addon.core import parameterize, unwrap
+
+from .cli import files
+
+pytestmark = pytest.mark.skipif(not reference.PRESENT, reason=reference.ABSENT)
+TABLE = reference.table()
+STALLED = ("scorpion", "lcd_knob", "glasses", "giraffe")  # in the trial that the table records
+MESHES = reference.FOLDER / "meshes"
+NO_SPHERES = {"mug_scan.obj", "rocker_arm.obj", "truck.obj", "x_carriage_back.stl"}
+
+
+def assert_good_atlas(vertices, triangles, uvs, sphere_error):
+    atlas = judge_uv(vertices, triangles, uvs)
+    assert atlas.folds == 0 and uvs.min() >= 0 and uvs.max() <= 1 and atlas.cover <= 1 + 1e-6
+    if len(vertices) >= 500:
+        assert atlas.cover >= 0.95 and atlas.weighted_sd <= max(0.03, 4 * sphere_error)
+
+
+@pytest.mark.parametrize("name", [name for name in TABLE if int(TABLE[name]["vertices"]) < 15_000])
+def test_closed_meshes(name):
+    """scripts/benchmark.py covers the larger ones."""
+    mesh, trial = reference.mesh(name), TABLE[name]
+    sphere = parameterize(*mesh)
+    verdict = judge_sphere(*mesh, sphere.positions)
+    assert (verdict.folds, verdict.cover) == (0, 1)
+    allowed = 0.5 if name in STALLED else 1.25
+    assert verdict.weighted_sd <= allowed * float(trial["trial_weighted_sd"])
+    assert name in STALLED or verdict.shear <= 1.1 * float(trial["trial_shear"])
+    assert sphere.report.weighted_sd == pytest.approx(verdict.weighted_sd, rel=0.01, abs=1e-5)
+    assert_good_atlas(*mesh, unwrap(sphere), verdict.weighted_sd)
+
+
+def test_the_papers_method_matches_its_table_2():
+    report = parameterize(*reference.mesh("david"), method="sem").report
+    assert abs(report.mean - 1) <= 5e-4 and report.sd <= 1.1e-2 and report.folds == 0
+    assert 5e-3 <= 4 * np.pi - report.energy <= 8e-3
+
+
+def test_exact_quality():
+    mesh = reference.mesh("david")
+    verdict = judge_sphere(*mesh, parameterize(*mesh, quality="exact").positions)
+    assert verdict.folds == 0 and verdict.weighted_sd <= 5e-5 and verdict.shear <= 1.7
+
+
+def test_polygon_files(tmp_path):
+    lines = files.run("map", MESHES / "polygons", "-o", tmp_path, "--format", "npz", "--jobs", 2)
+    assert len(lines) == 6
+    for line in lines:
+        found = np.load(line["output"])
+        mesh = found["vertices"], found["triangles"]
+        verdict = judge_sphere(*mesh, found["positions"])
+        assert (verdict.folds, verdict.cover) == (0, 1)
+        assert_good_atlas(*mesh, found["uvs"], verdict.weighted_sd)
+
+
+def test_messy_files_are_mapped_or_refused(tmp_path):
+    lines = files.run("map", MESHES / "messy", "-o", tmp_path, "--jobs", 2, code=3)
+    by_file = {line["input"].rsplit("/", 1)[1]: line for line in lines}
+    assert len(by_file) == 21
+    for name, line in by_file.items():
+        if name in NO_SPHERES:
+            assert line["status"] == "refused" and "handle" in line["message"]
+        else:
+            assert line["status"] == "ok" and line["report"]["folds"] == 0
+    for name in "duck.glb", "lcd_knob.stl":
+        twin = parameterize(*reference.mesh(name.split(".")[0])).report
+        assert by_file[name]["report"]["weighted_sd"] <= 1.1 * twin.weighted_sd
