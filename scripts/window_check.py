@@ -148,6 +148,7 @@ def scenario() -> Steps:
     expect(all(mapped()), "redo brings them back")
 
     yield from previews_and_notices()
+    yield from uses()
     yield from refusal()
     in_viewport(blender.ops.mesh.primitive_ico_sphere_add, subdivisions=7)
     yield from start_run()
@@ -176,6 +177,26 @@ def previews_and_notices() -> Steps:
     expect(status.is_stale(obj, obj.data["sem_sphere"]), "an edit is noticed")
     screenshot("stale")
     obj.hide_set(True)
+
+
+def uses() -> Steps:
+    """The other operators that work in the background."""
+    objects = blender.context.view_layer.objects
+    in_viewport(blender.ops.mesh.primitive_monkey_add)
+    source = objects.active
+    in_viewport(blender.ops.sem.remesh, "INVOKE_DEFAULT", faces=3000)
+    yield from until(lambda: Run.current is None)
+    expect(objects.active != source, "a remesh makes a new active object")
+    objects.active.sem_options.target = source
+    in_viewport(blender.ops.sem.morph, "INVOKE_DEFAULT")
+    yield from until(lambda: Run.current is None)
+    expect(objects.active.data.shape_keys, "a morph adds a shape key")
+    sidebar = region("UI")[1]
+    for depth in 283, 257, 231, 190:  # unfold the panels from the bottom up
+        yield from press("LEFTMOUSE", sidebar.x + 100, sidebar.y + sidebar.height - depth)
+    screenshot("uses")
+    objects.active.hide_set(True)
+    source.hide_set(True)
 
 
 def refusal() -> Steps:

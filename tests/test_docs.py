@@ -45,13 +45,17 @@ def run(command, folder):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("page", [each for each in PAGES if blocks(each, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [each for each in PAGES if blocks(each, "python")], ids=lambda page: page.name
+)
 def test_python_examples(page, folder):
     script = "\n".join(blocks(page, "python"))
     run([sys.executable, "-c", IN_BLENDER * ("bpy" in script) + script], folder)
 
 
-@pytest.mark.parametrize("page", [each for each in PAGES if commands(each)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [each for each in PAGES if commands(each)], ids=lambda page: page.name
+)
 def test_shell_examples(page, folder):
     run(["bash", "-euc", "\n".join(commands(page))], folder)
 
@@ -63,7 +67,9 @@ def test_links(page):
         assert path.exists()
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
-            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
+            ]
 
 
 def test_the_reference_names_every_option_and_function():

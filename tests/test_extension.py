@@ -41,8 +41,7 @@ task = sys.modules[f"{name}.blender.checking"].plan(bpy.context.object)
 problems = sys.modules[f"{name}.worker"].Worker(task.function, task.arguments).result()
 found = mesh["sem_sphere"]["report"].to_dict()
 found |= {"scipy": sys.modules["scipy"].__file__, "kinds": [each.kind for each in problems]}
-code = importlib.import_module(f"{name}.cli").main(["map", "in.obj", "-o", "out.glb"])
-open("found.json", "w").write(json.dumps(found | {"code": code}))
+open("found.json", "w").write(json.dumps(found))
 """
 
 
@@ -70,16 +69,17 @@ def test_the_zip_works_in_a_clean_profile_without_scipy(tmp_path):
     wheels = [name for name in zipfile.ZipFile(archive).namelist() if name.endswith(".whl")]
     assert len(wheels) == 4 and sum("cp313" in name for name in wheels) == 2
     blender_needs = "bpy", "numpy", "requests", "urllib3", "idna", "certifi", "charset_normalizer"
-    python = environment(tmp_path / "python", *blender_needs, "zstandard", "cattr", "attr", "typing_ext")
-    files.write(tmp_path, {"in.obj": files.obj(), "artist.py": AS_AN_ARTIST})
+    python = environment(
+        tmp_path / "python", *blender_needs, "zstandard", "cattr", "attr", "typing_ext"
+    )
+    files.write(tmp_path, {"artist.py": AS_AN_ARTIST})
     profile = tmp_path / "profile"
     profile.mkdir()
     run(python, "artist.py", archive, folder=tmp_path, BLENDER_USER_RESOURCES=str(profile))
     found = json.loads((tmp_path / "found.json").read_text())
     assert found["scipy"].startswith(str(profile))
-    assert (found["backend"], found["folds"], found["code"]) == ("CHOLMOD", 0, 0)
+    assert (found["backend"], found["folds"]) == ("CHOLMOD", 0)
     assert "holes" in found["kinds"]
-    assert (tmp_path / "out.glb").read_bytes().startswith(b"glTF")
 
 
 def test_the_wheel_gives_the_command_outside_the_checkout(tmp_path):

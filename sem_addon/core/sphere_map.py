@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
 from .errors import MeshError, Problem, SolverError, counted, explain_memory
-from .geometry import best_rotation, covers_once, determinants, triangle_areas, unit
+from .geometry import SPHERE_AREA, best_rotation, covers_once, determinants, triangle_areas, unit
 from .progress import Progress, ProgressCallback
 from .report import Report, measure_faces, summarize
 from .settings import MapSettings
@@ -115,9 +115,8 @@ def map_mesh(
     for part, start, end in zip(surface.parts, marks, marks[1:], strict=False):
         rounding = FLOAT32
         if stored_in_place:
-            rounding *= (
-                1 + np.linalg.norm(part.centroid) / np.sqrt(part.areas.sum() / 4 / np.pi) / 2
-            )
+            radius = np.sqrt(part.areas.sum() / SPHERE_AREA)
+            rounding *= 1 + np.linalg.norm(part.centroid) / radius / 2
         solutions.append(_solve(part, settings, rounding, progress.span(start, end)))
     progress.span(0.98, 1, "Verifying")()
     spheres = Spheres(surface, [solution.points for solution in solutions])
@@ -135,7 +134,7 @@ def map_mesh(
 def prepare(part: Part) -> tuple[Floats, Source, Ints]:
     """A part at unit size in the solver's vertex order, and the part's index of each vertex."""
     vertices = (part.vertices - part.centroid) / np.sqrt(part.areas.sum())
-    source, order = Source.of(vertices, part.triangles, part.importance).reordered()
+    source, order = Source.of(vertices, part.triangles, part.importance).reordered(vertices)
     return vertices[order], source, order
 
 

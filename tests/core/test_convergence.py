@@ -107,8 +107,8 @@ def test_the_radius_is_the_observed_rate_at_which_errors_grow():
 
 
 def test_a_collapse_is_a_breakdown_and_no_convergence():
-    found = analyze_convergence(*shapes.ball(30), sweeps=200)
-    assert found.broke_down and found.verdict.kind != "r_linear"
+    found = analyze_convergence(*shapes.ball(200), sweeps=1000, radius=2)
+    assert found.broke_down and len(found.energy) < 1000 and found.verdict.kind == "drifting"
 
 
 def test_the_analysis_follows_the_solver():

@@ -3,7 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sem_addon.core import parameterize
 from sem_addon.core.geometry import unit
+from sem_addon.core.solver import factor
+from sem_addon.core.solver.dissection import LEAF, dissect
 from sem_addon.core.solver.domain import SPHERE, Plane
 from sem_addon.core.solver.energy import Barrier, Elastic, Weights
 from sem_addon.core.solver.hessian import Hessian
@@ -12,6 +15,7 @@ from sem_addon.core.solver.newton import Newton
 from sem_addon.core.solver.refine import Ramp, descend, make_safe
 from sem_addon.core.solver.source import Source
 from sem_addon.core.solver.unfold import unfold
+from sem_addon.core.topology import find_edges
 
 from .. import measures, shapes
 
@@ -115,3 +119,21 @@ def test_thin_triangles_are_widened_until_rounding_cannot_fold_them():
     assert any(measures.folds(newton.points + noise, triangles) for noise in shaken)
     assert make_safe(newton, 4000, 1e-3)
     assert not any(measures.folds(newton.points + noise, triangles) for noise in shaken)
+
+
+@given(shapes.seeds, st.sampled_from([1, 0.01, 0]))
+def test_dissection_cuts_part_the_pieces(seed, flatness):
+    """An edge leaves a piece only for a cut, and what is left without the cuts is small."""
+    vertices, triangles = shapes.blob(5000, seed, reach=3)
+    low, high, _ = find_edges(triangles)
+    groups = dissect(vertices * [1, 1, flatness], low, high)
+    sizes, last = np.bincount(groups), np.maximum(groups[low], groups[high])
+    in_cut = np.isin(groups, last[groups[low] != groups[high]])
+    assert sizes.max() <= LEAF and 0 < in_cut.mean() < 0.15
+
+
+def test_a_dissected_order_gives_the_same_map(monkeypatch):
+    mesh = shapes.blob(3000)
+    usual = parameterize(*mesh).positions
+    monkeypatch.setattr(factor, "DISSECT_FROM", 0)
+    assert np.allclose(parameterize(*mesh).positions, usual, atol=1e-4)

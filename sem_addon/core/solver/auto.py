@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Floats
 from ..errors import SolverError
 from ..geometry import covers_once
@@ -80,6 +82,7 @@ class _Search:
         self._vertices, self._source, self._rounding = vertices, source, rounding
         self._history = history
         self._newton = Newton(source, vertices)
+        self._flaws = np.zeros(len(source.areas))
 
     @property
     def best(self) -> Attempt:
@@ -123,12 +126,16 @@ class _Search:
         return relaxed if covers_once(relaxed, self._source.triangles) else start
 
     def shake(self, progress: Progress) -> Floats:
-        """Relax the best attempt with its worst triangles made dearer, so that its flaws move."""
+        """Relax the best attempt with its worst triangles made dearer, so that its flaws move.
+
+        They stay dear in later shakes, which would otherwise repeat this one.
+        """
         newton, points = self._newton, self.best.points
         newton.restart(points)
         ratios = newton.measures[FLAT] / (newton.measures[FLAT].sum() * newton.shares)
         usual = newton.weights
-        newton.weights = usual._replace(area=usual.area * (1 + 10 * ((ratios - 1) ** 2).clip(0, 1)))
+        self._flaws += ((ratios - 1) ** 2).clip(0, 1)
+        newton.weights = usual._replace(area=usual.area * (1 + 10 * self._flaws))
         shaken = self.relax(points, SLOW_RELAX, progress)
         newton.weights = usual
         return shaken

@@ -18,6 +18,9 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints
 from ..topology import Edges, graph
+from .dissection import dissect
+
+DISSECT_FROM = 80_000  # vertices
 
 
 class SingularMatrix(ArithmeticError):
@@ -43,13 +46,16 @@ def analyze(rows: Ints, columns: Ints, size: int) -> Factor:
     return _Cholmod(cvxopt, rows, columns, size)
 
 
-def elimination_order(edges: Edges, size: int) -> Ints:
+def elimination_order(edges: Edges, points: Floats) -> Ints:
     """An order of the vertices that suits both the factorization and the cache."""
-    cvxopt = _cvxopt()
+    cvxopt, size = _cvxopt(), len(points)
     if cvxopt is None:  # SuperLU finds its own order for fill
         return csgraph.reverse_cuthill_mckee(graph(edges.low, edges.high, size)).astype(np.int64)
     pattern = _pattern(cvxopt, edges.high, edges.low, size)
-    return np.fromiter(cvxopt.amd.order(pattern), np.int64, size)
+    order = np.fromiter(cvxopt.amd.order(pattern), np.int64, size)
+    if size < DISSECT_FROM:
+        return order
+    return order[np.argsort(dissect(points, edges.low, edges.high)[order], kind="stable")]
 
 
 def _cvxopt() -> Any:

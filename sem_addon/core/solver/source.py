@@ -45,9 +45,9 @@ class Source:
         """The cotangent weight of each edge."""
         return edge_weights(self.edges, self.cotangents / 2)
 
-    def reordered(self) -> tuple[Source, Ints]:
+    def reordered(self, points: Floats) -> tuple[Source, Ints]:
         """This source renumbered for the factorization, and the old index of each new vertex."""
-        order = elimination_order(self.edges, self.size)
+        order = elimination_order(self.edges, points)
         triangles = np.argsort(order)[self.triangles]
         by_vertex = np.argsort(triangles.min(axis=1), kind="stable")
         source = Source(

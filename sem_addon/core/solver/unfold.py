@@ -86,7 +86,7 @@ def _polish(vertices: Floats, points: Floats, level: Level, progress: Progress) 
     used, triangles = compact(level.triangles)
     shapes = cotangents(squared_lengths(vertices[used], triangles) + 0.02 * level.areas)
     coarse = Source(triangles, len(used), level.areas, shapes, np.ones(len(triangles)))
-    source, order = coarse.reordered()
+    source, order = coarse.reordered(vertices[used])
     newton = Newton(source, points[used[order]], progress=progress)
     for _ in range(8):
         if newton.step(COARSE_ENERGY).promise < 0.02:

@@ -50,9 +50,9 @@ def atlas(part: Part, points: Floats, size: Floats, progress: Progress) -> Float
     free = np.ones((2, source.size), bool)
     free[:, disc.outline] = (_on_square(disc.places) % 1 != 0).T  # the outline slides
 
-    ordered, order = source.reordered()
-    start = np.column_stack([uv, np.ones(len(uv))])[order]
-    newton = Newton(ordered, start, Plane(free[:, order]), progress)
+    start = np.column_stack([uv, np.ones(len(uv))])
+    ordered, order = source.reordered(start)
+    newton = Newton(ordered, start[order], Plane(free[:, order]), progress)
     if not newton.measures[SIGNED].min() > 0:
         raise SolverError("No atlas without flipped faces was found. Choose another pole or seam.")
     goal = max(EVEN_ENOUGH, 1.5 * summarize([measure_faces(part, points)])["weighted_sd"])

@@ -142,9 +142,8 @@ def _without_flips(uv: Floats, triangles: Ints, plane: Plane, progress: Progress
         return uv
     # Some faces are too thin for single precision. Widen them, and keep the rest as it is.
     areas = np.maximum(clearance, 2) * np.sqrt(squares).sum(axis=0)
-    source, order = Source(
-        triangles, len(uv), areas, cotangents(squares), areas * 0 + 1
-    ).reordered()
+    source = Source(triangles, len(uv), areas, cotangents(squares), np.ones(len(areas)))
+    source, order = source.reordered(lifted(uv))
     wraps = np.asarray(plane.wraps)[:, source.origins]
     near = grow(triangles, mask_of(triangles[clearance <= 1], len(uv)), 8)
     newton = Newton(
