@@ -63,7 +63,7 @@ def study(name: str, counts: list[int] | None, radius: float, sweeps: int) -> li
         mesh = resampled.vertices, resampled.faces
         try:
             report = parameterize(*mesh, method="sem", radius=radius, max_sweeps=sweeps).report
-            found = analyze_convergence(*mesh, sweeps=sweeps, radius=radius)
+            found = analyze_convergence(*mesh, sweeps=sweeps, radius=radius, products=())
         except SolverError as error:
             print(error, file=sys.stderr)
             continue

@@ -192,7 +192,7 @@ def uses() -> Steps:
     yield from until(lambda: Run.current is None)
     expect(objects.active.data.shape_keys, "a morph adds a shape key")
     sidebar = region("UI")[1]
-    for depth in 283, 257, 231, 190:  # unfold the panels from the bottom up
+    for depth in 283, 257, 231:  # unfold the panels from the bottom up
         yield from press("LEFTMOUSE", sidebar.x + 100, sidebar.y + sidebar.height - depth)
     screenshot("uses")
     objects.active.hide_set(True)
@@ -201,7 +201,7 @@ def uses() -> Steps:
 
 def refusal() -> Steps:
     in_viewport(blender.ops.mesh.primitive_torus_add, location=(0, 0, 1))
-    yield from start_run()
+    yield from click_main_button()  # the refusal may come before the click has ended
     yield from until(lambda: Run.current is None)
     screenshot("refused")
     yield from press("ESC")

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import bpy
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.errors import MeshError
+from ..core.geometry import best_rotation
 from ..core.settings import MorphSettings
 from . import names, read, transfer
 from .edit import editing
@@ -18,6 +20,8 @@ from .task import Outcome, Task
 
 if TYPE_CHECKING:
     from ..core.resample.morphing import Morph
+
+ASKEW = 40  # degrees
 
 
 def key_name(target: bpy.types.Object) -> str:
@@ -47,20 +51,32 @@ def plan(
 
     def apply(result: Morph) -> Outcome:
         source, goal = start.find(), end.find()
+        shape, notes = end.to_local(result.positions), list(result.notes)
+        posed, degrees = _posed(shape, start.to_local(start.subject.mesh.vertices))
+        if degrees > ASKEW and not settings.match_pose:
+            notes.append(
+                f"The target faces another way, by {degrees:.0f} degrees, so the shapes in "
+                "between shrink. Match Pose turns it."
+            )
+        if has_modifiers(source) or has_modifiers(goal):
+            notes.append("Modifiers were left out.")
         suffix = f" ({goal.name})"
         with editing(source) as edit:
-            key = edit.shape_key(key_name(goal), end.to_local(result.positions))
-            for name, values in (
-                transfer.colors(goal, end.loops, result.samples) if settings.copy_colors else ()
-            ):
-                edit.attribute(names.fitted(name, suffix), "FLOAT_COLOR", "POINT", values)
-            for name, weights in (
-                transfer.groups(goal, result.samples) if settings.copy_groups else ()
-            ):
-                transfer.put_group(source, names.fitted(name, suffix), weights)
-        notes = [*result.notes] + ["Modifiers were left out."] * any(
-            map(has_modifiers, (source, goal))
-        )
+            key = edit.shape_key(key_name(goal), posed if settings.match_pose else shape)
+            if settings.copy_colors:
+                for name, values in transfer.colors(goal, end.loops, result.samples):
+                    edit.attribute(names.fitted(name, suffix), "FLOAT_COLOR", "POINT", values)
+            if settings.copy_groups:
+                for name, weights in transfer.groups(goal, result.samples):
+                    transfer.put_group(source, names.fitted(name, suffix), weights)
         return Outcome(f'added the shape key "{key.name}"', notes, key)
 
     return Task(start, jobs.morph, (start.subject, end.subject, np.array(landmarks, int)), apply)
+
+
+def _posed(shape: Floats, rest: Floats) -> tuple[Floats, float]:
+    """The shape moved rigidly as near to `rest` as it gets, and the angle of that turn."""
+    centred, centre = shape - shape.mean(axis=0), rest.mean(axis=0)
+    rotation = best_rotation(centred, rest - centre, np.ones(len(rest)))
+    angle = np.arccos(np.clip((np.trace(rotation) - 1) / 2, -1, 1))
+    return centred @ rotation + centre, float(np.degrees(angle))

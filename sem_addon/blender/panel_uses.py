@@ -24,7 +24,7 @@ class SEM_PT_morph(MeshPanel):
         layout, obj = self.layout, context.active_object
         chosen = properties.of(obj)
         fields(layout, chosen, "target")
-        fields(layout, properties.of(context.scene), "copy_colors", "copy_groups")
+        fields(layout, properties.of(context.scene), "match_pose", "copy_colors", "copy_groups")
         box = layout.box()
         if not chosen.landmarks:
             paragraph(

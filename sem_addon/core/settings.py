@@ -152,6 +152,9 @@ class RemeshSettings(Options):
 
 @dataclass(frozen=True)
 class MorphSettings(Options):
+    match_pose: bool = option(
+        False, "Match Pose", "Turn and move the target's shape to face as this mesh does"
+    )
     copy_colors: bool = option(True, "Copy Colours", "Bring the target's colour attributes along")
     copy_groups: bool = option(True, "Copy Vertex Groups", "Bring the target's vertex groups along")
 

@@ -137,3 +137,13 @@ def test_geometry_images_keep_full_precision_and_lead_back(tmp_path, packed):
     back = bpy.context.object
     measures.assert_sphere_topology(scenes.triangles(back))
     assert distance_to(bpy.data.objects["../a b"], scenes.vertices(back)) < 1e-5
+
+
+def test_match_pose_undoes_the_way_that_the_target_faces(capfd):
+    vertices, triangles = shapes.blob(600)
+    scenes.add("Turned", (vertices[:, [1, 2, 0]] + 5, triangles))
+    source = scenes.add("Source", (vertices, triangles))
+    bpy.ops.sem.morph(target="Turned")
+    assert "by 120 degrees" in capfd.readouterr().out
+    bpy.ops.sem.morph(target="Turned", match_pose=True)
+    assert abs(scenes.key(source, "SEM Morph Turned") - vertices).max() < 0.05

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -24,8 +25,6 @@ from ..surface.mesh import validated
 from ..surface.repair import repair
 from .transfer import LinearSweep, charts, spectral_radius
 from .verdict import Verdict, classify
-
-PRODUCTS = (1, 2, 4, 8, 16)  # numbers of sweeps whose product is examined
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +53,14 @@ def analyze_convergence(
     *,
     sweeps: int = 300,
     radius: float = MapSettings.radius,
+    products: Sequence[int] = (1, 2, 4, 8, 16),
     progress: ProgressCallback | None = None,
 ) -> Convergence:
     """Run `sweeps` sweeps of the paper's iteration on the mesh's largest part, with no stopping
-    test. It keeps every iterate: about 100 bytes per vertex and sweep."""
+    test. It keeps every iterate: about 100 bytes per vertex and sweep.
+
+    `products` are the k for which the product of the first k sweeps is examined.
+    """
     MapSettings(radius=radius, max_sweeps=sweeps)
     surface = repair(validated(vertices, triangles))
     surface.require(strict=False, skip_failed=False)
@@ -81,8 +84,8 @@ def analyze_convergence(
         verdict = verdict._replace(kind="drifting")
 
     radii, linear = {}, list[LinearSweep]()
-    for count in (count for count in PRODUCTS if count < len(run)):
-        report.span(0.5, 1, "Spectral radii")(count / (2 * PRODUCTS[-1]))
+    for count in sorted(count for count in products if 0 < count < len(run)):
+        report.span(0.5, 1, "Spectral radii")(count / (2 * max(products)))
         linear += [LinearSweep(source, sweep.points, halves) for sweep in run[len(linear) : count]]
         radii[count] = spectral_radius(linear)
     return Convergence(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -13,8 +15,16 @@ from .sampler import Sampler
 
 CANDIDATES = 800
 NORMALS = 0.5  # their weight beside positions, which have unit spread
-HEAD_START = 1.15  # models often face the same way already, so that reading wins a near tie
 LANDMARKS = 10.0
+# Models often face the same way, and are mostly built along the axes. Those readings win even at
+# this multiple of the best cost: by shape alone, one animal's head may fit another's rump.
+SAME_WAY = 1.15
+ALONG_AXES = 1.4
+
+
+class _Candidate(NamedTuple):
+    cost: float
+    rotation: Floats
 
 
 def align(
@@ -22,37 +32,43 @@ def align(
 ) -> Floats:
     """R such that `source.points @ R` matches the target, with `starts @ R` near `ends`.
 
-    A candidate is scored by how well the points and normals that it pairs up fit after the best
-    rigid turn, so the two objects need not face the same way.
+    A candidate is scored by how well the points and normals that it pairs up fit after a rigid
+    `turn`, by default the best one, so the two objects need not face the same way.
     """
     probes = geodesic_grid(980)[0]
     wanted, offered = source.values(_features(source), probes), _features(target)
 
-    def costs(rotations: Floats) -> Floats:
+    def costs(rotations: Floats, turn: Floats | None = None) -> Floats:
         found = target.values(offered, (probes @ rotations).reshape(-1, 3))
         found = found.reshape(len(rotations), -1, 3)
         covariances = wanted.reshape(-1, 3).T @ found
-        singular = np.linalg.svd(covariances, compute_uv=False)
-        singular[:, 2] *= np.sign(np.linalg.det(covariances))  # no mirroring
-        misfit = (wanted**2).sum() + (found**2).sum(axis=(1, 2)) - 2 * singular.sum(axis=1)
+        if turn is None:
+            singular = np.linalg.svd(covariances, compute_uv=False)
+            singular[:, 2] *= np.sign(np.linalg.det(covariances))  # no mirroring
+            agreement = singular.sum(axis=1)
+        else:
+            agreement = (covariances * turn).sum(axis=(1, 2))
+        misfit = (wanted**2).sum() + (found**2).sum(axis=(1, 2)) - 2 * agreement
         apart = ((starts @ rotations - ends) ** 2).sum(axis=(1, 2))
         return misfit / len(probes) + LANDMARKS * apart / max(len(starts), 1)
 
-    def polish(rotation: Floats) -> tuple[float, Floats]:
+    def polish(rotation: Floats, turn: Floats | None = None, bias: float = 1) -> _Candidate:
         progress()
         for angle in 0.25 * 0.7 ** np.arange(14):
             nudges = Rotation.from_rotvec(angle * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]))
             tried = rotation @ nudges.as_matrix()
-            scores = costs(tried)
+            scores = costs(tried, turn)
             rotation = tried[scores.argmin()]
-        return float(scores.min()), rotation
+        return _Candidate(float(scores.min()) / bias, rotation)
 
-    rotations = Rotation.from_quat(
-        np.random.default_rng(0).normal(size=(CANDIDATES, 4))
-    ).as_matrix()
-    hopeful = rotations[np.argsort(costs(rotations))[:8]]
-    best, kept = min(map(polish, hopeful), key=lambda found: found[0]), polish(np.eye(3))
-    return kept[1] if kept[0] <= HEAD_START * best[0] else best[1]
+    random = Rotation.from_quat(np.random.default_rng(0).normal(size=(CANDIDATES, 4))).as_matrix()
+    free = [polish(each) for each in random[np.argsort(costs(random))[:8]]]
+    kept = polish(np.eye(3), bias=SAME_WAY)
+    if all(kept.cost <= each.cost for each in free):
+        return kept.rotation
+    quarters = sorted(Rotation.create_group("O").as_matrix(), key=lambda q: costs(q[None], q)[0])
+    square = [polish(each, each, ALONG_AXES) for each in quarters[:4]]
+    return min(free + square, key=lambda each: each.cost).rotation
 
 
 def _features(sampler: Sampler) -> Floats:
