@@ -29,6 +29,13 @@ def require_room(obj: bpy.types.Object, name: str, kind: str, domain: str) -> No
         )
 
 
+def remove_attribute(mesh: bpy.types.Mesh, name: str) -> None:
+    mesh.attributes.remove(mesh.attributes[name])
+    for role in "active_color_name", "default_color_name":  # Blender 5 leaves these dangling
+        if getattr(mesh.attributes, role) == name:
+            setattr(mesh.attributes, role, "")
+
+
 class Edit:
     """Each change creates or overwrites one named thing, and remembers how to take that back."""
 
@@ -48,7 +55,7 @@ class Edit:
                 mesh.color_attributes.new(name, kind, domain)
             else:
                 mesh.attributes.new(name, kind, domain)
-            self._undo.callback(lambda: mesh.attributes.remove(mesh.attributes[name]))
+            self._undo.callback(remove_attribute, mesh, name)
             if active:
                 mesh.attributes.active = mesh.attributes[active]
         bulk.put_attribute(mesh, name, values)

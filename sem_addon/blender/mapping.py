@@ -12,7 +12,7 @@ from ..core.arrays import Floats
 from ..core.errors import MeshError, counted
 from ..core.settings import SELECTED, LayoutSettings, MapSettings
 from . import bulk, names, read, record, status
-from .edit import Edit, editing, require_room
+from .edit import Edit, editing, remove_attribute, require_room
 from .scene import add_object, has_modifiers, mesh_of, require_editable
 from .task import Outcome, Task
 
@@ -79,7 +79,7 @@ def clear(obj: bpy.types.Object) -> None:
         bulk.put(mesh.edges, "use_seam", bulk.get(mesh.edges, "use_seam", 1, bool) & ~ours, bool)
     for name in (*ATTRIBUTES, names.OUR_SEAMS):
         if name in mesh.attributes:
-            mesh.attributes.remove(mesh.attributes[name])
+            remove_attribute(mesh, name)
     if (keys := mesh.shape_keys) and (key := keys.key_blocks.get(names.SHAPE_KEY)):
         rest = read.rest_positions(mesh)
         obj.shape_key_remove(key)

@@ -148,7 +148,7 @@ def _check_ply(data: bytes) -> tuple[bytes, int]:
         if len(rows) < sum(counts.values()) or partial:
             raise FileError(f"The file has fewer rows than its header says. {CUT_OFF}")
         _refuse_line(data, rb"^-?\d[^\n]*\d,\d", "has decimal commas. Export it with points.")
-        data = header + b"\n".join(rows) + b"\n"
+        data = b"\n".join([*map(bytes.strip, header.splitlines()), *rows, b""])
     elif len(body) < _least_bytes(header):
         raise FileError(f"The file is shorter than its header says. {CUT_OFF}")
     return data, counts.get(b"face", 0)

@@ -55,6 +55,7 @@ def test_colours_are_orange_where_squeezed_and_blue_where_enlarged():
         ("cylinder", {}),
         ("cylinder", {"depth": 200, "radius": 0.1}),
         ("cylinder", {"vertices": 3}),
+        ("cylinder", {"vertices": 500}),
         ("cone", {}),
         ("cone", {"vertices": 1000}),
         ("cone", {"vertices": 3}),
@@ -72,6 +73,9 @@ def test_primitives(name, options):
         scenes.assert_round(obj)
     measures.assert_packed(scenes.uvs(obj))
     assert measures.areas(scenes.uvs(obj)).sum() > (0.95 if len(obj.data.vertices) >= 400 else 0.6)
+    if len(obj.data.vertices) >= 400:
+        corners = scenes.vertices(obj)[scenes.triangles(obj)]
+        assert measures.area_error(corners, scenes.uvs(obj)) < 0.03
     for layout in "CYLINDRICAL", "EQUIRECTANGULAR":
         bpy.ops.sem.parameterize(uv_layout=layout)
         assert measures.areas(scenes.uvs(obj)).min() > 0

@@ -25,6 +25,7 @@ def test_files_as_people_save_them_give_the_clean_result(tmp_path):
         "binary.stl": files.binary_stl(),
         "padded.stl": files.binary_stl() + b"\0\0",
         "text.ply": PLY,
+        "spaces.ply": PLY.replace("\n", "  \n"),
         "bom.ply": PLY.replace("\n", "\r\n").encode("utf-8-sig"),
         "binary.ply": files.binary_ply(),
     }

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..arrays import Floats
@@ -28,6 +30,8 @@ LAST_RESORT = Ramp(Barrier, 16, 16000, 0.0005, hasty=False)
 FAR = 1.0  # the area error of a first layout from which a stiff start would jam
 EVEN_ENOUGH = 0.02  # area error; or 1.5 times the sphere's, if that is more
 NO_VERTEX = 0.9  # a pole has none if none reaches this height
+WORTH_TURNING = range(200, 20_000)  # vertices: fewer are uneven anyhow, and more take long
+TURNS = np.array([np.roll(np.eye(3), 1, axis=0), np.roll(np.eye(3), 2, axis=0)])
 SQUARE = np.array([[1, 0], [1, 1], [0, 1], [0, 0], [1, 0]])  # side 0 is the +x side
 
 
@@ -37,8 +41,24 @@ def large_opening(part: Part) -> int | None:
     return int(sizes.argmax()) if sizes.max() > WASTE * part.areas.sum() else None
 
 
-def atlas(part: Part, points: Floats, size: Floats, progress: Progress) -> Floats:
-    """Corner UVs (r, 3, 2) within [0, size]. Any large opening must be at the south pole."""
+def atlas(part: Part, points: Floats, size: Floats, may_turn: bool, progress: Progress) -> Floats:
+    """Corner UVs (r, 3, 2) within [0, size]. Any large opening must be at the south pole.
+
+    A huge polygon at a pole can leave the cuts no good way. With `may_turn`, the other axes are
+    then tried as poles.
+    """
+    first, even = _island(part, points, size, progress)
+    if not even and may_turn and len(points) in WORTH_TURNING and large_opening(part) is None:
+        for turn in TURNS:
+            with suppress(SolverError):  # the first one stands
+                island, even = _island(part, points @ turn.T, size, progress)
+                if even:
+                    return island
+    return first
+
+
+def _island(part: Part, points: Floats, size: Floats, progress: Progress) -> tuple[Floats, bool]:
+    """The UVs, and whether their areas came near the goal."""
     opening, heights = large_opening(part), points[:, 2]
     if opening is None and heights.min() > -NO_VERTEX and heights.max() > NO_VERTEX:
         points = points * [1, -1, -1]  # cuts cannot meet inside a polygon, such as a cone's base
@@ -67,7 +87,8 @@ def atlas(part: Part, points: Floats, size: Floats, progress: Progress) -> Float
     if not good_enough(1):
         descend(newton, LAST_RESORT, good_enough)
     make_safe(newton, QUICK.last, 1.5 * FLOAT32)  # the island may yet be scaled down a little
-    return newton.points[np.argsort(order), :2][disc.triangles[: len(part.real)]]
+    island = newton.points[np.argsort(order), :2][disc.triangles[: len(part.real)]]
+    return island, newton.area_error() < 1.4 * goal
 
 
 def _source(part: Part, disc: Disc) -> Source:

@@ -44,6 +44,7 @@ def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> F
     areas = np.array([part.areas.sum() for part in surface.parts])
     cells = pack(areas, settings.margin) if is_atlas else np.tile([0, 0, 1, 1], (len(areas), 1))
     marks = surface.offsets / surface.offsets[-1]
+    may_turn = (settings.pole, settings.seam) == (LayoutSettings.pole, LayoutSettings.seam)
     islands = []
     for index, (part, points) in enumerate(spheres.pairs()):
         span = progress.span(marks[index], marks[index + 1], "Laying out UVs")
@@ -52,7 +53,7 @@ def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> F
         if is_atlas:
             if (opening := large_opening(part)) is not None:
                 pole = -points[opening]
-            island = atlas(part, points @ frame(pole, seam).T, cells[index, 2:], span)
+            island = atlas(part, points @ frame(pole, seam).T, cells[index, 2:], may_turn, span)
         else:
             equal_area = settings.uv_layout == "cylindrical"
             island = world_map(part, points @ frame(pole, seam).T, equal_area, span)

@@ -27,18 +27,19 @@ def pack(areas: Floats, margin: float) -> Floats:
 
 def _shelves(areas: Floats, margin: float) -> Floats | None:
     """Fill rows from the bottom up. None if they do not fit."""
-    room = 1 - 2 * margin
-    cells = np.zeros((len(areas), 4))
-    x, y, shelf = np.inf, 0.0, -2 * margin
-    for index, area in enumerate(areas):
-        width = max(area / shelf if shelf > 0 else 0, np.sqrt(area / MAX_ASPECT))
-        if x + width > room + 1e-12:
-            # A new row: as many squares of this size as come nearest to filling it.
-            count = min(max(round(1 / (np.sqrt(area) + 2 * margin)), 1), len(areas) - index)
-            width = min(1 / count - 2 * margin, np.sqrt(area * MAX_ASPECT))
-            if width <= 0:
-                return None
-            x, y, shelf = 0.0, y + shelf + 2 * margin, area / width
-        cells[index] = x + margin, y + margin, width, area / width
-        x += width + 2 * margin
-    return cells if y + shelf <= room + 1e-12 else None
+    cells, first, y = np.zeros((len(areas), 4)), 0, 0.0
+    while first < len(areas):
+        # The height at which some of the next areas, filling a row exactly, are nearest to square.
+        rooms = 1 - 2 * margin * np.arange(1, len(areas) - first + 1)
+        row = areas[first:][rooms > 0]
+        shelves = np.cumsum(row) / rooms[rooms > 0]
+        shelf = shelves[np.maximum(row[0] / shelves**2, shelves**2 / row).argmin()]
+        shelf = max(shelf, np.sqrt(row[0] / MAX_ASPECT))
+        widths = np.maximum(row / shelf, np.sqrt(row / MAX_ASPECT))
+        rights = np.cumsum(widths + 2 * margin)
+        if not (count := int((rights <= 1 + 1e-12).sum())):
+            return None
+        placed = np.broadcast_arrays(rights - widths - margin, y + margin, widths, row / widths)
+        cells[first : first + count] = np.column_stack(placed)[:count]
+        first, y = first + count, y + shelf + 2 * margin
+    return cells if y <= 1 + 1e-12 else None
