@@ -92,9 +92,11 @@ def print_tables(studies: list[list[Run]]) -> None:
     print()
     for runs in (runs for runs in studies if len(runs) > 1):
         sizes = [run.found.sizes["n"] for run in runs]
-        gaps = [abs(4 * np.pi - run.report.energy) for run in runs]
-        slope = np.polyfit(np.log(sizes), np.log(gaps), 1)[0]
-        print(f"- {runs[0].name}: |4 pi - E| goes as n^{slope:.2f}")
+        gaps = [4 * np.pi - run.report.energy for run in runs]
+        trend = "is not positive throughout"
+        if min(gaps) > 0:
+            trend = f"goes as n^{np.polyfit(np.log(sizes), np.log(gaps), 1)[0]:.2f}"
+        print(f"- {runs[0].name}: 4 pi - E {trend}")
 
 
 if __name__ == "__main__":
