@@ -1,3 +1,5 @@
+import gc
+
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -10,3 +12,11 @@ settings.register_profile(
 )
 settings.register_profile("long", settings.get_profile("seeded"), max_examples=600)
 settings.load_profile("seeded")
+
+
+def pytest_unconfigure():
+    """Blender 4.5 hangs on exit unless Python frees its module.
+
+    After a glTF export, the callback with which Hypothesis times the collector keeps it alive.
+    """
+    gc.callbacks.clear()
