@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import importlib
 import os
+import signal
 import sys
 import time
 import traceback
@@ -117,6 +118,7 @@ def scenario() -> Steps:
 
     yield from start_run()
     process = Run.current._worker._process
+    process.send_signal(signal.SIGSTOP)  # or it may finish before Esc arrives
     yield 0.6
     screenshot("running")
     yield from press("ESC")
