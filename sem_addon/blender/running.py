@@ -192,8 +192,9 @@ class TaskOperator(bpy.types.Operator):
         if summaries:
             self.report({"INFO"}, "; ".join(summaries))
         if self._failures:
-            # Blender's error box does not wrap, so each sentence gets a line.
-            text = "\n".join(self._failures).replace(". ", ".\n" if not summaries else ". ")
+            # Blender's error box does not wrap, so each sentence gets a line. The status bar
+            # drops line breaks, so the spaces stay.
+            text = "\n".join(self._failures).replace(". ", ". \n" if not summaries else ". ")
             self.report({"WARNING" if summaries else "ERROR"}, text)
         return {"FINISHED"} if summaries else {"CANCELLED"}
 

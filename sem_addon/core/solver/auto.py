@@ -44,7 +44,7 @@ def solve(
 ) -> Solution:
     """A map that stays fold-free when each point moves by up to `rounding`."""
     stiffness = LOW_SHEAR if quality == "low_shear" else BALANCED
-    refining = progress.span(0.15, 0.5 if quality == "exact" else 1, "Evening out areas")
+    refining = progress.span(0.15, 1 if quality == "balanced" else 0.5, "Evening out areas")
     swept, history = swept_start(source, progress.span(0, 0.15, "Spreading the surface"))
     sweeps = len(history)
     search = _Search(vertices, source, rounding, history)
@@ -68,6 +68,8 @@ def solve(
     best = search.best
     if quality == "exact":
         best = search.stiffen(progress.span(0.5, 1, "Matching areas exactly"))
+    elif quality == "low_shear":
+        best = search.round_off(progress.span(0.5, 1, "Rounding texture cells"))
     stopped = "converged" if best.converged else "limit"
     return Solution(best.points, stopped, history, sweeps, len(history) - sweeps)
 
@@ -150,6 +152,17 @@ class _Search:
                 best = attempt
             if attempt.error > 0.95 * before:
                 break
+        return best
+
+    def round_off(self, progress: Progress) -> Attempt:
+        """Stiffen while that lowers the shear too, as it does where slivers swell when soft."""
+        best = self.best
+        self._newton.restart(best.points)
+        ramp = Ramp(Barrier, 4 * LOW_SHEAR, BALANCED, TOLERANCE / 4)
+        for attempt in self._by_stage(ramp, progress):
+            if attempt.shear >= best.shear:
+                break
+            best = attempt
         return best
 
     def _unfold(self, start: Floats | None, progress: Progress) -> None:
