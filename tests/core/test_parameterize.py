@@ -17,6 +17,10 @@ def error_of(mesh, result):
     return measures.area_error(mesh[0][mesh[1]], result.positions[mesh[1]])
 
 
+def shear_of(mesh, result):
+    return measures.shear(mesh[0][mesh[1]], result.positions[mesh[1]])
+
+
 @given(shapes.nasty_spheres())
 def test_never_folds(mesh):
     result = parameterize(*mesh)
@@ -46,21 +50,16 @@ def test_qualities_trade_area_against_shear():
     mesh = shapes.blob(2000)
     results = [parameterize(*mesh, quality=each) for each in ("low_shear", "balanced", "exact")]
     errors = [error_of(mesh, each) for each in results]
-    shears = [measures.shear(mesh[0][mesh[1]], each.positions[mesh[1]]) for each in results]
+    shears = [shear_of(mesh, each) for each in results]
     assert errors[0] > 5 * errors[1] > 50 * errors[2]
     assert shears[0] < shears[1] < shears[2]
     assert errors[1] < error_of(mesh, parameterize(*mesh, method="sem")) / 3
 
 
 def test_low_shear_is_the_rounder_on_a_cylinder_of_slivers():
-    vertices, triangles = shapes.tube(rings=2, sides=100, length=4)
-    low, balanced = (
-        measures.shear(
-            vertices[triangles],
-            parameterize(vertices, triangles, quality=each).positions[triangles],
-        )
-        for each in ("low_shear", "balanced")
-    )
+    mesh = shapes.tube(rings=2, sides=100, length=4)
+    low = shear_of(mesh, parameterize(*mesh, quality="low_shear"))
+    balanced = shear_of(mesh, parameterize(*mesh, quality="balanced"))
     assert low < balanced
 
 

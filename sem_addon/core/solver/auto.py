@@ -15,7 +15,7 @@ from ..progress import Progress
 from .energy import Barrier, Elastic
 from .image import FLAT
 from .newton import Newton
-from .refine import TOO_THIN, Ramp, descend, make_safe
+from .refine import GROWTH, TOO_THIN, Ramp, descend, make_safe
 from .sem import Solution, stretch_energy
 from .source import Source
 from .starts import projected_start, swept_start
@@ -23,6 +23,7 @@ from .unfold import unfold
 
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
 TOLERANCE = 0.005
+PATIENT_TOLERANCE = TOLERANCE / 4
 QUICK_RELAX = Ramp(Elastic, 30, 300, 0.015)
 SLOW_RELAX = Ramp(Elastic, 20, 1000, 0.001, hasty=False)
 UNEVEN = 0.1  # sweeps that end above this area error have met a limb with few vertices around it
@@ -118,7 +119,7 @@ class _Search:
     def patient(self, start: Floats | None, stiffness: float, progress: Progress) -> None:
         """Converge at each stiffness from the softest up. Each stage is an attempt."""
         self._unfold(start, progress.span(0, 0.3))
-        ramp = Ramp(Barrier, LOW_SHEAR, stiffness, TOLERANCE / 4)
+        ramp = Ramp(Barrier, LOW_SHEAR, stiffness, PATIENT_TOLERANCE)
         self.attempts.extend(self._by_stage(ramp, progress.span(0.3, 1)))
 
     def relax(self, start: Floats, ramp: Ramp, progress: Progress) -> Floats:
@@ -158,7 +159,7 @@ class _Search:
         """Stiffen while that lowers the shear too, as it does where slivers swell when soft."""
         best = self.best
         self._newton.restart(best.points)
-        ramp = Ramp(Barrier, 4 * LOW_SHEAR, BALANCED, TOLERANCE / 4)
+        ramp = Ramp(Barrier, GROWTH * LOW_SHEAR, BALANCED, PATIENT_TOLERANCE)
         for attempt in self._by_stage(ramp, progress):
             if attempt.shear >= best.shear:
                 break
