@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import Floats
 from .errors import Problem
 from .geometry import NEGLIGIBLE, SPHERE_AREA, determinants, squared_lengths, triangle_areas
-from .solver.harmonic import corner_dots
+from .sparse.harmonic import corner_dots
 from .surface.part import Part
 
 

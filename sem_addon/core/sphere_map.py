@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 from .arrays import Floats, Ints
 from .errors import MeshError, Problem, SolverError, counted, explain_memory
 from .geometry import SPHERE_AREA, best_rotation, covers_once, determinants, triangle_areas, unit
+from .optimize.refine import FLOAT32
+from .optimize.source import Source
 from .progress import Progress, ProgressCallback
 from .report import Report, measure_faces, summarize
 from .settings import MapSettings
-from .solver import auto
-from .solver.conformal import conformal_map
-from .solver.factor import SingularMatrix, backend
-from .solver.refine import FLOAT32
-from .solver.sem import Solution, minimize_stretch
-from .solver.source import Source
+from .sparse.factor import SingularMatrix, backend
+from .sphere import auto
+from .sphere.conformal import conformal_map
+from .sphere.sem import Solution, minimize_stretch
 from .surface.mesh import Mesh, validated
 from .surface.part import Part
 from .surface.repair import repair

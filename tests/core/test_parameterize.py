@@ -8,7 +8,8 @@ from hypothesis import given
 from scipy.spatial.transform import Rotation
 
 from sem_addon.core import Cancelled, MeshError, SolverError, parameterize
-from sem_addon.core.solver import auto, factor
+from sem_addon.core.sparse import factor
+from sem_addon.core.sphere import auto
 
 from .. import measures, shapes
 

@@ -5,16 +5,16 @@ from hypothesis import strategies as st
 
 from sem_addon.core import parameterize
 from sem_addon.core.geometry import unit
-from sem_addon.core.solver import factor
-from sem_addon.core.solver.dissection import LEAF, dissect
-from sem_addon.core.solver.domain import SPHERE, Plane
-from sem_addon.core.solver.energy import Barrier, Elastic, Weights
-from sem_addon.core.solver.hessian import Hessian
-from sem_addon.core.solver.image import linearize, measure
-from sem_addon.core.solver.newton import Newton
-from sem_addon.core.solver.refine import Ramp, descend, make_safe
-from sem_addon.core.solver.source import Source
-from sem_addon.core.solver.unfold import unfold
+from sem_addon.core.optimize.domain import SPHERE, Plane
+from sem_addon.core.optimize.energy import Barrier, Elastic, Weights
+from sem_addon.core.optimize.hessian import Hessian
+from sem_addon.core.optimize.image import linearize, measure
+from sem_addon.core.optimize.newton import Newton
+from sem_addon.core.optimize.refine import Ramp, descend, make_safe
+from sem_addon.core.optimize.source import Source
+from sem_addon.core.sparse import factor
+from sem_addon.core.sparse.dissection import LEAF, dissect
+from sem_addon.core.sphere.unfold import unfold
 from sem_addon.core.topology import find_edges
 
 from .. import measures, shapes

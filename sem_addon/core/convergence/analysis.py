@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..errors import SolverError, explain_memory
 from ..geometry import SPHERE_AREA, triangle_areas
+from ..optimize.source import Source
 from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings
-from ..solver import sem
-from ..solver.conformal import conformal_map
-from ..solver.factor import SingularMatrix
-from ..solver.hemisphere import to_plane
-from ..solver.source import Source
+from ..sparse.factor import SingularMatrix
+from ..sphere import sem
+from ..sphere.conformal import conformal_map
+from ..sphere.hemisphere import to_plane
 from ..sphere_map import prepare
 from ..surface.mesh import validated
 from ..surface.repair import repair

@@ -14,10 +14,10 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from ..arrays import Complexes, Floats, Ints
 from ..geometry import dot, gather, opposite_edges
-from ..solver.harmonic import DirichletProblem
-from ..solver.hemisphere import Hemisphere, to_plane, to_sphere
-from ..solver.sem import stretch_weights, weights_from_squares
-from ..solver.source import Source
+from ..optimize.source import Source
+from ..sparse.harmonic import DirichletProblem
+from ..sphere.hemisphere import Hemisphere, to_plane, to_sphere
+from ..sphere.sem import stretch_weights, weights_from_squares
 from ..topology import mask_of
 
 

@@ -10,9 +10,9 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..errors import MeshError, SolverError, counted, explain_memory
+from ..optimize.source import Source
 from ..progress import Progress, ProgressCallback
-from ..solver.source import Source
-from ..solver.unfold import unfold
+from ..sphere.unfold import unfold
 from ..sphere_map import SphereMap, Spheres
 from .align import align
 from .sampler import Sampler, Samples

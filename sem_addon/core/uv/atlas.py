@@ -10,14 +10,14 @@ from ..arrays import Floats
 from ..errors import SolverError
 from ..geometry import AHEAD, BEHIND, triangle_areas, vertex_areas
 from ..octahedron import to_square
+from ..optimize.domain import Plane
+from ..optimize.energy import Barrier
+from ..optimize.image import FLAT, SIGNED
+from ..optimize.newton import Newton
+from ..optimize.refine import FLOAT32, Ramp, descend, make_safe
+from ..optimize.source import Source
 from ..progress import Progress
 from ..report import measure_faces, summarize
-from ..solver.domain import Plane
-from ..solver.energy import Barrier
-from ..solver.image import FLAT, SIGNED
-from ..solver.newton import Newton
-from ..solver.refine import FLOAT32, Ramp, descend, make_safe
-from ..solver.source import Source
 from ..surface.part import CAP_IMPORTANCE, Part
 from ..topology import mask_of
 from .disc import Disc, cut_disc

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Bools, Floats, Ints
 from ..geometry import AHEAD, BEHIND
-from ..solver.source import cotangents
+from ..optimize.source import cotangents
 
 
 def mean_value_weights(squares: Floats) -> Floats:

@@ -8,11 +8,11 @@ from scipy.sparse import csgraph
 from ..arrays import Floats, Ints
 from ..errors import SolverError
 from ..geometry import AHEAD, cross, dot, opposite_edges, perimeters
+from ..optimize.domain import Plane
+from ..optimize.newton import Newton
+from ..optimize.refine import FLOAT32, make_safe
+from ..optimize.source import Source, cotangents
 from ..progress import Progress
-from ..solver.domain import Plane
-from ..solver.newton import Newton
-from ..solver.refine import FLOAT32, make_safe
-from ..solver.source import Source, cotangents
 from ..surface.part import Part
 from ..topology import graph, grow, half_edges, mask_of, next_half, path_to_root, sum_to_roots
 from .paths import cut_open, edges_along, shortest_paths

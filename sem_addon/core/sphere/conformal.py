@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..geometry import SPHERE_AREA, determinants, triangle_areas, unit, vertex_areas
+from ..optimize.source import Source
 from ..progress import SILENT, Progress
-from .factor import SingularMatrix
-from .harmonic import DirichletProblem
+from ..sparse.factor import SingularMatrix
+from ..sparse.harmonic import DirichletProblem
 from .hemisphere import SIDES, Hemisphere, to_sphere
-from .source import Source
 
 SETTLED = 1e-4  # relative change of the Dirichlet energy
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..geometry import AHEAD
-from .factor import SingularMatrix, analyze
+from ..sparse.factor import SingularMatrix, analyze
 from .source import Source
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..geometry import SPHERE_AREA, squared_lengths, triangle_areas
+from ..optimize.source import Source
 from ..progress import SILENT, Progress
-from .factor import SingularMatrix
-from .harmonic import corner_dots, edge_weights
+from ..sparse.factor import SingularMatrix
+from ..sparse.harmonic import corner_dots, edge_weights
 from .hemisphere import SIDES, Hemisphere
-from .source import Source
 
 SETTLING_SWEEPS = 3  # the index sets are chosen anew in these, then fixed
 # A trace of the source's own weights. Where a limb has shrunk to rounding noise, the stretch

@@ -11,13 +11,13 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import SolverError
 from ..geometry import covers_once
+from ..optimize.energy import Barrier, Elastic
+from ..optimize.image import FLAT
+from ..optimize.newton import Newton
+from ..optimize.refine import GROWTH, TOO_THIN, Ramp, descend, make_safe
+from ..optimize.source import Source
 from ..progress import Progress
-from .energy import Barrier, Elastic
-from .image import FLAT
-from .newton import Newton
-from .refine import GROWTH, TOO_THIN, Ramp, descend, make_safe
 from .sem import Solution, stretch_energy
-from .source import Source
 from .starts import projected_start, swept_start
 from .unfold import unfold
 

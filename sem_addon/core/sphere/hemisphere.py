@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Complexes, Floats, Ints
+from ..sparse.factor import SingularMatrix
+from ..sparse.harmonic import DirichletProblem
 from ..topology import Edges
-from .factor import SingularMatrix
-from .harmonic import DirichletProblem
 
 SIDES = (1, -1)
 

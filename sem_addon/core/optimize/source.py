@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..geometry import NEGLIGIBLE, squared_lengths, triangle_areas
+from ..sparse.factor import elimination_order
+from ..sparse.harmonic import corner_dots, edge_weights
 from ..topology import Edges, find_edges
-from .factor import elimination_order
-from .harmonic import corner_dots, edge_weights
 
 # Added to each squared edge length, as a share of the triangle's mean one. It leaves sound
 # triangles alone and keeps the cotangents of slivers finite.

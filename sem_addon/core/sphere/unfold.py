@@ -10,13 +10,13 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..geometry import SPHERE_AREA, covers_once, determinants, squared_lengths
+from ..optimize.energy import Barrier
+from ..optimize.newton import Newton
+from ..optimize.source import Source, cotangents
 from ..progress import SILENT, Progress
 from ..topology import compact, grow, mask_of
 from .decimate import Fans, Level, choose_collapses, collapse
-from .energy import Barrier
 from .insert import insert_vertices
-from .newton import Newton
-from .source import Source, cotangents
 
 TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.sqrt(3)
 CRUSHED = 1e-7  # below this share of its target area, a triangle is as good as folded

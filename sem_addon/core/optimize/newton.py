@@ -9,9 +9,9 @@ import numpy as np
 from ..arrays import Floats
 from ..geometry import AHEAD, BEHIND
 from ..progress import SILENT, Progress
+from ..sparse.factor import SingularMatrix
 from .domain import SPHERE, Domain
 from .energy import Derivatives, Energy, Weights
-from .factor import SingularMatrix
 from .hessian import Hessian
 from .image import DIRICHLET, FLAT, SIGNED, Linearization, blocks, linearize, measure
 from .source import Source

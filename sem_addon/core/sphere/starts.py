@@ -9,11 +9,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..geometry import SPHERE_AREA, covers_once, determinants, triangle_areas, unit, vertex_areas
+from ..optimize.source import Source
 from ..progress import Progress
+from ..sparse.factor import SingularMatrix
 from .conformal import conformal_map
-from .factor import SingularMatrix
 from .sem import stretch_energy, sweeps
-from .source import Source
 
 RADIUS = 1.1
 MAX_SWEEPS = 14

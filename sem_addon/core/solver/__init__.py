@@ -1,1 +1,0 @@
-"""Maps of closed genus-zero triangle meshes onto the unit sphere."""

@@ -1,0 +1,1 @@
+"""Sparse algebra: factorization, orderings and Laplacians."""

@@ -1,0 +1,1 @@
+"""The sphere of one closed part: the conformal start, SEM, and the default's stages."""
