@@ -17,7 +17,7 @@ from .scene import add_object
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ..core.resample.images import GeometryImage
+    from ..core.sampling.images import GeometryImage
 
 OURS = "sem_geometry_image"  # marks the images that a second run may replace
 
@@ -58,7 +58,7 @@ def save(image: bpy.types.Image, path: Path) -> None:
 
 
 def to_object(image: bpy.types.Image | None) -> bpy.types.Object:
-    from ..core.resample.images import mesh_from_image
+    from ..core.sampling.images import mesh_from_image
 
     if image is None or not image.size[0] or not image.is_float:
         raise MeshError("Choose a position image with float pixels, such as an EXR file.")

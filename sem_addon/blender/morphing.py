@@ -19,7 +19,7 @@ from .scene import has_modifiers, is_mesh, require_editable
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ..core.resample.morphing import Morph
+    from ..core.morphing.morphing import Morph
 
 ASKEW = 40  # degrees
 

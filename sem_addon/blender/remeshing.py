@@ -14,7 +14,7 @@ from .scene import add_object, has_modifiers, mesh_of
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ..core.resample.remeshing import Remesh
+    from ..core.remeshing.remeshing import Remesh
 
 
 def plan(obj: bpy.types.Object, settings: RemeshSettings) -> Task:

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .convergence.analysis import analyze_convergence
     from .errors import Cancelled, MeshError, Problem, SolverError
+    from .morphing.morphing import morph
+    from .remeshing.remeshing import remesh
     from .report import Report
-    from .resample.images import geometry_image, mesh_from_image
-    from .resample.morphing import morph
-    from .resample.remeshing import remesh
-    from .resample.sampler import locate
+    from .sampling.images import geometry_image, mesh_from_image
+    from .sampling.sampler import locate
     from .sphere_map import SphereMap, check, parameterize
     from .uv.layout import unwrap
 
@@ -24,10 +24,10 @@ _HOMES = {
     "convergence.analysis": ("analyze_convergence",),
     "errors": ("Cancelled", "MeshError", "Problem", "SolverError"),
     "report": ("Report",),
-    "resample.images": ("geometry_image", "mesh_from_image"),
-    "resample.morphing": ("morph",),
-    "resample.remeshing": ("remesh",),
-    "resample.sampler": ("locate",),
+    "sampling.images": ("geometry_image", "mesh_from_image"),
+    "morphing.morphing": ("morph",),
+    "remeshing.remeshing": ("remesh",),
+    "sampling.sampler": ("locate",),
     "sphere_map": ("SphereMap", "check", "parameterize"),
     "uv.layout": ("unwrap",),
 }

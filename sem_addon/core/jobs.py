@@ -11,11 +11,11 @@ from . import stretch_colors
 from .arrays import Floats, Ints
 from .errors import MeshError, Problem, SolverError
 from .geometry import unit
+from .morphing.morphing import Morph, morph_spheres
 from .progress import Progress, ProgressCallback
+from .remeshing.remeshing import Remesh, remesh_spheres
 from .report import measure_faces
-from .resample.images import GeometryImage, sample_image
-from .resample.morphing import Morph, morph_spheres
-from .resample.remeshing import Remesh, remesh_spheres
+from .sampling.images import GeometryImage, sample_image
 from .settings import ImageSettings, LayoutSettings, MapSettings, RemeshSettings
 from .sphere_map import Spheres, map_mesh
 from .stored import StoredMap, pack, unpack

@@ -8,7 +8,7 @@ from sem_addon.core.convergence.transfer import LinearSweep, spectral_radius
 from sem_addon.core.convergence.verdict import classify
 from sem_addon.core.geometry import triangle_areas, unit
 from sem_addon.core.optimize.source import Source
-from sem_addon.core.resample.grids import geodesic_grid
+from sem_addon.core.sampling.grids import geodesic_grid
 from sem_addon.core.sphere.conformal import conformal_map
 from sem_addon.core.sphere.hemisphere import to_plane, to_sphere
 from sem_addon.core.sphere.sem import stretch_weights, sweeps

@@ -17,7 +17,7 @@ from sem_addon.core import (
     remesh,
     unwrap,
 )
-from sem_addon.core.resample.grids import cube_grid, geodesic_grid
+from sem_addon.core.sampling.grids import cube_grid, geodesic_grid
 
 from .. import measures, shapes
 

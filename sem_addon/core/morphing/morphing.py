@@ -12,10 +12,10 @@ from ..arrays import Floats, Ints
 from ..errors import MeshError, SolverError, counted, explain_memory
 from ..optimize.source import Source
 from ..progress import Progress, ProgressCallback
+from ..sampling.sampler import Sampler, Samples
 from ..sphere.unfold import unfold
 from ..sphere_map import SphereMap, Spheres
 from .align import align
-from .sampler import Sampler, Samples
 from .warp import warp
 
 MET = 0.005  # of the target's diagonal: a landmark this near counts as met

@@ -18,8 +18,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..geometry import cross, dot, tangent_frames, triangle_areas, unit
 from ..progress import Progress
+from ..sampling.sampler import Sampler, blend
 from ..topology import mask_of
-from .sampler import Sampler, blend
 
 COVER = 0.15
 SHAPE = 0.05

@@ -10,14 +10,14 @@ from ..arrays import Floats, Ints
 from ..errors import counted, explain_memory
 from ..geometry import unit
 from ..progress import Progress, ProgressCallback
+from ..sampling.grids import cube_grid, fan_triangles, geodesic_grid
+from ..sampling.sampler import Sampler, Samples, blend, joined
 from ..settings import LayoutSettings, RemeshSettings
 from ..sphere_map import SphereMap, Spheres
 from ..surface.mesh import Mesh
 from ..surface.repair import repair
 from ..uv.layout import lay_out
 from . import relax as relaxation
-from .grids import cube_grid, fan_triangles, geodesic_grid
-from .sampler import Sampler, Samples, blend, joined
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 from ..arrays import Floats
 from ..geometry import vertex_normals
 from ..progress import Progress
-from .grids import geodesic_grid
-from .sampler import Sampler
+from ..sampling.grids import geodesic_grid
+from ..sampling.sampler import Sampler
 
 CANDIDATES = 800
 NORMALS = 0.5  # their weight beside positions, which have unit spread

@@ -1,0 +1,1 @@
+"""Moving one mesh onto another."""

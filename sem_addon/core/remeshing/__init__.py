@@ -1,0 +1,1 @@
+"""New meshes on the same surface."""

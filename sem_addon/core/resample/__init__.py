@@ -1,1 +1,0 @@
-"""Reading a surface through its sphere: remeshing, morphing and geometry images."""
