@@ -11,7 +11,7 @@ import studio
 from mathutils.bvhtree import BVHTree
 from studio import blender
 
-from sem_addon.blender import bulk, scene
+from sem_addon.blender.data import bulk, scene
 from sem_addon.core.arrays import Floats, Ints
 from sem_addon.core.geometry import triangle_areas, unit
 

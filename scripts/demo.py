@@ -12,7 +12,7 @@ import numpy as np
 import studio
 from studio import blender
 
-from sem_addon.blender import bulk, names
+from sem_addon.blender.data import bulk, names
 
 
 def atlas_of(obj: Any) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 import studio
 from studio import blender
 
-from sem_addon.blender import images
+from sem_addon.blender.tasks import images
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
 

@@ -42,7 +42,7 @@ def duplicate(obj: Any, key: str | None = None, value: float = 1.0) -> Any:
 
 
 def preview(obj: Any, kind: str) -> Any:
-    from sem_addon.blender import previews
+    from sem_addon.blender.data import previews
 
     previews.show(obj, kind)
     return obj

@@ -27,8 +27,8 @@ blender: Any = bpy
 FOLDER = Path(sys.argv[-1])
 WIDTH, HEIGHT = 1280, 1000
 PACKAGE = next(name for name in sys.modules if name.endswith(".sem_sphere"))
-Run = importlib.import_module(f"{PACKAGE}.blender.running").Run
-status = importlib.import_module(f"{PACKAGE}.blender.status")
+Run = importlib.import_module(f"{PACKAGE}.blender.interface.running").Run
+status = importlib.import_module(f"{PACKAGE}.blender.data.status")
 Steps = Iterator[float]  # seconds to let the interface run
 
 

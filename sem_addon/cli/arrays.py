@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blender import bulk, names, read
+from ..blender.data import bulk, names, read
 from ..core.arrays import Floats
 
 Arrays = dict[str, Floats]

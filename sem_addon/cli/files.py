@@ -11,8 +11,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..blender import bulk, names
-from ..blender.scene import add_object, is_mesh, mesh_of
+from ..blender.data import bulk, names
+from ..blender.data.scene import add_object, is_mesh, mesh_of
 from ..core.errors import counted
 from ..core.surface.mesh import validated
 from .arguments import MESH_INPUTS

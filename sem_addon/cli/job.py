@@ -10,8 +10,9 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..blender import checking, images, mapping, morphing, names, read, remeshing
-from ..blender.scene import has_modifiers, one_per_mesh
+from ..blender.data import names, read
+from ..blender.data.scene import has_modifiers, one_per_mesh
+from ..blender.tasks import checking, images, mapping, morphing, remeshing
 from ..core.errors import MeshError, SolverError
 from ..core.progress import ProgressCallback
 from . import arrays, files

@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import pytest
 
-from sem_addon.blender import previews
+from sem_addon.blender.data import previews
 
 from . import scenes
 

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 import pytest
 
-from sem_addon.blender import record, status
+from sem_addon.blender.data import record, status
 from sem_addon.core import jobs
 
 from . import scenes

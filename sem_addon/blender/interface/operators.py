@@ -6,19 +6,21 @@ from typing import Any
 
 import bpy
 
-from ..core.errors import MeshError
-from ..core.settings import (
+from ...core.errors import MeshError
+from ...core.settings import (
     ImageSettings,
     LayoutSettings,
     MapSettings,
     MorphSettings,
     RemeshSettings,
 )
-from . import checking, images, mapping, morphing, previews, properties, remeshing
+from ..data import previews
+from ..data.scene import chosen_meshes, one_per_mesh
+from ..tasks import checking, images, mapping, morphing, remeshing
+from ..tasks.task import Task
+from . import properties
 from .properties import collect, props, with_options
 from .running import DirectOperator, TaskOperator
-from .scene import chosen_meshes, one_per_mesh
-from .task import Task
 
 FRESH: Any = {"SKIP_SAVE"}
 

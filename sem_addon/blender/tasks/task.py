@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..core.progress import ProgressCallback
-from .read import Snapshot
+from ...core.progress import ProgressCallback
+from ..data.read import Snapshot
 
 
 class Outcome(NamedTuple):

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from . import morphing, properties
+from ..tasks import morphing
+from . import properties
 from .widgets import MeshPanel, action, fields, paragraph
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import bpy
 from bpy.app import handlers
 
-from . import buttons, operators, panel_map, panel_uses, properties, running, status
+from ..data import status
+from . import buttons, operators, panel_map, panel_uses, properties, running
 
 CLASSES: list[Any] = [
     member
@@ -55,7 +56,7 @@ MENUS = {"VIEW3D_MT_object": _object_menu, "VIEW3D_MT_uv_map": _uv_menu, "IMAGE_
 
 
 def _command(arguments: Sequence[str]) -> int:
-    from ..cli import main
+    from ...cli import main
 
     return main(arguments)
 

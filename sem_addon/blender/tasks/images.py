@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.errors import MeshError
-from ..core.geometry import unit
-from ..core.settings import ImageSettings
-from . import bulk, names, read
-from .scene import add_object
+from ...core.arrays import Floats
+from ...core.errors import MeshError
+from ...core.geometry import unit
+from ...core.settings import ImageSettings
+from ..data import bulk, names, read
+from ..data.scene import add_object
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ..core.sampling.images import GeometryImage
+    from ...core.sampling.images import GeometryImage
 
 OURS = "sem_geometry_image"  # marks the images that a second run may replace
 
 
 def plan(obj: bpy.types.Object, settings: ImageSettings, directory: str = "") -> Task:
     """The images are saved in `directory`, or packed into the .blend file if that is empty."""
-    from ..core import jobs
+    from ...core import jobs
 
     if directory.startswith("//") and not bpy.data.filepath:
         raise MeshError("The folder is relative to a .blend file that is not saved yet. Save it.")
@@ -58,7 +58,7 @@ def save(image: bpy.types.Image, path: Path) -> None:
 
 
 def to_object(image: bpy.types.Image | None) -> bpy.types.Object:
-    from ..core.sampling.images import mesh_from_image
+    from ...core.sampling.images import mesh_from_image
 
     if image is None or not image.size[0] or not image.is_float:
         raise MeshError("Choose a position image with float pixels, such as an EXR file.")

@@ -10,11 +10,12 @@ from typing import Any, Literal
 import bpy
 from bpy.app.handlers import persistent
 
-from ..core.errors import MeshError, SolverError
-from ..worker import Worker, WorkerDied
-from . import properties, status
-from .scene import active_mesh, is_mesh, mesh_of, object_mode
-from .task import Task
+from ...core.errors import MeshError, SolverError
+from ...worker import Worker, WorkerDied
+from ..data import status
+from ..data.scene import active_mesh, is_mesh, mesh_of, object_mode
+from ..tasks.task import Task
+from . import properties
 
 Result = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
 EXPECTED = (MeshError, SolverError, MemoryError, WorkerDied)  # their text is meant for the user

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.errors import MeshError, counted
-from ..core.settings import SELECTED, LayoutSettings, MapSettings
-from . import bulk, names, read, record, status
-from .edit import Edit, editing, remove_attribute, require_room
-from .scene import add_object, has_modifiers, mesh_of, require_editable
+from ...core.arrays import Floats
+from ...core.errors import MeshError, counted
+from ...core.settings import SELECTED, LayoutSettings, MapSettings
+from ..data import bulk, names, read, record, status
+from ..data.edit import Edit, editing, remove_attribute, require_room
+from ..data.scene import add_object, has_modifiers, mesh_of, require_editable
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ..core.jobs import Mapping
+    from ...core.jobs import Mapping
 
 ATTRIBUTES = {
     names.DIRECTION: ("FLOAT_VECTOR", "POINT"),
@@ -34,7 +34,7 @@ def plan(
     layout: LayoutSettings,
     use_modifiers: bool = False,
 ) -> Task:
-    from ..core import jobs
+    from ...core import jobs
 
     evaluated = use_modifiers and has_modifiers(obj)
     if not evaluated:

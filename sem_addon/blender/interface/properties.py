@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import bpy
 
-from ..core import settings
-from .scene import is_mesh
+from ...core import settings
+from ..data.scene import is_mesh
 
 props: Any = bpy.props  # the stubs say that its functions return nothing
 Holder = TypeVar("Holder", bound=type)

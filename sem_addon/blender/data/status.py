@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import bpy
 from bpy.app.handlers import persistent
 
-from ..core.errors import Problem
+from ...core.errors import Problem
 from . import read, record
 from .scene import mesh_of
 

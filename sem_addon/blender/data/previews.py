@@ -10,7 +10,7 @@ from typing import Any
 
 import bpy
 
-from ..core.errors import MeshError
+from ...core.errors import MeshError
 from . import names
 from .scene import mesh_of
 

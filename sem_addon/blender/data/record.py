@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ..core.arrays import Floats
+from ...core.arrays import Floats
 from . import names
 
 if TYPE_CHECKING:
-    from ..core.jobs import Mapping
+    from ...core.jobs import Mapping
 
 VERSION = 1
 

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 import bpy
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints
 from . import bulk, names
 from .scene import mesh_of
 
 if TYPE_CHECKING:
-    from ..core.sampling.sampler import Samples
+    from ...core.sampling.sampler import Samples
 
 
 def colors(obj: bpy.types.Object, loops: Ints, samples: Samples) -> Iterator[tuple[str, Floats]]:
     """Each of the user's colour attributes. `loops` are the triangles' corners."""
-    from ..core.sampling.sampler import blend
+    from ...core.sampling.sampler import blend
 
     mesh = mesh_of(obj)
     for name, domain in [(each.name, each.domain) for each in mesh.color_attributes]:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import bpy
 import numpy as np
 
-from ..core.errors import MeshError, Problem, counted
-from . import bulk, read, status
-from .scene import mesh_of
+from ...core.errors import MeshError, Problem, counted
+from ..data import bulk, read, status
+from ..data.scene import mesh_of
 from .task import Outcome, Task
 
 
 def plan(obj: bpy.types.Object, evaluated: bool = False) -> Task:
-    from ..core import jobs
+    from ...core import jobs
 
     snapshot = read.take(obj, evaluated)
 
@@ -34,7 +34,7 @@ def plan(obj: bpy.types.Object, evaluated: bool = False) -> Task:
 
 def select(obj: bpy.types.Object, index: int) -> str:
     """Select and unhide one problem's elements, in Object Mode. Return the kind that they are."""
-    from ..core.topology import edge_keys
+    from ...core.topology import edge_keys
 
     mesh = mesh_of(obj)
     found = status.findings(mesh)

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import bpy
 import numpy as np
 
-from ..core.arrays import Floats, Ints
-from ..core.errors import MeshError
-from ..core.surface.mesh import Mesh, check_size
+from ...core.arrays import Floats, Ints
+from ...core.errors import MeshError
+from ...core.surface.mesh import Mesh, check_size
 from . import bulk, names, record
 from .scene import mesh_of
 
 if TYPE_CHECKING:
-    from ..core.jobs import Subject
+    from ...core.jobs import Subject
 
 
 class Snapshot(NamedTuple):
@@ -46,8 +46,8 @@ class Snapshot(NamedTuple):
 
 def take(obj: bpy.types.Object, evaluated: bool = False) -> Snapshot:
     """Read an object that is in Object Mode."""
-    from ..core.jobs import Subject
-    from ..core.stored import StoredMap
+    from ...core.jobs import Subject
+    from ...core.stored import StoredMap
 
     if obj.mode == "EDIT":
         raise MeshError("This mesh is in Edit Mode through another object. Leave Edit Mode first.")

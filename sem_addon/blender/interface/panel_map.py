@@ -5,10 +5,11 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from ..core.stretch_colors import STOPS
-from . import names, previews, properties, record, status
-from .mapping import percent
-from .scene import has_modifiers, is_mesh
+from ...core.stretch_colors import STOPS
+from ..data import names, previews, record, status
+from ..data.scene import has_modifiers, is_mesh
+from ..tasks.mapping import percent
+from . import properties
 from .widgets import MeshPanel, SidebarPanel, action, fields, paragraph
 
 

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import bpy
 
-from ..core.errors import MeshError
+from ...core.errors import MeshError
 from . import names
 
 

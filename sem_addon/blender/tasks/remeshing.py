@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ..core.settings import RemeshSettings
-from . import bulk, names, read, transfer
-from .edit import MAX_UV_MAPS, Edit, editing
-from .scene import add_object, has_modifiers, mesh_of
+from ...core.settings import RemeshSettings
+from ..data import bulk, names, read, transfer
+from ..data.edit import MAX_UV_MAPS, Edit, editing
+from ..data.scene import add_object, has_modifiers, mesh_of
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ..core.remeshing.remeshing import Remesh
+    from ...core.remeshing.remeshing import Remesh
 
 
 def plan(obj: bpy.types.Object, settings: RemeshSettings) -> Task:
-    from ..core import jobs
+    from ...core import jobs
 
     snapshot = read.take(obj)
 

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 import bpy
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.errors import MeshError
-from ..core.geometry import best_rotation
-from ..core.settings import MorphSettings
-from . import names, read, transfer
-from .edit import editing
-from .scene import has_modifiers, is_mesh, require_editable
+from ...core.arrays import Floats
+from ...core.errors import MeshError
+from ...core.geometry import best_rotation
+from ...core.settings import MorphSettings
+from ..data import names, read, transfer
+from ..data.edit import editing
+from ..data.scene import has_modifiers, is_mesh, require_editable
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ..core.morphing.morphing import Morph
+    from ...core.morphing.morphing import Morph
 
 ASKEW = 40  # degrees
 
@@ -42,7 +42,7 @@ def plan(
     landmarks: Sequence[tuple[int, int]],
     settings: MorphSettings,
 ) -> Task:
-    from ..core import jobs
+    from ...core import jobs
 
     if target is None or not is_mesh(target) or target == obj:
         raise MeshError("A morph needs another mesh object as its target. Choose one by its name.")

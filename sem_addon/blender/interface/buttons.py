@@ -6,11 +6,13 @@ from typing import Any
 
 import bpy
 
-from ..core.errors import MeshError
-from . import checking, previews, properties, read
+from ...core.errors import MeshError
+from ..data import previews, read
+from ..data.scene import is_mesh
+from ..tasks import checking
+from . import properties
 from .properties import props, with_options
 from .running import DirectOperator, Result, Run
-from .scene import is_mesh
 
 INTERNAL: Any = {"INTERNAL", "UNDO"}
 _shading_before: dict[int, str] = {}  # of each viewport that a preview switched

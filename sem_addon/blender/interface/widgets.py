@@ -7,8 +7,8 @@ from typing import Any
 
 import bpy
 
+from ..data.scene import is_mesh
 from .running import Run
-from .scene import is_mesh
 
 
 class SidebarPanel(bpy.types.Panel):

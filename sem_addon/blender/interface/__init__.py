@@ -1,0 +1,1 @@
+"""Operators, panels and properties, and running a task from them."""

@@ -1,0 +1,1 @@
+"""One file for each feature: take a snapshot, make a call, apply its result."""
