@@ -10,7 +10,7 @@ from sem_addon.blender.data import record, status
 from sem_addon.core import jobs
 
 from . import scenes
-from .test_interface import drawn
+from .interface.test_interface import drawn
 
 
 def test_format_1_opens_whole(monkeypatch):

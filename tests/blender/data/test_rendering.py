@@ -6,7 +6,7 @@ import pytest
 
 from sem_addon.blender.data import previews
 
-from . import scenes
+from .. import scenes
 
 
 def pixels(image):

@@ -6,8 +6,8 @@ from sem_addon import core
 from sem_addon.blender.data import edit
 from sem_addon.core import jobs
 
-from .. import measures, shapes
-from . import scenes
+from ... import measures, shapes
+from .. import scenes
 
 
 def forbid_solving(monkeypatch):

@@ -7,7 +7,7 @@ from sem_addon.core import MeshError, check, parameterize, unwrap
 from sem_addon.core.surface.mesh import validated
 from sem_addon.core.surface.repair import repair
 
-from .. import measures, shapes
+from ... import measures, shapes
 
 VERTICES, TRIANGLES = BLOB = shapes.blob(300)
 

@@ -16,8 +16,8 @@ from sem_addon.core import MeshError
 from sem_addon.core.settings import LayoutSettings, MapSettings
 from sem_addon.worker import Worker, WorkerDied
 
-from .. import shapes
-from . import scenes
+from ... import shapes
+from .. import scenes
 
 ICONS = bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_items.keys()
 

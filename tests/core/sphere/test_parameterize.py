@@ -11,7 +11,7 @@ from sem_addon.core import Cancelled, MeshError, SolverError, parameterize
 from sem_addon.core.sparse import factor
 from sem_addon.core.sphere import auto
 
-from .. import measures, shapes
+from ... import measures, shapes
 
 
 def error_of(mesh, result):

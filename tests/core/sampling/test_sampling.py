@@ -19,7 +19,7 @@ from sem_addon.core import (
 )
 from sem_addon.core.sampling.grids import cube_grid, geodesic_grid
 
-from .. import measures, shapes
+from ... import measures, shapes
 
 VERTICES, TRIANGLES = BLOB = shapes.blob(2000, reach=1.2)
 

@@ -7,7 +7,7 @@ from sem_addon.core import MeshError, parameterize, unwrap
 from sem_addon.core.octahedron import from_square, to_square
 from sem_addon.core.uv.pack import pack
 
-from .. import measures, shapes
+from ... import measures, shapes
 
 VERTICES, TRIANGLES = shapes.blob()
 AXES = st.sampled_from(["x", "y", "z", "neg_x", "neg_y", "neg_z", 0, 3])

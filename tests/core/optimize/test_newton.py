@@ -17,7 +17,7 @@ from sem_addon.core.sparse.dissection import LEAF, dissect
 from sem_addon.core.sphere.unfold import unfold
 from sem_addon.core.topology import find_edges
 
-from .. import measures, shapes
+from ... import measures, shapes
 
 H = 1e-6
 

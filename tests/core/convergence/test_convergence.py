@@ -13,7 +13,7 @@ from sem_addon.core.sphere.conformal import conformal_map
 from sem_addon.core.sphere.hemisphere import to_plane, to_sphere
 from sem_addon.core.sphere.sem import stretch_weights, sweeps
 
-from .. import shapes
+from ... import shapes
 
 K = np.arange(1.0, 201)[:, None]
 NOISE = np.random.default_rng(0).normal(size=(200, 30))

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from mathutils.bvhtree import BVHTree
 
-from .. import measures, shapes
-from . import scenes
+from ... import measures, shapes
+from .. import scenes
 
 
 def distance_to(obj, points):
