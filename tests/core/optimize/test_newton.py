@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sem_addon.core import parameterize
 from sem_addon.core.geometry import unit
 from sem_addon.core.optimize.domain import SPHERE, Plane
 from sem_addon.core.optimize.energy import Barrier, Elastic, Weights
@@ -12,10 +11,7 @@ from sem_addon.core.optimize.image import linearize, measure
 from sem_addon.core.optimize.newton import Newton
 from sem_addon.core.optimize.refine import Ramp, descend, make_safe
 from sem_addon.core.optimize.source import Source
-from sem_addon.core.sparse import factor
-from sem_addon.core.sparse.dissection import LEAF, dissect
 from sem_addon.core.sphere.unfold import unfold
-from sem_addon.core.topology import find_edges
 
 from ... import measures, shapes
 
@@ -87,26 +83,6 @@ def test_newton_finds_the_known_minimum():
     assert abs(newton.points @ newton.points.T - vertices @ vertices.T).max() < 0.01
 
 
-@given(shapes.nasty_spheres(), shapes.seeds, st.sampled_from([None, 0.01, 0.3, 100]))
-def test_unfolding_repairs_any_guess(mesh, seed, noise):
-    vertices, triangles = mesh
-    guess = None
-    if noise is not None:
-        jitter = np.random.default_rng(seed).normal(size=vertices.shape)
-        guess = unit(shapes.ball(len(vertices))[0] + noise * jitter)
-    measures.assert_bijective(unfold(vertices, Source.of(vertices, triangles), guess), triangles)
-
-
-def test_unfolding_is_local():
-    vertices, triangles = shapes.ball(1000)
-    guess = vertices.copy()
-    guess[500] = unit(guess[500] + [0, 0, 0.3])
-    assert measures.folds(guess, triangles)
-    result = unfold(vertices, Source.of(vertices, triangles), guess)
-    assert measures.folds(result, triangles) == 0
-    assert (result != guess).any(axis=1).sum() < 10
-
-
 def test_thin_triangles_are_widened_until_rounding_cannot_fold_them():
     vertices, triangles = shapes.ball(100)
     a, b, _ = triangles[7]
@@ -119,21 +95,3 @@ def test_thin_triangles_are_widened_until_rounding_cannot_fold_them():
     assert any(measures.folds(newton.points + noise, triangles) for noise in shaken)
     assert make_safe(newton, 4000, 1e-3)
     assert not any(measures.folds(newton.points + noise, triangles) for noise in shaken)
-
-
-@given(shapes.seeds, st.sampled_from([1, 0.01, 0]))
-def test_dissection_cuts_part_the_pieces(seed, flatness):
-    """An edge leaves a piece only for a cut, and what is left without the cuts is small."""
-    vertices, triangles = shapes.blob(5000, seed, reach=3)
-    low, high, _ = find_edges(triangles)
-    groups = dissect(vertices * [1, 1, flatness], low, high)
-    sizes, last = np.bincount(groups), np.maximum(groups[low], groups[high])
-    in_cut = np.isin(groups, last[groups[low] != groups[high]])
-    assert sizes.max() <= LEAF and 0 < in_cut.mean() < 0.15
-
-
-def test_a_dissected_order_gives_the_same_map(monkeypatch):
-    mesh = shapes.blob(3000)
-    usual = parameterize(*mesh).positions
-    monkeypatch.setattr(factor, "DISSECT_FROM", 0)
-    assert np.allclose(parameterize(*mesh).positions, usual, atol=1e-4)

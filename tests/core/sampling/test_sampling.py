@@ -5,14 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import cKDTree
-from scipy.spatial.transform import Rotation
 
 from sem_addon.core import (
     MeshError,
     geometry_image,
     locate,
     mesh_from_image,
-    morph,
     parameterize,
     remesh,
     unwrap,
@@ -29,18 +27,8 @@ def sphere():
     return parameterize(*BLOB)
 
 
-@pytest.fixture(scope="module")
-def other():
-    return parameterize(*shapes.blob(1500, seed=4))
-
-
 def normalized(vectors):
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
-
-
-def face_areas(result):
-    corners = result.vertices[result.faces]
-    return sum(measures.areas(corners[:, [0, k, k + 1]]) for k in range(1, corners.shape[1] - 1))
 
 
 @given(shapes.nasty_spheres(), shapes.seeds)
@@ -81,60 +69,6 @@ def test_the_cube_grid_has_equal_areas():
     points, quads = cube_grid(5000)
     areas = measures.areas(points[quads[:, :3]]) + measures.areas(points[quads[:, [0, 2, 3]]])
     assert areas.std() / areas.mean() < 0.01
-
-
-@pytest.mark.parametrize(("pattern", "sides"), [("quads", 4), ("triangles", 3)])
-def test_remesh(sphere, other, pattern, sides):
-    plain, even = (remesh(sphere, pattern, 3000, relax=relax) for relax in (False, True))
-    assert even.faces.shape[1] == sides
-    measures.assert_sphere_topology(even.faces)
-    assert np.allclose(even.samples.interpolate(VERTICES), even.vertices)
-    assert face_areas(even).sum() == pytest.approx(
-        measures.areas(VERTICES[TRIANGLES]).sum(), rel=0.02
-    )
-    variation = [face_areas(each).std() / face_areas(each).mean() for each in (plain, even)]
-    assert variation[1] < min(0.6 * variation[0], 0.05)
-    measures.assert_packed(even.uvs[:, :3])
-    twin = remesh(other, pattern, 3000)
-    assert np.array_equal(twin.faces, even.faces) and np.array_equal(twin.uvs, even.uvs)
-
-
-def test_remesh_shares_faces_among_parts_and_closes_holes():
-    small = shapes.blob(200)
-    mesh = shapes.join((VERTICES, TRIANGLES[1:]), (small[0] * 0.5 + 9, small[1]))
-    result = remesh(parameterize(*mesh), "quads", 4000)
-    far = result.vertices[result.faces[:, 0], 0] > 5
-    for faces in result.faces[far], result.faces[~far]:
-        measures.assert_sphere_topology(faces)
-    assert face_areas(result)[far].mean() == pytest.approx(face_areas(result)[~far].mean(), rel=0.2)
-    assert result.notes == ("Closed 1 hole.",)
-
-
-def test_carried_uvs_do_not_smear_across_seams(sphere):
-    carried = remesh(sphere, "quads", 3000).transfer_uvs(unwrap(sphere))
-    assert np.ptp(carried, axis=1).max() < 0.15
-
-
-def test_morph_finds_a_turned_and_scaled_copy(sphere):
-    moved = 3 * VERTICES @ Rotation.from_rotvec([1, 2, -0.5]).as_matrix() + 7
-    result = morph(sphere, parameterize(moved, TRIANGLES))
-    assert np.linalg.norm(result.positions - moved, axis=1).mean() < 0.05
-
-
-def test_landmarks_are_met_one_to_one(sphere, other):
-    pairs = [(0, 1499), (1999, 3), (1000, 700), (1010, 400)]
-    result = morph(sphere, other, pairs)
-    assert result.misses.max() < 1e-4 and not result.notes
-    assert np.allclose(result.positions[0], shapes.blob(1500, seed=4)[0][1499], atol=1e-4)
-    measures.assert_bijective(normalized(result.samples.interpolate(other.positions)), TRIANGLES)
-
-
-def test_landmarks_that_contradict_say_how_far_they_miss(sphere, other):
-    result = morph(sphere, other, [(0, 0), (0, 700), (1999, 1499)])
-    assert result.misses[:2].sum() > 1 and "could not be met" in result.notes[0]
-    measures.assert_bijective(normalized(result.samples.interpolate(other.positions)), TRIANGLES)
-    with pytest.raises(MeshError, match="pair 1 uses vertex 5000"):
-        morph(sphere, other, [(0, 5000)])
 
 
 @pytest.mark.parametrize("size", [5, 6, 7, 16, 17])

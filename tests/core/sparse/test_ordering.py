@@ -1,0 +1,28 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sem_addon.core import parameterize
+from sem_addon.core.sparse import factor
+from sem_addon.core.sparse.dissection import LEAF, dissect
+from sem_addon.core.topology import find_edges
+
+from ... import shapes
+
+
+@given(shapes.seeds, st.sampled_from([1, 0.01, 0]))
+def test_dissection_cuts_part_the_pieces(seed, flatness):
+    """An edge leaves a piece only for a cut, and what is left without the cuts is small."""
+    vertices, triangles = shapes.blob(5000, seed, reach=3)
+    low, high, _ = find_edges(triangles)
+    groups = dissect(vertices * [1, 1, flatness], low, high)
+    sizes, last = np.bincount(groups), np.maximum(groups[low], groups[high])
+    in_cut = np.isin(groups, last[groups[low] != groups[high]])
+    assert sizes.max() <= LEAF and 0 < in_cut.mean() < 0.15
+
+
+def test_a_dissected_order_gives_the_same_map(monkeypatch):
+    mesh = shapes.blob(3000)
+    usual = parameterize(*mesh).positions
+    monkeypatch.setattr(factor, "DISSECT_FROM", 0)
+    assert np.allclose(parameterize(*mesh).positions, usual, atol=1e-4)
