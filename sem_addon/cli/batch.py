@@ -17,10 +17,9 @@ from typing import Any
 from ..worker import PYTHON, Worker
 from .arguments import UsageError
 from .display import Display
-from .planning import Request
+from .planning import Line, Request
 
 DONE, FAILED, USAGE, REFUSED, INTERRUPTED = 0, 1, 2, 3, 130
-Line = dict[str, Any]
 
 
 def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:

@@ -16,8 +16,7 @@ from ..blender.tasks import checking, images, mapping, morphing, remeshing
 from ..core.errors import MeshError, SolverError
 from ..core.progress import ProgressCallback
 from . import arrays, files
-from .batch import Line
-from .planning import Request
+from .planning import Line, Request
 from .preflight import FileError, preflight
 
 

@@ -9,9 +9,11 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .arguments import COMMANDS, MESH_INPUTS, UsageError
+
+Line = dict[str, Any]  # what is said of one mesh: the fields of a JSON line
 
 
 class Request(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import atexit
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import bpy
@@ -55,13 +55,7 @@ def _uv_menu(menu: Any, context: bpy.types.Context) -> None:
 MENUS = {"VIEW3D_MT_object": _object_menu, "VIEW3D_MT_uv_map": _uv_menu, "IMAGE_MT_uvs": _uv_menu}
 
 
-def _command(arguments: Sequence[str]) -> int:
-    from ...cli import main
-
-    return main(arguments)
-
-
-def register() -> None:
+def register(command: Callable[[Sequence[str]], int]) -> None:
     for each in (*CLASSES, SEM_MT_object):
         bpy.utils.register_class(each)
     for owner, group in OWNERS.items():
@@ -71,7 +65,7 @@ def register() -> None:
     for name, draw in MENUS.items():
         getattr(bpy.types, name).append(draw)
     utils: Any = bpy.utils  # the stubs lose the handle that is returned
-    _commands.append(utils.register_cli_command("sem_sphere", _command))
+    _commands.append(utils.register_cli_command("sem_sphere", command))
     atexit.register(unregister)  # Blender 4.5 as a module hangs on exit if classes are left
 
 

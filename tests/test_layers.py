@@ -1,0 +1,86 @@
+"""Imports only look down, as docs/architecture.md says."""
+
+import ast
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "sem_addon"
+# From the bottom up. A module may import its own entry and those of earlier rows.
+LAYERS = [
+    "core.arrays core.settings worker",
+    "core.errors core.geometry core.octahedron core.stretch_colors",
+    "core.progress core.topology",
+    "core.surface",
+    "core.sparse",
+    "core.optimize",
+    "core.sphere core.report",
+    "core.sphere_map",
+    "core.stored core.sampling core.convergence",
+    "core.uv",
+    "core.remeshing core.textures",
+    "core.morphing",
+    "core.jobs",
+    "core",
+    "blender.data",
+    "blender.tasks",
+    "blender.interface",
+    "blender",
+    "cli",
+    "",
+]
+HEIGHTS = {entry: height for height, row in enumerate(LAYERS) for entry in row.split(" ")}
+FILES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
+    .removesuffix("__init__")
+    .strip("."): path
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def entry_of(module):
+    """A module that lies directly in `core` or `blender` must be named in LAYERS itself."""
+    parts = module.split(".")
+    return ".".join(parts[: 2 if parts[0] in ("core", "blender") else 1])
+
+
+def imports(module):
+    """Every import, also those inside functions. The package's own lose their prefix."""
+    folder = FILES[module].relative_to(PACKAGE).parts[:-1]
+    for node in ast.walk(ast.parse(FILES[module].read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (f"/{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield f"/{node.module}"
+        elif isinstance(node, ast.ImportFrom):
+            base = [*folder[: len(folder) + 1 - node.level], *filter(None, [node.module])]
+            for alias in node.names:
+                inner = ".".join([*base, alias.name])
+                yield inner if inner in FILES else ".".join(base)
+
+
+OURS = {module: {each for each in imports(module) if each in FILES} for module in FILES}
+
+
+@pytest.mark.parametrize("entry", sorted({entry_of(module) for module in FILES}))
+def test_imports_look_down(entry):
+    wrong = [
+        (module, other)
+        for module, others in OURS.items()
+        for other in others
+        if entry_of(module) == entry != entry_of(other)
+        and HEIGHTS[entry_of(other)] >= HEIGHTS[entry]
+    ]
+    assert not wrong and entry in HEIGHTS
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert set(TopologicalSorter(OURS).static_order()) == set(FILES)
+
+
+def test_the_core_needs_no_blender_and_the_package_no_name():
+    for module in FILES:
+        outside = {each[1:].split(".")[0] for each in imports(module) if each.startswith("/")}
+        assert "sem_addon" not in outside, module
+        assert not (module.startswith("core") and outside & {"bpy", "bmesh", "mathutils"}), module
