@@ -11,12 +11,11 @@ import resource
 import sys
 import time
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import reference
-from reference import judge_sphere, judge_uv, print_head, print_row
+from reference import judge_sphere, judge_uv, print_head, print_row, timed
 
 from sem_addon.core import locate, parameterize, unwrap
 from sem_addon.core.arrays import Floats, Ints
@@ -24,11 +23,6 @@ from sem_addon.core.topology import find_edges
 
 TABLE = reference.table()
 SMOOTH = [name for name, row in TABLE.items() if row["group"] == "smooth"]
-
-
-def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
-    started = time.perf_counter()
-    return function(*arguments, **options), time.perf_counter() - started
 
 
 def summary(label: str, values: list[float]) -> None:

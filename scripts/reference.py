@@ -8,6 +8,9 @@ from __future__ import annotations
 import csv
 import os
 import runpy
+import sys
+import time
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -38,6 +41,8 @@ def mesh(name: str) -> tuple[Floats, Ints]:
 
 @cache
 def tool(script: str, function: str) -> Any:
+    if str(FOLDER) not in sys.path:  # the judges import each other
+        sys.path.append(str(FOLDER))
     return runpy.run_path(str(FOLDER / script))[function]
 
 
@@ -48,6 +53,11 @@ def judge_sphere(vertices: Floats, triangles: Ints, positions: Floats) -> Any:
 
 def judge_uv(vertices: Floats, triangles: Ints, uvs: Floats) -> Any:
     return tool("judge.py", "judge_uv")(vertices, triangles, uvs.astype(np.float32))
+
+
+def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    started = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - started
 
 
 def print_row(*cells: object) -> None:

@@ -148,4 +148,5 @@ def _add_options(parser: argparse.ArgumentParser, group: type[settings.Options])
                 flag, action=argparse.BooleanOptionalAction, default=default, help=help
             )
         else:
-            parser.add_argument(flag, type=type(default), default=default, metavar="N", help=help)
+            kind = "NAME" if isinstance(default, str) else "N"
+            parser.add_argument(flag, type=type(default), default=default, metavar=kind, help=help)

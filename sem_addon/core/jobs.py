@@ -59,7 +59,7 @@ def map_subject(
     whole, has_uvs = Progress(progress), layout.uv_layout != "none"
     solving = whole.span(0, 0.7 if has_uvs else 1)
     stored, spheres = subject.stored, None
-    if stored is not None and stored.settings == asdict(settings):
+    if stored is not None and MapSettings(**stored.settings) == settings:
         spheres = _restore(subject, solving)
     if spheres is None or stored is None:
         result = map_mesh(validated(*subject.mesh), settings, solving, stored_in_place=True)

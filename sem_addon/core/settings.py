@@ -1,6 +1,7 @@
 """Every option, declared once for the library, the operators and the command.
 
-This module imports nothing heavy: Blender reads it when the add-on is enabled.
+This module imports nothing heavy: Blender reads it when the add-on is enabled. Blender saves a
+choice by its place in the list, so new choices go at the end.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple, cast
 
 MAX_VERTICES = 3_000_000
+PELT_MARGIN = 0.002
 SELECTED = -1  # as a vertex index in Blender: the selected vertex
 
 
@@ -19,6 +21,7 @@ class Option(NamedTuple):
     help: str
     choices: Mapping[str, tuple[str, str]] = {}  # value: (label, help)
     limits: tuple[float, float] = (0, 1)
+    panel: Any = None  # what the panel starts on, where that is not a script's default
 
 
 def option(default: Any, label: str, help: str, **details: Any) -> Any:
@@ -42,6 +45,9 @@ class Options:
                     choices = ", ".join(described.choices)
                     raise ValueError(f"{name} must be one of {choices}, not {value!r}.")
                 value = value.lower()
+            elif isinstance(default, str):
+                if not isinstance(value, str):
+                    raise ValueError(f"{name} must be a name, not {value!r}.")
             elif not isinstance(default, bool):
                 whole = isinstance(default, int)
                 numeric = isinstance(value, Integral if whole else Real)
@@ -51,6 +57,49 @@ class Options:
                         f"{name} must be {kind} from {least} to {most}, not {value!r}."
                     )
             object.__setattr__(self, name, type(default)(value))
+
+
+def _handles() -> Any:
+    return option(
+        "refuse",
+        "Handles",
+        "What to do with tunnels, which a sphere cannot have",
+        choices={
+            "refuse": ("Refuse", "Stop, and show the handles"),
+            "cut": ("Cut", "Cut each handle along a short loop, on a working copy"),
+        },
+        panel="cut",
+    )
+
+
+def _symmetry() -> Any:
+    return option(
+        "none",
+        "Symmetry",
+        "Give a mirror-symmetric mesh a symmetric result",
+        choices={
+            "none": ("None", "Pay no heed to symmetry"),
+            "auto": ("Automatic", "Use a mirror plane across one of the object's axes, if any"),
+            **{
+                axis: (axis.upper(), f"The mesh must be symmetric across its {axis.upper()} axis")
+                for axis in "xyz"
+            },
+        },
+        panel="auto",
+    )
+
+
+def _margin(default: float) -> Any:
+    help = "Free border around each island, for baking"
+    return option(default, "Margin", help, limits=(0, 0.25), panel=PELT_MARGIN)
+
+
+def _use_seams() -> Any:
+    return option(True, "Use Seams", "Keep the mesh's own seams in a pelt, and complete them")
+
+
+def _mark_seams() -> Any:
+    return option(False, "Mark Seams", "Also mark the layout's cuts as seams")
 
 
 @dataclass(frozen=True)
@@ -91,6 +140,29 @@ class MapSettings(Options):
     max_sweeps: int = option(
         200, "Sweep Limit", "The most sweeps that the SEM method takes", limits=(1, 100_000)
     )
+    handles: str = _handles()
+    symmetry: str = _symmetry()
+
+
+@dataclass(frozen=True)
+class OutputSettings(Options):
+    shape_key: bool = option(
+        True, "Shape Key", "Add the sphere as a shape key. Any shape key blocks Apply Modifier"
+    )
+    colors: bool = option(True, "Stretch Colours", "Add a colour attribute that shows the stretch")
+
+
+@dataclass(frozen=True)
+class DensitySettings(Options):
+    """Painted importance. On arrays it is one factor for each vertex: `density_factor ** weight`."""
+
+    density: str = option("", "Density", "A vertex group that marks where more detail is wanted")
+    density_factor: float = option(
+        4.0,
+        "Density Factor",
+        "How many times the sphere, texels or faces an area of weight 1 gets",
+        limits=(0.01, 100),
+    )
 
 
 PLACES = {
@@ -109,13 +181,16 @@ class LayoutSettings(Options):
     uv_layout: str = option(
         "atlas",
         "UV Layout",
-        "How the sphere is laid out as UVs",
+        "How the UVs are laid out",
         choices={
             "atlas": ("Atlas", "One island that fills the square evenly, for painting and baking"),
             "cylindrical": ("Cylindrical", "An equal-area world map that wraps left to right"),
             "equirectangular": ("Equirectangular", "The layout of planet maps and panoramas"),
             "none": ("None", "Write no UVs"),
+            "pelt": ("Pelt", "A few islands with little shear, cut like a skin. Best for limbs"),
+            "auto": ("Automatic", "The atlas where it is good, and else the pelt"),
         },
+        panel="auto",
     )
     pole: str = option(
         "z", "Pole", "Where the top of a world map, or the atlas's centre, lies", choices=PLACES
@@ -127,10 +202,31 @@ class LayoutSettings(Options):
     seam_vertex: int = option(
         SELECTED, "Seam Vertex", "The seam's vertex, if not the selected one", limits=VERTEX_LIMITS
     )
-    margin: float = option(
-        0.0, "Margin", "Free border around each atlas island, for baking", limits=(0, 0.25)
+    margin: float = _margin(0.0)
+    mark_seams: bool = _mark_seams()
+    use_seams: bool = _use_seams()
+
+
+@dataclass(frozen=True)
+class UnwrapSettings(Options):
+    margin: float = _margin(PELT_MARGIN)
+    use_seams: bool = _use_seams()
+    mark_seams: bool = _mark_seams()
+    together: bool = option(False, "One Square", "Pack all the meshes into one shared square")
+    symmetry: str = _symmetry()
+
+
+@dataclass(frozen=True)
+class TextureSettings(Options):
+    transfer_textures: bool = option(
+        False, "Transfer Textures", "Resample the materials' images into the new UVs, as new images"
     )
-    mark_seams: bool = option(False, "Mark Seams", "Also mark the layout's cuts as seams")
+    texture_size: int = option(
+        0,
+        "Texture Size",
+        "Width and height of the new images. 0 follows each original",
+        limits=(0, 16384),
+    )
 
 
 @dataclass(frozen=True)
@@ -140,14 +236,35 @@ class RemeshSettings(Options):
         "Pattern",
         "The kind of faces to make",
         choices={
-            "quads": ("Quads", "All quads, from a cube's grid"),
-            "triangles": ("Triangles", "A geodesic grid of triangles"),
+            "quads": ("Quads", "All quads"),
+            "triangles": ("Triangles", "All triangles"),
         },
     )
     faces: int = option(20_000, "Faces", "About how many faces to make", limits=(6, 2_000_000))
     relax: bool = option(True, "Relax", "Even out the faces' sizes and shapes on the surface")
     copy_uvs: bool = option(False, "Copy UVs", "Carry the source's own UV maps over")
     copy_shape_keys: bool = option(False, "Copy Shape Keys", "Carry the source's shape keys over")
+    topology: str = option(
+        "grid",
+        "Topology",
+        "How the faces are arranged",
+        choices={
+            "grid": ("Grid", "A grid from the sphere, with the same connectivity on every mesh"),
+            "fitted": ("Fitted", "Regular faces that follow the shape and its sharp edges"),
+        },
+        panel="fitted",
+    )
+    sharp_angle: float = option(
+        40.0,
+        "Sharp Angle",
+        "A fitted mesh follows creases of more degrees than this, and edges marked sharp",
+        limits=(0, 180),
+    )
+    adaptivity: float = option(
+        0.0, "Adaptivity", "How much smaller fitted faces become where the surface is curved"
+    )
+    handles: str = _handles()
+    symmetry: str = _symmetry()
 
 
 @dataclass(frozen=True)
@@ -157,8 +274,20 @@ class MorphSettings(Options):
     )
     copy_colors: bool = option(True, "Copy Colours", "Bring the target's colour attributes along")
     copy_groups: bool = option(True, "Copy Vertex Groups", "Bring the target's vertex groups along")
+    fit: bool = option(
+        False, "Fit", "Wrap the mesh onto the target limb to limb, with clean faces", panel=True
+    )
+    stiffness: float = option(
+        0.5, "Stiffness", "From 0, to follow every detail, to 1, to keep this mesh's own form"
+    )
+    exempt: str = option(
+        "", "Exempt", "A vertex group that rides along with the fit, such as a mouth's inside"
+    )
+    handles: str = _handles()
+    symmetry: str = _symmetry()
 
 
 @dataclass(frozen=True)
 class ImageSettings(Options):
     size: int = option(512, "Size", "Width and height of the images in pixels", limits=(5, 4097))
+    handles: str = _handles()

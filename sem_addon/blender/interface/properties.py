@@ -44,6 +44,8 @@ def _property(default: Any, option: settings.Option, flags: Any) -> Any:
     if option.choices:
         items = [(value.upper(), *words) for value, words in option.choices.items()]
         return props.EnumProperty(items=items, default=default.upper(), **common)
+    if isinstance(default, str):
+        return props.StringProperty(default=default, **common)
     if isinstance(default, bool):
         return props.BoolProperty(default=default, **common)
     common |= {"min": option.limits[0], "max": option.limits[1], "default": default}

@@ -32,8 +32,11 @@ class _Pieces(NamedTuple):
         return len(self.twisted) + sum(part.genus > 0 for part in self.parts)
 
 
-def repair(mesh: Mesh, progress: Progress = SILENT) -> Surface:
-    """The surface to map. The mesh itself is not changed."""
+def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) -> Surface:
+    """The surface to map. The mesh itself is not changed.
+
+    With `keep_handles`, parts of any genus are accepted, for work that needs no sphere.
+    """
     progress()
     corners = recut(mesh.triangles, mesh.polygons)
     indexed = mesh.triangles.ravel()[corners]
@@ -75,8 +78,9 @@ def repair(mesh: Mesh, progress: Progress = SILENT) -> Surface:
     if len(crowded) and found.failures():
         found = min(found, pieces(rejoin=False), key=_Pieces.failures)
 
-    parts = [part for part in found.parts if part.genus == 0]
-    refused = _joined(found.twisted + [part.origins for part in found.parts if part.genus])
+    parts = [part for part in found.parts if keep_handles or part.genus == 0]
+    failing = [] if keep_handles else [part for part in found.parts if part.genus]
+    refused = _joined(found.twisted + [part.origins for part in failing])
     used = mask_of(_joined([refused, *(part.origins for part in parts)]), len(welded))
     repairs = _vertex_repairs(mesh, found.parts)
     repairs += [
@@ -91,7 +95,7 @@ def repair(mesh: Mesh, progress: Progress = SILENT) -> Surface:
     ]
     repairs += [problem("non_manifold", len(crowded), edges=crowded), *_shape_repairs(parts)]
     repairs = [each for each in repairs if each.count]
-    return Surface(mesh, parts, merged, originals, refused, repairs, _refusals(found))
+    return Surface(mesh, parts, merged, originals, refused, repairs, _refusals(found, failing))
 
 
 def _collapsed(triangles: Ints) -> Bools:
@@ -142,9 +146,9 @@ def _shape_repairs(parts: list[Part]) -> list[Problem]:
     return repairs
 
 
-def _refusals(found: _Pieces) -> list[Problem]:
+def _refusals(found: _Pieces, parts: list[Part]) -> list[Problem]:
     total = len(found.parts) + len(found.twisted)
-    failing = [(number, part) for number, part in enumerate(found.parts, 1) if part.genus]
+    failing = [(number, part) for number, part in enumerate(found.parts, 1) if part in parts]
     refusals = []
     for number, part in failing[:MAX_NAMED]:
         faces = counted(len(np.unique(part.polygons)), "face")
@@ -157,5 +161,5 @@ def _refusals(found: _Pieces) -> list[Problem]:
         refusals.append(problem("handles", genus, subject, triangles=triangles))
     if found.twisted:
         refusals.append(problem("one_sided", len(found.twisted), triangles=_joined(found.twisted)))
-    others = found.failures() < total
+    others = len(found.twisted) + len(parts) < total
     return [replace(refusal, partial=others) for refusal in refusals]
