@@ -154,7 +154,7 @@ class OutputSettings(Options):
 
 @dataclass(frozen=True)
 class DensitySettings(Options):
-    """Painted importance. On arrays it is one factor for each vertex: `density_factor ** weight`."""
+    """Painted importance. On arrays, a factor for each vertex: `density_factor ** weight`."""
 
     density: str = option("", "Density", "A vertex group that marks where more detail is wanted")
     density_factor: float = option(
