@@ -40,7 +40,7 @@ def _turn(obj: Any) -> Floats:
 
 
 def _geometry(obj: Any, snapshot: read.Snapshot, in_world: bool) -> Arrays:
-    vertices, triangles, polygons = snapshot.subject.mesh
+    vertices, triangles, polygons = snapshot.subject.mesh[:3]
     if in_world:
         vertices = vertices @ _turn(obj) + np.array(obj.matrix_world.translation)
     piece = {"vertices": vertices, "triangles": triangles, "polygons": polygons}

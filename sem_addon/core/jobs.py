@@ -76,7 +76,7 @@ def map_subject(
         note = "The UVs come from the Automatic method, since a folded sphere has no layout."
         stored.report["notes"] = list(dict.fromkeys([*stored.report["notes"], note]))
 
-    _, triangles, polygons = surface.mesh
+    triangles, polygons = surface.mesh[1:3]
     faces = [measure_faces(part, points) for part, points in spheres.pairs()]
     areas = surface.per_triangle([each.areas * each.counts for each in faces], 0.0)
     stretch = surface.per_triangle([each.stretch for each in faces], 1.0)

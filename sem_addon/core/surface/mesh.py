@@ -12,12 +12,21 @@ from ..errors import MeshError, Problem, counted
 from ..settings import MAX_VERTICES
 
 MAX_TRIANGLES = 2 * MAX_VERTICES
+MAX_CONTRAST = 10_000
 
 
 class Mesh(NamedTuple):
     vertices: Floats  # (n, 3)
     triangles: Ints  # (m, 3)
     polygons: Ints  # (m,) the polygon that each triangle was cut from
+    density: Floats | None = None  # (n,) painted factors on the area that is due
+
+    @property
+    def factors(self) -> Floats:
+        """(m,) the density of each triangle."""
+        if self.density is None:
+            return np.ones(len(self.triangles))
+        return self.density[self.triangles].mean(axis=1)
 
 
 def check_size(vertices: int, triangles: int) -> None:
@@ -29,7 +38,12 @@ def check_size(vertices: int, triangles: int) -> None:
         raise MeshError.of(Problem("too_large", vertices, message, "Decimate it first."))
 
 
-def validated(vertices: ArrayLike, triangles: ArrayLike, polygons: ArrayLike | None = None) -> Mesh:
+def validated(
+    vertices: ArrayLike,
+    triangles: ArrayLike,
+    polygons: ArrayLike | None = None,
+    density: ArrayLike | None = None,
+) -> Mesh:
     try:
         points, corners = np.asarray(vertices, float), np.asarray(triangles)
     except (TypeError, ValueError) as error:
@@ -58,7 +72,34 @@ def validated(vertices: ArrayLike, triangles: ArrayLike, polygons: ArrayLike | N
         cure = f"Indices must run from 0 to {len(points) - 1}."
         raise MeshError.of(Problem("bad_index", len(bad), message, cure, triangles=bad))
     owners = np.unique(owners, return_inverse=True)[1]
-    return Mesh(points.copy(), corners.astype(np.int64, order="C"), owners)
+    factors = None if density is None else _validated_density(density, len(points))
+    return Mesh(points.copy(), corners.astype(np.int64, order="C"), owners, factors)
+
+
+def validated_edges(edges: ArrayLike | None, mesh: Mesh, name: str) -> Ints:
+    pairs = np.asarray(() if edges is None else edges)
+    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
+        raise _malformed(f"The {name} must be pairs of vertex indices, of shape (count, 2).")
+    if len(bad := pairs[(pairs < 0) | (pairs >= len(mesh.vertices))]):
+        message = f"The {name} use vertex {bad[0]}, which does not exist."
+        cure = f"Indices must run from 0 to {len(mesh.vertices) - 1}."
+        raise MeshError.of(Problem("bad_index", len(bad), message, cure))
+    return pairs.reshape(-1, 2).astype(np.int64)
+
+
+def _validated_density(density: ArrayLike, size: int) -> Floats:
+    factors = np.asarray(density)
+    if factors.shape != (size,) or factors.dtype.kind not in "iuf":
+        raise _malformed(f"The density must be one number for each of the {size:,} vertices.")
+    if len(bad := np.flatnonzero(~((factors > 0) & np.isfinite(factors)))):
+        things = counted(len(bad), "vertex", "vertices")
+        message = f"The density is zero, negative or not finite at {things}."
+        cure = "Give each vertex a positive factor: 1 for no change."
+        raise MeshError.of(Problem("bad_density", len(bad), message, cure, vertices=bad))
+    if factors.max() > MAX_CONTRAST * factors.min():
+        message = f"The density's largest factor is over {MAX_CONTRAST:,} times its smallest."
+        raise MeshError.of(Problem("bad_density", 0, message, "Narrow its range."))
+    return factors / np.median(factors)
 
 
 def _malformed(message: str) -> MeshError:

@@ -74,7 +74,7 @@ class Surface:
     @cached_property
     def _anchors(self) -> Ints:
         """For each input vertex, a real corner at it or else nearest to it. -1 where refused."""
-        vertices, triangles, _ = self.mesh
+        vertices, triangles = self.mesh[:2]
         at = triangles.ravel()[self._corners]
         anchors = np.full(len(vertices), -1)
         anchors[at[::-1]] = np.arange(len(at))[::-1]
@@ -88,7 +88,7 @@ class Surface:
     @cached_property
     def _corner_sources(self) -> Ints:
         """For each input corner, the real corner whose values it takes, or -1."""
-        _, triangles, polygons = self.mesh
+        triangles, polygons = self.mesh[1:3]
         sources = np.full(triangles.size, -1)
         sources[self._corners] = np.arange(len(self._corners))
         refused = np.repeat(mask_of(self.refused, len(triangles)), 3)

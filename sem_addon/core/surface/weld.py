@@ -6,9 +6,14 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
-from ..topology import components, representatives
+from ..topology import components, find_edges, representatives
 
 NEAR = 1e-6  # of the mesh's diagonal: a few roundings of single precision
+
+
+def welded(vertices: Floats, triangles: Ints) -> Ints:
+    edges = find_edges(triangles)
+    return weld_open_edges(vertices, np.column_stack(edges[:2])[edges.uses == 1])
 
 
 def weld_open_edges(vertices: Floats, open_edges: Ints) -> Ints:
