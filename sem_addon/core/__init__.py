@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .sampling.sampler import locate
     from .sphere_map import SphereMap, check, parameterize
     from .uv.layout import unwrap
+    from .uv.pelt.pelting import pelt
 
 _HOMES = {
     "convergence.analysis": ("analyze_convergence",),
@@ -30,6 +31,7 @@ _HOMES = {
     "sampling.sampler": ("locate",),
     "sphere_map": ("SphereMap", "check", "parameterize"),
     "uv.layout": ("unwrap",),
+    "uv.pelt.pelting": ("pelt",),
 }
 __all__ = [
     "Cancelled",
@@ -45,6 +47,7 @@ __all__ = [
     "mesh_from_image",
     "morph",
     "parameterize",
+    "pelt",
     "remesh",
     "unwrap",
 ]

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import MeshError, SolverError, explain_memory
 from ..geometry import tangent_frames, unit
 from ..progress import Progress, ProgressCallback
+from ..report import measure_faces
 from ..settings import LayoutSettings
 from ..sphere_map import SphereMap, Spheres
 from .atlas import atlas, large_opening
-from .pack import pack
+from .figures import Layout, described
+from .packing.cells import pack
+from .pelt.pelting import pelt_meshes
 from .world_map import world_map
+
+GOOD_SHEAR, GOOD_ERROR = 1.6, 0.03  # up to these, "auto" keeps the atlas
+HOPELESS = 2.0  # a sphere of more shear never gives a good atlas
 
 
 def unwrap(
@@ -26,16 +35,49 @@ def unwrap(
 ) -> Floats:
     """UVs (m, 3, 2) for the corners of the input's triangles; (0, 0) on a skipped part.
 
-    `uv_layout` is "atlas", "cylindrical" or "equirectangular". `pole` and `seam` are an axis
-    ("x", "neg_x", ...) or a vertex index. Corners of one polygon at one vertex get one UV.
+    `uv_layout` is "atlas", "cylindrical", "equirectangular", "pelt" or "auto". `pole` and `seam`
+    are an axis ("x", "neg_x", ...) or a vertex index. Corners of one polygon at one vertex get
+    one UV.
     """
     kinds = [place if isinstance(place, str) else "vertex" for place in (pole, seam)]
     vertices = [-1 if isinstance(place, str) else place for place in (pole, seam)]
     settings = LayoutSettings(uv_layout, kinds[0], kinds[1], vertices[0], vertices[1], margin)
     if settings.uv_layout == "none":
-        raise ValueError("uv_layout must be atlas, cylindrical or equirectangular, not 'none'.")
+        raise ValueError("uv_layout must name a layout, such as atlas or pelt, not 'none'.")
     sphere._spheres.require_fold_free()
-    return lay_out(sphere._spheres, settings, Progress(progress))
+    return make_layout(sphere._spheres, settings, Progress(progress)).uvs
+
+
+def make_layout(
+    spheres: Spheres,
+    settings: LayoutSettings,
+    progress: Progress,
+    seams: Ints | None = None,
+    symmetry: str = "none",
+) -> Layout:
+    """Any layout, with its figures. Only a pelt keeps `seams` (k, 2), so "auto" then takes it."""
+    mesh, name = spheres.surface.mesh, settings.uv_layout
+    seams = seams if seams is not None and settings.use_seams else np.zeros((0, 2), np.int64)
+    if name not in ("pelt", "auto"):
+        return described(mesh, lay_out(spheres, settings, progress), name)
+    if name == "auto" and not len(seams) and _suits_an_atlas(spheres):
+        with suppress(SolverError, MeshError):
+            uvs = lay_out(spheres, replace(settings, uv_layout="atlas"), progress.span(0, 0.5))
+            found = described(mesh, uvs, "atlas")
+            if found.report.shear <= GOOD_SHEAR and found.report.weighted_sd <= GOOD_ERROR:
+                return found
+        progress = progress.span(0.5, 1)
+    return pelt_meshes([mesh], [seams], settings.margin, symmetry, progress)[0]
+
+
+def _suits_an_atlas(spheres: Spheres) -> bool:
+    """Whether every face has a place on a sphere of little shear."""
+    if spheres.surface.refusals or not spheres.is_fold_free():
+        return False
+    faces = [measure_faces(part, points) for part, points in spheres.pairs()]
+    weights = np.concatenate([each.areas * each.counts for each in faces])
+    logs = np.concatenate([each.shear for each in faces])
+    return bool(np.average(logs, weights=weights) < np.log(HOPELESS))
 
 
 @explain_memory()

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from sem_addon.core import MeshError, parameterize, unwrap
 from sem_addon.core.octahedron import from_square, to_square
-from sem_addon.core.uv.pack import pack
+from sem_addon.core.uv.packing.cells import pack
 
 from ... import measures, shapes
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import MeshError
+from ...arrays import Floats
+from ...errors import MeshError
 
 MAX_ASPECT = 2.0
 

@@ -1,0 +1,68 @@
+"""A UV layout, and the figures that describe it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..geometry import AHEAD, NEGLIGIBLE, dot, opposite_edges, squared_lengths, triangle_areas
+from ..sparse.harmonic import corner_dots
+from ..surface.mesh import Mesh
+from ..surface.weld import welded
+from ..topology import components, find_edges, find_twins, half_edges
+from .overlaps import turns
+
+
+@dataclass(frozen=True)
+class UVReport:
+    layout: str
+    weighted_sd: float  # the area error, against the painted density if there is one
+    shear: float
+    islands: int
+    fill: float  # the share of the unit square that is used
+    seams: float  # their length over the root of the surface's area
+    notes: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values that `json.dumps` takes."""
+        return asdict(self) | {"notes": list(self.notes)}
+
+
+class Layout(NamedTuple):
+    uvs: Floats  # (m, 3, 2)
+    report: UVReport
+
+
+def described(mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = ()) -> Layout:
+    """Measured as stored, in single precision, on the faces that have a place in the layout."""
+    stored = uvs.astype(np.float32).astype(float)
+    images = abs(turns(*stored.transpose(1, 0, 2))) / 2
+    areas = triangle_areas(mesh.vertices, mesh.triangles)
+    real = (areas > NEGLIGIBLE * areas.mean()) & (images > 0)
+    wanted = (areas * mesh.factors)[real]
+    ratios = images[real] / wanted * (wanted.sum() / images[real].sum())
+    sides = opposite_edges(stored[real].T)
+    dots = corner_dots(squared_lengths(mesh.vertices, mesh.triangles[real]))
+    distortion = (dots * dot(sides, sides)).sum(axis=0) / (8 * areas[real] * images[real])
+
+    triangles = welded(mesh.vertices, mesh.triangles)[mesh.triangles]
+    twins, (tails, heads) = find_twins(find_edges(triangles)), half_edges(triangles)
+    middles = (stored + stored[:, AHEAD]).reshape(-1, 2)
+    joined = (twins >= 0) & (middles == middles[twins]).all(axis=1)
+    cut = (twins >= 0) & ~joined
+    length = np.linalg.norm(mesh.vertices[tails[cut]] - mesh.vertices[heads[cut]], axis=1).sum()
+    islands = components(np.flatnonzero(joined) // 3, twins[joined] // 3, len(triangles))
+    report = UVReport(
+        name,
+        float(np.sqrt(np.average((ratios - 1) ** 2, weights=wanted))),
+        float(np.exp(np.average(np.arccosh(distortion.clip(1)), weights=wanted))),
+        len(np.unique(islands[real])),
+        float(images.sum()),
+        float(length / 2 / np.sqrt(areas.sum())),
+        tuple(notes),
+    )
+    return Layout(uvs, report)

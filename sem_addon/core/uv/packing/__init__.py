@@ -1,0 +1,1 @@
+"""Sharing the unit square out among islands."""

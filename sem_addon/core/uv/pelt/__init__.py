@@ -1,0 +1,1 @@
+"""UVs that need no sphere: cut where the surface would stretch, flatten, split and pack."""

@@ -1,0 +1,83 @@
+"""Where a flat island lies over itself, and which way its outline must give to come free."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...arrays import Bools, Complexes, Floats, Ints
+from ...topology import components, mask_of
+from ..overlaps import windings
+from .opened import Opened, best_of
+
+SHALLOW = 0.03  # of the root of an island's area: a deeper overlap is split, not pushed apart
+GAP = 0.003  # at a total area of 1: the room that is made between two parts of an outline
+
+
+class Contacts(NamedTuple):
+    """Each wants the real part of the sum of `conj(pulls) * places[corners]` to reach `gaps`."""
+
+    corners: Ints  # (3, k) a vertex, and the ends of the edge that it must stay outside of
+    pulls: Complexes  # (3, k)
+    gaps: Floats
+
+    def joined(self, other: Contacts) -> Contacts:
+        return Contacts(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
+
+
+NO_CONTACTS = Contacts(np.zeros((3, 0), np.int64), np.zeros((3, 0), complex), np.zeros(0))
+
+
+def find_contacts(opened: Opened, places: Complexes, chosen: Bools) -> tuple[Contacts, Bools]:
+    """The shallow overlaps of the chosen islands, and the places in `rim` that lie in deep ones."""
+    own = np.flatnonzero(chosen[opened.islands[opened.rim // 3]])
+    tails, heads = opened.tails[opened.rim[own]], opened.heads[opened.rim[own]]
+    islands, leaving = opened.island_of[tails], np.zeros(opened.size, np.int64)
+    leaving[tails] = np.arange(len(own))
+    before = np.argsort(leaving[heads])
+    starts = places[tails] + 4j * abs(places).max() * islands  # each island in a band of its own
+    along = places[heads] - places[tails]
+    lengths = abs(along) + 1e-300
+    normals = -1j * along / lengths
+    # Halfway round the outer angle, which is negative where a vertex has over a full turn of faces.
+    corners = places[opened.triangles]
+    angles = np.angle(
+        (np.roll(corners, 1, axis=1) - corners) * (np.roll(corners, -1, axis=1) - corners).conj()
+    )
+    outer = 2 * np.pi - np.bincount(opened.tails, angles.ravel())[tails]
+    outward = along / lengths * np.exp(-0.5j * outer)
+    gaps = np.minimum(GAP, 0.2 * np.minimum(lengths, lengths[before]))
+    probes = starts + gaps / 2 * outward
+    covered = (windings(starts, starts[leaving[heads]], probes) > 0) & (outer > 1)
+    covered[leaving[heads[outer < 0.02]]] = covered[before[outer < 0.02]] = True
+    inside, limits = np.flatnonzero(covered), SHALLOW * np.sqrt(opened.areas[islands])
+
+    def keys(points: Complexes, directions: Complexes) -> Floats:
+        return np.column_stack([points.real, points.imag, directions.real, directions.imag])
+
+    samples = np.concatenate([starts + share * along for share in (0.15, 0.5, 0.85)])
+    tree = cKDTree(keys(samples, np.tile(limits * normals, 3)))
+    near = tree.query(keys(starts[inside], -(limits * outward)[inside]), 9)[1] % len(own)
+    offsets = (starts[inside, None] - starts[near]) / along[near]
+    shares = offsets.real.clip(0, 1)
+    distances = abs(offsets - shares) * lengths[near]
+    facing = -(outward[inside, None].conj() * normals[near]).real
+    scores = np.where(facing > 0.1, distances / facing.clip(0.1), np.inf)
+    scores[(near == inside[:, None]) | (near == before[inside, None])] = np.inf
+    scores[islands[near] != islands[inside, None]] = np.inf
+    best = best_of(np.repeat(np.arange(len(inside)), 9), -scores.ravel())
+    edges, shares, scores = near.ravel()[best], shares.ravel()[best], scores.ravel()[best]
+
+    linked = np.flatnonzero(covered & covered[before])
+    runs = components(linked, before[linked], len(own))
+    deep = mask_of(runs[inside[scores > limits[inside]]], len(own))[runs]
+    kept = ~deep[inside]
+    inside, edges, shares = inside[kept], edges[kept], shares[kept]
+    contacts = Contacts(
+        np.array([tails[inside], tails[edges], heads[edges]]),
+        normals[edges] * np.array([1 + 0 * shares, shares - 1, -shares]),
+        gaps[inside],
+    )
+    return contacts, mask_of(own[deep | deep[leaving[heads]]], len(opened.rim))

@@ -1,0 +1,172 @@
+"""Newton steps that even out the areas of many islands at once, each at its own step length.
+
+A triangle's map is z -> a z + b conj(z), with singular values |a| + |b| and |a| - |b|. It costs
+
+    4 |b|^2 + s (J - 1)^2 + wall(|a| - |b|),    where J = |a|^2 - |b|^2 is its area ratio.
+
+The wall is steep but finite, so that a start with a few flipped triangles will do, and no sliver
+holds up the step of its whole island. It is raised under each triangle that stays behind it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Bools, Complexes, Floats
+from ...geometry import AHEAD
+from ...optimize.hessian import Hessian
+from ...optimize.source import Source
+from ...progress import Progress
+from ...sparse.factor import SingularMatrix
+from ...topology import mask_of
+from .contacts import Contacts
+from .opened import Opened
+
+STIFFNESS = 6.0, 1000.0  # the first and the most
+EVEN = 0.015  # the area error up to which an island is stiffened
+WALL, CRUSHED = 0.4, 0.1  # the lesser singular value at which the wall starts, and is too low
+FIRST_WALL = 10.0
+CONTACT = 3e3
+SETTLED = 0.25  # the share of the energy that a step must gain
+MAX_STEPS = 30
+DAMPING = 0.02
+
+
+class Flattening:
+    """Of the `chosen` islands. `tension` (2, t) holds each triangle's stiffness and wall."""
+
+    def __init__(
+        self, opened: Opened, sides: Complexes, chosen: Bools, tension: Floats, contacts: Contacts
+    ) -> None:
+        own, self._used = chosen[opened.islands], chosen[opened.island_of]
+        renamed, numbers = np.cumsum(self._used) - 1, np.cumsum(chosen) - 1
+        self._islands, self._island_of = (
+            numbers[opened.islands[own]],
+            numbers[opened.island_of[self._used]],
+        )
+        sides = np.ascontiguousarray((sides[own] * np.sqrt(opened.hide.factors[own])[:, None]).T)
+        areas = (sides[0].conj() * sides[1]).imag / 2
+        self._slopes = 0.25j * sides[AHEAD] / areas  # b is their sum, weighted by the corners
+        self._corners = np.ascontiguousarray(renamed[opened.triangles[own]].T)
+        totals = np.bincount(self._islands, areas)
+        self._shares = areas / totals[self._islands]
+        self._weights = np.maximum(self._shares, 1e-3 / np.bincount(self._islands)[self._islands])
+        self._own, self._tension, (self._stiffness, self._walls) = own, tension, tension[:, own]
+
+        corners, pulls, gaps = (each[..., self._used[contacts.corners[0]]] for each in contacts)
+        self._contacts = Contacts(renamed[corners], pulls, gaps)
+        self._touching = self._island_of[renamed[corners[0]]]
+        self._springs = CONTACT / totals[self._touching]
+        self._all = np.hstack([self._corners, self._contacts.corners])
+        blank = np.ones(self._all.shape)
+        self._hessian = Hessian(
+            Source(self._all.T, len(self._island_of), blank[0], blank, blank[0])
+        )
+
+    def run(self, places: Complexes, progress: Progress) -> Complexes:
+        islands, self._places = self._islands, places[self._used]
+        active = np.ones(islands.max() + 1, bool)
+        for done in range(MAX_STEPS):
+            progress(1 - 0.8**done)
+            gains = self._step(active, done == 0)
+            a, b = map(abs, self._maps(self._places))
+            ratios: Floats = a * a - b * b
+            ratios /= self._sum(self._shares * ratios)[islands] + 1e-300
+            excess = np.sqrt(self._sum(self._shares * (ratios - 1) ** 2)) / EVEN
+            uneven = (excess > 1) & (self._sum(self._shares * self._stiffness) < STIFFNESS[1])
+            self._stiffness *= np.where(uneven & (gains < 0.9), (excess**2).clip(2, 4), 1)[islands]
+            crushed = (a - b < CRUSHED) & (self._walls < 1e9)
+            self._walls[crushed] *= 5
+            active = uneven | (gains > SETTLED) | mask_of(islands[crushed], len(active))
+            if not active.any():
+                break
+        self._tension[:, self._own] = self._stiffness, self._walls
+        places = places.copy()
+        places[self._used] = self._places
+        return places
+
+    def _sum(self, values: Floats) -> Floats:
+        return np.bincount(self._islands, values)
+
+    def _maps(self, places: Complexes) -> tuple[Complexes, Complexes]:
+        _, second, third = places[self._corners] - places[self._corners[0]]
+        _, by_second, by_third = self._slopes
+        a = by_second.conj() * second + by_third.conj() * third
+        return a, by_second * second + by_third * third
+
+    def _clearances(self, places: Complexes) -> Floats:
+        return (self._contacts.pulls.conj() * places[self._contacts.corners]).real.sum(axis=0)
+
+    def _energies(self, a: Complexes, b: Complexes, clearances: Floats) -> Floats:
+        a, b = abs(a), abs(b)
+        area = self._stiffness * (a * a - b * b - 1) ** 2
+        wall = self._walls * np.maximum(WALL - a + b, 0) ** 2
+        total = self._sum(self._weights * (4 * b * b + area + wall))
+        pressed = self._springs * np.maximum(self._contacts.gaps - clearances, 0) ** 2
+        return total + np.bincount(self._touching, pressed, len(total))
+
+    def _step(self, active: Bools, first: bool) -> Floats:
+        """The share of its energy that each island lost."""
+        slopes, weights, pulls = self._slopes, self._weights, self._contacts.pulls
+        (a, b), clear = self._maps(self._places), self._clearances(self._places)
+        size_a, size_b = abs(a) + 1e-300, abs(b) + 1e-300
+        by_a, by_b = a * slopes, b * slopes.conj()
+        by_area, by_least = 2 * (by_a - by_b), by_a / size_a - by_b / size_b
+        depth = np.maximum(WALL - size_a + size_b, 0)
+        area, wall = 2 * weights * self._stiffness, 2 * weights * self._walls * (depth > 0)
+        excess, short = size_a**2 - size_b**2 - 1, self._contacts.gaps - clear
+        springs = 2 * self._springs * (short > -0.5 * first * self._contacts.gaps)
+        gradient = 8 * weights * by_b + area * excess * by_area - wall * depth * by_least
+
+        # Gauss-Newton, with the curvature of |b| under the wall, and a little that of |a|.
+        shear = 8 * weights + wall * depth / np.maximum(size_b, 0.1)
+        turn = weights * DAMPING + area * np.maximum(excess, 0)
+        own = (shear + turn) * (slopes.real**2 + slopes.imag**2) * (1 + 1e-10)
+        shared = slopes.conj() * slopes[AHEAD]
+        same, mixed = (shear + turn) * shared.real, (shear - turn) * shared.imag
+        entries = _squared(np.hstack([np.sqrt(area) * by_area, np.sqrt(springs) * pulls]))
+        for kind, more in (0, own), (2, own), (3, same), (4, -mixed), (5, mixed), (6, same):
+            entries[kind, :, : len(a)] += more
+        walled = np.flatnonzero(wall)
+        entries[..., walled] += _squared(np.sqrt(wall[walled]) * by_least[:, walled])
+        try:
+            self._hessian.update(entries)
+        except SingularMatrix:
+            return np.zeros(len(active))
+        move = self._descent(np.hstack([gradient, -springs * short.clip(0) * pulls]))
+
+        # Follow a parabola that cancels the second-order change of the areas, as the sphere does.
+        da, db = self._maps(move)
+        bend = self._descent(np.hstack([area * (abs(da) ** 2 - abs(db) ** 2) * by_area, 0 * pulls]))
+        rates = da, db, self._clearances(move)
+        bends = *self._maps(bend), self._clearances(bend)
+        before = self._energies(a, b, clear)
+        lengths, least = np.zeros(len(active)), before.copy()
+        for length in 0.5 ** np.arange(16):
+            terms = zip((a, b, clear), rates, bends, strict=True)
+            after = self._energies(*(x + length * (dx + length * ddx) for x, dx, ddx in terms))
+            better = active & (after < least)
+            lengths[better], least[better] = length, after[better]
+            stuck = active & (lengths == 0) & (before > 1e-9)
+            if not (stuck | better & (after > 0.5 * before)).any():
+                break
+        along = lengths[self._island_of]
+        self._places = self._places + along * (move + along * bend)
+        return (before - least) / (before + 1e-5)
+
+    def _descent(self, gradient: Complexes) -> Complexes:
+        parts = gradient.real.ravel(), gradient.imag.ravel()
+        u, v = self._hessian.solve(
+            np.array([np.bincount(self._all.ravel(), each) for each in parts])
+        )
+        return -(u + 1j * v)
+
+
+def _squared(vectors: Complexes) -> Floats:
+    """The outer products of vectors (3, k) at the corners, in the layout that `Hessian` takes."""
+    u, v = vectors.real.copy(), vectors.imag.copy()
+    next_u, next_v, entries = u[AHEAD], v[AHEAD], np.empty((7, *u.shape))
+    pairs = (u, u), (u, v), (v, v), (u, next_u), (u, next_v), (v, next_u), (v, next_v)
+    for entry, (left, right) in zip(entries, pairs, strict=True):
+        np.multiply(left, right, out=entry)
+    return entries

@@ -1,0 +1,157 @@
+"""The surface as the pelt sees it: which triangles are neighbours, and their shapes when flat.
+
+Unlike a sphere, a layout can give every face a place of its own, so nothing with an area is set
+aside here. Where faces cannot be neighbours there is simply a border.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Bools, Complexes, Floats, Ints
+from ...errors import MeshError, Problem
+from ...geometry import AHEAD, BEHIND, area_vectors, triangle_areas, unit
+from ...sparse.factor import elimination_order
+from ...surface.mesh import Mesh
+from ...surface.symmetry import asymmetry, find_mirror, pair_vertices
+from ...surface.weld import welded as weld
+from ...topology import compact, components, find_edges, half_edges, lookup, pair_keys
+from .neighbours import agree, mirror_images, pair_up
+
+THINNEST = 4e-6  # of the root of the area: a lower triangle could flip in single precision
+
+
+@dataclass(frozen=True, eq=False)
+class Hide:
+    """Half-edges and corners are numbered as in `topology`."""
+
+    vertices: Floats  # (k, 3) welded, at a wanted area of 1, in an order that suits factorization
+    triangles: Ints  # (t, 3)
+    twins: Ints  # (3t,) or -1 on a border. Twins run in opposite directions
+    diagonal: Bools  # (3t,) inside a polygon, where no seam can run
+    images: Ints | None  # (3t,) on a symmetric hide, each one's mirror image. -1 on a diagonal
+    corners: Ints  # (t, 3) the input corner behind each corner
+    welded: Ints  # (n,) the vertex that each input vertex became, or -1
+    growth: Floats  # (k,) the logarithm of the painted scale of lengths
+    factors: Floats  # (t,) the painted scale of areas
+    size: float  # the root of the wanted area, in the input's units
+    count: int  # of the input's triangles
+    turned: int  # faces that were wound the other way to agree with their neighbours
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """(3t,)"""
+        tails, heads = half_edges(self.triangles)
+        return np.linalg.norm(self.vertices[heads] - self.vertices[tails], axis=1)
+
+    @cached_property
+    def areas(self) -> Floats:
+        """(t,) as wanted in the layout."""
+        return triangle_areas(self.vertices, self.triangles) * self.factors
+
+    @cached_property
+    def normals(self) -> Floats:
+        return unit(area_vectors(self.vertices, self.triangles))
+
+    @cached_property
+    def polygons(self) -> Ints:
+        inner = np.flatnonzero(self.diagonal)
+        return components(inner // 3, self.twins[inner] // 3, len(self.triangles))
+
+    def flat_shapes(self, thinnest: float) -> Complexes:
+        """(t, 3): each half-edge as a vector in its triangle's own plane.
+
+        Edges of slivers are lengthened a little, alike on both sides (Sharp and Crane, 2020).
+        """
+        lengths = self.lengths.reshape(-1, 3)
+        for _ in range(6):
+            a, b, c = np.sort(lengths, axis=1).T
+            needed = thinnest**2 / 2 * (1 / np.maximum(a, thinnest) + 1 / np.maximum(b, thinnest))
+            if (a + b - c >= needed).all():
+                break
+            more = np.repeat(np.where(a + b - c < needed, 2 * needed - (a + b - c), 0), 3)
+            lengths = lengths + np.maximum(more, more[self.twins] * (self.twins >= 0)).reshape(
+                -1, 3
+            )
+        first = lengths.argmax(axis=1)[:, None]
+        base, right, left = np.take_along_axis(lengths, (first + np.arange(3)) % 3, axis=1).T
+        x = base / 2 + (left - right) * (left + right) / (2 * base)
+        apex = x + 1j * np.sqrt(np.maximum((left - x) * (left + x), thinnest**2 / 4))
+        sides = np.column_stack([base, apex - base, -apex])
+        return np.take_along_axis(sides, (np.arange(3) - first) % 3, axis=1)
+
+    def halves_on(self, edges: Ints) -> tuple[Bools, int]:
+        """The half-edges on these input edges (k, 2), and how many of those are no face's edge."""
+        size, (a, b) = len(self.vertices) + 1, self.welded[edges].T + 1
+        tails, heads = half_edges(self.triangles + 1)
+        ours = pair_keys(np.minimum(tails, heads), np.maximum(tails, heads), size)
+        theirs = pair_keys(np.minimum(a, b), np.maximum(a, b), size)
+        found = np.isin(ours, theirs) & ~self.diagonal
+        return found, int((~np.isin(theirs, ours[found]) & ((a != b) | (a == 0))).sum())
+
+    def on_input(self, mesh: Mesh, uvs: Floats) -> Floats:
+        """Corner UVs (t, 3, 2) as the input's. A collapsed triangle follows its polygon."""
+        sources, ours = np.full(mesh.triangles.size, -1), self.corners.ravel()
+        sources[ours] = np.arange(len(ours))
+        if len(rest := np.flatnonzero(sources < 0)):
+            at, size = self.welded[mesh.triangles.ravel()] + 1, len(self.vertices) + 1
+            keys = pair_keys(np.repeat(mesh.polygons, 3), at, size)
+            found = lookup(keys[ours], keys[rest])
+            # Failing that, all such corners of a polygon go to one point, and cover no texel.
+            points = np.zeros(mesh.polygons.max() + 1, np.int64)
+            points[mesh.polygons[rest // 3]] = np.maximum(lookup(at[ours], at[rest]), 0)
+            points[mesh.polygons[ours // 3]] = np.arange(len(ours))
+            sources[rest] = np.where(found < 0, points[mesh.polygons[rest // 3]], found)
+        return uvs.reshape(-1, 2)[sources].reshape(-1, 3, 2)
+
+
+def skin(mesh: Mesh, symmetry: str = "none") -> Hide:
+    merged = weld(mesh.vertices, mesh.triangles)
+    triangles = merged[mesh.triangles]
+    kept = np.flatnonzero((triangles[:, AHEAD] != triangles[:, BEHIND]).all(axis=1))
+    triangles, corners = triangles[kept], 3 * kept[:, None] + np.arange(3)
+    factors = mesh.factors[kept]
+    size = float(np.sqrt(triangle_areas(mesh.vertices, triangles) @ factors))
+    if not size > 0:
+        cure = "Check its scale, and that its faces are not lines."
+        raise MeshError.of(Problem("empty", 0, "This mesh has no area.", cure))
+
+    used, triangles = compact(triangles)
+    vertices = (mesh.vertices[used] - mesh.vertices[used].mean(axis=0)) / size
+    order = elimination_order(find_edges(triangles), vertices)
+    used, vertices, triangles = used[order], vertices[order], np.argsort(order)[triangles]
+    welded = np.full(len(mesh.vertices), -1)
+    welded[used] = np.arange(len(used))
+
+    def paired() -> tuple[Ints, Bools]:
+        return pair_up(vertices, triangles, mesh.triangles.ravel()[corners], mesh.polygons[kept])
+
+    twins, diagonal = paired()
+    if (turn := agree(vertices, triangles, twins)).any():
+        triangles[turn], corners[turn] = triangles[turn, ::-1], corners[turn, ::-1]
+        twins, diagonal = paired()
+    twins[triangles.ravel() == triangles.ravel()[twins]] = -1
+    images = None
+    if (mirror := find_mirror(mesh.vertices, mesh.triangles, symmetry, mesh.density)) is not None:
+        partners = pair_vertices(mesh.vertices[used], triangles, mirror)
+        images, lonely = mirror_images(triangles, twins, diagonal, partners)
+        if len(lonely) and symmetry != "auto":
+            raise asymmetry(symmetry, used[lonely])
+        images, diagonal = (None, diagonal) if len(lonely) else (images, images < 0)
+    return Hide(
+        vertices,
+        triangles,
+        twins,
+        diagonal,
+        images,
+        corners,
+        welded[merged],
+        np.zeros(len(used)) if mesh.density is None else np.log(mesh.density[used]) / 2,
+        factors,
+        size,
+        len(mesh.triangles),
+        len(np.unique(mesh.polygons[kept[turn]])),
+    )

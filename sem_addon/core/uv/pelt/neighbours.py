@@ -1,0 +1,97 @@
+"""Pairing the half-edges of any mesh, however many faces meet at an edge."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...geometry import area_vectors, unit
+from ...topology import components, expand_ranges, find_edges, half_edges, lookup, pair_keys
+
+MOST_FACES = 16  # at an edge where more meet, none are paired
+SCATTERED = 3.0  # roots of the area: a longer border between windings is noise, not design
+
+
+def pair_up(vertices: Floats, triangles: Ints, indexed: Ints, polygons: Ints) -> tuple[Ints, Bools]:
+    """Each half-edge's twin or -1, and whether it is a diagonal of a polygon.
+
+    `indexed` are the triangles before welding. Where just two faces meet, they are twins even if
+    they disagree in winding.
+    """
+    edges, (tails, heads) = find_edges(triangles), half_edges(triangles)
+    order, uses = np.argsort(edges.of_half, kind="stable"), edges.uses
+    starts, twins = np.cumsum(uses) - uses, np.full(triangles.size, -1)
+    a, b = order[starts[uses == 2]], order[starts[uses == 2] + 1]
+    twins[a], twins[b] = b, a
+
+    # At a crowded edge, pair within a polygon first, then old neighbours, then the flattest.
+    crowd = uses[edges.of_half]
+    a = np.flatnonzero((crowd > 2) & (crowd <= MOST_FACES) & (tails < heads))
+    owners, places = expand_ranges(starts[edges.of_half[a]], crowd[a])
+    a, b = a[owners], order[places]
+    a, b = a[tails[b] > heads[b]], b[tails[b] > heads[b]]
+    normals = [unit(area_vectors(vertices, triangles[each // 3])) for each in (a, b)]
+    flatness, (old_tails, old_heads) = (normals[0] * normals[1]).sum(axis=1), half_edges(indexed)
+    old = (old_tails[a] == old_heads[b]) & (old_heads[a] == old_tails[b])
+    merit = 8 * (polygons[a // 3] == polygons[b // 3]) + 3 * old + flatness.round(6)
+    ranked = np.argsort(-merit, kind="stable")
+    ranked = ranked[(flatness[ranked] > -0.999) | (merit[ranked] > 6)]  # not a face and its back
+    a, b = a[ranked], b[ranked]
+    while len(a):
+        best = np.unique(edges.of_half[a], return_index=True)[1]
+        twins[a[best]], twins[b[best]] = b[best], a[best]
+        a, b = (each[(twins[a] < 0) & (twins[b] < 0)] for each in (a, b))
+    return twins, _diagonals(triangles, twins, polygons)
+
+
+def _diagonals(triangles: Ints, twins: Ints, polygons: Ints) -> Bools:
+    """Triangles count as a polygon only if their diagonals join them as a tree."""
+    tails = triangles.ravel()
+    inner = (twins >= 0) & (np.repeat(polygons, 3) == polygons[twins // 3])
+    halves = np.flatnonzero(inner & (tails != tails[twins]))
+    faces = components(halves // 3, twins[halves] // 3, len(triangles))
+    sizes = np.bincount(faces)
+    trees = np.bincount(faces[halves // 3], minlength=len(sizes)) == 2 * (sizes - 1)
+    return inner & (tails != tails[twins]) & np.repeat(trees[faces], 3)
+
+
+def agree(vertices: Floats, triangles: Ints, twins: Ints) -> Bools:
+    """The triangles to turn, in pieces whose winding is scattered.
+
+    Elsewhere each face keeps the side that it shows, and a seam runs where windings disagree.
+    """
+    count, (tails, heads) = len(triangles), half_edges(triangles)
+    halves = np.flatnonzero(twins >= 0)
+    against = tails[halves] == tails[twins[halves]]
+    if not against.any():
+        return np.zeros(count, bool)
+    # Node t is a triangle as it is, and node count + t the same one turned over.
+    a, b = halves // 3, twins[halves] // 3 + count * against
+    sides = components(np.r_[a, a + count], np.r_[b, (b + count) % (2 * count)], 2 * count)
+    own, other = sides[:count], sides[count:]
+    pieces = np.unique(np.minimum(own, other), return_inverse=True)[1]
+    areas = np.linalg.norm(area_vectors(vertices, triangles), axis=1)
+    totals, wrong = np.bincount(pieces, areas), halves[against]
+    lengths = np.linalg.norm(vertices[tails[wrong]] - vertices[heads[wrong]], axis=1)
+    borders = np.bincount(pieces[wrong // 3], lengths, len(totals)) / 2
+    shown = np.bincount(own, areas, 2 * count)
+    minority = (shown[own] < shown[other]) | ((shown[own] == shown[other]) & (own > other))
+    return minority & (borders > SCATTERED * np.sqrt(totals))[pieces]
+
+
+def mirror_images(
+    triangles: Ints, twins: Ints, diagonal: Bools, partners: Ints
+) -> tuple[Ints, Ints]:
+    """Each half-edge's mirror image, and the vertices at which the two sides differ.
+
+    An edge without an image counts as a diagonal, if that leaves no vertex inside a face.
+    """
+    (tails, heads), size = half_edges(triangles), len(partners)
+    keys = np.where(diagonal, -1, pair_keys(tails, heads, size))
+    images = np.where(diagonal, -1, lookup(keys, pair_keys(partners[heads], partners[tails], size)))
+    halves, lonely = np.arange(len(tails)), images < 0
+    inner = np.flatnonzero(lonely & (twins >= 0))
+    faces = components(inner // 3, twins[inner] // 3, len(triangles))
+    sound = np.where(lonely, _diagonals(triangles, twins, faces), images[images] == halves)
+    sound &= lonely | (np.where(twins < 0, -1, images[twins]) == twins[images])
+    return images, np.unique(tails[~sound])

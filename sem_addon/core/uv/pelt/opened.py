@@ -1,0 +1,93 @@
+"""A hide opened along its cuts: islands, and the loops of edges that bound them."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Bools, Complexes, Floats, Ints
+from ...topology import (
+    Edges,
+    components,
+    find_edges,
+    half_edges,
+    next_half,
+    representatives,
+    sum_to_roots,
+)
+from .hide import Hide
+
+
+class Opened:
+    """Each side of a cut has vertices of its own. Triangles and half-edges keep their numbers."""
+
+    def __init__(self, hide: Hide, cut: Bools) -> None:
+        self.hide, self.cut = hide, cut
+        self.twins = np.where(cut, -1, hide.twins)
+        inner = np.flatnonzero(self.twins >= 0)
+        fans = components(inner, next_half(self.twins[inner]), len(cut))
+        origins = np.empty(fans.max() + 1, np.int64)
+        origins[fans] = hide.triangles.ravel()
+        order = np.argsort(origins, kind="stable")  # the hide's order still suits factorization
+        self.origins, self.size = origins[order], len(order)
+        self.triangles = np.argsort(order)[fans].reshape(-1, 3)
+        self.tails, self.heads = half_edges(self.triangles)
+        self.island_of = components(self.tails, self.heads, self.size)  # each vertex
+        self.islands, self.count = self.island_of[self.triangles[:, 0]], self.island_of.max() + 1
+
+    @cached_property
+    def edges(self) -> Edges:
+        return find_edges(self.triangles)
+
+    @cached_property
+    def areas(self) -> Floats:
+        """Of each island. None is quite zero."""
+        return np.bincount(self.islands, self.hide.areas) + 1e-14
+
+    @cached_property
+    def rim(self) -> Ints:
+        """The half-edges without a twin, loop after loop and each loop in order."""
+        return self._loops[0]
+
+    @cached_property
+    def loops(self) -> Ints:
+        """The loop that each of `rim` is in."""
+        return self._loops[1]
+
+    @cached_property
+    def loop_islands(self) -> Ints:
+        return self.islands[self.rim[representatives(self.loops)] // 3]
+
+    @cached_property
+    def _loops(self) -> tuple[Ints, Ints]:
+        halves = np.flatnonzero(self.twins < 0)
+        if not len(halves):
+            return halves, halves
+        places, arriving = np.arange(len(halves)), np.empty(self.size, np.int64)
+        arriving[self.heads[halves]] = places
+        before = arriving[self.tails[halves]]
+        loops = components(places, before, len(halves))
+        firsts = representatives(loops)
+        before[firsts] = firsts
+        order = np.lexsort((sum_to_roots(before, 1.0 * (before != places)), loops))
+        return halves[order], loops[order]
+
+    def means(self, values: Complexes) -> Complexes:
+        """Over each island's vertices."""
+        real, imaginary = (np.bincount(self.island_of, each) for each in (values.real, values.imag))
+        return (real + 1j * imaginary) / np.bincount(self.island_of)
+
+    def on_loops(self, chosen: Bools) -> Bools:
+        """The vertices of the chosen loops."""
+        mask = np.zeros(self.size, bool)
+        mask[self.tails[self.rim[chosen[self.loops]]]] = True
+        return mask
+
+
+def best_of(groups: Ints, scores: Floats) -> Ints:
+    """The index of the highest score in each group that occurs, in the groups' order."""
+    tops = np.full(groups.max(initial=0) + 1, -np.inf)
+    np.maximum.at(tops, groups, scores)
+    best = np.flatnonzero(scores == tops[groups])
+    return best[representatives(groups[best])]

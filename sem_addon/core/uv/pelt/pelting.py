@@ -1,0 +1,70 @@
+"""Pelt UVs for whole meshes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Ints
+from ...errors import counted, explain_memory
+from ...progress import Progress, ProgressCallback
+from ...settings import UnwrapSettings
+from ...surface.mesh import Mesh, validated, validated_edges
+from ..figures import Layout, described
+from .arranging import arrange
+from .hide import skin
+from .islands import lay_flat
+
+
+def pelt(
+    vertices: ArrayLike,
+    triangles: ArrayLike,
+    *,
+    polygons: ArrayLike | None = None,
+    seams: ArrayLike | None = None,
+    margin: float = UnwrapSettings.margin,
+    density: ArrayLike | None = None,
+    symmetry: str = UnwrapSettings.symmetry,
+    progress: ProgressCallback | None = None,
+) -> Layout:
+    """UVs (m, 3, 2) with few seams, even density and little shear, for any mesh.
+
+    `seams` (k, 2) are edges that must be cut. `density` (n,) multiplies the texels that an area
+    gets. The result has `uvs` and `report`.
+    """
+    settings = UnwrapSettings(margin=margin, symmetry=symmetry)
+    mesh = validated(vertices, triangles, polygons, density)
+    edges = validated_edges(seams, mesh, "seams")
+    return pelt_meshes([mesh], [edges], settings.margin, settings.symmetry, Progress(progress))[0]
+
+
+@explain_memory()
+def pelt_meshes(
+    meshes: Sequence[Mesh], seams: Sequence[Ints], margin: float, symmetry: str, progress: Progress
+) -> list[Layout]:
+    """The meshes share one square and one density."""
+    progress.span(0, 0, "Reading the mesh")()
+    hides = [skin(mesh, symmetry) for mesh in meshes]
+    sizes = np.array([hide.size for hide in hides])
+    shares = (sizes / sizes.max()) ** 2 / ((sizes / sizes.max()) ** 2).sum()
+    marks = np.cumsum([0] + [len(hide.triangles) for hide in hides], dtype=float)
+    marks = 0.05 + 0.8 * marks / marks[-1]
+    flats, notes = [], []
+    for index, (hide, edges) in enumerate(zip(hides, seams, strict=True)):
+        theirs, unknown = hide.halves_on(edges)
+        notes.append(
+            [f"Ignored {counted(unknown, 'seam')} on no face's edge."] * bool(unknown)
+            + [f"Unwrapped {counted(hide.turned, 'face')} from the back, to agree with the rest."]
+            * bool(hide.turned)
+        )
+        flat = lay_flat(hide, theirs, shares[index], progress.span(*marks[index : index + 2]))
+        flats.append(flat._replace(places=flat.places * np.sqrt(shares[index])))
+    laid = arrange(flats, margin, progress.span(0.85, 0.98, "Packing"))
+    layouts = [
+        described(mesh, hide.on_input(mesh, uvs), "pelt", own)
+        for mesh, hide, uvs, own in zip(meshes, hides, laid, notes, strict=True)
+    ]
+    progress.span(1, 1, "Done")()
+    return layouts

@@ -1,0 +1,50 @@
+"""What a seam costs along each edge: less in creases, on undersides and in hidden places."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Floats
+from ...geometry import tangent_frames, unit, vertex_normals
+from ...topology import half_edges
+from .hide import Hide
+
+SHARP = np.radians([25, 60])  # between these, a fold goes from smooth to sharp
+ON_SHARP = 0.2  # of the price elsewhere
+IN_VALLEY = 0.25  # the most that a smooth concave fold takes off
+HIDDEN, IN_VIEW = 0.6, 1.4
+# Directions from which a model is seen, and how much. Blender's models face -y, with +z up.
+VIEWS = unit(np.array([*np.eye(3), *-np.eye(3), *(2 * np.indices((2, 2, 2)).reshape(3, -1).T - 1)]))
+ATTENTION = np.maximum(1 + 0.9 * VIEWS[:, 2] - 0.9 * VIEWS[:, 1], 0.05)
+
+
+def seam_prices(hide: Hide) -> Floats:
+    """(3t,), about the edge's length, and alike for twins."""
+    tails, heads = half_edges(hide.triangles)
+    own, other = np.repeat(hide.normals, 3, axis=0), hide.normals[hide.twins // 3]
+    along = unit(hide.vertices[heads] - hide.vertices[tails])
+    sines = np.einsum("hc,hc->h", np.cross(own, other), along)
+    folds = np.arctan2(sines, np.einsum("hc,hc->h", own, other))  # positive on a ridge
+    creases = np.interp(abs(folds), SHARP, [1, ON_SHARP])
+    valleys = 1 - IN_VALLEY * np.clip(-folds / SHARP[0], 0, 1)
+    seen = _exposure(hide)
+    places = HIDDEN + (IN_VIEW - HIDDEN) * (seen[tails] + seen[heads]) / 2
+    painted = np.exp(hide.growth[tails] + hide.growth[heads])
+    return (hide.lengths * painted + 1e-9) * creases * valleys * places
+
+
+def _exposure(hide: Hide) -> Floats:
+    """How much each vertex is seen, from 0 to 1, by a coarse depth buffer for each view."""
+    points, normals = hide.vertices, vertex_normals(hide.vertices, hide.triangles)
+    cells = int(np.clip(np.sqrt(len(points)) / 3, 4, 64))
+    step = np.linalg.norm(np.ptp(points, axis=0)) / cells
+    seen = np.zeros(len(points))
+    frames = tangent_frames(VIEWS).transpose(2, 1, 0)
+    for view, frame, attention in zip(VIEWS, frames, ATTENTION, strict=True):
+        across, heights = points @ frame / step, points @ view
+        pixels = (across - across.min(axis=0)).astype(np.int64) @ [1, cells + 1]
+        tops = np.full((cells + 1) ** 2, -np.inf)
+        np.maximum.at(tops, pixels, heights)
+        clear = np.clip(3 - (tops[pixels] - heights) / step, 0, 1)
+        seen += attention * clear * np.maximum(normals @ view, 0)
+    return seen / max(seen.max(), 1e-9)
