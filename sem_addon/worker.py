@@ -1,6 +1,6 @@
-"""Running one function call in a child process that cannot outlive its parent.
+"""Running function calls in a child process that cannot outlive its parent.
 
-The child reads the call from a pipe, and exits when that pipe closes. It answers in a nameless
+The child reads calls from a pipe, and exits when that pipe closes. It answers in a nameless
 temporary file, whose first bytes show its progress, so that nothing is left on disk however
 either side ends. This file is also the child's script, and so imports nothing of the package.
 """
@@ -12,11 +12,14 @@ import importlib.util
 import mmap
 import os
 import pickle
+import queue
+import site
 import struct
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -26,6 +29,9 @@ from typing import Any
 
 PACKAGE_VARIABLE = "SEM_SPHERE_PACKAGE"
 STATUS = struct.Struct("<f?100p")  # fraction, whether an answer follows, stage
+ANSWERED = 4  # that flag's byte
+LENGTH = struct.Struct("<Q")
+LIBRARIES = ("scipy.sparse.linalg", "scipy.sparse.csgraph", "scipy.spatial", "cvxopt.cholmod")
 PYTHON = (sys.executable, "-P")
 
 
@@ -43,10 +49,9 @@ class Worker:
         runner: Sequence[str] = PYTHON,
         variables: Mapping[str, str] | None = None,
     ) -> None:
-        call = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
-        self._answer, self._log = tempfile.TemporaryFile(), tempfile.TemporaryFile()  # noqa: SIM115
+        self._answer = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self._answer.write(bytes(STATUS.size))
-        self._answer.flush()
         self._status = mmap.mmap(self._answer.fileno(), STATUS.size)
         self._process = subprocess.Popen(
             [*runner, __file__],
@@ -57,34 +62,49 @@ class Worker:
             start_new_session=True,  # Ctrl-C is the parent's to handle
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
+        self.call(function, arguments)
+
+    def call(self, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
+        """Start a further call, after `result(keep=True)` has returned."""
+        call = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
+        self._status[:] = bytes(STATUS.size)
         if pipe := self._process.stdin:
             with suppress(OSError):  # a child that died at once is reported by `result`
-                pipe.write(struct.pack("<Q", len(call)) + call)
+                pipe.write(LENGTH.pack(len(call)) + call)
                 pipe.flush()
 
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
     def done(self) -> bool:
-        return self._process.poll() is not None
+        return not self.alive() or self._answered()
 
     def progress(self) -> tuple[str, float]:
         fraction, _, stage = STATUS.unpack(self._status[:])
         return stage.decode(errors="replace") or "Starting", fraction
 
-    def result(self) -> Any:
-        """Wait, then return what the function returned or raise what it raised."""
+    def result(self, keep: bool = False) -> Any:
+        """Wait, then return what the function returned or raise what it raised.
+
+        With `keep`, a child whose function returned stays for another call.
+        """
+        failed = True
         try:
-            code = self._process.wait()
-            if not STATUS.unpack(self._status[:])[1]:
+            while not self.done():
+                time.sleep(0.01)
+            if not self._answered():
                 self._log.seek(0)
                 last = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
-                clues = "; ".join([f"code {code}", *last])
+                clues = "; ".join([f"code {self._process.returncode}", *last])
                 raise WorkerDied(
                     f"The worker process stopped unexpectedly ({clues}). "
                     "It may have run out of memory. Nothing was written."
                 )
             self._answer.seek(STATUS.size)
-            failed, value = pickle.load(self._answer)
+            failed, value = pickle.loads(self._answer.read())
         finally:
-            self.close()
+            if failed or not keep:
+                self.close()
         if failed:
             raise value
         return value
@@ -97,14 +117,30 @@ class Worker:
                 if stream is not None:
                     stream.close()
 
+    def _answered(self) -> bool:
+        return bool(STATUS.unpack(self._status[:])[1])
+
 
 def _environment() -> dict[str, str]:
-    """A plain child of Blender does not see the extension's wheels, so name their folders."""
+    """The child sees the packages that we see, and no others.
+
+    Blender ignores Python's variables and the user's site-packages, and a plain child would not.
+    Nor would it see the extension's wheels.
+    """
+    variables = {
+        name: value
+        for name, value in os.environ.items()
+        if not (sys.flags.ignore_environment and name.startswith("PYTHON"))
+    }
+    if variables.get("PYTHONHOME", "").split(os.pathsep)[0] != sys.base_prefix:
+        variables.pop("PYTHONHOME", None)
+    if site.getusersitepackages() not in sys.path:
+        variables["PYTHONNOUSERSITE"] = "1"
     specs = map(importlib.util.find_spec, ("numpy", "scipy", "cvxopt"))
     folders = [str(Path(spec.origin).parents[1]) for spec in specs if spec and spec.origin]
-    folders += filter(None, [os.environ.get("PYTHONPATH")])
+    folders += filter(None, [variables.get("PYTHONPATH")])
     path = os.pathsep.join(dict.fromkeys(folders))
-    return {**os.environ, "PYTHONPATH": path, PACKAGE_VARIABLE: str(__package__)}
+    return {**variables, "PYTHONPATH": path, PACKAGE_VARIABLE: str(__package__)}
 
 
 def load_package(name: str) -> None:
@@ -119,36 +155,48 @@ def load_package(name: str) -> None:
 
 
 def _serve() -> None:
-    answer = os.fdopen(os.dup(1), "wb")
+    answer, requests = os.fdopen(os.dup(1), "wb"), os.fdopen(os.dup(0), "rb")
     os.dup2(2, 1)  # whatever prints goes to the log
-    status = mmap.mmap(answer.fileno(), STATUS.size)
-    requests = os.fdopen(os.dup(0), "rb")
-    call = requests.read(struct.unpack("<Q", requests.read(8))[0])
+    # On Windows, a library that inspects the standard input as it loads hangs while a thread is
+    # reading from that. So the pipe moves aside, and the thread starts after the libraries.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    status, calls = mmap.mmap(answer.fileno(), STATUS.size), queue.SimpleQueue[bytes]()
+
+    def receive() -> None:
+        if len(length := requests.read(LENGTH.size)) < LENGTH.size:
+            os._exit(1)  # the parent is gone
+        calls.put(requests.read(*LENGTH.unpack(length)))
+
+    def listen() -> None:
+        while True:
+            receive()
 
     def progress(stage: str, fraction: float) -> None:
         status[:] = STATUS.pack(fraction, False, stage.encode())
 
-    def leave_with_parent() -> None:
-        requests.read()
-        os._exit(1)
-
-    try:
-        load_package(os.environ[PACKAGE_VARIABLE])
-        function, arguments = pickle.loads(call)
-        # Windows cannot load a library while a thread waits on the standard input.
+    receive()
+    load_package(os.environ[PACKAGE_VARIABLE])
+    for library in LIBRARIES:
         with suppress(ImportError, OSError):
-            importlib.import_module("cvxopt.cholmod")
-        threading.Thread(target=leave_with_parent, daemon=True).start()
-        outcome = False, function(*arguments, progress=progress)
-    except Exception as error:  # the parent decides what it means
-        error.add_note(traceback.format_exc())
-        outcome = True, error
-    answer.seek(STATUS.size)
-    pickle.dump(outcome, answer, pickle.HIGHEST_PROTOCOL)
-    answer.flush()
-    status[:] = STATUS.pack(1, True, b"Done")
-    os._exit(0)
+            importlib.import_module(library)
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        try:
+            function, arguments = pickle.loads(calls.get())
+            outcome = False, function(*arguments, progress=progress)
+        except Exception as error:  # the parent decides what it means
+            error.add_note(traceback.format_exc())
+            outcome = True, error
+        answer.seek(STATUS.size)
+        pickle.dump(outcome, answer, pickle.HIGHEST_PROTOCOL)
+        answer.flush()
+        progress("Done", 1)
+        status[ANSWERED] = True  # last and alone: the parent may clear the status straight away
 
 
 if __name__ == "__main__":
-    _serve()
+    try:
+        _serve()
+    finally:
+        traceback.print_exc()
+        os._exit(1)  # Blender can hang in an orderly exit

@@ -1,9 +1,10 @@
-"""Running each file in a process of its own, and publishing its outputs whole."""
+"""Handing files to child processes one at a time, and publishing their outputs whole."""
 
 from __future__ import annotations
 
 import importlib.util
 import os
+import secrets
 import shutil
 import signal
 import sys
@@ -23,7 +24,8 @@ DONE, FAILED, USAGE, REFUSED, INTERRUPTED = 0, 1, 2, 3, 130
 
 
 def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:
-    runner, waiting, running = _runner(), list(reversed(requests)), list[_Job]()
+    runner, waiting = _runner(), list(reversed(requests))
+    lanes = [_Lane(runner, jobs) for _ in range(min(jobs, len(requests)))]
     display, statuses = Display(len(requests), as_json), set[str]()
 
     def finish(request: Request, lines: list[Line]) -> None:
@@ -35,25 +37,20 @@ def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:
             for number in signal.SIGINT, signal.SIGTERM:
                 before = signal.signal(number, signal.default_int_handler) or signal.SIG_DFL
                 stack.callback(signal.signal, number, before)
-        stack.callback(_abandon, running)
+        for lane in lanes:
+            stack.callback(lane.close)
         stack.callback(display.clear)
-        while waiting or running:
-            while waiting and len(running) < jobs:
-                request = waiting.pop()
-                if request.output and request.arguments.skip_existing and request.output.exists():
-                    finish(request, [{"status": "skipped", "message": "Its output exists."}])
-                    continue
-                running.append(_Job(request))
-                try:
-                    running[-1].start(runner, jobs)
-                except OSError as error:
-                    running.pop().cleanup.close()
-                    finish(request, [_failure(error)])
-            for job in [job for job in running if job.worker.done()]:
-                finish(job.request, job.collect())
-                running.remove(job)
-            display.progress([(job.request.input.name, *job.worker.progress()) for job in running])
-            time.sleep(0.02)
+        while waiting or any(lane.request for lane in lanes):
+            time.sleep(0.01)
+            for lane in lanes:
+                if (request := lane.request) and lane.worker and lane.worker.done():
+                    finish(request, lane.collect(request, lane.worker))
+                while waiting and not lane.request:
+                    request = waiting.pop()
+                    if lines := lane.start(request):
+                        finish(request, lines)
+            busy = [(lane.request, lane.worker) for lane in lanes]
+            display.progress([(one.input.name, *at.progress()) for one, at in busy if one and at])
     return FAILED if "failed" in statuses else REFUSED if "refused" in statuses else DONE
 
 
@@ -64,35 +61,64 @@ def do_file(request: Request, staging: Path, progress: Any) -> list[Line]:
     return job.run(request, staging, progress)
 
 
-class _Job:
-    """Outputs are written to a hidden folder beside their place, then renamed into it."""
+class _Lane:
+    """A child that takes file after file. One that crashes is replaced, and costs one file.
 
-    def __init__(self, request: Request) -> None:
-        self.request, self.cleanup = request, ExitStack()
+    Outputs are written to a hidden folder beside their place, then renamed into it.
+    """
 
-    def start(self, runner: Sequence[str], jobs: int) -> None:
-        scratch = tempfile.mkdtemp(prefix="sem-sphere-")
-        self.cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-        self._staging = Path(scratch)
-        if output := self.request.output:
-            output.parent.mkdir(parents=True, exist_ok=True)
-            self._staging = Path(tempfile.mkdtemp(prefix=".sem-", dir=output.parent)).absolute()
-            self.cleanup.callback(self._remove_staging)
-        variables = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch)
-        if jobs > 1:
-            variables |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-        self.worker = Worker(do_file, (self.request, self._staging), runner, variables)
-        self.cleanup.callback(self.worker.close)
+    def __init__(self, runner: Sequence[str], jobs: int) -> None:
+        self.request: Request | None = None
+        self.worker: Worker | None = None
+        self._runner, self._alone = runner, jobs == 1
+        self._child, self._file = ExitStack(), ExitStack()  # what each leaves to clear up
 
-    def collect(self) -> list[Line]:
-        with self.cleanup:
+    def start(self, request: Request) -> list[Line]:
+        """Begin a file, or say at once what became of it."""
+        output = request.output
+        if output and request.arguments.skip_existing and output.exists():
+            return [{"status": "skipped", "message": "Its output exists."}]
+        try:
+            home = output.parent.absolute() if output else Path(tempfile.gettempdir())
+            self._staging = home / f".sem-{secrets.token_hex(6)}"
+            self._file.callback(self._remove_staging)
+            # Not mkdtemp: on Windows, files that are moved out of its folders stay private.
+            self._staging.mkdir(parents=True)
+            self._call(request)
+        except OSError as error:
+            self.close()
+            return [_failure(error)]
+        self.request = request
+        return []
+
+    def collect(self, request: Request, worker: Worker) -> list[Line]:
+        self.request = None
+        with self._file:
             try:
-                lines = self.worker.result()
-                if (output := self.request.output) and (self._staging / output.name).exists():
+                lines = worker.result(keep=True)
+                if (output := request.output) and (self._staging / output.name).exists():
                     self._publish(output)
             except Exception as error:  # whatever one file does, the rest go on
                 return [_failure(error)]
         return lines
+
+    def close(self) -> None:
+        self.worker = None
+        with self._file:
+            self._child.close()
+
+    def _call(self, request: Request) -> None:
+        if self.worker and self.worker.alive():
+            self.worker.call(do_file, (request, self._staging))
+            return
+        self._child.close()
+        scratch = tempfile.mkdtemp(prefix="sem-sphere-")
+        self._child.callback(shutil.rmtree, scratch, ignore_errors=True)
+        variables = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch)
+        if not self._alone:
+            variables |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        self.worker = Worker(do_file, (request, self._staging), self._runner, variables)
+        self._child.callback(self.worker.close)
 
     def _publish(self, output: Path) -> None:
         """Side files first, so that the output's presence means that all is there."""
@@ -106,11 +132,6 @@ class _Job:
         shutil.rmtree(self._staging, ignore_errors=True)
         for stray in self._staging.parent.glob(f"{self._staging.name}.blend*"):
             stray.unlink()
-
-
-def _abandon(jobs: Sequence[_Job]) -> None:
-    for job in jobs:
-        job.cleanup.close()
 
 
 def _failure(error: Exception) -> Line:
