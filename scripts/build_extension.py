@@ -1,4 +1,4 @@
-"""Write the extension to dist/: one zip per platform, with SciPy and cvxopt inside."""
+"""Write the extension to dist/: one zip per platform, with SciPy inside, and cvxopt if it can."""
 
 from __future__ import annotations
 
@@ -13,30 +13,41 @@ import tempfile
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import dev
 
 ROOT = dev.ROOT
 # Blender has NumPy. These run on its 1.26 and its 2.x.
-REQUIREMENTS = ("scipy==1.17.1", "cvxopt==1.3.3")
+SCIPY, CVXOPT = "scipy==1.17.1", "cvxopt==1.3.3"
+
+
+class Platform(NamedTuple):
+    tags: tuple[str, ...]
+    pythons: tuple[str, ...] = tuple(dev.BLENDERS)
+    requirements: tuple[str, ...] = (SCIPY, CVXOPT)
+
+
 PLATFORMS = {
-    "windows-x64": ("win_amd64",),
-    "linux-x64": ("manylinux_2_28_x86_64", "manylinux2014_x86_64"),
+    "windows-x64": Platform(("win_amd64",)),
+    "windows-arm64": Platform(("win_arm64",), requirements=(SCIPY,)),  # cvxopt has no wheel
+    "linux-x64": Platform(("manylinux_2_28_x86_64", "manylinux2014_x86_64")),
     # The oldest tag is preferred, so SciPy loads on old systems. cvxopt has only a new one.
-    "macos-arm64": ("macosx_12_0_arm64", "macosx_15_0_arm64"),
-    "macos-x64": ("macosx_11_0_x86_64", "macosx_15_0_x86_64"),
+    "macos-arm64": Platform(("macosx_12_0_arm64", "macosx_15_0_arm64")),
+    # Blender 4.5 is the last for Intel Macs.
+    "macos-x64": Platform(("macosx_11_0_x86_64", "macosx_15_0_x86_64"), pythons=("3.11",)),
 }
 
 
 def download(platform: str, cache: Path) -> list[Path]:
-    wheels = []
-    for python in dev.BLENDERS:
-        for requirement in REQUIREMENTS:
+    wheels, (tags, pythons, requirements) = [], PLATFORMS[platform]
+    for python in pythons:
+        for requirement in requirements:
             folder = cache / platform / python / requirement
             pip = [sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary=:all:"]
             pip += [requirement, "--python-version", python, "--dest", str(folder)]
             log = ""
-            for tag in PLATFORMS[platform]:
+            for tag in tags:
                 if not any(folder.glob("*.whl")):
                     log = subprocess.run(
                         [*pip, "--platform", tag], capture_output=True, text=True

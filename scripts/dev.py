@@ -29,9 +29,15 @@ LIBRARIES = {
 }
 
 
-def run(*command: str | Path) -> None:
-    if code := subprocess.run(command, cwd=ROOT, check=False).returncode:
+def run(*command: str | Path, **variables: str) -> None:
+    if code := subprocess.run(command, cwd=ROOT, env=os.environ | variables).returncode:
         sys.exit(code)
+
+
+def test(python: Path, *arguments: str) -> None:
+    """Whole test files go to one process a core, so each keeps its numerics to one thread."""
+    spread = "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile"
+    run(python, "-m", "pytest", *spread, *arguments, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 
 def find_python(version: str) -> str | None:
@@ -95,11 +101,9 @@ def main() -> None:
         run(python, "-m", "ruff", "format", "--check", ".")
         run(python, "-m", "mypy")
     elif arguments.task == "test":
-        run(python, "-m", "pytest", *arguments.rest)
-        if not arguments.rest and (newest := environment("3.13")) not in (None, python):
-            run(
-                str(newest), "-m", "pytest", "tests/blender", "tests/cli", "tests/test_extension.py"
-            )
+        test(python, *arguments.rest)
+        if not arguments.rest and (newest := environment("3.13")) and newest != python:
+            test(newest, "tests/blender", "tests/cli", "tests/test_extension.py")
     else:
         run(python, *["scripts/demo.py"] * (arguments.task == "demo"), *arguments.rest)
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from .version import __version__ as __version__
+
 
 def register() -> None:
     from .blender.interface import registration

@@ -37,7 +37,7 @@ mesh = bpy.context.object.data
 assert "SEM Sphere" in mesh.shape_keys.key_blocks and "SEM UV" in mesh.uv_layers
 assert "SEM Stretch" in mesh.color_attributes
 
-task = sys.modules[f"{name}.blender.checking"].plan(bpy.context.object)
+task = sys.modules[f"{name}.blender.tasks.checking"].plan(bpy.context.object)
 problems = sys.modules[f"{name}.worker"].Worker(task.function, task.arguments).result()
 found = mesh["sem_sphere"]["report"].to_dict()
 found |= {"scipy": sys.modules["scipy"].__file__, "kinds": [each.kind for each in problems]}

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..core import settings
+from ..version import __version__
 
 MESH_OUTPUTS = (".blend", ".glb", ".gltf", ".obj", ".ply", ".npz")
 MESH_INPUTS = (*MESH_OUTPUTS, ".stl", ".fbx")
@@ -45,6 +46,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         "sem-sphere", description="Equal-area maps of meshes onto the sphere.", epilog=EXIT_CODES
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     choices = parser.add_subparsers(dest="command", required=True)
     for name, command in COMMANDS.items():
         sub = choices.add_parser(

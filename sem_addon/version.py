@@ -1,0 +1,3 @@
+"""The release's number. Blender wants it in blender_manifest.toml too, which a test compares."""
+
+__version__ = "2.0.0"
