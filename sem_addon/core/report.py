@@ -36,6 +36,10 @@ class Report:
     repairs: tuple[Problem, ...]
     notes: tuple[str, ...]
     history: tuple[float, ...] = field(repr=False)  # the largest part's energy, step by step
+    handles: int = 0  # how many were cut
+    spanning: int = 0  # faces that span a cut in `positions`, and count only as folds
+    symmetry: str = "none"  # the axis across which the map is symmetric
+    cage_folds: int = 0  # faces that fold under subdivision, where that was asked
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values that `json.dumps` takes."""
@@ -51,7 +55,7 @@ class Report:
 class Faces(NamedTuple):
     """Measures of each real triangle of a part."""
 
-    areas: Floats
+    areas: Floats  # with the density
     stretch: Floats  # source area over image area, the source scaled to the sphere that it covers
     ratio: Floats  # image share over source share
     shear: Floats  # the logarithm of the aspect
@@ -62,12 +66,15 @@ class Faces(NamedTuple):
 
 def measure_faces(part: Part, points: Floats) -> Faces:
     images = np.maximum(triangle_areas(points, part.triangles), 1e-100)
-    image, areas = images[: len(part.real)], part.areas
-    counts = ~part.negligible
+    image, areas = images[: len(part.real)], part.due
+    counts = ~part.negligible & ~part.spanning
+    if not counts.any():  # a ring so coarse that every face touches the cut
+        counts = ~part.negligible
     covered = SPHERE_AREA * image.sum() / images.sum()
-    source = np.maximum(areas, NEGLIGIBLE * areas.mean()) * (covered / areas.sum())
-    dots = corner_dots(squared_lengths(part.vertices, part.real)) * (covered / areas.sum())
-    distortion = (dots * squared_lengths(points, part.real)).sum(axis=0) / (8 * source * image)
+    plain = np.maximum(part.areas, NEGLIGIBLE * part.areas.mean())
+    source = plain * (covered / areas.sum()) * (1 if part.factors is None else part.factors)
+    dots = corner_dots(squared_lengths(part.vertices, part.real))
+    distortion = (dots * squared_lengths(points, part.real)).sum(axis=0) / (8 * plain * image)
     return Faces(
         areas,
         np.where(counts, source / image, 1.0),

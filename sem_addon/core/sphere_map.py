@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +21,12 @@ from .sparse.factor import SingularMatrix, backend
 from .sphere import auto
 from .sphere.conformal import conformal_map
 from .sphere.sem import Solution, minimize_stretch
+from .surface.cutting import cut_handles
 from .surface.mesh import Mesh, validated
 from .surface.part import Part
 from .surface.repair import repair
 from .surface.surface import Surface
+from .surface.symmetry import Mirror, find_mirror
 
 COARSE = 0.02  # an area error above this, at convergence, is set by the mesh
 
@@ -64,6 +67,17 @@ class SphereMap:
     report: Report
     _spheres: Spheres = field(repr=False)
 
+    @cached_property
+    def corner_positions(self) -> Floats:
+        """(m, 3, 3): as `positions[triangles]`, but each side of a cut has its own place."""
+        spheres = self._spheres
+        return spheres.surface.per_corner([points[part.real] for part, points in spheres.pairs()])
+
+    @property
+    def spanning(self) -> Ints:
+        """The triangles that span a cut in `positions`."""
+        return self._spheres.surface.spanning
+
 
 def parameterize(
     vertices: ArrayLike,
@@ -78,18 +92,24 @@ def parameterize(
     tolerance: float = MapSettings.tolerance,
     radius: float = MapSettings.radius,
     max_sweeps: int = MapSettings.max_sweeps,
+    handles: str = MapSettings.handles,
+    symmetry: str = MapSettings.symmetry,
+    density: ArrayLike | None = None,
 ) -> SphereMap:
     """Map a mesh onto the unit sphere so that every triangle keeps its share of the area.
 
     `vertices` is (n, 3) and `triangles` (m, 3). `polygons` (m,) names the polygon that each
-    triangle was cut from, so that UV seams can keep out of polygons. `progress(stage, fraction)`
-    is called throughout, and cancels by returning False. `MapSettings` describes the rest.
+    triangle was cut from, so that UV seams can keep out of polygons. `density` (n,) holds
+    positive factors on the area that each place is due. `progress(stage, fraction)` is called
+    throughout, and cancels by returning False. `MapSettings` describes the rest.
 
     Raises MeshError for a mesh that cannot be a sphere, and SolverError rather than return an
     "auto" map that fails verification.
     """
-    settings = MapSettings(method, quality, strict, skip_failed, tolerance, radius, max_sweeps)
-    return map_mesh(validated(vertices, triangles, polygons), settings, Progress(progress))
+    settings = MapSettings(
+        method, quality, strict, skip_failed, tolerance, radius, max_sweeps, handles, symmetry
+    )
+    return map_mesh(validated(vertices, triangles, polygons, density), settings, Progress(progress))
 
 
 def check(
@@ -103,12 +123,25 @@ def check(
     return surface.refusals + surface.repairs
 
 
+def surface_of(mesh: Mesh, settings: MapSettings, progress: Progress) -> Surface:
+    """The mesh repaired, and its handles cut if the settings say so."""
+    if settings.handles == "refuse":
+        return repair(mesh, progress)
+    surface = repair(mesh, progress.span(0, 0.5), keep_handles=True)
+    mirror = mirror_of(mesh, settings) if any(part.genus for part in surface.parts) else None
+    return cut_handles(surface, mirror, progress.span(0.5, 1, "Cutting handles"))
+
+
+def mirror_of(mesh: Mesh, settings: MapSettings) -> Mirror | None:
+    return find_mirror(mesh.vertices, mesh.triangles, settings.symmetry, mesh.density)
+
+
 @explain_memory()
 def map_mesh(
     mesh: Mesh, settings: MapSettings, progress: Progress, stored_in_place: bool = False
 ) -> SphereMap:
     """With `stored_in_place`, the map also survives `Spheres.in_place` in single precision."""
-    surface = repair(mesh, progress.span(0, 0.05, "Checking the mesh"))
+    surface = surface_of(mesh, settings, progress.span(0, 0.05, "Checking the mesh"))
     surface.require(settings.strict, settings.skip_failed)
     marks = 0.05 + 0.93 * surface.offsets / surface.offsets[-1]
     solutions = []
@@ -134,7 +167,8 @@ def map_mesh(
 def prepare(part: Part) -> tuple[Floats, Source, Ints]:
     """A part at unit size in the solver's vertex order, and the part's index of each vertex."""
     vertices = (part.vertices - part.centroid) / np.sqrt(part.areas.sum())
-    source, order = Source.of(vertices, part.triangles, part.importance).reordered(vertices)
+    source = Source.of(vertices, part.triangles, part.importance, part.density)
+    source, order = source.reordered(vertices)
     return vertices[order], source, order
 
 
@@ -170,6 +204,11 @@ def _describe(spheres: Spheres, settings: MapSettings, solutions: list[Solution]
     accurate = settings.method == "auto" and settings.quality != "low_shear"
     if accurate and figures["weighted_sd"] > COARSE:
         notes.append("The mesh is too coarse in places for more even areas. Subdividing it helps.")
+    if spanning := len(np.unique(surface.mesh.polygons[surface.spanning])):
+        notes.append(
+            f"The sphere's shape spans the cuts with {counted(spanning, 'face')}, which the "
+            "figures leave out. The UVs and a cut copy have none."
+        )
     report = Report(
         method=settings.method,
         quality=settings.quality,
@@ -181,6 +220,8 @@ def _describe(spheres: Spheres, settings: MapSettings, solutions: list[Solution]
         repairs=tuple(surface.repairs),
         notes=tuple(notes),
         history=tuple(solutions[0].history),
+        handles=sum(part.handles for part in surface.parts),
+        spanning=spanning,
         **figures,
     )
     numbers = [np.full(len(points), number) for number, points in enumerate(spheres.points)]

@@ -83,8 +83,13 @@ def morph_spheres(
         notes.append("The source's smaller parts are flattened onto the target with the largest.")
     if len(target.points) > 1 or len(target.surface.refused):
         notes.append("Only the target's largest part is used.")
-    if goal.part.holes:
-        notes.append(f"The morph spans the target's {counted(goal.part.holes, 'hole')}.")
+    if (holes := goal.part.holes - 2 * goal.part.handles) > 0:
+        notes.append(f"The morph spans the target's {counted(holes, 'hole')}.")
+    if handles := origin.part.handles:
+        faces = counted(len(np.unique(origin.part.polygons[origin.part.spanning])), "face")
+        notes.append(f"Cut the source's {counted(handles, 'handle')}: {faces} span the cuts.")
+    if handles := goal.part.handles:
+        notes.append(f"Cut the target's {counted(handles, 'handle')}: the morph closes both sides.")
     return Morph(samples.positions, samples, misses, tuple(notes))
 
 

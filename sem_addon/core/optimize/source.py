@@ -28,13 +28,20 @@ class Source:
     origins: Ints | None = None  # after `reordered`, the old index of each triangle
 
     @classmethod
-    def of(cls, vertices: Floats, triangles: Ints, importance: Floats | None = None) -> Source:
+    def of(
+        cls,
+        vertices: Floats,
+        triangles: Ints,
+        importance: Floats | None = None,
+        density: Floats | None = None,
+    ) -> Source:
         areas = triangle_areas(vertices, triangles)
         floor = NEGLIGIBLE * areas.mean()
         shapes = cotangents(squared_lengths(vertices, triangles) + floor * SLIVER)
         if importance is None:
             importance = np.ones(len(triangles))
-        return cls(triangles, len(vertices), np.maximum(areas, floor), shapes, importance)
+        areas = np.maximum(areas, floor) * (1 if density is None else density)
+        return cls(triangles, len(vertices), areas, shapes, importance)
 
     @cached_property
     def edges(self) -> Edges:

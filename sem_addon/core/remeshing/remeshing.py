@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import counted, explain_memory
+from ..errors import explain_memory
 from ..geometry import unit
 from ..progress import Progress, ProgressCallback
 from ..sampling.grids import cube_grid, fan_triangles, geodesic_grid
-from ..sampling.sampler import Sampler, Samples, blend, joined
+from ..sampling.sampler import Sampler, Samples, blend, closing_notes, joined
 from ..settings import LayoutSettings, RemeshSettings
 from ..sphere_map import SphereMap, Spheres
 from ..surface.mesh import Mesh
@@ -61,7 +61,7 @@ def remesh(
 def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progress) -> Remesh:
     spheres.require_fold_free()
     parts = spheres.surface.parts
-    shares = np.array([part.areas.sum() for part in parts])
+    shares = np.array([part.due.sum() for part in parts])
     shares /= shares.sum()
     marks = 0.8 * np.r_[0, np.cumsum(shares)]
     make_grid = cube_grid if settings.pattern == "quads" else geodesic_grid
@@ -80,9 +80,7 @@ def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progres
         size += len(points)
     all_faces, all_samples = np.vstack(faces), joined(samples)
     uvs = _atlas(np.vstack(balls), all_faces, progress.span(0.8, 1))
-    holes = sum(part.holes for part in parts)
-    notes = (f"Closed {counted(holes, 'hole')}.",) if holes else ()
-    source = spheres.surface.mesh
+    notes, source = closing_notes(parts), spheres.surface.mesh
     return Remesh(
         all_samples.positions, all_faces, uvs, all_samples, joined(centres), notes, source
     )

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
+from ..errors import counted
 from ..geometry import unit
 from ..sphere_map import SphereMap, Spheres
+from ..surface.part import Part
 from ..topology import next_half
 from .locator import Locator
 
@@ -31,6 +33,14 @@ class Samples(NamedTuple):
 
 def blend(values: Floats, indices: Ints, weights: Floats) -> Floats:
     return np.einsum("kj...,kj->k...", values[indices], weights)
+
+
+def closing_notes(parts: Sequence[Part]) -> tuple[str, ...]:
+    """What a surface sampled from these parts' spheres makes of their handles and holes."""
+    handles = sum(part.handles for part in parts)
+    holes = sum(max(part.holes - 2 * part.handles, 0) for part in parts)
+    cut = f"Cut {counted(handles, 'handle')} and closed both sides, so no tunnel is left."
+    return (cut,) * bool(handles) + (f"Closed {counted(holes, 'hole')}.",) * bool(holes)
 
 
 def joined(samples: Sequence[Samples]) -> Samples:

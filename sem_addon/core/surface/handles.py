@@ -1,75 +1,180 @@
-"""Short edge loops around the handles of a surface, to show the user where they are."""
+"""Short edge loops around the handles of a part."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..arrays import Floats, Ints
-from ..topology import edge_keys, graph, path_to_root, representatives
+from ..arrays import Ints
+from ..progress import SILENT, Progress
+from ..topology import edge_keys, graph, mask_of, path_to_root, representatives
 from .part import Part
 
-SEARCH_BUDGET = 2_000_000  # vertices visited, so that a refusal stays quick on any mesh
+SMALLEST_CELL = 40  # vertices
+TRIES = 2  # at each size of cell
+HOLE_PRICE = 3.0  # a loop that touches a hole joins it, and so makes a long rim
 
 
-def handle_loops(part: Part) -> Ints:
-    """Edges (k, 2), on input vertices, of up to one loop per handle.
+class Loop(NamedTuple):
+    length: float
+    signature: int  # equal for loops that go round the same handles, and 0 for none
+    vertices: Ints
 
-    Edges in neither a spanning tree nor its dual tree each close a ring of faces that cannot be
-    shrunk (Eppstein's tree-cotree). The shortest edge loop that crosses such a ring once goes
-    around a handle.
-    """
-    size, edges = len(part.vertices), part.edges
-    low, high = edges.low, edges.high
-    halves = representatives(edges.of_half)
-    left, right = halves // 3, part.twins[halves] // 3
-    lengths = np.linalg.norm(part.vertices[low] - part.vertices[high], axis=1)
-    lengths += 1e-6 * lengths.mean()
-    lengths[part.virtual_edges] += lengths.sum()
 
-    depths, parents = csgraph.dijkstra(graph(low, high, size, lengths), False, 0, True)
-    spare = np.flatnonzero((parents[low] != high) & (parents[high] != low))
-    spare = spare[np.argsort(-(depths[low] + depths[high] + lengths)[spare])]
-    ranks = np.arange(1.0, len(spare) + 1)
-    cotree = csgraph.minimum_spanning_tree(
-        graph(left[spare], right[spare], len(part.triangles), ranks)
-    )
-    generators = np.delete(spare, cotree.data.astype(np.int64) - 1)[::-1]
-    face_parents = csgraph.breadth_first_order(cotree, 0, directed=False)[1]
-    face_pairs = edge_keys(left, right, len(part.triangles))
-
-    searches = max(SEARCH_BUDGET // size, 2)
-    generators = generators[: min(searches // 2, 32)]
-    loops = []
-    for edge in generators:
-        paths = [path_to_root(face_parents, face) for face in (left[edge], right[edge])]
-        there, back = (edge_keys(path[:-1], path[1:], len(part.triangles)) for path in paths)
-        crossed = np.isin(face_pairs, np.r_[np.setxor1d(there, back), face_pairs[edge]])
-        tries = min(searches // len(generators), 16)
-        starts = np.r_[low[edge], np.random.default_rng(0).choice(low[crossed], tries - 1)]
-        loops.append(_shortest_crossing(low, high, lengths, crossed, starts))
-
-    chosen: list[Ints] = []
-    for _, loop in sorted(loops, key=lambda found: found[0]):
-        if len(chosen) < part.genus and not any(np.isin(loop, other).any() for other in chosen):
-            chosen.append(loop)
-    pairs = np.vstack([np.column_stack([loop[:-1], loop[1:]]) for loop in chosen])
+def handle_edges(part: Part) -> Ints:
+    """Edges (k, 2), on input vertices, of up to one loop per handle, to show the user."""
+    pairs = np.vstack([edges_of(loop) for loop in handle_loops(part)])
     return part.vertex_origins[pairs[(pairs < len(part.vertex_origins)).all(axis=1)]]
 
 
-def _shortest_crossing(
-    low: Ints, high: Ints, lengths: Floats, crossed: Ints, starts: Ints
-) -> tuple[float, Ints]:
-    """The shortest loop through one of `starts` with an odd number of `crossed` edges."""
-    size = int(high.max()) + 1
-    other = high + size * crossed  # a crossed edge leads to the second copy of the mesh
-    links = np.r_[low, low + size], np.r_[other, (other + size) % (2 * size)]
-    doubled = graph(*links, 2 * size, np.r_[lengths, lengths])
-    best, loop = np.inf, starts[:0]
-    for start in starts:
-        depths, parents = csgraph.dijkstra(doubled, False, start, True, limit=best)
-        if depths[start + size] < best:
-            best, loop = depths[start + size], path_to_root(parents, start + size) % size
-    while len(loop) > 3 and loop[1] == loop[-2]:  # drop the way out to the loop and back
-        loop = loop[1:-1]
-    return float(best), loop
+def handle_loops(
+    part: Part, partners: Ints | None = None, progress: Progress = SILENT
+) -> list[Ints]:
+    """At least one loop, and up to one per handle. They neither touch nor part the surface.
+
+    With the `partners` of a symmetric part, they mirror each other if any such are found.
+    """
+    search, size = _Search(part), len(part.vertex_origins)
+    random, cells = np.random.default_rng(0), max(size // SMALLEST_CELL, 1)
+    while cells:
+        for _ in range(TRIES):
+            progress()
+            search.around(random.choice(size, cells, replace=False))
+        # Larger cells only find longer loops.
+        cells = 0 if len(search.apart()) == part.genus else cells // 3 or int(cells > 1)
+    for _ in range(4):  # a loop is shortest from a root that lies on it
+        progress()
+        loops = search.apart()
+        roots = np.array([random.choice(loop.vertices) for loop in loops])
+        search.around(roots, max(loop.length for loop in loops))
+    loops = [] if partners is None else search.apart(partners)
+    return [loop.vertices for loop in loops or search.apart()]
+
+
+def edges_of(loop: Ints) -> Ints:
+    return np.column_stack([loop, np.roll(loop, -1)])
+
+
+class _Search:
+    """The shortest loop so far of each signature."""
+
+    def __init__(self, part: Part) -> None:
+        low, high, _ = part.edges
+        self._part, self._size = part, len(part.vertices)
+        self._keys = edge_keys(low, high, self._size)
+        lengths = np.linalg.norm(part.vertices[low] - part.vertices[high], axis=1)
+        # Ties must not fall to rounding, or a stored sphere would not fit a scaled copy's cuts.
+        lengths += 1e-3 * lengths.mean() * np.random.default_rng(0).uniform(0.5, 1, len(low))
+        on_rim = mask_of(part.caps, self._size)
+        lengths[on_rim[low] | on_rim[high]] *= HOLE_PRICE
+        lengths[part.virtual_edges] += lengths.sum()
+        self._lengths, self._signatures = lengths, _signatures(part)
+        self._graph = graph(np.r_[low, high], np.r_[high, low], self._size, np.tile(lengths, 2))
+        self._found: dict[int, Loop] = {}
+
+    def around(self, roots: Ints, reach: float = np.inf) -> None:
+        """Look for loops within each root's cell: two shortest paths, and the edge between."""
+        low, high, _ = self._part.edges
+        depths, parents, cells = csgraph.dijkstra(
+            self._graph, indices=roots, return_predecessors=True, limit=reach, min_only=True
+        )
+        passed = np.zeros(self._size, np.int64)
+        for child, other in (low, high), (high, low):
+            tree = parents[child] == other
+            passed[child[tree]] = self._signatures[tree]
+        above = np.where(parents < 0, np.arange(self._size), parents)
+        while (above[above] != above).any():
+            passed, above = passed ^ passed[above], above[above]
+        signatures = passed[low] ^ passed[high] ^ self._signatures
+        closing = np.flatnonzero(
+            (signatures != 0) & (cells[low] == cells[high]) & (cells[low] >= 0)
+        )
+        closing = closing[np.argsort((depths[low] + depths[high] + self._lengths)[closing])]
+        for edge in closing[np.sort(representatives(signatures[closing]))]:
+            there, back = (path_to_root(parents, end[edge])[::-1] for end in (low, high))
+            shared = min(len(there), len(back))
+            fork = int((there[:shared] == back[:shared]).sum()) - 1
+            length = depths[low[edge]] + depths[high[edge]] - 2 * depths[there[fork]]
+            vertices = np.concatenate([there[fork:], back[:fork:-1]])
+            loop = Loop(length + self._lengths[edge], int(signatures[edge]), vertices)
+            if loop.length < self._found.get(loop.signature, (np.inf,))[0]:
+                self._found[loop.signature] = loop
+
+    def apart(self, partners: Ints | None = None) -> list[Loop]:
+        """Loops that do not touch, and of which none is a sum of others. The shortest go first."""
+        groups = [[loop] for loop in self._found.values()]
+        if partners is not None:
+            groups = [each for [loop] in groups for each in self._mirrored(loop, partners)]
+        chosen: list[Loop] = []
+        basis: list[int] = []
+        taken = np.zeros(self._size, bool)
+        for group in sorted(groups, key=lambda loops: loops[0].length):
+            if any(taken[loop.vertices].any() for loop in group):
+                continue
+            wider = list(basis)
+            for _, signature, _ in group:
+                for other in wider:  # elimination over GF(2)
+                    signature = min(signature, signature ^ other)
+                wider.append(signature)
+            if all(wider):
+                basis = wider
+                chosen += group
+                taken[np.concatenate([loop.vertices for loop in group])] = True
+        return chosen
+
+    def _mirrored(self, loop: Loop, partners: Ints) -> Iterator[list[Loop]]:
+        """The loop and its image, or else each of its arcs closed by that arc's image."""
+        own, images = loop.vertices, partners[loop.vertices]
+        options = [[own, images]]
+        ends = np.flatnonzero((own == images) | (np.roll(own, 1) == images))
+        for start, end in zip(ends, np.roll(ends, -1), strict=True):
+            arc = np.roll(own, -start)[: (end - start) % len(own) + (own[end] == images[end])]
+            both = np.r_[arc, partners[arc[::-1]]]
+            options.append([both[both != np.roll(both, 1)]])
+        for option in options:
+            every = np.concatenate(option)
+            if 3 <= len(every) == len(np.unique(every)):
+                loops = [found for each in option if (found := self._loop(each))]
+                if len(loops) == len(option):
+                    yield loops
+
+    def _loop(self, vertices: Ints) -> Loop | None:
+        wanted = edge_keys(vertices, np.roll(vertices, -1), self._size)
+        edges = np.searchsorted(self._keys, wanted) % len(self._keys)
+        if (self._keys[edges] != wanted).any() or self._part.virtual_edges[edges].any():
+            return None
+        signature = int(np.bitwise_xor.reduce(self._signatures[edges]))
+        return Loop(float(self._lengths[edges].sum()), signature, vertices)
+
+
+def _signatures(part: Part) -> Ints:
+    """A number for each edge, whose XOR along a loop is 0 if the loop parts the surface.
+
+    Edges in neither a spanning tree nor its dual tree each close a ring of faces that cannot be
+    shrunk (Eppstein's tree-cotree). Each such ring marks the edges that it crosses at random.
+    """
+    low, high, of_half = part.edges
+    count, halves = len(part.triangles), np.empty(len(low), np.int64)
+    halves[of_half] = np.arange(len(of_half))
+    left, right = halves // 3, part.twins[halves] // 3
+    parents = csgraph.breadth_first_order(graph(low, high, len(part.vertices)), 0, False)[1]
+    spare = (parents[low] != high) & (parents[high] != low)
+    above = csgraph.breadth_first_order(graph(left[spare], right[spare], count), 0, False)[1]
+    child = np.where(above[left] == right, left, right)
+    crossed = np.flatnonzero(spare & (above[child] == left + right - child))
+    crossed = crossed[representatives(child[crossed])]
+    spare[crossed] = False
+
+    signatures, below = np.zeros(len(low), np.int64), np.zeros(count, np.int64)
+    signatures[spare] = np.random.default_rng(0).integers(1, 2**63, spare.sum(), np.int64)
+    for faces in left, right:
+        np.bitwise_xor.at(below, faces[spare], signatures[spare])
+    while (rising := above >= 0).any():  # sum over each subtree, doubling the depth each time
+        marked = np.flatnonzero(rising & (below != 0))
+        np.bitwise_xor.at(below, above[marked], below[marked])
+        above = np.where(rising, above[above.clip(0)], -1)
+    signatures[crossed] = below[child[crossed]]
+    return signatures

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,9 @@ class Part:
     vertex_origins: Ints  # the input vertex behind each real vertex
     turned: Ints  # the input triangles that are wound the other way
     inside_out: bool  # whether that is most of them
+    factors: Floats | None = None  # (r,) the painted density
+    handles: int = 0  # how many were cut
+    far: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # second copies at the cuts
 
     @property
     def real(self) -> Ints:
@@ -52,6 +55,23 @@ class Part:
     def areas(self) -> Floats:
         """Of the real triangles."""
         return triangle_areas(self.vertices, self.real)
+
+    @cached_property
+    def due(self) -> Floats:
+        """The real triangles' areas as they were asked for, with the density."""
+        return self.areas if self.factors is None else self.areas * self.factors
+
+    @property
+    def density(self) -> Floats | None:
+        """For all triangles. A cap has that of the faces beside it."""
+        if self.factors is None:
+            return None
+        return np.r_[self.factors, self.factors[self.twins[self.real.size :: 3] // 3]]
+
+    @cached_property
+    def spanning(self) -> Bools:
+        """The real triangles that span a cut when each input vertex has one place."""
+        return mask_of(self.far, len(self.vertices))[self.real].any(axis=1)
 
     @property
     def negligible(self) -> Bools:
@@ -89,8 +109,8 @@ def close(mesh: Mesh, origins: Ints, corners: Ints, triangles: Ints, turn: Ints)
     vertex_origins[triangles] = mesh.triangles.ravel()[corners]
     vertices = mesh.vertices[vertex_origins]
     agreed = np.where(turn[:, None], triangles[:, ::-1], triangles)
-    centres, caps = _caps(vertices, agreed)
-    vertices, closed = np.vstack([vertices, centres]), np.vstack([agreed, caps])
+    vertices, closed = capped(vertices, agreed)
+    caps = closed[len(agreed) :]
 
     normals = area_vectors(vertices, closed)
     areas = np.linalg.norm(normals[: len(triangles)], axis=1)
@@ -108,16 +128,18 @@ def close(mesh: Mesh, origins: Ints, corners: Ints, triangles: Ints, turn: Ints)
         vertex_origins,
         origins[turn],
         bool(areas[turn].sum() > areas.sum() / 2),
+        None if mesh.density is None else mesh.density[mesh.triangles[origins]].mean(axis=1),
     )
 
 
-def _caps(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
-    """The centre of each hole's rim, and the fans around those centres."""
+def capped(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
+    """The mesh with a vertex at the centre of each hole's rim, and a fan around it."""
     edges = find_edges(triangles)
     rim = edges.uses[edges.of_half] == 1
     if not rim.any():
-        return np.zeros((0, 3)), np.zeros((0, 3), np.int64)
+        return vertices, triangles
     tails, heads = (ends[rim] for ends in half_edges(triangles))
     holes = compact(components(tails, heads, len(vertices))[tails])[1]
     centres = sum_rows(holes, vertices[tails], holes.max() + 1) / np.bincount(holes)[:, None]
-    return centres, np.column_stack([heads, tails, len(vertices) + holes])
+    caps = np.column_stack([heads, tails, len(vertices) + holes])
+    return np.vstack([vertices, centres]), np.vstack([triangles, caps])

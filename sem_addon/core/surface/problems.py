@@ -73,7 +73,7 @@ WORDINGS = {
     "handles": Wording(
         "handle (a tunnel, like a mug's)",
         "handles (tunnels, like a mug's)",
-        "A sphere has none. Close each tunnel, or delete a ring of faces around each handle.",
+        'A sphere has none. Set Handles to Cut (handles="cut"), or close each tunnel.',
     ),
     "one_sided": Wording(
         "twisted surface (one-sided, like a Moebius strip)",

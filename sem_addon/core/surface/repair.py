@@ -13,7 +13,7 @@ from ..geometry import AHEAD, triangle_areas
 from ..progress import SILENT, Progress
 from ..topology import find_edges, mask_of, pair_keys, representatives
 from .diagonals import recut
-from .handles import handle_loops
+from .handles import handle_edges
 from .mesh import Mesh
 from .part import Part, close
 from .problems import problem
@@ -153,7 +153,7 @@ def _refusals(found: _Pieces, parts: list[Part]) -> list[Problem]:
     for number, part in failing[:MAX_NAMED]:
         faces = counted(len(np.unique(part.polygons)), "face")
         subject = f"Part {number} of {total} ({faces})" if total > 1 else "This mesh"
-        refusals.append(problem("handles", part.genus, subject, edges=handle_loops(part)))
+        refusals.append(problem("handles", part.genus, subject, edges=handle_edges(part)))
     if rest := [part for _, part in failing[MAX_NAMED:]]:
         subject = f"A group of {counted(len(rest), 'smaller part')}"
         triangles = _joined([part.origins for part in rest])

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import MeshError, Problem, counted
 from ..topology import lookup, mask_of, pair_keys
 from .mesh import Mesh
@@ -29,8 +29,9 @@ class Surface:
     def require(self, strict: bool, skip_failed: bool) -> None:
         """Raise unless this surface may be mapped under these options."""
         blocking = [] if skip_failed and self.parts else self.refusals
-        # Faces without area leave a mesh a valid sphere, so strictness lets them pass.
-        flaws = [each for each in self.repairs if strict and each.kind != "zero_area"]
+        # Faces without area leave a mesh a valid sphere, and cuts were asked for.
+        allowed = ("zero_area", "handles")
+        flaws = [each for each in self.repairs if strict and each.kind not in allowed]
         if problems := blocking + flaws:
             cures = list(dict.fromkeys(each.cure for each in problems))
             if not blocking:
@@ -56,6 +57,23 @@ class Surface:
         return _take(values, sources[self.originals], fill)
 
     @cached_property
+    def spanning(self) -> Ints:
+        """The input triangles that span a cut when each input vertex has one place."""
+        return np.flatnonzero(self.per_triangle([part.spanning for part in self.parts], False))
+
+    def cut_copy(self) -> tuple[Ints, Ints]:
+        """The input opened at the cuts: the input vertex behind each vertex, and the triangles.
+
+        The input's vertices come first, and its triangles keep their order.
+        """
+        size, triangles = len(self.mesh.vertices), self.mesh.triangles.flatten()
+        moved = np.flatnonzero(self._is_far[self._corner_sources] & (self._corner_sources >= 0))
+        keys = pair_keys(self._at_corners[self._corner_sources[moved]], triangles[moved], size)
+        keys, copies = np.unique(keys, return_inverse=True)
+        triangles[moved] = size + copies
+        return np.r_[np.arange(size), keys % size], triangles.reshape(-1, 3)
+
+    @cached_property
     def offsets(self) -> Ints:
         """Where each part's vertices start when all are laid end to end, and the total."""
         return np.cumsum([0] + [len(part.vertices) for part in self.parts])
@@ -63,8 +81,19 @@ class Surface:
     @cached_property
     def vertex_sources(self) -> Ints:
         """For each input vertex, an index into the parts' vertices laid end to end, or -1."""
+        return np.where(self._anchors < 0, -1, self._at_corners[self._anchors])
+
+    @cached_property
+    def _at_corners(self) -> Ints:
+        """The vertex at each of the parts' real corners, both laid end to end."""
         real = [part.real + offset for part, offset in zip(self.parts, self.offsets, strict=False)]
-        return np.where(self._anchors < 0, -1, np.concatenate(real).ravel()[self._anchors])
+        return np.concatenate(real).ravel()
+
+    @cached_property
+    def _is_far(self) -> Bools:
+        """Whether each of those corners lies on the far side of a cut."""
+        far = [part.far + offset for part, offset in zip(self.parts, self.offsets, strict=False)]
+        return mask_of(np.concatenate(far), self.offsets[-1])[self._at_corners]
 
     @cached_property
     def _corners(self) -> Ints:
@@ -77,7 +106,8 @@ class Surface:
         vertices, triangles = self.mesh[:2]
         at = triangles.ravel()[self._corners]
         anchors = np.full(len(vertices), -1)
-        anchors[at[::-1]] = np.arange(len(at))[::-1]
+        for corners in np.flatnonzero(self._is_far), np.flatnonzero(~self._is_far)[::-1]:
+            anchors[at[corners]] = corners
         placed = np.flatnonzero(anchors >= 0)
         refused = mask_of(triangles[self.refused], len(vertices))
         if len(left_out := np.flatnonzero((anchors < 0) & ~refused)):

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats, Ints
 from ..errors import MeshError, Problem, counted
 from ..topology import edge_keys, find_edges, find_twins, half_edges, next_half
+from .part import Part
 
 NEAR = 1e-4  # of the diagonal
 
@@ -22,6 +23,11 @@ class Mirror(NamedTuple):
         images = np.array(points, float)
         images[..., self.axis] = 2 * self.centre - images[..., self.axis]
         return images
+
+
+class Pairing(NamedTuple):
+    part: int  # the part that is this one's mirror image, which may be itself
+    partners: Ints  # the vertex there of each vertex here
 
 
 def find_mirror(
@@ -78,6 +84,39 @@ def pair_vertices(vertices: Floats, triangles: Ints, mirror: Mirror) -> Ints:
         wanted = np.hstack([images, 0.01 * mirror.reflect(around)])
         partners[crowded] = cKDTree(keys).query(wanted[crowded])[1]
     return partners
+
+
+def pair_parts(parts: list[Part], mirror: Mirror | None) -> list[Pairing | None]:
+    """Each part's mirror image among the parts, if it has one vertex for vertex."""
+    if mirror is None:
+        return [None] * len(parts)
+    sizes = np.array([len(part.vertex_origins) for part in parts])
+    starts, owners = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(parts)), sizes)
+    vertices = np.vstack([part.vertices[: len(part.vertex_origins)] for part in parts])
+    triangles = np.vstack([part.real + start for part, start in zip(parts, starts, strict=True)])
+    partners = pair_vertices(vertices, triangles, mirror)
+    others = owners[partners[starts]]
+    apart = np.linalg.norm(mirror.reflect(vertices) - vertices[partners], axis=1)
+    sound = apart <= 2 * NEAR * np.linalg.norm(np.ptp(vertices, axis=0))
+    sound &= (partners[partners] == np.arange(len(vertices))) & (owners[partners] == others[owners])
+    paired = np.logical_and.reduceat(sound, starts)
+    found = zip(parts, others, np.split(partners, starts[1:]), paired & paired[others], strict=True)
+    return [
+        _with_caps(part, parts[other], Pairing(int(other), own - starts[other])) if holds else None
+        for part, other, own, holds in found
+    ]
+
+
+def _with_caps(part: Part, image: Part, pairing: Pairing) -> Pairing | None:
+    """The centres of caps go by their rims, since those of a cut lie at one place."""
+    if part.holes != image.holes or len(part.caps) != len(image.caps):
+        return None
+    centres, partners = np.full(len(image.vertices), -1), np.r_[pairing.partners, [-1] * part.holes]
+    centres[image.caps[:, 0]] = image.caps[:, 2]
+    wanted = centres[pairing.partners[part.caps[:, 0]]]
+    partners[part.caps[:, 2]] = wanted
+    sound = (wanted >= 0).all() and (partners[part.caps[:, 2]] == wanted).all()
+    return pairing._replace(partners=partners.astype(np.int64)) if sound else None
 
 
 def unmatched_halves(triangles: Ints, partners: Ints) -> tuple[Bools, Bools]:

@@ -93,13 +93,13 @@ def _island(part: Part, points: Floats, size: Floats, progress: Progress) -> tup
 
 def _source(part: Part, disc: Disc) -> Source:
     """Caps, padding and faces without area get targets that are small, but not hard to meet."""
-    whole = Source.of(part.vertices, part.triangles, part.importance)
-    count, real, mean = len(disc.kept), len(part.real), part.areas.mean()
+    whole = Source.of(part.vertices, part.triangles, part.importance, part.density)
+    count, real, mean = len(disc.kept), len(part.real), part.due.mean()
     size, padding = disc.triangles.max() + 1, disc.triangles[count:]
     nearby = vertex_areas(disc.triangles[:count], whole.areas[disc.kept], size)
     areas = np.r_[whole.areas[disc.kept], 0.2 * np.maximum(nearby[padding].max(axis=1), mean)]
     for virtual in areas[real:count], areas[count:]:
-        virtual *= min(1, WASTE * part.areas.sum() / (virtual.sum() + 1e-300))
+        virtual *= min(1, WASTE * part.due.sum() / (virtual.sum() + 1e-300))
     counts = np.r_[~part.negligible, np.zeros(len(areas) - real, bool)]
     areas[~counts] = np.maximum(areas[~counts], 0.005 * mean)
     shapes = np.hstack([whole.cotangents[:, disc.kept], np.full((3, len(padding)), 3**-0.5)])

@@ -83,7 +83,7 @@ def _suits_an_atlas(spheres: Spheres) -> bool:
 @explain_memory()
 def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> Floats:
     surface, is_atlas = spheres.surface, settings.uv_layout == "atlas"
-    areas = np.array([part.areas.sum() for part in surface.parts])
+    areas = np.array([part.due.sum() for part in surface.parts])
     cells = pack(areas, settings.margin) if is_atlas else np.tile([0, 0, 1, 1], (len(areas), 1))
     marks = surface.offsets / surface.offsets[-1]
     may_turn = (settings.pole, settings.seam) == (LayoutSettings.pole, LayoutSettings.seam)
