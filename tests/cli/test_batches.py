@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import bpy
 import numpy as np
 import pytest
 
@@ -144,3 +145,20 @@ def test_the_report_is_self_contained_and_escapes_names(tmp_path):
     assert "&lt;b&gt;&amp;.obj" in page and "<b>" not in page and "<script" not in page
     assert page.count("src=") == page.count('src="data:image/png') == 3
     assert "Conformal" in page and "It ran 20 sweeps" in page
+
+
+@on_linux
+def test_one_child_does_file_after_file_and_outputs_are_not_private(tmp_path):
+    write(tmp_path, {f"in/{number}.obj": files.obj(shapes.ball(20)) for number in range(5)})
+    process = subprocess.Popen([*files.COMMAND, "map", tmp_path / "in", "-o", tmp_path / "out"])
+    children = set()
+    while process.poll() is None:
+        children.update(
+            Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        )
+        time.sleep(0.01)
+    assert (process.returncode, len(children)) == (0, 1)
+    modes = [path.stat().st_mode for path in (tmp_path / "out").iterdir()]
+    assert modes == [(tmp_path / "in/0.obj").stat().st_mode] * 5
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "out/4.blend"))
+    assert bpy.data.objects.keys() == bpy.data.meshes.keys() == ["4"]
