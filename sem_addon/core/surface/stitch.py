@@ -5,9 +5,22 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from ..arrays import Bools, Floats, Ints
-from ..topology import components, corner_fans, find_edges, find_twins, pair_keys, representatives
+from ..topology import (
+    components,
+    corner_fans,
+    find_edges,
+    find_twins,
+    graph,
+    lookup,
+    mask_of,
+    next_half,
+    pair_keys,
+    representatives,
+    sum_to_roots,
+)
 
 STRAY = 0.01  # a flap on a non-manifold edge is set aside below this share of its neighbour's area
 
@@ -21,11 +34,14 @@ class Sheets(NamedTuple):
 def stitch(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> Sheets:
     """Make sheets of welded `triangles`. Neighbours before welding (`indexed`) stay neighbours.
 
-    Edges with more than two faces are cut. With `rejoin`, the likeliest pairs are joined again.
+    Edges with more than two faces are cut. With `rejoin`, the likeliest pairs are joined again,
+    but never so that a sheet becomes one-sided.
     """
-    kept = np.arange(len(triangles))
+    kept, doubtful = np.arange(len(triangles)), np.zeros(triangles.shape, bool)
     while True:
         twins, crowded = _pair(triangles[kept], indexed[kept], areas[kept], rejoin)
+        doubtful[kept[crowded // 3], crowded % 3] = True  # also once the other faces have gone
+        _untwist(triangles[kept], twins, np.flatnonzero(doubtful[kept]))
         split = corner_fans(triangles[kept], twins)
         # Where a cut did not part its two ends, the faces still share an edge. Let the least go.
         edges = find_edges(split)
@@ -78,7 +94,51 @@ def _pair(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> tuple[
             starts = starts[counts == 2 if within_sheet else (counts == 2) | (counts == 3)]
             a, b = halves[order[starts]], halves[order[starts + 1]]
             twins[a], twins[b] = b, a
+            if within_sheet:
+                _close_fans(triangles, twins, edges.of_half, crowded)
     return twins, crowded
+
+
+def _close_fans(triangles: Ints, twins: Ints, edge_of: Ints, crowded: Ints) -> None:
+    """Where a sheet touches itself along an edge, join the two sides of one fan at either end.
+
+    That parts the vertex there, and makes the next edge of a longer line the same case.
+    """
+    tails, idle, at_low = triangles.ravel(), 0, True
+    while idle < 2 and len(halves := crowded[twins[crowded] < 0]):
+        ends = np.where(
+            (tails[halves] < tails[next_half(halves)]) == at_low, halves, next_half(halves)
+        )
+        near = np.flatnonzero(mask_of(tails[ends], tails.max() + 1)[triangles].any(axis=1))
+        own = (3 * near[:, None] + np.arange(3)).ravel()
+        fans = corner_fans(triangles[near], lookup(own, twins[own])).ravel()
+        groups = pair_keys(edge_of[halves], fans[np.searchsorted(own, ends)], len(own))
+        order = np.argsort(groups, kind="stable")
+        _, starts, counts = np.unique(groups[order], return_index=True, return_counts=True)
+        a, b = halves[order[starts[counts == 2]]], halves[order[starts[counts == 2] + 1]]
+        twins[a], twins[b] = b, a
+        idle, at_low = 0 if len(a) else idle + 1, not at_low
+
+
+def _untwist(triangles: Ints, twins: Ints, doubtful: Ints) -> None:
+    """Undo those of the doubtful joins that contradict the others about which side is out."""
+    a = doubtful[twins[doubtful] >= 0]
+    if not len(a):
+        return
+    b, certain = twins[a], np.where(mask_of(a, len(twins)), -1, twins)
+    sheets = sheet_labels(certain)
+    turn = orient(Sheets(np.arange(len(triangles)), triangles, certain))[0]
+    tails, size = triangles.ravel(), sheets.max() + 2
+    opposed = (tails[a] == tails[b]) ^ turn[a // 3] ^ turn[b // 3]
+    # Turn the sheets to agree along a spanning forest, whose roots hang on one more node.
+    here, there = sheets[a // 3], sheets[b // 3]
+    roots = representatives(components(here, there, size - 1))
+    links = graph(np.r_[here, np.full(len(roots), size - 1)], np.r_[there, roots], size)
+    parents = csgraph.breadth_first_order(links, size - 1)[1].astype(np.int64)
+    parents[-1] = size - 1
+    joins = lookup(pair_keys(here, there, size), pair_keys(parents, np.arange(size), size))
+    turned = sum_to_roots(parents, np.where(joins < 0, 0, opposed[joins])) % 2 == 1
+    twins[a[opposed ^ turned[here] ^ turned[there]]] = -1
 
 
 def _strays(triangles: Ints, twins: Ints, crowded: Ints, areas: Floats) -> Ints:
