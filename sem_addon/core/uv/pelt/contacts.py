@@ -12,7 +12,7 @@ from ...topology import components, mask_of
 from ..overlaps import windings
 from .opened import Opened, best_of
 
-SHALLOW = 0.03  # of the root of an island's area: a deeper overlap is split, not pushed apart
+SHALLOW = 0.05  # of the root of an island's area: a deeper overlap is split, not pushed apart
 GAP = 0.003  # at a total area of 1: the room that is made between two parts of an outline
 
 
@@ -24,7 +24,10 @@ class Contacts(NamedTuple):
     gaps: Floats
 
     def joined(self, other: Contacts) -> Contacts:
-        return Contacts(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
+        """A vertex that is in both follows the other's contact."""
+        kept = ~np.isin(self.corners[0], other.corners[0])
+        pairs = zip(self, other, strict=True)
+        return Contacts(*(np.concatenate([old[..., kept], new], axis=-1) for old, new in pairs))
 
 
 NO_CONTACTS = Contacts(np.zeros((3, 0), np.int64), np.zeros((3, 0), complex), np.zeros(0))

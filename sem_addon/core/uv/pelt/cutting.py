@@ -13,7 +13,7 @@ from .hide import Hide
 from .opened import Opened, best_of
 from .routes import Routes
 
-WORTH = 0.06  # a seam must lower the RMS of u by this times its price, on an island of area 1
+WORTH = 0.07  # a seam must lower the RMS of u by this times its price, on an island of area 1
 RESPECT = 3.0  # how many times more that is where the artist has made seams
 PATIENCE = 2  # rounds without a gain
 MAX_ROUNDS = 60

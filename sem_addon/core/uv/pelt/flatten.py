@@ -26,9 +26,9 @@ STIFFNESS = 6.0, 1000.0  # the first and the most
 EVEN = 0.015  # the area error up to which an island is stiffened
 WALL, CRUSHED = 0.4, 0.1  # the lesser singular value at which the wall starts, and is too low
 FIRST_WALL = 10.0
-CONTACT = 3e3
+CONTACT = 100.0
 SETTLED = 0.25  # the share of the energy that a step must gain
-MAX_STEPS = 30
+MAX_STEPS, PUSH_STEPS = 30, 5
 DAMPING = 0.02
 
 
@@ -78,7 +78,9 @@ class Flattening:
             crushed = (a - b < CRUSHED) & (self._walls < 1e9)
             self._walls[crushed] *= 5
             active = uneven | (gains > SETTLED) | mask_of(islands[crushed], len(active))
-            if not active.any():
+            if not active.any() or (
+                done >= PUSH_STEPS and len(self._touching) and (a - b).min() > CRUSHED / 4
+            ):
                 break
         self._tension[:, self._own] = self._stiffness, self._walls
         places = places.copy()

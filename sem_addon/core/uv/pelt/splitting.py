@@ -15,7 +15,7 @@ from .opened import Opened, best_of
 from .routes import Routes
 
 ISLAND = 0.12  # one more island is as bad as a seam of this price
-ROOM = 0.35  # the waste in the square, as a share of the whole area, that pays for a price of 1
+ROOM = 0.28  # the waste in the square, as a share of the whole area, that pays for a price of 1
 SQUARE = 1.45  # about the square that the whole area, taken as 1, will need
 SMALL = 0.03  # an island below this share of the whole packs well enough in any shape
 DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
@@ -32,15 +32,23 @@ class Chords(NamedTuple):
 
 def outlines_of(opened: Opened, places: Complexes) -> Bools:
     """Of each island's loops, the one that encloses most."""
-    swept = (places[opened.tails[opened.rim]].conj() * places[opened.heads[opened.rim]]).imag
-    areas = np.bincount(opened.loops, swept)
+    areas = _enclosed(opened, places)
     return mask_of(best_of(opened.loop_islands, areas), len(areas))
 
 
+def _enclosed(opened: Opened, places: Complexes) -> Floats:
+    swept = (places[opened.tails[opened.rim]].conj() * places[opened.heads[opened.rim]]).imag
+    return np.bincount(opened.loops, swept) / 2
+
+
 def self_crossings(opened: Opened, places: Complexes, reach: float) -> Ints:
-    """Pairs (2, k) of places in `rim`."""
-    rim = opened.rim
-    return crossings(places, opened.tails[rim], opened.heads[rim], opened.islands[rim // 3], reach)
+    """Pairs (2, k) of places in `rim`. A hole that is turned inside out counts too."""
+    tails, heads = opened.tails[opened.rim], opened.heads[opened.rim]
+    lengths = np.bincount(opened.loops, abs(places[heads] - places[tails]))
+    shut = (_enclosed(opened, places) > -reach * lengths / 4) & ~outlines_of(opened, places)
+    firsts = np.searchsorted(opened.loops, np.flatnonzero(shut))
+    found = crossings(places, tails, heads, opened.island_of[tails], reach)
+    return np.hstack([found, [firsts, firsts + 1]])
 
 
 def _covers(opened: Opened, places: Complexes, deep: Bools) -> Ints:
