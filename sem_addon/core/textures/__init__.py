@@ -1,0 +1,1 @@
+"""Resampling images from one set of UVs into another."""

@@ -1,0 +1,74 @@
+"""Reading, padding and shrinking images (height, width, 4), row 0 at the bottom."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Bools, Floats, Ints
+
+
+def look_up(pixels: Floats, uvs: Floats, extension: str, smooth: bool) -> Floats:
+    """Values (k, 4) at UVs (k, 2), as an Image Texture node reads them. Bytes count from 0 to 1."""
+    height, width = pixels.shape[:2]
+    places = uvs * (width, height) - 0.5
+    low = np.floor(places if smooth else places + 0.5)
+    shares, (x, y) = (places - low).astype(np.float32), low.astype(np.int64).T
+
+    def at(right: int, up: int) -> Floats:
+        rows, columns = _folded(y + up, height, extension), _folded(x + right, width, extension)
+        return pixels[rows, columns].astype(np.float32)
+
+    values = at(0, 0)
+    if smooth:
+        values += (at(1, 0) - values) * shares[:, :1]
+        above = at(0, 1)
+        values += (above + (at(1, 1) - above) * shares[:, :1] - values) * shares[:, 1:]
+    if extension == "CLIP":
+        values[((uvs < 0) | (uvs > 1)).any(axis=1)] = 0
+    return as_floats(values, pixels)
+
+
+def as_floats(values: Floats, like: Floats) -> Floats:
+    return values / np.float32(255) if like.dtype == np.uint8 else values
+
+
+def as_stored(values: Floats, like: Floats) -> Floats:
+    if like.dtype == np.uint8:
+        return np.rint(values.clip(0, 1) * 255).astype(np.uint8)
+    return values.astype(like.dtype)
+
+
+def padded(pixels: Floats, known: Bools) -> Floats:
+    """Every other texel takes the nearest known one, so that no mip level shows a seam."""
+    if not known.any():
+        return pixels
+    rows, columns = ndimage.distance_transform_edt(
+        ~known, return_distances=False, return_indices=True
+    )
+    return pixels[rows, columns]
+
+
+def shrunk(pixels: Floats, factor: int, srgb: bool) -> Floats:
+    """The mean of each block of texels, taken in linear light."""
+    if factor == 1:
+        return pixels
+    total = np.zeros_like(pixels[::factor, ::factor], np.float32)
+    for row, column in np.ndindex(factor, factor):
+        values = as_floats(pixels[row::factor, column::factor].astype(np.float32), pixels)
+        if srgb:
+            c = values[..., :3]
+            values[..., :3] = np.where(c > 0.04045, ((c + 0.055) / 1.055) ** 2.4, c / 12.92)
+        total += values / factor**2
+    if srgb:
+        c = total[..., :3]
+        total[..., :3] = np.where(c > 0.0031308, 1.055 * c ** (1 / 2.4) - 0.055, c * 12.92)
+    return as_stored(total, pixels)
+
+
+def _folded(indices: Ints, size: int, extension: str) -> Ints:
+    if extension == "REPEAT":
+        return indices % size
+    if extension == "MIRROR":
+        return np.minimum(indices % (2 * size), (-1 - indices) % (2 * size))
+    return indices.clip(0, size - 1)
