@@ -42,9 +42,9 @@ def duplicate(obj: Any, key: str | None = None, value: float = 1.0) -> Any:
 
 
 def preview(obj: Any, kind: str) -> Any:
-    from sem_addon.blender.data import previews
+    from sem_addon.blender.data import preview_materials
 
-    previews.show(obj, kind)
+    preview_materials.assign(obj, kind)
     return obj
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +18,25 @@ from .progress import Progress, ProgressCallback
 from .remeshing.remeshing import Remesh, remesh_spheres
 from .report import measure_faces
 from .sampling.images import GeometryImage, sample_image
-from .settings import ImageSettings, LayoutSettings, MapSettings, RemeshSettings
-from .sphere_map import Spheres, map_mesh
+from .sampling.sampler import closing_notes
+from .settings import (
+    ImageSettings,
+    LayoutSettings,
+    MapSettings,
+    MorphSettings,
+    RemeshSettings,
+    UnwrapSettings,
+)
+from .sphere_map import Spheres, map_mesh, surface_of
 from .stored import StoredMap, pack, unpack
 from .surface.mesh import Mesh, validated
-from .surface.repair import repair
-from .uv.layout import lay_out
+from .surface.symmetry import find_mirror
+from .textures.transfer import Canvas, Skin, transfer
+from .uv.figures import Layout, UVReport
+from .uv.layout import make_layout
+from .uv.pelt.pelting import pelt_meshes
+
+NO_EDGES = np.zeros((0, 2), np.int64)
 
 
 class Subject(NamedTuple):
@@ -31,6 +46,16 @@ class Subject(NamedTuple):
     scale: Floats  # (3, 3) symmetric
     stored: StoredMap | None  # a map of this very geometry
     name: str
+    seams: Ints = NO_EDGES  # (k, 2) the artist's
+    skin: Skin | None = None  # the textures to transfer
+
+
+class Cuts(NamedTuple):
+    """The triangle corners on the far sides of the handles' cuts, and their own places."""
+
+    corners: Ints  # (k,) into `triangles.ravel()`
+    directions: Floats  # (k, 3)
+    shape: Floats  # (k, 3) local
 
 
 class Mapping(NamedTuple):
@@ -40,11 +65,29 @@ class Mapping(NamedTuple):
     colors: Floats  # (n, 4)
     histogram: list[float]
     uvs: Floats | None  # (m, 3, 2)
+    uv_report: UVReport | None
+    cuts: Cuts
+    images: list[Floats]  # the skin's pictures in the new UVs
+
+    def corner_positions(self, triangles: Ints) -> Floats:
+        """(m, 3, 3) on the unit sphere, where each side of a cut has its own place."""
+        places = self.stored.directions[triangles.ravel()].astype(float)
+        places[self.cuts.corners] = self.cuts.directions
+        return places.reshape(-1, 3, 3)
 
 
-def check(subject: Subject, progress: ProgressCallback | None) -> list[Problem]:
+class Unwrapped(NamedTuple):
+    uvs: Floats  # (m, 3, 2)
+    report: UVReport
+    images: list[Floats]
+
+
+def check(
+    subject: Subject, handles: str = "refuse", progress: ProgressCallback | None = None
+) -> list[Problem]:
     try:
-        surface = repair(validated(*subject.mesh), Progress(progress, stage="Checking the mesh"))
+        checking = Progress(progress, stage="Checking the mesh")
+        surface = surface_of(validated(*subject.mesh), MapSettings(handles=handles), checking)
     except MeshError as error:
         return list(error.problems)
     return surface.refusals + surface.repairs
@@ -54,10 +97,10 @@ def map_subject(
     subject: Subject,
     settings: MapSettings,
     layout: LayoutSettings,
-    progress: ProgressCallback | None,
+    progress: ProgressCallback | None = None,
 ) -> Mapping:
-    whole, has_uvs = Progress(progress), layout.uv_layout != "none"
-    solving = whole.span(0, 0.7 if has_uvs else 1)
+    (whole, painting), has_uvs = _stages(progress, subject), layout.uv_layout != "none"
+    solving = whole.span(0, 0.6 if has_uvs else 1)
     stored, spheres = subject.stored, None
     if stored is not None and MapSettings(**stored.settings) == settings:
         spheres = _restore(subject, solving)
@@ -67,14 +110,9 @@ def map_subject(
         # Go on from the rounded values, so that a later run that reuses them gives the same.
         spheres = unpack(result._spheres.surface, stored) or result._spheres
 
-    surface, uvs = spheres.surface, None
-    if has_uvs and spheres.is_fold_free():
-        uvs = lay_out(spheres, layout, whole.span(0.7, 1))
-    elif has_uvs:  # another method's map with folds still gets UVs, from a sphere without any
-        sound = map_mesh(surface.mesh, MapSettings(skip_failed=True), whole.span(0.7, 0.9))
-        uvs = lay_out(sound._spheres, layout, whole.span(0.9, 1))
-        note = "The UVs come from the Automatic method, since a folded sphere has no layout."
-        stored.report["notes"] = list(dict.fromkeys([*stored.report["notes"], note]))
+    surface, uvs, uv_report = spheres.surface, None, None
+    if has_uvs:
+        uvs, uv_report = _layout(subject, spheres, settings, layout, whole.span(0.6, 1))
 
     triangles, polygons = surface.mesh[1:3]
     faces = [measure_faces(part, points) for part, points in spheres.pairs()]
@@ -89,49 +127,152 @@ def map_subject(
         stretch_colors.linear_rgba(at_vertices),
         stretch_colors.histogram(logs, areas),
         uvs,
+        uv_report,
+        _cuts(spheres, subject.scale),
+        [] if uvs is None else _repaint(subject, uvs, painting),
     )
 
 
-def remesh(subject: Subject, settings: RemeshSettings, progress: ProgressCallback | None) -> Remesh:
+def unwrap(
+    subjects: Sequence[Subject], settings: UnwrapSettings, progress: ProgressCallback | None = None
+) -> list[Unwrapped]:
+    """Pelts that share one square."""
+    whole, painting = _stages(progress, *subjects)
+    meshes: list[Mesh] = []
+    for subject in subjects:
+        with _blaming(f'"{subject.name}" cannot be unwrapped.' * bool(meshes)):
+            meshes.append(mesh := validated(*subject.mesh))
+            if settings.symmetry != "auto":
+                find_mirror(mesh.vertices, mesh.triangles, settings.symmetry, mesh.density)
+    seams = [each.seams if settings.use_seams else NO_EDGES for each in subjects]
+    layouts = pelt_meshes(meshes, seams, settings.margin, settings.symmetry, whole)
+    marks = np.linspace(0, 1, len(subjects) + 1)
+    return [
+        Unwrapped(uvs, report, _repaint(subject, uvs, painting.span(start, end)))
+        for subject, (uvs, report), start, end in zip(
+            subjects, layouts, marks, marks[1:], strict=False
+        )
+    ]
+
+
+def retexture(
+    subject: Subject, uvs: Floats, progress: ProgressCallback | None = None
+) -> list[Floats]:
+    return _repaint(subject, uvs, Progress(progress))
+
+
+def remesh(
+    subject: Subject, settings: RemeshSettings, progress: ProgressCallback | None = None
+) -> Remesh:
     whole = Progress(progress)
-    return remesh_spheres(_sound(subject, whole.span(0, 0.4)), settings, whole.span(0.4, 1))
+    spheres = _sound(subject, settings.handles, settings.symmetry, whole.span(0, 0.4))
+    return remesh_spheres(spheres, settings, whole.span(0.4, 1))
 
 
 def morph(
-    source: Subject, target: Subject, landmarks: Ints, progress: ProgressCallback | None
+    source: Subject,
+    target: Subject,
+    landmarks: Ints,
+    settings: MorphSettings = MorphSettings(),
+    progress: ProgressCallback | None = None,
 ) -> Morph:
     whole = Progress(progress)
-    start = _sound(source, whole.span(0, 0.35))
-    try:
-        end = _sound(target, whole.span(0.35, 0.7))
-    except MeshError as error:
-        raise MeshError(f'The target "{target.name}" cannot be a sphere. {error}') from error
+    start = _sound(source, settings.handles, settings.symmetry, whole.span(0, 0.35))
+    with _blaming(f'The target "{target.name}" cannot be a sphere.'):
+        end = _sound(target, settings.handles, "none", whole.span(0.35, 0.7))
     return morph_spheres(start, end, landmarks, whole.span(0.7, 1))
 
 
 def geometry_image(
-    subject: Subject, settings: ImageSettings, progress: ProgressCallback | None
-) -> GeometryImage:
+    subject: Subject, settings: ImageSettings, progress: ProgressCallback | None = None
+) -> tuple[GeometryImage, list[str]]:
+    """The image, and notes on it."""
     whole = Progress(progress)
-    return sample_image(_sound(subject, whole.span(0, 0.7)), settings, whole.span(0.7, 1))
+    spheres = _sound(subject, settings.handles, "none", whole.span(0, 0.7))
+    image = sample_image(spheres, settings, whole.span(0.7, 1))
+    return image, list(closing_notes(spheres.surface.parts))
+
+
+def _stages(progress: ProgressCallback | None, *subjects: Subject) -> tuple[Progress, Progress]:
+    """The spans of the geometry and of the textures."""
+    whole, mark = Progress(progress), 0.6 if any(each.skin for each in subjects) else 1
+    return whole.span(0, mark), whole.span(mark, 1)
+
+
+@contextmanager
+def _blaming(culprit: str) -> Iterator[None]:
+    """For a further mesh: the elements of its problems would be looked for on the first."""
+    try:
+        yield
+    except MeshError as error:
+        if not culprit:
+            raise
+        raise MeshError(f"{culprit} {error}") from error
+
+
+def _layout(
+    subject: Subject,
+    spheres: Spheres,
+    settings: MapSettings,
+    layout: LayoutSettings,
+    progress: Progress,
+) -> Layout:
+    notes = []
+    if layout.uv_layout != "pelt" and not spheres.is_fold_free():
+        automatic = MapSettings(
+            skip_failed=True, handles=settings.handles, symmetry=settings.symmetry
+        )
+        spheres = map_mesh(spheres.surface.mesh, automatic, progress.span(0, 0.6))._spheres
+        notes = ["The UVs come from the Automatic method, since a folded sphere has no layout."]
+        progress = progress.span(0.6, 1)
+    uvs, report = make_layout(spheres, layout, progress, subject.seams, settings.symmetry)
+    return Layout(uvs, replace(report, notes=(*notes, *report.notes)))
+
+
+def _repaint(subject: Subject, uvs: Floats, progress: Progress) -> list[Floats]:
+    skin = subject.skin
+    return transfer(skin, Canvas(skin.mesh, skin.normals, uvs), progress) if skin else []
+
+
+def _cuts(spheres: Spheres, scale: Floats) -> Cuts:
+    surface = spheres.surface
+    if not len(surface.spanning):
+        return Cuts(np.zeros(0, np.int64), np.zeros((0, 3)), np.zeros((0, 3)))
+    origins, triangles = surface.cut_copy()
+    far = np.flatnonzero(origins[triangles] != triangles)
+    directions, places = (
+        surface.per_corner(
+            [each[part.real] for each, part in zip(points, surface.parts, strict=True)]
+        )
+        for points in (spheres.points, spheres.in_place())
+    )
+    return Cuts(
+        far, directions.reshape(-1, 3)[far], places.reshape(-1, 3)[far] @ np.linalg.inv(scale)
+    )
 
 
 def _restore(subject: Subject, progress: Progress) -> Spheres | None:
     if subject.stored is None:
         return None
-    surface = repair(validated(*subject.mesh), progress.span(0, 0.05, "Reading the sphere"))
+    settings, reading = (
+        MapSettings(**subject.stored.settings),
+        progress.span(0, 0.05, "Reading the sphere"),
+    )
+    surface = surface_of(validated(*subject.mesh), settings, reading)
     spheres = unpack(surface, subject.stored) if surface.parts else None
     intact = spheres is not None and (subject.stored.report["folds"] or spheres.is_fold_free())
     return spheres if intact else None
 
 
-def _sound(subject: Subject, progress: Progress) -> Spheres:
-    """The stored spheres if they are equal-area and fold-free, or else new ones."""
-    spheres = None
-    if subject.stored is not None and subject.stored.settings["method"] != "conformal":
-        spheres = _restore(subject, progress)
+def _sound(subject: Subject, handles: str, symmetry: str, progress: Progress) -> Spheres:
+    """The stored spheres if they are equal-area, fold-free and as symmetric, or else new ones."""
+    spheres, stored = None, subject.stored
+    if stored is not None and stored.settings["method"] != "conformal":
+        had = "none", stored.settings.get("symmetry"), stored.report.get("symmetry")
+        spheres = _restore(subject, progress) if symmetry in had else None
     if spheres is None or not spheres.is_fold_free():
-        spheres = map_mesh(validated(*subject.mesh), MapSettings(), progress)._spheres
+        settings = MapSettings(handles=handles, symmetry=symmetry)
+        spheres = map_mesh(validated(*subject.mesh), settings, progress)._spheres
     return spheres
 
 

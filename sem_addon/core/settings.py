@@ -22,6 +22,7 @@ class Option(NamedTuple):
     choices: Mapping[str, tuple[str, str]] = {}  # value: (label, help)
     limits: tuple[float, float] = (0, 1)
     panel: Any = None  # what the panel starts on, where that is not a script's default
+    clamped: bool = True  # whether Blender may move an operator's value into the limits unasked
 
 
 def option(default: Any, label: str, help: str, **details: Any) -> Any:
@@ -145,6 +146,11 @@ class MapSettings(Options):
 
 
 @dataclass(frozen=True)
+class CheckSettings(Options):
+    handles: str = _handles()
+
+
+@dataclass(frozen=True)
 class OutputSettings(Options):
     shape_key: bool = option(
         True, "Shape Key", "Add the sphere as a shape key. Any shape key blocks Apply Modifier"
@@ -162,6 +168,7 @@ class DensitySettings(Options):
         "Density Factor",
         "How many times the sphere, texels or faces an area of weight 1 gets",
         limits=(0.01, 100),
+        clamped=False,
     )
 
 
@@ -224,7 +231,7 @@ class TextureSettings(Options):
     texture_size: int = option(
         0,
         "Texture Size",
-        "Width and height of the new images. 0 follows each original",
+        "Width and height of the new images. 0 keeps about the detail of each original",
         limits=(0, 16384),
     )
 
@@ -243,7 +250,9 @@ class RemeshSettings(Options):
     faces: int = option(20_000, "Faces", "About how many faces to make", limits=(6, 2_000_000))
     relax: bool = option(True, "Relax", "Even out the faces' sizes and shapes on the surface")
     copy_uvs: bool = option(False, "Copy UVs", "Carry the source's own UV maps over")
-    copy_shape_keys: bool = option(False, "Copy Shape Keys", "Carry the source's shape keys over")
+    copy_shape_keys: bool = option(
+        False, "Copy Shape Keys", "Carry the source's shape keys over", panel=True
+    )
     topology: str = option(
         "grid",
         "Topology",

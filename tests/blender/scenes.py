@@ -92,3 +92,26 @@ def state(obj):
             mesh.color_attributes.active_color_name,
         ),
     }
+
+
+def evaluated(obj):
+    """The vertices as they are displayed."""
+    return vertices(obj.evaluated_get(bpy.context.evaluated_depsgraph_get()))
+
+
+def group(obj, name, weights):
+    made = obj.vertex_groups.get(name) or obj.vertex_groups.new(name=name)
+    for index, weight in enumerate(weights):
+        made.add([index], float(weight), "REPLACE")
+
+
+def rig(obj):
+    """An armature with one posed bone, which moves all of the object."""
+    bpy.ops.object.armature_add()
+    armature = bpy.context.object
+    bone = armature.pose.bones[0]
+    bone.location, bone.rotation_quaternion = (0.5, 0, 0), (0.8, 0.6, 0, 0)
+    group(obj, bone.name, np.ones(len(obj.data.vertices)))
+    obj.modifiers.new("Rig", "ARMATURE").object = armature
+    activate(obj)
+    return armature

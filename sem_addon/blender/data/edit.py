@@ -14,6 +14,7 @@ from . import bulk
 from .scene import mesh_of, require_editable
 
 MAX_UV_MAPS = 8
+COLOR_ROLES = "active_color_name", "default_color_name"
 
 
 def require_room(obj: bpy.types.Object, name: str, kind: str, domain: str) -> None:
@@ -31,9 +32,20 @@ def require_room(obj: bpy.types.Object, name: str, kind: str, domain: str) -> No
 
 def remove_attribute(mesh: bpy.types.Mesh, name: str) -> None:
     mesh.attributes.remove(mesh.attributes[name])
-    for role in "active_color_name", "default_color_name":  # Blender 5 leaves these dangling
+    demote_color(mesh, name)  # Blender 5 leaves the roles dangling
+
+
+def demote_color(mesh: bpy.types.Mesh, name: str) -> None:
+    """Make this neither the colour that Vertex Paint writes nor the one that is exported."""
+    for role in COLOR_ROLES:
         if getattr(mesh.attributes, role) == name:
             setattr(mesh.attributes, role, "")
+
+
+def has_absolute_keys(obj: bpy.types.Object) -> bool:
+    """Such keys play as a sequence, which any further key would change, even a muted one."""
+    keys = mesh_of(obj).shape_keys
+    return keys is not None and not keys.use_relative
 
 
 class Edit:
@@ -59,6 +71,13 @@ class Edit:
             if active:
                 mesh.attributes.active = mesh.attributes[active]
         bulk.put_attribute(mesh, name, values)
+
+    def side_color(self, name: str, values: Floats) -> None:
+        """Point colours that change nothing in how the mesh paints, renders or exports."""
+        is_new = name not in self.mesh.attributes
+        self.attribute(name, "FLOAT_COLOR", "POINT", values)
+        if is_new:
+            demote_color(self.mesh, name)
 
     def seams(self, marked: Floats) -> None:
         name = "uv_seam" if bpy.app.version >= (4, 5) else ".uv_seam"

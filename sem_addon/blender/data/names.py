@@ -1,5 +1,7 @@
 """The names under which results are stored. Users' files depend on them."""
 
+from zlib import crc32
+
 SHAPE_KEY = "SEM Sphere"
 UV_MAP = "SEM UV"
 COLORS = "SEM Stretch"
@@ -7,11 +9,21 @@ STRETCH = "sem_stretch"
 DIRECTION = "sem_direction"
 OUR_SEAMS = ".sem_seams"  # the seams that we marked, so that a new layout can unmark them
 RECORD = "sem_sphere"
-PREVIEW = "SEM Preview"  # a modifier
+PREVIEW = "SEM Preview"  # the modifier through which release 1 showed a preview
 MAX_BYTES = 63
 
 
 def fitted(name: str, suffix: str = "") -> str:
     """The name as Blender will keep it, so that it can be found again. The suffix survives."""
-    suffix = suffix.encode()[: MAX_BYTES // 2].decode(errors="ignore")
-    return name.encode()[: MAX_BYTES - len(suffix.encode())].decode(errors="ignore") + suffix
+    if len((name + suffix).encode()) <= MAX_BYTES:
+        return name + suffix
+    suffix = _shortened(suffix, MAX_BYTES // 2)
+    return _shortened(name, MAX_BYTES - len(suffix.encode())) + suffix
+
+
+def _shortened(text: str, size: int) -> str:
+    """A checksum stands for what is cut off, so that names that begin alike stay apart."""
+    whole = text.encode()
+    if len(whole) <= size:
+        return text
+    return f"{whole[: size - 9].decode(errors='ignore')}~{crc32(whole):08x}"

@@ -1,7 +1,6 @@
-"""Materials that show the results.
+"""Which preview each object shows.
 
-A modifier puts one on the object, so the user's material slots are never touched, and removing
-the modifier takes it all back.
+A preview is drawn over the viewport and is no part of the file, so no render or export meets it.
 """
 
 from __future__ import annotations
@@ -9,6 +8,7 @@ from __future__ import annotations
 from typing import Any
 
 import bpy
+from bpy.app.handlers import persistent
 
 from ...core.errors import MeshError
 from . import names
@@ -23,90 +23,63 @@ KINDS = {
     "CHECKER": ("Checker", "Show a checker pattern on the UVs", names.UV_MAP),
     "PANORAMA": ("Panorama", "Wrap a 360-degree image around, with no seam", names.DIRECTION),
 }
-KIND = "sem_preview"  # marks our materials and node groups, whatever they have been renamed to
+CHECKS, LIGHT, DARK = 32, (0.85, 0.85, 0.82, 1), (0.03, 0.17, 0.4, 1)
+GRID = "SEM Panorama Grid"
+KIND = "sem_preview"  # marks release 1's node groups, whatever they have been renamed to
+
+shown: dict[int, str] = {}  # by the object's session id
 
 
 def current(obj: bpy.types.Object) -> str | None:
-    group = getattr(obj.modifiers.get(names.PREVIEW), "node_group", None)
-    return group.get(KIND) if group else None
+    return shown.get(obj.session_uid)
 
 
 def show(obj: bpy.types.Object, kind: str | None) -> None:
-    if kind and KINDS[kind][2] not in mesh_of(obj).attributes:
-        raise MeshError(f'This mesh has no "{KINDS[kind][2]}" to show. Map it to the sphere first.')
-    if not obj.is_editable:
-        raise MeshError("This object is linked. Use Object > Relations > Make Local first.")
-    if current(obj):
-        obj.modifiers.remove(obj.modifiers[names.PREVIEW])
     if kind:
-        modifier: Any = obj.modifiers.new(names.PREVIEW, "NODES")
-        modifier.node_group = _ours(bpy.data.node_groups, kind) or _new_group(kind)
-
-
-def material(kind: str) -> Any:
-    return _ours(bpy.data.materials, kind) or _new_material(kind)
-
-
-def panorama_node() -> Any:
-    """The node that holds the panorama's image, if there is one yet."""
-    found = _ours(bpy.data.materials, "PANORAMA")
-    nodes = found.node_tree.nodes if found else ()
-    return next((node for node in nodes if node.type == "TEX_ENVIRONMENT"), None)
-
-
-def _ours(blocks: Any, kind: str) -> Any:
-    return next((each for each in blocks if each.get(KIND) == kind and each.is_editable), None)
-
-
-def _chain(tree: Any, *kinds: str) -> list[Any]:
-    """New nodes in a row."""
-    nodes = [tree.nodes.new(kind) for kind in kinds]
-    for place, node in enumerate(nodes):
-        node.location = 260 * (place - len(nodes)), 0
-    return nodes
-
-
-def _new_group(kind: str) -> Any:
-    group: Any = bpy.data.node_groups.new(f"SEM Show {KINDS[kind][0]}", "GeometryNodeTree")
-    group[KIND] = kind
-    for side in "INPUT", "OUTPUT":
-        group.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
-    first, setter, last = _chain(
-        group, "NodeGroupInput", "GeometryNodeSetMaterial", "NodeGroupOutput"
-    )
-    setter.inputs["Material"].default_value = material(kind)
-    group.links.new(first.outputs[0], setter.inputs[0])
-    group.links.new(setter.outputs[0], last.inputs[0])
-    return group
-
-
-def _new_material(kind: str) -> Any:
-    new: Any = bpy.data.materials.new(f"SEM {KINDS[kind][0]}")
-    new[KIND] = kind
-    if new.node_tree is None:
-        new.use_nodes = True
-    tree = new.node_tree
-    if kind == "STRETCH":
-        [source] = [last] = _chain(tree, "ShaderNodeAttribute")
-    elif kind == "CHECKER":
-        source, last = _chain(tree, "ShaderNodeAttribute", "ShaderNodeTexChecker")
-        last.inputs["Scale"].default_value = 32
-        last.inputs["Color1"].default_value = 0.85, 0.85, 0.82, 1
-        last.inputs["Color2"].default_value = 0.03, 0.17, 0.4, 1
-        tree.links.new(source.outputs["Vector"], last.inputs["Vector"])
+        require_data(obj, kind)
+        shown[obj.session_uid] = kind
     else:
-        source, turn, last = _chain(
-            tree, "ShaderNodeAttribute", "ShaderNodeMapping", "ShaderNodeTexEnvironment"
+        shown.pop(obj.session_uid, None)
+
+
+def require_data(obj: bpy.types.Object, kind: str) -> None:
+    if KINDS[kind][2] not in mesh_of(obj).attributes:
+        raise MeshError(f'This mesh has no "{KINDS[kind][2]}" to show. Map it to the sphere first.')
+
+
+def grid_image() -> bpy.types.Image:
+    """The panorama until the user opens one."""
+    if (image := bpy.data.images.get(GRID)) is None:
+        image = bpy.data.images.new(GRID, 2048, 1024)
+        image.generated_type = "COLOR_GRID"
+    return image
+
+
+@persistent
+def retire_modifiers(*_: Any) -> None:
+    """Turn the modifiers through which release 1 showed its previews into previews."""
+    for obj in bpy.data.objects:
+        for modifier in list(obj.modifiers):
+            group = getattr(modifier, "node_group", None)
+            if group is None or group.get(KIND) not in KINDS:
+                continue
+            if modifier.show_viewport:
+                shown[obj.session_uid] = group[KIND]
+            _keep_panorama(group)
+            if obj.is_editable and not obj.override_library:
+                obj.modifiers.remove(modifier)
+            else:
+                modifier.show_viewport = modifier.show_render = False
+
+
+def _keep_panorama(group: Any) -> None:
+    """The image that the user had opened becomes the panel's."""
+    for node in (each for each in group.nodes if each.type == "SET_MATERIAL"):
+        tree = getattr(node.inputs["Material"].default_value, "node_tree", None)
+        images = (
+            [each.image for each in tree.nodes if each.type == "TEX_ENVIRONMENT"] if tree else []
         )
-        # An environment is made to be seen from within. Mirror it, and put its edge at +Y, where
-        # the equirectangular layout has its seam by default.
-        turn.inputs["Scale"].default_value = 1, -1, 1
-        turn.inputs["Rotation"].default_value = 0, 0, -1.5707963
-        last.image = bpy.data.images.new("SEM Panorama Grid", 2048, 1024)
-        last.image.generated_type = "COLOR_GRID"
-        tree.links.new(source.outputs["Vector"], turn.inputs["Vector"])
-        tree.links.new(turn.outputs["Vector"], last.inputs["Vector"])
-    source.attribute_name = KINDS[kind][2]
-    shader = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED")
-    tree.links.new(last.outputs["Color"], shader.inputs["Base Color"])
-    return new
+        for scene in bpy.data.scenes if images else ():
+            options = getattr(scene, "sem_options", None)
+            if options and options.panorama is None:
+                options.panorama = images[0]

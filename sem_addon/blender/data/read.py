@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import bpy
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import MeshError
+from ...core.settings import DensitySettings
 from ...core.surface.mesh import Mesh, check_size
-from . import bulk, names, record
+from . import bulk, names, record, weights
 from .scene import mesh_of
 
 if TYPE_CHECKING:
     from ...core.jobs import Subject
+    from ...core.stored import StoredMap
 
 
 class Snapshot(NamedTuple):
@@ -25,9 +28,17 @@ class Snapshot(NamedTuple):
 
     subject: Subject
     loops: Ints  # (m, 3) the polygon corner behind each triangle corner
-    fingerprint: str
+    origin: dict[str, Any]  # what a result depends on, as the record keeps it
     uid: int
     evaluated: bool
+
+    @property
+    def fingerprint(self) -> str:
+        return str(self.origin["fingerprint"])
+
+    def having(self, **fields: Any) -> Snapshot:
+        """With these fields of the subject replaced."""
+        return self._replace(subject=self.subject._replace(**fields))
 
     def find(self) -> bpy.types.Object:
         """The object, provided that it is still as it was read."""
@@ -44,10 +55,11 @@ class Snapshot(NamedTuple):
         return points @ np.linalg.inv(self.subject.scale)
 
 
-def take(obj: bpy.types.Object, evaluated: bool = False) -> Snapshot:
+def take(
+    obj: bpy.types.Object, evaluated: bool = False, density: DensitySettings = DensitySettings()
+) -> Snapshot:
     """Read an object that is in Object Mode."""
     from ...core.jobs import Subject
-    from ...core.stored import StoredMap
 
     if obj.mode == "EDIT":
         raise MeshError("This mesh is in Edit Mode through another object. Leave Edit Mode first.")
@@ -61,16 +73,29 @@ def take(obj: bpy.types.Object, evaluated: bool = False) -> Snapshot:
         loops = bulk.get(mesh.loop_triangles, "loops", 3, np.int32)
         polygons = bulk.get(mesh.loop_triangle_polygons, "value", 1, np.int32)
         arrays = Mesh(rest_positions(mesh) @ scale, bulk.corner_vertices(mesh)[loops], polygons)
-        digest, stored, kept = fingerprint(mesh), None, record.read(mesh)
-        current = kept and kept["fingerprint"] == digest
-        if current and record.same_proportions(kept["scale"], scale) and _has_directions(mesh):
-            extra = np.array(kept["extra"], np.float32).reshape(-1, 3)
-            directions = bulk.get_attribute(mesh, names.DIRECTION)
-            stored = StoredMap(
-                directions, extra, kept["settings"].to_dict(), record.report_of(kept)
-            )
-    subject = Subject(arrays, scale, stored, obj.name)
-    return Snapshot(subject, loops, digest, obj.session_uid, evaluated)
+        origin = record.PLAIN | {"fingerprint": fingerprint(mesh), "scale": scale.ravel().tolist()}
+        if density.density:
+            painted = weights.named(obj, mesh, density.density, "Density")
+            arrays = arrays._replace(density=density.density_factor**painted)
+            origin |= asdict(density) | {"weights": weights.digest(painted)}
+        subject = Subject(
+            arrays, scale, _stored(mesh, origin), obj.name, edges(mesh, their_seams(mesh))
+        )
+    return Snapshot(subject, loops, origin, obj.session_uid, evaluated)
+
+
+def edges(mesh: bpy.types.Mesh, chosen: Bools) -> Ints:
+    if not chosen.any():
+        return np.zeros((0, 2), np.int64)
+    return bulk.get(mesh.edges, "vertices", 2, np.int32)[chosen].astype(np.int64)
+
+
+def their_seams(mesh: bpy.types.Mesh) -> Bools:
+    """The edges that are marked as seams, and not by us."""
+    marked = bulk.get(mesh.edges, "use_seam", 1, bool)
+    if names.OUR_SEAMS in mesh.attributes:
+        marked &= ~bulk.get_attribute(mesh, names.OUR_SEAMS)
+    return marked
 
 
 def scale_of(obj: bpy.types.Object) -> Floats:
@@ -107,24 +132,28 @@ def selected_vertex(obj: bpy.types.Object, purpose: str) -> int:
 
 
 def evaluated_copy(obj: bpy.types.Object) -> bpy.types.Mesh:
-    """A new mesh with the modifiers applied, but not our preview or our shape key."""
-    keys = mesh_of(obj).shape_keys
-    ours: list[tuple[Any, str, bool]] = [
-        (obj.modifiers.get(names.PREVIEW), "show_viewport", False),
-        (keys and keys.key_blocks.get(names.SHAPE_KEY), "mute", True),
-    ]
-    before = [(item, name, getattr(item, name)) for item, name, _ in ours if item]
-    try:
-        for item, name, value in ours:
-            if item:
-                setattr(item, name, value)
-        graph = bpy.context.evaluated_depsgraph_get()
+    """A new mesh with the modifiers applied to the basis, in its rest pose."""
+    with showing(obj, 0) as graph:
         return bpy.data.meshes.new_from_object(
             obj.evaluated_get(graph), preserve_all_data_layers=True, depsgraph=graph
         )
-    finally:
-        for item, name, value in before:
+
+
+@contextmanager
+def showing(obj: bpy.types.Object, key: int) -> Iterator[bpy.types.Depsgraph]:
+    """The scene with this one shape key of the object in effect, and without its pose."""
+    changes: list[tuple[Any, str, Any]] = [
+        (each, "show_viewport", False)
+        for each in obj.modifiers
+        if each.type == "ARMATURE" or each.name == names.PREVIEW
+    ]
+    if mesh_of(obj).shape_keys:
+        changes += [(obj, "show_only_shape_key", True), (obj, "active_shape_key_index", key)]
+    with ExitStack() as undo:
+        for item, name, value in changes:
+            undo.callback(setattr, item, name, getattr(item, name))
             setattr(item, name, value)
+        yield bpy.context.evaluated_depsgraph_get()
 
 
 @contextmanager
@@ -137,6 +166,15 @@ def source_mesh(obj: bpy.types.Object, evaluated: bool) -> Iterator[bpy.types.Me
             bpy.data.meshes.remove(mesh)
 
 
-def _has_directions(mesh: bpy.types.Mesh) -> bool:
-    found = mesh.attributes.get(names.DIRECTION)
-    return found is not None and (found.data_type, found.domain) == ("FLOAT_VECTOR", "POINT")
+def _stored(mesh: bpy.types.Mesh, origin: dict[str, Any]) -> StoredMap | None:
+    """The mesh's sphere, if it has one of this origin."""
+    from ...core.stored import StoredMap
+
+    kept, found = record.read(mesh), mesh.attributes.get(names.DIRECTION)
+    if not (kept and found and record.is_same_origin(kept, origin)):
+        return None
+    if (found.data_type, found.domain) != ("FLOAT_VECTOR", "POINT"):
+        return None
+    extra = np.array(kept["extra"], np.float32).reshape(-1, 3)
+    directions = bulk.get_attribute(mesh, names.DIRECTION)
+    return StoredMap(directions, extra, kept["settings"], record.report_of(kept))

@@ -1,4 +1,7 @@
-"""The record: what was computed for a mesh, with which settings, from which geometry."""
+"""The record: what was computed for a mesh, with which settings, from which geometry.
+
+The sphere's entries lie at its top, and the UVs' under "uv". Either may be missing.
+"""
 
 from __future__ import annotations
 
@@ -8,45 +11,82 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Ints
 from . import names
 
 if TYPE_CHECKING:
     from ...core.jobs import Mapping
+    from ...core.uv.figures import UVReport
 
-VERSION = 1
+VERSION = 2
+LISTS = "repairs", "notes", "history"  # custom properties cannot nest them, so they are JSON text
+# What format 1 lacks, at the values that its results were made with.
+PLAIN = {"density": "", "density_factor": 1.0, "weights": "", "mirror": -1, "cage": 0}
+NO_CUTS: dict[str, Any] = {"corners": [], "directions": [], "shape": []}
 
 
 def read(mesh: bpy.types.Mesh) -> Any:
-    """The mesh's record, or None if it has none that this release understands."""
-    record = mesh.get(names.RECORD)
-    return record if hasattr(record, "to_dict") and record.get("version") == VERSION else None
+    """The mesh's record in the present format, or None if it has none that this release knows."""
+    stored: Any = mesh.get(names.RECORD)
+    if not hasattr(stored, "to_dict") or stored.get("version") not in (1, VERSION):
+        return None
+    record = stored.to_dict()
+    if record["version"] == 1:
+        record |= PLAIN | {"cuts": NO_CUTS}
+        record["settings"] |= {"handles": "refuse", "symmetry": "none"}
+        record["report"] |= {"handles": 0, "spanning": 0, "symmetry": "none", "cage_folds": 0}
+    return record
 
 
-def build(
-    result: Mapping, layout: dict[str, Any], fingerprint: str, scale: Floats
+def update(mesh: bpy.types.Mesh, entries: dict[str, Any]) -> None:
+    mesh[names.RECORD] = (read(mesh) or {}) | entries | {"version": VERSION}
+
+
+def of_sphere(
+    result: Mapping, layout: dict[str, Any], origin: dict[str, Any], loops: Ints
 ) -> dict[str, Any]:
-    report = result.stored.report
-    # Custom properties cannot hold every nesting of lists, so the report's lists are JSON text.
-    lists = {name: json.dumps(value) for name, value in report.items() if isinstance(value, list)}
-    return {
-        "version": VERSION,
+    """`loops` are the polygon corners behind the triangles' corners."""
+    corners, first = np.unique(loops.ravel()[result.cuts.corners], return_index=True)
+    return origin | {
         "settings": result.stored.settings,
         "layout": layout,
-        "report": report | lists,
+        "report": _packed(result.stored.report),
         "histogram": result.histogram,
-        "fingerprint": fingerprint,
-        "scale": scale.ravel().tolist(),
         "extra": result.stored.extra.ravel().tolist(),
+        "cuts": {
+            "corners": corners.tolist(),
+            "directions": result.cuts.directions[first].ravel().tolist(),
+            "shape": result.cuts.shape[first].ravel().tolist(),
+        },
     }
 
 
-def report_of(record: Any) -> dict[str, Any]:
-    report = record["report"].to_dict()
-    return report | {name: json.loads(report[name]) for name in ("repairs", "notes", "history")}
+def of_uvs(report: UVReport, origin: dict[str, Any]) -> dict[str, Any]:
+    return {"uv": origin | _packed(report.as_dict())}
+
+
+def unpacked(figures: Any) -> Any:
+    """Stored figures with their lists as lists. None stays None."""
+    return figures and figures | {
+        name: json.loads(figures[name]) for name in LISTS if name in figures
+    }
+
+
+def report_of(record: Any) -> Any:
+    return unpacked(record.get("report"))
+
+
+def is_same_origin(a: Any, b: Any) -> bool:
+    """Whether two results come from the same geometry, proportions, weights and modifiers."""
+    keys = "fingerprint", "density_factor", "weights", "mirror", "cage"
+    return all(a.get(key) == b[key] for key in keys) and same_proportions(a["scale"], b["scale"])
 
 
 def same_proportions(a: Any, b: Any) -> bool:
     """Whether two scale matrices differ by no more than a uniform factor."""
     first, second = (np.ravel(scale) / (np.linalg.norm(scale) or 1) for scale in (a, b))
     return bool(abs(first - second).max() < 1e-5)
+
+
+def _packed(figures: dict[str, Any]) -> dict[str, Any]:
+    return figures | {name: json.dumps(figures[name]) for name in LISTS if name in figures}

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import bpy
 
@@ -33,6 +33,12 @@ def chosen_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:
     return sorted(selected, key=lambda obj: obj != context.active_object) or [active_mesh(context)]
 
 
+def edited_meshes(context: Any) -> list[bpy.types.Object]:
+    """The mesh objects that are in Edit Mode, the active one first."""
+    edited = [obj for obj in context.view_layer.objects if is_mesh(obj) and obj.mode == "EDIT"]
+    return sorted(edited, key=lambda obj: obj != context.active_object)
+
+
 def one_per_mesh(objects: list[bpy.types.Object]) -> list[bpy.types.Object]:
     """Objects that share a mesh share its results, so the first speaks for them."""
     firsts: dict[int, bpy.types.Object] = {}
@@ -42,7 +48,11 @@ def one_per_mesh(objects: list[bpy.types.Object]) -> list[bpy.types.Object]:
 
 
 def has_modifiers(obj: bpy.types.Object) -> bool:
-    return any(each.show_viewport and each.name != names.PREVIEW for each in obj.modifiers)
+    """Whether any changes the mesh itself. An armature only poses it."""
+    return any(
+        each.show_viewport and each.name != names.PREVIEW and each.type != "ARMATURE"
+        for each in obj.modifiers
+    )
 
 
 def require_editable(obj: bpy.types.Object) -> None:
@@ -68,21 +78,72 @@ def object_mode(context: bpy.types.Context, restore: bool = True) -> Iterator[No
             bpy.ops.object.mode_set(mode=mode)
 
 
-def add_object(mesh: bpy.types.Mesh, beside: bpy.types.Object | None = None) -> bpy.types.Object:
-    """A new object for the mesh, placed like `beside`, and made the only selected one."""
+class Focus(NamedTuple):
+    """The active and the selected objects, by their session ids."""
+
+    active: int
+    selected: frozenset[int]
+
+    @classmethod
+    def of(cls, context: Any) -> Focus:
+        objects = context.view_layer.objects
+        selected = frozenset(obj.session_uid for obj in objects.selected)
+        return cls(objects.active.session_uid if objects.active else 0, selected)
+
+    def restore(self, context: Any) -> None:
+        if Focus.of(context) != self:
+            objects = {obj.session_uid: obj for obj in context.view_layer.objects}
+            for uid, obj in objects.items():
+                obj.select_set(uid in self.selected)
+            context.view_layer.objects.active = objects.get(self.active)
+
+
+def add_object(mesh: bpy.types.Mesh) -> bpy.types.Object:
+    """A new object for the mesh, made the only selected one."""
     context: Any = bpy.context
-    obj = bpy.data.objects.new(mesh.name, mesh)
-    homes = [each for each in beside.users_collection if each.is_editable] if beside else []
-    (homes[0] if homes else context.collection).objects.link(obj)
-    if beside is not None:
-        obj.parent = beside.parent  # a parent can shear, which the object alone could not
-        obj.matrix_parent_inverse = beside.matrix_parent_inverse
-        obj.matrix_world = beside.matrix_world
+    return _present(bpy.data.objects.new(mesh.name, mesh), [context.collection])
+
+
+def add_successor(
+    mesh: bpy.types.Mesh, source: bpy.types.Object, modifiers: Collection[str]
+) -> bpy.types.Object:
+    """An object like `source` but for its mesh, with the modifiers of the given types.
+
+    It has the same parent or bone, constraints, animation and custom properties.
+    """
+    materials = [slot.material for slot in source.material_slots]
+    obj: Any = source.copy()
+    obj.data, obj.name = mesh, mesh.name
+    for each in list(obj.modifiers):
+        if each.type not in modifiers:
+            obj.modifiers.remove(each)
+    for slot, material in zip(obj.material_slots, materials, strict=False):
+        if slot.link == "OBJECT":
+            slot.link = "DATA"
+            slot.material = material
+    if hasattr(obj, "sem_options"):
+        obj.property_unset("sem_options")  # landmarks count the source's vertices
+    obj.show_only_shape_key, obj.active_shape_key_index = False, 0
+    return _present(obj, [each for each in source.users_collection if each.is_editable])
+
+
+def step_aside(source: bpy.types.Object) -> list[str]:
+    """Hide an object that would flicker against its successor. Return the note that says so."""
+    context: Any = bpy.context
+    if source.name in context.view_layer.objects:
+        source.hide_set(True)
+    if source.is_editable:
+        source.hide_render = True
+    return [f'"{source.name}" is hidden, in renders too. The Outliner brings it back.']
+
+
+def _present(obj: bpy.types.Object, homes: list[Any]) -> bpy.types.Object:
+    context: Any = bpy.context
+    for home in homes:
+        home.objects.link(obj)
     context.view_layer.update()
-    if obj.name not in context.view_layer.objects:  # its collection is excluded
+    if obj.name not in context.view_layer.objects:  # its collections are excluded
         context.scene.collection.objects.link(obj)
-    for other in context.selected_objects:
-        other.select_set(False)
-    obj.select_set(True)
-    context.view_layer.objects.active = obj
+    if context.mode == "OBJECT":  # another active object would end the user's mode
+        Focus(obj.session_uid, frozenset([obj.session_uid])).restore(context)
     return obj

@@ -12,7 +12,7 @@ import bpy
 from bpy.app.handlers import persistent
 
 from ...core.errors import Problem
-from . import read, record
+from . import read, record, weights
 from .scene import mesh_of
 
 QUIET = 0.3  # seconds without an update before a mesh is looked at again
@@ -26,6 +26,7 @@ class Findings(NamedTuple):
 
 _findings: dict[int, Findings] = {}
 _fingerprints: dict[int, str] = {}
+_weights: dict[int, dict[str, str]] = {}  # digests of the vertex groups that a record names
 _suspects: set[int] = set()
 
 
@@ -38,6 +39,7 @@ def remember(mesh: bpy.types.Mesh, snapshot: read.Snapshot, problems: Sequence[P
 def forget(mesh: bpy.types.Mesh) -> None:
     _findings.pop(mesh.session_uid, None)
     _fingerprints.pop(mesh.session_uid, None)
+    _weights.pop(mesh.session_uid, None)
 
 
 def findings(mesh: bpy.types.Mesh) -> Findings | None:
@@ -46,8 +48,11 @@ def findings(mesh: bpy.types.Mesh) -> Findings | None:
 
 
 def is_stale(obj: bpy.types.Object, kept: Any) -> bool:
-    """Whether the mesh or its proportions have changed since the record `kept`."""
+    """Whether the mesh, its proportions or its density have changed since this result."""
     changed = _differs(mesh_of(obj), kept["fingerprint"])
+    if group := kept.get("density"):
+        digest = _weights.get(mesh_of(obj).session_uid, {}).get(group, kept["weights"])
+        changed |= group not in obj.vertex_groups or digest != kept["weights"]
     return changed or not record.same_proportions(kept["scale"], read.scale_of(obj))
 
 
@@ -70,14 +75,23 @@ def refresh() -> None:
         if mesh.session_uid in _suspects and not mesh.is_editmode:
             _suspects.remove(mesh.session_uid)
             _fingerprints[mesh.session_uid] = read.fingerprint(mesh)
+            _weights[mesh.session_uid] = _density_digests(mesh)
     redraw()
 
 
-def redraw() -> None:
+def _density_digests(mesh: bpy.types.Mesh) -> dict[str, str]:
+    kept = record.read(mesh) or {}
+    groups = {each.get("density") for each in (kept, kept.get("uv", {}))} - {None, ""}
+    obj = next((each for each in bpy.data.objects if each.data == mesh), None) if groups else None
+    found = weights.every(obj, mesh) if obj else ()
+    return {name: weights.digest(values) for name, values in found if name in groups}
+
+
+def redraw(kind: str = "UI") -> None:
     for manager in bpy.data.window_managers:
         for area in (area for window in manager.windows for area in window.screen.areas):
             for region in area.regions if area.type == "VIEW_3D" else ():
-                if region.type == "UI":
+                if region.type == kind:
                     region.tag_redraw()
 
 
@@ -98,7 +112,7 @@ def doubt_all(*_: Any) -> None:
 
 @persistent
 def reset(*_: Any) -> None:
-    for known in _findings, _fingerprints, _suspects:
+    for known in _findings, _fingerprints, _weights, _suspects:
         known.clear()
     if bpy.app.timers.is_registered(refresh):
         bpy.app.timers.unregister(refresh)

@@ -6,14 +6,19 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import bpy
-import numpy as np
 
 from ...core.arrays import Floats, Ints
-from . import bulk, names
+from . import bulk, names, weights
 from .scene import mesh_of
 
 if TYPE_CHECKING:
     from ...core.sampling.sampler import Samples
+
+
+def their_keys(mesh: bpy.types.Mesh) -> list[bpy.types.ShapeKey]:
+    """The user's shape keys, without the basis."""
+    keys = list(mesh.shape_keys.key_blocks) if mesh.shape_keys else []
+    return [key for key in keys[1:] if key.name != names.SHAPE_KEY]
 
 
 def colors(obj: bpy.types.Object, loops: Ints, samples: Samples) -> Iterator[tuple[str, Floats]]:
@@ -28,26 +33,5 @@ def colors(obj: bpy.types.Object, loops: Ints, samples: Samples) -> Iterator[tup
 
 
 def groups(obj: bpy.types.Object, samples: Samples) -> Iterator[tuple[str, Floats]]:
-    if not obj.vertex_groups:
-        return
-    vertices = mesh_of(obj).vertices
-    # Blender has no bulk access to weights.
-    members = [
-        (vertex.index, each.group, each.weight) for vertex in vertices for each in vertex.groups
-    ]
-    vertex, number, weight = np.reshape(members, (-1, 3)).T
-    for group in list(obj.vertex_groups):
-        own = number == group.index
-        weights = np.bincount(vertex[own].astype(int), weight[own], len(vertices))
-        yield group.name, samples.interpolate(weights)
-
-
-def put_group(obj: bpy.types.Object, name: str, weights: Floats) -> None:
-    """Create or replace a vertex group, in one call for each distinct weight."""
-    group = obj.vertex_groups.get(name) or obj.vertex_groups.new(name=name)
-    group.remove(list(range(len(weights))))
-    order = np.argsort(weights)
-    levels, starts = np.unique(weights[order].round(4), return_index=True)
-    for level, members in zip(levels, np.split(order, starts[1:]), strict=True):
-        if level > 0:
-            group.add(members.tolist(), float(level), "REPLACE")
+    for name, values in weights.every(obj, mesh_of(obj)):
+        yield name, samples.interpolate(values)

@@ -7,15 +7,14 @@ from typing import Any
 import bpy
 
 from ...core.errors import MeshError
-from ..data import previews, read
+from ..data import preview_materials, previews, read, status
 from ..data.scene import is_mesh
-from ..tasks import checking
+from ..tasks import checking, cuts
 from . import properties
 from .properties import props, with_options
 from .running import DirectOperator, Result, Run
 
 INTERNAL: Any = {"INTERNAL", "UNDO"}
-_shading_before: dict[int, str] = {}  # of each viewport that a preview switched
 
 
 class SEM_OT_cancel(bpy.types.Operator):
@@ -31,16 +30,17 @@ class SEM_OT_cancel(bpy.types.Operator):
         return {"FINISHED"}
 
 
-@with_options(index=props.IntProperty(min=0))
-class SEM_OT_select_problem(DirectOperator):
-    """Select the elements with this problem in Edit Mode"""
+class Selector(DirectOperator):
+    """Selects some elements, and shows them in Edit Mode."""
 
-    bl_idname = "sem.select_problem"
-    bl_label = "Select Problem"
     bl_options = INTERNAL
 
-    def act(self: Any, context: Any) -> None:
-        kind = checking.select(context.active_object, self.index)
+    def select(self, obj: bpy.types.Object) -> str:
+        """Return the kind of elements."""
+        raise NotImplementedError
+
+    def act(self, context: Any) -> None:
+        kind = self.select(context.active_object)
         context.tool_settings.mesh_select_mode = [kind == each for each in ("VERT", "EDGE", "FACE")]
 
     def execute(self, context: bpy.types.Context) -> Result:
@@ -50,26 +50,78 @@ class SEM_OT_select_problem(DirectOperator):
         return result
 
 
+@with_options(index=props.IntProperty(min=0))
+class SEM_OT_select_problem(Selector):
+    """Select the elements with this problem in Edit Mode"""
+
+    bl_idname = "sem.select_problem"
+    bl_label = "Select Problem"
+
+    def select(self: Any, obj: bpy.types.Object) -> str:
+        return checking.select(obj, self.index)
+
+
+class SEM_OT_select_spanning(Selector):
+    """Select the faces that stretch across a handle's cut in the sphere's shape key"""
+
+    bl_idname = "sem.select_spanning"
+    bl_label = "Select Spanning Faces"
+
+    def select(self, obj: bpy.types.Object) -> str:
+        cuts.select_spanning(obj)
+        return "FACE"
+
+
+class SEM_OT_cut_copy(DirectOperator):
+    """Make a copy that is cut open at the handles, so that no face spans a cut on its sphere"""
+
+    bl_idname = "sem.cut_copy"
+    bl_label = "Make a Cut Copy"
+    bl_options = INTERNAL
+    keeps_mode = False
+
+    def act(self, context: Any) -> None:
+        for note in cuts.make_copy(context.active_object):
+            self.report({"INFO"}, note)
+
+
 @with_options(
     kind=props.EnumProperty(items=[(key, *words[:2]) for key, words in previews.KINDS.items()])
 )
 class SEM_OT_preview(DirectOperator):
-    """Click again to take it off. Your own materials are not changed"""
+    """Show this in the viewport alone. Click again to take it off"""
 
     bl_idname = "sem.preview"
     bl_label = "Preview"
-    bl_options = INTERNAL
+    bl_options: Any = {"INTERNAL"}  # noqa: RUF012
+    keeps_mode = False
 
     def act(self: Any, context: Any) -> None:
-        obj, view = context.active_object, context.space_data
-        kind = None if previews.current(obj) == self.kind else self.kind
-        previews.show(obj, kind)
-        if view is None or view.type != "VIEW_3D":
-            return
-        if kind is None:
-            view.shading.type = _shading_before.pop(view.as_pointer(), view.shading.type)
-        elif view.shading.type in ("SOLID", "WIREFRAME"):
-            _shading_before[view.as_pointer()], view.shading.type = view.shading.type, "MATERIAL"
+        obj = context.active_object
+        previews.show(obj, None if previews.current(obj) == self.kind else self.kind)
+        if previews.current(obj) == "PANORAMA" and not properties.of(context.scene).panorama:
+            previews.grid_image()
+        status.redraw("WINDOW")
+
+
+class SEM_OT_preview_material(DirectOperator):
+    """Make the preview a real material, which renders and exports"""
+
+    bl_idname = "sem.preview_material"
+    bl_label = "Make It a Material"
+    bl_options = INTERNAL
+    keeps_mode = False
+
+    def act(self, context: Any) -> None:
+        obj = context.active_object
+        if (kind := previews.current(obj)) is None:
+            raise MeshError("No preview is shown. Click Stretch, Checker or Panorama first.")
+        preview_materials.assign(obj, kind, properties.of(context.scene).panorama)
+        previews.show(obj, None)
+        view = context.space_data
+        if view and view.type == "VIEW_3D" and view.shading.type == "SOLID":
+            view.shading.type = "MATERIAL"
+        self.report({"INFO"}, "To get your own materials back, link the material slots to Data.")
 
 
 class SEM_OT_add_landmark(DirectOperator):
@@ -78,6 +130,7 @@ class SEM_OT_add_landmark(DirectOperator):
     bl_idname = "sem.add_landmark"
     bl_label = "Pair Selected Vertices"
     bl_options = INTERNAL
+    keeps_mode = False
 
     def act(self, context: Any) -> None:
         obj = context.active_object
@@ -96,6 +149,7 @@ class SEM_OT_remove_landmark(DirectOperator):
     bl_idname = "sem.remove_landmark"
     bl_label = "Remove Pair"
     bl_options = INTERNAL
+    keeps_mode = False
 
     def act(self: Any, context: Any) -> None:
         properties.of(context.active_object).landmarks.remove(self.index)

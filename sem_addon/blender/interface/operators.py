@@ -8,24 +8,30 @@ import bpy
 
 from ...core.errors import MeshError
 from ...core.settings import (
+    CheckSettings,
+    DensitySettings,
     ImageSettings,
     LayoutSettings,
     MapSettings,
     MorphSettings,
+    OutputSettings,
     RemeshSettings,
+    TextureSettings,
+    UnwrapSettings,
 )
 from ..data import previews
 from ..data.scene import chosen_meshes, one_per_mesh
-from ..tasks import checking, images, mapping, morphing, remeshing
-from ..tasks.task import Task
+from ..tasks import checking, images, mapping, morphing, remeshing, texturing, unwrapping
+from ..tasks.task import Outcome, Task
 from . import properties
 from .properties import collect, props, with_options
 from .running import DirectOperator, TaskOperator
 
 FRESH: Any = {"SKIP_SAVE"}
+MAPPING = MapSettings, LayoutSettings, OutputSettings, DensitySettings, TextureSettings
 
 
-@with_options(MapSettings, LayoutSettings, use_modifiers=properties.use_modifiers(FRESH))
+@with_options(*MAPPING, use_modifiers=properties.use_modifiers(FRESH))
 class SEM_OT_parameterize(TaskOperator):
     """Give each selected mesh a sphere shape key and UVs, with every face at its fair size"""
 
@@ -37,10 +43,52 @@ class SEM_OT_parameterize(TaskOperator):
         return chosen if self.use_modifiers else one_per_mesh(chosen)
 
     def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
-        settings, layout = collect(MapSettings, self), collect(LayoutSettings, self)
-        return mapping.plan(obj, settings, layout, self.use_modifiers)
+        groups: list[Any] = [collect(group, self) for group in MAPPING]
+        return mapping.plan(obj, groups[0], groups[1], self.use_modifiers, *groups[2:])
 
 
+@with_options(UnwrapSettings, DensitySettings, TextureSettings)
+class SEM_OT_unwrap(TaskOperator):
+    """Give the selected meshes, or in Edit Mode the selected faces, even UVs with few seams"""
+
+    bl_idname = "sem.unwrap"
+    bl_label = "Unwrap Pelt"
+
+    def objects(self: Any, context: bpy.types.Context) -> list[bpy.types.Object]:
+        if self.edited:
+            self._chosen = list(filter(unwrapping.has_selected_faces, one_per_mesh(self.edited)))
+        else:
+            self._chosen = one_per_mesh(chosen_meshes(context))
+        if not self._chosen:
+            raise MeshError("No face is selected. Select the faces to unwrap, or leave Edit Mode.")
+        return list(self._chosen[:1] if self.together else self._chosen)
+
+    def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+        return unwrapping.plan(
+            self._chosen if self.together else [obj],
+            collect(UnwrapSettings, self),
+            collect(DensitySettings, self),
+            collect(TextureSettings, self),
+            selected=bool(self.edited),
+        )
+
+
+@with_options(size=properties.like(TextureSettings, "texture_size"))
+class SEM_OT_transfer_textures(TaskOperator):
+    """Resample the selected meshes' images into SEM UV, as new images and materials"""
+
+    bl_idname = "sem.transfer_textures"
+    bl_label = "Transfer Textures"
+    panel_names = {"size": "texture_size"}  # noqa: RUF012
+
+    def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
+        return one_per_mesh(chosen_meshes(context))
+
+    def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+        return texturing.plan(obj, self.size)
+
+
+@with_options(CheckSettings)
 class SEM_OT_check(TaskOperator):
     """List what is wrong with each selected mesh, and whether it can be a sphere"""
 
@@ -52,7 +100,7 @@ class SEM_OT_check(TaskOperator):
         return one_per_mesh(chosen_meshes(context))
 
     def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
-        return checking.plan(obj)
+        return checking.plan(obj, settings=collect(CheckSettings, self))
 
 
 @with_options(RemeshSettings)
@@ -101,7 +149,14 @@ class SEM_OT_geometry_image(TaskOperator):
     bl_label = "Make Geometry Image"
 
     def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
-        return images.plan(obj, collect(ImageSettings, self), self.directory)
+        task = images.plan(obj, collect(ImageSettings, self), self.directory)
+
+        def apply(result: Any) -> Outcome:
+            outcome = task.apply(result)
+            properties.of(bpy.context.scene).image = outcome.product[0]
+            return outcome
+
+        return task._replace(apply=apply)
 
 
 @with_options(

@@ -1,16 +1,13 @@
-"""The sidebar's main panel and its results. Drawing reads the record, never the mesh."""
+"""The sidebar's main panel."""
 
 from __future__ import annotations
 
-import json
 from typing import Any
 
-from ...core.stretch_colors import STOPS
-from ..data import names, previews, record, status
+from ..data import status
 from ..data.scene import has_modifiers, is_mesh
-from ..tasks.mapping import percent
 from . import properties
-from .widgets import MeshPanel, SidebarPanel, action, fields, paragraph
+from .widgets import MeshPanel, SidebarPanel, action, density, fields, paragraph, textures
 
 
 class SEM_PT_main(SidebarPanel):
@@ -27,7 +24,7 @@ class SEM_PT_main(SidebarPanel):
             box = layout.box()
             if not options.use_modifiers:
                 paragraph(box, context, "The base mesh is used, without its modifiers.", "MODIFIER")
-            box.prop(options, "use_modifiers", text="Map a Copy with Modifiers")
+            box.prop(options, "use_modifiers")
         action(layout, "sem.check", "VIEWZOOM", height=1.0)
         if (found := status.findings(obj.data)) is not None:
             _problems(layout.box(), context, found.problems)
@@ -39,82 +36,22 @@ class SEM_PT_advanced(MeshPanel):
 
     def draw(self: Any, context: Any) -> None:
         layout, options = self.layout, properties.of(context.scene)
-        if options.uv_layout != "NONE":
+        fields(layout, options, "shape_key", "colors", "handles", "symmetry")
+        density(layout, context)
+        layout.separator()
+        if (kind := options.uv_layout) != "NONE":
             fields(
                 layout,
                 options,
-                "pole",
-                "seam",
-                *["margin"] * (options.uv_layout == "ATLAS"),
+                *["pole", "seam"] * (kind != "PELT"),
+                *["margin"] * (kind in ("ATLAS", "PELT", "AUTO")),
+                *["use_seams"] * (kind in ("PELT", "AUTO")),
                 "mark_seams",
             )
+            textures(layout, context)
             layout.separator()
-        fields(
-            layout,
-            options,
-            "method",
-            *["tolerance", "radius", "max_sweeps"] * (options.method == "SEM"),
-        )
-        fields(layout, options, "strict", "skip_failed")
-
-
-class SEM_PT_result(SidebarPanel):
-    bl_label = "Result"
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        return is_mesh(context.active_object) and names.RECORD in context.active_object.data
-
-    def draw_header_preset(self: Any, context: Any) -> None:
-        self.layout.operator("sem.clear", text="", icon="TRASH", emboss=False)
-
-    def draw(self: Any, context: Any) -> None:
-        layout, obj = self.layout, context.active_object
-        if (kept := record.read(obj.data)) is None:
-            paragraph(
-                layout,
-                context,
-                "These results are from a newer SEM Sphere. Update it, or map again.",
-                "ERROR",
-            )
-            return
-        if status.is_stale(obj, kept):
-            box = layout.box()
-            box.alert = True
-            paragraph(box, context, "The mesh has changed since. Map it again.", "ERROR")
-        keys = obj.data.shape_keys
-        if keys and (key := keys.key_blocks.get(names.SHAPE_KEY)):
-            layout.prop(key, "value", text="Mesh to Sphere", slider=True)
-
-        report = kept["report"]
-        paragraph(layout, context, *verdict(report))
-        column = layout.column(align=True)
-        for label, value in (
-            ("Area error", percent(report["weighted_sd"])),
-            ("Shear", f"{report['shear']:.2f}"),
-            ("Folds", f"{report['folds']:,}"),
-        ):
-            row = column.split(factor=0.5)
-            row.scale_y = 0.85
-            row.label(text=label)
-            row.label(text=value)
-        _histogram(layout, kept["histogram"])
-        _previews(layout, obj)
-        for repair in json.loads(report["repairs"]):
-            paragraph(layout, context, repair["repair"], "TOOL_SETTINGS")
-        for note in json.loads(report["notes"]):
-            paragraph(layout, context, note, "INFO")
-
-
-def verdict(report: Any) -> tuple[str, str]:
-    """The result in words, and an icon."""
-    if report["folds"]:
-        return "The sphere has folds.", "ERROR"
-    if report["weighted_sd"] > 0.1:
-        return "No folds, but uneven areas.", "INFO"
-    areas = "even areas" if report["weighted_sd"] < 0.02 else "fairly even areas"
-    limbs = " Textures will streak on limbs." if report["shear"] > 3 else ""
-    return f"No folds, {areas}.{limbs}", "CHECKMARK"
+        sweeping = ["tolerance", "radius", "max_sweeps"] * (options.method == "SEM")
+        fields(layout, options, "method", *sweeping, "strict", "skip_failed")
 
 
 def _problems(box: Any, context: Any, problems: Any) -> None:
@@ -131,26 +68,3 @@ def _problems(box: Any, context: Any, problems: Any) -> None:
         box.operator("sem.parameterize", text="Map the Other Parts").skip_failed = True
     elif problems and all(problem.repair for problem in problems):
         paragraph(box, context, "Mapping repairs these on a working copy.", "CHECKMARK")
-
-
-def _histogram(layout: Any, shares: Any) -> None:
-    """The area in each band of stretch. The dots are the legend of the stretch colours."""
-    column = layout.column(align=True)
-    column.label(text="Faces on the sphere are")
-    for (label, _, color), share in zip(STOPS, shares, strict=True):
-        row = column.row(align=True)
-        row.scale_y = 0.8
-        row.template_node_socket(color=(*color, 1))
-        split = row.split(factor=0.62)
-        split.label(text=label)
-        split.progress(
-            factor=share, text=f"{share:.0%}" if share >= 0.01 else "<1%" if share else ""
-        )
-
-
-def _previews(layout: Any, obj: Any) -> None:
-    row, shown = layout.row(align=True), previews.current(obj)
-    for kind, (label, _, _) in previews.KINDS.items():
-        row.operator("sem.preview", text=label, depress=kind == shown).kind = kind
-    if shown == "PANORAMA" and (node := previews.panorama_node()):
-        layout.template_ID(node, "image", open="image.open")

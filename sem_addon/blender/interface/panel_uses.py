@@ -6,7 +6,20 @@ from typing import Any
 
 from ..tasks import morphing
 from . import properties
-from .widgets import MeshPanel, action, fields, paragraph
+from .widgets import MeshPanel, action, density, fields, paragraph
+
+
+class SEM_PT_unwrap(MeshPanel):
+    bl_label = "UVs and Textures"
+
+    def draw(self: Any, context: Any) -> None:
+        layout, options = self.layout, properties.of(context.scene)
+        fields(layout, options, "margin", "use_seams", "mark_seams", "together", "symmetry")
+        density(layout, context)
+        action(layout, "sem.unwrap", "UV")
+        layout.separator()
+        fields(layout, options, "texture_size")
+        action(layout, "sem.transfer_textures", "TEXTURE")
 
 
 class SEM_PT_remesh(MeshPanel):

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import bpy
 
 from ...core import settings
+from ...core.errors import MeshError
 from ..data.scene import is_mesh
 
 props: Any = bpy.props  # the stubs say that its functions return nothing
@@ -20,11 +21,12 @@ def with_options(*groups: type[settings.Options], **others: Any) -> Callable[[Ho
 
     def decorate(holder: Holder) -> Holder:
         # An operator must not remember its last values, or a script's call would depend on them.
-        flags = {"SKIP_SAVE"} if issubclass(holder, bpy.types.Operator) else set()
-        declared = [each for group in groups for each in group.declared()]
-        holder.__annotations__ = {
-            name: _property(default, option, flags) for name, default, option in declared
-        } | others
+        scripted = issubclass(holder, bpy.types.Operator)
+        flags, made = {"SKIP_SAVE"} if scripted else set(), {}
+        for name, default, option in (each for group in groups for each in group.declared()):
+            start = default if scripted or option.panel is None else option.panel
+            made[name] = _property(start, option, flags)
+        holder.__annotations__ = made | others
         return holder
 
     return decorate
@@ -36,7 +38,10 @@ def collect(group: type[Settings], holder: Any) -> Settings:
     rounded = {
         name: float(f"{value:.7g}") for name, value in values.items() if type(value) is float
     }
-    return group(**values | rounded)
+    try:
+        return group(**values | rounded)
+    except ValueError as error:
+        raise MeshError(str(error)) from error
 
 
 def _property(default: Any, option: settings.Option, flags: Any) -> Any:
@@ -48,15 +53,22 @@ def _property(default: Any, option: settings.Option, flags: Any) -> Any:
         return props.StringProperty(default=default, **common)
     if isinstance(default, bool):
         return props.BoolProperty(default=default, **common)
-    common |= {"min": option.limits[0], "max": option.limits[1], "default": default}
+    soft = "soft_" if flags and not option.clamped else ""
+    common |= {f"{soft}min": option.limits[0], f"{soft}max": option.limits[1], "default": default}
     if isinstance(default, int):
         return props.IntProperty(**common)
     return props.FloatProperty(precision=6 if 0 < default < 1e-3 else 3, step=0.5, **common)
 
 
+def like(group: type[settings.Options], name: str) -> Any:
+    """An operator's property for one option, to go under another name."""
+    default, option = next(rest for each, *rest in group.declared() if each == name)
+    return _property(default, option, {"SKIP_SAVE"})
+
+
 def use_modifiers(flags: Any) -> Any:
     return props.BoolProperty(
-        name="Use Modifiers",
+        name="Map a Copy with Modifiers",
         description="Map a new copy of the object that has its modifiers applied",
         options=flags,
     )
@@ -73,13 +85,20 @@ def directory(flags: Any) -> Any:
 
 @with_options(
     settings.MapSettings,
+    settings.OutputSettings,
+    settings.DensitySettings,
+    settings.UnwrapSettings,
     settings.LayoutSettings,
+    settings.TextureSettings,
     settings.RemeshSettings,
     settings.MorphSettings,
     settings.ImageSettings,
     use_modifiers=use_modifiers(set()),
     directory=directory(set()),
     image=props.PointerProperty(type=bpy.types.Image, name="Image", description="A position image"),
+    panorama=props.PointerProperty(
+        type=bpy.types.Image, name="Panorama", description="A 360-degree image"
+    ),
 )
 class SEM_PG_scene(bpy.types.PropertyGroup):
     """The panel's options, as `scene.sem_options`. Clicks use them; scripts pass their own."""

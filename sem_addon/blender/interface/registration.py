@@ -9,12 +9,12 @@ from typing import Any
 import bpy
 from bpy.app import handlers
 
-from ..data import status
-from . import buttons, operators, panel_map, panel_uses, properties, running
+from ..data import previews, status
+from . import buttons, operators, overlay, panel_map, panel_result, panel_uses, properties, running
 
 CLASSES: list[Any] = [
     member
-    for module in (properties, operators, buttons, panel_map, panel_uses)
+    for module in (properties, operators, buttons, panel_map, panel_result, panel_uses)
     for name, member in vars(module).items()
     if name.startswith("SEM_")
 ]
@@ -25,11 +25,30 @@ OWNERS: dict[Any, Any] = {
 HANDLERS: list[Any] = [
     (handlers.load_pre, running.stop_current),
     (handlers.load_pre, status.reset),
+    (handlers.load_pre, overlay.reset),
+    (handlers.load_post, previews.retire_modifiers),
+    (handlers.blend_import_post, previews.retire_modifiers),
     (handlers.depsgraph_update_post, status.on_update),
+    (handlers.depsgraph_update_post, overlay.on_update),
+    (handlers.frame_change_post, overlay.drop_batches),
+    (handlers.undo_post, overlay.drop_batches),
+    (handlers.redo_post, overlay.drop_batches),
     (handlers.undo_post, status.doubt_all),
     (handlers.redo_post, status.doubt_all),
 ]
+DRAWINGS: dict[Any, Any] = {overlay.draw: "POST_VIEW"}
+OFFERED = (
+    "parameterize",
+    "unwrap",
+    "transfer_textures",
+    "check",
+    "remesh",
+    "morph",
+    "geometry_image",
+    "clear",
+)
 _commands: list[Any] = []
+_drawings: list[Any] = []
 
 
 class SEM_MT_object(bpy.types.Menu):
@@ -37,7 +56,7 @@ class SEM_MT_object(bpy.types.Menu):
 
     def draw(self: Any, context: bpy.types.Context) -> None:
         self.layout.operator_context = "INVOKE_DEFAULT"
-        for name in "parameterize", "check", "remesh", "morph", "geometry_image", "clear":
+        for name in OFFERED:
             self.layout.operator(f"sem.{name}")
 
 
@@ -49,6 +68,7 @@ def _object_menu(menu: Any, context: bpy.types.Context) -> None:
 def _uv_menu(menu: Any, context: bpy.types.Context) -> None:
     menu.layout.separator()
     menu.layout.operator_context = "INVOKE_DEFAULT"
+    menu.layout.operator("sem.unwrap", text="Unwrap Pelt (SEM UV)", icon="UV")
     menu.layout.operator("sem.parameterize", text="Map to Sphere (SEM UV)", icon="SPHERE")
 
 
@@ -64,6 +84,13 @@ def register(command: Callable[[Sequence[str]], int]) -> None:
         listeners.append(handler)
     for name, draw in MENUS.items():
         getattr(bpy.types, name).append(draw)
+    view: Any = bpy.types.SpaceView3D
+    _drawings[:] = [view.draw_handler_add(draw, (), "WINDOW", at) for draw, at in DRAWINGS.items()]
+    # The file that is open already: its data is out of reach while an add-on is being enabled.
+    if isinstance(bpy.data, bpy.types.BlendData):
+        previews.retire_modifiers()
+    else:
+        bpy.app.timers.register(previews.retire_modifiers)
     utils: Any = bpy.utils  # the stubs lose the handle that is returned
     _commands.append(utils.register_cli_command("sem_sphere", command))
     atexit.register(unregister)  # Blender 4.5 as a module hangs on exit if classes are left
@@ -75,6 +102,11 @@ def unregister() -> None:
     atexit.unregister(unregister)
     running.stop_current()
     status.reset()
+    overlay.reset()
+    if bpy.app.timers.is_registered(previews.retire_modifiers):
+        bpy.app.timers.unregister(previews.retire_modifiers)
+    while _drawings:
+        bpy.types.SpaceView3D.draw_handler_remove(_drawings.pop(), "WINDOW")
     bpy.utils.unregister_cli_command(_commands.pop())
     for name, draw in MENUS.items():
         getattr(bpy.types, name).remove(draw)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import bpy
 from bpy.app.handlers import persistent
@@ -13,7 +13,7 @@ from bpy.app.handlers import persistent
 from ...core.errors import MeshError, SolverError
 from ...worker import Worker, WorkerDied
 from ..data import status
-from ..data.scene import active_mesh, is_mesh, mesh_of, object_mode
+from ..data.scene import Focus, active_mesh, edited_meshes, is_mesh, mesh_of, object_mode
 from ..tasks.task import Task
 from . import properties
 
@@ -29,6 +29,7 @@ class Run:
 
     def __init__(self, operator: str, tasks: list[Task]) -> None:
         self.operator, self.tasks, self.cancelled = operator, tasks, False
+        self.focus = Focus.of(bpy.context)
         self.answers: list[Any] = []  # a result or an exception for each finished task
         self._worker = Worker(tasks[0].function, tasks[0].arguments)
         Run.current = self
@@ -52,6 +53,19 @@ class Run:
             stage = f"{self.tasks[len(self.answers)].snapshot.subject.name}: {stage}"
         return stage, (len(self.answers) + fraction) / len(self.tasks)
 
+    @contextmanager
+    def delivering(self, context: Any) -> Iterator[None]:
+        """Make the tasks' meshes writable, and leave alone whatever else the user has turned to."""
+        focus, uids = Focus.of(context), {uid for task in self.tasks for uid in task.objects}
+        meshes = {obj.data for obj in bpy.data.objects if obj.session_uid in uids}
+        in_the_way = any(obj.mode != "OBJECT" and obj.data in meshes for obj in bpy.data.objects)
+        # Stay in Object Mode: only there does one undo step hold a change to more than the mesh.
+        restore = all(task.keeps_mode for task in self.tasks)
+        with object_mode(context, restore) if in_the_way else nullcontext():
+            yield
+            if focus != self.focus:
+                focus.restore(context)
+
     def stop(self) -> None:
         self.cancelled = True
         self._worker.close()
@@ -69,6 +83,7 @@ class DirectOperator(bpy.types.Operator):
     """An operator that is done at once, in Object Mode."""
 
     bl_options: Any = {"UNDO"}  # noqa: RUF012
+    keeps_mode = True  # an undo step made in Edit Mode holds the mesh, and nothing of its object
 
     def act(self, context: Any) -> None:
         raise NotImplementedError
@@ -79,7 +94,7 @@ class DirectOperator(bpy.types.Operator):
 
     def execute(self, context: bpy.types.Context) -> Result:
         try:
-            with object_mode(context):
+            with object_mode(context, restore=self.keeps_mode):
                 self.act(context)
         except MeshError as error:
             self.report({"ERROR"}, str(error))
@@ -91,6 +106,8 @@ class TaskOperator(bpy.types.Operator):
     """An operator that says which objects it works on, and plans a task for each."""
 
     bl_options: Any = {"UNDO"}  # noqa: RUF012  # no redo panel: it would solve again without a worker
+    panel_names: ClassVar[dict[str, str]] = {}  # of the options that the panel keeps under another
+    edited: Sequence[bpy.types.Object] = ()  # the meshes that were in Edit Mode, while planning
 
     def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
         return [active_mesh(context)]
@@ -107,6 +124,7 @@ class TaskOperator(bpy.types.Operator):
         return any(map(is_mesh, [context.active_object, *(context.selected_objects or ())]))
 
     def execute(self, context: bpy.types.Context) -> Result:
+        self.edited = edited_meshes(context)
         with object_mode(context):
             tasks = self._plan_all(context)
             return self._finish([(task, task.run) for task in tasks])
@@ -114,8 +132,10 @@ class TaskOperator(bpy.types.Operator):
     def invoke(self, context: Any, event: bpy.types.Event) -> Result:
         options = properties.of(context.scene)
         for name in self.properties.bl_rna.properties.keys()[1:]:
-            if hasattr(options, name) and not self.properties.is_property_set(name):
-                setattr(self, name, getattr(options, name))
+            kept = self.panel_names.get(name, name)
+            if hasattr(options, kept) and not self.properties.is_property_set(name):
+                setattr(self, name, getattr(options, kept))
+        self.edited = edited_meshes(context)
         with object_mode(context):
             tasks = self._plan_all(context)
         if not tasks:
@@ -146,8 +166,7 @@ class TaskOperator(bpy.types.Operator):
             status.redraw()
             return {"PASS_THROUGH"}
         self.cancel(context)
-        # Stay in Object Mode: only there does one undo step hold the whole change.
-        with object_mode(context, restore=False):
+        with run.delivering(context):
             pairs = zip(run.tasks, run.answers, strict=True)
             return self._finish([(task, partial(_deliver, task, answer)) for task, answer in pairs])
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import bpy
 
 from ..data.scene import is_mesh
+from . import properties
 from .running import Run
 
 
@@ -43,6 +45,34 @@ def fields(layout: Any, owner: Any, *names: str) -> None:
     column.use_property_split, column.use_property_decorate = True, False
     for name in names:
         column.prop(owner, name)
+
+
+def group_field(layout: Any, context: Any, owner: Any, name: str) -> None:
+    """For an option that names one of the active object's vertex groups."""
+    column = layout.column()
+    column.use_property_split, column.use_property_decorate = True, False
+    column.prop_search(owner, name, context.active_object, "vertex_groups")
+
+
+def density(layout: Any, context: Any) -> None:
+    options = properties.of(context.scene)
+    group_field(layout, context, options, "density")
+    if options.density:
+        fields(layout, options, "density_factor")
+
+
+def textures(layout: Any, context: Any) -> None:
+    options = properties.of(context.scene)
+    fields(layout, options, "transfer_textures", *["texture_size"] * options.transfer_textures)
+
+
+def table(layout: Any, *columns: Sequence[str]) -> None:
+    row = layout.row(align=True)
+    for texts in columns:
+        column = row.column(align=True)
+        column.scale_y = 0.85
+        for text in texts:
+            column.label(text=text)
 
 
 def action(layout: Any, operator: str, icon: str, height: float = 1.2) -> None:

@@ -6,12 +6,15 @@ import bpy
 import numpy as np
 
 from ...core.errors import MeshError, Problem, counted
-from ..data import bulk, read, status
+from ...core.settings import CheckSettings
+from ..data import bulk, read, selection, status
 from ..data.scene import mesh_of
 from .task import Outcome, Task
 
 
-def plan(obj: bpy.types.Object, evaluated: bool = False) -> Task:
+def plan(
+    obj: bpy.types.Object, evaluated: bool = False, settings: CheckSettings = CheckSettings()
+) -> Task:
     from ...core import jobs
 
     snapshot = read.take(obj, evaluated)
@@ -29,7 +32,7 @@ def plan(obj: bpy.types.Object, evaluated: bool = False) -> Task:
             summary, [each.message if each.repair else str(each) for each in problems], problems
         )
 
-    return Task(snapshot, jobs.check, (snapshot.subject,), apply)
+    return Task(snapshot, jobs.check, (snapshot.subject, settings.handles), apply)
 
 
 def select(obj: bpy.types.Object, index: int) -> str:
@@ -42,19 +45,8 @@ def select(obj: bpy.types.Object, index: int) -> str:
         raise MeshError("The mesh has changed since it was checked. Check it again.")
     problem, size = found.problems[index], len(mesh.vertices)
     ends = bulk.get(mesh.edges, "vertices", 2, np.int32)
-    owners = np.repeat(
-        np.arange(len(mesh.polygons)), bulk.get(mesh.polygons, "loop_total", 1, np.int32)
-    )
-    faces = np.isin(np.arange(len(mesh.polygons)), found.polygons[problem.triangles])
     every, wanted = (edge_keys(each[:, 0], each[:, 1], size) for each in (ends, problem.edges))
-    edges = np.isin(every, wanted)
+    edges, faces = np.flatnonzero(np.isin(every, wanted)), found.polygons[problem.triangles]
+    selection.select(mesh, np.r_[problem.vertices, problem.edges.ravel()], edges, faces)
     # Across a welded seam, a problem's edge may join vertices that no single edge of the mesh does.
-    whole = edges.sum() >= len(problem.edges)
-    edges[bulk.get(mesh.loops, "edge_index", 1, np.int32)[faces[owners]]] = True
-    vertices = np.isin(
-        np.arange(size), np.r_[problem.vertices, problem.edges.ravel(), ends[edges].ravel()]
-    )
-    for items, chosen in (mesh.vertices, vertices), (mesh.edges, edges), (mesh.polygons, faces):
-        bulk.put(items, "hide", bulk.get(items, "hide", 1, bool) & ~chosen, bool)
-        bulk.put(items, "select", chosen, bool)
-    return "FACE" if faces.any() else "EDGE" if edges.any() and whole else "VERT"
+    return "FACE" if len(faces) else "EDGE" if len(edges) >= len(problem.edges) > 0 else "VERT"

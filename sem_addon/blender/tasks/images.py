@@ -32,7 +32,8 @@ def plan(obj: bpy.types.Object, settings: ImageSettings, directory: str = "") ->
         raise MeshError(f'The folder "{directory}" does not exist. Choose another.')
     snapshot = read.take(obj)
 
-    def apply(result: GeometryImage) -> Outcome:
+    def apply(answer: tuple[GeometryImage, list[str]]) -> Outcome:
+        result, notes = answer
         name = snapshot.find().name
         positions = snapshot.to_local(result.positions)
         normals = unit(result.normals @ snapshot.subject.scale)
@@ -44,7 +45,7 @@ def plan(obj: bpy.types.Object, settings: ImageSettings, directory: str = "") ->
             else:
                 image.pack()
         place = f"saved in {directory}" if directory else "packed into this file"
-        return Outcome(f'"{made[0].name}" and "{made[1].name}" are {place}', [], made)
+        return Outcome(f'"{made[0].name}" and "{made[1].name}" are {place}', notes, made)
 
     return Task(snapshot, jobs.geometry_image, (snapshot.subject, settings), apply)
 

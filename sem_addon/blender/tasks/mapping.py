@@ -6,14 +6,27 @@ from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import bpy
-import numpy as np
 
-from ...core.arrays import Floats
-from ...core.errors import MeshError, counted
-from ...core.settings import SELECTED, LayoutSettings, MapSettings
-from ..data import bulk, names, read, record, status
-from ..data.edit import Edit, editing, remove_attribute, require_room
-from ..data.scene import add_object, has_modifiers, mesh_of, require_editable
+from ...core import summaries
+from ...core.errors import MeshError
+from ...core.settings import (
+    SELECTED,
+    DensitySettings,
+    LayoutSettings,
+    MapSettings,
+    OutputSettings,
+    TextureSettings,
+)
+from ..data import bulk, layouts, names, read, record, status, textures, transfer
+from ..data.edit import (
+    demote_color,
+    editing,
+    has_absolute_keys,
+    remove_attribute,
+    require_room,
+)
+from ..data.scene import add_successor, has_modifiers, mesh_of, require_editable
+from . import texturing
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
@@ -25,7 +38,11 @@ ATTRIBUTES = {
     names.COLORS: ("FLOAT_COLOR", "POINT"),
     names.UV_MAP: ("FLOAT2", "CORNER"),
 }
-BASE_MESH = "Modifiers were left out. Turn on Use Modifiers to map a copy that has them applied."
+BASE_MESH = "Modifiers were left out. Turn on Map a Copy with Modifiers to have them applied."
+ABSOLUTE = (
+    "No shape key was added, since it would change how this mesh's absolute keys play. "
+    "Turn on Relative under Shape Keys, or map a duplicate without them."
+)
 
 
 def plan(
@@ -33,61 +50,71 @@ def plan(
     settings: MapSettings,
     layout: LayoutSettings,
     use_modifiers: bool = False,
+    outputs: OutputSettings = OutputSettings(),
+    density: DensitySettings = DensitySettings(),
+    texture: TextureSettings = TextureSettings(),
 ) -> Task:
     from ...core import jobs
 
     evaluated = use_modifiers and has_modifiers(obj)
     if not evaluated:
         require_editable(obj)
+    wanted = {names.UV_MAP: layout.uv_layout != "none", names.COLORS: outputs.colors}
     for name, kind in ATTRIBUTES.items():
-        if name != names.UV_MAP or layout.uv_layout != "none":
+        if wanted.get(name, True):
             require_room(obj, name, *kind)
     layout = _with_selection(obj, layout, evaluated)
-    snapshot = read.take(obj, evaluated)
+    snapshot = read.take(obj, evaluated, density)
+    if texture.transfer_textures and layout.uv_layout == "none":
+        raise MeshError("Transfer Textures needs new UVs. Choose a UV layout, or turn it off.")
+    found = texturing.survey(obj, snapshot, texture, wanted[names.UV_MAP])
 
     def apply(result: Mapping) -> Outcome:
         source = target = snapshot.find()
         if evaluated:
             mesh = read.evaluated_copy(source)
             mesh.name = names.fitted(source.name, " SEM")
-            target = add_object(mesh, source)
-        _write(target, snapshot, layout, result)
+            target = add_successor(mesh, source, ["ARMATURE"])
+        displaced = _write(target, snapshot, layout, outputs, result)
         status.forget(mesh_of(target))
         report = result.stored.report
-        notes = [f"{each['repair']}." for each in report["repairs"]] + report["notes"]
+        uv = result.uv_report and result.uv_report.as_dict()
+        notes = summaries.sphere_notes(report) + (uv["notes"] if uv else [])
+        notes += texturing.follow(target, found, result.images, texture, displaced)
         notes += [BASE_MESH] * (has_modifiers(source) and not evaluated)
-        return Outcome(figures(report), notes, (target, snapshot, result))
+        notes += [ABSOLUTE] * (outputs.shape_key and has_absolute_keys(target))
+        if evaluated and transfer.their_keys(mesh_of(source)):
+            notes.append("The copy has the basis shape, without the other shape keys.")
+        return Outcome(summaries.of_sphere(report, uv), notes, (target, snapshot, result))
 
-    return Task(snapshot, jobs.map_subject, (snapshot.subject, settings, layout), apply)
-
-
-def figures(report: Any) -> str:
-    error, folds = percent(report["weighted_sd"]), counted(report["folds"], "fold")
-    return f"area error {error}, shear {report['shear']:.2f}, {folds}"
-
-
-def percent(share: float) -> str:
-    return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"
+    subject = snapshot.subject._replace(skin=found.skin)
+    return Task(snapshot, jobs.map_subject, (subject, settings, layout), apply)
 
 
 def clear(obj: bpy.types.Object) -> None:
-    """Remove the sphere's results. A basis that is left alone goes too."""
+    """Remove the results, but for UVs that transferred textures depend on."""
     require_editable(obj)
     mesh = mesh_of(obj)
     if names.OUR_SEAMS in mesh.attributes:
         ours = bulk.get_attribute(mesh, names.OUR_SEAMS)
         bulk.put(mesh.edges, "use_seam", bulk.get(mesh.edges, "use_seam", 1, bool) & ~ours, bool)
     for name in (*ATTRIBUTES, names.OUR_SEAMS):
-        if name in mesh.attributes:
+        if name in mesh.attributes and not (name == names.UV_MAP and textures.has_ours(obj)):
             remove_attribute(mesh, name)
+    _remove_key(obj)
+    mesh.pop(names.RECORD, None)
+    mesh.update()
+
+
+def _remove_key(obj: bpy.types.Object) -> None:
+    """A basis that is left alone goes too."""
+    mesh = mesh_of(obj)
     if (keys := mesh.shape_keys) and (key := keys.key_blocks.get(names.SHAPE_KEY)):
         rest = read.rest_positions(mesh)
         obj.shape_key_remove(key)
         if mesh.shape_keys and len(keys.key_blocks) == 1:
             obj.shape_key_clear()
             bulk.put_attribute(mesh, "position", rest)
-    mesh.pop(names.RECORD, None)
-    mesh.update()
 
 
 def _with_selection(
@@ -110,40 +137,39 @@ def _with_selection(
 
 
 def _write(
-    obj: bpy.types.Object, snapshot: read.Snapshot, layout: LayoutSettings, result: Mapping
-) -> None:
+    obj: bpy.types.Object,
+    snapshot: read.Snapshot,
+    layout: LayoutSettings,
+    outputs: OutputSettings,
+    result: Mapping,
+) -> bool:
+    """Return whether earlier UVs of ours were displaced."""
     mesh = mesh_of(obj)
+    earlier = (record.read(mesh) or {}).get("version")
     values = {
         names.DIRECTION: result.stored.directions,
         names.STRETCH: result.stretch,
-        names.COLORS: result.colors,
     }
-    if result.uvs is not None:
-        values[names.UV_MAP] = np.zeros((len(mesh.loops), 2), np.float32)
-        values[names.UV_MAP][snapshot.loops] = result.uvs
+    entries, displaced = (
+        record.of_sphere(result, asdict(layout), snapshot.origin, snapshot.loops),
+        False,
+    )
     with editing(obj) as edit:
         for name, array in values.items():
             edit.attribute(name, *ATTRIBUTES[name], array)
-        if result.uvs is not None and (layout.mark_seams or names.OUR_SEAMS in mesh.attributes):
-            _mark_seams(edit, values[names.UV_MAP], layout.mark_seams)
-        edit.shape_key(names.SHAPE_KEY, result.shape)
-        scale = snapshot.subject.scale
-        mesh[names.RECORD] = record.build(result, asdict(layout), snapshot.fingerprint, scale)
-
-
-def _mark_seams(edit: Edit, uvs: Floats, wanted: bool) -> None:
-    """Replace the seams that we marked before, and leave the user's own."""
-    mesh = edit.mesh
-    theirs = bulk.get(mesh.edges, "use_seam", 1, bool)
-    if names.OUR_SEAMS in mesh.attributes:
-        theirs &= ~bulk.get_attribute(mesh, names.OUR_SEAMS)
-    starts = bulk.get(mesh.polygons, "loop_start", 1, np.int32)
-    following = np.arange(1, len(uvs) + 1)
-    following[np.r_[starts[1:], len(uvs)] - 1] = starts
-    # Faces that agree on an edge's UVs agree on its middle.
-    edges, middles = bulk.get_attribute(mesh, ".corner_edge"), uvs + uvs[following]
-    some = np.zeros((len(theirs), 2), np.float32)
-    some[edges] = middles
-    cut = np.bincount(edges, (middles != some[edges]).any(axis=1), len(theirs)) > 0
-    edit.attribute(names.OUR_SEAMS, "BOOLEAN", "EDGE", cut & ~theirs & wanted)
-    edit.seams(theirs | (cut & wanted))
+        if result.uvs is not None and result.uv_report:
+            displaced = layouts.write(edit, snapshot.loops, result.uvs, layout.mark_seams)
+            entries |= record.of_uvs(result.uv_report, snapshot.origin)
+        if outputs.colors:
+            edit.side_color(names.COLORS, result.colors)
+        if outputs.shape_key and not has_absolute_keys(obj):
+            edit.shape_key(names.SHAPE_KEY, result.shape)
+        record.update(mesh, entries)
+    # What an earlier run wrote, and this one does not, would show another sphere.
+    if earlier and not outputs.shape_key:
+        _remove_key(obj)
+    if earlier and not outputs.colors and names.COLORS in mesh.color_attributes:
+        remove_attribute(mesh, names.COLORS)
+    if earlier == 1:  # release 1 let a mesh's first colours become the active ones
+        demote_color(mesh, names.COLORS)
+    return displaced

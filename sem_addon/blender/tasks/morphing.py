@@ -13,8 +13,8 @@ from ...core.arrays import Floats
 from ...core.errors import MeshError
 from ...core.geometry import best_rotation
 from ...core.settings import MorphSettings
-from ..data import names, read, transfer
-from ..data.edit import editing
+from ..data import names, read, transfer, weights
+from ..data.edit import editing, has_absolute_keys
 from ..data.scene import has_modifiers, is_mesh, require_editable
 from .task import Outcome, Task
 
@@ -47,6 +47,11 @@ def plan(
     if target is None or not is_mesh(target) or target == obj:
         raise MeshError("A morph needs another mesh object as its target. Choose one by its name.")
     require_editable(obj)
+    if has_absolute_keys(obj):
+        raise MeshError(
+            "This mesh has absolute shape keys, and a further key would change how they play. "
+            "Turn on Relative under Shape Keys, or morph a duplicate without them."
+        )
     start, end = read.take(obj), read.take(target)
 
     def apply(result: Morph) -> Outcome:
@@ -65,13 +70,14 @@ def plan(
             key = edit.shape_key(key_name(goal), posed if settings.match_pose else shape)
             if settings.copy_colors:
                 for name, values in transfer.colors(goal, end.loops, result.samples):
-                    edit.attribute(names.fitted(name, suffix), "FLOAT_COLOR", "POINT", values)
+                    edit.side_color(names.fitted(name, suffix), values)
             if settings.copy_groups:
-                for name, weights in transfer.groups(goal, result.samples):
-                    transfer.put_group(source, names.fitted(name, suffix), weights)
+                for name, values in transfer.groups(goal, result.samples):
+                    weights.put(source, names.fitted(name, suffix), values)
         return Outcome(f'added the shape key "{key.name}"', notes, key)
 
-    return Task(start, jobs.morph, (start.subject, end.subject, np.array(landmarks, int)), apply)
+    arguments = start.subject, end.subject, np.array(landmarks, int), settings
+    return Task(start, jobs.morph, arguments, apply, (end,))
 
 
 def _posed(shape: Floats, rest: Floats) -> tuple[Floats, float]:

@@ -8,9 +8,9 @@ import bpy
 import numpy as np
 
 from ...core.settings import RemeshSettings
-from ..data import bulk, names, read, transfer
+from ..data import bulk, names, read, transfer, weights
 from ..data.edit import MAX_UV_MAPS, Edit, editing
-from ..data.scene import add_object, has_modifiers, mesh_of
+from ..data.scene import add_successor, has_modifiers, mesh_of
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
@@ -25,16 +25,18 @@ def plan(obj: bpy.types.Object, settings: RemeshSettings) -> Task:
     def apply(result: Remesh) -> Outcome:
         source = snapshot.find()
         name = names.fitted(source.name, " Remesh")
-        new = add_object(
-            bulk.new_mesh(name, snapshot.to_local(result.vertices), result.faces), source
+        new = add_successor(
+            bulk.new_mesh(name, snapshot.to_local(result.vertices), result.faces),
+            source,
+            ["ARMATURE"],
         )
         with editing(new) as edit:
             _copy_faces(edit, source, snapshot.subject.mesh.polygons[result.centres.triangles])
             _copy_uvs(edit, mesh_of(source), snapshot, result, settings.copy_uvs)
             for name, values in transfer.colors(source, snapshot.loops, result.samples):
                 edit.attribute(name, "FLOAT_COLOR", "POINT", values)
-            for name, weights in transfer.groups(source, result.samples):
-                transfer.put_group(new, name, weights)
+            for name, values in transfer.groups(source, result.samples):
+                weights.put(new, name, values)
             if settings.copy_shape_keys:
                 _copy_shape_keys(edit, mesh_of(source), result)
         notes = [*result.notes] + ["Modifiers were left out."] * has_modifiers(source)

@@ -20,6 +20,12 @@ class Task(NamedTuple):
     function: Callable[..., Any]  # takes the arguments and `progress`
     arguments: tuple[Any, ...]
     apply: Callable[[Any], Outcome]  # runs in Object Mode
+    others: tuple[Snapshot, ...] = ()  # of the other objects that it reads or writes
+    keeps_mode: bool = False  # whether Edit Mode's undo step would hold its whole change
+
+    @property
+    def objects(self) -> list[int]:
+        return [each.uid for each in (self.snapshot, *self.others)]
 
     def run(self, progress: ProgressCallback | None = None) -> Outcome:
         """Do it all here and now."""

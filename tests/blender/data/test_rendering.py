@@ -1,44 +1,16 @@
 """The results as a user sees them: through Cycles."""
 
+from pathlib import Path
+
 import bpy
 import numpy as np
 import pytest
 
 from sem_addon.blender.data import previews
+from sem_addon.blender.interface import overlay
 
 from .. import scenes
-
-
-def pixels(image):
-    return np.reshape(image.pixels[:], (image.size[1], image.size[0], 4))
-
-
-def render(folder):
-    """Base colours, lit evenly, from below and to the side, where the atlas has its seams."""
-    scene = bpy.context.scene
-    if not scene.camera:
-        bpy.ops.object.camera_add(location=(4, -4, -4), rotation=(2.186, 0, 0.785))
-        scene.camera, scene.world = bpy.context.object, bpy.data.worlds.new("White")
-        scene.world.use_nodes = True
-        scene.world.node_tree.nodes["Background"].inputs[0].default_value = 1, 1, 1, 1
-    scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 8, False
-    scene.render.resolution_x = scene.render.resolution_y = 128
-    scene.render.film_transparent, scene.view_settings.view_transform = True, "Standard"
-    scene.render.filepath = str(folder / "render.png")
-    bpy.ops.render.render(write_still=True)
-    result = pixels(bpy.data.images.load(scene.render.filepath))
-    return result[result[..., 3] == 1, :3]
-
-
-def emitting(obj, kind):
-    material = bpy.data.materials.new(kind)
-    material.use_nodes = True
-    obj.data.materials.clear()
-    obj.data.materials.append(material)
-    nodes = material.node_tree.nodes
-    node = nodes.new(kind)
-    material.node_tree.links.new(node.outputs["Color"], nodes["Material Output"].inputs[0])
-    return material.node_tree, node
+from ..looks import emitting, render
 
 
 def test_a_bake_into_the_atlas_renders_like_the_original(tmp_path):
@@ -71,21 +43,48 @@ def test_the_panorama_shows_what_the_equirectangular_uvs_show(tmp_path):
     by_uvs = render(tmp_path)
     scenes.activate(obj)
     bpy.ops.sem.preview(kind="PANORAMA")
-    node = previews.panorama_node()
-    node.image = image
-    node.id_data.links.new(node.outputs["Color"], node.id_data.nodes["Material Output"].inputs[0])
-    obj.data.materials.clear()
+    bpy.context.scene.sem_options.panorama = image
+    bpy.ops.sem.preview_material()
+    tree = obj.active_material.node_tree
+    [node] = [each for each in tree.nodes if each.type == "TEX_ENVIRONMENT"]
+    tree.links.new(node.outputs["Color"], tree.nodes["Material Output"].inputs[0])
     assert abs(render(tmp_path) - by_uvs).mean() < 0.01 < by_uvs.std(axis=0).min()
 
 
 @pytest.mark.parametrize("kind", ["STRETCH", "CHECKER"])
-def test_a_preview_shows_and_is_taken_back(tmp_path, kind):
-    obj = scenes.add()
+def test_a_preview_renders_only_once_it_is_made_a_material(tmp_path, kind):
+    obj, skin = scenes.add(), bpy.data.materials.new("Skin")
+    obj.data.materials.append(skin)
     bpy.ops.sem.parameterize(method="CONFORMAL")
     before, plain = scenes.state(obj), render(tmp_path)
-    scenes.activate(obj)
     bpy.ops.sem.preview(kind=kind)
+    assert previews.current(obj) == kind and not obj.modifiers and scenes.state(obj) == before
+    assert np.array_equal(render(tmp_path), plain)
+    bpy.ops.sem.preview_material()
     shown = render(tmp_path)
     assert np.std(shown[:, 2] - shown[:, 0]) > 0.05 > np.std(plain[:, 2] - plain[:, 0])
-    bpy.ops.sem.preview(kind=kind)
-    assert not obj.modifiers and scenes.state(obj) == before
+    assert previews.current(obj) is None and obj.data.materials[:] == [skin]
+
+
+def test_the_overlay_follows_the_shape_key():
+    obj = scenes.add()
+    bpy.ops.sem.parameterize()
+    obj.data.shape_keys.key_blocks["SEM Sphere"].value = 1
+    mesh = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    places, values = overlay.corner_values(mesh, "CHECKER")
+    assert np.allclose(places, scenes.key(obj)[scenes.triangles(obj).ravel()], atol=1e-6)
+    assert np.array_equal(values[:, :2], scenes.uvs(obj).reshape(-1, 2))
+
+
+@pytest.mark.parametrize("appended", [False, True])
+def test_a_preview_saved_by_release_1_reaches_no_export(tmp_path, appended):
+    path = Path(__file__).parents[1] / "release_1.blend"
+    if appended:
+        bpy.ops.wm.append(directory=f"{path}/Object/", filename="Blob")
+    else:
+        bpy.ops.wm.open_mainfile(filepath=str(path))
+    obj = scenes.activate(bpy.data.objects["Blob"])
+    assert previews.current(obj) == "CHECKER" and not obj.modifiers
+    bpy.ops.export_scene.fbx(filepath=str(tmp_path / "a.fbx"), use_selection=True)
+    written = (tmp_path / "a.fbx").read_bytes()
+    assert b"SEM Sphere" in written and b"Skin" in written and b"SEM Checker" not in written

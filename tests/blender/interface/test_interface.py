@@ -33,7 +33,7 @@ class Layout:
 
         def call(*arguments, **options):
             assert set(options) <= set(parameters) and options.get("icon", "NONE") in ICONS
-            if name in ("prop", "template_ID"):
+            if name in ("prop", "prop_search", "template_ID"):
                 assert arguments[1] in arguments[0].bl_rna.properties
             if name == "operator":
                 self.texts.append(getattr(bpy.ops.sem, arguments[0][4:]).get_rna_type().name)

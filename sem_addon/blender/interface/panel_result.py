@@ -1,0 +1,119 @@
+"""The sidebar's results. Drawing reads the record, never the mesh."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...core import summaries
+from ...core.stretch_colors import STOPS
+from ..data import names, previews, record, status
+from ..data.scene import is_mesh
+from . import properties
+from .widgets import SidebarPanel, paragraph, table
+
+ICONS = {"good": "CHECKMARK", "fair": "INFO", "bad": "ERROR"}
+
+
+class SEM_PT_result(SidebarPanel):
+    bl_label = "Result"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return is_mesh(context.active_object) and names.RECORD in context.active_object.data
+
+    def draw_header_preset(self: Any, context: Any) -> None:
+        self.layout.operator("sem.clear", text="", icon="TRASH", emboss=False)
+
+    def draw(self: Any, context: Any) -> None:
+        layout, obj = self.layout, context.active_object
+        if (kept := record.read(obj.data)) is None:
+            newer = "These results are from a newer SEM Sphere. Update it, or map again."
+            paragraph(layout, context, newer, "ERROR")
+            return
+        report = record.report_of(kept)
+        uv = record.unpacked(kept.get("uv")) if names.UV_MAP in obj.data.uv_layers else None
+        if report and status.is_stale(obj, kept):
+            _alert(layout, context, "The mesh has changed since. Map it again.")
+        elif uv and status.is_stale(obj, uv):
+            _alert(layout, context, "The mesh has changed since. Unwrap it again.")
+        keys = obj.data.shape_keys
+        if keys and (key := keys.key_blocks.get(names.SHAPE_KEY)):
+            layout.prop(key, "value", text="Mesh to Sphere", slider=True)
+        words, grade = summaries.verdict(report, uv)
+        paragraph(layout, context, words, ICONS[grade])
+        _figures(layout, report, uv)
+        _previews(layout, context, obj)
+        if report and report["spanning"]:
+            column = layout.column(align=True)
+            column.operator("sem.select_spanning", icon="RESTRICT_SELECT_OFF")
+            column.operator("sem.cut_copy", icon="DUPLICATE")
+        for note in (report["notes"] if report else []) + (uv["notes"] if uv else []):
+            paragraph(layout, context, note, "INFO")
+
+
+class SEM_PT_details(SidebarPanel):
+    bl_label = "Stretch and Repairs"
+    bl_parent_id = "SEM_PT_result"
+    bl_options: Any = {"DEFAULT_CLOSED"}  # noqa: RUF012
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return SEM_PT_result.poll(context) and "report" in (
+            record.read(context.active_object.data) or ()
+        )
+
+    def draw(self: Any, context: Any) -> None:
+        kept = record.read(context.active_object.data)
+        _histogram(self.layout, kept["histogram"])
+        for repair in record.report_of(kept)["repairs"]:
+            paragraph(self.layout, context, repair["repair"], "TOOL_SETTINGS")
+
+
+def _alert(layout: Any, context: Any, text: str) -> None:
+    box = layout.box()
+    box.alert = True
+    paragraph(box, context, text, "ERROR")
+
+
+def _figures(layout: Any, report: Any, uv: Any) -> None:
+    columns = [
+        ["", "Area error", "Shear", *["Folds"] * bool(report), *["Islands", "Fill"] * bool(uv)]
+    ]
+    if report:
+        error = summaries.percent(report["weighted_sd"])
+        columns.append(["Sphere", error, f"{report['shear']:.2f}", f"{report['folds']:,}"])
+    if uv:
+        own = [
+            f"{uv['layout'].title()} UVs",
+            summaries.percent(uv["weighted_sd"]),
+            f"{uv['shear']:.2f}",
+        ]
+        columns.append([*own, *[""] * bool(report), f"{uv['islands']:,}", f"{uv['fill']:.0%}"])
+    if len(columns) > 1:
+        table(layout, *columns)
+
+
+def _histogram(layout: Any, shares: Any) -> None:
+    """The area in each band of stretch. The dots are the legend of the stretch colours."""
+    column = layout.column(align=True)
+    column.label(text="Faces on the sphere are")
+    for (label, _, color), share in zip(STOPS, shares, strict=True):
+        row = column.row(align=True)
+        row.scale_y = 0.8
+        row.template_node_socket(color=(*color, 1))
+        split = row.split(factor=0.62)
+        split.label(text=label)
+        split.progress(
+            factor=share, text=f"{share:.0%}" if share >= 0.01 else "<1%" if share else ""
+        )
+
+
+def _previews(layout: Any, context: Any, obj: Any) -> None:
+    row, shown = layout.row(align=True), previews.current(obj)
+    for kind, (label, _, data) in previews.KINDS.items():
+        if data in obj.data.attributes or kind == shown:
+            row.operator("sem.preview", text=label, depress=kind == shown).kind = kind
+    if shown == "PANORAMA":
+        layout.template_ID(properties.of(context.scene), "panorama", open="image.open")
+    if shown:
+        layout.operator("sem.preview_material", icon="MATERIAL")

@@ -1,0 +1,60 @@
+"""Reports in words, the same for the panel, the operators and the command.
+
+Each takes a report's plain values. This module imports no SciPy, since the panel draws with it.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .errors import counted
+
+EVEN, UNEVEN = 0.02, 0.1  # area errors
+STREAKY, SKEWED = 3.0, 1.6  # shears
+
+
+def percent(share: float) -> str:
+    return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"
+
+
+def of_sphere(report: Any, uv: Any = None) -> str:
+    error, folds = percent(report["weighted_sd"]), counted(report["folds"], "fold")
+    text = f"area error {error}, shear {report['shear']:.2f}, {folds}"
+    return f"{text}; {of_uvs(uv)}" if uv else text
+
+
+def of_uvs(uv: Any) -> str:
+    return (
+        f"{uv['layout']} UVs with area error {percent(uv['weighted_sd'])}, "
+        f"shear {uv['shear']:.2f}, {counted(uv['islands'], 'island')}, fill {uv['fill']:.0%}"
+    )
+
+
+def sphere_notes(report: Any) -> list[str]:
+    return [f"{each['repair']}." for each in report["repairs"]] + list(report["notes"])
+
+
+def verdict(report: Any, uv: Any) -> tuple[str, str]:
+    """The sphere and the UVs, either of which may be None, and "good", "fair" or "bad"."""
+    words, grades = [], ["good"]
+    if report and report["folds"]:
+        words, grades = ["The sphere has folds."], ["bad"]
+    elif report and report["weighted_sd"] > UNEVEN:
+        words, grades = ["No folds, but uneven areas."], ["fair"]
+    elif report:
+        words = [f"No folds, {'fairly ' * (report['weighted_sd'] >= EVEN)}even areas."]
+    if uv:
+        flaws = ["are uneven in size"] * (uv["weighted_sd"] > UNEVEN)
+        if uv["shear"] > SKEWED:
+            flaws.append(f"will {'streak' if uv['shear'] > STREAKY else 'skew'} a texture")
+        if flaws:
+            cure = " The Pelt layout avoids that." * (uv["layout"] != "pelt")
+            words.append(f"The UVs {' and '.join(flaws)}.{cure}")
+            grades.append("fair")
+        else:
+            words.append(
+                f"The UVs are {'fairly ' * (uv['weighted_sd'] >= EVEN)}even, with little shear."
+            )
+    return " ".join(words), min(grades, key=["bad", "fair", "good"].index)

@@ -1,0 +1,74 @@
+"""Textured objects, and how they look through Cycles."""
+
+import bpy
+import numpy as np
+
+from .. import shapes
+from . import scenes
+
+
+def pixels(image):
+    return np.reshape(image.pixels[:], (image.size[1], image.size[0], 4))
+
+
+def render(folder, whole=False):
+    """Base colours, lit evenly, from below and to the side, where the atlas has its seams."""
+    scene = bpy.context.scene
+    if not scene.camera:
+        camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
+        camera.location, camera.rotation_euler = (4, -4, -4), (2.186, 0, 0.785)
+        scene.collection.objects.link(camera)
+        scene.camera, scene.world = camera, bpy.data.worlds.new("White")
+        scene.world.use_nodes = True
+        scene.world.node_tree.nodes["Background"].inputs[0].default_value = 1, 1, 1, 1
+    scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 8, False
+    scene.render.resolution_x = scene.render.resolution_y = 128
+    scene.render.film_transparent, scene.view_settings.view_transform = True, "Standard"
+    scene.render.filepath = str(folder / "render.png")
+    bpy.ops.render.render(write_still=True)
+    result = pixels(bpy.data.images.load(scene.render.filepath))
+    return result if whole else result[result[..., 3] == 1, :3]
+
+
+def emitting(obj, kind):
+    material = bpy.data.materials.new(kind)
+    material.use_nodes = True
+    obj.data.materials.clear()
+    obj.data.materials.append(material)
+    nodes = material.node_tree.nodes
+    node = nodes.new(kind)
+    material.node_tree.links.new(node.outputs["Color"], nodes["Material Output"].inputs[0])
+    return material.node_tree, node
+
+
+def difference(before, after):
+    """The mean difference of two whole renders, where both show an object."""
+    both = (before[..., 3] == 1) & (after[..., 3] == 1)
+    assert both.sum() > 0.9 * (before[..., 3] == 1).sum() > 1000
+    assert before[both, :3].std(axis=0).max() > 0.05
+    return abs(before - after)[both, :3].mean()
+
+
+def waves(name="Waves", size=64, **options):
+    v, u = (np.indices((size, size)) + 0.5) * (2 * np.pi / size)
+    channels = np.dstack([np.sin(2 * u), np.cos(3 * v), np.sin(u + v), 1 + 0 * u])
+    image = bpy.data.images.new(name, size, size, **options)
+    image.pixels.foreach_set((0.5 + channels / 2).astype(np.float32).ravel())
+    image.pack()
+    return image
+
+
+def projected(obj, name="Front", axes=(0, 2)):
+    corners = scenes.vertices(obj)[scenes.column(obj.data.loops, "vertex_index")]
+    layer = obj.data.uv_layers.new(name=name)
+    layer.uv.foreach_set("vector", (corners[:, axes] / 4 + 0.5).ravel())
+
+
+def textured(name="Blob", seed=0, mesh=None):
+    """A smooth blob that shows an image through a projection. Also returns its image node."""
+    obj = scenes.add(name, mesh or shapes.blob(600, seed))
+    obj.data.shade_smooth()
+    projected(obj)
+    node = emitting(obj, "ShaderNodeTexImage")[1]
+    node.image = waves()
+    return obj, node

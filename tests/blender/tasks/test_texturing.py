@@ -1,0 +1,141 @@
+"""Transferred textures render as the originals did."""
+
+import bpy
+import numpy as np
+import pytest
+
+from .. import looks, scenes
+
+
+def plain(obj, node):
+    pass
+
+
+def tiled(obj, node):
+    tree = node.id_data
+    source, turn = tree.nodes.new("ShaderNodeTexCoord"), tree.nodes.new("ShaderNodeMapping")
+    turn.inputs["Scale"].default_value = 2, -3, 1
+    turn.inputs["Rotation"].default_value = 0, 0, 0.5
+    turn.inputs["Location"].default_value = 0.3, 0, 0
+    tree.links.new(source.outputs["UV"], turn.inputs[0])
+    tree.links.new(turn.outputs[0], node.inputs[0])
+    node.extension = "MIRROR"
+
+
+def second_map(obj, node):
+    looks.projected(obj, "Side", (1, 2))
+    source = node.id_data.nodes.new("ShaderNodeUVMap")
+    source.uv_map = "Side"
+    node.id_data.links.new(source.outputs[0], node.inputs[0])
+
+
+def floats(obj, node):
+    node.image = looks.waves(float_buffer=True)
+
+
+def data(obj, node):
+    node.image = looks.waves(is_data=True)
+
+
+def grouped(obj, node):
+    tree, group = node.id_data, bpy.data.node_groups.new("Paint", "ShaderNodeTree")
+    group.interface.new_socket("Color", in_out="OUTPUT", socket_type="NodeSocketColor")
+    inner, end = group.nodes.new("ShaderNodeTexImage"), group.nodes.new("NodeGroupOutput")
+    inner.image = node.image
+    group.links.new(inner.outputs[0], end.inputs[0])
+    outer = tree.nodes.new("ShaderNodeGroup")
+    outer.node_tree = group
+    tree.links.new(outer.outputs[0], tree.nodes["Material Output"].inputs[0])
+
+
+def normal_map(obj, node):
+    """Shows the shading normal as a colour."""
+    tree = node.id_data
+    node.image = looks.waves(is_data=True)
+    values = looks.pixels(node.image)
+    values[..., 2] = 1
+    node.image.pixels.foreach_set(values.astype(np.float32).ravel())
+    bend, shift = tree.nodes.new("ShaderNodeNormalMap"), tree.nodes.new("ShaderNodeVectorMath")
+    shift.operation = "MULTIPLY_ADD"
+    shift.inputs[1].default_value = shift.inputs[2].default_value = 0.5, 0.5, 0.5
+    tree.links.new(node.outputs[0], bend.inputs["Color"])
+    tree.links.new(bend.outputs[0], shift.inputs[0])
+    tree.links.new(shift.outputs[0], tree.nodes["Material Output"].inputs[0])
+
+
+def two_materials(obj, node):
+    other = obj.active_material.copy()
+    other.node_tree.nodes[node.name].image = image = bpy.data.images.new("Red", 4, 4)
+    image.generated_color = 1, 0, 0, 1
+    obj.data.materials.append(other)
+    sides = scenes.column(obj.data.polygons, "center")[:, 2] > 0
+    obj.data.polygons.foreach_set("material_index", sides * 1)
+
+
+KINDS = [plain, tiled, second_map, floats, data, grouped, normal_map, two_materials]
+
+
+@pytest.mark.parametrize("prepare", KINDS)
+def test_the_mesh_looks_the_same_without_its_old_uvs(tmp_path, prepare):
+    obj, node = looks.textured()
+    prepare(obj, node)
+    before, material, image = looks.render(tmp_path, True), obj.active_material, node.image
+    pixels, nodes = image.pixels[:], material.node_tree.nodes.keys()
+    bpy.ops.sem.parameterize(margin=0.01)
+    bpy.ops.sem.transfer_textures(size=256)
+    assert obj.active_material != material and material.use_fake_user
+    assert (node.image, image.pixels[:], material.node_tree.nodes.keys()) == (image, pixels, nodes)
+    for name in set(obj.data.uv_layers.keys()) - {"SEM UV"}:
+        obj.data.uv_layers.remove(obj.data.uv_layers[name])
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"))
+    assert looks.difference(before, looks.render(tmp_path, True)) < 0.01
+
+
+def test_transferred_textures_follow_later_layouts_and_outlast_clearing(tmp_path):
+    obj, _ = looks.textured()
+    before = looks.render(tmp_path, True)
+    bpy.ops.sem.unwrap(transfer_textures=True, texture_size=256)
+    bpy.ops.sem.parameterize(texture_size=256)
+    count = len(bpy.data.materials)
+    bpy.ops.sem.parameterize(texture_size=256)
+    bpy.ops.sem.clear()
+    assert len(bpy.data.materials) == count == 3 and obj.data.uv_layers.active.name == "SEM UV"
+    assert looks.difference(before, looks.render(tmp_path, True)) < 0.01
+
+
+def test_a_note_says_when_new_uvs_displace_the_ones_painted_on(capfd):
+    obj = scenes.add()
+    bpy.ops.sem.parameterize()
+    looks.emitting(obj, "ShaderNodeTexImage")[1].image = looks.waves()
+    bpy.ops.sem.parameterize()
+    assert "which has changed" not in capfd.readouterr().out
+    bpy.ops.sem.parameterize(pole="X")
+    assert "which has changed" in capfd.readouterr().out
+
+
+def test_what_cannot_be_transferred_keeps_its_uvs(tmp_path, capfd):
+    obj, node = looks.textured()
+    tree = node.id_data
+    source, checker, mix = map(
+        tree.nodes.new, ("ShaderNodeTexCoord", "ShaderNodeTexChecker", "ShaderNodeMixRGB")
+    )
+    tree.links.new(source.outputs["UV"], checker.inputs[0])
+    for place, each in (1, node), (2, checker):
+        tree.links.new(each.outputs[0], mix.inputs[place])
+    tree.links.new(mix.outputs[0], tree.nodes["Material Output"].inputs[0])
+    before = looks.render(tmp_path, True)
+    bpy.ops.sem.parameterize(transfer_textures=True, texture_size=256)
+    assert 'still read "Front"' in capfd.readouterr().out and "SEM" in obj.active_material.name
+    assert looks.difference(before, looks.render(tmp_path, True)) < 0.01
+
+
+def test_refusals_name_the_cure():
+    looks.textured()
+    with pytest.raises(RuntimeError, match="Unwrap or map it first"):
+        bpy.ops.sem.transfer_textures()
+    scenes.add()
+    bpy.ops.sem.parameterize()
+    with pytest.raises(RuntimeError, match="nothing to transfer"):
+        bpy.ops.sem.transfer_textures()
+    assert len(bpy.data.images) == 1
