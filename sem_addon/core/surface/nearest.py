@@ -1,0 +1,129 @@
+"""The nearest points on a surface, or on curves."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats, Ints
+from ..geometry import area_vectors, dot, squared_lengths, unit
+from ..topology import expand_ranges, find_edges, find_twins
+
+SEEDS = 2  # for each triangle, on average
+WALK = 6  # steps from a seed's triangle
+RIVALS = 24  # seeds that are weighed where the nearest faces the wrong way
+CHUNK = 50_000  # points at a time, which keeps the work in the cache
+
+
+class Found(NamedTuple):
+    positions: Floats  # (k, 3)
+    triangles: Ints  # (k,)
+    weights: Floats  # (k, 3) barycentric
+
+
+class Nearest:
+    """Finds the nearest of many seeds, and walks downhill from its triangle.
+
+    A triangle (a, b, b) is a segment. With `groups` (m,), a point looks at its own group alone.
+    """
+
+    def __init__(
+        self, vertices: Floats, triangles: Ints, groups: Ints | None = None, seeds: int = 50_000
+    ) -> None:
+        self.vertices, self.triangles = vertices, triangles
+        self._columns = np.ascontiguousarray(vertices.T)
+        vectors = area_vectors(vertices, triangles)
+        self.normals, areas = unit(vectors), np.linalg.norm(vectors, axis=1)
+        self._twins = find_twins(find_edges(triangles)).reshape(-1, 3)
+        self._apart = 4 * np.ptp(vertices, axis=0).max() * (groups is not None and groups.any())
+
+        # Rows of seeds run along each triangle's longest side.
+        squares = squared_lengths(vertices, triangles)
+        apex, longest = squares.argmax(axis=0), np.sqrt(squares.max(axis=0)) + 1e-300
+        count = max(seeds, SEEDS * len(triangles))
+        step = max(np.sqrt(2 * areas.sum() / count), longest.sum() / count)
+        along = (longest / step).astype(np.int64) + 1
+        rows = (2 * areas / longest / step).astype(np.int64) + 1
+        self._owners, ranks = expand_ranges(0 * along, (along * rows + 1) // 2)
+        own = self._owners
+        up = 1 - np.sqrt((ranks + 0.5) / ((along * rows + 1) // 2)[own])
+        aside = (0.5 + ranks * 0.618034) % 1
+        a, b, c = (vertices[triangles[own, (apex[own] + turn) % 3]] for turn in range(3))
+        self.seeds = a + (1 - up)[:, None] * (b - a + aside[:, None] * (c - b))
+        keys = self._keys(self.seeds, None if groups is None else groups[own])
+        self._tree = cKDTree(keys, balanced_tree=False, compact_nodes=False)
+
+    def find(
+        self, points: Floats, groups: Ints | None = None, normals: Floats | None = None
+    ) -> Found:
+        """With `normals`, a point prefers the side of a thin wall that faces as it does."""
+        keys = self._keys(points, groups)
+        pieces = [
+            self._find(keys[some], None if normals is None else normals[some])
+            for some in np.array_split(np.arange(len(keys)), len(keys) // CHUNK + 1)
+        ]
+        return Found(*map(np.concatenate, zip(*pieces, strict=True)))
+
+    def _keys(self, points: Floats, groups: Ints | None) -> Floats:
+        if groups is None or not self._apart:
+            return points
+        return np.column_stack([points, self._apart * groups])
+
+    def _find(self, keys: Floats, normals: Floats | None) -> Found:
+        points, found = keys[:, :3].T.copy(), self._owners[self._tree.query(keys, eps=0.1)[1]]
+        if normals is not None:
+            wrong = np.flatnonzero(dot(self.normals[found].T, normals.T) < 0)
+            distances, rivals = self._tree.query(keys[wrong], min(RIVALS, len(self._owners)))
+            rivals = self._owners[rivals.reshape(len(wrong), -1 if len(wrong) else 1)]
+            facing = np.einsum("krc,kc->kr", self.normals[rivals], normals[wrong]) > 0
+            facing &= distances.reshape(rivals.shape) < (self._apart or np.inf)
+            found[wrong] = rivals[np.arange(len(wrong)), facing.argmax(axis=1)]
+        weights, offsets = self._closest(points, found)
+        walking = np.arange(len(found))
+        for _ in range(WALK):
+            which, corner = np.nonzero(weights[:, walking].T == 0)
+            which = walking[which]
+            beyond = self._twins[found[which], (corner + 1) % 3] // 3
+            which, beyond = which[beyond >= 0], beyond[beyond >= 0]
+            new_weights, new_offsets = self._closest(points[:, which], beyond)
+            gains = dot(offsets[:, which], offsets[:, which]) * (1 - 1e-9) - dot(
+                new_offsets, new_offsets
+            )
+            if normals is not None:
+                gains *= dot(self.normals[beyond].T, normals[which].T) > -0.2
+            best = np.zeros(len(found))
+            np.maximum.at(best, which, gains)
+            better = (gains > 0) & (gains == best[which])
+            walking = which[better]
+            found[walking] = beyond[better]
+            weights[:, walking], offsets[:, walking] = (
+                new_weights[:, better],
+                new_offsets[:, better],
+            )
+            if not len(walking):
+                break
+        return Found((points - offsets).T, found, weights.T)
+
+    def _closest(self, points: Floats, triangles: Ints) -> tuple[Floats, Floats]:
+        """Weights (3, k) of each triangle's point nearest to `points` (3, k), and the way there."""
+        a, b, c = (self._columns.take(each, axis=1) for each in self.triangles[triangles].T)
+        u, v, p = b - a, c - a, points - a
+        uu, uv, vv, pu, pv = dot(u, u), dot(u, v), dot(v, v), dot(p, u), dot(p, v)
+        scale = uu * vv - uv * uv
+        flat = scale <= 1e-14 * uu * vv
+        scale[flat] = 1
+        s, t = (pu * vv - pv * uv) / scale, (pv * uu - pu * uv) / scale
+        out = np.flatnonzero(flat | (s < 0) | (t < 0) | (s + t > 1))
+        uu, uv, vv, pu, pv = (each[out] for each in (uu, uv, vv, pu, pv))
+        far = ((pv - pu + uu - uv) / np.maximum(uu + vv - 2 * uv, 1e-300).clip(1e-20 * uu)).clip(
+            0, 1
+        )
+        ss = np.array([(pu / (uu + 1e-200)).clip(0, 1), 0 * far, 1 - far])
+        ts = np.array([0 * far, (pv / (vv + 1e-200)).clip(0, 1), far])
+        side = (ss * (ss * uu + 2 * (ts * uv - pu)) + ts * (ts * vv - 2 * pv)).argmin(axis=0)
+        s[out], t[out] = (each[side, np.arange(len(out))] for each in (ss, ts))
+        first = 1 - s - t
+        first[out[side == 2]] = 0
+        return np.array([first, s, t]), p - s * u - t * v
