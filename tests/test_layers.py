@@ -11,7 +11,7 @@ PACKAGE = Path(__file__).parents[1] / "sem_addon"
 LAYERS = [
     "core.arrays core.settings worker version",
     "core.errors core.geometry core.octahedron core.stretch_colors",
-    "core.progress core.summaries core.topology",
+    "core.pairing core.progress core.summaries core.topology",
     "core.surface",
     "core.sparse",
     "core.optimize",

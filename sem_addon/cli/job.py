@@ -14,6 +14,7 @@ from ..blender.data import names, read
 from ..blender.data.scene import has_modifiers, one_per_mesh
 from ..blender.tasks import checking, images, mapping, morphing, remeshing
 from ..core.errors import MeshError, SolverError
+from ..core.pairing import parse_landmarks
 from ..core.progress import ProgressCallback
 from . import arrays, files
 from .planning import Line, Request
@@ -105,7 +106,7 @@ class _Job:
         return lines
 
     def morph(self) -> list[Line]:
-        obj, landmarks = self._load_one(), morphing.parse_landmarks(self.arguments.landmarks)
+        obj, landmarks = self._load_one(), parse_landmarks(self.arguments.landmarks)
         ours = list(bpy.data.objects)
         try:
             targets, notes = files.load(self.arguments.target, append=True)

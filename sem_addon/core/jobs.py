@@ -17,6 +17,7 @@ from .morphing.morphing import Morph, morph_spheres
 from .progress import Progress, ProgressCallback
 from .remeshing.remeshing import Remesh, remesh_spheres
 from .report import measure_faces
+from .sampling.grids import fan_triangles
 from .sampling.images import GeometryImage, sample_image
 from .sampling.sampler import closing_notes
 from .settings import (
@@ -31,6 +32,7 @@ from .sphere_map import Spheres, map_mesh, surface_of
 from .stored import StoredMap, pack, unpack
 from .surface.mesh import Mesh, validated
 from .surface.symmetry import find_mirror
+from .textures.matching import canvas_near
 from .textures.transfer import Canvas, Skin, transfer
 from .uv.figures import Layout, UVReport
 from .uv.layout import make_layout
@@ -48,6 +50,7 @@ class Subject(NamedTuple):
     name: str
     seams: Ints = NO_EDGES  # (k, 2) the artist's
     skin: Skin | None = None  # the textures to transfer
+    sharp: Ints = NO_EDGES  # (k, 2) the edges that are marked so
 
 
 class Cuts(NamedTuple):
@@ -80,6 +83,17 @@ class Unwrapped(NamedTuple):
     uvs: Floats  # (m, 3, 2)
     report: UVReport
     images: list[Floats]
+
+
+class Remeshed(NamedTuple):
+    remesh: Remesh
+    images: list[Floats]  # the skin's pictures in the remesh's UVs
+
+
+class Morphed(NamedTuple):
+    morph: Morph
+    images: list[Floats]  # the target's pictures in the source's UVs
+    beneath: Ints  # with those, the target's triangle under each of the source's
 
 
 def check(
@@ -163,10 +177,21 @@ def retexture(
 
 def remesh(
     subject: Subject, settings: RemeshSettings, progress: ProgressCallback | None = None
-) -> Remesh:
-    whole = Progress(progress)
+) -> Remeshed:
+    whole, painting = _stages(progress, subject)
     spheres = _sound(subject, settings.handles, settings.symmetry, whole.span(0, 0.4))
-    return remesh_spheres(spheres, settings, whole.span(0.4, 1))
+    result = remesh_spheres(spheres, settings, whole.span(0.4, 1))
+    if (skin := subject.skin) is None:
+        return Remeshed(result, [])
+    corners, polygons = fan_triangles(result.faces)
+    mesh = Mesh(
+        result.vertices @ np.linalg.inv(subject.scale), result.faces.ravel()[corners], polygons
+    )
+    below = result.centres.triangles[polygons]
+    canvas = canvas_near(
+        skin, mesh, result.uvs.reshape(-1, 2)[corners], below, skin.smooth[below], NO_EDGES
+    )
+    return Remeshed(result, transfer(skin, canvas, painting))
 
 
 def morph(
@@ -174,13 +199,22 @@ def morph(
     target: Subject,
     landmarks: Ints,
     settings: MorphSettings = MorphSettings(),
+    uvs: Floats | None = None,
     progress: ProgressCallback | None = None,
-) -> Morph:
-    whole = Progress(progress)
+) -> Morphed:
+    """The target's skin, if it has one, is carried into the source's `uvs` (m, 3, 2)."""
+    whole, painting = _stages(progress, target)
     start = _sound(source, settings.handles, settings.symmetry, whole.span(0, 0.35))
     with _blaming(f'The target "{target.name}" cannot be a sphere.'):
         end = _sound(target, settings.handles, "none", whole.span(0.35, 0.7))
-    return morph_spheres(start, end, landmarks, whole.span(0.7, 1))
+    result = morph_spheres(start, end, landmarks, whole.span(0.7, 1))
+    if (skin := target.skin) is None or uvs is None:
+        return Morphed(result, [], np.zeros(0, np.int64))
+    mesh = source.mesh._replace(vertices=result.positions @ np.linalg.inv(target.scale))
+    below = result.samples.triangles[mesh.triangles[:, 0]]
+    canvas = canvas_near(skin, mesh, uvs, below, np.ones(len(uvs), bool), source.sharp)
+    beneath = canvas.match(np.arange(len(uvs)), np.full((len(uvs), 3), 1 / 3))[0]
+    return Morphed(result, transfer(skin, canvas, painting), beneath)
 
 
 def geometry_image(

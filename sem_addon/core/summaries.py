@@ -5,11 +5,13 @@ Each takes a report's plain values. This module imports no SciPy, since the pane
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .errors import counted
+from .arrays import Ints
+from .errors import Problem, counted
 
 EVEN, UNEVEN = 0.02, 0.1  # area errors
 STREAKY, SKEWED = 3.0, 1.6  # shears
@@ -30,6 +32,21 @@ def of_uvs(uv: Any) -> str:
         f"{uv['layout']} UVs with area error {percent(uv['weighted_sd'])}, "
         f"shear {uv['shear']:.2f}, {counted(uv['islands'], 'island')}, fill {uv['fill']:.0%}"
     )
+
+
+def of_check(problems: Sequence[Problem]) -> tuple[str, list[str]]:
+    """The summary and the notes."""
+    if not all(each.repair for each in problems):
+        summary = "cannot be a sphere as it is"
+    elif problems:
+        summary = f"can be mapped, after {counted(len(problems), 'repair')} to a working copy"
+    else:
+        summary = "closed, in one piece, and without handles"
+    return summary, [each.message if each.repair else str(each) for each in problems]
+
+
+def of_remesh(faces: Ints) -> str:
+    return f"remeshed into {len(faces):,} {'quads' if faces.shape[1] == 4 else 'triangles'}"
 
 
 def sphere_notes(report: Any) -> list[str]:

@@ -81,6 +81,9 @@ def take(
         subject = Subject(
             arrays, scale, _stored(mesh, origin), obj.name, edges(mesh, their_seams(mesh))
         )
+        subject = subject._replace(
+            sharp=edges(mesh, bulk.get(mesh.edges, "use_edge_sharp", 1, bool))
+        )
     return Snapshot(subject, loops, origin, obj.session_uid, evaluated)
 
 

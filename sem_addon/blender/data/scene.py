@@ -111,16 +111,11 @@ def add_successor(
 
     It has the same parent or bone, constraints, animation and custom properties.
     """
-    materials = [slot.material for slot in source.material_slots]
     obj: Any = source.copy()
     obj.data, obj.name = mesh, mesh.name
     for each in list(obj.modifiers):
         if each.type not in modifiers:
             obj.modifiers.remove(each)
-    for slot, material in zip(obj.material_slots, materials, strict=False):
-        if slot.link == "OBJECT":
-            slot.link = "DATA"
-            slot.material = material
     if hasattr(obj, "sem_options"):
         obj.property_unset("sem_options")  # landmarks count the source's vertices
     obj.show_only_shape_key, obj.active_shape_key_index = False, 0

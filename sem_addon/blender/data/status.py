@@ -87,11 +87,12 @@ def _density_digests(mesh: bpy.types.Mesh) -> dict[str, str]:
     return {name: weights.digest(values) for name, values in found if name in groups}
 
 
-def redraw(kind: str = "UI") -> None:
+def redraw(viewport: bool = False) -> None:
+    """The sidebars, and with `viewport` the scene as well."""
     for manager in bpy.data.window_managers:
         for area in (area for window in manager.windows for area in window.screen.areas):
             for region in area.regions if area.type == "VIEW_3D" else ():
-                if region.type == kind:
+                if region.type == "UI" or viewport:
                     region.tag_redraw()
 
 

@@ -7,8 +7,7 @@ from typing import Any
 import bpy
 
 from ...core.errors import MeshError
-from ..data import preview_materials, previews, read, status
-from ..data.scene import is_mesh
+from ..data import preview_materials, previews, status
 from ..tasks import checking, cuts
 from . import properties
 from .properties import props, with_options
@@ -101,7 +100,7 @@ class SEM_OT_preview(DirectOperator):
         previews.show(obj, None if previews.current(obj) == self.kind else self.kind)
         if previews.current(obj) == "PANORAMA" and not properties.of(context.scene).panorama:
             previews.grid_image()
-        status.redraw("WINDOW")
+        status.redraw(viewport=True)
 
 
 class SEM_OT_preview_material(DirectOperator):
@@ -122,34 +121,3 @@ class SEM_OT_preview_material(DirectOperator):
         if view and view.type == "VIEW_3D" and view.shading.type == "SOLID":
             view.shading.type = "MATERIAL"
         self.report({"INFO"}, "To get your own materials back, link the material slots to Data.")
-
-
-class SEM_OT_add_landmark(DirectOperator):
-    """Pair the one selected vertex of this mesh with the one selected vertex of the target"""
-
-    bl_idname = "sem.add_landmark"
-    bl_label = "Pair Selected Vertices"
-    bl_options = INTERNAL
-    keeps_mode = False
-
-    def act(self, context: Any) -> None:
-        obj = context.active_object
-        chosen = properties.of(obj)
-        if not is_mesh(chosen.target):
-            raise MeshError("Choose a target first.")
-        source, target = (read.selected_vertex(each, "landmark") for each in (obj, chosen.target))
-        pair = chosen.landmarks.add()
-        pair.source, pair.target = source, target
-
-
-@with_options(index=props.IntProperty(min=0))
-class SEM_OT_remove_landmark(DirectOperator):
-    """Remove this pair"""
-
-    bl_idname = "sem.remove_landmark"
-    bl_label = "Remove Pair"
-    bl_options = INTERNAL
-    keeps_mode = False
-
-    def act(self: Any, context: Any) -> None:
-        properties.of(context.active_object).landmarks.remove(self.index)

@@ -7,6 +7,7 @@ from typing import Any
 import bpy
 
 from ...core.errors import MeshError
+from ...core.pairing import parse_landmarks
 from ...core.settings import (
     CheckSettings,
     DensitySettings,
@@ -103,19 +104,25 @@ class SEM_OT_check(TaskOperator):
         return checking.plan(obj, settings=collect(CheckSettings, self))
 
 
-@with_options(RemeshSettings)
+@with_options(RemeshSettings, DensitySettings, TextureSettings)
 class SEM_OT_remesh(TaskOperator):
-    """Make a new object with the same shape and an even, regular grid of faces"""
+    """Make a new object with the same shape and even, regular faces"""
 
     bl_idname = "sem.remesh"
     bl_label = "Remesh from Sphere"
 
     def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
-        return remeshing.plan(obj, collect(RemeshSettings, self))
+        return remeshing.plan(
+            obj,
+            collect(RemeshSettings, self),
+            collect(DensitySettings, self),
+            collect(TextureSettings, self),
+        )
 
 
 @with_options(
     MorphSettings,
+    TextureSettings,
     target=props.StringProperty(name="Target", description="The mesh to turn into", options=FRESH),
     landmarks=props.StringProperty(
         name="Landmarks", description='Pairs of vertices to match, as "12:40, 7:3"', options=FRESH
@@ -135,10 +142,13 @@ class SEM_OT_morph(TaskOperator):
         target = chosen.target or (others[0] if len(others) == 1 else None)
         if self.target and (target := bpy.data.objects.get(self.target)) is None:
             raise MeshError(f'There is no object named "{self.target}" to morph into.')
-        pairs = morphing.parse_landmarks(self.landmarks)
+        pairs = parse_landmarks(self.landmarks)
         if not pairs and target == chosen.target:
             pairs = [(pair.source, pair.target) for pair in chosen.landmarks]
-        return morphing.plan(obj, target, pairs, collect(MorphSettings, self))
+            pairs = [pair for pair in pairs if properties.UNPLACED not in pair]
+        return morphing.plan(
+            obj, target, pairs, collect(MorphSettings, self), collect(TextureSettings, self)
+        )
 
 
 @with_options(ImageSettings, directory=properties.directory(FRESH))

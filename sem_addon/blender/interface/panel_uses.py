@@ -6,7 +6,12 @@ from typing import Any
 
 from ..tasks import morphing
 from . import properties
-from .widgets import MeshPanel, action, density, fields, paragraph
+from .landmarking import HINT, LandmarkTool
+from .widgets import MeshPanel, action, density, fields, group_field, paragraph, textures
+
+
+def remesh_label(scene: Any) -> str:
+    return "Remesh to Fit" if properties.of(scene).topology == "FITTED" else "Remesh from Sphere"
 
 
 class SEM_PT_unwrap(MeshPanel):
@@ -26,38 +31,81 @@ class SEM_PT_remesh(MeshPanel):
     bl_label = "Remesh"
 
     def draw(self: Any, context: Any) -> None:
-        options = properties.of(context.scene)
-        fields(self.layout, options, "pattern", "faces", "relax", "copy_uvs", "copy_shape_keys")
-        action(self.layout, "sem.remesh", "MOD_REMESH")
+        fields(self.layout, properties.of(context.scene), "topology", "pattern", "faces")
+        action(self.layout, "sem.remesh", "MOD_REMESH", text=remesh_label(context.scene))
+
+
+class SEM_PT_remesh_options(MeshPanel):
+    bl_label = "Options"
+    bl_parent_id = "SEM_PT_remesh"
+
+    def draw(self: Any, context: Any) -> None:
+        layout, options = self.layout, properties.of(context.scene)
+        own = (
+            ["sharp_angle", "adaptivity"] if options.topology == "FITTED" else ["relax", "handles"]
+        )
+        fields(layout, options, *own, "symmetry")
+        density(layout, context)
+        fields(layout, options, "copy_shape_keys", "copy_uvs")
+        if options.copy_uvs:
+            textures(layout, context)
+        else:
+            fields(layout, options, "texture_size")
 
 
 class SEM_PT_morph(MeshPanel):
     bl_label = "Morph"
 
     def draw(self: Any, context: Any) -> None:
-        layout, obj = self.layout, context.active_object
-        chosen = properties.of(obj)
+        layout, obj, options = self.layout, context.active_object, properties.of(context.scene)
+        chosen, keys = properties.of(obj), obj.data.shape_keys
         fields(layout, chosen, "target")
-        fields(layout, properties.of(context.scene), "match_pose", "copy_colors", "copy_groups")
-        box = layout.box()
-        if not chosen.landmarks:
-            paragraph(
-                box, context, "To match nose to nose, select one vertex on each mesh and pair them."
-            )
-        for index, pair in enumerate(chosen.landmarks):
-            row = box.row(align=True)
-            row.prop(pair, "source", text=f"{index + 1}")
-            row.prop(pair, "target", text="to")
-            row.operator("sem.remove_landmark", text="", icon="X").index = index
-        box.operator("sem.add_landmark", icon="ADD")
+        fields(layout, options, "fit", *["stiffness"] * options.fit)
         action(layout, "sem.morph", "SHAPEKEY_DATA")
-        keys = obj.data.shape_keys
         if (
             keys
             and chosen.target
             and (key := keys.key_blocks.get(morphing.key_name(chosen.target)))
         ):
-            layout.prop(key, "value", text=f"To {chosen.target.name}", slider=True)
+            layout.prop(key, "value", text=f"To {chosen.target.name}", slider=True, translate=False)
+
+
+class SEM_PT_landmarks(MeshPanel):
+    bl_label = "Landmarks"
+    bl_parent_id = "SEM_PT_morph"
+
+    def draw(self: Any, context: Any) -> None:
+        layout, pairs = self.layout, properties.of(context.active_object).landmarks
+        placing, options = LandmarkTool.is_active(context), properties.of(context.scene)
+        row = layout.row(align=True)
+        row.operator("sem.landmark_tool", icon="EYEDROPPER", depress=placing)
+        icon = "HIDE_OFF" if options.show_landmarks else "HIDE_ON"
+        row.prop(options, "show_landmarks", text="", icon=icon)
+        if placing:
+            paragraph(layout, context, HINT)
+        column = layout.column(align=True)
+        for index, pair in enumerate(pairs):
+            row = column.row(align=True)
+            row.alert = properties.UNPLACED in (pair.source, pair.target)
+            row.prop(pair, "source", text=f"{index + 1}")
+            row.prop(pair, "target", text="to")
+            row.operator("sem.remove_landmark", text="", icon="X").index = index
+        column = layout.column(align=True)
+        if pairs:
+            column.operator("sem.mirror_landmarks", icon="MOD_MIRROR")
+        column.operator("sem.add_landmark", icon="ADD")
+
+
+class SEM_PT_morph_options(MeshPanel):
+    bl_label = "Options"
+    bl_parent_id = "SEM_PT_morph"
+
+    def draw(self: Any, context: Any) -> None:
+        layout, options = self.layout, properties.of(context.scene)
+        if options.fit:
+            group_field(layout, context, options, "exempt")
+        fields(layout, options, "handles", "symmetry", "match_pose", "copy_colors", "copy_groups")
+        textures(layout, context)
 
 
 class SEM_PT_image(MeshPanel):
@@ -69,7 +117,7 @@ class SEM_PT_image(MeshPanel):
 
     def draw(self: Any, context: Any) -> None:
         layout, options = self.layout, properties.of(context.scene)
-        fields(layout, options, "size", "directory")
+        fields(layout, options, "size", "handles", "directory")
         action(layout, "sem.geometry_image", "IMAGE_DATA")
         layout.separator()
         layout.template_ID(options, "image", open="image.open")

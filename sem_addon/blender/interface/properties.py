@@ -12,6 +12,7 @@ from ...core.errors import MeshError
 from ..data.scene import is_mesh
 
 props: Any = bpy.props  # the stubs say that its functions return nothing
+UNPLACED = -1  # as a landmark's vertex: the other end is placed, and this one not yet
 Holder = TypeVar("Holder", bound=type)
 Settings = TypeVar("Settings", bound=settings.Options)
 
@@ -96,6 +97,9 @@ def directory(flags: Any) -> Any:
     use_modifiers=use_modifiers(set()),
     directory=directory(set()),
     image=props.PointerProperty(type=bpy.types.Image, name="Image", description="A position image"),
+    show_landmarks=props.BoolProperty(
+        name="Show Landmarks", description="Show the numbered markers in the viewport", default=True
+    ),
     panorama=props.PointerProperty(
         type=bpy.types.Image, name="Panorama", description="A 360-degree image"
     ),
@@ -105,8 +109,10 @@ class SEM_PG_scene(bpy.types.PropertyGroup):
 
 
 @with_options(
-    source=props.IntProperty(name="Vertex", description="A vertex of this mesh", min=0),
-    target=props.IntProperty(name="Target Vertex", description="The vertex that it goes to", min=0),
+    source=props.IntProperty(name="Vertex", description="A vertex of this mesh", min=UNPLACED),
+    target=props.IntProperty(
+        name="Target Vertex", description="The vertex that it goes to", min=UNPLACED
+    ),
 )
 class SEM_PG_landmark(bpy.types.PropertyGroup):
     pass

@@ -10,11 +10,22 @@ import bpy
 from bpy.app import handlers
 
 from ..data import previews, status
-from . import buttons, operators, overlay, panel_map, panel_result, panel_uses, properties, running
+from . import (
+    buttons,
+    landmarking,
+    markers,
+    operators,
+    overlay,
+    panel_map,
+    panel_result,
+    panel_uses,
+    properties,
+    running,
+)
 
 CLASSES: list[Any] = [
     member
-    for module in (properties, operators, buttons, panel_map, panel_result, panel_uses)
+    for module in (properties, operators, buttons, landmarking, panel_map, panel_result, panel_uses)
     for name, member in vars(module).items()
     if name.startswith("SEM_")
 ]
@@ -36,7 +47,7 @@ HANDLERS: list[Any] = [
     (handlers.undo_post, status.doubt_all),
     (handlers.redo_post, status.doubt_all),
 ]
-DRAWINGS: dict[Any, Any] = {overlay.draw: "POST_VIEW"}
+DRAWINGS: dict[Any, Any] = {overlay.draw: "POST_VIEW", markers.draw: "POST_PIXEL"}
 OFFERED = (
     "parameterize",
     "unwrap",
@@ -57,7 +68,8 @@ class SEM_MT_object(bpy.types.Menu):
     def draw(self: Any, context: bpy.types.Context) -> None:
         self.layout.operator_context = "INVOKE_DEFAULT"
         for name in OFFERED:
-            self.layout.operator(f"sem.{name}")
+            label = {"text": panel_uses.remesh_label(bpy.context.scene)} if name == "remesh" else {}
+            self.layout.operator(f"sem.{name}", **label)
 
 
 def _object_menu(menu: Any, context: bpy.types.Context) -> None:
@@ -84,6 +96,7 @@ def register(command: Callable[[Sequence[str]], int]) -> None:
         listeners.append(handler)
     for name, draw in MENUS.items():
         getattr(bpy.types, name).append(draw)
+    bpy.utils.register_tool(landmarking.LandmarkTool, separator=True)
     view: Any = bpy.types.SpaceView3D
     _drawings[:] = [view.draw_handler_add(draw, (), "WINDOW", at) for draw, at in DRAWINGS.items()]
     # The file that is open already: its data is out of reach while an add-on is being enabled.
@@ -105,6 +118,7 @@ def unregister() -> None:
     overlay.reset()
     if bpy.app.timers.is_registered(previews.retire_modifiers):
         bpy.app.timers.unregister(previews.retire_modifiers)
+    bpy.utils.unregister_tool(landmarking.LandmarkTool)
     while _drawings:
         bpy.types.SpaceView3D.draw_handler_remove(_drawings.pop(), "WINDOW")
     bpy.utils.unregister_cli_command(_commands.pop())

@@ -5,7 +5,8 @@ from __future__ import annotations
 import bpy
 import numpy as np
 
-from ...core.errors import MeshError, Problem, counted
+from ...core import summaries
+from ...core.errors import MeshError, Problem
 from ...core.settings import CheckSettings
 from ..data import bulk, read, selection, status
 from ..data.scene import mesh_of
@@ -21,16 +22,7 @@ def plan(
 
     def apply(problems: list[Problem]) -> Outcome:
         status.remember(mesh_of(snapshot.find()), snapshot, problems)
-        fatal = [each for each in problems if not each.repair]
-        if fatal:
-            summary = "cannot be a sphere as it is"
-        elif problems:
-            summary = f"can be mapped, after {counted(len(problems), 'repair')} to a working copy"
-        else:
-            summary = "closed, in one piece, and without handles"
-        return Outcome(
-            summary, [each.message if each.repair else str(each) for each in problems], problems
-        )
+        return Outcome(*summaries.of_check(problems), problems)
 
     return Task(snapshot, jobs.check, (snapshot.subject, settings.handles), apply)
 

@@ -2,38 +2,27 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import bpy
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.errors import MeshError
-from ...core.geometry import best_rotation
-from ...core.settings import MorphSettings
-from ..data import names, read, transfer, weights
+from ...core.pairing import posed
+from ...core.settings import MorphSettings, TextureSettings
+from ..data import bulk, names, read, textures, transfer, weights
 from ..data.edit import editing, has_absolute_keys
-from ..data.scene import has_modifiers, is_mesh, require_editable
+from ..data.scene import has_modifiers, is_mesh, mesh_of, require_editable
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ...core.morphing.morphing import Morph
-
-ASKEW = 40  # degrees
+    from ...core.jobs import Morphed
 
 
 def key_name(target: bpy.types.Object) -> str:
     return names.fitted(f"SEM Morph {target.name}")
-
-
-def parse_landmarks(text: str) -> list[tuple[int, int]]:
-    """'12:40, 7:3' as pairs of source and target vertex."""
-    pairs = [re.fullmatch(r"\s*(\d{1,9})\s*:\s*(\d{1,9})\s*", each) for each in text.split(",")]
-    if text.strip() and not all(pairs):
-        raise MeshError(f'Landmarks are pairs of vertex numbers like "12:40, 7:3", not "{text}".')
-    return [(int(pair[1]), int(pair[2])) for pair in pairs if pair]
 
 
 def plan(
@@ -41,6 +30,7 @@ def plan(
     target: bpy.types.Object | None,
     landmarks: Sequence[tuple[int, int]],
     settings: MorphSettings,
+    texture: TextureSettings = TextureSettings(),
 ) -> Task:
     from ...core import jobs
 
@@ -53,36 +43,62 @@ def plan(
             "Turn on Relative under Shape Keys, or morph a duplicate without them."
         )
     start, end = read.take(obj), read.take(target)
+    found = textures.survey(target, end, texture.texture_size, lambda *_: texture.transfer_textures)
+    uv_map, uvs = _canvas(obj, start) if found.skin else ("", None)
 
-    def apply(result: Morph) -> Outcome:
-        source, goal = start.find(), end.find()
-        shape, notes = end.to_local(result.positions), list(result.notes)
-        posed, degrees = _posed(shape, start.to_local(start.subject.mesh.vertices))
-        if degrees > ASKEW and not settings.match_pose:
-            notes.append(
-                f"The target faces another way, by {degrees:.0f} degrees, so the shapes in "
-                "between shrink. Match Pose turns it."
-            )
+    def apply(answer: Morphed) -> Outcome:
+        source, goal, result = start.find(), end.find(), answer.morph
+        rest = start.to_local(start.subject.mesh.vertices)
+        shape, notes = posed(end.to_local(result.positions), rest, settings.match_pose)
+        notes = [*result.notes, *notes]
         if has_modifiers(source) or has_modifiers(goal):
             notes.append("Modifiers were left out.")
         suffix = f" ({goal.name})"
         with editing(source) as edit:
-            key = edit.shape_key(key_name(goal), posed if settings.match_pose else shape)
+            key = edit.shape_key(key_name(goal), shape)
             if settings.copy_colors:
                 for name, values in transfer.colors(goal, end.loops, result.samples):
                     edit.side_color(names.fitted(name, suffix), values)
             if settings.copy_groups:
                 for name, values in transfer.groups(goal, result.samples):
                     weights.put(source, names.fitted(name, suffix), values)
+        if answer.images:
+            worn = textures.new_materials(textures.materials_of(goal), found, answer.images, uv_map)
+            numbers = bulk.get(mesh_of(goal).polygons, "material_index", 1, np.int32)
+            notes += _wear(source, start, worn, numbers[end.subject.mesh.polygons[answer.beneath]])
+        elif texture.transfer_textures:
+            notes.append("The target has no image texture that follows a UV map.")
         return Outcome(f'added the shape key "{key.name}"', notes, key)
 
-    arguments = start.subject, end.subject, np.array(landmarks, int), settings
+    arguments = (
+        start.subject,
+        end.subject._replace(skin=found.skin),
+        np.array(landmarks, int),
+        settings,
+        uvs,
+    )
     return Task(start, jobs.morph, arguments, apply, (end,))
 
 
-def _posed(shape: Floats, rest: Floats) -> tuple[Floats, float]:
-    """The shape moved rigidly as near to `rest` as it gets, and the angle of that turn."""
-    centred, centre = shape - shape.mean(axis=0), rest.mean(axis=0)
-    rotation = best_rotation(centred, rest - centre, np.ones(len(rest)))
-    angle = np.arccos(np.clip((np.trace(rotation) - 1) / 2, -1, 1))
-    return centred @ rotation + centre, float(np.degrees(angle))
+def _canvas(obj: bpy.types.Object, snapshot: read.Snapshot) -> tuple[str, Floats]:
+    """The active UV map's name, and its UVs (m, 3, 2)."""
+    if layer := mesh_of(obj).uv_layers.active:
+        uvs = bulk.get_attribute(mesh_of(obj), layer.name)[snapshot.loops].astype(float)
+        if np.ptp(uvs, axis=1).any() and (abs(uvs) < 1e3).all():
+            return layer.name, uvs
+    raise MeshError("This mesh has no UVs for the target's textures. Unwrap it first.")
+
+
+def _wear(
+    obj: bpy.types.Object, snapshot: read.Snapshot, materials: list[Any], numbers: Ints
+) -> list[str]:
+    """Add slots for the materials, and give each triangle the one of its number. Return notes."""
+    mesh, theirs = mesh_of(obj), len(obj.material_slots)
+    for material in materials:
+        mesh.materials.append(material)
+    chosen = np.zeros(len(mesh.polygons), np.int32)
+    chosen[snapshot.subject.mesh.polygons] = theirs + numbers.clip(0, len(materials) - 1)
+    bulk.put(mesh.polygons, "material_index", chosen, np.int32)
+    mesh.update()
+    unassigned = " The mesh's own keep their slots, but no longer their faces." * bool(theirs)
+    return [f"The target's textures are on new materials.{unassigned}"]

@@ -2,58 +2,77 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import bpy
-import numpy as np
 
-from ...core.settings import RemeshSettings
-from ..data import bulk, names, read, transfer, weights
+from ...core import summaries
+from ...core.errors import counted
+from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
+from ..data import bulk, carrying, names, read, textures, transfer
 from ..data.edit import MAX_UV_MAPS, Edit, editing
-from ..data.scene import add_successor, has_modifiers, mesh_of
+from ..data.scene import add_successor, mesh_of, step_aside
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
+    from ...core.jobs import Remeshed
     from ...core.remeshing.remeshing import Remesh
 
+# The modifiers that move a surface in the same way whatever its faces are.
+DEFORMING = ("ARMATURE", "LATTICE", "CURVE", "SIMPLE_DEFORM", "CAST", "WARP", "WAVE", "SHRINKWRAP")
 
-def plan(obj: bpy.types.Object, settings: RemeshSettings) -> Task:
+
+def plan(
+    obj: bpy.types.Object,
+    settings: RemeshSettings,
+    density: DensitySettings = DensitySettings(),
+    texture: TextureSettings = TextureSettings(),
+) -> Task:
     from ...core import jobs
 
-    snapshot = read.take(obj)
+    snapshot = read.take(obj, density=density)
+    # A texture needs either its UVs or a transfer. Ours give way to the remesh's own.
+    always = texture.transfer_textures or not settings.copy_uvs
+    found = textures.survey(
+        obj, snapshot, texture.texture_size, lambda each, _: always or each.uv_map == names.UV_MAP
+    )
 
-    def apply(result: Remesh) -> Outcome:
-        source = snapshot.find()
+    def apply(answer: Remeshed) -> Outcome:
+        source, (result, images) = snapshot.find(), answer
+        old, notes = mesh_of(source), list(result.notes)
+        needed = textures.maps_in_use(source, but=found.readings) - {names.UV_MAP}
+        materials = textures.new_materials(textures.materials_of(source), found, images)
         name = names.fitted(source.name, " Remesh")
-        new = add_successor(
-            bulk.new_mesh(name, snapshot.to_local(result.vertices), result.faces),
-            source,
-            ["ARMATURE"],
-        )
+        mesh = bulk.new_mesh(name, snapshot.to_local(result.vertices), result.faces)
+        for material in materials:
+            mesh.materials.append(material)
+        new = add_successor(mesh, source, DEFORMING)
+        for slot in new.material_slots:
+            slot.link = "DATA"
+        polygons = snapshot.subject.mesh.polygons[result.centres.triangles]
         with editing(new) as edit:
-            _copy_faces(edit, source, snapshot.subject.mesh.polygons[result.centres.triangles])
-            _copy_uvs(edit, mesh_of(source), snapshot, result, settings.copy_uvs)
-            for name, values in transfer.colors(source, snapshot.loops, result.samples):
-                edit.attribute(name, "FLOAT_COLOR", "POINT", values)
-            for name, values in transfer.groups(source, result.samples):
-                weights.put(new, name, values)
+            carrying.faces(edit, old, polygons)
+            _write_uvs(edit, old, snapshot, result, settings.copy_uvs or bool(needed))
+            lost = carrying.attributes(edit, source, snapshot.loops, result.samples, polygons)
             if settings.copy_shape_keys:
-                _copy_shape_keys(edit, mesh_of(source), result)
-        notes = [*result.notes] + ["Modifiers were left out."] * has_modifiers(source)
-        return Outcome(f"remeshed into {len(result.faces):,} {settings.pattern}", notes, new)
+                carrying.shape_keys(edit, old, result.samples)
+        if images:
+            notes.append(f"Transferred {counted(len(images), 'texture')} into the new UVs.")
+        if needed and not settings.copy_uvs:
+            notes.append(f'The UV maps were copied, since the materials need "{min(needed)}".')
+        if transfer.their_keys(old) and not settings.copy_shape_keys:
+            notes.append("Shape keys were left out. Copy Shape Keys carries them over.")
+        dropped = [each.name for each in source.modifiers if each.name not in new.modifiers]
+        for kind, left in ("Modifiers", dropped), ("Attributes", lost):
+            notes += [f"{kind} were left out: {', '.join(left)}."] * bool(left)
+        return Outcome(summaries.of_remesh(result.faces), notes + step_aside(source), new)
 
-    return Task(snapshot, jobs.remesh, (snapshot.subject, settings), apply)
+    return Task(
+        snapshot, jobs.remesh, (snapshot.subject._replace(skin=found.skin), settings), apply
+    )
 
 
-def _copy_faces(edit: Edit, source: bpy.types.Object, polygons: Any) -> None:
-    for slot in source.material_slots:
-        edit.mesh.materials.append(slot.material)
-    for field, dtype in ("material_index", np.int32), ("use_smooth", bool):
-        values = bulk.get(mesh_of(source).polygons, field, 1, dtype)
-        bulk.put(edit.mesh.polygons, field, values[polygons], dtype)
-
-
-def _copy_uvs(
+def _write_uvs(
     edit: Edit, source: bpy.types.Mesh, snapshot: read.Snapshot, result: Remesh, theirs_too: bool
 ) -> None:
     """The source's come first, the rendered one foremost, so that its materials keep working."""
@@ -63,22 +82,3 @@ def _copy_uvs(
         uvs = result.transfer_uvs(bulk.get_attribute(source, layer.name)[snapshot.loops])
         edit.attribute(layer.name, "FLOAT2", "CORNER", uvs)
     edit.attribute(names.UV_MAP, "FLOAT2", "CORNER", result.uvs)
-
-
-def _copy_shape_keys(edit: Edit, source: bpy.types.Mesh, result: Remesh) -> None:
-    keys = source.shape_keys
-    if keys is None:
-        return
-    # Offsets, not positions: over a capped hole the new vertices are not on the source's faces.
-    rest, old_rest = read.rest_positions(edit.mesh), read.rest_positions(source)
-    copies = {}
-    for key in keys.key_blocks:
-        if key != keys.reference_key and key.name != names.SHAPE_KEY:
-            offsets = result.samples.interpolate(bulk.get(key.points, "co", 3) - old_rest)
-            copies[key.name] = edit.shape_key(key.name, rest + offsets)
-    for name, copy in copies.items():
-        key = keys.key_blocks[name]
-        for field in "slider_min", "slider_max", "value", "mute", "vertex_group":
-            setattr(copy, field, getattr(key, field))
-        if key.relative_key.name in copies:
-            copy.relative_key = copies[key.relative_key.name]

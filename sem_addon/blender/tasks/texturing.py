@@ -14,6 +14,7 @@ from ..data import bulk, names, read, textures
 from ..data.scene import mesh_of, require_editable
 from .task import Outcome, Task
 
+FIRST_MAP = "For a program that reads only the first UV map, delete the old ones."
 NOTHING = "No material here has an image texture that follows a UV map"
 
 
@@ -86,6 +87,4 @@ def _dress(obj: bpy.types.Object, found: textures.Survey, images: Sequence[Float
     if needed:
         return [f'Some nodes cannot be transferred, and still read "{min(needed)}".']
     layers[names.UV_MAP].active_render = True
-    return ["For a program that reads only the first UV map, delete the old ones."] * (
-        len(layers) > 1
-    )
+    return [FIRST_MAP] * (len(layers) > 1)

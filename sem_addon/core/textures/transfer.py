@@ -48,8 +48,8 @@ class Canvas(NamedTuple):
     mesh: Mesh
     normals: Floats
     uvs: Floats
-    # From triangles and weights on this mesh to those on the skin's, if that is another.
-    match: Callable[[Ints, Floats], tuple[Ints, Floats]] | None = None
+    # From triangles and weights on this mesh to those on the skin's.
+    match: Callable[[Ints, Floats], tuple[Ints, Floats]] = lambda *same: same
 
 
 @explain_memory()
@@ -66,7 +66,7 @@ def transfer(skin: Skin, canvas: Canvas, progress: Progress) -> list[Floats]:
         expected = _areas(canvas.uvs).sum() * grid**2 + len(canvas.uvs)
         for texels in covered(canvas.uvs, grid):
             span(0.9 * min((done := done + len(texels.places)) / expected, 1))
-            there = canvas.match(*texels[1:]) if canvas.match else texels[1:]
+            there = canvas.match(texels.triangles, texels.weights)
             for sheet in sheets:
                 sheet.paint(texels, *there)
         for index, sheet in zip(chosen, sheets, strict=True):

@@ -48,6 +48,8 @@ def drawn():
     context = SimpleNamespace(
         active_object=real.active_object,
         scene=real.scene,
+        mode=real.mode,
+        workspace=real.workspace,
         preferences=real.preferences,
         region=SimpleNamespace(width=2000),
     )

@@ -1,0 +1,134 @@
+"""Carrying a mesh's faces, attributes, shape keys and their animation over to a remesh."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import bpy
+import numpy as np
+
+from ...core.arrays import Ints
+from . import bulk, names, read, transfer, weights
+from .edit import COLOR_ROLES, Edit
+from .scene import mesh_of
+
+if TYPE_CHECKING:
+    from ...core.sampling.sampler import Samples
+
+KEY_FIELDS = (
+    "slider_min",
+    "slider_max",
+    "slider_min",
+    "value",
+    "mute",
+    "vertex_group",
+    "interpolation",
+)
+OWN_RULES = ("position", "material_index", "sharp_face", "sharp_edge", "uv_seam", "custom_normal")
+
+
+def faces(edit: Edit, source: bpy.types.Mesh, polygons: Ints) -> None:
+    """`polygons` are the source's, under each new face."""
+    for field, dtype in ("material_index", np.int32), ("use_smooth", bool):
+        bulk.put(
+            edit.mesh.polygons, field, bulk.get(source.polygons, field, 1, dtype)[polygons], dtype
+        )
+    if source.materials:  # Generated coordinates would follow the new bounds
+        edit.mesh.use_auto_texspace = False
+        edit.mesh.texspace_location = source.texspace_location
+        edit.mesh.texspace_size = source.texspace_size
+
+
+def attributes(
+    edit: Edit, source: bpy.types.Object, loops: Ints, samples: Samples, polygons: Ints
+) -> list[str]:
+    """Colours, weights and plain attributes. Return the names of those that cannot be carried."""
+    mesh, lost = mesh_of(source), []
+    for name, values in transfer.colors(source, loops, samples):
+        edit.side_color(name, values)
+    for role in COLOR_ROLES:
+        if (name := getattr(mesh.attributes, role)) in edit.mesh.color_attributes:
+            setattr(edit.mesh.attributes, role, name)
+    for name, values in transfer.groups(source, samples):
+        weights.put(edit.obj, name, values)
+    done = {
+        *OWN_RULES,
+        names.STRETCH,
+        names.DIRECTION,
+        *mesh.color_attributes.keys(),
+        *mesh.uv_layers.keys(),
+    }
+    for name, kind, domain in [
+        (each.name, each.data_type, each.domain) for each in mesh.attributes
+    ]:
+        if name in done or name.startswith("."):
+            continue
+        if kind not in bulk.LAYOUTS or domain not in ("POINT", "FACE"):
+            lost.append(name)
+            continue
+        values = bulk.get_attribute(mesh, name)
+        if domain == "FACE":
+            values = values[polygons]
+        elif kind.startswith("FLOAT"):
+            values = samples.interpolate(values)
+        else:
+            values = values[np.choose(samples.weights.argmax(axis=1), samples.vertices.T)]
+        edit.attribute(name, kind, domain, values)
+    return lost
+
+
+def shape_keys(edit: Edit, source: bpy.types.Mesh, samples: Samples) -> None:
+    # Offsets, not positions: over a capped hole the new vertices are not on the source's faces.
+    rest, old_rest = read.rest_positions(edit.mesh), read.rest_positions(source)
+    copies = {}
+    for key in transfer.their_keys(source):
+        offsets = samples.interpolate(bulk.get(key.points, "co", 3) - old_rest)
+        if not edit.mesh.shape_keys and source.shape_keys:
+            edit.obj.shape_key_add(name=source.shape_keys.reference_key.name, from_mix=False)
+        copies[key.name] = edit.shape_key(key.name, rest + offsets)
+    for key in transfer.their_keys(source):
+        for field in KEY_FIELDS:  # the slider's ends limit each other
+            setattr(copies[key.name], field, getattr(key, field))
+        if key.relative_key.name in copies:
+            copies[key.name].relative_key = copies[key.relative_key.name]
+    if copies:
+        _animation(source.shape_keys, edit.mesh.shape_keys)
+
+
+def _animation(old: Any, new: Any) -> None:
+    new.use_relative, new.eval_time = old.use_relative, old.eval_time
+    if (theirs := old.animation_data) is None:
+        return
+    ours = new.animation_data_create()
+    _share_action(theirs, ours)
+    for track in theirs.nla_tracks:
+        copy = ours.nla_tracks.new()
+        copy.name, copy.mute = track.name, track.mute
+        for strip in (each for each in track.strips if each.action):
+            twin = copy.strips.new(strip.name, int(strip.frame_start), strip.action)
+            _share_action(strip, twin)
+            for field in (
+                "action_frame_start",
+                "action_frame_end",
+                "scale",
+                "repeat",
+                "blend_type",
+                "extrapolation",
+                "mute",
+            ):
+                setattr(twin, field, getattr(strip, field))
+    for curve in theirs.drivers:
+        try:
+            new.path_resolve(curve.data_path)
+        except ValueError:  # of a key that was not copied
+            continue
+        for variable in ours.drivers.from_existing(src_driver=curve).driver.variables:
+            for target in variable.targets:
+                if target.id == old:
+                    target.id = new
+
+
+def _share_action(old: Any, new: Any) -> None:
+    new.action = old.action
+    if slot := getattr(old, "action_slot", None):
+        new.action_slot = slot

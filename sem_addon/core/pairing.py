@@ -1,0 +1,35 @@
+"""What a morph's callers share: landmarks as text, and the pose of the result."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import MeshError
+from .geometry import best_rotation
+
+ASKEW = 40  # degrees
+
+
+def parse_landmarks(text: str) -> list[tuple[int, int]]:
+    """'12:40, 7:3' as pairs of source and target vertex."""
+    pairs = [re.fullmatch(r"\s*(\d{1,9})\s*:\s*(\d{1,9})\s*", each) for each in text.split(",")]
+    if text.strip() and not all(pairs):
+        raise MeshError(f'Landmarks are pairs of vertex numbers like "12:40, 7:3", not "{text}".')
+    return [(int(pair[1]), int(pair[2])) for pair in pairs if pair]
+
+
+def posed(shape: Floats, rest: Floats, match_pose: bool) -> tuple[Floats, list[str]]:
+    """The shape, with `match_pose` moved rigidly as near to `rest` as it gets, and notes."""
+    centred, centre = shape - shape.mean(axis=0), rest.mean(axis=0)
+    rotation = best_rotation(centred, rest - centre, np.ones(len(rest)))
+    if match_pose:
+        return centred @ rotation + centre, []
+    degrees = np.degrees(np.arccos(np.clip((np.trace(rotation) - 1) / 2, -1, 1)))
+    note = (
+        f"The target faces another way, by {degrees:.0f} degrees, so the shapes in between "
+        "shrink. Match Pose turns it."
+    )
+    return shape, [note] * bool(degrees > ASKEW)
