@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .errors import Cancelled, MeshError, Problem, SolverError
     from .morphing.morphing import morph
     from .remeshing.remeshing import remesh
+    from .remeshing.retopology import retopologize
     from .report import Report
     from .sampling.images import geometry_image, mesh_from_image
     from .sampling.sampler import locate
@@ -28,6 +29,7 @@ _HOMES = {
     "sampling.images": ("geometry_image", "mesh_from_image"),
     "morphing.morphing": ("morph",),
     "remeshing.remeshing": ("remesh",),
+    "remeshing.retopology": ("retopologize",),
     "sampling.sampler": ("locate",),
     "sphere_map": ("SphereMap", "check", "parameterize"),
     "uv.layout": ("unwrap",),
@@ -49,6 +51,7 @@ __all__ = [
     "parameterize",
     "pelt",
     "remesh",
+    "retopologize",
     "unwrap",
 ]
 

@@ -21,13 +21,13 @@ from . import relax as relaxation
 
 
 @dataclass(frozen=True, eq=False)
-class Remesh:
+class NewMesh:
     vertices: Floats  # (n, 3) on the source surface
     faces: Ints  # (k, 4) or (k, 3), wound outwards
-    uvs: Floats  # (k, 4, 2) or (k, 3, 2): an atlas that depends on the settings alone
     samples: Samples  # where each vertex lies on the source
     centres: Samples  # where each face's centre does
     notes: tuple[str, ...]
+    sharp: Ints  # (j, 2) the edges that follow the source's creases
     _source: Mesh = field(repr=False)
 
     def transfer_uvs(self, source_uvs: Floats) -> Floats:
@@ -42,6 +42,11 @@ class Remesh:
         extended = uvs[:, :1] + (self.vertices[self.faces] - base[:, :1]) @ gradients
         spans = [np.ptp(corners, axis=1).max(axis=1) for corners in (direct, extended)]
         return np.where((spans[0] > 2.5 * spans[1])[:, None, None], extended, direct)
+
+
+@dataclass(frozen=True, eq=False)
+class Remesh(NewMesh):
+    uvs: Floats  # (k, 4, 2) or (k, 3, 2). A grid's atlas depends on the settings alone
 
 
 def remesh(
@@ -80,9 +85,9 @@ def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progres
         size += len(points)
     all_faces, all_samples = np.vstack(faces), joined(samples)
     uvs = _atlas(np.vstack(balls), all_faces, progress.span(0.8, 1))
-    notes, source = closing_notes(parts), spheres.surface.mesh
+    notes, sharp, source = closing_notes(parts), np.zeros((0, 2), np.int64), spheres.surface.mesh
     return Remesh(
-        all_samples.positions, all_faces, uvs, all_samples, joined(centres), notes, source
+        all_samples.positions, all_faces, all_samples, joined(centres), notes, sharp, source, uvs
     )
 
 

@@ -111,7 +111,7 @@ class Nearest:
         a, b, c = (self._columns.take(each, axis=1) for each in self.triangles[triangles].T)
         u, v, p = b - a, c - a, points - a
         uu, uv, vv, pu, pv = dot(u, u), dot(u, v), dot(v, v), dot(p, u), dot(p, v)
-        scale = uu * vv - uv * uv
+        scale: Floats = uu * vv - uv * uv
         flat = scale <= 1e-14 * uu * vv
         scale[flat] = 1
         s, t = (pu * vv - pv * uv) / scale, (pv * uu - pu * uv) / scale

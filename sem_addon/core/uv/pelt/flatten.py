@@ -78,9 +78,8 @@ class Flattening:
             crushed = (a - b < CRUSHED) & (self._walls < 1e9)
             self._walls[crushed] *= 5
             active = uneven | (gains > SETTLED) | mask_of(islands[crushed], len(active))
-            if not active.any() or (
-                done >= PUSH_STEPS and len(self._touching) and (a - b).min() > CRUSHED / 4
-            ):
+            passable = (a - b).min() > CRUSHED / 4 and not uneven.any()
+            if not active.any() or (done >= PUSH_STEPS and len(self._touching) and passable):
                 break
         self._tension[:, self._own] = self._stiffness, self._walls
         places = places.copy()

@@ -1,0 +1,1 @@
+"""New faces that follow the shape, made without a sphere."""

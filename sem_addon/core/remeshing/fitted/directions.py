@@ -1,0 +1,138 @@
+"""A smooth field of crosses that follows curves and curvature."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Complexes, Floats, Ints
+from ...geometry import unit
+from ...progress import Progress
+from ...sparse.factor import elimination_order
+from ...sparse.system import factorized
+from ...topology import Edges, next_half, sum_to_roots
+from .net import CORNER, GHOST, Net
+
+FOLLOW = 0.015  # the pull of the principal directions, where they are distinct
+INERTIA = 0.002  # the pull of the last iterate
+ROUNDS = 12
+BLURS = 15  # steps that spread the curvature, so that small bumps get no singularities
+BOUND = 30.0  # the pull of a curve
+
+
+class Compass:
+    """Angles around each vertex, so that fields need no frames in space (Knoeppel et al., 2013)."""
+
+    def __init__(self, net: Net) -> None:
+        self.net, points = net, net.nodes.points
+        self.sides = points[net.heads] - points[net.tails]
+        self.along, own = unit(self.sides), np.arange(net.triangles.size)
+        before, real = next_half(next_half(own)), np.repeat(net.real, 3)
+        corners = (
+            np.arccos(-np.einsum("hc,hc->h", self.along, self.along[before]).clip(-1, 1)) * real
+            + 1e-9
+        )
+        totals = np.bincount(net.tails, corners)
+        corners[~real] = np.maximum(np.pi - totals[net.tails[~real]] / 2, 0.1)
+        corners *= (2 * np.pi / np.bincount(net.tails, corners))[net.tails]
+        previous, firsts = next_half(net.twins), net.links.data[net.links.indptr[:-1]]
+        steps = corners[previous]
+        previous[firsts], steps[firsts] = firsts, 0
+        self.angles = sum_to_roots(previous, steps)  # of each half-edge, at its tail
+
+        self.a, self.b = net.tails[net.edges], net.heads[net.edges]
+        # What an angle at `a` gains on its way to `b`.
+        self.transport = self.angles[net.twins[net.edges]] + np.pi - self.angles[net.edges]
+
+    @cached_property
+    def order(self) -> Ints:
+        low, high = np.sort([self.a, self.b], axis=0)
+        sort = np.lexsort((high, low))
+        return elimination_order(Edges(low[sort], high[sort], sort), self.net.nodes.points)
+
+    def blur(self, steps: int) -> None:
+        """Change the transport to that of a smoother surface. Curvature does not cross curves."""
+        net, count = self.net, len(self.net.real)
+        left, right = net.edges // 3, net.twins[net.edges] // 3
+        turning = np.bincount(left, self.transport, count) - np.bincount(
+            right, self.transport, count
+        )
+        turning, free = np.angle(np.exp(1j * turning)), 0.3 * (net.curves.ravel()[net.edges] < 0)
+        for _ in range(steps):
+            flow = free * (turning[right] - turning[left])
+            turning += np.bincount(left, flow, count) - np.bincount(right, flow, count)
+            self.transport += flow
+
+    def carrier(self, turns: int, weights: Floats) -> sparse.csr_matrix:
+        """Sums at each vertex its neighbours' values of a field with this rotational symmetry."""
+        values, size = weights * np.exp(1j * turns * self.transport), self.net.size
+        places = np.r_[self.b, self.a], np.r_[self.a, self.b]
+        return sparse.csr_matrix((np.r_[values, values.conj()], places), (size, size))
+
+    def gathered(self, values: Complexes) -> Complexes:
+        """Sums over each vertex's half-edges."""
+        return np.bincount(self.net.tails, values.real) + 1j * np.bincount(
+            self.net.tails, values.imag
+        )
+
+    def curvatures(self) -> tuple[Floats, Complexes]:
+        """The principal curvatures' sum, and their difference at twice its direction's angle.
+        Curves are left out."""
+        net, normals = self.net, unit(self.net.vectors)
+        own, other = np.repeat(normals, 3, axis=0), normals[net.twins // 3]
+        sines = np.einsum("hc,hc->h", np.cross(own, other), self.along)
+        folds = np.arctan2(sines, np.einsum("hc,hc->h", own, other) + 1e-9) * (
+            net.curves.ravel() < 0
+        )
+        folds *= np.linalg.norm(self.sides, axis=1) / 2
+        mean, skew, mass = (
+            np.bincount(net.tails, folds),
+            self.gathered(folds * np.exp(2j * self.angles)),
+            net.mass,
+        )
+        plain, turning = (self.carrier(turns, np.ones(len(self.a))) for turns in (0, 2))
+        for _ in range(2):
+            mean, skew, mass = (
+                mean + (plain @ mean).real,
+                skew + turning @ skew,
+                mass + (plain @ mass).real,
+            )
+        return mean / (mass + 1e-300), skew / (mass + 1e-300)
+
+
+def real_form(matrix: sparse.spmatrix) -> sparse.spmatrix:
+    """A complex matrix as a real one, for complex vectors viewed as real."""
+    return sparse.kron(matrix.real, np.eye(2), "coo") + sparse.kron(
+        matrix.imag, [[0, -1], [1, 0]], "coo"
+    )
+
+
+def cross_field(compass: Compass, cell: float, progress: Progress) -> Floats:
+    """One arm's angle at each vertex. On a curve, it is the arm along the curve."""
+    net, (_, sizes, on, _) = compass.net, compass.net.nodes
+    skew = compass.curvatures()[1]
+    pulls = FOLLOW * np.minimum(cell * sizes * abs(skew), 1) ** 2 * np.exp(2j * np.angle(skew))
+    bound = (net.curves.ravel() >= 0) & (on[net.tails] >= 0)
+    tangents = compass.gathered(bound * np.exp(2j * compass.angles))
+    pulls = np.where(
+        on >= 0, BOUND * abs(tangents / 2) ** 4 * np.exp(2j * np.angle(tangents)), pulls
+    )
+
+    compass.blur(BLURS)
+    weights = np.where((on[compass.a] == CORNER) | (on[compass.b] == CORNER), 0.05, 1)
+    own = (
+        np.bincount(np.r_[compass.a, compass.b], np.tile(weights, 2), net.size)
+        + abs(pulls)
+        + INERTIA
+    )
+    solve = factorized(real_form(sparse.diags(own) - compass.carrier(4, weights)), compass.order)
+    field = 1e-3 * np.exp(1j * np.arange(net.size) ** 2.0) * (on != GHOST)
+    for done in range(ROUNDS):
+        progress(done / ROUNDS)
+        field = solve((pulls + INERTIA * field).view(float)).view(complex)
+        field /= abs(field) + 1e-300
+    angles = np.angle(field) / 4
+    quarters = np.rint((np.angle(tangents) / 2 - angles) / (np.pi / 2))
+    return angles + (on >= 0) * quarters * np.pi / 2

@@ -1,0 +1,121 @@
+"""Mending a lattice's dislocations: the places where a row ends, and a triangle would be left.
+
+Changing the jumps along a path moves one. It vanishes on meeting its opposite, or a singularity
+of the crosses. The lattice around is then strained, so only the cheap moves are made.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ...arrays import Complexes, Ints
+from ...progress import Progress
+from ...sparse.system import factorized
+from ...topology import graph
+from .directions import real_form
+from .edits import apart
+from .lattice import QUARTERS, Frames, Lattice
+from .net import CORNER
+
+WORTH = 0.4  # the strain energy that one dislocation less is worth
+ROUNDS = 8
+REACH = 70  # triangles
+SINK = 1.3  # a move into a singularity strains this many times as much as half a pair
+PINNED = 10.0
+ELBOW = 8.0  # edges: moves of one round keep about this far apart
+
+
+def mended(frames: Frames, lattice: Lattice, progress: Progress) -> Lattice:
+    net, a, b = frames.compass.net, frames.compass.a, frames.compass.b
+    edges, back = net.edges, QUARTERS[-frames.turns[net.edges]]
+    ends = np.column_stack([a, b]).ravel(), np.arange(0, 2 * len(a) + 1, 2)
+    slope = sparse.csr_matrix(
+        (np.column_stack([back**0, -back]).ravel(), *ends), (len(a), net.size)
+    )
+    pins = PINNED * frames.pinned.ravel() + 1e-6
+    matrix = real_form(slope.conj().T @ slope) + sparse.diags(pins)
+    solve, advances = factorized(matrix, frames.compass.order), frames.advances()[edges]
+
+    moves = _Moves(frames)
+    jumps = np.zeros(net.triangles.size, complex)
+    jumps[edges] = lattice.jumps
+    for done in range(ROUNDS + 1):
+        progress(done / ROUNDS)
+        offsets = solve((slope.conj().T @ (jumps[edges] - advances)).view(float)).view(complex)
+        if done < ROUNDS:
+            strains = np.zeros(len(jumps), complex)
+            strains[edges] = slope @ offsets + advances - jumps[edges]
+            worth = WORTH * min(1, (done + 1) / (ROUNDS - 3))
+            jumps[edges] += frames.both_ways(
+                moves.cheap(frames.both_ways(jumps), frames.both_ways(strains), worth)
+            )[edges]
+    whole = np.round(offsets)
+    return Lattice(offsets - whole, jumps[edges] - slope @ whole)
+
+
+class _Moves:
+    """A state is 4 t + k: a dislocation in triangle t whose charge is i^k in its first frame."""
+
+    def __init__(self, frames: Frames) -> None:
+        self._net = net = frames.compass.net
+        turns, on = frames.turns.reshape(-1, 3), net.nodes.on[net.triangles]
+        self._frames = (np.cumsum(turns, axis=1) - turns).ravel()
+        usable, regular = net.real & (on != CORNER).all(axis=1), turns.sum(axis=1) % 4 == 0
+        self._open = usable & regular
+        sinks = usable & ~regular & (on < 0).all(axis=1)
+        self._sinks = (4 * np.flatnonzero(sinks)[:, None] + np.arange(4)).ravel()
+        passable = (
+            np.repeat(self._open, 3)
+            & (self._open | sinks)[net.twins // 3]
+            & (net.curves.ravel() < 0)
+        )
+        halves = np.flatnonzero(passable)[:, None]
+        gained = (self._frames + frames.turns - self._frames[net.twins])[halves]
+        starts = 4 * (halves // 3) + np.arange(4)
+        ends = 4 * (net.twins[halves] // 3) + (gained + np.arange(4)) % 4
+        self._graph = graph(starts.ravel(), ends.ravel(), 4 * len(turns))
+        corners = net.triangles[:, 0]
+        boxes = np.floor(net.nodes.points[corners] / (ELBOW * np.median(net.nodes.sizes))) @ [
+            1,
+            1e4,
+            1e8,
+        ]
+        self._boxes = np.unique(boxes, return_inverse=True)[1]
+
+    def cheap(self, jumps: Complexes, strains: Complexes, worth: float) -> Complexes:
+        """The change of the jumps, on one side of each edge, that makes the moves worth making."""
+        changes = np.zeros(len(jumps), complex)
+        charges = (jumps * QUARTERS[-self._frames % 4]).reshape(-1, 3).sum(axis=1) * self._open
+        charged = np.flatnonzero(charges)
+        which, turn = np.nonzero((charges[charged, None] * QUARTERS.conj()).real > 0.5)
+        if not len(sources := 4 * charged[which] + turn):
+            return changes
+        steps, parents, origins = csgraph.dijkstra(
+            self._graph, True, sources, True, limit=REACH, min_only=True
+        )
+        targets = np.r_[sources ^ 2, self._sinks]
+        gains = np.r_[np.full(len(sources), 2.0), np.ones(len(self._sinks))][parents[targets] >= 0]
+        targets = targets[parents[targets] >= 0]
+        owners, halves, deltas = self._paths(parents, targets)
+
+        # The energy of a pair alone is the resistance between them, which grows as a logarithm.
+        costs = gains * (0.33 + 0.27 * np.log(steps[targets])) * np.where(gains == 1, SINK, 1)
+        costs -= 2 * np.bincount(owners, (strains[halves].conj() * deltas).real, len(targets))
+        order = np.argsort(costs / gains)[: (costs < worth * gains).sum()]
+        claims = self._boxes[np.column_stack([origins[targets], targets])[order] // 4]
+        chosen = np.isin(owners, order[apart(claims, len(self._boxes))])
+        np.add.at(changes, halves[chosen], deltas[chosen])
+        return changes
+
+    def _paths(self, parents: Ints, states: Ints) -> tuple[Ints, Ints, Complexes]:
+        """For each step back from these states: its path, its half-edge and that one's change."""
+        owners, found = np.arange(len(states)), [np.zeros((3, 0), np.int64)]
+        while len(states):
+            found.append(np.array([owners, parents[states], states]))
+            owners, states = found[-1][:2, parents[parents[states]] >= 0]
+        owners, before, after = np.hstack(found)
+        sides = self._net.twins.reshape(-1, 3)[before // 4] // 3 == after[:, None] // 4
+        halves = 3 * (before // 4) + sides.argmax(axis=1)
+        return owners, halves, -QUARTERS[(before + self._frames[halves]) % 4]

@@ -1,0 +1,208 @@
+"""A new mesh of regular faces that follow the shape, on a surface of any genus."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..errors import MeshError, Problem, SolverError, counted, explain_memory
+from ..geometry import sum_rows, unit
+from ..progress import SILENT, Progress, ProgressCallback
+from ..sampling.grids import fan_triangles
+from ..sampling.sampler import Samples
+from ..settings import PELT_MARGIN, RemeshSettings
+from ..surface.mesh import Mesh, validated, validated_edges
+from ..surface.nearest import Nearest
+from ..surface.repair import repair
+from ..surface.surface import Surface
+from ..surface.symmetry import Mirror, find_mirror
+from ..topology import edge_keys, half_edges, mask_of
+from ..uv.pelt.pelting import pelt_meshes
+from .fitted import patterns
+from .fitted.capping import capped, signature
+from .fitted.creases import with_curves
+from .fitted.faces import Faces
+from .fitted.ground import Ground
+from .fitted.halving import half_of, mirrored
+from .fitted.net import FREE, Net, Nodes
+from .fitted.settling import gaps
+from .remeshing import NewMesh, Remesh
+
+MAX_FACES = 500_000
+LOST = 0.8  # of an edge: a part of the source that is farther from the new mesh is reported
+
+
+@dataclass(frozen=True, eq=False)
+class Retopology(NewMesh):
+    _symmetry: str = field(repr=False)
+
+    @cached_property
+    def uvs(self) -> Floats:
+        """A pelt, (k, 4, 2) or (k, 3, 2). It takes a while, so it is made on first use."""
+        return self._pelt(SILENT)
+
+    def _pelt(self, progress: Progress) -> Floats:
+        corners, polygons = fan_triangles(self.faces)
+        mesh, seams = Mesh(self.vertices, self.faces.ravel()[corners], polygons), self.sharp[:0]
+        uvs = np.empty((self.faces.size, 2))
+        uvs[corners] = pelt_meshes([mesh], [seams], PELT_MARGIN, self._symmetry, progress)[0].uvs
+        return uvs.reshape(len(self.faces), -1, 2)
+
+
+def retopologize(
+    vertices: ArrayLike,
+    triangles: ArrayLike,
+    pattern: str = RemeshSettings.pattern,
+    faces: int = RemeshSettings.faces,
+    *,
+    polygons: ArrayLike | None = None,
+    sharp: ArrayLike | None = None,
+    sharp_angle: float = RemeshSettings.sharp_angle,
+    density: ArrayLike | None = None,
+    adaptivity: float = RemeshSettings.adaptivity,
+    symmetry: str = RemeshSettings.symmetry,
+    progress: ProgressCallback | None = None,
+) -> Retopology:
+    """About `faces` "quads" or "triangles" on any mesh, with its handles and borders.
+
+    Edge loops follow the `sharp` edges (k, 2), and creases of more than `sharp_angle` degrees.
+    `density` (n,) multiplies the faces that an area gets.
+    """
+    settings = RemeshSettings(
+        pattern, faces, sharp_angle=sharp_angle, adaptivity=adaptivity, symmetry=symmetry
+    )
+    mesh = validated(vertices, triangles, polygons, density)
+    return _fit(mesh, settings, Progress(progress), validated_edges(sharp, mesh, "sharp edges"))
+
+
+def retopologize_mesh(
+    mesh: Mesh, settings: RemeshSettings, progress: Progress, sharp: Ints | None = None
+) -> Remesh:
+    """With its UVs made at once, and under the same progress."""
+    marked = validated_edges(sharp, mesh, "sharp edges")
+    new = _fit(mesh, settings, progress.span(0, 0.7), marked)
+    shared = {name: getattr(new, name) for name in NewMesh.__dataclass_fields__}
+    return Remesh(**shared, uvs=new._pelt(progress.span(0.7, 1)))
+
+
+@explain_memory()
+def _fit(mesh: Mesh, settings: RemeshSettings, progress: Progress, marked: Ints) -> Retopology:
+    if settings.faces > MAX_FACES:
+        message = f"A fitted mesh has at most {MAX_FACES:,} faces, not {settings.faces:,}."
+        cure = "Ask for fewer and subdivide the result, or use the grid."
+        raise MeshError.of(Problem("too_large", settings.faces, message, cure))
+    surface = repair(mesh, progress.span(0, 0.05, "Checking the mesh"), keep_handles=True)
+    if surface.refusals:
+        raise MeshError.of(*surface.refusals)
+    mirror = find_mirror(mesh.vertices, mesh.triangles, settings.symmetry, mesh.density)
+    whole, corners = _source(surface, marked)
+    wanted, notes = signature(whole.triangles[whole.real]), []
+
+    working = progress.span(0.05, 0.95)
+    faces, ground, worst = _faces(whole, settings, mirror, working)
+    if mirror is not None and signature(faces.corners) != wanted:
+        notes.append("The result is not symmetric, since the mesh touches itself on its plane.")
+        mirror = None
+        faces, ground, worst = _faces(whole, settings, None, working)
+    if signature(faces.corners) != wanted or not np.isfinite(faces.nodes.points).all():
+        raise SolverError("The new mesh failed its check. Try another number of faces.")
+    if worst > LOST:
+        needed = float(f"{len(faces.corners) * (2 * worst / LOST) ** 2:.1g}")
+        notes.append(f"Some thin parts are cut short. They need about {needed:,.0f} faces.")
+    if len(faces.corners) > 1.1 * settings.faces:
+        made = counted(len(faces.corners), "face")
+        notes.append(f"Made {made}, since the mesh's parts, holes and creases need that many.")
+
+    progress.span(0.95, 1, "Sampling")()
+    nearest = (
+        ground.faces if mirror is None else Nearest(whole.nodes.points, whole.triangles[whole.real])
+    )
+    samples, centres = _samples(faces, nearest, mesh, corners, surface)
+    progress(1)
+    symmetry = "none" if mirror is None else "auto"
+    return Retopology(
+        faces.nodes.points,
+        faces.corners,
+        samples,
+        centres,
+        tuple(notes),
+        _creases(faces),
+        mesh,
+        symmetry,
+    )
+
+
+def _source(surface: Surface, marked: Ints) -> tuple[Net, Ints]:
+    """The parts as one net with the marked edges on curve 0, and its real triangles' corners.
+
+    An open part keeps the side that most of its faces show.
+    """
+    mesh, parts = surface.mesh, surface.parts
+    ways = [-1 if part.inside_out and part.holes else 1 for part in parts]
+    corners = np.vstack([part.corners[:, ::way] for part, way in zip(parts, ways, strict=True)])
+    triangles = np.vstack(
+        [
+            part.real[:, ::way] + offset
+            for part, way, offset in zip(parts, ways, surface.offsets, strict=False)
+        ]
+    )
+    origins, size = np.zeros(surface.offsets[-1], np.int64), len(mesh.vertices)
+    origins[triangles] = mesh.triangles.ravel()[corners]
+    sizes = np.ones(len(origins)) if mesh.density is None else mesh.density[origins] ** -0.5
+    numbers = np.repeat(np.arange(len(parts)), np.diff(surface.offsets))
+    nodes = Nodes(mesh.vertices[origins], sizes, np.full(len(origins), FREE), numbers)
+    keys = edge_keys(*half_edges(surface.merged[origins[triangles]]), size)
+    a, b = surface.merged[marked].T
+    on_marks = np.isin(keys, edge_keys(a, b, size)).reshape(-1, 3)
+    return capped(nodes, triangles, np.where(on_marks, 0, FREE)), corners
+
+
+def _faces(
+    net: Net, settings: RemeshSettings, mirror: Mirror | None, progress: Progress
+) -> tuple[Faces, Ground, float]:
+    """The new faces, what they stand on, and by how many edges they miss it at worst."""
+    count, seam = float(settings.faces), np.zeros(net.triangles.size, bool)
+    if mirror is not None:
+        count, (net, seam) = count / 2, half_of(net, mirror)
+    progress.span(0, 0, "Finding creases")()
+    net = with_curves(net, seam, np.radians(settings.sharp_angle), count)
+    ground, on_plane = Ground(net), mask_of(net.curves.ravel()[seam], net.curves.max() + 1)
+    if settings.pattern == "quads":
+        faces = patterns.quads(ground, count, settings.adaptivity, progress)
+    else:
+        faces = patterns.triangles(ground, count, settings.adaptivity, on_plane, progress)
+    worst = float(gaps(faces, ground)[1].max())
+    return faces if mirror is None else mirrored(faces, mirror, on_plane), ground, worst
+
+
+def _samples(
+    faces: Faces, nearest: Nearest, mesh: Mesh, corners: Ints, surface: Surface
+) -> list[Samples]:
+    """At the new vertices, and at the new faces' centres."""
+    (points, _, _, parts), ring = faces.nodes, faces.nodes.points[faces.corners]
+    normals = np.cross(
+        ring[:, 2] - ring[:, 0],
+        ring[:, -1] - ring[:, 1] if ring.shape[1] == 4 else ring[:, 2] - ring[:, 1],
+    )
+    around = sum_rows(faces.corners.ravel(), normals.repeat(ring.shape[1], axis=0), len(points))
+    origins, found = np.concatenate([part.origins for part in surface.parts]), []
+    for wanted in (
+        (points, parts, unit(around)),
+        (ring.mean(axis=1), parts[faces.corners[:, 0]], unit(normals)),
+    ):
+        positions, under, weights = nearest.find(*wanted)
+        own = corners[under]
+        found.append(Samples(positions, origins[under], mesh.triangles.ravel()[own], weights, own))
+    return found
+
+
+def _creases(faces: Faces) -> Ints:
+    """The edges on curves that have a face on both sides."""
+    bound = faces.curves >= 0
+    ends = np.column_stack([faces.corners[bound], np.roll(faces.corners, -1, axis=1)[bound]])
+    edges, uses = np.unique(np.sort(ends), axis=0, return_counts=True)
+    return edges[uses == 2]
