@@ -16,6 +16,7 @@ from .geometry import unit
 from .morphing.morphing import Morph, morph_spheres
 from .progress import Progress, ProgressCallback
 from .remeshing.remeshing import Remesh, remesh_spheres
+from .remeshing.retopology import retopologize_mesh
 from .report import measure_faces
 from .sampling.grids import fan_triangles
 from .sampling.images import GeometryImage, sample_image
@@ -179,8 +180,11 @@ def remesh(
     subject: Subject, settings: RemeshSettings, progress: ProgressCallback | None = None
 ) -> Remeshed:
     whole, painting = _stages(progress, subject)
-    spheres = _sound(subject, settings.handles, settings.symmetry, whole.span(0, 0.4))
-    result = remesh_spheres(spheres, settings, whole.span(0.4, 1))
+    if settings.topology == "fitted":
+        result = retopologize_mesh(validated(*subject.mesh), settings, whole, subject.sharp)
+    else:
+        spheres = _sound(subject, settings.handles, settings.symmetry, whole.span(0, 0.4))
+        result = remesh_spheres(spheres, settings, whole.span(0.4, 1))
     if (skin := subject.skin) is None:
         return Remeshed(result, [])
     corners, polygons = fan_triangles(result.faces)
@@ -189,7 +193,7 @@ def remesh(
     )
     below = result.centres.triangles[polygons]
     canvas = canvas_near(
-        skin, mesh, result.uvs.reshape(-1, 2)[corners], below, skin.smooth[below], NO_EDGES
+        skin, mesh, result.uvs.reshape(-1, 2)[corners], below, skin.smooth[below], result.sharp
     )
     return Remeshed(result, transfer(skin, canvas, painting))
 

@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import bpy
+import numpy as np
 
 from ...core import summaries
+from ...core.arrays import Ints
 from ...core.errors import counted
 from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
 from ..data import bulk, carrying, names, read, textures, transfer
@@ -52,6 +54,7 @@ def plan(
         polygons = snapshot.subject.mesh.polygons[result.centres.triangles]
         with editing(new) as edit:
             carrying.faces(edit, old, polygons)
+            _mark_sharp(edit, result.sharp)
             _write_uvs(edit, old, snapshot, result, settings.copy_uvs or bool(needed))
             lost = carrying.attributes(edit, source, snapshot.loops, result.samples, polygons)
             if settings.copy_shape_keys:
@@ -70,6 +73,15 @@ def plan(
     return Task(
         snapshot, jobs.remesh, (snapshot.subject._replace(skin=found.skin), settings), apply
     )
+
+
+def _mark_sharp(edit: Edit, edges: Ints) -> None:
+    from ...core.topology import edge_keys
+
+    if len(edges):
+        every, size = bulk.get(edit.mesh.edges, "vertices", 2, np.int32), len(edit.mesh.vertices)
+        keys = [edge_keys(each[:, 0], each[:, 1], size) for each in (every, edges)]
+        edit.attribute("sharp_edge", "BOOLEAN", "EDGE", np.isin(keys[0], keys[1]))
 
 
 def _write_uvs(

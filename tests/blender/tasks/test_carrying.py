@@ -9,12 +9,20 @@ from .. import looks, scenes
 from . import test_texturing as kinds
 
 
-@pytest.mark.parametrize("prepare", [kinds.plain, kinds.normal_map, kinds.two_materials])
-def test_a_remesh_shows_the_textures_and_does_not_flicker(tmp_path, prepare):
+@pytest.mark.parametrize(
+    ("topology", "prepare"),
+    [
+        ("GRID", kinds.plain),
+        ("GRID", kinds.normal_map),
+        ("FITTED", kinds.normal_map),
+        ("FITTED", kinds.two_materials),
+    ],
+)
+def test_a_remesh_shows_the_textures_and_does_not_flicker(tmp_path, topology, prepare):
     source, node = looks.textured()
     prepare(source, node)
     before, materials = looks.render(tmp_path, True), source.data.materials[:]
-    bpy.ops.sem.remesh(faces=3000, texture_size=256)
+    bpy.ops.sem.remesh(faces=3000, topology=topology, texture_size=256)
     assert bpy.context.object.data.uv_layers.keys() == ["SEM UV"]
     assert source.hide_render and not source.visible_get() and source.data.materials[:] == materials
     assert looks.difference(before, looks.render(tmp_path, True)) < 0.02

@@ -1,0 +1,63 @@
+"""The fitted remesh and the fitted morph through their operators."""
+
+import bpy
+import numpy as np
+import pytest
+
+from ... import measures, shapes
+from .. import scenes
+from .test_uses import assert_painted, distance_to, painted
+
+
+def fitted(**options):
+    bpy.ops.sem.remesh(topology="FITTED", **options)
+    return bpy.context.object
+
+
+@pytest.mark.parametrize(("pattern", "sides"), [("QUADS", 4), ("TRIANGLES", 3)])
+def test_a_fitted_remesh_carries_the_data_over(pattern, sides):
+    source = painted()
+    source.scale = 1, -2, 1
+    before = scenes.state(source)
+    new = fitted(pattern=pattern, faces=1500, copy_shape_keys=True)
+    points, faces = scenes.vertices(new), scenes.column(new.data.polygons, "vertices")
+    assert scenes.state(source) == before and not new.data.validate()
+    assert faces.shape[1] == sides and abs(len(faces) - 1500) <= 150
+    assert distance_to(source, points) < 1e-5
+    measures.assert_packed(scenes.uvs(new))
+    assert_painted(new, points)
+    assert np.allclose(scenes.key(new, "Big"), 2 * points, atol=1e-5)
+
+
+def test_a_fitted_remesh_keeps_a_handle_and_needs_no_sphere():
+    scenes.primitive("torus")
+    mesh = fitted(faces=600).data
+    assert len(mesh.vertices) - len(mesh.edges) + len(mesh.polygons) == 0
+
+
+def test_marked_edges_become_a_sharp_loop():
+    source = scenes.primitive("uv_sphere")
+    heights = scenes.vertices(source)[scenes.column(source.data.edges, "vertices"), 2]
+    height = heights[heights > 0.5].min()
+    source.data.edges.foreach_set("use_edge_sharp", (abs(heights - height) < 1e-4).all(axis=1))
+    new = fitted(faces=800)
+    ends = scenes.column(new.data.edges, "vertices")[
+        scenes.column(new.data.edges, "use_edge_sharp")
+    ]
+    assert len(ends) > 20 and set(np.bincount(ends.ravel())) == {0, 2}
+    assert np.allclose(scenes.vertices(new)[ends, 2], height, atol=1e-4)
+
+
+def test_a_painted_region_gets_smaller_faces():
+    source = scenes.add(mesh=shapes.ball(1500))
+    scenes.group(source, "Face", scenes.vertices(source)[:, 2] > 0)
+    polygons = fitted(faces=2000, density="Face").data.polygons
+    areas, heights = scenes.column(polygons, "area"), scenes.column(polygons, "center")[:, 2]
+    assert 3 < areas[heights < -0.4].mean() / areas[heights > 0.4].mean() < 5
+
+
+def test_too_many_faces_are_refused_and_the_source_stays_in_view():
+    source = scenes.add()
+    with pytest.raises(RuntimeError, match="at most 500,000"):
+        fitted(faces=600_000)
+    assert source.visible_get() and len(bpy.data.objects) == 1
