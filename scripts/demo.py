@@ -13,6 +13,7 @@ import studio
 from studio import blender
 
 from sem_addon.blender.data import bulk, names
+from sem_addon.core import summaries
 
 
 def atlas_of(obj: Any) -> Any:
@@ -31,22 +32,22 @@ def atlas_of(obj: Any) -> Any:
     return studio.preview(atlas, "STRETCH")
 
 
-def run(blend: Path | None, picture: Path) -> None:
-    studio.start()
-    creature = creatures.make("Creature", creatures.DINO)
-    started = time.perf_counter()
-    blender.ops.sem.parameterize()
-    report = creature.data[names.RECORD]["report"]
-    print(f"{len(creature.data.vertices):,} vertices in {time.perf_counter() - started:.1f} s")
-    for name in "weighted_sd", "worst", "shear", "folds", "mean", "sd", "energy":
-        print(f"  {name:12}{report[name]:.6g}")
-    studio.preview(creature, "CHECKER")
-    if blend:
-        blender.ops.wm.save_as_mainfile(filepath=str(blend.absolute()), copy=True)
-    atlas = atlas_of(creature)
-    studio.render(
-        [creature, studio.duplicate(creature, names.SHAPE_KEY), atlas], picture, flat=[atlas]
-    )
+def run(blend: Path | None, picture: Path, quick: bool = False) -> None:
+    with studio.quiet():
+        studio.start()
+        creature = creatures.make("Creature", creatures.DINO)
+        started = time.perf_counter()
+        blender.ops.sem.parameterize(uv_layout="AUTO")
+    seconds, kept = time.perf_counter() - started, creature.data[names.RECORD]
+    print(f"Mapped a creature of {len(creature.data.vertices):,} vertices in {seconds:.1f} s.")
+    print(f"  Sphere: {summaries.of_sphere(kept['report'])}")
+    print(f"  Layout: {summaries.of_uvs(kept['uv'])}")
+    with studio.quiet():
+        studio.preview(creature, "CHECKER")
+        if blend:
+            blender.ops.wm.save_as_mainfile(filepath=str(blend.absolute()), copy=True)
+        atlas, sphere = atlas_of(creature), studio.duplicate(creature, names.SHAPE_KEY)
+        studio.render([creature, sphere, atlas], picture, flat=[atlas], quick=quick)
 
 
 if __name__ == "__main__":
@@ -54,5 +55,6 @@ if __name__ == "__main__":
     parser.add_argument("--output", type=Path, default=Path("out"))
     folder = parser.parse_args().output
     folder.mkdir(parents=True, exist_ok=True)
-    run(folder / "demo.blend", folder / "demo.png")
-    print(f"Saved {folder / 'demo.blend'} and {folder / 'demo.png'}")
+    run(folder / "demo.blend", folder / "demo.png", quick=True)
+    print(f"See the creature, its sphere and its UVs in {folder / 'demo.png'}.")
+    print(f'Open {folder / "demo.blend"} in Blender, and slide the shape key "{names.SHAPE_KEY}".')

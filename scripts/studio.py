@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
-from collections.abc import Sequence
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -62,8 +66,34 @@ def wire(obj: Any, thickness: float) -> Any:
     return obj
 
 
-def render(objects: Sequence[Any], path: Path, width: int = 1500, flat: Sequence[Any] = ()) -> None:
-    """Line the objects up in three-quarter view, or face on if in `flat`, and render only them."""
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Blender reports each operator, file and sample, straight to the standard output."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+            if os.name != "nt":
+                ctypes.CDLL(None).fflush(None)  # C's own buffer
+            os.dup2(kept, 1)
+            os.close(kept)
+
+
+def render(
+    objects: Sequence[Any],
+    path: Path,
+    width: int = 1500,
+    flat: Sequence[Any] = (),
+    quick: bool = False,
+) -> None:
+    """Line the objects up in three-quarter view, or face on if in `flat`, and render only them.
+
+    A `quick` picture has no shadows, and so needs few samples and no denoising.
+    """
     scene, right, height = blender.context.scene, 0.0, 0.0
     for obj in scene.objects:
         obj.hide_render = obj not in objects
@@ -94,6 +124,13 @@ def render(objects: Sequence[Any], path: Path, width: int = 1500, flat: Sequence
     tree.links.new(rays.outputs["Is Camera Ray"], strength.inputs[0])
     tree.links.new(strength.outputs[0], background.inputs["Strength"])
     scene.render.engine, scene.cycles.samples = "CYCLES", 24
+    if quick:
+        scene.cycles.samples, scene.cycles.use_denoising, scene.cycles.max_bounces = 6, False, 0
+        strength.inputs[1].default_value, scene.world.cycles.sampling_method = 0, "NONE"
+        sun = blender.context.object
+        sun.rotation_euler, sun.data.energy, sun.data.angle = (1.25, 0, -0.3), 3.2, 0
+        for obj in objects:
+            obj.visible_shadow = False
     scene.view_settings.view_transform, scene.render.dither_intensity = "Standard", 0
     scene.render.resolution_x, scene.render.resolution_y = width, round(width * height / right)
     settings = scene.render.image_settings

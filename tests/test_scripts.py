@@ -19,7 +19,8 @@ def run(script, *arguments):
 
 
 def test_the_demo(tmp_path):
-    assert ["folds", "0"] in map(str.split, run("demo.py", "--output", tmp_path).splitlines())
+    printed = run("demo.py", "--output", tmp_path)
+    assert ", 0 folds" in printed and len(printed.splitlines()) == 5
     assert (tmp_path / "demo.blend").exists() and (tmp_path / "demo.png").stat().st_size > 50_000
 
 
