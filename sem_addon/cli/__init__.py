@@ -1,12 +1,13 @@
-"""The `sem-sphere` command. This half plans and supervises; `job` does each file in a child."""
+"""The `sem-sphere` command. This half plans and supervises; a child does each file."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
 
-from .arguments import UsageError, parse
+from .arguments import parse
 from .batch import INTERRUPTED, USAGE, run_batch
+from .errors import UsageError
 from .planning import plan_requests
 
 

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 from ..core import settings
 from ..version import __version__
+from .errors import UsageError
 
-MESH_OUTPUTS = (".blend", ".glb", ".gltf", ".obj", ".ply", ".npz")
-MESH_INPUTS = (*MESH_OUTPUTS, ".stl", ".fbx")
+GLTF, USD = (".glb", ".gltf"), (".usd", ".usda", ".usdc", ".usdz")
+ONE_SHAPE = (".obj", ".ply", ".off")
+PLAIN = (*ONE_SHAPE, ".stl", ".npz")  # one mesh, and no word on which way is up
+MESH_OUTPUTS = (".blend", *GLTF, *ONE_SHAPE, ".npz", ".fbx", *USD)
+MESH_INPUTS = (*MESH_OUTPUTS, ".stl")
 EXIT_CODES = """exit codes: 0 all done; 1 a file could not be read, solved or written; 2 bad usage;
 3 a mesh cannot be a sphere (and nothing else failed); 130 interrupted"""
-
-
-class UsageError(Exception):
-    """The command cannot start."""
 
 
 class Command(NamedTuple):
@@ -27,18 +27,36 @@ class Command(NamedTuple):
     inputs: tuple[str, ...] = MESH_INPUTS
 
 
+DETAIL = settings.DensitySettings, settings.TextureSettings
 COMMANDS = {
-    "map": Command("map meshes to the sphere", (settings.MapSettings, settings.LayoutSettings)),
-    "check": Command("list what is wrong with meshes, and write nothing", outputs=()),
-    "remesh": Command("make even quad or triangle meshes", (settings.RemeshSettings,)),
-    "morph": Command("add a shape key that turns a mesh into another", (settings.MorphSettings,)),
+    "map": Command(
+        "map meshes to the sphere",
+        (settings.MapSettings, settings.LayoutSettings, settings.OutputSettings, *DETAIL),
+    ),
+    "unwrap": Command(
+        "give meshes UVs alone, whatever their shape",
+        (settings.UnwrapSettings, *DETAIL),
+        tuple(suffix for suffix in MESH_OUTPUTS if suffix != ".off"),
+    ),
+    "check": Command(
+        "list what is wrong with meshes, and write nothing", (settings.CheckSettings,), ()
+    ),
+    "remesh": Command("make even quad or triangle meshes", (settings.RemeshSettings, *DETAIL)),
+    "morph": Command(
+        "add a shape key that turns a mesh into another",
+        (settings.MorphSettings, settings.TextureSettings),
+    ),
     "geometry-image": Command(
         "write positions to OUT and normals to OUT.normals.exr",
         (settings.ImageSettings,),
         (".exr",),
     ),
     "mesh-from-image": Command("make a mesh from a position image", inputs=(".exr",)),
-    "report": Command("write a page on the paper's convergence for a mesh", outputs=(".html",)),
+    "report": Command(
+        "write a page on the paper's convergence for a mesh, its UVs and its fit",
+        (settings.CheckSettings,),
+        (".html",),
+    ),
 }
 
 
@@ -58,12 +76,14 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             _add_options(sub, group)
     arguments = parser.parse_args(argv)
     try:
-        arguments.settings = [
-            group(**{name: getattr(arguments, name) for name, _, _ in group.declared()})
+        arguments.settings = {
+            group: group(**{name: getattr(arguments, name) for name, _, _ in group.declared()})
             for group in COMMANDS[arguments.command].options
-        ]
+        }
     except ValueError as error:
         raise UsageError(str(error)) from error
+    if arguments.command == "map" and arguments.apply_shape and not arguments.shape_key:
+        raise UsageError("--apply-shape needs the shape that --no-shape-key leaves out. Drop one.")
     return arguments
 
 
@@ -105,6 +125,13 @@ def _add_files(parser: argparse.ArgumentParser, command: Command) -> None:
     add("--jobs", type=_positive, default=1, metavar="N", help="files to work on at once")
     add("--json", action="store_true", help="print one JSON line for each mesh")
     add("--object", metavar="NAME", help="of a file's meshes, take only this one")
+    add(
+        "--up",
+        type=str.lower,
+        choices=["y", "z"],
+        help="which axis is up in OBJ, PLY, OFF, STL and .npz files, when they meet a format "
+        "that says (default: y for OBJ, else z)",
+    )
 
 
 def _add_extras(parser: argparse.ArgumentParser, name: str) -> None:
@@ -113,7 +140,7 @@ def _add_extras(parser: argparse.ArgumentParser, name: str) -> None:
         add(
             "--apply-shape",
             action="store_true",
-            help="export the new shape itself, not the mesh; for OBJ and PLY",
+            help="export the new shape itself, not the mesh; for OBJ, PLY and OFF",
         )
     if name in ("map", "check"):
         add(
@@ -129,6 +156,7 @@ def _add_extras(parser: argparse.ArgumentParser, name: str) -> None:
         )
         add("--landmarks", default="", metavar="PAIRS", help='vertices to match, as "12:40,7:3"')
     if name == "report":
+        add("--target", type=Path, metavar="FILE", help="also measure a fitted morph to this mesh")
         add(
             "--sweeps",
             type=_positive,
@@ -140,7 +168,8 @@ def _add_extras(parser: argparse.ArgumentParser, name: str) -> None:
 
 def _add_options(parser: argparse.ArgumentParser, group: type[settings.Options]) -> None:
     for name, default, option in group.declared():
-        flag, help = f"--{name.replace('_', '-')}", f"{option.help} (default: {default})"
+        flag, help = f"--{name.replace('_', '-')}", option.help.replace("%", "%%")
+        help += f" (default: {default})" * (default != "")
         if option.choices:
             parser.add_argument(
                 flag, type=str.lower, choices=list(option.choices), default=default, help=help

@@ -16,14 +16,19 @@ from pathlib import Path
 from typing import Any
 
 from ..worker import PYTHON, Worker
-from .arguments import UsageError
+from .arguments import COMMANDS
 from .display import Display
+from .errors import FileError, NeedsBlender, UsageError
 from .planning import Line, Request
 
 DONE, FAILED, USAGE, REFUSED, INTERRUPTED = 0, 1, 2, 3, 130
+INSTALL = 'Install this package as ".[blender]".'
 
 
 def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:
+    if not _has_blender() and (hard := next(filter(Request.needs_blender, requests), None)):
+        task = f"{hard.input} to {hard.output}" if hard.output else hard.input
+        raise UsageError(f"Taking {task} needs Blender. {INSTALL} Or write .npz or .off files.")
     runner, waiting = _runner(), list(reversed(requests))
     lanes = [_Lane(runner, jobs) for _ in range(min(jobs, len(requests)))]
     display, statuses = Display(len(requests), as_json), set[str]()
@@ -55,10 +60,24 @@ def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:
 
 
 def do_file(request: Request, staging: Path, progress: Any) -> list[Line]:
-    """Runs in the child, which alone imports Blender."""
-    from . import job
+    """Runs in the child, which alone imports SciPy, and Blender if the file needs it."""
+    from .array_job import ArrayJob
 
-    return job.run(request, staging, progress)
+    if request.input.suffix.lower() not in (known := COMMANDS[request.arguments.command].inputs):
+        return [
+            _failure(FileError(f"This is not a file that can be read. Use {', '.join(known)}."))
+        ]
+    try:
+        if not request.needs_blender():
+            return ArrayJob(request, staging, progress).run()
+    except NeedsBlender as cause:
+        if not _has_blender():
+            return [_failure(FileError(f"{cause} needs Blender. {INSTALL}"))]
+    import bpy  # noqa: F401  (before bmesh)
+
+    from .scene.job import SceneJob
+
+    return SceneJob(request, staging, progress).run()
 
 
 class _Lane:
@@ -138,11 +157,13 @@ def _failure(error: Exception) -> Line:
     return {"status": "failed", "message": str(error) or type(error).__name__}
 
 
+def _has_blender() -> bool:
+    return "bpy" in sys.modules or importlib.util.find_spec("bpy") is not None
+
+
 def _runner() -> Sequence[str]:
-    """The command that runs a script with Blender's API at hand."""
+    """The command that runs a script with Blender's API at hand, if there is one."""
     if (bpy := sys.modules.get("bpy")) and bpy.app.binary_path:
         flags = "--background --factory-startup --disable-autoexec --python-use-system-env --python"
         return [bpy.app.binary_path, *flags.split()]
-    if bpy is None and importlib.util.find_spec("bpy") is None:
-        raise UsageError('Reading mesh files needs Blender. Install this package as ".[blender]".')
     return PYTHON

@@ -44,7 +44,7 @@ class Display:
             subject = f"{request.input}" + (f" ({line['object']})" if len(lines) > 1 else "")
             stream = sys.stderr if bad and request.output else sys.stdout
             _write(stream, f"{subject}{f' -> {output}' if output else ''}: {line['message']}")
-            for note in line.get("notes", ()):
+            for note in filter(None, [line.get("verdict"), *line.get("notes", ())]):
                 _write(stream, f"  {note}")
 
     def _show(self, text: str) -> None:

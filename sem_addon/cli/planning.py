@@ -11,7 +11,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .arguments import COMMANDS, MESH_INPUTS, UsageError
+from .arguments import COMMANDS, GLTF, MESH_INPUTS, PLAIN
+from .errors import UsageError
 
 Line = dict[str, Any]  # what is said of one mesh: the fields of a JSON line
 
@@ -20,6 +21,27 @@ class Request(NamedTuple):
     arguments: argparse.Namespace
     input: Path
     output: Path | None
+
+    def needs_blender(self) -> bool:
+        """By the names alone. What a file holds may need it too."""
+        target = getattr(self.arguments, "target", None)
+        sources = {path.suffix.lower() for path in (self.input, target) if path}
+        kind, written = self.input.suffix.lower(), self.output.suffix.lower() if self.output else ""
+        if kind in GLTF and written in GLTF:
+            fits = self.arguments.command != "remesh"
+        else:
+            fits = written in ("", ".html", ".npz") or (kind in PLAIN and written in PLAIN)
+        return not (fits and sources <= {*PLAIN, *GLTF})
+
+
+def up_of(arguments: argparse.Namespace, path: Path, source: Path | None = None) -> str:
+    """The up axis of a plain file. Beside a plain or glTF `source`, its numbers keep their axes."""
+    if arguments.up:
+        return arguments.up
+    kind = source.suffix.lower() if source else ""
+    if kind in GLTF and path != getattr(arguments, "target", None):
+        return "y"
+    return "y" if (kind if kind in (*PLAIN, ".exr") else path.suffix.lower()) == ".obj" else "z"
 
 
 def plan_requests(arguments: argparse.Namespace) -> list[Request]:

@@ -1,21 +1,25 @@
-"""One self-contained page on how the three methods and the paper's iteration do on a mesh."""
+"""One self-contained page on how the three methods, the UV layouts and the paper's iteration do."""
 
 from __future__ import annotations
 
 import base64
 import time
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from html import escape
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from ..core import jobs, summaries
 from ..core.convergence.analysis import Convergence, analyze_convergence
-from ..core.errors import SolverError
+from ..core.errors import MeshError, SolverError
 from ..core.progress import Progress, ProgressCallback
-from ..core.settings import MapSettings
+from ..core.settings import PELT_MARGIN, LayoutSettings, MapSettings
 from ..core.sphere_map import SphereMap, map_mesh
-from ..core.surface.mesh import Mesh, validated
+from ..core.surface.mesh import validated
+from ..core.uv.layout import make_layout
 from . import report_plots
 
 METHODS = {"conformal": "Conformal", "sem": "The paper's SEM", "auto": "SEM Sphere's default"}
@@ -36,24 +40,36 @@ th:first-child, td:first-child { text-align: left }
 """
 
 
-def write_report(
-    path: Path, file: str, name: str, mesh: Mesh, sweeps: int, progress: ProgressCallback
-) -> str:
+class Study(NamedTuple):
+    file: str
+    subject: jobs.Subject
+    settings: MapSettings
+    sweeps: int
+    target: jobs.Subject | None
+
+
+def write_report(path: Path, study: Study, progress: ProgressCallback) -> str:
     """Write the page, and return the verdict in words."""
-    mesh, whole = validated(*mesh), Progress(progress)
+    file, subject, settings, sweeps, _ = study
+    name, mesh, whole = subject.name, validated(*subject.mesh), Progress(progress)
     maps, rows = {}, []
     for done, (method, label) in enumerate(METHODS.items()):
         started = time.perf_counter()
-        maps[label] = map_mesh(mesh, MapSettings(method), whole.span(done / 6, (done + 1) / 6))
+        maps[label] = map_mesh(
+            mesh, replace(settings, method=method), whole.span(done / 10, (done + 1) / 10)
+        )
         rows.append([label, *_figures(maps[label]), f"{time.perf_counter() - started:.2f}"])
+    layouts = _layouts(study, maps[METHODS["auto"]], whole.span(0.3, 0.45))
     try:
-        later = whole.span(0.5, 1)
+        later = whole.span(0.6, 1)
         found = analyze_convergence(
             *mesh[:2], sweeps=sweeps, progress=lambda stage, done: later.span(0, 1, stage)(done)
         )
         verdict, convergence = str(found.verdict), _convergence(found)
     except SolverError as error:
         verdict, convergence = "breaks down", _paragraph(str(error))
+    except MeshError as error:  # it has handles, which only the maps above have cut
+        verdict, convergence = "does not apply", _paragraph(str(error))
 
     logs = {label: np.log(result.stretch) for label, result in maps.items()}
     spheres = {label: (maps[label].positions, logs[label]) for label in maps}
@@ -76,6 +92,7 @@ def write_report(
             "The mesh and its spheres, coloured by stretch",
         ),
         _image(report_plots.histogram(logs), "Histograms of the stretch factor"),
+        layouts,
         f"<h2>The paper's iteration: {escape(verdict)}</h2>{convergence}</html>",
     ]
     path.write_text("\n".join(page), "utf-8", errors="replace")
@@ -92,6 +109,28 @@ def _figures(result: SphereMap) -> list[str]:
         f"{report.folds:,}",
         f"{4 * np.pi - report.energy:.1e}",
     ]
+
+
+def _layouts(study: Study, sphere: SphereMap, progress: Progress) -> str:
+    rows, words, pictures = [], [], {}
+    for done, name in enumerate(("atlas", "pelt")):
+        settings, span = (
+            LayoutSettings(name, margin=PELT_MARGIN),
+            progress.span(done / 2, (done + 1) / 2),
+        )
+        uvs, found = make_layout(sphere._spheres, settings, span, study.subject.seams)
+        error, label = summaries.percent(found.weighted_sd), name.capitalize()
+        rows.append([label, error, f"{found.shear:.2f}", f"{found.islands:,}", f"{found.fill:.0%}"])
+        words.append(f"{label}: {summaries.verdict(None, found.as_dict())[0]}")
+        pictures[label] = uvs
+    return "\n".join(
+        [
+            "<h2>UV layouts</h2>",
+            _table(("Layout", "Area error", "Shear", "Islands", "Fill"), rows),
+            *map(_paragraph, words),
+            _image(report_plots.layouts(*study.subject.mesh[:2], pictures), "The UV layouts"),
+        ]
+    )
 
 
 def _convergence(found: Convergence) -> str:

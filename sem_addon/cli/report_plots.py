@@ -37,6 +37,18 @@ def surfaces(vertices: Floats, triangles: Ints, maps: Mapping[str, tuple[Floats,
     return _png(figure)
 
 
+def layouts(vertices: Floats, triangles: Ints, uvs: Mapping[str, Floats]) -> bytes:
+    """Coloured by the way that the faces look, so that the mesh's parts show."""
+    figure = Figure((10, 5.2), layout="constrained")
+    panels: Any = figure.subplots(1, len(uvs), squeeze=False)
+    colors = 0.5 + np.nan_to_num(unit(area_vectors(vertices, triangles))) / 2.01
+    for axes, (label, corners) in zip(panels[0], uvs.items(), strict=True):
+        faces: Any = corners
+        axes.add_collection(PolyCollection(faces, facecolors=colors, edgecolors=colors, lw=0.2))
+        axes.set(title=label, xlim=(0, 1), ylim=(0, 1), xticks=[], yticks=[], aspect="equal")
+    return _png(figure)
+
+
 def histogram(logs: Mapping[str, Floats]) -> bytes:
     figure = Figure((10, 3), layout="constrained")
     panels: Any = figure.subplots(1, len(logs), squeeze=False)

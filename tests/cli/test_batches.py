@@ -143,7 +143,8 @@ def test_the_report_is_self_contained_and_escapes_names(tmp_path):
     run("report", tmp_path / name, "-o", tmp_path / "report.html", "--sweeps", 20)
     page = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;&amp;.obj" in page and "<b>" not in page and "<script" not in page
-    assert page.count("src=") == page.count('src="data:image/png') == 3
+    assert page.count("src=") == page.count('src="data:image/png') == 4
+    assert "<td>Pelt</td>" in page and "Atlas: The UVs" in page
     assert "Conformal" in page and "It ran 20 sweeps" in page
 
 

@@ -28,6 +28,9 @@ def test_files_as_people_save_them_give_the_clean_result(tmp_path):
         "spaces.ply": PLY.replace("\n", "  \n"),
         "bom.ply": PLY.replace("\n", "\r\n").encode("utf-8-sig"),
         "binary.ply": files.binary_ply(),
+        "clean.off": files.off(),
+        "utf16.off": files.off().replace("\n", "\r\n").encode("utf-16"),
+        "bom.gltf": files.gltf().encode("utf-8-sig"),
     }
     lines = run(
         "map",
@@ -62,6 +65,9 @@ def test_broken_files_name_their_cause_and_stop_no_other(tmp_path):
         "cut_binary.stl": (files.binary_stl()[:-70], "shorter"),
         "cut_text.ply": (PLY[:-40], "fewer rows"),
         "cut_binary.ply": (files.binary_ply()[:-5], "shorter"),
+        "cut.off": (files.off()[:-40], "fewer rows"),
+        "cut.gltf": (files.gltf()[:-40], "cut off"),
+        "junk.usd": ("junk", "cannot read"),
         "junk.glb": ("glTF junk", "cannot read"),
         "junk.fbx": ("junk", "cannot read"),
         "junk.blend": ("junk", "cannot read"),

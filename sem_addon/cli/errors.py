@@ -1,0 +1,31 @@
+"""What the command raises."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..core.errors import MeshError
+
+CUT_OFF = "It may have been cut off: export or download it again."
+
+
+class UsageError(Exception):
+    """The command cannot start."""
+
+
+class FileError(Exception):
+    """A file cannot be read or written. The text names the cause."""
+
+
+class NeedsBlender(Exception):
+    """A file cannot be done on its arrays alone. The text says what in it needs Blender."""
+
+
+@contextmanager
+def blaming_target(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (FileError, MeshError) as error:
+        raise type(error)(f"The target {path}: {error}") from error

@@ -1,0 +1,63 @@
+"""What a file is, by its contents."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from ..errors import FileError
+from . import stl, text
+
+# What it is, how it starts, and the endings that such a file may have: the usual one first.
+KINDS = [
+    ("a PLY file", rb"\s*ply\s", ".ply"),
+    ("an OFF file", rb"(?:\s*#.*\n)*\s*(?:ST)?[CN]{0,2}OFF[\s\d]", ".off"),
+    ("an STL file", rb"(?i)\s*solid\b.*\s+facet\s", ".stl"),
+    ("a glTF file", rb"glTF", ".glb .gltf"),
+    ("a glTF file", rb'(?s)\s*\{.*"(?:asset|accessors)"', ".gltf .glb"),
+    ("an FBX file", rb"Kaydara FBX|; FBX", ".fbx"),
+    ("a Blender file", rb"BLENDER[-_\d]", ".blend"),
+    ("a USD file", rb"#usda", ".usda .usd"),
+    ("a USD file", rb"PXR-USDC", ".usdc .usd"),
+    ("a USDZ file", rb"(?s)PK\x03\x04.{26}[^\0]{1,200}?\.usd", ".usdz"),
+    ("a NumPy archive", rb"(?s)PK\x03\x04.{26}[^\0]{1,200}?\.npy", ".npz"),
+    ("an EXR image", rb"v/1\x01", ".exr"),
+    ("an OBJ file", rb"(?:[ \t]*(?:(?:#|mtllib |usemtl |[ogs]\b).*)?\n)*[ \t]*v[ \t]+\S", ".obj"),
+]
+OTHERS = [
+    ("a Git LFS pointer, not a mesh. Run git lfs pull", rb"version https://git-lfs", ""),
+    ("a web page, not a mesh. Download the file itself", rb"(?i)\s*<(?:!doctype h|h)tml", ""),
+    ("a zip archive. Unpack it first", rb"PK\x03\x04", ".npz .usdz"),
+    ("compressed with gzip. Unpack it first", rb"\x1f\x8b\x08", ".blend"),
+    ("a picture, not a mesh", rb"\x89PNG|\xff\xd8\xff", ""),
+]
+
+
+def contents(path: Path) -> bytes:
+    """The file's bytes, unless it is plainly not what its name says."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise FileError(f"The file cannot be read: {error.strerror}.") from error
+    if not data or data.isspace():
+        raise FileError("The file is empty.")
+    suffix, head = path.suffix.lower(), data[:20_000]
+    if len(data) == stl.binary_size(data):  # whose header may say anything
+        found = [("an STL file", ".stl")]
+    else:
+        heads = head, text.plain(head)
+        found = [
+            (kind, ends)
+            for kind, start, ends in KINDS
+            if any(re.match(start, each) for each in heads)
+        ]
+    if found and not any(suffix in ends.split() for _, ends in found):
+        kind, ends = found[0]
+        raise FileError(
+            f"This is {kind}, though its name ends in {path.suffix}. "
+            f"Rename it to end in {ends.split()[0]}."
+        )
+    for kind, start, ends in OTHERS:
+        if not found and re.match(start, head) and suffix not in ends.split():
+            raise FileError(f"The file is {kind}.")
+    return data

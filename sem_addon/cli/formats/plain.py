@@ -1,0 +1,139 @@
+"""Reading and writing the plain formats, and fitting our results in beside what a mesh has."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats
+from ...core.errors import counted
+from ...core.sampling.sampler import Samples
+from ..errors import FileError
+from . import kinds, mtl, npz, obj, off, ply, stl
+from .polygons import Additions, Polygons, copies
+
+READERS = {".obj": obj.read, ".ply": ply.read, ".off": off.read, ".stl": stl.read, ".npz": npz.read}
+WRITERS = {".obj": obj.write, ".ply": ply.write, ".off": off.write}
+
+
+def read(path: Path, notes: list[str]) -> Polygons:
+    suffix = path.suffix.lower()
+    mesh = READERS[suffix](kinds.contents(path), path, notes)
+    if few := np.count_nonzero(mesh.sizes < 3):
+        notes.append(f"Left out {counted(few, 'face')} of fewer than three corners.")
+        mesh = mesh.only(mesh.sizes >= 3)
+    if not len(mesh.sizes) or not len(mesh.vertices):
+        points = " It is a point cloud: make a surface of it first." * (len(mesh.vertices) > 0)
+        raise FileError(f"The file holds no mesh with faces.{points}")
+    return mesh.checked(first=int(suffix == ".obj"))
+
+
+def choose(mesh: Polygons, stem: str, name: str | None) -> Bools:
+    """The faces of one of an OBJ file's objects or groups. The file's name stands for them all."""
+    tables = [mesh.tags[tag] for tag in ("o", "g") if tag in mesh.tags]
+    for names in tables:
+        if name and (chosen := names == name).any():
+            return chosen
+    if name in (None, "", stem):
+        return np.ones(len(mesh.sizes), bool)
+    known = dict.fromkeys(filter(None, (each for names in tables for each in names))) or [stem]
+    raise FileError(f'It has no mesh named "{name}", only {", ".join(known)}.')
+
+
+def part(mesh: Polygons, chosen: Bools) -> tuple[Polygons, Floats]:
+    """Some faces with their own vertices, and those vertices' rows in the whole."""
+    if chosen.all():
+        return mesh, np.arange(len(mesh.vertices))
+    mesh = mesh.only(chosen)
+    rows, corners = np.unique(mesh.corners, return_inverse=True)
+    return mesh.with_vertices(rows, corners), rows
+
+
+def is_textured(mesh: Polygons) -> bool:
+    used = set(mesh.tags.get("usemtl", ()))
+    return any(
+        mtl.IMAGE.search(each) for name, each in mtl.split(mesh.materials).items() if name in used
+    )
+
+
+def is_bare(mesh: Polygons) -> bool:
+    return mesh.colors is None and mesh.face_colors is None and not mesh.materials
+
+
+def taking_after(mesh: Polygons, old: Polygons, samples: Samples, centres: Samples) -> Polygons:
+    """A new mesh with the old one's data, from where its vertices and its faces lie on that."""
+    faces = old.owners[old.loops[centres.triangles, 0]]
+    nearest = samples.vertices[np.arange(len(mesh.vertices)), samples.weights.argmax(axis=1)]
+    return replace(
+        mesh,
+        colors=None if old.colors is None else samples.interpolate(old.colors),
+        face_colors=None if old.face_colors is None else old.face_colors[faces],
+        tags={name: values[faces] for name, values in old.tags.items()},
+        materials=old.materials,
+        properties={
+            name: samples.interpolate(values).astype(values.dtype)
+            if values.dtype.kind == "f"
+            else values[nearest]  # labels do not blend
+            for name, values in old.properties.items()
+            if name not in ply.UNDERSTOOD
+        },
+        face_properties={name: values[faces] for name, values in old.face_properties.items()},
+    )
+
+
+def with_ours(
+    mesh: Polygons, own: Polygons, new: Additions, suffix: str, notes: list[str]
+) -> Polygons:
+    """Add our UVs and colours for the part `own`, wherever the mesh then looks as it did."""
+    uvs, colors = new.uvs, new.colors
+    if colors is not None and suffix == ".ply":
+        if is_bare(mesh):
+            mesh = replace(mesh, colors=colors)
+        else:
+            notes.append(f"{new.colors_are} were left out, as they would change how it looks.")
+    if uvs is None:
+        return mesh
+    if suffix == ".off":
+        notes.append("OFF cannot hold our UVs.")
+        return mesh
+    if is_textured(own):
+        notes.append(
+            "This format has one set of UVs, and the textures need their own, so ours were left "
+            "out. Pass --transfer-textures to move the textures to ours."
+        )
+        return mesh
+    if own.uvs is not None and not (suffix == ".ply" and ply.has_vertex_uvs(mesh)):
+        notes.append("Our UVs replace the mesh's own, which no texture uses.")
+    return replace(mesh, uvs=uvs)
+
+
+def write(mesh: Polygons, path: Path, home: Path, closed: bool, notes: list[str]) -> None:
+    """Unless it must stay `closed`, a PLY file is cut at its seams, so Blender reads its UVs."""
+    suffix = path.suffix.lower()
+    seams = mesh.uvs is not None and mesh.per_vertex(mesh.uvs) is None
+    if suffix == ".ply" and seams:
+        count = len(mesh.vertices)
+        scan = ply.has_vertex_uvs(mesh) or ply.has_colors(mesh)
+        if mesh.uvs is not None and not closed and not scan:
+            mesh = mesh.with_vertices(*copies(count, mesh.corners, mesh.uvs))
+            more = counted(len(mesh.vertices) - count, "copy", "copies")
+            notes.append(f"The mesh's {count:,} vertices are followed by {more} along UV seams.")
+        else:
+            notes.append('The UVs are in "texcoord", which MeshLab reads and Blender does not.')
+    creased = mesh.normals is not None and mesh.per_vertex(mesh.normals) is None
+    further = (mesh.properties | mesh.face_properties).keys() - ply.UNDERSTOOD
+    clear = mesh.colors is not None and (mesh.colors[:, 3] < 1).any()
+    lost = {
+        "materials, but for naming their colour images": suffix == ".ply" and mesh.materials,
+        "materials": suffix == ".off" and mesh.materials,
+        "UVs with seams": suffix == ".off" and seams,
+        "split normals": suffix != ".obj" and creased,
+        "the objects' names": suffix != ".obj" and len(set(mesh.tags.get("o", ()))) > 1,
+        "faces' colours": suffix == ".obj" and mesh.face_colors is not None,
+        "the colours' alpha": suffix == ".obj" and clear,
+        ", ".join(sorted(further)): suffix != ".ply" and further,
+    }
+    notes += [f"{suffix[1:].upper()} cannot hold {what}." for what, gone in lost.items() if gone]
+    WRITERS[suffix](mesh, path, home)

@@ -1,0 +1,128 @@
+"""Text files as people save them, and rows of numbers to and from text."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ..errors import CUT_OFF, FileError
+
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+BLANKS = np.isin(np.arange(256), list(b" \t\n\r\v\f"))
+
+
+def plain(data: bytes) -> bytes:
+    """UTF-8 without a mark, and lines that end in a line feed."""
+    encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if encoding is not None:
+        data = data.decode(encoding, "replace").encode()
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").removesuffix(b"\x1a")
+
+
+def name_of(data: bytes) -> str:
+    """Different bytes give different names, whatever their code page."""
+    try:
+        return data.decode().strip()
+    except UnicodeDecodeError:
+        return data.decode("latin-1").strip()
+
+
+def refuse_line(text: bytes, row: bytes, cause: str) -> FileError:
+    """An error that quotes the first line of `text` that ends in `row`."""
+    found = re.search(rb"(?m)(?:^|(?<=[ \t]))" + re.escape(row.strip()) + rb"[ \t]*(?:#|$)", text)
+    if found is None:
+        return FileError(f'The line "{name_of(row)[:60]}" {cause}')
+    number, start = text.count(b"\n", 0, found.start()), text.rfind(b"\n", 0, found.start()) + 1
+    if found.end() == len(text) and "commas" not in cause:
+        cause += f" {CUT_OFF}"
+    return FileError(f'Line {number + 1:,} ("{name_of(text[start : found.end()])[:60]}") {cause}')
+
+
+def words_per_line(data: bytes) -> Ints:
+    letters = np.frombuffer(b"\n" + data + b"\n", np.uint8)
+    blank = BLANKS[letters]
+    starts = np.flatnonzero(blank[:-1] & ~blank[1:])
+    return np.diff(np.searchsorted(starts, np.flatnonzero(letters == ord("\n"))))
+
+
+def numbers(data: bytes, text: bytes) -> Floats:
+    """Every number in `data`. Errors quote the whole file, `text`."""
+    if b"#" in data or b"(" in data:  # as Microsoft's C prints them
+        data = re.sub(rb"1\.#[A-Z]+\d*|nan\(\w*\)", b"nan", data)
+    words = data.split()
+    try:
+        return np.fromiter(map(float, words), float, len(words))
+    except ValueError:
+        row = next(row for row in data.split(b"\n") if not all(map(_is_number, row.split())))
+    if re.search(rb"\d,\d", row):
+        raise refuse_line(text, row, "has decimal commas. Export it with points.")
+    raise refuse_line(text, row, "holds something that is no number.")
+
+
+def indices(values: Floats) -> Ints:
+    if not (abs(values) < 2**53).all() or (values != values.round()).any():
+        raise FileError("An index or a count is no whole number. Export the file again.")
+    return values.astype(np.int64)
+
+
+class Rows(NamedTuple):
+    """Lines of numbers, of any lengths."""
+
+    values: Floats
+    starts: Ints
+    widths: Ints
+
+    @classmethod
+    def of(cls, lines: Sequence[bytes], text: bytes, least: int, wanted: str) -> Rows:
+        data = b"\n".join(lines)
+        values, widths = numbers(data, text), words_per_line(data)[: len(lines)]
+        if len(short := np.flatnonzero(widths < least)):
+            raise refuse_line(text, lines[short[0]], f"does not hold {wanted}.")
+        return cls(values, np.cumsum(widths) - widths, widths)
+
+    def columns(self, first: int, count: int, blank: float = 0) -> Floats:
+        wanted = np.arange(first, first + count)
+        places = np.where(wanted < self.widths[:, None], self.starts[:, None] + wanted, -1)
+        return np.append(self.values, blank)[places]
+
+
+def is_single(values: Floats) -> bool:
+    return bool(abs(values).max(initial=0) < 1e38 and (values.astype(np.float32) == values).all())
+
+
+def digits(values: Floats) -> str:
+    """The format of numbers that are to be read back as they are."""
+    return " %.9g" if is_single(values) else " %r"
+
+
+def printed(row: str, values: Floats) -> str:
+    """`row % each` for each row of `values`."""
+    return row * len(values) % tuple(values.ravel().tolist())
+
+
+def printed_faces(sizes: Ints, corners: Ints, head: str, corner: str, ends: Any = "") -> str:
+    """A line for each face. `head` may hold its `{}` size, and `ends` is text for each."""
+    kinds, kind = np.unique(sizes, return_inverse=True)
+    rows = np.array([head.format(size) + corner * size for size in kinds], object)[kind]
+    return "".join(rows + ends + "\n") % tuple(corners.ravel().tolist())
+
+
+def _is_number(word: bytes) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""The part of the command that needs Blender: scenes, materials and images."""

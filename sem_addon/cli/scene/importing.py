@@ -1,0 +1,165 @@
+"""Bringing a mesh file into the scene."""
+
+from __future__ import annotations
+
+import importlib
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import bpy
+import numpy as np
+
+from ...blender.data import previews
+from ...blender.data.scene import is_mesh, mesh_of
+from ...core.arrays import Floats, Ints
+from ...core.surface.mesh import validated
+from ..arguments import GLTF, PLAIN, USD
+from ..errors import FileError, NeedsBlender
+from ..formats import gltf_meshes, kinds, plain, text
+from ..formats.axes import Y_UP, upright
+from ..formats.gltf_document import Document
+from ..sources import GltfSource
+from . import meshes
+
+blender: Any = bpy
+ops = blender.ops
+
+
+class Numbering(NamedTuple):
+    """Blender drops a glTF mesh's unused vertices, and copies those that two materials share."""
+
+    rows: Ints  # the file's vertex behind each of Blender's
+    vertices: Floats  # the file's, in Blender's axes
+
+
+class Loaded(NamedTuple):
+    objects: list[Any]
+    origin: Floats  # that a plain file's vertices are measured from
+    numberings: dict[str, Numbering]  # by the mesh's name, where it differs from the file's
+    gltf: Any  # the JSON, of such a file
+
+
+def load(
+    path: Path,
+    name: str | None,
+    up: str,
+    groups: Sequence[str],
+    notes: list[str],
+    append: bool = False,
+) -> Loaded:
+    """The file's mesh objects. With `append`, the scene keeps what it has."""
+    if path.suffix.lower() in PLAIN:
+        return _load_plain(path, name, up, groups, notes)
+    before = {obj.session_uid for obj in bpy.data.objects} if append else set()
+    gltf, source = None, None
+    try:
+        if path.suffix.lower() in GLTF:
+            gltf, source = _import_gltf(path, notes)
+        else:
+            _import_scene(path, kinds.contents(path)[:30], append)
+    except (RuntimeError, OSError) as error:
+        lines = [
+            line for line in str(error).splitlines() if line.strip() and "Location:" not in line
+        ]
+        reason = "".join(lines[-1:]).removeprefix("Error: ").rstrip(".")
+        raise FileError(f"Blender cannot read the file ({reason}). Export it again.") from error
+    if (active := bpy.context.active_object) and active.mode != "OBJECT":
+        ops.object.mode_set(mode="OBJECT")
+    previews.retire_modifiers()
+    objects = [
+        obj
+        for obj in blender.context.scene.objects
+        if is_mesh(obj) and obj.session_uid not in before
+    ]
+    if not any(mesh_of(obj).polygons for obj in objects):
+        raise FileError("The file holds no mesh with faces.")
+    chosen = [obj for obj in objects if obj.name == name or (not name and mesh_of(obj).polygons)]
+    if not chosen:
+        raise FileError(
+            f'It has no mesh named "{name}", only {", ".join(obj.name for obj in objects)}.'
+        )
+    return Loaded(chosen, np.zeros(3), _numberings(source, objects, notes) if source else {}, gltf)
+
+
+def _load_plain(
+    path: Path, name: str | None, up: str, groups: Sequence[str], notes: list[str]
+) -> Loaded:
+    whole = plain.read(path, notes)
+    chosen = plain.choose(whole, path.stem, name)
+    mesh, rest = plain.part(whole, chosen)[0], whole.only(~chosen)
+    if len(objects := set(mesh.tags.get("o", ()))) > 1:
+        notes.append(f"The file's {len(objects):,} objects became one. Choose one with --object.")
+    obj = meshes.to_object(_legible(name or path.stem), mesh, upright(up), groups, notes)
+    if len(rest.sizes):
+        rest = plain.part(whole, ~chosen)[0]
+        meshes.to_object(_legible(path.stem), rest, upright(up), (), notes)
+    return Loaded([obj], mesh.origin, {}, None)
+
+
+def _legible(name: str) -> str:
+    return name.encode(errors="replace").decode()
+
+
+def _import_gltf(path: Path, notes: list[str]) -> tuple[Any, GltfSource | None]:
+    """Reading it ourselves first finds the broken numbers that the importer would mend."""
+    try:
+        source = GltfSource(path, None, notes)
+        document = source.document
+    except NeedsBlender:
+        source, document = None, Document(path, notes)
+    if document.needs_copy and source:
+        path = Path(tempfile.mkdtemp(), "copy.glb")
+        document.write(path, path.parent)
+    ops.import_scene.gltf(filepath=str(path.absolute()), disable_bone_shape=True)
+    return document.json, source
+
+
+def _numberings(source: GltfSource, objects: list[Any], notes: list[str]) -> dict[str, Numbering]:
+    found, by_name = {}, {obj.name: obj.data for obj in objects}
+    for item in (item for item in source.items if item.name in by_name):
+        data, rows, first = by_name[item.name], [], 0
+        for pool in gltf_meshes.pools(source.document, source.document.json["meshes"][item.index]):
+            rows += [first + np.unique(faces) for faces in pool.triangles]
+            first += pool.count
+        every = np.concatenate(rows)
+        if len(every) == len(data.vertices) and not np.array_equal(every, np.arange(first)):
+            found[data.name] = Numbering(every, item.mesh.vertices @ Y_UP)
+        if (dropped := len(item.mesh.sizes) - len(data.polygons)) > 0:
+            notes.append(f"Blender dropped {dropped:,} of the faces as duplicate or invalid.")
+    return found
+
+
+def _import_scene(path: Path, head: bytes, append: bool) -> None:
+    suffix, filepath = path.suffix.lower(), str(path.absolute())
+    if suffix == ".fbx" and head.startswith(b"Kaydara"):
+        _require_finite_fbx(filepath)
+        ops.import_scene.fbx(filepath=filepath)
+    elif suffix == ".fbx":  # only the newer importer reads text
+        copy = Path(filepath)
+        if (data := path.read_bytes()) != (tidy := text.plain(data)) and not data.startswith(b";"):
+            (copy := Path(tempfile.mkdtemp(), path.name)).write_bytes(tidy)
+        if "FINISHED" not in ops.wm.fbx_import(filepath=str(copy), validate_meshes=False):
+            raise RuntimeError("it is no FBX file")
+    elif suffix in USD:
+        ops.wm.usd_import(filepath=filepath, support_scene_instancing=False)
+    elif append:
+        with blender.data.libraries.load(filepath) as (theirs, ours):
+            ours.objects = theirs.objects
+        for obj in ours.objects:
+            blender.context.scene.collection.objects.link(obj)
+    else:
+        ops.wm.open_mainfile(filepath=filepath, load_ui=False, use_scripts=False)
+
+
+def _require_finite_fbx(filepath: str) -> None:
+    """The importer would move such vertices to the origin."""
+    try:
+        root, _ = importlib.import_module("io_scene_fbx.parse_fbx").parse(filepath)
+    except Exception:  # the importer says what is wrong
+        return
+    for section in (each for each in root.elems if each.id == b"Objects"):
+        for field in (field for each in section.elems for field in each.elems):
+            if field.id == b"Vertices" and len(field.props[0]):
+                validated(np.reshape(field.props[0], (-1, 3)), [[0, 0, 0]])

@@ -1,0 +1,265 @@
+"""One input file, done in Blender."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...blender.data import bulk, names, read, textures
+from ...blender.data.scene import has_modifiers, one_per_mesh, step_aside
+from ...blender.tasks import checking, images, mapping, morphing, remeshing, texturing, unwrapping
+from ...core import pairing, summaries
+from ...core.errors import MeshError
+from ...core.settings import (
+    CheckSettings,
+    DensitySettings,
+    ImageSettings,
+    LayoutSettings,
+    MapSettings,
+    MorphSettings,
+    OutputSettings,
+    RemeshSettings,
+    TextureSettings,
+    UnwrapSettings,
+)
+from ..arguments import GLTF
+from ..errors import blaming_target
+from ..formats import kinds, npz
+from ..formats.axes import AS_IS, Y_UP
+from ..job import Job, figures, findings, ok, only_one, shift_to, succeeded
+from ..planning import Line, up_of
+from . import exporting, looks, meshes
+from .importing import Loaded, load
+
+blender: Any = bpy
+
+
+class SceneJob(Job):
+    def run(self) -> list[Line]:
+        blender.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        self._loaded = Loaded([], np.zeros(3), {}, None)
+        self._axes = Y_UP.T if self.input.suffix.lower() in GLTF else AS_IS  # back to the file's
+        self._moot = (
+            set() if self.suffix == ".blend" else {texturing.FIRST_MAP}
+        )  # notes that we mend
+        return super().run()
+
+    def map(self) -> list[Line]:
+        settings, copy = self.options(MapSettings), self.arguments.use_modifiers
+        objects, made = self._load(), {}
+
+        def work(obj: Any) -> list[Line]:
+            layout = self.options(LayoutSettings)
+            pole, seam = self._vertices(self._loaded, obj, [layout.pole_vertex, layout.seam_vertex])
+            outcome = mapping.plan(
+                obj,
+                settings,
+                replace(layout, pole_vertex=pole, seam_vertex=seam),
+                copy,
+                self.options(OutputSettings),
+                self.options(DensitySettings),
+                self._textures([obj]),
+            ).run(self.progress)
+            target, snapshot, result = outcome.product
+            made[self._succeed(obj, target, everywhere=False)] = npz.of_map(
+                snapshot.subject.mesh, result, self._axes
+            )
+            return [self._line(obj, outcome, **figures(result.stored.report, result.uv_report))]
+
+        lines = self.each(objects if copy else one_per_mesh(objects), work, settings.skip_failed)
+        if succeeded(lines):
+            for obj in made:
+                self._show(obj, names.SHAPE_KEY, [names.COLORS], "Our stretch colours")
+            self.note_lost_shape()
+            self._save(made)
+        return lines
+
+    def unwrap(self) -> list[Line]:
+        settings, objects = self.options(UnwrapSettings), one_per_mesh(self._load())
+
+        def work(group: list[Any]) -> list[Line]:
+            options = settings, self.options(DensitySettings), self._textures(group)
+            outcome = unwrapping.plan(group, *options).run(self.progress)
+            self.notes += [note for note in outcome.notes if note not in self._moot]
+            fields = {obj: figures(None, result.report) for obj, _, result in outcome.product}
+            return [
+                ok(obj.name, summaries.of_uvs(each["uv"]), **each) for obj, each in fields.items()
+            ]
+
+        lines = self.each([objects] if settings.together else [[obj] for obj in objects], work)
+        if succeeded(lines):
+            self._save({obj: {} for obj in objects})
+        return lines
+
+    def check(self) -> list[Line]:
+        def work(obj: Any) -> Line:
+            evaluated = self.arguments.use_modifiers and has_modifiers(obj)
+            outcome = checking.plan(obj, evaluated, self.options(CheckSettings)).run(self.progress)
+            return self._line(obj, outcome) | findings(outcome.product)
+
+        return [work(obj) for obj in one_per_mesh(self._load())]
+
+    def remesh(self) -> list[Line]:
+        sources, made = self._load(), list[Any]()
+
+        def work(obj: Any) -> list[Line]:
+            options = (
+                self.options(RemeshSettings),
+                self.options(DensitySettings),
+                self._textures([obj]),
+            )
+            outcome = remeshing.plan(obj, *options).run(self.progress)
+            self._loaded.numberings.pop(obj.data.name, None)
+            made.append(self._succeed(obj, outcome.product, everywhere=True))
+            return [self._line(obj, outcome)]
+
+        lines = self.each(sources if self.suffix == ".blend" else one_per_mesh(sources), work)
+        if succeeded(lines):
+            self._save({obj: {} for obj in made})
+        return lines
+
+    def morph(self) -> list[Line]:
+        obj, pairs = only_one(self._load()), pairing.parse_landmarks(self.arguments.landmarks)
+        ours, colors = set(bpy.data.objects), set(obj.data.color_attributes.keys())
+        theirs = self._target(obj)
+        [target] = theirs.objects
+        starts = self._vertices(self._loaded, obj, [start for start, _ in pairs])
+        ends = self._vertices(theirs, target, [end for _, end in pairs])
+        pairs = list(zip(starts, ends, strict=True))
+        options = self.options(MorphSettings), self.options(TextureSettings)
+        outcome = morphing.plan(obj, target, pairs, *options).run(self.progress)
+        bpy.data.batch_remove(list(set(bpy.data.objects) - ours))
+        new = [name for name in obj.data.color_attributes.keys() if name not in colors]  # noqa: SIM118
+        self._show(obj, outcome.product.name, new, "The target's colours")
+        self.note_lost_shape()
+        shape = bulk.get(outcome.product.points, "co", 3) @ self._axes + self._loaded.origin
+        self._save({obj: {"positions": shape}})
+        return [self._line(obj, outcome)]
+
+    def geometry_image(self) -> list[Line]:
+        obj = only_one(self._load())
+        outcome = images.plan(obj, self.options(ImageSettings)).run(self.progress)
+        positions, normals = outcome.product
+        images.save(normals, self.staged.with_suffix(".normals.exr"))
+        images.save(positions, self.staged)
+        if self._loaded.origin.any():
+            origin = ", ".join(map(repr, self._loaded.origin.tolist()))
+            self.notes.append(
+                f"The positions are measured from ({origin}), to keep their precision."
+            )
+        return [ok(obj.name, "positions, with normals beside them", outcome.notes)]
+
+    def mesh_from_image(self) -> list[Line]:
+        kinds.contents(self.input)
+        image = blender.data.images.load(str(self.input.absolute()))
+        image.colorspace_settings.is_data = True
+        obj = images.to_object(image)
+        self._save({obj: {}})
+        return [ok(obj.name, "a closed mesh")]
+
+    def report(self) -> list[Line]:
+        obj = only_one(self._load())
+        target = self.arguments.target and read.take(self._target(obj).objects[0]).subject
+        return self.write_report(read.take(obj).subject, target)
+
+    def _load(self) -> list[Any]:
+        up = up_of(self.arguments, self.input)
+        groups = self.options(DensitySettings).density, self.options(MorphSettings).exempt
+        self._loaded = load(self.input, self.arguments.object, up, groups, self.notes)
+        self._hidden = {obj: (obj.hide_viewport, obj.hide_render) for obj in self._loaded.objects}
+        return self._loaded.objects
+
+    def _target(self, obj: Any) -> Loaded:
+        """With its mesh in `obj`'s axes, so that both stand as they do in the world."""
+        path = self.arguments.target
+        with blaming_target(path):
+            up = up_of(self.arguments, path, self.input)
+            loaded = load(path, None, up, (), self.notes, append=True)
+            target = only_one(loaded.objects, target=True)
+        if {path.suffix.lower(), self.input.suffix.lower()} != {".blend"}:  # there, as the operator
+            blender.context.view_layer.update()
+            here, there = (meshes.place_of(each.matrix_world)[:3, :3] for each in (obj, target))
+            across = np.eye(4)
+            across[:3, :3] = linear = there @ np.linalg.pinv(here)
+            points = read.rest_positions(target.data) @ linear
+            across[3, :3] = shift_to(
+                points, loaded.origin @ linear - self._loaded.origin, self.notes
+            )
+            target.data.transform(across.tolist(), shape_keys=True)
+            target.parent, target.matrix_world = None, obj.matrix_world
+        return loaded
+
+    @staticmethod
+    def _vertices(loaded: Loaded, obj: Any, indices: list[int]) -> list[int]:
+        """Blender's numbers for the file's vertices."""
+        if (numbering := loaded.numberings.get(obj.data.name)) is None:
+            return indices
+        rows = numbering.rows.tolist()
+        if unused := [index for index in indices if index >= 0 and index not in rows]:
+            raise MeshError(f'No face of "{obj.name}" uses vertex {unused[0]}. Choose another.')
+        return [index if index < 0 else rows.index(index) for index in indices]
+
+    def _textures(self, objects: Sequence[Any]) -> TextureSettings:
+        return self.textures(any(textures.maps_in_use(obj) for obj in objects))
+
+    def _succeed(self, source: Any, successor: Any, everywhere: bool) -> Any:
+        """The object with the result. Only a .blend file keeps an original beside its copy."""
+        if self.suffix == ".blend" or source == successor:
+            return successor
+        self._moot.update(step_aside(source))
+        looks.take_over(source, successor, everywhere)
+        source.hide_viewport, source.hide_render = self._hidden[source]
+        if source.name in blender.context.view_layer.objects:
+            source.hide_set(False)
+        return source
+
+    def _line(self, obj: Any, outcome: Any, **more: Any) -> Line:
+        return ok(
+            obj.name,
+            outcome.summary,
+            [each for each in outcome.notes if each not in self._moot],
+            **more,
+        )
+
+    def _show(self, obj: Any, key: str, colors: list[str], what: str) -> None:
+        keys = obj.data.shape_keys
+        if self.arguments.apply_shape and keys and key in keys.key_blocks:
+            keys.key_blocks[key].value = 1
+        if self.suffix in (".obj", ".off"):
+            for name in set(colors) & set(obj.data.color_attributes.keys()):
+                obj.data.color_attributes.remove(obj.data.color_attributes[name])
+        elif self.suffix not in (".blend", ".npz"):
+            looks.show_or_drop_colors(obj, colors, what, self.notes)
+
+    def _save(self, made: Mapping[Any, npz.Arrays]) -> None:
+        self.progress("Writing", 1)
+        if self.suffix == ".npz":
+            npz.write(
+                [piece for each in made.items() for piece in self._arrays(*each)], self.staged
+            )
+            return
+        for obj in made if self.suffix != ".blend" else ():
+            looks.put_rendered_uvs_first(obj.data)
+        up = up_of(self.arguments, self.output, self.input)
+        applied = getattr(self.arguments, "apply_shape", False)
+        exporting.save(self.output, self.staging, self._loaded, up, applied, self.notes)
+
+    def _arrays(self, obj: Any, more: npz.Arrays) -> list[tuple[npz.Arrays, Any]]:
+        """A piece for each instance."""
+        snapshot, uvs, axes = read.take(obj), None, np.eye(4)
+        vertices = read.rest_positions(obj.data).astype(float) @ self._axes + self._loaded.origin
+        if names.UV_MAP in obj.data.uv_layers:
+            uvs = bulk.get_attribute(obj.data, names.UV_MAP)[snapshot.loops]
+        piece = npz.of_mesh(snapshot.subject.mesh._replace(vertices=vertices), uvs) | more
+        axes[:3, :3] = self._axes
+        places = [
+            meshes.place_of(each.matrix_world)
+            for each in blender.context.evaluated_depsgraph_get().object_instances
+            if each.object.original.data == obj.data
+            and (not self.arguments.object or each.object.original == obj)
+        ] or [meshes.place_of(obj.matrix_world)]
+        return [(piece, axes.T @ place @ axes) for place in places]

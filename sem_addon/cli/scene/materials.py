@@ -1,0 +1,88 @@
+"""Between MTL text and Blender's materials, and images as files.
+
+Blender translates materials only along with a mesh, so each rides on a triangle of its own.
+"""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...blender.data import bulk
+from ...blender.data.scene import add_object
+from ..formats import mtl
+
+blender: Any = bpy
+ENDINGS = {b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"v/1\x01": ".exr", b"\x89PNG": ".png"}
+
+
+def from_text(text: str, names: Sequence[str]) -> list[Any]:
+    """A material for each name, or None for faces that have none."""
+    known, folder = mtl.split(text), Path(tempfile.mkdtemp())
+    library = "".join(f"newmtl {at}{known.get(name, '')}\n" for at, name in enumerate(names))
+    (folder / "all.mtl").write_bytes(library.encode(errors="surrogateescape"))
+    faces = "".join(
+        f"v {at} 0 0\nv {at} 1 0\nv {at} 0 1\nusemtl {at}\nf -3 -2 -1\n" for at in range(len(names))
+    )
+    (folder / "all.obj").write_text(f"mtllib all.mtl\n{faces}")
+    blender.ops.wm.obj_import(filepath=str(folder / "all.obj"))
+    carrier = blender.context.selected_objects[0].data
+    made = [carrier.materials[face.material_index] for face in carrier.polygons]
+    blender.data.meshes.remove(carrier)
+    for material, name in zip(made, names, strict=True):
+        material.name = name or material.name
+    pairs = zip(made, names, strict=True)
+    return [None if name in ("", "(null)") else material for material, name in pairs]
+
+
+def to_text(materials: Sequence[Any]) -> tuple[str, dict[str, str]]:
+    """The MTL text, and each material's name in it."""
+    if not materials:
+        return "", {}
+    corners = np.arange(3 * len(materials))
+    carrier = bulk.new_mesh("Carrier", np.eye(3)[corners % 3], corners.reshape(-1, 3))
+    for material in materials:
+        carrier.materials.append(material)
+    bulk.put(carrier.polygons, "material_index", np.arange(len(materials)), np.int32)
+    add_object(carrier)
+    path = Path(tempfile.mkdtemp(), "all.obj")
+    blender.ops.wm.obj_export(
+        filepath=str(path), path_mode="ABSOLUTE", export_selected_objects=True
+    )
+    blender.data.meshes.remove(carrier)
+    text = path.with_suffix(".mtl").read_bytes().decode(errors="surrogateescape")
+    return text, {each.name: each.name.replace(" ", "_") for each in materials}
+
+
+def gather_images(folder: Path) -> None:
+    """Make every image in use a file in `folder`, packed and new ones too."""
+    blender.data.orphans_purge(do_recursive=True)
+    taken: set[str] = set()
+    for image in blender.data.images:
+        if image.type not in ("IMAGE", "UV_TEST") or image.source not in ("FILE", "GENERATED"):
+            continue
+        if image.source == "GENERATED" and not image.packed_file:
+            image.pixels[0] = image.pixels[0]  # only a changed image can be packed
+            image.pack()
+        old = blender.path.abspath(image.filepath, library=image.library)
+        if not image.packed_file and not os.path.isfile(old):
+            continue
+        data = image.packed_file.data if image.packed_file else Path(old).read_bytes()
+        ending = next(
+            (ENDINGS[mark] for mark in ENDINGS if data.startswith(mark)), Path(old).suffix
+        )
+        stem = "".join(each if each.isalnum() else "_" for each in image.name.removesuffix(ending))
+        while stem.casefold() in taken:
+            stem += "_"
+        taken.add(stem.casefold())
+        folder.mkdir(exist_ok=True)
+        (folder / f"{stem}{ending}").write_bytes(data)
+        if image.packed_file:
+            image.unpack(method="REMOVE")
+        image.filepath = str(folder / f"{stem}{ending}")

@@ -1,0 +1,141 @@
+"""Input files that need no Blender: their meshes, and writing them again with our results."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..core import jobs
+from ..core.arrays import Floats
+from ..core.errors import MeshError
+from ..core.settings import DensitySettings
+from .arguments import GLTF
+from .errors import FileError, NeedsBlender
+from .formats import gltf_meshes, plain
+from .formats.axes import AS_IS, Y_UP, stretch_of, upright
+from .formats.gltf_document import Document, explain_damage
+from .formats.gltf_graft import graft
+from .formats.polygons import Additions, Polygons, joined
+
+
+@dataclass(eq=False)
+class Item:
+    """One mesh in a file. Matrices act on rows."""
+
+    name: str
+    mesh: Polygons
+    up: Floats  # (3, 3) from the file's world to one with Z up
+    axes: Floats = field(default_factory=lambda: AS_IS)  # to those that it would have in Blender
+    places: list[Floats] = field(default_factory=lambda: [np.eye(4)])  # of its instances
+    index: int = 0
+
+    def subject(self, density: DensitySettings = DensitySettings()) -> jobs.Subject:
+        """As Blender would read it, so that options about axes mean the same."""
+        scale = self.axes.T @ stretch_of(self.places[0]) @ self.axes
+        if not np.linalg.cond(scale) < 1e7:
+            raise MeshError("This object is scaled to zero along an axis. Give it a scale first.")
+        mesh = self.mesh.triangles()
+        mesh = mesh._replace(vertices=mesh.vertices @ self.axes @ scale)
+        if density.density:
+            mesh = mesh._replace(density=density.density_factor ** self.weights(density.density))
+        return jobs.Subject(mesh, scale, None, self.name)
+
+    def weights(self, name: str) -> Floats:
+        """A vertex property stands in for a vertex group."""
+        if name not in self.mesh.properties:
+            raise MeshError(f'This mesh has no vertex group, property or array named "{name}".')
+        weights = self.mesh.properties[name].astype(float)
+        if not ((weights >= 0) & (weights <= 1)).all():
+            raise MeshError(f'The weights in "{name}" must run from 0 to 1.')
+        return weights
+
+    def in_file(self, local: Floats) -> Floats:
+        return local.astype(float) @ self.axes.T + self.mesh.origin
+
+    @property
+    def to_world(self) -> Floats:
+        """(3, 3) into a world with Z up."""
+        return self.places[0][:3, :3] @ self.up
+
+
+class PlainSource:
+    def __init__(self, path: Path, name: str | None, up: str, notes: list[str]) -> None:
+        self._whole, self._notes = plain.read(path, notes), notes
+        self._chosen = plain.choose(self._whole, path.stem, name)
+        mesh, self._rows = plain.part(self._whole, self._chosen)
+        self.items = [Item(name or path.stem, mesh, upright(up))]
+
+    def replace(self, mesh: Polygons) -> None:
+        """Put a new mesh in the place of the chosen one."""
+        pieces = [mesh]
+        if not self._chosen.all():
+            pieces.insert(0, plain.part(self._whole, ~self._chosen)[0])
+        self._whole = whole = joined(pieces)
+        self._chosen = np.arange(len(whole.sizes)) >= len(whole.sizes) - len(mesh.sizes)
+
+    def write(self, made: Mapping[Item, Additions], staged: Path, home: Path, apply: bool) -> None:
+        mesh, suffix = self._whole, staged.suffix.lower()
+        for new in made.values():
+            if apply and new.shape is not None:
+                mesh = mesh.moved(_filled(mesh.vertices, self._rows, new.shape))
+            uvs = colors = None
+            if new.uvs is not None:
+                others = np.zeros((len(mesh.corners), 2)) if mesh.uvs is None else mesh.uvs
+                uvs = _filled(others, np.flatnonzero(self._chosen[mesh.owners]), new.uvs)
+            if new.colors is not None:
+                colors = _filled(np.ones((len(mesh.vertices), 4)), self._rows, new.colors)
+            own = self.items[0].mesh
+            mesh = plain.with_ours(
+                mesh, own, new._replace(uvs=uvs, colors=colors), suffix, self._notes
+            )
+        plain.write(mesh, staged, home, apply, self._notes)
+
+
+class GltfSource:
+    def __init__(self, path: Path, name: str | None, notes: list[str]) -> None:
+        self.document, self._notes = Document(path, notes), notes
+        if self.document.is_packed:
+            raise NeedsBlender("A compressed glTF file")
+        found: dict[int, Item | None] = {}
+        names = []
+        with explain_damage():
+            for node, matrix in gltf_meshes.shown(self.document):
+                index, own = node["mesh"], self.document.json["meshes"][node["mesh"]]
+                names.append(str(node.get("name") or own.get("name") or f"Mesh_{index}"))
+                if name and names[-1] != name:
+                    continue
+                if index not in found:
+                    mesh = gltf_meshes.polygons(self.document, own)
+                    found[index] = Item(names[-1], mesh, Y_UP, Y_UP, [], index) if mesh else None
+                if item := found[index]:
+                    item.places.append(matrix.T)
+        self.items = [item for item in found.values() if item]
+        if name and names and name not in names:
+            raise FileError(
+                f'It has no mesh named "{name}", only {", ".join(dict.fromkeys(names))}.'
+            )
+        if not self.items:
+            raise FileError("The file holds no mesh with faces.")
+
+    def write(self, made: Mapping[Item, Additions], staged: Path, home: Path, apply: bool) -> None:
+        with explain_damage():
+            for item, new in made.items():
+                graft(self.document, item.index, new, float(apply), self._notes)
+            self.document.write(staged, home)
+
+
+def open_source(
+    path: Path, name: str | None, up: str, notes: list[str]
+) -> PlainSource | GltfSource:
+    if path.suffix.lower() in GLTF:
+        return GltfSource(path, name, notes)
+    return PlainSource(path, name, up, notes)
+
+
+def _filled(values: Floats, rows: Floats, new: Floats) -> Floats:
+    values = values.astype(float)
+    values[rows] = new
+    return values
