@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).parents[1] / "sem_addon"
 # From the bottom up. A module may import its own entry and those of earlier rows.
 LAYERS = [
     "core.arrays core.settings worker version",
-    "core.errors core.geometry core.octahedron core.stretch_colors",
+    "core.errors core.geometry core.octahedron core.runs core.stretch_colors",
     "core.pairing core.progress core.summaries core.topology",
     "core.surface",
     "core.sparse",

@@ -11,16 +11,13 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
 from .errors import MeshError, Problem, SolverError, counted, explain_memory
-from .geometry import SPHERE_AREA, best_rotation, covers_once, determinants, triangle_areas, unit
-from .optimize.refine import FLOAT32
-from .optimize.source import Source
+from .geometry import covers_once, determinants, triangle_areas, unit
 from .progress import Progress, ProgressCallback
 from .report import Report, measure_faces, summarize
 from .settings import MapSettings
-from .sparse.factor import SingularMatrix, backend
-from .sphere import auto
-from .sphere.conformal import conformal_map
-from .sphere.sem import Solution, minimize_stretch
+from .sparse.factor import backend
+from .sphere.parts import Spherer
+from .sphere.sem import Solution
 from .surface.cutting import cut_handles
 from .surface.mesh import Mesh, validated
 from .surface.part import Part
@@ -143,54 +140,29 @@ def map_mesh(
     """With `stored_in_place`, the map also survives `Spheres.in_place` in single precision."""
     surface = surface_of(mesh, settings, progress.span(0, 0.05, "Checking the mesh"))
     surface.require(settings.strict, settings.skip_failed)
-    marks = 0.05 + 0.93 * surface.offsets / surface.offsets[-1]
-    solutions = []
-    for part, start, end in zip(surface.parts, marks, marks[1:], strict=False):
-        rounding = FLOAT32
-        if stored_in_place:
-            radius = np.sqrt(part.areas.sum() / SPHERE_AREA)
-            rounding *= 1 + np.linalg.norm(part.centroid) / radius / 2
-        solutions.append(_solve(part, settings, rounding, progress.span(start, end)))
+    mirror = mirror_of(mesh, settings)
+    spherer = Spherer(surface.parts, mirror, settings, stored_in_place)
+    spherer.run(progress.span(0.05, 0.98))
     progress.span(0.98, 1, "Verifying")()
-    spheres = Spheres(surface, [solution.points for solution in solutions])
+    spheres = Spheres(surface, spherer.points)
     rounded = [unit(points.astype(np.float32).astype(float)) for points in spheres.points]
     if settings.method == "auto" and not Spheres(surface, rounded).is_fold_free():
         raise SolverError(
             "The map failed its check for folds, so it was discarded. Remove slivers "
             "(Mesh > Clean Up > Degenerate Dissolve) or remesh, and please report this mesh."
         )
-    result = _describe(spheres, settings, solutions)
+    result = _describe(spheres, settings, spherer.solutions, mirror, spherer.lopsided)
     progress.span(1, 1, "Done")()
     return result
 
 
-def prepare(part: Part) -> tuple[Floats, Source, Ints]:
-    """A part at unit size in the solver's vertex order, and the part's index of each vertex."""
-    vertices = (part.vertices - part.centroid) / np.sqrt(part.areas.sum())
-    source = Source.of(vertices, part.triangles, part.importance, part.density)
-    source, order = source.reordered(vertices)
-    return vertices[order], source, order
-
-
-def _solve(part: Part, settings: MapSettings, rounding: float, progress: Progress) -> Solution:
-    vertices, source, order = prepare(part)
-    if settings.method == "auto":
-        solution = auto.solve(vertices, source, settings.quality, rounding, progress)
-    else:
-        try:
-            start = conformal_map(source, settings.radius, progress.span(0, 0.1, "Conformal map"))
-        except SingularMatrix as error:
-            raise SolverError("No conformal map was found. Use the Automatic method.") from error
-        solution = Solution(start, "converged", [])
-        if settings.method == "sem":
-            limits = settings.radius, settings.tolerance, settings.max_sweeps
-            solution = minimize_stretch(source, start, *limits, progress.span(0.1, 1, "Sweeping"))
-    # Turn the sphere to face as the object does, so that the shape key does not twist.
-    points = solution.points @ best_rotation(solution.points, unit(vertices), part.mass[order])
-    return solution._replace(points=unit(points)[np.argsort(order)])
-
-
-def _describe(spheres: Spheres, settings: MapSettings, solutions: list[Solution]) -> SphereMap:
+def _describe(
+    spheres: Spheres,
+    settings: MapSettings,
+    solutions: list[Solution],
+    mirror: Mirror | None,
+    lopsided: int,
+) -> SphereMap:
     surface = spheres.surface
     faces = [measure_faces(part, points) for part, points in spheres.pairs()]
     figures = summarize(faces)
@@ -209,6 +181,12 @@ def _describe(spheres: Spheres, settings: MapSettings, solutions: list[Solution]
             f"The sphere's shape spans the cuts with {counted(spanning, 'face')}, which the "
             "figures leave out. The UVs and a cut copy have none."
         )
+    if mirror is not None and lopsided:
+        notes.append(
+            f"No symmetric sphere was found for {counted(lopsided, 'part')}. Give both sides the "
+            "same faces with Mesh > Symmetrize."
+        )
+    symmetric = mirror is not None and lopsided < len(faces)
     report = Report(
         method=settings.method,
         quality=settings.quality,
@@ -216,12 +194,13 @@ def _describe(spheres: Spheres, settings: MapSettings, solutions: list[Solution]
         sweeps=sum(solution.sweeps for solution in solutions),
         steps=sum(solution.steps for solution in solutions),
         stopped=next((s.stopped for s in solutions if s.stopped != "converged"), "converged"),
-        parts=len(solutions),
+        parts=len(faces),
         repairs=tuple(surface.repairs),
         notes=tuple(notes),
         history=tuple(solutions[0].history),
         handles=sum(part.handles for part in surface.parts),
         spanning=spanning,
+        symmetry="xyz"[mirror.axis] if mirror and symmetric else "none",
         **figures,
     )
     numbers = [np.full(len(points), number) for number, points in enumerate(spheres.points)]

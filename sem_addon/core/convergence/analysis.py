@@ -18,9 +18,9 @@ from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings
 from ..sparse.factor import SingularMatrix
 from ..sphere import sem
+from ..sphere.batch import batched
 from ..sphere.conformal import conformal_map
 from ..sphere.hemisphere import to_plane
-from ..sphere_map import prepare
 from ..surface.mesh import validated
 from ..surface.repair import repair
 from .transfer import LinearSweep, charts, spectral_radius
@@ -64,7 +64,8 @@ def analyze_convergence(
     MapSettings(radius=radius, max_sweeps=sweeps)
     surface = repair(validated(vertices, triangles))
     surface.require(strict=False, skip_failed=False)
-    source = prepare(surface.parts[0])[1]
+    batch = batched(surface.parts[:1])
+    source = batch.source.reordered(batch.vertices)[0]
     report = Progress(progress)
     run = _iterate(source, radius, sweeps, report.span(0, 0.5, "Sweeping"))
     halves = run[-1].halves

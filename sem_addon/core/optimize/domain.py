@@ -1,7 +1,7 @@
 """Where the image lives: the unit sphere, or the plane z = 1.
 
 In that plane det(a, b, c) is twice the signed area, as it nearly is on the sphere, so one energy
-serves both.
+serves both. A symmetric map is mirrored in y.
 """
 
 from __future__ import annotations
@@ -14,26 +14,47 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..geometry import dot, tangent_frames
 
+REFLECTION = np.array([[1.0], [-1.0], [1.0]])
+
 
 class Domain(Protocol):
     """Points are by component here: (3, n)."""
 
+    @property
+    def curvature(self) -> float: ...
+
+    @property
+    def free(self) -> Bools | None:
+        """(2, n): whether each point may move in each direction. None if all may."""
+
     def corners(self, points: Floats, triangles: Ints, block: slice) -> Floats:
         """The corners of a block of the triangles (3, m), as [coordinate, corner, triangle]."""
 
-    def frames(self, points: Floats) -> Floats:
-        """The two directions in which each point may move, (2, 3, n). Zero where it may not."""
+    def frames(self, points: Floats, leaders: Ints | None) -> Floats:
+        """Two directions (u, v) at each point, (2, 3, n), with u x v outwards.
+
+        A mirror image has the images of its leader's u and -v. On the mirror, v points across.
+        """
 
     def settle(self, points: Floats) -> Floats:
         """Bring moved points back into the domain."""
 
 
 class Sphere:
+    curvature, free = 1.0, None
+
     def corners(self, points: Floats, triangles: Ints, block: slice) -> Floats:
         return points.take(triangles[:, block], axis=1)
 
-    def frames(self, points: Floats) -> Floats:
-        return tangent_frames(points.T)
+    def frames(self, points: Floats, leaders: Ints | None) -> Floats:
+        frames = tangent_frames(points.T)
+        if leaders is not None:
+            tied = np.flatnonzero(leaders >= 0)
+            frames[:, :, tied] = frames[:, :, leaders[tied]] * [REFLECTION, -REFLECTION]
+            on_plane = tied[leaders[tied] == tied]
+            x, zero, z = points[:, on_plane]
+            frames[:, :, on_plane] = [[z, zero, -x], [zero, zero + 1, zero]]
+        return frames
 
     def settle(self, points: Floats) -> Floats:
         return points / np.sqrt(dot(points, points))
@@ -41,8 +62,9 @@ class Sphere:
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    free: Bools  # (2, n): whether each point may move in x, and in y
+    free: Bools
     wraps: Floats | None = None  # (3, m) added to x at each corner, for a layout that repeats
+    curvature = 0.0
 
     def corners(self, points: Floats, triangles: Ints, block: slice) -> Floats:
         corners = points.take(triangles[:, block], axis=1)
@@ -50,11 +72,20 @@ class Plane:
             corners[0] += self.wraps[:, block]
         return corners
 
-    def frames(self, points: Floats) -> Floats:
-        return np.eye(3)[:2, :, None] * self.free[:, None, :]
+    def frames(self, points: Floats, leaders: Ints | None) -> Floats:
+        return np.eye(3)[:2, :, None].repeat(points.shape[1], axis=2)
 
     def settle(self, points: Floats) -> Floats:
         return points
 
 
 SPHERE = Sphere()
+
+
+def symmetrized(points: Floats, leaders: Ints) -> Floats:
+    """Points (n, 3), each averaged with its partner's mirror image."""
+    tied, points = np.flatnonzero(leaders >= 0), points.copy()
+    means = (points[tied] * REFLECTION.T + points[leaders[tied]]) / 2
+    points[tied] = means * REFLECTION.T
+    points[leaders[tied]] = means
+    return points

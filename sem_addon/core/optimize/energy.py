@@ -7,8 +7,7 @@ become ellipses of aspect s. The sum of area * J^2 is the paper's stretch energy
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,31 +30,25 @@ class Weights(NamedTuple):
     guard: Floats  # of an extra barrier 1 / d, for triangles that rounding could fold
 
 
-class Energy(Protocol):
-    @property
-    def total(self) -> int:
-        """The measure whose sum the target areas are scaled to."""
-
-    def values(self, ratios: Floats, weights: Weights) -> Floats: ...
-
-    def derivatives(self, ratios: Floats, weights: Weights) -> Derivatives: ...
-
-
-@dataclass(frozen=True)
-class Barrier:
+class Barrier(NamedTuple):
     """(s + sqrt(s) / J) (J - 1)^2 + 2 sqrt(K) - 1 for stiffness s, and infinite on a fold.
 
     Among nearly equal-area maps this prefers one of least shear. The root keeps the extreme shear
     that a limb cannot avoid from buying itself off with area.
     """
 
-    stiffness: float
-    total = FLAT
+    stiffness: float | Floats
+
+    @property
+    def total(self) -> int:
+        """The measure whose sum the target areas are scaled to."""
+        return FLAT
 
     def values(self, ratios: Floats, weights: Weights) -> Floats:
         flat, signed, dirichlet = ratios
         if not signed.min() > 0:
-            return np.full(len(flat), np.inf)
+            sound = signed > 0
+            return np.where(sound, self.values(np.where(sound, ratios, 1), weights), np.inf)
         area = (self.stiffness + self.stiffness**0.5 / flat) * (flat - 1) ** 2
         shape = 2 * np.sqrt(dirichlet / signed) - 1
         return weights.area * area + weights.shape * shape + weights.guard / signed
@@ -72,8 +65,7 @@ class Barrier:
         return Derivatives(first, jj, -2 * by_signed / signed, -shear / (signed * dirichlet))
 
 
-@dataclass(frozen=True)
-class Elastic:
+class Elastic(NamedTuple):
     """s (J^2 - 2 d + 1) + D for stiffness s: the stretch energy, with no barrier.
 
     The bracket is the squared distance of the triangle's area vector from the outward one it
@@ -81,8 +73,11 @@ class Elastic:
     than any path under a barrier would reach.
     """
 
-    stiffness: float
-    total = SIGNED
+    stiffness: float | Floats
+
+    @property
+    def total(self) -> int:
+        return SIGNED
 
     def values(self, ratios: Floats, weights: Weights) -> Floats:
         flat, signed, dirichlet = ratios
@@ -93,3 +88,39 @@ class Elastic:
         jj = 2 * self.stiffness * weights.area
         zero = np.zeros(len(jj))
         return Derivatives(np.array([jj * ratios[FLAT], -jj, weights.shape]), jj, zero, zero)
+
+
+class Untangling(NamedTuple):
+    """s (J^2 - 2 d + 1) + (D + 1) / h, where h is d made positive over a `width`.
+
+    As the width falls this turns into a barrier, and drives the folds out (Garanzha et al., 2021).
+    """
+
+    stiffness: float | Floats
+    width: float | Floats
+
+    @property
+    def total(self) -> int:
+        return SIGNED
+
+    def values(self, ratios: Floats, weights: Weights) -> Floats:
+        flat, signed, dirichlet = ratios
+        area = self.stiffness * (flat * flat - 2 * signed + 1)
+        return weights.area * area + weights.shape * (dirichlet + 1) / self._positive(signed)[0]
+
+    def derivatives(self, ratios: Floats, weights: Weights) -> Derivatives:
+        flat, signed, dirichlet = ratios
+        jj = 2 * self.stiffness * weights.area
+        positive, root = self._positive(signed)
+        spring = weights.shape / positive
+        push = spring * (dirichlet + 1) / root
+        first = np.array([jj * flat, -jj - push, spring])
+        return Derivatives(first, jj, 2 * push / root, -spring / root)
+
+    def _positive(self, signed: Floats) -> tuple[Floats, Floats]:
+        root = np.hypot(signed, self.width)
+        larger = (root + abs(signed)) / 2
+        return np.where(signed > 0, larger, self.width**2 / (4 * larger)), root
+
+
+Energy = Barrier | Elastic | Untangling

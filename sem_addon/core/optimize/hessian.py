@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..geometry import AHEAD
 from ..sparse.factor import SingularMatrix, analyze
+from ..topology import find_edges
 from .source import Source
 
 
@@ -15,33 +16,61 @@ class Hessian:
 
     Entries are indexed [kind, corner k, triangle]. Kinds 0 to 2 are uu, uv and vv at corner k.
     Kinds 3 to 6 are uu, uv, vu and vv between corner k and corner k + 1.
+
+    Unknowns that are not `free` (2, n) stay zero. A mirror image moves by its leader's (u, -v).
     """
 
-    def __init__(self, source: Source) -> None:
-        low, high, of_half = source.edges
-        degrees = np.bincount(low, minlength=source.size)
+    def __init__(self, source: Source, free: Bools | None = None) -> None:
+        corners, size = source.corners, source.size
+        self._signs: Floats | None = None if free is None else free * 1.0
+        self._shared: Ints | None = None
+        if source.leaders is None:
+            low, high, of_half = source.edges
+        else:
+            own, tied = np.arange(size), source.leaders >= 0
+            follows = tied & (source.leaders != own)
+            self._shared = (np.cumsum(~follows) - 1)[np.where(follows, source.leaders, own)]
+            signs = np.array([np.ones(size), 1.0 - tied - follows])
+            self._signs = signs if free is None else signs * free
+            corners, size = self._shared[corners], size - int(follows.sum())
+            low, high, of_half = find_edges(corners.T)
+            proper = low != high  # an edge between mirror images adds to their own entries
+            low, high, of_half = low[proper], high[proper], (np.cumsum(proper) - 1)[of_half]
+
+        degrees = np.bincount(low, minlength=size)
         lengths = np.column_stack([2 + 2 * degrees, 1 + 2 * degrees]).ravel()
         starts = np.cumsum(lengths) - lengths
         u_column, v_column = starts[::2], starts[1::2]
         rank = np.arange(len(low)) - (np.cumsum(degrees) - degrees)[low]
         u_edge, v_edge = u_column[low] + 2 + 2 * rank, v_column[low] + 1 + 2 * rank
 
-        rows = np.empty(lengths.sum(), np.int64)
-        rows[starts] = np.arange(2 * source.size)
+        rows = np.empty(lengths.sum(), np.intc)
+        rows[starts] = np.arange(2 * size)
         rows[u_column + 1] = rows[v_column]
         rows[u_edge] = rows[v_edge] = 2 * high
         rows[u_edge + 1] = rows[v_edge + 1] = 2 * high + 1
-        columns = np.repeat(np.arange(2 * source.size), lengths)
-        self._factor = analyze(rows, columns, 2 * source.size)
-        self._diagonal, self._count = starts, len(rows)
+        columns = np.repeat(np.arange(2 * size, dtype=np.intc), lengths)
+        self._factor = analyze(rows, columns, 2 * size)
+        self._diagonal, self._count, self._size = starts, len(rows), size
 
-        corners, edge = source.triangles.T, of_half.reshape(-1, 3).T
+        edge = of_half.reshape(-1, 3).T
         rising, u, v = corners < corners[AHEAD], u_edge[edge], v_edge[edge]
-        own = [u_column[corners], u_column[corners] + 1, v_column[corners]]
-        shared = [u, np.where(rising, u + 1, v), np.where(rising, v, u + 1), v + 1]
-        self._slots: Ints = np.array(own + shared).ravel()
+        own_u = u_column[corners]
+        shared = u, np.where(rising, u + 1, v), np.where(rising, v, u + 1), v + 1
+        slots = np.array([own_u, own_u + 1, v_column[corners], *shared])
+        self._factors = None
+        if self._signs is not None:
+            u, v = self._signs.take(source.corners, axis=1)
+            a, b = u[AHEAD], v[AHEAD]
+            self._factors = np.array([u * u, u * v, v * v, u * a, u * b, v * a, v * b], np.int8)
+            across = corners == corners[AHEAD]
+            slots[3:, across] = slots[:3, across][[0, 1, 1, 2]]
+            self._factors[3::3, across] *= 2
+        self._slots: Ints = slots.ravel()
 
     def update(self, entries: Floats) -> None:
+        if self._factors is not None:
+            entries = entries * self._factors
         values = np.bincount(self._slots, entries.ravel(), self._count)
         diagonal = values[self._diagonal]
         diagonal[diagonal == 0] = 1  # an unknown that is held
@@ -56,4 +85,11 @@ class Hessian:
 
     def solve(self, loads: Floats) -> Floats:
         """Solve for loads (2, n)."""
-        return self._factor.solve(loads.T.ravel()).reshape(-1, 2).T
+        if self._signs is not None:
+            loads = loads * self._signs
+        if self._shared is not None:
+            loads = np.array([np.bincount(self._shared, row, self._size) for row in loads])
+        moves = self._factor.solve(loads.T.ravel()).reshape(-1, 2).T
+        if self._shared is not None:
+            moves = moves.take(self._shared, axis=1)
+        return moves if self._signs is None else moves * self._signs

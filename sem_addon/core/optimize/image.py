@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..geometry import AHEAD, BEHIND, cross, dot, opposite_edges
+from ..geometry import AHEAD, BEHIND, dot
 from .domain import Domain
 from .source import Source
 
 FLAT, SIGNED, DIRICHLET = range(3)
 BLOCK = 4096  # triangles handled at once, so that the temporaries stay in the cache
-
-
-class Linearization(NamedTuple):
-    frames: Floats  # (2, 3, n)
-    gradients: Floats  # [measure, direction, corner, triangle]
 
 
 def blocks(count: int) -> Iterator[slice]:
@@ -30,32 +24,39 @@ def measure(source: Source, domain: Domain, points: Floats) -> Floats:
 
     For a small triangle mapped conformally all three are equal.
     """
-    triangles = source.triangles.T
-    measures = np.empty(triangles.shape)
+    measures = np.empty(source.corners.shape)
     for block in blocks(len(source.areas)):
-        corners = domain.corners(points, triangles, block)
-        edges = opposite_edges(corners)
-        normal = cross(edges[:, 0], edges[:, 1])
+        corners = domain.corners(points, source.corners, block)
+        edges = corners.take(BEHIND, axis=1)
+        edges -= corners.take(AHEAD, axis=1)
+        a, b = edges[:, 0], edges[:, 1]
+        normal = a.take(AHEAD, axis=0) * b.take(BEHIND, axis=0)
+        normal -= a.take(BEHIND, axis=0) * b.take(AHEAD, axis=0)
         measures[FLAT, block] = np.sqrt(dot(normal, normal))
         measures[SIGNED, block] = dot(normal, corners[:, 0])
         measures[DIRICHLET, block] = dot(source.cotangents[:, block], dot(edges, edges)) / 2
     return measures
 
 
-def linearize(source: Source, domain: Domain, points: Floats) -> Linearization:
-    triangles, frames = source.triangles.T, domain.frames(points)
-    gradients = np.empty((3, 2, *triangles.shape))
-    for block in blocks(len(source.areas)):
-        corners = domain.corners(points, triangles, block)
-        edges = opposite_edges(corners)
-        normal = cross(edges[:, 0], edges[:, 1])[:, None]
-        pulls = edges * source.cotangents[:, block]
-        in_space = (
-            cross(normal / np.sqrt(dot(normal, normal) + 1e-300), edges),
-            cross(corners, edges) + normal,
-            pulls.take(AHEAD, axis=1) - pulls.take(BEHIND, axis=1),
-        )
-        directions = frames.take(triangles[:, block], axis=2)
-        for kind, gradient in enumerate(in_space):
-            gradients[kind, :, :, block] = np.einsum("dckm,ckm->dkm", directions, gradient)
-    return Linearization(frames, gradients)
+def differentiate(
+    corners: Floats, frames: Floats, cotangents: Floats, flat: Floats, curvature: float
+) -> Floats:
+    """The measures' gradients [measure, direction, corner, triangle], from the triangles' corners,
+    the frames there, the source's cotangents and the `FLAT` measure.
+
+    Each is a combination of the two edges at the corner, as its frame sees them.
+    """
+    leaving = corners.take(AHEAD, axis=1) - corners
+    arriving = leaving.take(BEHIND, axis=1)
+    out, into = (np.einsum("dckm,ckm->dkm", frames, edges) for edges in (leaving, arriving))
+    squares = dot(leaving, leaving)
+    own = dot(leaving, arriving) / (-1e-12 * squares.sum(axis=0) - flat - 1e-300)
+    gradients = np.empty((3, *out.shape))
+    for kind, weights in (FLAT, own), (DIRICHLET, cotangents):  # the cotangent formula
+        np.multiply(into, weights.take(AHEAD, axis=0), out=gradients[kind])
+        gradients[kind] -= out * weights.take(BEHIND, axis=0)
+    cosines = 1 - curvature / 2 * squares
+    out *= cosines.take(BEHIND, axis=0)
+    out += into * cosines
+    gradients[SIGNED, 0], gradients[SIGNED, 1] = out[1], -out[0]
+    return gradients

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Bools, Floats
 from ..geometry import perimeters
-from .energy import Barrier, Energy
+from .energy import Barrier, Energy, Untangling
 from .image import FLAT, SIGNED
 from .newton import Newton
 
 GROWTH = 4.0
 WINDOW = 4  # steps over which the gain is averaged, as one short step proves nothing
-MAX_STEPS = 150  # per stiffness: a guard against endless creeping
+FIRST_WIDTH, UNTANGLED = 0.3, 1e-6  # as shares of a triangle's target area
 # How far rounding to float32 can move a point of length 1, twice over for safety.
 FLOAT32 = 2.0**-23
 TOO_THIN = (
@@ -24,11 +25,12 @@ TOO_THIN = (
 
 
 class Ramp(NamedTuple):
-    energy: Callable[[float], Energy]
+    energy: Callable[[Floats], Energy]
     first: float  # stiffness
     last: float
-    tolerance: float  # converged when a step gains less than this share of the energy
+    tolerance: float | Floats  # converged when a step gains less than this share of the energy
     hasty: bool = True  # whether one full step is reason enough to stiffen
+    steps: int = 150  # per stiffness: a guard against endless creeping
 
     def stages(self) -> list[float]:
         first = min(self.first, self.last)
@@ -36,42 +38,83 @@ class Ramp(NamedTuple):
         return np.geomspace(self.last, first, count)[::-1].tolist()
 
 
-def descend(newton: Newton, ramp: Ramp, on_step: Callable[[float], bool | None]) -> bool:
-    """Step until converged at the last stiffness, and say whether that happened.
+def descend(
+    newton: Newton,
+    ramp: Ramp,
+    on_step: Callable[[float], bool | None],
+    moving: Bools | None = None,
+) -> Bools:
+    """Step the `moving` members until converged at the last stiffness, and say which did.
 
-    `on_step` gets a guess at the fraction done, and may return True to stop there.
+    Each climbs the ramp at its own pace. `on_step` gets a guess at the fraction done, and may
+    return True to stop there.
     """
-    stages, converged = ramp.stages(), False
-    for done, stiffness in enumerate(stages):
-        final = done == len(stages) - 1
-        tolerance = ramp.tolerance * (1 if final else 3)
-        gains: list[float] = []
-        error, converged = newton.area_error(), False
-        while not converged and len(gains) < MAX_STEPS:
-            step = newton.step(ramp.energy(stiffness))
-            gains.append(step.gain)
-            if on_step((done + 1 - 0.8 ** len(gains)) / len(stages)):
-                return True
-            if not final and ramp.hasty and step.length == 1:
-                break
-            before, error = error, newton.area_error()
-            stalled = len(gains) >= WINDOW and sum(gains[-WINDOW:]) < WINDOW * tolerance
-            # On a smooth mesh the area error is a small part of the energy, so watch it too.
-            steady = error >= (1 - 10 * tolerance) * before or error < 1e-8
-            converged = steady and (step.promise < tolerance or stalled)
+    stages, count = np.array(ramp.stages()), len(newton.source.faces)
+    moving = np.ones(count, bool) if moving is None else moving.copy()
+    stage, taken = np.zeros((2, count), np.int64)
+    gains, converged = np.zeros((WINDOW, count)), np.zeros(count, bool)
+    error = newton.area_error()
+    while moving.any():
+        step = newton.step(ramp.energy(stages[stage]), moving)
+        taken += moving
+        if on_step(float((stage + 1 - 0.8**taken)[moving].mean()) / len(stages)):
+            return converged | moving
+        final = stage == len(stages) - 1
+        tolerance = ramp.tolerance * np.where(final, 1, 3)
+        gains = np.vstack([gains[1:], step.gain])
+        stalled = (taken >= WINDOW) & (gains.sum(axis=0) < WINDOW * tolerance)
+        # On a smooth mesh the area error is a small part of the energy, so watch it too.
+        before, error = error, newton.area_error()
+        steady = (error >= (1 - 10 * tolerance) * before) | (error < 1e-8)
+        settled = steady & ((step.promise < tolerance) | stalled)
+        done = moving & (settled | (taken >= ramp.steps))
+        converged |= done & final & settled
+        rising = ~final & (done | (ramp.hasty & (step.length == 1)))
+        moving &= ~(done & final)
+        stage += rising
+        taken[rising] = 0
     return converged
 
 
-def make_safe(newton: Newton, stiffness: float, rounding: float) -> bool:
-    """Widen every triangle that moving its corners by `rounding` could fold. False if in vain."""
+def make_safe(
+    newton: Newton, stiffness: float, rounding: float | Floats, moving: Bools | bool = True
+) -> Bools:
+    """Widen every triangle that moving its corners by `rounding` could fold, which may differ
+    between members. False for those where that is in vain."""
+    source, faces = newton.source, newton.source.faces
     for _ in range(60):
-        corners = newton.domain.corners(newton.points.T, newton.source.triangles.T, slice(None))
-        needed = rounding * perimeters(corners)
-        if (newton.measures[SIGNED] > needed).all():
-            return True
+        corners = newton.domain.corners(newton.points.T, source.corners, slice(None))
+        needed = perimeters(corners) * faces.spread(np.broadcast_to(rounding, len(faces)))
+        safe = faces.all(newton.measures[SIGNED] > needed)
+        if not (moving & ~safe).any():
+            break
         thin = newton.measures[SIGNED] < 2 * needed
-        least = needed[thin] / (newton.shares[thin] * newton.measures[FLAT].sum())
+        scale = faces.spread(faces.sum(newton.measures[FLAT]) * faces.lengths)
         guard = newton.weights.guard
-        guard[thin] = np.maximum(3 * guard[thin], least * newton.shares.mean())
-        newton.step(Barrier(stiffness))
-    return False
+        guard[thin] = np.maximum(3 * guard, needed / (newton.shares * scale))[thin]
+        newton.step(Barrier(stiffness), moving & ~safe)
+    return moving & safe
+
+
+def untangle(newton: Newton, moving: Bools, stiffness: float, steps: int) -> Bools:
+    """Drive the folds out of the `moving` members, and say which members have none.
+
+    Unlike collapsing them away, this keeps a symmetric map symmetric. It may fail.
+    """
+    faces = newton.source.faces
+
+    def worst() -> Floats:
+        signed = newton.measures[SIGNED]
+        return -faces.max(-signed / newton.shares) / abs(faces.sum(signed))
+
+    least = worst()
+    widths = np.full(len(faces), FIRST_WIDTH)
+    for _ in range(steps):
+        if not (moving := moving & (least <= UNTANGLED)).any():
+            break
+        step = newton.step(Untangling(stiffness, widths), moving)
+        least = worst()
+        # Narrow the width until the worst triangle counts as this much smaller.
+        goal = (least + np.hypot(least, widths)) / 2 * np.where(step.length > 0.2, 0.5, 0.9)
+        widths = 2 * np.sqrt(goal * np.maximum(goal - least, 0) + 1e-24)
+    return least > 0

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..geometry import NEGLIGIBLE, squared_lengths, triangle_areas
+from ..runs import Runs
 from ..sparse.factor import elimination_order
 from ..sparse.harmonic import corner_dots, edge_weights
 from ..topology import Edges, find_edges
@@ -20,12 +21,18 @@ SLIVER = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Source:
+    """One or more members laid end to end. They are solved together, but do not interact."""
+
     triangles: Ints  # (m, 3)
     size: int  # the number of vertices
     areas: Floats  # (m,) positive, in any unit
     cotangents: Floats  # (3, m) of the angle at each corner
     importance: Floats  # (m,) 1 for the user's triangles, less for virtual ones
     origins: Ints | None = None  # after `reordered`, the old index of each triangle
+    runs: tuple[Runs, Runs] | None = None  # of several members: their triangles, their vertices
+    # In a symmetric map, the vertex that each one mirrors: itself on the plane, and -1 for one
+    # that leads or has no image.
+    leaders: Ints | None = None
 
     @classmethod
     def of(
@@ -44,6 +51,21 @@ class Source:
         return cls(triangles, len(vertices), areas, shapes, importance)
 
     @cached_property
+    def faces(self) -> Runs:
+        """Each member's triangles."""
+        return self.runs[0] if self.runs else Runs([len(self.triangles)])
+
+    @cached_property
+    def points(self) -> Runs:
+        """Each member's vertices."""
+        return self.runs[1] if self.runs else Runs([self.size])
+
+    @cached_property
+    def corners(self) -> Ints:
+        """(3, m)"""
+        return np.ascontiguousarray(self.triangles.T)
+
+    @cached_property
     def edges(self) -> Edges:
         return find_edges(self.triangles)
 
@@ -52,20 +74,45 @@ class Source:
         """The cotangent weight of each edge."""
         return edge_weights(self.edges, self.cotangents / 2)
 
+    @cached_property
+    def tied(self) -> Bools:
+        """Whether each member is held symmetric."""
+        if self.leaders is None:
+            return np.zeros(len(self.points), bool)
+        return self.points.max(self.leaders) >= 0
+
     def reordered(self, points: Floats) -> tuple[Source, Ints]:
         """This source renumbered for the factorization, and the old index of each new vertex."""
         order = elimination_order(self.edges, points)
-        triangles = np.argsort(order)[self.triangles]
-        by_vertex = np.argsort(triangles.min(axis=1), kind="stable")
-        source = Source(
-            np.asfortranarray(triangles[by_vertex]),
-            self.size,
-            self.areas[by_vertex],
-            self.cotangents.take(by_vertex, axis=1),
-            self.importance[by_vertex],
-            by_vertex,
+        if len(self.points) > 1:
+            order = order[np.argsort(self.points.owners[order], kind="stable")]
+        places = np.empty_like(order)
+        places[order] = np.arange(self.size)
+        corners = places[self.corners]
+        by_vertex = np.argsort(corners.min(axis=0), kind="stable")
+        source = self._taken(corners.take(by_vertex, axis=1), by_vertex, self.size)
+        leaders = None if self.leaders is None else np.r_[places, -1][self.leaders[order]]
+        return replace(source, origins=by_vertex, runs=self.runs, leaders=leaders), order
+
+    def picked(self, members: Ints) -> tuple[Source, Ints, Ints]:
+        """Some members, which may repeat, and the old index of each vertex and each triangle."""
+        if np.array_equal(members, np.arange(len(self.faces))):
+            return self, np.arange(self.size), np.arange(len(self.areas))
+        (faces, triangles), (points, vertices) = (
+            runs.picked(members) for runs in (self.faces, self.points)
         )
-        return source, order
+        shifts = points.starts - self.points.starts[members]
+        corners = self.corners.take(triangles, axis=1) + faces.spread(shifts)
+        leaders = None
+        if self.leaders is not None and self.tied[members].any():
+            leaders = self.leaders[vertices]
+            leaders = np.where(leaders < 0, -1, leaders + points.spread(shifts))
+        source = self._taken(corners, triangles, len(vertices))
+        return replace(source, runs=(faces, points), leaders=leaders), vertices, triangles
+
+    def _taken(self, corners: Ints, triangles: Ints, size: int) -> Source:
+        shapes = self.cotangents.take(triangles, axis=1)
+        return Source(corners.T, size, self.areas[triangles], shapes, self.importance[triangles])
 
 
 def cotangents(squares: Floats) -> Floats:

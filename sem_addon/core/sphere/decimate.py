@@ -41,13 +41,14 @@ class Fans(NamedTuple):
 
 
 def choose_collapses(
-    triangles: Ints, eligible: Bools, cost: Callable[[Fans], Floats]
+    triangles: Ints, eligible: Bools, cost: Callable[[Fans], Floats], members: Ints, spare: Ints
 ) -> tuple[Ints, Ints]:
     """Eligible vertices to remove, no two of them neighbours, and the parent of each.
 
-    `cost` prices the collapses that keep the mesh a sphere. Cheap ones go first.
+    `cost` prices the collapses that keep the mesh a sphere. Cheap ones go first. `members` says
+    which sphere each vertex is on, and `spare` how many each sphere can lose.
     """
-    size, spare = len(eligible), len(triangles) // 2 - 2
+    size = len(eligible)
     near = triangles[grow(triangles, eligible)[triangles].any(axis=1)]
     tails, heads = half_edges(near)
     order = np.argsort(pair_keys(tails, heads, size))
@@ -72,7 +73,10 @@ def choose_collapses(
     offers = offers[np.sort(representatives(tails[halves[offers]]))]
     ranks = np.full(size, np.inf)
     ranks[tails[halves[offers]]] = np.arange(len(offers))
-    chosen = offers[_independent(tails, heads, ranks)[tails[halves[offers]]]][:spare]
+    chosen = offers[_independent(tails, heads, ranks)[tails[halves[offers]]]]
+    chosen = chosen[np.argsort(members[tails[halves[chosen]]], kind="stable")]
+    homes = members[tails[halves[chosen]]]
+    chosen = chosen[np.arange(len(homes)) - np.searchsorted(homes, homes) < spare[homes]]
 
     new &= mask_of(chosen, len(halves))[owners]  # of two that create one edge, keep the first
     created = edge_keys(fans[new, 0], fans[new, 1], size)

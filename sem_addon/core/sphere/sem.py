@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..geometry import SPHERE_AREA, squared_lengths, triangle_areas
+from ..geometry import SPHERE_AREA, squared_lengths, triangle_areas, unit
+from ..optimize.domain import symmetrized
 from ..optimize.source import Source
 from ..progress import SILENT, Progress
 from ..sparse.factor import SingularMatrix
@@ -72,6 +73,8 @@ def sweeps(source: Source, points: Floats, radius: float) -> Iterator[Sweep]:
                 halves[side].problem.set_weights(stretch_weights(source, points))
                 midway, points = points, halves[side].solve(points)
             done += 1
+            if source.leaders is not None:
+                points = unit(symmetrized(points, source.leaders))
             yield Sweep(points, midway, tuple(halves.values()))
     except SingularMatrix:
         return

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..geometry import SPHERE_AREA, covers_once, determinants, squared_lengths
+from ..arrays import Bools, Floats, Ints
+from ..geometry import SPHERE_AREA, determinants, solid_angles, squared_lengths
 from ..optimize.energy import Barrier
 from ..optimize.newton import Newton
 from ..optimize.source import Source, cotangents
 from ..progress import SILENT, Progress
+from ..runs import Runs
 from ..topology import compact, grow, mask_of
 from .decimate import Fans, Level, choose_collapses, collapse
 from .insert import insert_vertices
@@ -22,34 +23,49 @@ TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.
 CRUSHED = 1e-7  # below this share of its target area, a triangle is as good as folded
 # Soft, so that limbs stay short and untwisted until there are vertices enough to spread them.
 COARSE_ENERGY = Barrier(0.3)
+POLISH_STEPS = 8
 
 
 def unfold(
     vertices: Floats, source: Source, guess: Floats | None, progress: Progress = SILENT
 ) -> Floats:
-    """A fold-free map that keeps what it can of `guess`. With none, start from a tetrahedron."""
+    """A fold-free map that keeps what it can of `guess`. A member with none, or with only zeros,
+    starts from a tetrahedron."""
     points = np.zeros_like(vertices) if guess is None else guess.copy()
+    owners = source.points.owners
     levels = _coarsen(vertices, source, points, progress)
-    polished = len(levels[-1].triangles)
+    polished = _faces(levels[-1], owners).lengths.copy()
     for level in levels[-2::-1]:
         insert_vertices(points, level)
-        if level is not levels[0] and (
-            len(level.triangles) > 1.3 * polished or _folded(points, level, 1e3 * CRUSHED).any()
-        ):
-            _polish(vertices, points, level, progress)
-            polished = len(level.triangles)
+        faces = _faces(level, owners)
+        if level is not levels[0]:
+            crushed = ~faces.all(~_folded(points, level, faces, 1e3 * CRUSHED))
+            due = (faces.lengths > 1.3 * polished) | (
+                crushed & mask_of(owners[level.removed], len(faces))
+            )
+            if due.any():
+                _polish(vertices, points, level, owners, due, progress)
+                polished[due] = faces.lengths[due]
         progress(len(level.triangles) / len(source.triangles) if guess is None else 0)
     return points
 
 
-def _folded(points: Floats, level: Level, least: float = CRUSHED) -> Bools:
-    targets = level.areas * (2 * SPHERE_AREA / level.areas.sum())
+def covered_once(points: Floats, triangles: Ints, faces: Runs) -> Bools:
+    return abs(faces.sum(solid_angles(points, triangles)) - SPHERE_AREA) < 1
+
+
+def _faces(level: Level, owners: Ints) -> Runs:
+    return Runs(np.bincount(owners[level.triangles[:, 0]]))
+
+
+def _folded(points: Floats, level: Level, faces: Runs, least: float = CRUSHED) -> Bools:
+    targets = faces.shares(level.areas) * (2 * SPHERE_AREA)
     return determinants(points, level.triangles) <= least * targets
 
 
 def _coarsen(vertices: Floats, source: Source, points: Floats, progress: Progress) -> list[Level]:
     """Levels from the mesh down to one that `points` maps validly. Sets a tetrahedron's points."""
-    random = np.random.default_rng(0)
+    random, owners = np.random.default_rng(0), source.points.owners
 
     def cost(fans: Fans) -> Floats:
         """The folds that a collapse would leave, and then its length, with ties broken."""
@@ -58,37 +74,47 @@ def _coarsen(vertices: Floats, source: Source, points: Floats, progress: Progres
         )
         lengths = np.linalg.norm(vertices[fans.removed] - vertices[fans.parents], axis=1)
         lengths = (lengths + 1e-9 * size) * random.uniform(1, 1.1, len(lengths))
-        return guided * folds + lengths / size
+        return guided[fans.removed] * folds + lengths / size
 
-    size, guided = np.linalg.norm(np.ptp(vertices, axis=0)), points.any()
+    size, guided = np.linalg.norm(np.ptp(vertices, axis=0)), points.any(axis=1)
     none = np.zeros(0, np.int64)
     levels = [Level(source.triangles, source.areas, none, none)]
     while True:
         progress()
         level = levels[-1]
-        folded = _folded(points, level)
+        faces = _faces(level, owners)
+        folded = _folded(points, level, faces)
+        if (flat := faces.all(~folded)).any():
+            folded |= faces.spread(flat & ~covered_once(points, level.triangles, faces))
+        for member in np.flatnonzero((faces.lengths == 4) & ~faces.all(~folded)):
+            own = slice(faces.starts[member], faces.starts[member] + 4)
+            corners = np.unique(level.triangles[own])
+            points[corners] = TETRAHEDRON
+            points[corners] *= np.sign(np.linalg.det(points[level.triangles[own.start]]))
+            folded[own] = False
         if not folded.any():
-            if covers_once(points, level.triangles):
-                return levels
-            folded[:] = True
-        if len(level.triangles) == 4:
-            points[np.unique(level.triangles)] = TETRAHEDRON
-            points *= np.sign(determinants(points, level.triangles)[0])
             return levels
-        eligible = mask_of(level.triangles[folded], len(points))
-        while not len((collapses := choose_collapses(level.triangles, eligible, cost))[0]):
+        eligible, spare = mask_of(level.triangles[folded], len(points)), faces.lengths // 2 - 2
+        while not len(
+            (collapses := choose_collapses(level.triangles, eligible, cost, owners, spare))[0]
+        ):
             eligible = grow(level.triangles, eligible)
         levels[-1] = level._replace(removed=collapses[0], parents=collapses[1])
         levels.append(Level(*collapse(vertices, levels[-1]), none, none))
 
 
-def _polish(vertices: Floats, points: Floats, level: Level, progress: Progress) -> None:
-    used, triangles = compact(level.triangles)
-    shapes = cotangents(squared_lengths(vertices[used], triangles) + 0.02 * level.areas)
-    coarse = Source(triangles, len(used), level.areas, shapes, np.ones(len(triangles)))
+def _polish(
+    vertices: Floats, points: Floats, level: Level, owners: Ints, due: Bools, progress: Progress
+) -> None:
+    kept = due[owners[level.triangles[:, 0]]]
+    (used, triangles), areas = compact(level.triangles[kept]), level.areas[kept]
+    shapes = cotangents(squared_lengths(vertices[used], triangles) + 0.02 * areas)
+    sizes = np.bincount(owners[used], minlength=len(due))[due]
+    runs = Runs(2 * sizes - 4), Runs(sizes)
+    coarse = Source(triangles, len(used), areas, shapes, np.ones(len(areas)), runs=runs)
     source, order = coarse.reordered(vertices[used])
-    newton = Newton(source, points[used[order]], progress=progress)
-    for _ in range(8):
-        if newton.step(COARSE_ENERGY).promise < 0.02:
+    newton, moving = Newton(source, points[used[order]], progress=progress), due[due]
+    for _ in range(POLISH_STEPS):
+        if not (moving := moving & (newton.step(COARSE_ENERGY, moving).promise >= 0.02)).any():
             break
     points[used[order]] = newton.points

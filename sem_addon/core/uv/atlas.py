@@ -81,14 +81,14 @@ def _island(part: Part, points: Floats, size: Floats, progress: Progress) -> tup
     def good_enough(fraction: float) -> bool:
         progress(0.2 + 0.8 * fraction)
         waste = newton.measures[FLAT, virtual].sum() / newton.measures[FLAT].sum()
-        return newton.area_error() < goal and waste < 3 * WASTE
+        return bool(newton.area_error()[0] < goal and waste < 3 * WASTE)
 
-    descend(newton, QUICK if newton.area_error() < FAR else PATIENT, good_enough)
+    descend(newton, QUICK if newton.area_error()[0] < FAR else PATIENT, good_enough)
     if not good_enough(1):
         descend(newton, LAST_RESORT, good_enough)
     make_safe(newton, QUICK.last, 1.5 * FLOAT32)  # the island may yet be scaled down a little
     island = newton.points[np.argsort(order), :2][disc.triangles[: len(part.real)]]
-    return island, newton.area_error() < 1.4 * goal
+    return island, bool(newton.area_error()[0] < 1.4 * goal)
 
 
 def _source(part: Part, disc: Disc) -> Source:

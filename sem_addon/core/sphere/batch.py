@@ -1,0 +1,126 @@
+"""Parts laid end to end for the solver, and their spheres turned to face as they do."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..geometry import (
+    NEGLIGIBLE,
+    squared_lengths,
+    triangle_areas,
+    unit,
+    vertex_areas,
+)
+from ..optimize.domain import symmetrized
+from ..optimize.source import SLIVER, Source, cotangents
+from ..runs import Runs
+from ..surface.part import CAP_IMPORTANCE, Part
+
+ALIKE = 1e-3  # the relative difference between triangles that count as congruent
+
+
+class Batch(NamedTuple):
+    """Each part is a member, about its centroid and at area 1."""
+
+    vertices: Floats
+    source: Source
+    mass: Floats  # each vertex's share of its part's real area
+    centroids: Floats  # (k, 3)
+    areas: Floats  # (k,)
+
+
+def batched(
+    parts: list[Part], partners: list[Ints | None] | None = None, turn: Floats | None = None
+) -> Batch:
+    """`partners` pairs the vertices of each symmetric part, which `turn` makes symmetric in y."""
+    faces = Runs([len(part.triangles) for part in parts])
+    points = Runs([len(part.vertices) for part in parts])
+    vertices = np.concatenate([part.vertices for part in parts])
+    triangles = np.concatenate([part.triangles for part in parts])
+    triangles = np.asfortranarray(triangles + faces.spread(points.starts)[:, None])
+    firsts = faces.starts + [len(part.origins) for part in parts]
+    real = np.arange(len(triangles)) < faces.spread(firsts)
+
+    areas = triangle_areas(vertices, triangles)
+    totals = faces.sum(areas * real)
+    areas /= faces.spread(totals)
+    mass = vertex_areas(triangles, areas * real, len(vertices))
+    centroids = points.sum(vertices.T * mass)
+    vertices = ((vertices.T - points.spread(centroids)) / points.spread(np.sqrt(totals))).T
+    if turn is not None:
+        vertices = vertices @ turn
+
+    squares = squared_lengths(vertices, triangles)
+    if not real.all():
+        squares[:, ~real], areas[~real] = _round_caps(
+            triangles[~real], squares[2, ~real], areas[~real]
+        )
+    floor = NEGLIGIBLE * faces.spread(faces.sum(areas) / faces.lengths)
+    shapes = cotangents(squares + SLIVER * floor)
+    areas = np.maximum(areas, floor)
+    if parts[0].factors is not None:
+        areas *= np.concatenate([part.density for part in parts])
+    leaders = None if partners is None else _leaders(vertices, partners, points)
+    importance = np.where(real, 1, CAP_IMPORTANCE)
+    source = Source(
+        triangles, len(vertices), areas, shapes, importance, None, (faces, points), leaders
+    )
+    return Batch(vertices, source, mass, centroids.T, totals)
+
+
+def _round_caps(caps: Ints, rims: Floats, areas: Floats) -> tuple[Floats, Floats]:
+    """Squared edge lengths and areas that make each cap a regular disc. The fan to the centre of
+    a winding rim has slivers, which would be as hard to lay out as they are pointless."""
+    holes, rims = np.unique(caps[:, 2], return_inverse=True)[1], np.sqrt(rims)
+    rims += 0.01 * (np.bincount(holes, rims) / np.bincount(holes))[holes] + 1e-30
+    around = np.bincount(holes, rims)[holes]
+    spokes = (around / (2 * np.pi)) ** 2 + rims**2 / 4
+    return np.array([spokes, spokes, rims**2]), np.bincount(holes, areas)[holes] * rims / around
+
+
+def _leaders(vertices: Floats, partners: list[Ints | None], points: Runs) -> Ints | None:
+    if all(each is None for each in partners):
+        return None
+    leaders = np.full(len(vertices), -1)
+    for pairing, start in zip(partners, points.starts, strict=True):
+        if pairing is not None:
+            own, images = start + np.arange(len(pairing)), start + pairing
+            gaps = vertices[images, 1] - vertices[own, 1]
+            leaders[own] = np.where((gaps > 0) | ((gaps == 0) & (images <= own)), images, -1)
+    return leaders
+
+
+def congruent(source: Source) -> tuple[Ints, Ints]:
+    """The first member of each shape, and which of those each member is a copy of."""
+    faces, points = source.faces, source.points
+    if len(faces) == 1:
+        return np.zeros(1, np.int64), np.zeros(1, np.int64)
+    corners = source.corners - faces.spread(points.starts)
+    shapes = np.vstack([np.log(source.areas), np.arcsinh(source.cotangents), source.importance])
+    rows = np.vstack([corners, np.rint(shapes / ALIKE).astype(np.int64)]).T
+    keys = [each.tobytes() for each in faces.split(np.ascontiguousarray(rows))]
+    if source.leaders is not None:
+        ties = np.where(source.leaders < 0, -1, source.leaders - points.spread(points.starts))
+        keys = [key + each.tobytes() for key, each in zip(keys, points.split(ties), strict=True)]
+    seen: dict[bytes, int] = {}
+    firsts = [seen.setdefault(key, index) for index, key in enumerate(keys)]
+    return np.unique(firsts, return_inverse=True)
+
+
+def facing(batch: Batch, points: Floats) -> Floats:
+    """The spheres turned to face as their parts do, so that the shape key does not twist."""
+    source = batch.source
+    moments = source.points.sum(
+        np.einsum("na,nb->abn", points * batch.mass[:, None], unit(batch.vertices))
+    )
+    moments = moments.transpose(2, 0, 1)
+    moments[source.tied] *= [[1, 0, 1], [0, 0, 0], [1, 0, 1]]
+    moments[source.tied, 1, 1] = 10  # more than the rest can be, so that y stays y
+    left, _, right = np.linalg.svd(moments)
+    left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
+    turns = source.points.spread((left @ right).transpose(1, 2, 0))
+    points = unit(np.einsum("an,abn->nb", points.T, turns))
+    return points if source.leaders is None else symmetrized(points, source.leaders)

@@ -1,0 +1,49 @@
+"""Symmetric spheres: a part's own two sides, and pairs of parts that mirror each other."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..geometry import tangent_frames, unit
+from ..optimize.domain import symmetrized
+from ..optimize.source import Source
+from ..surface.part import Part
+
+
+def made_symmetric(source: Source, points: Floats) -> Floats:
+    """The maps of the tied members turned so that their own mirror lies across y, and each point
+    averaged with its partner's image."""
+    if source.leaders is None:
+        return points
+    gaps = np.where((source.leaders >= 0)[:, None], points[source.leaders] - points, 0)
+    across = source.points.sum(gaps.T).T
+    across = unit(np.where(across.any(axis=1, keepdims=True), across, [0, 1, 0]))
+    u, v = tangent_frames(across)
+    turns = np.where(source.tied, [v, across.T, u], np.eye(3)[:, :, None])
+    turned = np.einsum("abn,nb->na", source.points.spread(turns), points)
+    points = symmetrized(turned, source.leaders)
+    points[~points.any(axis=1)] = [1, 0, 0]
+    return unit(points)
+
+
+def with_image(part: Part, image: Part, partners: Ints) -> Part | None:
+    """The part with the triangles of its mirror image laid over its own, or None if they are the
+    same. A map of that suits both. `partners` takes the image's vertices to the part's."""
+    others = partners[image.triangles[:, [1, 0, 2]]]
+    if np.array_equal(*(np.unique(np.sort(each), axis=0) for each in (part.triangles, others))):
+        return None
+    real = len(image.real)
+    return Part(
+        part.vertices,
+        np.vstack([part.real, others[:real], part.caps, others[real:]]),
+        np.vstack([part.corners, image.corners]),
+        np.r_[part.origins, image.origins],
+        np.r_[part.polygons, image.polygons],
+        part.vertex_origins,
+        part.turned,
+        part.inside_out,
+        None
+        if part.factors is None or image.factors is None
+        else np.r_[part.factors, image.factors],
+    )
