@@ -40,7 +40,7 @@ class Runs:
 
     def shares(self, values: Floats) -> Floats:
         """The values scaled so that each run sums to 1."""
-        return values / self.spread(self.sum(values))
+        return values / self.spread(self.sum(values) + 1e-300)
 
     def split(self, rows: Floats) -> list[Floats]:
         """The runs of an array's first axis."""

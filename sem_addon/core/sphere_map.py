@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,13 +17,12 @@ from .report import Report, measure_faces, summarize
 from .settings import MapSettings
 from .sparse.factor import backend
 from .sphere.parts import Spherer
-from .sphere.sem import Solution
 from .surface.cutting import cut_handles
 from .surface.mesh import Mesh, validated
 from .surface.part import Part
 from .surface.repair import repair
 from .surface.surface import Surface
-from .surface.symmetry import Mirror, find_mirror
+from .surface.symmetry import find_mirror
 
 COARSE = 0.02  # an area error above this, at convergence, is set by the mesh
 
@@ -121,28 +120,30 @@ def check(
 
 
 def surface_of(mesh: Mesh, settings: MapSettings, progress: Progress) -> Surface:
-    """The mesh repaired, and its handles cut if the settings say so."""
-    if settings.handles == "refuse":
-        return repair(mesh, progress)
-    surface = repair(mesh, progress.span(0, 0.5), keep_handles=True)
-    mirror = mirror_of(mesh, settings) if any(part.genus for part in surface.parts) else None
-    return cut_handles(surface, mirror, progress.span(0.5, 1, "Cutting handles"))
-
-
-def mirror_of(mesh: Mesh, settings: MapSettings) -> Mirror | None:
-    return find_mirror(mesh.vertices, mesh.triangles, settings.symmetry, mesh.density)
+    """The mesh repaired, with its mirror found and its handles cut if the settings say so."""
+    cut = settings.handles == "cut"
+    surface = repair(mesh, progress.span(0, 0.5), keep_handles=cut)
+    mirror = find_mirror(mesh.vertices, mesh.triangles, settings.symmetry, mesh.density)
+    surface = replace(surface, mirror=mirror)
+    return cut_handles(surface, progress.span(0.5, 1, "Cutting handles")) if cut else surface
 
 
 @explain_memory()
 def map_mesh(
-    mesh: Mesh, settings: MapSettings, progress: Progress, stored_in_place: bool = False
+    mesh: Mesh,
+    settings: MapSettings,
+    progress: Progress,
+    stored_in_place: bool = False,
+    cage: bool = False,
 ) -> SphereMap:
-    """With `stored_in_place`, the map also survives `Spheres.in_place` in single precision."""
+    """With `stored_in_place`, the map also survives `Spheres.in_place` in single precision.
+    As a `cage`, it gives up some evenness so as not to fold under Catmull-Clark subdivision."""
     surface = surface_of(mesh, settings, progress.span(0, 0.05, "Checking the mesh"))
     surface.require(settings.strict, settings.skip_failed)
-    mirror = mirror_of(mesh, settings)
-    spherer = Spherer(surface.parts, mirror, settings, stored_in_place)
-    spherer.run(progress.span(0.05, 0.98))
+    spherer = Spherer(surface.parts, surface.mirror, settings, stored_in_place)
+    spherer.run(progress.span(0.05, 0.7 if cage else 0.98))
+    if cage and settings.method == "auto":
+        spherer.steady(progress.span(0.7, 0.98, "Preparing for subdivision"))
     progress.span(0.98, 1, "Verifying")()
     spheres = Spheres(surface, spherer.points)
     rounded = [unit(points.astype(np.float32).astype(float)) for points in spheres.points]
@@ -151,19 +152,14 @@ def map_mesh(
             "The map failed its check for folds, so it was discarded. Remove slivers "
             "(Mesh > Clean Up > Degenerate Dissolve) or remesh, and please report this mesh."
         )
-    result = _describe(spheres, settings, spherer.solutions, mirror, spherer.lopsided)
+    result = _describe(spheres, settings, spherer)
     progress.span(1, 1, "Done")()
     return result
 
 
-def _describe(
-    spheres: Spheres,
-    settings: MapSettings,
-    solutions: list[Solution],
-    mirror: Mirror | None,
-    lopsided: int,
-) -> SphereMap:
-    surface = spheres.surface
+def _describe(spheres: Spheres, settings: MapSettings, spherer: Spherer) -> SphereMap:
+    surface, solutions, lopsided = spheres.surface, spherer.solutions, spherer.lopsided
+    mirror = surface.mirror
     faces = [measure_faces(part, points) for part, points in spheres.pairs()]
     figures = summarize(faces)
     notes = [f"Skipped: {refusal.message}" for refusal in surface.refusals]
@@ -174,7 +170,7 @@ def _describe(
     elif settings.method != "auto" and not spheres.is_fold_free():
         notes.append("The sphere is not covered exactly once. The Automatic method ensures that.")
     accurate = settings.method == "auto" and settings.quality != "low_shear"
-    if accurate and figures["weighted_sd"] > COARSE:
+    if accurate and figures["weighted_sd"] > COARSE and not spherer.steadied:
         notes.append("The mesh is too coarse in places for more even areas. Subdividing it helps.")
     if spanning := len(np.unique(surface.mesh.polygons[surface.spanning])):
         notes.append(
@@ -185,6 +181,15 @@ def _describe(
         notes.append(
             f"No symmetric sphere was found for {counted(lopsided, 'part')}. Give both sides the "
             "same faces with Mesh > Symmetrize."
+        )
+    if spherer.steadied:
+        notes.append(
+            "Areas were made less even so that the sphere does not fold under subdivision. A "
+            "subdivided copy can have both."
+        )
+    if spherer.cage_folds:
+        notes.append(
+            f"{counted(spherer.cage_folds, 'face')} of the sphere fold when subdivided twice."
         )
     symmetric = mirror is not None and lopsided < len(faces)
     report = Report(
@@ -200,6 +205,7 @@ def _describe(
         history=tuple(solutions[0].history),
         handles=sum(part.handles for part in surface.parts),
         spanning=spanning,
+        cage_folds=spherer.cage_folds,
         symmetry="xyz"[mirror.axis] if mirror and symmetric else "none",
         **figures,
     )

@@ -85,7 +85,9 @@ class Newton:
                 self._damping[triangles],
                 self._totals[members],
             ),
-            type(energy)(*(spread(np.asarray(each)[members]) if np.ndim(each) else each for each in energy)),
+            type(energy)(
+                *(spread(np.asarray(each)[members]) if np.ndim(each) else each for each in energy)
+            ),
             Weights(*(each[triangles] for each in self.weights)),
             moving[members],
             floating := self.floating and energy.total == FLAT,

@@ -105,7 +105,7 @@ def untangle(newton: Newton, moving: Bools, stiffness: float, steps: int) -> Boo
 
     def worst() -> Floats:
         signed = newton.measures[SIGNED]
-        return -faces.max(-signed / newton.shares) / abs(faces.sum(signed))
+        return -faces.max(-signed / newton.shares) / (abs(faces.sum(signed)) + 1e-100)
 
     least = worst()
     widths = np.full(len(faces), FIRST_WIDTH)

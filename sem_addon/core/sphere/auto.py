@@ -6,11 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..arrays import Bools
 from ..optimize.energy import Barrier, Elastic
 from ..optimize.refine import GROWTH, Ramp
 from ..progress import Progress
 from .search import Search
-from .starts import projected_start, smoothed_start, swept_start
+from .starts import halved_start, projected_start, smoothed_start, swept_start
 
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
 TOLERANCE = 0.005
@@ -30,9 +31,10 @@ Stage = Callable[[Search, Progress], None]
 def solve(search: Search, quality: str, progress: Progress) -> None:
     """Leave in `search` the best map that was found for each member."""
     small = search.source.points.lengths.max() <= SMALL
-    search.limit = LOW_SHEAR if quality == "low_shear" else BALANCED
+    search.stiffness = stiffness(quality, bool(search.source.tied.any()))
     stages: list[tuple[Stage, float, str]] = [
         (from_round_shapes if small else from_sweeps, 8, "Evening out areas"),
+        (from_halves, 1, "Trying another start"),
         (from_tetrahedron, 1, "Trying another start"),
     ]
     if quality == "low_shear":
@@ -44,6 +46,11 @@ def solve(search: Search, quality: str, progress: Progress) -> None:
     marks = np.cumsum([0] + [share for _, share, _ in stages])
     for (stage, _, name), start, end in zip(stages, marks, marks[1:], strict=False):
         stage(search, progress.span(start / marks[-1], end / marks[-1], name))
+
+
+def stiffness(quality: str, tied: bool) -> float:
+    """A symmetric map has less freedom, and needs more stiffness to be as even."""
+    return LOW_SHEAR if quality == "low_shear" else BALANCED * (2 if tied else 1)
 
 
 def from_round_shapes(search: Search, progress: Progress) -> None:
@@ -67,11 +74,16 @@ def from_sweeps(search: Search, progress: Progress) -> None:
         search.attempt(search.everyone, swept, QUICK, progress.span(0.2, 1), relax)
 
 
+def from_halves(search: Search, progress: Progress) -> None:
+    """Symmetric members: span each side within the loop on the mirror."""
+    members = np.flatnonzero(_want_another_start(search) & search.source.tied)
+    if starts := [halved_start(search.source.picked(each[None])[0]) for each in members]:
+        search.attempt(members, np.vstack(starts), PATIENT, progress)
+
+
 def from_tetrahedron(search: Search, progress: Progress) -> None:
     """Coarse to fine. That cannot fail, but on a large member it twists limbs."""
-    small = search.source.points.lengths <= SMALL
-    wanted = np.isinf(search.errors) | (small & search.stand_out(SETTLED))
-    search.attempt(np.flatnonzero(wanted), None, PATIENT, progress)
+    search.attempt(np.flatnonzero(_want_another_start(search)), None, PATIENT, progress)
 
 
 def unlock(search: Search, progress: Progress) -> None:
@@ -91,3 +103,8 @@ def round_off(search: Search, progress: Progress) -> None:
     """Stiffen while that lowers the shear too, as it does where slivers swell when soft."""
     ramp = Ramp(Barrier, GROWTH * LOW_SHEAR, BALANCED, TOLERANCE / 4)
     search.climb(ramp, "shears", 1, progress)
+
+
+def _want_another_start(search: Search) -> Bools:
+    small = search.source.points.lengths <= SMALL
+    return np.isinf(search.errors) | (small & search.stand_out(SETTLED))

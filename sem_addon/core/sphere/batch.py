@@ -63,7 +63,7 @@ def batched(
     areas = np.maximum(areas, floor)
     if parts[0].factors is not None:
         areas *= np.concatenate([part.density for part in parts])
-    leaders = None if partners is None else _leaders(vertices, partners, points)
+    leaders = None if partners is None else _leaders(vertices[:, 1], triangles, partners, points)
     importance = np.where(real, 1, CAP_IMPORTANCE)
     source = Source(
         triangles, len(vertices), areas, shapes, importance, None, (faces, points), leaders
@@ -81,14 +81,19 @@ def _round_caps(caps: Ints, rims: Floats, areas: Floats) -> tuple[Floats, Floats
     return np.array([spokes, spokes, rims**2]), np.bincount(holes, areas)[holes] * rims / around
 
 
-def _leaders(vertices: Floats, partners: list[Ints | None], points: Runs) -> Ints | None:
+def _leaders(
+    heights: Floats, triangles: Ints, partners: list[Ints | None], points: Runs
+) -> Ints | None:
     if all(each is None for each in partners):
         return None
-    leaders = np.full(len(vertices), -1)
+    for _ in range(2):  # the two sides of a cut along the mirror differ only in their neighbours
+        around = vertex_areas(triangles, heights[triangles].sum(axis=1), len(heights))
+        heights = heights + 0.01 * around
+    leaders = np.full(len(heights), -1)
     for pairing, start in zip(partners, points.starts, strict=True):
         if pairing is not None:
             own, images = start + np.arange(len(pairing)), start + pairing
-            gaps = vertices[images, 1] - vertices[own, 1]
+            gaps = heights[images] - heights[own]
             leaders[own] = np.where((gaps > 0) | ((gaps == 0) & (images <= own)), images, -1)
     return leaders
 

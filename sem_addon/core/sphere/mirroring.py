@@ -9,6 +9,7 @@ from ..geometry import tangent_frames, unit
 from ..optimize.domain import symmetrized
 from ..optimize.source import Source
 from ..surface.part import Part
+from ..topology import edge_keys
 
 
 def made_symmetric(source: Source, points: Floats) -> Floats:
@@ -25,6 +26,13 @@ def made_symmetric(source: Source, points: Floats) -> Floats:
     points = symmetrized(turned, source.leaders)
     points[~points.any(axis=1)] = [1, 0, 0]
     return unit(points)
+
+
+def edges_differ(part: Part, image: Part, partners: Ints) -> bool:
+    """Whether some edge has no mirror image. The diagonals of polygons do not count."""
+    (low, high, _), size = part.edges, len(partners)
+    wanted = edge_keys(partners[low], partners[high], size)[~part.virtual_edges]
+    return not np.isin(wanted, edge_keys(*image.edges[:2], size)).all()
 
 
 def with_image(part: Part, image: Part, partners: Ints) -> Part | None:

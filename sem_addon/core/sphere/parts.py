@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Floats
 from ..errors import SolverError
 from ..geometry import SPHERE_AREA
-from ..optimize.domain import REFLECTION
+from ..optimize.cage import WORTHWHILE, steadied
+from ..optimize.domain import REFLECTION, SPHERE, symmetrized
 from ..optimize.newton import Newton
 from ..optimize.refine import FLOAT32, TOO_THIN, descend, make_safe, untangle
 from ..progress import Progress
@@ -20,11 +22,13 @@ from ..surface.symmetry import Mirror, pair_parts
 from . import auto
 from .batch import Batch, batched, congruent, facing
 from .conformal import conformal_map
-from .mirroring import made_symmetric, with_image
+from .mirroring import edges_differ, made_symmetric, with_image
 from .search import UNTANGLING, Search
 from .sem import Solution, minimize_stretch
 
 BATCH = 20_000  # vertices of small parts that are solved together
+FEW_FOLDS = 4  # as at a vertex with two edges, which no map helps
+DEAR = 0.02  # an area error above which symmetry may be to blame
 
 
 class Spherer:
@@ -37,11 +41,13 @@ class Spherer:
         self, parts: list[Part], mirror: Mirror | None, settings: MapSettings, stored_in_place: bool
     ) -> None:
         self._parts, self._settings, self._in_place = parts, settings, stored_in_place
-        self._pairings = pair_parts(parts, mirror)
+        self._mirror_plane, self._pairings = mirror, pair_parts(parts, mirror)
         self._turn = np.roll(np.eye(3), 0 if mirror is None else mirror.axis - 1, axis=0)
         self._area = sum(part.areas.sum() for part in parts)
         self.points: list[Floats] = [np.zeros(0)] * len(parts)
         self.solutions: list[Solution] = []  # for each batch; the first has the largest part
+        self.steadied, self.cage_folds = False, 0
+        self._errors = np.zeros(len(parts))
 
     @property
     def lopsided(self) -> int:
@@ -51,11 +57,45 @@ class Spherer:
     def run(self, progress: Progress) -> None:
         twins = {i: p for i, p in enumerate(self._pairings) if p is not None and p.part < i}
         self._solve([i for i in range(len(self._parts)) if i not in twins], progress.span(0, 0.95))
-        apart = self._mirror(list(twins), progress.span(0.95, 1))
-        for index in apart:
-            self._pairings[twins[index].part] = self._pairings[index] = None
-        self._solve(apart, progress.span(1, 1))
+        self._mirror(list(twins), progress.span(0.95, 1))
+        self._without_symmetry(progress.span(1, 1))
         self.points = [points @ self._turn.T for points in self.points]
+
+    def steady(self, progress: Progress) -> None:
+        """Keep the spheres from folding under subdivision, and count the faces that still do.
+
+        Even spheres twist the rings of thin limbs, which no small move undoes. Soft ones do not.
+        """
+        points, self.cage_folds = self._steadied(progress.span(0, 0.4))
+        if self.cage_folds > FEW_FOLDS and self._settings.quality != "low_shear":
+            settings = replace(self._settings, quality="low_shear")
+            soft = Spherer(self._parts, self._mirror_plane, settings, self._in_place)
+            soft.run(progress.span(0.4, 0.6))
+            others, folds = soft._steadied(progress.span(0.6, 1))
+            if folds < WORTHWHILE * self.cage_folds:
+                points, self.cage_folds, self._pairings = others, folds, soft._pairings
+        self.steadied = not all(map(np.array_equal, points, self.points))
+        self.points = points
+
+    def _steadied(self, progress: Progress) -> tuple[list[Floats], int]:
+        starts = np.cumsum([0] + [len(points) for points in self.points])
+        parts = list(zip(self._parts, self._pairings, starts, strict=False))
+        triangles = [part.real + start for part, _, start in parts]
+        triangles += [part.caps + start for part, _, start in parts]
+        own, images = np.arange(starts[-1]), np.full(starts[-1], -1)
+        for part, pairing, start in parts:
+            if pairing is not None:
+                images[start : start + len(part.vertices)] = starts[pairing.part] + pairing.partners
+        leaders = np.where(images <= own, images, -1)
+        points, folds = steadied(
+            np.vstack(self.points) @ self._turn,
+            np.vstack(triangles),
+            np.concatenate([part.polygons for part in self._parts]),
+            SPHERE,
+            progress,
+            lambda points: symmetrized(points, leaders),
+        )
+        return np.split(points @ self._turn.T, starts[1:-1]), folds
 
     def _solve(self, indices: list[int], progress: Progress) -> None:
         total, done = sum(len(self._parts[index].vertices) for index in indices), 0
@@ -65,16 +105,37 @@ class Spherer:
             batch = batched([self._parts[index] for index in group], partners, self._turn)
             span = progress.span(done / total, (done := done + batch.source.size) / total)
             solve = self._by_default if self._settings.method == "auto" else self._by_the_paper
-            solution, solved = solve(batch, span)
+            solution, self._errors[group] = solve(batch, span)
             self.solutions.append(solution)
             spheres = batch.source.points.split(facing(batch, solution.points))
             for index, points in zip(group, spheres, strict=True):
                 self.points[index] = points
-            if (~solved & ~batch.source.tied).any():
-                raise SolverError(TOO_THIN)
-            for index in (failed := np.array(group)[~solved].tolist()):
-                self._pairings[index] = None
-            self._solve(failed, span.span(1, 1))
+
+    def _without_symmetry(self, progress: Progress) -> None:
+        """Solve again, freely, where no symmetric map was found. Where none was asked for by name,
+        do so too if the two sides' edges differ so much that the symmetric map is far worse."""
+        errors, points = self._errors.copy(), list(self.points)
+        doubtful = np.isinf(errors) | (errors > DEAR) & (self._settings.symmetry == "auto")
+        tied = {
+            index: pairing
+            for index in np.flatnonzero(doubtful).tolist()
+            if (pairing := self._pairings[index])
+            and (
+                np.isinf(errors[index])
+                or edges_differ(self._parts[index], self._parts[pairing.part], pairing.partners)
+            )
+        }
+        for index in tied:
+            self._pairings[index] = None
+        self._solve(list(tied), progress)
+        for index, pairing in tied.items():
+            if (
+                pairing.part in tied
+                and errors[index] < 2 * self._errors[[index, pairing.part]].max()
+            ):
+                self._pairings[index], self.points[index] = pairing, points[index]
+        if np.isinf(self._errors).any():
+            raise SolverError(TOO_THIN)
 
     def _groups(self, indices: list[int]) -> Iterator[list[int]]:
         group: list[int] = []
@@ -90,7 +151,7 @@ class Spherer:
         if group:
             yield group
 
-    def _by_default(self, batch: Batch, progress: Progress) -> tuple[Solution, Bools]:
+    def _by_default(self, batch: Batch, progress: Progress) -> tuple[Solution, Floats]:
         firsts, copies = congruent(batch.source)
         source, vertices, _ = batch.source.picked(firsts)
         source, order = source.reordered(batch.vertices[vertices])
@@ -102,11 +163,11 @@ class Spherer:
         points = search.points[np.argsort(order)[source.points.picked(copies)[1]]]
         solved = np.isfinite(search.errors)
         stopped = "converged" if search.converged[solved].all() else "limit"
-        return Solution(points, stopped, search.history, search.sweeps, search.steps), solved[
-            copies
-        ]
+        return Solution(
+            points, stopped, search.history, search.sweeps, search.steps
+        ), search.errors[copies]
 
-    def _by_the_paper(self, batch: Batch, progress: Progress) -> tuple[Solution, Bools]:
+    def _by_the_paper(self, batch: Batch, progress: Progress) -> tuple[Solution, Floats]:
         (source, order), settings = batch.source.reordered(batch.vertices), self._settings
         try:
             start = conformal_map(source, settings.radius, progress.span(0, 0.1, "Conformal map"))
@@ -117,46 +178,37 @@ class Spherer:
             limits = settings.radius, settings.tolerance, settings.max_sweeps
             span = progress.span(0.1, 1, "Sweeping")
             solution = minimize_stretch(source, solution.points, *limits, span)
-        return solution._replace(points=solution.points[np.argsort(order)]), np.ones(1, bool)
+        return solution._replace(points=solution.points[np.argsort(order)]), np.zeros(1)
 
-    def _mirror(self, twins: list[int], progress: Progress) -> list[int]:
-        """Give each twin the image of its partner's sphere, and return those that it would fold."""
+    def _mirror(self, twins: list[int], progress: Progress) -> None:
+        """Give each twin the image of its partner's sphere, changed to suit the faces of both."""
         pairs = {index: pairing for index in twins if (pairing := self._pairings[index])}
         both = {
-            pairing.part: overlaid
-            for index, pairing in pairs.items()
-            if (
-                overlaid := with_image(
-                    self._parts[pairing.part], self._parts[index], pairing.partners
-                )
-            )
+            other: overlaid
+            for index, (other, partners) in pairs.items()
+            if np.isfinite(self._errors[other])
+            and (overlaid := with_image(self._parts[other], self._parts[index], partners))
         }
-        failed = set()
-        if both and self._settings.method == "auto":  # their polygons are cut differently
+        if both and self._settings.method == "auto":
             batch = batched(list(both.values()), None, self._turn)
             start = np.vstack([self.points[index] for index in both])
-            points, sound = self._refine(batch, start, progress)
-            for index, own, holds in zip(
-                both, batch.source.points.split(points), sound, strict=True
-            ):
-                if holds:
-                    self.points[index] = own
-                else:
-                    failed.add(index)
-        for index, pairing in pairs.items():
-            self.points[index] = self.points[pairing.part][pairing.partners] * REFLECTION.T
-        return [index for index, pairing in pairs.items() if pairing.part in failed]
+            points, self._errors[list(both)] = self._refine(batch, start, progress)
+            for index, own in zip(both, batch.source.points.split(points), strict=True):
+                self.points[index] = own
+        for index, (other, partners) in pairs.items():
+            self.points[index] = self.points[other][partners] * REFLECTION.T
+            self._errors[index] = self._errors[other]
 
-    def _refine(self, batch: Batch, start: Floats, progress: Progress) -> tuple[Floats, Bools]:
+    def _refine(self, batch: Batch, start: Floats, progress: Progress) -> tuple[Floats, Floats]:
         source, order = batch.source.reordered(batch.vertices)
         newton = Newton(source, start[order], progress=progress, floating=True)
         sound = untangle(newton, np.ones(len(batch.areas), bool), *UNTANGLING)
-        ramp = auto.QUICK
-        if self._settings.quality == "low_shear":
-            ramp = ramp._replace(last=auto.LOW_SHEAR)
+        newton.restart(newton.points)
+        ramp = auto.PATIENT._replace(last=auto.stiffness(self._settings.quality, tied=True))
         descend(newton, ramp, progress, sound)
         sound = make_safe(newton, ramp.last, self._rounding(batch), sound)
-        return facing(batch, newton.points[np.argsort(order)]), sound
+        points = facing(batch, newton.points[np.argsort(order)])
+        return points, np.where(sound, newton.area_error(), np.inf)
 
     def _rounding(self, batch: Batch) -> Floats:
         reach = np.linalg.norm(batch.centroids, axis=1) / np.sqrt(batch.areas / SPHERE_AREA)

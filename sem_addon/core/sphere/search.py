@@ -33,7 +33,7 @@ class Search:
         self.points = np.zeros_like(vertices)
         self.errors, self.shears = np.full((2, len(shares)), np.inf)  # infinite with no map yet
         self.converged = np.zeros(len(shares), bool)
-        self.limit = np.inf  # of the stiffness in an attempt
+        self.stiffness = 1.0  # at which an attempt ends
         self.floating = True
         self.history: list[float] = []  # of the first member
         self.sweeps = self.steps = 0
@@ -85,7 +85,7 @@ class Search:
             self._relax(newton, members, relax, progress.span(0, 0.3, "Relaxing limbs"))
             newton.weights, progress = usual, progress.span(0.3, 1)
         sound = self._remove_folds(newton, shape, progress.span(0, 0.05, "Removing folds"))
-        ramp = ramp._replace(last=min(ramp.last, self.limit))
+        ramp = ramp._replace(last=self.stiffness)
         converged = self._descend(newton, members, ramp, progress.span(0.05, 1), sound)
         sound = make_safe(newton, ramp.last, self._rounding[members], sound)
 

@@ -6,13 +6,17 @@ from contextlib import suppress
 from itertools import islice
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from ..arrays import Floats
 from ..geometry import SPHERE_AREA, covers_once, triangle_areas, unit, vertex_areas
 from ..optimize.source import Source
 from ..progress import Progress
 from ..sparse.factor import SingularMatrix, analyze
+from ..sparse.harmonic import DirichletProblem
+from ..topology import graph, half_edges
 from .conformal import conformal_map
+from .hemisphere import to_sphere
 from .mirroring import made_symmetric
 from .sem import stretch_energy, sweeps
 
@@ -71,6 +75,28 @@ def smoothed_start(vertices: Floats, source: Source) -> Floats:
         for _ in range(3):
             vertices = projected_start(factor.solve(mass[:, None] * vertices), source)
     return unit(vertices)
+
+
+def halved_start(source: Source) -> Floats:
+    """For one symmetric member: its loop on the mirror laid round a great circle, and each side
+    spanned within it by Tutte's averages. Unlike other starts, this cannot twist."""
+    leaders, own = np.asarray(source.leaders), np.arange(source.size)
+    on_plane, (tails, heads) = leaders == own, half_edges(source.triangles)
+    border = (
+        on_plane[tails] & on_plane[heads] & (leaders[source.triangles] < 0).any(axis=1).repeat(3)
+    )
+    links = graph(tails[border], heads[border], source.size)
+    links = (links > links.T).astype(float)  # a chord has the leading side on both hands
+    loop = csgraph.depth_first_order(links, links.sum(axis=1).argmax())[0]
+    plane = np.zeros(source.size, complex)
+    plane[loop] = np.exp(2j * np.pi * np.arange(len(loop)) / len(loop))
+    with suppress(SingularMatrix):
+        if len(loop) == on_plane.sum() < source.size:
+            problem = DirichletProblem(source.edges, ~on_plane)
+            problem.set_weights(np.ones(len(source.edges.low)))
+            plane[problem.free] = problem.solve(plane[problem.held])
+    points = to_sphere(plane, np.where(leaders < 0, -1, 1))
+    return points[:, [1, 2, 0]]
 
 
 def _mass(source: Source) -> Floats:

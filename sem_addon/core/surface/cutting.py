@@ -32,9 +32,9 @@ def _without_handles(surface: Surface) -> Surface:
     return replace(surface, parts=parts, refused=np.r_[surface.refused, refused], refusals=refusals)
 
 
-def cut_handles(surface: Surface, mirror: Mirror | None, progress: Progress = SILENT) -> Surface:
-    """The surface with every part of genus zero. With a `mirror`, the cuts are symmetric."""
-    parts = list(surface.parts)
+def cut_handles(surface: Surface, progress: Progress = SILENT) -> Surface:
+    """The surface with every part of genus zero. The cuts keep to its mirror, if it has one."""
+    parts, mirror = list(surface.parts), surface.mirror
     if not (chosen := [index for index, part in enumerate(parts) if part.genus]):
         return surface
     if sum(part.genus for part in parts) > MAX_HANDLES:

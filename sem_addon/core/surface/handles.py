@@ -10,11 +10,12 @@ from scipy.sparse import csgraph
 
 from ..arrays import Ints
 from ..progress import SILENT, Progress
-from ..topology import edge_keys, graph, mask_of, path_to_root, representatives
+from ..topology import components, edge_keys, graph, mask_of, path_to_root, representatives
 from .part import Part
 
 SMALLEST_CELL = 40  # vertices
 TRIES = 2  # at each size of cell
+DETOUR = 2.0  # how much longer a loop may be for the sake of symmetry
 HOLE_PRICE = 3.0  # a loop that touches a hole joins it, and so makes a long rim
 
 
@@ -35,7 +36,7 @@ def handle_loops(
 ) -> list[Ints]:
     """At least one loop, and up to one per handle. They neither touch nor part the surface.
 
-    With the `partners` of a symmetric part, they mirror each other if any such are found.
+    With the `partners` of a symmetric part, they mirror each other if any such are short.
     """
     search, size = _Search(part), len(part.vertex_origins)
     random, cells = np.random.default_rng(0), max(size // SMALLEST_CELL, 1)
@@ -50,8 +51,11 @@ def handle_loops(
         loops = search.apart()
         roots = np.array([random.choice(loop.vertices) for loop in loops])
         search.around(roots, max(loop.length for loop in loops))
-    loops = [] if partners is None else search.apart(partners)
-    return [loop.vertices for loop in loops or search.apart()]
+    loops = search.apart()
+    if partners is not None:
+        longest = DETOUR * loops[-1].length
+        loops = [loop for loop in search.apart(partners) if loop.length <= longest] or loops
+    return [loop.vertices for loop in loops]
 
 
 def edges_of(loop: Ints) -> Ints:
@@ -108,6 +112,7 @@ class _Search:
         groups = [[loop] for loop in self._found.values()]
         if partners is not None:
             groups = [each for [loop] in groups for each in self._mirrored(loop, partners)]
+            groups += [[loop] for loop in self._on_mirror(partners)]
         chosen: list[Loop] = []
         basis: list[int] = []
         taken = np.zeros(self._size, bool)
@@ -140,6 +145,18 @@ class _Search:
                 loops = [found for each in option if (found := self._loop(each))]
                 if len(loops) == len(option):
                     yield loops
+
+    def _on_mirror(self, partners: Ints) -> Iterator[Loop]:
+        low, high, _ = self._part.edges
+        own = (partners[low] == low) & (partners[high] == high) & ~self._part.virtual_edges
+        links, rings = (
+            graph(low[own], high[own], self._size),
+            components(low[own], high[own], self._size),
+        )
+        for start in low[own][representatives(rings[low[own]])]:
+            vertices = csgraph.depth_first_order(links, start, False)[0].astype(np.int64)
+            if len(vertices) >= 3 and (loop := self._loop(vertices)):
+                yield loop
 
     def _loop(self, vertices: Ints) -> Loop | None:
         wanted = edge_keys(vertices, np.roll(vertices, -1), self._size)

@@ -14,6 +14,7 @@ from ..errors import MeshError, Problem, counted
 from ..topology import lookup, mask_of, pair_keys
 from .mesh import Mesh
 from .part import Part
+from .symmetry import Mirror
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class Surface:
     refused: Ints  # the input triangles of the parts that cannot be spheres
     repairs: list[Problem]
     refusals: list[Problem]
+    mirror: Mirror | None = None  # the plane that the results are to be symmetric in
 
     def require(self, strict: bool, skip_failed: bool) -> None:
         """Raise unless this surface may be mapped under these options."""

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import SolverError
 from ..geometry import AHEAD, BEHIND, triangle_areas, vertex_areas
 from ..octahedron import to_square
-from ..optimize.domain import Plane
+from ..optimize.domain import Plane, symmetrized
 from ..optimize.energy import Barrier
 from ..optimize.image import FLAT, SIGNED
 from ..optimize.newton import Newton
-from ..optimize.refine import FLOAT32, Ramp, descend, make_safe
+from ..optimize.refine import FLOAT32, Ramp, descend, make_safe, untangle
 from ..optimize.source import Source
 from ..progress import Progress
 from ..report import measure_faces, summarize
@@ -57,12 +58,24 @@ def atlas(part: Part, points: Floats, size: Floats, may_turn: bool, progress: Pr
     return first
 
 
-def _island(part: Part, points: Floats, size: Floats, progress: Progress) -> tuple[Floats, bool]:
+def mirrored_atlas(
+    part: Part, points: Floats, size: Floats, partners: Ints, progress: Progress
+) -> Floats:
+    """The same for a sphere that is symmetric across y, mirrored about the middle of u."""
+    island = _island(part, points, size[::-1], progress, partners)[0]
+    return np.stack([size[0] - island[..., 1], island[..., 0]], axis=2)
+
+
+def _island(
+    part: Part, points: Floats, size: Floats, progress: Progress, partners: Ints | None = None
+) -> tuple[Floats, bool]:
     """The UVs, and whether their areas came near the goal."""
     opening, heights = large_opening(part), points[:, 2]
+    if opening is not None and partners is not None and partners[opening] != opening:
+        opening = None  # one of a pair cannot be the outline alone
     if opening is None and heights.min() > -NO_VERTEX and heights.max() > NO_VERTEX:
         points = points * [1, -1, -1]  # cuts cannot meet inside a polygon, such as a cone's base
-    disc = cut_disc(part, points, opening)
+    disc = cut_disc(part, points, opening, partners)
     progress(0.1)
     source = _source(part, disc)
     uv = _first_layout(disc, to_square(points)[part.triangles[disc.kept]], source.size) * size
@@ -70,9 +83,16 @@ def _island(part: Part, points: Floats, size: Floats, progress: Progress) -> tup
     free = np.ones((2, source.size), bool)
     free[:, disc.outline] = (_on_square(disc.places) % 1 != 0).T  # the outline slides
 
-    start = np.column_stack([uv, np.ones(len(uv))])
+    start, middle = np.column_stack([uv, np.ones(len(uv))]), np.zeros(2)
+    if disc.partners is not None:
+        middle[1] = size[1] / 2
+        start[:, :2] -= middle
+        leaders = np.where(disc.partners <= np.arange(source.size), disc.partners, -1)
+        start, source = symmetrized(start, leaders), replace(source, leaders=leaders)
     ordered, order = source.reordered(start)
     newton = Newton(ordered, start[order], Plane(free[:, order]), progress)
+    if disc.partners is not None and untangle(newton, source.tied, 1.0, 60)[0]:
+        newton.restart(newton.points)
     if not newton.measures[SIGNED].min() > 0:
         raise SolverError("No atlas without flipped faces was found. Choose another pole or seam.")
     goal = max(EVEN_ENOUGH, 1.5 * summarize([measure_faces(part, points)])["weighted_sd"])
@@ -87,7 +107,7 @@ def _island(part: Part, points: Floats, size: Floats, progress: Progress) -> tup
     if not good_enough(1):
         descend(newton, LAST_RESORT, good_enough)
     make_safe(newton, QUICK.last, 1.5 * FLOAT32)  # the island may yet be scaled down a little
-    island = newton.points[np.argsort(order), :2][disc.triangles[: len(part.real)]]
+    island = (newton.points[np.argsort(order), :2] + middle)[disc.triangles[: len(part.real)]]
     return island, bool(newton.area_error()[0] < 1.4 * goal)
 
 

@@ -9,8 +9,18 @@ from scipy.sparse import csgraph
 
 from ..arrays import Floats, Ints
 from ..surface.part import Part
-from ..topology import compact, find_edges, graph, half_edges, lookup, mask_of, path_to_root
-from .paths import cut_open, edges_along, shortest_paths
+from ..topology import (
+    compact,
+    edge_keys,
+    find_edges,
+    graph,
+    half_edges,
+    lookup,
+    mask_of,
+    path_to_root,
+)
+from .mirrored import mirror_corners
+from .paths import cut_open, edges_along, priced, shortest_paths
 
 EQUATOR = np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
 STRAYING = 20  # the price of a cut's distance from its meridian
@@ -21,22 +31,23 @@ class Disc(NamedTuple):
     triangles: Ints  # those, then the padding, on the disc's own vertices
     outline: Ints  # the boundary vertices, counter-clockwise
     places: Floats  # where each lies around the square: corners at 0, 1, 2 and 3
+    partners: Ints | None = None  # of a disc that is symmetric across y
 
 
-def cut_disc(part: Part, points: Floats, opening: int | None) -> Disc:
+def cut_disc(part: Part, points: Floats, opening: int | None, partners: Ints | None = None) -> Disc:
     """Cut from the south pole, or from the cap there that is centred on `opening`, up four
-    meridians to the equator. The cuts may share edges, so any vertex can be the pole."""
-    real = len(part.vertex_origins)
-    root = int(points[:real, 2].argmin()) if opening is None else opening
+    meridians to the equator. The cuts may share edges, so any vertex can be the pole.
+
+    With the `partners` of a sphere that is symmetric across y, the cuts mirror each other, if an
+    edge loop runs along the mirror.
+    """
     a, b = points[part.edges.low], points[part.edges.high]
     straying = (abs(a[:, :2]).min(axis=1) + abs(b[:, :2]).min(axis=1)) / 2
-    parents = shortest_paths(part, np.linalg.norm(a - b, axis=1) * (1 + STRAYING * straying), root)
-    ends: list[int] = []
-    for direction in EQUATOR:
-        nearness = np.where(np.isin(np.arange(real), [root, *ends]), -2, points[:real] @ direction)
-        if nearness.max() > -2:
-            ends.append(int(nearness.argmax()))
-    paths = [path_to_root(parents, end) for end in ends]
+    costs = np.linalg.norm(a - b, axis=1) * (1 + STRAYING * straying)
+    paths = [] if partners is None else _mirrored_cuts(part, points, opening, costs, partners)
+    if not paths:
+        paths, partners = _cuts(part, points, opening, costs), None
+    ends = [path[0] for path in paths]
     removed = part.triangles[:, 2] == (-1 if opening is None else opening)
     cut = edges_along(part, paths) | mask_of(part.edges.of_half[np.repeat(removed, 3)], len(a))
     opened, twins = cut_open(part, cut)
@@ -56,7 +67,60 @@ def cut_disc(part: Part, points: Floats, opening: int | None) -> Disc:
         return _padded(Disc(kept, triangles, np.r_[outline, len(origins)], np.arange(4.0)))
     around = origins[outline]
     places = _places(points[around], depths[around], lookup(around, np.array(ends)), opening)
-    return _padded(Disc(kept, triangles, outline.astype(np.int64), places))
+    disc = Disc(kept, triangles, outline.astype(np.int64), places)
+    return _padded(disc if partners is None else _paired(disc, part.triangles[kept], partners))
+
+
+def _cuts(part: Part, points: Floats, opening: int | None, costs: Floats) -> list[Ints]:
+    """The paths from the equator down to the root."""
+    real = len(part.vertex_origins)
+    root = int(points[:real, 2].argmin()) if opening is None else opening
+    parents = shortest_paths(part, costs, root)
+    ends: list[int] = []
+    for direction in EQUATOR:
+        nearness = np.where(np.isin(np.arange(real), [root, *ends]), -2, points[:real] @ direction)
+        if nearness.max() > -2:
+            ends.append(int(nearness.argmax()))
+    return [path_to_root(parents, end) for end in ends]
+
+
+def _mirrored_cuts(
+    part: Part, points: Floats, opening: int | None, costs: Floats, partners: Ints
+) -> list[Ints]:
+    """Two paths along the mirror, one beside it and that one's image. Or none."""
+    (low, high, _), size = part.edges, len(points)
+    on_plane, real = partners == np.arange(size), np.arange(size) < len(part.vertex_origins)
+    root = int(np.where(on_plane & real, points[:, 2], 2).argmin()) if opening is None else opening
+    if not on_plane[root]:
+        return []
+    imaged = np.isin(edge_keys(partners[low], partners[high], size), edge_keys(low, high, size))
+    tails, heads = np.r_[low, high], np.r_[high, low]
+    allowed = np.tile(imaged, 2) & np.where(on_plane[heads], on_plane[tails], points[heads, 1] > 0)
+    allowed &= on_plane[tails] | (points[tails, 1] > 0)
+    links = graph(
+        tails[allowed], heads[allowed], size, np.tile(priced(part, costs, root), 2)[allowed]
+    )
+    parents = csgraph.dijkstra(links, True, root, True)[1]
+    nearness = np.where(
+        (parents >= 0) & real & [on_plane, ~on_plane, on_plane], EQUATOR[:3] @ points.T, -2
+    )
+    if nearness.max(axis=1).min() < 0.3:
+        return []
+    paths = [path_to_root(parents, end) for end in nearness.argmax(axis=1)]
+    return [*paths, partners[paths[1]]]
+
+
+def _paired(disc: Disc, closed: Ints, partners: Ints) -> Disc:
+    """The disc with its own partners, and its outline's places made symmetric."""
+    own = np.empty(disc.triangles.max() + 1, np.int64)
+    own[disc.triangles] = disc.triangles.ravel()[mirror_corners(closed, closed, partners)]
+    count = len(disc.outline)
+    images = lookup(disc.outline, own[disc.outline])
+    if (own[own] != np.arange(len(own))).any() or (np.diff(images) % count != count - 1).any():
+        return disc
+    # The side y > 0 runs from place 0.5 to 2.5, and sets the other.
+    places = np.where(abs(disc.places - 1.5) <= 1, disc.places, (1 - disc.places[images]) % 4)
+    return disc._replace(places=places, partners=own)
 
 
 def _places(points: Floats, depths: Ints, ends: Ints, opening: int | None) -> Floats:
@@ -96,7 +160,11 @@ def _padded(disc: Disc) -> Disc:
     for side in range(4):
         on_side = mask_of(outline[(disc.places - side) % 4 <= 1], size)
         lifted[edges.low[chords & on_side[edges.low] & on_side[edges.high]]] = True
+    if (partners := disc.partners) is not None:
+        lifted |= lifted[partners]
     stand_ins = np.where(lifted, size + np.cumsum(lifted) - 1, np.arange(size))
+    if partners is not None:
+        disc = disc._replace(partners=np.r_[partners, stand_ins[partners[lifted]]])
     a, b = outline, np.roll(outline, -1)
     padding = [
         np.column_stack([b, a, stand_ins[a]])[lifted[a]],

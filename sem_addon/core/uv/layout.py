@@ -9,13 +9,17 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import MeshError, SolverError, explain_memory
-from ..geometry import tangent_frames, unit
+from ..geometry import perimeters, tangent_frames, unit
+from ..optimize.refine import FLOAT32
 from ..progress import Progress, ProgressCallback
 from ..report import measure_faces
 from ..settings import LayoutSettings
 from ..sphere_map import SphereMap, Spheres
-from .atlas import atlas, large_opening
+from ..surface.part import Part
+from ..surface.symmetry import Pairing
+from .atlas import atlas, large_opening, mirrored_atlas
 from .figures import Layout, described
+from .mirrored import mirror_corners, mirrored_spheres, on_mirror
 from .packing.cells import pack
 from .pelt.pelting import pelt_meshes
 from .world_map import world_map
@@ -86,19 +90,19 @@ def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> F
     areas = np.array([part.due.sum() for part in surface.parts])
     cells = pack(areas, settings.margin) if is_atlas else np.tile([0, 0, 1, 1], (len(areas), 1))
     marks = surface.offsets / surface.offsets[-1]
-    may_turn = (settings.pole, settings.seam) == (LayoutSettings.pole, LayoutSettings.seam)
-    islands = []
-    for index, (part, points) in enumerate(spheres.pairs()):
+    islands: list[Floats] = []
+    for index, pairing in enumerate(mirrored_spheres(spheres)):
         span = progress.span(marks[index], marks[index + 1], "Laying out UVs")
         span()
-        pole, seam = directions(spheres, index, settings)
-        if is_atlas:
-            if (opening := large_opening(part)) is not None:
-                pole = -points[opening]
-            island = atlas(part, points @ frame(pole, seam).T, cells[index, 2:], may_turn, span)
-        else:
-            equal_area = settings.uv_layout == "cylindrical"
-            island = world_map(part, points @ frame(pole, seam).T, equal_area, span)
+        island, size = None, cells[index, 2:]
+        if pairing is not None and pairing.part < index:
+            other = islands[pairing.part] / cells[pairing.part, 2:]
+            island = _reflected(surface.parts[index], surface.parts[pairing.part], pairing, other)
+            island = island * size if _covers_as(island, other) else None
+        elif pairing is not None and pairing.part == index:
+            island = _symmetric_island(spheres, pairing, settings, size, span)
+        if island is None or not _survives_rounding(island):
+            island = _island(spheres, index, settings, size, span)
         islands.append(island)
 
     if is_atlas:  # caps and padding took a little more of some cells than of others
@@ -115,6 +119,60 @@ def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> F
         if not (rounded * (-1 if part.inside_out else 1) > 0).all():
             raise SolverError("The UVs failed their check for flipped faces. Choose another pole.")
     return surface.per_corner(islands, 0.0)
+
+
+def _island(
+    spheres: Spheres, index: int, settings: LayoutSettings, size: Floats, progress: Progress
+) -> Floats:
+    part, points = spheres.surface.parts[index], spheres.points[index]
+    pole, seam = directions(spheres, index, settings)
+    if settings.uv_layout != "atlas":
+        equal_area = settings.uv_layout == "cylindrical"
+        return world_map(part, points @ frame(pole, seam).T, equal_area, progress)
+    if (opening := large_opening(part)) is not None:
+        pole = -points[opening]
+    return atlas(part, points @ frame(pole, seam).T, size, _may_turn(settings), progress)
+
+
+def _symmetric_island(
+    spheres: Spheres, pairing: Pairing, settings: LayoutSettings, size: Floats, progress: Progress
+) -> Floats | None:
+    """An island that mirrors itself, unless the chosen pole or seam or the mesh rules that out."""
+    (index, partners), mirror = pairing, spheres.surface.mirror
+    part, points = spheres.surface.parts[index], spheres.points[index]
+    pole, seam = directions(spheres, index, settings)
+    opening = large_opening(part) if settings.uv_layout == "atlas" else None
+    if opening is not None and partners[opening] == opening:
+        pole = -points[opening]
+    if mirror is None or not (chosen := on_mirror(pole, seam, mirror.axis, _may_turn(settings))):
+        return None
+    points = points @ frame(*chosen).T
+    with suppress(SolverError):
+        if settings.uv_layout == "atlas":
+            return mirrored_atlas(part, points, size, partners, progress)
+        equal_area = settings.uv_layout == "cylindrical"
+        island = world_map(part, points, equal_area, progress, partners)
+        mean = (island + _reflected(part, part, pairing, island)) / 2
+        return mean if _survives_rounding(mean) and _covers_as(mean, island) else island
+    return None
+
+
+def _reflected(part: Part, image: Part, pairing: Pairing, island: Floats) -> Floats:
+    """An island of the `image` in the unit square, mirrored for the part's corners."""
+    corners = mirror_corners(part.real, image.real, pairing.partners)
+    return island.reshape(-1, 2)[corners] * [-1, 1] + [1, 0]
+
+
+def _covers_as(island: Floats, other: Floats) -> bool:
+    return bool(abs(_signed_areas(island).sum() / _signed_areas(other).sum() - 1) < 0.02)
+
+
+def _survives_rounding(island: Floats) -> bool:
+    return bool((2 * _signed_areas(island) > FLOAT32 * perimeters(island.T)).all())
+
+
+def _may_turn(settings: LayoutSettings) -> bool:
+    return (settings.pole, settings.seam) == (LayoutSettings.pole, LayoutSettings.seam)
 
 
 def directions(spheres: Spheres, index: int, settings: LayoutSettings) -> list[Floats]:

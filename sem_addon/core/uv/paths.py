@@ -12,12 +12,17 @@ from ..topology import corner_fans, edge_keys, graph, mask_of
 
 def shortest_paths(part: Part, costs: Floats, root: int) -> Ints:
     """Each vertex's parent on its cheapest way to `root`, which may be the centre of a cap."""
-    low, high, _ = part.edges
+    links = graph(*part.edges[:2], len(part.vertices), priced(part, costs, root))
+    return csgraph.dijkstra(links, False, root, True)[1]
+
+
+def priced(part: Part, costs: Floats, root: int) -> Floats:
+    """The edges' costs, with those that the user's mesh lacks as a last resort."""
     costs = costs + 1e-9
     costs[part.virtual_edges] += costs.sum()
     if root >= len(part.vertex_origins):
-        costs[high == root] = 1e-12
-    return csgraph.dijkstra(graph(low, high, len(part.vertices), costs), False, root, True)[1]
+        costs[part.edges.high == root] = 1e-12
+    return costs
 
 
 def edges_along(part: Part, paths: list[Ints]) -> Bools:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.sparse import csgraph
 
@@ -19,12 +21,20 @@ from .paths import cut_open, edges_along, shortest_paths
 from .tutte import average, mean_value_weights
 
 
-def world_map(part: Part, points: Floats, equal_area: bool, progress: Progress) -> Floats:
-    """Corner UVs (r, 3, 2), the seam at -x. A face on the seam reaches past the square's side."""
+def world_map(
+    part: Part, points: Floats, equal_area: bool, progress: Progress, partners: Ints | None = None
+) -> Floats:
+    """Corner UVs (r, 3, 2), the seam at -x. A face on the seam reaches past the square's side.
+
+    With the `partners` of a symmetric sphere, the poles are vertices on the mirror.
+    """
     x, y, z = points.T
     longitude = np.arctan2(y, x) / (2 * np.pi) + 0.5
     height = (z + 1) / 2 if equal_area else np.arctan2(z, np.hypot(x, y)) / np.pi + 0.5
     south, north = _poles(part, points, longitude)
+    own = np.flatnonzero(partners == np.arange(len(z)))
+    if len(own) and -z[own].min() > 0.5 < z[own].max():
+        south, north = int(own[z[own].argmin()]), int(own[z[own].argmax()])
 
     # Any path between the poles fixes which corners are one turn ahead of their vertex.
     parents = shortest_paths(part, np.ones(len(part.edges.low)), north)
@@ -127,17 +137,19 @@ def _without_flips(uv: Floats, triangles: Ints, plane: Plane, progress: Progress
         signed = cross(edges[:, 0], edges[:, 1])[2]
         return signed / (2 * FLOAT32 * perimeters(corners)), dot(edges, edges)
 
+    def averaged(layout: Floats, weights: Floats, least: float) -> Floats:
+        free, rings = np.zeros(len(layout), bool), 0
+        while (poor := clearances(layout)[0] <= least).any():
+            if (free == plane.free[0]).all():
+                raise SolverError("No layout without flipped faces was found. Choose another pole.")
+            progress()
+            free |= grow(triangles, mask_of(triangles[poor], len(layout)), rings) & plane.free[0]
+            layout = average(layout, free, triangles, weights, plane.wraps)
+            rings += 1 + rings // 3
+        return layout
+
+    uv = averaged(uv, mean_value_weights(clearances(uv)[1]), 0)
     clearance, squares = clearances(uv)
-    weights, movable = mean_value_weights(squares), plane.free[0]
-    free, rings = np.zeros(len(uv), bool), 0
-    while clearance.min() <= 0:
-        if (free == movable).all():
-            raise SolverError("No layout without flipped faces was found. Choose another pole.")
-        progress()
-        free |= grow(triangles, mask_of(triangles[clearance <= 0], len(uv)), rings) & movable
-        uv = average(uv, free, triangles, weights, plane.wraps)
-        clearance, squares = clearances(uv)
-        rings += 1 + rings // 3
     if clearance.min() > 1:
         return uv
     # Some faces are too thin for single precision. Widen them, and keep the rest as it is.
@@ -149,5 +161,8 @@ def _without_flips(uv: Floats, triangles: Ints, plane: Plane, progress: Progress
     newton = Newton(
         source, lifted(uv)[order], Plane((plane.free & near)[:, order], wraps), progress
     )
-    make_safe(newton, 1.0, 2 * FLOAT32)
+    if make_safe(newton, 1.0, 2 * FLOAT32)[0]:
+        return newton.points[np.argsort(order), :2]
+    with suppress(SolverError):  # mean-value weights reproduce a flat face, and equal ones do not
+        return averaged(uv, np.ones((2, 3, len(triangles))), 1)
     return newton.points[np.argsort(order), :2]

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 from sem_addon.core.geometry import unit
 from sem_addon.core.optimize.domain import SPHERE, Plane
-from sem_addon.core.optimize.energy import Barrier, Elastic, Weights
+from sem_addon.core.optimize.energy import Barrier, Elastic, Untangling, Weights
 from sem_addon.core.optimize.hessian import Hessian
-from sem_addon.core.optimize.image import linearize, measure
+from sem_addon.core.optimize.image import FLAT, differentiate, measure
 from sem_addon.core.optimize.newton import Newton
 from sem_addon.core.optimize.refine import Ramp, descend, make_safe
 from sem_addon.core.optimize.source import Source
@@ -31,7 +31,14 @@ def test_gradients_of_the_measures_match_finite_differences(seed, planar):
     points, domain = unit(random.normal(size=(30, 3))).T, SPHERE
     if planar:
         points[2], domain = 1, Plane(random.random((2, 30)) < 0.8, random.integers(2, size=(3, 56)))
-    frames, gradients = linearize(source, domain, points)
+    frames, corners = (
+        domain.frames(points, None),
+        domain.corners(points, source.corners, slice(None)),
+    )
+    flat = measure(source, domain, points)[FLAT]
+    gradients = differentiate(
+        corners, frames[:, :, source.corners], source.cotangents, flat, domain.curvature
+    )
     step = random.normal(size=(2, 30))
     move = H * np.einsum("dcn,dn->cn", frames, step)
     ahead, behind = (
@@ -41,7 +48,9 @@ def test_gradients_of_the_measures_match_finite_differences(seed, planar):
     assert np.allclose((ahead - behind) / (2 * H), predicted, rtol=1e-4, atol=1e-5)
 
 
-@given(shapes.seeds, st.sampled_from([Barrier(4), Barrier(4000), Elastic(100)]))
+@given(
+    shapes.seeds, st.sampled_from([Barrier(4), Barrier(4000), Elastic(100), Untangling(10, 0.3)])
+)
 def test_derivatives_of_the_energies_match_finite_differences(seed, energy):
     random = np.random.default_rng(seed)
     ratios, weights = random.uniform(0.3, 3, (3, 20)), Weights(*random.random((3, 20)))

@@ -124,7 +124,10 @@ def test_sem_reports_its_folds():
 
 
 def test_says_when_the_mesh_limits_the_accuracy():
-    assert "Subdividing" in parameterize(*shapes.tube(30, 4, 60)).report.notes[0]
+    assert (
+        "Subdividing"
+        in parameterize(*shapes.blob(200, limbs=5, reach=8, width=0.2)).report.notes[0]
+    )
     assert not parameterize(*shapes.blob()).report.notes
 
 
@@ -144,10 +147,9 @@ def test_scipy_alone_gives_the_same(monkeypatch):
 def test_a_bad_map_is_an_error(monkeypatch):
     solve = auto.solve
 
-    def spoiled(*arguments):
-        solution = solve(*arguments)
-        solution.points[0] *= -1
-        return solution
+    def spoiled(search, *arguments):
+        solve(search, *arguments)
+        search.points[0] *= -1
 
     monkeypatch.setattr(auto, "solve", spoiled)
     with pytest.raises(SolverError, match="check for folds"):
