@@ -66,12 +66,16 @@ def test_a_normal_keeps_its_direction_in_space(uvs, green, expected):
     assert np.allclose(2 * found[..., :3] - 1, expected, atol=1e-6)
 
 
-def test_each_side_of_a_thin_plate_keeps_its_own_colour():
+@pytest.mark.parametrize("kind", ["plate", "decal"])
+def test_two_layers_close_together_keep_their_own_colours(kind):
     points = np.vstack([SQUARE.vertices, SQUARE.vertices - (0, 0, 1e-3)])
-    plate = Mesh(points, np.vstack([SQUARE.triangles, SQUARE.triangles[:, ::-1] + 4]), np.arange(4))
+    lower = SQUARE.triangles[:, :: -1 if kind == "plate" else 1] + 4
+    wall = [[0, 4, 1]] * (kind == "plate")  # which makes the two sides one part
+    plate = Mesh(points, np.vstack([SQUARE.triangles, lower]), np.arange(4))
+    joined = Mesh(points, np.vstack([plate.triangles, *wall]), np.arange(4 + len(wall)))
     pixels, every = np.float32([[[1, 1, 1, 1], [0, 0, 0, 1]]]), np.ones(4, bool)
-    sides = np.repeat([0.25, 0.75], 12).reshape(4, 3, 2)
-    skin = Skin(plate, np.vstack([UP, -UP]), every, [Picture(pixels, sides, every)], 8)
+    sides, shown = np.repeat([0.25, 0.75], [12, 12 + 6 * len(wall)]).reshape(-1, 3, 2), joined.polygons >= 0
+    skin = Skin(joined, UP[0 * joined.polygons], shown, [Picture(pixels, sides, shown)], 8)
     sunk = plate._replace(vertices=points - (0, 0, 8e-4))  # its top is nearer the other's bottom
     uvs = np.vstack([FLAT, FLAT[:, ::-1] + (1, 0)]) * (0.5, 1)
     canvas = canvas_near(skin, sunk, uvs, np.arange(4), every, np.zeros((0, 2), int))
