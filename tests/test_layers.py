@@ -19,7 +19,7 @@ LAYERS = [
     "core.sphere_map",
     "core.stored core.sampling core.convergence",
     "core.uv",
-    "core.remeshing core.textures",
+    "core.mapping core.modifiers core.remeshing core.textures",
     "core.morphing",
     "core.jobs",
     "core",

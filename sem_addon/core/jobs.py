@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import stretch_colors
 from .arrays import Floats, Ints
-from .errors import MeshError, Problem, SolverError
-from .geometry import unit
+from .errors import MeshError, Problem
+from .mapping import Mapping, mapping_of
+from .modifiers import Modifiers, suited
 from .morphing.morphing import Morph, morph_spheres
 from .progress import Progress, ProgressCallback
 from .remeshing.remeshing import Remesh, remesh_spheres
 from .remeshing.retopology import retopologize_mesh
-from .report import measure_faces
 from .sampling.grids import fan_triangles
 from .sampling.images import GeometryImage, sample_image
 from .sampling.sampler import closing_notes
@@ -31,11 +30,12 @@ from .settings import (
 )
 from .sphere_map import Spheres, map_mesh, surface_of
 from .stored import StoredMap, pack, unpack
+from .surface.half import completed
 from .surface.mesh import Mesh, validated
 from .surface.symmetry import find_mirror
 from .textures.matching import canvas_near
 from .textures.transfer import Canvas, Skin, transfer
-from .uv.figures import Layout, UVReport
+from .uv.figures import Layout, UVReport, described
 from .uv.layout import make_layout
 from .uv.pelt.pelting import pelt_meshes
 
@@ -52,32 +52,7 @@ class Subject(NamedTuple):
     seams: Ints = NO_EDGES  # (k, 2) the artist's
     skin: Skin | None = None  # the textures to transfer
     sharp: Ints = NO_EDGES  # (k, 2) the edges that are marked so
-
-
-class Cuts(NamedTuple):
-    """The triangle corners on the far sides of the handles' cuts, and their own places."""
-
-    corners: Ints  # (k,) into `triangles.ravel()`
-    directions: Floats  # (k, 3)
-    shape: Floats  # (k, 3) local
-
-
-class Mapping(NamedTuple):
-    stored: StoredMap
-    shape: Floats  # (n, 3) local
-    stretch: Floats  # for each polygon
-    colors: Floats  # (n, 4)
-    histogram: list[float]
-    uvs: Floats | None  # (m, 3, 2)
-    uv_report: UVReport | None
-    cuts: Cuts
-    images: list[Floats]  # the skin's pictures in the new UVs
-
-    def corner_positions(self, triangles: Ints) -> Floats:
-        """(m, 3, 3) on the unit sphere, where each side of a cut has its own place."""
-        places = self.stored.directions[triangles.ravel()].astype(float)
-        places[self.cuts.corners] = self.cuts.directions
-        return places.reshape(-1, 3, 3)
+    modifiers: Modifiers = Modifiers()
 
 
 class Unwrapped(NamedTuple):
@@ -115,37 +90,19 @@ def map_subject(
     progress: ProgressCallback | None = None,
 ) -> Mapping:
     (whole, painting), has_uvs = _stages(progress, subject), layout.uv_layout != "none"
-    solving = whole.span(0, 0.6 if has_uvs else 1)
-    stored, spheres = subject.stored, None
-    if stored is not None and MapSettings(**stored.settings) == settings:
-        spheres = _restore(subject, solving)
-    if spheres is None or stored is None:
-        result = map_mesh(validated(*subject.mesh), settings, solving, stored_in_place=True)
-        stored = StoredMap(*pack(result._spheres), asdict(settings), result.report.as_dict())
-        # Go on from the rounded values, so that a later run that reuses them gives the same.
-        spheres = unpack(result._spheres.surface, stored) or result._spheres
-
-    surface, uvs, uv_report = spheres.surface, None, None
-    if has_uvs:
-        uvs, uv_report = _layout(subject, spheres, settings, layout, whole.span(0.6, 1))
-
-    triangles, polygons = surface.mesh[1:3]
-    faces = [measure_faces(part, points) for part, points in spheres.pairs()]
-    areas = surface.per_triangle([each.areas * each.counts for each in faces], 0.0)
-    stretch = surface.per_triangle([each.stretch for each in faces], 1.0)
-    logs = surface.per_triangle([-np.log(each.ratio) for each in faces], 0.0)
-    at_vertices = _mean(triangles.ravel(), logs.repeat(3), areas.repeat(3), len(stored.directions))
-    return Mapping(
-        stored,
-        _shape(spheres, subject.scale, verify=settings.method == "auto"),
-        1 / (1 + _mean(polygons, 1 / stretch - 1, areas, polygons.max() + 1)),
-        stretch_colors.linear_rgba(at_vertices),
-        stretch_colors.histogram(logs, areas),
-        uvs,
-        uv_report,
-        _cuts(spheres, subject.scale),
-        [] if uvs is None else _repaint(subject, uvs, painting),
-    )
+    own, solved = validated(*subject.mesh), subject
+    if (axis := subject.modifiers.mirror) >= 0:
+        both, stored = completed(own, axis, subject.modifiers.reach), subject.stored
+        stored = stored and stored._replace(directions=both.mirrored(stored.directions))
+        solved = subject._replace(mesh=both.mesh, stored=stored)
+        settings = replace(settings, symmetry="xyz"[axis])
+    spheres, stored = _solve(solved, settings, whole.span(0, 0.6 if has_uvs else 1))
+    mapping = mapping_of(spheres, stored, subject.scale, own)
+    if not has_uvs:
+        return mapping
+    laid = _layout(subject, own, spheres, settings, layout, whole.span(0.6, 0.95))
+    uvs, report = suited(own, laid, subject.modifiers, whole.span(0.95, 1))
+    return mapping._replace(uvs=uvs, uv_report=report, images=_repaint(subject, uvs, painting))
 
 
 def unwrap(
@@ -153,21 +110,25 @@ def unwrap(
 ) -> list[Unwrapped]:
     """Pelts that share one square."""
     whole, painting = _stages(progress, *subjects)
-    meshes: list[Mesh] = []
+    # A Mirror modifier makes its own symmetry, which the half does not have.
+    mirrored = any(
+        settings.symmetry == dict(enumerate("xyz")).get(each.modifiers.mirror) for each in subjects
+    )
+    symmetry, meshes = "auto" if mirrored else settings.symmetry, list[Mesh]()
     for subject in subjects:
         with _blaming(f'"{subject.name}" cannot be unwrapped.' * bool(meshes)):
             meshes.append(mesh := validated(*subject.mesh))
-            if settings.symmetry != "auto":
-                find_mirror(mesh.vertices, mesh.triangles, settings.symmetry, mesh.density)
+            if symmetry != "auto":
+                find_mirror(mesh.vertices, mesh.triangles, symmetry, mesh.density)
     seams = [each.seams if settings.use_seams else NO_EDGES for each in subjects]
-    layouts = pelt_meshes(meshes, seams, settings.margin, settings.symmetry, whole)
-    marks = np.linspace(0, 1, len(subjects) + 1)
-    return [
-        Unwrapped(uvs, report, _repaint(subject, uvs, painting.span(start, end)))
-        for subject, (uvs, report), start, end in zip(
-            subjects, layouts, marks, marks[1:], strict=False
-        )
-    ]
+    layouts = pelt_meshes(meshes, seams, settings.margin, symmetry, whole)
+    flips = tuple({axis for each in subjects for axis in each.modifiers.flips})
+    results = []
+    for index, (subject, mesh, laid) in enumerate(zip(subjects, meshes, layouts, strict=True)):
+        span = painting.span(index / len(meshes), (index + 1) / len(meshes))
+        uvs, report = suited(mesh, laid, subject.modifiers._replace(flips=flips), span.span(0, 0))
+        results.append(Unwrapped(uvs, report, _repaint(subject, uvs, span)))
+    return results
 
 
 def retexture(
@@ -248,14 +209,34 @@ def _blaming(culprit: str) -> Iterator[None]:
         raise MeshError(f"{culprit} {error}") from error
 
 
+def _solve(
+    subject: Subject, settings: MapSettings, progress: Progress
+) -> tuple[Spheres, StoredMap]:
+    """The stored spheres if these settings made them, or else new ones."""
+    stored = subject.stored
+    same = stored is not None and MapSettings(**stored.settings) == settings
+    if stored and same and (spheres := _restore(subject, progress)):
+        return spheres, stored
+    mesh, cage = validated(*subject.mesh), subject.modifiers.subdivided
+    result = map_mesh(mesh, settings, progress, stored_in_place=True, cage=cage)
+    stored = StoredMap(*pack(result._spheres), asdict(settings), result.report.as_dict())
+    # Go on from the rounded values, so that a later run that reuses them gives the same.
+    return unpack(result._spheres.surface, stored) or result._spheres, stored
+
+
 def _layout(
     subject: Subject,
+    own: Mesh,
     spheres: Spheres,
     settings: MapSettings,
     layout: LayoutSettings,
     progress: Progress,
 ) -> Layout:
-    notes = []
+    """The UVs of `own`, which is the spheres' mesh or its first half."""
+    halved, notes = subject.modifiers.mirror >= 0, []
+    if halved and layout.uv_layout in ("pelt", "auto"):  # the half gets all of the square
+        seams = subject.seams if layout.use_seams else NO_EDGES
+        return pelt_meshes([own], [seams], layout.margin, "none", progress)[0]
     if layout.uv_layout != "pelt" and not spheres.is_fold_free():
         automatic = MapSettings(
             skip_failed=True, handles=settings.handles, symmetry=settings.symmetry
@@ -264,29 +245,14 @@ def _layout(
         notes = ["The UVs come from the Automatic method, since a folded sphere has no layout."]
         progress = progress.span(0.6, 1)
     uvs, report = make_layout(spheres, layout, progress, subject.seams, settings.symmetry)
+    if halved:
+        uvs, report = described(own, uvs[: len(own.triangles)], report.layout, report.notes)
     return Layout(uvs, replace(report, notes=(*notes, *report.notes)))
 
 
 def _repaint(subject: Subject, uvs: Floats, progress: Progress) -> list[Floats]:
     skin = subject.skin
     return transfer(skin, Canvas(skin.mesh, skin.normals, uvs), progress) if skin else []
-
-
-def _cuts(spheres: Spheres, scale: Floats) -> Cuts:
-    surface = spheres.surface
-    if not len(surface.spanning):
-        return Cuts(np.zeros(0, np.int64), np.zeros((0, 3)), np.zeros((0, 3)))
-    origins, triangles = surface.cut_copy()
-    far = np.flatnonzero(origins[triangles] != triangles)
-    directions, places = (
-        surface.per_corner(
-            [each[part.real] for each, part in zip(points, surface.parts, strict=True)]
-        )
-        for points in (spheres.points, spheres.in_place())
-    )
-    return Cuts(
-        far, directions.reshape(-1, 3)[far], places.reshape(-1, 3)[far] @ np.linalg.inv(scale)
-    )
 
 
 def _restore(subject: Subject, progress: Progress) -> Spheres | None:
@@ -312,27 +278,3 @@ def _sound(subject: Subject, handles: str, symmetry: str, progress: Progress) ->
         settings = MapSettings(handles=handles, symmetry=symmetry)
         spheres = map_mesh(validated(*subject.mesh), settings, progress)._spheres
     return spheres
-
-
-def _shape(spheres: Spheres, scale: Floats, verify: bool) -> Floats:
-    """The shape key's local coordinates. Skipped parts stay where they are."""
-    to_local = np.linalg.inv(scale)
-    local = [(points @ to_local).astype(np.float32) for points in spheres.in_place()]
-    pairs = zip(local, spheres.surface.parts, strict=True)
-    read_back = spheres._replace(
-        points=[unit(each @ scale - part.centroid) for each, part in pairs]
-    )
-    if verify and not read_back.is_fold_free():
-        raise SolverError(
-            "The sphere would fold when stored. Move the mesh close to its origin "
-            "(Object > Set Origin), and map it again."
-        )
-    shape = spheres.surface.per_vertex(local)
-    return np.where(np.isnan(shape), spheres.surface.mesh.vertices @ to_local, shape)
-
-
-def _mean(groups: Ints, values: Floats, weights: Floats, size: int) -> Floats:
-    """The weighted mean of each group, or 0."""
-    return np.bincount(groups, values * weights, size) / (
-        np.bincount(groups, weights, size) + 1e-300
-    )

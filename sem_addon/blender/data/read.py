@@ -15,7 +15,7 @@ from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import MeshError
 from ...core.settings import DensitySettings
 from ...core.surface.mesh import Mesh, check_size
-from . import bulk, names, record, weights
+from . import bulk, modifiers, names, record, weights
 from .scene import mesh_of
 
 if TYPE_CHECKING:
@@ -56,10 +56,14 @@ class Snapshot(NamedTuple):
 
 
 def take(
-    obj: bpy.types.Object, evaluated: bool = False, density: DensitySettings = DensitySettings()
+    obj: bpy.types.Object,
+    evaluated: bool = False,
+    density: DensitySettings = DensitySettings(),
+    halves: bool = False,
 ) -> Snapshot:
-    """Read an object that is in Object Mode."""
+    """Read an object that is in Object Mode. With `halves`, its Mirror modifier is heeded."""
     from ...core.jobs import Subject
+    from ...core.modifiers import Modifiers
 
     if obj.mode == "EDIT":
         raise MeshError("This mesh is in Edit Mode through another object. Leave Edit Mode first.")
@@ -78,11 +82,13 @@ def take(
             painted = weights.named(obj, mesh, density.density, "Density")
             arrays = arrays._replace(density=density.density_factor**painted)
             origin |= asdict(density) | {"weights": weights.digest(painted)}
+        displayed = Modifiers() if evaluated else modifiers.of(obj, arrays, scale, halves)
+        origin |= {"mirror": displayed.mirror, "cage": int(displayed.subdivided)}
         subject = Subject(
             arrays, scale, _stored(mesh, origin), obj.name, edges(mesh, their_seams(mesh))
         )
         subject = subject._replace(
-            sharp=edges(mesh, bulk.get(mesh.edges, "use_edge_sharp", 1, bool))
+            modifiers=displayed, sharp=edges(mesh, bulk.get(mesh.edges, "use_edge_sharp", 1, bool))
         )
     return Snapshot(subject, loops, origin, obj.session_uid, evaluated)
 

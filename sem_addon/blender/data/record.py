@@ -15,7 +15,7 @@ from ...core.arrays import Ints
 from . import names
 
 if TYPE_CHECKING:
-    from ...core.jobs import Mapping
+    from ...core.mapping import Mapping
     from ...core.uv.figures import UVReport
 
 VERSION = 2

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, cast
 import bpy
 
 from ...core.errors import MeshError
-from . import names
+from .modifiers import shaping
 
 
 def mesh_of(obj: bpy.types.Object) -> bpy.types.Mesh:
@@ -48,11 +48,7 @@ def one_per_mesh(objects: list[bpy.types.Object]) -> list[bpy.types.Object]:
 
 
 def has_modifiers(obj: bpy.types.Object) -> bool:
-    """Whether any changes the mesh itself. An armature only poses it."""
-    return any(
-        each.show_viewport and each.name != names.PREVIEW and each.type != "ARMATURE"
-        for each in obj.modifiers
-    )
+    return bool(shaping(obj))
 
 
 def require_editable(obj: bpy.types.Object) -> None:
@@ -112,6 +108,8 @@ def add_successor(
     It has the same parent or bone, constraints, animation and custom properties.
     """
     obj: Any = source.copy()
+    if obj.override_library:
+        obj = obj.make_local(clear_liboverride=True)
     obj.data, obj.name = mesh, mesh.name
     for each in list(obj.modifiers):
         if each.type not in modifiers:

@@ -41,6 +41,12 @@ def readings(material: Any, maps: Maps) -> dict[Reading, Any]:
     return {reading: node.image for reading, node in pairs if reading}
 
 
+def unreadable(material: Any) -> list[Any]:
+    """The images that are missing, tiled or moving."""
+    images = [node.image for node in _live_nodes(material.node_tree) if node.type == "TEX_IMAGE"]
+    return [image for image in images if image and not _has_pixels(image)]
+
+
 def maps_in_use(material: Any, maps: Maps, but: Collection[Reading] = ()) -> set[str]:
     """The UV maps that the material would still need if these readings did not."""
     found: set[str] = set()
@@ -110,7 +116,7 @@ def _live_nodes(tree: Any) -> Iterator[Any]:
 
 def _reading(node: Any, maps: Maps) -> Reading | None:
     image = node.image if node.type == "TEX_IMAGE" and node.projection == "FLAT" else None
-    if image is None or image.source not in ("FILE", "GENERATED") or not image.size[0]:
+    if image is None or not _has_pixels(image):
         return None
     if not any(socket.is_linked for socket in node.outputs) or _is_animated(node):
         return None
@@ -133,6 +139,10 @@ def _reading(node: Any, maps: Maps) -> Reading | None:
     matrix = tuple(traced[1][row][column] for row in (0, 1) for column in (0, 1, 3))
     smooth = node.interpolation != "Closest"
     return Reading(image.session_uid, traced[0], matrix, node.extension, smooth, tangent_map, green)
+
+
+def _has_pixels(image: Any) -> bool:
+    return image.source in ("FILE", "GENERATED") and bool(image.size[0])
 
 
 def _is_normal_map(node: Any) -> bool:

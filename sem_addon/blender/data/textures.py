@@ -86,6 +86,11 @@ def maps_in_use(obj: bpy.types.Object, but: Sequence[Reading] = ()) -> set[str]:
     }
 
 
+def unreadable(obj: bpy.types.Object) -> list[bpy.types.Image]:
+    found = (shading.unreadable(each) for each in filter(None, materials_of(obj)))
+    return list(dict.fromkeys(image for images in found for image in images))
+
+
 def is_ours(reading: Reading, image: bpy.types.Image) -> bool:
     """Whether we made this image for our UV map, so that it has to follow when that changes."""
     return reading.uv_map == names.UV_MAP and bool(image.get(OURS))

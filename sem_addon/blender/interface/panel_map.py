@@ -23,7 +23,12 @@ class SEM_PT_main(SidebarPanel):
         if has_modifiers(obj):
             box = layout.box()
             if not options.use_modifiers:
-                paragraph(box, context, "The base mesh is used, without its modifiers.", "MODIFIER")
+                paragraph(
+                    box,
+                    context,
+                    "The base mesh is mapped, to suit Mirror and Subdivision.",
+                    "MODIFIER",
+                )
             box.prop(options, "use_modifiers")
         action(layout, "sem.check", "VIEWZOOM", height=1.0)
         if (found := status.findings(obj.data)) is not None:

@@ -43,12 +43,17 @@ class SEM_PT_result(SidebarPanel):
         paragraph(layout, context, words, ICONS[grade])
         _figures(layout, report, uv)
         _previews(layout, context, obj)
-        if report and report["spanning"]:
+        if report and kept["cuts"]["corners"]:
             column = layout.column(align=True)
             column.operator("sem.select_spanning", icon="RESTRICT_SELECT_OFF")
             column.operator("sem.cut_copy", icon="DUPLICATE")
         for note in (report["notes"] if report else []) + (uv["notes"] if uv else []):
             paragraph(layout, context, note, "INFO")
+        flipped = uv and any(summaries.COPY in note for note in uv["notes"])
+        if flipped or (report and report["cage_folds"]):
+            layout.operator(
+                "sem.parameterize", text="Map a Copy with Modifiers"
+            ).use_modifiers = True
 
 
 class SEM_PT_details(SidebarPanel):

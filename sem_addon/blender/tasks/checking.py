@@ -37,8 +37,11 @@ def select(obj: bpy.types.Object, index: int) -> str:
         raise MeshError("The mesh has changed since it was checked. Check it again.")
     problem, size = found.problems[index], len(mesh.vertices)
     ends = bulk.get(mesh.edges, "vertices", 2, np.int32)
-    every, wanted = (edge_keys(each[:, 0], each[:, 1], size) for each in (ends, problem.edges))
-    edges, faces = np.flatnonzero(np.isin(every, wanted)), found.polygons[problem.triangles]
+    # Past the mesh's own elements come those of a Mirror modifier's half.
+    pairs = problem.edges[(problem.edges < size).all(axis=1)]
+    faces = found.polygons[problem.triangles[problem.triangles < len(found.polygons)]]
+    every, wanted = (edge_keys(each[:, 0], each[:, 1], size) for each in (ends, pairs))
+    edges = np.flatnonzero(np.isin(every, wanted))
     selection.select(mesh, np.r_[problem.vertices, problem.edges.ravel()], edges, faces)
     # Across a welded seam, a problem's edge may join vertices that no single edge of the mesh does.
-    return "FACE" if len(faces) else "EDGE" if len(edges) >= len(problem.edges) > 0 else "VERT"
+    return "FACE" if len(faces) else "EDGE" if len(edges) >= len(pairs) > 0 else "VERT"

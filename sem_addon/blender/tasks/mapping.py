@@ -17,7 +17,7 @@ from ...core.settings import (
     OutputSettings,
     TextureSettings,
 )
-from ..data import bulk, layouts, names, read, record, status, textures, transfer
+from ..data import bulk, layouts, modifiers, names, read, record, status, textures, transfer
 from ..data.edit import (
     demote_color,
     editing,
@@ -30,7 +30,7 @@ from . import texturing
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ...core.jobs import Mapping
+    from ...core.mapping import Mapping
 
 ATTRIBUTES = {
     names.DIRECTION: ("FLOAT_VECTOR", "POINT"),
@@ -64,7 +64,7 @@ def plan(
         if wanted.get(name, True):
             require_room(obj, name, *kind)
     layout = _with_selection(obj, layout, evaluated)
-    snapshot = read.take(obj, evaluated, density)
+    snapshot = read.take(obj, evaluated, density, halves=True)
     if texture.transfer_textures and layout.uv_layout == "none":
         raise MeshError("Transfer Textures needs new UVs. Choose a UV layout, or turn it off.")
     found = texturing.survey(obj, snapshot, texture, wanted[names.UV_MAP])
@@ -81,7 +81,8 @@ def plan(
         uv = result.uv_report and result.uv_report.as_dict()
         notes = summaries.sphere_notes(report) + (uv["notes"] if uv else [])
         notes += texturing.follow(target, found, result.images, texture, displaced)
-        notes += [BASE_MESH] * (has_modifiers(source) and not evaluated)
+        completed = snapshot.subject.modifiers.mirror >= 0
+        notes += [BASE_MESH] * (len(modifiers.shaping(source)) > completed and not evaluated)
         notes += [ABSOLUTE] * (outputs.shape_key and has_absolute_keys(target))
         if evaluated and transfer.their_keys(mesh_of(source)):
             notes.append("The copy has the basis shape, without the other shape keys.")

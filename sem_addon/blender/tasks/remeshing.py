@@ -20,8 +20,20 @@ if TYPE_CHECKING:
     from ...core.jobs import Remeshed
     from ...core.remeshing.remeshing import Remesh
 
-# The modifiers that move a surface in the same way whatever its faces are.
-DEFORMING = ("ARMATURE", "LATTICE", "CURVE", "SIMPLE_DEFORM", "CAST", "WARP", "WAVE", "SHRINKWRAP")
+# The modifiers that do the same to a surface whatever its faces are.
+KEPT = (
+    "MIRROR",
+    "ARRAY",
+    "SOLIDIFY",
+    "ARMATURE",
+    "LATTICE",
+    "CURVE",
+    "SIMPLE_DEFORM",
+    "CAST",
+    "WARP",
+    "WAVE",
+    "SHRINKWRAP",
+)
 
 
 def plan(
@@ -48,7 +60,7 @@ def plan(
         mesh = bulk.new_mesh(name, snapshot.to_local(result.vertices), result.faces)
         for material in materials:
             mesh.materials.append(material)
-        new = add_successor(mesh, source, DEFORMING)
+        new = add_successor(mesh, source, KEPT)
         for slot in new.material_slots:
             slot.link = "DATA"
         polygons = snapshot.subject.mesh.polygons[result.centres.triangles]

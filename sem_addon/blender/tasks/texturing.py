@@ -11,6 +11,7 @@ from ...core.arrays import Floats
 from ...core.errors import MeshError, counted
 from ...core.settings import TextureSettings
 from ..data import bulk, names, read, textures
+from ..data.modifiers import shaping
 from ..data.scene import mesh_of, require_editable
 from .task import Outcome, Task
 
@@ -27,7 +28,8 @@ def plan(obj: bpy.types.Object, size: int = 0) -> Task:
     snapshot = read.take(obj)
     found = textures.survey(obj, snapshot, size, lambda each, _: each.uv_map != names.UV_MAP)
     if found.skin is None:
-        raise MeshError(f'{NOTHING} other than "{names.UV_MAP}", so there is nothing to transfer.')
+        nothing = f'{NOTHING} other than "{names.UV_MAP}", so there is nothing to transfer.'
+        raise MeshError(" ".join(unreadable(obj)) or nothing)
     uvs = bulk.get_attribute(mesh_of(obj), names.UV_MAP)
     if not (abs(uvs) < 1e3).all():
         raise MeshError(f'"{names.UV_MAP}" lies far outside the square. Unwrap the mesh again.')
@@ -75,8 +77,18 @@ def follow(
     if images and (settings.transfer_textures or displaced):
         notes += [f"Transferred {counted(len(images), 'texture')}.", *_dress(obj, found, images)]
     elif settings.transfer_textures:
-        notes.append(f"{NOTHING}, so none was transferred.")
+        notes += unreadable(obj) or [f"{NOTHING}, so none was transferred."]
     return notes
+
+
+def unreadable(obj: bpy.types.Object) -> list[str]:
+    """A note on each image that has no single square of pixels to resample."""
+    missing = "is missing. Use File > External Data > Find Missing Files."
+    other = "is tiled or moving, and stays as it is."
+    return [
+        f'The image "{image.name}" {missing if image.source == "FILE" else other}'
+        for image in textures.unreadable(obj)
+    ]
 
 
 def _dress(obj: bpy.types.Object, found: textures.Survey, images: Sequence[Floats]) -> list[str]:
@@ -85,6 +97,13 @@ def _dress(obj: bpy.types.Object, found: textures.Survey, images: Sequence[Float
     textures.dress(obj, textures.new_materials(textures.materials_of(obj), found, images))
     layers.active = layers[names.UV_MAP]  # painting, Solid mode and OBJ files use the active one
     if needed:
-        return [f'Some nodes cannot be transferred, and still read "{min(needed)}".']
+        return [
+            f'Some nodes cannot be transferred, and still read "{min(needed)}".',
+            *unreadable(obj),
+        ]
     layers[names.UV_MAP].active_render = True
+    if any(
+        each.type == "MIRROR" and (each.use_mirror_u or each.use_mirror_v) for each in shaping(obj)
+    ):
+        return ["The Mirror modifier flips UVs, and the new images hold only this half."]
     return [FIRST_MAP] * (len(layers) > 1)

@@ -40,7 +40,9 @@ def plan(
     for obj in objects:
         require_editable(obj)
         require_room(obj, names.UV_MAP, "FLOAT2", "CORNER")
-        whole = read.take(obj, density=density if obj in painted else DensitySettings())
+        whole = read.take(
+            obj, density=density if obj in painted else DensitySettings(), halves=True
+        )
         snapshots.append(_selected_part(obj, whole) if selected else whole)
         parts.append(len(snapshots[-1].loops) < len(whole.loops))
         if parts[-1] and texture.transfer_textures:

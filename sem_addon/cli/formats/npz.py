@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.jobs import Mapping
+from ...core.mapping import Mapping
 from ...core.surface.mesh import Mesh, validated
 from ..errors import FileError
 from .axes import placed, stretch_of

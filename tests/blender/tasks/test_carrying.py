@@ -42,7 +42,7 @@ def test_a_remesh_keeps_the_rig_and_the_parent_bone():
     source = scenes.add()
     rig = scenes.rig(source)
     source.parent, source.parent_type, source.parent_bone = rig, "BONE", "Bone"
-    source.modifiers.new("Thick", "SOLIDIFY").show_viewport = False
+    source.modifiers.new("Smooth", "SUBSURF").show_viewport = False
     bpy.ops.sem.remesh(faces=600)
     new = bpy.context.object
     rig.pose.bones[0].location.z = 3

@@ -3,6 +3,9 @@
 import bpy
 import numpy as np
 import pytest
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
 
 from sem_addon.blender.data import status
 from sem_addon.core import jobs
@@ -141,3 +144,90 @@ def test_a_sphere_is_current_only_for_its_options_and_weights(monkeypatch):
     assert "has changed" in drawn()
     bpy.ops.sem.parameterize(uv_layout="NONE", density="Face")
     assert len(calls) == 7
+
+
+def half_monkey():
+    obj = scenes.primitive("monkey")
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.mesh.bisect(plane_no=(1, 0, 0), clear_inner=True)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    return obj, obj.modifiers.new("Mirror", "MIRROR")
+
+
+def displayed(obj):
+    """A plain object of what the viewport shows."""
+    graph = bpy.context.evaluated_depsgraph_get()
+    return bpy.data.objects.new("Shown", bpy.data.meshes.new_from_object(obj.evaluated_get(graph)))
+
+
+def test_a_named_axis_gives_a_symmetric_sphere_or_shows_the_unmatched_vertices():
+    obj = scenes.primitive("monkey")
+    bpy.ops.sem.parameterize(symmetry="X", uv_layout="NONE")
+    points = scenes.vertices(obj)
+    distances, partners = cKDTree(points).query(points * (-1, 1, 1))
+    apart = cKDTree(points).query(points, 2)[0][:, 1] > 0
+    assert distances.max() < 1e-6
+    assert np.allclose(
+        (scenes.key(obj)[partners] * (-1, 1, 1))[apart], scenes.key(obj)[apart], atol=1e-5
+    )
+    bpy.ops.sem.clear()
+    obj.data.vertices[100].co.z += 0.02
+    for operator in bpy.ops.sem.parameterize, bpy.ops.sem.unwrap:
+        with pytest.raises(RuntimeError, match="not symmetric across X"):
+            operator(symmetry="X")
+        assert "not symmetric across X" in drawn() and not obj.data.shape_keys
+    bpy.ops.sem.select_problem(index=0)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    assert set(np.flatnonzero(scenes.column(obj.data.vertices, "select"))) == {100, partners[100]}
+
+
+def test_a_mirror_modifier_completes_the_half_sphere(monkeypatch, capfd):
+    obj = scenes.primitive("cube")
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.mesh.subdivide(number_cuts=5)
+    bpy.ops.mesh.bisect(plane_no=(1, 0, 0), clear_inner=True)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    obj.modifiers.new("Mirror", "MIRROR")
+    obj.scale, calls = (2, 1, 1), solves(monkeypatch)
+    for layout in "ATLAS", "PELT":
+        bpy.ops.sem.parameterize(uv_layout=layout)
+    assert len(calls) == 1 and "left out" not in capfd.readouterr().out
+    rest = displayed(obj)
+    obj.data.shape_keys.key_blocks["SEM Sphere"].value = 1
+    before, after = (scenes.vertices(each) * (2, 1, 1) for each in (rest, displayed(obj)))
+    faces = scenes.triangles(rest)
+    assert len(before) == len(after) == 218
+    measures.assert_bijective(after, faces)
+    assert measures.area_error(before[faces], after[faces]) < 0.03
+
+
+@pytest.mark.parametrize("layout", ["ATLAS", "AUTO", None])
+def test_a_mirror_that_flips_uvs_gets_room_for_them(layout):
+    obj, mirror = half_monkey()
+    mirror.use_mirror_u = True
+    bpy.ops.sem.parameterize(uv_layout=layout) if layout else bpy.ops.sem.unwrap(symmetry="X")
+    sides = scenes.uvs(obj)[..., 0] - 0.5
+    measures.assert_packed(scenes.uvs(obj))
+    assert sides.max() < 1e-6 or sides.min() > -1e-6
+
+
+def test_a_subdivided_cage_is_sound_as_displayed_or_offers_the_copy():
+    obj, _ = half_monkey()
+    obj.modifiers.new("Smooth", "SUBSURF").levels = 2
+    bpy.ops.sem.parameterize(uv_layout="AUTO")
+    obj.data.shape_keys.key_blocks["SEM Sphere"].value = 1
+    shown, record = displayed(obj), obj.data["sem_sphere"]
+    assert (record["mirror"], record["cage"]) == (0, 1)
+    faces, points = scenes.triangles(shown), scenes.vertices(shown)
+    parts = connected_components(
+        coo_matrix((np.ones(faces.size), (faces.ravel(), faces[:, [1, 2, 0]].ravel()))),
+        directed=False,
+    )[1]
+    head = faces[parts[faces[:, 0]] == np.bincount(parts).argmax()]
+    folds = measures.folds(points - scenes.centroid(points, head), head)
+    assert not folds or record["report"]["cage_folds"]
+    own = scenes.vertices(shown)[faces].mean(axis=1)[:, 0] > 0
+    flips = measures.areas(scenes.uvs(shown)[own]) <= 0
+    assert not flips.any() or "Subdivision flips" in record["uv"]["notes"]
+    offered = record["report"]["cage_folds"] or "Subdivision flips" in record["uv"]["notes"]
+    assert drawn().count("\nMap a Copy with Modifiers") == bool(offered)

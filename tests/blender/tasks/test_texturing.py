@@ -139,3 +139,9 @@ def test_refusals_name_the_cure():
     with pytest.raises(RuntimeError, match="nothing to transfer"):
         bpy.ops.sem.transfer_textures()
     assert len(bpy.data.images) == 1
+    lost = looks.emitting(bpy.context.object, "ShaderNodeTexImage")[1].image = bpy.data.images.new(
+        "Lost", 4, 4
+    )
+    lost.source, lost.filepath = "FILE", "//nowhere.png"
+    with pytest.raises(RuntimeError, match='"Lost" is missing'):
+        bpy.ops.sem.transfer_textures()

@@ -1,0 +1,38 @@
+"""Allowing for the Mirror and Subdivision modifiers under which a mesh is displayed."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .errors import counted
+from .progress import SILENT, Progress
+from .summaries import COPY
+from .surface.mesh import Mesh
+from .uv.cage import steady_uvs
+from .uv.figures import Layout, described
+
+
+class Modifiers(NamedTuple):
+    mirror: int = -1  # the axis across which the mesh is half a model, if it is
+    reach: float = 0.0  # how near to that plane a vertex merges with its image
+    flips: tuple[int, ...] = ()  # the UV axes across which the other half's UVs are mirrored
+    subdivided: bool = False
+
+
+def suited(mesh: Mesh, layout: Layout, modifiers: Modifiers, progress: Progress = SILENT) -> Layout:
+    """A layout of the base mesh that is also sound as it is displayed, and its figures."""
+    uvs, notes = layout.uvs, list(layout.report.notes)
+    sides = uvs.reshape(-1, 2)[:, modifiers.flips] - 0.5
+    straddles = ((sides < -1e-6).any(axis=0) & (sides > 1e-6).any(axis=0)).all()
+    name = layout.report.layout
+    if modifiers.flips and (name == "pelt" or (name == "atlas" and straddles)):
+        uvs = uvs / 2  # which leaves room for the image, across U or across V
+    if modifiers.subdivided:
+        uvs, flips = steady_uvs(mesh, uvs, progress)
+        if flips:
+            notes.append(f"Subdivision flips the UVs of {counted(flips, 'face')}. {COPY}")
+    return (
+        layout
+        if uvs is layout.uvs and not modifiers.subdivided
+        else described(mesh, uvs, name, notes)
+    )
