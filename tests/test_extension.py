@@ -6,12 +6,14 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 import zipfile
 from pathlib import Path
 
 import build_extension
 import pytest
+from packaging.requirements import Requirement
 
 from .cli import files
 
@@ -82,7 +84,24 @@ def test_the_zip_works_in_a_clean_profile_without_scipy(tmp_path):
     assert "holes" in found["kinds"]
 
 
-def test_the_wheel_gives_the_command_outside_the_checkout(tmp_path):
+@pytest.mark.parametrize(
+    ("system", "machine", "version", "expected"),
+    [
+        ("linux", "x86_64", "#1 SMP", True),
+        ("win32", "AMD64", "10.0.26100", True),
+        ("win32", "ARM64", "10.0.26100", False),
+        ("darwin", "arm64", "Darwin Kernel Version 23.6.0", False),
+        ("darwin", "arm64", "Darwin Kernel Version 24.1.0", True),
+    ],
+)
+def test_cvxopt_is_required_only_where_it_has_a_wheel(system, machine, version, expected):
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    place = {"sys_platform": system, "platform_machine": machine, "platform_version": version}
+    assert any(Requirement(each).marker.evaluate(place) for each in extras["fast"]) == expected
+    assert not any("cvxopt" in each for each in extras["blender"])
+
+
+def test_the_wheel_gives_the_command_outside_the_checkout_and_without_blender(tmp_path):
     source = tmp_path / "source"
     shutil.copytree(ROOT / "sem_addon", source / "sem_addon")
     for name in "pyproject.toml", "README.md", "LICENSE":
@@ -98,3 +117,13 @@ def test_the_wheel_gives_the_command_outside_the_checkout(tmp_path):
     report = json.loads(run(*command, folder=tmp_path))["report"]
     assert (report["backend"], report["folds"]) == ("SuperLU", 0)
     assert (tmp_path / "out.blend").exists()
+
+    python = environment(tmp_path / "small", "numpy", "scipy")
+    run(*pip, "--python", python, "install", "--no-deps", wheel, folder=tmp_path)
+    command = python.with_name("sem-sphere")
+    files.write(tmp_path, {"in.off": files.off()})
+    run(command, "map", "in.off", "-o", "out.npz", folder=tmp_path)
+    run(command, "remesh", "out.npz", "-o", "out.off", "--faces", "96", folder=tmp_path)
+    assert (tmp_path / "out.off").read_text().startswith("OFF\n98 96 0\n")
+    refused = subprocess.run([command, "map", "in.off", "-o", "a.glb"], cwd=tmp_path, capture_output=True)
+    assert refused.returncode == 2 and b"needs Blender" in refused.stderr

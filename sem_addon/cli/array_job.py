@@ -19,7 +19,7 @@ from ..core.settings import (
 from .errors import NeedsBlender, blaming_target
 from .formats import npz, plain
 from .formats.polygons import Additions, Polygons, to_srgb
-from .job import Job, figures, findings, ok, only_one, shift_to, succeeded
+from .job import Job, figures, findings, ok, only_one, remesh_figures, shift_to, succeeded
 from .planning import Line, up_of
 from .sources import GltfSource, Item, PlainSource, open_source
 
@@ -91,7 +91,10 @@ class ArrayJob(Job):
             mesh = Polygons.of(vertices, result.faces)
             self._made[item] = Additions(result.uvs.reshape(-1, 2).astype(np.float32))
             item.mesh = plain.taking_after(mesh, old, result.samples, result.centres)
-            return [ok(item.name, summaries.of_remesh(result.faces), result.notes)]
+            triangles = mesh.triangles()._replace(vertices=result.vertices)
+            fields = remesh_figures(triangles, result.uvs.reshape(-1, 2)[mesh.loops], settings)
+            summary = f"{summaries.of_remesh(result.faces)}; {summaries.of_uvs(fields['uv'])}"
+            return [ok(item.name, summary, result.notes, **fields)]
 
         lines = self.each(items, work)
         if succeeded(lines):

@@ -13,7 +13,9 @@ from ..core import jobs, summaries
 from ..core.arrays import Floats
 from ..core.errors import MeshError, Problem, SolverError
 from ..core.progress import ProgressCallback
-from ..core.settings import MapSettings, Options, TextureSettings
+from ..core.settings import MapSettings, Options, RemeshSettings, TextureSettings
+from ..core.surface.mesh import Mesh
+from ..core.uv.figures import described
 from .arguments import ONE_SHAPE
 from .errors import FileError
 from .formats.polygons import FAR
@@ -135,6 +137,11 @@ def figures(report: Any, uv_report: Any) -> Line:
     uv = uv_report and uv_report.as_dict()
     fields = {"report": report, "uv": uv, "verdict": summaries.verdict(report, uv)[0]}
     return {name: value for name, value in fields.items() if value}
+
+
+def remesh_figures(mesh: Mesh, uvs: Floats, settings: RemeshSettings) -> Line:
+    layout = "pelt" if settings.topology == "fitted" else "atlas"
+    return figures(None, described(mesh, uvs, layout).report)
 
 
 def findings(problems: Sequence[Problem]) -> Line:

@@ -86,3 +86,13 @@ def test_a_surface_that_touches_itself_is_mapped(tmp_path):
 def test_check_takes_the_option_that_cuts_handles(tmp_path):
     source = write(tmp_path, {"a.obj": files.obj(shapes.torus())}) / "a.obj"
     assert run("check", source, "--handles", "cut")[0]["status"] == "ok"
+
+
+def test_scenes_in_text_may_have_a_mark_and_any_line_ending(tmp_path):
+    files.run_here("map", FAULTS / "octa.obj", "-o", tmp_path / "a.usda")
+    contents = {
+        "a.usda": (tmp_path / "a.usda").read_text().encode("utf-16"),
+        "a.fbx": (FAULTS / "ascii.fbx").read_text().replace("\n", "\r"),
+        "a.gltf": files.gltf().replace('"mesh": 0', '"mesh": 0.0'),
+    }
+    assert {line["message"] for line in checked(tmp_path / "in", contents, 0).values()} == {SOUND}

@@ -47,7 +47,7 @@ class Document:
             self.needs_copy = not data.startswith(b"glTF") and source != data
             if not source.rstrip(b" \n\t\0").endswith(b"}") and source.lstrip().startswith(b"{"):
                 raise FileError(f"The file's JSON does not end. {CUT_OFF}")
-            self.json: Any = json.loads(source.rstrip(b"\0"))
+            self.json: Any = json.loads(source.rstrip(b"\0"), parse_float=_number)
             if not str(self.json["asset"]["version"]).startswith("2"):
                 raise FileError("Only glTF 2 can be read. Convert the file first.")
             self.is_packed = any(map(PACKED.search, self.json.get("extensionsUsed", ())))
@@ -191,6 +191,12 @@ def values_of(tree: Any, key: str) -> Iterator[int]:
     for branch in tree.values() if isinstance(tree, dict) else tree:
         if isinstance(branch, dict | list):
             yield from values_of(branch, key)
+
+
+def _number(digits: str) -> float:
+    """An index may be written as 1.0."""
+    value = float(digits)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def _chunks(data: bytes) -> tuple[bytes, bytes]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import re
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -137,13 +138,11 @@ def _import_scene(path: Path, head: bytes, append: bool) -> None:
         _require_finite_fbx(filepath)
         ops.import_scene.fbx(filepath=filepath)
     elif suffix == ".fbx":  # only the newer importer reads text
-        copy = Path(filepath)
-        if (data := path.read_bytes()) != (tidy := text.plain(data)) and not data.startswith(b";"):
-            (copy := Path(tempfile.mkdtemp(), path.name)).write_bytes(tidy)
-        if "FINISHED" not in ops.wm.fbx_import(filepath=str(copy), validate_meshes=False):
+        if "FINISHED" not in ops.wm.fbx_import(filepath=_tidied(path), validate_meshes=False):
             raise RuntimeError("it is no FBX file")
     elif suffix in USD:
-        ops.wm.usd_import(filepath=filepath, support_scene_instancing=False)
+        binary = head.startswith((b"PXR-USDC", b"PK"))
+        ops.wm.usd_import(filepath=filepath if binary else _tidied(path), support_scene_instancing=False)
     elif append:
         with blender.data.libraries.load(filepath) as (theirs, ours):
             ours.objects = theirs.objects
@@ -151,6 +150,16 @@ def _import_scene(path: Path, head: bytes, append: bool) -> None:
             blender.context.scene.collection.objects.link(obj)
     else:
         ops.wm.open_mainfile(filepath=filepath, load_ui=False, use_scripts=False)
+
+
+def _tidied(path: Path) -> str:
+    """A text file, or a plain copy of it if it has a mark or line endings that importers refuse."""
+    data = path.read_bytes()
+    if (tidy := text.plain(data)) == data.replace(b"\r\n", b"\n"):
+        return str(path.absolute())
+    copy, home = Path(tempfile.mkdtemp(), path.name), path.parent.absolute().as_posix().encode()
+    copy.write_bytes(re.sub(rb"@(?=\.\.?/)", lambda _: b"@" + home + b"/", tidy))  # USD's paths
+    return str(copy)
 
 
 def _require_finite_fbx(filepath: str) -> None:

@@ -30,7 +30,7 @@ from ..arguments import GLTF
 from ..errors import blaming_target
 from ..formats import kinds, npz
 from ..formats.axes import AS_IS, Y_UP
-from ..job import Job, figures, findings, ok, only_one, shift_to, succeeded
+from ..job import Job, figures, findings, ok, only_one, remesh_figures, shift_to, succeeded
 from ..planning import Line, up_of
 from . import exporting, looks, meshes
 from .importing import Loaded, load
@@ -115,7 +115,11 @@ class SceneJob(Job):
             outcome = remeshing.plan(obj, *options).run(self.progress)
             self._loaded.numberings.pop(obj.data.name, None)
             made.append(self._succeed(obj, outcome.product, everywhere=True))
-            return [self._line(obj, outcome)]
+            snapshot = read.take(made[-1])
+            uvs = bulk.get_attribute(made[-1].data, names.UV_MAP)[snapshot.loops]
+            fields = remesh_figures(snapshot.subject.mesh, uvs, options[0])
+            summary = f"{outcome.summary}; {summaries.of_uvs(fields['uv'])}"
+            return [self._line(obj, outcome, **fields) | {"message": summary}]
 
         lines = self.each(sources if self.suffix == ".blend" else one_per_mesh(sources), work)
         if succeeded(lines):
