@@ -95,7 +95,9 @@ def test_the_zip_works_in_a_clean_profile_without_scipy(tmp_path):
     ],
 )
 def test_cvxopt_is_required_only_where_it_has_a_wheel(system, machine, version, expected):
-    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+        "optional-dependencies"
+    ]
     place = {"sys_platform": system, "platform_machine": machine, "platform_version": version}
     assert any(Requirement(each).marker.evaluate(place) for each in extras["fast"]) == expected
     assert not any("cvxopt" in each for each in extras["blender"])
@@ -125,5 +127,7 @@ def test_the_wheel_gives_the_command_outside_the_checkout_and_without_blender(tm
     run(command, "map", "in.off", "-o", "out.npz", folder=tmp_path)
     run(command, "remesh", "out.npz", "-o", "out.off", "--faces", "96", folder=tmp_path)
     assert (tmp_path / "out.off").read_text().startswith("OFF\n98 96 0\n")
-    refused = subprocess.run([command, "map", "in.off", "-o", "a.glb"], cwd=tmp_path, capture_output=True)
+    refused = subprocess.run(
+        [command, "map", "in.off", "-o", "a.glb"], cwd=tmp_path, capture_output=True
+    )
     assert refused.returncode == 2 and b"needs Blender" in refused.stderr

@@ -24,7 +24,9 @@ def made(tmp_path, suffix, command, source, *flags):
     if not isinstance(source, tuple):
         [line] = run_here(command, source, "-o", output, *flags)
     else:
-        np.savez(tmp_path / "in.npz", vertices=source[0], triangles=source[1], paint=source[0][:, 2] > 0)
+        np.savez(
+            tmp_path / "in.npz", vertices=source[0], triangles=source[1], paint=source[0][:, 2] > 0
+        )
         [line] = run_here(command, tmp_path / "in.npz", "-o", output, *flags)
     if suffix == ".npz":
         return line, *(np.load(output)[name] for name in ("vertices", "triangles", "uvs"))
@@ -116,12 +118,14 @@ def test_meshes_can_share_one_square(tmp_path, suffix):
     if suffix == ".npz":
         measures.assert_packed(np.load(tmp_path / "o.npz")["uvs"])
     else:
-        measures.assert_packed(np.vstack(list(map(scenes.uvs, assets.opened(tmp_path / "o.blend")))))
+        measures.assert_packed(
+            np.vstack(list(map(scenes.uvs, assets.opened(tmp_path / "o.blend"))))
+        )
 
 
 def test_modifiers_are_applied_once_to_the_object_itself(tmp_path):
     assets.opened(FAULTS / "cube.obj")[0].modifiers.new("Smooth", "SUBSURF").levels = 2
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
     run_here("map", tmp_path / "a.blend", "-o", tmp_path / "o.obj", "--use-modifiers")
-    assert len(reading.obj(tmp_path / "o.obj", "f")) == 96
+    assert len(reading.obj(tmp_path / "o.obj", "f")) == 12 * 3 * 4
     assert reading.obj(tmp_path / "o.obj", "o") == ["cube"]

@@ -142,7 +142,9 @@ def _import_scene(path: Path, head: bytes, append: bool) -> None:
             raise RuntimeError("it is no FBX file")
     elif suffix in USD:
         binary = head.startswith((b"PXR-USDC", b"PK"))
-        ops.wm.usd_import(filepath=filepath if binary else _tidied(path), support_scene_instancing=False)
+        ops.wm.usd_import(
+            filepath=filepath if binary else _tidied(path), support_scene_instancing=False
+        )
     elif append:
         with blender.data.libraries.load(filepath) as (theirs, ours):
             ours.objects = theirs.objects
