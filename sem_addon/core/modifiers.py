@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .errors import counted
 from .progress import SILENT, Progress
-from .summaries import COPY
 from .surface.mesh import Mesh
 from .uv.cage import steady_uvs
 from .uv.figures import Layout, described
@@ -21,18 +19,11 @@ class Modifiers(NamedTuple):
 
 def suited(mesh: Mesh, layout: Layout, modifiers: Modifiers, progress: Progress = SILENT) -> Layout:
     """A layout of the base mesh that is also sound as it is displayed, and its figures."""
-    uvs, notes = layout.uvs, list(layout.report.notes)
+    uvs, name = layout.uvs, layout.report.layout
     sides = uvs.reshape(-1, 2)[:, modifiers.flips] - 0.5
     straddles = ((sides < -1e-6).any(axis=0) & (sides > 1e-6).any(axis=0)).all()
-    name = layout.report.layout
     if modifiers.flips and (name == "pelt" or (name == "atlas" and straddles)):
         uvs = uvs / 2  # which leaves room for the image, across U or across V
     if modifiers.subdivided:
-        uvs, flips = steady_uvs(mesh, uvs, progress)
-        if flips:
-            notes.append(f"Subdivision flips the UVs of {counted(flips, 'face')}. {COPY}")
-    return (
-        layout
-        if uvs is layout.uvs and not modifiers.subdivided
-        else described(mesh, uvs, name, notes)
-    )
+        uvs = steady_uvs(mesh, uvs, progress)[0]
+    return layout if uvs is layout.uvs else described(mesh, uvs, name, layout.report.notes)

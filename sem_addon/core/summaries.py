@@ -15,7 +15,6 @@ from .errors import Problem, counted
 
 EVEN, UNEVEN = 0.02, 0.1  # area errors
 STREAKY, SKEWED = 3.0, 1.6  # shears
-COPY = "Map a Copy with Modifiers has none."
 
 
 def percent(share: float) -> str:

@@ -20,20 +20,22 @@ def shaping(obj: bpy.types.Object) -> list[Any]:
     return [each for each in shown if each.name != names.PREVIEW and each.type != "ARMATURE"]
 
 
-def is_subdivided(obj: bpy.types.Object) -> bool:
-    return any(
-        each.type == "SUBSURF"
+def smoothing(obj: bpy.types.Object) -> list[Any]:
+    """The Subdivision modifiers that are in effect, in the viewport or in renders."""
+    return [
+        each
+        for each in list[Any](obj.modifiers)
+        if each.type == "SUBSURF"
         and each.subdivision_type == "CATMULL_CLARK"
         and (each.levels * each.show_viewport or each.render_levels * each.show_render)
-        for each in list[Any](obj.modifiers)
-    )
+    ]
 
 
 def of(obj: bpy.types.Object, mesh: Mesh, scale: Any, halves: bool) -> Modifiers:
     """With `halves`, a Mirror modifier counts if it joins the mesh to its image along edges."""
     from ...core.modifiers import Modifiers
 
-    found = Modifiers(subdivided=is_subdivided(obj))
+    found = Modifiers(subdivided=bool(smoothing(obj)))
     mirrors = [each for each in shaping(obj) if each.type == "MIRROR"]
     if not halves or not mirrors:
         return found

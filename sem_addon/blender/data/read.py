@@ -142,24 +142,24 @@ def selected_vertex(obj: bpy.types.Object, purpose: str) -> int:
 
 def evaluated_copy(obj: bpy.types.Object) -> bpy.types.Mesh:
     """A new mesh with the modifiers applied to the basis, in its rest pose."""
-    with showing(obj, 0) as graph:
+    with at_rest(obj) as graph:
         return bpy.data.meshes.new_from_object(
             obj.evaluated_get(graph), preserve_all_data_layers=True, depsgraph=graph
         )
 
 
 @contextmanager
-def showing(obj: bpy.types.Object, key: int) -> Iterator[bpy.types.Depsgraph]:
-    """The scene with this one shape key of the object in effect, and without its pose."""
+def at_rest(obj: bpy.types.Object, *more: tuple[Any, str, Any]) -> Iterator[bpy.types.Depsgraph]:
+    """The scene without the object's shape keys and pose, and with `more` (owner, name, value)."""
     changes: list[tuple[Any, str, Any]] = [
         (each, "show_viewport", False)
         for each in obj.modifiers
         if each.type == "ARMATURE" or each.name == names.PREVIEW
     ]
     if mesh_of(obj).shape_keys:
-        changes += [(obj, "show_only_shape_key", True), (obj, "active_shape_key_index", key)]
+        changes += [(obj, "show_only_shape_key", True), (obj, "active_shape_key_index", 0)]
     with ExitStack() as undo:
-        for item, name, value in changes:
+        for item, name, value in (*changes, *more):
             undo.callback(setattr, item, name, getattr(item, name))
             setattr(item, name, value)
         yield bpy.context.evaluated_depsgraph_get()

@@ -16,7 +16,6 @@ from . import names
 
 if TYPE_CHECKING:
     from ...core.mapping import Mapping
-    from ...core.uv.figures import UVReport
 
 VERSION = 2
 LISTS = "repairs", "notes", "history"  # custom properties cannot nest them, so they are JSON text
@@ -61,8 +60,8 @@ def of_sphere(
     }
 
 
-def of_uvs(report: UVReport, origin: dict[str, Any]) -> dict[str, Any]:
-    return {"uv": origin | _packed(report.as_dict())}
+def of_uvs(figures: dict[str, Any], origin: dict[str, Any]) -> dict[str, Any]:
+    return {"uv": origin | _packed(figures)}
 
 
 def unpacked(figures: Any) -> Any:

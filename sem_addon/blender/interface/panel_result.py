@@ -49,8 +49,7 @@ class SEM_PT_result(SidebarPanel):
             column.operator("sem.cut_copy", icon="DUPLICATE")
         for note in (report["notes"] if report else []) + (uv["notes"] if uv else []):
             paragraph(layout, context, note, "INFO")
-        flipped = uv and any(summaries.COPY in note for note in uv["notes"])
-        if flipped or (report and report["cage_folds"]):
+        if (uv and uv["cage_flips"]) or (report and report["cage_folds"]):
             layout.operator(
                 "sem.parameterize", text="Map a Copy with Modifiers"
             ).use_modifiers = True

@@ -78,7 +78,7 @@ def plan(
         displaced = _write(target, snapshot, layout, outputs, result)
         status.forget(mesh_of(target))
         report = result.stored.report
-        uv = result.uv_report and result.uv_report.as_dict()
+        uv = result.uv_report and record.unpacked(record.read(mesh_of(target))["uv"])
         notes = summaries.sphere_notes(report) + (uv["notes"] if uv else [])
         notes += texturing.follow(target, found, result.images, texture, displaced)
         completed = snapshot.subject.modifiers.mirror >= 0
@@ -160,7 +160,7 @@ def _write(
             edit.attribute(name, *ATTRIBUTES[name], array)
         if result.uvs is not None and result.uv_report:
             displaced = layouts.write(edit, snapshot.loops, result.uvs, layout.mark_seams)
-            entries |= record.of_uvs(result.uv_report, snapshot.origin)
+            entries |= layouts.entry(obj, result.uv_report, snapshot.origin)
         if outputs.colors:
             edit.side_color(names.COLORS, result.colors)
         if outputs.shape_key and not has_absolute_keys(obj):

@@ -59,10 +59,11 @@ def plan(
             report = replace(result.report, notes=(*result.report.notes, *[PARTIAL] * partial))
             with editing(obj) as edit:
                 displaced = layouts.write(edit, snapshot.loops, result.uvs, settings.mark_seams)
-                record.update(edit.mesh, record.of_uvs(report, snapshot.origin))
+                entry = layouts.entry(obj, report, snapshot.origin)
+                record.update(edit.mesh, entry)
             status.forget(edit.mesh)
             notes += [
-                *report.notes,
+                *record.unpacked(entry["uv"])["notes"],
                 *texturing.follow(obj, found, result.images, texture, displaced),
             ]
             if (active := edit.mesh.uv_layers.active) and active.name != names.UV_MAP:

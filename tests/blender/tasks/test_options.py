@@ -7,7 +7,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from sem_addon.blender.data import status
+from sem_addon.blender.data import layouts, status
 from sem_addon.core import jobs
 
 from ... import measures, shapes
@@ -228,6 +228,19 @@ def test_a_subdivided_cage_is_sound_as_displayed_or_offers_the_copy():
     assert not folds or record["report"]["cage_folds"]
     own = scenes.vertices(shown)[faces].mean(axis=1)[:, 0] > 0
     flips = measures.areas(scenes.uvs(shown)[own]) <= 0
-    assert not flips.any() or "Subdivision flips" in record["uv"]["notes"]
-    offered = record["report"]["cage_folds"] or "Subdivision flips" in record["uv"]["notes"]
+    assert flips.any() == bool(record["uv"]["cage_flips"])
+    offered = record["report"]["cage_folds"] or record["uv"]["cage_flips"]
     assert drawn().count("\nMap a Copy with Modifiers") == bool(offered)
+
+
+def test_uv_flips_are_counted_on_what_subdivision_displays():
+    obj = scenes.primitive("grid", x_subdivisions=4, y_subdivisions=4)
+    obj.modifiers.new("Smooth", "SUBSURF").levels = 2
+    obj.modifiers.new("Many", "ARRAY")
+    bpy.ops.sem.unwrap()
+    assert obj.data["sem_sphere"]["uv"]["cage_flips"] == 0
+    middle = scenes.column(obj.data.loops, "vertex_index") == 12
+    for corner in np.flatnonzero(middle):
+        obj.data.uv_layers["SEM UV"].uv[corner].vector.x += 3
+    obj.data.update()
+    assert 2 <= layouts.flips_when_subdivided(obj) <= 8 and obj.modifiers["Many"].show_viewport
