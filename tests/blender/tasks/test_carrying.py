@@ -67,8 +67,8 @@ def test_copied_shape_keys_keep_their_drivers_and_keyframes():
     control.location.x = 0.25
     bpy.context.scene.frame_set(10)
     keys = bpy.context.object.data.shape_keys.key_blocks
-    assert [(key.name, key.value) for key in keys][1:] == [("Driven", 0.25), ("Keyed", 0.75)]
-    assert keys[0].name == "Rest"
+    assert keys.keys() == ["Rest", "Driven", "Keyed"]
+    assert [key.value for key in keys[1:]] == pytest.approx([0.25, 0.75])
 
 
 def test_attributes_and_colour_roles_carry_over_or_are_named(capfd):

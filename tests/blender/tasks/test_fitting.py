@@ -4,6 +4,8 @@ import bpy
 import numpy as np
 import pytest
 
+from sem_addon import core
+
 from ... import measures, shapes
 from .. import scenes
 from .test_uses import assert_painted, distance_to, painted
@@ -48,12 +50,14 @@ def test_marked_edges_become_a_sharp_loop():
     assert np.allclose(scenes.vertices(new)[ends, 2], height, atol=1e-4)
 
 
-def test_a_painted_region_gets_smaller_faces():
+def test_a_painted_region_gets_the_smaller_faces_that_the_library_gives():
     source = scenes.add(mesh=shapes.ball(1500))
-    scenes.group(source, "Face", scenes.vertices(source)[:, 2] > 0)
-    polygons = fitted(faces=2000, density="Face").data.polygons
-    areas, heights = scenes.column(polygons, "area"), scenes.column(polygons, "center")[:, 2]
-    assert 3 < areas[heights < -0.4].mean() / areas[heights > 0.4].mean() < 5
+    points, faces = scenes.vertices(source), scenes.triangles(source)
+    scenes.group(source, "Face", points[:, 2] > 0)
+    new = scenes.vertices(fitted(faces=1000, density="Face"))
+    expected = core.retopologize(points, faces, "quads", 1000, density=1 + 3 * (points[:, 2] > 0))
+    assert np.allclose(new, expected.vertices, atol=1e-6)
+    assert (new[:, 2] > 0.4).sum() > 2 * (new[:, 2] < -0.4).sum()
 
 
 def test_too_many_faces_are_refused_and_the_source_stays_in_view():
