@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import os
+import re
 import secrets
 import shutil
 import signal
@@ -77,7 +78,12 @@ def do_file(request: Request, staging: Path, progress: Any) -> list[Line]:
 
     from .scene.job import SceneJob
 
-    return SceneJob(request, staging, progress).run()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        before, tempfile.tempdir = tempfile.tempdir, scratch  # or a long batch fills the disk
+        try:
+            return SceneJob(request, staging, progress).run()
+        finally:
+            tempfile.tempdir = before
 
 
 class _Lane:
@@ -116,7 +122,7 @@ class _Lane:
             try:
                 lines = worker.result(keep=True)
                 if (output := request.output) and (self._staging / output.name).exists():
-                    self._publish(output)
+                    self._publish(request.input, output)
             except Exception as error:  # whatever one file does, the rest go on
                 return [_failure(error)]
         return lines
@@ -139,9 +145,11 @@ class _Lane:
         self.worker = Worker(do_file, (request, self._staging), self._runner, variables)
         self._child.callback(self.worker.close)
 
-    def _publish(self, output: Path) -> None:
+    def _publish(self, source: Path, output: Path) -> None:
         """Side files first, so that the output's presence means that all is there."""
         files = [path for path in self._staging.rglob("*") if path.is_file()]
+        for path in files:
+            _protect_side_file(output.parent / path.relative_to(self._staging), source, output)
         for path in sorted(files, key=lambda path: path == self._staging / output.name):
             place = output.parent / path.relative_to(self._staging)
             place.parent.mkdir(parents=True, exist_ok=True)
@@ -151,6 +159,19 @@ class _Lane:
         shutil.rmtree(self._staging, ignore_errors=True)
         for stray in self._staging.parent.glob(f"{self._staging.name}.blend*"):
             stray.unlink()
+
+
+def _protect_side_file(place: Path, source: Path, output: Path) -> None:
+    """Our `b.bin` or `b.mtl` must not replace the one that the input `a` names."""
+    if place.suffix not in (".bin", ".mtl") or not place.exists():
+        return
+    own = output.exists() and output.samefile(source)
+    if not own and place.parent.samefile(source.parent):
+        names = re.compile(rb'(?:mtllib[ \t]+|")(?:\./)?' + re.escape(os.fsencode(place.name)))
+        if names.search(source.read_bytes().replace(b"%20", b" ")):
+            raise FileError(
+                f"The input needs {place}, which would be overwritten. Choose another output."
+            )
 
 
 def _failure(error: Exception) -> Line:

@@ -141,7 +141,7 @@ def figures(report: Any, uv_report: Any) -> Line:
 
 def remesh_figures(mesh: Mesh, uvs: Floats, settings: RemeshSettings) -> Line:
     layout = "pelt" if settings.topology == "fitted" else "atlas"
-    return figures(None, described(mesh, uvs, layout).report)
+    return {"uv": described(mesh, uvs, layout).report.as_dict()}
 
 
 def findings(problems: Sequence[Problem]) -> Line:

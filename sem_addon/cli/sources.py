@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -100,23 +101,26 @@ class GltfSource:
         if self.document.is_packed:
             raise NeedsBlender("A compressed glTF file")
         found: dict[int, Item | None] = {}
-        names = []
+        names, seen = dict[int, str](), Counter[str]()
         with explain_damage():
             for node, matrix in gltf_meshes.shown(self.document):
                 index, own = node["mesh"], self.document.json["meshes"][node["mesh"]]
-                names.append(str(node.get("name") or own.get("name") or f"Mesh_{index}"))
-                if name and names[-1] != name:
+                if id(node) not in names:
+                    label = str(node.get("name") or own.get("name") or f"Mesh_{index}")
+                    names[id(node)] = label + f".{seen[label]:03}" * (seen[label] > 0)  # as Blender
+                    seen[label] += 1
+                if name and names[id(node)] != name:
                     continue
                 if index not in found:
                     mesh = gltf_meshes.polygons(self.document, own)
-                    found[index] = Item(names[-1], mesh, Y_UP, Y_UP, [], index) if mesh else None
+                    found[index] = (
+                        Item(names[id(node)], mesh, Y_UP, Y_UP, [], index) if mesh else None
+                    )
                 if item := found[index]:
                     item.places.append(matrix.T)
         self.items = [item for item in found.values() if item]
-        if name and names and name not in names:
-            raise FileError(
-                f'It has no mesh named "{name}", only {", ".join(dict.fromkeys(names))}.'
-            )
+        if name and names and name not in names.values():
+            raise FileError(f'It has no mesh named "{name}", only {", ".join(names.values())}.')
         if not self.items:
             raise FileError("The file holds no mesh with faces.")
 

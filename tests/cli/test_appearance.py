@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from .. import measures
+from ..blender import scenes
 from . import assets, files, reading
 from .assets import BENT, difference, picture
 from .files import run_here, write
@@ -170,3 +171,29 @@ def test_a_material_file_may_be_named_in_a_code_page(tmp_path):
     assert not any("missing" in note for note in line["notes"])
     [obj] = assets.opened(tmp_path / "a.blend")
     assert obj.material_slots["Béton"].material.diffuse_color[:3] == (1, 0, 0)
+
+
+def test_a_missing_image_is_named_and_still_pointed_to(tmp_path):
+    shutil.copy(FAULTS / "textured.obj", tmp_path)
+    shutil.copy(FAULTS / "textured.mtl", tmp_path)
+    output = tmp_path / "deep" / "o.glb"
+    [line] = run_here("remesh", tmp_path / "textured.obj", "-o", output, "--faces", 96)
+    assert "The image tex.png is missing." in line["notes"]
+    assert Glb(output).json["images"] == [{"uri": "../tex.png"}]
+
+
+def test_objects_that_share_an_action_keep_their_own_motion_in_fbx(tmp_path):
+    [first] = assets.opened(FAULTS / "octa.ply")
+    second = scenes.add(mesh=files.MESH)
+    action = bpy.data.actions.new("Part")
+    for obj, end in (first, -2), (second, 3):
+        obj.animation_data_create().action = action
+        for frame, obj.location.x in (BENT, end), (1, 0):
+            obj.keyframe_insert("location", frame=frame)
+    action.copy().use_fake_user = True
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    lines = run_here("map", tmp_path / "a.blend", "-o", tmp_path / "o.fbx")
+    assert any(note.endswith("and not Part.001.") for note in lines[0]["notes"])
+    objects = assets.opened(tmp_path / "o.fbx")
+    bpy.context.scene.frame_set(BENT)
+    assert sorted(obj.location.x for obj in objects) == pytest.approx([-2, 3], abs=0.2)

@@ -163,3 +163,10 @@ def test_one_child_does_file_after_file_and_outputs_are_not_private(tmp_path):
     assert modes == [(tmp_path / "in/0.obj").stat().st_mode] * 5
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "out/4.blend"))
     assert bpy.data.objects.keys() == bpy.data.meshes.keys() == ["4"]
+
+
+def test_an_inputs_side_file_is_never_overwritten(tmp_path):
+    contents = {"a.obj": "mtllib b.mtl\nusemtl Red\n" + OBJ, "b.mtl": "newmtl Red\n  Kd 1 0 0"}
+    [line] = run("map", write(tmp_path, contents) / "a.obj", "-o", tmp_path / "b.obj", code=1)
+    assert "b.mtl" in line["message"] and (tmp_path / "b.mtl").read_text() == contents["b.mtl"]
+    assert files.listing(tmp_path) == list(contents)

@@ -6,6 +6,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import bpy
 import numpy as np
@@ -44,13 +45,13 @@ def save(
             lower = staging.with_name(f"{staging.name}.blend")
             ops.wm.save_as_mainfile(filepath=str(lower), copy=True)
         elif suffix in GLTF:
-            _gltf(lower, images, loaded.gltf, notes)
+            _gltf(lower, images, path.parent, loaded.gltf, notes)
         elif suffix == ".fbx":
             materials.gather_images(Path(tempfile.mkdtemp()))
             _fbx(lower, notes)
         elif suffix in USD:
             materials.gather_images(Path(tempfile.mkdtemp()) if suffix == ".usdz" else images)
-            _usd(lower)
+            _usd(lower, notes)
         else:
             if suffix != ".off":
                 materials.gather_images(images)
@@ -62,13 +63,15 @@ def save(
         ) from error
 
 
-def _gltf(path: Path, images: Path, source: Any, notes: list[str]) -> None:
+def _gltf(path: Path, images: Path, home: Path, source: Any, notes: list[str]) -> None:
     tangents = source and any(
         "TANGENT" in each["attributes"] for mesh in source["meshes"] for each in mesh["primitives"]
     )
+    missing = materials.stand_in_for_missing()
+    exported = Path(tempfile.mkdtemp(), "whole.glb") if missing else path
     ops.export_scene.gltf(
-        filepath=str(path),
-        export_format="GLB" if path.suffix == ".glb" else "GLTF_SEPARATE",
+        filepath=str(exported),
+        export_format="GLB" if exported.suffix == ".glb" else "GLTF_SEPARATE",
         export_texture_dir=images.name,
         export_cameras=True,
         export_lights=True,
@@ -78,6 +81,13 @@ def _gltf(path: Path, images: Path, source: Any, notes: list[str]) -> None:
         export_tangents=bool(tangents),
         use_renderable=True,
     )
+    if missing:
+        document = Document(exported, [])
+        for image in document.json.get("images", ()):
+            if place := missing.get(image.get("name")):
+                image.clear()
+                image["uri"] = quote(Path(place).as_posix(), errors="surrogateescape")
+        document.write(path, home)
     if source:
         kept = Document(path, []).json.get("extensionsUsed", ())
         if lost := sorted(set(source.get("extensionsUsed", ())) - set(kept)):
@@ -90,6 +100,11 @@ def _fbx(path: Path, notes: list[str]) -> None:
     modified = [obj for obj in _meshes() if any(each.type != "ARMATURE" for each in obj.modifiers)]
     if any(obj.data.shape_keys for obj in modified):
         notes.append("FBX holds a mesh with its modifiers applied, and then without shape keys.")
+    # Asked for all actions, the exporter plays each on one object, and may pick another's channels.
+    slots = ([each.target_id_type for each in action.slots] for action in blender.data.actions)
+    every = all(each.count("OBJECT") <= 1 for each in slots)
+    if not every:
+        _play_current_actions("FBX", notes)
     ops.export_scene.fbx(
         filepath=str(path),
         path_mode="COPY",
@@ -97,17 +112,34 @@ def _fbx(path: Path, notes: list[str]) -> None:
         add_leaf_bones=False,
         use_custom_props=True,
         bake_anim=bool(bpy.data.actions),
+        bake_anim_use_all_actions=every,
         bake_anim_use_nla_strips=False,
     )
 
 
-def _usd(path: Path) -> None:
-    if spans := [action.frame_range for action in blender.data.actions]:
+def _play_current_actions(kind: str, notes: list[str]) -> None:
+    """Fit the scene's frames to the actions that play in it, and name those that do not."""
+    owners = (*blender.data.objects, *blender.data.shape_keys)
+    data = [each.animation_data for each in owners if each.animation_data]
+    tracks = (track for each in data for track in each.nla_tracks if not track.mute)
+    strips = [strip for track in tracks for strip in track.strips]
+    playing = {each.action for each in data if each.action}
+    spans = [each.frame_range for each in playing] + [
+        (each.frame_start, each.frame_end) for each in strips
+    ]
+    if spans:
         scene = blender.context.scene
         scene.frame_start, scene.frame_end = int(np.min(spans)), int(np.ceil(np.max(spans)))
+    if others := set(blender.data.actions) - playing - {each.action for each in strips}:
+        listed = ", ".join(sorted(each.name for each in others))
+        notes.append(f"{kind} gets only the animation that is playing, and not {listed}.")
+
+
+def _usd(path: Path, notes: list[str]) -> None:
+    _play_current_actions("USD", notes)
     ops.wm.usd_export(
         filepath=str(path),
-        export_animation=bool(spans),
+        export_animation=bool(bpy.data.actions),
         export_textures_mode="NEW" if path.suffix == ".usdz" else "KEEP",
         convert_world_material=False,
     )

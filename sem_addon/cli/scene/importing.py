@@ -22,7 +22,7 @@ from ..formats import gltf_meshes, kinds, plain, text
 from ..formats.axes import Y_UP, upright
 from ..formats.gltf_document import Document
 from ..sources import GltfSource
-from . import meshes
+from . import materials, meshes
 
 blender: Any = bpy
 ops = blender.ops
@@ -69,6 +69,11 @@ def load(
     if (active := bpy.context.active_object) and active.mode != "OBJECT":
         ops.object.mode_set(mode="OBJECT")
     previews.retire_modifiers()
+    notes += [
+        f"The image {each} is missing."
+        for each in materials.missing_images().values()
+        if not append
+    ]
     objects = [
         obj
         for obj in blender.context.scene.objects

@@ -32,6 +32,12 @@ def from_text(text: str, names: Sequence[str]) -> list[Any]:
     )
     (folder / "all.obj").write_text(f"mtllib all.mtl\n{faces}")
     blender.ops.wm.obj_import(filepath=str(folder / "all.obj"))
+    for image, path in missing_images().items():  # the importer's last guess was in our folder
+        if Path(path).is_relative_to(folder):
+            rest = Path(path).relative_to(folder).as_posix()
+            image.filepath = next(
+                (each for _, each in mtl.IMAGE.findall(text) if each.endswith(rest)), path
+            )
     carrier = blender.context.selected_objects[0].data
     made = [carrier.materials[face.material_index] for face in carrier.polygons]
     blender.data.meshes.remove(carrier)
@@ -58,6 +64,28 @@ def to_text(materials: Sequence[Any]) -> tuple[str, dict[str, str]]:
     blender.data.meshes.remove(carrier)
     text = path.with_suffix(".mtl").read_bytes().decode(errors="surrogateescape")
     return text, {each.name: each.name.replace(" ", "_") for each in materials}
+
+
+def missing_images() -> dict[Any, str]:
+    """The images in use whose files are not there, and where those should be."""
+    files = (each for each in blender.data.images if each.source == "FILE" and each.users)
+    paths = {each: blender.path.abspath(each.filepath, library=each.library) for each in files}
+    return {
+        image: path
+        for image, path in paths.items()
+        if not image.packed_file and not os.path.isfile(path)
+    }
+
+
+def stand_in_for_missing() -> dict[str, str]:
+    """The glTF exporter would drop missing images. Return each stand-in's path by its name."""
+    blender.data.orphans_purge(do_recursive=True)
+    paths = {}
+    for number, (image, path) in enumerate(missing_images().items()):
+        blank = blender.data.images.new(f"Missing image {number}", 1 + number, 1)
+        image.user_remap(blank)
+        paths[blank.name] = path
+    return paths
 
 
 def gather_images(folder: Path) -> None:
