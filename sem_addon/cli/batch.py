@@ -23,13 +23,12 @@ from .errors import FileError, NeedsBlender, UsageError
 from .planning import Line, Request
 
 DONE, FAILED, USAGE, REFUSED, INTERRUPTED = 0, 1, 2, 3, 130
-INSTALL = 'Install this package as ".[blender]".'
+INSTALL = 'Install this package as ".[blender]", or keep to .npz and .off files.'
 
 
 def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:
-    if not _has_blender() and (hard := next(filter(Request.needs_blender, requests), None)):
-        task = f"{hard.input} to {hard.output}" if hard.output else hard.input
-        raise UsageError(f"Taking {task} needs Blender. {INSTALL} Or write .npz or .off files.")
+    if not _has_blender() and all(request.needs_blender() for request in requests):
+        raise UsageError(f"{_conversion(requests[0])} needs Blender. {INSTALL}")
     runner, waiting = _runner(), list(reversed(requests))
     lanes = [_Lane(runner, jobs) for _ in range(min(jobs, len(requests)))]
     display, statuses = Display(len(requests), as_json), set[str]()
@@ -69,8 +68,9 @@ def do_file(request: Request, staging: Path, progress: Any) -> list[Line]:
             _failure(FileError(f"This is not a file that can be read. Use {', '.join(known)}."))
         ]
     try:
-        if not request.needs_blender():
-            return ArrayJob(request, staging, progress).run()
+        if request.needs_blender():
+            raise NeedsBlender(_conversion(request))
+        return ArrayJob(request, staging, progress).run()
     except NeedsBlender as cause:
         if not _has_blender():
             return [_failure(FileError(f"{cause} needs Blender. {INSTALL}"))]
@@ -176,6 +176,11 @@ def _protect_side_file(place: Path, source: Path, output: Path) -> None:
 
 def _failure(error: Exception) -> Line:
     return {"status": "failed", "message": str(error) or type(error).__name__}
+
+
+def _conversion(request: Request) -> str:
+    writing = f" and writing {request.output.name}" if request.output else ""
+    return f"Reading {request.input.name}{writing}"
 
 
 def _has_blender() -> bool:

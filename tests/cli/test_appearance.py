@@ -197,3 +197,13 @@ def test_objects_that_share_an_action_keep_their_own_motion_in_fbx(tmp_path):
     objects = assets.opened(tmp_path / "o.fbx")
     bpy.context.scene.frame_set(BENT)
     assert sorted(obj.location.x for obj in objects) == pytest.approx([-2, 3], abs=0.2)
+
+
+@pytest.mark.parametrize("suffix", [".obj", ".glb"])
+def test_what_is_written_is_what_renders(tmp_path, suffix):
+    assets.opened(FAULTS / "octa.ply")[0].hide_render = True
+    scenes.add(mesh=files.MESH).hide_viewport = True
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    lines = run_here("map", tmp_path / "a.blend", "-o", tmp_path / f"o{suffix}")
+    assert "Left out what is hidden in renders: octa." in lines[0]["notes"]
+    assert [obj.name for obj in assets.opened(tmp_path / f"o{suffix}")] == ["Blob"]

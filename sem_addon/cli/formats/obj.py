@@ -18,25 +18,51 @@ from .polygons import Polygons, opaque
 TAGS = {"o": "Object", "g": "", "usemtl": "(null)", "s": "off"}  # and how each is said to be unset
 
 
+class _Statements:
+    """A file's lines by their first word, without an object for each of its millions."""
+
+    def __init__(self, whole: bytes) -> None:
+        data = b"\n" + whole.replace(b"\\\n", b" ").replace(b"\t", b" ") + b"\n"
+        self._data = re.sub(rb"\n +", b"\n", data) if b"\n " in data else data
+        self._letters = np.frombuffer(self._data, np.uint8)
+        self._breaks = np.flatnonzero(self._letters == ord("\n"))
+
+    def at(self, key: bytes) -> Ints:
+        """The numbers of the lines that start with this word."""
+        lines = np.arange(len(self._breaks) - 1)
+        for place, letter in enumerate(key, 1):
+            lines = lines[self._letters[self._breaks[lines] + place] == letter]
+        return lines[text.BLANKS[self._letters[self._breaks[lines] + len(key) + 1]]]
+
+    def rests(self, key: bytes) -> bytes:
+        """What follows the word on those lines, each with its ending."""
+        lines = self.at(key)
+        starts = self._breaks[lines[np.diff(lines, prepend=-2) > 1]].tolist()
+        ends = self._breaks[lines[np.diff(lines, append=len(self._breaks) + 1) > 1] + 1].tolist()
+        runs = b"".join(self._data[start:end] for start, end in zip(starts, ends, strict=True))
+        return (runs.replace(b"\n" + key, b"\n") + b"\n")[1:]
+
+    def names(self, key: bytes) -> list[bytes]:
+        return [name.strip() for name in self.rests(key).split(b"\n")[:-1]]
+
+
 def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
     whole = text.plain(data)
-    statements = re.findall(rb"(?m)^[ \t]*(\w{1,6})\b[ \t]*(.*)", whole.replace(b"\\\n", b" "))
-    keys, rests = np.array(statements, object).reshape(-1, 2).T
-    keys = keys.astype("S6")
+    statements = _Statements(whole)
 
-    def lines(key: bytes) -> list[bytes]:
-        found = rests[keys == key].tolist()
-        return re.sub(rb"(?<!1\.)#.*", b"", b"\n".join(found)).split(b"\n") if found else []
+    def lines(key: bytes) -> bytes:
+        return text.uncommented(statements.rests(key))
 
     points = text.Rows.of(lines(b"v"), whole, 3, "three numbers")
-    faces, at = lines(b"f"), np.flatnonzero(keys == b"f")
-    sizes, references = _faces(faces, whole)
-    if len(sizes) and sizes[-1] < 3 and not whole.endswith(b"\n"):
-        raise text.refuse_line(whole, faces[-1], "is not a whole face.")
+    at, (sizes, references) = statements.at(b"f"), _faces(lines(b"f"), whole)
+    last = whole[whole.rfind(b"\n") + 1 :]
+    unended = last.split()[:1] == [b"f"] and len(sizes) > 0
+    if unended and sizes[-1] < 3:
+        raise text.refuse_line(whole, last, "is not a whole face.")
 
     def resolved(column: int, key: bytes) -> Ints:
         """Negative indices count back from where they stand."""
-        so_far = np.searchsorted(np.flatnonzero(keys == key), at).repeat(sizes)
+        so_far = np.searchsorted(statements.at(key), at).repeat(sizes)
         given = references[:, column]
         return np.where(given < 0, given + so_far, given - 1)
 
@@ -52,8 +78,8 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
 
     tags = {}
     for tag in TAGS:
-        if len(places := np.flatnonzero(keys == tag.encode())):
-            names = np.array(["", *map(text.name_of, rests[places])], object)
+        if len(places := statements.at(tag.encode())):
+            names = np.array(["", *map(text.name_of, statements.names(tag.encode()))], object)
             tags[tag] = names[np.searchsorted(places, at)]
     corners = resolved(0, b"v")
     if corners.max(initial=-1) >= len(points.widths) > 0:
@@ -61,7 +87,7 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
             f"A face uses vertex {corners.max() + 1:,}, "
             f"but the file has only {len(points.widths):,}."
         )
-    if others := np.isin(keys, [b"l", b"p", b"curv", b"surf"]).sum():
+    if others := sum(len(statements.at(key)) for key in (b"l", b"p", b"curv", b"surf")):
         notes.append(f"Left out {counted(others, 'line or curve', 'lines and curves')}.")
     coloured = (points.widths >= 6).any()
     mesh = Polygons(
@@ -73,18 +99,20 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         opaque(points.columns(3, 3, blank=1)) if coloured else None,
         tags=tags,
         materials="".join(
-            mtl.read(path.parent, name, notes) for name in dict.fromkeys(rests[keys == b"mtllib"])
+            mtl.read(path.parent, name, notes)
+            for name in dict.fromkeys(statements.names(b"mtllib"))
         ),
     )
-    if not whole.endswith(b"\n") and keys[-1:] == b"f" and sizes.min() >= 3 and _ends_open(mesh):
+    if unended and sizes.min() >= 3 and _ends_open(mesh):
         notes.append("The last line has no ending, and borders a hole. See that the file is whole.")
     return mesh
 
 
-def _faces(lines: list[bytes], whole: bytes) -> tuple[Ints, Ints]:
+def _faces(data: bytes, whole: bytes) -> tuple[Ints, Ints]:
     """Each face's size, and each corner's vertex, UV and normal, or 0 where it has none."""
-    data = b"\n".join(lines)
-    sizes = text.words_per_line(data)[: len(lines)]
+    sizes = text.words_per_line(data)
+    if b"/" not in data:
+        return sizes, np.pad(text.indices(text.numbers(data, whole))[:, None], ((0, 0), (0, 2)))
     letters = np.frombuffer(b" " + data + b" ", np.uint8)
     blank, slash = text.BLANKS[letters], letters == ord("/")
     words = np.flatnonzero(blank[:-1] & ~blank[1:])

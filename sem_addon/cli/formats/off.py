@@ -16,23 +16,23 @@ HEADER = re.compile(rb"(?i)\s*(ST)?(C)?(N)?(C)?(4|n|4n)?OFF([ \t]+BINARY)?")
 
 def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
     whole = text.plain(data)
-    body = re.sub(rb"(?<!1\.)#.*", b"", whole)
+    body = text.uncommented(whole) + b"\n"
     header = HEADER.match(body)  # it is optional, and the counts may follow on its line
     has_uvs, color, has_normals, late_color, dimensions, binary = (
         header.groups() if header else [None] * 6
     )
     if dimensions or binary:
         raise FileError("Only OFF files of text, in three dimensions, can be read. Convert it.")
-    lines = re.findall(rb"\S.*", body[header.end() if header else 0 :])
+    lines = re.findall(rb"\S.*\n", body[header.end() if header else 0 :])
     counts = re.fullmatch(rb"(\d{1,15})\s+(\d{1,15})(\s+\d+)?\s*", lines[0]) if lines else None
     if counts is None:
         raise FileError('An OFF file starts with "OFF" and its counts, and this one does not.')
     vertices, faces = int(counts[1]), int(counts[2])
     if len(lines) <= vertices + faces:
         raise FileError(f"The file has fewer rows than its header says. {CUT_OFF}")
-    points = text.Rows.of(lines[1 : 1 + vertices], whole, 3, "three numbers")
+    points = text.Rows.of(b"".join(lines[1 : 1 + vertices]), whole, 3, "three numbers")
     rest = lines[1 + vertices : 1 + vertices + faces]
-    rows = text.Rows.of(rest, whole, 1, "a face")
+    rows = text.Rows.of(b"".join(rest), whole, 1, "a face")
     sizes = text.indices(rows.columns(0, 1)[:, 0])
     if len(short := np.flatnonzero((sizes < 0) | (sizes >= rows.widths))):
         raise text.refuse_line(whole, rest[short[0]], "is not a whole face.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats
 from ...core.errors import counted
+from ...core.geometry import unit
 from ...core.sampling.sampler import Samples
 from ..errors import FileError
 from . import kinds, mtl, npz, obj, off, ply, stl
@@ -66,8 +67,12 @@ def taking_after(mesh: Polygons, old: Polygons, samples: Samples, centres: Sampl
     """A new mesh with the old one's data, from where its vertices and its faces lie on that."""
     faces = old.owners[old.loops[centres.triangles, 0]]
     nearest = samples.vertices[np.arange(len(mesh.vertices)), samples.weights.argmax(axis=1)]
+    normals = None if old.normals is None else old.per_vertex(old.normals)
     return replace(
         mesh,
+        normals=None
+        if normals is None
+        else unit(samples.interpolate(normals) + 1e-30).astype(np.float32)[mesh.corners],
         colors=None if old.colors is None else samples.interpolate(old.colors),
         face_colors=None if old.face_colors is None else old.face_colors[faces],
         tags={name: values[faces] for name, values in old.tags.items()},

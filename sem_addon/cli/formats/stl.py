@@ -44,4 +44,4 @@ def _from_text(whole: bytes) -> Floats:
     lines = re.findall(rb"\bvertex\b[ \t]*((?:(?!vertex|endloop)\S+[ \t]*)*)", body)
     if len(lines) != 3 * len(re.findall(rb"end[ \t]*loop", body)):
         raise FileError("A facet does not have three vertices. Export the file again.")
-    return text.Rows.of(lines, whole, 3, "three numbers").columns(0, 3)
+    return text.Rows.of(b"\n".join([*lines, b""]), whole, 3, "three numbers").columns(0, 3)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Sequence
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,8 +51,13 @@ def refuse_line(text: bytes, row: bytes, cause: str) -> FileError:
     return FileError(f'Line {number + 1:,} ("{name_of(text[start : found.end()])[:60]}") {cause}')
 
 
+def uncommented(data: bytes) -> bytes:
+    return re.sub(rb"#(?<!1\.#).*", b"", data)
+
+
 def words_per_line(data: bytes) -> Ints:
-    letters = np.frombuffer(b"\n" + data + b"\n", np.uint8)
+    """Of each line that has an ending."""
+    letters = np.frombuffer(b"\n" + data, np.uint8)
     blank = BLANKS[letters]
     starts = np.flatnonzero(blank[:-1] & ~blank[1:])
     return np.diff(np.searchsorted(starts, np.flatnonzero(letters == ord("\n"))))
@@ -62,11 +67,14 @@ def numbers(data: bytes, text: bytes) -> Floats:
     """Every number in `data`. Errors quote the whole file, `text`."""
     if b"#" in data or b"(" in data:  # as Microsoft's C prints them
         data = re.sub(rb"1\.#[A-Z]+\d*|nan\(\w*\)", b"nan", data)
-    words = data.split()
     try:
-        return np.fromiter(map(float, words), float, len(words))
+        return _parsed(data)
     except ValueError:
-        row = next(row for row in data.split(b"\n") if not all(map(_is_number, row.split())))
+        rows = data.split(b"\n")
+    while len(rows) > 1:  # halve the way to the first wrong one
+        front, back = rows[: len(rows) // 2], rows[len(rows) // 2 :]
+        rows = back if _are_numbers(b"\n".join(front)) else front
+    [row] = rows
     if re.search(rb"\d,\d", row):
         raise refuse_line(text, row, "has decimal commas. Export it with points.")
     raise refuse_line(text, row, "holds something that is no number.")
@@ -79,18 +87,17 @@ def indices(values: Floats) -> Ints:
 
 
 class Rows(NamedTuple):
-    """Lines of numbers, of any lengths."""
+    """Lines of numbers, of any lengths, each with its ending."""
 
     values: Floats
     starts: Ints
     widths: Ints
 
     @classmethod
-    def of(cls, lines: Sequence[bytes], text: bytes, least: int, wanted: str) -> Rows:
-        data = b"\n".join(lines)
-        values, widths = numbers(data, text), words_per_line(data)[: len(lines)]
+    def of(cls, data: bytes, text: bytes, least: int, wanted: str) -> Rows:
+        values, widths = numbers(data, text), words_per_line(data)
         if len(short := np.flatnonzero(widths < least)):
-            raise refuse_line(text, lines[short[0]], f"does not hold {wanted}.")
+            raise refuse_line(text, data.split(b"\n")[short[0]], f"does not hold {wanted}.")
         return cls(values, np.cumsum(widths) - widths, widths)
 
     def columns(self, first: int, count: int, blank: float = 0) -> Floats:
@@ -120,9 +127,18 @@ def printed_faces(sizes: Ints, corners: Ints, head: str, corner: str, ends: Any 
     return "".join(rows + ends + "\n") % tuple(corners.ravel().tolist())
 
 
-def _is_number(word: bytes) -> bool:
+def _parsed(data: bytes) -> Floats:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # NumPy 1 just stops at a wrong word
+        values = np.fromstring(data + b" 0", sep=" ")
+    if len(values) != words_per_line(data + b" 0\n").sum():
+        raise ValueError
+    return values[:-1]
+
+
+def _are_numbers(data: bytes) -> bool:
     try:
-        float(word)
+        _parsed(data)
     except ValueError:
         return False
     return True

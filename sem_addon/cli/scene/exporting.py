@@ -39,6 +39,10 @@ def save(
             looks.part_double_faces(mesh, notes)
     if suffix != ".blend":
         looks.drop_records()
+        hidden = [obj.name for obj in _meshes() if obj.hide_render]
+        if hidden and suffix != ".fbx":
+            notes.append(f"Left out what is hidden in renders: {', '.join(hidden)}.")
+        looks.show_what_renders()
     try:
         if suffix == ".blend":
             # Relative paths must be taken from the output's own folder.

@@ -60,6 +60,15 @@ def put_rendered_uvs_first(mesh: Any) -> None:
         layers.active, layers[names.UV_MAP].active_render = layers[names.UV_MAP], True
 
 
+def show_what_renders() -> None:
+    """Exporters go by the viewport, and would drop a hidden rig from under a visible mesh."""
+    for obj in (obj for obj in blender.data.objects if obj.is_editable):
+        obj.hide_render &= obj.type not in ("ARMATURE", "EMPTY") or obj.is_instancer
+        obj.hide_viewport &= obj.hide_render
+    for collection in (each for each in blender.data.collections if each.is_editable):
+        collection.hide_viewport = collection.hide_render
+
+
 def drop_records() -> None:
     """They would be exported as the user's extras."""
     for owner in (*blender.data.meshes, *blender.data.objects, *blender.data.scenes):
