@@ -68,6 +68,7 @@ class Worker:
         """Start a further call, after `result(keep=True)` has returned."""
         call = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
         self._status[:] = bytes(STATUS.size)
+        self._log_start = os.fstat(self._log.fileno()).st_size
         if pipe := self._process.stdin:
             with suppress(OSError):  # a child that died at once is reported by `result`
                 pipe.write(LENGTH.pack(len(call)) + call)
@@ -93,7 +94,7 @@ class Worker:
             while not self.done():
                 time.sleep(0.01)
             if not self._answered():
-                self._log.seek(0)
+                self._log.seek(self._log_start)
                 last = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
                 clues = "; ".join([f"code {self._process.returncode}", *last])
                 raise WorkerDied(

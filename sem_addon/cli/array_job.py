@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core import jobs, pairing, summaries
 from ..core.arrays import Floats
+from ..core.errors import MeshError
 from ..core.settings import (
     CheckSettings,
     DensitySettings,
@@ -31,6 +32,9 @@ class ArrayJob(Job):
         def work(item: Item) -> list[Line]:
             subject = item.subject(self.options(DensitySettings))
             layout = self.options(LayoutSettings)
+            for place in "pole", "seam":
+                if getattr(layout, place) == "vertex" and getattr(layout, f"{place}_vertex") < 0:
+                    raise MeshError(f"This file has no selected vertex. Pass --{place}-vertex.")
             result = jobs.map_subject(subject, settings, layout, progress=self.progress)
             self._made[item] = Additions(
                 None if result.uvs is None else item.mesh.per_corner(result.uvs),

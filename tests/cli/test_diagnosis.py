@@ -73,6 +73,11 @@ def test_indices_that_are_off_by_one_are_refused_with_the_likely_cause(tmp_path)
         "a.off": files.off(shifted),
         "a.gltf": files.gltf(shifted),
     }
+    contents["a.usda"] = (
+        '#usda 1.0\ndef Mesh "A" {\nint[] faceVertexCounts = [3]\n'
+        "int[] faceVertexIndices = [1, 2, 3]\n"
+        "point3f[] points = [(0, 0, 0), (1, 0, 0), (0, 1, 0)]\n}\n"
+    )
     for name, line in checked(tmp_path, contents, 3).items():
         assert [each["kind"] for each in line["problems"]] == ["bad_index"]
         assert f"seems to count from {int(name != 'zero_based.obj')}" in line["message"]

@@ -200,6 +200,8 @@ def _number(digits: str) -> float:
 
 
 def _chunks(data: bytes) -> tuple[bytes, bytes]:
+    if len(data) < 20:
+        raise FileError(f"We cannot read a whole header. {CUT_OFF}")
     version, length, size = struct.unpack_from("<3I", data, 4)
     if version != 2:
         raise FileError("Only glTF 2 can be read. Convert the file first.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from ..errors import FileError
+from ..errors import CUT_OFF, FileError
 from . import stl, text
 
 # What it is, how it starts, and the endings that such a file may have: the usual one first.
@@ -31,6 +31,7 @@ OTHERS = [
     ("compressed with gzip. Unpack it first", rb"\x1f\x8b\x08", ".blend"),
     ("a picture, not a mesh", rb"\x89PNG|\xff\xd8\xff", ""),
 ]
+ENDINGS = {b"Kaydara": b"\xf8\x5a\x8c\x6a", b"BLENDER": b"ENDB", b"PK": b"PK\x05\x06"}
 
 
 def contents(path: Path) -> bytes:
@@ -61,3 +62,9 @@ def contents(path: Path) -> bytes:
         if not found and re.match(start, head) and suffix not in ends.split():
             raise FileError(f"The file is {kind}.")
     return data
+
+
+def advice(data: bytes) -> str:
+    """For a file that could not be read. Only one that lacks its ending is called cut off."""
+    cut = any(data.startswith(start) and end not in data[-200:] for start, end in ENDINGS.items())
+    return CUT_OFF if cut else "Export it again."

@@ -16,6 +16,7 @@ from ...core.arrays import Floats
 from ...core.mapping import Mapping
 from ...core.surface.mesh import Mesh, validated
 from ..errors import FileError
+from . import kinds
 from .axes import placed, stretch_of
 from .polygons import Polygons
 
@@ -44,7 +45,7 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         raise
     except Exception as error:  # zipfile, zlib and NumPy each have several of their own
         raise FileError(
-            'This is no .npz file with the arrays "vertices" and "triangles".'
+            f'This is no .npz file with the arrays "vertices" and "triangles". {kinds.advice(data)}'
         ) from error
     if (
         triangles.dtype.kind in "iu" and vertices.dtype.kind in "fiu" and vertices.size

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import re
 import tempfile
 from collections.abc import Sequence
@@ -15,14 +14,13 @@ import numpy as np
 from ...blender.data import previews
 from ...blender.data.scene import is_mesh, mesh_of
 from ...core.arrays import Floats, Ints
-from ...core.surface.mesh import validated
 from ..arguments import GLTF, PLAIN, USD
 from ..errors import FileError, NeedsBlender
 from ..formats import gltf_meshes, kinds, plain, text
 from ..formats.axes import Y_UP, upright
 from ..formats.gltf_document import Document
 from ..sources import GltfSource
-from . import materials, meshes
+from . import materials, meshes, soundness
 
 blender: Any = bpy
 ops = blender.ops
@@ -65,7 +63,8 @@ def load(
             line for line in str(error).splitlines() if line.strip() and "Location:" not in line
         ]
         reason = "".join(lines[-1:]).removeprefix("Error: ").rstrip(".")
-        raise FileError(f"Blender cannot read the file ({reason}). Export it again.") from error
+        advice = kinds.advice(path.read_bytes())
+        raise FileError(f"Blender cannot read the file ({reason}). {advice}") from error
     if (active := bpy.context.active_object) and active.mode != "OBJECT":
         ops.object.mode_set(mode="OBJECT")
     previews.retire_modifiers()
@@ -140,16 +139,15 @@ def _numberings(source: GltfSource, objects: list[Any], notes: list[str]) -> dic
 def _import_scene(path: Path, head: bytes, append: bool) -> None:
     suffix, filepath = path.suffix.lower(), str(path.absolute())
     if suffix == ".fbx" and head.startswith(b"Kaydara"):
-        _require_finite_fbx(filepath)
+        soundness.check_fbx(filepath)
         ops.import_scene.fbx(filepath=filepath)
     elif suffix == ".fbx":  # only the newer importer reads text
         if "FINISHED" not in ops.wm.fbx_import(filepath=_tidied(path), validate_meshes=False):
             raise RuntimeError("it is no FBX file")
     elif suffix in USD:
         binary = head.startswith((b"PXR-USDC", b"PK"))
-        ops.wm.usd_import(
-            filepath=filepath if binary else _tidied(path), support_scene_instancing=False
-        )
+        soundness.check_usd(filepath := filepath if binary else _tidied(path))
+        ops.wm.usd_import(filepath=filepath, support_scene_instancing=False)
     elif append:
         with blender.data.libraries.load(filepath) as (theirs, ours):
             ours.objects = theirs.objects
@@ -167,15 +165,3 @@ def _tidied(path: Path) -> str:
     copy, home = Path(tempfile.mkdtemp(), path.name), path.parent.absolute().as_posix().encode()
     copy.write_bytes(re.sub(rb"@(?=\.\.?/)", lambda _: b"@" + home + b"/", tidy))  # USD's paths
     return str(copy)
-
-
-def _require_finite_fbx(filepath: str) -> None:
-    """The importer would move such vertices to the origin."""
-    try:
-        root, _ = importlib.import_module("io_scene_fbx.parse_fbx").parse(filepath)
-    except Exception:  # the importer says what is wrong
-        return
-    for section in (each for each in root.elems if each.id == b"Objects"):
-        for field in (field for each in section.elems for field in each.elems):
-            if field.id == b"Vertices" and len(field.props[0]):
-                validated(np.reshape(field.props[0], (-1, 3)), [[0, 0, 0]])
