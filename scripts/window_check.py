@@ -227,6 +227,12 @@ def previews_and_notices() -> Steps:
         expect(abs(screen()[100:800, 100:700] - last).mean() > 0.005, f"{kind} shows in Solid mode")
         last = screen()[100:800, 100:700]
     screenshot("panel", only_viewport=True)
+    view = region("WINDOW")[0].spaces.active
+    view.region_3d.view_perspective, view.shading.type = "ORTHO", "MATERIAL"
+    yield 20.0  # shaders compile slowly without a graphics card
+    screenshot("orthographic")
+    view.region_3d.view_perspective, view.shading.type = "PERSP", "SOLID"
+    yield 2.0
     in_viewport(blender.ops.sem.preview, kind="CHECKER")
     yield 2.0
     expect(abs(screen()[100:800, 100:700] - plain).mean() < 0.002, "a second click takes it off")

@@ -63,6 +63,7 @@ class Unwrapped(NamedTuple):
 
 class Remeshed(NamedTuple):
     remesh: Remesh
+    uv_report: UVReport
     images: list[Floats]  # the skin's pictures in the remesh's UVs
 
 
@@ -146,17 +147,16 @@ def remesh(
     else:
         spheres = _sound(subject, settings.handles, settings.symmetry, whole.span(0, 0.4))
         result = remesh_spheres(spheres, settings, whole.span(0.4, 1))
-    if (skin := subject.skin) is None:
-        return Remeshed(result, [])
     corners, polygons = fan_triangles(result.faces)
-    mesh = Mesh(
-        result.vertices @ np.linalg.inv(subject.scale), result.faces.ravel()[corners], polygons
-    )
+    mesh = Mesh(result.vertices, result.faces.ravel()[corners], polygons)
+    name = "pelt" if settings.topology == "fitted" else "atlas"
+    uvs, report = described(mesh, result.uvs.reshape(-1, 2)[corners], name)
+    if (skin := subject.skin) is None:
+        return Remeshed(result, report, [])
+    local = mesh._replace(vertices=mesh.vertices @ np.linalg.inv(subject.scale))
     below = result.centres.triangles[polygons]
-    canvas = canvas_near(
-        skin, mesh, result.uvs.reshape(-1, 2)[corners], below, skin.smooth[below], result.sharp
-    )
-    return Remeshed(result, transfer(skin, canvas, painting))
+    canvas = canvas_near(skin, local, uvs, below, skin.smooth[below], result.sharp)
+    return Remeshed(result, report, transfer(skin, canvas, painting))
 
 
 def morph(

@@ -77,7 +77,7 @@ def take(
         loops = bulk.get(mesh.loop_triangles, "loops", 3, np.int32)
         polygons = bulk.get(mesh.loop_triangle_polygons, "value", 1, np.int32)
         arrays = Mesh(rest_positions(mesh) @ scale, bulk.corner_vertices(mesh)[loops], polygons)
-        origin = record.PLAIN | {"fingerprint": fingerprint(mesh), "scale": scale.ravel().tolist()}
+        origin = origin_of(mesh, scale)
         if density.density:
             painted = weights.named(obj, mesh, density.density, "Density")
             arrays = arrays._replace(density=density.density_factor**painted)
@@ -91,6 +91,11 @@ def take(
             modifiers=displayed, sharp=edges(mesh, bulk.get(mesh.edges, "use_edge_sharp", 1, bool))
         )
     return Snapshot(subject, loops, origin, obj.session_uid, evaluated)
+
+
+def origin_of(mesh: bpy.types.Mesh, scale: Floats) -> dict[str, Any]:
+    """Of a result that depends on no weights or modifiers."""
+    return record.PLAIN | {"fingerprint": fingerprint(mesh), "scale": scale.ravel().tolist()}
 
 
 def edges(mesh: bpy.types.Mesh, chosen: Bools) -> Ints:

@@ -133,6 +133,7 @@ class SEM_OT_morph(TaskOperator):
 
     bl_idname = "sem.morph"
     bl_label = "Morph to Target"
+    panel_names = {"transfer_textures": "morph_textures"}  # noqa: RUF012
 
     def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
         chosen, others = (

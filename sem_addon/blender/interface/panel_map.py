@@ -53,6 +53,7 @@ class SEM_PT_advanced(MeshPanel):
                 *["use_seams"] * (kind in ("PELT", "AUTO")),
                 "mark_seams",
             )
+        if kind != "NONE" or options.transfer_textures:
             textures(layout, context)
             layout.separator()
         sweeping = ["tolerance", "radius", "max_sweeps"] * (options.method == "SEM")

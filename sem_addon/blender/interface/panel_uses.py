@@ -21,9 +21,8 @@ class SEM_PT_unwrap(MeshPanel):
         layout, options = self.layout, properties.of(context.scene)
         fields(layout, options, "margin", "use_seams", "mark_seams", "together", "symmetry")
         density(layout, context)
+        fields(layout, options, "transfer_textures", "texture_size")
         action(layout, "sem.unwrap", "UV")
-        layout.separator()
-        fields(layout, options, "texture_size")
         action(layout, "sem.transfer_textures", "TEXTURE")
 
 
@@ -105,7 +104,7 @@ class SEM_PT_morph_options(MeshPanel):
         if options.fit:
             group_field(layout, context, options, "exempt")
         fields(layout, options, "handles", "symmetry", "match_pose", "copy_colors", "copy_groups")
-        textures(layout, context)
+        fields(layout, options, "morph_textures", *["texture_size"] * options.morph_textures)
 
 
 class SEM_PT_image(MeshPanel):

@@ -100,6 +100,10 @@ def directory(flags: Any) -> Any:
     show_landmarks=props.BoolProperty(
         name="Show Landmarks", description="Show the numbered markers in the viewport", default=True
     ),
+    morph_textures=props.BoolProperty(
+        name="Transfer Textures",
+        description="Bring the target's textures onto this mesh's active UV map, as new materials",
+    ),
     panorama=props.PointerProperty(
         type=bpy.types.Image, name="Panorama", description="A 360-degree image"
     ),

@@ -127,7 +127,7 @@ def _with_selection(
         for place in ("pole", "seam")
         if getattr(layout, place) == "vertex" and getattr(layout, f"{place}_vertex") == SELECTED
     ]
-    if not wanted or layout.uv_layout == "none":
+    if not wanted or layout.uv_layout in ("none", "pelt"):
         return layout
     if len(wanted) > 1:
         raise MeshError("One vertex cannot set both the pole and the seam. Use an axis for one.")

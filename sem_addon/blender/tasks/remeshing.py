@@ -11,7 +11,7 @@ from ...core import summaries
 from ...core.arrays import Ints
 from ...core.errors import counted
 from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
-from ..data import bulk, carrying, names, read, textures, transfer
+from ..data import bulk, carrying, layouts, names, read, record, textures, transfer
 from ..data.edit import MAX_UV_MAPS, Edit, editing
 from ..data.scene import add_successor, mesh_of, step_aside
 from .task import Outcome, Task
@@ -52,7 +52,7 @@ def plan(
     )
 
     def apply(answer: Remeshed) -> Outcome:
-        source, (result, images) = snapshot.find(), answer
+        source, (result, uv_report, images) = snapshot.find(), answer
         old, notes = mesh_of(source), list(result.notes)
         needed = textures.maps_in_use(source, but=found.readings) - {names.UV_MAP}
         materials = textures.new_materials(textures.materials_of(source), found, images)
@@ -71,6 +71,8 @@ def plan(
             lost = carrying.attributes(edit, source, snapshot.loops, result.samples, polygons)
             if settings.copy_shape_keys:
                 carrying.shape_keys(edit, old, result.samples)
+            origin = read.origin_of(mesh, snapshot.subject.scale)
+            record.update(mesh, layouts.entry(new, uv_report, origin))
         if images:
             notes.append(f"Transferred {counted(len(images), 'texture')} into the new UVs.")
         if needed and not settings.copy_uvs:

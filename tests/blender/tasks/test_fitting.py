@@ -27,6 +27,8 @@ def test_a_fitted_remesh_carries_the_data_over(pattern, sides):
     assert faces.shape[1] == sides and abs(len(faces) - 1500) <= 150
     assert distance_to(source, points) < 1e-5
     measures.assert_packed(scenes.uvs(new))
+    shear = measures.shear(scenes.in_world(new, points)[scenes.triangles(new)], scenes.uvs(new))
+    assert new.data["sem_sphere"]["uv"]["shear"] == pytest.approx(shear, abs=0.01)
     assert_painted(new, points)
     assert np.allclose(scenes.key(new, "Big"), 2 * points, atol=1e-5)
 
