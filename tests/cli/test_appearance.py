@@ -207,3 +207,11 @@ def test_what_is_written_is_what_renders(tmp_path, suffix):
     lines = run_here("map", tmp_path / "a.blend", "-o", tmp_path / f"o{suffix}")
     assert "Left out what is hidden in renders: octa." in lines[0]["notes"]
     assert [obj.name for obj in assets.opened(tmp_path / f"o{suffix}")] == ["Blob"]
+
+
+def test_a_morph_can_bring_the_targets_texture(tmp_path):
+    run_here("unwrap", FAULTS / "ball.obj", "-o", tmp_path / "ball.obj")
+    flags = "--target", FAULTS / "textured.glb", "--transfer-textures", "--texture-size", 128
+    run_here("morph", tmp_path / "ball.obj", *flags, "--apply-shape", "-o", tmp_path / "o.obj")
+    after, target = (picture(path, tmp_path) for path in (tmp_path / "o.obj", flags[1]))
+    assert difference(after, target) < 2 * RESAMPLED

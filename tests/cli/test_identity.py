@@ -103,6 +103,8 @@ def test_survey_data_keeps_its_precision(tmp_path):
 def test_a_double_sided_mesh_keeps_both_sides(tmp_path):
     faces = reading.obj(FAULTS / "double_sided.obj", "f")
     assert reading.obj(mapped(tmp_path, "double_sided.obj", ".obj")[0], "f") == faces
+    [obj] = assets.opened(mapped(tmp_path, "double_sided.obj", ".blend")[0])
+    assert scenes.triangles(obj).tolist() == faces
     glb = Glb(mapped(tmp_path, "double_sided.obj", ".glb")[0])
     assert len(glb.triangles()) == len(faces) == 256
     assert abs(measures.volume(glb.attributes["POSITION"], glb.triangles())) < 1e-5

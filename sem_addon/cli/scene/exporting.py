@@ -34,7 +34,7 @@ def save(
     suffix = path.suffix.lower()
     lower = staging / f"{path.stem}{suffix}"  # exporters append to a suffix in capitals
     images = staging / f"{path.stem}_textures"
-    if suffix not in ONE_SHAPE:
+    if suffix not in (".blend", *ONE_SHAPE):
         for mesh in bpy.data.meshes:
             looks.part_double_faces(mesh, notes)
     if suffix != ".blend":
