@@ -20,7 +20,7 @@ from ..core.settings import (
 from .errors import NeedsBlender, blaming_target
 from .formats import npz, plain
 from .formats.polygons import Additions, Polygons, to_srgb
-from .job import Job, figures, findings, ok, only_one, remesh_figures, shift_to, succeeded
+from .job import Job, figures, findings, ok, only_one, remeshed, shift_to, succeeded
 from .planning import Line, up_of
 from .sources import GltfSource, Item, PlainSource, open_source
 
@@ -32,7 +32,7 @@ class ArrayJob(Job):
         def work(item: Item) -> list[Line]:
             subject = item.subject(self.options(DensitySettings))
             layout = self.options(LayoutSettings)
-            for place in "pole", "seam":
+            for place in () if layout.uv_layout in ("none", "pelt") else ("pole", "seam"):
                 if getattr(layout, place) == "vertex" and getattr(layout, f"{place}_vertex") < 0:
                     raise MeshError(f"This file has no selected vertex. Pass --{place}-vertex.")
             result = jobs.map_subject(subject, settings, layout, progress=self.progress)
@@ -90,15 +90,13 @@ class ArrayJob(Job):
 
         def work(item: Item) -> list[Line]:
             subject, old = item.subject(self.options(DensitySettings)), item.mesh
-            result = jobs.remesh(subject, settings, progress=self.progress).remesh
+            result, uv, _ = jobs.remesh(subject, settings, progress=self.progress)
             vertices = item.in_file(result.vertices @ np.linalg.inv(subject.scale))
             mesh = Polygons.of(vertices, result.faces)
             self._made[item] = Additions(result.uvs.reshape(-1, 2).astype(np.float32))
             item.mesh = plain.taking_after(mesh, old, result.samples, result.centres)
-            triangles = mesh.triangles()._replace(vertices=result.vertices)
-            fields = remesh_figures(triangles, result.uvs.reshape(-1, 2)[mesh.loops], settings)
-            summary = f"{summaries.of_remesh(result.faces)}; {summaries.of_uvs(fields['uv'])}"
-            return [ok(item.name, summary, result.notes, **fields)]
+            summary = summaries.of_remesh(result.faces)
+            return [remeshed(item.name, summary, result.notes, uv.as_dict())]
 
         lines = self.each(items, work)
         if succeeded(lines):

@@ -13,9 +13,7 @@ from ..core import jobs, summaries
 from ..core.arrays import Floats
 from ..core.errors import MeshError, Problem, SolverError
 from ..core.progress import ProgressCallback
-from ..core.settings import MapSettings, Options, RemeshSettings, TextureSettings
-from ..core.surface.mesh import Mesh
-from ..core.uv.figures import described
+from ..core.settings import MapSettings, Options, TextureSettings
 from .arguments import ONE_SHAPE
 from .errors import FileError
 from .formats.polygons import FAR
@@ -139,9 +137,8 @@ def figures(report: Any, uv_report: Any) -> Line:
     return {name: value for name, value in fields.items() if value}
 
 
-def remesh_figures(mesh: Mesh, uvs: Floats, settings: RemeshSettings) -> Line:
-    layout = "pelt" if settings.topology == "fitted" else "atlas"
-    return {"uv": described(mesh, uvs, layout).report.as_dict()}
+def remeshed(name: str, summary: str, notes: Iterable[str], uv: Any) -> Line:
+    return ok(name, f"{summary}; {summaries.of_uvs(uv)}", notes, uv=uv)
 
 
 def findings(problems: Sequence[Problem]) -> Line:

@@ -9,7 +9,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...blender.data import bulk, names, read, textures
+from ...blender.data import bulk, names, read, record, textures
 from ...blender.data.scene import has_modifiers, one_per_mesh, step_aside
 from ...blender.tasks import checking, images, mapping, morphing, remeshing, texturing, unwrapping
 from ...core import pairing, summaries
@@ -30,7 +30,7 @@ from ..arguments import GLTF
 from ..errors import blaming_target
 from ..formats import kinds, npz
 from ..formats.axes import AS_IS, Y_UP
-from ..job import Job, figures, findings, ok, only_one, remesh_figures, shift_to, succeeded
+from ..job import Job, figures, findings, ok, only_one, remeshed, shift_to, succeeded
 from ..planning import Line, up_of
 from . import exporting, looks, meshes
 from .importing import Loaded, load
@@ -84,7 +84,7 @@ class SceneJob(Job):
         def work(group: list[Any]) -> list[Line]:
             options = settings, self.options(DensitySettings), self._textures(group)
             outcome = unwrapping.plan(group, *options).run(self.progress)
-            self.notes += [note for note in outcome.notes if note not in self._moot]
+            self.notes += self._said(outcome)
             fields = {obj: figures(None, result.report) for obj, _, result in outcome.product}
             return [
                 ok(obj.name, summaries.of_uvs(each["uv"]), **each) for obj, each in fields.items()
@@ -115,11 +115,8 @@ class SceneJob(Job):
             outcome = remeshing.plan(obj, *options).run(self.progress)
             self._loaded.numberings.pop(obj.data.name, None)
             made.append(self._succeed(obj, outcome.product, everywhere=True))
-            snapshot = read.take(made[-1])
-            uvs = bulk.get_attribute(made[-1].data, names.UV_MAP)[snapshot.loops]
-            fields = remesh_figures(snapshot.subject.mesh, uvs, options[0])
-            summary = f"{outcome.summary}; {summaries.of_uvs(fields['uv'])}"
-            return [self._line(obj, outcome, **fields) | {"message": summary}]
+            uv = record.unpacked(record.read(made[-1].data)["uv"])
+            return [remeshed(obj.name, outcome.summary, self._said(outcome), uv)]
 
         lines = self.each(sources if self.suffix == ".blend" else one_per_mesh(sources), work)
         if succeeded(lines):
@@ -221,13 +218,11 @@ class SceneJob(Job):
             source.hide_set(False)
         return source
 
+    def _said(self, outcome: Any) -> list[str]:
+        return [note for note in outcome.notes if note not in self._moot]
+
     def _line(self, obj: Any, outcome: Any, **more: Any) -> Line:
-        return ok(
-            obj.name,
-            outcome.summary,
-            [each for each in outcome.notes if each not in self._moot],
-            **more,
-        )
+        return ok(obj.name, outcome.summary, self._said(outcome), **more)
 
     def _show(self, obj: Any, key: str, colors: list[str], what: str) -> None:
         keys = obj.data.shape_keys
