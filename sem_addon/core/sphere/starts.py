@@ -8,13 +8,13 @@ from itertools import islice
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..geometry import SPHERE_AREA, covers_once, triangle_areas, unit, vertex_areas
 from ..optimize.source import Source
 from ..progress import Progress
 from ..sparse.factor import SingularMatrix, analyze
 from ..sparse.harmonic import DirichletProblem
-from ..topology import graph, half_edges
+from ..topology import edge_keys, graph, half_edges
 from .conformal import conformal_map
 from .hemisphere import to_sphere
 from .mirroring import made_symmetric
@@ -93,10 +93,18 @@ def halved_start(source: Source) -> Floats:
     with suppress(SingularMatrix):
         if len(loop) == on_plane.sum() < source.size:
             problem = DirichletProblem(source.edges, ~on_plane)
-            problem.set_weights(np.ones(len(source.edges.low)))
+            problem.set_weights(_imaged(source) + 1e-3)  # so that polygons come out convex
             plane[problem.free] = problem.solve(plane[problem.held])
     points = to_sphere(plane, np.where(leaders < 0, -1, 1))
     return points[:, [1, 2, 0]]
+
+
+def _imaged(source: Source) -> Bools:
+    """The edges of a symmetric member whose mirror images are edges too."""
+    (low, high, _), partners = source.edges, np.array(source.leaders)
+    partners[partners[partners >= 0]] = np.flatnonzero(partners >= 0)
+    wanted = edge_keys(partners[low], partners[high], source.size)
+    return np.isin(wanted, edge_keys(low, high, source.size))
 
 
 def _mass(source: Source) -> Floats:
