@@ -53,6 +53,10 @@ class Newton:
         self._totals = self._fair_totals()
         self.weights.guard[:] = 0
 
+    def brake(self, factors: Floats) -> None:
+        """Multiply each member's damping. It wears off over the next few steps."""
+        self._damping *= self.source.faces.spread(factors)
+
     @property
     def points(self) -> Floats:
         return self._points.T

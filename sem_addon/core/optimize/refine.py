@@ -30,11 +30,13 @@ class Ramp(NamedTuple):
     last: float
     tolerance: float | Floats  # converged when a step gains less than this share of the energy
     hasty: bool = True  # whether one full step is reason enough to stiffen
+    growth: float = GROWTH  # of the stiffness, from stage to stage
+    brake: float = 1.0  # the damping grows by this at each rise, so that a steep one is taken in steps
     steps: int = 150  # per stiffness: a guard against endless creeping
 
     def stages(self) -> list[float]:
         first = min(self.first, self.last)
-        count = int(np.ceil(np.log(self.last / first) / np.log(GROWTH))) + 1
+        count = int(np.ceil(np.log(self.last / first) / np.log(self.growth))) + 1
         return np.geomspace(self.last, first, count)[::-1].tolist()
 
 
@@ -72,6 +74,8 @@ def descend(
         rising = ~final & (done | (ramp.hasty & (step.length == 1)))
         moving &= ~(done & final)
         stage += rising
+        if rising.any():
+            newton.brake(np.where(rising, ramp.brake, 1))
         taken[rising] = 0
     return converged
 

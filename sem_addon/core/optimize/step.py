@@ -21,8 +21,8 @@ from .image import FLAT, SIGNED, measure
 from .model import Linearization, with_standing
 from .source import Source
 
-TRUST = 0.5  # how large a step's second-order effect on a triangle may be, against its energy
-OMIT = 0
+TRUST = 1.0  # how large a step's second-order effect on a triangle may be, against its energy
+OMIT, DMIN = 0, 0.2
 LENGTHS = np.r_[0.5 ** np.arange(4), 0.125 * 0.25 ** np.arange(1, 13)]
 
 
@@ -105,7 +105,7 @@ class Stepper:
         unforeseen = loads[FLAT] * bend[FLAT] + loads[SIGNED] * bend[SIGNED]
         unforeseen += OMIT * np.maximum(model.first[FLAT] * bend[FLAT], 0)
         excess = np.sqrt(unforeseen / (values + weights.shape)) / TRUST
-        damping = (state.damping * np.sqrt(excess).clip(0.5, 5)).clip(1, 1e8)
+        damping = (state.damping * np.sqrt(excess).clip(DMIN, 5)).clip(1, 1e8)
 
         before, cover = faces.sum(values), faces.sum(state.measures[SIGNED])
         lengths, searching = np.zeros(len(faces)), moving & (slope < 0)

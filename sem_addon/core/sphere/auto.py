@@ -16,14 +16,19 @@ from .starts import halved_start, projected_start, smoothed_start, swept_start
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
 TOLERANCE = 0.005
 QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE)
+# From even sweeps, a few damped steps past the stiffness reach the same evenness sooner.
+LEAP = Ramp(Barrier, 130, 3.5 * BALANCED, 0.03, growth=300, brake=10)
+EVEN = 0.05
 PATIENT = Ramp(Barrier, 16, BALANCED, TOLERANCE, steps=40)
 QUICK_RELAX = Ramp(Elastic, 30, 300, 0.015)
-SLOW_RELAX = Ramp(Elastic, 20, 1000, 0.001, hasty=False, steps=15)
+SHAKE = Ramp(Elastic, 20, 80, 0.004, hasty=False, steps=5)
+TRIAL = Ramp(Barrier, 16, 250, 0.01, steps=4)
+FINISH = Ramp(Barrier, 1000, BALANCED, 0.003, steps=12)
 UNEVEN = 0.1  # sweeps that end above this area error have met a limb with few vertices around it
 SETTLED = 0.004  # a map below it needs no other start
 LOCKED = 0.05  # a refined map above it sits in one of many local minima
 SMALL = 1000  # vertices: so few always have many minima, and more attempts cost little
-RETRIES = 2
+RETRIES = 3
 
 Stage = Callable[[Search, Progress], None]
 
@@ -31,7 +36,7 @@ Stage = Callable[[Search, Progress], None]
 def solve(search: Search, quality: str, progress: Progress) -> None:
     """Leave in `search` the best map that was found for each member."""
     small = search.source.points.lengths.max() <= SMALL
-    search.stiffness = stiffness(quality, bool(search.source.tied.any()))
+    search.firmness = stiffness(quality, bool(search.source.tied.any())) / BALANCED
     stages: list[tuple[Stage, float, str]] = [
         (from_round_shapes if small else from_sweeps, 8, "Evening out areas"),
         (from_halves, 1, "Trying another start"),
@@ -65,13 +70,14 @@ def from_sweeps(search: Search, progress: Progress) -> None:
         search.source, progress.span(0, 0.2, "Spreading the surface")
     )
     search.sweeps = len(search.history)
-    rough = swept is None or search.error_of(swept) > UNEVEN
+    error = np.inf if swept is None else search.error_of(swept)
+    rough = error > UNEVEN
     search.floating = rough or bool((search.source.importance < 1).any())
     if rough and search.is_nearly_sound(start := projected_start(search.vertices, search.source)):
         search.attempt(search.everyone, start, PATIENT, progress.span(0.2, 0.4))
     if swept is not None and search.errors[0] > 2 * SETTLED:
         relax = QUICK_RELAX if rough else None
-        search.attempt(search.everyone, swept, QUICK, progress.span(0.2, 1), relax)
+        search.attempt(search.everyone, swept, LEAP if error < EVEN and search.firmness >= 1 else QUICK, progress.span(0.2, 1), relax)
 
 
 def from_halves(search: Search, progress: Progress) -> None:
@@ -88,10 +94,15 @@ def from_tetrahedron(search: Search, progress: Progress) -> None:
 
 def unlock(search: Search, progress: Progress) -> None:
     """Relax the best map with its worst triangles made dearer, so that its flaws move."""
+    if not len(locked := np.flatnonzero(search.stand_out(LOCKED))):
+        return
+    trials, best = search.apart(locked), search.best_of(locked)
     for done in range(RETRIES):
-        locked = np.flatnonzero(search.stand_out(LOCKED))
-        span = progress.span(done / RETRIES, (done + 1) / RETRIES)
-        search.attempt(locked, search.best_of(locked), PATIENT, span, SLOW_RELAX, shake=True)
+        span = progress.span(done / (RETRIES + 1), (done + 1) / (RETRIES + 1))
+        trials.attempt(trials.everyone, best, TRIAL, span, SHAKE, shake=True)
+        best = np.where(trials.points.any(axis=1, keepdims=True), trials.points, best)
+    search.absorb(trials, locked)
+    search.attempt(locked, best, FINISH, progress.span(RETRIES / (RETRIES + 1), 1))
 
 
 def stiffen(search: Search, progress: Progress) -> None:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..geometry import determinants
+from ..geometry import determinants, triangle_areas
 from ..optimize.image import FLAT
 from ..optimize.newton import Newton
 from ..optimize.refine import Ramp, descend, make_safe, untangle
@@ -33,7 +33,7 @@ class Search:
         self.points = np.zeros_like(vertices)
         self.errors, self.shears = np.full((2, len(shares)), np.inf)  # infinite with no map yet
         self.converged = np.zeros(len(shares), bool)
-        self.stiffness = 1.0  # at which an attempt ends
+        self.firmness = 1.0  # a factor on the stiffness at which each attempt ends
         self.floating = True
         self.history: list[float] = []  # of the first member
         self.sweeps = self.steps = 0
@@ -48,8 +48,21 @@ class Search:
     def best_of(self, members: Ints) -> Floats:
         return self.points[self.source.points.picked(members)[1]]
 
+    def apart(self, members: Ints) -> Search:
+        """A search of its own for some members, with no map yet."""
+        source, vertices, _ = self.source.picked(members)
+        return Search(self.vertices[vertices], source, self._shares[members], self._rounding[members])
+
+    def absorb(self, other: Search, members: Ints) -> None:
+        """Count the steps that were taken `apart`."""
+        self.steps += other.steps
+        self.history += other.history if members[0] == 0 else []
+
     def error_of(self, points: Floats) -> float:
-        return float(Newton(self.source, points).area_error()[0])
+        real = self.source.importance == 1
+        before, after = self.source.areas[real], triangle_areas(points, self.source.triangles)[real]
+        before, after = before / before.sum(), after / after.sum()
+        return float(np.sqrt(((after - before) ** 2 / before).sum()))
 
     def is_nearly_sound(self, points: Floats) -> bool:
         return bool((determinants(points, self.source.triangles) > 0).mean() > 0.97)
@@ -85,7 +98,7 @@ class Search:
             self._relax(newton, members, relax, progress.span(0, 0.3, "Relaxing limbs"))
             newton.weights, progress = usual, progress.span(0.3, 1)
         sound = self._remove_folds(newton, shape, progress.span(0, 0.05, "Removing folds"))
-        ramp = ramp._replace(last=self.stiffness)
+        ramp = ramp._replace(last=ramp.last * self.firmness)
         converged = self._descend(newton, members, ramp, progress.span(0.05, 1), sound)
         sound = make_safe(newton, ramp.last, self._rounding[members], sound)
 

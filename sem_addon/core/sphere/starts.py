@@ -22,6 +22,7 @@ from .sem import stretch_energy, sweeps
 
 RADIUS = 1.1
 MAX_SWEEPS = 14
+GOOD = 0.045  # an area error from which Newton's steps gain more than sweeps
 SMOOTHING = 0.02  # the time step of the flow, at area 1
 
 
@@ -43,7 +44,7 @@ def swept_start(source: Source, progress: Progress) -> tuple[Floats | None, list
             pays = variance < least * (0.7 if least < 0.1 else 1)
             if variance < least:
                 best, least = points, variance
-            if not pays:
+            if not pays or variance < GOOD**2:
                 break
     return best, history
 
