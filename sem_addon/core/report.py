@@ -10,8 +10,9 @@ import numpy as np
 
 from .arrays import Floats
 from .errors import Problem
-from .geometry import NEGLIGIBLE, SPHERE_AREA, determinants, squared_lengths, triangle_areas
+from .geometry import SPHERE_AREA, determinants, squared_lengths, triangle_areas
 from .sparse.harmonic import corner_dots
+from .surface.joined import Joined
 from .surface.part import Part
 
 
@@ -65,23 +66,33 @@ class Faces(NamedTuple):
 
 
 def measure_faces(part: Part, points: Floats) -> Faces:
-    images = np.maximum(triangle_areas(points, part.triangles), 1e-100)
-    image, areas = images[: len(part.real)], part.due
-    counts = ~part.negligible & ~part.spanning
-    if not counts.any():  # a ring so coarse that every face touches the cut
-        counts = ~part.negligible
-    covered = SPHERE_AREA * image.sum() / images.sum()
-    plain = np.maximum(part.areas, NEGLIGIBLE * part.areas.mean())
-    source = plain * (covered / areas.sum()) * (1 if part.factors is None else part.factors)
-    dots = corner_dots(squared_lengths(part.vertices, part.real))
-    distortion = (dots * squared_lengths(points, part.real)).sum(axis=0) / (8 * plain * image)
+    return measure_joined(Joined([part]), points)
+
+
+def measure_joined(joined: Joined, points: Floats) -> Faces:
+    """The same for several parts and their points, laid end to end."""
+    runs, real = joined.reals, np.asfortranarray(joined.triangles[joined.real])
+    images = np.maximum(triangle_areas(points, joined.triangles), 1e-100)
+    image, plain = images[joined.real], joined.areas[joined.real]
+    factors: Floats | float = 1.0
+    if joined.parts[0].factors is not None:
+        factors = np.concatenate([np.asarray(part.factors) for part in joined.parts])
+    areas, plain = plain * factors, np.maximum(plain, joined.floors)
+    # A ring can be so coarse that every face touches the cut.
+    left_out = joined.negligible | joined.spanning
+    counts = ~np.where(runs.spread(runs.all(left_out)), joined.negligible, left_out)
+    covered = SPHERE_AREA * runs.sum(image) / joined.faces.sum(images)
+    scales = runs.spread(covered / runs.sum(areas))
+    source = plain * factors * scales
+    dots = corner_dots(squared_lengths(joined.vertices, real))
+    distortion = (dots * squared_lengths(points, real)).sum(axis=0) / (8 * plain * image)
     return Faces(
         areas,
         np.where(counts, source / image, 1.0),
-        image / source * (source[counts].sum() / image[counts].sum()),
+        image / source * runs.spread(runs.sum(source * counts) / runs.sum(image * counts)),
         np.arccosh(np.clip(distortion, 1, 1e100)),
-        image**2 / source * (SPHERE_AREA / covered) * areas.sum(),
-        determinants(points, part.real) <= 0,
+        image**2 / source * SPHERE_AREA / scales,
+        determinants(points, real) <= 0,
         counts,
     )
 

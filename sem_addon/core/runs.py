@@ -11,7 +11,7 @@ from .arrays import Bools, Floats, Ints
 
 
 class Runs:
-    """Consecutive stretches of the last axis, none of them empty."""
+    """Consecutive stretches of the last axis. To be summed, none may be empty."""
 
     def __init__(self, lengths: ArrayLike) -> None:
         self.lengths: Ints = np.asarray(lengths, np.int64)
@@ -44,7 +44,8 @@ class Runs:
 
     def split(self, rows: Floats) -> list[Floats]:
         """The runs of an array's first axis."""
-        return np.split(rows, self.starts[1:])
+        ends = (self.starts + self.lengths).tolist()
+        return [rows[start:end] for start, end in zip(self.starts.tolist(), ends, strict=True)]
 
     def picked(self, chosen: Ints) -> tuple[Runs, Ints]:
         """Some of the runs, which may repeat, and the old index of each of their elements."""

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
 from .errors import MeshError, Problem, SolverError, counted, explain_memory
-from .geometry import covers_once, determinants, triangle_areas, unit
+from .geometry import determinants, triangle_areas, unit
 from .progress import Progress, ProgressCallback
-from .report import Report, measure_faces, summarize
+from .report import Report, measure_joined, summarize
 from .settings import MapSettings
 from .sparse.factor import backend
 from .sphere.parts import Spherer
+from .sphere.unfold import covered_once
 from .surface.cutting import cut_handles
 from .surface.mesh import Mesh, validated
 from .surface.part import Part
@@ -37,10 +38,9 @@ class Spheres(NamedTuple):
         return list(zip(self.surface.parts, self.points, strict=True))
 
     def is_fold_free(self) -> bool:
-        return all(
-            (determinants(points, part.triangles) > 0).all() and covers_once(points, part.triangles)
-            for part, points in self.pairs()
-        )
+        joined, points = self.surface.joined, np.concatenate(self.points)
+        outward = (determinants(points, joined.triangles) > 0).all()
+        return bool(outward and covered_once(points, joined.triangles, joined.faces).all())
 
     def require_fold_free(self) -> None:
         if not self.is_fold_free():
@@ -140,13 +140,13 @@ def map_mesh(
     As a `cage`, it gives up some evenness so as not to fold under Catmull-Clark subdivision."""
     surface = surface_of(mesh, settings, progress.span(0, 0.05, "Checking the mesh"))
     surface.require(settings.strict, settings.skip_failed)
-    spherer = Spherer(surface.parts, surface.mirror, settings, stored_in_place)
+    spherer = Spherer(surface, settings, stored_in_place)
     spherer.run(progress.span(0.05, 0.7 if cage else 0.98))
     if cage and settings.method == "auto":
         spherer.steady(progress.span(0.7, 0.98, "Preparing for subdivision"))
     progress.span(0.98, 1, "Verifying")()
     spheres = Spheres(surface, spherer.points)
-    rounded = [unit(points.astype(np.float32).astype(float)) for points in spheres.points]
+    rounded = [unit(np.concatenate(spheres.points).astype(np.float32).astype(float))]
     if settings.method == "auto" and not Spheres(surface, rounded).is_fold_free():
         raise SolverError(
             "The map failed its check for folds, so it was discarded. Remove slivers "
@@ -160,8 +160,8 @@ def map_mesh(
 def _describe(spheres: Spheres, settings: MapSettings, spherer: Spherer) -> SphereMap:
     surface, solutions, lopsided = spheres.surface, spherer.solutions, spherer.lopsided
     mirror = surface.mirror
-    faces = [measure_faces(part, points) for part, points in spheres.pairs()]
-    figures = summarize(faces)
+    faces = measure_joined(surface.joined, np.concatenate(spheres.points))
+    figures = summarize([faces])
     notes = [f"Skipped: {refusal.message}" for refusal in surface.refusals]
     if figures["folds"]:
         notes.append(
@@ -191,7 +191,7 @@ def _describe(spheres: Spheres, settings: MapSettings, spherer: Spherer) -> Sphe
         notes.append(
             f"{counted(spherer.cage_folds, 'face')} of the sphere fold when subdivided twice."
         )
-    symmetric = mirror is not None and lopsided < len(faces)
+    symmetric = mirror is not None and lopsided < len(surface.parts)
     report = Report(
         method=settings.method,
         quality=settings.quality,
@@ -199,7 +199,7 @@ def _describe(spheres: Spheres, settings: MapSettings, spherer: Spherer) -> Sphe
         sweeps=sum(solution.sweeps for solution in solutions),
         steps=sum(solution.steps for solution in solutions),
         stopped=next((s.stopped for s in solutions if s.stopped != "converged"), "converged"),
-        parts=len(faces),
+        parts=len(surface.parts),
         repairs=tuple(surface.repairs),
         notes=tuple(notes),
         history=tuple(solutions[0].history),
@@ -209,11 +209,10 @@ def _describe(spheres: Spheres, settings: MapSettings, spherer: Spherer) -> Sphe
         symmetry="xyz"[mirror.axis] if mirror and symmetric else "none",
         **figures,
     )
-    numbers = [np.full(len(points), number) for number, points in enumerate(spheres.points)]
     return SphereMap(
         surface.per_vertex(spheres.points),
-        surface.per_triangle([each.stretch for each in faces], 1.0),
-        surface.per_vertex(numbers, -1),
+        surface.per_triangle([faces.stretch], 1.0),
+        surface.per_vertex([surface.joined.points.owners], -1),
         report,
         spheres,
     )

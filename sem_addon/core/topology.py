@@ -53,8 +53,29 @@ def edge_keys(a: Ints, b: Ints, size: int) -> Ints:
 
 def find_edges(triangles: Ints) -> Edges:
     size = int(triangles.max(initial=0)) + 1
-    keys, of_half = np.unique(edge_keys(*half_edges(triangles), size), return_inverse=True)
-    return Edges(keys // size, keys % size, of_half)
+    keys = edge_keys(*half_edges(triangles), size)
+    firsts, of_half = distinct(keys)
+    return Edges(*np.divmod(keys[firsts], size), of_half)
+
+
+def stable_order(keys: Ints) -> Ints:
+    """A stable argsort of keys that are not negative. Sorting them with the index in their low
+    bits is several times faster, where they leave room."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        return np.argsort(keys, kind="stable")
+    packed = keys.astype(np.int64) << bits | np.arange(len(keys))
+    packed.sort()
+    return packed & ((1 << bits) - 1)
+
+
+def distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """The first index of each distinct key, from the lowest up, and each key's rank among them."""
+    order = stable_order(keys)
+    new = np.diff(keys[order], prepend=-1) != 0
+    ranks = np.empty(len(keys), np.int64)
+    ranks[order] = np.cumsum(new) - 1
+    return order[new], ranks
 
 
 def find_twins(edges: Edges) -> Ints:

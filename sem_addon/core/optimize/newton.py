@@ -13,6 +13,7 @@ from .source import Source
 from .step import State, Step, Stepper
 
 SHAPE_FLOOR = 0.005  # a small triangle's shape counts as if it had this share of the mean area
+YIELDING = 0.1  # with a floating total, a cap's area need only be roughly right
 IDLE = 300  # triangles of members at rest: for fewer, a new matrix pattern does not pay
 
 
@@ -37,6 +38,7 @@ class Newton:
         self.shares = faces.shares(source.areas)
         shapes = np.maximum(self.shares, SHAPE_FLOOR / faces.spread(faces.lengths))
         self.weights = Weights(*np.array([self.shares, shapes, 0 * shapes]) * source.importance)
+        self.weights.area[floating & (source.importance < 1)] *= YIELDING
         self._real = source.importance == 1
         self._due = faces.shares(source.areas * self._real)
         self._stepper: Stepper | None = None
@@ -50,7 +52,11 @@ class Newton:
         self._points = np.array(points.T, order="C")
         self.measures = measure(self.source, self.domain, self._points)
         self._damping = np.ones(len(self.shares))
-        self._totals = self._fair_totals()
+        faces, importance = self.source.faces, self.source.importance
+        self._totals = faces.sum(self.measures[FLAT] * importance) / faces.sum(
+            self.shares * importance
+        )
+        self._covers = abs(faces.sum(self.measures[SIGNED])) + 1e-100
         self.weights.guard[:] = 0
 
     def brake(self, factors: Floats) -> None:
@@ -82,34 +88,32 @@ class Newton:
         stepper = self._stepper_for(moving)
         members, vertices, triangles = self._members, self._vertices, self._triangles
         spread = stepper.source.faces.spread
+        floating, totals = self.floating and energy.total == FLAT, self._totals
+        if energy.total == SIGNED:  # held, or a map with a large cap would shrink without end
+            totals = self._covers
+        elif not floating:
+            totals = self.source.faces.sum(self.measures[FLAT])
         state, step = stepper.step(
             State(
                 self._points[:, vertices],
                 self.measures[:, triangles],
                 self._damping[triangles],
-                self._totals[members],
+                totals[members],
             ),
             type(energy)(
                 *(spread(np.asarray(each)[members]) if np.ndim(each) else each for each in energy)
             ),
             Weights(*(each[triangles] for each in self.weights)),
             moving[members],
-            floating := self.floating and energy.total == FLAT,
+            floating,
             self.progress,
         )
         self._points = self._points.copy()  # `points` that were handed out stay as they were
         self._points[:, vertices], self.measures[:, triangles] = state[:2]
-        self._damping[triangles], self._totals[members] = state[2:]
-        if self.floating and not floating:
-            self._totals = self._fair_totals()
+        self._damping[triangles], totals[members] = state[2:]
         figures = np.zeros((3, count))
         figures[:, members] = step
         return Step(*figures)
-
-    def _fair_totals(self) -> Floats:
-        return self.source.faces.sum(self.measures[FLAT] * self.source.importance) / (
-            self.source.faces.sum(self.shares * self.source.importance)
-        )
 
     def _stepper_for(self, moving: Bools) -> Stepper:
         """One that holds the moving members, and not many more."""

@@ -31,7 +31,9 @@ class Ramp(NamedTuple):
     tolerance: float | Floats  # converged when a step gains less than this share of the energy
     hasty: bool = True  # whether one full step is reason enough to stiffen
     growth: float = GROWTH  # of the stiffness, from stage to stage
-    brake: float = 1.0  # the damping grows by this at each rise, so that a steep one is taken in steps
+    brake: float = (
+        1.0  # the damping grows by this at each rise, so that a steep one is taken in steps
+    )
     steps: int = 150  # per stiffness: a guard against endless creeping
 
     def stages(self) -> list[float]:

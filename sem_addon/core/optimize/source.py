@@ -12,7 +12,7 @@ from ..geometry import NEGLIGIBLE, squared_lengths, triangle_areas
 from ..runs import Runs
 from ..sparse.factor import elimination_order
 from ..sparse.harmonic import corner_dots, edge_weights
-from ..topology import Edges, find_edges
+from ..topology import Edges, find_edges, stable_order
 
 # Added to each squared edge length, as a share of the triangle's mean one. It leaves sound
 # triangles alone and keeps the cotangents of slivers finite.
@@ -89,7 +89,7 @@ class Source:
         places = np.empty_like(order)
         places[order] = np.arange(self.size)
         corners = places[self.corners]
-        by_vertex = np.argsort(corners.min(axis=0), kind="stable")
+        by_vertex = stable_order(corners.min(axis=0))
         source = self._taken(corners.take(by_vertex, axis=1), by_vertex, self.size)
         leaders = None if self.leaders is None else np.r_[places, -1][self.leaders[order]]
         return replace(source, origins=by_vertex, runs=self.runs, leaders=leaders), order

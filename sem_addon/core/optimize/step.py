@@ -22,7 +22,6 @@ from .model import Linearization, with_standing
 from .source import Source
 
 TRUST = 1.0  # how large a step's second-order effect on a triangle may be, against its energy
-OMIT, DMIN = 0, 0.2
 LENGTHS = np.r_[0.5 ** np.arange(4), 0.125 * 0.25 ** np.arange(1, 13)]
 
 
@@ -58,7 +57,7 @@ class Stepper:
     ) -> tuple[State, Step]:
         """With `floating`, each member's total area is one more unknown."""
         source, domain, faces = self.source, self.domain, self.source.faces
-        totals = state.totals if floating else faces.sum(state.measures[energy.total])
+        totals = state.totals
         targets = self._shares * faces.spread(totals)
         ratios = state.measures / targets
         values = energy.values(ratios, weights)
@@ -103,9 +102,8 @@ class Stepper:
         loads = np.array([model.jj * bend[FLAT], model.dd * bend[SIGNED], model.dD * bend[SIGNED]])
         correction, more_growth, _ = solve(loads)
         unforeseen = loads[FLAT] * bend[FLAT] + loads[SIGNED] * bend[SIGNED]
-        unforeseen += OMIT * np.maximum(model.first[FLAT] * bend[FLAT], 0)
         excess = np.sqrt(unforeseen / (values + weights.shape)) / TRUST
-        damping = (state.damping * np.sqrt(excess).clip(DMIN, 5)).clip(1, 1e8)
+        damping = (state.damping * np.sqrt(excess).clip(0.2, 5)).clip(1, 1e8)
 
         before, cover = faces.sum(values), faces.sum(state.measures[SIGNED])
         lengths, searching = np.zeros(len(faces)), moving & (slope < 0)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..arrays import Bools, Complexes, Floats
 from ..geometry import BEHIND
-from ..topology import Edges
+from ..topology import Edges, stable_order
 from .factor import analyze
 
 
@@ -38,7 +38,7 @@ class DirichletProblem:
         )
         rows = np.r_[np.arange(count), place[edges.high[self._inner]]]
         columns = np.r_[np.arange(count), place[edges.low[self._inner]]]
-        self._order = np.argsort(columns, kind="stable")
+        self._order = stable_order(columns)
         self._factor = analyze(rows[self._order], columns[self._order], count)
         self._coupling = sparse.coo_matrix((count, len(self.held)))
 

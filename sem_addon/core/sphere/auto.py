@@ -11,7 +11,7 @@ from ..optimize.energy import Barrier, Elastic
 from ..optimize.refine import GROWTH, Ramp
 from ..progress import Progress
 from .search import Search
-from .starts import halved_start, projected_start, smoothed_start, swept_start
+from .starts import disc_start, halved_start, projected_start, smoothed_start, swept_start
 
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
 TOLERANCE = 0.005
@@ -19,8 +19,9 @@ QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE)
 # From even sweeps, a few damped steps past the stiffness reach the same evenness sooner.
 LEAP = Ramp(Barrier, 130, 3.5 * BALANCED, 0.03, growth=300, brake=10)
 EVEN = 0.05
+SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
 PATIENT = Ramp(Barrier, 16, BALANCED, TOLERANCE, steps=40)
-QUICK_RELAX = Ramp(Elastic, 30, 300, 0.015)
+QUICK_RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)
 SHAKE = Ramp(Elastic, 20, 80, 0.004, hasty=False, steps=5)
 TRIAL = Ramp(Barrier, 16, 250, 0.01, steps=4)
 FINISH = Ramp(Barrier, 1000, BALANCED, 0.003, steps=12)
@@ -38,6 +39,7 @@ def solve(search: Search, quality: str, progress: Progress) -> None:
     small = search.source.points.lengths.max() <= SMALL
     search.firmness = stiffness(quality, bool(search.source.tied.any())) / BALANCED
     stages: list[tuple[Stage, float, str]] = [
+        (from_disc, 1, "Evening out areas"),
         (from_round_shapes if small else from_sweeps, 8, "Evening out areas"),
         (from_halves, 1, "Trying another start"),
         (from_tetrahedron, 1, "Trying another start"),
@@ -64,20 +66,35 @@ def from_round_shapes(search: Search, progress: Progress) -> None:
     search.attempt(search.everyone, np.vstack(starts), PATIENT, progress)
 
 
+def from_disc(search: Search, progress: Progress) -> None:
+    """One large member that is an open sheet: span it within its rim."""
+    if search.source.points.lengths[0] > SMALL and (start := disc_start(search.source)) is not None:
+        search.attempt(search.everyone, start, SHEET, progress)
+
+
 def from_sweeps(search: Search, progress: Progress) -> None:
     """One large member: sweep, and relax where that leaves limbs crushed."""
+    if search.errors[0] < LOCKED:
+        return
     swept, search.history = swept_start(
         search.source, progress.span(0, 0.2, "Spreading the surface")
     )
     search.sweeps = len(search.history)
     error = np.inf if swept is None else search.error_of(swept)
     rough = error > UNEVEN
-    search.floating = rough or bool((search.source.importance < 1).any())
+    areas = search.source.areas
+    search.floating = rough or areas[search.source.importance < 1].sum() > 0.01 * areas.sum()
     if rough and search.is_nearly_sound(start := projected_start(search.vertices, search.source)):
         search.attempt(search.everyone, start, PATIENT, progress.span(0.2, 0.4))
     if swept is not None and search.errors[0] > 2 * SETTLED:
         relax = QUICK_RELAX if rough else None
-        search.attempt(search.everyone, swept, LEAP if error < EVEN and search.firmness >= 1 else QUICK, progress.span(0.2, 1), relax)
+        search.attempt(
+            search.everyone,
+            swept,
+            LEAP if error < EVEN and search.firmness >= 1 else QUICK,
+            progress.span(0.2, 1),
+            relax,
+        )
 
 
 def from_halves(search: Search, progress: Progress) -> None:

@@ -10,15 +10,16 @@ from ..arrays import Floats, Ints
 from ..geometry import (
     NEGLIGIBLE,
     squared_lengths,
-    triangle_areas,
     unit,
     vertex_areas,
 )
 from ..optimize.domain import symmetrized
 from ..optimize.source import SLIVER, Source, cotangents
 from ..runs import Runs
+from ..surface.joined import Joined
 from ..surface.part import CAP_IMPORTANCE, Part
 
+PLUMP = 0.01  # a sliver's least area, as a share of its longest edge squared
 ALIKE = 1e-3  # the relative difference between triangles that count as congruent
 
 
@@ -36,15 +37,9 @@ def batched(
     parts: list[Part], partners: list[Ints | None] | None = None, turn: Floats | None = None
 ) -> Batch:
     """`partners` pairs the vertices of each symmetric part, which `turn` makes symmetric in y."""
-    faces = Runs([len(part.triangles) for part in parts])
-    points = Runs([len(part.vertices) for part in parts])
-    vertices = np.concatenate([part.vertices for part in parts])
-    triangles = np.concatenate([part.triangles for part in parts])
-    triangles = np.asfortranarray(triangles + faces.spread(points.starts)[:, None])
-    firsts = faces.starts + [len(part.origins) for part in parts]
-    real = np.arange(len(triangles)) < faces.spread(firsts)
-
-    areas = triangle_areas(vertices, triangles)
+    joined = Joined(parts)
+    faces, points, real = joined.faces, joined.points, joined.real
+    vertices, triangles, areas = joined.vertices, joined.triangles, joined.areas
     totals = faces.sum(areas * real)
     areas /= faces.spread(totals)
     mass = vertex_areas(triangles, areas * real, len(vertices))
@@ -59,12 +54,16 @@ def batched(
             triangles[~real], squares[2, ~real], areas[~real]
         )
     floor = NEGLIGIBLE * faces.spread(faces.sum(areas) / faces.lengths)
-    shapes = cotangents(squares + SLIVER * floor)
-    areas = np.maximum(areas, floor)
+    # Three points in a line span a standing triangle on the sphere, with an area that no map can
+    # take away. So a sliver that counts for nothing is plumped up, and gives way like a cap.
+    plump = np.minimum(PLUMP * squares.max(axis=0), PLUMP * floor / NEGLIGIBLE)
+    slivers = (areas <= floor) & (areas < plump / 10)
+    squares += SLIVER * floor + slivers * 8 * plump**2 / (squares.sum(axis=0) + 1e-300)
+    shapes, areas = cotangents(squares), np.maximum(np.where(slivers, plump, areas), floor)
     if parts[0].factors is not None:
         areas *= np.concatenate([part.density for part in parts])
     leaders = None if partners is None else _leaders(vertices[:, 1], triangles, partners, points)
-    importance = np.where(real, 1, CAP_IMPORTANCE)
+    importance = np.where(real & ~slivers, 1, CAP_IMPORTANCE)
     source = Source(
         triangles, len(vertices), areas, shapes, importance, None, (faces, points), leaders
     )

@@ -17,8 +17,8 @@ from ..optimize.refine import FLOAT32, TOO_THIN, descend, make_safe, untangle
 from ..progress import Progress
 from ..settings import MapSettings
 from ..sparse.factor import SingularMatrix
-from ..surface.part import Part
-from ..surface.symmetry import Mirror, pair_parts
+from ..surface.surface import Surface
+from ..surface.symmetry import pair_parts
 from . import auto
 from .batch import Batch, batched, congruent, facing
 from .conformal import conformal_map
@@ -37,13 +37,12 @@ class Spherer:
     With `stored_in_place`, each also survives single precision at its part's size and place.
     """
 
-    def __init__(
-        self, parts: list[Part], mirror: Mirror | None, settings: MapSettings, stored_in_place: bool
-    ) -> None:
+    def __init__(self, surface: Surface, settings: MapSettings, stored_in_place: bool) -> None:
+        parts, mirror, joined = surface.parts, surface.mirror, surface.joined
         self._parts, self._settings, self._in_place = parts, settings, stored_in_place
-        self._mirror_plane, self._pairings = mirror, pair_parts(parts, mirror)
+        self._surface, self._pairings = surface, pair_parts(parts, mirror)
         self._turn = np.roll(np.eye(3), 0 if mirror is None else mirror.axis - 1, axis=0)
-        self._area = sum(part.areas.sum() for part in parts)
+        self._area = (joined.areas * joined.real).sum()
         self.points: list[Floats] = [np.zeros(0)] * len(parts)
         self.solutions: list[Solution] = []  # for each batch; the first has the largest part
         self.steadied, self.cage_folds = False, 0
@@ -69,7 +68,7 @@ class Spherer:
         points, self.cage_folds = self._steadied(progress.span(0, 0.4))
         if self.cage_folds > FEW_FOLDS and self._settings.quality != "low_shear":
             settings = replace(self._settings, quality="low_shear")
-            soft = Spherer(self._parts, self._mirror_plane, settings, self._in_place)
+            soft = Spherer(self._surface, settings, self._in_place)
             soft.run(progress.span(0.4, 0.6))
             others, folds = soft._steadied(progress.span(0.6, 1))
             if folds < WORTHWHILE * self.cage_folds:

@@ -51,7 +51,9 @@ class Search:
     def apart(self, members: Ints) -> Search:
         """A search of its own for some members, with no map yet."""
         source, vertices, _ = self.source.picked(members)
-        return Search(self.vertices[vertices], source, self._shares[members], self._rounding[members])
+        return Search(
+            self.vertices[vertices], source, self._shares[members], self._rounding[members]
+        )
 
     def absorb(self, other: Search, members: Ints) -> None:
         """Count the steps that were taken `apart`."""

@@ -13,8 +13,8 @@ from ..geometry import SPHERE_AREA, covers_once, triangle_areas, unit, vertex_ar
 from ..optimize.source import Source
 from ..progress import Progress
 from ..sparse.factor import SingularMatrix, analyze
-from ..sparse.harmonic import DirichletProblem
-from ..topology import edge_keys, graph, half_edges
+from ..sparse.harmonic import DirichletProblem, edge_weights
+from ..topology import edge_keys, graph, half_edges, mask_of
 from .conformal import conformal_map
 from .hemisphere import to_sphere
 from .mirroring import made_symmetric
@@ -22,6 +22,8 @@ from .sem import stretch_energy, sweeps
 
 RADIUS = 1.1
 MAX_SWEEPS = 14
+DISC_SWEEPS = 4
+OPEN = 0.1  # the share of the area from which a cap is a large opening
 GOOD = 0.045  # an area error from which Newton's steps gain more than sweeps
 SMOOTHING = 0.02  # the time step of the flow, at area 1
 
@@ -98,6 +100,40 @@ def halved_start(source: Source) -> Floats:
             plane[problem.free] = problem.solve(plane[problem.held])
     points = to_sphere(plane, np.where(leaders < 0, -1, 1))
     return points[:, [1, 2, 0]]
+
+
+def disc_start(source: Source) -> Floats | None:
+    """For one member with a large opening: the rest spanned within its rim, on a part of the
+    sphere in proportion. The sweeps would shrink it, since the cap has but one vertex."""
+    virtual = source.importance < 1
+    sizes = np.bincount(source.triangles[virtual, 2], source.areas[virtual], 1) / source.areas.sum()
+    if sizes.max() < OPEN:
+        return None
+    cap = np.flatnonzero(source.triangles[:, 2] == sizes.argmax())
+    heads, tails, centres = source.triangles[cap].T
+    rim = csgraph.depth_first_order(graph(tails, heads, source.size), tails[0])[0]
+    lengths = np.bincount(tails, source.areas[cap])[rim]
+    plane = np.zeros(source.size, complex)
+    plane[rim] = np.exp(2j * np.pi * (np.cumsum(lengths) - lengths) / lengths.sum())
+    free = ~mask_of(np.r_[rim, centres], source.size)
+    if not free.any():
+        return None
+
+    # Positive weights fold nothing. Raising them where faces come out too large evens the areas.
+    problem, weights = DirichletProblem(source.edges, free), np.maximum(source.cotangents, 0.05)
+    inside = np.delete(np.arange(len(source.areas)), cap)
+    for _ in range(DISC_SWEEPS):
+        problem.set_weights(edge_weights(source.edges, weights))
+        plane[problem.free] = problem.solve(plane[problem.held])
+        a, b, c = plane[source.corners[:, inside]]
+        ratios = abs(((b - a).conj() * (c - a)).imag) / source.areas[inside]
+        weights[:, inside] *= np.sqrt((ratios / np.pi * source.areas[inside].sum()).clip(0.01, 100))
+    plane *= 2 * np.sqrt(1 - sizes.max())  # Lambert's equal-area projection
+    squares = abs(plane) ** 2
+    across = plane * np.sqrt(1 - squares / 4)
+    points = np.column_stack([across.real, across.imag, 1 - squares / 2])
+    points[centres] = [0, 0, -1]
+    return points
 
 
 def _imaged(source: Source) -> Bools:

@@ -8,8 +8,20 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..geometry import NEGLIGIBLE, area_vectors, sum_rows, triangle_areas, vertex_areas
-from ..topology import Edges, compact, components, find_edges, find_twins, half_edges, mask_of
+from ..geometry import NEGLIGIBLE, area_vectors, dot, sum_rows, triangle_areas, vertex_areas
+from ..runs import Runs
+from ..topology import (
+    Edges,
+    compact,
+    components,
+    distinct,
+    find_edges,
+    find_twins,
+    half_edges,
+    mask_of,
+    pair_keys,
+    stable_order,
+)
 from .mesh import Mesh
 
 CAP_IMPORTANCE = 0.02  # caps give way, so that the real faces need not
@@ -102,34 +114,49 @@ class Part:
         return self.mass @ self.vertices
 
 
-def close(mesh: Mesh, origins: Ints, corners: Ints, triangles: Ints, turn: Ints) -> Part:
-    """Cap one manifold sheet and wind it outwards. `turn` marks the triangles that disagree."""
-    triangles = np.searchsorted(np.unique(triangles), triangles)
-    vertex_origins = np.empty(triangles.max() + 1, np.int64)
+def close(
+    mesh: Mesh, origins: Ints, corners: Ints, triangles: Ints, turn: Bools, sheets: Runs
+) -> list[Part]:
+    """Cap manifold sheets and wind them outwards. `turn` marks the triangles that disagree."""
+    keys = pair_keys(sheets.owners[:, None], triangles, triangles.max() + 1).ravel()
+    firsts, numbers = distinct(keys)
+    triangles, homes = numbers.reshape(-1, 3), sheets.owners[firsts // 3]
+    vertex_origins = np.empty(len(firsts), np.int64)
     vertex_origins[triangles] = mesh.triangles.ravel()[corners]
-    vertices = mesh.vertices[vertex_origins]
     agreed = np.where(turn[:, None], triangles[:, ::-1], triangles)
-    vertices, closed = capped(vertices, agreed)
-    caps = closed[len(agreed) :]
+    vertices, closed = capped(mesh.vertices[vertex_origins], agreed)
+    owners = homes[closed[:, 0]]
+    homes = np.r_[homes, np.zeros(len(vertices) - len(homes), np.int64)]
+    homes[closed[:, 2]] = owners
+    by_vertex, by_triangle = stable_order(homes), stable_order(owners)
+    points, faces = Runs(np.bincount(homes)), Runs(np.bincount(owners))
 
-    normals = area_vectors(vertices, closed)
-    areas = np.linalg.norm(normals[: len(triangles)], axis=1)
-    volume = (normals * (vertices[closed[:, 0]] - vertices[0])).sum() / 3
+    normals = area_vectors(vertices, closed).T
+    areas = np.sqrt(dot(normals, normals))[: len(triangles)]
+    reach = vertices[closed[:, 0]] - vertices[by_vertex[points.starts]][owners]
+    volumes, totals = np.bincount(owners, dot(normals, reach.T)) / 3, sheets.sum(areas)
     # A flat sheet has no inside, so there the majority decides.
-    flat = abs(volume) < 1e-6 * areas.sum() ** 1.5
-    if areas[turn].sum() > areas.sum() / 2 if flat else volume < 0:
-        turn, caps = ~turn, caps[:, [1, 0, 2]]
-    return Part(
-        vertices,
-        np.vstack([np.where(turn[:, None], triangles[:, ::-1], triangles), caps]),
-        np.where(turn[:, None], corners[:, ::-1], corners),
-        origins,
-        mesh.polygons[origins],
-        vertex_origins,
-        origins[turn],
-        bool(areas[turn].sum() > areas.sum() / 2),
-        None if mesh.density is None else mesh.density[mesh.triangles[origins]].mean(axis=1),
+    flat = abs(volumes) < 1e-6 * totals**1.5
+    inward = np.where(flat, sheets.sum(areas * turn) > totals / 2, volumes < 0)
+    turn = turn ^ sheets.spread(inward)
+    closed[: len(turn)] = np.where(turn[:, None], triangles[:, ::-1], triangles)
+    caps = closed[len(turn) :]
+    caps[:] = np.where(inward[owners[len(turn) :], None], caps[:, [1, 0, 2]], caps)
+
+    places = np.empty(len(homes), np.int64)
+    places[by_vertex] = np.arange(len(homes)) - points.spread(points.starts)
+    columns = (
+        points.split(vertices[by_vertex]),
+        faces.split(places[closed[by_triangle]]),
+        sheets.split(np.where(turn[:, None], corners[:, ::-1], corners)),
+        sheets.split(origins),
+        sheets.split(mesh.polygons[origins]),
+        Runs(np.bincount(homes[: len(firsts)])).split(vertex_origins),
+        Runs(sheets.sum(turn * 1)).split(origins[turn]),
+        (sheets.sum(areas * turn) > totals / 2).tolist(),
+        [None] * len(sheets) if mesh.density is None else sheets.split(mesh.factors[origins]),
     )
+    return [Part(*fields) for fields in zip(*columns, strict=True)]
 
 
 def capped(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:

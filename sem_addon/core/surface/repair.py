@@ -9,13 +9,16 @@ import numpy as np
 
 from ..arrays import Bools, Ints
 from ..errors import MeshError, Problem, counted
-from ..geometry import AHEAD, triangle_areas
+from ..geometry import triangle_areas
 from ..progress import SILENT, Progress
-from ..topology import find_edges, mask_of, pair_keys, representatives
+from ..runs import Runs
+from ..topology import distinct, find_edges, mask_of, pair_keys, stable_order
 from .diagonals import recut
 from .handles import handle_edges
+from .joined import Joined
 from .mesh import Mesh
 from .part import Part, close
+from .plain import plain_part
 from .problems import problem
 from .stitch import orient, sheet_labels, stitch
 from .surface import Surface
@@ -38,6 +41,8 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
     With `keep_handles`, parts of any genus are accepted, for work that needs no sphere.
     """
     progress()
+    if (part := plain_part(mesh)) is not None:
+        return Surface(mesh, [part], part.vertex_origins, part.origins, part.turned, [], [])
     corners = recut(mesh.triangles, mesh.polygons)
     indexed = mesh.triangles.ravel()[corners]
     areas = triangle_areas(mesh.vertices, indexed)
@@ -62,16 +67,18 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
         origins, labels = sound[sheets.kept], sheet_labels(sheets.twins)
         turn, twisted = orient(sheets)
         sizes = np.bincount(labels, areas[origins])
-        groups = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-        found = _Pieces([], [])
-        for label in np.argsort(-sizes, kind="stable"):
-            progress(0.7)
-            group, own = groups[label], origins[groups[label]]
-            if twisted[group[0]]:
-                found.twisted.append(own)
-            elif sizes[label] > 1e-12 * sizes.sum():
-                part = close(mesh, own, corners[own], sheets.triangles[group], turn[group])
-                found.parts.append(part)
+        progress(0.7)
+        groups, members = Runs(np.bincount(labels)), stable_order(labels)
+        order = np.argsort(-sizes, kind="stable")
+        one_sided = twisted[members[groups.starts[order]]]
+        runs, chosen = groups.picked(order[one_sided])
+        found = _Pieces([], runs.split(origins[members[chosen]]))
+        runs, chosen = groups.picked(order[~one_sided & (sizes[order] > 1e-12 * sizes.sum())])
+        if len(group := members[chosen]):
+            own = origins[group]
+            found.parts.extend(
+                close(mesh, own, corners[own], sheets.triangles[group], turn[group], runs)
+            )
         return found
 
     found = pieces(rejoin=True)
@@ -81,14 +88,15 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
     parts = [part for part in found.parts if keep_handles or part.genus == 0]
     failing = [] if keep_handles else [part for part in found.parts if part.genus]
     refused = _joined(found.twisted + [part.origins for part in failing])
-    used = mask_of(_joined([refused, *(part.origins for part in parts)]), len(welded))
+    mapped = _joined([part.origins for part in parts])
+    used = mask_of(np.r_[refused, mapped], len(welded))
     repairs = _vertex_repairs(mesh, found.parts)
     repairs += [
         problem(kind, len(triangles), triangles=triangles)
         for kind, triangles in (
             ("collapsed", np.flatnonzero(collapsed)),
             ("duplicates", np.flatnonzero(duplicate)),
-            ("zero_area", _joined([part.origins[part.negligible] for part in parts])),
+            ("zero_area", mapped[Joined(parts).negligible] if parts else mapped),
             ("stray", sound[~used[sound]]),
             ("winding", _joined([part.turned for part in found.parts])),
         )
@@ -99,7 +107,8 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
 
 
 def _collapsed(triangles: Ints) -> Bools:
-    return (triangles == triangles[:, AHEAD]).any(axis=1)
+    a, b, c = triangles.T
+    return (a == b) | (b == c) | (c == a)
 
 
 def _edges_used(triangles: Ints, least: int, most: int) -> Ints:
@@ -110,10 +119,11 @@ def _edges_used(triangles: Ints, least: int, most: int) -> Ints:
 
 def _first_copies(triangles: Ints) -> Ints:
     """For each triangle, the first one on the same three vertices."""
-    a, b, c = np.sort(triangles, axis=1).T
+    x, y, z = triangles.T
+    a, c = np.minimum(np.minimum(x, y), z), np.maximum(np.maximum(x, y), z)
+    b = x + y + z - a - c
     size = int(c.max()) + 1
-    pairs = np.unique(pair_keys(a, b, size), return_inverse=True)[1]
-    _, firsts, copies = np.unique(pair_keys(pairs, c, size), return_index=True, return_inverse=True)
+    firsts, copies = distinct(pair_keys(distinct(pair_keys(a, b, size))[1], c, size))
     return firsts[copies]
 
 
@@ -123,14 +133,14 @@ def _joined(arrays: list[Ints]) -> Ints:
 
 def _vertex_repairs(mesh: Mesh, parts: list[Part]) -> list[Problem]:
     """Compare the input's vertices with the parts': which were joined, split or left out."""
-    size, keys, offset = len(mesh.vertices), [], 0
-    for part in parts:
-        keys.append(
-            pair_keys(part.real + offset, mesh.triangles.ravel()[part.corners], size).ravel()
-        )
-        offset += len(part.vertices)
-    new, old = np.divmod(np.unique(_joined(keys)), size)
-    seams = np.unique(np.delete(old, representatives(new)))
+    size, new, old = len(mesh.vertices), _joined([]), _joined([])
+    if parts:
+        joined = Joined(parts)
+        new = joined.triangles[joined.real].ravel()
+        old = mesh.triangles.ravel()[np.concatenate([part.corners for part in parts]).ravel()]
+        firsts = distinct(pair_keys(new, old, size))[0]
+        new, old = new[firsts], old[firsts]
+    seams = np.unique(old[1:][new[1:] == new[:-1]])
     pinched = np.flatnonzero(np.bincount(old, minlength=size) > 1)
     loose = np.flatnonzero(~mask_of(mesh.triangles, size))
     kinds = ("seams", seams), ("pinched", pinched), ("loose", loose)
@@ -138,7 +148,7 @@ def _vertex_repairs(mesh: Mesh, parts: list[Part]) -> list[Problem]:
 
 
 def _shape_repairs(parts: list[Part]) -> list[Problem]:
-    rims = _joined([part.vertex_origins[part.caps[:, :2].ravel()] for part in parts])
+    rims = _joined([part.vertex_origins[part.caps[:, :2].ravel()] for part in parts if part.holes])
     repairs = [problem("holes", sum(part.holes for part in parts), edges=rims.reshape(-1, 2))]
     if len(parts) > 1:
         smaller = _joined([part.origins for part in parts[1:]])
@@ -148,7 +158,7 @@ def _shape_repairs(parts: list[Part]) -> list[Problem]:
 
 def _refusals(found: _Pieces, parts: list[Part]) -> list[Problem]:
     total = len(found.parts) + len(found.twisted)
-    failing = [(number, part) for number, part in enumerate(found.parts, 1) if part in parts]
+    failing = [(number, part) for number, part in enumerate(found.parts, 1) if part.genus and parts]
     refusals = []
     for number, part in failing[:MAX_NAMED]:
         faces = counted(len(np.unique(part.polygons)), "face")

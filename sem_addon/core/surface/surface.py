@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats, Ints
 from ..errors import MeshError, Problem, counted
 from ..topology import lookup, mask_of, pair_keys
+from .joined import Joined
 from .mesh import Mesh
 from .part import Part
 from .symmetry import Mirror
@@ -59,9 +60,13 @@ class Surface:
         return _take(values, sources[self.originals], fill)
 
     @cached_property
+    def joined(self) -> Joined:
+        return Joined(self.parts)
+
+    @cached_property
     def spanning(self) -> Ints:
         """The input triangles that span a cut when each input vertex has one place."""
-        return np.flatnonzero(self.per_triangle([part.spanning for part in self.parts], False))
+        return np.flatnonzero(self.per_triangle([self.joined.spanning], False))
 
     def cut_copy(self) -> tuple[Ints, Ints]:
         """The input opened at the cuts: the input vertex behind each vertex, and the triangles.
@@ -88,14 +93,12 @@ class Surface:
     @cached_property
     def _at_corners(self) -> Ints:
         """The vertex at each of the parts' real corners, both laid end to end."""
-        real = [part.real + offset for part, offset in zip(self.parts, self.offsets, strict=False)]
-        return np.concatenate(real).ravel()
+        return self.joined.triangles[self.joined.real].ravel()
 
     @cached_property
     def _is_far(self) -> Bools:
         """Whether each of those corners lies on the far side of a cut."""
-        far = [part.far + offset for part, offset in zip(self.parts, self.offsets, strict=False)]
-        return mask_of(np.concatenate(far), self.offsets[-1])[self._at_corners]
+        return self.joined.far[self._at_corners]
 
     @cached_property
     def _corners(self) -> Ints:

@@ -97,9 +97,10 @@ def _mirrored_cuts(
     tails, heads = np.r_[low, high], np.r_[high, low]
     allowed = np.tile(imaged, 2) & np.where(on_plane[heads], on_plane[tails], points[heads, 1] > 0)
     allowed &= on_plane[tails] | (points[tails, 1] > 0)
-    links = graph(
-        tails[allowed], heads[allowed], size, np.tile(priced(part, costs, root), 2)[allowed]
-    )
+    # The path beside the mirror should leave it near the root, and not follow another path up.
+    leaving = (on_plane[tails] & ~on_plane[heads]) * (points[tails, 2] - points[root, 2]).clip(0)
+    prices = np.tile(priced(part, costs, root), 2) + STRAYING * leaving
+    links = graph(tails[allowed], heads[allowed], size, prices[allowed])
     parents = csgraph.dijkstra(links, True, root, True)[1]
     nearness = np.where(
         (parents >= 0) & real & [on_plane, ~on_plane, on_plane], EQUATOR[:3] @ points.T, -2

@@ -1,0 +1,179 @@
+"""`core.parameterize` beside release 1, taken from git and run in turn with it, as Markdown."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import multiprocessing
+import resource
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import reference
+from reference import print_head, print_row, timed
+
+from sem_addon.core.arrays import Floats, Ints
+from sem_addon.core.sampling.grids import geodesic_grid
+from sem_addon.core.topology import find_edges
+
+RELEASE_1 = "b16ae9e"
+OLD, NEW = "release_1.core", "sem_addon.core"
+Arrays = tuple[Floats, Ints, Ints | None]
+
+
+class Run(NamedTuple):
+    seconds: float
+    error: float
+    shear: float
+    folds: int
+
+
+@contextmanager
+def release_1() -> Iterator[None]:
+    """Make release 1's package importable as `release_1`."""
+    command = ["git", "archive", "--prefix=release_1/", f"{RELEASE_1}:sem_addon"]
+    archive = subprocess.run(
+        command, cwd=Path(__file__).parents[1], capture_output=True, check=True
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+        sys.path.append(folder)
+        try:
+            yield
+        finally:
+            sys.path.remove(folder)
+
+
+def load(folder: str, name: str) -> Arrays:
+    with np.load(reference.FOLDER / "meshes" / folder / f"{name}.npz") as arrays:
+        vertices, triangles = arrays["vertices"].astype(float), arrays["triangles"].astype(np.int64)
+        return vertices, triangles, arrays.get("polygons")
+
+
+def names_in(folder: str) -> list[str]:
+    return sorted(path.stem for path in (reference.FOLDER / "meshes" / folder).glob("*.npz"))
+
+
+def fault(name: str) -> Arrays:
+    lines = [line.split() for line in (reference.FOLDER / "faults" / f"{name}.obj").open()]
+    vertices = np.array([words[1:4] for words in lines if words[:1] == ["v"]], float)
+    faces = [[word.split("/")[0] for word in words[1:]] for words in lines if words[:1] == ["f"]]
+    return vertices, np.array(faces, np.int64) - 1, None
+
+
+def run(package: str, mesh: Arrays) -> Run:
+    """The best of up to three runs, as many as fit in a second."""
+    parameterize = importlib.import_module(package).parameterize
+    times: list[float] = []
+    while len(times) < 3 and sum(times) < 1:
+        sphere, seconds = timed(parameterize, mesh[0], mesh[1], polygons=mesh[2])
+        times.append(seconds)
+    return Run(min(times), sphere.report.weighted_sd, sphere.report.shear, sphere.report.folds)
+
+
+def compare(group: str, meshes: dict[str, Arrays]) -> None:
+    print_head(group, "vertices", "s", "before", "speed-up", "error", "before", "shear", "before")
+    pairs = []
+    for name, mesh in meshes.items():
+        old, new = run(OLD, mesh), run(NEW, mesh)
+        pairs.append([old, new])
+        times = new.seconds, old.seconds, old.seconds / new.seconds
+        print_row(name, len(mesh[0]), *times, new.error, old.error, new.shear, old.shear)
+    before, after = np.array(pairs).transpose(1, 2, 0)
+    slower, error, shear = np.exp(np.log(after[:3] / before[:3]).mean(axis=1))
+    worse = int((after[1] > before[1] + np.maximum(before[1] / 4, 0.005)).sum())
+    print(
+        f"\n- {group}: {before[0].sum() / after[0].sum():.3g} times as fast in total and "
+        f"{1 / slower:.3g} in geometric mean; the longest takes {after[0].max():.3g} s. Area error "
+        f"{error:.3g} and shear {shear:.3g} times release 1's; {worse} clearly worse; "
+        f"{after[3].sum():.0f} folds"
+    )
+
+
+def speed(names: list[str]) -> None:
+    """The groups "props", "sheets", "necks", "smooth" and "faults", or those that are named."""
+    smooth = [name for name, row in reference.table().items() if row["group"] == "smooth"]
+    groups = {
+        "props": {name: load("props", name) for name in names_in("props")},
+        "sheets": {name: load("sheets", name) for name in names_in("sheets")},
+        "necks": {name: load("closed", name) for name in ("giraffe", "glasses", "lcd_knob")},
+        "smooth": {name: load("closed", name) for name in smooth},
+        "faults": {name: fault(name) for name in ("ball", "floaters", "no_slivers", "slivers")},
+    }
+    with release_1():
+        for group in names or groups:
+            compare(group, groups[group])
+
+
+def _alone(package: str, mesh: tuple[Floats, Ints]) -> list[float]:
+    parameterize, ticks = importlib.import_module(package).parameterize, [time.perf_counter()]
+    sphere, seconds = timed(
+        parameterize, *mesh, progress=lambda *_: ticks.append(time.perf_counter())
+    )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return [
+        seconds,
+        sphere.report.weighted_sd,
+        sphere.report.shear,
+        peak,
+        float(np.diff(ticks).max()),
+    ]
+
+
+def _in_a_fresh_process(package: str, mesh: tuple[Floats, Ints]) -> Any:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_alone, (package, mesh))
+
+
+def refined(vertices: Floats, triangles: Ints, count: int) -> tuple[Floats, Ints]:
+    """The mesh split at its edges while that fits, then at some faces' centres, to `count`."""
+    while 4 * len(vertices) < count:
+        low, high, of_half = find_edges(triangles)
+        (a, b, c), (ab, bc, ca) = triangles.T, len(vertices) + of_half.reshape(-1, 3).T
+        triangles = np.hstack([[a, ab, ca], [ab, b, bc], [ca, bc, c], [ab, bc, ca]]).T
+        vertices = np.vstack([vertices, (vertices[low] + vertices[high]) / 2])
+    chosen = np.random.default_rng(0).permutation(len(triangles))[: count - len(vertices)]
+    (a, b, c), centres = triangles[chosen].T, len(vertices) + np.arange(len(chosen))
+    fans = np.hstack([[a, b, centres], [b, c, centres], [c, a, centres]]).T
+    vertices = np.vstack([vertices, vertices[triangles[chosen]].mean(axis=1)])
+    return vertices, np.vstack([np.delete(triangles, chosen, axis=0), fans])
+
+
+def million(names: list[str]) -> None:
+    """One mesh at a million vertices."""
+    mesh = refined(*reference.mesh((names or ["david"])[0]), 1_000_000)
+    print_head("a million vertices", "s", "area error", "shear", "peak GiB", "longest silence, s")
+    with release_1():
+        for label, package in ("now", NEW), ("release 1", OLD):
+            print_row(label, *_in_a_fresh_process(package, mesh))
+
+
+def many_parts(names: list[str]) -> None:
+    """Pebbles of 42 vertices in one object, no two alike."""
+    points, triangles = geodesic_grid(80)
+    print_head("parts", "s", "area error", "shear", "peak GiB", "longest silence, s")
+    for count in map(int, names or ["250", "500", "1000", "2000"]):
+        random = np.random.default_rng(0)
+        pebbles = points * random.uniform(0.8, 1.2, (count, len(points), 1))
+        pebbles = pebbles * random.uniform(0.3, 1, (count, 1, 3)) + random.normal(
+            0, 50, (count, 1, 3)
+        )
+        faces = triangles + len(points) * np.arange(count)[:, None, None]
+        print_row(count, *_in_a_fresh_process(NEW, (pebbles.reshape(-1, 3), faces.reshape(-1, 3))))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (speed, million, many_parts)}
+    if not reference.PRESENT:
+        sys.exit(reference.ABSENT)
+    for name in sys.argv[1:2] or parts:
+        parts[name](sys.argv[2:])

@@ -1,0 +1,30 @@
+"""Recognizing a mesh that needs no repair, at a fraction of the repair's cost."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..geometry import area_vectors
+from ..topology import components, half_edges
+from .mesh import Mesh
+from .part import Part
+
+
+def plain_part(mesh: Mesh) -> Part | None:
+    """The mesh as it is, if it is one closed, outward-wound sphere with an area in every face."""
+    vertices, triangles = mesh.vertices, mesh.triangles
+    if len(triangles) != 2 * len(vertices) - 4 or len(vertices) < 4:
+        return None
+    corners, own = np.arange(triangles.size).reshape(-1, 3), np.arange(len(triangles))
+    factors = None if mesh.density is None else mesh.factors
+    origins = np.arange(len(vertices))
+    part = Part(vertices, triangles, corners, own, mesh.polygons, origins, own[:0], False, factors)
+    (tails, heads), twins = half_edges(triangles), part.twins
+    if (twins < 0).any() or (tails[twins] != heads).any() or part.negligible.any():
+        return None
+    # With Euler's count, one sheet that uses every vertex has neither handles nor pinches.
+    halves = np.flatnonzero(tails < heads)
+    whole = not components(halves // 3, twins[halves] // 3, len(own)).any()
+    volume = np.vdot(area_vectors(vertices, triangles), vertices[triangles[:, 0]] - vertices[0]) / 3
+    outward = volume > 1e-6 * part.areas.sum() ** 1.5
+    return part if whole and outward and np.bincount(tails, None, len(origins)).all() else None
