@@ -121,6 +121,6 @@ def untangle(newton: Newton, moving: Bools, stiffness: float, steps: int) -> Boo
         step = newton.step(Untangling(stiffness, widths), moving)
         least = worst()
         # Narrow the width until the worst triangle counts as this much smaller.
-        goal = (least + np.hypot(least, widths)) / 2 * np.where(step.length > 0.2, 0.5, 0.9)
+        goal = (least + np.hypot(least, widths)) / 2 * np.where(step.promise < 0.15, 0.5, 0.85)
         widths = 2 * np.sqrt(goal * np.maximum(goal - least, 0) + 1e-24)
     return least > 0

@@ -22,6 +22,7 @@ from .model import Linearization, with_standing
 from .source import Source
 
 TRUST = 1.0  # how large a step's second-order effect on a triangle may be, against its energy
+MISS = 10.0
 LENGTHS = np.r_[0.5 ** np.arange(4), 0.125 * 0.25 ** np.arange(1, 13)]
 
 
@@ -102,6 +103,8 @@ class Stepper:
         loads = np.array([model.jj * bend[FLAT], model.dd * bend[SIGNED], model.dD * bend[SIGNED]])
         correction, more_growth, _ = solve(loads)
         unforeseen = loads[FLAT] * bend[FLAT] + loads[SIGNED] * bend[SIGNED]
+        # Where a triangle cannot reach its area, the model also lacks that miss times the bend.
+        unforeseen += MISS * np.maximum(model.first[FLAT] * bend[FLAT], 0)
         excess = np.sqrt(unforeseen / (values + weights.shape)) / TRUST
         damping = (state.damping * np.sqrt(excess).clip(0.2, 5)).clip(1, 1e8)
 

@@ -15,7 +15,7 @@ from .starts import disc_start, halved_start, projected_start, smoothed_start, s
 
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
 TOLERANCE = 0.005
-QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE)
+QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2)
 # From even sweeps, a few damped steps past the stiffness reach the same evenness sooner.
 LEAP = Ramp(Barrier, 130, 3.5 * BALANCED, 0.03, growth=300, brake=10)
 EVEN = 0.05
@@ -106,7 +106,8 @@ def from_halves(search: Search, progress: Progress) -> None:
 
 def from_tetrahedron(search: Search, progress: Progress) -> None:
     """Coarse to fine. That cannot fail, but on a large member it twists limbs."""
-    search.attempt(np.flatnonzero(_want_another_start(search)), None, PATIENT, progress)
+    wanted = _want_another_start(search) & (~search.source.tied | np.isinf(search.errors))
+    search.attempt(np.flatnonzero(wanted), None, PATIENT, progress)
 
 
 def unlock(search: Search, progress: Progress) -> None:

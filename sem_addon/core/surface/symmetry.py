@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import MeshError, Problem, counted
+from ..geometry import AHEAD, BEHIND, sum_rows, unit
 from ..topology import edge_keys, find_edges, find_twins, half_edges, next_half
 from .part import Part
 
@@ -72,18 +73,25 @@ def asymmetry(symmetry: str, vertices: Ints) -> MeshError:
 
 def pair_vertices(vertices: Floats, triangles: Ints, mirror: Mirror) -> Ints:
     """Each vertex's partner. Those at one place, as on touching parts, go by their neighbours."""
-    tails, heads = half_edges(triangles)
     tree, images = cKDTree(vertices), mirror.reflect(vertices)
     distances, found = tree.query(images, 2)
     partners = found[:, 0]
     crowded = distances[:, 1] <= 2 * distances[:, 0] + 1e-7 * np.ptp(vertices, axis=0).max()
     if crowded.any():
-        sums = [np.bincount(tails, each, len(vertices)) for each in vertices[heads].T]
-        around = np.column_stack(sums) / np.bincount(tails, None, len(vertices)).clip(1)[:, None]
+        around = vertices + _leaning(vertices, triangles)
         keys = np.hstack([vertices, 0.01 * around])
         wanted = np.hstack([images, 0.01 * mirror.reflect(around)])
         partners[crowded] = cKDTree(keys).query(wanted[crowded])[1]
     return partners
+
+
+def _leaning(vertices: Floats, triangles: Ints) -> Floats:
+    """The way from each vertex into its faces: the integral of the direction over their angles,
+    which does not depend on how a polygon is cut."""
+    ahead, behind = (vertices[triangles[:, turn]] - vertices[triangles] for turn in (AHEAD, BEHIND))
+    pulls = np.cross(unit(behind) - unit(ahead), unit(np.cross(ahead, behind)))
+    length = np.linalg.norm(ahead, axis=2).mean()
+    return length * sum_rows(triangles.ravel(), pulls.reshape(-1, 3), len(vertices))
 
 
 def pair_parts(parts: list[Part], mirror: Mirror | None) -> list[Pairing | None]:
