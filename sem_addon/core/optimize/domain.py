@@ -40,8 +40,10 @@ class Domain(Protocol):
         """Bring moved points back into the domain."""
 
 
+@dataclass(frozen=True, eq=False)
 class Sphere:
-    curvature, free = 1.0, None
+    free: Bools | None = None
+    curvature = 1.0
 
     def corners(self, points: Floats, triangles: Ints, block: slice) -> Floats:
         return points.take(triangles[:, block], axis=1)

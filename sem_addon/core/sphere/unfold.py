@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..geometry import SPHERE_AREA, determinants, solid_angles, squared_lengths
+from ..optimize.domain import Sphere
 from ..optimize.energy import Barrier
 from ..optimize.newton import Newton
 from ..optimize.source import Source, cotangents
@@ -24,6 +25,7 @@ CRUSHED = 1e-7  # below this share of its target area, a triangle is as good as 
 # Soft, so that limbs stay short and untwisted until there are vertices enough to spread them.
 COARSE_ENERGY = Barrier(0.3)
 POLISH_STEPS = 8
+PATCH_RINGS = (2, 6, 24)
 
 
 def unfold(
@@ -39,13 +41,10 @@ def unfold(
         insert_vertices(points, level)
         faces = _faces(level, owners)
         if level is not levels[0]:
-            crushed = ~faces.all(~_folded(points, level, faces, 1e3 * CRUSHED))
-            due = (faces.lengths > 1.3 * polished) | (
-                crushed & mask_of(owners[level.removed], len(faces))
-            )
-            if due.any():
+            if (due := faces.lengths > 1.3 * polished).any():
                 _polish(vertices, points, level, owners, due, progress)
                 polished[due] = faces.lengths[due]
+            _widen(vertices, points, level, faces, progress)
         progress(len(level.triangles) / len(source.triangles) if guess is None else 0)
     return points
 
@@ -106,15 +105,38 @@ def _coarsen(vertices: Floats, source: Source, points: Floats, progress: Progres
 def _polish(
     vertices: Floats, points: Floats, level: Level, owners: Ints, due: Bools, progress: Progress
 ) -> None:
+    """Even out the `due` members."""
     kept = due[owners[level.triangles[:, 0]]]
+    sizes = _faces(level, owners).lengths[due]
+    source, used = _coarse(vertices, level, kept, (Runs(sizes), Runs(sizes // 2 + 2)))
+    points[used] = _softened(Newton(source, points[used], progress=progress))
+
+
+def _widen(vertices: Floats, points: Floats, level: Level, faces: Runs, progress: Progress) -> None:
+    """Give crushed triangles room, from a patch around them that grows until that is enough."""
+    for rings in PATCH_RINGS:
+        if not (crushed := _folded(points, level, faces, 1e3 * CRUSHED)).any():
+            return
+        free = grow(level.triangles, mask_of(level.triangles[crushed], len(points)), rings)
+        source, used = _coarse(vertices, level, free[level.triangles].any(axis=1), None)
+        patch = Sphere(np.tile(free[used], (2, 1)))
+        points[used] = _softened(Newton(source, points[used], patch, progress))
+
+
+def _coarse(
+    vertices: Floats, level: Level, kept: Bools, runs: tuple[Runs, Runs] | None
+) -> tuple[Source, Ints]:
+    """Some triangles of a level as a source, and the vertices that it uses."""
     (used, triangles), areas = compact(level.triangles[kept]), level.areas[kept]
     shapes = cotangents(squared_lengths(vertices[used], triangles) + 0.02 * areas)
-    sizes = np.bincount(owners[used], minlength=len(due))[due]
-    runs = Runs(2 * sizes - 4), Runs(sizes)
     coarse = Source(triangles, len(used), areas, shapes, np.ones(len(areas)), runs=runs)
     source, order = coarse.reordered(vertices[used])
-    newton, moving = Newton(source, points[used[order]], progress=progress), due[due]
+    return source, used[order]
+
+
+def _softened(newton: Newton) -> Floats:
+    moving = np.ones(len(newton.source.faces), bool)
     for _ in range(POLISH_STEPS):
         if not (moving := moving & (newton.step(COARSE_ENERGY, moving).promise >= 0.02)).any():
             break
-    points[used[order]] = newton.points
+    return newton.points
