@@ -189,7 +189,7 @@ def _describe(spheres: Spheres, settings: MapSettings, spherer: Spherer) -> Sphe
         )
     if spherer.cage_folds:
         notes.append(
-            f"{counted(spherer.cage_folds, 'face')} of the sphere fold when subdivided twice."
+            f"Subdividing twice folds {counted(spherer.cage_folds, 'face')} of the sphere."
         )
     symmetric = mirror is not None and lopsided < len(surface.parts)
     report = Report(

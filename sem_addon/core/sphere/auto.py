@@ -6,50 +6,52 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Bools
+from ..arrays import Bools, Floats
 from ..optimize.energy import Barrier, Elastic
 from ..optimize.refine import GROWTH, Ramp
 from ..progress import Progress
 from .search import Search
-from .starts import disc_start, halved_start, projected_start, smoothed_start, swept_start
+from .starts import disc_start, halved_start, projected_start, smoothed_start
 
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
 TOLERANCE = 0.005
-QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2)
-# From even sweeps, a few damped steps past the stiffness reach the same evenness sooner.
-LEAP = Ramp(Barrier, 130, 3.5 * BALANCED, 0.03, growth=300, brake=10)
-EVEN = 0.05
-SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
-PATIENT = Ramp(Barrier, 16, BALANCED, TOLERANCE, steps=40)
-QUICK_RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)
-SHAKE = Ramp(Elastic, 20, 80, 0.004, hasty=False, steps=5)
-TRIAL = Ramp(Barrier, 16, 250, 0.01, steps=4)
-FINISH = Ramp(Barrier, 1000, BALANCED, 0.003, steps=12)
-UNEVEN = 0.1  # sweeps that end above this area error have met a limb with few vertices around it
-SETTLED = 0.004  # a map below it needs no other start
-LOCKED = 0.05  # a refined map above it sits in one of many local minima
 SMALL = 1000  # vertices: so few always have many minima, and more attempts cost little
-RETRIES = 3
+
+# Area errors.
+SETTLED = 0.004  # a map below it needs no other start
+EVEN = 0.06  # from sweeps below it, Newton's steps are nearly linear
+LOCKED = 0.05  # a refined map above it sits in one of many local minima
+UNEVEN = 0.1  # sweeps that end above it have met a limb with few vertices around it
+
+PATIENT = Ramp(Barrier, 16, BALANCED, TOLERANCE, steps=40)
+QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2)
+SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
+# A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
+LEAP = Ramp(Barrier, 130, 3.5 * BALANCED, 0.05, growth=300, brake=10)
+RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)
+# Which minimum a locked map is in shows while it is still soft, so only the best is finished.
+SHAKE = Ramp(Elastic, 30, 100, 0.004, hasty=False, steps=4)
+TRIAL = Ramp(Barrier, 8, 200, 0.01, growth=5, steps=4)
+FINISH = Ramp(Barrier, 250, 2 * BALANCED, 0.004, growth=6, brake=2, steps=10)
+SMALL_SHAKES, LARGE_SHAKES = 3, 2
 
 Stage = Callable[[Search, Progress], None]
 
 
 def solve(search: Search, quality: str, progress: Progress) -> None:
     """Leave in `search` the best map that was found for each member."""
-    small = search.source.points.lengths.max() <= SMALL
     search.firmness = stiffness(quality, bool(search.source.tied.any())) / BALANCED
-    stages: list[tuple[Stage, float, str]] = [
-        (from_disc, 1, "Evening out areas"),
-        (from_round_shapes if small else from_sweeps, 8, "Evening out areas"),
-        (from_halves, 1, "Trying another start"),
-        (from_tetrahedron, 1, "Trying another start"),
+    stages: list[tuple[Stage, float, str]] = [  # each with its usual share of the time
+        (from_round_shapes if _is_small(search) else from_disc, 1, "Evening out areas"),
+        (from_sweeps, 8, "Evening out areas"),
+        (from_halves, 0.2, "Trying another start"),
+        (from_tetrahedron, 0.2, "Trying another start"),
+        *{
+            "low_shear": [(round_off, 5, "Rounding texture cells")],
+            "balanced": [(unlock, 1, "Freeing thin necks")],
+            "exact": [(unlock, 1, "Freeing thin necks"), (stiffen, 10, "Matching areas exactly")],
+        }[quality],
     ]
-    if quality == "low_shear":
-        stages += [(round_off, 5, "Rounding texture cells")]
-    else:
-        stages += [(unlock, 1, "Freeing thin necks")]
-    if quality == "exact":
-        stages += [(stiffen, 10, "Matching areas exactly")]
     marks = np.cumsum([0] + [share for _, share, _ in stages])
     for (stage, _, name), start, end in zip(stages, marks, marks[1:], strict=False):
         stage(search, progress.span(start / marks[-1], end / marks[-1], name))
@@ -67,33 +69,35 @@ def from_round_shapes(search: Search, progress: Progress) -> None:
 
 
 def from_disc(search: Search, progress: Progress) -> None:
-    """One large member that is an open sheet: span it within its rim."""
-    if search.source.points.lengths[0] > SMALL and (start := disc_start(search.source)) is not None:
+    """A large member that is an open sheet: span it within its rim."""
+    if (start := disc_start(search.source)) is not None:
         search.attempt(search.everyone, start, SHEET, progress)
 
 
 def from_sweeps(search: Search, progress: Progress) -> None:
-    """One large member: sweep, and relax where that leaves limbs crushed."""
-    if search.errors[0] < LOCKED:
+    """Any other large member: sweep, then refine as boldly as the sweeps' evenness allows."""
+    if _is_small(search) or search.errors[0] < (LOCKED if search.firmness >= 1 else np.inf):
         return
-    swept, search.history = swept_start(
-        search.source, progress.span(0, 0.2, "Spreading the surface")
-    )
-    search.sweeps = len(search.history)
-    error = np.inf if swept is None else search.error_of(swept)
-    rough = error > UNEVEN
-    areas = search.source.areas
-    search.floating = rough or areas[search.source.importance < 1].sum() > 0.01 * areas.sum()
-    if rough and search.is_nearly_sound(start := projected_start(search.vertices, search.source)):
-        search.attempt(search.everyone, start, PATIENT, progress.span(0.2, 0.4))
-    if swept is not None and search.errors[0] > 2 * SETTLED:
-        relax = QUICK_RELAX if rough else None
+    swept, error = search.sweep(progress.span(0, 0.2, "Spreading the surface"))
+    if error > UNEVEN:
+        from_crushed_sweeps(search, swept, progress.span(0.2, 1))
+    else:
+        ramp = LEAP if error < EVEN and search.firmness >= 1 else QUICK
+        search.attempt(search.everyone, swept, ramp, progress.span(0.2, 1))
+
+
+def from_crushed_sweeps(search: Search, swept: Floats | None, progress: Progress) -> None:
+    """Project a shape that is nearly star-shaped. Else relax its limbs, and leave the map soft
+    if it is plainly locked."""
+    if search.is_nearly_sound(start := projected_start(search.vertices, search.source)):
+        search.attempt(search.everyone, start, PATIENT, progress.span(0, 0.2))
+    if swept is None or search.errors[0] < 2 * SETTLED:
+        return
+    ramp = TRIAL if search.firmness >= 1 else QUICK
+    search.attempt(search.everyone, swept, ramp, progress.span(0.2, 0.7), RELAX)
+    if search.errors[0] < UNEVEN and ramp is TRIAL:
         search.attempt(
-            search.everyone,
-            swept,
-            LEAP if error < EVEN and search.firmness >= 1 else QUICK,
-            progress.span(0.2, 1),
-            relax,
+            search.everyone, search.points, QUICK._replace(first=500), progress.span(0.7, 1)
         )
 
 
@@ -115,12 +119,13 @@ def unlock(search: Search, progress: Progress) -> None:
     if not len(locked := np.flatnonzero(search.stand_out(LOCKED))):
         return
     trials, best = search.apart(locked), search.best_of(locked)
-    for done in range(RETRIES):
-        span = progress.span(done / (RETRIES + 1), (done + 1) / (RETRIES + 1))
+    shakes = SMALL_SHAKES if _is_small(search) else LARGE_SHAKES
+    for done in range(shakes):
+        span = progress.span(done / (shakes + 1), (done + 1) / (shakes + 1))
         trials.attempt(trials.everyone, best, TRIAL, span, SHAKE, shake=True)
         best = np.where(trials.points.any(axis=1, keepdims=True), trials.points, best)
     search.absorb(trials, locked)
-    search.attempt(locked, best, FINISH, progress.span(RETRIES / (RETRIES + 1), 1))
+    search.attempt(locked, best, FINISH, progress.span(shakes / (shakes + 1), 1))
 
 
 def stiffen(search: Search, progress: Progress) -> None:
@@ -134,6 +139,10 @@ def round_off(search: Search, progress: Progress) -> None:
     search.climb(ramp, "shears", 1, progress)
 
 
+def _is_small(search: Search) -> bool:
+    """A batch holds small members, or one large one."""
+    return bool(search.source.points.lengths[0] <= SMALL)
+
+
 def _want_another_start(search: Search) -> Bools:
-    small = search.source.points.lengths <= SMALL
-    return np.isinf(search.errors) | (small & search.stand_out(SETTLED))
+    return np.isinf(search.errors) | (_is_small(search) & search.stand_out(SETTLED))

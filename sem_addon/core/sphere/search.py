@@ -15,6 +15,7 @@ from ..optimize.source import Source
 from ..progress import Progress
 from .mirroring import made_symmetric
 from .sem import stretch_energy
+from .starts import swept_start
 from .unfold import covered_once, unfold
 
 SHEAR_POWER = 1.5  # between two maps, 10% less shear is worth 15% more area error
@@ -51,20 +52,29 @@ class Search:
     def apart(self, members: Ints) -> Search:
         """A search of its own for some members, with no map yet."""
         source, vertices, _ = self.source.picked(members)
-        return Search(
-            self.vertices[vertices], source, self._shares[members], self._rounding[members]
-        )
+        shares, rounding = self._shares[members], self._rounding[members]
+        other = Search(self.vertices[vertices], source, shares, rounding)
+        other.floating = self.floating
+        return other
 
     def absorb(self, other: Search, members: Ints) -> None:
         """Count the steps that were taken `apart`."""
         self.steps += other.steps
         self.history += other.history if members[0] == 0 else []
 
-    def error_of(self, points: Floats) -> float:
-        real = self.source.importance == 1
+    def sweep(self, progress: Progress) -> tuple[Floats | None, float]:
+        """The swept start of a large member, if any, and its area error."""
+        points, energies = swept_start(self.source, progress)
+        self.history += energies
+        self.sweeps += len(energies)
+        real, areas = self.source.importance == 1, self.source.areas
+        # Where the sweeps work, only caps keep the total area from being the sphere's.
+        self.floating = points is None or areas[~real].sum() > 0.01 * areas.sum()
+        if points is None:
+            return None, np.inf
         before, after = self.source.areas[real], triangle_areas(points, self.source.triangles)[real]
         before, after = before / before.sum(), after / after.sum()
-        return float(np.sqrt(((after - before) ** 2 / before).sum()))
+        return points, float(np.sqrt(((after - before) ** 2 / before).sum()))
 
     def is_nearly_sound(self, points: Floats) -> bool:
         return bool((determinants(points, self.source.triangles) > 0).mean() > 0.97)

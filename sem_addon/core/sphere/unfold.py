@@ -24,6 +24,7 @@ TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.
 CRUSHED = 1e-7  # below this share of its target area, a triangle is as good as folded
 # Soft, so that limbs stay short and untwisted until there are vertices enough to spread them.
 COARSE_ENERGY = Barrier(0.3)
+SPREAD = 8  # levels after which folds that have not gone take another ring with them
 POLISH_STEPS = 8
 PATCH_RINGS = (2, 6, 24)
 
@@ -94,6 +95,7 @@ def _coarsen(vertices: Floats, source: Source, points: Floats, progress: Progres
         if not folded.any():
             return levels
         eligible, spare = mask_of(level.triangles[folded], len(points)), faces.lengths // 2 - 2
+        eligible = grow(level.triangles, eligible, len(levels) // SPREAD)
         while not len(
             (collapses := choose_collapses(level.triangles, eligible, cost, owners, spare))[0]
         ):
