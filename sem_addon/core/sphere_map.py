@@ -172,6 +172,8 @@ def _describe(spheres: Spheres, settings: MapSettings, spherer: Spherer) -> Sphe
     accurate = settings.method == "auto" and settings.quality != "low_shear"
     if accurate and figures["weighted_sd"] > COARSE and not spherer.steadied:
         notes.append("The mesh is too coarse in places for more even areas. Subdividing it helps.")
+        if mirror is not None and lopsided < len(surface.parts):
+            notes[-1] += " So may turning Symmetry off."
     if spanning := len(np.unique(surface.mesh.polygons[surface.spanning])):
         notes.append(
             f"The sphere's shape spans the cuts with {counted(spanning, 'face')}, which the "

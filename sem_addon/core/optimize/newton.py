@@ -6,14 +6,15 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..progress import SILENT, Progress
-from .domain import SPHERE, Domain
-from .energy import Energy, Weights
+from .domain import SPHERE, Domain, Sphere
+from .energy import Barrier, Energy, Weights
 from .image import DIRICHLET, FLAT, SIGNED, measure
 from .source import Source
 from .step import State, Step, Stepper
 
 SHAPE_FLOOR = 0.005  # a small triangle's shape counts as if it had this share of the mean area
 YIELDING = 0.1  # with a floating total, a cap's area need only be roughly right
+WORST, CONCENTRATED = 0.015, 0.35  # this share of the triangles, with this share of the error
 IDLE = 300  # triangles of members at rest: for fewer, a new matrix pattern does not pay
 
 
@@ -114,6 +115,29 @@ class Newton:
         figures = np.zeros((3, count))
         figures[:, members] = step
         return Step(*figures)
+
+    def mend(self, energy: Barrier, steps: int) -> None:
+        """Where a few triangles of one large member hold much of its error, step around them alone.
+
+        They would shorten the next step of the whole, which costs many times as much.
+        """
+        source = self.source
+        total = self._totals if self.floating else self.measures[FLAT].sum(keepdims=True)
+        misses = self.weights.area * (self.measures[FLAT] / (self.shares * total) - 1) ** 2
+        worst = np.argpartition(misses, -(count := int(WORST * len(misses)) + 1))[-count:]
+        if misses[worst].sum() < CONCENTRATED * misses.sum():
+            return
+        patch, vertices, triangles, free = source.around(worst)
+        stepper = Stepper(patch, Sphere(np.tile(free, (2, 1))))
+        measures, damping = self.measures[:, triangles], self._damping[triangles]
+        state = State(
+            self._points[:, vertices], measures, damping, total * self.shares[triangles].sum()
+        )
+        weights = Weights(*(each[triangles] for each in self.weights))
+        for _ in range(steps):
+            state = stepper.step(state, energy, weights, np.ones(1, bool), False, self.progress)[0]
+        self._points = self._points.copy()
+        self._points[:, vertices], self.measures[:, triangles], self._damping[triangles] = state[:3]
 
     def _stepper_for(self, moving: Bools) -> Stepper:
         """One that holds the moving members, and not many more."""

@@ -14,6 +14,7 @@ from .image import FLAT, SIGNED
 from .newton import Newton
 
 GROWTH = 4.0
+MEND_FROM = 4000  # vertices: with fewer, a patch's step costs as much as the whole's
 WINDOW = 4  # steps over which the gain is averaged, as one short step proves nothing
 FIRST_WIDTH, UNTANGLED = 0.3, 1e-6  # as shares of a triangle's target area
 # How far rounding to float32 can move a point of length 1, twice over for safety.
@@ -34,6 +35,7 @@ class Ramp(NamedTuple):
     brake: float = (
         1.0  # the damping grows by this at each rise, so that a steep one is taken in steps
     )
+    mends: int = 0  # steps around a large sphere's worst triangles, after each step of the whole
     steps: int = 150  # per stiffness: a guard against endless creeping
 
     def stages(self) -> list[float]:
@@ -60,6 +62,8 @@ def descend(
     error = newton.area_error()
     while moving.any():
         step = newton.step(ramp.energy(stages[stage]), moving)
+        if ramp.mends and count == 1 and newton.source.size > MEND_FROM:
+            newton.mend(Barrier(stages[stage]), ramp.mends)
         taken += moving
         if on_step(float((stage + 1 - 0.8**taken)[moving].mean()) / len(stages)):
             return converged | moving

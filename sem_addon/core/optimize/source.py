@@ -12,7 +12,7 @@ from ..geometry import NEGLIGIBLE, squared_lengths, triangle_areas
 from ..runs import Runs
 from ..sparse.factor import elimination_order
 from ..sparse.harmonic import corner_dots, edge_weights
-from ..topology import Edges, find_edges, stable_order
+from ..topology import Edges, compact, find_edges, mask_of, stable_order
 
 # Added to each squared edge length, as a share of the triangle's mean one. It leaves sound
 # triangles alone and keeps the cotangents of slivers finite.
@@ -109,6 +109,27 @@ class Source:
             leaders = np.where(leaders < 0, -1, leaders + points.spread(shifts))
         source = self._taken(corners, triangles, len(vertices))
         return replace(source, runs=(faces, points), leaders=leaders), vertices, triangles
+
+    def around(self, triangles: Ints) -> tuple[Source, Ints, Ints, Bools]:
+        """The patch around some triangles as one member, the old index of each of its vertices and
+        triangles, and the vertices that are inside it."""
+
+        def touching(chosen: Bools) -> Ints:
+            a, b, c = chosen[self.corners]
+            return np.flatnonzero(a | b | c)
+
+        near = touching(mask_of(self.corners[:, triangles], self.size))
+        inside, leaders = mask_of(self.corners[:, near], self.size), self.leaders
+        if leaders is not None:
+            inside[leaders[inside & (leaders >= 0)]] = True
+            inside |= (leaders >= 0) & inside[leaders]
+        triangles = touching(inside)
+        vertices, corners = compact(self.corners[:, triangles])
+        if leaders is not None:
+            tied = (inside & (leaders >= 0))[vertices]
+            leaders = np.where(tied, np.searchsorted(vertices, leaders[vertices]), -1)
+        patch = replace(self._taken(corners, triangles, len(vertices)), leaders=leaders)
+        return patch, vertices, triangles, inside[vertices]
 
     def _taken(self, corners: Ints, triangles: Ints, size: int) -> Source:
         shapes = self.cotangents.take(triangles, axis=1)

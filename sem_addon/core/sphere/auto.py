@@ -24,15 +24,15 @@ LOCKED = 0.05  # a refined map above it sits in one of many local minima
 UNEVEN = 0.1  # sweeps that end above it have met a limb with few vertices around it
 
 PATIENT = Ramp(Barrier, 16, BALANCED, TOLERANCE, steps=40)
-QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2)
+QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2, mends=2)
 SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
 # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
-LEAP = Ramp(Barrier, 130, 3.5 * BALANCED, 0.05, growth=300, brake=10)
+LEAP = Ramp(Barrier, 200, 7 * BALANCED, 0.06, growth=300, brake=5, mends=2)
 RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)
 # Which minimum a locked map is in shows while it is still soft, so only the best is finished.
-SHAKE = Ramp(Elastic, 30, 100, 0.004, hasty=False, steps=4)
-TRIAL = Ramp(Barrier, 8, 200, 0.01, growth=5, steps=4)
-FINISH = Ramp(Barrier, 250, 2 * BALANCED, 0.004, growth=6, brake=2, steps=10)
+SHAKE = Ramp(Elastic, 50, 200, 0.004, hasty=False, steps=4)
+TRIAL = Ramp(Barrier, 8, 200, 0.01, growth=5, steps=4, mends=6)
+FINISH = Ramp(Barrier, 250, 2 * BALANCED, 0.004, growth=6, brake=2, steps=10, mends=6)
 SMALL_SHAKES, LARGE_SHAKES = 3, 2
 
 Stage = Callable[[Search, Progress], None]

@@ -15,6 +15,7 @@ from ..optimize.domain import REFLECTION, SPHERE, symmetrized
 from ..optimize.newton import Newton
 from ..optimize.refine import FLOAT32, TOO_THIN, descend, make_safe, untangle
 from ..progress import Progress
+from ..report import measure_joined, summarize
 from ..settings import MapSettings
 from ..sparse.factor import SingularMatrix
 from ..surface.surface import Surface
@@ -28,6 +29,7 @@ from .sem import Solution, minimize_stretch
 
 BATCH = 20_000  # vertices of small parts that are solved together
 FEW_FOLDS = 4  # as at a vertex with two edges, which no map helps
+UNEVEN_CAGE = 0.75  # with more area error, folds and a note serve better
 DEAR = 0.02  # an area error above which symmetry may be to blame
 
 
@@ -71,7 +73,9 @@ class Spherer:
             soft = Spherer(self._surface, settings, self._in_place)
             soft.run(progress.span(0.4, 0.6))
             others, folds = soft._steadied(progress.span(0.6, 1))
-            if folds < WORTHWHILE * self.cage_folds:
+            faces = measure_joined(self._surface.joined, np.vstack(others))
+            even = summarize([faces])["weighted_sd"] < UNEVEN_CAGE
+            if even and folds < WORTHWHILE * self.cage_folds:
                 points, self.cage_folds, self._pairings = others, folds, soft._pairings
         self.steadied = not all(map(np.array_equal, points, self.points))
         self.points = points
