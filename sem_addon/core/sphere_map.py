@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from .report import Report, measure_joined, summarize
 from .settings import MapSettings
 from .sparse.factor import backend
 from .sphere.parts import Spherer
+from .sphere.steady import Steady, steady
 from .sphere.unfold import covered_once
 from .surface.cutting import cut_handles
 from .surface.mesh import Mesh, validated
@@ -142,58 +144,26 @@ def map_mesh(
     surface.require(settings.strict, settings.skip_failed)
     spherer = Spherer(surface, settings, stored_in_place)
     spherer.run(progress.span(0.05, 0.7 if cage else 0.98))
+    found = Steady(spherer.points)
     if cage and settings.method == "auto":
-        spherer.steady(progress.span(0.7, 0.98, "Preparing for subdivision"))
+        found = steady(spherer, progress.span(0.7, 0.98, "Preparing for subdivision"))
     progress.span(0.98, 1, "Verifying")()
-    spheres = Spheres(surface, spherer.points)
+    spheres = Spheres(surface, found.points)
     rounded = [unit(np.concatenate(spheres.points).astype(np.float32).astype(float))]
     if settings.method == "auto" and not Spheres(surface, rounded).is_fold_free():
         raise SolverError(
             "The map failed its check for folds, so it was discarded. Remove slivers "
             "(Mesh > Clean Up > Degenerate Dissolve) or remesh, and please report this mesh."
         )
-    result = _describe(spheres, settings, spherer)
+    result = _describe(spheres, spherer, found)
     progress.span(1, 1, "Done")()
     return result
 
 
-def _describe(spheres: Spheres, settings: MapSettings, spherer: Spherer) -> SphereMap:
-    surface, solutions, lopsided = spheres.surface, spherer.solutions, spherer.lopsided
-    mirror = surface.mirror
+def _describe(spheres: Spheres, spherer: Spherer, found: Steady) -> SphereMap:
+    surface, settings, solutions = spheres.surface, spherer.settings, spherer.solutions
     faces = measure_joined(surface.joined, np.concatenate(spheres.points))
-    figures = summarize([faces])
-    notes = [f"Skipped: {refusal.message}" for refusal in surface.refusals]
-    if figures["folds"]:
-        notes.append(
-            f"{counted(figures['folds'], 'triangle')} folded. The Automatic method never folds."
-        )
-    elif settings.method != "auto" and not spheres.is_fold_free():
-        notes.append("The sphere is not covered exactly once. The Automatic method ensures that.")
-    accurate = settings.method == "auto" and settings.quality != "low_shear"
-    if accurate and figures["weighted_sd"] > COARSE and not spherer.steadied:
-        notes.append("The mesh is too coarse in places for more even areas. Subdividing it helps.")
-        if mirror is not None and lopsided < len(surface.parts):
-            notes[-1] += " So may turning Symmetry off."
-    if spanning := len(np.unique(surface.mesh.polygons[surface.spanning])):
-        notes.append(
-            f"The sphere's shape spans the cuts with {counted(spanning, 'face')}, which the "
-            "figures leave out. The UVs and a cut copy have none."
-        )
-    if mirror is not None and lopsided:
-        notes.append(
-            f"No symmetric sphere was found for {counted(lopsided, 'part')}. Give both sides the "
-            "same faces with Mesh > Symmetrize."
-        )
-    if spherer.steadied:
-        notes.append(
-            "Areas were made less even so that the sphere does not fold under subdivision. A "
-            "subdivided copy can have both."
-        )
-    if spherer.cage_folds:
-        notes.append(
-            f"Subdividing twice folds {counted(spherer.cage_folds, 'face')} of the sphere."
-        )
-    symmetric = mirror is not None and lopsided < len(surface.parts)
+    mirror = surface.mirror if spherer.lopsided < len(surface.parts) else None
     report = Report(
         method=settings.method,
         quality=settings.quality,
@@ -203,18 +173,47 @@ def _describe(spheres: Spheres, settings: MapSettings, spherer: Spherer) -> Sphe
         stopped=next((s.stopped for s in solutions if s.stopped != "converged"), "converged"),
         parts=len(surface.parts),
         repairs=tuple(surface.repairs),
-        notes=tuple(notes),
+        notes=(),
         history=tuple(solutions[0].history),
         handles=sum(part.handles for part in surface.parts),
-        spanning=spanning,
-        cage_folds=spherer.cage_folds,
-        symmetry="xyz"[mirror.axis] if mirror and symmetric else "none",
-        **figures,
+        spanning=len(np.unique(surface.mesh.polygons[surface.spanning])),
+        symmetry="none" if mirror is None else "xyz"[mirror.axis],
+        cage_folds=found.folds,
+        **summarize([faces]),
     )
     return SphereMap(
         surface.per_vertex(spheres.points),
         surface.per_triangle([faces.stretch], 1.0),
         surface.per_vertex([surface.joined.points.owners], -1),
-        report,
+        replace(report, notes=tuple(_notes(spheres, report, spherer.lopsided, found.moved))),
         spheres,
     )
+
+
+def _notes(spheres: Spheres, report: Report, lopsided: int, steadied: bool) -> Iterator[str]:
+    for refusal in spheres.surface.refusals:
+        yield f"Skipped: {refusal.message}"
+    if report.folds:
+        yield f"{counted(report.folds, 'triangle')} folded. The Automatic method never folds."
+    elif report.method != "auto" and not spheres.is_fold_free():
+        yield "The sphere is not covered exactly once. The Automatic method ensures that."
+    if steadied:
+        yield (
+            "Areas were made less even so that the sphere does not fold under subdivision. A "
+            "subdivided copy can have both."
+        )
+    elif report.method == "auto" and report.quality != "low_shear" and report.weighted_sd > COARSE:
+        also = " So may turning Symmetry off." if report.symmetry != "none" else ""
+        yield f"The mesh is too coarse in places for more even areas. Subdividing it helps.{also}"
+    if report.cage_folds:
+        yield f"Subdividing twice folds {counted(report.cage_folds, 'face')} of the sphere."
+    if report.spanning:
+        yield (
+            f"The sphere's shape spans the cuts with {counted(report.spanning, 'face')}, which the "
+            "figures leave out. The UVs and a cut copy have none."
+        )
+    if spheres.surface.mirror is not None and lopsided:
+        yield (
+            f"No symmetric sphere was found for {counted(lopsided, 'part')}. Give both sides the "
+            "same faces with Mesh > Symmetrize."
+        )

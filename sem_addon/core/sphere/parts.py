@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import SolverError
 from ..geometry import SPHERE_AREA
-from ..optimize.cage import WORTHWHILE, steadied
-from ..optimize.domain import REFLECTION, SPHERE, symmetrized
+from ..optimize.domain import REFLECTION
 from ..optimize.newton import Newton
 from ..optimize.refine import FLOAT32, TOO_THIN, descend, make_safe, untangle
 from ..progress import Progress
-from ..report import measure_joined, summarize
 from ..settings import MapSettings
 from ..sparse.factor import SingularMatrix
 from ..surface.surface import Surface
@@ -28,8 +25,6 @@ from .search import UNTANGLING, Search
 from .sem import Solution, minimize_stretch
 
 BATCH = 20_000  # vertices of small parts that are solved together
-FEW_FOLDS = 4  # as at a vertex with two edges, which no map helps
-UNEVEN_CAGE = 0.75  # with more area error, folds and a note serve better
 DEAR = 0.02  # an area error above which symmetry may be to blame
 
 
@@ -41,73 +36,35 @@ class Spherer:
 
     def __init__(self, surface: Surface, settings: MapSettings, stored_in_place: bool) -> None:
         parts, mirror, joined = surface.parts, surface.mirror, surface.joined
-        self._parts, self._settings, self._in_place = parts, settings, stored_in_place
-        self._surface, self._pairings = surface, pair_parts(parts, mirror)
-        self._turn = np.roll(np.eye(3), 0 if mirror is None else mirror.axis - 1, axis=0)
+        self._parts, self.settings, self.in_place = parts, settings, stored_in_place
+        self.surface, self.pairings = surface, pair_parts(parts, mirror)
+        # The solver mirrors in y. This takes the surface's mirror there.
+        self.turn = np.roll(np.eye(3), 0 if mirror is None else mirror.axis - 1, axis=0)
         self._area = (joined.areas * joined.real).sum()
         self.points: list[Floats] = [np.zeros(0)] * len(parts)
         self.solutions: list[Solution] = []  # for each batch; the first has the largest part
-        self.steadied, self.cage_folds = False, 0
         self._errors = np.zeros(len(parts))
 
     @property
     def lopsided(self) -> int:
         """How many parts have no symmetric sphere."""
-        return sum(pairing is None for pairing in self._pairings)
+        return sum(pairing is None for pairing in self.pairings)
 
     def run(self, progress: Progress) -> None:
-        twins = {i: p for i, p in enumerate(self._pairings) if p is not None and p.part < i}
+        twins = {i: p for i, p in enumerate(self.pairings) if p is not None and p.part < i}
         self._solve([i for i in range(len(self._parts)) if i not in twins], progress.span(0, 0.95))
         self._mirror(list(twins), progress.span(0.95, 1))
         self._without_symmetry(progress.span(1, 1))
-        self.points = [points @ self._turn.T for points in self.points]
-
-    def steady(self, progress: Progress) -> None:
-        """Keep the spheres from folding under subdivision, and count the faces that still do.
-
-        Even spheres twist the rings of thin limbs, which no small move undoes. Soft ones do not.
-        """
-        points, self.cage_folds = self._steadied(progress.span(0, 0.4))
-        if self.cage_folds > FEW_FOLDS and self._settings.quality != "low_shear":
-            settings = replace(self._settings, quality="low_shear")
-            soft = Spherer(self._surface, settings, self._in_place)
-            soft.run(progress.span(0.4, 0.6))
-            others, folds = soft._steadied(progress.span(0.6, 1))
-            faces = measure_joined(self._surface.joined, np.vstack(others))
-            even = summarize([faces])["weighted_sd"] < UNEVEN_CAGE
-            if even and folds < WORTHWHILE * self.cage_folds:
-                points, self.cage_folds, self._pairings = others, folds, soft._pairings
-        self.steadied = not all(map(np.array_equal, points, self.points))
-        self.points = points
-
-    def _steadied(self, progress: Progress) -> tuple[list[Floats], int]:
-        starts = np.cumsum([0] + [len(points) for points in self.points])
-        parts = list(zip(self._parts, self._pairings, starts, strict=False))
-        triangles = [part.real + start for part, _, start in parts]
-        triangles += [part.caps + start for part, _, start in parts]
-        own, images = np.arange(starts[-1]), np.full(starts[-1], -1)
-        for part, pairing, start in parts:
-            if pairing is not None:
-                images[start : start + len(part.vertices)] = starts[pairing.part] + pairing.partners
-        leaders = np.where(images <= own, images, -1)
-        points, folds = steadied(
-            np.vstack(self.points) @ self._turn,
-            np.vstack(triangles),
-            np.concatenate([part.polygons for part in self._parts]),
-            SPHERE,
-            progress,
-            lambda points: symmetrized(points, leaders),
-        )
-        return np.split(points @ self._turn.T, starts[1:-1]), folds
+        self.points = [points @ self.turn.T for points in self.points]
 
     def _solve(self, indices: list[int], progress: Progress) -> None:
         total, done = sum(len(self._parts[index].vertices) for index in indices), 0
         for group in self._groups(indices):
-            pairings = [(index, self._pairings[index]) for index in group]
+            pairings = [(index, self.pairings[index]) for index in group]
             partners = [p.partners if p and p.part == index else None for index, p in pairings]
-            batch = batched([self._parts[index] for index in group], partners, self._turn)
+            batch = batched([self._parts[index] for index in group], partners, self.turn)
             span = progress.span(done / total, (done := done + batch.source.size) / total)
-            solve = self._by_default if self._settings.method == "auto" else self._by_the_paper
+            solve = self._by_default if self.settings.method == "auto" else self._by_the_paper
             solution, self._errors[group] = solve(batch, span)
             self.solutions.append(solution)
             spheres = batch.source.points.split(facing(batch, solution.points))
@@ -118,25 +75,25 @@ class Spherer:
         """Solve again, freely, where no symmetric map was found. Where none was asked for by name,
         do so too if the two sides' edges differ so much that the symmetric map is far worse."""
         errors, points = self._errors.copy(), list(self.points)
-        doubtful = np.isinf(errors) | (errors > DEAR) & (self._settings.symmetry == "auto")
+        doubtful = np.isinf(errors) | (errors > DEAR) & (self.settings.symmetry == "auto")
         tied = {
             index: pairing
             for index in np.flatnonzero(doubtful).tolist()
-            if (pairing := self._pairings[index])
+            if (pairing := self.pairings[index])
             and (
                 np.isinf(errors[index])
                 or edges_differ(self._parts[index], self._parts[pairing.part], pairing.partners)
             )
         }
         for index in tied:
-            self._pairings[index] = None
+            self.pairings[index] = None
         self._solve(list(tied), progress)
         for index, pairing in tied.items():
             if (
                 pairing.part in tied
                 and errors[index] < 2 * self._errors[[index, pairing.part]].max()
             ):
-                self._pairings[index], self.points[index] = pairing, points[index]
+                self.pairings[index], self.points[index] = pairing, points[index]
         if np.isinf(self._errors).any():
             raise SolverError(TOO_THIN)
 
@@ -145,7 +102,7 @@ class Spherer:
         held = 0
         for index in indices:
             size = len(self._parts[index].vertices)
-            size = BATCH if size > auto.SMALL or self._settings.method != "auto" else size
+            size = BATCH if size > auto.SMALL or self.settings.method != "auto" else size
             if held + size > BATCH:
                 yield group
                 group, held = [], 0
@@ -162,16 +119,15 @@ class Spherer:
         np.maximum.at(rounding, copies, self._rounding(batch))
         shares = np.bincount(copies, batch.areas) / self._area
         search = Search(batch.vertices[vertices[order]], source, shares, rounding)
-        auto.solve(search, self._settings.quality, progress)
+        auto.solve(search, self.settings.quality, progress)
         points = search.points[np.argsort(order)[source.points.picked(copies)[1]]]
         solved = np.isfinite(search.errors)
         stopped = "converged" if search.converged[solved].all() else "limit"
-        return Solution(
-            points, stopped, search.history, search.sweeps, search.steps
-        ), search.errors[copies]
+        solution = Solution(points, stopped, search.history, search.sweeps, search.steps)
+        return solution, search.errors[copies]
 
     def _by_the_paper(self, batch: Batch, progress: Progress) -> tuple[Solution, Floats]:
-        (source, order), settings = batch.source.reordered(batch.vertices), self._settings
+        (source, order), settings = batch.source.reordered(batch.vertices), self.settings
         try:
             start = conformal_map(source, settings.radius, progress.span(0, 0.1, "Conformal map"))
         except SingularMatrix as error:
@@ -185,15 +141,15 @@ class Spherer:
 
     def _mirror(self, twins: list[int], progress: Progress) -> None:
         """Give each twin the image of its partner's sphere, changed to suit the faces of both."""
-        pairs = {index: pairing for index in twins if (pairing := self._pairings[index])}
+        pairs = {index: pairing for index in twins if (pairing := self.pairings[index])}
         both = {
             other: overlaid
             for index, (other, partners) in pairs.items()
             if np.isfinite(self._errors[other])
             and (overlaid := with_image(self._parts[other], self._parts[index], partners))
         }
-        if both and self._settings.method == "auto":
-            batch = batched(list(both.values()), None, self._turn)
+        if both and self.settings.method == "auto":
+            batch = batched(list(both.values()), None, self.turn)
             start = np.vstack([self.points[index] for index in both])
             points, self._errors[list(both)] = self._refine(batch, start, progress)
             for index, own in zip(both, batch.source.points.split(points), strict=True):
@@ -207,7 +163,7 @@ class Spherer:
         newton = Newton(source, start[order], progress=progress, floating=True)
         sound = untangle(newton, np.ones(len(batch.areas), bool), *UNTANGLING)
         newton.restart(newton.points)
-        ramp = auto.PATIENT._replace(last=auto.stiffness(self._settings.quality, tied=True))
+        ramp = auto.PATIENT._replace(last=auto.stiffness(self.settings.quality, tied=True))
         descend(newton, ramp, progress, sound)
         sound = make_safe(newton, ramp.last, self._rounding(batch), sound)
         points = facing(batch, newton.points[np.argsort(order)])
@@ -215,4 +171,4 @@ class Spherer:
 
     def _rounding(self, batch: Batch) -> Floats:
         reach = np.linalg.norm(batch.centroids, axis=1) / np.sqrt(batch.areas / SPHERE_AREA)
-        return FLOAT32 * (1 + self._in_place * reach / 2)
+        return FLOAT32 * (1 + self.in_place * reach / 2)
