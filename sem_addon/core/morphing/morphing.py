@@ -1,4 +1,4 @@
-"""Moving one mesh's vertices onto another's surface, one to one."""
+"""Moving one mesh's vertices onto another's surface."""
 
 from __future__ import annotations
 
@@ -8,15 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import MeshError, SolverError, counted, explain_memory
 from ..optimize.source import Source
 from ..progress import Progress, ProgressCallback
 from ..sampling.sampler import Sampler, Samples
+from ..settings import MorphSettings
 from ..sphere.unfold import unfold
 from ..sphere_map import SphereMap, Spheres
 from .align import align
+from .figures import FitReport
 from .warp import warp
+from .wrapping import Body, wrap
 
 MET = 0.005  # of the target's diagonal: a landmark this near counts as met
 
@@ -27,6 +30,8 @@ class Morph:
     samples: Samples  # where they lie on the target, for carrying its data over
     misses: Floats  # the distance by which each landmark pair is missed
     notes: tuple[str, ...]
+    report: FitReport | None  # of a fit
+    poor: Bools  # (n,) where a fit is folded, sheared or far from the target
 
 
 def morph(
@@ -34,15 +39,30 @@ def morph(
     target: SphereMap,
     landmarks: ArrayLike = (),
     *,
+    fit: bool = MorphSettings.fit,
+    stiffness: float = MorphSettings.stiffness,
+    exempt: ArrayLike | None = None,
+    symmetry: str = MorphSettings.symmetry,
     progress: ProgressCallback | None = None,
 ) -> Morph:
-    """Match the largest parts of two meshes. `landmarks` pairs (source vertex, target vertex)."""
-    return morph_spheres(source._spheres, target._spheres, landmarks, Progress(progress))
+    """Match the largest parts of two meshes. `landmarks` pairs (source vertex, target vertex).
+
+    With `fit`, the source is then wrapped onto the target. Vertices with an `exempt` weight (n,)
+    of 1 only ride along.
+    """
+    settings = MorphSettings(fit=fit, stiffness=stiffness, symmetry=symmetry)
+    spheres = source._spheres, target._spheres
+    return morph_spheres(*spheres, landmarks, Progress(progress), settings, exempt)
 
 
 @explain_memory()
 def morph_spheres(
-    source: Spheres, target: Spheres, landmarks: ArrayLike, progress: Progress
+    source: Spheres,
+    target: Spheres,
+    landmarks: ArrayLike,
+    progress: Progress,
+    settings: MorphSettings = MorphSettings(),
+    exempt: ArrayLike | None = None,
 ) -> Morph:
     pairs = np.asarray(landmarks)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
@@ -51,10 +71,44 @@ def morph_spheres(
     starts, ends = _own(source, pairs[:, 0], "source"), _own(target, pairs[:, 1], "target")
     source.require_fold_free()
     target.require_fold_free()
-    origin, goal = Sampler(source), Sampler(target)
+    origin, goal, size, fit = (
+        Sampler(source),
+        Sampler(target),
+        len(source.surface.mesh.vertices),
+        None,
+    )
+    if settings.fit:
+        bodies = Body(source, _weights(exempt, size)), Body(target)
+        fit = wrap(*bodies, goal, pairs, settings, progress.span(0, 1, "Fitting"))
+        positions, samples, notes = fit.positions, fit.samples, fit.notes
+    else:
+        samples, notes = _through_spheres(source, origin, goal, starts, ends, progress)
+        positions = samples.positions
+    misses = np.linalg.norm(positions[pairs[:, 0]] - goal.part.vertices[ends], axis=1)
+
+    diagonal = np.linalg.norm(np.ptp(goal.part.vertices, axis=0))
+    if missed := int((misses > MET * diagonal).sum()):
+        notes.insert(
+            0,
+            f"{counted(missed, 'landmark pair')} could not be met. Pair {misses.argmax() + 1} "
+            f"misses most, by {misses.max() / diagonal:.1%} of the target's size.",
+        )
+    if len(target.points) > 1 or len(target.surface.refused):
+        notes.append("Only the target's largest part is used.")
+    if (holes := goal.part.holes - 2 * goal.part.handles) > 0:
+        notes.append(f"The morph spans the target's {counted(holes, 'hole')}.")
+    progress(1)
+    if fit is None:
+        return Morph(positions, samples, misses, tuple(notes), None, np.zeros(size, bool))
+    return Morph(positions, samples, misses, tuple(notes), fit.report, fit.poor)
+
+
+def _through_spheres(
+    source: Spheres, origin: Sampler, goal: Sampler, starts: Ints, ends: Ints, progress: Progress
+) -> tuple[Samples, list[str]]:
     aligning = progress.span(0, 0.5, "Aligning the spheres")
     points = origin.points @ align(origin, goal, origin.points[starts], goal.points[ends], aligning)
-    if len(pairs):
+    if len(starts):
         warping = progress.span(0.5, 1, "Matching landmarks")
         points = warp(points, starts, goal.points[ends], warping)
         points = unfold(
@@ -64,33 +118,28 @@ def morph_spheres(
             raise SolverError("The landmarks twist the surface too far. Remove pairs that cross.")
 
     # Vertices of other parts have no place of their own, and go with the nearest of the largest.
-    places, vertices = source.surface.vertex_sources.copy(), source.surface.mesh.vertices
+    places, vertices, notes = source.surface.vertex_sources.copy(), source.surface.mesh.vertices, []
     others = (places < 0) | (places >= len(points))
     if others.any():
         real = origin.part.vertices[: len(origin.part.vertex_origins)]
         places[others] = cKDTree(real).query(vertices[others])[1]
-    samples = goal.sample(points[places])
-    misses = np.linalg.norm(samples.positions[pairs[:, 0]] - goal.part.vertices[ends], axis=1)
-
-    notes = []
-    diagonal = np.linalg.norm(np.ptp(goal.part.vertices, axis=0))
-    if missed := int((misses > MET * diagonal).sum()):
-        notes.append(
-            f"{counted(missed, 'landmark pair')} could not be met. Pair {misses.argmax() + 1} "
-            f"misses most, by {misses.max() / diagonal:.1%} of the target's size."
-        )
-    if others.any():
         notes.append("The source's smaller parts are flattened onto the target with the largest.")
-    if len(target.points) > 1 or len(target.surface.refused):
-        notes.append("Only the target's largest part is used.")
-    if (holes := goal.part.holes - 2 * goal.part.handles) > 0:
-        notes.append(f"The morph spans the target's {counted(holes, 'hole')}.")
     if handles := origin.part.handles:
         faces = counted(len(np.unique(origin.part.polygons[origin.part.spanning])), "face")
         notes.append(f"Cut the source's {counted(handles, 'handle')}: {faces} span the cuts.")
     if handles := goal.part.handles:
         notes.append(f"Cut the target's {counted(handles, 'handle')}: the morph closes both sides.")
-    return Morph(samples.positions, samples, misses, tuple(notes))
+    return goal.sample(points[places]), notes
+
+
+def _weights(exempt: ArrayLike | None, size: int) -> Floats | None:
+    if exempt is None:
+        return None
+    weights = np.asarray(exempt)
+    numbers = weights.shape == (size,) and weights.dtype.kind in "biuf"
+    if not numbers or not ((weights >= 0) & (weights <= 1)).all():
+        raise ValueError(f"exempt must be a weight from 0 to 1 for each of the {size:,} vertices.")
+    return weights.astype(float)
 
 
 def _own(spheres: Spheres, vertices: Ints, role: str) -> Ints:

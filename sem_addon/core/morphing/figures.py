@@ -1,0 +1,55 @@
+"""The figures that describe a fit."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools
+from ..geometry import squared_lengths, triangle_areas
+from ..sparse.harmonic import corner_dots
+from ..surface.nearest import Nearest
+from ..topology import mask_of
+from .form import Cloud, Form
+from .landing import Landed
+
+POOR_SHEAR, POOR_GAP = 4.0, 0.015  # beyond these a landmark would help
+
+
+@dataclass(frozen=True)
+class FitReport:
+    """Of the source's largest part, without what is exempt."""
+
+    backward: float  # the share of its area that faces against the target
+    shear: float  # the mean aspect of the ellipses that its circles become
+    area: float  # the morph's, over the target's
+    missed: float  # 99% of the target is nearer to the morph than this share of its diagonal
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values that `json.dumps` takes."""
+        return asdict(self)
+
+
+def measure(source: Form, target: Form, landed: Landed) -> tuple[FitReport, Bools]:
+    """The report, and the vertices at which the fit is poor."""
+    triangles, points = source.triangles, landed.points
+    before, after = (triangle_areas(each, triangles) + 1e-30 for each in (source.points, points))
+    grip = source.grip[triangles].mean(axis=1)
+    dots = corner_dots(squared_lengths(source.points, triangles)) * squared_lengths(
+        points, triangles
+    )
+    shear = np.arccosh((dots.sum(axis=0) / (8 * before * after)).clip(1, 1e6))
+    probes = Cloud(target, 20_000).points
+    found = Nearest(points, triangles).find(probes)
+    gaps = np.linalg.norm(found.positions - probes, axis=1) / target.diagonal
+    report = FitReport(
+        float(np.average(landed.backward, weights=before * grip)),
+        float(np.exp(np.average(shear, weights=before * grip))),
+        float(after @ grip),
+        float(np.quantile(gaps, 0.99)),
+    )
+    poor = landed.backward | (shear > np.log(POOR_SHEAR)) & (before > 1e-3 * before.mean())
+    poor[found.triangles[gaps > POOR_GAP]] = True
+    return report, mask_of(triangles[poor & (grip > 0)], len(points))

@@ -1,0 +1,122 @@
+"""The fit's stages: several starts on a coarse likeness, then the best on ever finer ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..geometry import best_rotation
+from ..progress import Progress
+from .deform import Anchors, Deformation
+from .form import Cloud, Form
+from .matching import Matches, matches
+from .starts import Start
+
+STIFFNESS = 0.02, 7e-4  # the first and the last
+MEMORY = 0.85  # of a guide's weight, from round to round
+STRAIN = 0.2  # its weight beside the misfit, in choosing between starts
+
+
+class Stage(NamedTuple):
+    vertices: int
+    rounds: int
+    start: float  # how far the stiffness has fallen, at its start and at its end
+    end: float
+    reach: float  # the most that a bare part of the target pulls harder than a covered one
+
+
+STAGES = Stage(400, 20, 0, 0.4, 1), Stage(2000, 24, 0.4, 0.8, 1), Stage(30_000, 14, 0.8, 1, 5)
+FEWEST_POINTS = 8000  # on the target, in the last stage
+
+
+class _Rung(NamedTuple):
+    form: Form
+    anchors: Anchors
+    origins: Ints  # the source's vertex behind each of its own
+    labels: Ints  # its vertex for each of the next finer rung's
+
+
+def fitted(
+    source: Form,
+    target: Form,
+    starts: Sequence[Start],
+    anchors: Anchors,
+    firmness: float,
+    progress: Progress,
+) -> Deformation:
+    """The source, deformed until the stiffness is `firmness` times the usual last."""
+    every = np.arange(len(source.points))
+    rungs = [_Rung(source, anchors, every, every)]
+    for stage in STAGES[::-1]:
+        form, labels, seeds = rungs[0].form.coarser(stage.vertices)
+        own = anchors._replace(vertices=labels[rungs[0].anchors.vertices])
+        rungs.insert(0, _Rung(form, own, rungs[0].origins[seeds], labels))
+
+    first, last = STIFFNESS[0] * max(firmness, 1) ** 0.5, STIFFNESS[1] * firmness
+    deformation = Deformation(rungs[0].form, rungs[0].anchors)
+    for index, stage in enumerate(STAGES):
+        span = progress.span(stage.start, stage.end)
+        schedule = first * (last / first) ** np.linspace(stage.start, stage.end, stage.rounds)
+        count = max(len(deformation.form.points), min(stage.vertices, FEWEST_POINTS))
+        cloud = Cloud(target, int(1.5 * count))
+        if index:
+            _run(deformation, cloud, schedule, stage.reach, None, span)
+        else:
+            _choose(deformation, cloud, schedule, starts, rungs[0].origins, span)
+        deformation = _refined(deformation, rungs[index].labels, rungs[index + 1])
+    return deformation
+
+
+def _choose(
+    deformation: Deformation,
+    cloud: Cloud,
+    schedule: Floats,
+    starts: Sequence[Start],
+    origins: Ints,
+    progress: Progress,
+) -> None:
+    form, results = deformation.form, []
+    for index, start in enumerate(starts):
+        guide = None if start.guide is None else start.guide(origins)
+        if guide is not None:
+            start = start._replace(turn=best_rotation(form.points, guide, form.mass * form.grip))
+        deformation.start(form.points @ start.turn, start.turn[..., None].repeat(len(origins), 2))
+        span = progress.span(index / len(starts), (index + 1) / len(starts))
+        misfit = _run(deformation, cloud, schedule, 1, guide, span).misfit
+        cost = (misfit + STRAIN * deformation.strain()) / start.bias
+        results.append((cost, index, deformation.points, deformation.turns))
+    _, _, points, turns = min(results)
+    deformation.start(points, turns)
+    deformation.turn()
+
+
+def _refined(coarse: Deformation, labels: Ints, rung: _Rung) -> Deformation:
+    if (form := rung.form) is coarse.form:
+        return coarse
+    fine, points = Deformation(form, rung.anchors), coarse.carried(labels, form.points)
+    fine.start(points, coarse.turns[..., labels], coarse.scales[labels])
+    fine.relax(1 / len(coarse.points), form.mass, form.mass[:, None] * points, 1)
+    return fine
+
+
+def _run(
+    deformation: Deformation,
+    cloud: Cloud,
+    schedule: Floats,
+    reach: float,
+    guide: Floats | None,
+    progress: Progress,
+) -> Matches:
+    form = deformation.form
+    for done, stiffness in enumerate(schedule):
+        progress(done / len(schedule))
+        weights, sums, _ = found = matches(form, deformation.points, cloud, reach)
+        if guide is not None:
+            share, mass = MEMORY**done, form.mass * form.grip
+            weights = (1 - share) * weights + share * mass
+            sums = (1 - share) * sums + share * mass[:, None] * guide
+        deformation.relax(stiffness, weights, sums)
+    return found

@@ -1,0 +1,149 @@
+"""A surface as the fit sees it, and coarser likenesses of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial import cKDTree
+
+from ..arrays import Bools, Floats, Ints
+from ..geometry import AHEAD, area_vectors, squared_lengths, sum_rows, triangle_areas, unit
+from ..sampling.sampler import blend
+from ..sparse.harmonic import corner_dots, edge_weights
+from ..topology import Edges, find_edges, graph, representatives
+
+NORMALS = 0.09  # their weight beside positions, in the search for nearest points
+WEIGHTS = 0.02, 10.0  # the range of the cotangent weights
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    points: Floats  # (n, 3) about the origin, at an area of 1
+    triangles: Ints
+    mass: Floats  # each vertex's area
+    rim: Bools  # on an open border
+    grip: Floats  # 1, or less where the vertex is exempt from the fit
+
+    @property
+    def diagonal(self) -> float:
+        return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+
+    @cached_property
+    def edges(self) -> Edges:
+        return find_edges(self.triangles)
+
+    @cached_property
+    def weights(self) -> Floats:
+        areas = triangle_areas(self.points, self.triangles) + 1e-16
+        cotangents = corner_dots(squared_lengths(self.points, self.triangles)) / (4 * areas)
+        return edge_weights(self.edges, cotangents).clip(*WEIGHTS)
+
+    @cached_property
+    def slope(self) -> sparse.csr_matrix:
+        """Takes the difference along each edge."""
+        low, high, _ = self.edges
+        ends = np.column_stack([low, high]).ravel(), np.arange(0, 2 * len(low) + 1, 2)
+        return sparse.csr_matrix((np.tile([1.0, -1], len(low)), *ends), (len(low), len(self.mass)))
+
+    @cached_property
+    def laplacian(self) -> sparse.csr_matrix:
+        exact = self.slope.T @ sparse.diags(self.weights) @ self.slope
+        return (exact + 1e-12 * sparse.eye(len(self.mass))).tocsr()
+
+    @cached_property
+    def neighbours(self) -> sparse.csr_matrix:
+        """Takes the mean over each vertex and its neighbours."""
+        (low, high, _), own = self.edges, np.arange(len(self.points))
+        rows = np.r_[low, high, own]
+        return graph(rows, np.r_[high, low, own], len(own), 1 / np.bincount(rows)[rows])
+
+    @cached_property
+    def links(self) -> sparse.csr_matrix:
+        """The length of each edge, both ways."""
+        low, high, _ = self.edges
+        lengths = np.linalg.norm(self.points[low] - self.points[high], axis=1) + 1e-12
+        return graph(np.r_[low, high], np.r_[high, low], len(self.points), np.tile(lengths, 2))
+
+    @cached_property
+    def corners(self) -> sparse.csr_matrix:
+        """Sums over each vertex's triangles."""
+        places = self.triangles.ravel(), np.arange(self.triangles.size) // 3
+        shape = len(self.points), len(self.triangles)
+        return sparse.csr_matrix((np.ones(self.triangles.size), places), shape)
+
+    @cached_property
+    def vectors(self) -> Floats:
+        return area_vectors(self.points, self.triangles)
+
+    @cached_property
+    def near_first(self) -> Ints:
+        """The triangles in an order in which those near each other come together."""
+        return cKDTree(self.points[self.triangles[:, 0]], 2, balanced_tree=False).indices
+
+    @cached_property
+    def normals(self) -> Floats:
+        return self.normals_at(self.points)
+
+    def normals_at(self, points: Floats) -> Floats:
+        return unit(self.corners @ area_vectors(points, self.triangles))
+
+    def coarser(self, count: int) -> tuple[Form, Ints, Ints]:
+        """About this many patches as vertices, each vertex's patch, and each patch's vertex.
+
+        Patches grow along the surface, so none joins two limbs or the two sides of an ear.
+        """
+        if (size := len(self.points)) < 1.3 * count:
+            return self, np.arange(size), np.arange(size)
+        boxes = np.floor(self.points * np.sqrt(count / self.mass.sum() / 1.6)) + 500
+        facing = abs(self.normals).argmax(axis=1)
+        sides = self.normals[np.arange(size), facing] > 0
+        labels = np.unique(boxes @ [2, 2e3, 2e6] + sides, return_inverse=True)[1]
+        for _ in range(3):
+            middles = _means(labels, self.points, self.mass)
+            order = np.argsort(np.linalg.norm(self.points - middles[labels], axis=1))
+            seeds = order[representatives(labels[order])]
+            sources = csgraph.dijkstra(self.links, True, seeds, True, min_only=True)[2]
+            labels = np.unique(sources, return_inverse=True)[1]
+        triangles = labels[self.triangles]
+        triangles = triangles[(triangles != triangles[:, AHEAD]).all(axis=1)]
+        if len(np.unique(triangles)) < 0.8 * (labels.max() + 1):  # a wire, or a ribbon
+            return self.coarser(4 * count)
+        mass, grip = np.bincount(labels, self.mass), _means(labels, self.grip[:, None], self.mass)
+        rim = np.bincount(labels, self.rim) > 0
+        seeds = np.sort(seeds)
+        return Form(self.points[seeds], triangles, mass, rim, grip[:, 0]), labels, seeds
+
+
+class Cloud:
+    """Points spread evenly over a form, with their normals."""
+
+    def __init__(self, form: Form, count: int) -> None:
+        areas = np.linalg.norm(form.vectors, axis=1) * form.grip[form.triangles].mean(axis=1)
+        totals = np.cumsum(areas[form.near_first])
+        ranks = np.arange(count) + 0.5
+        own = form.near_first[np.searchsorted(totals, ranks * totals[-1] / count)]
+        a, b = np.sqrt(ranks * 0.7548777 % 1), ranks * 0.5698403 % 1
+        weights, corners = np.column_stack([1 - a, a * (1 - b), a * b]), form.triangles[own]
+        self.points = blend(form.points, corners, weights)
+        self.normals = unit(blend(form.normals, corners, weights) + unit(form.vectors[own]) / 2)
+        self.mass, self.rim = 1 / count, np.zeros(count, bool)
+        if form.rim.any():  # a point stands for its surroundings, and so for a border near it
+            self.rim = cKDTree(form.points[form.rim]).query(self.points)[0] < count**-0.5
+        self.keys = keys_of(self.points, self.normals)
+
+    @cached_property
+    def tree(self) -> cKDTree:
+        return cKDTree(self.keys)
+
+
+def keys_of(points: Floats, normals: Floats) -> Floats:
+    return np.column_stack([points, NORMALS * normals])
+
+
+def _means(labels: Ints, rows: Floats, weights: Floats) -> Floats:
+    weights = weights + 1e-30
+    return sum_rows(labels, rows * weights[:, None], 0) / np.bincount(labels, weights)[:, None]

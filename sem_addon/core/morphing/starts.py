@@ -1,0 +1,71 @@
+"""The ways in which a source might be turned to face as its target does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..arrays import Floats, Ints
+from .form import Cloud
+
+TRIED = 4  # rigid starts
+RIVAL = 1.8  # a start that fits so many times worse than the best is not tried
+DISTINCT = np.cos(np.radians(35))
+SAME_WAY = 1.1  # models often face the same way, so that reading wins at this multiple of the cost
+LANDMARKS = 1.0  # their weight together, beside the whole surface
+
+
+class Start(NamedTuple):
+    turn: Floats  # `points @ turn` faces as the target does
+    guide: Callable[[Ints], Floats] | None = None  # where these vertices should head at first
+
+    @property
+    def bias(self) -> float:
+        return SAME_WAY if (np.trace(self.turn) - 1) / 2 > DISTINCT else 1.0
+
+
+def rigid_starts(source: Cloud, target: Cloud, tails: Floats, heads: Floats) -> list[Start]:
+    """From each pairing of the objects' axes, and of their principal axes, by nearest points.
+    The landmarks `tails` should come to `heads`."""
+    quarters = Rotation.create_group("O").as_matrix()
+    own, other = (_principal(each.points) for each in (source, target))
+    turns = np.vstack([quarters, own @ quarters @ other.T])
+    ours, theirs = (each.keys.reshape(-1, 2, 3) for each in (source, target))
+    pinned = LANDMARKS * tails.T @ heads / max(len(tails), 1)
+    for _ in range(6):
+        there, found = _nearest(target, source, turns)
+        back, drawn = _nearest(source, target, turns.transpose(0, 2, 1))
+        moments = ours.reshape(-1, 3).T @ theirs[found].reshape(len(turns), -1, 3) / len(ours)
+        moments += (
+            ours[drawn].reshape(len(turns), -1, 3).transpose(0, 2, 1)
+            @ theirs.reshape(-1, 3)
+            / len(theirs)
+        )
+        left, _, right = np.linalg.svd(moments + pinned)
+        left[..., 2] *= np.sign(np.linalg.det(left @ right))[:, None]
+        costs = (
+            there
+            + back
+            + LANDMARKS * ((tails @ turns - heads) ** 2).sum(axis=(1, 2)) / max(len(tails), 1)
+        )
+        kept = np.argsort(costs)[: max(len(turns) * 2 // 3, 16)]
+        turns, costs = (left @ right)[kept], costs[kept]
+    starts: list[Start] = []
+    for turn in turns[costs <= RIVAL * costs[0]]:
+        if all(((turn * each.turn).sum() - 1) / 2 < DISTINCT for each in starts):
+            starts.append(Start(turn))
+    return starts[:TRIED]
+
+
+def _principal(points: Floats) -> Floats:
+    axes = np.linalg.eigh(points.T @ points)[1]
+    return axes * np.sign(np.linalg.det(axes))
+
+
+def _nearest(fixed: Cloud, turning: Cloud, turns: Floats) -> tuple[Floats, Ints]:
+    keys = (turning.keys.reshape(-1, 3) @ turns).reshape(len(turns), -1, 6)
+    distances, found = fixed.tree.query(keys, eps=0.5)
+    return (distances**2).mean(axis=1), found
