@@ -28,7 +28,7 @@ class Stage(NamedTuple):
     reach: float  # the most that a bare part of the target pulls harder than a covered one
 
 
-STAGES = Stage(400, 20, 0, 0.4, 1), Stage(2000, 24, 0.4, 0.8, 1), Stage(30_000, 14, 0.8, 1, 5)
+STAGES = Stage(400, 20, 0, 0.4, 1), Stage(2000, 24, 0.4, 0.8, 1), Stage(30_000, 14, 0.8, 1, 8)
 FEWEST_POINTS = 8000  # on the target, in the last stage
 
 

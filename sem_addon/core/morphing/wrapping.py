@@ -159,9 +159,8 @@ def _riding(deformation: Deformation, points: Floats, pieces: Ints) -> Floats:
     distances, carriers = cKDTree(form.points).query(points, min(CARRIERS, len(form.points)))
     weights = 1 / (distances + distances[:, :1] + 1e-12) ** 2
     weights /= weights.sum(axis=1, keepdims=True)
-    moved = sum(
-        share[:, None] * deformation.carried(each, points)
-        for each, share in zip(carriers.T, weights.T, strict=True)
+    moved = np.einsum(
+        "jkc,kj->kc", [deformation.carried(each, points) for each in carriers.T], weights
     )
     maps = (deformation.turns * deformation.scales)[..., carriers[:, 0]].reshape(9, -1).T
     counts = np.bincount(pieces)[:, None]
