@@ -165,14 +165,16 @@ def morph(
     landmarks: Ints,
     settings: MorphSettings = MorphSettings(),
     uvs: Floats | None = None,
+    exempt: Floats | None = None,
     progress: ProgressCallback | None = None,
 ) -> Morphed:
     """The target's skin, if it has one, is carried into the source's `uvs` (m, 3, 2)."""
     whole, painting = _stages(progress, target)
-    start = _sound(source, settings.handles, settings.symmetry, whole.span(0, 0.35))
+    solved = 0.4 if settings.fit else 0.7
+    start = _sound(source, settings.handles, settings.symmetry, whole.span(0, solved / 2))
     with _blaming(f'The target "{target.name}" cannot be a sphere.'):
-        end = _sound(target, settings.handles, "none", whole.span(0.35, 0.7))
-    result = morph_spheres(start, end, landmarks, whole.span(0.7, 1))
+        end = _sound(target, settings.handles, "none", whole.span(solved / 2, solved))
+    result = morph_spheres(start, end, landmarks, whole.span(solved, 1), settings, exempt)
     if (skin := target.skin) is None or uvs is None:
         return Morphed(result, [], np.zeros(0, np.int64))
     mesh = source.mesh._replace(vertices=result.positions @ np.linalg.inv(target.scale))

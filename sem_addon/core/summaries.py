@@ -49,6 +49,13 @@ def of_remesh(faces: Ints) -> str:
     return f"remeshed into {len(faces):,} {'quads' if faces.shape[1] == 4 else 'triangles'}"
 
 
+def of_fit(report: Any) -> str:
+    return (
+        f"fit with {percent(report['backward'])} facing backward, shear {report['shear']:.2f}, "
+        f"{report['area']:.0%} of the target's area, missing it by {percent(report['missed'])}"
+    )
+
+
 def sphere_notes(report: Any) -> list[str]:
     return [f"{each['repair']}." for each in report["repairs"]] + list(report["notes"])
 

@@ -9,6 +9,8 @@ STRETCH = "sem_stretch"
 DIRECTION = "sem_direction"
 OUR_SEAMS = ".sem_seams"  # the seams that we marked, so that a new layout can unmark them
 RECORD = "sem_sphere"
+FIT = "sem_morph"
+POOR = ".sem_poor"
 PREVIEW = "SEM Preview"  # the modifier through which release 1 showed a preview
 MAX_BYTES = 63
 

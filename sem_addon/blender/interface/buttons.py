@@ -7,7 +7,8 @@ from typing import Any
 import bpy
 
 from ...core.errors import MeshError
-from ..data import preview_materials, previews, status
+from ..data import fits, preview_materials, previews, status
+from ..data.scene import mesh_of
 from ..tasks import checking, cuts
 from . import properties
 from .properties import props, with_options
@@ -69,6 +70,17 @@ class SEM_OT_select_spanning(Selector):
     def select(self, obj: bpy.types.Object) -> str:
         cuts.select_spanning(obj)
         return "FACE"
+
+
+class SEM_OT_select_poor(Selector):
+    """Select where the fit is folded, sheared or far from the target. A landmark helps there"""
+
+    bl_idname = "sem.select_poor"
+    bl_label = "Select Poor Fit"
+
+    def select(self, obj: bpy.types.Object) -> str:
+        fits.select_poor(mesh_of(obj))
+        return "VERT"
 
 
 class SEM_OT_cut_copy(DirectOperator):

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
+from ...core.summaries import percent
+from ..data import fits
 from ..tasks import morphing
 from . import properties
 from .landmarking import HINT, LandmarkTool
-from .widgets import MeshPanel, action, density, fields, group_field, paragraph, textures
+from .widgets import MeshPanel, action, density, fields, group_field, paragraph, table, textures
 
 
 def remesh_label(scene: Any) -> str:
@@ -67,6 +69,20 @@ class SEM_PT_morph(MeshPanel):
             and (key := keys.key_blocks.get(morphing.key_name(chosen.target)))
         ):
             layout.prop(key, "value", text=f"To {chosen.target.name}", slider=True, translate=False)
+            if report := fits.figures(obj.data, key.name):
+                _fit(layout, report)
+
+
+def _fit(layout: Any, report: Any) -> None:
+    values = [
+        percent(report["backward"]),
+        f"{report['shear']:.2f}",
+        f"{report['area']:.0%}",
+        percent(report["missed"]),
+    ]
+    table(layout, ["Facing backward", "Shear", "Area", "Missed by"], values)
+    if report["poor"]:
+        layout.operator("sem.select_poor", icon="RESTRICT_SELECT_OFF")
 
 
 class SEM_PT_landmarks(MeshPanel):

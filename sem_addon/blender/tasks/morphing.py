@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
+from ...core import summaries
 from ...core.arrays import Floats, Ints
 from ...core.errors import MeshError
 from ...core.pairing import posed
 from ...core.settings import MorphSettings, TextureSettings
-from ..data import bulk, names, read, textures, transfer, weights
+from ..data import bulk, fits, names, read, textures, transfer, weights
 from ..data.edit import editing, has_absolute_keys
 from ..data.scene import has_modifiers, is_mesh, mesh_of, require_editable
 from .task import Outcome, Task
@@ -44,6 +45,9 @@ def plan(
         )
     start, end = read.take(obj), read.take(target)
     found = textures.survey(target, end, texture.texture_size, lambda *_: texture.transfer_textures)
+    exempt = None
+    if settings.fit and settings.exempt:
+        exempt = weights.named(obj, mesh_of(obj), settings.exempt, "Exempt")
     uv_map, uvs = _canvas(obj, start) if found.skin else ("", None)
 
     def apply(answer: Morphed) -> Outcome:
@@ -56,6 +60,7 @@ def plan(
         suffix = f" ({goal.name})"
         with editing(source) as edit:
             key = edit.shape_key(key_name(goal), shape)
+            fits.write(edit, key.name, result)
             if settings.copy_colors:
                 for name, values in transfer.colors(goal, end.loops, result.samples):
                     edit.side_color(names.fitted(name, suffix), values)
@@ -68,7 +73,8 @@ def plan(
             notes += _wear(source, start, worn, numbers[end.subject.mesh.polygons[answer.beneath]])
         elif texture.transfer_textures:
             notes.append("The target has no image texture that follows a UV map.")
-        return Outcome(f'added the shape key "{key.name}"', notes, key)
+        fit = f"; {summaries.of_fit(result.report.as_dict())}" if result.report else ""
+        return Outcome(f'added the shape key "{key.name}"{fit}', notes, key)
 
     arguments = (
         start.subject,
@@ -76,6 +82,7 @@ def plan(
         np.array(landmarks, int),
         settings,
         uvs,
+        exempt,
     )
     return Task(start, jobs.morph, arguments, apply, (end,))
 

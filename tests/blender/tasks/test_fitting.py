@@ -8,6 +8,7 @@ from sem_addon import core
 
 from ... import measures, shapes
 from .. import scenes
+from ..interface.test_interface import drawn
 from .test_uses import assert_painted, distance_to, painted
 
 
@@ -67,3 +68,38 @@ def test_too_many_faces_are_refused_and_the_source_stays_in_view():
     with pytest.raises(RuntimeError, match="at most 500,000"):
         fitted(faces=600_000)
     assert source.visible_get() and len(bpy.data.objects) == 1
+
+
+def test_a_fit_agrees_with_the_library_and_shows_where_it_is_poor():
+    target = scenes.add("Target", shapes.blob(500, 3, limbs=5, reach=2, width=0.2))
+    source = scenes.add(mesh=shapes.ball(300))
+    source.sem_options.target = target
+    bpy.ops.sem.morph(fit=True, stiffness=0.3, landmarks="0:10")
+    spheres = (
+        core.parameterize(scenes.vertices(each), scenes.triangles(each))
+        for each in (source, target)
+    )
+    expected = core.morph(*spheres, [(0, 10)], fit=True, stiffness=0.3)
+    assert np.allclose(scenes.key(source, "SEM Morph Target"), expected.positions, atol=1e-4)
+    assert source.data["sem_morph"]["shear"] == pytest.approx(expected.report.shear)
+    assert expected.poor.any() and "Facing backward" in drawn() and "Select Poor Fit" in drawn()
+    bpy.ops.sem.select_poor()
+    bpy.ops.object.mode_set(mode="OBJECT")
+    assert np.array_equal(scenes.column(source.data.vertices, "select"), expected.poor)
+    bpy.ops.sem.morph()
+    assert "Facing backward" not in drawn() and ".sem_poor" not in source.data.attributes
+
+
+def test_an_exempt_group_is_not_pressed_onto_the_target():
+    target = scenes.add("Target", shapes.ball(400))
+    points, faces = shapes.ball(500)
+    mouth = points[:, 2] > 0.85
+    points[mouth, 2] = 0.85 - 3 * (points[mouth, 2] - 0.85)
+    source = scenes.add(mesh=(points, faces))
+    with pytest.raises(RuntimeError, match='no vertex group named "Mouth"'):
+        bpy.ops.sem.morph(target="Target", fit=True, exempt="Mouth")
+    scenes.group(source, "Mouth", mouth)
+    bpy.ops.sem.morph(target="Target", fit=True, exempt="Mouth")
+    shape = scenes.key(source, "SEM Morph Target")
+    assert distance_to(target, shape[mouth]) > 0.2
+    assert distance_to(target, shape[~mouth & (points[:, 2] < 0.5)]) < 0.02
