@@ -20,7 +20,7 @@ from ..core.settings import (
 from .errors import NeedsBlender, blaming_target
 from .formats import npz, plain
 from .formats.polygons import Additions, Polygons, to_srgb
-from .job import Job, figures, findings, ok, only_one, remeshed, shift_to, succeeded
+from .job import Job, figures, findings, morphed, ok, only_one, remeshed, shift_to, succeeded
 from .planning import Line, up_of
 from .sources import GltfSource, Item, PlainSource, open_source
 
@@ -114,18 +114,17 @@ class ArrayJob(Job):
         shape, notes = pairing.posed(
             result.positions @ to_local, subject.mesh.vertices @ to_local, settings.match_pose
         )
+        key = f"SEM Morph {goal.name}"
         colors = goal.mesh.colors if settings.copy_colors else None
         self._made[item] = Additions(
             colors=None if colors is None else result.samples.interpolate(colors),
             shape=item.in_file(shape),
-            key=f"SEM Morph {goal.name}",
+            key=key,
             colors_are="The target's colours",
         )
         self.note_lost_shape()
         self._save()
-        return [
-            ok(item.name, f'added the shape key "SEM Morph {goal.name}"', [*result.notes, *notes])
-        ]
+        return [morphed(item.name, key, [*result.notes, *notes], result.report)]
 
     def report(self) -> list[Line]:
         item = only_one(self._load())
@@ -139,7 +138,8 @@ class ArrayJob(Job):
         self._made: dict[Item, Additions] = {}
         self._arrays: dict[Item, npz.Arrays] = {}
         items = self._source.items
-        if isinstance(self._source, GltfSource) and self.options(DensitySettings).density:
+        painted = isinstance(self._source, GltfSource) and self.options(DensitySettings).density
+        if painted or self.options(MorphSettings).exempt:
             raise NeedsBlender("A vertex group")
         if self.textures(any(plain.is_textured(each.mesh) for each in items)).transfer_textures:
             raise NeedsBlender("Transferring textures")

@@ -12,6 +12,7 @@ import numpy as np
 from ..core import jobs, summaries
 from ..core.arrays import Floats
 from ..core.errors import MeshError, Problem, SolverError
+from ..core.morphing.figures import FitReport
 from ..core.progress import ProgressCallback
 from ..core.settings import MapSettings, Options, TextureSettings
 from .arguments import ONE_SHAPE
@@ -139,6 +140,13 @@ def figures(report: Any, uv_report: Any) -> Line:
 
 def remeshed(name: str, summary: str, notes: Iterable[str], uv: Any) -> Line:
     return ok(name, f"{summary}; {summaries.of_uvs(uv)}", notes, uv=uv)
+
+
+def morphed(name: str, key: str, notes: Iterable[str], fit: FitReport | None) -> Line:
+    summary = f'added the shape key "{key}"'
+    if fit is None:
+        return ok(name, summary, notes)
+    return ok(name, f"{summary}; {summaries.of_fit(fit.as_dict())}", notes, fit=fit.as_dict())
 
 
 def findings(problems: Sequence[Problem]) -> Line:

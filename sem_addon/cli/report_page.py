@@ -16,7 +16,7 @@ from ..core import jobs, summaries
 from ..core.convergence.analysis import Convergence, analyze_convergence
 from ..core.errors import MeshError, SolverError
 from ..core.progress import Progress, ProgressCallback
-from ..core.settings import PELT_MARGIN, LayoutSettings, MapSettings
+from ..core.settings import PELT_MARGIN, LayoutSettings, MapSettings, MorphSettings
 from ..core.sphere_map import SphereMap, map_mesh
 from ..core.surface.mesh import validated
 from ..core.uv.layout import make_layout
@@ -60,6 +60,7 @@ def write_report(path: Path, study: Study, progress: ProgressCallback) -> str:
         )
         rows.append([label, *_figures(maps[label]), f"{time.perf_counter() - started:.2f}"])
     layouts = _layouts(study, maps[METHODS["auto"]], whole.span(0.3, 0.45))
+    fit = _fit(study, study.target, whole.span(0.45, 0.6)) if study.target else ""
     try:
         later = whole.span(0.6, 1)
         found = analyze_convergence(
@@ -92,7 +93,7 @@ def write_report(path: Path, study: Study, progress: ProgressCallback) -> str:
             "The mesh and its spheres, coloured by stretch",
         ),
         _image(report_plots.histogram(logs), "Histograms of the stretch factor"),
-        layouts,
+        layouts + fit,
         f"<h2>The paper's iteration: {escape(verdict)}</h2>{convergence}</html>",
     ]
     path.write_text("\n".join(page), "utf-8", errors="replace")
@@ -131,6 +132,27 @@ def _layouts(study: Study, sphere: SphereMap, progress: Progress) -> str:
             _image(report_plots.layouts(*study.subject.mesh[:2], pictures), "The UV layouts"),
         ]
     )
+
+
+def _fit(study: Study, target: jobs.Subject, progress: Progress) -> str:
+    settings = MorphSettings(fit=True, handles=study.settings.handles)
+    result = jobs.morph(
+        study.subject,
+        target,
+        jobs.NO_EDGES,
+        settings,
+        progress=lambda stage, done: progress.span(0, 1, stage)(done),
+    ).morph
+    found = result.report
+    assert found is not None
+    backward, missed = map(summaries.percent, (found.backward, found.missed))
+    row = [target.name, backward, f"{found.shear:.2f}", f"{found.area:.2f}", missed]
+    meaning = (
+        "Backward is the share of the area that faces against the target. Area is the morph's over "
+        "the target's. 99% of the target lies nearer to the morph than Missed, of its diagonal."
+    )
+    table = _table(("Target", "Backward", "Shear", "Area", "Missed"), [row])
+    return "\n".join(["<h2>Fitted morph</h2>", table, *map(_paragraph, [meaning, *result.notes])])
 
 
 def _convergence(found: Convergence) -> str:

@@ -140,11 +140,21 @@ def test_the_report_is_self_contained_and_escapes_names(tmp_path):
     write(
         tmp_path, {name: "o <script>alert(1)</script>\n" + files.obj(shapes.blob(500, reach=0.2))}
     )
-    run("report", tmp_path / name, "-o", tmp_path / "report.html", "--sweeps", 20)
+    run(
+        "report",
+        tmp_path / name,
+        "-o",
+        tmp_path / "report.html",
+        "--sweeps",
+        20,
+        "--target",
+        tmp_path / name,
+    )
     page = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;&amp;.obj" in page and "<b>" not in page and "<script" not in page
     assert page.count("src=") == page.count('src="data:image/png') == 4
     assert "<td>Pelt</td>" in page and "Atlas: The UVs" in page
+    assert "<h2>Fitted morph</h2>" in page
     assert "Conformal" in page and "It ran 20 sweeps" in page
 
 

@@ -129,3 +129,18 @@ def test_modifiers_are_applied_once_to_the_object_itself(tmp_path):
     run_here("map", tmp_path / "a.blend", "-o", tmp_path / "o.obj", "--use-modifiers")
     assert len(reading.obj(tmp_path / "o.obj", "f")) == 12 * 3 * 4
     assert reading.obj(tmp_path / "o.obj", "o") == ["cube"]
+
+
+@BOTH
+def test_a_fitted_morph_reports_the_shape_that_it_wrote(tmp_path, suffix):
+    (vertices, triangles), goal = shapes.ball(200), shapes.blob(300, reach=0.2)
+    write(tmp_path, {"a.obj": files.obj((vertices, triangles)), "b.obj": files.obj(goal)})
+    output, flags = tmp_path / f"o{suffix}", ["--target", tmp_path / "b.obj", "--fit"]
+    [line] = run_here("morph", tmp_path / "a.obj", *flags, "-o", output)
+    if suffix == ".npz":
+        shape = np.load(output)["positions"]
+    else:
+        shape = scenes.key(assets.opened(output)[0], "SEM Morph b")
+    area = measures.areas(shape[triangles]).sum() / measures.areas(goal[0][goal[1]]).sum()
+    assert line["fit"]["area"] == pytest.approx(area, rel=1e-3)
+    assert f"{line['fit']['shear']:.2f}" in line["message"]

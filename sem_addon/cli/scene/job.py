@@ -30,7 +30,7 @@ from ..arguments import GLTF
 from ..errors import blaming_target
 from ..formats import kinds, npz
 from ..formats.axes import AS_IS, Y_UP
-from ..job import Job, figures, findings, ok, only_one, remeshed, shift_to, succeeded
+from ..job import Job, figures, findings, morphed, ok, only_one, remeshed, shift_to, succeeded
 from ..planning import Line, up_of
 from . import exporting, looks, meshes
 from .importing import Loaded, load
@@ -132,14 +132,15 @@ class SceneJob(Job):
         ends = self._vertices(theirs, target, [end for _, end in pairs])
         pairs = list(zip(starts, ends, strict=True))
         options = self.options(MorphSettings), self.options(TextureSettings)
-        outcome = morphing.plan(obj, target, pairs, *options).run(self.progress)
+        task = morphing.plan(obj, target, pairs, *options)
+        outcome = task.apply(answer := task.function(*task.arguments, progress=self.progress))
         bpy.data.batch_remove(list(set(bpy.data.objects) - ours))
         new = [name for name in obj.data.color_attributes.keys() if name not in colors]  # noqa: SIM118
         self._show(obj, outcome.product.name, new, "The target's colours")
         self.note_lost_shape()
         shape = bulk.get(outcome.product.points, "co", 3) @ self._axes + self._loaded.origin
         self._save({obj: {"positions": shape}})
-        return [self._line(obj, outcome)]
+        return [morphed(obj.name, outcome.product.name, self._said(outcome), answer.morph.report)]
 
     def geometry_image(self) -> list[Line]:
         obj = only_one(self._load())
