@@ -109,7 +109,10 @@ class ArrayJob(Job):
         item, settings = only_one(self._load()), self.options(MorphSettings)
         pairs = np.array(pairing.parse_landmarks(self.arguments.landmarks), int)
         subject, (goal, target) = item.subject(), self._target(item)
-        result = jobs.morph(subject, target, pairs, settings, progress=self.progress).morph
+        exempt = item.weights(settings.exempt) if settings.fit and settings.exempt else None
+        result = jobs.morph(
+            subject, target, pairs, settings, exempt=exempt, progress=self.progress
+        ).morph
         to_local = np.linalg.inv(subject.scale)
         shape, notes = pairing.posed(
             result.positions @ to_local, subject.mesh.vertices @ to_local, settings.match_pose
@@ -138,8 +141,8 @@ class ArrayJob(Job):
         self._made: dict[Item, Additions] = {}
         self._arrays: dict[Item, npz.Arrays] = {}
         items = self._source.items
-        painted = isinstance(self._source, GltfSource) and self.options(DensitySettings).density
-        if painted or self.options(MorphSettings).exempt:
+        group = self.options(DensitySettings).density or self.options(MorphSettings).exempt
+        if group and isinstance(self._source, GltfSource):
             raise NeedsBlender("A vertex group")
         if self.textures(any(plain.is_textured(each.mesh) for each in items)).transfer_textures:
             raise NeedsBlender("Transferring textures")

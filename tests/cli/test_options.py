@@ -144,3 +144,21 @@ def test_a_fitted_morph_reports_the_shape_that_it_wrote(tmp_path, suffix):
     area = measures.areas(shape[triangles]).sum() / measures.areas(goal[0][goal[1]]).sum()
     assert line["fit"]["area"] == pytest.approx(area, rel=1e-3)
     assert f"{line['fit']['shear']:.2f}" in line["message"]
+
+
+@BOTH
+def test_an_exempt_part_rides_along(tmp_path, suffix):
+    """A dent in a ball stays a dent on a plain ball."""
+    vertices, triangles = shapes.ball(300)
+    dent, output = vertices[:, 2] > 0.9, tmp_path / f"o{suffix}"
+    dented = np.where(dent[:, None], 0.6 * vertices, vertices)
+    np.savez(tmp_path / "a.npz", vertices=dented, triangles=triangles, mouth=dent)
+    np.savez(tmp_path / "b.npz", vertices=vertices, triangles=triangles)
+    flags = "--target", tmp_path / "b.npz", "--fit", "--exempt", "mouth"
+    run_here("morph", tmp_path / "a.npz", *flags, "-o", output)
+    if suffix == ".npz":
+        shape = np.load(output)["positions"]
+    else:
+        shape = scenes.key(assets.opened(output)[0], "SEM Morph b")
+    radii = np.linalg.norm(shape, axis=1)
+    assert np.median(radii[dent]) < 0.85 < 0.97 < radii[~dent].min()

@@ -72,7 +72,7 @@ def show_what_renders() -> None:
 def drop_records() -> None:
     """They would be exported as the user's extras."""
     for owner in (*blender.data.meshes, *blender.data.objects, *blender.data.scenes):
-        for key in (names.RECORD, "sem_morph", "sem_options") if owner.is_editable else ():
+        for key in (names.RECORD, names.FIT, "sem_options") if owner.is_editable else ():
             owner.pop(key, None)
 
 
