@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..progress import SILENT, Progress
+from ..topology import mask_of
 from .domain import SPHERE, Domain, Sphere
 from .energy import Barrier, Energy, Weights
 from .image import DIRICHLET, FLAT, SIGNED, measure
@@ -15,6 +16,7 @@ from .step import State, Step, Stepper
 SHAPE_FLOOR = 0.005  # a small triangle's shape counts as if it had this share of the mean area
 YIELDING = 0.1  # with a floating total, a cap's area need only be roughly right
 WORST, CONCENTRATED = 0.015, 0.35  # this share of the triangles, with this share of the error
+HUGE = 400_000  # vertices, from which a step of the whole takes gigabytes and many seconds
 IDLE = 300  # triangles of members at rest: for fewer, a new matrix pattern does not pay
 
 
@@ -122,22 +124,27 @@ class Newton:
         They would shorten the next step of the whole, which costs many times as much.
         """
         source = self.source
-        total = self._totals if self.floating else self.measures[FLAT].sum(keepdims=True)
-        misses = self.weights.area * (self.measures[FLAT] / (self.shares * total) - 1) ** 2
+        misses = self.weights.area * (self.measures[FLAT] / (self.shares * self._total()) - 1) ** 2
         worst = np.argpartition(misses, -(count := int(WORST * len(misses)) + 1))[-count:]
-        if misses[worst].sum() < CONCENTRATED * misses.sum():
-            return
-        patch, vertices, triangles, free = source.around(worst)
+        if misses[worst].sum() > CONCENTRATED * misses.sum():
+            near = source.touching(mask_of(source.corners[:, worst], source.size))
+            self.step_within(mask_of(source.corners[:, near], source.size), [energy] * steps)
+
+    def step_within(self, inside: Bools, energies: list[Barrier], brake: float = 1) -> None:
+        """A step under each energy that moves only these vertices of one member on the sphere."""
+        patch, vertices, triangles, free = self.source.around(inside)
         stepper = Stepper(patch, Sphere(np.tile(free, (2, 1))))
-        measures, damping = self.measures[:, triangles], self._damping[triangles]
-        state = State(
-            self._points[:, vertices], measures, damping, total * self.shares[triangles].sum()
-        )
+        total = self._total() * self.shares[triangles].sum()
+        measures, damping = self.measures[:, triangles], brake * self._damping[triangles]
+        state = State(self._points[:, vertices], measures, damping, total)
         weights = Weights(*(each[triangles] for each in self.weights))
-        for _ in range(steps):
+        for energy in energies:
             state = stepper.step(state, energy, weights, np.ones(1, bool), False, self.progress)[0]
         self._points = self._points.copy()
         self._points[:, vertices], self.measures[:, triangles], self._damping[triangles] = state[:3]
+
+    def _total(self) -> Floats:
+        return self._totals if self.floating else self.measures[FLAT].sum(keepdims=True)
 
     def _stepper_for(self, moving: Bools) -> Stepper:
         """One that holds the moving members, and not many more."""

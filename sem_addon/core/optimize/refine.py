@@ -15,6 +15,9 @@ from .newton import Newton
 
 GROWTH = 4.0
 MEND_FROM = 4000  # vertices: with fewer, a patch's step costs as much as the whole's
+PATCH = 30_000  # vertices
+PASSES = (20, 2), (1, 1), (1, 1)  # the brake, and the steps on each patch
+PATCHED = 0.005  # an area error that is left above this needs steps of the whole
 WINDOW = 4  # steps over which the gain is averaged, as one short step proves nothing
 FIRST_WIDTH, UNTANGLED = 0.3, 1e-6  # as shares of a triangle's target area
 # How far rounding to float32 can move a point of length 1, twice over for safety.
@@ -36,6 +39,7 @@ class Ramp(NamedTuple):
         1.0  # the damping grows by this at each rise, so that a steep one is taken in steps
     )
     mends: int = 0  # steps around a large sphere's worst triangles, after each step of the whole
+    by_patches: bool = False  # whether a huge member may be refined a patch at a time
     steps: int = 150  # per stiffness: a guard against endless creeping
 
     def stages(self) -> list[float]:
@@ -84,6 +88,30 @@ def descend(
             newton.brake(np.where(rising, ramp.brake, 1))
         taken[rising] = 0
     return converged
+
+
+def descend_by_patches(
+    newton: Newton, ramp: Ramp, on_step: Callable[[float], bool | None]
+) -> Bools:
+    """The same for one huge member on the sphere, a patch at a time and with new borders in each
+    pass. No area can pass between patches, so the map must be even at their scale already."""
+    count, random = newton.source.size // PATCH + 2, np.random.default_rng(0)
+    heights, turns = (
+        np.linspace(-1, 1, 2 * count + 1)[1::2],
+        np.arange(count) * np.pi * (3 - 5**0.5),
+    )
+    radii = np.sqrt(1 - heights**2)
+    centres = np.array([radii * np.cos(turns), radii * np.sin(turns), heights])
+    for done, (brake, steps) in enumerate(PASSES):
+        points = newton.points.copy()
+        if newton.source.leaders is not None:
+            points[:, 1] = abs(points[:, 1])
+        nearest = (points @ np.linalg.qr(random.normal(size=(3, 3)))[0] @ centres).argmax(axis=1)
+        for patch in np.unique(nearest):
+            newton.progress((done + patch / count) / len(PASSES))
+            newton.step_within(nearest == patch, [Barrier(2 * ramp.last)] * steps, brake)
+        on_step((done + 1) / len(PASSES))
+    return newton.area_error() < PATCHED
 
 
 def make_safe(

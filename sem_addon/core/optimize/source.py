@@ -9,10 +9,11 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..geometry import NEGLIGIBLE, squared_lengths, triangle_areas
+from ..progress import SILENT, Progress
 from ..runs import Runs
 from ..sparse.factor import elimination_order
 from ..sparse.harmonic import corner_dots, edge_weights
-from ..topology import Edges, compact, find_edges, mask_of, stable_order
+from ..topology import Edges, compact, find_edges, stable_order
 
 # Added to each squared edge length, as a share of the triangle's mean one. It leaves sound
 # triangles alone and keeps the cotangents of slivers finite.
@@ -81,9 +82,9 @@ class Source:
             return np.zeros(len(self.points), bool)
         return self.points.max(self.leaders) >= 0
 
-    def reordered(self, points: Floats) -> tuple[Source, Ints]:
+    def reordered(self, points: Floats, progress: Progress = SILENT) -> tuple[Source, Ints]:
         """This source renumbered for the factorization, and the old index of each new vertex."""
-        order = elimination_order(self.edges, points)
+        order = elimination_order(self.edges, points, progress)
         if len(self.points) > 1:
             order = order[np.argsort(self.points.owners[order], kind="stable")]
         places = np.empty_like(order)
@@ -110,20 +111,18 @@ class Source:
         source = self._taken(corners, triangles, len(vertices))
         return replace(source, runs=(faces, points), leaders=leaders), vertices, triangles
 
-    def around(self, triangles: Ints) -> tuple[Source, Ints, Ints, Bools]:
-        """The patch around some triangles as one member, the old index of each of its vertices and
-        triangles, and the vertices that are inside it."""
+    def touching(self, vertices: Bools) -> Ints:
+        a, b, c = vertices[self.corners]
+        return np.flatnonzero(a | b | c)
 
-        def touching(chosen: Bools) -> Ints:
-            a, b, c = chosen[self.corners]
-            return np.flatnonzero(a | b | c)
-
-        near = touching(mask_of(self.corners[:, triangles], self.size))
-        inside, leaders = mask_of(self.corners[:, near], self.size), self.leaders
+    def around(self, inside: Bools) -> tuple[Source, Ints, Ints, Bools]:
+        """The patch around some vertices and their mirror images as one member, the old index of
+        each of its vertices and triangles, and the vertices that are inside it."""
+        inside, leaders = inside.copy(), self.leaders
         if leaders is not None:
             inside[leaders[inside & (leaders >= 0)]] = True
             inside |= (leaders >= 0) & inside[leaders]
-        triangles = touching(inside)
+        triangles = self.touching(inside)
         vertices, corners = compact(self.corners[:, triangles])
         if leaders is not None:
             tied = (inside & (leaders >= 0))[vertices]

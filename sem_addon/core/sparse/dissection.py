@@ -5,20 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..progress import SILENT, Progress
 from ..topology import mask_of
 
 LEAF = 1000  # vertices, below which minimum degree does as well
+PIECES = 100  # nor do more pieces than about this repay their cuts
 # The normals of the planes to try, in a piece's principal axes from the shortest to the longest.
 NORMALS = np.array([[0, 0, 1], [0, 1, 0], [1, 0, 0], [0, 1, 1], [0, -1, 1], [1, 0, 1], [-1, 0, 1]])
 
 
-def dissect(points: Floats, low: Ints, high: Ints) -> Ints:
+def dissect(points: Floats, low: Ints, high: Ints, progress: Progress = SILENT) -> Ints:
     """A group number for each vertex. Each cut's number is above those of the pieces it parts."""
     groups, count = np.zeros(len(points), np.int64), 0
 
     def number(members: Ints, a: Ints, b: Ints) -> None:
         nonlocal count
-        if len(members) > LEAF and (below := _best_cut(points[members], a, b)) is not None:
+        progress()
+        if (
+            len(members) > max(LEAF, len(points) // PIECES)
+            and (below := _best_cut(points[members], a, b)) is not None
+        ):
             crossing = below[a] != below[b]
             cut = mask_of(np.where(below[a], a, b)[crossing], len(members))
             for side in below & ~cut, ~below:

@@ -17,10 +17,12 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints
-from ..topology import Edges, graph
+from ..progress import SILENT, Progress
+from ..topology import Edges, graph, stable_order
 from .dissection import dissect
 
 DISSECT_FROM = 80_000  # vertices
+STRETCH = 250_000  # vertices that are ordered by minimum degree in one call
 
 
 class SingularMatrix(ArithmeticError):
@@ -46,16 +48,28 @@ def analyze(rows: Ints, columns: Ints, size: int) -> Factor:
     return _Cholmod(cvxopt, rows, columns, size)
 
 
-def elimination_order(edges: Edges, points: Floats) -> Ints:
+def elimination_order(edges: Edges, points: Floats, progress: Progress = SILENT) -> Ints:
     """An order of the vertices that suits both the factorization and the cache."""
     cvxopt, size = _cvxopt(), len(points)
     if cvxopt is None:  # SuperLU finds its own order for fill
         return csgraph.reverse_cuthill_mckee(graph(edges.low, edges.high, size)).astype(np.int64)
-    pattern = _pattern(cvxopt, edges.high, edges.low, size)
-    order = np.fromiter(cvxopt.amd.order(pattern), np.int64, size)
+    progress()
     if size < DISSECT_FROM:
-        return order
-    return order[np.argsort(dissect(points, edges.low, edges.high)[order], kind="stable")]
+        return _minimum_degree(cvxopt, edges.low, edges.high, size)
+    groups = dissect(points, edges.low, edges.high, progress)
+    order, places = stable_order(groups), np.empty(size, np.int64)
+    places[order] = np.arange(size)
+    low, high = np.sort([places[edges.low], places[edges.high]], axis=0)
+    for start in range(0, size, STRETCH):
+        progress()
+        own = order[start : start + STRETCH]
+        inner = (start <= low) & (high < start + STRETCH)
+        own[:] = own[_minimum_degree(cvxopt, low[inner] - start, high[inner] - start, len(own))]
+    return order[stable_order(groups[order])]
+
+
+def _minimum_degree(cvxopt: Any, low: Ints, high: Ints, size: int) -> Ints:
+    return np.fromiter(cvxopt.amd.order(_pattern(cvxopt, high, low, size)), np.int64, size)
 
 
 def _cvxopt() -> Any:

@@ -27,7 +27,7 @@ PATIENT = Ramp(Barrier, 16, BALANCED, TOLERANCE, steps=40)
 QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2, mends=2)
 SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
 # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
-LEAP = Ramp(Barrier, 200, 7 * BALANCED, 0.06, growth=300, brake=5, mends=2)
+LEAP = Ramp(Barrier, 200, 7 * BALANCED, 0.06, growth=300, brake=5, mends=2, by_patches=True)
 RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)
 # Which minimum a locked map is in shows while it is still soft, so only the best is finished.
 SHAKE = Ramp(Elastic, 50, 200, 0.004, hasty=False, steps=4)

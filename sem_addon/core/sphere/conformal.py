@@ -23,7 +23,7 @@ def conformal_map(
     """A dipole solve, Moebius centring, then harmonic solves on the two halves in turn."""
     weights = source.laplacian
     mass = vertex_areas(source.triangles, source.areas / source.areas.sum(), source.size)
-    points = _centre(_dipole_map(source, weights, mass), mass)
+    points = _centre(_dipole_map(source, weights, mass, progress), mass)
     progress(0.3)
     if np.sign(determinants(points, source.triangles)).sum() < 0:
         points[:, 1] *= -1
@@ -53,14 +53,17 @@ def conformal_map(
     return points
 
 
-def _dipole_map(source: Source, weights: Floats, mass: Floats) -> Floats:
+def _dipole_map(source: Source, weights: Floats, mass: Floats, progress: Progress) -> Floats:
     """The harmonic map that sends one triangle to the north pole, half the area on each side.
 
     That triangle is the most regular one, unless it lies far out on a limb, from where the body
     would shrink below rounding. Then one nearer the body takes its place.
     """
+    progress()
     problem = DirichletProblem(source.edges, np.arange(source.size) > 0)
+    progress()
     problem.set_weights(weights)
+    progress()
     regularity = source.cotangents.sum(axis=0) ** -2
     pole = regularity.argmax()
     for _ in range(4):

@@ -60,6 +60,7 @@ class Spherer:
     def _solve(self, indices: list[int], progress: Progress) -> None:
         total, done = sum(len(self._parts[index].vertices) for index in indices), 0
         for group in self._groups(indices):
+            progress.span(0, 0, "Preparing")()
             pairings = [(index, self.pairings[index]) for index in group]
             partners = [p.partners if p and p.part == index else None for index, p in pairings]
             batch = batched([self._parts[index] for index in group], partners, self.turn)
@@ -112,9 +113,10 @@ class Spherer:
             yield group
 
     def _by_default(self, batch: Batch, progress: Progress) -> tuple[Solution, Floats]:
+        progress.span(0, 0, "Preparing")()
         firsts, copies = congruent(batch.source)
         source, vertices, _ = batch.source.picked(firsts)
-        source, order = source.reordered(batch.vertices[vertices])
+        source, order = source.reordered(batch.vertices[vertices], progress.span(0, 0, "Preparing"))
         rounding = np.zeros(len(firsts))
         np.maximum.at(rounding, copies, self._rounding(batch))
         shares = np.bincount(copies, batch.areas) / self._area

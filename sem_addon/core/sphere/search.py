@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..geometry import determinants, triangle_areas
 from ..optimize.image import FLAT
-from ..optimize.newton import Newton
-from ..optimize.refine import Ramp, descend, make_safe, untangle
+from ..optimize.newton import HUGE, Newton
+from ..optimize.refine import Ramp, descend, descend_by_patches, make_safe, untangle
 from ..optimize.source import Source
 from ..progress import Progress
 from .mirroring import made_symmetric
@@ -178,6 +178,9 @@ class Search:
             progress(fraction)
 
         newton.progress = progress
+        huge = ramp.by_patches and newton.source.size > HUGE and (moving is None or moving.all())
+        if huge and (converged := descend_by_patches(newton, ramp, on_step)).all():
+            return converged
         return descend(newton, ramp, on_step, moving)
 
     def _keep(self, newton: Newton, members: Ints, winners: Ints, converged: Bools) -> None:

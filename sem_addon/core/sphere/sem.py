@@ -58,7 +58,9 @@ def has_collapsed(image_areas: Floats) -> bool:
     return bool(np.quantile(image_areas, 0.75) < 1e-8 * SPHERE_AREA / len(image_areas))
 
 
-def sweeps(source: Source, points: Floats, radius: float) -> Iterator[Sweep]:
+def sweeps(
+    source: Source, points: Floats, radius: float, progress: Progress = SILENT
+) -> Iterator[Sweep]:
     """Sweep south then north without end, or until a linear system turns singular.
 
     The weights are refreshed before each half. Lagging them, as the paper prints, drifts sooner.
@@ -68,7 +70,9 @@ def sweeps(source: Source, points: Floats, radius: float) -> Iterator[Sweep]:
     try:
         while True:
             for side in SIDES:
+                progress()
                 if done < SETTLING_SWEEPS:
+                    halves.pop(side, None)  # free its factor first
                     halves[side] = Hemisphere(source.edges, points, side, radius)
                 halves[side].problem.set_weights(stretch_weights(source, points))
                 midway, points = points, halves[side].solve(points)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from contextlib import suppress
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from ..arrays import Bools, Floats
 from ..geometry import SPHERE_AREA, covers_once, triangle_areas, unit, vertex_areas
+from ..optimize.newton import HUGE
 from ..optimize.source import Source
 from ..progress import Progress
 from ..sparse.factor import SingularMatrix, analyze
@@ -31,11 +33,12 @@ SMOOTHING = 0.02  # the time step of the flow, at area 1
 def swept_start(source: Source, progress: Progress) -> tuple[Floats | None, list[float]]:
     """The best of the SEM sweeps while they pay, if any covers the sphere, and their energies."""
     best, least, history = None, np.inf, []
+    # What is uneven at large in a huge member stays so, and a wide overlap spreads it sooner.
+    radius, good = (RADIUS, GOOD) if source.size <= HUGE else (1.4, GOOD / 8)
     with suppress(SingularMatrix):
         start = conformal_map(source, RADIUS, progress.span(0, 0.2), rounds=0)
-        for points, _, _ in islice(
-            sweeps(source, made_symmetric(source, start), RADIUS), MAX_SWEEPS
-        ):
+        swept = map(itemgetter(0), sweeps(source, made_symmetric(source, start), radius, progress))
+        for points in islice(swept, MAX_SWEEPS):
             areas = triangle_areas(points, source.triangles)
             history.append(stretch_energy(source.areas, areas))
             progress(1 - 0.8 ** len(history))
@@ -46,7 +49,7 @@ def swept_start(source: Source, progress: Progress) -> tuple[Floats | None, list
             pays = variance < least * (0.7 if least < 0.1 else 1)
             if variance < least:
                 best, least = points, variance
-            if not pays or variance < GOOD**2:
+            if not pays or variance < good**2:
                 break
     return best, history
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..geometry import area_vectors
+from ..progress import SILENT, Progress
 from ..topology import components, half_edges
 from .mesh import Mesh
 from .part import Part
 
 
-def plain_part(mesh: Mesh) -> Part | None:
+def plain_part(mesh: Mesh, progress: Progress = SILENT) -> Part | None:
     """The mesh as it is, if it is one closed, outward-wound sphere with an area in every face."""
     vertices, triangles = mesh.vertices, mesh.triangles
     if len(triangles) != 2 * len(vertices) - 4 or len(vertices) < 4:
@@ -22,6 +23,7 @@ def plain_part(mesh: Mesh) -> Part | None:
     (tails, heads), twins = half_edges(triangles), part.twins
     if (twins < 0).any() or (tails[twins] != heads).any() or part.negligible.any():
         return None
+    progress()
     # With Euler's count, one sheet that uses every vertex has neither handles nor pinches.
     halves = np.flatnonzero(tails < heads)
     whole = not components(halves // 3, twins[halves] // 3, len(own)).any()

@@ -41,7 +41,7 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
     With `keep_handles`, parts of any genus are accepted, for work that needs no sphere.
     """
     progress()
-    if (part := plain_part(mesh)) is not None:
+    if (part := plain_part(mesh, progress)) is not None:
         return Surface(mesh, [part], part.vertex_origins, part.origins, part.turned, [], [])
     corners = recut(mesh.triangles, mesh.polygons)
     indexed = mesh.triangles.ravel()[corners]
