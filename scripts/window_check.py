@@ -274,7 +274,7 @@ def elsewhere() -> Steps:
 
 
 def markers() -> Steps:
-    yield from empty_stage(10, 2.8)
+    yield from empty_stage(9, 3.2)
     in_viewport(blender.ops.mesh.primitive_monkey_add, location=(3, 0, 0))
     target = active()
     target.modifiers.new("Smooth", "SUBSURF")
@@ -322,6 +322,12 @@ def markers() -> Steps:
     active().data.shape_keys.key_blocks[-1].value = 1
     yield 1.5
     screenshot("morphed")
+    in_viewport(blender.ops.sem.select_poor)
+    yield 1.5
+    screenshot("poor")
+    poor = active().data["sem_morph"]["poor"]
+    expect(active().data.total_vert_sel == poor, "the poor places of the fit are selected")
+    yield from press("TAB")
 
 
 def mirrored_suzanne() -> Steps:

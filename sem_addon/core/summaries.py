@@ -69,12 +69,16 @@ def verdict(report: Any, uv: Any) -> tuple[str, str]:
         words, grades = ["No folds, but uneven areas."], ["fair"]
     elif report:
         words = [f"No folds, {'fairly ' * (report['weighted_sd'] >= EVEN)}even areas."]
+    if report and report.get("cage_folds") and not report["folds"]:
+        words.append("But the sphere folds under subdivision.")
+        grades.append("fair")
     if uv:
         flaws = ["are uneven in size"] * (uv["weighted_sd"] > UNEVEN)
         if uv["shear"] > SKEWED:
             flaws.append(f"will {'streak' if uv['shear'] > STREAKY else 'skew'} a texture")
+        cure = " The Pelt layout avoids that." * (bool(flaws) and uv["layout"] != "pelt")
+        flaws += ["flip under subdivision"] * bool(uv.get("cage_flips"))
         if flaws:
-            cure = " The Pelt layout avoids that." * (uv["layout"] != "pelt")
             words.append(f"The UVs {' and '.join(flaws)}.{cure}")
             grades.append("fair")
         else:

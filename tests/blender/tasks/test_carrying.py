@@ -89,8 +89,8 @@ def test_attributes_and_colour_roles_carry_over_or_are_named(capfd):
     assert np.allclose(heights, scenes.vertices(new)[:, 2], atol=1e-5)
 
 
-@pytest.mark.parametrize("prepare", [kinds.plain, kinds.two_materials])
-def test_a_morph_carries_the_targets_textures_onto_the_sources_uvs(tmp_path, prepare):
+@pytest.mark.parametrize(("fit", "prepare"), [(False, kinds.plain), (True, kinds.two_materials)])
+def test_a_morph_carries_the_targets_textures_onto_the_sources_uvs(tmp_path, fit, prepare):
     target, node = looks.textured("Target")
     prepare(target, node)
     before = looks.render(tmp_path, True)
@@ -98,6 +98,6 @@ def test_a_morph_carries_the_targets_textures_onto_the_sources_uvs(tmp_path, pre
     with pytest.raises(RuntimeError, match="Unwrap it first"):
         bpy.ops.sem.morph(target="Target", transfer_textures=True)
     bpy.ops.sem.unwrap()
-    bpy.ops.sem.morph(target="Target", transfer_textures=True, texture_size=256)
+    bpy.ops.sem.morph(target="Target", fit=fit, transfer_textures=True, texture_size=256)
     source.data.shape_keys.key_blocks[1].value = 1
     assert looks.difference(before, looks.render(tmp_path, True)) < 0.02

@@ -229,6 +229,7 @@ def test_a_subdivided_cage_is_sound_as_displayed_or_offers_the_copy():
     own = scenes.vertices(shown)[faces].mean(axis=1)[:, 0] > 0
     flips = measures.areas(scenes.uvs(shown)[own]) <= 0
     assert flips.any() == bool(record["uv"]["cage_flips"])
+    assert ("folds under subdivision" in drawn()) == bool(record["report"]["cage_folds"])
     offered = record["report"]["cage_folds"] or record["uv"]["cage_flips"]
     assert drawn().count("\nMap a Copy with Modifiers") == bool(offered)
 
