@@ -15,7 +15,7 @@ from .step import State, Step, Stepper
 
 SHAPE_FLOOR = 0.005  # a small triangle's shape counts as if it had this share of the mean area
 YIELDING = 0.1  # with a floating total, a cap's area need only be roughly right
-WORST, CONCENTRATED = 0.015, 0.35  # this share of the triangles, with this share of the error
+WORST, CONCENTRATED = 0.02, 0.3  # this share of the triangles, with this share of the error
 HUGE = 400_000  # vertices, from which a step of the whole takes gigabytes and many seconds
 IDLE = 300  # triangles of members at rest: for fewer, a new matrix pattern does not pay
 

@@ -19,7 +19,7 @@ SMALL = 1000  # vertices: so few always have many minima, and more attempts cost
 
 # Area errors.
 SETTLED = 0.004  # a map below it needs no other start
-EVEN = 0.06  # from sweeps below it, Newton's steps are nearly linear
+EVEN = 0.09  # from sweeps below it, Newton's steps are nearly linear
 LOCKED = 0.05  # a refined map above it sits in one of many local minima
 UNEVEN = 0.1  # sweeps that end above it have met a limb with few vertices around it
 
@@ -30,7 +30,7 @@ SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
 LEAP = Ramp(Barrier, 200, 7 * BALANCED, 0.06, growth=300, brake=5, mends=2, by_patches=True)
 RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)
 # Which minimum a locked map is in shows while it is still soft, so only the best is finished.
-SHAKE = Ramp(Elastic, 50, 200, 0.004, hasty=False, steps=4)
+SHAKE = Ramp(Elastic, 30, 100, 0.004, hasty=False, steps=4)
 TRIAL = Ramp(Barrier, 8, 200, 0.01, growth=5, steps=4, mends=6)
 FINISH = Ramp(Barrier, 250, 2 * BALANCED, 0.004, growth=6, brake=2, steps=10, mends=6)
 SMALL_SHAKES, LARGE_SHAKES = 3, 2
@@ -46,12 +46,13 @@ def solve(search: Search, quality: str, progress: Progress) -> None:
         (from_sweeps, 8, "Evening out areas"),
         (from_halves, 0.2, "Trying another start"),
         (from_tetrahedron, 0.2, "Trying another start"),
-        *{
-            "low_shear": [(round_off, 5, "Rounding texture cells")],
-            "balanced": [(unlock, 1, "Freeing thin necks")],
-            "exact": [(unlock, 1, "Freeing thin necks"), (stiffen, 10, "Matching areas exactly")],
-        }[quality],
     ]
+    if quality == "low_shear":
+        stages += [(round_off, 5, "Rounding texture cells")]
+    else:
+        stages += [(unlock, 1, "Freeing thin necks"), (persist, 0.2, "Evening out areas")]
+    if quality == "exact":
+        stages += [(stiffen, 10, "Matching areas exactly")]
     marks = np.cumsum([0] + [share for _, share, _ in stages])
     for (stage, _, name), start, end in zip(stages, marks, marks[1:], strict=False):
         stage(search, progress.span(start / marks[-1], end / marks[-1], name))
@@ -126,6 +127,13 @@ def unlock(search: Search, progress: Progress) -> None:
         best = np.where(trials.points.any(axis=1, keepdims=True), trials.points, best)
     search.absorb(trials, locked)
     search.attempt(locked, best, FINISH, progress.span(shakes / (shakes + 1), 1))
+
+
+def persist(search: Search, progress: Progress) -> None:
+    """Small members that are uneven but not locked have often only stalled. Go on, from softer."""
+    stalled = _is_small(search) & search.stand_out(2 * SETTLED) & (search.errors < LOCKED)
+    members = np.flatnonzero(stalled)
+    search.attempt(members, search.best_of(members), FINISH, progress)
 
 
 def stiffen(search: Search, progress: Progress) -> None:
