@@ -109,7 +109,7 @@ class Stepper:
         damping = (state.damping * np.sqrt(excess).clip(0.2, 5)).clip(1, 1e8)
 
         before, cover = faces.sum(values), faces.sum(state.measures[SIGNED])
-        lengths, searching = np.zeros(len(faces)), moving & (slope < 0)
+        lengths, searching = np.zeros(len(faces)), moving & (slope < -1e-9 * before)
         for length in [*LENGTHS, 0.0]:
             lengths[searching] = length
             along = source.points.spread(lengths)

@@ -19,7 +19,7 @@ SMALL = 1000  # vertices: so few always have many minima, and more attempts cost
 
 # Area errors.
 SETTLED = 0.004  # a map below it needs no other start
-EVEN = 0.09  # from sweeps below it, Newton's steps are nearly linear
+EVEN = 0.06  # from sweeps below it, Newton's steps are nearly linear
 LOCKED = 0.05  # a refined map above it sits in one of many local minima
 UNEVEN = 0.1  # sweeps that end above it have met a limb with few vertices around it
 
@@ -27,7 +27,7 @@ PATIENT = Ramp(Barrier, 16, BALANCED, TOLERANCE, steps=40)
 QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2, mends=2)
 SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
 # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
-LEAP = Ramp(Barrier, 200, 7 * BALANCED, 0.06, growth=300, brake=5, mends=2, by_patches=True)
+LEAP = Ramp(Barrier, 200, 7 * BALANCED, 0.08, growth=300, brake=5, mends=2, by_patches=True)
 RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)
 # Which minimum a locked map is in shows while it is still soft, so only the best is finished.
 SHAKE = Ramp(Elastic, 30, 100, 0.004, hasty=False, steps=4)
@@ -65,8 +65,10 @@ def stiffness(quality: str, tied: bool) -> float:
 
 def from_round_shapes(search: Search, progress: Progress) -> None:
     """Small members: project the shape from its centre, as it is and after smoothing."""
-    starts = [start(search.vertices, search.source) for start in (projected_start, smoothed_start)]
-    search.attempt(search.everyone, np.vstack(starts), PATIENT, progress)
+    vertices, source, twice = search.vertices, search.source, search.without_specks()
+    smoothed = smoothed_start(vertices, source)[source.points.picked(twice)[1]]
+    starts = np.vstack([projected_start(vertices, source), smoothed])
+    search.attempt(np.r_[search.everyone, twice], starts, PATIENT, progress)
 
 
 def from_disc(search: Search, progress: Progress) -> None:

@@ -44,7 +44,11 @@ class Search:
         """The members with a map worse than this, unless they are too small to show."""
         errors = np.where(np.isinf(self.errors), 0, self.errors)
         parts = self._shares * errors**2
-        return (errors > error) & (parts > NOTICED * max(parts.sum(), error**2))
+        noticed = min(NOTICED, 0.5 / len(parts))
+        return (errors > error) & (parts > noticed * max(parts.sum(), error**2))
+
+    def without_specks(self) -> Ints:
+        return np.flatnonzero(self._shares >= NOTICED * self._shares.mean())
 
     def best_of(self, members: Ints) -> Floats:
         return self.points[self.source.points.picked(members)[1]]
@@ -90,13 +94,11 @@ class Search:
     ) -> None:
         """Relax, remove the folds, refine, and keep what is better than before.
 
-        `starts` holds one or more maps of these members, one after another. With none, or where
+        Members may repeat, and `starts` holds their maps one after another. With none, or where
         one does not cover the sphere, the start is a tetrahedron.
         """
         if not len(members):
             return
-        if starts is not None:
-            members = np.tile(members, len(starts) // self.source.points.lengths[members].sum())
         source, vertices, triangles = self.source.picked(members)
         shape = self.vertices[vertices]
         if starts is None:

@@ -46,8 +46,8 @@ def test_a_cage_gives_up_evenness_to_stay_fold_free_and_stays_symmetric():
 
 
 def test_uvs_are_steadied_within_their_outline():
-    mesh = validated(*creature(216, 2, reach=25))
-    before = unwrap(map_mesh(mesh, MapSettings(), SILENT))
+    mesh = validated(*creature(216, 5, reach=16))
+    before = unwrap(map_mesh(mesh, MapSettings(quality="low_shear"), SILENT))
     after, flips = steady_uvs(mesh, before)
 
     def flipped(uvs):
