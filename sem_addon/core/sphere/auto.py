@@ -28,6 +28,7 @@ QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2, mends=2)
 SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
 # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
 LEAP = Ramp(Barrier, 200, 7 * BALANCED, 0.08, growth=300, brake=5, mends=2, by_patches=True)
+ONWARD = Ramp(Barrier, 2 * BALANCED, 2 * BALANCED, TOLERANCE, mends=2, steps=30)
 RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)
 # Which minimum a locked map is in shows while it is still soft, so only the best is finished.
 SHAKE = Ramp(Elastic, 30, 100, 0.004, hasty=False, steps=4)
@@ -74,7 +75,7 @@ def from_round_shapes(search: Search, progress: Progress) -> None:
 def from_disc(search: Search, progress: Progress) -> None:
     """A large member that is an open sheet: span it within its rim."""
     if (start := disc_start(search.source)) is not None:
-        search.attempt(search.everyone, start, SHEET, progress)
+        _hurry(search, start, SHEET, 2 * SETTLED, progress)
 
 
 def from_sweeps(search: Search, progress: Progress) -> None:
@@ -84,9 +85,10 @@ def from_sweeps(search: Search, progress: Progress) -> None:
     swept, error = search.sweep(progress.span(0, 0.2, "Spreading the surface"))
     if error > UNEVEN:
         from_crushed_sweeps(search, swept, progress.span(0.2, 1))
+    elif error < EVEN and search.firmness >= 1:
+        _hurry(search, swept, LEAP, SETTLED, progress.span(0.2, 1))
     else:
-        ramp = LEAP if error < EVEN and search.firmness >= 1 else QUICK
-        search.attempt(search.everyone, swept, ramp, progress.span(0.2, 1))
+        search.attempt(search.everyone, swept, QUICK, progress.span(0.2, 1))
 
 
 def from_crushed_sweeps(search: Search, swept: Floats | None, progress: Progress) -> None:
@@ -147,6 +149,15 @@ def round_off(search: Search, progress: Progress) -> None:
     """Stiffen while that lowers the shear too, as it does where slivers swell when soft."""
     ramp = Ramp(Barrier, GROWTH * LOW_SHEAR, BALANCED, TOLERANCE / 4)
     search.climb(ramp, "shears", 1, progress)
+
+
+def _hurry(
+    search: Search, start: Floats | None, ramp: Ramp, goal: float, progress: Progress
+) -> None:
+    """Take a ramp that stops early, and converge after it only if the error is above the goal."""
+    search.attempt(search.everyone, start, ramp, progress.span(0, 0.9))
+    if goal < search.errors[0] < np.inf and search.firmness >= 1:
+        search.attempt(search.everyone, search.points, ONWARD, progress.span(0.9, 1))
 
 
 def _is_small(search: Search) -> bool:
