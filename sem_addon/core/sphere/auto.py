@@ -28,7 +28,7 @@ QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2, mends=2)
 SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
 # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
 LEAP = Ramp(Barrier, 200, 7 * BALANCED, 0.08, growth=300, brake=5, mends=2, by_patches=True)
-ONWARD = Ramp(Barrier, 2 * BALANCED, 2 * BALANCED, TOLERANCE, mends=2, steps=30)
+ONWARD = Ramp(Barrier, 4 * BALANCED, 4 * BALANCED, TOLERANCE / 2, mends=6, steps=20)
 RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)
 # Which minimum a locked map is in shows while it is still soft, so only the best is finished.
 SHAKE = Ramp(Elastic, 30, 100, 0.004, hasty=False, steps=4)
