@@ -28,7 +28,7 @@ QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2, mends=2)
 SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
 # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
 LEAP = Ramp(Barrier, 200, 7 * BALANCED, 0.08, growth=300, brake=5, mends=2, by_patches=True)
-ONWARD = Ramp(Barrier, 4 * BALANCED, 4 * BALANCED, TOLERANCE / 2, mends=6, steps=20)
+ONWARD = Ramp(Barrier, 4 * BALANCED, 4 * BALANCED, TOLERANCE / 2, mends=6, steps=50)
 RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)
 # Which minimum a locked map is in shows while it is still soft, so only the best is finished.
 SHAKE = Ramp(Elastic, 30, 100, 0.004, hasty=False, steps=4)
@@ -87,6 +87,8 @@ def from_sweeps(search: Search, progress: Progress) -> None:
         from_crushed_sweeps(search, swept, progress.span(0.2, 1))
     elif error < EVEN and search.firmness >= 1:
         _hurry(search, swept, LEAP, SETTLED, progress.span(0.2, 1))
+    elif search.source.tied[0]:  # with less freedom, it stalls sooner
+        _hurry(search, swept, QUICK, SETTLED, progress.span(0.2, 1))
     else:
         search.attempt(search.everyone, swept, QUICK, progress.span(0.2, 1))
 
