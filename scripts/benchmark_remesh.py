@@ -1,77 +1,80 @@
-"""Our remesher beside Blender's QuadriFlow and Voxel remeshers, at about equal face counts."""
+"""Our remeshers beside Blender's QuadriFlow and Voxel, at about equal face counts."""
 
 from __future__ import annotations
 
-import time
 from typing import Any
 
 import numpy as np
 import reference
 import studio
-from mathutils.bvhtree import BVHTree
+from reference import print_head, print_row, timed
 from studio import blender
 
 from sem_addon.blender.data import bulk, scene
+from sem_addon.core import parameterize, remesh, retopologize
 from sem_addon.core.arrays import Floats, Ints
-from sem_addon.core.geometry import triangle_areas, unit
 
 FACES = 20_000
+Arrays = tuple[Floats, Ints]
 
 
-def ours(_: Any) -> None:
-    blender.ops.sem.remesh(faces=FACES)
+def fitted(mesh: Arrays) -> Arrays:
+    new = retopologize(*mesh, "quads", FACES)
+    return new.vertices, new.faces
 
 
-def quadriflow(_: Any) -> None:
+def triangles(mesh: Arrays) -> Arrays:
+    new = retopologize(*mesh, "triangles", FACES)
+    return new.vertices, new.faces
+
+
+def grid(mesh: Arrays) -> Arrays:
+    new = remesh(parameterize(*mesh), "quads", FACES)
+    return new.vertices, new.faces
+
+
+def quadriflow(mesh: Arrays) -> Arrays:
+    obj = _object(mesh)
     blender.ops.object.quadriflow_remesh(target_faces=FACES, use_mesh_symmetry=False)
+    return _quads(obj)
 
 
-def voxel(obj: Any) -> None:
+def voxel(mesh: Arrays) -> Arrays:
     # A surface of random slope crosses 1.5 voxel faces for each voxel face of its area.
-    area = bulk.get(obj.data.polygons, "area").sum()
-    obj.data.remesh_voxel_size = np.sqrt(1.5 * area / FACES)
+    obj = _object(mesh)
+    obj.data.remesh_voxel_size = np.sqrt(1.5 * bulk.get(obj.data.polygons, "area").sum() / FACES)
     blender.ops.object.voxel_remesh()
+    return _quads(obj)
 
 
-def farthest(start: tuple[Floats, Ints], end: tuple[Floats, Ints]) -> float:
-    """From the vertices and triangle centres of one mesh to the surface of another."""
-    tree: Any = BVHTree.FromPolygons(end[0].tolist(), end[1].tolist())
-    points = np.vstack([start[0], start[0][start[1]].mean(axis=1)])
-    return max(tree.find_nearest(point)[3] for point in points.tolist())
+def _object(mesh: Arrays) -> Any:
+    studio.start()
+    return scene.add_object(bulk.new_mesh("Source", *mesh))
 
 
-def figures(mesh: Any, source: tuple[Floats, Ints]) -> list[float]:
-    vertices = bulk.get(mesh.vertices, "co", 3).astype(float)
-    result = vertices, bulk.get(mesh.loop_triangles, "vertices", 3, np.int32)
-    areas = np.bincount(
-        bulk.get(mesh.loop_triangle_polygons, "value", 1, np.int32), triangle_areas(*result)
-    )
-    quads = vertices[[face.vertices[:] for face in mesh.polygons if face.loop_total == 4]]
-    sides = unit(np.roll(quads, 1, axis=1) - quads)
-    skew = np.degrees(np.arcsin(abs((sides * np.roll(sides, 1, axis=1)).sum(axis=2)).clip(0, 1)))
-    distance = max(farthest(source, result), farthest(result, source))
-    return [
-        100 * distance / float(np.linalg.norm(np.ptp(source[0], axis=0))),
-        areas.std() / areas.mean(),
-        skew.mean(),
-    ]
+def _quads(obj: Any) -> Arrays:
+    quads = [face.vertices[:] for face in obj.data.polygons if face.loop_total == 4]
+    return bulk.get(obj.data.vertices, "co", 3).astype(float), np.array(quads)
 
 
 def compare(names: list[str]) -> None:
-    reference.print_head(
-        "mesh", "remesher", "faces", "s", "distance, %", "area CV", "degrees off square"
-    )
-    for name in names:
-        vertices, triangles = reference.mesh(name)
+    print_head("mesh", "remesher", "faces", "s", "distance", "area CV", "skew", "irregular")
+    rows: dict[str, list[list[float]]] = {}
+    for name in names or sorted({row["name"] for row in reference.rows("remeshes")}):
+        vertices, faces = reference.mesh(name)
         # QuadriFlow refuses edges shorter than a fixed length, so give every mesh a good size.
-        source = vertices * (100 / np.ptp(vertices, axis=0).max()), triangles
-        for remesher in ours, quadriflow, voxel:
-            studio.start()
-            obj, started = scene.add_object(bulk.new_mesh(name, *source)), time.perf_counter()
-            remesher(obj)
-            seconds, mesh = time.perf_counter() - started, blender.context.object.data
-            refused = len(mesh.loops) == triangles.size
-            cells = (
-                ["refused"] if refused else [len(mesh.polygons), seconds, *figures(mesh, source)]
-            )
-            reference.print_row(name, remesher.__name__, *cells)
+        source = vertices * (100 / np.ptp(vertices, axis=0).max()), faces
+        for remesher in fitted, quadriflow, voxel, grid, triangles:
+            new, seconds = timed(remesher, source)
+            if not len(new[1]):
+                print_row(name, remesher.__name__, "refused")
+                continue
+            row = [len(new[1]), seconds, *reference.tool("judge_uses.py", "judge_remesh")(*source, *new)]
+            rows.setdefault(remesher.__name__, []).append(row)
+            print_row(name, remesher.__name__, *row)
+    for label, own in rows.items():
+        print_row("median", label, *np.median(own, axis=0))
+    if len(rows.get("quadriflow", [])) == len(rows["fitted"]):
+        pairs = zip(rows["fitted"], rows["quadriflow"], strict=True)
+        print()
+        reference.summary("QuadriFlow's time over ours", [b[1] / a[1] for a, b in pairs])

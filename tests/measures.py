@@ -67,3 +67,43 @@ def assert_sphere_topology(faces):
 
 def volume(vertices, triangles):
     return np.linalg.det(vertices[triangles]).sum() / 6
+
+
+def distances(points, vertices, triangles):
+    """From each point to the nearest triangle, by trying them all."""
+    corners = vertices[triangles] - np.asarray(points)[:, None, None]
+    sides = np.roll(corners, -1, axis=2) - corners
+    shares = (-(corners * sides).sum(axis=3) / ((sides**2).sum(axis=3) + 1e-300)).clip(0, 1)
+    to_sides = np.linalg.norm(corners + shares[..., None] * sides, axis=3).min(axis=2)
+    normals = np.cross(sides[:, :, 0], sides[:, :, 1])
+    over = ((np.cross(corners, sides) * normals[:, :, None]).sum(axis=3) > 0).all(axis=2)
+    heights = abs((corners[:, :, 0] * normals).sum(axis=2)) / (
+        np.linalg.norm(normals, axis=2) + 1e-300
+    )
+    return np.where(over, heights, to_sides).min(axis=1)
+
+
+def topology(faces):
+    """Euler's characteristic and the open edges, of faces that must be an oriented manifold."""
+    edges = np.stack([faces, np.roll(faces, -1, axis=1)], axis=2).reshape(-1, 2)
+    directed = set(map(tuple, edges.tolist()))
+    assert len(directed) == len(edges)
+    border = np.array([edge for edge in directed if edge[::-1] not in directed], int).reshape(-1, 2)
+    assert len(set(border[:, 0])) == len(border)
+    return len(np.unique(faces)) - (len(edges) + len(border)) // 2 + len(faces), border
+
+
+def skew(corners):
+    """The mean degrees by which the corners miss those of a regular polygon."""
+    sides = np.roll(corners, -1, axis=1) - corners
+    sides /= np.linalg.norm(sides, axis=2, keepdims=True)
+    angles = np.degrees(np.arccos(-(sides * np.roll(sides, 1, axis=1)).sum(axis=2).clip(-1, 1)))
+    return abs(angles - 180 + 360 / corners.shape[1]).mean()
+
+
+def overlaps(uvs):
+    """How many triangles have their centre inside another."""
+    towards = uvs.mean(axis=1)[:, None, None] - uvs
+    sides = np.roll(uvs, -1, axis=1) - uvs
+    inside = (sides[..., 0] * towards[..., 1] - sides[..., 1] * towards[..., 0] > 0).all(axis=2)
+    return int((inside & ~np.eye(len(uvs), dtype=bool)).any(axis=1).sum())

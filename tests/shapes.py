@@ -106,3 +106,48 @@ def nasty_spheres(draw):
         onto = vertices[b] if random.random() < 0.5 else (vertices[b] + vertices[c]) / 2
         vertices[a] += (1 - gap) * (onto - vertices[a])
     return vertices * [1, 1, draw(st.sampled_from([1, 1, 0.01, 30]))], triangles
+
+
+def box(x=1.0, y=1.0, z=1.0):
+    """Vertices, triangles, and the quad that each triangle is half of."""
+    points = np.indices((2, 2, 2)).reshape(3, -1).T * [x, y, z]
+    quads = np.array(
+        [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
+    )
+    return points, quads[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3), np.arange(12) // 2
+
+
+def mirrored_blob(count=1200, seed=0, reach=1.0):
+    """A blob with limbs that is symmetric across x, faces and all."""
+    points = ball(count)[0]
+    half, turns = points[points[:, 0] > 0.06], np.linspace(0, 2 * np.pi, int(2 * count**0.5), False)
+    points = np.vstack([half, half * [-1, 1, 1], np.c_[0 * turns, np.cos(turns), np.sin(turns)]])
+    triangles = ConvexHull(points).simplices
+    inward = np.linalg.det(points[triangles]) < 0
+    triangles[inward] = triangles[inward, ::-1]
+    axes = np.random.default_rng(seed).normal(size=(3, 3))
+    axes = (
+        np.vstack([axes, axes * [-1, 1, 1]])
+        / np.linalg.norm(np.tile(axes, (2, 1)), axis=1)[:, None]
+    )
+    radii = 1 + reach * np.exp((points @ axes.T - 1) / 0.3**2).sum(axis=1)
+    return points * radii[:, None] * [0.8, 1, 1.2], triangles
+
+
+@st.composite
+def any_surfaces(draw):
+    """Spheres, tori and boxes, with holes or without, in one to three parts."""
+    parts = []
+    for index in range(draw(st.integers(1, 3))):
+        kind, seed = draw(st.integers(0, 3)), draw(seeds)
+        random = np.random.default_rng(seed)
+        vertices, triangles = [
+            blob(int(random.integers(20, 400)), seed, reach=2 * random.random()),
+            torus(*random.integers(4, 20, 2)),
+            box(*random.uniform(0.05, 3, 3))[:2],
+            tube(*random.integers(3, 12, 2), length=6.0),
+        ][kind]
+        if len(vertices) > 40 and draw(st.booleans()):
+            vertices, triangles = without(vertices, triangles, np.arange(len(vertices)) == 17)
+        parts.append((vertices * draw(st.sampled_from([1, 0.1])) + 9 * index, triangles))
+    return join(*parts)

@@ -17,6 +17,8 @@ from .starts import Start
 
 STIFFNESS = 0.02, 7e-4  # the first and the last
 MEMORY = 0.85  # of a guide's weight, from round to round
+AS_WELL = 1.05  # of the bent source's misfit: up to it, the unbent one counts as the target's like
+ALIKE = 100.0  # and is then this many times stiffer
 STRAIN = 0.2  # its weight beside the misfit, in choosing between starts
 
 
@@ -28,7 +30,7 @@ class Stage(NamedTuple):
     reach: float  # the most that a bare part of the target pulls harder than a covered one
 
 
-STAGES = Stage(400, 20, 0, 0.4, 1), Stage(2000, 24, 0.4, 0.8, 1), Stage(30_000, 14, 0.8, 1, 8)
+STAGES = Stage(400, 20, 0, 0.4, 1), Stage(2000, 24, 0.4, 0.8, 1), Stage(30_000, 14, 0.8, 1, 5)
 FEWEST_POINTS = 8000  # on the target, in the last stage
 
 
@@ -63,6 +65,7 @@ def fitted(
         count = max(len(deformation.form.points), min(stage.vertices, FEWEST_POINTS))
         cloud = Cloud(target, int(1.5 * count))
         if index:
+            schedule *= ALIKE if _prefer_rigid(deformation, cloud) else 1
             _run(deformation, cloud, schedule, stage.reach, None, span)
         else:
             _choose(deformation, cloud, schedule, starts, rungs[0].origins, span)
@@ -91,6 +94,16 @@ def _choose(
     _, _, points, turns = min(results)
     deformation.start(points, turns)
     deformation.turn()
+
+
+def _prefer_rigid(deformation: Deformation, cloud: Cloud) -> bool:
+    """A coarse likeness always slides a little. Where a mere turn fits as well, that is undone."""
+    form = deformation.form
+    turn = best_rotation(form.points, deformation.points, form.mass * form.grip)
+    bent, rigid = (matches(form, each, cloud, 1) for each in (deformation.points, form.points @ turn))
+    if better := rigid.misfit < AS_WELL * bent.misfit:
+        deformation.start(form.points @ turn, turn[..., None].repeat(len(form.points), 2))
+    return better
 
 
 def _refined(coarse: Deformation, labels: Ints, rung: _Rung) -> Deformation:

@@ -16,7 +16,8 @@ from ..sampling.sampler import blend
 from ..sparse.harmonic import corner_dots, edge_weights
 from ..topology import Edges, find_edges, graph, representatives
 
-NORMALS = 0.09  # their weight beside positions, in the search for nearest points
+NORMALS = 0.08  # their weight beside positions, in the search for nearest points
+FIRMER = 10.0  # how many times stiffer an exempt part is
 WEIGHTS = 0.02, 10.0  # the range of the cotangent weights
 
 
@@ -40,7 +41,8 @@ class Form:
     def weights(self) -> Floats:
         areas = triangle_areas(self.points, self.triangles) + 1e-16
         cotangents = corner_dots(squared_lengths(self.points, self.triangles)) / (4 * areas)
-        return edge_weights(self.edges, cotangents).clip(*WEIGHTS)
+        exempt = 1 - np.maximum(self.grip[self.edges.low], self.grip[self.edges.high])
+        return edge_weights(self.edges, cotangents).clip(*WEIGHTS) * FIRMER**exempt
 
     @cached_property
     def slope(self) -> sparse.csr_matrix:

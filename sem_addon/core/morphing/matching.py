@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..geometry import sum_rows
 from .form import Cloud, Form, keys_of
 
-PULL = 0.35  # of the target on the source, beside the source's own
+PULL = 0.4  # of the target on the source, beside the source's own
 BARE = 0.012  # the distance from which a point of the target counts as bare
 
 

@@ -29,7 +29,7 @@ from .fitted.faces import Faces
 from .fitted.ground import Ground
 from .fitted.halving import half_of, mirrored
 from .fitted.net import FREE, Net, Nodes
-from .fitted.settling import gaps
+from .fitted.settling import folded, gaps
 from .remeshing import NewMesh, Remesh
 
 MAX_FACES = 500_000
@@ -103,16 +103,14 @@ def _fit(mesh: Mesh, settings: RemeshSettings, progress: Progress, marked: Ints)
     wanted, notes = signature(whole.triangles[whole.real]), []
 
     working = progress.span(0.05, 0.95)
-    faces, ground, worst = _faces(whole, settings, mirror, working)
+    faces, ground, flaws = _faces(whole, settings, mirror, working)
     if mirror is not None and signature(faces.corners) != wanted:
         notes.append("The result is not symmetric, since the mesh touches itself on its plane.")
         mirror = None
-        faces, ground, worst = _faces(whole, settings, None, working)
+        faces, ground, flaws = _faces(whole, settings, None, working)
     if signature(faces.corners) != wanted or not np.isfinite(faces.nodes.points).all():
         raise SolverError("The new mesh failed its check. Try another number of faces.")
-    if worst > LOST:
-        needed = float(f"{len(faces.corners) * (2 * worst / LOST) ** 2:.1g}")
-        notes.append(f"Some thin parts are cut short. They need about {needed:,.0f} faces.")
+    notes += flaws
     if len(faces.corners) > 1.1 * settings.faces:
         made = counted(len(faces.corners), "face")
         notes.append(f"Made {made}, since the mesh's parts, holes and creases need that many.")
@@ -130,7 +128,7 @@ def _fit(mesh: Mesh, settings: RemeshSettings, progress: Progress, marked: Ints)
         samples,
         centres,
         tuple(notes),
-        _creases(faces),
+        faces.curve_edges(uses=2),
         mesh,
         symmetry,
     )
@@ -163,8 +161,8 @@ def _source(surface: Surface, marked: Ints) -> tuple[Net, Ints]:
 
 def _faces(
     net: Net, settings: RemeshSettings, mirror: Mirror | None, progress: Progress
-) -> tuple[Faces, Ground, float]:
-    """The new faces, what they stand on, and by how many edges they miss it at worst."""
+) -> tuple[Faces, Ground, list[str]]:
+    """The new faces, what they stand on, and notes on where they fall short."""
     count, seam = float(settings.faces), np.zeros(net.triangles.size, bool)
     if mirror is not None:
         count, (net, seam) = count / 2, half_of(net, mirror)
@@ -175,8 +173,13 @@ def _faces(
         faces = patterns.quads(ground, count, settings.adaptivity, progress)
     else:
         faces = patterns.triangles(ground, count, settings.adaptivity, on_plane, progress)
-    worst = float(gaps(faces, ground)[1].max())
-    return faces if mirror is None else mirrored(faces, mirror, on_plane), ground, worst
+    notes = []
+    if (worst := gaps(faces, ground)[0].max()) > LOST:
+        needed = float(f"{settings.faces * (2 * worst / LOST) ** 2:.1g}")
+        notes.append(f"Some thin parts are cut short. They need about {needed:,.0f} faces.")
+    if folds := int(folded(faces, ground).sum()) * (1 if mirror is None else 2):
+        notes.append(f"Folded {counted(folds, 'face')} on finer details. Ask for more faces.")
+    return faces if mirror is None else mirrored(faces, mirror, on_plane), ground, notes
 
 
 def _samples(
@@ -198,11 +201,3 @@ def _samples(
         own = corners[under]
         found.append(Samples(positions, origins[under], mesh.triangles.ravel()[own], weights, own))
     return found
-
-
-def _creases(faces: Faces) -> Ints:
-    """The edges on curves that have a face on both sides."""
-    bound = faces.curves >= 0
-    ends = np.column_stack([faces.corners[bound], np.roll(faces.corners, -1, axis=1)[bound]])
-    edges, uses = np.unique(np.sort(ends), axis=0, return_counts=True)
-    return edges[uses == 2]

@@ -25,7 +25,7 @@ from .pelt.pelting import pelt_meshes
 from .world_map import world_map
 
 GOOD_SHEAR, GOOD_ERROR = 1.6, 0.03  # up to these, "auto" keeps the atlas
-HOPELESS = 2.0  # a sphere of more shear never gives a good atlas
+HOPELESS = 1.6  # the atlas of a sphere with more shear is not tried
 
 
 def unwrap(

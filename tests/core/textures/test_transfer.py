@@ -74,7 +74,10 @@ def test_two_layers_close_together_keep_their_own_colours(kind):
     plate = Mesh(points, np.vstack([SQUARE.triangles, lower]), np.arange(4))
     joined = Mesh(points, np.vstack([plate.triangles, *wall]), np.arange(4 + len(wall)))
     pixels, every = np.float32([[[1, 1, 1, 1], [0, 0, 0, 1]]]), np.ones(4, bool)
-    sides, shown = np.repeat([0.25, 0.75], [12, 12 + 6 * len(wall)]).reshape(-1, 3, 2), joined.polygons >= 0
+    sides, shown = (
+        np.repeat([0.25, 0.75], [12, 12 + 6 * len(wall)]).reshape(-1, 3, 2),
+        joined.polygons >= 0,
+    )
     skin = Skin(joined, UP[0 * joined.polygons], shown, [Picture(pixels, sides, shown)], 8)
     sunk = plate._replace(vertices=points - (0, 0, 8e-4))  # its top is nearer the other's bottom
     uvs = np.vstack([FLAT, FLAT[:, ::-1] + (1, 0)]) * (0.5, 1)

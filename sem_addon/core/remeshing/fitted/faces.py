@@ -16,6 +16,13 @@ class Faces(NamedTuple):
     corners: Ints  # (k, 4) or (k, 3)
     curves: Ints  # the same shape: the curve under the edge from each corner, or FREE
 
+    def curve_edges(self, uses: int | None = None) -> Ints:
+        """(j, 2). A border's are in one face, and a crease's in two."""
+        bound = self.curves >= 0
+        ends = np.column_stack([self.corners[bound], np.roll(self.corners, -1, axis=1)[bound]])
+        edges, counts = np.unique(np.sort(ends), axis=0, return_counts=True)
+        return edges if uses is None else edges[counts == uses]
+
 
 def triangles_of(net: Net) -> Faces:
     return _without_ghosts(net.nodes, net.triangles[net.real], net.curves[net.real])

@@ -63,7 +63,8 @@ class Frames:
         return values - values[self.compass.net.twins] * QUARTERS[-self.turns]
 
     def ease(self, cells: float) -> None:
-        """Space the rows so that fewer must end, and so that there are about this many cells."""
+        """Space the rows so that fewer must end, and so that there are about this many cells.
+        Differences of size that were asked for are not evened out."""
         net, size = self.compass.net, self.compass.net.size
         self.scales = np.zeros((size, 2))
         turns = self.turns.reshape(-1, 3)
@@ -92,6 +93,8 @@ class Frames:
         s, t = factorized(matrix, self.compass.order)(-(curl.T @ curls)).reshape(-1, 2).T
         swelling = MOST_SWELLING * np.tanh((s + t) / 2 / MOST_SWELLING)
         stretching = MOST_STRETCHING * np.tanh((s - t) / 2 / MOST_STRETCHING)
+        painted = np.log(self._sizes) - np.average(np.log(self._sizes), weights=mass)
+        swelling -= painted * (mass * painted @ swelling) / (mass @ painted**2 + 1e-3 * mass.sum())
         swelling += np.log(cells / (net.mass / self._sizes**2 @ np.exp(2 * swelling))) / 2
         self.scales = np.column_stack([swelling + stretching, swelling - stretching])
 

@@ -23,6 +23,7 @@ WORTH = 0.4  # the strain energy that one dislocation less is worth
 ROUNDS = 8
 REACH = 70  # triangles
 SINK = 1.3  # a move into a singularity strains this many times as much as half a pair
+GRADED = 0.03  # a larger change of size across a triangle was asked for
 PINNED = 10.0
 ELBOW = 8.0  # edges: moves of one round keep about this far apart
 
@@ -63,6 +64,8 @@ class _Moves:
         turns, on = frames.turns.reshape(-1, 3), net.nodes.on[net.triangles]
         self._frames = (np.cumsum(turns, axis=1) - turns).ravel()
         usable, regular = net.real & (on != CORNER).all(axis=1), turns.sum(axis=1) % 4 == 0
+        sizes = np.log(net.nodes.sizes)[net.triangles]
+        usable &= np.ptp(sizes, axis=1) < GRADED  # there, rows must end
         self._open = usable & regular
         sinks = usable & ~regular & (on < 0).all(axis=1)
         self._sinks = (4 * np.flatnonzero(sinks)[:, None] + np.arange(4)).ravel()

@@ -18,7 +18,7 @@ from .net import Net
 from .settling import settled
 from .sizing import adapted, graded, scaled
 
-MOST_CELLS = 16_000  # beyond them, each cell is divided once more instead
+MOST_CELLS = 32_000  # beyond them, each cell is divided once more instead
 WORKING = 0.55  # of a cell: the edges of the net that carries the lattice
 MISCOUNT = 0.03  # the share by which the faces may miss their number without another try
 EQUILATERAL = np.sqrt(3) / 4
@@ -45,7 +45,7 @@ def quads(ground: Ground, count: float, adaptivity: float, progress: Progress) -
     for level in range(levels):
         faces = subdivided(faces) if level else faces
         start, end = 0.8 + 0.2 * (np.array([level, level + 1]) / levels) ** 2
-        faces = settled(faces, ground, 4 if level else 10, progress.span(start, end, "Relaxing"))
+        faces = settled(faces, ground, 6 if level else 10, progress.span(start, end, "Relaxing"))
     return faces
 
 

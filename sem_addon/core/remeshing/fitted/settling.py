@@ -3,94 +3,83 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
-from ...arrays import Floats, Ints
-from ...geometry import cross, dot, unit
+from ...arrays import Bools, Floats, Ints
+from ...geometry import dot, sum_rows, unit
 from ...progress import Progress
+from ...sampling.grids import fan_triangles
 from ...surface.nearest import Nearest
-from ...topology import representatives
+from ...topology import mask_of, representatives
 from .faces import Faces
 from .ground import Ground
 from .net import CORNER, FREE
+from .regular import Regular
 
-EVEN, SQUARE = 0.8, 0.03  # the shares of a face's errors in area and aspect that a step mends
 STEPS = 4  # between two projections
 MOMENTUM = {3: 0.3, 4: 0.8}  # by a face's sides
 MISSED = 0.3  # of an edge: a part of the source that is farther off draws a vertex to itself
 
 
 def settled(faces: Faces, ground: Ground, rounds: int, progress: Progress) -> Faces:
-    (nodes, corners, curves), size = faces, len(faces.nodes.on)
-    columns, sides = np.ascontiguousarray(corners.T), corners.shape[1]
-    scatter = sparse.csr_matrix((np.ones(corners.size), (columns.ravel(), np.arange(corners.size))))
-    around = sparse.csr_matrix(
-        (np.ones(corners.size), (columns.ravel(), np.arange(corners.size) % len(corners)))
-    )
-    shares = 1 / np.bincount(corners.ravel())
-    wanted = nodes.sizes[columns].mean(axis=0) ** 2
-    tails, heads = corners[curves >= 0], np.roll(corners, -1, axis=1)[curves >= 0]
+    """Where a detail is finer than the faces, holding on to it would fold them. It is let go."""
+    regular, size, momentum = Regular(faces), len(faces.nodes.on), MOMENTUM[faces.corners.shape[1]]
+    tails, heads = faces.curve_edges().T
     before, after = _neighbours(np.r_[tails, heads], np.r_[heads, tails], size)
-    free, bound = nodes.on == FREE, np.flatnonzero(nodes.on >= 0)
-    points, speed = np.ascontiguousarray(nodes.points.T), np.zeros((3, size))
-    held = nodes.on == CORNER
-    # A face is its centre, plus two axes times these.
-    turns = np.exp(2j * np.pi * (np.arange(sides) + 0.5) / sides)
-    shape = np.array([turns.real, turns.imag])
-
-    def measure() -> tuple[Floats, Floats, Floats, Floats]:
-        ring = points.take(columns, axis=1)
-        u, v = np.einsum("aj,cjk->ack", shape * 2 / sides, ring)
-        vectors = cross(u, v)
-        return ring, u, v, vectors
-
+    on, held = faces.nodes.on.copy(), faces.nodes.on == CORNER
+    rim, released = mask_of(faces.curve_edges(uses=1), size), np.zeros(size, bool)
+    points, speed = np.ascontiguousarray(faces.nodes.points.T), np.zeros((3, size))
     for done in range(rounds):
         progress(done / rounds)
-        normals = unit(around @ measure()[3].T)
-        upward = (around.T @ normals).T
+        (normals, upward), bound = regular.normals(points), np.flatnonzero(on >= 0)
         for _ in range(STEPS * (done > 0)):
-            ring, u, v, vectors = measure()
-            areas = np.sqrt(dot(vectors, vectors)) + 1e-300
-            vectors *= np.where(dot(vectors, upward) < 0, -1, 1) / areas
-            long, wide = np.sqrt(dot(u, u)) + 1e-300, np.sqrt(dot(v, v)) + 1e-300
-            u = u / long + cross(v / wide, vectors) if sides == 4 else u + cross(v, vectors)
-            u /= np.sqrt(dot(u, u)) + 1e-300
-            goals = wanted * (areas.sum() / wanted.sum())
-            scale = np.sqrt(np.maximum(areas, 0.1 * goals) ** (1 - EVEN) * goals**EVEN)
-            aspect = (long / wide).clip(0.3, 3) ** ((1 - SQUARE) / 2 * (sides == 4))
-            axes = np.array([u * (scale * aspect), cross(vectors, u) * (scale / aspect)])
-            pulls = np.einsum("aj,ack->cjk", shape, axes) + ring.mean(axis=1, keepdims=True) - ring
-            moves = np.array([scatter @ each.ravel() for each in pulls]) * shares
-            speed = MOMENTUM[sides] * speed + moves * ~held
+            speed = momentum * speed + regular.moves(points, upward) * ~held
             tangents = unit((points[:, after[bound]] - points[:, before[bound]]).T).T
             sliding = tangents * dot(tangents, speed[:, bound])
             speed -= normals.T * dot(normals.T, speed)
             speed[:, bound] = sliding
             points += speed
-        points = np.ascontiguousarray(ground.project(nodes._replace(points=points.T), normals).T)
+        nodes = faces.nodes._replace(points=points.T, on=on)
+        faces = faces._replace(nodes=nodes._replace(points=ground.project(nodes, normals)))
+        points = faces.nodes.points.T.copy()
+        if 2 < done < rounds - 1:
+            released |= (np.bincount(faces.corners[folded(faces, ground)].ravel(), None, size) > 1) & ~rim
+            on[released], held[released] = FREE, False
         if done % 2 == 0 and done < rounds - 1:
-            drawn, places = _drawn(faces._replace(nodes=nodes._replace(points=points.T)), ground)
-            points[:, drawn[free[drawn]]] = places[free[drawn]].T
-            held[drawn], speed[:, drawn] = True, 0
-    return faces._replace(nodes=nodes._replace(points=points.T.copy()))
+            drawn, places = _drawn(faces, ground, (on == FREE) & ~released)
+            points[:, drawn], held[drawn], speed[:, drawn] = places.T, True, 0
+    loose = released[faces.corners] | np.roll(released[faces.corners], -1, axis=1)
+    return faces._replace(curves=np.where(loose, FREE, faces.curves))
 
 
-def gaps(faces: Faces, ground: Ground) -> tuple[Floats, Floats, Ints]:
-    """Points spread over the source, how many edges away the new mesh is, and its vertex there."""
+def folded(faces: Faces, ground: Ground) -> Bools:
+    """The faces that are crossed, or that face against both their surroundings and the source."""
+    ring, corners = faces.nodes.points[faces.corners], faces.corners
+    turns = np.cross(np.roll(ring, -1, axis=1) - ring, np.roll(ring, 1, axis=1) - ring)
+    own = unit(turns.sum(axis=1))
+    around = sum_rows(corners.ravel(), own.repeat(corners.shape[1], axis=0), 0)[corners].sum(axis=1)
+    crossed = (np.einsum("kjc,kc->kj", turns, own) < 0).sum(axis=1) > 1
+    odd = np.flatnonzero(np.einsum("kc,kc->k", own, around) < 0)
+    under = ground.faces.find(ring[odd].mean(axis=1), faces.nodes.parts[corners[odd, 0]], own[odd])
+    crossed[odd] |= np.einsum("kc,kc->k", own[odd], ground.faces.normals[under.triangles]) < 0
+    return crossed
+
+
+def gaps(faces: Faces, ground: Ground) -> tuple[Floats, Ints]:
+    """How many edges from the new mesh each of the ground's probes is, and the vertex there."""
     (points, sizes, _, parts), corners = faces.nodes, faces.corners
-    triangles = np.vstack([corners[:, [0, k, k + 1]] for k in range(1, corners.shape[1] - 1)])
-    probes, groups = ground.probes
+    triangles, (probes, groups) = corners.ravel()[fan_triangles(corners)[0]], ground.probes
     found = Nearest(points, triangles, parts[triangles[:, 0]], 0).find(probes, groups)
     vertices = triangles[found.triangles, found.weights.argmax(axis=1)]
-    return probes, np.linalg.norm(found.positions - probes, axis=1) / sizes[vertices], vertices
+    return np.linalg.norm(found.positions - probes, axis=1) / sizes[vertices], vertices
 
 
-def _drawn(faces: Faces, ground: Ground) -> tuple[Ints, Floats]:
-    """Vertices, and the missed points of the source that they should go to."""
-    probes, distances, vertices = gaps(faces, ground)
+def _drawn(faces: Faces, ground: Ground, free: Bools) -> tuple[Ints, Floats]:
+    """Free vertices, and the missed points of the source that they should go to."""
+    distances, vertices = gaps(faces, ground)
+    distances *= free[vertices]
     order = np.argsort(-distances)[: (distances > MISSED).sum()]
     order = order[representatives(vertices[order])]
-    return vertices[order], probes[order]
+    return vertices[order], ground.probes[0][order]
 
 
 def _neighbours(tails: Ints, heads: Ints, size: int) -> tuple[Ints, Ints]:

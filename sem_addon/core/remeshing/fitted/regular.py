@@ -1,0 +1,50 @@
+"""The pull of each face towards the nearest rectangle, or equilateral triangle, of its due area."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Floats
+from ...geometry import cross, dot, unit
+from .faces import Faces
+
+EVEN, SQUARE = 0.8, 0.03  # the shares of a face's errors in area and aspect that a step mends
+
+
+class Regular:
+    """Points are (3, n) here. A face is about its centre, plus two axes times `_shape`."""
+
+    def __init__(self, faces: Faces) -> None:
+        corners, slots = faces.corners, np.arange(faces.corners.size)
+        self._columns, self._sides = np.ascontiguousarray(corners.T), corners.shape[1]
+        ones, vertices = np.ones(corners.size), self._columns.ravel()
+        self._mean = sparse.csr_matrix((1 / np.bincount(vertices)[vertices], (vertices, slots)))
+        self._around = sparse.csr_matrix((ones, (vertices, slots % len(corners))))
+        self._due = faces.nodes.sizes[self._columns].mean(axis=0) ** 2
+        turns = np.exp(2j * np.pi * (np.arange(self._sides) + 0.5) / self._sides)
+        self._shape = np.array([turns.real, turns.imag])
+
+    def normals(self, points: Floats) -> tuple[Floats, Floats]:
+        """At the vertices (n, 3), and their sums over each face (3, k)."""
+        normals = unit(self._around @ cross(*self._axes(points.take(self._columns, axis=1))).T)
+        return normals, (self._around.T @ normals).T
+
+    def moves(self, points: Floats, upward: Floats) -> Floats:
+        ring, quads = points.take(self._columns, axis=1), self._sides == 4
+        u, v = self._axes(ring)
+        normals = cross(u, v)
+        areas, long, wide = (np.sqrt(dot(each, each)) + 1e-300 for each in (normals, u, v))
+        normals *= np.where(dot(normals, upward) < 0, -1, 1) / areas
+        u = u / long + cross(v / wide, normals) if quads else u + cross(v, normals)
+        u /= np.sqrt(dot(u, u)) + 1e-300
+        goals = self._due * (areas.sum() / self._due.sum())
+        scale = np.sqrt(np.maximum(areas, 0.1 * goals) ** (1 - EVEN) * goals**EVEN)
+        aspect = (long / wide).clip(0.3, 3) ** ((1 - SQUARE) / 2 * quads)
+        axes = np.array([u * (scale * aspect), cross(normals, u) * (scale / aspect)])
+        pulls = np.einsum("aj,ack->cjk", self._shape, axes) + ring.mean(axis=1, keepdims=True) - ring
+        return np.array([self._mean @ each.ravel() for each in pulls])
+
+    def _axes(self, ring: Floats) -> tuple[Floats, Floats]:
+        u, v = np.einsum("aj,cjk->ack", self._shape * 2 / self._sides, ring)
+        return u, v
