@@ -6,30 +6,33 @@ Run it on an idle machine. Each ratio compares timings from the same run.
 from __future__ import annotations
 
 import argparse
-import multiprocessing
-import resource
+import importlib
 import sys
-import time
 import warnings
-from typing import Any
 
 import numpy as np
 import reference
-from reference import judge_sphere, judge_uv, print_head, print_row, timed
+from reference import judge_sphere, judge_uv, print_head, print_row, summary, timed
 
 from sem_addon.core import locate, parameterize, unwrap
-from sem_addon.core.arrays import Floats, Ints
-from sem_addon.core.topology import find_edges
 
 TABLE = reference.table()
+PARTS = {  # loaded on demand, since some need Blender
+    "solver": "benchmark.solver",
+    "qualities": "benchmark.qualities",
+    "location": "benchmark.location",
+    "speed": "benchmark_speed.speed",
+    "million": "benchmark_speed.million",
+    "parts": "benchmark_speed.many_parts",
+    "handles": "benchmark_handles.handles",
+    "symmetry": "benchmark_handles.symmetry",
+    "uvs": "benchmark_uvs.compare",
+    "pelts": "benchmark_uvs.everywhere",
+    "remesh": "benchmark_remesh.compare",
+    "morph": "benchmark_morph.compare",
+    "sizes": "benchmark_sizes.sizes",
+}
 SMOOTH = [name for name, row in TABLE.items() if row["group"] == "smooth"]
-
-
-def summary(label: str, values: list[float]) -> None:
-    if values:
-        mean = np.exp(np.mean(np.log(values)))
-        figures = f"median {np.median(values):.3g}, from {min(values):.3g} to {max(values):.3g}"
-        print(f"- {label}: geometric mean {mean:.3g}, {figures} ({len(values)} meshes)")
 
 
 def solver(names: list[str]) -> None:
@@ -100,58 +103,6 @@ def qualities(names: list[str]) -> None:
             )
 
 
-def subdivided(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
-    low, high, of_half = find_edges(triangles)
-    (a, b, c), (ab, bc, ca) = triangles.T, len(vertices) + of_half.reshape(-1, 3).T
-    finer = np.hstack([[a, ab, ca], [ab, b, bc], [ca, bc, c], [ab, bc, ca]]).T
-    return np.vstack([vertices, (vertices[low] + vertices[high]) / 2]), finer
-
-
-def _measure_alone(mesh: tuple[Floats, Ints], scipy_only: bool) -> list[object]:
-    if scipy_only:
-        sys.modules["cvxopt"] = None  # type: ignore[assignment]
-    ticks = [time.perf_counter()]
-    sphere, seconds = timed(
-        parameterize, *mesh, progress=lambda *_: ticks.append(time.perf_counter())
-    )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    verdict = judge_sphere(*mesh, sphere.positions)
-    return [
-        sphere.report.backend,
-        len(mesh[0]),
-        verdict.folds,
-        verdict.weighted_sd,
-        seconds,
-        peak,
-        float(np.diff(ticks).max()),
-    ]
-
-
-def scaling(names: list[str]) -> None:
-    """One mesh subdivided up to a million vertices, each size in a fresh process."""
-    print_head("backend", "vertices", "folds", "area error", "s", "peak GiB", "longest silence, s")
-    meshes = [reference.mesh((names or ["david"])[0])]
-    while 4 * len(meshes[-1][0]) < 1e6:
-        meshes.append(subdivided(*meshes[-1]))
-    vertices, triangles = meshes[-1]  # split faces at their centres to reach the million
-    chosen = np.random.default_rng(0).permutation(len(triangles))[: 1_000_000 - len(vertices)]
-    (a, b, c), centres = triangles[chosen].T, len(vertices) + np.arange(len(chosen))
-    fans = np.hstack([[a, b, centres], [b, c, centres], [c, a, centres]]).T
-    meshes.append(
-        (
-            np.vstack([vertices, vertices[triangles[chosen]].mean(axis=1)]),
-            np.vstack([np.delete(triangles, chosen, axis=0), fans]),
-        )
-    )
-    rows: list[Any] = []
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for job in [(mesh, True) for mesh in meshes[:2]] + [(mesh, False) for mesh in meshes]:
-            rows.append(pool.apply(_measure_alone, job))
-            print_row(*rows[-1])
-    exponent = np.log(rows[-1][4] / rows[2][4]) / np.log(rows[-1][1] / rows[2][1])
-    print(f"\n- time grows as n^{exponent:.2f}")
-
-
 def location(names: list[str]) -> None:
     print_head("mesh", "triangles", "s for a million queries")
     for name in names or ["lion", "scorpion"]:
@@ -160,20 +111,14 @@ def location(names: list[str]) -> None:
         print_row(name, len(mesh[1]), timed(locate, parameterize(*mesh), queries)[1])
 
 
-def remesh(names: list[str]) -> None:
-    import benchmark_remesh
-
-    benchmark_remesh.compare(names or [*SMOOTH, "armadillo", "horse", "hand"])
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (solver, qualities, scaling, location, remesh)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=list(parts), help="default: all")
+    parser.add_argument("part", nargs="?", choices=list(PARTS), help="default: all")
     parser.add_argument("meshes", nargs="*", help="names of reference meshes")
     arguments = parser.parse_args()
     if not reference.PRESENT:
         sys.exit(reference.ABSENT)
     unwrap(parameterize(*reference.mesh("duck")))  # load the libraries before any clock starts
-    for name in [arguments.part] if arguments.part else parts:
-        parts[name](arguments.meshes)
+    for name in [arguments.part] if arguments.part else PARTS:
+        module, function = PARTS[name].split(".")
+        getattr(importlib.import_module(module), function)(arguments.meshes)

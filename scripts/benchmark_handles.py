@@ -6,8 +6,7 @@ import sys
 
 import numpy as np
 import reference
-from benchmark_speed import load, names_in
-from reference import print_head, print_row, timed
+from reference import load, names_in, print_head, print_row, timed
 from scipy.spatial import cKDTree
 
 from sem_addon.core import parameterize

@@ -69,7 +69,11 @@ def compare(names: list[str]) -> None:
             if not len(new[1]):
                 print_row(name, remesher.__name__, "refused")
                 continue
-            row = [len(new[1]), seconds, *reference.tool("judge_uses.py", "judge_remesh")(*source, *new)]
+            row = [
+                len(new[1]),
+                seconds,
+                *reference.tool("judge_uses.py", "judge_remesh")(*source, *new),
+            ]
             rows.setdefault(remesher.__name__, []).append(row)
             print_row(name, remesher.__name__, *row)
     for label, own in rows.items():

@@ -37,9 +37,15 @@ def _alone(job: str, vertices: int, other: int) -> list[Any]:
         call, options = core.retopologize, {"pattern": job, "faces": other}
     elif job == "fit":
         target = reference.refined(*reference.mesh("maxplanck"), other)
-        call, options, mesh = core.morph, {"fit": True}, [core.parameterize(*each) for each in (mesh, target)]
+        call, options, mesh = (
+            core.morph,
+            {"fit": True},
+            [core.parameterize(*each) for each in (mesh, target)],
+        )
     ticks = [time.perf_counter()]
-    seconds = timed(call, *mesh, progress=lambda *_: ticks.append(time.perf_counter()), **options)[1]
+    seconds = timed(call, *mesh, progress=lambda *_: ticks.append(time.perf_counter()), **options)[
+        1
+    ]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     return [seconds, peak, float(np.diff([*ticks, time.perf_counter()]).max())]
 

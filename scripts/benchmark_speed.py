@@ -18,11 +18,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import reference
-from reference import print_head, print_row, timed
+from reference import load, names_in, print_head, print_row, refined, timed
 
 from sem_addon.core.arrays import Floats, Ints
 from sem_addon.core.sampling.grids import geodesic_grid
-from sem_addon.core.topology import find_edges
 
 RELEASE_1 = "b16ae9e"
 OLD, NEW = "release_1.core", "sem_addon.core"
@@ -51,16 +50,6 @@ def release_1() -> Iterator[None]:
             yield
         finally:
             sys.path.remove(folder)
-
-
-def load(folder: str, name: str) -> Arrays:
-    with np.load(reference.FOLDER / "meshes" / folder / f"{name}.npz") as arrays:
-        vertices, triangles = arrays["vertices"].astype(float), arrays["triangles"].astype(np.int64)
-        return vertices, triangles, arrays.get("polygons")
-
-
-def names_in(folder: str) -> list[str]:
-    return sorted(path.stem for path in (reference.FOLDER / "meshes" / folder).glob("*.npz"))
 
 
 def fault(name: str) -> Arrays:
@@ -132,20 +121,6 @@ def _alone(package: str, mesh: tuple[Floats, Ints]) -> list[float]:
 def _in_a_fresh_process(package: str, mesh: tuple[Floats, Ints]) -> Any:
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         return pool.apply(_alone, (package, mesh))
-
-
-def refined(vertices: Floats, triangles: Ints, count: int) -> tuple[Floats, Ints]:
-    """The mesh split at its edges while that fits, then at some faces' centres, to `count`."""
-    while 4 * len(vertices) < count:
-        low, high, of_half = find_edges(triangles)
-        (a, b, c), (ab, bc, ca) = triangles.T, len(vertices) + of_half.reshape(-1, 3).T
-        triangles = np.hstack([[a, ab, ca], [ab, b, bc], [ca, bc, c], [ab, bc, ca]]).T
-        vertices = np.vstack([vertices, (vertices[low] + vertices[high]) / 2])
-    chosen = np.random.default_rng(0).permutation(len(triangles))[: count - len(vertices)]
-    (a, b, c), centres = triangles[chosen].T, len(vertices) + np.arange(len(chosen))
-    fans = np.hstack([[a, b, centres], [b, c, centres], [c, a, centres]]).T
-    vertices = np.vstack([vertices, vertices[triangles[chosen]].mean(axis=1)])
-    return vertices, np.vstack([np.delete(triangles, chosen, axis=0), fans])
 
 
 def million(names: list[str]) -> None:

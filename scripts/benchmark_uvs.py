@@ -39,7 +39,7 @@ def xatlas(vertices: Floats, triangles: Ints) -> Floats:
 
 def smart_project(vertices: Floats, triangles: Ints) -> Floats:
     studio.start()
-    obj = scene.add_object(bulk.new_mesh("Source", vertices, triangles))
+    obj: Any = scene.add_object(bulk.new_mesh("Source", vertices, triangles))
     blender.ops.object.mode_set(mode="EDIT")
     blender.ops.mesh.select_all(action="SELECT")
     blender.ops.uv.smart_project(margin_method="FRACTION", island_margin=MARGIN)
@@ -62,7 +62,9 @@ def compare(names: list[str]) -> None:
             print_row(name, layout.__name__, *rows[layout.__name__][-1][:-1], seconds)
     for label, own in rows.items():
         print_row("median", label, *np.median(own, axis=0))
-        print_row("geometric mean", label, "", "", *np.exp(np.log(np.array(own)[:, 2:]).mean(axis=0)))
+        print_row(
+            "geometric mean", label, "", "", *np.exp(np.log(np.array(own)[:, 2:]).mean(axis=0))
+        )
     print()
     for name in "david", "armadillo":
         ours, sphere = (timed(each, *reference.mesh(name))[1] for each in (pelt, core.parameterize))
@@ -78,4 +80,6 @@ def everywhere(names: list[str]) -> None:
             uvs = core.pelt(vertices, triangles, polygons=polygons).uvs
             found.append(_judged(vertices, triangles, uvs))
         flips, overlaps, _, _, errors, shears, _, _ = np.transpose(found)
-        print_row(folder, len(found), int((flips + overlaps > 0).sum()), np.median(shears), errors.max())
+        print_row(
+            folder, len(found), int((flips + overlaps > 0).sum()), np.median(shears), errors.max()
+        )

@@ -100,7 +100,9 @@ def _prefer_rigid(deformation: Deformation, cloud: Cloud) -> bool:
     """A coarse likeness always slides a little. Where a mere turn fits as well, that is undone."""
     form = deformation.form
     turn = best_rotation(form.points, deformation.points, form.mass * form.grip)
-    bent, rigid = (matches(form, each, cloud, 1) for each in (deformation.points, form.points @ turn))
+    bent, rigid = (
+        matches(form, each, cloud, 1) for each in (deformation.points, form.points @ turn)
+    )
     if better := rigid.misfit < AS_WELL * bent.misfit:
         deformation.start(form.points @ turn, turn[..., None].repeat(len(form.points), 2))
     return better

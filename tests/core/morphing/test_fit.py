@@ -41,7 +41,9 @@ def test_a_turned_and_remeshed_copy_is_found(source, remeshed, seed):
 def test_the_fit_lands_with_clean_faces_and_says_so(source, target):
     result = morph(source, target, fit=True)
     corners, report = result.positions[TRIANGLES], result.report
-    assert np.linalg.norm(result.positions - BENT, axis=1).mean() < 0.025 * np.linalg.norm(np.ptp(BENT, axis=0))
+    assert np.linalg.norm(result.positions - BENT, axis=1).mean() < 0.025 * np.linalg.norm(
+        np.ptp(BENT, axis=0)
+    )
     assert measures.distances(result.positions[::10], BENT, TRIANGLES).max() < 1e-9
     assert np.allclose(result.samples.interpolate(BENT), result.positions)
     assert report.shear == pytest.approx(measures.shear(VERTICES[TRIANGLES], corners), rel=1e-3)
@@ -74,7 +76,9 @@ def test_an_exempt_limb_keeps_its_shape(source):
 
 
 def test_a_hole_in_the_target_is_spanned(source):
-    hole = np.linalg.norm(VERTICES - VERTICES[np.linalg.norm(VERTICES, axis=1).argmin()], axis=1) < 0.4
+    hole = (
+        np.linalg.norm(VERTICES - VERTICES[np.linalg.norm(VERTICES, axis=1).argmin()], axis=1) < 0.4
+    )
     result = morph(source, parameterize(*shapes.without(*BLOB, hole)), fit=True)
     assert np.linalg.norm(result.positions - VERTICES, axis=1)[hole].max() < 0.12
     assert "1 hole" in result.notes[0]

@@ -42,7 +42,9 @@ class Regular:
         scale = np.sqrt(np.maximum(areas, 0.1 * goals) ** (1 - EVEN) * goals**EVEN)
         aspect = (long / wide).clip(0.3, 3) ** ((1 - SQUARE) / 2 * quads)
         axes = np.array([u * (scale * aspect), cross(normals, u) * (scale / aspect)])
-        pulls = np.einsum("aj,ack->cjk", self._shape, axes) + ring.mean(axis=1, keepdims=True) - ring
+        pulls = (
+            np.einsum("aj,ack->cjk", self._shape, axes) + ring.mean(axis=1, keepdims=True) - ring
+        )
         return np.array([self._mean @ each.ravel() for each in pulls])
 
     def _axes(self, ring: Floats) -> tuple[Floats, Floats]:

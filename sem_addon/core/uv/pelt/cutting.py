@@ -14,6 +14,7 @@ from .opened import Opened, best_of
 from .routes import Routes
 
 WORTH = 0.07  # a seam must lower the RMS of u by this times its price, on an island of area 1
+UGLY = 0.2  # an RMS of u beyond this counts double, since the shear then shows
 RESPECT = 3.0  # how many times more that is where the artist has made seams
 PATIENCE = 2  # rounds without a gain
 MAX_ROUNDS = 60
@@ -64,6 +65,7 @@ class Cutter:
             progress(1 - 0.85**done)
             u = conformal.solve(held)
             strain = np.sqrt(np.bincount(island_of, conformal.mass * u * u) / opened.areas)
+            strain += np.maximum(strain - UGLY, 0)
             new = np.flatnonzero(rounds <= done)
             spent = worth * np.bincount(opened.islands[new // 3], self.prices[new] / 2, count)
             best[strain + spent < least] = done
