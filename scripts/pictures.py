@@ -18,17 +18,18 @@ FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
 def remesh() -> None:
     studio.start()
     source, made = creatures.make("Creature", creatures.DINO), []
-    for pattern in "QUADS", "TRIANGLES":
+    for topology, pattern in ("FITTED", "QUADS"), ("FITTED", "TRIANGLES"), ("GRID", "QUADS"):
+        source.hide_set(False)
         studio.activate(source)
-        blender.ops.sem.remesh(pattern=pattern, faces=6000)
+        blender.ops.sem.remesh(topology=topology, pattern=pattern, faces=5000)
         made.append(studio.wire(blender.context.object, 0.006))
-    studio.render([source, *made], FOLDER / "remesh.jpg")
+    studio.render(made, FOLDER / "remesh.jpg")
 
 
 def morph() -> None:
     studio.start()
     target, source = creatures.make("Bear", creatures.BEAR), creatures.make("Dino", creatures.DINO)
-    blender.ops.sem.parameterize()
+    blender.ops.sem.parameterize(uv_layout="PELT")
 
     def extremes(obj: object) -> list[int]:
         """The nose, the tail and the four feet."""
@@ -37,10 +38,20 @@ def morph() -> None:
         return (points @ np.transpose(ways)).argmax(axis=0).tolist()
 
     pairs = ",".join(f"{a}:{b}" for a, b in zip(extremes(source), extremes(target), strict=True))
-    blender.ops.sem.morph(target="Bear", landmarks=pairs)
+    blender.ops.sem.morph(target="Bear", landmarks=pairs, fit=True)
     studio.preview(source, "CHECKER")
     steps = [studio.duplicate(source, "SEM Morph Bear", value) for value in (0, 1 / 3, 2 / 3, 1)]
     studio.render(steps, FOLDER / "morph.jpg")
+
+
+def pelt() -> None:
+    studio.start()
+    shown = []
+    for layout in "ATLAS", "PELT":
+        creature = creatures.make("Creature", creatures.DINO)
+        blender.ops.sem.parameterize(uv_layout=layout, symmetry="AUTO", margin=0.002)
+        shown += [studio.preview(creature, "CHECKER"), demo.atlas_of(creature)]
+    studio.render(shown, FOLDER / "pelt.jpg", flat=shown[1::2])
 
 
 def geometry_image() -> None:
@@ -70,6 +81,7 @@ def geometry_image() -> None:
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
     demo.run(None, FOLDER / "overview.jpg")
+    pelt()
     remesh()
     morph()
     geometry_image()
