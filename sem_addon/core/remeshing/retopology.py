@@ -10,26 +10,24 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..errors import MeshError, Problem, SolverError, counted, explain_memory
-from ..geometry import sum_rows, unit
 from ..progress import SILENT, Progress, ProgressCallback
 from ..sampling.grids import fan_triangles
-from ..sampling.sampler import Samples
 from ..settings import PELT_MARGIN, RemeshSettings
 from ..surface.mesh import Mesh, validated, validated_edges
 from ..surface.nearest import Nearest
 from ..surface.repair import repair
-from ..surface.surface import Surface
 from ..surface.symmetry import Mirror, find_mirror
-from ..topology import edge_keys, half_edges, mask_of
+from ..topology import mask_of
 from ..uv.pelt.pelting import pelt_meshes
 from .fitted import patterns
-from .fitted.capping import capped, signature
+from .fitted.capping import signature
 from .fitted.creases import with_curves
 from .fitted.faces import Faces
 from .fitted.ground import Ground
 from .fitted.halving import half_of, mirrored
-from .fitted.net import FREE, Net, Nodes
+from .fitted.net import Net
 from .fitted.settling import folded, gaps
+from .fitted.source import net_of, sampled
 from .remeshing import NewMesh, Remesh
 
 MAX_FACES = 500_000
@@ -99,7 +97,7 @@ def _fit(mesh: Mesh, settings: RemeshSettings, progress: Progress, marked: Ints)
     if surface.refusals:
         raise MeshError.of(*surface.refusals)
     mirror = find_mirror(mesh.vertices, mesh.triangles, settings.symmetry, mesh.density)
-    whole, corners = _source(surface, marked)
+    whole, corners = net_of(surface, marked)
     wanted, notes = signature(whole.triangles[whole.real]), []
 
     working = progress.span(0.05, 0.95)
@@ -119,7 +117,7 @@ def _fit(mesh: Mesh, settings: RemeshSettings, progress: Progress, marked: Ints)
     nearest = (
         ground.faces if mirror is None else Nearest(whole.nodes.points, whole.triangles[whole.real])
     )
-    samples, centres = _samples(faces, nearest, mesh, corners, surface)
+    samples, centres = sampled(faces, nearest, corners, surface)
     progress(1)
     symmetry = "none" if mirror is None else "auto"
     return Retopology(
@@ -132,31 +130,6 @@ def _fit(mesh: Mesh, settings: RemeshSettings, progress: Progress, marked: Ints)
         mesh,
         symmetry,
     )
-
-
-def _source(surface: Surface, marked: Ints) -> tuple[Net, Ints]:
-    """The parts as one net with the marked edges on curve 0, and its real triangles' corners.
-
-    An open part keeps the side that most of its faces show.
-    """
-    mesh, parts = surface.mesh, surface.parts
-    ways = [-1 if part.inside_out and part.holes else 1 for part in parts]
-    corners = np.vstack([part.corners[:, ::way] for part, way in zip(parts, ways, strict=True)])
-    triangles = np.vstack(
-        [
-            part.real[:, ::way] + offset
-            for part, way, offset in zip(parts, ways, surface.offsets, strict=False)
-        ]
-    )
-    origins, size = np.zeros(surface.offsets[-1], np.int64), len(mesh.vertices)
-    origins[triangles] = mesh.triangles.ravel()[corners]
-    sizes = np.ones(len(origins)) if mesh.density is None else mesh.density[origins] ** -0.5
-    numbers = np.repeat(np.arange(len(parts)), np.diff(surface.offsets))
-    nodes = Nodes(mesh.vertices[origins], sizes, np.full(len(origins), FREE), numbers)
-    keys = edge_keys(*half_edges(surface.merged[origins[triangles]]), size)
-    a, b = surface.merged[marked].T
-    on_marks = np.isin(keys, edge_keys(a, b, size)).reshape(-1, 3)
-    return capped(nodes, triangles, np.where(on_marks, 0, FREE)), corners
 
 
 def _faces(
@@ -180,24 +153,3 @@ def _faces(
     if folds := int(folded(faces, ground).sum()) * (1 if mirror is None else 2):
         notes.append(f"Folded {counted(folds, 'face')} on finer details. Ask for more faces.")
     return faces if mirror is None else mirrored(faces, mirror, on_plane), ground, notes
-
-
-def _samples(
-    faces: Faces, nearest: Nearest, mesh: Mesh, corners: Ints, surface: Surface
-) -> list[Samples]:
-    """At the new vertices, and at the new faces' centres."""
-    (points, _, _, parts), ring = faces.nodes, faces.nodes.points[faces.corners]
-    normals = np.cross(
-        ring[:, 2] - ring[:, 0],
-        ring[:, -1] - ring[:, 1] if ring.shape[1] == 4 else ring[:, 2] - ring[:, 1],
-    )
-    around = sum_rows(faces.corners.ravel(), normals.repeat(ring.shape[1], axis=0), len(points))
-    origins, found = np.concatenate([part.origins for part in surface.parts]), []
-    for wanted in (
-        (points, parts, unit(around)),
-        (ring.mean(axis=1), parts[faces.corners[:, 0]], unit(normals)),
-    ):
-        positions, under, weights = nearest.find(*wanted)
-        own = corners[under]
-        found.append(Samples(positions, origins[under], mesh.triangles.ravel()[own], weights, own))
-    return found

@@ -47,9 +47,8 @@ def with_curves(net: Net, seam: Bools, angle: float, faces: float) -> Net:
     # Where two curves come to share an edge, the higher number stays: a border's over a crease's.
     runs = np.unique(kinds * len(runs) + runs, return_inverse=True)[1]
     curves, on = np.full(net.triangles.size, FREE), np.where(net.nodes.on == GHOST, GHOST, FREE)
-    curves[halves] = curves[net.twins[halves]] = on[net.tails[halves]] = on[net.heads[halves]] = (
-        runs
-    )
+    curves[halves] = curves[net.twins[halves]] = runs
+    on[net.tails[halves]] = on[net.heads[halves]] = runs
     on[corners] = CORNER
     return Net(net.nodes._replace(on=on), net.triangles, curves.reshape(-1, 3))
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...topology import expand_ranges, mask_of, next_half, pair_keys
-from .net import CORNER, FREE, Net, Nodes
+from .net import CORNER, FREE, GHOST, Net, Nodes
 
-NONE = 2**40  # in place of the vertex that splits an edge
+NONE = 2**31 - 1  # in place of the vertex that splits an edge
 TRIES = 3  # at choosing more edges among those that are still free
 
 
@@ -95,7 +95,7 @@ def collapse(
     `allows(tails, heads, places)` may object.
     """
     (points, sizes, on, parts), links = net.nodes, net.links
-    ranks, locked = np.minimum(on + 1, 1) ** 2 * (1 + (on == CORNER)), np.zeros(net.size, bool)
+    ranks, locked = 1 * (on != FREE) + (on == CORNER), np.zeros(net.size, bool)
     points, sizes, on, into = points.copy(), sizes.copy(), on.copy(), np.arange(net.size)
     for _ in range(TRIES):
         a, b, order = net.tails[halves], net.heads[halves], np.arange(len(halves))
@@ -113,9 +113,7 @@ def collapse(
         a, b, along = a[sound], b[sound], along[sound]
         points[a], sizes[a], into[b] = places[sound], (sizes[a] + sizes[b]) / 2, a
         on[a[~along & (on[b] != FREE)]] = CORNER
-        locked[
-            links.indices[expand_ranges(links.indptr[np.r_[a, b]], net.valences[np.r_[a, b]])[1]]
-        ] = True
+        locked[_around(net, a, b)[1]] = True
         halves = halves[~won & ~locked[net.tails[halves]] & ~locked[net.heads[halves]]]
         if not len(halves):
             break
@@ -134,17 +132,19 @@ def collapse(
     return Net(nodes, triangles, curves.reshape(-1, 3)[left]), np.flatnonzero(kept)
 
 
+def _around(net: Net, a: Ints, b: Ints) -> tuple[Ints, Ints]:
+    """The neighbours of these edges' ends, each after the edge that it belongs to."""
+    ends = np.column_stack([a, b]).ravel()
+    owners, slots = expand_ranges(net.links.indptr[ends], net.valences[ends])
+    return owners // 2, net.links.indices[slots]
+
+
 def _keeps_topology(net: Net, a: Ints, b: Ints) -> Bools:
-    """The link condition: just two neighbours in common, and more left than a tetrahedron."""
-    ends, valences = np.r_[a, b], net.valences
-    owners, places = expand_ranges(net.links.indptr[ends], valences[ends])
-    keys = np.sort(pair_keys(owners % max(len(a), 1), net.links.indices[places], net.size))
-    shared = np.bincount(keys[1:][keys[1:] == keys[:-1]] // net.size, minlength=len(a))
-    holes = net.nodes.on[net.links.indices[places]] < CORNER
-    rims = np.bincount(owners % max(len(a), 1), holes, len(a))
-    ghosts = np.bincount(
-        keys[1:][(keys[1:] == keys[:-1]) & (net.nodes.on[keys[1:] % net.size] < CORNER)]
-        // net.size,
-        minlength=len(a),
-    )
-    return (shared == 2) & (valences[a] + valences[b] > 6) & (rims - ghosts < 2)
+    """The link condition: just two neighbours in common, and more left than a tetrahedron.
+    Nor may two holes come to touch."""
+    keys = np.sort(pair_keys(*_around(net, a, b), net.size))
+    again = np.diff(keys, prepend=-1) == 0
+    owners, neighbours = np.divmod(keys, net.size)
+    shared = np.bincount(owners[again], minlength=len(a))
+    holes = np.bincount(owners[~again & (net.nodes.on[neighbours] == GHOST)], minlength=len(a))
+    return (shared == 2) & (net.valences[a] + net.valences[b] > 6) & (holes < 2)

@@ -1,0 +1,55 @@
+"""From the repaired surface to a net, and from new faces back to the input's elements."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Ints
+from ...geometry import sum_rows, unit
+from ...sampling.sampler import Samples
+from ...surface.nearest import Nearest
+from ...surface.surface import Surface
+from ...topology import edge_keys, half_edges
+from .capping import capped
+from .faces import Faces
+from .net import FREE, Net, Nodes
+
+
+def net_of(surface: Surface, marked: Ints) -> tuple[Net, Ints]:
+    """The parts as one net with the marked edges on curve 0, and its real triangles' corners.
+
+    An open part keeps the side that most of its faces show.
+    """
+    mesh, parts = surface.mesh, surface.parts
+    ways = [-1 if part.inside_out and part.holes else 1 for part in parts]
+    corners = np.vstack([part.corners[:, ::way] for part, way in zip(parts, ways, strict=True)])
+    triangles = np.vstack(
+        [
+            part.real[:, ::way] + offset
+            for part, way, offset in zip(parts, ways, surface.offsets, strict=False)
+        ]
+    )
+    origins, size = np.zeros(surface.offsets[-1], np.int64), len(mesh.vertices)
+    origins[triangles] = mesh.triangles.ravel()[corners]
+    sizes = np.ones(len(origins)) if mesh.density is None else mesh.density[origins] ** -0.5
+    numbers = np.repeat(np.arange(len(parts)), np.diff(surface.offsets))
+    nodes = Nodes(mesh.vertices[origins], sizes, np.full(len(origins), FREE), numbers)
+    keys = edge_keys(*half_edges(surface.merged[origins[triangles]]), size)
+    a, b = surface.merged[marked].T
+    on_marks = np.isin(keys, edge_keys(a, b, size)).reshape(-1, 3)
+    return capped(nodes, triangles, np.where(on_marks, 0, FREE)), corners
+
+
+def sampled(faces: Faces, nearest: Nearest, corners: Ints, surface: Surface) -> list[Samples]:
+    """At the new vertices, and at the new faces' centres. `corners` are those of `net_of`."""
+    (points, _, _, parts), ring = faces.nodes, faces.nodes.points[faces.corners]
+    normals = np.cross(ring[:, 2] - ring[:, 0], ring[:, -1] - ring[:, 1])
+    around = sum_rows(faces.corners.ravel(), normals.repeat(ring.shape[1], axis=0), len(points))
+    at_vertices = nearest.find(points, parts, unit(around))
+    at_centres = nearest.find(ring.mean(axis=1), parts[faces.corners[:, 0]], unit(normals))
+    origins = np.concatenate([part.origins for part in surface.parts])
+    vertices = surface.mesh.triangles.ravel()[corners]
+    return [
+        Samples(positions, origins[under], vertices[under], weights, corners[under])
+        for positions, under, weights in (at_vertices, at_centres)
+    ]
