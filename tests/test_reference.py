@@ -11,7 +11,8 @@ from .cli import files
 
 pytestmark = pytest.mark.skipif(not reference.PRESENT, reason=reference.ABSENT)
 TABLE = reference.table()
-STALLED = ("scorpion", "lcd_knob", "glasses", "giraffe")  # in the trial that the table records
+# The trial that the table records stalled on these, so release 1's area errors are the yardstick.
+STALLED = {"lcd_knob": 0.0887, "glasses": 0.0784, "giraffe": 0.0612}
 MESHES = reference.FOLDER / "meshes"
 NO_SPHERES = {"mug_scan.obj", "rocker_arm.obj", "truck.obj", "x_carriage_back.stl"}
 
@@ -30,8 +31,7 @@ def test_closed_meshes(name):
     sphere = parameterize(*mesh)
     verdict = judge_sphere(*mesh, sphere.positions)
     assert (verdict.folds, verdict.cover) == (0, 1)
-    allowed = 0.5 if name in STALLED else 1.25
-    assert verdict.weighted_sd <= allowed * float(trial["trial_weighted_sd"])
+    assert verdict.weighted_sd <= 1.25 * STALLED.get(name, float(trial["trial_weighted_sd"]))
     assert name in STALLED or verdict.shear <= 1.1 * float(trial["trial_shear"])
     assert sphere.report.weighted_sd == pytest.approx(verdict.weighted_sd, rel=0.01, abs=1e-5)
     assert_good_atlas(*mesh, unwrap(sphere), verdict.weighted_sd)

@@ -23,7 +23,7 @@ EVEN = 0.06  # from sweeps below it, Newton's steps are nearly linear
 LOCKED = 0.05  # a refined map above it sits in one of many local minima
 UNEVEN = 0.1  # sweeps that end above it have met a limb with few vertices around it
 
-PATIENT = Ramp(Barrier, 16, BALANCED, TOLERANCE, steps=40)
+PATIENT = Ramp(Barrier, 16, BALANCED, TOLERANCE, hasty=False, steps=40)
 QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2, mends=2)
 SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
 # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.

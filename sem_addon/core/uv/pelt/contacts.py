@@ -13,6 +13,7 @@ from ..overlaps import windings
 from .opened import Opened, best_of
 
 SHALLOW = 0.05  # of the root of an island's area: a deeper overlap is split, not pushed apart
+ROWS = 5  # of triangles: so is one that is deeper than this, since pushing would crush them
 GAP = 0.003  # at a total area of 1: the room that is made between two parts of an outline
 
 
@@ -55,7 +56,8 @@ def find_contacts(opened: Opened, places: Complexes, chosen: Bools) -> tuple[Con
     probes = starts + gaps / 2 * outward
     covered = (windings(starts, starts[leaving[heads]], probes) > 0) & (outer > 1)
     covered[leaving[heads[outer < 0.02]]] = covered[before[outer < 0.02]] = True
-    inside, limits = np.flatnonzero(covered), SHALLOW * np.sqrt(opened.areas[islands])
+    inside, edge = np.flatnonzero(covered), np.sqrt(len(opened.triangles) / 2) ** -1
+    limits = np.minimum(SHALLOW * np.sqrt(opened.areas[islands]), ROWS * edge)
 
     def keys(points: Complexes, directions: Complexes) -> Floats:
         return np.column_stack([points.real, points.imag, directions.real, directions.imag])

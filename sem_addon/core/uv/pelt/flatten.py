@@ -19,14 +19,14 @@ from ...optimize.source import Source
 from ...progress import Progress
 from ...sparse.factor import SingularMatrix
 from ...topology import mask_of
-from .contacts import Contacts
+from .contacts import GAP, Contacts
 from .opened import Opened
 
 STIFFNESS = 6.0, 1000.0  # the first and the most
 EVEN = 0.015  # the area error up to which an island is stiffened
 WALL, CRUSHED = 0.4, 0.1  # the lesser singular value at which the wall starts, and is too low
 FIRST_WALL = 10.0
-CONTACT = 100.0
+CONTACT = 150.0  # the stiffness of a contact. Less on short edges, of which there are more
 SETTLED = 0.25  # the share of the energy that a step must gain
 MAX_STEPS, PUSH_STEPS = 30, 5
 DAMPING = 0.02
@@ -56,7 +56,7 @@ class Flattening:
         corners, pulls, gaps = (each[..., self._used[contacts.corners[0]]] for each in contacts)
         self._contacts = Contacts(renamed[corners], pulls, gaps)
         self._touching = self._island_of[renamed[corners[0]]]
-        self._springs = CONTACT / totals[self._touching]
+        self._springs = CONTACT * (gaps / GAP).clip(0.02) / totals[self._touching]
         self._all = np.hstack([self._corners, self._contacts.corners])
         blank = np.ones(self._all.shape)
         self._hessian = Hessian(
