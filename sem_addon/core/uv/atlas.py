@@ -30,6 +30,7 @@ PATIENT = Ramp(Barrier, 4, 4000, 0.002)
 LAST_RESORT = Ramp(Barrier, 16, 16000, 0.0005, hasty=False)
 FAR = 1.0  # the area error of a first layout from which a stiff start would jam
 EVEN_ENOUGH = 0.02  # area error; or 1.5 times the sphere's, if that is more
+CRUSHED, UNCRUSHING = 1.2, 8  # the mean of 1 / ratio^2 that is let stand, and the most steps
 NO_VERTEX = 0.9  # a pole has none if none reaches this height
 WORTH_TURNING = range(200, 20_000)  # vertices: fewer are uneven anyhow, and more take long
 TURNS = np.array([np.roll(np.eye(3), 1, axis=0), np.roll(np.eye(3), 2, axis=0)])
@@ -106,9 +107,25 @@ def _island(
     descend(newton, QUICK if newton.area_error()[0] < FAR else PATIENT, good_enough)
     if not good_enough(1):
         descend(newton, LAST_RESORT, good_enough)
+    _uncrush(newton, max(goal, newton.area_error()[0]))
     make_safe(newton, QUICK.last, 1.5 * FLOAT32)  # the island may yet be scaled down a little
     island = (newton.points[np.argsort(order), :2] + middle)[disc.triangles[: len(part.real)]]
     return island, bool(newton.area_error()[0] < 1.4 * goal)
+
+
+def _uncrush(newton: Newton, allowed: float) -> None:
+    """The mean error can be small while a few triangles have next to no texels. Widen those."""
+    usual, best = newton.weights.area.copy(), newton.points
+    for _ in range(UNCRUSHING):
+        ratios = newton.area_ratios()
+        if newton.shares @ ratios.clip(1e-6) ** -2 < CRUSHED:
+            break
+        newton.weights.area[:] = usual * np.minimum(0.3 / ratios.clip(1e-6), 30).clip(1) ** 2
+        newton.step(Barrier(QUICK.last))
+        if newton.area_error()[0] <= allowed:
+            best = newton.points
+    newton.weights.area[:] = usual
+    newton.restart(best)
 
 
 def _source(part: Part, disc: Disc) -> Source:
