@@ -1,8 +1,9 @@
-"""The fit's stages: several starts on a coarse likeness, then the best on ever finer ones."""
+"""The fit's stages: several starts on a coarse likeness, then the best of them on finer ones."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from .starts import Start
 
 STIFFNESS = 0.02, 7e-4  # the first and the last
 MEMORY = 0.85  # of a guide's weight, from round to round
+CLOSE, ANOTHER_WAY = 1.5, 0.1  # a rival's cost over the best's, and its mean distance from it
+LEAD = 1.4  # the rival must then fit this many times more closely
 AS_WELL = 1.05  # of the bent source's misfit: up to it, the unbent one counts as the target's like
 ALIKE = 100.0  # and is then this many times stiffer
 STRAIN = 0.2  # its weight beside the misfit, in choosing between starts
@@ -41,6 +44,12 @@ class _Rung(NamedTuple):
     labels: Ints  # its vertex for each of the next finer rung's
 
 
+class _Runner(NamedTuple):
+    deformation: Deformation
+    guide: Floats | None
+    bias: float
+
+
 def fitted(
     source: Form,
     target: Form,
@@ -58,42 +67,44 @@ def fitted(
         rungs.insert(0, _Rung(form, own, rungs[0].origins[seeds], labels))
 
     first, last = STIFFNESS[0] * max(firmness, 1) ** 0.5, STIFFNESS[1] * firmness
-    deformation = Deformation(rungs[0].form, rungs[0].anchors)
+    coarsest = Deformation(rungs[0].form, rungs[0].anchors)
+    runners = [_started(coarsest, start, rungs[0].origins) for start in starts]
     for index, stage in enumerate(STAGES):
-        span = progress.span(stage.start, stage.end)
         schedule = first * (last / first) ** np.linspace(stage.start, stage.end, stage.rounds)
-        count = max(len(deformation.form.points), min(stage.vertices, FEWEST_POINTS))
-        cloud = Cloud(target, int(1.5 * count))
-        if index:
-            schedule *= ALIKE if _prefer_rigid(deformation, cloud) else 1
-            _run(deformation, cloud, schedule, stage.reach, None, span)
-        else:
-            _choose(deformation, cloud, schedule, starts, rungs[0].origins, span)
-        deformation = _refined(deformation, rungs[index].labels, rungs[index + 1])
-    return deformation
+        count = max(len(rungs[index].form.points), min(stage.vertices, FEWEST_POINTS))
+        cloud, costs = Cloud(target, int(1.5 * count)), []
+        marks = np.linspace(stage.start, stage.end, len(runners) + 1)
+        for (deformation, guide, bias), start, end in zip(runners, marks, marks[1:], strict=False):
+            firmer = ALIKE if index and _prefer_rigid(deformation, cloud) else 1
+            span = progress.span(start, end)
+            found = _run(deformation, cloud, firmer * schedule, stage.reach, guide, span)
+            costs.append(found.misfit if index else found.misfit + STRAIN * deformation.strain())
+            costs[-1] /= bias
+        runners = [
+            _Runner(_refined(each.deformation, rungs[index].labels, rungs[index + 1]), None, bias)
+            for each, bias in zip(
+                _finalists(runners, costs), [1] if index else [LEAD, 1], strict=False
+            )
+        ]
+    return runners[0].deformation
 
 
-def _choose(
-    deformation: Deformation,
-    cloud: Cloud,
-    schedule: Floats,
-    starts: Sequence[Start],
-    origins: Ints,
-    progress: Progress,
-) -> None:
-    form, results = deformation.form, []
-    for index, start in enumerate(starts):
-        guide = None if start.guide is None else start.guide(origins)
-        if guide is not None:
-            start = start._replace(turn=best_rotation(form.points, guide, form.mass * form.grip))
-        deformation.start(form.points @ start.turn, start.turn[..., None].repeat(len(origins), 2))
-        span = progress.span(index / len(starts), (index + 1) / len(starts))
-        misfit = _run(deformation, cloud, schedule, 1, guide, span).misfit
-        cost = (misfit + STRAIN * deformation.strain()) / start.bias
-        results.append((cost, index, deformation.points, deformation.turns))
-    _, _, points, turns = min(results)
-    deformation.start(points, turns)
-    deformation.turn()
+def _started(blank: Deformation, start: Start, origins: Ints) -> _Runner:
+    form, deformation = blank.form, copy(blank)
+    guide = None if start.guide is None else start.guide(origins)
+    if guide is not None:
+        start = start._replace(turn=best_rotation(form.points, guide, form.mass * form.grip))
+    deformation.start(form.points @ start.turn, start.turn[..., None].repeat(len(origins), 2))
+    return _Runner(deformation, guide, start.bias)
+
+
+def _finalists(runners: list[_Runner], costs: list[float]) -> list[_Runner]:
+    """The best, then the close rivals that read the target another way. Only a finer stage can
+    tell a thumb from a little finger."""
+    best, *others = (runners[k] for k in np.argsort(costs) if costs[k] <= CLOSE * min(costs) + 1e-9)
+    points, mass = best.deformation.points, best.deformation.form.mass
+    apart = [mass @ np.linalg.norm(each.deformation.points - points, axis=1) for each in others]
+    return [best, *(each for each, gap in zip(others, apart, strict=True) if gap > ANOTHER_WAY)]
 
 
 def _prefer_rigid(deformation: Deformation, cloud: Cloud) -> bool:
