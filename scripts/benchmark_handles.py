@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import sys
-
 import numpy as np
 import reference
 from reference import load, names_in, print_head, print_row, timed
@@ -53,10 +51,3 @@ def symmetry(names: list[str]) -> None:
                 [float(off.max()), sphere.report.weighted_sd, sphere.report.shear, seconds]
             )
         print_row(name, *np.array(columns).T.ravel().tolist())
-
-
-if __name__ == "__main__":
-    if not reference.PRESENT:
-        sys.exit(reference.ABSENT)
-    handles(sys.argv[1:])
-    symmetry([])

@@ -144,11 +144,3 @@ def many_parts(names: list[str]) -> None:
         )
         faces = triangles + len(points) * np.arange(count)[:, None, None]
         print_row(count, *_in_a_fresh_process(NEW, (pebbles.reshape(-1, 3), faces.reshape(-1, 3))))
-
-
-if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, million, many_parts)}
-    if not reference.PRESENT:
-        sys.exit(reference.ABSENT)
-    for name in sys.argv[1:2] or parts:
-        parts[name](sys.argv[2:])
