@@ -103,8 +103,13 @@ def vertex_normals(points: Floats, triangles: Ints) -> Floats:
 
 def best_rotation(moving: Floats, fixed: Floats, weights: Floats) -> Floats:
     """The rotation R that brings `moving @ R` nearest to `fixed` by weighted least squares."""
-    left, _, right = np.linalg.svd((moving * weights[:, None]).T @ fixed)
-    left[:, 2] *= np.sign(np.linalg.det(left @ right))
+    return nearest_rotations((moving * weights[:, None]).T @ fixed)
+
+
+def nearest_rotations(matrices: Floats) -> Floats:
+    """The rotation nearest to each matrix (..., 3, 3). None is a reflection."""
+    left, _, right = np.linalg.svd(matrices)
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
     return left @ right
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats, Ints
+from ..geometry import nearest_rotations
 from .form import Cloud
 
 TRIED = 4  # rigid starts
@@ -44,15 +45,13 @@ def rigid_starts(source: Cloud, target: Cloud, tails: Floats, heads: Floats) -> 
             @ theirs.reshape(-1, 3)
             / len(theirs)
         )
-        left, _, right = np.linalg.svd(moments + pinned)
-        left[..., 2] *= np.sign(np.linalg.det(left @ right))[:, None]
         costs = (
             there
             + back
             + LANDMARKS * ((tails @ turns - heads) ** 2).sum(axis=(1, 2)) / max(len(tails), 1)
         )
         kept = np.argsort(costs)[: max(len(turns) * 2 // 3, 16)]
-        turns, costs = (left @ right)[kept], costs[kept]
+        turns, costs = nearest_rotations(moments + pinned)[kept], costs[kept]
     starts: list[Start] = []
     for turn in turns[costs <= RIVAL * costs[0]]:
         if all(((turn * each.turn).sum() - 1) / 2 < DISTINCT for each in starts):

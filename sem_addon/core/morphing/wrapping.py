@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import MeshError
-from ..geometry import best_rotation, sum_rows, triangle_areas, vertex_areas
+from ..geometry import best_rotation, nearest_rotations, sum_rows, triangle_areas, vertex_areas
 from ..progress import SILENT, Progress
 from ..sampling.sampler import Sampler, Samples
 from ..settings import MorphSettings
@@ -165,9 +165,9 @@ def _riding(deformation: Deformation, points: Floats, pieces: Ints) -> Floats:
     maps = (deformation.turns * deformation.scales)[..., carriers[:, 0]].reshape(9, -1).T
     counts = np.bincount(pieces)[:, None]
     before, after, maps = (sum_rows(pieces, each, 0) / counts for each in (points, moved, maps))
-    left, scales, right = np.linalg.svd(maps.reshape(-1, 3, 3))
-    left[..., 2] *= np.sign(np.linalg.det(left @ right))[:, None]
-    maps, offsets = left @ right * scales.mean(axis=1)[:, None, None], points - before[pieces]
+    maps = maps.reshape(-1, 3, 3)
+    scales = np.linalg.svd(maps, compute_uv=False).mean(axis=1)
+    maps, offsets = nearest_rotations(maps) * scales[:, None, None], points - before[pieces]
     large = mask_of(
         pieces[np.linalg.norm(offsets, axis=1) > SOLID / 2 * form.diagonal], len(counts)
     )

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..geometry import (
     NEGLIGIBLE,
+    nearest_rotations,
     squared_lengths,
     unit,
     vertex_areas,
@@ -123,8 +124,6 @@ def facing(batch: Batch, points: Floats) -> Floats:
     moments = moments.transpose(2, 0, 1)
     moments[source.tied] *= [[1, 0, 1], [0, 0, 0], [1, 0, 1]]
     moments[source.tied, 1, 1] = 10  # more than the rest can be, so that y stays y
-    left, _, right = np.linalg.svd(moments)
-    left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
-    turns = source.points.spread((left @ right).transpose(1, 2, 0))
+    turns = source.points.spread(nearest_rotations(moments).transpose(1, 2, 0))
     points = unit(np.einsum("an,abn->nb", points.T, turns))
     return points if source.leaders is None else symmetrized(points, source.leaders)

@@ -20,6 +20,7 @@ from ..surface.symmetry import Pairing
 from .atlas import atlas, large_opening, mirrored_atlas
 from .figures import Layout, described
 from .mirrored import mirror_corners, mirrored_spheres, on_mirror
+from .overlaps import turns
 from .packing.cells import pack
 from .pelt.pelting import pelt_meshes
 from .world_map import world_map
@@ -203,5 +204,4 @@ def frame(pole: Floats, seam: Floats) -> Floats:
 
 
 def _signed_areas(corners: Floats) -> Floats:
-    a, b = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    return (a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]) / 2
+    return turns(*corners.transpose(1, 0, 2)) / 2

@@ -5,7 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Ints
-from ...topology import components, corner_fans, find_edges, find_twins, half_edges, representatives
+from ...topology import (
+    components,
+    corner_fans,
+    find_edges,
+    find_twins,
+    half_edges,
+    pair_keys,
+    representatives,
+)
 from .net import FREE, GHOST, Net, Nodes
 
 
@@ -26,7 +34,7 @@ def capped(nodes: Nodes, triangles: Ints, curves: Ints) -> Net:
 def signature(faces: Ints) -> tuple[int, int, int] | None:
     """Parts, holes and Euler's characteristic, if these faces (k, j) are an oriented manifold."""
     tails, heads, size = faces.ravel(), np.roll(faces, -1, axis=1).ravel(), faces.max() + 1
-    keys, back = tails.astype(np.int64) * size + heads, heads.astype(np.int64) * size + tails
+    keys, back = pair_keys(tails, heads, size), pair_keys(heads, tails, size)
     order = np.argsort(keys)
     twins = order[np.searchsorted(keys[order], back) % len(keys)]
     inner = keys[twins] == back

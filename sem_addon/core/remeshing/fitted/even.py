@@ -26,9 +26,7 @@ def even_out(net: Net, ground: Ground, scale: float, rounds: int, progress: Prog
     for done in range(rounds):
         progress(done / rounds)
         net = resized(net, SHORT * scale, LONG * scale, progress)
-        for _ in range(2):
-            net = flip(net, _irregular(net))
-        net = slid(net, ground)
+        net = _regularized(net, ground)
     return net
 
 
@@ -48,10 +46,14 @@ def to_count(net: Net, ground: Ground, count: float, progress: Progress) -> Net:
             ]
             halves = urgent(net.edges[shortest], -lengths[shortest], 0.1)
             net = collapse(net, halves, pointedness(net), partial(_harmless, net, 1.25 * LONG))[0]
-        for _ in range(2):
-            net = flip(net, _irregular(net))
-        net = slid(net, ground)
+        net = _regularized(net, ground)
     return net
+
+
+def _regularized(net: Net, ground: Ground) -> Net:
+    for _ in range(2):
+        net = flip(net, _irregular(net))
+    return slid(net, ground)
 
 
 def resized(net: Net, short: float, long: float, progress: Progress) -> Net:
