@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import multiprocessing
-import resource
 import sys
-import time
 from typing import Any
 
-import numpy as np
 import reference
-from reference import print_head, print_row, timed
+from reference import print_head, print_row
+from watching import COLUMNS, in_a_fresh_process, watched
 
 from sem_addon import core
 
@@ -37,22 +34,13 @@ def _alone(job: str, vertices: int, other: int) -> list[Any]:
         call, options = core.retopologize, {"pattern": job, "faces": other}
     elif job == "fit":
         target = reference.refined(*reference.mesh("maxplanck"), other)
-        call, options, mesh = (
-            core.morph,
-            {"fit": True},
-            [core.parameterize(*each) for each in (mesh, target)],
-        )
-    ticks = [time.perf_counter()]
-    seconds = timed(call, *mesh, progress=lambda *_: ticks.append(time.perf_counter()), **options)[
-        1
-    ]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    return [seconds, peak, float(np.diff([*ticks, time.perf_counter()]).max())]
+        call, options = core.morph, {"fit": True}
+        mesh = [core.parameterize(*each) for each in (mesh, target)]
+    return watched(call, *mesh, **options)[1]
 
 
 def sizes(names: list[str]) -> None:
-    print_head("job", "vertices", "faces or target", "s", "peak GiB", "longest silence, s")
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for job in JOBS:
-            if not names or job[0] in names:
-                print_row(*job, *pool.apply(_alone, job))
+    print_head("job", "vertices", "faces or target", *COLUMNS)
+    for job in JOBS:
+        if not names or job[0] in names:
+            print_row(*job, *in_a_fresh_process(_alone, *job))

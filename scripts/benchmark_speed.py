@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import importlib
 import io
-import multiprocessing
-import resource
 import subprocess
 import sys
 import tarfile
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import reference
 from reference import load, names_in, print_head, print_row, refined, timed
+from watching import COLUMNS, in_a_fresh_process, watched
 
 from sem_addon.core.arrays import Floats, Ints
 from sem_addon.core.sampling.grids import geodesic_grid
@@ -104,43 +102,28 @@ def speed(names: list[str]) -> None:
 
 
 def _alone(package: str, mesh: tuple[Floats, Ints]) -> list[float]:
-    parameterize, ticks = importlib.import_module(package).parameterize, [time.perf_counter()]
-    sphere, seconds = timed(
-        parameterize, *mesh, progress=lambda *_: ticks.append(time.perf_counter())
-    )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    return [
-        seconds,
-        sphere.report.weighted_sd,
-        sphere.report.shear,
-        peak,
-        float(np.diff(ticks).max()),
-    ]
-
-
-def _in_a_fresh_process(package: str, mesh: tuple[Floats, Ints]) -> Any:
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(_alone, (package, mesh))
+    sphere, times = watched(importlib.import_module(package).parameterize, *mesh)
+    return [sphere.report.weighted_sd, sphere.report.shear, *times]
 
 
 def million(names: list[str]) -> None:
     """One mesh at a million vertices."""
     mesh = refined(*reference.mesh((names or ["david"])[0]), 1_000_000)
-    print_head("a million vertices", "s", "area error", "shear", "peak GiB", "longest silence, s")
+    print_head("a million vertices", "area error", "shear", *COLUMNS)
     with release_1():
         for label, package in ("now", NEW), ("release 1", OLD):
-            print_row(label, *_in_a_fresh_process(package, mesh))
+            print_row(label, *in_a_fresh_process(_alone, package, mesh))
 
 
 def many_parts(names: list[str]) -> None:
     """Pebbles of 42 vertices in one object, no two alike."""
     points, triangles = geodesic_grid(80)
-    print_head("parts", "s", "area error", "shear", "peak GiB", "longest silence, s")
+    print_head("parts", "area error", "shear", *COLUMNS)
     for count in map(int, names or ["250", "500", "1000", "2000"]):
         random = np.random.default_rng(0)
         pebbles = points * random.uniform(0.8, 1.2, (count, len(points), 1))
-        pebbles = pebbles * random.uniform(0.3, 1, (count, 1, 3)) + random.normal(
-            0, 50, (count, 1, 3)
-        )
+        pebbles *= random.uniform(0.3, 1, (count, 1, 3))
+        pebbles += random.normal(0, 50, (count, 1, 3))
         faces = triangles + len(points) * np.arange(count)[:, None, None]
-        print_row(count, *_in_a_fresh_process(NEW, (pebbles.reshape(-1, 3), faces.reshape(-1, 3))))
+        mesh = pebbles.reshape(-1, 3), faces.reshape(-1, 3)
+        print_row(count, *in_a_fresh_process(_alone, NEW, mesh))

@@ -67,10 +67,8 @@ def geometry_image() -> None:
         nodes, links = material.node_tree.nodes, material.node_tree.links
         image, shift = nodes.new("ShaderNodeTexImage"), nodes.new("ShaderNodeMapping")
         image.image = blender.data.images[f"Creature {kind}"]
-        shift.inputs["Scale"].default_value, shift.inputs["Location"].default_value = (
-            [scale] * 3,
-            offset,
-        )
+        shift.inputs["Scale"].default_value = [scale] * 3
+        shift.inputs["Location"].default_value = offset
         links.new(image.outputs["Color"], shift.inputs["Vector"])
         links.new(shift.outputs["Vector"], nodes["Principled BSDF"].inputs["Base Color"])
         boards[-1].data.materials.append(material)

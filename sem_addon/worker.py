@@ -33,6 +33,7 @@ ANSWERED = 4  # that flag's byte
 LENGTH = struct.Struct("<Q")
 LIBRARIES = ("scipy.sparse.linalg", "scipy.sparse.csgraph", "scipy.spatial", "cvxopt.cholmod")
 PYTHON = (sys.executable, "-P")
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # for one of several children
 
 
 class WorkerDied(RuntimeError):

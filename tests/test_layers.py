@@ -12,7 +12,7 @@ LAYERS = [
     "core.arrays core.settings worker version",
     "core.errors core.geometry core.octahedron core.runs core.stretch_colors",
     "core.pairing core.progress core.summaries core.topology",
-    "core.surface",
+    "core.helpers core.surface",
     "core.sparse",
     "core.optimize core.report",
     "core.sphere",

@@ -16,7 +16,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from ..worker import PYTHON, Worker
+from ..worker import ONE_THREAD, PYTHON, Worker
 from .arguments import COMMANDS
 from .display import Display
 from .errors import FileError, NeedsBlender, UsageError
@@ -141,7 +141,7 @@ class _Lane:
         self._child.callback(shutil.rmtree, scratch, ignore_errors=True)
         variables = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch)
         if not self._alone:
-            variables |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+            variables |= ONE_THREAD
         self.worker = Worker(do_file, (request, self._staging), self._runner, variables)
         self._child.callback(self.worker.close)
 

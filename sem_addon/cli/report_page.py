@@ -115,10 +115,8 @@ def _figures(result: SphereMap) -> list[str]:
 def _layouts(study: Study, sphere: SphereMap, progress: Progress) -> str:
     rows, words, pictures = [], [], {}
     for done, name in enumerate(("atlas", "pelt")):
-        settings, span = (
-            LayoutSettings(name, margin=PELT_MARGIN),
-            progress.span(done / 2, (done + 1) / 2),
-        )
+        settings = LayoutSettings(name, margin=PELT_MARGIN)
+        span = progress.span(done / 2, (done + 1) / 2)
         uvs, found = make_layout(sphere._spheres, settings, span, study.subject.seams)
         error, label = summaries.percent(found.weighted_sd), name.capitalize()
         rows.append([label, error, f"{found.shear:.2f}", f"{found.islands:,}", f"{found.fill:.0%}"])
@@ -137,11 +135,7 @@ def _layouts(study: Study, sphere: SphereMap, progress: Progress) -> str:
 def _fit(study: Study, target: jobs.Subject, progress: Progress) -> str:
     settings = MorphSettings(fit=True, handles=study.settings.handles)
     result = jobs.morph(
-        study.subject,
-        target,
-        jobs.NO_EDGES,
-        settings,
-        progress=lambda stage, done: progress.span(0, 1, stage)(done),
+        study.subject, target, jobs.NO_EDGES, settings, progress=progress.forward
     ).morph
     found = result.report
     assert found is not None

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Complexes, Floats, Ints
 
 AHEAD = [1, 2, 0]
 BEHIND = [2, 0, 1]
@@ -24,12 +24,14 @@ def gather(points: Floats, triangles: Ints) -> Floats:
 
 
 def cross(a: Floats, b: Floats) -> Floats:
-    return np.array(
-        [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
-    )
+    product = np.empty(np.broadcast_shapes(a.shape, b.shape), np.result_type(a, b))
+    for own, ahead, behind in zip(product, AHEAD, BEHIND, strict=True):
+        np.subtract(a[ahead] * b[behind], a[behind] * b[ahead], out=own)
+    return product
 
 
 def dot(a: Floats, b: Floats) -> Floats:
+    """Along the first axis. Unlike `@`, its rounding does not depend on BLAS's threads."""
     return np.einsum("c...,c...->...", a, b)
 
 
@@ -69,6 +71,30 @@ def squared_lengths(points: Floats, triangles: Ints) -> Floats:
     return dot(edges, edges)
 
 
+def corner_dots(squares: Floats) -> Floats:
+    """The dot product of the two edges at each corner, from squared edge lengths (3, m)."""
+    return squares.sum(axis=0) / 2 - squares
+
+
+def log_aspects(before: Floats, after: Floats, products: Floats) -> Floats:
+    """The logarithm of the aspect of the ellipses that circles become, from the triangles' squared
+    edge lengths (3, m) before and after, and the products of their areas."""
+    return np.arccosh(np.clip((corner_dots(before) * after).sum(axis=0) / (8 * products), 1, 1e100))
+
+
+def fold_angles(normals: Floats, twins: Ints, along: Floats) -> Floats:
+    """At each half-edge, positive on a ridge, from unit normals (m, 3) and directions (3m, 3)."""
+    own, other = np.repeat(normals, 3, axis=0), normals[twins // 3]
+    sines = np.einsum("hc,hc->h", np.cross(own, other), along)
+    return np.arctan2(sines, np.einsum("hc,hc->h", own, other) + 1e-9)  # none beside a null face
+
+
+def plane_areas(corners: Complexes) -> Floats:
+    """The signed areas of triangles (m, 3) in the complex plane."""
+    a, b, c = corners.T
+    return ((b - a).conj() * (c - a)).imag / 2
+
+
 def determinants(points: Floats, triangles: Ints) -> Floats:
     """det(a, b, c) of each triangle: positive where it faces away from the origin."""
     corners = gather(points, triangles)
@@ -89,6 +115,10 @@ def covers_once(points: Floats, triangles: Ints) -> bool:
 def sum_rows(indices: Ints, rows: Floats, size: int) -> Floats:
     """Add rows (k, d) into a (size, d) array at `indices` (k,)."""
     return np.column_stack([np.bincount(indices, column, size) for column in rows.T])
+
+
+def sum_complex(indices: Ints, values: Complexes, size: int = 0) -> Complexes:
+    return np.bincount(indices, values.real, size) + 1j * np.bincount(indices, values.imag, size)
 
 
 def vertex_areas(triangles: Ints, areas: Floats, size: int) -> Floats:

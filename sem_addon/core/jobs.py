@@ -260,10 +260,8 @@ def _repaint(subject: Subject, uvs: Floats, progress: Progress) -> list[Floats]:
 def _restore(subject: Subject, progress: Progress) -> Spheres | None:
     if subject.stored is None:
         return None
-    settings, reading = (
-        MapSettings(**subject.stored.settings),
-        progress.span(0, 0.05, "Reading the sphere"),
-    )
+    settings = MapSettings(**subject.stored.settings)
+    reading = progress.span(0, 0.05, "Reading the sphere")
     surface = surface_of(validated(*subject.mesh), settings, reading)
     spheres = unpack(surface, subject.stored) if surface.parts else None
     intact = spheres is not None and (subject.stored.report["folds"] or spheres.is_fold_free())

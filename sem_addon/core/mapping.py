@@ -101,6 +101,5 @@ def _shape(spheres: Spheres, scale: Floats, verify: bool) -> Floats:
 
 def _mean(groups: Ints, values: Floats, weights: Floats, size: int) -> Floats:
     """The weighted mean of each group, or 0."""
-    return np.bincount(groups, values * weights, size) / (
-        np.bincount(groups, weights, size) + 1e-300
-    )
+    totals = np.bincount(groups, weights, size)
+    return np.bincount(groups, values * weights, size) / (totals + 1e-300)

@@ -26,7 +26,6 @@ def from_square(square: Floats) -> Floats:
     u, v = np.where(south, [1 - v, 1 - u], [u, v])
     reach = u + v
     angle = np.pi / 2 * v / np.maximum(reach, 1e-300)
-    across = (
-        np.column_stack([np.cos(angle), np.sin(angle)]) * (reach * np.sqrt(2 - reach**2))[:, None]
-    )
+    radii = reach * np.sqrt(2 - reach**2)
+    across = np.column_stack([np.cos(angle), np.sin(angle)]) * radii[:, None]
     return np.column_stack([np.copysign(across, square), np.where(south, -1, 1) * (1 - reach**2)])

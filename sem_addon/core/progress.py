@@ -29,6 +29,10 @@ class Progress:
         if self.callback(self.stage, self._reached[0]) is False:
             raise Cancelled("Cancelled. Nothing was changed.")
 
+    def forward(self, stage: str, fraction: float) -> None:
+        """The callback for a call that has a `Progress` of its own."""
+        self.span(0, 1, stage)(fraction)
+
     def span(self, start: float, end: float, stage: str = "") -> Progress:
         """The part of this span between two of its fractions."""
         return replace(

@@ -10,8 +10,13 @@ import numpy as np
 
 from .arrays import Floats
 from .errors import Problem
-from .geometry import SPHERE_AREA, determinants, squared_lengths, triangle_areas
-from .sparse.harmonic import corner_dots
+from .geometry import (
+    SPHERE_AREA,
+    determinants,
+    log_aspects,
+    squared_lengths,
+    triangle_areas,
+)
 from .surface.joined import Joined
 from .surface.part import Part
 
@@ -84,13 +89,12 @@ def measure_joined(joined: Joined, points: Floats) -> Faces:
     covered = SPHERE_AREA * runs.sum(image) / joined.faces.sum(images)
     scales = runs.spread(covered / runs.sum(areas))
     source = plain * factors * scales
-    dots = corner_dots(squared_lengths(joined.vertices, real))
-    distortion = (dots * squared_lengths(points, real)).sum(axis=0) / (8 * plain * image)
+    before, after = (squared_lengths(each, real) for each in (joined.vertices, points))
     return Faces(
         areas,
         np.where(counts, source / image, 1.0),
         image / source * runs.spread(runs.sum(source * counts) / runs.sum(image * counts)),
-        np.arccosh(np.clip(distortion, 1, 1e100)),
+        log_aspects(before, after, plain * image),
         image**2 / source * SPHERE_AREA / scales,
         determinants(points, real) <= 0,
         counts,

@@ -50,6 +50,5 @@ class Runs:
     def picked(self, chosen: Ints) -> tuple[Runs, Ints]:
         """Some of the runs, which may repeat, and the old index of each of their elements."""
         runs = Runs(self.lengths[chosen])
-        return runs, np.arange(runs.lengths.sum()) + (self.starts[chosen] - runs.starts)[
-            runs.owners
-        ]
+        shifts = self.starts[chosen] - runs.starts
+        return runs, np.arange(runs.lengths.sum()) + shifts[runs.owners]

@@ -158,3 +158,10 @@ def lookup(keys: Ints, wanted: Ints) -> Ints:
     distinct, firsts = np.unique(keys, return_index=True)
     places = np.searchsorted(distinct, wanted) % len(distinct)
     return np.where(distinct[places] == wanted, firsts[places], -1)
+
+
+def cap_fans(tails: Ints, heads: Ints, size: int) -> tuple[Ints, Ints]:
+    """For half-edges without a twin: the hole that each borders, and a triangle (k, 3) that joins
+    it to that hole's centre. The centres are new vertices, from `size` up."""
+    holes = compact(components(tails, heads, size)[tails])[1]
+    return holes, np.column_stack([heads, tails, size + holes])

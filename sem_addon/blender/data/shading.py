@@ -179,9 +179,8 @@ def _trace(socket: Any, maps: Maps) -> UVReader | None:
     place, turn, scale = (node.inputs[index].default_value for index in (1, 2, 3))
     place = (0, 0, 0) if node.vector_type == "VECTOR" else place
     matrix = Matrix.LocRotScale(place, Euler(turn), scale)
-    return inner[0], (matrix.inverted_safe() if node.vector_type == "TEXTURE" else matrix) @ inner[
-        1
-    ]
+    matrix = matrix.inverted_safe() if node.vector_type == "TEXTURE" else matrix
+    return inner[0], matrix @ inner[1]
 
 
 def _uv_map_of(output: Any, maps: Maps) -> str:

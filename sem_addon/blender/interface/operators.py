@@ -136,10 +136,8 @@ class SEM_OT_morph(TaskOperator):
     panel_names = {"transfer_textures": "morph_textures"}  # noqa: RUF012
 
     def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
-        chosen, others = (
-            properties.of(obj),
-            [each for each in chosen_meshes(context) if each != obj],
-        )
+        chosen = properties.of(obj)
+        others = [each for each in chosen_meshes(context) if each != obj]
         target = chosen.target or (others[0] if len(others) == 1 else None)
         if self.target and (target := bpy.data.objects.get(self.target)) is None:
             raise MeshError(f'There is no object named "{self.target}" to morph into.')

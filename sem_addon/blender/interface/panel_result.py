@@ -62,9 +62,9 @@ class SEM_PT_details(SidebarPanel):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return SEM_PT_result.poll(context) and "report" in (
-            record.read(context.active_object.data) or ()
-        )
+        if not SEM_PT_result.poll(context):
+            return False
+        return "report" in (record.read(context.active_object.data) or ())
 
     def draw(self: Any, context: Any) -> None:
         kept = record.read(context.active_object.data)

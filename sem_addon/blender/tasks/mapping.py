@@ -151,10 +151,8 @@ def _write(
         names.DIRECTION: result.stored.directions,
         names.STRETCH: result.stretch,
     }
-    entries, displaced = (
-        record.of_sphere(result, asdict(layout), snapshot.origin, snapshot.loops),
-        False,
-    )
+    entries = record.of_sphere(result, asdict(layout), snapshot.origin, snapshot.loops)
+    displaced = False
     with editing(obj) as edit:
         for name, array in values.items():
             edit.attribute(name, *ATTRIBUTES[name], array)

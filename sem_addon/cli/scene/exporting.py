@@ -128,9 +128,8 @@ def _play_current_actions(kind: str, notes: list[str]) -> None:
     tracks = (track for each in data for track in each.nla_tracks if not track.mute)
     strips = [strip for track in tracks for strip in track.strips]
     playing = {each.action for each in data if each.action}
-    spans = [each.frame_range for each in playing] + [
-        (each.frame_start, each.frame_end) for each in strips
-    ]
+    spans = [each.frame_range for each in playing]
+    spans += [(each.frame_start, each.frame_end) for each in strips]
     if spans:
         scene = blender.context.scene
         scene.frame_start, scene.frame_end = int(np.min(spans)), int(np.ceil(np.max(spans)))

@@ -43,9 +43,8 @@ class SceneJob(Job):
         blender.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
         self._loaded = Loaded([], np.zeros(3), {}, None)
         self._axes = Y_UP.T if self.input.suffix.lower() in GLTF else AS_IS  # back to the file's
-        self._moot = (
-            set() if self.suffix == ".blend" else {texturing.FIRST_MAP}
-        )  # notes that we mend
+        # The notes on what the export mends.
+        self._moot = set() if self.suffix == ".blend" else {texturing.FIRST_MAP}
         return super().run()
 
     def map(self) -> list[Line]:

@@ -152,8 +152,7 @@ def in_world(mesh: Polygons, place: Floats) -> Polygons:
         lengths = np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
         mesh = replace(mesh, normals=(normals / lengths).astype(np.float32))
     if np.linalg.det(linear) < 0:  # a mirror would turn the faces inwards
-        backwards: Ints = (2 * mesh.starts + mesh.sizes - 1)[mesh.owners] - np.arange(
-            len(mesh.corners)
-        )
+        mirrors = (2 * mesh.starts + mesh.sizes - 1)[mesh.owners]
+        backwards: Ints = mirrors - np.arange(len(mesh.corners))
         mesh = mesh.with_faces(np.arange(len(mesh.sizes)), backwards, mesh.sizes)
     return mesh

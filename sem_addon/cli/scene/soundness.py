@@ -21,9 +21,8 @@ def check_fbx(filepath: str) -> None:
     for thing in (thing for each in root.elems if each.id == b"Objects" for thing in each.elems):
         fields = {field.id: field.props for field in thing.elems}
         if fields.get(b"Vertices") and fields.get(b"PolygonVertexIndex"):
-            marked = np.array(
-                fields[b"PolygonVertexIndex"][0], np.int64
-            )  # a face's last is negated
+            # A face's last index is negated.
+            marked = np.array(fields[b"PolygonVertexIndex"][0], np.int64)
             sizes = np.diff(np.flatnonzero(marked < 0), prepend=-1)
             _check(fields[b"Vertices"][0], np.where(marked < 0, ~marked, marked), sizes)
 

@@ -13,7 +13,8 @@ from scipy import sparse
 
 from ..arrays import Floats, Ints
 from ..geometry import cross, dot, sum_rows
-from ..sparse.factor import analyze, elimination_order
+from ..sparse.factor import elimination_order
+from ..sparse.harmonic import Laplacian
 from .form import Form
 
 SCALING = 0.8  # the power of the local scale that costs nothing
@@ -44,11 +45,8 @@ class Deformation:
         for _ in range(self._blurs):
             self._spread = form.neighbours @ self._spread
 
-        self._order = elimination_order(form.edges, form.points)
-        self._places = np.argsort(self._order)
-        lower = sparse.tril(form.laplacian[self._order][:, self._order], format="csc").tocoo()
-        self._entries, self._diagonal = lower.data, np.flatnonzero(lower.row == lower.col)
-        self._factor = analyze(lower.row, lower.col, size)
+        order = elimination_order(form.edges, form.points)
+        self._laplacian = Laplacian(*form.edges[:2], size, order)
 
     def start(self, points: Floats, turns: Floats, scales: Floats | None = None) -> None:
         """`turns` (3, 3, n) hold the image of each axis at each vertex."""
@@ -61,20 +59,17 @@ class Deformation:
         inertia = 1e-4 * self.form.mass + 1e-12
         weights = weights + np.bincount(anchored, minlength=size) + inertia
         sums = sums + sum_rows(anchored, places, size) + inertia[:, None] * self.points
-        entries = stiffness * self._entries
-        entries[self._diagonal] += weights[self._order]
-        self._factor.update(entries)
+        self._laplacian.update(stiffness * self.form.weights, weights)
         for _ in range(steps):
             loads = sums + stiffness * (self._forces @ self._maps())
-            self.points = self._factor.solve(loads[self._order])[self._places]
+            self.points = self._laplacian.solve(loads)
             self.turn()
 
     def turn(self) -> None:
         """Move each vertex's turn towards that of its surroundings (Mueller et al., 2016)."""
         size = len(self.points)
-        moments = (
-            (self._moments @ self.points).reshape(3, size, 3).transpose(1, 0, 2).reshape(size, 9)
-        )
+        moments = (self._moments @ self.points).reshape(3, size, 3)
+        moments = moments.transpose(1, 0, 2).reshape(size, 9)
         for _ in range(self._blurs):
             moments = self.form.neighbours @ moments
         moments = np.ascontiguousarray(moments.T).reshape(3, 3, size)
@@ -84,17 +79,14 @@ class Deformation:
             agreement = np.einsum("acn,acn->n", self.turns, moments)
             half = 0.6 * cross(axes, wanted).sum(axis=1) / np.maximum(agreement, norms)
             first = cross(half[:, None], axes)
-            self.turns = (
-                axes + (first + cross(half[:, None], first)) * (2 / (1 + dot(half, half)))
-            ).transpose(1, 0, 2)
+            turned = axes + (first + cross(half[:, None], first)) * (2 / (1 + dot(half, half)))
+            self.turns = turned.transpose(1, 0, 2)
         self.scales = (agreement / self._spread).clip(0.05, 20) ** SCALING
 
     def carried(self, vertices: Ints, points: Floats) -> Floats:
         """Where points go that each ride on one of these vertices."""
-        maps, offsets = (
-            self.turns[..., vertices] * self.scales[vertices],
-            points - self.form.points[vertices],
-        )
+        maps = self.turns[..., vertices] * self.scales[vertices]
+        offsets = points - self.form.points[vertices]
         return self.points[vertices] + np.einsum("ack,ka->kc", maps, offsets)
 
     def strain(self) -> float:
@@ -103,11 +95,8 @@ class Deformation:
         total = self.form.weights @ (sides**2).sum(axis=1)
         rest = self.form.slope @ self.form.points
         scales = abs(self.form.slope) @ self.scales**2 / 2
-        return float(
-            total
-            - 2 * (self.points * (self._forces @ maps)).sum()
-            + self.form.weights * scales @ (rest**2).sum(axis=1)
-        )
+        total -= 2 * (self.points * (self._forces @ maps)).sum()
+        return float(total + self.form.weights * scales @ (rest**2).sum(axis=1))
 
     def _maps(self) -> Floats:
         return (self.turns * self.scales).transpose(0, 2, 1).reshape(-1, 3)

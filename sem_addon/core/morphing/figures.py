@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools
-from ..geometry import squared_lengths, triangle_areas
-from ..sparse.harmonic import corner_dots
+from ..geometry import log_aspects, squared_lengths, triangle_areas
 from ..surface.nearest import Nearest
 from ..topology import mask_of
 from .form import Cloud, Form
@@ -37,10 +36,8 @@ def measure(source: Form, target: Form, landed: Landed) -> tuple[FitReport, Bool
     triangles, points = source.triangles, landed.points
     before, after = (triangle_areas(each, triangles) + 1e-30 for each in (source.points, points))
     grip = source.grip[triangles].mean(axis=1)
-    dots = corner_dots(squared_lengths(source.points, triangles)) * squared_lengths(
-        points, triangles
-    )
-    shear = np.arccosh((dots.sum(axis=0) / (8 * before * after)).clip(1, 1e6))
+    squares = squared_lengths(source.points, triangles), squared_lengths(points, triangles)
+    shear = log_aspects(*squares, before * after).clip(0, 14.5)  # lest one null face rule the mean
     probes = Cloud(target, 20_000).points
     found = Nearest(points, triangles).find(probes)
     gaps = np.linalg.norm(found.positions - probes, axis=1) / target.diagonal

@@ -22,7 +22,6 @@ CLOSE, ANOTHER_WAY = 1.5, 0.1  # a rival's cost over the best's, and its mean di
 LEAD = 1.4  # the rival must then fit this many times more closely
 AS_WELL = 1.05  # of the bent source's misfit: up to it, the unbent one counts as the target's like
 ALIKE = 100.0  # and is then this many times stiffer
-STRAIN = 0.2  # its weight beside the misfit, in choosing between starts
 
 
 class Stage(NamedTuple):
@@ -31,9 +30,16 @@ class Stage(NamedTuple):
     start: float  # how far the stiffness has fallen, at its start and at its end
     end: float
     reach: float  # the most that a bare part of the target pulls harder than a covered one
+    strain: float = 0  # its weight beside the misfit, in choosing between the runners
+    leads: tuple[float, ...] = (1,)  # the bias of each runner that may go on, the best first
+    may_be_rigid: bool = True
 
 
-STAGES = Stage(400, 20, 0, 0.4, 1), Stage(2000, 24, 0.4, 0.8, 1), Stage(30_000, 14, 0.8, 1, 5)
+STAGES = (
+    Stage(400, 20, 0, 0.4, 1, strain=0.2, leads=(LEAD, 1), may_be_rigid=False),
+    Stage(2000, 24, 0.4, 0.8, 1),
+    Stage(30_000, 14, 0.8, 1, 5),
+)
 FEWEST_POINTS = 8000  # on the target, in the last stage
 
 
@@ -75,16 +81,14 @@ def fitted(
         cloud, costs = Cloud(target, int(1.5 * count)), []
         marks = np.linspace(stage.start, stage.end, len(runners) + 1)
         for (deformation, guide, bias), start, end in zip(runners, marks, marks[1:], strict=False):
-            firmer = ALIKE if index and _prefer_rigid(deformation, cloud) else 1
+            firmer = ALIKE if stage.may_be_rigid and _prefer_rigid(deformation, cloud) else 1
             span = progress.span(start, end)
             found = _run(deformation, cloud, firmer * schedule, stage.reach, guide, span)
-            costs.append(found.misfit if index else found.misfit + STRAIN * deformation.strain())
-            costs[-1] /= bias
+            strain = stage.strain and stage.strain * deformation.strain()
+            costs.append((found.misfit + strain) / bias)
         runners = [
             _Runner(_refined(each.deformation, rungs[index].labels, rungs[index + 1]), None, bias)
-            for each, bias in zip(
-                _finalists(runners, costs), [1] if index else [LEAD, 1], strict=False
-            )
+            for each, bias in zip(_finalists(runners, costs), stage.leads, strict=False)
         ]
     return runners[0].deformation
 

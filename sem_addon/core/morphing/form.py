@@ -11,9 +11,17 @@ from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
-from ..geometry import AHEAD, area_vectors, squared_lengths, sum_rows, triangle_areas, unit
+from ..geometry import (
+    AHEAD,
+    area_vectors,
+    corner_dots,
+    squared_lengths,
+    sum_rows,
+    triangle_areas,
+    unit,
+)
 from ..sampling.sampler import blend
-from ..sparse.harmonic import corner_dots, edge_weights
+from ..sparse.harmonic import edge_weights
 from ..topology import Edges, find_edges, graph, representatives
 
 NORMALS = 0.08  # their weight beside positions, in the search for nearest points
@@ -25,6 +33,7 @@ WEIGHTS = 0.02, 10.0  # the range of the cotangent weights
 class Form:
     points: Floats  # (n, 3) about the origin, at an area of 1
     triangles: Ints
+    edges: Edges
     mass: Floats  # each vertex's area
     rim: Bools  # on an open border
     grip: Floats  # 1, or less where the vertex is exempt from the fit
@@ -32,10 +41,6 @@ class Form:
     @property
     def diagonal(self) -> float:
         return float(np.linalg.norm(np.ptp(self.points, axis=0)))
-
-    @cached_property
-    def edges(self) -> Edges:
-        return find_edges(self.triangles)
 
     @cached_property
     def weights(self) -> Floats:
@@ -117,7 +122,8 @@ class Form:
         mass, grip = np.bincount(labels, self.mass), _means(labels, self.grip[:, None], self.mass)
         rim = np.bincount(labels, self.rim) > 0
         seeds = np.sort(seeds)
-        return Form(self.points[seeds], triangles, mass, rim, grip[:, 0]), labels, seeds
+        form = Form(self.points[seeds], triangles, find_edges(triangles), mass, rim, grip[:, 0])
+        return form, labels, seeds
 
 
 class Cloud:

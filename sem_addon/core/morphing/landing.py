@@ -74,18 +74,16 @@ class Landing:
         for _ in range(NUDGES):
             thin = landed.covered < THIN * self._areas
             near = mask_of(self._source.triangles[landed.backward], len(loose))
-            triangles = self._source.triangles[
-                thin := thin & near[self._source.triangles.T].any(axis=0)
-            ]
+            thin &= near[self._source.triangles.T].any(axis=0)
+            triangles = self._source.triangles[thin]
             if not len(own := np.flatnonzero(mask_of(triangles, len(loose)) & loose)):
                 break
             points, normals = landed.points.copy(), landed.normals.copy()
             up = unit(normals[triangles].sum(axis=1))[:, None]
             slopes = np.cross(up, points[triangles[:, BEHIND]] - points[triangles[:, AHEAD]]) / 2
             short = 2 * THIN * self._areas[thin] - landed.covered[thin]
-            slopes *= (short / ((slopes**2).sum(axis=(1, 2)) + THIN * self._areas[thin] + 1e-30))[
-                :, None, None
-            ]
+            steepness = (slopes**2).sum(axis=(1, 2)) + THIN * self._areas[thin] + 1e-30
+            slopes *= (short / steepness)[:, None, None]
             moves = sum_rows(triangles.ravel(), slopes.reshape(-1, 3), len(loose))[own]
             moves /= np.sqrt(np.bincount(triangles.ravel())[own, None])
             points[own], normals[own] = self._project(points[own] + moves, own, normals[own])
@@ -96,19 +94,16 @@ class Landing:
     def _project(self, points: Floats, vertices: Ints, normals: Floats) -> tuple[Floats, Floats]:
         target, found = self._target, self.nearest.find(points, None, normals)
         plain = self.nearest.find(points)
-        far = np.linalg.norm(found.positions - points, axis=1) > FAR + 2 * np.linalg.norm(
-            plain.positions - points, axis=1
-        )
+        ways = [np.linalg.norm(each.positions - points, axis=1) for each in (found, plain)]
+        far = ways[0] > FAR + 2 * ways[1]
         for ours, theirs in zip(found, plain, strict=True):
             ours[far] = theirs[far]
         corners = target.triangles[found.triangles]
-        spanning = (blend(target.rim, corners, found.weights) > 1 - 1e-9) & (
-            found.weights == 0
-        ).any(axis=1)
+        on_edge = (found.weights == 0).any(axis=1)
+        spanning = on_edge & (blend(target.rim, corners, found.weights) > 1 - 1e-9)
         shares = self._shares[vertices] * ~spanning
-        return points + shares[:, None] * (found.positions - points), target.normals[corners].sum(
-            axis=1
-        )
+        moved = points + shares[:, None] * (found.positions - points)
+        return moved, target.normals[corners].sum(axis=1)
 
     def _judged(self, points: Floats, normals: Floats) -> Landed:
         triangles = self._source.triangles

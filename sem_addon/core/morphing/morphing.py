@@ -71,18 +71,13 @@ def morph_spheres(
     starts, ends = _own(source, pairs[:, 0], "source"), _own(target, pairs[:, 1], "target")
     source.require_fold_free()
     target.require_fold_free()
-    origin, goal, size, fit = (
-        Sampler(source),
-        Sampler(target),
-        len(source.surface.mesh.vertices),
-        None,
-    )
+    goal, size, fit = Sampler(target), len(source.surface.mesh.vertices), None
     if settings.fit:
         bodies = Body(source, _weights(exempt, size)), Body(target)
         fit = wrap(*bodies, goal, pairs, settings, progress.span(0, 1, "Fitting"))
         positions, samples, notes = fit.positions, fit.samples, fit.notes
     else:
-        samples, notes = _through_spheres(source, origin, goal, starts, ends, progress)
+        samples, notes = _through_spheres(source, goal, starts, ends, progress)
         positions = samples.positions
     misses = np.linalg.norm(positions[pairs[:, 0]] - goal.part.vertices[ends], axis=1)
 
@@ -104,9 +99,9 @@ def morph_spheres(
 
 
 def _through_spheres(
-    source: Spheres, origin: Sampler, goal: Sampler, starts: Ints, ends: Ints, progress: Progress
+    source: Spheres, goal: Sampler, starts: Ints, ends: Ints, progress: Progress
 ) -> tuple[Samples, list[str]]:
-    aligning = progress.span(0, 0.5, "Aligning the spheres")
+    origin, aligning = Sampler(source), progress.span(0, 0.5, "Aligning the spheres")
     points = origin.points @ align(origin, goal, origin.points[starts], goal.points[ends], aligning)
     if len(starts):
         warping = progress.span(0.5, 1, "Matching landmarks")

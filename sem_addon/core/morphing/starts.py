@@ -40,16 +40,10 @@ def rigid_starts(source: Cloud, target: Cloud, tails: Floats, heads: Floats) -> 
         there, found = _nearest(target, source, turns)
         back, drawn = _nearest(source, target, turns.transpose(0, 2, 1))
         moments = ours.reshape(-1, 3).T @ theirs[found].reshape(len(turns), -1, 3) / len(ours)
-        moments += (
-            ours[drawn].reshape(len(turns), -1, 3).transpose(0, 2, 1)
-            @ theirs.reshape(-1, 3)
-            / len(theirs)
-        )
-        costs = (
-            there
-            + back
-            + LANDMARKS * ((tails @ turns - heads) ** 2).sum(axis=(1, 2)) / max(len(tails), 1)
-        )
+        others = ours[drawn].reshape(len(turns), -1, 3).transpose(0, 2, 1)
+        moments += others @ theirs.reshape(-1, 3) / len(theirs)
+        misses = ((tails @ turns - heads) ** 2).sum(axis=(1, 2))
+        costs = there + back + LANDMARKS * misses / max(len(tails), 1)
         kept = np.argsort(costs)[: max(len(turns) * 2 // 3, 16)]
         turns, costs = nearest_rotations(moments + pinned)[kept], costs[kept]
     starts: list[Start] = []

@@ -53,14 +53,15 @@ class Body:
         self.own = self.own[surface.merged]
         self.sphere = np.empty((len(self.origins), 3))  # at a cut handle, either side's place
         self.sphere[triangles] = spheres.points[0][part.real]
-        points, edges = mesh.vertices[self.origins], find_edges(triangles)
+        points = mesh.vertices[self.origins]
         mass = vertex_areas(triangles, triangle_areas(points, triangles), len(points))
         grip = np.ones(len(points)) if exempt is None else 1 - exempt[self.origins]
         if not mass @ grip > 0.01 * mass.sum():
             raise MeshError("Nearly all of the source is exempt from the fit. Exempt less of it.")
         self.size, self.centre = np.sqrt(mass @ grip), np.average(points, 0, mass * grip)
+        edges = find_edges(triangles)
         rim = mask_of(np.array(edges[:2])[:, edges.uses == 1], len(points))
-        self.form = Form(self.inward(points), triangles, mass / self.size**2, rim, grip)
+        self.form = Form(self.inward(points), triangles, edges, mass / self.size**2, rim, grip)
 
     def inward(self, points: Floats) -> Floats:
         return (points - self.centre) / self.size
@@ -82,10 +83,8 @@ def wrap(
 ) -> Wrapped:
     """`sampler` is the target's, and `pairs` are input vertices."""
     form, goal, notes = source.form, target.form, []
-    mirrors = (
-        source.mirror(settings.symmetry),
-        target.mirror("none" if settings.symmetry == "none" else "auto"),
-    )
+    theirs = "none" if settings.symmetry == "none" else "auto"
+    mirrors = source.mirror(settings.symmetry), target.mirror(theirs)
     pinned, places = source.own[pairs[:, 0]], goal.points[target.own[pairs[:, 1]]]
     anchors = Anchors(pinned, form.points[pinned], places)
     starts = rigid_starts(Cloud(form, 200), Cloud(goal, 200), anchors.points, places)

@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints
 from ..geometry import AHEAD, BEHIND, cross, determinants, gather, perimeters
 from ..progress import Progress
+from ..sparse.factor import superlu
 from ..surface.subdivision import subdivided
 from ..topology import find_edges, graph
 from .domain import Domain
@@ -105,9 +105,7 @@ class _Cage:
         matrix = held.T @ held + price * pushed.T @ pushed + STEADINESS * (1 + price**0.5) * springs
         loads = price * pushed.T @ shortfall[short] - held.T @ drift
         matrix = (matrix + 1e-9 * sparse.identity(len(loads))).tocsc()
-        step = splu(
-            matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        ).solve(loads)
+        step = superlu(matrix).solve(loads)
         step = np.array([each @ step for each in moves])
 
         before = drift @ drift + price * shortfall @ shortfall

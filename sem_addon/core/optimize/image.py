@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats
-from ..geometry import AHEAD, BEHIND, dot
+from ..geometry import AHEAD, BEHIND, cross, dot, opposite_edges
 from .domain import Domain
 from .source import Source
 
@@ -27,12 +27,9 @@ def measure(source: Source, domain: Domain, points: Floats) -> Floats:
     measures = np.empty(source.corners.shape)
     for block in blocks(len(source.areas)):
         corners = domain.corners(points, source.corners, block)
-        edges = corners.take(BEHIND, axis=1)
-        edges -= corners.take(AHEAD, axis=1)
-        a, b = edges[:, 0], edges[:, 1]
-        normal = a.take(AHEAD, axis=0) * b.take(BEHIND, axis=0)
-        normal -= a.take(BEHIND, axis=0) * b.take(AHEAD, axis=0)
-        measures[FLAT, block] = np.sqrt(dot(normal, normal))
+        edges = opposite_edges(corners)
+        normal = cross(edges[:, 0], edges[:, 1])
+        np.sqrt(dot(normal, normal), out=measures[FLAT, block])
         measures[SIGNED, block] = dot(normal, corners[:, 0])
         measures[DIRICHLET, block] = dot(source.cotangents[:, block], dot(edges, edges)) / 2
     return measures

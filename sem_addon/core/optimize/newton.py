@@ -6,17 +6,14 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..progress import SILENT, Progress
-from ..topology import mask_of
-from .domain import SPHERE, Domain, Sphere
-from .energy import Barrier, Energy, Weights
+from .domain import SPHERE, Domain
+from .energy import Energy, Weights
 from .image import DIRICHLET, FLAT, SIGNED, measure
 from .source import Source
-from .step import State, Step, Stepper
+from .step import CAUTION, State, Step, Stepper
 
 SHAPE_FLOOR = 0.005  # a small triangle's shape counts as if it had this share of the mean area
 YIELDING = 0.1  # with a floating total, a cap's area need only be roughly right
-WORST, CONCENTRATED = 0.02, 0.3  # this share of the triangles, with this share of the error
-HUGE = 400_000  # vertices, from which a step of the whole takes gigabytes and many seconds
 IDLE = 300  # triangles of members at rest: for fewer, a new matrix pattern does not pay
 
 
@@ -56,9 +53,8 @@ class Newton:
         self.measures = measure(self.source, self.domain, self._points)
         self._damping = np.ones(len(self.shares))
         faces, importance = self.source.faces, self.source.importance
-        self._totals = faces.sum(self.measures[FLAT] * importance) / faces.sum(
-            self.shares * importance
-        )
+        areas = faces.sum(self.measures[FLAT] * importance)
+        self._totals = areas / faces.sum(self.shares * importance)
         self._covers = abs(faces.sum(self.measures[SIGNED])) + 1e-100
         self.weights.guard[:] = 0
 
@@ -84,7 +80,7 @@ class Newton:
         distortion = np.maximum(self.measures[DIRICHLET] / (self.measures[FLAT] + 1e-100), 1)
         return np.exp(self.source.faces.sum(self._due * np.arccosh(distortion)))
 
-    def step(self, energy: Energy, moving: Bools | None = None) -> Step:
+    def step(self, energy: Energy, moving: Bools | None = None, caution: float = CAUTION) -> Step:
         """Step the `moving` members, or all. The energy's fields may differ between members."""
         count = len(self._chosen)
         moving = np.ones(count, bool) if moving is None else moving
@@ -109,6 +105,7 @@ class Newton:
             Weights(*(each[triangles] for each in self.weights)),
             moving[members],
             floating,
+            caution,
             self.progress,
         )
         self._points = self._points.copy()  # `points` that were handed out stay as they were
@@ -117,34 +114,6 @@ class Newton:
         figures = np.zeros((3, count))
         figures[:, members] = step
         return Step(*figures)
-
-    def mend(self, energy: Barrier, steps: int) -> None:
-        """Where a few triangles of one large member hold much of its error, step around them alone.
-
-        They would shorten the next step of the whole, which costs many times as much.
-        """
-        source = self.source
-        misses = self.weights.area * (self.measures[FLAT] / (self.shares * self._total()) - 1) ** 2
-        worst = np.argpartition(misses, -(count := int(WORST * len(misses)) + 1))[-count:]
-        if misses[worst].sum() > CONCENTRATED * misses.sum():
-            near = source.touching(mask_of(source.corners[:, worst], source.size))
-            self.step_within(mask_of(source.corners[:, near], source.size), [energy] * steps)
-
-    def step_within(self, inside: Bools, energies: list[Barrier], brake: float = 1) -> None:
-        """A step under each energy that moves only these vertices of one member on the sphere."""
-        patch, vertices, triangles, free = self.source.around(inside)
-        stepper = Stepper(patch, Sphere(np.tile(free, (2, 1))))
-        total = self._total() * self.shares[triangles].sum()
-        measures, damping = self.measures[:, triangles], brake * self._damping[triangles]
-        state = State(self._points[:, vertices], measures, damping, total)
-        weights = Weights(*(each[triangles] for each in self.weights))
-        for energy in energies:
-            state = stepper.step(state, energy, weights, np.ones(1, bool), False, self.progress)[0]
-        self._points = self._points.copy()
-        self._points[:, vertices], self.measures[:, triangles], self._damping[triangles] = state[:3]
-
-    def _total(self) -> Floats:
-        return self._totals if self.floating else self.measures[FLAT].sum(keepdims=True)
 
     def _stepper_for(self, moving: Bools) -> Stepper:
         """One that holds the moving members, and not many more."""

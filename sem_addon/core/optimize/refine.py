@@ -12,12 +12,9 @@ from ..geometry import perimeters
 from .energy import Barrier, Energy, Untangling
 from .image import FLAT, SIGNED
 from .newton import Newton
+from .step import CAUTION
 
 GROWTH = 4.0
-MEND_FROM = 4000  # vertices: with fewer, a patch's step costs as much as the whole's
-PATCH = 30_000  # vertices
-PASSES = (20, 2), (1, 1), (1, 1)  # the brake, and the steps on each patch
-PATCHED = 0.005  # an area error that is left above this needs steps of the whole
 WINDOW = 4  # steps over which the gain is averaged, as one short step proves nothing
 FIRST_WIDTH, UNTANGLED = 0.3, 1e-6  # as shares of a triangle's target area
 # How far rounding to float32 can move a point of length 1, twice over for safety.
@@ -33,12 +30,10 @@ class Ramp(NamedTuple):
     first: float  # stiffness
     last: float
     tolerance: float | Floats  # converged when a step gains less than this share of the energy
-    hasty: bool = True  # whether one full step is reason enough to stiffen
+    hasty: float = 1  # the length of a step that is reason enough to stiffen
     growth: float = GROWTH  # of the stiffness, from stage to stage
-    brake: float = (
-        1.0  # the damping grows by this at each rise, so that a steep one is taken in steps
-    )
-    mends: int = 0  # steps around a large sphere's worst triangles, after each step of the whole
+    brake: float = 1.0  # the damping grows by this at each rise, so a steep one is taken in steps
+    caution: float = CAUTION
     by_patches: bool = False  # whether a huge member may be refined a patch at a time
     steps: int = 150  # per stiffness: a guard against endless creeping
 
@@ -65,9 +60,7 @@ def descend(
     gains, converged = np.zeros((WINDOW, count)), np.zeros(count, bool)
     error = newton.area_error()
     while moving.any():
-        step = newton.step(ramp.energy(stages[stage]), moving)
-        if ramp.mends and count == 1 and newton.source.size > MEND_FROM:
-            newton.mend(Barrier(stages[stage]), ramp.mends)
+        step = newton.step(ramp.energy(stages[stage]), moving, ramp.caution)
         taken += moving
         if on_step(float((stage + 1 - 0.8**taken)[moving].mean()) / len(stages)):
             return converged | moving
@@ -81,37 +74,13 @@ def descend(
         settled = steady & ((step.promise < tolerance) | stalled)
         done = moving & (settled | (taken >= ramp.steps))
         converged |= done & final & settled
-        rising = ~final & (done | (ramp.hasty & (step.length == 1)))
+        rising = ~final & (done | (step.length >= ramp.hasty))
         moving &= ~(done & final)
         stage += rising
         if rising.any():
             newton.brake(np.where(rising, ramp.brake, 1))
         taken[rising] = 0
     return converged
-
-
-def descend_by_patches(
-    newton: Newton, ramp: Ramp, on_step: Callable[[float], bool | None]
-) -> Bools:
-    """The same for one huge member on the sphere, a patch at a time and with new borders in each
-    pass. No area can pass between patches, so the map must be even at their scale already."""
-    count, random = newton.source.size // PATCH + 2, np.random.default_rng(0)
-    heights, turns = (
-        np.linspace(-1, 1, 2 * count + 1)[1::2],
-        np.arange(count) * np.pi * (3 - 5**0.5),
-    )
-    radii = np.sqrt(1 - heights**2)
-    centres = np.array([radii * np.cos(turns), radii * np.sin(turns), heights])
-    for done, (brake, steps) in enumerate(PASSES):
-        points = newton.points.copy()
-        if newton.source.leaders is not None:
-            points[:, 1] = abs(points[:, 1])
-        nearest = (points @ np.linalg.qr(random.normal(size=(3, 3)))[0] @ centres).argmax(axis=1)
-        for patch in np.unique(nearest):
-            newton.progress((done + patch / count) / len(PASSES))
-            newton.step_within(nearest == patch, [Barrier(2 * ramp.last)] * steps, brake)
-        on_step((done + 1) / len(PASSES))
-    return newton.area_error() < PATCHED
 
 
 def make_safe(

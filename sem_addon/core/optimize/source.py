@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Bools, Floats, Ints
-from ..geometry import NEGLIGIBLE, squared_lengths, triangle_areas
+from ..geometry import NEGLIGIBLE, corner_dots, squared_lengths, triangle_areas
 from ..progress import SILENT, Progress
 from ..runs import Runs
 from ..sparse.factor import elimination_order
-from ..sparse.harmonic import corner_dots, edge_weights
-from ..topology import Edges, compact, find_edges, stable_order
+from ..sparse.harmonic import edge_weights
+from ..topology import Edges, distinct, find_edges, mask_of, stable_order
 
 # Added to each squared edge length, as a share of the triangle's mean one. It leaves sound
 # triangles alone and keeps the cotangents of slivers finite.
@@ -99,9 +100,8 @@ class Source:
         """Some members, which may repeat, and the old index of each vertex and each triangle."""
         if np.array_equal(members, np.arange(len(self.faces))):
             return self, np.arange(self.size), np.arange(len(self.areas))
-        (faces, triangles), (points, vertices) = (
-            runs.picked(members) for runs in (self.faces, self.points)
-        )
+        faces, triangles = self.faces.picked(members)
+        points, vertices = self.points.picked(members)
         shifts = points.starts - self.points.starts[members]
         corners = self.corners.take(triangles, axis=1) + faces.spread(shifts)
         leaders = None
@@ -111,24 +111,25 @@ class Source:
         source = self._taken(corners, triangles, len(vertices))
         return replace(source, runs=(faces, points), leaders=leaders), vertices, triangles
 
-    def touching(self, vertices: Bools) -> Ints:
-        a, b, c = vertices[self.corners]
-        return np.flatnonzero(a | b | c)
+    def around(self, inside: Ints) -> tuple[Source, Ints, Ints, Bools]:
+        """The patch around some vertices as one member, the old index of each of its vertices and
+        triangles, and the vertices that are inside it. Mirror images must be inside together."""
+        triangles = np.unique(self._stars[inside].indices)
+        corners = self.corners.take(triangles, axis=1)
+        firsts, places = distinct(corners.ravel())
+        vertices = corners.ravel()[firsts]
+        free, leaders = mask_of(np.searchsorted(vertices, inside), len(vertices)), None
+        if self.leaders is not None:
+            leaders = self.leaders[vertices]
+            leaders = np.where(free & (leaders >= 0), np.searchsorted(vertices, leaders), -1)
+        patch = self._taken(places.reshape(3, -1), triangles, len(vertices))
+        return replace(patch, leaders=leaders), vertices, triangles, free
 
-    def around(self, inside: Bools) -> tuple[Source, Ints, Ints, Bools]:
-        """The patch around some vertices and their mirror images as one member, the old index of
-        each of its vertices and triangles, and the vertices that are inside it."""
-        inside, leaders = inside.copy(), self.leaders
-        if leaders is not None:
-            inside[leaders[inside & (leaders >= 0)]] = True
-            inside |= (leaders >= 0) & inside[leaders]
-        triangles = self.touching(inside)
-        vertices, corners = compact(self.corners[:, triangles])
-        if leaders is not None:
-            tied = (inside & (leaders >= 0))[vertices]
-            leaders = np.where(tied, np.searchsorted(vertices, leaders[vertices]), -1)
-        patch = replace(self._taken(corners, triangles, len(vertices)), leaders=leaders)
-        return patch, vertices, triangles, inside[vertices]
+    @cached_property
+    def _stars(self) -> sparse.csr_matrix:
+        """Each vertex's triangles."""
+        corners, starts = self.triangles.ravel(), np.arange(0, self.triangles.size + 1, 3)
+        return sparse.csc_matrix((np.ones(len(corners), bool), corners, starts)).tocsr()
 
     def _taken(self, corners: Ints, triangles: Ints, size: int) -> Source:
         shapes = self.cotangents.take(triangles, axis=1)

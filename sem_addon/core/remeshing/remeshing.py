@@ -16,7 +16,7 @@ from ..settings import LayoutSettings, RemeshSettings
 from ..sphere_map import SphereMap, Spheres
 from ..surface.mesh import Mesh
 from ..surface.repair import repair
-from ..uv.layout import lay_out
+from ..uv.sphere_layouts import lay_out
 from . import relax as relaxation
 
 

@@ -20,13 +20,13 @@ from ..surface.symmetry import Mirror, find_mirror
 from ..topology import mask_of
 from ..uv.pelt.pelting import pelt_meshes
 from .fitted import patterns
-from .fitted.capping import signature
 from .fitted.creases import with_curves
 from .fitted.faces import Faces
 from .fitted.ground import Ground
 from .fitted.halving import half_of, mirrored
 from .fitted.net import Net
 from .fitted.settling import folded, gaps
+from .fitted.signature import signature
 from .fitted.source import net_of, sampled
 from .remeshing import NewMesh, Remesh
 
@@ -114,9 +114,9 @@ def _fit(mesh: Mesh, settings: RemeshSettings, progress: Progress, marked: Ints)
         notes.append(f"Made {made}, since the mesh's parts, holes and creases need that many.")
 
     progress.span(0.95, 1, "Sampling")()
-    nearest = (
-        ground.faces if mirror is None else Nearest(whole.nodes.points, whole.triangles[whole.real])
-    )
+    nearest = ground.faces
+    if mirror is not None:  # the ground is only a half
+        nearest = Nearest(whole.nodes.points, whole.triangles[whole.real])
     samples, centres = sampled(faces, nearest, corners, surface)
     progress(1)
     symmetry = "none" if mirror is None else "auto"

@@ -43,9 +43,8 @@ class Locator:
             walking = np.arange(start, min(start + BLOCK, len(near)))
             while len(walking):
                 here = found[walking]
-                heights[walking] = over = np.einsum(
-                    "kec,kc->ke", self._normals[here], directions[walking]
-                )
+                over = np.einsum("kec,kc->ke", self._normals[here], directions[walking])
+                heights[walking] = over
                 behind = over < -ON_EDGE
                 outside = behind[:, 0] | behind[:, 1] | behind[:, 2]
                 walking = walking[outside]

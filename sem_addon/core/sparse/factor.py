@@ -88,12 +88,15 @@ def _pattern(cvxopt: Any, rows: Ints, columns: Ints, size: int) -> Any:
 
 
 class _Cholmod:
+    """Holds the matrix back to front. That makes it an upper triangle, which CHOLMOD transposes
+    once for each factorization, where it would transpose a lower one twice."""
+
     def __init__(self, cvxopt: Any, rows: Ints, columns: Ints, size: int) -> None:
         self._cvxopt = cvxopt
-        self._matrix = _pattern(cvxopt, rows, columns, size)
+        self._matrix = _pattern(cvxopt, size - 1 - rows[::-1], size - 1 - columns[::-1], size)
         with self._options():
-            order = cvxopt.matrix(np.arange(size, dtype=np.intc))
-            self._factor = cvxopt.cholmod.symbolic(self._matrix, p=order)
+            order = cvxopt.matrix(np.arange(size - 1, -1, -1, dtype=np.intc))
+            self._factor = cvxopt.cholmod.symbolic(self._matrix, p=order, uplo="U")
 
     @contextmanager
     def _options(self) -> Iterator[None]:
@@ -106,7 +109,7 @@ class _Cholmod:
             cholmod.options = theirs
 
     def update(self, values: Floats) -> None:
-        self._matrix.V = self._cvxopt.matrix(values)
+        self._matrix.V = self._cvxopt.matrix(values[::-1])
         try:
             with self._options():
                 self._cvxopt.cholmod.numeric(self._matrix, self._factor)
@@ -114,9 +117,14 @@ class _Cholmod:
             raise SingularMatrix from error
 
     def solve(self, loads: Floats) -> Floats:
-        solution = self._cvxopt.matrix(loads)
+        solution = self._cvxopt.matrix(loads[::-1])
         self._cvxopt.cholmod.solve(self._factor, solution)
-        return np.array(solution).reshape(loads.shape)
+        return np.asarray(solution)[::-1].reshape(loads.shape).copy()
+
+
+def superlu(matrix: sparse.csc_matrix) -> Any:
+    """A factor of a matrix with a symmetric pattern that needs no pivoting."""
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
 class _SuperLU:
@@ -132,9 +140,7 @@ class _SuperLU:
         self._matrix.data = values[self._sources]
         self._factor = None  # free the old factor before making the next
         try:
-            self._factor = splu(
-                self._matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-            )
+            self._factor = superlu(self._matrix)
         except RuntimeError as error:
             if "singular" in str(error):
                 raise SingularMatrix from error

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Complexes, Floats
-from ..geometry import BEHIND
-from ..topology import Edges, stable_order
+from ..arrays import Bools, Complexes, Floats, Ints
+from ..geometry import BEHIND, sum_complex
+from ..topology import Edges, pair_keys, stable_order
 from .factor import analyze
 
 
@@ -16,18 +16,39 @@ def edge_weights(edges: Edges, corner_weights: Floats) -> Floats:
     return np.bincount(edges.of_half, corner_weights[BEHIND].T.ravel(), len(edges.low))
 
 
-def corner_dots(squares: Floats) -> Floats:
-    """The dot product of the two edges at each corner, from squared edge lengths (3, m)."""
-    return squares.sum(axis=0) / 2 - squares
+class Laplacian:
+    """A weighted Laplacian plus a diagonal, for weights that change.
+
+    The edges are sorted, and the vertices in their `elimination_order`, unless `order` gives that.
+    """
+
+    def __init__(self, low: Ints, high: Ints, size: int, order: Ints | None = None) -> None:
+        self._low, self._high, self._size = low, high, size
+        rows, columns = np.r_[np.arange(size), high], np.r_[np.arange(size), low]
+        self._order: Ints | slice = slice(None)
+        self._places: Ints | slice = slice(None)
+        if order is None:
+            self._entries = stable_order(columns)
+        else:
+            self._order, self._places = order, np.argsort(order)
+            columns, rows = np.sort(self._places[[rows, columns]], axis=0)
+            self._entries = stable_order(pair_keys(columns, rows, size))
+        self._factor = analyze(rows[self._entries], columns[self._entries], size)
+
+    def update(self, weights: Floats, diagonal: Floats, shift: float = 0) -> None:
+        """`shift` raises the whole diagonal by that share."""
+        sums = (np.bincount(ends, weights, self._size) for ends in (self._low, self._high))
+        self._factor.update(np.r_[(sum(sums) + diagonal) * (1 + shift), -weights][self._entries])
+
+    def solve(self, loads: Floats) -> Floats:
+        return self._factor.solve(loads[self._order])[self._places]
 
 
 class DirichletProblem:
     """Solves L h = loads at the free vertices, the others held, for changing edge weights."""
 
     def __init__(self, edges: Edges, free: Bools) -> None:
-        self.free = np.flatnonzero(free)
-        self._edges = edges
-        self._size = len(free)
+        self.free, self._edges = np.flatnonzero(free), edges
         count, place = len(self.free), np.cumsum(free) - 1
         self._inner = np.flatnonzero(free[edges.low] & free[edges.high])
         self._rim = np.flatnonzero(free[edges.low] != free[edges.high])
@@ -36,23 +57,32 @@ class DirichletProblem:
         self.held, self._rim_outside = np.unique(
             np.where(free[low], high, low), return_inverse=True
         )
-        rows = np.r_[np.arange(count), place[edges.high[self._inner]]]
-        columns = np.r_[np.arange(count), place[edges.low[self._inner]]]
-        self._order = stable_order(columns)
-        self._factor = analyze(rows[self._order], columns[self._order], count)
+        self._laplacian = Laplacian(
+            place[edges.low[self._inner]], place[edges.high[self._inner]], count
+        )
         self._coupling = sparse.coo_matrix((count, len(self.held)))
 
     def set_weights(self, weights: Floats) -> None:
-        low, high, _ = self._edges
-        diagonal = np.bincount(low, weights, self._size) + np.bincount(high, weights, self._size)
-        self._factor.update(np.r_[diagonal[self.free], -weights[self._inner]][self._order])
+        held = np.bincount(self._rim_inside, weights[self._rim], len(self.free))
+        self._laplacian.update(weights[self._inner], held)
         entries = weights[self._rim], (self._rim_inside, self._rim_outside)
         self._coupling = sparse.coo_matrix(entries, self._coupling.shape)
+
+    def correction(self, weights: Floats, values: Complexes) -> Complexes:
+        """The change of the free `values` (n,) that makes them nearly harmonic under weights near
+        those that were set. It takes a fraction of the time of setting them."""
+        low, high, _ = self._edges
+        flows = weights * (values[low] - values[high])
+        total = sum_complex(high, flows, len(values)) - sum_complex(low, flows, len(values))
+        return self._solved(total[self.free])
 
     def solve(self, held_values: Complexes, loads: Complexes | None = None) -> Complexes:
         """The values at `free`, given those at `held`, the held neighbours of free vertices."""
         total = self._coupling @ held_values
         if loads is not None:
             total = total + loads
-        solution = self._factor.solve(np.column_stack([total.real, total.imag]))
+        return self._solved(total)
+
+    def _solved(self, loads: Complexes) -> Complexes:
+        solution = self._laplacian.solve(np.column_stack([loads.real, loads.imag]))
         return solution[:, 0] + 1j * solution[:, 1]

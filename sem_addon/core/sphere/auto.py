@@ -19,21 +19,26 @@ SMALL = 1000  # vertices: so few always have many minima, and more attempts cost
 
 # Area errors.
 SETTLED = 0.004  # a map below it needs no other start
-EVEN = 0.06  # from sweeps below it, Newton's steps are nearly linear
 LOCKED = 0.05  # a refined map above it sits in one of many local minima
-UNEVEN = 0.1  # sweeps that end above it have met a limb with few vertices around it
+UNEVEN = 0.1  # a soft map above it is plainly locked
+# The roughness of the sweeps.
+SMOOTH = 0.05  # below it, Newton's steps are nearly linear
+CRUSHED = 0.075  # above it, they have met a limb with few vertices around it
 
-PATIENT = Ramp(Barrier, 16, BALANCED, TOLERANCE, hasty=False, steps=40)
-QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2, mends=2)
+PATIENT = Ramp(Barrier, 16, BALANCED, TOLERANCE, hasty=np.inf, steps=40)
+QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2)
 SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
 # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
-LEAP = Ramp(Barrier, 200, 7 * BALANCED, 0.08, growth=300, brake=5, mends=2, by_patches=True)
-ONWARD = Ramp(Barrier, 4 * BALANCED, 4 * BALANCED, TOLERANCE / 2, mends=6, steps=50)
+LEAP = Ramp(
+    Barrier, 1000, 8 * BALANCED, 0.2, hasty=0, growth=33, brake=3, caution=40, by_patches=True
+)
+ONWARD = Ramp(Barrier, 4 * BALANCED, 4 * BALANCED, TOLERANCE / 2, steps=50)
 RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)
 # Which minimum a locked map is in shows while it is still soft, so only the best is finished.
-SHAKE = Ramp(Elastic, 30, 100, 0.004, hasty=False, steps=4)
-TRIAL = Ramp(Barrier, 8, 200, 0.01, growth=5, steps=4, mends=6)
-FINISH = Ramp(Barrier, 250, 2 * BALANCED, 0.004, growth=6, brake=2, steps=10, mends=6)
+SHAKE = Ramp(Elastic, 30, 100, 0.004, hasty=np.inf, steps=4)
+TRIAL = Ramp(Barrier, 8, 200, 0.01, growth=5, steps=4)
+RESUME = QUICK._replace(first=500)
+FINISH = Ramp(Barrier, 250, 2 * BALANCED, 0.004, growth=6, brake=2, steps=10)
 SMALL_SHAKES, LARGE_SHAKES = 3, 2
 
 Stage = Callable[[Search, Progress], None]
@@ -82,10 +87,10 @@ def from_sweeps(search: Search, progress: Progress) -> None:
     """Any other large member: sweep, then refine as boldly as the sweeps' evenness allows."""
     if _is_small(search) or search.errors[0] < (LOCKED if search.firmness >= 1 else np.inf):
         return
-    swept, error = search.sweep(progress.span(0, 0.2, "Spreading the surface"))
-    if error > UNEVEN:
+    swept, error, roughness = search.sweep(progress.span(0, 0.2, "Spreading the surface"))
+    if roughness > CRUSHED or error > 2 * CRUSHED:
         from_crushed_sweeps(search, swept, progress.span(0.2, 1))
-    elif error < EVEN and search.firmness >= 1:
+    elif roughness < SMOOTH and search.firmness >= 1:
         _hurry(search, swept, LEAP, SETTLED, progress.span(0.2, 1))
     elif search.source.tied[0]:  # with less freedom, it stalls sooner
         _hurry(search, swept, QUICK, SETTLED, progress.span(0.2, 1))
@@ -103,9 +108,7 @@ def from_crushed_sweeps(search: Search, swept: Floats | None, progress: Progress
     ramp = TRIAL if search.firmness >= 1 else QUICK
     search.attempt(search.everyone, swept, ramp, progress.span(0.2, 0.7), RELAX)
     if search.errors[0] < UNEVEN and ramp is TRIAL:
-        search.attempt(
-            search.everyone, search.points, QUICK._replace(first=500), progress.span(0.7, 1)
-        )
+        search.attempt(search.everyone, search.points, RESUME, progress.span(0.7, 1))
 
 
 def from_halves(search: Search, progress: Progress) -> None:

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Floats
-from ..geometry import SPHERE_AREA, determinants, triangle_areas, unit, vertex_areas
+from ..geometry import SPHERE_AREA, determinants, dot, triangle_areas, unit, vertex_areas
 from ..optimize.source import Source
 from ..progress import SILENT, Progress
 from ..sparse.factor import SingularMatrix
@@ -32,7 +32,7 @@ def conformal_map(
 
     def dirichlet_energy() -> float:
         chords = points[source.edges.low] - points[source.edges.high]
-        return float(weights @ np.einsum("ec,ec->e", chords, chords))
+        return float(dot(weights, dot(chords.T, chords.T)))
 
     with suppress(SingularMatrix):  # too few vertices for two halves: the dipole map stands
         halves = [Hemisphere(source.edges, points, side, radius) for side in SIDES[::-1]]
@@ -43,7 +43,7 @@ def conformal_map(
             progress(0.6 + 0.4 * done / rounds)
             solved = halves[1].solve(halves[0].solve(points))
             # On a coarse mesh, sliding towards one point lowers the discrete energy without end.
-            if np.linalg.norm(mass @ solved) > 0.2:
+            if np.linalg.norm(dot(mass, solved)) > 0.2:
                 break
             points = solved
             energy = dirichlet_energy()
@@ -92,7 +92,7 @@ def _median(values: Floats, mass: Floats) -> float:
 def _centre(points: Floats, mass: Floats) -> Floats:
     """Apply Moebius maps until the centre of mass is the sphere's centre."""
     for _ in range(100):
-        shift = -0.75 * (mass @ points)  # Newton's step when the mass is evenly spread
+        shift = -0.75 * dot(mass, points)  # Newton's step when the mass is evenly spread
         if np.linalg.norm(shift) < 1e-6:
             break
         moved = points + shift

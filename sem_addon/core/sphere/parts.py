@@ -9,20 +9,21 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import SolverError
 from ..geometry import SPHERE_AREA
+from ..helpers import Helpers
 from ..optimize.domain import REFLECTION
 from ..optimize.newton import Newton
+from ..optimize.patches import HUGE
 from ..optimize.refine import FLOAT32, TOO_THIN, descend, make_safe, untangle
 from ..progress import Progress
 from ..settings import MapSettings
-from ..sparse.factor import SingularMatrix
 from ..surface.surface import Surface
 from ..surface.symmetry import pair_parts
 from . import auto
-from .batch import Batch, batched, congruent, facing
-from .conformal import conformal_map
-from .mirroring import edges_differ, made_symmetric, with_image
-from .search import UNTANGLING, Search
-from .sem import Solution, minimize_stretch
+from .batch import Batch, batched, facing
+from .mirroring import edges_differ, with_image
+from .search import UNTANGLING
+from .sem import Solution
+from .solving import solve_batch
 
 BATCH = 20_000  # vertices of small parts that are solved together
 DEAR = 0.02  # an area error above which symmetry may be to blame
@@ -58,19 +59,24 @@ class Spherer:
         self.points = [points @ self.turn.T for points in self.points]
 
     def _solve(self, indices: list[int], progress: Progress) -> None:
-        total, done = sum(len(self._parts[index].vertices) for index in indices), 0
-        for group in self._groups(indices):
-            progress.span(0, 0, "Preparing")()
-            pairings = [(index, self.pairings[index]) for index in group]
-            partners = [p.partners if p and p.part == index else None for index, p in pairings]
-            batch = batched([self._parts[index] for index in group], partners, self.turn)
-            span = progress.span(done / total, (done := done + batch.source.size) / total)
-            solve = self._by_default if self.settings.method == "auto" else self._by_the_paper
-            solution, self._errors[group] = solve(batch, span)
-            self.solutions.append(solution)
-            spheres = batch.source.points.split(facing(batch, solution.points))
-            for index, points in zip(group, spheres, strict=True):
-                self.points[index] = points
+        groups = list(self._groups(indices))
+        sizes = [sum(len(self._parts[index].vertices) for index in group) for group in groups]
+        largest = max(sizes, default=0)
+        solutions = {}
+        # A huge part spreads its own work over the cores.
+        with Helpers(worthwhile=sum(sizes) - largest > BATCH / 2 and largest <= HUGE) as helpers:
+            tasks = map(self._task, groups)
+            for number, solved in helpers.map(solve_batch, tasks, sizes, progress):
+                solutions[number], spheres, self._errors[groups[number]] = solved
+                for index, points in zip(groups[number], spheres, strict=True):
+                    self.points[index] = points
+        self.solutions += [solutions[number] for number in range(len(groups))]
+
+    def _task(self, group: list[int]) -> tuple[Batch, Floats, Floats, MapSettings]:
+        pairings = [(index, self.pairings[index]) for index in group]
+        partners = [p.partners if p and p.part == index else None for index, p in pairings]
+        batch = batched([self._parts[index] for index in group], partners, self.turn)
+        return batch, batch.areas / self._area, self._rounding(batch), self.settings
 
     def _without_symmetry(self, progress: Progress) -> None:
         """Solve again, freely, where no symmetric map was found. Where none was asked for by name,
@@ -111,35 +117,6 @@ class Spherer:
             held += size
         if group:
             yield group
-
-    def _by_default(self, batch: Batch, progress: Progress) -> tuple[Solution, Floats]:
-        progress.span(0, 0, "Preparing")()
-        firsts, copies = congruent(batch.source)
-        source, vertices, _ = batch.source.picked(firsts)
-        source, order = source.reordered(batch.vertices[vertices], progress.span(0, 0, "Preparing"))
-        rounding = np.zeros(len(firsts))
-        np.maximum.at(rounding, copies, self._rounding(batch))
-        shares = np.bincount(copies, batch.areas) / self._area
-        search = Search(batch.vertices[vertices[order]], source, shares, rounding)
-        auto.solve(search, self.settings.quality, progress)
-        points = search.points[np.argsort(order)[source.points.picked(copies)[1]]]
-        solved = np.isfinite(search.errors)
-        stopped = "converged" if search.converged[solved].all() else "limit"
-        solution = Solution(points, stopped, search.history, search.sweeps, search.steps)
-        return solution, search.errors[copies]
-
-    def _by_the_paper(self, batch: Batch, progress: Progress) -> tuple[Solution, Floats]:
-        (source, order), settings = batch.source.reordered(batch.vertices), self.settings
-        try:
-            start = conformal_map(source, settings.radius, progress.span(0, 0.1, "Conformal map"))
-        except SingularMatrix as error:
-            raise SolverError("No conformal map was found. Use the Automatic method.") from error
-        solution = Solution(made_symmetric(source, start), "converged", [])
-        if settings.method == "sem":
-            limits = settings.radius, settings.tolerance, settings.max_sweeps
-            span = progress.span(0.1, 1, "Sweeping")
-            solution = minimize_stretch(source, solution.points, *limits, span)
-        return solution._replace(points=solution.points[np.argsort(order)]), np.zeros(1)
 
     def _mirror(self, twins: list[int], progress: Progress) -> None:
         """Give each twin the image of its partner's sphere, changed to suit the faces of both."""

@@ -7,19 +7,22 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..geometry import determinants, triangle_areas
+from ..geometry import determinants
 from ..optimize.image import FLAT
-from ..optimize.newton import HUGE, Newton
-from ..optimize.refine import Ramp, descend, descend_by_patches, make_safe, untangle
+from ..optimize.newton import Newton
+from ..optimize.patches import HUGE, descend_by_patches
+from ..optimize.refine import Ramp, descend, make_safe, untangle
 from ..optimize.source import Source
 from ..progress import Progress
 from .mirroring import made_symmetric
 from .sem import stretch_energy
-from .starts import swept_start
+from .sweeping import Swept, swept_start
 from .unfold import covered_once, unfold
 
 SHEAR_POWER = 1.5  # between two maps, 10% less shear is worth 15% more area error
 NOTICED = 0.01  # the share of the whole mesh's squared error from which a member stands out
+DEARER = 20  # how much more weight a shake gives to a triangle that is far from its area
+PATCHED = 0.005  # an area error that patches leave above this needs steps of the whole
 UNTANGLING = (10.0, 60)  # stiffness, and the most steps
 
 
@@ -66,19 +69,14 @@ class Search:
         self.steps += other.steps
         self.history += other.history if members[0] == 0 else []
 
-    def sweep(self, progress: Progress) -> tuple[Floats | None, float]:
-        """The swept start of a large member, if any, and its area error."""
-        points, energies = swept_start(self.source, progress)
+    def sweep(self, progress: Progress) -> Swept:
+        swept, energies = swept_start(self.source, progress)
         self.history += energies
         self.sweeps += len(energies)
         real, areas = self.source.importance == 1, self.source.areas
         # Where the sweeps work, only caps keep the total area from being the sphere's.
-        self.floating = points is None or areas[~real].sum() > 0.01 * areas.sum()
-        if points is None:
-            return None, np.inf
-        before, after = self.source.areas[real], triangle_areas(points, self.source.triangles)[real]
-        before, after = before / before.sum(), after / after.sum()
-        return points, float(np.sqrt(((after - before) ** 2 / before).sum()))
+        self.floating = swept.points is None or areas[~real].sum() > 0.01 * areas.sum()
+        return swept
 
     def is_nearly_sound(self, points: Floats) -> bool:
         return bool((determinants(points, self.source.triangles) > 0).mean() > 0.97)
@@ -108,7 +106,8 @@ class Search:
             usual = newton.weights
             if shake:  # flaws stay dear in later shakes, which would otherwise repeat this one
                 self._flaws[triangles] += ((newton.area_ratios() - 1) ** 2).clip(0, 1)
-                newton.weights = usual._replace(area=usual.area * (1 + 10 * self._flaws[triangles]))
+                dearer = 1 + DEARER * self._flaws[triangles]
+                newton.weights = usual._replace(area=usual.area * dearer)
             self._relax(newton, members, relax, progress.span(0, 0.3, "Relaxing limbs"))
             newton.weights, progress = usual, progress.span(0.3, 1)
         sound = self._remove_folds(newton, shape, progress.span(0, 0.05, "Removing folds"))
@@ -181,8 +180,10 @@ class Search:
 
         newton.progress = progress
         huge = ramp.by_patches and newton.source.size > HUGE and (moving is None or moving.all())
-        if huge and (converged := descend_by_patches(newton, ramp, on_step)).all():
-            return converged
+        if huge:
+            descend_by_patches(newton, on_step)
+            if (converged := newton.area_error() < PATCHED).all():
+                return converged
         return descend(newton, ramp, on_step, moving)
 
     def _keep(self, newton: Newton, members: Ints, winners: Ints, converged: Bools) -> None:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..geometry import SPHERE_AREA, squared_lengths, triangle_areas, unit
+from ..geometry import SPHERE_AREA, corner_dots, squared_lengths, triangle_areas, unit
 from ..optimize.domain import symmetrized
 from ..optimize.source import Source
 from ..progress import SILENT, Progress
 from ..sparse.factor import SingularMatrix
-from ..sparse.harmonic import corner_dots, edge_weights
+from ..sparse.harmonic import edge_weights
 from .hemisphere import SIDES, Hemisphere
 
 SETTLING_SWEEPS = 3  # the index sets are chosen anew in these, then fixed

@@ -3,55 +3,21 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from itertools import islice
-from operator import itemgetter
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from ..arrays import Bools, Floats
-from ..geometry import SPHERE_AREA, covers_once, triangle_areas, unit, vertex_areas
-from ..optimize.newton import HUGE
+from ..geometry import plane_areas, unit, vertex_areas
 from ..optimize.source import Source
-from ..progress import Progress
-from ..sparse.factor import SingularMatrix, analyze
-from ..sparse.harmonic import DirichletProblem, edge_weights
+from ..sparse.factor import SingularMatrix
+from ..sparse.harmonic import DirichletProblem, Laplacian, edge_weights
 from ..topology import edge_keys, graph, half_edges, mask_of
-from .conformal import conformal_map
 from .hemisphere import to_sphere
-from .mirroring import made_symmetric
-from .sem import stretch_energy, sweeps
 
-RADIUS = 1.1
-MAX_SWEEPS = 14
 DISC_SWEEPS = 4
 OPEN = 0.1  # the share of the area from which a cap is a large opening
-GOOD = 0.045  # an area error from which Newton's steps gain more than sweeps
 SMOOTHING = 0.02  # the time step of the flow, at area 1
-
-
-def swept_start(source: Source, progress: Progress) -> tuple[Floats | None, list[float]]:
-    """The best of the SEM sweeps while they pay, if any covers the sphere, and their energies."""
-    best, least, history = None, np.inf, []
-    # What is uneven at large in a huge member stays so, and a wide overlap spreads it sooner.
-    radius, good = (RADIUS, GOOD) if source.size <= HUGE else (1.4, GOOD / 8)
-    with suppress(SingularMatrix):
-        start = conformal_map(source, RADIUS, progress.span(0, 0.2), rounds=0)
-        swept = map(itemgetter(0), sweeps(source, made_symmetric(source, start), radius, progress))
-        for points in islice(swept, MAX_SWEEPS):
-            areas = triangle_areas(points, source.triangles)
-            history.append(stretch_energy(source.areas, areas))
-            progress(1 - 0.8 ** len(history))
-            if not covers_once(points, source.triangles):
-                break
-            variance = history[-1] * SPHERE_AREA / areas.sum() ** 2 - 1
-            # Limbs open slowly at first, so only a fairly even map is expected to gain much.
-            pays = variance < least * (0.7 if least < 0.1 else 1)
-            if variance < least:
-                best, least = points, variance
-            if not pays or variance < good**2:
-                break
-    return best, history
 
 
 def projected_start(vertices: Floats, source: Source) -> Floats:
@@ -71,15 +37,11 @@ def projected_start(vertices: Floats, source: Source) -> Floats:
 
 def smoothed_start(vertices: Floats, source: Source) -> Floats:
     """The same after a few steps of curvature flow, which draw limbs and hollows in."""
-    (low, high, _), mass, own = source.edges, _mass(source), np.arange(source.size)
-    weights = SMOOTHING * source.laplacian
-    diagonal = mass + np.bincount(np.r_[low, high], np.tile(weights, 2))
-    order = np.argsort(np.r_[own, low], kind="stable")
-    factor = analyze(np.r_[own, high][order], np.r_[own, low][order], source.size)
+    laplacian, mass = Laplacian(*source.edges[:2], source.size), _mass(source)
     with suppress(SingularMatrix):
-        factor.update(np.r_[diagonal, -weights][order])
+        laplacian.update(SMOOTHING * source.laplacian, mass)
         for _ in range(3):
-            vertices = projected_start(factor.solve(mass[:, None] * vertices), source)
+            vertices = projected_start(laplacian.solve(mass[:, None] * vertices), source)
     return unit(vertices)
 
 
@@ -88,9 +50,8 @@ def halved_start(source: Source) -> Floats:
     spanned within it by Tutte's averages. Unlike other starts, this cannot twist."""
     leaders, own = np.asarray(source.leaders), np.arange(source.size)
     on_plane, (tails, heads) = leaders == own, half_edges(source.triangles)
-    border = (
-        on_plane[tails] & on_plane[heads] & (leaders[source.triangles] < 0).any(axis=1).repeat(3)
-    )
+    leading = (leaders[source.triangles] < 0).any(axis=1).repeat(3)
+    border = on_plane[tails] & on_plane[heads] & leading
     links = graph(tails[border], heads[border], source.size)
     links = (links > links.T).astype(float)  # a chord has the leading side on both hands
     loop = csgraph.depth_first_order(links, links.sum(axis=1).argmax())[0]
@@ -128,8 +89,7 @@ def disc_start(source: Source) -> Floats | None:
     for _ in range(DISC_SWEEPS):
         problem.set_weights(edge_weights(source.edges, weights))
         plane[problem.free] = problem.solve(plane[problem.held])
-        a, b, c = plane[source.corners[:, inside]]
-        ratios = abs(((b - a).conj() * (c - a)).imag) / source.areas[inside]
+        ratios = 2 * abs(plane_areas(plane[source.triangles[inside]])) / source.areas[inside]
         weights[:, inside] *= np.sqrt((ratios / np.pi * source.areas[inside].sum()).clip(0.01, 100))
     plane *= 2 * np.sqrt(1 - sizes.max())  # Lambert's equal-area projection
     squares = abs(plane) ** 2

@@ -149,10 +149,8 @@ class _Search:
     def _on_mirror(self, partners: Ints) -> Iterator[Loop]:
         low, high, _ = self._part.edges
         own = (partners[low] == low) & (partners[high] == high) & ~self._part.virtual_edges
-        links, rings = (
-            graph(low[own], high[own], self._size),
-            components(low[own], high[own], self._size),
-        )
+        links = graph(low[own], high[own], self._size)
+        rings = components(low[own], high[own], self._size)
         for start in low[own][representatives(rings[low[own]])]:
             vertices = csgraph.depth_first_order(links, start, False)[0].astype(np.int64)
             if len(vertices) >= 3 and (loop := self._loop(vertices)):

@@ -88,9 +88,8 @@ class Nearest:
             beyond = self._twins[found[which], (corner + 1) % 3] // 3
             which, beyond = which[beyond >= 0], beyond[beyond >= 0]
             new_weights, new_offsets = self._closest(points[:, which], beyond)
-            gains = dot(offsets[:, which], offsets[:, which]) * (1 - 1e-9) - dot(
-                new_offsets, new_offsets
-            )
+            old = offsets[:, which]
+            gains = dot(old, old) * (1 - 1e-9) - dot(new_offsets, new_offsets)
             if normals is not None:
                 gains *= dot(self.normals[beyond].T, normals[which].T) > -0.2
             best = np.zeros(len(found))
@@ -98,10 +97,8 @@ class Nearest:
             better = (gains > 0) & (gains == best[which])
             walking = which[better]
             found[walking] = beyond[better]
-            weights[:, walking], offsets[:, walking] = (
-                new_weights[:, better],
-                new_offsets[:, better],
-            )
+            weights[:, walking] = new_weights[:, better]
+            offsets[:, walking] = new_offsets[:, better]
             if not len(walking):
                 break
         return Found((points - offsets).T, found, weights.T)
@@ -117,9 +114,8 @@ class Nearest:
         s, t = (pu * vv - pv * uv) / scale, (pv * uu - pu * uv) / scale
         out = np.flatnonzero(flat | (s < 0) | (t < 0) | (s + t > 1))
         uu, uv, vv, pu, pv = (each[out] for each in (uu, uv, vv, pu, pv))
-        far = ((pv - pu + uu - uv) / np.maximum(uu + vv - 2 * uv, 1e-300).clip(1e-20 * uu)).clip(
-            0, 1
-        )
+        opposite = np.maximum(uu + vv - 2 * uv, 1e-300).clip(1e-20 * uu)
+        far = ((pv - pu + uu - uv) / opposite).clip(0, 1)
         ss = np.array([(pu / (uu + 1e-200)).clip(0, 1), 0 * far, 1 - far])
         ts = np.array([0 * far, (pv / (vv + 1e-200)).clip(0, 1), far])
         side = (ss * (ss * uu + 2 * (ts * uv - pu)) + ts * (ts * vv - 2 * pv)).argmin(axis=0)

@@ -12,8 +12,7 @@ from ..geometry import NEGLIGIBLE, area_vectors, dot, sum_rows, triangle_areas, 
 from ..runs import Runs
 from ..topology import (
     Edges,
-    compact,
-    components,
+    cap_fans,
     distinct,
     find_edges,
     find_twins,
@@ -111,7 +110,7 @@ class Part:
 
     @property
     def centroid(self) -> Floats:
-        return self.mass @ self.vertices
+        return dot(self.mass, self.vertices)
 
 
 def close(
@@ -166,7 +165,6 @@ def capped(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
     if not rim.any():
         return vertices, triangles
     tails, heads = (ends[rim] for ends in half_edges(triangles))
-    holes = compact(components(tails, heads, len(vertices))[tails])[1]
+    holes, caps = cap_fans(tails, heads, len(vertices))
     centres = sum_rows(holes, vertices[tails], holes.max() + 1) / np.bincount(holes)[:, None]
-    caps = np.column_stack([heads, tails, len(vertices) + holes])
     return np.vstack([vertices, centres]), np.vstack([triangles, caps])

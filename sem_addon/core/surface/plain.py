@@ -27,6 +27,7 @@ def plain_part(mesh: Mesh, progress: Progress = SILENT) -> Part | None:
     # With Euler's count, one sheet that uses every vertex has neither handles nor pinches.
     halves = np.flatnonzero(tails < heads)
     whole = not components(halves // 3, twins[halves] // 3, len(own)).any()
-    volume = np.vdot(area_vectors(vertices, triangles), vertices[triangles[:, 0]] - vertices[0]) / 3
+    heights = vertices[triangles[:, 0]] - vertices[0]
+    volume = (area_vectors(vertices, triangles) * heights).sum() / 3
     outward = volume > 1e-6 * part.areas.sum() ** 1.5
     return part if whole and outward and np.bincount(tails, None, len(origins)).all() else None

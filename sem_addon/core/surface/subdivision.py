@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints
-from ..topology import edge_keys, find_edges, find_twins, half_edges, lookup, pair_keys
+from ..topology import distinct, edge_keys, find_edges, find_twins, half_edges, lookup, pair_keys
 
 
 def subdivided(
@@ -21,19 +21,11 @@ def subdivided(
     matrix = sparse.identity(size, format="csr")
     quads: list[Ints] = []
     while True:
-        _, firsts, edges, uses = np.unique(
-            edge_keys(tails, heads, size),
-            return_index=True,
-            return_inverse=True,
-            return_counts=True,
-        )
+        firsts, edges = distinct(edge_keys(tails, heads, size))
+        uses = np.bincount(edges)
         centres = _means(faces, tails, faces.max() + 1, size)
-        middles = _means(
-            np.tile(np.arange(len(firsts)), 2),
-            np.r_[tails[firsts], heads[firsts]],
-            len(firsts),
-            size,
-        )
+        both = np.r_[tails[firsts], heads[firsts]]
+        middles = _means(np.tile(np.arange(len(firsts)), 2), both, len(firsts), size)
         border = uses[edges] != 2
         ends = np.r_[tails[border], heads[border]]
         along = _means(ends, np.tile(edges[border], 2), size, len(firsts)) @ middles

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from .tutte import average, mean_value_weights
 WASTE = 0.012  # the most of the island that caps may take, and padding likewise
 QUICK = Ramp(Barrier, 300, 4000, 0.004)
 PATIENT = Ramp(Barrier, 4, 4000, 0.002)
-LAST_RESORT = Ramp(Barrier, 16, 16000, 0.0005, hasty=False)
+LAST_RESORT = Ramp(Barrier, 16, 16000, 0.0005, hasty=np.inf)
 FAR = 1.0  # the area error of a first layout from which a stiff start would jam
 EVEN_ENOUGH = 0.02  # area error; or 1.5 times the sphere's, if that is more
 CRUSHED, UNCRUSHING = 1.2, 8  # the mean of 1 / ratio^2 that is let stand, and the most steps
@@ -35,6 +36,12 @@ NO_VERTEX = 0.9  # a pole has none if none reaches this height
 WORTH_TURNING = range(200, 20_000)  # vertices: fewer are uneven anyhow, and more take long
 TURNS = np.array([np.roll(np.eye(3), 1, axis=0), np.roll(np.eye(3), 2, axis=0)])
 SQUARE = np.array([[1, 0], [1, 1], [0, 1], [0, 0], [1, 0]])  # side 0 is the +x side
+
+
+class _Island(NamedTuple):
+    uvs: Floats
+    error: float
+    even: bool  # whether that came near the goal
 
 
 def large_opening(part: Part) -> int | None:
@@ -49,28 +56,27 @@ def atlas(part: Part, points: Floats, size: Floats, may_turn: bool, progress: Pr
     A huge polygon at a pole can leave the cuts no good way. With `may_turn`, the other axes are
     then tried as poles.
     """
-    first, even = _island(part, points, size, progress)
-    if not even and may_turn and len(points) in WORTH_TURNING and large_opening(part) is None:
+    best = _island(part, points, size, progress)
+    if may_turn and len(points) in WORTH_TURNING and large_opening(part) is None:
         for turn in TURNS:
-            with suppress(SolverError):  # the first one stands
-                island, even = _island(part, points @ turn.T, size, progress)
-                if even:
-                    return island
-    return first
+            if not best.even:
+                with suppress(SolverError):  # the best so far stands
+                    other = _island(part, points @ turn.T, size, progress)
+                    best = other if other.error < best.error else best
+    return best.uvs
 
 
 def mirrored_atlas(
     part: Part, points: Floats, size: Floats, partners: Ints, progress: Progress
 ) -> Floats:
     """The same for a sphere that is symmetric across y, mirrored about the middle of u."""
-    island = _island(part, points, size[::-1], progress, partners)[0]
+    island = _island(part, points, size[::-1], progress, partners).uvs
     return np.stack([size[0] - island[..., 1], island[..., 0]], axis=2)
 
 
 def _island(
     part: Part, points: Floats, size: Floats, progress: Progress, partners: Ints | None = None
-) -> tuple[Floats, bool]:
-    """The UVs, and whether their areas came near the goal."""
+) -> _Island:
     opening, heights = large_opening(part), points[:, 2]
     if opening is not None and partners is not None and partners[opening] != opening:
         opening = None  # one of a pair cannot be the outline alone
@@ -110,7 +116,8 @@ def _island(
     _uncrush(newton, max(goal, newton.area_error()[0]))
     make_safe(newton, QUICK.last, 1.5 * FLOAT32)  # the island may yet be scaled down a little
     island = (newton.points[np.argsort(order), :2] + middle)[disc.triangles[: len(part.real)]]
-    return island, bool(newton.area_error()[0] < 1.4 * goal)
+    error = float(newton.area_error()[0])
+    return _Island(island, error, error < 1.4 * goal)
 
 
 def _uncrush(newton: Newton, allowed: float) -> None:

@@ -9,8 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..geometry import AHEAD, NEGLIGIBLE, dot, opposite_edges, squared_lengths, triangle_areas
-from ..sparse.harmonic import corner_dots
+from ..geometry import (
+    AHEAD,
+    NEGLIGIBLE,
+    dot,
+    log_aspects,
+    opposite_edges,
+    squared_lengths,
+    triangle_areas,
+)
 from ..surface.mesh import Mesh
 from ..surface.weld import welded
 from ..topology import components, find_edges, find_twins, half_edges
@@ -46,8 +53,8 @@ def described(mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = ()) -> 
     wanted = (areas * mesh.factors)[real]
     ratios = images[real] / wanted * (wanted.sum() / images[real].sum())
     sides = opposite_edges(stored[real].T)
-    dots = corner_dots(squared_lengths(mesh.vertices, mesh.triangles[real]))
-    distortion = (dots * dot(sides, sides)).sum(axis=0) / (8 * areas[real] * images[real])
+    squares = squared_lengths(mesh.vertices, mesh.triangles[real])
+    aspects = log_aspects(squares, dot(sides, sides), areas[real] * images[real])
 
     triangles = welded(mesh.vertices, mesh.triangles)[mesh.triangles]
     twins, (tails, heads) = find_twins(find_edges(triangles)), half_edges(triangles)
@@ -59,7 +66,7 @@ def described(mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = ()) -> 
     report = UVReport(
         name,
         float(np.sqrt(np.average((ratios - 1) ** 2, weights=wanted))),
-        float(np.exp(np.average(np.arccosh(distortion.clip(1)), weights=wanted))),
+        float(np.exp(np.average(aspects, weights=wanted))),
         len(np.unique(islands[real])),
         float(images.sum()),
         float(length / 2 / np.sqrt(areas.sum())),

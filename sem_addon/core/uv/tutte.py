@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..arrays import Bools, Floats, Ints
 from ..geometry import AHEAD, BEHIND
 from ..optimize.source import cotangents
+from ..sparse.factor import superlu
 
 
 def mean_value_weights(squares: Floats) -> Floats:
@@ -40,6 +40,5 @@ def average(
         loads[:, 0] += np.bincount(rows, shares * jumps.ravel(), size)[free]
     matrix = (sparse.identity(len(loads)) - pulls[:, free]).tocsc()
     solved = uv.copy()
-    options = {"SymmetricMode": True}
-    solved[free] = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve(loads)
+    solved[free] = superlu(matrix).solve(loads)
     return solved

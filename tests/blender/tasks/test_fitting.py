@@ -40,12 +40,13 @@ def test_a_fitted_remesh_keeps_a_handle_and_needs_no_sphere():
     assert len(mesh.vertices) - len(mesh.edges) + len(mesh.polygons) == 0
 
 
-def test_marked_edges_become_a_sharp_loop():
+@pytest.mark.parametrize("faces", [700, 800, 900])
+def test_marked_edges_become_a_sharp_loop(faces):
     source = scenes.primitive("uv_sphere")
     heights = scenes.vertices(source)[scenes.column(source.data.edges, "vertices"), 2]
     height = heights[heights > 0.5].min()
     source.data.edges.foreach_set("use_edge_sharp", (abs(heights - height) < 1e-4).all(axis=1))
-    new = fitted(faces=800)
+    new = fitted(faces=faces)
     ends = scenes.column(new.data.edges, "vertices")[
         scenes.column(new.data.edges, "use_edge_sharp")
     ]

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 from sem_addon.core import Cancelled, MeshError, retopologize
-from sem_addon.core.remeshing.fitted.capping import signature
+from sem_addon.core.remeshing.fitted.signature import signature
 
 from ... import measures, shapes
 

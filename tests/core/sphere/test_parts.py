@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from scipy.spatial.transform import Rotation
 
 from sem_addon.core import parameterize
-from sem_addon.core.optimize import refine, step
-from sem_addon.core.sphere import auto, search, starts
+from sem_addon.core.optimize import patches, step
+from sem_addon.core.sphere import auto, search, sweeping
 from sem_addon.core.surface.mesh import validated
 from sem_addon.core.surface.plain import plain_part
 
@@ -81,9 +81,10 @@ def test_only_a_sound_sphere_skips_the_repair():
 
 
 def test_a_huge_mesh_is_refined_a_patch_at_a_time(monkeypatch):
-    for module in search, starts:
+    for module in search, sweeping:
         monkeypatch.setattr(module, "HUGE", 2000)
-    monkeypatch.setattr(refine, "PATCH", 700)
+    monkeypatch.setattr(patches, "PATCH", 700)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
     hessian, sizes = step.Hessian, []
     monkeypatch.setattr(step, "Hessian", lambda s, free: sizes.append(s.size) or hessian(s, free))
     vertices, triangles = shapes.blob(4000, reach=0.3)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Complexes, Floats, Ints
-from ...geometry import unit
+from ...geometry import fold_angles, sum_complex, unit
 from ...progress import Progress
 from ...sparse.factor import elimination_order
 from ...sparse.system import factorized
@@ -30,10 +30,8 @@ class Compass:
         self.sides = points[net.heads] - points[net.tails]
         self.along, own = unit(self.sides), np.arange(net.triangles.size)
         before, real = next_half(next_half(own)), np.repeat(net.real, 3)
-        corners = (
-            np.arccos(-np.einsum("hc,hc->h", self.along, self.along[before]).clip(-1, 1)) * real
-            + 1e-9
-        )
+        cosines = -np.einsum("hc,hc->h", self.along, self.along[before])
+        corners = np.arccos(cosines.clip(-1, 1)) * real + 1e-9
         totals = np.bincount(net.tails, corners)
         corners[~real] = np.maximum(np.pi - totals[net.tails[~real]] / 2, 0.1)
         corners *= (2 * np.pi / np.bincount(net.tails, corners))[net.tails]
@@ -56,13 +54,15 @@ class Compass:
         """Change the transport to that of a smoother surface. Curvature does not cross curves."""
         net, count = self.net, len(self.net.real)
         left, right = net.edges // 3, net.twins[net.edges] // 3
-        turning = np.bincount(left, self.transport, count) - np.bincount(
-            right, self.transport, count
-        )
-        turning, free = np.angle(np.exp(1j * turning)), 0.3 * (net.curves.ravel()[net.edges] < 0)
+
+        def around(values: Floats) -> Floats:
+            return np.bincount(left, values, count) - np.bincount(right, values, count)
+
+        turning = np.angle(np.exp(1j * around(self.transport)))
+        free = 0.3 * (net.curves.ravel()[net.edges] < 0)
         for _ in range(steps):
             flow = free * (turning[right] - turning[left])
-            turning += np.bincount(left, flow, count) - np.bincount(right, flow, count)
+            turning += around(flow)
             self.transport += flow
 
     def carrier(self, turns: int, weights: Floats) -> sparse.csr_matrix:
@@ -71,42 +71,25 @@ class Compass:
         places = np.r_[self.b, self.a], np.r_[self.a, self.b]
         return sparse.csr_matrix((np.r_[values, values.conj()], places), (size, size))
 
-    def gathered(self, values: Complexes) -> Complexes:
-        """Sums over each vertex's half-edges."""
-        return np.bincount(self.net.tails, values.real) + 1j * np.bincount(
-            self.net.tails, values.imag
-        )
-
     def curvatures(self) -> tuple[Floats, Complexes]:
         """The principal curvatures' sum, and their difference at twice its direction's angle.
         Curves are left out."""
-        net, normals = self.net, unit(self.net.vectors)
-        own, other = np.repeat(normals, 3, axis=0), normals[net.twins // 3]
-        sines = np.einsum("hc,hc->h", np.cross(own, other), self.along)
-        folds = np.arctan2(sines, np.einsum("hc,hc->h", own, other) + 1e-9) * (
-            net.curves.ravel() < 0
-        )
+        net = self.net
+        folds = fold_angles(unit(net.vectors), net.twins, self.along) * (net.curves.ravel() < 0)
         folds *= np.linalg.norm(self.sides, axis=1) / 2
-        mean, skew, mass = (
-            np.bincount(net.tails, folds),
-            self.gathered(folds * np.exp(2j * self.angles)),
-            net.mass,
-        )
+        mean, mass = np.bincount(net.tails, folds), net.mass
+        skew = sum_complex(net.tails, folds * np.exp(2j * self.angles))
         plain, turning = (self.carrier(turns, np.ones(len(self.a))) for turns in (0, 2))
         for _ in range(2):
-            mean, skew, mass = (
-                mean + (plain @ mean).real,
-                skew + turning @ skew,
-                mass + (plain @ mass).real,
-            )
+            mean, mass = mean + (plain @ mean).real, mass + (plain @ mass).real
+            skew = skew + turning @ skew
         return mean / (mass + 1e-300), skew / (mass + 1e-300)
 
 
 def real_form(matrix: sparse.spmatrix) -> sparse.spmatrix:
     """A complex matrix as a real one, for complex vectors viewed as real."""
-    return sparse.kron(matrix.real, np.eye(2), "coo") + sparse.kron(
-        matrix.imag, [[0, -1], [1, 0]], "coo"
-    )
+    real = sparse.kron(matrix.real, np.eye(2), "coo")
+    return real + sparse.kron(matrix.imag, [[0, -1], [1, 0]], "coo")
 
 
 def cross_field(compass: Compass, cell: float, progress: Progress) -> Floats:
@@ -115,18 +98,15 @@ def cross_field(compass: Compass, cell: float, progress: Progress) -> Floats:
     skew = compass.curvatures()[1]
     pulls = FOLLOW * np.minimum(cell * sizes * abs(skew), 1) ** 2 * np.exp(2j * np.angle(skew))
     bound = (net.curves.ravel() >= 0) & (on[net.tails] >= 0)
-    tangents = compass.gathered(bound * np.exp(2j * compass.angles))
+    tangents = sum_complex(net.tails, bound * np.exp(2j * compass.angles))
     pulls = np.where(
         on >= 0, BOUND * abs(tangents / 2) ** 4 * np.exp(2j * np.angle(tangents)), pulls
     )
 
     compass.blur(BLURS)
     weights = np.where((on[compass.a] == CORNER) | (on[compass.b] == CORNER), 0.05, 1)
-    own = (
-        np.bincount(np.r_[compass.a, compass.b], np.tile(weights, 2), net.size)
-        + abs(pulls)
-        + INERTIA
-    )
+    degrees = np.bincount(np.r_[compass.a, compass.b], np.tile(weights, 2), net.size)
+    own = degrees + abs(pulls) + INERTIA
     solve = factorized(real_form(sparse.diags(own) - compass.carrier(4, weights)), compass.order)
     field = 1e-3 * np.exp(1j * np.arange(net.size) ** 2.0) * (on != GHOST)
     for done in range(ROUNDS):

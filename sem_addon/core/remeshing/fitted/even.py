@@ -41,9 +41,8 @@ def to_count(net: Net, ground: Ground, count: float, progress: Progress) -> Net:
             net = split(net, net.edges[longest])
         else:
             order = np.argsort(lengths)
-            shortest = order[collapsible(net, net.edges[order], lengths[order] < TINY)][
-                : excess * 3 // 2
-            ]
+            shortest = order[collapsible(net, net.edges[order], lengths[order] < TINY)]
+            shortest = shortest[: excess * 3 // 2]
             halves = urgent(net.edges[shortest], -lengths[shortest], 0.1)
             net = collapse(net, halves, pointedness(net), partial(_harmless, net, 1.25 * LONG))[0]
         net = _regularized(net, ground)
@@ -162,10 +161,8 @@ def _harmless(net: Net, long: float, a: Ints, b: Ints, places: Floats) -> Bools:
     limits = long * (sizes[a][owners] + sizes[net.heads[halves]]) / 2
     new = np.cross(u, v)
     small = np.linalg.norm(points[a] - points[b], axis=1) < 0.25 * long * sizes[a]
-    turned = (
-        np.einsum("kc,kc->k", unit(new), unit(net.vectors[halves // 3]))
-        < np.where(small, -0.3, 0.3)[owners]
-    )
+    agreement = np.einsum("kc,kc->k", unit(new), unit(net.vectors[halves // 3]))
+    turned = agreement < np.where(small, -0.3, 0.3)[owners]
     turned &= np.einsum("kc,kc->k", unit(new), unit(net.normals[a] + net.normals[b])[owners]) < 0.3
     wrong = turned | (np.einsum("kc,kc->k", u, u) > limits**2) & ~small[owners]
     return np.bincount(owners, wrong, len(a)) == 0

@@ -30,18 +30,10 @@ def triangles_of(net: Net) -> Faces:
 
 def quads_of(net: Net, diagonals: Ints) -> Faces:
     """Each pair of triangles as four quads, and each other one as three."""
-    twins = net.twins[diagonals]
-    pairs = np.column_stack(
-        [
-            next_half(diagonals),
-            next_half(next_half(diagonals)),
-            next_half(twins),
-            next_half(next_half(twins)),
-        ]
-    )
-    alone = np.flatnonzero(net.real & ~mask_of(pairs // 3, len(net.real)))[:, None] * 3 + np.arange(
-        3
-    )
+    own, other = next_half(diagonals), next_half(net.twins[diagonals])
+    pairs = np.column_stack([own, next_half(own), other, next_half(other)])
+    unpaired = np.flatnonzero(net.real & ~mask_of(pairs // 3, len(net.real)))
+    alone = 3 * unpaired[:, None] + np.arange(3)
     groups = [(net.tails[each], net.curves.ravel()[each]) for each in (pairs, alone)]
     return _without_ghosts(*_divided(net.nodes, groups))
 
@@ -58,19 +50,15 @@ def _divided(nodes: Nodes, groups: list[tuple[Ints, Ints]]) -> Faces:
     on = np.concatenate([curves.ravel() for _, curves in groups])[firsts]
     nodes = nodes.extended(np.column_stack([tails[firsts], heads[firsts]]), on)
     quads, under = [], []
-    for (corners, curves), own in zip(
-        groups, np.split(size + middles, [groups[0][0].size]), strict=False
-    ):
+    by_group = np.split(size + middles, [groups[0][0].size])
+    for (corners, curves), own in zip(groups, by_group, strict=False):
         own, free = own.reshape(corners.shape), np.full(corners.shape, FREE)
         centres = len(nodes.on) + np.indices(corners.shape)[0]
         nodes = nodes.extended(corners, free[:, 0])
-        quads.append(
-            np.stack([corners, own, centres, np.roll(own, 1, axis=1)], axis=2).reshape(-1, 4)
-        )
-        under.append(
-            np.stack([curves, free, free, np.roll(curves, 1, axis=1)], axis=2).reshape(-1, 4)
-        )
-    return Faces(nodes, np.vstack(quads), np.vstack(under))
+        quads.append(np.stack([corners, own, centres, np.roll(own, 1, axis=1)], axis=2))
+        under.append(np.stack([curves, free, free, np.roll(curves, 1, axis=1)], axis=2))
+    corners, curves = (np.concatenate(each, axis=None).reshape(-1, 4) for each in (quads, under))
+    return Faces(nodes, corners, curves)
 
 
 def _without_ghosts(nodes: Nodes, corners: Ints, curves: Ints) -> Faces:

@@ -50,10 +50,8 @@ class Frames:
     def advances(self) -> Complexes:
         """Along each half-edge, in its tail's frame."""
         net, scales = self.compass.net, np.exp(self.scales) / self._sizes[:, None]
-        own = (
-            self._lengths
-            * (self._bearings[:, None].view(float) * scales[net.tails]).view(complex)[:, 0]
-        )
+        steps = (self._bearings[:, None].view(float) * scales[net.tails]).view(complex)
+        own = self._lengths * steps[:, 0]
         trust = np.where(self._corners, 1e-3, 1)[net.tails]
         back = -(trust * own)[net.twins] * QUARTERS[-self.turns]
         return (trust * own + back) / (trust + trust[net.twins])
@@ -87,9 +85,8 @@ class Frames:
             (2 * len(a), 2 * size),
         )
         stiff = np.ones((2, 2)) / SWELLING**2 + np.array([[1, -1], [-1, 1]]) / STRETCHING**2
-        matrix = (
-            curl.T @ curl + SMOOTH * (slope.T @ slope) + sparse.kron(sparse.diags(mass), stiff / 2)
-        )
+        matrix = curl.T @ curl + SMOOTH * (slope.T @ slope)
+        matrix += sparse.kron(sparse.diags(mass), stiff / 2)
         s, t = factorized(matrix, self.compass.order)(-(curl.T @ curls)).reshape(-1, 2).T
         swelling = MOST_SWELLING * np.tanh((s + t) / 2 / MOST_SWELLING)
         stretching = MOST_STRETCHING * np.tanh((s - t) / 2 / MOST_STRETCHING)
@@ -133,7 +130,6 @@ class Frames:
         steps = offsets[:, None].view(float) * self._sizes[:, None] / np.exp(self.scales)
         points, real = net.nodes.points.copy(), np.repeat(net.real, 3)
         for step, part in zip(steps.T, (self._bearings.real, self._bearings.imag), strict=True):
-            points -= step[:, None] * unit(
-                sum_rows(net.tails, self.compass.along * (part * real)[:, None], size)
-            )
+            axes = unit(sum_rows(net.tails, self.compass.along * (part * real)[:, None], size))
+            points -= step[:, None] * axes
         return points

@@ -49,9 +49,8 @@ def mended(frames: Frames, lattice: Lattice, progress: Progress) -> Lattice:
             strains = np.zeros(len(jumps), complex)
             strains[edges] = slope @ offsets + advances - jumps[edges]
             worth = WORTH * min(1, (done + 1) / (ROUNDS - 3))
-            jumps[edges] += frames.both_ways(
-                moves.cheap(frames.both_ways(jumps), frames.both_ways(strains), worth)
-            )[edges]
+            changes = moves.cheap(frames.both_ways(jumps), frames.both_ways(strains), worth)
+            jumps[edges] += frames.both_ways(changes)[edges]
     whole = np.round(offsets)
     return Lattice(offsets - whole, jumps[edges] - slope @ whole)
 
@@ -69,23 +68,16 @@ class _Moves:
         self._open = usable & regular
         sinks = usable & ~regular & (on < 0).all(axis=1)
         self._sinks = (4 * np.flatnonzero(sinks)[:, None] + np.arange(4)).ravel()
-        passable = (
-            np.repeat(self._open, 3)
-            & (self._open | sinks)[net.twins // 3]
-            & (net.curves.ravel() < 0)
-        )
+        passable = np.repeat(self._open, 3) & (self._open | sinks)[net.twins // 3]
+        passable &= net.curves.ravel() < 0
         halves = np.flatnonzero(passable)[:, None]
         gained = (self._frames + frames.turns - self._frames[net.twins])[halves]
         starts = 4 * (halves // 3) + np.arange(4)
         ends = 4 * (net.twins[halves] // 3) + (gained + np.arange(4)) % 4
         self._graph = graph(starts.ravel(), ends.ravel(), 4 * len(turns))
         corners = net.triangles[:, 0]
-        boxes = np.floor(net.nodes.points[corners] / (ELBOW * np.median(net.nodes.sizes))) @ [
-            1,
-            1e4,
-            1e8,
-        ]
-        self._boxes = np.unique(boxes, return_inverse=True)[1]
+        boxes = np.floor(net.nodes.points[corners] / (ELBOW * np.median(net.nodes.sizes)))
+        self._boxes = np.unique(boxes @ [1, 1e4, 1e8], return_inverse=True)[1]
 
     def cheap(self, jumps: Complexes, strains: Complexes, worth: float) -> Complexes:
         """The change of the jumps, on one side of each edge, that makes the moves worth making."""

@@ -7,7 +7,9 @@ from scipy import sparse
 
 from ...arrays import Floats
 from ...geometry import cross, dot, unit
+from ...topology import components
 from .faces import Faces
+from .net import FREE
 
 EVEN, SQUARE = 0.8, 0.03  # the shares of a face's errors in area and aspect that a step mends
 
@@ -22,6 +24,11 @@ class Regular:
         self._mean = sparse.csr_matrix((1 / np.bincount(vertices)[vertices], (vertices, slots)))
         self._around = sparse.csr_matrix((ones, (vertices, slots % len(corners))))
         self._due = faces.nodes.sizes[self._columns].mean(axis=0) ** 2
+        # No area can cross a curve. Faces that were due more than their region has would buckle.
+        owners, places = np.nonzero(faces.nodes.on[corners] == FREE)
+        links = owners, len(corners) + corners[owners, places]
+        self._regions = components(*links, len(corners) + len(faces.nodes.on))[: len(corners)]
+        self._due /= np.bincount(self._regions, self._due)[self._regions]
         turns = np.exp(2j * np.pi * (np.arange(self._sides) + 0.5) / self._sides)
         self._shape = np.array([turns.real, turns.imag])
 
@@ -38,13 +45,12 @@ class Regular:
         normals *= np.where(dot(normals, upward) < 0, -1, 1) / areas
         u = u / long + cross(v / wide, normals) if quads else u + cross(v, normals)
         u /= np.sqrt(dot(u, u)) + 1e-300
-        goals = self._due * (areas.sum() / self._due.sum())
+        goals = self._due * np.bincount(self._regions, areas)[self._regions]
         scale = np.sqrt(np.maximum(areas, 0.1 * goals) ** (1 - EVEN) * goals**EVEN)
         aspect = (long / wide).clip(0.3, 3) ** ((1 - SQUARE) / 2 * quads)
         axes = np.array([u * (scale * aspect), cross(normals, u) * (scale / aspect)])
-        pulls = (
-            np.einsum("aj,ack->cjk", self._shape, axes) + ring.mean(axis=1, keepdims=True) - ring
-        )
+        pulls = np.einsum("aj,ack->cjk", self._shape, axes)
+        pulls = pulls + ring.mean(axis=1, keepdims=True) - ring
         return np.array([self._mean @ each.ravel() for each in pulls])
 
     def _axes(self, ring: Floats) -> tuple[Floats, Floats]:

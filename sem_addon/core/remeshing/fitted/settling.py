@@ -42,9 +42,8 @@ def settled(faces: Faces, ground: Ground, rounds: int, progress: Progress) -> Fa
         faces = faces._replace(nodes=nodes._replace(points=ground.project(nodes, normals)))
         points = faces.nodes.points.T.copy()
         if 2 < done < rounds - 1:
-            released |= (
-                np.bincount(faces.corners[folded(faces, ground)].ravel(), None, size) > 1
-            ) & ~rim
+            folds = np.bincount(faces.corners[folded(faces, ground)].ravel(), None, size)
+            released |= (folds > 1) & ~rim
             on[released], held[released] = FREE, False
         if done % 2 == 0 and done < rounds - 1:
             drawn, places = _drawn(faces, ground, (on == FREE) & ~released)

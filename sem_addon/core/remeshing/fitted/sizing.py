@@ -31,10 +31,8 @@ def graded(net: Net, squares: float) -> Net:
     """Scaled, and with no sudden change of size."""
     net = scaled(net, squares)
     (points, sizes, _, _), a, b = net.nodes, net.tails[net.edges], net.heads[net.edges]
-    steps, start = (
-        GRADE * np.linalg.norm(points[a] - points[b], axis=1),
-        np.full(net.size, net.size),
-    )
+    steps = GRADE * np.linalg.norm(points[a] - points[b], axis=1)
+    start = np.full(net.size, net.size)
     links = graph(
         np.r_[a, b, start],
         np.r_[b, a, np.arange(net.size)],

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Bools, Complexes, Floats, Ints
 from ...errors import MeshError, SolverError
+from ...geometry import sum_complex
 from ...progress import Progress
 from ..overlaps import GRID, overlapping
 from ..packing.nesting import Islands, nest
@@ -72,19 +73,13 @@ def _outlines(flat: Flat, vertex: int, island: int, loop: int) -> tuple[Floats, 
 def _turns(sides: Complexes, islands: Ints, count: int) -> tuple[Complexes, Bools]:
     """The turn that lays most of each outline along the axes, and whether that is much of it."""
     lengths, angles = abs(sides), np.angle(sides**4)
-
-    def along(chosen: Bools) -> Complexes:
-        parts = (lengths * chosen * each(angles) for each in (np.cos, np.sin))
-        return np.bincount(islands, next(parts), count) + 1j * np.bincount(
-            islands, next(parts), count
-        )
-
     bins = islands * BINS + (angles / (2 * np.pi) * BINS % BINS).astype(np.int64) % BINS
     tops = np.bincount(bins, lengths, count * BINS).reshape(count, BINS)
     peaks = (tops + np.roll(tops, -1, axis=1)).argmax(axis=1) + 1.0
     directions = np.exp(2j * np.pi * peaks / BINS)
     for width in 2 * np.pi / BINS, 0.05:
-        found = along(abs(np.angle(np.exp(1j * angles) * directions[islands].conj())) <= width)
+        near = abs(np.angle(np.exp(1j * angles) * directions[islands].conj())) <= width
+        found = sum_complex(islands, lengths * near * np.exp(1j * angles), count)
         directions = np.where(found == 0, directions, found)
     upright = abs(directions) > STRAIGHT * np.bincount(islands, lengths, count)
     turns = np.exp(-0.25j * np.angle(directions))

@@ -11,7 +11,8 @@ from scipy.sparse import csgraph
 
 from ...arrays import Bools, Complexes, Floats
 from ...geometry import AHEAD, BEHIND, vertex_areas
-from ...sparse.factor import SingularMatrix, analyze
+from ...sparse.factor import SingularMatrix
+from ...sparse.harmonic import Laplacian
 from ...topology import graph, mask_of, representatives, sum_to_roots
 from .opened import Opened, best_of
 
@@ -38,9 +39,7 @@ class Conformal:
         flow = self._weights * (self._growth[low] - self._growth[high])
         self.curvature = defects + np.bincount(low, flow, size) - np.bincount(high, flow, size)
 
-        rows, columns = np.r_[np.arange(size), high], np.r_[np.arange(size), low]
-        self._order = np.argsort(columns, kind="stable")
-        self._factor = analyze(rows[self._order], columns[self._order], size)
+        self._laplacian = Laplacian(low, high, size)
 
     def ends(self) -> tuple[Bools, Bools]:
         """The loops that cannot stay holes, and each island's outline: the longest of those."""
@@ -57,7 +56,7 @@ class Conformal:
         """u, with the `held` vertices at zero. Each island needs one."""
         around = mask_of(self.opened.edges.of_half[self.opened.rim], len(self._weights))
         self._update(self._weights + AROUND_HOLE * around, HELD * held)
-        return self._factor.solve(self.curvature if loads is None else loads) * ~held
+        return self._laplacian.solve(self.curvature if loads is None else loads) * ~held
 
     def layout(self, shrink: float = 0.5) -> Complexes:
         """Each vertex's place, with the conformal map's turns and a part of its scale."""
@@ -81,14 +80,12 @@ class Conformal:
         pulls = (0.5j * self._sides[:, AHEAD] * np.exp(wanted)[:, None]).ravel()
         self._update(self._weights, 1.0 * mask_of(representatives(opened.island_of), opened.size))
         loads = [np.bincount(opened.tails, each) for each in (pulls.real, pulls.imag)]
-        return self._factor.solve(np.column_stack(loads)) @ np.array([1, 1j])
+        return self._laplacian.solve(np.column_stack(loads)) @ np.array([1, 1j])
 
     def _update(self, weights: Floats, extra: Floats) -> None:
-        (low, high, _), size = self.opened.edges, self.opened.size
-        diagonal = np.bincount(low, weights, size) + np.bincount(high, weights, size) + extra
         for shift in 0, 1e-12, 1e-9:  # slivers can cost the matrix its definiteness
             try:
-                return self._factor.update(np.r_[diagonal * (1 + shift), -weights][self._order])
+                return self._laplacian.update(weights, extra, shift)
             except SingularMatrix:
                 continue
-        self._factor.update(np.r_[diagonal * (1 + 1e-5), -weights][self._order])
+        self._laplacian.update(weights, extra, 1e-5)

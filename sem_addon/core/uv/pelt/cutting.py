@@ -72,11 +72,8 @@ class Cutter:
             least = np.minimum(least, strain + spent)
             active = (done - best <= PATIENCE) & (spent < least) & (strain > 1e-4)
             prices, parents, _ = routes.spread(held)
-            scores = (
-                np.maximum(u, -SADDLES * u)
-                * np.nan_to_num(prices, posinf=0) ** 0.25
-                * active[island_of]
-            )
+            scores = np.maximum(u, -SADDLES * u) * np.nan_to_num(prices, posinf=0) ** 0.25
+            scores *= active[island_of]
             if not scores.any():
                 break
             new = self.both_sides(routes.smooth(prices, parents, _peaks(opened, scores, done)))

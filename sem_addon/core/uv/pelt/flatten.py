@@ -40,10 +40,8 @@ class Flattening:
     ) -> None:
         own, self._used = chosen[opened.islands], chosen[opened.island_of]
         renamed, numbers = np.cumsum(self._used) - 1, np.cumsum(chosen) - 1
-        self._islands, self._island_of = (
-            numbers[opened.islands[own]],
-            numbers[opened.island_of[self._used]],
-        )
+        self._islands = numbers[opened.islands[own]]
+        self._island_of = numbers[opened.island_of[self._used]]
         sides = np.ascontiguousarray((sides[own] * np.sqrt(opened.hide.factors[own])[:, None]).T)
         areas = (sides[0].conj() * sides[1]).imag / 2
         self._slopes = 0.25j * sides[AHEAD] / areas  # b is their sum, weighted by the corners

@@ -18,7 +18,7 @@ from ...sparse.factor import elimination_order
 from ...surface.mesh import Mesh
 from ...surface.symmetry import asymmetry, find_mirror, pair_vertices
 from ...surface.weld import welded as weld
-from ...topology import compact, components, find_edges, half_edges, lookup, pair_keys
+from ...topology import compact, components, edge_keys, find_edges, half_edges, lookup, pair_keys
 from .neighbours import agree, mirror_images, pair_up
 
 THINNEST = 4e-6  # of the root of the area: a lower triangle could flip in single precision
@@ -73,9 +73,8 @@ class Hide:
             if (a + b - c >= needed).all():
                 break
             more = np.repeat(np.where(a + b - c < needed, 2 * needed - (a + b - c), 0), 3)
-            lengths = lengths + np.maximum(more, more[self.twins] * (self.twins >= 0)).reshape(
-                -1, 3
-            )
+            theirs = more[self.twins] * (self.twins >= 0)
+            lengths = lengths + np.maximum(more, theirs).reshape(-1, 3)
         first = lengths.argmax(axis=1)[:, None]
         base, right, left = np.take_along_axis(lengths, (first + np.arange(3)) % 3, axis=1).T
         x = base / 2 + (left - right) * (left + right) / (2 * base)
@@ -87,8 +86,7 @@ class Hide:
         """The half-edges on these input edges (k, 2), and how many of those are no face's edge."""
         size, (a, b) = len(self.vertices) + 1, self.welded[edges].T + 1
         tails, heads = half_edges(self.triangles + 1)
-        ours = pair_keys(np.minimum(tails, heads), np.maximum(tails, heads), size)
-        theirs = pair_keys(np.minimum(a, b), np.maximum(a, b), size)
+        ours, theirs = edge_keys(tails, heads, size), edge_keys(a, b, size)
         found = np.isin(ours, theirs) & ~self.diagonal
         return found, int((~np.isin(theirs, ours[found]) & ((a != b) | (a == 0))).sum())
 

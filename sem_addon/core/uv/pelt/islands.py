@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Bools, Complexes, Ints
 from ...errors import SolverError
-from ...geometry import NEGLIGIBLE
+from ...geometry import AHEAD, NEGLIGIBLE, plane_areas
 from ...progress import Progress
 from ...topology import mask_of
 from .conformal import Conformal
@@ -91,9 +91,8 @@ class _Spread:
             contacts, deep = find_contacts(opened, self.places, tangled)
             pushed = mask_of(opened.island_of[contacts.corners[0]], opened.count)
             pushed[opened.islands[pushes >= PUSHES]] = False
-            pushed &= (done < GENTLE_ROUNDS) & ~self._islands_at(
-                crossed[:, deep[crossed].any(axis=0)]
-            )
+            too_deep = self._islands_at(crossed[:, deep[crossed].any(axis=0)])
+            pushed &= (done < GENTLE_ROUNDS) & ~too_deep
             if pushed.any():
                 self._contacts = self._contacts.joined(contacts)
                 self.flatten(pushed, progress.span(0, 0))
@@ -136,19 +135,18 @@ class _Spread:
         places, turns = symmetrized(opened, places)
         corners, pulls, _ = self._contacts
         self._contacts = self._contacts._replace(pulls=pulls * turns[corners])
-        a, b, c = places[opened.triangles].T
-        areas = np.bincount(opened.islands, abs(((b - a).conj() * (c - a)).imag))
+        areas = np.bincount(opened.islands, 2 * abs(plane_areas(places[opened.triangles])))
         wanted = (sides[:, 0].conj() * sides[:, 1]).imag * opened.hide.factors
         scales = np.sqrt(np.bincount(opened.islands, wanted) / areas.clip(1e-300))
         self.places = (places - opened.means(places)[opened.island_of]) * scales[opened.island_of]
 
     def _flipped(self) -> Bools:
         """The triangles with an area of their own that rounding could turn over."""
-        (a, b, c), hide = self.places[self.opened.triangles].T, self.opened.hide
-        longest = np.max([abs(b - a), abs(c - b), abs(a - c)], axis=0)
+        corners, hide = self.places[self.opened.triangles], self.opened.hide
+        longest = abs(corners - corners[:, AHEAD]).max(axis=1)
         areas = hide.areas / hide.factors
         real = areas > NEGLIGIBLE / 2 * areas.sum() / hide.count
-        return real & ~(((b - a).conj() * (c - a)).imag > self._safe / 2 * longest)
+        return real & ~(plane_areas(corners) > self._safe / 4 * longest)
 
     def _isolate(self, wrong: Bools) -> None:
         """Make islands of these triangles' polygons. One that was alone already becomes regular."""
@@ -160,9 +158,8 @@ class _Spread:
         opened, places = self.opened, self.places.copy()
         own, rim, sizes = opened.triangles[chosen], opened.rim, np.bincount(opened.loops)
         places[own] = Conformal(opened, self._cutter.sides).layout()[own]
-        around = (np.arange(len(rim)) - (np.cumsum(sizes) - sizes)[opened.loops]) / sizes[
-            opened.loops
-        ]
+        ranks = np.arange(len(rim)) - (np.cumsum(sizes) - sizes)[opened.loops]
+        around = ranks / sizes[opened.loops]
         hopeless = (chosen & alone)[rim // 3]
         places[opened.tails[rim[hopeless]]] = np.exp(2j * np.pi * around[hopeless])
         self._settle(places)

@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Bools, Complexes, Floats, Ints
+from ...geometry import sum_complex
 from ...topology import (
     Edges,
     components,
     find_edges,
     half_edges,
+    mask_of,
     next_half,
     representatives,
     sum_to_roots,
@@ -75,14 +77,11 @@ class Opened:
 
     def means(self, values: Complexes) -> Complexes:
         """Over each island's vertices."""
-        real, imaginary = (np.bincount(self.island_of, each) for each in (values.real, values.imag))
-        return (real + 1j * imaginary) / np.bincount(self.island_of)
+        return sum_complex(self.island_of, values) / np.bincount(self.island_of)
 
     def on_loops(self, chosen: Bools) -> Bools:
         """The vertices of the chosen loops."""
-        mask = np.zeros(self.size, bool)
-        mask[self.tails[self.rim[chosen[self.loops]]]] = True
-        return mask
+        return mask_of(self.tails[self.rim[chosen[self.loops]]], self.size)
 
 
 def best_of(groups: Ints, scores: Floats) -> Ints:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Floats
-from ...geometry import tangent_frames, unit, vertex_normals
+from ...geometry import fold_angles, tangent_frames, unit, vertex_normals
 from ...topology import half_edges
 from .hide import Hide
 
@@ -21,10 +21,8 @@ ATTENTION = np.maximum(1 + 0.9 * VIEWS[:, 2] - 0.9 * VIEWS[:, 1], 0.05)
 def seam_prices(hide: Hide) -> Floats:
     """(3t,), about the edge's length, and alike for twins."""
     tails, heads = half_edges(hide.triangles)
-    own, other = np.repeat(hide.normals, 3, axis=0), hide.normals[hide.twins // 3]
     along = unit(hide.vertices[heads] - hide.vertices[tails])
-    sines = np.einsum("hc,hc->h", np.cross(own, other), along)
-    folds = np.arctan2(sines, np.einsum("hc,hc->h", own, other))  # positive on a ridge
+    folds = fold_angles(hide.normals, hide.twins, along)
     creases = np.interp(abs(folds), SHARP, [1, ON_SHARP])
     valleys = 1 - IN_VALLEY * np.clip(-folds / SHARP[0], 0, 1)
     seen = _exposure(hide)

@@ -46,9 +46,8 @@ class Routes:
 
     def back(self, parents: Ints, tips: Ints) -> Ints:
         """The half-edges from the tips back to their sources."""
-        return self.halves[
-            ancestors(parents, tips)[self.heads] & (parents[self.heads] == self.tails)
-        ]
+        in_tree = parents[self.heads] == self.tails
+        return self.halves[in_tree & ancestors(parents, tips)[self.heads]]
 
     def smooth(self, prices: Floats, parents: Ints, tips: Ints) -> Ints:
         """As `back`, for the result of `spread`, but turning costs too.

@@ -1,0 +1,97 @@
+"""Spreading independent calls over the cores, in child processes that end with the work.
+
+Threads would not help, since CHOLMOD holds the interpreter's lock.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+from typing import Any, Self
+
+from ..worker import ONE_THREAD, Worker, WorkerDied
+from .progress import Progress
+
+MOST = 4  # each takes some 200 MB, and one parent cannot feed many more
+
+Call = tuple[int, tuple[Any, ...]]  # a number, and the arguments
+
+
+def cores() -> int:
+    """How many processes may work at once."""
+    if not Path(sys.executable or "").name.lower().startswith("python"):
+        return 1  # a program that embeds Python would start itself again
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(min(usable or 1, int(limit) if limit.isdecimal() else MOST, MOST), 1)
+
+
+class Helpers:
+    """A context manager. With one core, or where children fail, the calls are made here."""
+
+    def __init__(self, worthwhile: bool) -> None:
+        """A child takes most of a second to start, which only longer work repays."""
+        self._count = cores() if worthwhile and cores() > 1 else 0
+        self._idle: list[Worker] = []
+        self._busy: dict[Worker, Call] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for worker in *self._idle, *self._busy:
+            worker.close()
+
+    def map(
+        self,
+        function: Callable[..., Any],
+        arguments: Iterable[tuple[Any, ...]],
+        sizes: list[int],
+        progress: Progress,
+    ) -> Iterator[tuple[int, Any]]:
+        """The number and the result of each `function(*arguments, progress=callback)`, in any
+        order. The `sizes` of the calls share out the progress."""
+        waiting, done, total = enumerate(arguments), 0, sum(sizes)
+        failed: list[Call] = []
+        while True:
+            while len(self._busy) < self._count and (call := next(waiting, None)):
+                if not self._start(function, call):
+                    failed.append(call)
+            if not self._busy:
+                break
+            states = [(sizes[number], *each.progress()) for each, (number, _) in self._busy.items()]
+            begun = sum(size * fraction for size, _, fraction in states)
+            progress.forward(states[0][1], (done + begun) / total)
+            if not (worker := next(filter(Worker.done, self._busy), None)):
+                time.sleep(0.002)
+                continue
+            call = self._busy.pop(worker)
+            try:
+                result = worker.result(keep=True)
+            except WorkerDied:
+                self._count = 0
+                failed.append(call)
+                continue
+            self._idle.append(worker)
+            done += sizes[call[0]]
+            yield call[0], result
+
+        for number, own in chain(failed, waiting):
+            span = progress.span(done / total, (done := done + sizes[number]) / total)
+            yield number, function(*own, progress=span.forward)
+
+    def _start(self, function: Callable[..., Any], call: Call) -> bool:
+        with suppress(OSError):
+            if self._idle:
+                (worker := self._idle.pop()).call(function, call[1])
+            else:
+                worker = Worker(function, call[1], variables=ONE_THREAD)
+            self._busy[worker] = call
+            return True
+        self._count = 0
+        return False

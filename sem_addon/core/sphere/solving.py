@@ -1,0 +1,67 @@
+"""The spheres of one batch, by the method that the settings name."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import SolverError
+from ..progress import Progress, ProgressCallback
+from ..settings import MapSettings
+from ..sparse.factor import SingularMatrix
+from . import auto
+from .batch import Batch, congruent, facing
+from .conformal import conformal_map
+from .mirroring import made_symmetric
+from .search import Search
+from .sem import Solution, minimize_stretch
+
+
+def solve_batch(
+    batch: Batch,
+    shares: Floats,
+    rounding: Floats,
+    settings: MapSettings,
+    progress: ProgressCallback,
+) -> tuple[Solution, list[Floats], Floats]:
+    """How it went, and each member's sphere and area error, which is infinite if it has none.
+
+    `shares` and `rounding` are those of a `Search`.
+    """
+    (own := Progress(progress, stage="Preparing"))()
+    if settings.method == "auto":
+        solution, errors = _by_default(batch, shares, rounding, settings.quality, own)
+    else:
+        solution, errors = _by_the_paper(batch, settings, own), np.zeros(1)
+    return solution, batch.source.points.split(facing(batch, solution.points)), errors
+
+
+def _by_default(
+    batch: Batch, shares: Floats, rounding: Floats, quality: str, progress: Progress
+) -> tuple[Solution, Floats]:
+    """Congruent members are solved once."""
+    firsts, copies = congruent(batch.source)
+    source, vertices, _ = batch.source.picked(firsts)
+    source, order = source.reordered(batch.vertices[vertices], progress)
+    coarsest = np.zeros(len(firsts))
+    np.maximum.at(coarsest, copies, rounding)
+    search = Search(batch.vertices[vertices[order]], source, np.bincount(copies, shares), coarsest)
+    auto.solve(search, quality, progress)
+    points = search.points[np.argsort(order)[source.points.picked(copies)[1]]]
+    stopped = "converged" if search.converged[np.isfinite(search.errors)].all() else "limit"
+    solution = Solution(points, stopped, search.history, search.sweeps, search.steps)
+    return solution, search.errors[copies]
+
+
+def _by_the_paper(batch: Batch, settings: MapSettings, progress: Progress) -> Solution:
+    source, order = batch.source.reordered(batch.vertices)
+    try:
+        start = conformal_map(source, settings.radius, progress.span(0, 0.1, "Conformal map"))
+    except SingularMatrix as error:
+        raise SolverError("No conformal map was found. Use the Automatic method.") from error
+    solution = Solution(made_symmetric(source, start), "converged", [])
+    if settings.method == "sem":
+        limits = settings.radius, settings.tolerance, settings.max_sweeps
+        span = progress.span(0.1, 1, "Sweeping")
+        solution = minimize_stretch(source, solution.points, *limits, span)
+    return solution._replace(points=solution.points[np.argsort(order)])

@@ -1,0 +1,104 @@
+"""Work that is spread over the cores."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from sem_addon import worker
+from sem_addon.core import Cancelled, helpers, parameterize
+from sem_addon.core.optimize import patches
+from sem_addon.core.sphere import parts, search, sweeping
+
+from .. import shapes
+
+
+@pytest.fixture
+def children(monkeypatch):
+    """Every child that is started, on a machine of two cores."""
+    started, popen = [], subprocess.Popen
+    monkeypatch.setattr(helpers, "cores", lambda: 2)
+    monkeypatch.setattr(
+        worker.subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1]
+    )
+    return started
+
+
+@pytest.fixture
+def pebbles(monkeypatch):
+    monkeypatch.setattr(parts, "BATCH", 100)
+    blobs = [shapes.blob(40, seed) for seed in range(8)]
+    return shapes.join(*((points + 9 * k, faces) for k, (points, faces) in enumerate(blobs)))
+
+
+@pytest.fixture
+def huge(monkeypatch):
+    for module in search, sweeping:
+        monkeypatch.setattr(module, "HUGE", 2000)
+    monkeypatch.setattr(patches, "PATCH", 700)
+    return shapes.blob(4000, reach=0.3)
+
+
+def on_one_core(mesh, monkeypatch):
+    monkeypatch.setattr(helpers, "cores", lambda: 1)
+    return parameterize(*mesh)
+
+
+@pytest.mark.parametrize("name", ["pebbles", "huge"])
+def test_two_cores_give_the_very_map_of_one(name, children, request, monkeypatch):
+    mesh = request.getfixturevalue(name)
+    spread, alone = parameterize(*mesh), on_one_core(mesh, monkeypatch)
+    assert len(children) == 2 and None not in [child.poll() for child in children]
+    assert np.array_equal(spread.positions, alone.positions)
+    assert spread.report.history == alone.report.history
+
+
+def test_the_work_of_a_child_that_dies_is_done_again(children, pebbles, monkeypatch):
+    sphere = parameterize(*pebbles, progress=lambda *_: [child.kill() for child in children])
+    assert children
+    assert np.array_equal(sphere.positions, on_one_core(pebbles, monkeypatch).positions)
+
+
+def test_no_child_is_needed(children, pebbles, monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError
+
+    monkeypatch.setattr(worker.subprocess, "Popen", refuse)
+    sphere = parameterize(*pebbles)
+    assert np.array_equal(sphere.positions, on_one_core(pebbles, monkeypatch).positions)
+
+
+def test_a_cancel_ends_the_children(children, pebbles):
+    with pytest.raises(Cancelled):
+        parameterize(*pebbles, progress=lambda *_: not children)
+    assert children and None not in [child.poll() for child in children]
+
+
+def test_a_small_mesh_starts_no_child(children):
+    parameterize(*shapes.blob(1500))
+    assert not children
+
+
+def test_the_usual_variable_limits_the_cores(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(3), raising=False)
+    for limit, count in ("1", 1), ("8", 3), ("", 3):
+        monkeypatch.setenv("OMP_NUM_THREADS", limit)
+        assert helpers.cores() == count
+    monkeypatch.setattr(sys, "executable", "/opt/studio/studio")
+    assert helpers.cores() == 1
+
+
+def test_the_map_does_not_depend_on_the_threads_of_blas():
+    script = (
+        "import zlib; from tests import shapes; from sem_addon.core import parameterize;"
+        "print(zlib.crc32(parameterize(*shapes.blob(12_000, reach=0.3)).positions.tobytes()))"
+    )
+    sums = {
+        subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"OPENBLAS_NUM_THREADS": threads}
+        )
+        for threads in "12"
+    }
+    assert len(sums) == 1
