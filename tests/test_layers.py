@@ -10,8 +10,8 @@ PACKAGE = Path(__file__).parents[1] / "sem_addon"
 # From the bottom up. A module may import its own entry and those of earlier rows.
 LAYERS = [
     "core.arrays core.settings worker version",
-    "core.errors core.geometry core.octahedron core.runs core.stretch_colors",
-    "core.pairing core.progress core.summaries core.topology",
+    "core.errors core.geometry core.octahedron core.runs core.srgb",
+    "core.pairing core.progress core.stretch_colors core.summaries core.topology",
     "core.helpers core.surface",
     "core.sparse",
     "core.optimize core.report",

@@ -17,9 +17,10 @@ from ..core.settings import (
     RemeshSettings,
     UnwrapSettings,
 )
+from ..core.srgb import to_srgb
 from .errors import NeedsBlender, blaming_target
 from .formats import npz, plain
-from .formats.polygons import Additions, Polygons, to_srgb
+from .formats.polygons import Additions, Polygons
 from .job import Job, figures, findings, morphed, ok, only_one, remeshed, shift_to, succeeded
 from .planning import Line, up_of
 from .sources import GltfSource, Item, PlainSource, open_source
@@ -110,9 +111,8 @@ class ArrayJob(Job):
         pairs = np.array(pairing.parse_landmarks(self.arguments.landmarks), int)
         subject, (goal, target) = item.subject(), self._target(item)
         exempt = item.weights(settings.exempt) if settings.fit and settings.exempt else None
-        result = jobs.morph(
-            subject, target, pairs, settings, exempt=exempt, progress=self.progress
-        ).morph
+        job = jobs.morph(subject, target, pairs, settings, exempt=exempt, progress=self.progress)
+        result = job.morph
         to_local = np.linalg.inv(subject.scale)
         shape, notes = pairing.posed(
             result.positions @ to_local, subject.mesh.vertices @ to_local, settings.match_pose

@@ -134,10 +134,8 @@ def _layouts(study: Study, sphere: SphereMap, progress: Progress) -> str:
 
 def _fit(study: Study, target: jobs.Subject, progress: Progress) -> str:
     settings = MorphSettings(fit=True, handles=study.settings.handles)
-    result = jobs.morph(
-        study.subject, target, jobs.NO_EDGES, settings, progress=progress.forward
-    ).morph
-    found = result.report
+    result = jobs.morph(study.subject, target, jobs.NO_EDGES, settings, progress=progress.forward)
+    found = result.morph.report
     assert found is not None
     backward, missed = map(summaries.percent, (found.backward, found.missed))
     row = [target.name, backward, f"{found.shear:.2f}", f"{found.area:.2f}", missed]

@@ -17,7 +17,7 @@ from .morphing.morphing import Morph, morph_spheres
 from .progress import Progress, ProgressCallback
 from .remeshing.remeshing import Remesh, remesh_spheres
 from .remeshing.retopology import retopologize_mesh
-from .sampling.grids import fan_triangles
+from .sampling.grids import fan_mesh
 from .sampling.images import GeometryImage, sample_image
 from .sampling.sampler import closing_notes
 from .settings import (
@@ -147,14 +147,13 @@ def remesh(
     else:
         spheres = _sound(subject, settings.handles, settings.symmetry, whole.span(0, 0.4))
         result = remesh_spheres(spheres, settings, whole.span(0.4, 1))
-    corners, polygons = fan_triangles(result.faces)
-    mesh = Mesh(result.vertices, result.faces.ravel()[corners], polygons)
+    mesh, corners = fan_mesh(result.vertices, result.faces)
     name = "pelt" if settings.topology == "fitted" else "atlas"
     uvs, report = described(mesh, result.uvs.reshape(-1, 2)[corners], name)
     if (skin := subject.skin) is None:
         return Remeshed(result, report, [])
     local = mesh._replace(vertices=mesh.vertices @ np.linalg.inv(subject.scale))
-    below = result.centres.triangles[polygons]
+    below = result.centres.triangles[mesh.polygons]
     canvas = canvas_near(skin, local, uvs, below, skin.smooth[below], result.sharp)
     return Remeshed(result, report, transfer(skin, canvas, painting))
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from .arrays import Floats
+from .srgb import to_linear
 
 # (label, stretch, sRGB colour). The ramp is linear in log stretch between these.
 STOPS = (
@@ -29,8 +30,8 @@ def srgb(log_stretch: Floats) -> Floats:
 
 
 def linear_rgba(log_stretch: Floats) -> Floats:
-    """As Blender's float colours take them. No stop is dark enough to reach sRGB's linear toe."""
-    colors = ((srgb(log_stretch) + 0.055) / 1.055) ** 2.4
+    """As Blender's float colours take them."""
+    colors = to_linear(srgb(log_stretch))
     return np.column_stack([colors, np.ones(len(colors))])
 
 

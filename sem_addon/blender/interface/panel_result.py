@@ -50,9 +50,8 @@ class SEM_PT_result(SidebarPanel):
         for note in (report["notes"] if report else []) + (uv["notes"] if uv else []):
             paragraph(layout, context, note, "INFO")
         if (uv and uv["cage_flips"]) or (report and report["cage_folds"]):
-            layout.operator(
-                "sem.parameterize", text="Map a Copy with Modifiers"
-            ).use_modifiers = True
+            button = layout.operator("sem.parameterize", text="Map a Copy with Modifiers")
+            button.use_modifiers = True
 
 
 class SEM_PT_details(SidebarPanel):

@@ -14,9 +14,10 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.geometry import area_vectors, sum_rows
+from ...core.srgb import to_linear
 from .gltf_document import INDICES, Document, values_of
 from .gltf_meshes import TRIANGLES, Pool, polygons, pools
-from .polygons import Additions, copies, to_linear
+from .polygons import Additions, copies
 
 
 def graft(document: Document, index: int, new: Additions, weight: float, notes: list[str]) -> None:

@@ -11,8 +11,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...core.arrays import Floats, Ints
+from ...core.srgb import to_srgb
 from .gltf_document import Document
-from .polygons import Polygons, joined, to_srgb
+from .polygons import Polygons, joined
 
 TRIANGLES, STRIP, FAN = 4, 5, 6
 

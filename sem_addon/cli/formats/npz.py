@@ -47,9 +47,8 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         raise FileError(
             f'This is no .npz file with the arrays "vertices" and "triangles". {kinds.advice(data)}'
         ) from error
-    if (
-        triangles.dtype.kind in "iu" and vertices.dtype.kind in "fiu" and vertices.size
-    ) and vertices.shape[1:] == triangles.shape[1:] == (3,):
+    numbers = triangles.dtype.kind in "iu" and vertices.dtype.kind in "fiu"
+    if numbers and vertices.size and vertices.shape[1:] == triangles.shape[1:] == (3,):
         Polygons.of(vertices, triangles.astype(np.int64)).checked()  # it explains more
     mesh = Polygons.of(*validated(vertices, triangles)[:2])
     properties = {

@@ -196,18 +196,6 @@ def copies(count: int, corners: Ints, values: Floats) -> tuple[Ints, Ints]:
     return np.r_[np.arange(count), rows[further]], places[kinds.ravel()]
 
 
-def to_srgb(colors: Floats) -> Floats:
-    rgb = colors[:, :3].clip(0, None)
-    rgb = np.where(rgb < 0.0031308, 12.92 * rgb, 1.055 * rgb ** (1 / 2.4) - 0.055)
-    return np.column_stack([rgb, colors[:, 3]])
-
-
-def to_linear(colors: Floats) -> Floats:
-    rgb = colors[:, :3].clip(0, None)
-    rgb = np.where(rgb < 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
-    return np.column_stack([rgb, colors[:, 3]])
-
-
 def spans(starts: Ints, sizes: Ints) -> Ints:
     """`range(start, start + size)` for each, end to end."""
     return expand_ranges(starts, sizes)[1]

@@ -23,9 +23,8 @@ def binary_size(data: bytes) -> int:
 def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
     size = binary_size(data)
     whole = b"" if len(data) == size else text.plain(data).lower()
-    if (
-        whole.lstrip().startswith(b"solid") and b"\0" not in whole.rstrip(b"\0")
-    ) or b"endfacet" in whole:
+    is_text = whole.lstrip().startswith(b"solid") and b"\0" not in whole.rstrip(b"\0")
+    if is_text or b"endfacet" in whole:
         points = _from_text(whole)
     elif 84 <= size <= len(data):  # some are padded
         with np.errstate(invalid="ignore"):

@@ -14,10 +14,11 @@ from ...blender.data.scene import add_object
 from ...core.arrays import Floats, Ints
 from ...core.errors import counted
 from ...core.geometry import sum_rows
+from ...core.srgb import to_linear, to_srgb
 from ...core.topology import pair_keys
 from ..formats import ply
 from ..formats.axes import placed
-from ..formats.polygons import Additions, Polygons, to_linear, to_srgb
+from ..formats.polygons import Additions, Polygons
 from . import materials
 
 

@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints
 from ..errors import explain_memory
 from ..geometry import unit
 from ..progress import Progress, ProgressCallback
-from ..sampling.grids import cube_grid, fan_triangles, geodesic_grid
+from ..sampling.grids import cube_grid, fan_mesh, geodesic_grid
 from ..sampling.sampler import Sampler, Samples, blend, closing_notes, joined
 from ..settings import LayoutSettings, RemeshSettings
 from ..sphere_map import SphereMap, Spheres
@@ -92,8 +92,8 @@ def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progres
 
 
 def _atlas(balls: Floats, faces: Ints, progress: Progress) -> Floats:
-    corners, polygons = fan_triangles(faces)
-    surface = repair(Mesh(balls, faces.ravel()[corners], polygons))
+    mesh, corners = fan_mesh(balls, faces)
+    surface = repair(mesh)
     spheres = Spheres(surface, [unit(part.vertices) for part in surface.parts])
     uvs = np.empty((faces.size, 2))
     uvs[corners] = lay_out(spheres, LayoutSettings(), progress)

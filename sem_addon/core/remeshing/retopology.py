@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Ints
 from ..errors import MeshError, Problem, SolverError, counted, explain_memory
 from ..progress import SILENT, Progress, ProgressCallback
-from ..sampling.grids import fan_triangles
+from ..sampling.grids import fan_mesh
 from ..settings import PELT_MARGIN, RemeshSettings
 from ..surface.mesh import Mesh, validated, validated_edges
 from ..surface.nearest import Nearest
@@ -44,8 +44,7 @@ class Retopology(NewMesh):
         return self._pelt(SILENT)
 
     def _pelt(self, progress: Progress) -> Floats:
-        corners, polygons = fan_triangles(self.faces)
-        mesh, seams = Mesh(self.vertices, self.faces.ravel()[corners], polygons), self.sharp[:0]
+        (mesh, corners), seams = fan_mesh(self.vertices, self.faces), self.sharp[:0]
         uvs = np.empty((self.faces.size, 2))
         uvs[corners] = pelt_meshes([mesh], [seams], PELT_MARGIN, self._symmetry, progress)[0].uvs
         return uvs.reshape(len(self.faces), -1, 2)

@@ -9,6 +9,7 @@ from scipy.spatial import ConvexHull, cKDTree
 
 from ..arrays import Floats, Ints
 from ..geometry import determinants, unit
+from ..surface.mesh import Mesh
 from ..topology import components, representatives
 
 
@@ -50,6 +51,12 @@ def geodesic_grid(faces: float) -> tuple[Floats, Ints]:
     corners = np.vstack([np.roll(rectangle, turn, axis=1) for turn in range(3)])
     points = _merge(unit(weights @ corners[_hull(corners)]).reshape(-1, 3))[0]
     return points, _hull(points)
+
+
+def fan_mesh(vertices: Floats, faces: Ints) -> tuple[Mesh, Ints]:
+    """The mesh of `fan_triangles`, and its corners as indices into `faces.ravel()`."""
+    corners, polygons = fan_triangles(faces)
+    return Mesh(vertices, faces.ravel()[corners], polygons), corners
 
 
 def fan_triangles(faces: Ints) -> tuple[Ints, Ints]:

@@ -147,7 +147,7 @@ def persist(search: Search, progress: Progress) -> None:
 
 def stiffen(search: Search, progress: Progress) -> None:
     """Go on while more stiffness still lowers the area error."""
-    search.climb(Ramp(Barrier, 5 * BALANCED, EXACT, TOLERANCE), "errors", 0.95, progress)
+    search.climb(Ramp(Barrier, 5 * BALANCED, EXACT, 0.002), "errors", 0.95, progress)
 
 
 def round_off(search: Search, progress: Progress) -> None:

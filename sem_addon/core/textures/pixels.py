@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Bools, Floats, Ints
+from ..srgb import to_linear, to_srgb
 
 
 def look_up(pixels: Floats, uvs: Floats, extension: str, smooth: bool) -> Floats:
@@ -56,14 +57,8 @@ def shrunk(pixels: Floats, factor: int, srgb: bool) -> Floats:
     total = np.zeros_like(pixels[::factor, ::factor], np.float32)
     for row, column in np.ndindex(factor, factor):
         values = as_floats(pixels[row::factor, column::factor].astype(np.float32), pixels)
-        if srgb:
-            c = values[..., :3]
-            values[..., :3] = np.where(c > 0.04045, ((c + 0.055) / 1.055) ** 2.4, c / 12.92)
-        total += values / factor**2
-    if srgb:
-        c = total[..., :3]
-        total[..., :3] = np.where(c > 0.0031308, 1.055 * c ** (1 / 2.4) - 0.055, c * 12.92)
-    return as_stored(total, pixels)
+        total += (to_linear(values) if srgb else values) / factor**2
+    return as_stored(to_srgb(total) if srgb else total, pixels)
 
 
 def _folded(indices: Ints, size: int, extension: str) -> Ints:

@@ -26,7 +26,8 @@ def settled(faces: Faces, ground: Ground, rounds: int, progress: Progress) -> Fa
     tails, heads = faces.curve_edges().T
     before, after = _neighbours(np.r_[tails, heads], np.r_[heads, tails], size)
     on, held = faces.nodes.on.copy(), faces.nodes.on == CORNER
-    rim, released = mask_of(faces.curve_edges(uses=1), size), np.zeros(size, bool)
+    rim = mask_of(faces.curve_edges(uses=1), size)
+    released, suspect = np.zeros((2, size), bool)
     points, speed = np.ascontiguousarray(faces.nodes.points.T), np.zeros((3, size))
     for done in range(rounds):
         progress(done / rounds)
@@ -43,7 +44,8 @@ def settled(faces: Faces, ground: Ground, rounds: int, progress: Progress) -> Fa
         points = faces.nodes.points.T.copy()
         if 2 < done < rounds - 1:
             folds = np.bincount(faces.corners[folded(faces, ground)].ravel(), None, size)
-            released |= (folds > 1) & ~rim
+            released |= (folds > 1) & ~rim & ((on == FREE) | suspect)
+            suspect |= folds > 1  # a fold at a curve often opens by the next round
             on[released], held[released] = FREE, False
         if done % 2 == 0 and done < rounds - 1:
             drawn, places = _drawn(faces, ground, (on == FREE) & ~released)
