@@ -144,7 +144,9 @@ def _fit(study: Study, target: jobs.Subject, progress: Progress) -> str:
         "the target's. 99% of the target lies nearer to the morph than Missed, of its diagonal."
     )
     table = _table(("Target", "Backward", "Shear", "Area", "Missed"), [row])
-    return "\n".join(["<h2>Fitted morph</h2>", table, *map(_paragraph, [meaning, *result.notes])])
+    return "\n".join(
+        ["<h2>Fitted morph</h2>", table, *map(_paragraph, [meaning, *result.morph.notes])]
+    )
 
 
 def _convergence(found: Convergence) -> str:
