@@ -135,7 +135,7 @@ def _layouts(study: Study, sphere: SphereMap, progress: Progress) -> str:
 def _fit(study: Study, target: jobs.Subject, progress: Progress) -> str:
     settings = MorphSettings(fit=True, handles=study.settings.handles)
     result = jobs.morph(study.subject, target, jobs.NO_EDGES, settings, progress=progress.forward)
-    found = result.morph.report
+    found, notes = result.morph.report, result.morph.notes
     assert found is not None
     backward, missed = map(summaries.percent, (found.backward, found.missed))
     row = [target.name, backward, f"{found.shear:.2f}", f"{found.area:.2f}", missed]
@@ -144,9 +144,7 @@ def _fit(study: Study, target: jobs.Subject, progress: Progress) -> str:
         "the target's. 99% of the target lies nearer to the morph than Missed, of its diagonal."
     )
     table = _table(("Target", "Backward", "Shear", "Area", "Missed"), [row])
-    return "\n".join(
-        ["<h2>Fitted morph</h2>", table, *map(_paragraph, [meaning, *result.morph.notes])]
-    )
+    return "\n".join(["<h2>Fitted morph</h2>", table, *map(_paragraph, [meaning, *notes])])
 
 
 def _convergence(found: Convergence) -> str:
