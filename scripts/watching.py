@@ -26,7 +26,7 @@ def watched(
 
 
 def in_a_fresh_process(function: Callable[..., list[float]], *arguments: Any) -> list[float]:
-    """The function's figures, then the summed peak memory of its process and its children."""
+    """The function's figures, then the most memory that its process and its children held."""
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         process, peak = pool.apply(os.getpid), 0.0
         call = pool.apply_async(function, arguments)
@@ -37,10 +37,12 @@ def in_a_fresh_process(function: Callable[..., list[float]], *arguments: Any) ->
 
 
 def _peaks(process: int) -> float:
+    """The sum of each one's peak since the last call, so no spike between two calls is missed."""
     total = 0
     for path in Path("/proc").glob("[0-9]*/status"):
         with suppress(OSError, KeyError):  # it has ended
             status = dict(line.split(":", 1) for line in path.read_text().splitlines())
             if process in (int(status["Pid"]), int(status["PPid"])):
                 total += int(status["VmHWM"].split()[0])
+                path.with_name("clear_refs").write_text("5")  # resets the peak
     return total / 2**20
