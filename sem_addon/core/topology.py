@@ -60,12 +60,12 @@ def find_edges(triangles: Ints) -> Edges:
 
 def stable_order(keys: Ints) -> Ints:
     """A stable argsort of keys that are not negative. Sorting them with the index in their low
-    bits is several times faster, where they leave room."""
+    bits, where they leave room, is faster if they are scattered."""
     bits = len(keys).bit_length()
     if int(keys.max(initial=0)).bit_length() + bits > 63:
         return np.argsort(keys, kind="stable")
     packed = keys.astype(np.int64) << bits | np.arange(len(keys))
-    packed.sort()
+    packed.sort(kind="stable")  # merges the sorted runs that a mesh's keys often hold
     return packed & ((1 << bits) - 1)
 
 

@@ -28,7 +28,7 @@ class Laplacian:
         self._order: Ints | slice = slice(None)
         self._places: Ints | slice = slice(None)
         if order is None:
-            self._entries = np.argsort(columns, kind="stable")  # only merges two sorted runs
+            self._entries = stable_order(columns)
         else:
             self._order, self._places = order, np.argsort(order)
             columns, rows = np.sort(self._places[[rows, columns]], axis=0)
