@@ -51,6 +51,13 @@ def tube(rings=40, sides=6, length=20.0):
     )
 
 
+def globe(rings=15, sides=32):
+    """A unit sphere of latitudes, numbered from the south as in `tube`."""
+    points, triangles = tube(rings, sides)
+    polar = np.pi * np.r_[np.arange(1, rings + 1).repeat(sides) / (rings + 1), 0, 1]
+    return np.c_[points[:, :2] * np.sin(polar)[:, None], -np.cos(polar)], triangles
+
+
 def torus(rings=24, sides=8):
     around, turn = np.indices((rings, sides)).reshape(2, -1) * 2 * np.pi / [[rings], [sides]]
     radii = 2 + 0.5 * np.cos(turn)

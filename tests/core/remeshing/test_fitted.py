@@ -79,6 +79,21 @@ def test_loops_follow_a_marked_ring_and_a_border():
     assert set(new.vertices[measures.topology(new.faces)[1], 2].round(9).ravel()) == {0, 6}
 
 
+@given(st.integers(0, 2**32), st.integers(1, 7), st.integers(300, 1000))
+def test_a_marked_ring_stays_closed_in_any_face_order(seed, latitude, faces):
+    vertices, triangles = shapes.globe()
+    triangles = np.random.default_rng(seed).permutation(triangles)
+    ring = 32 * latitude + np.c_[np.arange(32), (np.arange(32) + 1) % 32]
+    new = retopologize(vertices, triangles, "quads", faces, sharp=ring)
+    assert set(np.bincount(new.sharp.ravel())) == {0, 2}
+    assert np.allclose(new.vertices[new.sharp, 2], vertices[ring[0, 0], 2])
+    corners = new.vertices[new.faces]
+    normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
+    if (np.einsum("kc,kc->k", normals, corners.mean(axis=1)) <= 0).any():
+        faces_across = np.ptp(vertices[ring, 0]) / np.sqrt(4 * np.pi / faces)
+        assert faces_across < 6 and "Folded" in " ".join(new.notes)
+
+
 @pytest.mark.parametrize("pattern", ["quads", "triangles"])
 def test_painted_regions_get_smaller_faces(pattern):
     vertices, triangles = shapes.ball(1500)

@@ -8,7 +8,7 @@ from ...arrays import Bools, Floats, Ints
 from ...geometry import sum_rows, unit
 from ...progress import Progress
 from ...topology import components, edge_keys
-from .edits import apart, collapse, collapsible, flip, urgent
+from .edits import apart, collapse, collapsible, flip, split, urgent
 from .even import TINY, obtuse
 from .ground import Ground
 from .lattice import Frames, Lattice
@@ -17,6 +17,10 @@ from .net import CORNER, FREE, Net
 CROWDED = 0.4  # of a cell: lattice points that are nearer become one
 ON_A_LINE = 0.4  # added to the cost of a quad whose diagonal is a line of the lattice
 WORST = 0.55  # the cost from which two triangles are better left apart
+CRAMPED = 0.7  # of a cell's area: three triangles on less would be nine quads without room
+LOW = 0.15  # of a cell: a vertex that stands out from its neighbours by more is a tip
+FLAT = -0.6  # the cosine of a corner that is flipped away even across a line of the lattice
+BOWED = 0.25  # of a cell: an edge that is farther from its curve would bury a row, and is split
 TIDYING = 12  # passes
 
 
@@ -36,6 +40,9 @@ def cells(
     points = np.where(on == FREE, places[labels], np.where(on == CORNER, net.nodes.points, points))
     net, labels = _merged(net.moved(points=points), labels, progress)
     net = net.moved(points=ground.project(net.nodes, normals[labels]))
+    halves, middles = _bowed(net, ground, cell)
+    labels = np.r_[labels, labels[net.tails[halves]]]
+    net = split(net, halves).moved(points=np.vstack([net.nodes.points, middles]))
 
     def on_lines(a: Ints, b: Ints) -> Bools:
         return np.isin(edge_keys(labels[a], labels[b], count), lines)
@@ -47,14 +54,20 @@ def cells(
         chosen = collapsible(net, halves, lengths < TINY)
         chosen &= ~on_lines(net.tails[halves], net.heads[halves]) | (lengths < CROWDED * cell / 2)
         net, kept = collapse(net, urgent(halves[chosen], -lengths[chosen], 0.1), np.ones(net.size))
+        labels = labels[kept]
+        net, kept = _without_cramped(net, normals[labels], cell)
         labels, halves = labels[kept], net.inner
         missing = on_lines(net.facing[halves], net.facing[net.twins[halves]])
-        halves = np.r_[halves[missing], obtuse(net, 0.3)]
-        net = flip(net, halves[~on_lines(net.tails[halves], net.heads[halves])])
+        wide = obtuse(net, 0.3)
+        halves = np.r_[halves[missing], wide]
+        halves = halves[~on_lines(net.tails[halves], net.heads[halves])]
+        urgently = wide[_cosines(net, wide)[1::2].min(axis=0) < FLAT]
+        net = flip(net, np.r_[urgently, halves[_cosines(net, halves)[::2].min(axis=0) > FLAT]])
         if net is before:
             break
     halves = net.inner
-    costs = _skew(net, halves) + ON_A_LINE * on_lines(net.tails[halves], net.heads[halves])
+    costs = (_cosines(net, halves) ** 2).mean(axis=0)  # 0 for a rectangle
+    costs += ON_A_LINE * on_lines(net.tails[halves], net.heads[halves])
     return net, _paired(net, halves[np.argsort(costs)[: (costs < WORST).sum()]])
 
 
@@ -69,12 +82,34 @@ def _merged(net: Net, labels: Ints, progress: Progress) -> tuple[Net, Ints]:
         net, labels = fewer, labels[kept]
 
 
-def _skew(net: Net, halves: Ints) -> Floats:
-    """The mean squared cosine of the corners of the quad around each edge: 0 for a rectangle."""
+def _bowed(net: Net, ground: Ground, cell: float) -> tuple[Ints, Floats]:
+    """The edges that cut a bend of their curve short, and the curve's points at their middles."""
+    halves = net.edges[net.curves.ravel()[net.edges] >= 0]
+    ends = np.column_stack([net.tails[halves], net.heads[halves]])
+    nodes = net.nodes.extended(ends, net.curves.ravel()[halves])
+    middles = nodes.take(net.size + np.arange(len(halves)))
+    places = ground.project(middles, 0 * middles.points)
+    far = np.linalg.norm(places - middles.points, axis=1) > BOWED * cell * middles.sizes
+    return halves[far], places[far]
+
+
+def _without_cramped(net: Net, normals: Floats, cell: float) -> tuple[Net, Ints]:
+    """Drops vertices of three triangles that cover little, or each other. As `collapse` returns."""
+    (points, sizes, on, _), valences = net.nodes, net.valences
+    centres = sum_rows(net.tails, points[net.heads], net.size) / valences[:, None]
+    heights = abs(np.einsum("nc,nc->n", points - centres, normals)) / (cell * sizes)
+    room = 3 * net.mass * np.linalg.norm(net.mean_normals, axis=1) / (cell * sizes) ** 2
+    cramped = (on == FREE) & (valences == 3) & (room < CRAMPED) & (heights < LOW)
+    halves = np.flatnonzero(cramped[net.tails])
+    return collapse(net, halves, np.where(cramped, 1e-3, 1))
+
+
+def _cosines(net: Net, halves: Ints) -> Floats:
+    """Of the corners (4, k) of the quad around each edge. The even ones are at the edge's ends."""
     ring = net.tails[halves], net.facing[net.twins[halves]], net.heads[halves], net.facing[halves]
     corners = net.nodes.points[np.array(ring)]
     sides = unit(np.roll(corners, -1, axis=0) - corners)
-    return (np.einsum("jkc,jkc->jk", sides, np.roll(sides, 1, axis=0)) ** 2).mean(axis=0)
+    return -np.einsum("jkc,jkc->jk", sides, np.roll(sides, 1, axis=0))
 
 
 def _paired(net: Net, halves: Ints) -> Ints:

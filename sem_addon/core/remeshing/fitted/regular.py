@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ...geometry import cross, dot, unit
 from ...topology import components
 from .faces import Faces
 from .net import FREE
 
 EVEN, SQUARE = 0.8, 0.03  # the shares of a face's errors in area and aspect that a step mends
+RELIEF = 0.6  # the share of its due area that a relieved face keeps
 
 
 class Regular:
@@ -32,6 +33,10 @@ class Regular:
         turns = np.exp(2j * np.pi * (np.arange(self._sides) + 0.5) / self._sides)
         self._shape = np.array([turns.real, turns.imag])
 
+    def relieve(self, vertices: Bools) -> None:
+        """The faces at these vertices lack room. They ask for less, so that they stop buckling."""
+        self._due[vertices[self._columns].any(axis=0)] *= RELIEF
+
     def normals(self, points: Floats) -> tuple[Floats, Floats]:
         """At the vertices (n, 3), and their sums over each face (3, k)."""
         normals = unit(self._around @ cross(*self._axes(points.take(self._columns, axis=1))).T)
@@ -43,7 +48,7 @@ class Regular:
         normals = cross(u, v)
         areas, long, wide = (np.sqrt(dot(each, each)) + 1e-300 for each in (normals, u, v))
         normals *= np.where(dot(normals, upward) < 0, -1, 1) / areas
-        u = u / long + cross(v / wide, normals) if quads else u + cross(v, normals)
+        u += cross(v, normals)  # the longer axis counts for more, so a crushed face reopens
         u /= np.sqrt(dot(u, u)) + 1e-300
         goals = self._due * np.bincount(self._regions, areas)[self._regions]
         scale = np.sqrt(np.maximum(areas, 0.1 * goals) ** (1 - EVEN) * goals**EVEN)

@@ -9,7 +9,7 @@ from ...geometry import dot, sum_rows, unit
 from ...progress import Progress
 from ...sampling.grids import fan_triangles
 from ...surface.nearest import Nearest
-from ...topology import mask_of, representatives
+from ...topology import representatives
 from .faces import Faces
 from .ground import Ground
 from .net import CORNER, FREE
@@ -21,37 +21,36 @@ MISSED = 0.3  # of an edge: a part of the source that is farther off draws a ver
 
 
 def settled(faces: Faces, ground: Ground, rounds: int, progress: Progress) -> Faces:
-    """Where a detail is finer than the faces, holding on to it would fold them. It is let go."""
+    """Curves keep all their edges. Where faces fold, they shrink and give up their tips."""
     regular, size, momentum = Regular(faces), len(faces.nodes.on), MOMENTUM[faces.corners.shape[1]]
     tails, heads = faces.curve_edges().T
     before, after = _neighbours(np.r_[tails, heads], np.r_[heads, tails], size)
-    on, held = faces.nodes.on.copy(), faces.nodes.on == CORNER
-    rim = mask_of(faces.curve_edges(uses=1), size)
-    released, suspect = np.zeros((2, size), bool)
+    free, bound = faces.nodes.on == FREE, np.flatnonzero(faces.nodes.on >= 0)
+    held, released = faces.nodes.on == CORNER, np.zeros(size, bool)
     points, speed = np.ascontiguousarray(faces.nodes.points.T), np.zeros((3, size))
     for done in range(rounds):
         progress(done / rounds)
-        (normals, upward), bound = regular.normals(points), np.flatnonzero(on >= 0)
+        normals, upward = regular.normals(points)
         for _ in range(STEPS * (done > 0)):
-            speed = momentum * speed + regular.moves(points, upward) * ~held
+            moves = regular.moves(points, upward) * ~held
+            speed = momentum * (dot(speed, moves) > 0) * speed + moves  # an overshoot would fold
             tangents = unit((points[:, after[bound]] - points[:, before[bound]]).T).T
             sliding = tangents * dot(tangents, speed[:, bound])
             speed -= normals.T * dot(normals.T, speed)
             speed[:, bound] = sliding
             points += speed
-        nodes = faces.nodes._replace(points=points.T, on=on)
+        nodes = faces.nodes._replace(points=points.T)
         faces = faces._replace(nodes=nodes._replace(points=ground.project(nodes, normals)))
         points = faces.nodes.points.T.copy()
-        if 2 < done < rounds - 1:
+        if 0 < done < rounds - 1:
             folds = np.bincount(faces.corners[folded(faces, ground)].ravel(), None, size)
-            released |= (folds > 1) & ~rim & ((on == FREE) | suspect)
-            suspect |= folds > 1  # a fold at a curve often opens by the next round
-            on[released], held[released] = FREE, False
+            regular.relieve(folds > 0)
+            released |= (folds > 1) & free & (done > 2)
+            held[released] = False
         if done % 2 == 0 and done < rounds - 1:
-            drawn, places = _drawn(faces, ground, (on == FREE) & ~released)
+            drawn, places = _drawn(faces, ground, free & ~released)
             points[:, drawn], held[drawn], speed[:, drawn] = places.T, True, 0
-    loose = released[faces.corners] | np.roll(released[faces.corners], -1, axis=1)
-    return faces._replace(curves=np.where(loose, FREE, faces.curves))
+    return faces
 
 
 def folded(faces: Faces, ground: Ground) -> Bools:
