@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
@@ -9,6 +11,7 @@ from ..progress import SILENT, Progress
 from .domain import SPHERE, Domain
 from .energy import Energy, Weights
 from .image import DIRICHLET, FLAT, SIGNED, measure
+from .patch import Patch, Place
 from .source import Source
 from .step import CAUTION, State, Step, Stepper
 
@@ -71,9 +74,13 @@ class Newton:
         after = self.source.faces.shares(self.measures[FLAT] * self._real)
         return np.divide(after, self._due, out=np.ones(len(after)), where=self._real)
 
+    def misses(self) -> Floats:
+        """What each triangle adds to the square of the area error."""
+        return self._due * (self.area_ratios() - 1) ** 2
+
     def area_error(self) -> Floats:
-        """The area-weighted SD of those ratios."""
-        return np.sqrt(self.source.faces.sum(self._due * (self.area_ratios() - 1) ** 2))
+        """The area-weighted SD of the area ratios."""
+        return np.sqrt(self.source.faces.sum(self.misses()))
 
     def shear(self) -> Floats:
         """The area-weighted geometric mean of the aspect of the ellipses that circles become."""
@@ -114,6 +121,25 @@ class Newton:
         figures = np.zeros((3, count))
         figures[:, members] = step
         return Step(*figures)
+
+    def total(self) -> float:
+        """The flat area that the targets of a single member share out."""
+        return float(self._totals[0] if self.floating else self.measures[FLAT].sum())
+
+    def cut(self, inside: Ints, total: float) -> tuple[Patch, Place]:
+        """The patch around some vertices of a single member, mirror images together."""
+        source, vertices, own, free = self.source.around(inside)
+        area = total * self.shares[own].sum(keepdims=True)
+        state = State(self._points[:, vertices], self.measures[:, own], self._damping[own], area)
+        weights = Weights(*(each[own] for each in self.weights))
+        return Patch(source, free, state, weights), Place(vertices, own)
+
+    def paste(self, stepped: Iterable[tuple[State, Place]]) -> None:
+        """Take over the states of patches that share no triangle."""
+        self._points = self._points.copy()
+        for state, (vertices, triangles) in stepped:
+            self._points[:, vertices] = state.points
+            self.measures[:, triangles], self._damping[triangles] = state[1:3]
 
     def _stepper_for(self, moving: Bools) -> Stepper:
         """One that holds the moving members, and not many more."""

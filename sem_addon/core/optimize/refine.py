@@ -12,6 +12,7 @@ from ..geometry import perimeters
 from .energy import Barrier, Energy, Untangling
 from .image import FLAT, SIGNED
 from .newton import Newton
+from .spots import touch_up
 from .step import CAUTION
 
 GROWTH = 4.0
@@ -35,6 +36,7 @@ class Ramp(NamedTuple):
     brake: float = 1.0  # the damping grows by this at each rise, so a steep one is taken in steps
     caution: float = CAUTION
     by_patches: bool = False  # whether a huge member may be refined a patch at a time
+    by_spots: bool = False  # whether a single member's worst spots get a step after each stiff one
     steps: int = 150  # per stiffness: a guard against endless creeping
 
     def stages(self) -> list[float]:
@@ -62,9 +64,11 @@ def descend(
     while moving.any():
         step = newton.step(ramp.energy(stages[stage]), moving, ramp.caution)
         taken += moving
+        final = stage == len(stages) - 1
+        if ramp.by_spots and final.all():
+            touch_up(newton, ramp.energy(stages[-1]), ramp.caution)
         if on_step(float((stage + 1 - 0.8**taken)[moving].mean()) / len(stages)):
             return converged | moving
-        final = stage == len(stages) - 1
         tolerance = ramp.tolerance * np.where(final, 1, 3)
         gains = np.vstack([gains[1:], step.gain])
         stalled = (taken >= WINDOW) & (gains.sum(axis=0) < WINDOW * tolerance)

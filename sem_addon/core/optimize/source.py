@@ -83,6 +83,11 @@ class Source:
             return np.zeros(len(self.points), bool)
         return self.points.max(self.leaders) >= 0
 
+    def pairs(self) -> Ints:
+        """For each vertex, its leader or else itself, so the same for two mirror images."""
+        own = np.arange(self.size)
+        return own if self.leaders is None else np.where(self.leaders < 0, own, self.leaders)
+
     def reordered(self, points: Floats, progress: Progress = SILENT) -> tuple[Source, Ints]:
         """This source renumbered for the factorization, and the old index of each new vertex."""
         order = elimination_order(self.edges, points, progress)

@@ -30,7 +30,16 @@ QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2)
 SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
 # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
 LEAP = Ramp(
-    Barrier, 1000, 8 * BALANCED, 0.2, hasty=0, growth=33, brake=3, caution=40, by_patches=True
+    Barrier,
+    1000,
+    8 * BALANCED,
+    0.3,
+    hasty=0,
+    growth=33,
+    brake=3,
+    caution=40,
+    by_patches=True,
+    by_spots=True,
 )
 ONWARD = Ramp(Barrier, 4 * BALANCED, 4 * BALANCED, TOLERANCE / 2, steps=50)
 RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)

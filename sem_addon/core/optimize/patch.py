@@ -1,0 +1,34 @@
+"""A piece of one member on the sphere, which takes a step while the rest is held."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Ints
+from ..progress import Progress
+from .domain import Sphere
+from .energy import Energy, Weights
+from .source import Source
+from .step import State, Stepper
+
+
+class Place(NamedTuple):
+    """Where a patch lies in the whole."""
+
+    vertices: Ints
+    triangles: Ints
+
+
+class Patch(NamedTuple):
+    source: Source
+    free: Bools
+    state: State
+    weights: Weights
+
+    def stepped(self, energy: Energy, caution: float, progress: Progress) -> State:
+        stepper = Stepper(self.source, Sphere(np.tile(self.free, (2, 1))))
+        moving = np.ones(1, bool)
+        state, _ = stepper.step(self.state, energy, self.weights, moving, False, caution, progress)
+        return state._replace(points=np.where(self.free, state.points, self.state.points))

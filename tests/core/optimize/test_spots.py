@@ -1,0 +1,59 @@
+from dataclasses import replace
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sem_addon.core.geometry import unit
+from sem_addon.core.optimize.domain import symmetrized
+from sem_addon.core.optimize.energy import Barrier
+from sem_addon.core.optimize.image import measure
+from sem_addon.core.optimize.newton import Newton
+from sem_addon.core.optimize.source import Source
+from sem_addon.core.optimize.spots import touch_up
+
+from ... import measures, shapes
+
+COUNT = 1000
+
+
+def jittered(seed, shaken):
+    """The map of a ball onto itself, with some vertices moved by a small part of an edge."""
+    vertices, triangles = shapes.ball(COUNT)
+    noise = np.random.default_rng(seed).uniform(-0.01, 0.01, vertices.shape)
+    return Newton(Source.of(vertices, triangles), unit(vertices + noise * shaken[:, None]))
+
+
+@given(shapes.seeds, st.integers(0, COUNT - 1))
+def test_a_bad_spot_is_mended_and_the_rest_stays(seed, centre):
+    vertices, triangles = shapes.ball(COUNT)
+    nearness = vertices @ vertices[centre]
+    newton = jittered(seed, nearness > 0.95)
+    start, error = newton.points, newton.area_error()
+    touch_up(newton, Barrier(32_000), 40)
+    assert newton.area_error() < error / 2
+    assert (newton.points != start).any(axis=1).mean() <= 0.11
+    assert np.allclose(newton.measures, measure(newton.source, newton.domain, newton.points.T))
+    measures.assert_bijective(newton.points, triangles)
+
+
+@given(shapes.seeds)
+def test_an_error_that_lies_everywhere_is_left_to_steps_of_the_whole(seed):
+    newton = jittered(seed, np.ones(COUNT))
+    start = newton.points.copy()
+    touch_up(newton, Barrier(32_000), 40)
+    assert (newton.points == start).all()
+
+
+def test_mirrored_spots_stay_mirrored():
+    vertices, triangles = shapes.mirrored_blob(COUNT, reach=0)
+    vertices = np.roll(unit(vertices / [0.8, 1, 1.2]), 1, axis=1)  # the solver mirrors across y
+    half = (vertices[:, 1] > 0).sum()
+    leaders = np.r_[np.full(half, -1), np.arange(half), np.arange(2 * half, len(vertices))]
+    noise = np.random.default_rng(0).uniform(-0.01, 0.01, vertices.shape) * (vertices[:, :1] > 0.95)
+    source = replace(Source.of(vertices, triangles), leaders=leaders)
+    newton = Newton(source, unit(symmetrized(vertices + noise, leaders)))
+    error = newton.area_error()
+    touch_up(newton, Barrier(32_000), 40)
+    assert newton.area_error() < error / 2
+    assert abs(symmetrized(newton.points, leaders) - newton.points).max() < 1e-12
