@@ -58,6 +58,7 @@ class Helpers:
         order. The `sizes` of the calls share out the progress."""
         waiting, done, total = enumerate(arguments), 0, sum(sizes)
         failed: list[Call] = []
+        stage = progress.stage
         while True:
             while len(self._busy) < self._count and (call := next(waiting, None)):
                 if not self._start(function, call):
@@ -66,7 +67,9 @@ class Helpers:
                 break
             states = [(sizes[number], *each.progress()) for each, (number, _) in self._busy.items()]
             begun = sum(size * fraction for size, _, fraction in states)
-            progress.forward(states[0][1], (done + begun) / total)
+            # Before and after its call, a child's stage says nothing of the whole.
+            stage = next((name for _, name, fraction in states if 0 < fraction < 1), stage)
+            progress.forward(stage, (done + begun) / total)
             if not (worker := next(filter(Worker.done, self._busy), None)):
                 time.sleep(0.002)
                 continue

@@ -143,7 +143,7 @@ def map_mesh(
     surface = surface_of(mesh, settings, progress.span(0, 0.05, "Checking the mesh"))
     surface.require(settings.strict, settings.skip_failed)
     spherer = Spherer(surface, settings, stored_in_place)
-    spherer.run(progress.span(0.05, 0.7 if cage else 0.98))
+    spherer.run(progress.span(0.05, 0.7 if cage else 0.98, "Preparing"))
     found = Steady(spherer.points)
     if cage and settings.method == "auto":
         found = steady(spherer, progress.span(0.7, 0.98, "Preparing for subdivision"))

@@ -55,6 +55,14 @@ def test_two_cores_give_the_very_map_of_one(name, children, request, monkeypatch
     assert spread.report.history == alone.report.history
 
 
+@pytest.mark.parametrize("name", ["pebbles", "huge"])
+def test_progress_names_the_work_and_not_the_children(name, children, request):
+    stages = []
+    parameterize(*request.getfixturevalue(name), progress=lambda stage, _: stages.append(stage))
+    assert children and stages[-1] == "Done"
+    assert not {"", "Starting", "Done"} & set(stages[:-1])
+
+
 def test_the_work_of_a_child_that_dies_is_done_again(children, pebbles, monkeypatch):
     sphere = parameterize(*pebbles, progress=lambda *_: [child.kill() for child in children])
     assert children
