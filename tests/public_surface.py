@@ -1,12 +1,13 @@
 """What scripts can rely on, as one flat dictionary. It describes any release that it runs on.
 
-tests/release_1.json is `python -m tests.public_surface` at release 1, and is never regenerated.
+tests/release_N.json is `python -m tests.public_surface N` at release N, and is never regenerated.
 """
 
 import argparse
 import dataclasses
 import inspect
 import json
+import sys
 import tempfile
 from pathlib import Path
 from unittest import mock
@@ -40,6 +41,10 @@ def results():
         "check": core.check(*shapes.torus())[0],
         "remesh": core.remesh(sphere, faces=96),
         "morph": core.morph(sphere, sphere),
+        "fit's report": core.morph(sphere, sphere, fit=True).report,
+        "pelt": core.pelt(*files.MESH),
+        "pelt's report": core.pelt(*files.MESH).report,
+        "retopologize": core.retopologize(*files.MESH, faces=96),
         "geometry_image": core.geometry_image(sphere, 9),
         "locate": core.locate(sphere, [[0, 0, 1]]),
         "analyze_convergence": core.analyze_convergence(*shapes.blob(500, reach=0.2), sweeps=6),
@@ -114,6 +119,8 @@ def outputs(folder):
         "map": ("map", source),
         "remesh": ("remesh", source, "--faces", 96),
         "morph": ("morph", source, "--target", source),
+        "unwrap": ("unwrap", source),
+        "fit": ("morph", source, "--target", source, "--fit"),
         "mesh-from-image": ("mesh-from-image", image),
     }
     lines = {"geometry-image": files.run("geometry-image", source, "-o", image, "--size", 9)}
@@ -139,4 +146,5 @@ def describe():
 
 if __name__ == "__main__":
     rows = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in describe().items()]
-    Path(__file__).with_name("release_1.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
+    pinned = Path(__file__).with_name(f"release_{sys.argv[1]}.json")
+    pinned.write_text("{\n" + ",\n".join(rows) + "\n}\n")

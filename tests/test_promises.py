@@ -1,4 +1,4 @@
-"""Release 1's public surface still holds. Additions pass; a removal or a new default fails."""
+"""Each release's public surface still holds. Additions pass; a removal or a new default fails."""
 
 import json
 import subprocess
@@ -12,7 +12,10 @@ import sem_addon
 from . import public_surface
 from .cli import files
 
-PINNED = json.loads(Path(__file__).with_name("release_1.json").read_text())
+
+@pytest.fixture(params=[1, 2])
+def pinned(request):
+    return json.loads(Path(__file__).with_name(f"release_{request.param}.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -20,16 +23,16 @@ def today():
     return public_surface.describe()
 
 
-def test_nothing_is_removed_and_no_default_changes(today):
-    assert {name: today.get(name, "removed") for name in PINNED} == PINNED
+def test_nothing_is_removed_and_no_default_changes(today, pinned):
+    assert {name: today.get(name, "removed") for name in pinned} == pinned
 
 
-def test_nothing_new_is_required_of_an_old_call(today):
-    for name in today.keys() - PINNED.keys():
-        if name.startswith("core.") and name.split("(")[0] in PINNED:
+def test_nothing_new_is_required_of_an_old_call(today, pinned):
+    for name in today.keys() - pinned.keys():
+        if name.startswith("core.") and name.split("(")[0] in pinned:
             assert today[name][1] != "required", name
         elif name.startswith("sem-sphere ") and today[name] is not True:
-            old_command = f"sem-sphere {name.split()[1]} inputs" in PINNED
+            old_command = f"sem-sphere {name.split()[1]} inputs" in pinned
             assert not (old_command and today[name][1]), name
 
 
