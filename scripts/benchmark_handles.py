@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from sem_addon.core import parameterize
 from sem_addon.core.progress import SILENT
 from sem_addon.core.settings import MapSettings
-from sem_addon.core.sphere_map import surface_of
+from sem_addon.core.sphere.parameterize import surface_of
 from sem_addon.core.surface.mesh import validated
 
 

@@ -12,7 +12,7 @@ from studio import blender
 
 from sem_addon.blender.data import bulk, scene
 from sem_addon.core import parameterize, remesh, retopologize
-from sem_addon.core.arrays import Floats, Ints
+from sem_addon.core.support.arrays import Floats, Ints
 
 FACES = 20_000
 Arrays = tuple[Floats, Ints]

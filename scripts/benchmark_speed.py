@@ -18,8 +18,8 @@ import reference
 from reference import load, names_in, print_head, print_row, refined, timed
 from watching import COLUMNS, in_a_fresh_process, watched
 
-from sem_addon.core.arrays import Floats, Ints
 from sem_addon.core.sampling.grids import geodesic_grid
+from sem_addon.core.support.arrays import Floats, Ints
 
 RELEASE_1 = "b16ae9e"
 OLD, NEW = "release_1.core", "sem_addon.core"

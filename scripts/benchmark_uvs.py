@@ -13,7 +13,7 @@ from studio import blender
 
 from sem_addon import core
 from sem_addon.blender.data import bulk, scene
-from sem_addon.core.arrays import Floats, Ints
+from sem_addon.core.support.arrays import Floats, Ints
 
 MARGIN = 0.002
 FIGURES = "flips", "overlaps", "islands", "seams", "area error", "shear", "fill", "efficiency", "s"

@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from sem_addon.core.arrays import Floats, Ints
-from sem_addon.core.topology import find_edges
+from sem_addon.core.mesh.topology import find_edges
+from sem_addon.core.support.arrays import Floats, Ints
 
 FOLDER = Path(os.environ.get("SEM_REFERENCE", Path(__file__).resolve().parents[2] / "shared"))
 PRESENT = (FOLDER / "meshes" / "reference.tsv").exists()
@@ -92,8 +92,8 @@ def names_in(folder: str) -> list[str]:
 def refined(vertices: Floats, triangles: Ints, count: int) -> tuple[Floats, Ints]:
     """The mesh split at its edges while that fits, then at some faces' centres, to `count`."""
     while 4 * len(vertices) < count:
-        low, high, of_half = find_edges(triangles)
-        (a, b, c), (ab, bc, ca) = triangles.T, len(vertices) + of_half.reshape(-1, 3).T
+        low, high, of_halfedge = find_edges(triangles)
+        (a, b, c), (ab, bc, ca) = triangles.T, len(vertices) + of_halfedge.reshape(-1, 3).T
         triangles = np.hstack([[a, ab, ca], [ab, b, bc], [ca, bc, c], [ab, bc, ca]]).T
         vertices = np.vstack([vertices, (vertices[low] + vertices[high]) / 2])
     chosen = np.random.default_rng(0).permutation(len(triangles))[: count - len(vertices)]

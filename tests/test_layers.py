@@ -9,17 +9,16 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "sem_addon"
 # From the bottom up. A module may import its own entry and those of earlier rows.
 LAYERS = [
-    "core.arrays core.settings worker version",
-    "core.errors core.geometry core.octahedron core.runs core.srgb",
-    "core.pairing core.progress core.stretch_colors core.summaries core.topology",
-    "core.helpers core.surface",
+    "core.support core.settings worker version",
+    "core.errors core.mesh core.stretch_colors",
+    "core.progress core.summaries",
+    "core.support.pool core.surface",
     "core.sparse",
-    "core.optimize core.report",
+    "core.optimize core.limbs",
     "core.sphere",
-    "core.sphere_map",
-    "core.stored core.sampling core.convergence",
+    "core.sampling core.convergence",
     "core.uv",
-    "core.mapping core.modifiers core.remeshing core.textures",
+    "core.remeshing core.textures",
     "core.morphing",
     "core.jobs",
     "core",
@@ -42,6 +41,8 @@ FILES = {
 def entry_of(module):
     """A module that lies directly in `core` or `blender` must be named in LAYERS itself."""
     parts = module.split(".")
+    if module in HEIGHTS:
+        return module
     return ".".join(parts[: 2 if parts[0] in ("core", "blender") else 1])
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core import jobs, pairing, summaries
-from ..core.arrays import Floats
+from ..core import jobs, summaries
 from ..core.errors import MeshError
+from ..core.morphing import landmarks
 from ..core.settings import (
     CheckSettings,
     DensitySettings,
@@ -17,7 +17,8 @@ from ..core.settings import (
     RemeshSettings,
     UnwrapSettings,
 )
-from ..core.srgb import to_srgb
+from ..core.support.arrays import Floats
+from ..core.support.srgb import to_srgb
 from .errors import NeedsBlender, blaming_target
 from .formats import npz, plain
 from .formats.polygons import Additions, Polygons
@@ -108,13 +109,13 @@ class ArrayJob(Job):
 
     def morph(self) -> list[Line]:
         item, settings = only_one(self._load()), self.options(MorphSettings)
-        pairs = np.array(pairing.parse_landmarks(self.arguments.landmarks), int)
+        pairs = np.array(landmarks.parse_landmarks(self.arguments.landmarks), int)
         subject, (goal, target) = item.subject(), self._target(item)
         exempt = item.weights(settings.exempt) if settings.fit and settings.exempt else None
         job = jobs.morph(subject, target, pairs, settings, exempt=exempt, progress=self.progress)
         result = job.morph
         to_local = np.linalg.inv(subject.scale)
-        shape, notes = pairing.posed(
+        shape, notes = landmarks.posed(
             result.positions @ to_local, subject.mesh.vertices @ to_local, settings.match_pose
         )
         key = f"SEM Morph {goal.name}"

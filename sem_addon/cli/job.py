@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core import jobs, summaries
-from ..core.arrays import Floats
 from ..core.errors import MeshError, Problem, SolverError
 from ..core.morphing.figures import FitReport
 from ..core.progress import ProgressCallback
 from ..core.settings import MapSettings, Options, TextureSettings
+from ..core.support.arrays import Floats
 from .arguments import ONE_SHAPE
 from .errors import FileError
 from .formats.polygons import FAR

@@ -17,7 +17,7 @@ from ..core.convergence.analysis import Convergence, analyze_convergence
 from ..core.errors import MeshError, SolverError
 from ..core.progress import Progress, ProgressCallback
 from ..core.settings import PELT_MARGIN, LayoutSettings, MapSettings, MorphSettings
-from ..core.sphere_map import SphereMap, map_mesh
+from ..core.sphere.parameterize import SphereMap, map_mesh
 from ..core.surface.mesh import validated
 from ..core.uv.layout import make_layout
 from . import report_plots

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ..core import jobs
-from ..core.arrays import Floats
 from ..core.errors import MeshError
 from ..core.settings import DensitySettings
+from ..core.support.arrays import Floats
 from .arguments import GLTF
 from .errors import FileError, NeedsBlender
 from .formats import gltf_meshes, plain

@@ -15,23 +15,23 @@ if TYPE_CHECKING:
     from .morphing.morphing import morph
     from .remeshing.remeshing import remesh
     from .remeshing.retopology import retopologize
-    from .report import Report
     from .sampling.images import geometry_image, mesh_from_image
     from .sampling.sampler import locate
-    from .sphere_map import SphereMap, check, parameterize
+    from .sphere.parameterize import SphereMap, check, parameterize
+    from .sphere.report import Report
     from .uv.layout import unwrap
     from .uv.pelt.pelting import pelt
 
 _HOMES = {
     "convergence.analysis": ("analyze_convergence",),
     "errors": ("Cancelled", "MeshError", "Problem", "SolverError"),
-    "report": ("Report",),
+    "sphere.report": ("Report",),
     "sampling.images": ("geometry_image", "mesh_from_image"),
     "morphing.morphing": ("morph",),
     "remeshing.remeshing": ("remesh",),
     "remeshing.retopology": ("retopologize",),
     "sampling.sampler": ("locate",),
-    "sphere_map": ("SphereMap", "check", "parameterize"),
+    "sphere.parameterize": ("SphereMap", "check", "parameterize"),
     "uv.layout": ("unwrap",),
     "uv.pelt.pelting": ("pelt",),
 }

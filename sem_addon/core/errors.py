@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Ints
+from .support.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)

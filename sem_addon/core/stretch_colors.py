@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Floats
-from .srgb import to_linear
+from .support.arrays import Floats
+from .support.srgb import to_linear
 
 # (label, stretch, sRGB colour). The ramp is linear in log stretch between these.
 STOPS = (

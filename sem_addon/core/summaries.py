@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Ints
 from .errors import Problem, counted
+from .support.arrays import Ints
 
 EVEN, UNEVEN = 0.02, 0.1  # area errors
 STREAKY, SKEWED = 3.0, 1.6  # shears

@@ -37,7 +37,7 @@ def test_its_spheres_are_current(monkeypatch, name, options, words):
     obj, _ = opened(name)
     sphere = scenes.key(obj)
     assert words in drawn()
-    monkeypatch.setattr(jobs, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
+    monkeypatch.setattr(jobs.spheres, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
     bpy.ops.sem.parameterize(uv_layout="NONE", **options)
     assert np.allclose(scenes.key(obj), sphere, atol=1e-5)
 

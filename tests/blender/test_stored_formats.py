@@ -33,7 +33,7 @@ def test_format_1_opens_whole(monkeypatch):
 
     sphere, before = scenes.key(obj), record.report_of(record.read(obj.data))
     assert scenes.column(obj.data.edges, "use_seam").any()
-    monkeypatch.setattr(jobs, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
+    monkeypatch.setattr(jobs.spheres, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
     bpy.ops.sem.parameterize(uv_layout="CYLINDRICAL")
     assert np.allclose(scenes.key(obj), sphere, atol=1e-5)
     assert record.report_of(record.read(obj.data)) == before
@@ -75,7 +75,7 @@ def test_a_saved_morph_keeps_its_landmarks_and_its_sphere(saved_scene, monkeypat
     assert np.allclose(scenes.key(obj, "SEM Morph Target")[[3, 60]], target[[7, 90]], atol=1e-3)
 
     uvs = scenes.uvs(obj)
-    monkeypatch.setattr(jobs, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
+    monkeypatch.setattr(jobs.spheres, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
     bpy.ops.sem.parameterize(quality="LOW_SHEAR", uv_layout="EQUIRECTANGULAR")
     assert np.allclose(scenes.uvs(obj), uvs, atol=1e-4)
 

@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.support.arrays import Floats, Ints
 
 # Attribute type: (field, values per element, NumPy type)
 LAYOUTS = {

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...core.arrays import Ints
+from ...core.support.arrays import Ints
 from . import bulk, names, read, transfer, weights
 from .edit import COLOR_ROLES, Edit
 from .scene import mesh_of

@@ -8,8 +8,8 @@ from typing import Any
 
 import bpy
 
-from ...core.arrays import Floats
 from ...core.errors import MeshError
+from ...core.support.arrays import Floats
 from . import bulk
 from .scene import mesh_of, require_editable
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import counted
+from ...core.support.arrays import Bools, Floats, Ints
 from . import bulk, modifiers, names, read, record
 from .edit import Edit
 from .scene import mesh_of

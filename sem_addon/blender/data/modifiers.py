@@ -10,7 +10,7 @@ import numpy as np
 from . import names
 
 if TYPE_CHECKING:
-    from ...core.modifiers import Modifiers
+    from ...core.jobs.modifiers import Modifiers
     from ...core.surface.mesh import Mesh
 
 
@@ -33,7 +33,7 @@ def smoothing(obj: bpy.types.Object) -> list[Any]:
 
 def of(obj: bpy.types.Object, mesh: Mesh, scale: Any, halves: bool) -> Modifiers:
     """With `halves`, a Mirror modifier counts if it joins the mesh to its image along edges."""
-    from ...core.modifiers import Modifiers
+    from ...core.jobs.modifiers import Modifiers
 
     found = Modifiers(subdivided=bool(smoothing(obj)))
     mirrors = [each for each in shaping(obj) if each.type == "MIRROR"]

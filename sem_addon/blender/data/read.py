@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import bpy
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import MeshError
 from ...core.settings import DensitySettings
+from ...core.support.arrays import Bools, Floats, Ints
 from ...core.surface.mesh import Mesh, check_size
 from . import bulk, modifiers, names, record, weights
 from .scene import mesh_of
 
 if TYPE_CHECKING:
     from ...core.jobs import Subject
-    from ...core.stored import StoredMap
+    from ...core.jobs.stored import StoredMap
 
 
 class Snapshot(NamedTuple):
@@ -63,7 +63,7 @@ def take(
 ) -> Snapshot:
     """Read an object that is in Object Mode. With `halves`, its Mirror modifier is heeded."""
     from ...core.jobs import Subject
-    from ...core.modifiers import Modifiers
+    from ...core.jobs.modifiers import Modifiers
 
     if obj.mode == "EDIT":
         raise MeshError("This mesh is in Edit Mode through another object. Leave Edit Mode first.")
@@ -182,7 +182,7 @@ def source_mesh(obj: bpy.types.Object, evaluated: bool) -> Iterator[bpy.types.Me
 
 def _stored(mesh: bpy.types.Mesh, origin: dict[str, Any]) -> StoredMap | None:
     """The mesh's sphere, if it has one of this origin."""
-    from ...core.stored import StoredMap
+    from ...core.jobs.stored import StoredMap
 
     kept, found = record.read(mesh), mesh.attributes.get(names.DIRECTION)
     if not (kept and found and record.is_same_origin(kept, origin)):

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...core.arrays import Ints
+from ...core.support.arrays import Ints
 from . import names
 
 if TYPE_CHECKING:
-    from ...core.mapping import Mapping
+    from ...core.jobs.mapping import Mapping
 
 VERSION = 2
 LISTS = "repairs", "notes", "history"  # custom properties cannot nest them, so they are JSON text

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import bpy
 import numpy as np
 
-from ...core.arrays import Floats
 from ...core.errors import MeshError
+from ...core.support.arrays import Floats
 from . import bulk, names, shading
 from .read import Snapshot, source_mesh
 from .scene import mesh_of

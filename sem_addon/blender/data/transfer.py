@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import bpy
 
-from ...core.arrays import Floats, Ints
+from ...core.support.arrays import Floats, Ints
 from . import bulk, names, weights
 from .scene import mesh_of
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import bpy
 import numpy as np
 
-from ...core.arrays import Floats
 from ...core.errors import MeshError
+from ...core.support.arrays import Floats
 
 
 def every(obj: bpy.types.Object, mesh: bpy.types.Mesh) -> Iterator[tuple[str, Floats]]:

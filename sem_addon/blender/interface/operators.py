@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 
 from ...core.errors import MeshError
-from ...core.pairing import parse_landmarks
+from ...core.morphing.landmarks import parse_landmarks
 from ...core.settings import (
     CheckSettings,
     DensitySettings,

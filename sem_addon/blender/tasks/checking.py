@@ -29,7 +29,7 @@ def plan(
 
 def select(obj: bpy.types.Object, index: int) -> str:
     """Select and unhide one problem's elements, in Object Mode. Return the kind that they are."""
-    from ...core.topology import edge_keys
+    from ...core.mesh.topology import edge_keys
 
     mesh = mesh_of(obj)
     found = status.findings(mesh)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...core.arrays import Floats
 from ...core.errors import MeshError
-from ...core.geometry import unit
+from ...core.mesh.geometry import unit
 from ...core.settings import ImageSettings
+from ...core.support.arrays import Floats
 from ..data import bulk, names, read
 from ..data.scene import add_object
 from .task import Outcome, Task

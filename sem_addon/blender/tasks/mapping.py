@@ -30,7 +30,7 @@ from . import texturing
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ...core.mapping import Mapping
+    from ...core.jobs.mapping import Mapping
 
 ATTRIBUTES = {
     names.DIRECTION: ("FLOAT_VECTOR", "POINT"),

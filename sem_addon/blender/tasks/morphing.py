@@ -9,17 +9,17 @@ import bpy
 import numpy as np
 
 from ...core import summaries
-from ...core.arrays import Floats, Ints
 from ...core.errors import MeshError
-from ...core.pairing import posed
+from ...core.morphing.landmarks import posed
 from ...core.settings import MorphSettings, TextureSettings
+from ...core.support.arrays import Floats, Ints
 from ..data import bulk, fits, names, read, textures, transfer, weights
 from ..data.edit import editing, has_absolute_keys
 from ..data.scene import has_modifiers, is_mesh, mesh_of, require_editable
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ...core.jobs import Morphed
+    from ...core.jobs.morphing import Morphed
 
 
 def key_name(target: bpy.types.Object) -> str:

@@ -8,16 +8,16 @@ import bpy
 import numpy as np
 
 from ...core import summaries
-from ...core.arrays import Ints
 from ...core.errors import counted
 from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
+from ...core.support.arrays import Ints
 from ..data import bulk, carrying, layouts, names, read, record, textures, transfer
 from ..data.edit import MAX_UV_MAPS, Edit, editing
 from ..data.scene import add_successor, mesh_of, step_aside
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ...core.jobs import Remeshed
+    from ...core.jobs.remeshing import Remeshed
     from ...core.remeshing.remeshing import Remesh
 
 # The modifiers that do the same to a surface whatever its faces are.
@@ -90,7 +90,7 @@ def plan(
 
 
 def _mark_sharp(edit: Edit, edges: Ints) -> None:
-    from ...core.topology import edge_keys
+    from ...core.mesh.topology import edge_keys
 
     if len(edges):
         every, size = bulk.get(edit.mesh.edges, "vertices", 2, np.int32), len(edit.mesh.vertices)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import bpy
 import numpy as np
 
-from ...core.arrays import Floats
 from ...core.errors import MeshError, counted
 from ...core.settings import TextureSettings
+from ...core.support.arrays import Floats
 from ..data import bulk, names, read, textures
 from ..data.modifiers import shaping
 from ..data.scene import mesh_of, require_editable

@@ -19,7 +19,7 @@ from . import texturing
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ...core.jobs import Unwrapped
+    from ...core.jobs.unwrapping import Unwrapped
 
 PARTIAL = "Only the selected faces were unwrapped, and the figures are theirs."
 

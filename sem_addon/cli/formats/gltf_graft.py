@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
-from ...core.geometry import area_vectors, sum_rows
-from ...core.srgb import to_linear
+from ...core.mesh.geometry import area_vectors, sum_rows
+from ...core.support.arrays import Floats, Ints
+from ...core.support.srgb import to_linear
 from .gltf_document import INDICES, Document, values_of
 from .gltf_meshes import TRIANGLES, Pool, polygons, pools
 from .polygons import Additions, copies

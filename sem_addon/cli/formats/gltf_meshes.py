@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...core.arrays import Floats, Ints
-from ...core.srgb import to_srgb
+from ...core.support.arrays import Floats, Ints
+from ...core.support.srgb import to_srgb
 from .gltf_document import Document
 from .polygons import Polygons, joined
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats
-from ...core.mapping import Mapping
+from ...core.jobs.mapping import Mapping
+from ...core.support.arrays import Floats
 from ...core.surface.mesh import Mesh, validated
 from ..errors import FileError
 from . import kinds

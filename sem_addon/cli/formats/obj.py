@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
 from ...core.errors import counted
-from ...core.topology import edge_keys
+from ...core.mesh.topology import edge_keys
+from ...core.support.arrays import Floats, Ints
 from ..errors import FileError
 from . import mtl, text
 from .polygons import Polygons, opaque

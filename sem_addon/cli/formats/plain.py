@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats
 from ...core.errors import counted
-from ...core.geometry import unit
+from ...core.mesh.geometry import unit
 from ...core.sampling.sampler import Samples
+from ...core.support.arrays import Bools, Floats
 from ..errors import FileError
 from . import kinds, mtl, npz, obj, off, ply, stl
 from .polygons import Additions, Polygons, copies

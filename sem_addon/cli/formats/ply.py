@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.support.arrays import Floats
 from ..errors import FileError
 from . import mtl, ply_elements, text
 from .ply_elements import Element, Lists

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.support.arrays import Floats, Ints
 from ..errors import CUT_OFF, FileError
 from . import text
 from .polygons import spans

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import MeshError, Problem, counted
+from ...core.mesh.topology import expand_ranges
+from ...core.support.arrays import Bools, Floats, Ints
 from ...core.surface.mesh import Mesh, check_size, validated
-from ...core.topology import expand_ranges
 from .triangulate import triangulate
 
 NORMAL = "nx", "ny", "nz"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.support.arrays import Floats
 from ..errors import CUT_OFF, FileError
 from . import text
 from .polygons import Polygons

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.support.arrays import Floats, Ints
 from ..errors import CUT_OFF, FileError
 
 MARKS = {

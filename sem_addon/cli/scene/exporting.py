@@ -13,7 +13,7 @@ import numpy as np
 
 from ...blender.data import names
 from ...blender.data.scene import is_mesh
-from ...core.topology import lookup
+from ...core.mesh.topology import lookup
 from ..arguments import GLTF, ONE_SHAPE, USD
 from ..errors import FileError
 from ..formats import plain

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...blender.data import previews
 from ...blender.data.scene import is_mesh, mesh_of
-from ...core.arrays import Floats, Ints
+from ...core.support.arrays import Floats, Ints
 from ..arguments import GLTF, PLAIN, USD
 from ..errors import FileError, NeedsBlender
 from ..formats import gltf_meshes, kinds, plain, text

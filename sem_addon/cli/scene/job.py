@@ -12,8 +12,9 @@ import numpy as np
 from ...blender.data import bulk, names, read, record, textures
 from ...blender.data.scene import has_modifiers, one_per_mesh, step_aside
 from ...blender.tasks import checking, images, mapping, morphing, remeshing, texturing, unwrapping
-from ...core import pairing, summaries
+from ...core import summaries
 from ...core.errors import MeshError
+from ...core.morphing import landmarks
 from ...core.settings import (
     CheckSettings,
     DensitySettings,
@@ -123,7 +124,7 @@ class SceneJob(Job):
         return lines
 
     def morph(self) -> list[Line]:
-        obj, pairs = only_one(self._load()), pairing.parse_landmarks(self.arguments.landmarks)
+        obj, pairs = only_one(self._load()), landmarks.parse_landmarks(self.arguments.landmarks)
         ours, colors = set(bpy.data.objects), set(obj.data.color_attributes.keys())
         theirs = self._target(obj)
         [target] = theirs.objects

@@ -11,11 +11,11 @@ import numpy as np
 
 from ...blender.data import bulk, names, weights
 from ...blender.data.scene import add_object
-from ...core.arrays import Floats, Ints
 from ...core.errors import counted
-from ...core.geometry import sum_rows
-from ...core.srgb import to_linear, to_srgb
-from ...core.topology import pair_keys
+from ...core.mesh.geometry import sum_rows
+from ...core.mesh.topology import pair_keys
+from ...core.support.arrays import Floats, Ints
+from ...core.support.srgb import to_linear, to_srgb
 from ..formats import ply
 from ..formats.axes import placed
 from ..formats.polygons import Additions, Polygons

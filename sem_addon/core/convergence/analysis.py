@@ -10,9 +10,8 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
 from ..errors import SolverError, explain_memory
-from ..geometry import SPHERE_AREA, triangle_areas
+from ..mesh.geometry import SPHERE_AREA, triangle_areas
 from ..optimize.source import Source
 from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings
@@ -21,6 +20,7 @@ from ..sphere import sem
 from ..sphere.batch import batched
 from ..sphere.conformal import conformal_map
 from ..sphere.hemisphere import to_plane
+from ..support.arrays import Floats
 from ..surface.mesh import validated
 from ..surface.repair import repair
 from .transfer import LinearSweep, charts, spectral_radius

@@ -12,13 +12,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-from ..arrays import Complexes, Floats, Ints
-from ..geometry import dot, gather, opposite_edges
+from ..mesh.geometry import dot, gather, opposite_edges
+from ..mesh.topology import mask_of
 from ..optimize.source import Source
 from ..sparse.harmonic import DirichletProblem
 from ..sphere.hemisphere import Hemisphere, to_plane, to_sphere
 from ..sphere.sem import stretch_weights, weights_from_squares
-from ..topology import mask_of
+from ..support.arrays import Complexes, Floats, Ints
 
 
 def charts(halves: Sequence[Hemisphere], size: int) -> Ints:

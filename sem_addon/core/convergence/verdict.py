@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 
 MIN_STEPS = 16
 NOISE = 1e-12  # steps below this share of the iterates' size are rounding

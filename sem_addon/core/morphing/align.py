@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats
-from ..geometry import vertex_normals
+from ..mesh.geometry import vertex_normals
 from ..progress import Progress
 from ..sampling.grids import geodesic_grid
 from ..sampling.sampler import Sampler
+from ..support.arrays import Floats
 
 CANDIDATES = 800
 NORMALS = 0.5  # their weight beside positions, which have unit spread

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..geometry import cross, dot, sum_rows
+from ..mesh.geometry import cross, dot, sum_rows
 from ..sparse.factor import elimination_order
 from ..sparse.harmonic import Laplacian
+from ..support.arrays import Floats, Ints
 from .form import Form
 
 SCALING = 0.8  # the power of the local scale that costs nothing

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools
-from ..geometry import log_aspects, squared_lengths, triangle_areas
+from ..mesh.geometry import log_aspects, squared_lengths, triangle_areas
+from ..mesh.topology import mask_of
+from ..support.arrays import Bools
 from ..surface.nearest import Nearest
-from ..topology import mask_of
 from .form import Cloud, Form
 from .landing import Landed
 

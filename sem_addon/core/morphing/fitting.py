@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..geometry import best_rotation
+from ..mesh.geometry import best_rotation
 from ..progress import Progress
+from ..support.arrays import Floats, Ints
 from .deform import Anchors, Deformation
 from .form import Cloud, Form
 from .matching import Matches, matches

@@ -10,8 +10,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
-from ..geometry import (
+from ..mesh.geometry import (
     AHEAD,
     area_vectors,
     corner_dots,
@@ -20,9 +19,10 @@ from ..geometry import (
     triangle_areas,
     unit,
 )
+from ..mesh.topology import Edges, find_edges, graph, representatives
 from ..sampling.sampler import blend
 from ..sparse.harmonic import edge_weights
-from ..topology import Edges, find_edges, graph, representatives
+from ..support.arrays import Bools, Floats, Ints
 
 NORMALS = 0.08  # their weight beside positions, in the search for nearest points
 FIRMER = 10.0  # how many times stiffer an exempt part is

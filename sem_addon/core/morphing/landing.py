@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import spsolve
 
-from ..arrays import Bools, Floats, Ints
-from ..geometry import AHEAD, BEHIND, area_vectors, sum_rows, unit
+from ..mesh.geometry import AHEAD, BEHIND, area_vectors, sum_rows, unit
+from ..mesh.topology import components, grow, mask_of
 from ..progress import Progress
 from ..sampling.sampler import blend
+from ..support.arrays import Bools, Floats, Ints
 from ..surface.nearest import Nearest
-from ..topology import components, grow, mask_of
 from .form import Form
 
 IRONINGS = 1, 2, 3, 2, 4  # the rings around each fold that are laid anew, pass by pass

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats
-from ..geometry import sum_rows
+from ..mesh.geometry import sum_rows
+from ..support.arrays import Floats
 from .form import Cloud, Form, keys_of
 
 PULL = 0.4  # of the target on the source, beside the source's own

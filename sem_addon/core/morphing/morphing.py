@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
 from ..errors import MeshError, SolverError, counted, explain_memory
 from ..optimize.source import Source
 from ..progress import Progress, ProgressCallback
 from ..sampling.sampler import Sampler, Samples
 from ..settings import MorphSettings
+from ..sphere.parameterize import SphereMap, Spheres
 from ..sphere.unfold import unfold
-from ..sphere_map import SphereMap, Spheres
+from ..support.arrays import Bools, Floats, Ints
 from .align import align
 from .figures import FitReport
 from .warp import warp

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, Ints
-from ..geometry import nearest_rotations
+from ..mesh.geometry import nearest_rotations
+from ..support.arrays import Floats, Ints
 from .form import Cloud
 
 TRIED = 4  # rigid starts

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Ints
-from ..geometry import unit
+from ..mesh.geometry import unit
 from ..progress import Progress
+from ..support.arrays import Floats, Ints
 
 WIDTH = 0.4  # radians over which a landmark drags its surroundings
 STRIDE = 0.03  # the farthest that any point moves in one step

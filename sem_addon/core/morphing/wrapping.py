@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
 from ..errors import MeshError
-from ..geometry import best_rotation, nearest_rotations, sum_rows, triangle_areas, vertex_areas
+from ..mesh.geometry import best_rotation, nearest_rotations, sum_rows, triangle_areas, vertex_areas
+from ..mesh.topology import compact, components, find_edges, halfedge_ends, mask_of
 from ..progress import SILENT, Progress
 from ..sampling.sampler import Sampler, Samples
 from ..settings import MorphSettings
-from ..sphere_map import Spheres
+from ..sphere.parameterize import Spheres
+from ..support.arrays import Bools, Floats, Ints
 from ..surface.surface import Surface
 from ..surface.symmetry import Mirror, find_mirror, pair_vertices
-from ..topology import compact, components, find_edges, half_edges, mask_of
 from .deform import Anchors, Deformation
 from .figures import FitReport, measure
 from .fitting import fitted
@@ -148,7 +148,7 @@ def _symmetrizer(
 
 def _pieces(surface: Surface) -> Ints:
     """Label the input's vertices by the connected piece that they are in."""
-    tails, heads = half_edges(surface.merged[surface.mesh.triangles])
+    tails, heads = halfedge_ends(surface.merged[surface.mesh.triangles])
     return components(tails, heads, len(surface.merged))[surface.merged]
 
 

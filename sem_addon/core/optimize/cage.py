@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..geometry import AHEAD, BEHIND, cross, determinants, gather, perimeters
+from ..mesh.geometry import AHEAD, BEHIND, cross, determinants, gather, perimeters
+from ..mesh.topology import find_edges, graph
 from ..progress import Progress
 from ..sparse.factor import superlu
+from ..support.arrays import Floats, Ints
 from ..surface.subdivision import subdivided
-from ..topology import find_edges, graph
 from .domain import Domain
 
 QUAD_CORNERS = [[0, 1, 2], [1, 2, 3], [2, 3, 0], [3, 0, 1]]

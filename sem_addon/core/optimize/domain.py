@@ -11,8 +11,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..geometry import dot, tangent_frames
+from ..mesh.geometry import dot, tangent_frames
+from ..support.arrays import Bools, Floats, Ints
 
 REFLECTION = np.array([[1.0], [-1.0], [1.0]])
 

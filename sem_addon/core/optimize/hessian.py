@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..geometry import AHEAD
+from ..mesh.geometry import AHEAD
+from ..mesh.topology import find_edges
 from ..sparse.factor import SingularMatrix, analyze
-from ..topology import find_edges
+from ..support.arrays import Bools, Floats, Ints
 from .source import Source
 
 
@@ -25,7 +25,7 @@ class Hessian:
         self._signs: Floats | None = None if free is None else free * 1.0
         self._shared: Ints | None = None
         if source.leaders is None:
-            low, high, of_half = source.edges
+            low, high, of_halfedge = source.edges
         else:
             own, tied = np.arange(size), source.leaders >= 0
             follows = tied & (source.leaders != own)
@@ -33,9 +33,9 @@ class Hessian:
             signs = np.array([np.ones(size), 1.0 - tied - follows])
             self._signs = signs if free is None else signs * free
             corners, size = self._shared[corners], size - int(follows.sum())
-            low, high, of_half = find_edges(corners.T)
+            low, high, of_halfedge = find_edges(corners.T)
             proper = low != high  # an edge between mirror images adds to their own entries
-            low, high, of_half = low[proper], high[proper], (np.cumsum(proper) - 1)[of_half]
+            low, high, of_halfedge = low[proper], high[proper], (np.cumsum(proper) - 1)[of_halfedge]
 
         degrees = np.bincount(low, minlength=size)
         lengths = np.column_stack([2 + 2 * degrees, 1 + 2 * degrees]).ravel()
@@ -53,7 +53,7 @@ class Hessian:
         self._factor = analyze(rows, columns, 2 * size)
         self._diagonal, self._count, self._size = starts, len(rows), size
 
-        edge = of_half.reshape(-1, 3).T
+        edge = of_halfedge.reshape(-1, 3).T
         rising, u, v = corners < corners[AHEAD], u_edge[edge], v_edge[edge]
         own_u = u_column[corners]
         shared = u, np.where(rising, u + 1, v), np.where(rising, v, u + 1), v + 1

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats
-from ..geometry import AHEAD, BEHIND, cross, dot, opposite_edges
+from ..mesh.geometry import AHEAD, BEHIND, cross, dot, opposite_edges
+from ..support.arrays import Floats
 from .domain import Domain
 from .source import Source
 

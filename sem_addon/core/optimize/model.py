@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
-from ..geometry import AHEAD, BEHIND
+from ..mesh.geometry import AHEAD, BEHIND
+from ..support.arrays import Floats
 from .domain import Domain
 from .energy import Derivatives
 from .image import DIRICHLET, FLAT, SIGNED, blocks, differentiate

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
 from ..progress import SILENT, Progress
+from ..support.arrays import Bools, Floats, Ints
 from .domain import SPHERE, Domain
 from .energy import Energy, Weights
 from .image import DIRICHLET, FLAT, SIGNED, measure
@@ -155,6 +155,6 @@ class Newton:
             self._members = self._vertices = self._triangles = slice(None)
             if not whole:
                 self._members = np.flatnonzero(moving)
-                source, self._vertices, self._triangles = source.picked(self._members)
+                source, self._vertices, self._triangles = source.select(self._members)
             self._stepper = Stepper(source, self.domain)
         return self._stepper

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Ints
 from ..progress import Progress
+from ..support.arrays import Bools, Ints
 from .domain import Sphere
 from .energy import Energy, Weights
 from .source import Source

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, Ints
-from ..helpers import Helpers
+from ..mesh.topology import mask_of, stable_order
 from ..progress import Progress, ProgressCallback
-from ..runs import Runs
-from ..topology import mask_of, stable_order
+from ..support.arrays import Floats, Ints
+from ..support.pool import ProcessPool
+from ..support.segments import Segments
 from .energy import Barrier
 from .newton import Newton
 from .patch import Patch, Place
@@ -30,7 +30,7 @@ CAUTION = 40.0
 
 def descend_by_patches(newton: Newton, on_pass: Callable[[float], object]) -> None:
     turns = Rotation.random(len(PASSES), 0).as_matrix()
-    with Helpers(worthwhile=True) as helpers:
+    with ProcessPool(worthwhile=True) as helpers:
         for done, (stiffness, brake) in enumerate(PASSES):
             progress = newton.progress.span(done / len(PASSES), (done + 1) / len(PASSES))
             newton.brake(np.array([brake]))
@@ -40,7 +40,7 @@ def descend_by_patches(newton: Newton, on_pass: Callable[[float], object]) -> No
 
 
 def _pass(
-    newton: Newton, turn: Floats, energy: Barrier, helpers: Helpers, progress: Progress
+    newton: Newton, turn: Floats, energy: Barrier, helpers: ProcessPool, progress: Progress
 ) -> None:
     insides, total = _insides(newton.source, newton.points @ turn), newton.total()
     places: dict[int, Place] = {}
@@ -80,4 +80,4 @@ def _ranks(values: Floats, count: int) -> Ints:
 
 
 def _groups(labels: Ints) -> list[Ints]:
-    return [each for each in Runs(np.bincount(labels)).split(stable_order(labels)) if len(each)]
+    return [each for each in Segments(np.bincount(labels)).split(stable_order(labels)) if len(each)]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..geometry import perimeters
+from ..mesh.geometry import perimeters
+from ..support.arrays import Bools, Floats
 from .energy import Barrier, Energy, Untangling
 from .image import FLAT, SIGNED
 from .newton import Newton

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints
-from ..geometry import NEGLIGIBLE, corner_dots, squared_lengths, triangle_areas
+from ..mesh.geometry import NEGLIGIBLE, corner_dots, squared_lengths, triangle_areas
+from ..mesh.topology import Edges, distinct, find_edges, mask_of, stable_order
 from ..progress import SILENT, Progress
-from ..runs import Runs
 from ..sparse.factor import elimination_order
 from ..sparse.harmonic import edge_weights
-from ..topology import Edges, distinct, find_edges, mask_of, stable_order
+from ..support.arrays import Bools, Floats, Ints
+from ..support.segments import Segments
 
 # Added to each squared edge length, as a share of the triangle's mean one. It leaves sound
 # triangles alone and keeps the cotangents of slivers finite.
@@ -31,7 +31,9 @@ class Source:
     cotangents: Floats  # (3, m) of the angle at each corner
     importance: Floats  # (m,) 1 for the user's triangles, less for virtual ones
     origins: Ints | None = None  # after `reordered`, the old index of each triangle
-    runs: tuple[Runs, Runs] | None = None  # of several members: their triangles, their vertices
+    runs: tuple[Segments, Segments] | None = (
+        None  # of several members: their triangles, their vertices
+    )
     # In a symmetric map, the vertex that each one mirrors: itself on the plane, and -1 for one
     # that leads or has no image.
     leaders: Ints | None = None
@@ -53,14 +55,14 @@ class Source:
         return cls(triangles, len(vertices), areas, shapes, importance)
 
     @cached_property
-    def faces(self) -> Runs:
+    def faces(self) -> Segments:
         """Each member's triangles."""
-        return self.runs[0] if self.runs else Runs([len(self.triangles)])
+        return self.runs[0] if self.runs else Segments([len(self.triangles)])
 
     @cached_property
-    def points(self) -> Runs:
+    def points(self) -> Segments:
         """Each member's vertices."""
-        return self.runs[1] if self.runs else Runs([self.size])
+        return self.runs[1] if self.runs else Segments([self.size])
 
     @cached_property
     def corners(self) -> Ints:
@@ -101,12 +103,12 @@ class Source:
         leaders = None if self.leaders is None else np.r_[places, -1][self.leaders[order]]
         return replace(source, origins=by_vertex, runs=self.runs, leaders=leaders), order
 
-    def picked(self, members: Ints) -> tuple[Source, Ints, Ints]:
+    def select(self, members: Ints) -> tuple[Source, Ints, Ints]:
         """Some members, which may repeat, and the old index of each vertex and each triangle."""
         if np.array_equal(members, np.arange(len(self.faces))):
             return self, np.arange(self.size), np.arange(len(self.areas))
-        faces, triangles = self.faces.picked(members)
-        points, vertices = self.points.picked(members)
+        faces, triangles = self.faces.select(members)
+        points, vertices = self.points.select(members)
         shifts = points.starts - self.points.starts[members]
         corners = self.corners.take(triangles, axis=1) + faces.spread(shifts)
         leaders = None

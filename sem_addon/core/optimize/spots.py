@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..support.arrays import Bools, Floats
 from .energy import Energy
 from .newton import Newton
 from .source import Source

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats
 from ..progress import Progress
 from ..sparse.factor import SingularMatrix
+from ..support.arrays import Bools, Floats
 from .domain import Domain
 from .energy import Energy, Weights
 from .hessian import Hessian

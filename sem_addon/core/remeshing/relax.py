@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..geometry import cross, dot, tangent_frames, triangle_areas, unit
+from ..mesh.geometry import cross, dot, tangent_frames, triangle_areas, unit
+from ..mesh.topology import mask_of
 from ..progress import Progress
 from ..sampling.sampler import Sampler, blend
-from ..topology import mask_of
+from ..support.arrays import Floats, Ints
 
 COVER = 0.15
 SHAPE = 0.05

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from ..errors import explain_memory
-from ..geometry import unit
+from ..mesh.geometry import unit
 from ..progress import Progress, ProgressCallback
 from ..sampling.grids import cube_grid, fan_mesh, geodesic_grid
 from ..sampling.sampler import Sampler, Samples, blend, closing_notes, joined
 from ..settings import LayoutSettings, RemeshSettings
-from ..sphere_map import SphereMap, Spheres
+from ..sphere.parameterize import SphereMap, Spheres
+from ..support.arrays import Floats, Ints
 from ..surface.mesh import Mesh
 from ..surface.repair import repair
 from ..uv.sphere_layouts import lay_out

@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
 from ..errors import MeshError, Problem, SolverError, counted, explain_memory
+from ..mesh.topology import mask_of
 from ..progress import SILENT, Progress, ProgressCallback
 from ..sampling.grids import fan_mesh
 from ..settings import PELT_MARGIN, RemeshSettings
+from ..support.arrays import Floats, Ints
 from ..surface.mesh import Mesh, validated, validated_edges
 from ..surface.nearest import Nearest
 from ..surface.repair import repair
 from ..surface.symmetry import Mirror, find_mirror
-from ..topology import mask_of
 from ..uv.pelt.pelting import pelt_meshes
 from .fitted import patterns
 from .fitted.creases import with_curves

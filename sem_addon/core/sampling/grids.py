@@ -7,10 +7,10 @@ from itertools import product
 import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 
-from ..arrays import Floats, Ints
-from ..geometry import determinants, unit
+from ..mesh.geometry import determinants, unit
+from ..mesh.topology import components, representatives
+from ..support.arrays import Floats, Ints
 from ..surface.mesh import Mesh
-from ..topology import components, representatives
 
 
 def cube_grid(faces: float) -> tuple[Floats, Ints]:

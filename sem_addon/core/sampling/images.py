@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
 from ..errors import MeshError, explain_memory
-from ..geometry import AHEAD, unit, vertex_normals
-from ..octahedron import from_square
+from ..mesh.geometry import AHEAD, unit, vertex_normals
+from ..mesh.topology import compact
 from ..progress import Progress, ProgressCallback
 from ..settings import ImageSettings
-from ..sphere_map import SphereMap, Spheres
-from ..topology import compact
+from ..sphere.parameterize import SphereMap, Spheres
+from ..support.arrays import Floats, Ints
+from .octahedron import from_square
 from .sampler import Sampler
 
 ROWS = 64  # sampled at once

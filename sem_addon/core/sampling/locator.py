@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..geometry import AHEAD
-from ..octahedron import from_square, to_square
+from ..mesh.geometry import AHEAD
+from ..support.arrays import Floats, Ints
+from .octahedron import from_square, to_square
 
 ON_EDGE = 1e-14  # radians beyond an edge that still count as inside
 BLOCK = 1 << 16

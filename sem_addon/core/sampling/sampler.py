@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
 from ..errors import counted
-from ..geometry import unit
-from ..sphere_map import SphereMap, Spheres
+from ..mesh.geometry import unit
+from ..mesh.topology import next_halfedge
+from ..sphere.parameterize import SphereMap, Spheres
+from ..support.arrays import Floats, Ints
 from ..surface.part import Part
-from ..topology import next_half
 from .locator import Locator
 
 
@@ -66,7 +66,7 @@ class Sampler:
         positions = blend(part.vertices, part.triangles[found], weights)
         # A cap's triangle borrows the two rim corners of the real triangle next to it.
         rim = part.twins[3 * len(part.real) :: 3]
-        borrowed = part.corners.ravel()[np.column_stack([next_half(rim), rim, rim])]
+        borrowed = part.corners.ravel()[np.column_stack([next_halfedge(rim), rim, rim])]
         corners = np.vstack([part.corners, borrowed])[found]
         origins = np.r_[part.origins, part.origins[rim // 3]][found]
         return Samples(positions, origins, self._input_triangles.ravel()[corners], weights, corners)

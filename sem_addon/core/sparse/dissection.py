@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..mesh.topology import mask_of
 from ..progress import SILENT, Progress
-from ..topology import mask_of
+from ..support.arrays import Bools, Floats, Ints
 
 LEAF = 1000  # vertices, below which minimum degree does as well
 PIECES = 100  # nor do more pieces than about this repay their cuts

@@ -16,9 +16,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from ..arrays import Floats, Ints
+from ..mesh.topology import Edges, graph, stable_order
 from ..progress import SILENT, Progress
-from ..topology import Edges, graph, stable_order
+from ..support.arrays import Floats, Ints
 from .dissection import dissect
 
 DISSECT_FROM = 80_000  # vertices

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Complexes, Floats, Ints
-from ..geometry import BEHIND, sum_complex
-from ..topology import Edges, pair_keys, stable_order
+from ..mesh.geometry import BEHIND, sum_complex
+from ..mesh.topology import Edges, pair_keys, stable_order
+from ..support.arrays import Bools, Complexes, Floats, Ints
 from .factor import analyze
 
 
 def edge_weights(edges: Edges, corner_weights: Floats) -> Floats:
     """Sum weights (3, m), each given at the corner that faces an edge, onto the edges."""
-    return np.bincount(edges.of_half, corner_weights[BEHIND].T.ravel(), len(edges.low))
+    return np.bincount(edges.of_halfedge, corner_weights[BEHIND].T.ravel(), len(edges.low))
 
 
 class Laplacian:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
+from ..support.arrays import Floats, Ints
 from .factor import analyze
 
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Bools, Floats
 from ..optimize.energy import Barrier, Elastic
 from ..optimize.refine import GROWTH, Ramp
 from ..progress import Progress
+from ..support.arrays import Bools, Floats
 from .search import Search
 from .starts import disc_start, halved_start, projected_start, smoothed_start
 
@@ -81,7 +81,7 @@ def stiffness(quality: str, tied: bool) -> float:
 def from_round_shapes(search: Search, progress: Progress) -> None:
     """Small members: project the shape from its centre, as it is and after smoothing."""
     vertices, source, twice = search.vertices, search.source, search.without_specks()
-    smoothed = smoothed_start(vertices, source)[source.points.picked(twice)[1]]
+    smoothed = smoothed_start(vertices, source)[source.points.select(twice)[1]]
     starts = np.vstack([projected_start(vertices, source), smoothed])
     search.attempt(np.r_[search.everyone, twice], starts, PATIENT, progress)
 
@@ -123,7 +123,7 @@ def from_crushed_sweeps(search: Search, swept: Floats | None, progress: Progress
 def from_halves(search: Search, progress: Progress) -> None:
     """Symmetric members: span each side within the loop on the mirror."""
     members = np.flatnonzero(_want_another_start(search) & search.source.tied)
-    if starts := [halved_start(search.source.picked(each[None])[0]) for each in members]:
+    if starts := [halved_start(search.source.select(each[None])[0]) for each in members]:
         search.attempt(members, np.vstack(starts), PATIENT, progress)
 
 

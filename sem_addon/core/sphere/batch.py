@@ -6,17 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..geometry import (
-    NEGLIGIBLE,
-    nearest_rotations,
-    squared_lengths,
-    unit,
-    vertex_areas,
-)
+from ..mesh.geometry import NEGLIGIBLE, nearest_rotations, squared_lengths, unit, vertex_areas
 from ..optimize.domain import symmetrized
 from ..optimize.source import SLIVER, Source, cotangents
-from ..runs import Runs
+from ..support.arrays import Floats, Ints
+from ..support.segments import Segments
 from ..surface.joined import Joined
 from ..surface.part import CAP_IMPORTANCE, Part
 
@@ -82,7 +76,7 @@ def _round_caps(caps: Ints, rims: Floats, areas: Floats) -> tuple[Floats, Floats
 
 
 def _leaders(
-    heights: Floats, triangles: Ints, partners: list[Ints | None], points: Runs
+    heights: Floats, triangles: Ints, partners: list[Ints | None], points: Segments
 ) -> Ints | None:
     if all(each is None for each in partners):
         return None

@@ -6,12 +6,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..arrays import Floats
-from ..geometry import SPHERE_AREA, determinants, dot, triangle_areas, unit, vertex_areas
+from ..mesh.geometry import SPHERE_AREA, determinants, dot, triangle_areas, unit, vertex_areas
 from ..optimize.source import Source
 from ..progress import SILENT, Progress
 from ..sparse.factor import SingularMatrix
 from ..sparse.harmonic import DirichletProblem
+from ..support.arrays import Floats
 from .hemisphere import SIDES, Hemisphere, to_sphere
 
 SETTLED = 1e-4  # relative change of the Dirichlet energy

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..geometry import AHEAD, BEHIND, triangle_areas
-from ..topology import (
+from ..mesh.geometry import AHEAD, BEHIND, triangle_areas
+from ..mesh.topology import (
     edge_keys,
     expand_ranges,
     grow,
-    half_edges,
+    halfedge_ends,
     mask_of,
     pair_keys,
     representatives,
 )
+from ..support.arrays import Bools, Floats, Ints
 
 MAX_DEGREE = 12  # the mean is below 6, so most vertices qualify, and the link test stays cheap
 
@@ -50,7 +50,7 @@ def choose_collapses(
     """
     size = len(eligible)
     near = triangles[grow(triangles, eligible)[triangles].any(axis=1)]
-    tails, heads = half_edges(near)
+    tails, heads = halfedge_ends(near)
     order = np.argsort(pair_keys(tails, heads, size))
     tails, heads, thirds = tails[order], heads[order], near[:, BEHIND].ravel()[order]
     keys = pair_keys(tails, heads, size)

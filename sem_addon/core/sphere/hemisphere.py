@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Ints
+from ..mesh.topology import Edges
 from ..sparse.factor import SingularMatrix
 from ..sparse.harmonic import DirichletProblem
-from ..topology import Edges
+from ..support.arrays import Complexes, Floats, Ints
 
 SIDES = (1, -1)
 

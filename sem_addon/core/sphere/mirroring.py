@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..geometry import tangent_frames, unit
+from ..mesh.geometry import tangent_frames, unit
+from ..mesh.topology import edge_keys
 from ..optimize.domain import symmetrized
 from ..optimize.source import Source
+from ..support.arrays import Floats, Ints
 from ..surface.part import Part
-from ..topology import edge_keys
 
 
 def made_symmetric(source: Source, points: Floats) -> Floats:

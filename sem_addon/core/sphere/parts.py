@@ -6,16 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import SolverError
-from ..geometry import SPHERE_AREA
-from ..helpers import Helpers
+from ..mesh.geometry import SPHERE_AREA
 from ..optimize.domain import REFLECTION
 from ..optimize.newton import Newton
 from ..optimize.patches import HUGE
 from ..optimize.refine import FLOAT32, TOO_THIN, descend, make_safe, untangle
 from ..progress import Progress
 from ..settings import MapSettings
+from ..support.arrays import Floats
+from ..support.pool import ProcessPool
 from ..surface.surface import Surface
 from ..surface.symmetry import pair_parts
 from . import auto
@@ -64,7 +64,9 @@ class Spherer:
         largest = max(sizes, default=0)
         solutions = {}
         # A huge part spreads its own work over the cores.
-        with Helpers(worthwhile=sum(sizes) - largest > BATCH / 2 and largest <= HUGE) as helpers:
+        with ProcessPool(
+            worthwhile=sum(sizes) - largest > BATCH / 2 and largest <= HUGE
+        ) as helpers:
             tasks = map(self._task, groups)
             for number, solved in helpers.map(solve_batch, tasks, sizes, progress):
                 solutions[number], spheres, self._errors[groups[number]] = solved

@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..geometry import determinants
+from ..mesh.geometry import determinants
 from ..optimize.image import FLAT
 from ..optimize.newton import Newton
 from ..optimize.patches import HUGE, descend_by_patches
 from ..optimize.refine import Ramp, descend, make_safe, untangle
 from ..optimize.source import Source
 from ..progress import Progress
+from ..support.arrays import Bools, Floats, Ints
 from .mirroring import made_symmetric
 from .sem import stretch_energy
 from .sweeping import Swept, swept_start
@@ -54,11 +54,11 @@ class Search:
         return np.flatnonzero(self._shares >= NOTICED * self._shares.mean())
 
     def best_of(self, members: Ints) -> Floats:
-        return self.points[self.source.points.picked(members)[1]]
+        return self.points[self.source.points.select(members)[1]]
 
     def apart(self, members: Ints) -> Search:
         """A search of its own for some members, with no map yet."""
-        source, vertices, _ = self.source.picked(members)
+        source, vertices, _ = self.source.select(members)
         shares, rounding = self._shares[members], self._rounding[members]
         other = Search(self.vertices[vertices], source, shares, rounding)
         other.floating = self.floating
@@ -97,7 +97,7 @@ class Search:
         """
         if not len(members):
             return
-        source, vertices, triangles = self.source.picked(members)
+        source, vertices, triangles = self.source.select(members)
         shape = self.vertices[vertices]
         if starts is None:
             starts = unfold(shape, source, None, progress.span(0, 0.3))
@@ -151,7 +151,7 @@ class Search:
         source, newton.progress = newton.source, progress
         whole, points = covered_once(newton.points, source.triangles, source.faces), newton.points
         if len(free := np.flatnonzero(~source.tied)):
-            some, vertices, _ = source.picked(free)
+            some, vertices, _ = source.select(free)
             guess = points[vertices] * some.points.spread(whole[free])[:, None]
             points[vertices] = unfold(shape[vertices], some, guess, progress)
             newton.restart(points)
@@ -188,8 +188,8 @@ class Search:
 
     def _keep(self, newton: Newton, members: Ints, winners: Ints, converged: Bools) -> None:
         own = members[winners]
-        places = self.source.points.picked(own)[1]
-        self.points[places] = newton.points[newton.source.points.picked(winners)[1]]
+        places = self.source.points.select(own)[1]
+        self.points[places] = newton.points[newton.source.points.select(winners)[1]]
         self.errors[own], self.shears[own] = newton.area_error()[winners], newton.shear()[winners]
         self.converged[own] = converged[winners]
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..geometry import SPHERE_AREA, corner_dots, squared_lengths, triangle_areas, unit
+from ..mesh.geometry import SPHERE_AREA, corner_dots, squared_lengths, triangle_areas, unit
 from ..optimize.domain import symmetrized
 from ..optimize.source import Source
 from ..progress import SILENT, Progress
 from ..sparse.factor import SingularMatrix
 from ..sparse.harmonic import edge_weights
+from ..support.arrays import Floats
 from .hemisphere import SIDES, Hemisphere
 
 SETTLING_SWEEPS = 3  # the index sets are chosen anew in these, then fixed

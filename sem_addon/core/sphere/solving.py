@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import SolverError
 from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings
 from ..sparse.factor import SingularMatrix
+from ..support.arrays import Floats
 from . import auto
 from .batch import Batch, congruent, facing
 from .conformal import conformal_map
@@ -41,13 +41,13 @@ def _by_default(
 ) -> tuple[Solution, Floats]:
     """Congruent members are solved once."""
     firsts, copies = congruent(batch.source)
-    source, vertices, _ = batch.source.picked(firsts)
+    source, vertices, _ = batch.source.select(firsts)
     source, order = source.reordered(batch.vertices[vertices], progress)
     coarsest = np.zeros(len(firsts))
     np.maximum.at(coarsest, copies, rounding)
     search = Search(batch.vertices[vertices[order]], source, np.bincount(copies, shares), coarsest)
     auto.solve(search, quality, progress)
-    points = search.points[np.argsort(order)[source.points.picked(copies)[1]]]
+    points = search.points[np.argsort(order)[source.points.select(copies)[1]]]
     stopped = "converged" if search.converged[np.isfinite(search.errors)].all() else "limit"
     solution = Solution(points, stopped, search.history, search.sweeps, search.steps)
     return solution, search.errors[copies]

@@ -7,12 +7,12 @@ from contextlib import suppress
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..arrays import Bools, Floats
-from ..geometry import plane_areas, unit, vertex_areas
+from ..mesh.geometry import plane_areas, unit, vertex_areas
+from ..mesh.topology import edge_keys, graph, halfedge_ends, mask_of
 from ..optimize.source import Source
 from ..sparse.factor import SingularMatrix
 from ..sparse.harmonic import DirichletProblem, Laplacian, edge_weights
-from ..topology import edge_keys, graph, half_edges, mask_of
+from ..support.arrays import Bools, Floats
 from .hemisphere import to_sphere
 
 DISC_SWEEPS = 4
@@ -49,7 +49,7 @@ def halved_start(source: Source) -> Floats:
     """For one symmetric member: its loop on the mirror laid round a great circle, and each side
     spanned within it by Tutte's averages. Unlike other starts, this cannot twist."""
     leaders, own = np.asarray(source.leaders), np.arange(source.size)
-    on_plane, (tails, heads) = leaders == own, half_edges(source.triangles)
+    on_plane, (tails, heads) = leaders == own, halfedge_ends(source.triangles)
     leading = (leaders[source.triangles] < 0).any(axis=1).repeat(3)
     border = on_plane[tails] & on_plane[heads] & leading
     links = graph(tails[border], heads[border], source.size)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
 from ..optimize.cage import WORTHWHILE, steadied
 from ..optimize.domain import SPHERE, symmetrized
 from ..progress import Progress
-from ..report import measure_joined, summarize
+from ..support.arrays import Floats
 from .parts import Spherer
+from .report import measure_joined, summarize
 
 FEW_FOLDS = 4  # as at a vertex with two edges, which no map helps
 UNEVEN = 0.75  # with more area error, folds and a note serve better

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..geometry import covers_once, dot, triangle_areas, unit
+from ..mesh.geometry import covers_once, dot, triangle_areas, unit
 from ..optimize.domain import symmetrized
 from ..optimize.patches import HUGE
 from ..optimize.source import Source
 from ..progress import Progress
 from ..sparse.factor import SingularMatrix
+from ..support.arrays import Bools, Floats
 from .conformal import conformal_map
 from .hemisphere import SIDES, Hemisphere
 from .mirroring import made_symmetric

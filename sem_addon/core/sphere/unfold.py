@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..geometry import SPHERE_AREA, determinants, solid_angles, squared_lengths
+from ..mesh.geometry import SPHERE_AREA, determinants, solid_angles, squared_lengths
+from ..mesh.topology import compact, grow, mask_of
 from ..optimize.domain import Sphere
 from ..optimize.energy import Barrier
 from ..optimize.newton import Newton
 from ..optimize.source import Source, cotangents
 from ..progress import SILENT, Progress
-from ..runs import Runs
-from ..topology import compact, grow, mask_of
+from ..support.arrays import Bools, Floats, Ints
+from ..support.segments import Segments
 from .decimate import Fans, Level, choose_collapses, collapse
 from .insert import insert_vertices
 
@@ -50,15 +50,15 @@ def unfold(
     return points
 
 
-def covered_once(points: Floats, triangles: Ints, faces: Runs) -> Bools:
+def covered_once(points: Floats, triangles: Ints, faces: Segments) -> Bools:
     return abs(faces.sum(solid_angles(points, triangles)) - SPHERE_AREA) < 1
 
 
-def _faces(level: Level, owners: Ints) -> Runs:
-    return Runs(np.bincount(owners[level.triangles[:, 0]]))
+def _faces(level: Level, owners: Ints) -> Segments:
+    return Segments(np.bincount(owners[level.triangles[:, 0]]))
 
 
-def _folded(points: Floats, level: Level, faces: Runs, least: float = CRUSHED) -> Bools:
+def _folded(points: Floats, level: Level, faces: Segments, least: float = CRUSHED) -> Bools:
     targets = faces.shares(level.areas) * (2 * SPHERE_AREA)
     return determinants(points, level.triangles) <= least * targets
 
@@ -110,11 +110,13 @@ def _polish(
     """Even out the `due` members."""
     kept = due[owners[level.triangles[:, 0]]]
     sizes = _faces(level, owners).lengths[due]
-    source, used = _coarse(vertices, level, kept, (Runs(sizes), Runs(sizes // 2 + 2)))
+    source, used = _coarse(vertices, level, kept, (Segments(sizes), Segments(sizes // 2 + 2)))
     points[used] = _softened(Newton(source, points[used], progress=progress))
 
 
-def _widen(vertices: Floats, points: Floats, level: Level, faces: Runs, progress: Progress) -> None:
+def _widen(
+    vertices: Floats, points: Floats, level: Level, faces: Segments, progress: Progress
+) -> None:
     """Give crushed triangles room, from a patch around them that grows until that is enough."""
     for rings in PATCH_RINGS:
         if not (crushed := _folded(points, level, faces, 1e3 * CRUSHED)).any():
@@ -126,7 +128,7 @@ def _widen(vertices: Floats, points: Floats, level: Level, faces: Runs, progress
 
 
 def _coarse(
-    vertices: Floats, level: Level, kept: Bools, runs: tuple[Runs, Runs] | None
+    vertices: Floats, level: Level, kept: Bools, runs: tuple[Segments, Segments] | None
 ) -> tuple[Source, Ints]:
     """Some triangles of a level as a source, and the vertices that it uses."""
     (used, triangles), areas = compact(level.triangles[kept]), level.areas[kept]

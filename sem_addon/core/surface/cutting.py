@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..arrays import Bools, Ints
 from ..errors import Problem, counted
+from ..mesh.topology import components, corner_fans, edge_keys, graph, mask_of, representatives
 from ..progress import SILENT, Progress
-from ..topology import components, corner_fans, edge_keys, graph, mask_of, representatives
+from ..support.arrays import Bools, Ints
 from .handles import edges_of, handle_loops
 from .part import Part, capped
 from .problems import problem
@@ -54,7 +54,9 @@ def cut_handles(surface: Surface, progress: Progress = SILENT) -> Surface:
             parts[index].twins[: part.real.size] != part.twins[: part.real.size]
         )
         halves = halves[part.twins[halves] < part.real.size]
-        cuts[place] = np.column_stack([part.edges.low, part.edges.high])[part.edges.of_half[halves]]
+        cuts[place] = np.column_stack([part.edges.low, part.edges.high])[
+            part.edges.of_halfedge[halves]
+        ]
         parts[index] = replace(
             parts[index], handles=part.genus, far=_far_sides(part, parts[index], mirror)
         )
@@ -70,7 +72,7 @@ def _opened(part: Part, pairs: Ints) -> Part:
     """The part cut along the edges (k, 2), and capped anew."""
     size, count = len(part.vertices), part.real.size
     keys = edge_keys(part.edges.low, part.edges.high, size)
-    cut = np.isin(keys, edge_keys(pairs[:, 0], pairs[:, 1], size))[part.edges.of_half[:count]]
+    cut = np.isin(keys, edge_keys(pairs[:, 0], pairs[:, 1], size))[part.edges.of_halfedge[:count]]
     twins = np.where(part.twins[:count] < count, part.twins[:count], -1)
     cut &= twins >= 0
     cut &= ~_parting(part, twins, cut)
@@ -90,7 +92,7 @@ def _parting(part: Part, twins: Ints, cut: Bools) -> Bools:
     if not pieces.any():
         return np.zeros(len(cut), bool)
     # An arc runs from rim to rim. Keep enough of them whole to join the pieces.
-    size, edges = len(part.vertices), part.edges.of_half[halves]
+    size, edges = len(part.vertices), part.edges.of_halfedge[halves]
     ends = np.array([part.edges.low[edges], part.edges.high[edges]])
     ends = np.where(mask_of(part.caps, size)[ends], size + edges, ends)
     arcs = components(ends[0], ends[1], size + len(part.edges.low))[ends[0]]

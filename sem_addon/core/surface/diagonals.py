@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Ints
-from ..topology import edge_keys, find_edges, half_edges, next_half
+from ..mesh.topology import edge_keys, find_edges, halfedge_ends, next_halfedge
+from ..support.arrays import Ints
 
 
 def recut(triangles: Ints, polygons: Ints) -> Ints:
@@ -20,14 +20,14 @@ def recut(triangles: Ints, polygons: Ints) -> Ints:
     for _ in range(8):
         current = triangles.ravel()[corners].reshape(-1, 3)
         edges = find_edges(current)
-        halves = np.flatnonzero(edges.uses[edges.of_half] > 2)
-        halves = halves[np.lexsort((polygons[halves // 3], edges.of_half[halves]))]
+        halves = np.flatnonzero(edges.uses[edges.of_halfedge] > 2)
+        halves = halves[np.lexsort((polygons[halves // 3], edges.of_halfedge[halves]))]
         a, b = halves[:-1], halves[1:]
-        tails, heads = half_edges(current)
+        tails, heads = halfedge_ends(current)
         diagonal = (polygons[a // 3] == polygons[b // 3]) & (a // 3 != b // 3)
         diagonal &= (tails[a] == heads[b]) & (heads[a] == tails[b])
         a, b = a[diagonal], b[diagonal]
-        across_a, across_b = next_half(next_half(a)), next_half(next_half(b))
+        across_a, across_b = next_halfedge(next_halfedge(a)), next_halfedge(next_halfedge(b))
         new = edge_keys(tails[across_a], tails[across_b], size)
         taken = np.isin(new, edge_keys(edges.low, edges.high, size))
         free = np.flatnonzero((tails[across_a] != tails[across_b]) & ~taken)

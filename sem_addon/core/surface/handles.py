@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..arrays import Ints
+from ..mesh.topology import components, edge_keys, graph, mask_of, path_to_root, representatives
 from ..progress import SILENT, Progress
-from ..topology import components, edge_keys, graph, mask_of, path_to_root, representatives
+from ..support.arrays import Ints
 from .part import Part
 
 SMALLEST_CELL = 40  # vertices
@@ -171,9 +171,9 @@ def _signatures(part: Part) -> Ints:
     Edges in neither a spanning tree nor its dual tree each close a ring of faces that cannot be
     shrunk (Eppstein's tree-cotree). Each such ring marks the edges that it crosses at random.
     """
-    low, high, of_half = part.edges
+    low, high, of_halfedge = part.edges
     count, halves = len(part.triangles), np.empty(len(low), np.int64)
-    halves[of_half] = np.arange(len(of_half))
+    halves[of_halfedge] = np.arange(len(of_halfedge))
     left, right = halves // 3, part.twins[halves] // 3
     parents = csgraph.breadth_first_order(graph(low, high, len(part.vertices)), 0, False)[1]
     spare = (parents[low] != high) & (parents[high] != low)

@@ -7,18 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..geometry import NEGLIGIBLE, triangle_areas
-from ..runs import Runs
+from ..mesh.geometry import NEGLIGIBLE, triangle_areas
+from ..support.arrays import Bools, Floats
+from ..support.segments import Segments
 from .part import Part
 
 
 class Joined:
     def __init__(self, parts: Sequence[Part]) -> None:
         self.parts = parts
-        self.points = Runs([len(part.vertices) for part in parts])
-        self.faces = Runs([len(part.triangles) for part in parts])
-        self.reals = Runs([len(part.origins) for part in parts])  # of `triangles[real]`
+        self.points = Segments([len(part.vertices) for part in parts])
+        self.faces = Segments([len(part.triangles) for part in parts])
+        self.reals = Segments([len(part.origins) for part in parts])  # of `triangles[real]`
         self.vertices: Floats = np.concatenate([part.vertices for part in parts])
         triangles = np.concatenate([part.triangles for part in parts])
         triangles += self.faces.spread(self.points.starts)[:, None]

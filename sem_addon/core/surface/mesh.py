@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
 from ..errors import MeshError, Problem, counted
 from ..settings import MAX_VERTICES
+from ..support.arrays import Floats, Ints
 
 MAX_TRIANGLES = 2 * MAX_VERTICES
 MAX_CONTRAST = 10_000

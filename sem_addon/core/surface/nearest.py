@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Ints
-from ..geometry import area_vectors, dot, squared_lengths, unit
-from ..topology import expand_ranges, find_edges, find_twins
+from ..mesh.geometry import area_vectors, dot, squared_lengths, unit
+from ..mesh.topology import expand_ranges, find_edges, find_twins
+from ..support.arrays import Floats, Ints
 
 SEEDS = 2  # for each triangle, on average
 WALK = 6  # steps from a seed's triangle

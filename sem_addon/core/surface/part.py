@@ -7,20 +7,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..geometry import NEGLIGIBLE, area_vectors, dot, sum_rows, triangle_areas, vertex_areas
-from ..runs import Runs
-from ..topology import (
+from ..mesh.geometry import NEGLIGIBLE, area_vectors, dot, sum_rows, triangle_areas, vertex_areas
+from ..mesh.topology import (
     Edges,
     cap_fans,
     distinct,
     find_edges,
     find_twins,
-    half_edges,
+    halfedge_ends,
     mask_of,
     pair_keys,
     stable_order,
 )
+from ..support.arrays import Bools, Floats, Ints
+from ..support.segments import Segments
 from .mesh import Mesh
 
 CAP_IMPORTANCE = 0.02  # caps give way, so that the real faces need not
@@ -106,7 +106,7 @@ class Part:
         """The edges that the user's mesh lacks: polygons' diagonals and the spokes of caps."""
         owners = np.r_[self.polygons, np.full(len(self.caps), -1)]
         inside = np.repeat(owners, 3) == owners[self.twins // 3]
-        return mask_of(self.edges.of_half[inside], len(self.edges.low))
+        return mask_of(self.edges.of_halfedge[inside], len(self.edges.low))
 
     @property
     def centroid(self) -> Floats:
@@ -114,7 +114,7 @@ class Part:
 
 
 def close(
-    mesh: Mesh, origins: Ints, corners: Ints, triangles: Ints, turn: Bools, sheets: Runs
+    mesh: Mesh, origins: Ints, corners: Ints, triangles: Ints, turn: Bools, sheets: Segments
 ) -> list[Part]:
     """Cap manifold sheets and wind them outwards. `turn` marks the triangles that disagree."""
     keys = pair_keys(sheets.owners[:, None], triangles, triangles.max() + 1).ravel()
@@ -128,7 +128,7 @@ def close(
     homes = np.r_[homes, np.zeros(len(vertices) - len(homes), np.int64)]
     homes[closed[:, 2]] = owners
     by_vertex, by_triangle = stable_order(homes), stable_order(owners)
-    points, faces = Runs(np.bincount(homes)), Runs(np.bincount(owners))
+    points, faces = Segments(np.bincount(homes)), Segments(np.bincount(owners))
 
     normals = area_vectors(vertices, closed).T
     areas = np.sqrt(dot(normals, normals))[: len(triangles)]
@@ -150,8 +150,8 @@ def close(
         sheets.split(np.where(turn[:, None], corners[:, ::-1], corners)),
         sheets.split(origins),
         sheets.split(mesh.polygons[origins]),
-        Runs(np.bincount(homes[: len(firsts)])).split(vertex_origins),
-        Runs(sheets.sum(turn * 1)).split(origins[turn]),
+        Segments(np.bincount(homes[: len(firsts)])).split(vertex_origins),
+        Segments(sheets.sum(turn * 1)).split(origins[turn]),
         (sheets.sum(areas * turn) > totals / 2).tolist(),
         [None] * len(sheets) if mesh.density is None else sheets.split(mesh.factors[origins]),
     )
@@ -161,10 +161,10 @@ def close(
 def capped(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
     """The mesh with a vertex at the centre of each hole's rim, and a fan around it."""
     edges = find_edges(triangles)
-    rim = edges.uses[edges.of_half] == 1
+    rim = edges.uses[edges.of_halfedge] == 1
     if not rim.any():
         return vertices, triangles
-    tails, heads = (ends[rim] for ends in half_edges(triangles))
+    tails, heads = (ends[rim] for ends in halfedge_ends(triangles))
     holes, caps = cap_fans(tails, heads, len(vertices))
     centres = sum_rows(holes, vertices[tails], holes.max() + 1) / np.bincount(holes)[:, None]
     return np.vstack([vertices, centres]), np.vstack([triangles, caps])

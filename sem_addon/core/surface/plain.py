@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..geometry import area_vectors
+from ..mesh.geometry import area_vectors
+from ..mesh.topology import components, halfedge_ends
 from ..progress import SILENT, Progress
-from ..topology import components, half_edges
 from .mesh import Mesh
 from .part import Part
 
@@ -20,7 +20,7 @@ def plain_part(mesh: Mesh, progress: Progress = SILENT) -> Part | None:
     factors = None if mesh.density is None else mesh.factors
     origins = np.arange(len(vertices))
     part = Part(vertices, triangles, corners, own, mesh.polygons, origins, own[:0], False, factors)
-    (tails, heads), twins = half_edges(triangles), part.twins
+    (tails, heads), twins = halfedge_ends(triangles), part.twins
     if (twins < 0).any() or (tails[twins] != heads).any() or part.negligible.any():
         return None
     progress()

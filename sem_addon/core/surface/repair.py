@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Ints
 from ..errors import MeshError, Problem, counted
-from ..geometry import triangle_areas
+from ..mesh.geometry import triangle_areas
+from ..mesh.topology import distinct, find_edges, mask_of, pair_keys, stable_order
 from ..progress import SILENT, Progress
-from ..runs import Runs
-from ..topology import distinct, find_edges, mask_of, pair_keys, stable_order
+from ..support.arrays import Bools, Ints
+from ..support.segments import Segments
 from .diagonals import recut
 from .handles import handle_edges
 from .joined import Joined
@@ -68,12 +68,12 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
         turn, twisted = orient(sheets)
         sizes = np.bincount(labels, areas[origins])
         progress(0.7)
-        groups, members = Runs(np.bincount(labels)), stable_order(labels)
+        groups, members = Segments(np.bincount(labels)), stable_order(labels)
         order = np.argsort(-sizes, kind="stable")
         one_sided = twisted[members[groups.starts[order]]]
-        runs, chosen = groups.picked(order[one_sided])
+        runs, chosen = groups.select(order[one_sided])
         found = _Pieces([], runs.split(origins[members[chosen]]))
-        runs, chosen = groups.picked(order[~one_sided & (sizes[order] > 1e-12 * sizes.sum())])
+        runs, chosen = groups.select(order[~one_sided & (sizes[order] > 1e-12 * sizes.sum())])
         if len(group := members[chosen]):
             own = origins[group]
             found.parts.extend(

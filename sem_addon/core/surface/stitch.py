@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..arrays import Bools, Floats, Ints
-from ..topology import (
+from ..mesh.topology import (
     components,
     corner_fans,
     find_edges,
@@ -16,11 +15,12 @@ from ..topology import (
     graph,
     lookup,
     mask_of,
-    next_half,
+    next_halfedge,
     pair_keys,
     representatives,
     sum_to_roots,
 )
+from ..support.arrays import Bools, Floats, Ints
 
 STRAY = 0.01  # a flap on a non-manifold edge is set aside below this share of its neighbour's area
 
@@ -45,11 +45,11 @@ def stitch(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> Sheet
         split = corner_fans(triangles[kept], twins)
         # Where a cut did not part its two ends, the faces still share an edge. Let the least go.
         edges = find_edges(split)
-        uses = edges.uses[edges.of_half]
+        uses = edges.uses[edges.of_halfedge]
         clash = np.flatnonzero((uses > 2) | ((uses == 2) & (twins < 0)))
         clash = clash[np.argsort(areas[kept[clash // 3]], kind="stable")]
         unwanted = np.r_[
-            clash[representatives(edges.of_half[clash])] // 3,
+            clash[representatives(edges.of_halfedge[clash])] // 3,
             _strays(triangles[kept], twins, crowded, areas[kept]),
         ]
         if not len(unwanted):
@@ -77,7 +77,7 @@ def _pair(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> tuple[
     """Each half-edge's twin or -1, and the half-edges on edges with more than two faces."""
     edges = find_edges(triangles)
     twins = find_twins(edges)
-    crowded = np.flatnonzero(edges.uses[edges.of_half] > 2)
+    crowded = np.flatnonzero(edges.uses[edges.of_halfedge] > 2)
     if not len(crowded):
         return twins, crowded
     twins[crowded] = find_twins(find_edges(indexed))[crowded]
@@ -88,14 +88,14 @@ def _pair(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> tuple[
         for within_sheet in True, False:
             halves = crowded[twins[crowded] < 0]
             sheet = sheets[halves // 3]
-            groups = pair_keys(edges.of_half[halves], sheet * within_sheet, len(sizes))
+            groups = pair_keys(edges.of_halfedge[halves], sheet * within_sheet, len(sizes))
             order = np.lexsort((-sizes[sheet], groups))
             _, starts, counts = np.unique(groups[order], return_index=True, return_counts=True)
             starts = starts[counts == 2 if within_sheet else (counts == 2) | (counts == 3)]
             a, b = halves[order[starts]], halves[order[starts + 1]]
             twins[a], twins[b] = b, a
             if within_sheet:
-                _close_fans(triangles, twins, edges.of_half, crowded)
+                _close_fans(triangles, twins, edges.of_halfedge, crowded)
     return twins, crowded
 
 
@@ -107,7 +107,7 @@ def _close_fans(triangles: Ints, twins: Ints, edge_of: Ints, crowded: Ints) -> N
     tails, idle, at_low = triangles.ravel(), 0, True
     while idle < 2 and len(halves := crowded[twins[crowded] < 0]):
         ends = np.where(
-            (tails[halves] < tails[next_half(halves)]) == at_low, halves, next_half(halves)
+            (tails[halves] < tails[next_halfedge(halves)]) == at_low, halves, next_halfedge(halves)
         )
         near = np.flatnonzero(mask_of(tails[ends], tails.max() + 1)[triangles].any(axis=1))
         own = (3 * near[:, None] + np.arange(3)).ravel()
@@ -147,7 +147,7 @@ def _strays(triangles: Ints, twins: Ints, crowded: Ints, areas: Floats) -> Ints:
         return crowded
     sheets = sheet_labels(twins)
     sizes = np.bincount(sheets, areas)
-    edge = find_edges(triangles).of_half[crowded]
+    edge = find_edges(triangles).of_halfedge[crowded]
     largest = np.zeros(edge.max() + 1)
     np.maximum.at(largest, edge, sizes[sheets[crowded // 3]])
     flaps = (twins[crowded] < 0) & (sizes[sheets[crowded // 3]] < STRAY * largest[edge])

@@ -5,8 +5,16 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..topology import distinct, edge_keys, find_edges, find_twins, half_edges, lookup, pair_keys
+from ..mesh.topology import (
+    distinct,
+    edge_keys,
+    find_edges,
+    find_twins,
+    halfedge_ends,
+    lookup,
+    pair_keys,
+)
+from ..support.arrays import Floats, Ints
 
 
 def subdivided(
@@ -16,7 +24,7 @@ def subdivided(
     quads (k, 4) on those points. Borders are curves, as on a mesh, or straight, as in UVs."""
     twins, owners = find_twins(find_edges(triangles)), np.repeat(polygons, 3)
     outer = (twins < 0) | (owners != owners[twins])
-    tails, heads = (ends[outer] for ends in half_edges(triangles))
+    tails, heads = (ends[outer] for ends in halfedge_ends(triangles))
     faces = np.unique(owners[outer], return_inverse=True)[1]
     matrix = sparse.identity(size, format="csr")
     quads: list[Ints] = []

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
 from ..errors import MeshError, Problem, counted
-from ..topology import lookup, mask_of, pair_keys
+from ..mesh.topology import lookup, mask_of, pair_keys
+from ..support.arrays import Bools, Floats, Ints
 from .joined import Joined
 from .mesh import Mesh
 from .part import Part

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
 from ..errors import MeshError, Problem, counted
-from ..geometry import AHEAD, BEHIND, sum_rows, unit
-from ..topology import edge_keys, find_edges, find_twins, half_edges, next_half
+from ..mesh.geometry import AHEAD, BEHIND, sum_rows, unit
+from ..mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, next_halfedge
+from ..support.arrays import Bools, Floats, Ints
 from .part import Part
 
 NEAR = 1e-4  # of the diagonal
@@ -130,12 +130,12 @@ def _with_caps(part: Part, image: Part, pairing: Pairing) -> Pairing | None:
 def unmatched_halves(triangles: Ints, partners: Ints) -> tuple[Bools, Bools]:
     """The half-edges whose mirror image is no edge, and those of them that are more than the
     diagonal of a quad whose image is cut the other way."""
-    (tails, heads), edges, size = half_edges(triangles), find_edges(triangles), len(partners)
+    (tails, heads), edges, size = halfedge_ends(triangles), find_edges(triangles), len(partners)
     known, twins = edge_keys(edges.low, edges.high, size), find_twins(edges)
 
     def imaged(a: Ints, b: Ints) -> Bools:
         wanted = edge_keys(partners[a], partners[b], size)
         return known[np.searchsorted(known, wanted) % len(known)] == wanted
 
-    lonely, facing = ~imaged(tails, heads), heads[next_half(np.arange(len(tails)))]
+    lonely, facing = ~imaged(tails, heads), heads[next_halfedge(np.arange(len(tails)))]
     return lonely, lonely & ((twins < 0) | ~imaged(facing, facing[twins]))

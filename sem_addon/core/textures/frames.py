@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..geometry import AHEAD, area_vectors, sum_rows, unit
+from ..mesh.geometry import AHEAD, area_vectors, sum_rows, unit
+from ..mesh.topology import corner_fans, edge_keys, find_edges, find_twins, halfedge_ends
+from ..support.arrays import Bools, Floats, Ints
 from ..surface.mesh import Mesh
-from ..topology import corner_fans, edge_keys, find_edges, find_twins, half_edges
 
 
 class Frames(NamedTuple):
@@ -55,7 +55,7 @@ def shading_normals(mesh: Mesh, smooth: Bools, sharp: Ints) -> Floats:
     size, twins = len(mesh.vertices), find_twins(find_edges(mesh.triangles))
     own, other = np.arange(len(twins)) // 3, twins // 3
     creased = np.isin(
-        edge_keys(*half_edges(mesh.triangles), size), edge_keys(sharp[:, 0], sharp[:, 1], size)
+        edge_keys(*halfedge_ends(mesh.triangles), size), edge_keys(sharp[:, 0], sharp[:, 1], size)
     )
     soft = (smooth[own] & smooth[other] & ~creased) | (mesh.polygons[own] == mesh.polygons[other])
     fans = corner_fans(mesh.triangles, np.where(soft, twins, -1))

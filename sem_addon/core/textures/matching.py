@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..mesh.topology import components
+from ..support.arrays import Bools, Floats, Ints
 from ..surface.mesh import Mesh
 from ..surface.nearest import Nearest
 from ..surface.weld import welded
-from ..topology import components
 from .frames import shading_normals
 from .transfer import Canvas, Skin
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Bools, Floats, Ints
-from ..srgb import to_linear, to_srgb
+from ..support.arrays import Bools, Floats, Ints
+from ..support.srgb import to_linear, to_srgb
 
 
 def look_up(pixels: Floats, uvs: Floats, extension: str, smooth: bool) -> Floats:

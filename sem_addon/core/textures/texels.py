@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..geometry import AHEAD
-from ..topology import expand_ranges
+from ..mesh.geometry import AHEAD
+from ..mesh.topology import expand_ranges
+from ..support.arrays import Floats, Ints
 
 BATCH = 2**18  # rows of triangles, or texels, at once
 SLACK = 1e-6  # of a texel, so that a centre on an edge belongs to both sides

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
 from ..errors import explain_memory
 from ..progress import Progress
+from ..support.arrays import Bools, Floats, Ints
 from ..surface.mesh import Mesh
 from .frames import Frames, reexpressed
 from .pixels import as_stored, look_up, padded, shrunk

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from ..errors import SolverError
-from ..geometry import AHEAD, BEHIND, triangle_areas, vertex_areas
-from ..octahedron import to_square
+from ..mesh.geometry import AHEAD, BEHIND, triangle_areas, vertex_areas
+from ..mesh.topology import mask_of
 from ..optimize.domain import Plane, symmetrized
 from ..optimize.energy import Barrier
 from ..optimize.image import FLAT, SIGNED
@@ -19,9 +18,10 @@ from ..optimize.newton import Newton
 from ..optimize.refine import FLOAT32, Ramp, descend, make_safe, untangle
 from ..optimize.source import Source
 from ..progress import Progress
-from ..report import measure_faces, summarize
+from ..sampling.octahedron import to_square
+from ..sphere.report import measure_faces, summarize
+from ..support.arrays import Floats, Ints
 from ..surface.part import CAP_IMPORTANCE, Part
-from ..topology import mask_of
 from .disc import Disc, cut_disc
 from .tutte import average, mean_value_weights
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
-from ..geometry import determinants
+from ..mesh.geometry import determinants
+from ..mesh.topology import find_edges, mask_of
 from ..optimize.cage import steadied
 from ..optimize.domain import Plane
 from ..progress import SILENT, Progress
+from ..support.arrays import Floats
 from ..surface.mesh import Mesh
-from ..topology import find_edges, mask_of
 
 
 def steady_uvs(mesh: Mesh, uvs: Floats, progress: Progress = SILENT) -> tuple[Floats, int]:

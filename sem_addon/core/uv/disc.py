@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..arrays import Floats, Ints
-from ..surface.part import Part
-from ..topology import (
+from ..mesh.topology import (
     compact,
     edge_keys,
     find_edges,
     graph,
-    half_edges,
+    halfedge_ends,
     lookup,
     mask_of,
     path_to_root,
 )
+from ..support.arrays import Floats, Ints
+from ..surface.part import Part
 from .mirrored import mirror_corners
 from .paths import cut_open, edges_along, priced, shortest_paths
 
@@ -49,13 +49,13 @@ def cut_disc(part: Part, points: Floats, opening: int | None, partners: Ints | N
         paths, partners = _cuts(part, points, opening, costs), None
     ends = [path[0] for path in paths]
     removed = part.triangles[:, 2] == (-1 if opening is None else opening)
-    cut = edges_along(part, paths) | mask_of(part.edges.of_half[np.repeat(removed, 3)], len(a))
+    cut = edges_along(part, paths) | mask_of(part.edges.of_halfedge[np.repeat(removed, 3)], len(a))
     opened, twins = cut_open(part, cut)
     kept = np.flatnonzero(~removed)
     triangles = compact(opened[kept])[1]
 
     rim = twins.reshape(-1, 3)[kept].ravel() < 0
-    tails, heads = (ends[rim] for ends in half_edges(triangles))
+    tails, heads = (ends[rim] for ends in halfedge_ends(triangles))
     outline = csgraph.depth_first_order(graph(tails, heads, triangles.max() + 1), tails[0])[0]
     origins = np.empty(triangles.max() + 1, np.int64)
     origins[triangles] = part.triangles[kept]

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..geometry import (
+from ..mesh.geometry import (
     AHEAD,
     NEGLIGIBLE,
     dot,
@@ -18,9 +17,10 @@ from ..geometry import (
     squared_lengths,
     triangle_areas,
 )
+from ..mesh.topology import components, find_edges, find_twins, halfedge_ends
+from ..support.arrays import Floats
 from ..surface.mesh import Mesh
 from ..surface.weld import welded
-from ..topology import components, find_edges, find_twins, half_edges
 from .overlaps import turns
 
 
@@ -57,7 +57,7 @@ def described(mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = ()) -> 
     aspects = log_aspects(squares, dot(sides, sides), areas[real] * images[real])
 
     triangles = welded(mesh.vertices, mesh.triangles)[mesh.triangles]
-    twins, (tails, heads) = find_twins(find_edges(triangles)), half_edges(triangles)
+    twins, (tails, heads) = find_twins(find_edges(triangles)), halfedge_ends(triangles)
     middles = (stored + stored[:, AHEAD]).reshape(-1, 2)
     joined = (twins >= 0) & (middles == middles[twins]).all(axis=1)
     cut = (twins >= 0) & ~joined

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from ..errors import MeshError, SolverError
 from ..progress import Progress, ProgressCallback
-from ..report import measure_faces
 from ..settings import LayoutSettings
-from ..sphere_map import SphereMap, Spheres
+from ..sphere.parameterize import SphereMap, Spheres
+from ..sphere.report import measure_faces
+from ..support.arrays import Floats, Ints
 from .figures import Layout, described
 from .pelt.pelting import pelt_meshes
 from .sphere_layouts import lay_out

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..sphere_map import Spheres
+from ..mesh.topology import halfedge_ends, lookup, next_halfedge, pair_keys
+from ..sphere.parameterize import Spheres
+from ..support.arrays import Floats, Ints
 from ..surface.symmetry import Pairing, pair_parts
-from ..topology import half_edges, lookup, next_half, pair_keys
 
 EXACT = 1e-6  # on the unit sphere, stored in single precision
 
@@ -41,16 +41,16 @@ def mirror_corners(triangles: Ints, images: Ints, partners: Ints) -> Ints:
     the corner at that edge, and so on the same side of any seam.
     """
     size = len(partners)
-    known = pair_keys(*half_edges(images), size)
-    tails, heads = (partners[ends] for ends in half_edges(triangles))
+    known = pair_keys(*halfedge_ends(images), size)
+    tails, heads = (partners[ends] for ends in halfedge_ends(triangles))
     found = lookup(known, pair_keys(heads, tails, size))
-    corners = np.where(found < 0, -1, next_half(found))
-    ends = next_half(np.flatnonzero(found >= 0))
+    corners = np.where(found < 0, -1, next_halfedge(found))
+    ends = next_halfedge(np.flatnonzero(found >= 0))
     corners[ends] = found[found >= 0]
-    own = pair_keys(*half_edges(triangles), size)
+    own = pair_keys(*halfedge_ends(triangles), size)
     while (waiting := np.flatnonzero(corners < 0)).size:  # go by the neighbour across a diagonal
         across = lookup(own, own[waiting] % size * size + own[waiting] // size)
-        corners[waiting] = np.where(across < 0, -1, corners[next_half(across)])
+        corners[waiting] = np.where(across < 0, -1, corners[next_halfedge(across)])
         if (corners[waiting] < 0).all():
             corners[waiting] = lookup(images.ravel(), tails[waiting])
     return corners.reshape(-1, 3)

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Complexes, Floats, Ints
-from ..topology import edge_keys, expand_ranges, representatives
+from ..mesh.topology import edge_keys, expand_ranges, representatives
+from ..support.arrays import Bools, Complexes, Floats, Ints
 
 GRID = 2**24  # single precision holds every multiple of 1 / GRID from 0 to 1
 

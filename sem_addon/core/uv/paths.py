@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..arrays import Bools, Floats, Ints
+from ..mesh.topology import corner_fans, edge_keys, graph, mask_of
+from ..support.arrays import Bools, Floats, Ints
 from ..surface.part import Part
-from ..topology import corner_fans, edge_keys, graph, mask_of
 
 
 def shortest_paths(part: Part, costs: Floats, root: int) -> Ints:
@@ -34,5 +34,5 @@ def edges_along(part: Part, paths: list[Ints]) -> Bools:
 
 def cut_open(part: Part, cut: Bools) -> tuple[Ints, Ints]:
     """The triangles on new vertices, one for each side of the cut edges, and their twins."""
-    twins = np.where(cut[part.edges.of_half], -1, part.twins)
+    twins = np.where(cut[part.edges.of_halfedge], -1, part.twins)
     return corner_fans(part.triangles, twins), twins

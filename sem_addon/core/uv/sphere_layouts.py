@@ -6,13 +6,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import MeshError, SolverError, explain_memory
-from ..geometry import perimeters, tangent_frames, unit
+from ..mesh.geometry import perimeters, tangent_frames, unit
 from ..optimize.refine import FLOAT32
 from ..progress import Progress
 from ..settings import LayoutSettings
-from ..sphere_map import Spheres
+from ..sphere.parameterize import Spheres
+from ..support.arrays import Floats
 from ..surface.part import Part
 from ..surface.symmetry import Pairing
 from .atlas import atlas, large_opening, mirrored_atlas

@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints
-from ..geometry import AHEAD, BEHIND
+from ..mesh.geometry import AHEAD, BEHIND
 from ..optimize.source import cotangents
 from ..sparse.factor import superlu
+from ..support.arrays import Bools, Floats, Ints
 
 
 def mean_value_weights(squares: Floats) -> Floats:

@@ -7,16 +7,24 @@ from contextlib import suppress
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..arrays import Floats, Ints
 from ..errors import SolverError
-from ..geometry import AHEAD, cross, dot, opposite_edges, perimeters
+from ..mesh.geometry import AHEAD, cross, dot, opposite_edges, perimeters
+from ..mesh.topology import (
+    graph,
+    grow,
+    halfedge_ends,
+    mask_of,
+    next_halfedge,
+    path_to_root,
+    sum_to_roots,
+)
 from ..optimize.domain import Plane
 from ..optimize.newton import Newton
 from ..optimize.refine import FLOAT32, make_safe
 from ..optimize.source import Source, cotangents
 from ..progress import Progress
+from ..support.arrays import Floats, Ints
 from ..surface.part import Part
-from ..topology import graph, grow, half_edges, mask_of, next_half, path_to_root, sum_to_roots
 from .paths import cut_open, edges_along, shortest_paths
 from .tutte import average, mean_value_weights
 
@@ -40,7 +48,7 @@ def world_map(
     parents = shortest_paths(part, np.ones(len(part.edges.low)), north)
     path = path_to_root(parents, south)
     opened, twins = cut_open(part, edges_along(part, [path]))
-    tails, heads = half_edges(part.triangles)
+    tails, heads = halfedge_ends(part.triangles)
     northward = np.flatnonzero((twins < 0) & (parents[tails] == heads))
     wraps = np.isin(opened, opened.ravel()[northward]) & np.isin(part.triangles, path[1:-1])
     at_pole = np.isin(part.triangles, [south, north])
@@ -60,7 +68,7 @@ def world_map(
         copies = np.cumsum(last) - last
         wanted = np.bincount(copies, others[fan // 3]) / np.bincount(copies)
         triangles.ravel()[fan] = len(uv) + copies
-        east = next_half(next_half(fan[last]) if top else fan[last])
+        east = next_halfedge(next_halfedge(fan[last]) if top else fan[last])
         turn, following = np.divmod(copies[last] + 1, len(wanted))
         gap = np.column_stack([len(uv) + copies[last], tails[east], len(uv) + following])
         gap_wrap = np.column_stack([0 * turn, wraps.ravel()[east], turn])
@@ -98,7 +106,7 @@ def _poles(part: Part, points: Floats, longitude: Floats) -> tuple[int, int]:
 
 def _unwrap(longitude: Floats, triangles: Ints, wraps: Ints, at_pole: Ints) -> Floats:
     """Longitudes shifted by whole turns so that, with `wraps`, no edge goes the long way round."""
-    tails, heads = half_edges(triangles)
+    tails, heads = halfedge_ends(triangles)
     jumps = wraps.ravel() * 1.0 - wraps[:, AHEAD].ravel()
     halves = np.flatnonzero(~(at_pole | at_pole[:, AHEAD]).ravel())
     size, root = len(longitude), tails[halves[0]]
@@ -112,7 +120,7 @@ def _unwrap(longitude: Floats, triangles: Ints, wraps: Ints, at_pole: Ints) -> F
 def _fan(tails: Ints, twins: Ints, vertex: int) -> Ints:
     """The corners at the end of a cut, counter-clockwise from one side of it to the other."""
     corners = np.flatnonzero(tails == vertex)
-    following = twins[next_half(next_half(corners))]
+    following = twins[next_halfedge(next_halfedge(corners))]
     linked = np.flatnonzero(following >= 0)
     chain = graph(linked, np.searchsorted(corners, following[linked]), len(corners))
     return corners[csgraph.breadth_first_order(chain, twins[corners].argmin())[0]]

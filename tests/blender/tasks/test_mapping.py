@@ -11,7 +11,7 @@ from .. import scenes
 
 
 def forbid_solving(monkeypatch):
-    monkeypatch.setattr(jobs, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
+    monkeypatch.setattr(jobs.spheres, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
 
 
 def test_one_call_writes_everything_and_agrees_with_the_library():

@@ -17,8 +17,8 @@ from ..interface.test_interface import drawn
 
 def solves(monkeypatch):
     """A list that grows with each solve."""
-    calls, solve = [], jobs.map_mesh
-    monkeypatch.setattr(jobs, "map_mesh", lambda *a, **k: calls.append(1) or solve(*a, **k))
+    calls, solve = [], jobs.spheres.map_mesh
+    monkeypatch.setattr(jobs.spheres, "map_mesh", lambda *a, **k: calls.append(1) or solve(*a, **k))
     return calls
 
 

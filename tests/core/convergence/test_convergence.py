@@ -6,7 +6,7 @@ import pytest
 from sem_addon.core import analyze_convergence, parameterize
 from sem_addon.core.convergence.transfer import LinearSweep, spectral_radius
 from sem_addon.core.convergence.verdict import classify
-from sem_addon.core.geometry import triangle_areas, unit
+from sem_addon.core.mesh.geometry import triangle_areas, unit
 from sem_addon.core.optimize.source import Source
 from sem_addon.core.sampling.grids import geodesic_grid
 from sem_addon.core.sphere.conformal import conformal_map

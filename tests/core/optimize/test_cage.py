@@ -5,7 +5,7 @@ import pytest
 
 from sem_addon.core.progress import SILENT
 from sem_addon.core.settings import MapSettings
-from sem_addon.core.sphere_map import map_mesh
+from sem_addon.core.sphere.parameterize import map_mesh
 from sem_addon.core.surface.mesh import validated
 from sem_addon.core.surface.subdivision import subdivided
 from sem_addon.core.uv.cage import steady_uvs

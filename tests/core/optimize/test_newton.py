@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sem_addon.core.geometry import unit
+from sem_addon.core.mesh.geometry import unit
 from sem_addon.core.optimize.domain import SPHERE, Plane
 from sem_addon.core.optimize.energy import Barrier, Elastic, Untangling, Weights
 from sem_addon.core.optimize.hessian import Hessian

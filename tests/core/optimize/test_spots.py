@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sem_addon.core.geometry import unit
+from sem_addon.core.mesh.geometry import unit
 from sem_addon.core.optimize.domain import symmetrized
 from sem_addon.core.optimize.energy import Barrier
 from sem_addon.core.optimize.image import measure

@@ -3,8 +3,8 @@
 import numpy as np
 from hypothesis import given
 
+from sem_addon.core.mesh.topology import find_edges
 from sem_addon.core.sparse.harmonic import DirichletProblem, Laplacian
-from sem_addon.core.topology import find_edges
 
 from ... import shapes
 

@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sem_addon.core import parameterize
+from sem_addon.core.mesh.topology import find_edges
 from sem_addon.core.sparse import factor
 from sem_addon.core.sparse.dissection import LEAF, dissect
-from sem_addon.core.topology import find_edges
 
 from ... import shapes
 

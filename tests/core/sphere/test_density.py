@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sem_addon import core
-from sem_addon.core.geometry import triangle_areas
+from sem_addon.core.mesh.geometry import triangle_areas
 from tests import shapes
 
 

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sem_addon.core.geometry import unit
+from sem_addon.core.mesh.geometry import unit
 from sem_addon.core.optimize.source import Source
 from sem_addon.core.sphere.unfold import unfold
 

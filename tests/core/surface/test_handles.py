@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sem_addon import core
+from sem_addon.core.jobs.stored import StoredMap, pack, unpack
 from sem_addon.core.progress import SILENT
 from sem_addon.core.sampling.sampler import closing_notes
 from sem_addon.core.settings import MapSettings
-from sem_addon.core.sphere_map import surface_of
-from sem_addon.core.stored import StoredMap, pack, unpack
+from sem_addon.core.sphere.parameterize import surface_of
 from sem_addon.core.surface import cutting
 from sem_addon.core.surface.mesh import validated
 from tests import shapes

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sem_addon.core import MeshError, parameterize, unwrap
-from sem_addon.core.octahedron import from_square, to_square
+from sem_addon.core.sampling.octahedron import from_square, to_square
 from sem_addon.core.uv.packing.cells import pack
 
 from ... import measures, shapes

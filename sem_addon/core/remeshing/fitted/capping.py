@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Ints
-from ...topology import (
+from ...mesh.topology import (
     cap_fans,
     corner_fans,
     find_edges,
     find_twins,
-    half_edges,
+    halfedge_ends,
     representatives,
 )
+from ...support.arrays import Ints
 from .net import FREE, GHOST, Net, Nodes
 
 
@@ -21,7 +21,7 @@ def capped(nodes: Nodes, triangles: Ints, curves: Ints) -> Net:
     twins = find_twins(find_edges(triangles))
     fans = corner_fans(triangles, twins)
     nodes, size = nodes.take(triangles.ravel()[representatives(fans.ravel())]), fans.max() + 1
-    tails, heads = (each[twins < 0] for each in half_edges(fans))
+    tails, heads = (each[twins < 0] for each in halfedge_ends(fans))
     holes, caps = cap_fans(tails, heads, size)
     firsts = tails[representatives(holes), None]
     rims = np.column_stack([curves.ravel()[twins < 0], np.full((len(caps), 2), FREE)])

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...geometry import sum_rows, unit
+from ...mesh.geometry import sum_rows, unit
+from ...mesh.topology import components, edge_keys
 from ...progress import Progress
-from ...topology import components, edge_keys
+from ...support.arrays import Bools, Floats, Ints
 from .edits import apart, collapse, collapsible, flip, split, urgent
 from .even import TINY, obtuse
 from .ground import Ground

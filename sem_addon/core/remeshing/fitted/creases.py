@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...geometry import unit
-from ...topology import components, mask_of
+from ...mesh.geometry import unit
+from ...mesh.topology import components, mask_of
+from ...support.arrays import Bools, Floats, Ints
 from .net import CORNER, FREE, GHOST, Net
 from .sizing import scaled
 

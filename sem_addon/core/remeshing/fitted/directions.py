@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Complexes, Floats, Ints
-from ...geometry import fold_angles, sum_complex, unit
+from ...mesh.geometry import fold_angles, sum_complex, unit
+from ...mesh.topology import Edges, next_halfedge, sum_to_roots
 from ...progress import Progress
 from ...sparse.factor import elimination_order
 from ...sparse.system import factorized
-from ...topology import Edges, next_half, sum_to_roots
+from ...support.arrays import Complexes, Floats, Ints
 from .net import CORNER, GHOST, Net
 
 FOLLOW = 0.015  # the pull of the principal directions, where they are distinct
@@ -29,13 +29,13 @@ class Compass:
         self.net, points = net, net.nodes.points
         self.sides = points[net.heads] - points[net.tails]
         self.along, own = unit(self.sides), np.arange(net.triangles.size)
-        before, real = next_half(next_half(own)), np.repeat(net.real, 3)
+        before, real = next_halfedge(next_halfedge(own)), np.repeat(net.real, 3)
         cosines = -np.einsum("hc,hc->h", self.along, self.along[before])
         corners = np.arccos(cosines.clip(-1, 1)) * real + 1e-9
         totals = np.bincount(net.tails, corners)
         corners[~real] = np.maximum(np.pi - totals[net.tails[~real]] / 2, 0.1)
         corners *= (2 * np.pi / np.bincount(net.tails, corners))[net.tails]
-        previous, firsts = next_half(net.twins), net.links.data[net.links.indptr[:-1]]
+        previous, firsts = next_halfedge(net.twins), net.links.data[net.links.indptr[:-1]]
         steps = corners[previous]
         previous[firsts], steps[firsts] = firsts, 0
         self.angles = sum_to_roots(previous, steps)  # of each half-edge, at its tail

@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...topology import expand_ranges, mask_of, next_half, pair_keys
+from ...mesh.topology import expand_ranges, mask_of, next_halfedge, pair_keys
+from ...support.arrays import Bools, Floats, Ints
 from .net import CORNER, FREE, GHOST, Net, Nodes
 
 NONE = 2**31 - 1  # in place of the vertex that splits an edge
@@ -70,9 +70,9 @@ def flip(net: Net, halves: Ints) -> Net:
         return net
     both, others = np.r_[halves[chosen], twins[chosen]], np.r_[twins[chosen], halves[chosen]]
     corners, curves = net.tails.copy(), net.curves.ravel().copy()
-    corners[next_half(both)] = net.facing[others]
-    curves[both] = curves[next_half(others)]
-    curves[next_half(both)] = FREE
+    corners[next_halfedge(both)] = net.facing[others]
+    curves[both] = curves[next_halfedge(others)]
+    curves[next_halfedge(both)] = FREE
     return Net(net.nodes, corners.reshape(-1, 3), curves.reshape(-1, 3))
 
 
@@ -123,7 +123,7 @@ def collapse(
 
     # The two other edges of a vanishing triangle become one.
     gone, curves = np.flatnonzero(into[net.tails] == into[net.heads]), net.curves.ravel().copy()
-    sides = np.array([next_half(gone), next_half(next_half(gone))])
+    sides = np.array([next_halfedge(gone), next_halfedge(next_halfedge(gone))])
     curves[net.twins[sides]] = curves[sides].max(axis=0)
     on[net.facing[gone][curves[sides].min(axis=0) >= 0]] = CORNER
     left = ~mask_of(gone // 3, len(net.triangles))

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...geometry import area_vectors, sum_rows, unit
+from ...mesh.geometry import area_vectors, sum_rows, unit
+from ...mesh.topology import expand_ranges
 from ...progress import Progress
-from ...topology import expand_ranges
+from ...support.arrays import Bools, Floats, Ints
 from .edits import collapse, collapsible, flip, split, urgent
 from .ground import Ground
 from .net import FREE, GHOST, Net

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Ints
-from ...topology import edge_keys, mask_of, next_half
+from ...mesh.topology import edge_keys, mask_of, next_halfedge
+from ...support.arrays import Ints
 from .net import FREE, GHOST, Net, Nodes
 
 
@@ -30,8 +30,8 @@ def triangles_of(net: Net) -> Faces:
 
 def quads_of(net: Net, diagonals: Ints) -> Faces:
     """Each pair of triangles as four quads, and each other one as three."""
-    own, other = next_half(diagonals), next_half(net.twins[diagonals])
-    pairs = np.column_stack([own, next_half(own), other, next_half(other)])
+    own, other = next_halfedge(diagonals), next_halfedge(net.twins[diagonals])
+    pairs = np.column_stack([own, next_halfedge(own), other, next_halfedge(other)])
     unpaired = np.flatnonzero(net.real & ~mask_of(pairs // 3, len(net.real)))
     alone = 3 * unpaired[:, None] + np.arange(3)
     groups = [(net.tails[each], net.curves.ravel()[each]) for each in (pairs, alone)]

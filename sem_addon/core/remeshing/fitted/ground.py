@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...mesh.topology import representatives
+from ...support.arrays import Floats, Ints
 from ...surface.nearest import Nearest
-from ...topology import representatives
 from .net import FREE, GHOST, Net, Nodes
 
 PROBES = 20_000  # about the most

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Bools, Floats
+from ...mesh.topology import compact, mask_of
+from ...support.arrays import Bools, Floats
 from ...surface.symmetry import NEAR, Mirror
-from ...topology import compact, mask_of
 from .capping import capped
 from .edits import split
 from .faces import Faces

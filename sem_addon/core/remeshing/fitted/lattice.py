@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Complexes, Floats
-from ...geometry import BEHIND, sum_rows, unit
+from ...mesh.geometry import BEHIND, sum_rows, unit
 from ...progress import Progress
 from ...sparse.system import factorized
+from ...support.arrays import Complexes, Floats
 from .directions import Compass
 from .net import CORNER
 

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ...arrays import Complexes, Ints
+from ...mesh.topology import graph
 from ...progress import Progress
 from ...sparse.system import factorized
-from ...topology import graph
+from ...support.arrays import Complexes, Ints
 from .directions import real_form
 from .edits import apart
 from .lattice import QUARTERS, Frames, Lattice

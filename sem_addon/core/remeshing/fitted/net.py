@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Bools, Floats, Ints
-from ...geometry import AHEAD, BEHIND, area_vectors, sum_rows, unit
-from ...topology import pair_keys
+from ...mesh.geometry import AHEAD, BEHIND, area_vectors, sum_rows, unit
+from ...mesh.topology import pair_keys
+from ...support.arrays import Bools, Floats, Ints
 
 FREE, CORNER, GHOST = -1, -2, -3  # what a vertex is `on`, if not on the curve of that number
 

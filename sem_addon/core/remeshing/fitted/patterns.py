@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Bools
 from ...progress import Progress
+from ...support.arrays import Bools
 from .cells import cells
 from .directions import Compass, cross_field
 from .even import even_out, to_count

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Bools, Floats
-from ...geometry import cross, dot, unit
-from ...topology import components
+from ...mesh.geometry import cross, dot, unit
+from ...mesh.topology import components
+from ...support.arrays import Bools, Floats
 from .faces import Faces
 from .net import FREE
 

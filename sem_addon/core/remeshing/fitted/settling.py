@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...geometry import dot, sum_rows, unit
+from ...mesh.geometry import dot, sum_rows, unit
+from ...mesh.topology import representatives
 from ...progress import Progress
 from ...sampling.grids import fan_triangles
+from ...support.arrays import Bools, Floats, Ints
 from ...surface.nearest import Nearest
-from ...topology import representatives
 from .faces import Faces
 from .ground import Ground
 from .net import CORNER, FREE

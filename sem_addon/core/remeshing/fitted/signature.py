@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Ints
-from ...topology import components, pair_keys
+from ...mesh.topology import components, pair_keys
+from ...support.arrays import Ints
 
 
 def signature(faces: Ints) -> tuple[int, int, int] | None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csgraph
 
-from ...arrays import Floats
-from ...topology import graph
+from ...mesh.topology import graph
+from ...support.arrays import Floats
 from .directions import Compass
 from .net import Net
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Ints
-from ...geometry import sum_rows, unit
+from ...mesh.geometry import sum_rows, unit
+from ...mesh.topology import edge_keys, halfedge_ends
 from ...sampling.sampler import Samples
+from ...support.arrays import Ints
 from ...surface.nearest import Nearest
 from ...surface.surface import Surface
-from ...topology import edge_keys, half_edges
 from .capping import capped
 from .faces import Faces
 from .net import FREE, Net, Nodes
@@ -34,7 +34,7 @@ def net_of(surface: Surface, marked: Ints) -> tuple[Net, Ints]:
     sizes = np.ones(len(origins)) if mesh.density is None else mesh.density[origins] ** -0.5
     numbers = np.repeat(np.arange(len(parts)), np.diff(surface.offsets))
     nodes = Nodes(mesh.vertices[origins], sizes, np.full(len(origins), FREE), numbers)
-    keys = edge_keys(*half_edges(surface.merged[origins[triangles]]), size)
+    keys = edge_keys(*halfedge_ends(surface.merged[origins[triangles]]), size)
     a, b = surface.merged[marked].T
     on_marks = np.isin(keys, edge_keys(a, b, size)).reshape(-1, 3)
     return capped(nodes, triangles, np.where(on_marks, 0, FREE)), corners

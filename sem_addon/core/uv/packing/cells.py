@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
 from ...errors import MeshError
+from ...support.arrays import Floats
 
 MAX_ASPECT = 2.0
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Complexes, Floats, Ints
 from ...errors import MeshError
 from ...progress import Progress
+from ...support.arrays import Bools, Complexes, Floats, Ints
 from .stamps import Board, Stamp, right_half, stamps
 
 PIXELS = 360  # along the side of the square that is first tried

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Complexes, Ints
-from ...topology import expand_ranges
+from ...mesh.topology import expand_ranges
+from ...support.arrays import Bools, Complexes, Ints
 
 SPACING = 0.3  # pixels between the samples of an outline
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Bools, Complexes, Floats, Ints
 from ...errors import MeshError, SolverError
-from ...geometry import sum_complex
+from ...mesh.geometry import sum_complex
 from ...progress import Progress
+from ...support.arrays import Bools, Complexes, Floats, Ints
 from ..overlaps import GRID, overlapping
 from ..packing.nesting import Islands, nest
 from .islands import Flat

@@ -9,11 +9,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csgraph
 
-from ...arrays import Bools, Complexes, Floats
-from ...geometry import AHEAD, BEHIND, vertex_areas
+from ...mesh.geometry import AHEAD, BEHIND, vertex_areas
+from ...mesh.topology import graph, mask_of, representatives, sum_to_roots
 from ...sparse.factor import SingularMatrix
 from ...sparse.harmonic import Laplacian
-from ...topology import graph, mask_of, representatives, sum_to_roots
+from ...support.arrays import Bools, Complexes, Floats
 from .opened import Opened, best_of
 
 HELD = 1e9  # the weight that holds a vertex at zero
@@ -24,10 +24,10 @@ FLARED = 1.2 * np.pi  # a loop of more charge is no hole in the surface, but an 
 class Conformal:
     def __init__(self, opened: Opened, sides: Complexes) -> None:
         self.opened, self._sides = opened, sides
-        hide, (low, high, of_half), size = opened.hide, opened.edges, opened.size
+        hide, (low, high, of_halfedge), size = opened.hide, opened.edges, opened.size
         corners = -sides[:, BEHIND] / sides  # their arguments are the angles
         self._halves = (corners.real / corners.imag)[:, BEHIND].ravel() / 2
-        self._weights = np.bincount(of_half, self._halves)
+        self._weights = np.bincount(of_halfedge, self._halves)
         self.mass = vertex_areas(opened.triangles, hide.areas + 1e-14, size)
 
         rim, lengths = opened.tails[opened.rim], np.bincount(opened.loops)
@@ -54,7 +54,7 @@ class Conformal:
 
     def solve(self, held: Bools, loads: Floats | None = None) -> Floats:
         """u, with the `held` vertices at zero. Each island needs one."""
-        around = mask_of(self.opened.edges.of_half[self.opened.rim], len(self._weights))
+        around = mask_of(self.opened.edges.of_halfedge[self.opened.rim], len(self._weights))
         self._update(self._weights + AROUND_HOLE * around, HELD * held)
         return self._laplacian.solve(self.curvature if loads is None else loads) * ~held
 

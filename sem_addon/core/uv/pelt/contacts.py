@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Bools, Complexes, Floats, Ints
-from ...topology import components, mask_of
+from ...mesh.topology import components, mask_of
+from ...support.arrays import Bools, Complexes, Floats, Ints
 from ..overlaps import windings
 from .opened import Opened, best_of
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csgraph
 
-from ...arrays import Bools, Complexes, Floats, Ints
+from ...mesh.topology import components, edge_keys, graph, mask_of, representatives
 from ...progress import Progress
-from ...topology import components, edge_keys, graph, mask_of, representatives
+from ...support.arrays import Bools, Complexes, Floats, Ints
 from .conformal import Conformal
 from .hide import Hide
 from .opened import Opened, best_of

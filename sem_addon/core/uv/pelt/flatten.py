@@ -12,13 +12,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Bools, Complexes, Floats
-from ...geometry import AHEAD
+from ...mesh.geometry import AHEAD
+from ...mesh.topology import mask_of
 from ...optimize.hessian import Hessian
 from ...optimize.source import Source
 from ...progress import Progress
 from ...sparse.factor import SingularMatrix
-from ...topology import mask_of
+from ...support.arrays import Bools, Complexes, Floats
 from .contacts import GAP, Contacts
 from .opened import Opened
 

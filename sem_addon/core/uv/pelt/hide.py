@@ -11,14 +11,22 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Bools, Complexes, Floats, Ints
 from ...errors import MeshError, Problem
-from ...geometry import AHEAD, BEHIND, area_vectors, triangle_areas, unit
+from ...mesh.geometry import AHEAD, BEHIND, area_vectors, triangle_areas, unit
+from ...mesh.topology import (
+    compact,
+    components,
+    edge_keys,
+    find_edges,
+    halfedge_ends,
+    lookup,
+    pair_keys,
+)
 from ...sparse.factor import elimination_order
+from ...support.arrays import Bools, Complexes, Floats, Ints
 from ...surface.mesh import Mesh
 from ...surface.symmetry import asymmetry, find_mirror, pair_vertices
 from ...surface.weld import welded as weld
-from ...topology import compact, components, edge_keys, find_edges, half_edges, lookup, pair_keys
 from .neighbours import agree, mirror_images, pair_up
 
 THINNEST = 4e-6  # of the root of the area: a lower triangle could flip in single precision
@@ -44,7 +52,7 @@ class Hide:
     @cached_property
     def lengths(self) -> Floats:
         """(3t,)"""
-        tails, heads = half_edges(self.triangles)
+        tails, heads = halfedge_ends(self.triangles)
         return np.linalg.norm(self.vertices[heads] - self.vertices[tails], axis=1)
 
     @cached_property
@@ -85,7 +93,7 @@ class Hide:
     def halves_on(self, edges: Ints) -> tuple[Bools, int]:
         """The half-edges on these input edges (k, 2), and how many of those are no face's edge."""
         size, (a, b) = len(self.vertices) + 1, self.welded[edges].T + 1
-        tails, heads = half_edges(self.triangles + 1)
+        tails, heads = halfedge_ends(self.triangles + 1)
         ours, theirs = edge_keys(tails, heads, size), edge_keys(a, b, size)
         found = np.isin(ours, theirs) & ~self.diagonal
         return found, int((~np.isin(theirs, ours[found]) & ((a != b) | (a == 0))).sum())

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Complexes, Ints
 from ...errors import SolverError
-from ...geometry import AHEAD, NEGLIGIBLE, plane_areas
+from ...mesh.geometry import AHEAD, NEGLIGIBLE, plane_areas
+from ...mesh.topology import mask_of
 from ...progress import Progress
-from ...topology import mask_of
+from ...support.arrays import Bools, Complexes, Ints
 from .conformal import Conformal
 from .contacts import NO_CONTACTS, find_contacts
 from .cutting import Cutter

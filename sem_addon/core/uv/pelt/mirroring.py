@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Complexes, Ints
+from ...support.arrays import Complexes, Ints
 from .opened import Opened
 
 

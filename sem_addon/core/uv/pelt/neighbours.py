@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...geometry import area_vectors, unit
-from ...topology import components, expand_ranges, find_edges, half_edges, lookup, pair_keys
+from ...mesh.geometry import area_vectors, unit
+from ...mesh.topology import components, expand_ranges, find_edges, halfedge_ends, lookup, pair_keys
+from ...support.arrays import Bools, Floats, Ints
 
 MOST_FACES = 16  # at an edge where more meet, none are paired
 SCATTERED = 3.0  # roots of the area: a longer border between windings is noise, not design
@@ -18,27 +18,27 @@ def pair_up(vertices: Floats, triangles: Ints, indexed: Ints, polygons: Ints) ->
     `indexed` are the triangles before welding. Where just two faces meet, they are twins even if
     they disagree in winding.
     """
-    edges, (tails, heads) = find_edges(triangles), half_edges(triangles)
-    order, uses = np.argsort(edges.of_half, kind="stable"), edges.uses
+    edges, (tails, heads) = find_edges(triangles), halfedge_ends(triangles)
+    order, uses = np.argsort(edges.of_halfedge, kind="stable"), edges.uses
     starts, twins = np.cumsum(uses) - uses, np.full(triangles.size, -1)
     a, b = order[starts[uses == 2]], order[starts[uses == 2] + 1]
     twins[a], twins[b] = b, a
 
     # At a crowded edge, pair within a polygon first, then old neighbours, then the flattest.
-    crowd = uses[edges.of_half]
+    crowd = uses[edges.of_halfedge]
     a = np.flatnonzero((crowd > 2) & (crowd <= MOST_FACES) & (tails < heads))
-    owners, places = expand_ranges(starts[edges.of_half[a]], crowd[a])
+    owners, places = expand_ranges(starts[edges.of_halfedge[a]], crowd[a])
     a, b = a[owners], order[places]
     a, b = a[tails[b] > heads[b]], b[tails[b] > heads[b]]
     normals = [unit(area_vectors(vertices, triangles[each // 3])) for each in (a, b)]
-    flatness, (old_tails, old_heads) = (normals[0] * normals[1]).sum(axis=1), half_edges(indexed)
+    flatness, (old_tails, old_heads) = (normals[0] * normals[1]).sum(axis=1), halfedge_ends(indexed)
     old = (old_tails[a] == old_heads[b]) & (old_heads[a] == old_tails[b])
     merit = 8 * (polygons[a // 3] == polygons[b // 3]) + 3 * old + flatness.round(6)
     ranked = np.argsort(-merit, kind="stable")
     ranked = ranked[(flatness[ranked] > -0.999) | (merit[ranked] > 6)]  # not a face and its back
     a, b = a[ranked], b[ranked]
     while len(a):
-        best = np.unique(edges.of_half[a], return_index=True)[1]
+        best = np.unique(edges.of_halfedge[a], return_index=True)[1]
         twins[a[best]], twins[b[best]] = b[best], a[best]
         a, b = (each[(twins[a] < 0) & (twins[b] < 0)] for each in (a, b))
     return twins, _diagonals(triangles, twins, polygons)
@@ -60,7 +60,7 @@ def agree(vertices: Floats, triangles: Ints, twins: Ints) -> Bools:
 
     Elsewhere each face keeps the side that it shows, and a seam runs where windings disagree.
     """
-    count, (tails, heads) = len(triangles), half_edges(triangles)
+    count, (tails, heads) = len(triangles), halfedge_ends(triangles)
     halves = np.flatnonzero(twins >= 0)
     against = tails[halves] == tails[twins[halves]]
     if not against.any():
@@ -86,7 +86,7 @@ def mirror_images(
 
     An edge without an image counts as a diagonal, if that leaves no vertex inside a face.
     """
-    (tails, heads), size = half_edges(triangles), len(partners)
+    (tails, heads), size = halfedge_ends(triangles), len(partners)
     keys = np.where(diagonal, -1, pair_keys(tails, heads, size))
     images = np.where(diagonal, -1, lookup(keys, pair_keys(partners[heads], partners[tails], size)))
     halves, lonely = np.arange(len(tails)), images < 0

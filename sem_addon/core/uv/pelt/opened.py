@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Bools, Complexes, Floats, Ints
-from ...geometry import sum_complex
-from ...topology import (
+from ...mesh.geometry import sum_complex
+from ...mesh.topology import (
     Edges,
     components,
     find_edges,
-    half_edges,
+    halfedge_ends,
     mask_of,
-    next_half,
+    next_halfedge,
     representatives,
     sum_to_roots,
 )
+from ...support.arrays import Bools, Complexes, Floats, Ints
 from .hide import Hide
 
 
@@ -28,13 +28,13 @@ class Opened:
         self.hide, self.cut = hide, cut
         self.twins = np.where(cut, -1, hide.twins)
         inner = np.flatnonzero(self.twins >= 0)
-        fans = components(inner, next_half(self.twins[inner]), len(cut))
+        fans = components(inner, next_halfedge(self.twins[inner]), len(cut))
         origins = np.empty(fans.max() + 1, np.int64)
         origins[fans] = hide.triangles.ravel()
         order = np.argsort(origins, kind="stable")  # the hide's order still suits factorization
         self.origins, self.size = origins[order], len(order)
         self.triangles = np.argsort(order)[fans].reshape(-1, 3)
-        self.tails, self.heads = half_edges(self.triangles)
+        self.tails, self.heads = halfedge_ends(self.triangles)
         self.island_of = components(self.tails, self.heads, self.size)  # each vertex
         self.islands, self.count = self.island_of[self.triangles[:, 0]], self.island_of.max() + 1
 

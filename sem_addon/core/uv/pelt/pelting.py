@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Ints
 from ...errors import counted, explain_memory
 from ...progress import Progress, ProgressCallback
 from ...settings import UnwrapSettings
+from ...support.arrays import Ints
 from ...surface.mesh import Mesh, validated, validated_edges
 from ..figures import Layout, described
 from .arranging import arrange

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
-from ...geometry import fold_angles, tangent_frames, unit, vertex_normals
-from ...topology import half_edges
+from ...mesh.geometry import fold_angles, tangent_frames, unit, vertex_normals
+from ...mesh.topology import halfedge_ends
+from ...support.arrays import Floats
 from .hide import Hide
 
 SHARP = np.radians([25, 60])  # between these, a fold goes from smooth to sharp
@@ -20,7 +20,7 @@ ATTENTION = np.maximum(1 + 0.9 * VIEWS[:, 2] - 0.9 * VIEWS[:, 1], 0.05)
 
 def seam_prices(hide: Hide) -> Floats:
     """(3t,), about the edge's length, and alike for twins."""
-    tails, heads = half_edges(hide.triangles)
+    tails, heads = halfedge_ends(hide.triangles)
     along = unit(hide.vertices[heads] - hide.vertices[tails])
     folds = fold_angles(hide.normals, hide.twins, along)
     creases = np.interp(abs(folds), SHARP, [1, ON_SHARP])

@@ -7,9 +7,9 @@ from copy import copy
 import numpy as np
 from scipy.sparse import csgraph
 
-from ...arrays import Bools, Floats, Ints
-from ...geometry import unit
-from ...topology import expand_ranges, graph, mask_of, pair_keys
+from ...mesh.geometry import unit
+from ...mesh.topology import expand_ranges, graph, mask_of, pair_keys
+from ...support.arrays import Bools, Floats, Ints
 from .opened import Opened, best_of
 
 DETOUR = 1.12  # how much dearer than the cheapest a path may be, to be smoother

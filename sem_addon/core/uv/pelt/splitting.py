@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Bools, Complexes, Floats, Ints
-from ...geometry import AHEAD
-from ...topology import mask_of, pair_keys
+from ...mesh.geometry import AHEAD
+from ...mesh.topology import mask_of, pair_keys
+from ...support.arrays import Bools, Complexes, Floats, Ints
 from ..overlaps import crossings
 from .opened import Opened, best_of
 from .routes import Routes

@@ -10,22 +10,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints
-from .errors import MeshError, Problem, SolverError, counted, explain_memory
-from .geometry import determinants, triangle_areas, unit
-from .progress import Progress, ProgressCallback
+from ..errors import MeshError, Problem, SolverError, counted, explain_memory
+from ..mesh.geometry import determinants, triangle_areas, unit
+from ..progress import Progress, ProgressCallback
+from ..settings import MapSettings
+from ..sparse.factor import backend
+from ..support.arrays import Floats, Ints
+from ..surface.cutting import cut_handles
+from ..surface.mesh import Mesh, validated
+from ..surface.part import Part
+from ..surface.repair import repair
+from ..surface.surface import Surface
+from ..surface.symmetry import find_mirror
+from .parts import Spherer
 from .report import Report, measure_joined, summarize
-from .settings import MapSettings
-from .sparse.factor import backend
-from .sphere.parts import Spherer
-from .sphere.steady import Steady, steady
-from .sphere.unfold import covered_once
-from .surface.cutting import cut_handles
-from .surface.mesh import Mesh, validated
-from .surface.part import Part
-from .surface.repair import repair
-from .surface.surface import Surface
-from .surface.symmetry import find_mirror
+from .steady import Steady, steady
+from .unfold import covered_once
 
 COARSE = 0.02  # an area error above this, at convergence, is set by the mesh
 

@@ -14,8 +14,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
-from ..worker import ONE_THREAD, Worker, WorkerDied
-from .progress import Progress
+from ...worker import ONE_THREAD, Worker, WorkerDied
+from ..progress import Progress
 
 MOST = 4  # each takes some 200 MB, and one parent cannot feed many more
 
@@ -31,7 +31,7 @@ def cores() -> int:
     return max(min(usable or 1, int(limit) if limit.isdecimal() else MOST, MOST), 1)
 
 
-class Helpers:
+class ProcessPool:
     """A context manager. With one core, or where children fail, the calls are made here."""
 
     def __init__(self, worthwhile: bool) -> None:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Complexes, Floats, Ints
+from ..support.arrays import Complexes, Floats, Ints
 
 AHEAD = [1, 2, 0]
 BEHIND = [2, 0, 1]

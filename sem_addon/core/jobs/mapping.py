@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import stretch_colors
-from .arrays import Floats, Ints
-from .errors import SolverError
-from .geometry import unit
-from .report import measure_faces
-from .sphere_map import Spheres
+from .. import stretch_colors
+from ..errors import SolverError
+from ..mesh.geometry import unit
+from ..sphere.parameterize import Spheres
+from ..sphere.report import measure_faces
+from ..support.arrays import Floats, Ints
+from ..surface.mesh import Mesh
+from ..uv.figures import UVReport
 from .stored import StoredMap
-from .surface.mesh import Mesh
-from .uv.figures import UVReport
 
 
 class Cuts(NamedTuple):

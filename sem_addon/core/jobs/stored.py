@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .geometry import unit
-from .sphere_map import Spheres
-from .surface.surface import Surface
+from ..mesh.geometry import unit
+from ..sphere.parameterize import Spheres
+from ..support.arrays import Floats, Ints
+from ..surface.surface import Surface
 
 
 class StoredMap(NamedTuple):

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .progress import SILENT, Progress
-from .surface.mesh import Mesh
-from .uv.cage import steady_uvs
-from .uv.figures import Layout, described
+from ..progress import SILENT, Progress
+from ..surface.mesh import Mesh
+from ..uv.cage import steady_uvs
+from ..uv.figures import Layout, described
 
 
 class Modifiers(NamedTuple):

@@ -8,17 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
-from .errors import Problem
-from .geometry import (
-    SPHERE_AREA,
-    determinants,
-    log_aspects,
-    squared_lengths,
-    triangle_areas,
-)
-from .surface.joined import Joined
-from .surface.part import Part
+from ..errors import Problem
+from ..mesh.geometry import SPHERE_AREA, determinants, log_aspects, squared_lengths, triangle_areas
+from ..support.arrays import Floats
+from ..surface.joined import Joined
+from ..surface.part import Part
 
 
 @dataclass(frozen=True)

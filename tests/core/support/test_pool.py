@@ -8,18 +8,19 @@ import numpy as np
 import pytest
 
 from sem_addon import worker
-from sem_addon.core import Cancelled, helpers, parameterize
+from sem_addon.core import Cancelled, parameterize
 from sem_addon.core.optimize import patches
 from sem_addon.core.sphere import parts, search, sweeping
+from sem_addon.core.support import pool
 
-from .. import shapes
+from ... import shapes
 
 
 @pytest.fixture
 def children(monkeypatch):
     """Every child that is started, on a machine of two cores."""
     started, popen = [], subprocess.Popen
-    monkeypatch.setattr(helpers, "cores", lambda: 2)
+    monkeypatch.setattr(pool, "cores", lambda: 2)
     monkeypatch.setattr(
         worker.subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1]
     )
@@ -42,7 +43,7 @@ def huge(monkeypatch):
 
 
 def on_one_core(mesh, monkeypatch):
-    monkeypatch.setattr(helpers, "cores", lambda: 1)
+    monkeypatch.setattr(pool, "cores", lambda: 1)
     return parameterize(*mesh)
 
 
@@ -93,9 +94,9 @@ def test_the_usual_variable_limits_the_cores(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(3), raising=False)
     for limit, count in ("1", 1), ("8", 3), ("", 3):
         monkeypatch.setenv("OMP_NUM_THREADS", limit)
-        assert helpers.cores() == count
+        assert pool.cores() == count
     monkeypatch.setattr(sys, "executable", "/opt/studio/studio")
-    assert helpers.cores() == 1
+    assert pool.cores() == 1
 
 
 def test_the_map_does_not_depend_on_the_threads_of_blas():

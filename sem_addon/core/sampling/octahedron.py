@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Floats
+from ..support.arrays import Floats
 
 
 def to_square(points: Floats) -> Floats:

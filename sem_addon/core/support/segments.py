@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .arrays import Bools, Floats, Ints
 
 
-class Runs:
+class Segments:
     """Consecutive stretches of the last axis. To be summed, none may be empty."""
 
     def __init__(self, lengths: ArrayLike) -> None:
@@ -47,8 +47,8 @@ class Runs:
         ends = (self.starts + self.lengths).tolist()
         return [rows[start:end] for start, end in zip(self.starts.tolist(), ends, strict=True)]
 
-    def picked(self, chosen: Ints) -> tuple[Runs, Ints]:
+    def select(self, chosen: Ints) -> tuple[Segments, Ints]:
         """Some of the runs, which may repeat, and the old index of each of their elements."""
-        runs = Runs(self.lengths[chosen])
+        runs = Segments(self.lengths[chosen])
         shifts = self.starts[chosen] - runs.starts
         return runs, np.arange(runs.lengths.sum()) + shifts[runs.owners]

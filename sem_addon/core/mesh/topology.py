@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .arrays import Bools, Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from .geometry import AHEAD
 
 
@@ -21,20 +21,20 @@ class Edges(NamedTuple):
 
     low: Ints
     high: Ints
-    of_half: Ints  # (3m,) the edge that each half-edge lies on
+    of_halfedge: Ints  # (3m,) the edge that each half-edge lies on
 
     @property
     def uses(self) -> Ints:
         """How many triangles meet at each edge."""
-        return np.bincount(self.of_half, minlength=len(self.low))
+        return np.bincount(self.of_halfedge, minlength=len(self.low))
 
 
-def half_edges(triangles: Ints) -> tuple[Ints, Ints]:
+def halfedge_ends(triangles: Ints) -> tuple[Ints, Ints]:
     """The tail and the head vertex of each half-edge."""
     return triangles.ravel(), triangles[:, AHEAD].ravel()
 
 
-def next_half(halves: Ints) -> Ints:
+def next_halfedge(halves: Ints) -> Ints:
     return halves + np.where(halves % 3 == 2, -2, 1)
 
 
@@ -53,9 +53,9 @@ def edge_keys(a: Ints, b: Ints, size: int) -> Ints:
 
 def find_edges(triangles: Ints) -> Edges:
     size = int(triangles.max(initial=0)) + 1
-    keys = edge_keys(*half_edges(triangles), size)
-    firsts, of_half = distinct(keys)
-    return Edges(*np.divmod(keys[firsts], size), of_half)
+    keys = edge_keys(*halfedge_ends(triangles), size)
+    firsts, of_halfedge = distinct(keys)
+    return Edges(*np.divmod(keys[firsts], size), of_halfedge)
 
 
 def stable_order(keys: Ints) -> Ints:
@@ -80,9 +80,9 @@ def distinct(keys: Ints) -> tuple[Ints, Ints]:
 
 def find_twins(edges: Edges) -> Ints:
     """The other half-edge on each half-edge's edge, or -1 unless exactly two meet there."""
-    halves = np.arange(len(edges.of_half))
-    sums = np.bincount(edges.of_half, halves).astype(np.int64)
-    return np.where(edges.uses[edges.of_half] == 2, sums[edges.of_half] - halves, -1)
+    halves = np.arange(len(edges.of_halfedge))
+    sums = np.bincount(edges.of_halfedge, halves).astype(np.int64)
+    return np.where(edges.uses[edges.of_halfedge] == 2, sums[edges.of_halfedge] - halves, -1)
 
 
 def graph(a: Ints, b: Ints, size: int, weights: Floats | None = None) -> sparse.csr_matrix:
@@ -100,9 +100,9 @@ def corner_fans(triangles: Ints, twins: Ints) -> Ints:
     """Label corners (m, 3) alike where they share a vertex and twins connect them around it."""
     halves = np.flatnonzero(twins >= 0)
     others, tails = twins[halves], triangles.ravel()
-    others = np.where(tails[others] == tails[halves], others, next_half(others))
-    ends = next_half(halves)
-    other_ends = np.where(others == twins[halves], next_half(others), twins[halves])
+    others = np.where(tails[others] == tails[halves], others, next_halfedge(others))
+    ends = next_halfedge(halves)
+    other_ends = np.where(others == twins[halves], next_halfedge(others), twins[halves])
     labels = components(np.r_[halves, ends], np.r_[others, other_ends], triangles.size)
     return labels.reshape(-1, 3)
 

@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
-from .arrays import Floats
-from .errors import MeshError
-from .geometry import best_rotation
+from ..errors import MeshError
+from ..mesh.geometry import best_rotation
+from ..support.arrays import Floats
 
 ASKEW = 40  # degrees
 

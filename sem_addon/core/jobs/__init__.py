@@ -1,0 +1,19 @@
+"""The whole computation behind each operator, as one call that a worker process can make."""
+
+from .morphing import morph
+from .parameterizing import check, geometry_image, map_subject
+from .remeshing import remesh
+from .subject import NO_EDGES, Subject
+from .unwrapping import retexture, unwrap
+
+__all__ = [
+    "NO_EDGES",
+    "Subject",
+    "check",
+    "geometry_image",
+    "map_subject",
+    "morph",
+    "remesh",
+    "retexture",
+    "unwrap",
+]

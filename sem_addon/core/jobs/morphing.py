@@ -1,0 +1,53 @@
+"""Morph to Target, with the target's textures."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..morphing.morphing import Morph, morph_spheres
+from ..progress import ProgressCallback
+from ..settings import (
+    MorphSettings,
+)
+from ..support.arrays import Floats, Ints
+from ..textures.matching import canvas_near
+from ..textures.transfer import transfer
+from .spheres import load_or_compute_sphere
+from .subject import Subject, blame, split_progress
+
+
+class Morphed(NamedTuple):
+    morph: Morph
+    images: list[Floats]  # the target's pictures in the source's UVs
+    beneath: Ints
+
+
+def morph(
+    source: Subject,
+    target: Subject,
+    landmarks: Ints,
+    settings: MorphSettings = MorphSettings(),
+    uvs: Floats | None = None,
+    exempt: Floats | None = None,
+    progress: ProgressCallback | None = None,
+) -> Morphed:
+    """The target's skin, if it has one, is carried into the source's `uvs` (m, 3, 2)."""
+    whole, painting = split_progress(progress, target)
+    solved = 0.4 if settings.fit else 0.7
+    start = load_or_compute_sphere(
+        source, settings.handles, settings.symmetry, whole.span(0, solved / 2)
+    )
+    with blame(f'The target "{target.name}" cannot be a sphere.'):
+        end = load_or_compute_sphere(
+            target, settings.handles, "none", whole.span(solved / 2, solved)
+        )
+    result = morph_spheres(start, end, landmarks, whole.span(solved, 1), settings, exempt)
+    if (skin := target.skin) is None or uvs is None:
+        return Morphed(result, [], np.zeros(0, np.int64))
+    mesh = source.mesh._replace(vertices=result.positions @ np.linalg.inv(target.scale))
+    below = result.samples.triangles[mesh.triangles[:, 0]]
+    canvas = canvas_near(skin, mesh, uvs, below, np.ones(len(uvs), bool), source.sharp)
+    beneath = canvas.match(np.arange(len(uvs)), np.full((len(uvs), 3), 1 / 3))[0]
+    return Morphed(result, transfer(skin, canvas, painting), beneath)

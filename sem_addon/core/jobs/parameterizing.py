@@ -1,0 +1,94 @@
+"""Check Mesh, Map to Sphere and Make Geometry Image."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..errors import MeshError, Problem
+from ..progress import Progress, ProgressCallback
+from ..sampling.images import GeometryImage, sample_image
+from ..sampling.sampler import closing_notes
+from ..settings import (
+    ImageSettings,
+    LayoutSettings,
+    MapSettings,
+)
+from ..sphere.parameterize import Spheres, map_mesh, surface_of
+from ..surface.half import completed
+from ..surface.mesh import Mesh, validated
+from ..uv.figures import Layout, described
+from ..uv.layout import make_layout
+from ..uv.pelt.pelting import pelt_meshes
+from .mapping import Mapping, mapping_of
+from .modifiers import suited
+from .spheres import load_or_compute_sphere, load_or_map
+from .subject import NO_EDGES, Subject, repaint, split_progress
+
+
+def check(
+    subject: Subject, handles: str = "refuse", progress: ProgressCallback | None = None
+) -> list[Problem]:
+    try:
+        checking = Progress(progress, stage="Checking the mesh")
+        surface = surface_of(validated(*subject.mesh), MapSettings(handles=handles), checking)
+    except MeshError as error:
+        return list(error.problems)
+    return surface.refusals + surface.repairs
+
+
+def map_subject(
+    subject: Subject,
+    settings: MapSettings,
+    layout: LayoutSettings,
+    progress: ProgressCallback | None = None,
+) -> Mapping:
+    (whole, painting), has_uvs = split_progress(progress, subject), layout.uv_layout != "none"
+    own, solved = validated(*subject.mesh), subject
+    if (axis := subject.modifiers.mirror) >= 0:
+        both, stored = completed(own, axis, subject.modifiers.reach), subject.stored
+        stored = stored and stored._replace(directions=both.mirrored(stored.directions))
+        solved = subject._replace(mesh=both.mesh, stored=stored)
+        settings = replace(settings, symmetry="xyz"[axis])
+    spheres, stored = load_or_map(solved, settings, whole.span(0, 0.6 if has_uvs else 1))
+    mapping = mapping_of(spheres, stored, subject.scale, own)
+    if not has_uvs:
+        return mapping
+    laid = _layout(subject, own, spheres, settings, layout, whole.span(0.6, 0.95))
+    uvs, report = suited(own, laid, subject.modifiers, whole.span(0.95, 1))
+    return mapping._replace(uvs=uvs, uv_report=report, images=repaint(subject, uvs, painting))
+
+
+def geometry_image(
+    subject: Subject, settings: ImageSettings, progress: ProgressCallback | None = None
+) -> tuple[GeometryImage, list[str]]:
+    """The image, and notes on it."""
+    whole = Progress(progress)
+    spheres = load_or_compute_sphere(subject, settings.handles, "none", whole.span(0, 0.7))
+    image = sample_image(spheres, settings, whole.span(0.7, 1))
+    return image, list(closing_notes(spheres.surface.parts))
+
+
+def _layout(
+    subject: Subject,
+    own: Mesh,
+    spheres: Spheres,
+    settings: MapSettings,
+    layout: LayoutSettings,
+    progress: Progress,
+) -> Layout:
+    """The UVs of `own`, which is the spheres' mesh or its first half."""
+    halved, notes = subject.modifiers.mirror >= 0, []
+    if halved and layout.uv_layout in ("pelt", "auto"):  # the half gets all of the square
+        seams = subject.seams if layout.use_seams else NO_EDGES
+        return pelt_meshes([own], [seams], layout.margin, "none", progress)[0]
+    if layout.uv_layout != "pelt" and not spheres.is_fold_free():
+        automatic = MapSettings(
+            skip_failed=True, handles=settings.handles, symmetry=settings.symmetry
+        )
+        spheres = map_mesh(spheres.surface.mesh, automatic, progress.span(0, 0.6))._spheres
+        notes = ["The UVs come from the Automatic method, since a folded sphere has no layout."]
+        progress = progress.span(0.6, 1)
+    uvs, report = make_layout(spheres, layout, progress, subject.seams, settings.symmetry)
+    if halved:
+        uvs, report = described(own, uvs[: len(own.triangles)], report.layout, report.notes)
+    return Layout(uvs, replace(report, notes=(*notes, *report.notes)))

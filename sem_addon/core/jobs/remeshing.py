@@ -1,0 +1,50 @@
+"""Remesh, with the source's textures."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..progress import ProgressCallback
+from ..remeshing.remeshing import Remesh, remesh_spheres
+from ..remeshing.retopology import retopologize_mesh
+from ..sampling.grids import fan_mesh
+from ..settings import (
+    RemeshSettings,
+)
+from ..support.arrays import Floats
+from ..surface.mesh import validated
+from ..textures.matching import canvas_near
+from ..textures.transfer import transfer
+from ..uv.figures import UVReport, described
+from .spheres import load_or_compute_sphere
+from .subject import Subject, split_progress
+
+
+class Remeshed(NamedTuple):
+    remesh: Remesh
+    uv_report: UVReport
+    images: list[Floats]
+
+
+def remesh(
+    subject: Subject, settings: RemeshSettings, progress: ProgressCallback | None = None
+) -> Remeshed:
+    whole, painting = split_progress(progress, subject)
+    if settings.topology == "fitted":
+        result = retopologize_mesh(validated(*subject.mesh), settings, whole, subject.sharp)
+    else:
+        spheres = load_or_compute_sphere(
+            subject, settings.handles, settings.symmetry, whole.span(0, 0.4)
+        )
+        result = remesh_spheres(spheres, settings, whole.span(0.4, 1))
+    mesh, corners = fan_mesh(result.vertices, result.faces)
+    name = "pelt" if settings.topology == "fitted" else "atlas"
+    uvs, report = described(mesh, result.uvs.reshape(-1, 2)[corners], name)
+    if (skin := subject.skin) is None:
+        return Remeshed(result, report, [])
+    local = mesh._replace(vertices=mesh.vertices @ np.linalg.inv(subject.scale))
+    below = result.centres.triangles[mesh.polygons]
+    canvas = canvas_near(skin, local, uvs, below, skin.smooth[below], result.sharp)
+    return Remeshed(result, report, transfer(skin, canvas, painting))

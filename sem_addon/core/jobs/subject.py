@@ -1,0 +1,56 @@
+"""What every job takes, and the steps that jobs share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import MeshError
+from ..progress import Progress, ProgressCallback
+from ..support.arrays import Floats, Ints
+from ..surface.mesh import Mesh
+from ..textures.transfer import Canvas, Skin, transfer
+from .modifiers import Modifiers
+from .stored import StoredMap
+
+NO_EDGES = np.zeros((0, 2), np.int64)
+
+
+class Subject(NamedTuple):
+    """An object's mesh, at its local vertices times `scale`, since areas count in the world."""
+
+    mesh: Mesh
+    scale: Floats  # (3, 3) symmetric
+    stored: StoredMap | None  # a map of this very geometry
+    name: str
+    seams: Ints = NO_EDGES  # (k, 2) the artist's
+    skin: Skin | None = None  # the textures to transfer
+    sharp: Ints = NO_EDGES  # (k, 2) the edges that are marked so
+    modifiers: Modifiers = Modifiers()
+
+
+def split_progress(
+    progress: ProgressCallback | None, *subjects: Subject
+) -> tuple[Progress, Progress]:
+    """The spans of the geometry and of the textures."""
+    whole, mark = Progress(progress), 0.6 if any(each.skin for each in subjects) else 1
+    return whole.span(0, mark), whole.span(mark, 1)
+
+
+@contextmanager
+def blame(culprit: str) -> Iterator[None]:
+    """For a further mesh: the elements of its problems would be looked for on the first."""
+    try:
+        yield
+    except MeshError as error:
+        if not culprit:
+            raise
+        raise MeshError(f"{culprit} {error}") from error
+
+
+def repaint(subject: Subject, uvs: Floats, progress: Progress) -> list[Floats]:
+    skin = subject.skin
+    return transfer(skin, Canvas(skin.mesh, skin.normals, uvs), progress) if skin else []

@@ -1,0 +1,56 @@
+"""Unwrap Pelt and Transfer Textures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..progress import Progress, ProgressCallback
+from ..settings import (
+    UnwrapSettings,
+)
+from ..support.arrays import Floats
+from ..surface.mesh import Mesh, validated
+from ..surface.symmetry import find_mirror
+from ..uv.figures import UVReport
+from ..uv.pelt.pelting import pelt_meshes
+from .modifiers import suited
+from .subject import NO_EDGES, Subject, blame, repaint, split_progress
+
+
+class Unwrapped(NamedTuple):
+    uvs: Floats  # (m, 3, 2)
+    report: UVReport
+    images: list[Floats]
+
+
+def unwrap(
+    subjects: Sequence[Subject], settings: UnwrapSettings, progress: ProgressCallback | None = None
+) -> list[Unwrapped]:
+    """Pelts that share one square."""
+    whole, painting = split_progress(progress, *subjects)
+    # A Mirror modifier makes its own symmetry, which the half does not have.
+    mirrored = any(
+        settings.symmetry == dict(enumerate("xyz")).get(each.modifiers.mirror) for each in subjects
+    )
+    symmetry, meshes = "auto" if mirrored else settings.symmetry, list[Mesh]()
+    for subject in subjects:
+        with blame(f'"{subject.name}" cannot be unwrapped.' * bool(meshes)):
+            meshes.append(mesh := validated(*subject.mesh))
+            if symmetry != "auto":
+                find_mirror(mesh.vertices, mesh.triangles, symmetry, mesh.density)
+    seams = [each.seams if settings.use_seams else NO_EDGES for each in subjects]
+    layouts = pelt_meshes(meshes, seams, settings.margin, symmetry, whole)
+    flips = tuple({axis for each in subjects for axis in each.modifiers.flips})
+    results = []
+    for index, (subject, mesh, laid) in enumerate(zip(subjects, meshes, layouts, strict=True)):
+        span = painting.span(index / len(meshes), (index + 1) / len(meshes))
+        uvs, report = suited(mesh, laid, subject.modifiers._replace(flips=flips), span.span(0, 0))
+        results.append(Unwrapped(uvs, report, repaint(subject, uvs, span)))
+    return results
+
+
+def retexture(
+    subject: Subject, uvs: Floats, progress: ProgressCallback | None = None
+) -> list[Floats]:
+    return repaint(subject, uvs, Progress(progress))

@@ -1,0 +1,1 @@
+"""Connectivity and measures of triangle meshes, on plain arrays."""

@@ -1,0 +1,1 @@
+"""Arrays, segments, colours and child processes: what knows nothing of meshes."""
