@@ -16,6 +16,9 @@ BEHIND = [2, 0, 1]
 SPHERE_AREA = 4 * np.pi
 # A triangle below this share of the mean area has no meaningful area ratio or shape.
 NEGLIGIBLE = 1e-4
+# Added to each squared edge length, as a share of the triangle's mean one. It leaves sound
+# triangles alone and keeps the cotangents of slivers finite.
+SLIVER = 1e-6
 
 
 def gather(points: Floats, triangles: Ints) -> Floats:
@@ -76,10 +79,14 @@ def corner_dots(squares: Floats) -> Floats:
     return squares.sum(axis=0) / 2 - squares
 
 
-def log_aspects(before: Floats, after: Floats, products: Floats) -> Floats:
-    """The logarithm of the aspect of the ellipses that circles become, from the triangles' squared
-    edge lengths (3, m) before and after, and the products of their areas."""
-    return np.arccosh(np.clip((corner_dots(before) * after).sum(axis=0) / (8 * products), 1, 1e100))
+def cotangents(squares: Floats) -> Floats:
+    """The cotangent (3, m) of the angle at each corner, from squared edge lengths (3, m).
+
+    Half of it is the corner's term in the cotangent weight of the opposite edge (Pinkall and
+    Polthier, 1993).
+    """
+    a, b, c = dots = corner_dots(squares + SLIVER * squares.mean(axis=0))
+    return dots / np.sqrt(a * b + b * c + c * a)
 
 
 def fold_angles(normals: Floats, twins: Ints, along: Floats) -> Floats:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..mesh.geometry import log_aspects, squared_lengths, triangle_areas
+from ..mesh.distortion import log_aspects, mean_shear
+from ..mesh.geometry import squared_lengths, triangle_areas
 from ..mesh.topology import mask_of
 from ..support.arrays import Bools
 from ..surface.nearest import Nearest
@@ -43,7 +44,7 @@ def measure(source: Form, target: Form, landed: Landed) -> tuple[FitReport, Bool
     gaps = np.linalg.norm(found.positions - probes, axis=1) / target.diagonal
     report = FitReport(
         float(np.average(landed.backward, weights=before * grip)),
-        float(np.exp(np.average(shear, weights=before * grip))),
+        float(mean_shear(shear, before * grip)),
         float(after @ grip),
         float(np.quantile(gaps, 0.99)),
     )

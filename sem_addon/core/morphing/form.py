@@ -13,10 +13,9 @@ from scipy.spatial import cKDTree
 from ..mesh.geometry import (
     AHEAD,
     area_vectors,
-    corner_dots,
+    cotangents,
     squared_lengths,
     sum_rows,
-    triangle_areas,
     unit,
 )
 from ..mesh.topology import Edges, find_edges, graph, representatives
@@ -44,10 +43,9 @@ class Form:
 
     @cached_property
     def weights(self) -> Floats:
-        areas = triangle_areas(self.points, self.triangles) + 1e-16
-        cotangents = corner_dots(squared_lengths(self.points, self.triangles)) / (4 * areas)
+        halves = cotangents(squared_lengths(self.points, self.triangles) + 1e-30) / 2
         exempt = 1 - np.maximum(self.grip[self.edges.low], self.grip[self.edges.high])
-        return edge_weights(self.edges, cotangents).clip(*WEIGHTS) * FIRMER**exempt
+        return edge_weights(self.edges, halves).clip(*WEIGHTS) * FIRMER**exempt
 
     @cached_property
     def slope(self) -> sparse.csr_matrix:

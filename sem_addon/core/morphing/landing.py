@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import spsolve
 
 from ..mesh.geometry import AHEAD, BEHIND, area_vectors, sum_rows, unit
 from ..mesh.topology import components, grow, mask_of
 from ..progress import Progress
 from ..sampling.sampler import blend
+from ..sparse.factor import factorize
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.nearest import Nearest
 from .form import Form
@@ -54,7 +54,7 @@ class Landing:
             return landed
         own, points, normals = np.flatnonzero(chosen), landed.points.copy(), landed.normals.copy()
         rows = source.laplacian[own]
-        points[own] -= spsolve(rows[:, own], rows @ points).reshape(-1, 3)
+        points[own] -= factorize(rows[:, own])(rows @ points)
         points[own], normals[own] = self._project(points[own], own, source.normals_at(points)[own])
         tried, (low, high, _) = self._judged(points, normals), source.edges
 

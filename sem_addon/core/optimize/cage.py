@@ -10,7 +10,7 @@ from scipy import sparse
 from ..mesh.geometry import AHEAD, BEHIND, cross, determinants, gather, perimeters
 from ..mesh.topology import find_edges, graph
 from ..progress import Progress
-from ..sparse.factor import superlu
+from ..sparse.factor import factorize
 from ..support.arrays import Floats, Ints
 from ..surface.subdivision import subdivided
 from .domain import Domain
@@ -104,8 +104,7 @@ class _Cage:
         springs = sum(each.T @ self._springs @ each for each in moves)
         matrix = held.T @ held + price * pushed.T @ pushed + STEADINESS * (1 + price**0.5) * springs
         loads = price * pushed.T @ shortfall[short] - held.T @ drift
-        matrix = (matrix + 1e-9 * sparse.identity(len(loads))).tocsc()
-        step = superlu(matrix).solve(loads)
+        step = factorize(matrix + 1e-9 * sparse.identity(len(loads)))(loads)
         step = np.array([each @ step for each in moves])
 
         before = drift @ drift + price * shortfall @ shortfall

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..mesh.distortion import area_error, log_aspects_of_energy, mean_shear
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Floats, Ints
 from .domain import SPHERE, Domain
@@ -80,12 +81,12 @@ class Newton:
 
     def area_error(self) -> Floats:
         """The area-weighted SD of the area ratios."""
-        return np.sqrt(self.source.faces.sum(self.misses()))
+        return area_error(self.area_ratios(), self._due, self.source.faces.sum)
 
     def shear(self) -> Floats:
         """The area-weighted geometric mean of the aspect of the ellipses that circles become."""
-        distortion = np.maximum(self.measures[DIRICHLET] / (self.measures[FLAT] + 1e-100), 1)
-        return np.exp(self.source.faces.sum(self._due * np.arccosh(distortion)))
+        logs = log_aspects_of_energy(self.measures[DIRICHLET], self.measures[FLAT] + 1e-100)
+        return mean_shear(logs, self._due, self.source.faces.sum)
 
     def step(self, energy: Energy, moving: Bools | None = None, caution: float = CAUTION) -> Step:
         """Step the `moving` members, or all. The energy's fields may differ between members."""

@@ -8,17 +8,19 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..mesh.geometry import NEGLIGIBLE, corner_dots, squared_lengths, triangle_areas
+from ..mesh.geometry import (
+    NEGLIGIBLE,
+    SLIVER,
+    cotangents,
+    squared_lengths,
+    triangle_areas,
+)
 from ..mesh.topology import Edges, distinct, find_edges, mask_of, stable_order
 from ..progress import SILENT, Progress
 from ..sparse.factor import elimination_order
 from ..sparse.harmonic import edge_weights
 from ..support.arrays import Bools, Floats, Ints
 from ..support.segments import Segments
-
-# Added to each squared edge length, as a share of the triangle's mean one. It leaves sound
-# triangles alone and keeps the cotangents of slivers finite.
-SLIVER = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,9 +143,3 @@ class Source:
     def _taken(self, corners: Ints, triangles: Ints, size: int) -> Source:
         shapes = self.cotangents.take(triangles, axis=1)
         return Source(corners.T, size, self.areas[triangles], shapes, self.importance[triangles])
-
-
-def cotangents(squares: Floats) -> Floats:
-    """The cotangent at each corner, from squared edge lengths (3, m)."""
-    a, b, c = dots = corner_dots(squares + SLIVER * squares.mean(axis=0))
-    return dots / np.sqrt(a * b + b * c + c * a)

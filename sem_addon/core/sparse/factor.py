@@ -1,13 +1,12 @@
 """Repeated factorization of positive definite matrices that share one sparse pattern.
 
-CHOLMOD does the work where `cvxopt` imports, and SciPy's SuperLU elsewhere. Matrices are given by
-their lower triangle, entries sorted by column and then row, with the unknowns already in the
-order of `elimination_order`.
+CHOLMOD does the work where `cvxopt` imports, and SciPy's SuperLU elsewhere. Every symmetric solve
+of the core comes through `analyze` or `factorize`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
@@ -16,7 +15,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from ..mesh.topology import Edges, graph, stable_order
+from ..mesh.topology import Edges, graph, pair_keys, stable_order
 from ..progress import SILENT, Progress
 from ..support.arrays import Floats, Ints
 from .dissection import dissect
@@ -38,18 +37,47 @@ class Factor(Protocol):
 
 
 def backend() -> str:
+    """The name of the library that factorizes on this machine."""
     return "SuperLU" if _cvxopt() is None else "CHOLMOD"
 
 
-def analyze(rows: Ints, columns: Ints, size: int) -> Factor:
+def analyze(rows: Ints, columns: Ints, size: int, order: Ints | None = None) -> Factor:
+    """Symbolic Cholesky factorization of a (size, size) pattern, for values that will change.
+
+    `rows` and `columns` (k,) list the lower triangle, each column's rows rising. The unknowns are
+    eliminated in `order` (size,), or else as they are numbered.
+    """
+    if order is not None or (columns[1:] < columns[:-1]).any():
+        return _Permuted(rows, columns, size, order)
     cvxopt = _cvxopt()
     if cvxopt is None:
         return _SuperLU(rows, columns, size)
     return _Cholmod(cvxopt, rows, columns, size)
 
 
+def factorize(matrix: sparse.spmatrix, order: Ints | None = None) -> Callable[[Floats], Floats]:
+    """Cholesky factorization of one matrix. Returns its solve, for loads (size,) or (size, k).
+
+    `order` is the vertices' `elimination_order`, where each may own several unknowns in a row.
+    Without it, the unknowns are ordered by minimum degree.
+    """
+    lower, size = sparse.tril(matrix, format="csc").tocoo(), matrix.shape[0]
+    if order is not None:
+        width = size // len(order)
+        order = (width * order[:, None] + np.arange(width)).ravel()
+    elif cvxopt := _cvxopt():
+        order = _minimum_degree(cvxopt, lower.col, lower.row, size)
+    factor = analyze(lower.row, lower.col, size, order)
+    factor.update(lower.data)
+    return factor.solve
+
+
 def elimination_order(edges: Edges, points: Floats, progress: Progress = SILENT) -> Ints:
-    """An order of the vertices that suits both the factorization and the cache."""
+    """A fill-reducing order (n,) of the vertices at `points` (n, 3), which also suits the cache.
+
+    Approximate minimum degree (Amestoy, Davis and Duff, 1996), within the pieces of a nested
+    dissection if the mesh is large.
+    """
     cvxopt, size = _cvxopt(), len(points)
     if cvxopt is None:  # SuperLU finds its own order for fill
         return csgraph.reverse_cuthill_mckee(graph(edges.low, edges.high, size)).astype(np.int64)
@@ -85,6 +113,28 @@ def _pattern(cvxopt: Any, rows: Ints, columns: Ints, size: int) -> Any:
     # C's int is the one integer type that cvxopt reads alike on every platform.
     indices = (cvxopt.matrix(side.astype(np.intc)) for side in (rows, columns))
     return cvxopt.spmatrix(1.0, *indices, (size, size))
+
+
+class _Permuted:
+    """Renumbers the unknowns and sorts the entries, as the two backends need them."""
+
+    def __init__(self, rows: Ints, columns: Ints, size: int, order: Ints | None) -> None:
+        self._order: Ints | slice = slice(None)
+        self._places: Ints | slice = slice(None)
+        if order is None:
+            self._entries = stable_order(columns)
+        else:
+            self._order, self._places = order, np.argsort(order)
+            rows, columns = self._places[rows], self._places[columns]
+            rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
+            self._entries = stable_order(pair_keys(columns, rows, size))
+        self._factor = analyze(rows[self._entries], columns[self._entries], size)
+
+    def update(self, values: Floats) -> None:
+        self._factor.update(values[self._entries])
+
+    def solve(self, loads: Floats) -> Floats:
+        return self._factor.solve(loads[self._order])[self._places]
 
 
 class _Cholmod:
@@ -123,7 +173,7 @@ class _Cholmod:
 
 
 def superlu(matrix: sparse.csc_matrix) -> Any:
-    """A factor of a matrix with a symmetric pattern that needs no pivoting."""
+    """LU factorization without pivoting, of a matrix whose pattern is symmetric."""
     return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
@@ -145,6 +195,9 @@ class _SuperLU:
             if "singular" in str(error):
                 raise SingularMatrix from error
             raise MemoryError from error  # SuperLU's only other failure is allocation
+        # Without pivoting, U's diagonal has the signs of the eigenvalues (Sylvester's inertia).
+        if not (self._factor.U.diagonal() > 0).all():
+            raise SingularMatrix
 
     def solve(self, loads: Floats) -> Floats:
         return self._factor.solve(loads)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..mesh.geometry import BEHIND, sum_complex
-from ..mesh.topology import Edges, pair_keys, stable_order
+from ..mesh.topology import Edges
 from ..support.arrays import Bools, Complexes, Floats, Ints
 from .factor import analyze
 
@@ -25,23 +25,15 @@ class Laplacian:
     def __init__(self, low: Ints, high: Ints, size: int, order: Ints | None = None) -> None:
         self._low, self._high, self._size = low, high, size
         rows, columns = np.r_[np.arange(size), high], np.r_[np.arange(size), low]
-        self._order: Ints | slice = slice(None)
-        self._places: Ints | slice = slice(None)
-        if order is None:
-            self._entries = stable_order(columns)
-        else:
-            self._order, self._places = order, np.argsort(order)
-            columns, rows = np.sort(self._places[[rows, columns]], axis=0)
-            self._entries = stable_order(pair_keys(columns, rows, size))
-        self._factor = analyze(rows[self._entries], columns[self._entries], size)
+        self._factor = analyze(rows, columns, size, order)
 
     def update(self, weights: Floats, diagonal: Floats, shift: float = 0) -> None:
         """`shift` raises the whole diagonal by that share."""
         sums = (np.bincount(ends, weights, self._size) for ends in (self._low, self._high))
-        self._factor.update(np.r_[(sum(sums) + diagonal) * (1 + shift), -weights][self._entries])
+        self._factor.update(np.r_[(sum(sums) + diagonal) * (1 + shift), -weights])
 
     def solve(self, loads: Floats) -> Floats:
-        return self._factor.solve(loads[self._order])[self._places]
+        return self._factor.solve(loads)
 
 
 class DirichletProblem:

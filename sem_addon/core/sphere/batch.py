@@ -6,9 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import NEGLIGIBLE, nearest_rotations, squared_lengths, unit, vertex_areas
+from ..mesh.geometry import (
+    NEGLIGIBLE,
+    SLIVER,
+    cotangents,
+    nearest_rotations,
+    squared_lengths,
+    unit,
+    vertex_areas,
+)
 from ..optimize.domain import symmetrized
-from ..optimize.source import SLIVER, Source, cotangents
+from ..optimize.source import Source
 from ..support.arrays import Floats, Ints
 from ..support.segments import Segments
 from ..surface.joined import Joined

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import Problem
-from ..mesh.geometry import SPHERE_AREA, determinants, log_aspects, squared_lengths, triangle_areas
+from ..mesh.distortion import area_error, log_aspects, mean_shear
+from ..mesh.geometry import SPHERE_AREA, determinants, squared_lengths, triangle_areas
 from ..support.arrays import Floats
 from ..surface.joined import Joined
 from ..surface.part import Part
@@ -102,9 +103,9 @@ def summarize(parts: Sequence[Faces]) -> dict[str, Any]:
     return {
         "mean": float(faces.stretch.mean()),
         "sd": float(faces.stretch.std()),
-        "weighted_sd": float(np.sqrt(np.average((faces.ratio - 1) ** 2, weights=faces.areas))),
+        "weighted_sd": float(area_error(faces.ratio, faces.areas)),
         "worst": float(max(faces.ratio.max(), 1 / faces.ratio.min())),
-        "shear": float(np.exp(np.average(faces.shear, weights=faces.areas))),
+        "shear": float(mean_shear(faces.shear, faces.areas)),
         "folds": int(every.folded.sum()),
         "energy": float(faces.energy.sum() / every.areas.sum()),
     }

@@ -8,12 +8,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..mesh.geometry import SPHERE_AREA, determinants, solid_angles, squared_lengths
+from ..mesh.geometry import (
+    SPHERE_AREA,
+    cotangents,
+    determinants,
+    solid_angles,
+    squared_lengths,
+)
 from ..mesh.topology import compact, grow, mask_of
 from ..optimize.domain import Sphere
 from ..optimize.energy import Barrier
 from ..optimize.newton import Newton
-from ..optimize.source import Source, cotangents
+from ..optimize.source import Source
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Floats, Ints
 from ..support.segments import Segments

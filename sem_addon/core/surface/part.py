@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ..mesh.geometry import NEGLIGIBLE, area_vectors, dot, sum_rows, triangle_areas, vertex_areas
+from ..mesh.halfedge import HalfedgeMesh
 from ..mesh.topology import (
     Edges,
     cap_fans,
     distinct,
     find_edges,
-    find_twins,
     halfedge_ends,
     mask_of,
     pair_keys,
@@ -94,12 +94,16 @@ class Part:
         return vertex_areas(self.real, self.areas / self.areas.sum(), len(self.vertices))
 
     @cached_property
-    def edges(self) -> Edges:
-        return find_edges(self.triangles)
+    def connectivity(self) -> HalfedgeMesh:
+        return HalfedgeMesh(self.triangles, len(self.vertices))
 
-    @cached_property
+    @property
+    def edges(self) -> Edges:
+        return self.connectivity.edges
+
+    @property
     def twins(self) -> Ints:
-        return find_twins(self.edges)
+        return self.connectivity.twins
 
     @cached_property
     def virtual_edges(self) -> Bools:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import MeshError, Problem, counted
 from ..mesh.geometry import triangle_areas
+from ..mesh.halfedge import label_components, orient
 from ..mesh.topology import distinct, find_edges, mask_of, pair_keys, stable_order
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Ints
@@ -20,7 +21,7 @@ from .mesh import Mesh
 from .part import Part, close
 from .plain import plain_part
 from .problems import problem
-from .stitch import orient, sheet_labels, stitch
+from .stitch import stitch
 from .surface import Surface
 from .weld import weld_open_edges
 
@@ -64,8 +65,8 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
 
     def pieces(rejoin: bool) -> _Pieces:
         sheets = stitch(welded[sound], indexed[sound], areas[sound], rejoin)
-        origins, labels = sound[sheets.kept], sheet_labels(sheets.twins)
-        turn, twisted = orient(sheets)
+        origins, labels = sound[sheets.kept], label_components(sheets.twins)
+        turn, twisted = orient(sheets.triangles, sheets.twins)
         sizes = np.bincount(labels, areas[origins])
         progress(0.7)
         groups, members = Segments(np.bincount(labels)), stable_order(labels)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
+from ..mesh.halfedge import label_components, orient
 from ..mesh.topology import (
     components,
     corner_fans,
@@ -20,7 +21,7 @@ from ..mesh.topology import (
     representatives,
     sum_to_roots,
 )
-from ..support.arrays import Bools, Floats, Ints
+from ..support.arrays import Floats, Ints
 
 STRAY = 0.01  # a flap on a non-manifold edge is set aside below this share of its neighbour's area
 
@@ -57,22 +58,6 @@ def stitch(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> Sheet
         kept = np.delete(kept, unwanted)
 
 
-def sheet_labels(twins: Ints) -> Ints:
-    halves = np.flatnonzero(twins >= 0)
-    return components(halves // 3, twins[halves] // 3, len(twins) // 3)
-
-
-def orient(sheets: Sheets) -> tuple[Bools, Bools]:
-    """The triangles to turn so that all neighbours agree, and those where that is impossible."""
-    count, tails = len(sheets.kept), sheets.triangles.ravel()
-    halves = np.flatnonzero(sheets.twins >= 0)
-    others = sheets.twins[halves]
-    # Node t is a triangle as it is, and node count + t the same one turned over.
-    a, b = halves // 3, others // 3 + count * (tails[halves] == tails[others])
-    labels = components(np.r_[a, a + count], np.r_[b, (b + count) % (2 * count)], 2 * count)
-    return labels[:count] > labels[count:], labels[:count] == labels[count:]
-
-
 def _pair(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> tuple[Ints, Ints]:
     """Each half-edge's twin or -1, and the half-edges on edges with more than two faces."""
     edges = find_edges(triangles)
@@ -82,7 +67,7 @@ def _pair(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> tuple[
         return twins, crowded
     twins[crowded] = find_twins(find_edges(indexed))[crowded]
     if rejoin:
-        sheets = sheet_labels(twins)
+        sheets = label_components(twins)
         sizes = np.bincount(sheets, areas)
         # First close each sheet on itself, then join the two largest that are left at an edge.
         for within_sheet in True, False:
@@ -126,8 +111,8 @@ def _untwist(triangles: Ints, twins: Ints, doubtful: Ints) -> None:
     if not len(a):
         return
     b, certain = twins[a], np.where(mask_of(a, len(twins)), -1, twins)
-    sheets = sheet_labels(certain)
-    turn = orient(Sheets(np.arange(len(triangles)), triangles, certain))[0]
+    sheets = label_components(certain)
+    turn = orient(triangles, certain)[0]
     tails, size = triangles.ravel(), sheets.max() + 2
     opposed = (tails[a] == tails[b]) ^ turn[a // 3] ^ turn[b // 3]
     # Turn the sheets to agree along a spanning forest, whose roots hang on one more node.
@@ -145,7 +130,7 @@ def _strays(triangles: Ints, twins: Ints, crowded: Ints, areas: Floats) -> Ints:
     """The triangles of small open flaps that hang on the crowded edges of a larger sheet."""
     if not len(crowded):
         return crowded
-    sheets = sheet_labels(twins)
+    sheets = label_components(twins)
     sizes = np.bincount(sheets, areas)
     edge = find_edges(triangles).of_halfedge[crowded]
     largest = np.zeros(edge.max() + 1)

@@ -20,7 +20,7 @@ from ..mesh.topology import (
 from ..support.arrays import Floats, Ints
 from ..surface.part import Part
 from .mirrored import mirror_corners
-from .paths import cut_open, edges_along, priced, shortest_paths
+from .paths import edges_along, priced, shortest_paths
 
 EQUATOR = np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
 STRAYING = 20  # the price of a cut's distance from its meridian
@@ -50,11 +50,11 @@ def cut_disc(part: Part, points: Floats, opening: int | None, partners: Ints | N
     ends = [path[0] for path in paths]
     removed = part.triangles[:, 2] == (-1 if opening is None else opening)
     cut = edges_along(part, paths) | mask_of(part.edges.of_halfedge[np.repeat(removed, 3)], len(a))
-    opened, twins = cut_open(part, cut)
+    opened = part.connectivity.cut_open(cut[part.edges.of_halfedge])[0]
     kept = np.flatnonzero(~removed)
-    triangles = compact(opened[kept])[1]
+    triangles = compact(opened.triangles[kept])[1]
 
-    rim = twins.reshape(-1, 3)[kept].ravel() < 0
+    rim = opened.twins.reshape(-1, 3)[kept].ravel() < 0
     tails, heads = (ends[rim] for ends in halfedge_ends(triangles))
     outline = csgraph.depth_first_order(graph(tails, heads, triangles.max() + 1), tails[0])[0]
     origins = np.empty(triangles.max() + 1, np.int64)

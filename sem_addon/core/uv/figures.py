@@ -8,15 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import (
-    AHEAD,
-    NEGLIGIBLE,
-    dot,
-    log_aspects,
-    opposite_edges,
-    squared_lengths,
-    triangle_areas,
-)
+from ..mesh.distortion import area_error, area_ratios, log_aspects, mean_shear
+from ..mesh.geometry import AHEAD, NEGLIGIBLE, dot, opposite_edges, squared_lengths, triangle_areas
 from ..mesh.topology import components, find_edges, find_twins, halfedge_ends
 from ..support.arrays import Floats
 from ..surface.mesh import Mesh
@@ -51,7 +44,6 @@ def described(mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = ()) -> 
     areas = triangle_areas(mesh.vertices, mesh.triangles)
     real = (areas > NEGLIGIBLE * areas.mean()) & (images > 0)
     wanted = (areas * mesh.factors)[real]
-    ratios = images[real] / wanted * (wanted.sum() / images[real].sum())
     sides = opposite_edges(stored[real].T)
     squares = squared_lengths(mesh.vertices, mesh.triangles[real])
     aspects = log_aspects(squares, dot(sides, sides), areas[real] * images[real])
@@ -65,8 +57,8 @@ def described(mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = ()) -> 
     islands = components(np.flatnonzero(joined) // 3, twins[joined] // 3, len(triangles))
     report = UVReport(
         name,
-        float(np.sqrt(np.average((ratios - 1) ** 2, weights=wanted))),
-        float(np.exp(np.average(aspects, weights=wanted))),
+        float(area_error(area_ratios(wanted, images[real]), wanted)),
+        float(mean_shear(aspects, wanted)),
         len(np.unique(islands[real])),
         float(images.sum()),
         float(length / 2 / np.sqrt(areas.sum())),

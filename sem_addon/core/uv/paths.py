@@ -1,11 +1,11 @@
-"""Shortest paths that keep to the user's own edges, and cutting a surface open along them."""
+"""Shortest paths that keep to the user's own edges."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..mesh.topology import corner_fans, edge_keys, graph, mask_of
+from ..mesh.topology import edge_keys, graph, mask_of
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.part import Part
 
@@ -30,9 +30,3 @@ def edges_along(part: Part, paths: list[Ints]) -> Bools:
     size = len(part.vertices)
     steps = np.concatenate([edge_keys(path[:-1], path[1:], size) for path in paths])
     return mask_of(np.searchsorted(edge_keys(low, high, size), steps), len(low))
-
-
-def cut_open(part: Part, cut: Bools) -> tuple[Ints, Ints]:
-    """The triangles on new vertices, one for each side of the cut edges, and their twins."""
-    twins = np.where(cut[part.edges.of_halfedge], -1, part.twins)
-    return corner_fans(part.triangles, twins), twins

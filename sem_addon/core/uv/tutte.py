@@ -9,8 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..mesh.geometry import AHEAD, BEHIND
-from ..optimize.source import cotangents
+from ..mesh.geometry import AHEAD, BEHIND, cotangents
 from ..sparse.factor import superlu
 from ..support.arrays import Bools, Floats, Ints
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ..errors import SolverError
-from ..mesh.geometry import AHEAD, cross, dot, opposite_edges, perimeters
+from ..mesh.geometry import AHEAD, cotangents, cross, dot, opposite_edges, perimeters
 from ..mesh.topology import (
     graph,
     grow,
@@ -21,11 +21,11 @@ from ..mesh.topology import (
 from ..optimize.domain import Plane
 from ..optimize.newton import Newton
 from ..optimize.refine import FLOAT32, make_safe
-from ..optimize.source import Source, cotangents
+from ..optimize.source import Source
 from ..progress import Progress
 from ..support.arrays import Floats, Ints
 from ..surface.part import Part
-from .paths import cut_open, edges_along, shortest_paths
+from .paths import edges_along, shortest_paths
 from .tutte import average, mean_value_weights
 
 
@@ -47,7 +47,8 @@ def world_map(
     # Any path between the poles fixes which corners are one turn ahead of their vertex.
     parents = shortest_paths(part, np.ones(len(part.edges.low)), north)
     path = path_to_root(parents, south)
-    opened, twins = cut_open(part, edges_along(part, [path]))
+    slit = part.connectivity.cut_open(edges_along(part, [path])[part.edges.of_halfedge])[0]
+    opened, twins = slit.triangles, slit.twins
     tails, heads = halfedge_ends(part.triangles)
     northward = np.flatnonzero((twins < 0) & (parents[tails] == heads))
     wraps = np.isin(opened, opened.ravel()[northward]) & np.isin(part.triangles, path[1:-1])

@@ -10,8 +10,7 @@ from scipy import sparse
 from ...mesh.geometry import fold_angles, sum_complex, unit
 from ...mesh.topology import Edges, next_halfedge, sum_to_roots
 from ...progress import Progress
-from ...sparse.factor import elimination_order
-from ...sparse.system import factorized
+from ...sparse.factor import elimination_order, factorize
 from ...support.arrays import Complexes, Floats, Ints
 from .net import CORNER, GHOST, Net
 
@@ -107,7 +106,7 @@ def cross_field(compass: Compass, cell: float, progress: Progress) -> Floats:
     weights = np.where((on[compass.a] == CORNER) | (on[compass.b] == CORNER), 0.05, 1)
     degrees = np.bincount(np.r_[compass.a, compass.b], np.tile(weights, 2), net.size)
     own = degrees + abs(pulls) + INERTIA
-    solve = factorized(real_form(sparse.diags(own) - compass.carrier(4, weights)), compass.order)
+    solve = factorize(real_form(sparse.diags(own) - compass.carrier(4, weights)), compass.order)
     field = 1e-3 * np.exp(1j * np.arange(net.size) ** 2.0) * (on != GHOST)
     for done in range(ROUNDS):
         progress(done / ROUNDS)

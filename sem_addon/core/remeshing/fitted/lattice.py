@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ...mesh.geometry import BEHIND, sum_rows, unit
 from ...progress import Progress
-from ...sparse.system import factorized
+from ...sparse.factor import factorize
 from ...support.arrays import Complexes, Floats
 from .directions import Compass
 from .net import CORNER
@@ -87,7 +87,7 @@ class Frames:
         stiff = np.ones((2, 2)) / SWELLING**2 + np.array([[1, -1], [-1, 1]]) / STRETCHING**2
         matrix = curl.T @ curl + SMOOTH * (slope.T @ slope)
         matrix += sparse.kron(sparse.diags(mass), stiff / 2)
-        s, t = factorized(matrix, self.compass.order)(-(curl.T @ curls)).reshape(-1, 2).T
+        s, t = factorize(matrix, self.compass.order)(-(curl.T @ curls)).reshape(-1, 2).T
         swelling = MOST_SWELLING * np.tanh((s + t) / 2 / MOST_SWELLING)
         stretching = MOST_STRETCHING * np.tanh((s - t) / 2 / MOST_STRETCHING)
         painted = np.log(self._sizes) - np.average(np.log(self._sizes), weights=mass)
@@ -113,7 +113,7 @@ class Frames:
         )
         pulls = BOUND * self.pinned
         own = np.bincount(np.r_[a, b], minlength=size)[:, None] + pulls + SHIFT
-        solve = factorized(sparse.diags(own.repeat(2)) - links - links.T, self.compass.order)
+        solve = factorize(sparse.diags(own.repeat(2)) - links - links.T, self.compass.order)
         phases = np.exp(1j * np.arange(2 * size) ** 2.0)
         for done in range(ROUNDS):
             progress(done / ROUNDS)

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 
 from ...mesh.topology import graph
 from ...progress import Progress
-from ...sparse.system import factorized
+from ...sparse.factor import factorize
 from ...support.arrays import Complexes, Ints
 from .directions import real_form
 from .edits import apart
@@ -37,7 +37,7 @@ def mended(frames: Frames, lattice: Lattice, progress: Progress) -> Lattice:
     )
     pins = PINNED * frames.pinned.ravel() + 1e-6
     matrix = real_form(slope.conj().T @ slope) + sparse.diags(pins)
-    solve, advances = factorized(matrix, frames.compass.order), frames.advances()[edges]
+    solve, advances = factorize(matrix, frames.compass.order), frames.advances()[edges]
 
     moves = _Moves(frames)
     jumps = np.zeros(net.triangles.size, complex)

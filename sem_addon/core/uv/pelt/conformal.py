@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csgraph
 
-from ...mesh.geometry import AHEAD, BEHIND, vertex_areas
+from ...mesh.geometry import AHEAD, BEHIND, cotangents, vertex_areas
 from ...mesh.topology import graph, mask_of, representatives, sum_to_roots
 from ...sparse.factor import SingularMatrix
 from ...sparse.harmonic import Laplacian
@@ -26,7 +26,7 @@ class Conformal:
         self.opened, self._sides = opened, sides
         hide, (low, high, of_halfedge), size = opened.hide, opened.edges, opened.size
         corners = -sides[:, BEHIND] / sides  # their arguments are the angles
-        self._halves = (corners.real / corners.imag)[:, BEHIND].ravel() / 2
+        self._halves = cotangents(abs(sides[:, AHEAD].T) ** 2)[BEHIND].T.ravel() / 2
         self._weights = np.bincount(of_halfedge, self._halves)
         self.mass = vertex_areas(opened.triangles, hide.areas + 1e-14, size)
 

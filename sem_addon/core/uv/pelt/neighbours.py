@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...mesh.geometry import area_vectors, unit
+from ...mesh.halfedge import label_components, orient
 from ...mesh.topology import components, expand_ranges, find_edges, halfedge_ends, lookup, pair_keys
 from ...support.arrays import Bools, Floats, Ints
 
@@ -65,17 +66,12 @@ def agree(vertices: Floats, triangles: Ints, twins: Ints) -> Bools:
     against = tails[halves] == tails[twins[halves]]
     if not against.any():
         return np.zeros(count, bool)
-    # Node t is a triangle as it is, and node count + t the same one turned over.
-    a, b = halves // 3, twins[halves] // 3 + count * against
-    sides = components(np.r_[a, a + count], np.r_[b, (b + count) % (2 * count)], 2 * count)
-    own, other = sides[:count], sides[count:]
-    pieces = np.unique(np.minimum(own, other), return_inverse=True)[1]
+    (reverse, twisted), pieces = orient(triangles, twins), label_components(twins)
     areas = np.linalg.norm(area_vectors(vertices, triangles), axis=1)
     totals, wrong = np.bincount(pieces, areas), halves[against]
     lengths = np.linalg.norm(vertices[tails[wrong]] - vertices[heads[wrong]], axis=1)
     borders = np.bincount(pieces[wrong // 3], lengths, len(totals)) / 2
-    shown = np.bincount(own, areas, 2 * count)
-    minority = (shown[own] < shown[other]) | ((shown[own] == shown[other]) & (own > other))
+    minority = (reverse ^ (np.bincount(pieces, areas * reverse) > totals / 2)[pieces]) & ~twisted
     return minority & (borders > SCATTERED * np.sqrt(totals))[pieces]
 
 
