@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..progress import SILENT, Progress
 from ..surface.mesh import Mesh
 from ..uv.cage import steady_uvs
-from ..uv.figures import Layout, described
+from ..uv.figures import Layout, measure_layout
 
 
 class Modifiers(NamedTuple):
@@ -26,4 +26,4 @@ def suited(mesh: Mesh, layout: Layout, modifiers: Modifiers, progress: Progress 
         uvs = uvs / 2  # which leaves room for the image, across U or across V
     if modifiers.subdivided:
         uvs = steady_uvs(mesh, uvs, progress)[0]
-    return layout if uvs is layout.uvs else described(mesh, uvs, name, layout.report.notes)
+    return layout if uvs is layout.uvs else measure_layout(mesh, uvs, name, layout.report.notes)

@@ -16,7 +16,7 @@ from ..settings import (
 from ..sphere.parameterize import Spheres, map_mesh, surface_of
 from ..surface.half import completed
 from ..surface.mesh import Mesh, validated
-from ..uv.figures import Layout, described
+from ..uv.figures import Layout, measure_layout
 from ..uv.layout import make_layout
 from ..uv.pelt.pelting import pelt_meshes
 from .mapping import Mapping, mapping_of
@@ -90,5 +90,5 @@ def _layout(
         progress = progress.span(0.6, 1)
     uvs, report = make_layout(spheres, layout, progress, subject.seams, settings.symmetry)
     if halved:
-        uvs, report = described(own, uvs[: len(own.triangles)], report.layout, report.notes)
+        uvs, report = measure_layout(own, uvs[: len(own.triangles)], report.layout, report.notes)
     return Layout(uvs, replace(report, notes=(*notes, *report.notes)))

@@ -17,7 +17,7 @@ from ..support.arrays import Floats
 from ..surface.mesh import validated
 from ..textures.matching import canvas_near
 from ..textures.transfer import transfer
-from ..uv.figures import UVReport, described
+from ..uv.figures import UVReport, measure_layout
 from .spheres import load_or_compute_sphere
 from .subject import Subject, split_progress
 
@@ -41,7 +41,7 @@ def remesh(
         result = remesh_spheres(spheres, settings, whole.span(0.4, 1))
     mesh, corners = fan_mesh(result.vertices, result.faces)
     name = "pelt" if settings.topology == "fitted" else "atlas"
-    uvs, report = described(mesh, result.uvs.reshape(-1, 2)[corners], name)
+    uvs, report = measure_layout(mesh, result.uvs.reshape(-1, 2)[corners], name)
     if (skin := subject.skin) is None:
         return Remeshed(result, report, [])
     local = mesh._replace(vertices=mesh.vertices @ np.linalg.inv(subject.scale))

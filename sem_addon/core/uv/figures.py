@@ -14,7 +14,7 @@ from ..mesh.topology import components, find_edges, find_twins, halfedge_ends
 from ..support.arrays import Floats
 from ..surface.mesh import Mesh
 from ..surface.weld import welded
-from .overlaps import turns
+from .overlaps import doubled_areas
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ class Layout(NamedTuple):
     report: UVReport
 
 
-def described(mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = ()) -> Layout:
+def measure_layout(mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = ()) -> Layout:
     """Measured as stored, in single precision, on the faces that have a place in the layout."""
     stored = uvs.astype(np.float32).astype(float)
-    images = abs(turns(*stored.transpose(1, 0, 2))) / 2
+    images = abs(doubled_areas(*stored.transpose(1, 0, 2))) / 2
     areas = triangle_areas(mesh.vertices, mesh.triangles)
     real = (areas > NEGLIGIBLE * areas.mean()) & (images > 0)
     wanted = (areas * mesh.factors)[real]

@@ -13,7 +13,7 @@ from ..settings import LayoutSettings
 from ..sphere.parameterize import SphereMap, Spheres
 from ..sphere.report import measure_faces
 from ..support.arrays import Floats, Ints
-from .figures import Layout, described
+from .figures import Layout, measure_layout
 from .pelt.pelting import pelt_meshes
 from .sphere_layouts import lay_out
 
@@ -58,11 +58,11 @@ def make_layout(
     mesh, name = spheres.surface.mesh, settings.uv_layout
     seams = seams if seams is not None and settings.use_seams else np.zeros((0, 2), np.int64)
     if name not in ("pelt", "auto"):
-        return described(mesh, lay_out(spheres, settings, progress), name)
+        return measure_layout(mesh, lay_out(spheres, settings, progress), name)
     if name == "auto" and not len(seams) and _suits_an_atlas(spheres):
         with suppress(SolverError, MeshError):
             uvs = lay_out(spheres, replace(settings, uv_layout="atlas"), progress.span(0, 0.5))
-            found = described(mesh, uvs, "atlas")
+            found = measure_layout(mesh, uvs, "atlas")
             if found.report.shear <= GOOD_SHEAR and found.report.weighted_sd <= GOOD_ERROR:
                 return found
         progress = progress.span(0.5, 1)

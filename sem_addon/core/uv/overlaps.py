@@ -27,7 +27,7 @@ def near_pairs(starts: Complexes, ends: Complexes, groups: Ints, reach: float) -
     return np.array(np.divmod(np.unique(edge_keys(a, b, len(starts))[a != b]), len(starts)))
 
 
-def crossings(places: Complexes, tails: Ints, heads: Ints, groups: Ints, reach: float) -> Ints:
+def find_crossings(places: Complexes, tails: Ints, heads: Ints, groups: Ints, reach: float) -> Ints:
     """Pairs (2, k) of one group's edges that share no vertex, yet cross or come within `reach`."""
     starts, ends = places[tails], places[heads]
     pairs = _apart(near_pairs(starts, ends, groups, reach), tails, heads)
@@ -40,14 +40,14 @@ def crossings(places: Complexes, tails: Ints, heads: Ints, groups: Ints, reach: 
     return pairs[:, close.any(axis=(0, 1)) | (others.imag.prod(axis=0) < -(reach**2)).all(axis=0)]
 
 
-def overlapping(points: Ints, tails: Ints, heads: Ints, loops: Ints) -> Bools:
+def find_overlaps(points: Ints, tails: Ints, heads: Ints, loops: Ints) -> Bools:
     """The outline edges at fault, exactly, for points (n, 2) from 0 to GRID."""
     points, wrong = points.astype(np.int64), np.zeros(len(tails), bool)
     starts, ends = points[tails], points[heads]
     pairs = near_pairs(starts @ [1, 1j], ends @ [1, 1j], 0 * loops, 1.0)
     pairs = _apart(pairs, tails, heads)
     a, b, c, d = starts[pairs], ends[pairs], starts[pairs[::-1]], ends[pairs[::-1]]
-    straddles = np.sign(turns(a, b, c)) * np.sign(turns(a, b, d)) <= 0
+    straddles = np.sign(doubled_areas(a, b, c)) * np.sign(doubled_areas(a, b, d)) <= 0
     boxes_meet = (np.minimum(a, b) <= np.maximum(c, d)).all(axis=2)
     wrong[pairs[:, (straddles & boxes_meet).all(axis=0)]] = True
 
@@ -55,11 +55,11 @@ def overlapping(points: Ints, tails: Ints, heads: Ints, loops: Ints) -> Bools:
     rising = np.flatnonzero(ends[:, 1] > starts[:, 1])
     probes = rising[representatives(loops[rising])]
     starts, ends = starts @ [1, 1j], ends @ [1, 1j]
-    wrong[probes[windings(starts, ends, (starts + ends)[probes] / 2) != 0]] = True
+    wrong[probes[winding_numbers(starts, ends, (starts + ends)[probes] / 2) != 0]] = True
     return wrong
 
 
-def windings(starts: Complexes, ends: Complexes, probes: Complexes) -> Ints:
+def winding_numbers(starts: Complexes, ends: Complexes, probes: Complexes) -> Ints:
     """How often the edges wind around the point just right of each probe. Exact on the grid."""
     order = np.argsort(probes.imag)
     low, high = np.searchsorted(probes.imag[order], np.sort([starts.imag, ends.imag], axis=0))
@@ -69,7 +69,7 @@ def windings(starts: Complexes, ends: Complexes, probes: Complexes) -> Ints:
     return np.bincount(passed, sides * (sides == np.sign(along.imag)), len(probes))
 
 
-def turns(a: Floats, b: Floats, c: Floats) -> Floats:
+def doubled_areas(a: Floats, b: Floats, c: Floats) -> Floats:
     """Twice the signed area of triangles in the plane. Exact for integers up to 2 GRID."""
     b, c = b - a, c - a
     return b[..., 0] * c[..., 1] - b[..., 1] * c[..., 0]

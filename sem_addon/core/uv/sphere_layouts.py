@@ -17,7 +17,7 @@ from ..surface.part import Part
 from ..surface.symmetry import Pairing
 from .atlas import atlas, large_opening, mirrored_atlas
 from .mirrored import mirror_corners, mirrored_spheres, on_mirror
-from .overlaps import turns
+from .overlaps import doubled_areas
 from .packing.cells import pack
 from .world_map import world_map
 
@@ -141,4 +141,4 @@ def _frame(pole: Floats, seam: Floats) -> Floats:
 
 
 def _signed_areas(corners: Floats) -> Floats:
-    return turns(*corners.transpose(1, 0, 2)) / 2
+    return doubled_areas(*corners.transpose(1, 0, 2)) / 2

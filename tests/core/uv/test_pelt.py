@@ -4,7 +4,7 @@ from hypothesis import given
 from scipy.spatial import Delaunay, cKDTree
 
 from sem_addon.core import Cancelled, MeshError, parameterize, pelt, unwrap
-from sem_addon.core.uv.overlaps import overlapping
+from sem_addon.core.uv.overlaps import find_overlaps
 
 from ... import measures, shapes
 
@@ -137,4 +137,4 @@ def test_the_exact_test_sees_touching_crossing_and_enclosed_outlines(corner, sid
         np.vstack([10 * square, corner + side * square]),
         tails // 4 * 4 + (tails + 1) % 4,
     )
-    assert overlapping(points, tails, heads, tails // 4).any() == wrong
+    assert find_overlaps(points, tails, heads, tails // 4).any() == wrong

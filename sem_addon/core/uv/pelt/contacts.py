@@ -9,8 +9,8 @@ from scipy.spatial import cKDTree
 
 from ...mesh.topology import components, mask_of
 from ...support.arrays import Bools, Complexes, Floats, Ints
-from ..overlaps import windings
-from .opened import Opened, best_of
+from ..overlaps import winding_numbers
+from .cut_mesh import CutMesh, argmax_by_group
 
 SHALLOW = 0.05  # of the root of an island's area: a deeper overlap is split, not pushed apart
 ROWS = 5  # of triangles: so is one that is deeper than this, since pushing would crush them
@@ -18,13 +18,14 @@ GAP = 0.003  # at a total area of 1: the room that is made between two parts of 
 
 
 class Contacts(NamedTuple):
-    """Each wants the real part of the sum of `conj(pulls) * places[corners]` to reach `gaps`."""
+    """Linearized vertex-edge constraints: the real part of the sum of `conj(pulls) * uv[corners]`
+    should reach `gaps` (k,)."""
 
     corners: Ints  # (3, k) a vertex, and the ends of the edge that it must stay outside of
     pulls: Complexes  # (3, k)
     gaps: Floats
 
-    def joined(self, other: Contacts) -> Contacts:
+    def merge(self, other: Contacts) -> Contacts:
         """A vertex that is in both follows the other's contact."""
         kept = ~np.isin(self.corners[0], other.corners[0])
         pairs = zip(self, other, strict=True)
@@ -34,30 +35,37 @@ class Contacts(NamedTuple):
 NO_CONTACTS = Contacts(np.zeros((3, 0), np.int64), np.zeros((3, 0), complex), np.zeros(0))
 
 
-def find_contacts(opened: Opened, places: Complexes, chosen: Bools) -> tuple[Contacts, Bools]:
-    """The shallow overlaps of the chosen islands, and the places in `rim` that lie in deep ones."""
-    own = np.flatnonzero(chosen[opened.islands[opened.rim // 3]])
-    tails, heads = opened.tails[opened.rim[own]], opened.heads[opened.rim[own]]
-    islands, leaving = opened.island_of[tails], np.zeros(opened.size, np.int64)
+def find_contacts(mesh: CutMesh, uv: Complexes, chosen: Bools) -> tuple[Contacts, Bools]:
+    """Turn the shallow self-overlaps of the `chosen` islands into contacts.
+
+    Each covered boundary vertex is paired with the nearest boundary edge that faces it. Also
+    returns which of the mesh's `boundary_halfedges` (b,) lie in overlaps too deep for that.
+    """
+    own = np.flatnonzero(chosen[mesh.islands[mesh.boundary_halfedges // 3]])
+    tails, heads = (
+        mesh.tails[mesh.boundary_halfedges[own]],
+        mesh.heads[mesh.boundary_halfedges[own]],
+    )
+    islands, leaving = mesh.island_of[tails], np.zeros(mesh.size, np.int64)
     leaving[tails] = np.arange(len(own))
     before = np.argsort(leaving[heads])
-    starts = places[tails] + 4j * abs(places).max() * islands  # each island in a band of its own
-    along = places[heads] - places[tails]
+    starts = uv[tails] + 4j * abs(uv).max() * islands  # each island in a band of its own
+    along = uv[heads] - uv[tails]
     lengths = abs(along) + 1e-300
     normals = -1j * along / lengths
     # Halfway round the outer angle, which is negative where a vertex has over a full turn of faces.
-    corners = places[opened.triangles]
+    corners = uv[mesh.triangles]
     angles = np.angle(
         (np.roll(corners, 1, axis=1) - corners) * (np.roll(corners, -1, axis=1) - corners).conj()
     )
-    outer = 2 * np.pi - np.bincount(opened.tails, angles.ravel())[tails]
+    outer = 2 * np.pi - np.bincount(mesh.tails, angles.ravel())[tails]
     outward = along / lengths * np.exp(-0.5j * outer)
     gaps = np.minimum(GAP, 0.2 * np.minimum(lengths, lengths[before]))
     probes = starts + gaps / 2 * outward
-    covered = (windings(starts, starts[leaving[heads]], probes) > 0) & (outer > 1)
+    covered = (winding_numbers(starts, starts[leaving[heads]], probes) > 0) & (outer > 1)
     covered[leaving[heads[outer < 0.02]]] = covered[before[outer < 0.02]] = True
-    inside, edge = np.flatnonzero(covered), np.sqrt(len(opened.triangles) / 2) ** -1
-    limits = np.minimum(SHALLOW * np.sqrt(opened.areas[islands]), ROWS * edge)
+    inside, edge = np.flatnonzero(covered), np.sqrt(len(mesh.triangles) / 2) ** -1
+    limits = np.minimum(SHALLOW * np.sqrt(mesh.areas[islands]), ROWS * edge)
 
     def keys(points: Complexes, directions: Complexes) -> Floats:
         return np.column_stack([points.real, points.imag, directions.real, directions.imag])
@@ -72,7 +80,7 @@ def find_contacts(opened: Opened, places: Complexes, chosen: Bools) -> tuple[Con
     scores = np.where(facing > 0.1, distances / facing.clip(0.1), np.inf)
     scores[(near == inside[:, None]) | (near == before[inside, None])] = np.inf
     scores[islands[near] != islands[inside, None]] = np.inf
-    best = best_of(np.repeat(np.arange(len(inside)), 9), -scores.ravel())
+    best = argmax_by_group(np.repeat(np.arange(len(inside)), 9), -scores.ravel())
     edges, shares, scores = near.ravel()[best], shares.ravel()[best], scores.ravel()[best]
 
     linked = np.flatnonzero(covered & covered[before])
@@ -85,4 +93,4 @@ def find_contacts(opened: Opened, places: Complexes, chosen: Bools) -> tuple[Con
         normals[edges] * np.array([1 + 0 * shares, shares - 1, -shares]),
         gaps[inside],
     )
-    return contacts, mask_of(own[deep | deep[leaving[heads]]], len(opened.rim))
+    return contacts, mask_of(own[deep | deep[leaving[heads]]], len(mesh.boundary_halfedges))

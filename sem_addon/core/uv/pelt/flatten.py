@@ -20,36 +20,40 @@ from ...progress import Progress
 from ...sparse.factor import SingularMatrix
 from ...support.arrays import Bools, Complexes, Floats
 from .contacts import GAP, Contacts
-from .opened import Opened
+from .cut_mesh import CutMesh
 
 STIFFNESS = 6.0, 1000.0  # the first and the most
 EVEN = 0.015  # the area error up to which an island is stiffened
-WALL, CRUSHED = 0.4, 0.1  # the lesser singular value at which the wall starts, and is too low
-FIRST_WALL = 10.0
+FLIP_ONSET, CRUSHED = 0.4, 0.1  # the lesser singular value at which the wall starts, and is too low
+FIRST_FLIP_WEIGHT = 10.0
 CONTACT = 150.0  # the stiffness of a contact. Less on short edges, of which there are more
 SETTLED = 0.25  # the share of the energy that a step must gain
 MAX_STEPS, PUSH_STEPS = 30, 5
 DAMPING = 0.02
 
 
-class Flattening:
-    """Of the `chosen` islands. `tension` (2, t) holds each triangle's stiffness and wall."""
+class DistortionMinimizer:
+    """Of the `chosen` islands. `penalties` (2, t) holds each triangle's stiffness and wall."""
 
     def __init__(
-        self, opened: Opened, sides: Complexes, chosen: Bools, tension: Floats, contacts: Contacts
+        self, mesh: CutMesh, sides: Complexes, chosen: Bools, penalties: Floats, contacts: Contacts
     ) -> None:
-        own, self._used = chosen[opened.islands], chosen[opened.island_of]
+        own, self._used = chosen[mesh.islands], chosen[mesh.island_of]
         renamed, numbers = np.cumsum(self._used) - 1, np.cumsum(chosen) - 1
-        self._islands = numbers[opened.islands[own]]
-        self._island_of = numbers[opened.island_of[self._used]]
-        sides = np.ascontiguousarray((sides[own] * np.sqrt(opened.hide.factors[own])[:, None]).T)
+        self._islands = numbers[mesh.islands[own]]
+        self._island_of = numbers[mesh.island_of[self._used]]
+        sides = np.ascontiguousarray((sides[own] * np.sqrt(mesh.surface.factors[own])[:, None]).T)
         areas = (sides[0].conj() * sides[1]).imag / 2
-        self._slopes = 0.25j * sides[AHEAD] / areas  # b is their sum, weighted by the corners
-        self._corners = np.ascontiguousarray(renamed[opened.triangles[own]].T)
+        self._gradients = 0.25j * sides[AHEAD] / areas  # b is their sum, weighted by the corners
+        self._corners = np.ascontiguousarray(renamed[mesh.triangles[own]].T)
         totals = np.bincount(self._islands, areas)
         self._shares = areas / totals[self._islands]
         self._weights = np.maximum(self._shares, 1e-3 / np.bincount(self._islands)[self._islands])
-        self._own, self._tension, (self._stiffness, self._walls) = own, tension, tension[:, own]
+        self._own, self._penalties, (self._stiffness, self._flip_weights) = (
+            own,
+            penalties,
+            penalties[:, own],
+        )
 
         corners, pulls, gaps = (each[..., self._used[contacts.corners[0]]] for each in contacts)
         self._contacts = Contacts(renamed[corners], pulls, gaps)
@@ -61,8 +65,8 @@ class Flattening:
             Source(self._all.T, len(self._island_of), blank[0], blank, blank[0])
         )
 
-    def run(self, places: Complexes, progress: Progress) -> Complexes:
-        islands, self._places = self._islands, places[self._used]
+    def run(self, uv: Complexes, progress: Progress) -> Complexes:
+        islands, self._places = self._islands, uv[self._used]
         active = np.ones(islands.max() + 1, bool)
         for done in range(MAX_STEPS):
             progress(1 - 0.8**done)
@@ -73,61 +77,66 @@ class Flattening:
             excess = np.sqrt(self._sum(self._shares * (ratios - 1) ** 2)) / EVEN
             uneven = (excess > 1) & (self._sum(self._shares * self._stiffness) < STIFFNESS[1])
             self._stiffness *= np.where(uneven & (gains < 0.9), (excess**2).clip(2, 4), 1)[islands]
-            crushed = (a - b < CRUSHED) & (self._walls < 1e9)
-            self._walls[crushed] *= 5
+            crushed = (a - b < CRUSHED) & (self._flip_weights < 1e9)
+            self._flip_weights[crushed] *= 5
             active = uneven | (gains > SETTLED) | mask_of(islands[crushed], len(active))
             passable = (a - b).min() > CRUSHED / 4 and not uneven.any()
             if not active.any() or (done >= PUSH_STEPS and len(self._touching) and passable):
                 break
-        self._tension[:, self._own] = self._stiffness, self._walls
-        places = places.copy()
-        places[self._used] = self._places
-        return places
+        self._penalties[:, self._own] = self._stiffness, self._flip_weights
+        uv = uv.copy()
+        uv[self._used] = self._places
+        return uv
 
     def _sum(self, values: Floats) -> Floats:
         return np.bincount(self._islands, values)
 
-    def _maps(self, places: Complexes) -> tuple[Complexes, Complexes]:
-        _, second, third = places[self._corners] - places[self._corners[0]]
-        _, by_second, by_third = self._slopes
+    def _maps(self, uv: Complexes) -> tuple[Complexes, Complexes]:
+        _, second, third = uv[self._corners] - uv[self._corners[0]]
+        _, by_second, by_third = self._gradients
         a = by_second.conj() * second + by_third.conj() * third
         return a, by_second * second + by_third * third
 
-    def _clearances(self, places: Complexes) -> Floats:
-        return (self._contacts.pulls.conj() * places[self._contacts.corners]).real.sum(axis=0)
+    def _clearances(self, uv: Complexes) -> Floats:
+        return (self._contacts.pulls.conj() * uv[self._contacts.corners]).real.sum(axis=0)
 
     def _energies(self, a: Complexes, b: Complexes, clearances: Floats) -> Floats:
         a, b = abs(a), abs(b)
         area = self._stiffness * (a * a - b * b - 1) ** 2
-        wall = self._walls * np.maximum(WALL - a + b, 0) ** 2
-        total = self._sum(self._weights * (4 * b * b + area + wall))
+        flip_penalty = self._flip_weights * np.maximum(FLIP_ONSET - a + b, 0) ** 2
+        total = self._sum(self._weights * (4 * b * b + area + flip_penalty))
         pressed = self._springs * np.maximum(self._contacts.gaps - clearances, 0) ** 2
         return total + np.bincount(self._touching, pressed, len(total))
 
     def _step(self, active: Bools, first: bool) -> Floats:
         """The share of its energy that each island lost."""
-        slopes, weights, pulls = self._slopes, self._weights, self._contacts.pulls
+        gradients, weights, pulls = self._gradients, self._weights, self._contacts.pulls
         (a, b), clear = self._maps(self._places), self._clearances(self._places)
         size_a, size_b = abs(a) + 1e-300, abs(b) + 1e-300
-        by_a, by_b = a * slopes, b * slopes.conj()
+        by_a, by_b = a * gradients, b * gradients.conj()
         by_area, by_least = 2 * (by_a - by_b), by_a / size_a - by_b / size_b
-        depth = np.maximum(WALL - size_a + size_b, 0)
-        area, wall = 2 * weights * self._stiffness, 2 * weights * self._walls * (depth > 0)
+        depth = np.maximum(FLIP_ONSET - size_a + size_b, 0)
+        area, flip_penalty = (
+            2 * weights * self._stiffness,
+            2 * weights * self._flip_weights * (depth > 0),
+        )
         excess, short = size_a**2 - size_b**2 - 1, self._contacts.gaps - clear
         springs = 2 * self._springs * (short > -0.5 * first * self._contacts.gaps)
-        gradient = 8 * weights * by_b + area * excess * by_area - wall * depth * by_least
+        gradient = 8 * weights * by_b + area * excess * by_area - flip_penalty * depth * by_least
 
         # Gauss-Newton, with the curvature of |b| under the wall, and a little that of |a|.
-        shear = 8 * weights + wall * depth / np.maximum(size_b, 0.1)
+        shear = 8 * weights + flip_penalty * depth / np.maximum(size_b, 0.1)
         turn = weights * DAMPING + area * np.maximum(excess, 0)
-        own = (shear + turn) * (slopes.real**2 + slopes.imag**2) * (1 + 1e-10)
-        shared = slopes.conj() * slopes[AHEAD]
+        own = (shear + turn) * (gradients.real**2 + gradients.imag**2) * (1 + 1e-10)
+        shared = gradients.conj() * gradients[AHEAD]
         same, mixed = (shear + turn) * shared.real, (shear - turn) * shared.imag
-        entries = _squared(np.hstack([np.sqrt(area) * by_area, np.sqrt(springs) * pulls]))
+        entries = _outer_products(np.hstack([np.sqrt(area) * by_area, np.sqrt(springs) * pulls]))
         for kind, more in (0, own), (2, own), (3, same), (4, -mixed), (5, mixed), (6, same):
             entries[kind, :, : len(a)] += more
-        walled = np.flatnonzero(wall)
-        entries[..., walled] += _squared(np.sqrt(wall[walled]) * by_least[:, walled])
+        penalized = np.flatnonzero(flip_penalty)
+        entries[..., penalized] += _outer_products(
+            np.sqrt(flip_penalty[penalized]) * by_least[:, penalized]
+        )
         try:
             self._hessian.update(entries)
         except SingularMatrix:
@@ -161,7 +170,7 @@ class Flattening:
         return -(u + 1j * v)
 
 
-def _squared(vectors: Complexes) -> Floats:
+def _outer_products(vectors: Complexes) -> Floats:
     """The outer products of vectors (3, k) at the corners, in the layout that `Hessian` takes."""
     u, v = vectors.real.copy(), vectors.imag.copy()
     next_u, next_v, entries = u[AHEAD], v[AHEAD], np.empty((7, *u.shape))

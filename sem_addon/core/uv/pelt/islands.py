@@ -11,15 +11,15 @@ from ...mesh.geometry import AHEAD, NEGLIGIBLE, plane_areas
 from ...mesh.topology import mask_of
 from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Ints
-from .conformal import Conformal
+from .conformal import ConformalFlattening
 from .contacts import NO_CONTACTS, find_contacts
-from .cutting import Cutter
-from .flatten import FIRST_WALL, STIFFNESS, Flattening
-from .hide import THINNEST, Hide
-from .mirroring import symmetrized
-from .opened import Opened
-from .prices import seam_prices
-from .splitting import next_splits, self_crossings
+from .cut_mesh import CutMesh
+from .flatten import FIRST_FLIP_WEIGHT, STIFFNESS, DistortionMinimizer
+from .mirroring import symmetrize_islands
+from .seams.costs import seam_costs
+from .seams.cutting import SeamCutter
+from .seams.splitting import choose_splits, find_self_crossings
+from .surface_mesh import THINNEST, SurfaceMesh
 
 SAFE = 4e-7  # at a total area of 1: what rounding to single precision can close, and more
 ROUGH_SPLITS = 8  # rounds on the conformal layout, before the areas are evened out
@@ -27,139 +27,149 @@ PUSHES = 3  # rounds of pushing an island's overlaps apart, before it is split
 GENTLE_ROUNDS, MAX_ROUNDS = 14, 100  # after the first, cuts alone go on
 
 
-class Flat(NamedTuple):
-    opened: Opened
-    places: Complexes  # of each vertex. Each island has its wanted area
+class FlatMesh(NamedTuple):
+    mesh: CutMesh
+    uv: Complexes  # of each vertex. Each island has its wanted area
 
 
-def lay_flat(hide: Hide, theirs: Bools, share: float, progress: Progress) -> Flat:
-    """`theirs` are the artist's seams, and `share` this hide's part of the whole area."""
-    cutter = Cutter(hide, hide.flat_shapes(THINNEST / np.sqrt(share)), seam_prices(hide))
-    cutter.cut(np.flatnonzero(theirs))
+def flatten_surface(
+    surface: SurfaceMesh, marked: Bools, share: float, progress: Progress
+) -> FlatMesh:
+    """`marked` are the artist's seams, and `share` this hide's part of the whole area."""
+    cutter = SeamCutter(
+        surface, surface.edge_vectors(THINNEST / np.sqrt(share)), seam_costs(surface)
+    )
+    cutter.cut(np.flatnonzero(marked))
     cutting = progress.span(0, 0.3, "Choosing seams")
-    cutter.relieve(cutter.make_flattenable(cutting), theirs, cutting)
-    spread = _Spread(cutter, theirs, share, cutter.make_flattenable(cutting).layout())
-    spread.split_roughly(progress.span(0.3, 0.45, "Splitting islands"))
-    spread.flatten(np.ones(cutter.opened.count, bool), progress.span(0.45, 0.75, "Flattening"))
-    spread.untangle(progress.span(0.75, 1, "Removing overlaps"))
-    return Flat(spread.opened, spread.places)
+    cutter.cut_to_cones(cutter.cut_to_discs(cutting), marked, cutting)
+    islands = _Islands(cutter, marked, share, cutter.cut_to_discs(cutting).layout())
+    islands.split_roughly(progress.span(0.3, 0.45, "Splitting islands"))
+    islands.flatten(np.ones(cutter.mesh.count, bool), progress.span(0.45, 0.75, "Flattening"))
+    islands.untangle(progress.span(0.75, 1, "Removing overlaps"))
+    return FlatMesh(islands.mesh, islands.uv)
 
 
-class _Spread:
+class _Islands:
     """The islands as they lie so far. A cut leaves every corner in its place."""
 
-    def __init__(self, cutter: Cutter, theirs: Bools, share: float, places: Complexes) -> None:
-        self._cutter, self._theirs, self._share = cutter, theirs, share
+    def __init__(self, cutter: SeamCutter, marked: Bools, share: float, uv: Complexes) -> None:
+        self._cutter, self._marked, self._share = cutter, marked, share
         self._safe, self._contacts = SAFE / np.sqrt(share), NO_CONTACTS
-        self.opened = cutter.opened
-        self._tension = np.tile([[STIFFNESS[0]], [FIRST_WALL]], len(self.opened.triangles))
-        self._settle(places)
+        self.mesh = cutter.mesh
+        self._penalties = np.tile([[STIFFNESS[0]], [FIRST_FLIP_WEIGHT]], len(self.mesh.triangles))
+        self._normalize(uv)
 
     def split_roughly(self, progress: Progress) -> None:
         """Where islands overlap deeply or would pack badly. The artist's own may pack badly."""
-        count = self.opened.count
+        count = self.mesh.count
         for done in range(ROUGH_SPLITS):
             progress(done / ROUGH_SPLITS)
-            opened, crossed = self.opened, self_crossings(self.opened, self.places, self._safe)
-            deep = find_contacts(opened, self.places, self._islands_at(crossed))[1]
-            roomy = mask_of(opened.islands[np.flatnonzero(opened.cut) // 3], opened.count)
-            roomy[opened.islands[np.flatnonzero(self._theirs) // 3]] = False
-            if not self._split(crossed[:, deep[crossed].any(axis=0)], deep, roomy):
+            mesh, crossed = self.mesh, find_self_crossings(self.mesh, self.uv, self._safe)
+            deep = find_contacts(mesh, self.uv, self._islands_at(crossed))[1]
+            splittable = mask_of(mesh.islands[np.flatnonzero(mesh.cut) // 3], mesh.count)
+            splittable[mesh.islands[np.flatnonzero(self._marked) // 3]] = False
+            if not self._split(crossed[:, deep[crossed].any(axis=0)], deep, splittable):
                 break
-        if self.opened.count > count:
-            conformal = self._cutter.make_flattenable(progress)
-            self.opened = conformal.opened
-            self._settle(conformal.layout())
+        if self.mesh.count > count:
+            conformal = self._cutter.cut_to_discs(progress)
+            self.mesh = conformal.mesh
+            self._normalize(conformal.layout())
 
     def flatten(self, chosen: Bools, progress: Progress) -> None:
-        flattening = Flattening(
-            self.opened, self._cutter.sides, chosen, self._tension, self._contacts
+        flattening = DistortionMinimizer(
+            self.mesh, self._cutter.sides, chosen, self._penalties, self._contacts
         )
-        self._settle(flattening.run(self.places, progress))
+        self._normalize(flattening.run(self.uv, progress))
 
     def untangle(self, progress: Progress) -> None:
-        pushes = np.zeros(len(self.opened.triangles))
+        pushes = np.zeros(len(self.mesh.triangles))
         for done in range(MAX_ROUNDS):
             progress(1 - 0.7**done)
-            opened, crossed = self.opened, self_crossings(self.opened, self.places, self._safe)
+            mesh, crossed = self.mesh, find_self_crossings(self.mesh, self.uv, self._safe)
             if (flipped := self._flipped()).any():
                 self._isolate(flipped)
                 continue
             if not crossed.size:
                 return
             tangled = self._islands_at(crossed)
-            contacts, deep = find_contacts(opened, self.places, tangled)
-            pushed = mask_of(opened.island_of[contacts.corners[0]], opened.count)
-            pushed[opened.islands[pushes >= PUSHES]] = False
+            contacts, deep = find_contacts(mesh, self.uv, tangled)
+            pushed = mask_of(mesh.island_of[contacts.corners[0]], mesh.count)
+            pushed[mesh.islands[pushes >= PUSHES]] = False
             too_deep = self._islands_at(crossed[:, deep[crossed].any(axis=0)])
             pushed &= (done < GENTLE_ROUNDS) & ~too_deep
             if pushed.any():
-                self._contacts = self._contacts.joined(contacts)
+                self._contacts = self._contacts.merge(contacts)
                 self.flatten(pushed, progress.span(0, 0))
-                pushes += pushed[opened.islands]
+                pushes += pushed[mesh.islands]
                 if (tangled & ~pushed).any():
-                    crossed = self_crossings(opened, self.places, self._safe)
-            owners = opened.islands[opened.rim[crossed[0]] // 3]
+                    crossed = find_self_crossings(mesh, self.uv, self._safe)
+            owners = mesh.islands[mesh.boundary_halfedges[crossed[0]] // 3]
             worst = deep[crossed].any(axis=0)
-            worst |= ~mask_of(owners[worst], opened.count)[owners]
+            worst |= ~mask_of(owners[worst], mesh.count)[owners]
             if (crossed := crossed[:, worst & ~pushed[owners]]).size:
-                before = opened.count
+                before = mesh.count
                 if done < MAX_ROUNDS // 2 and self._split(crossed, deep, np.zeros(before, bool)):
                     pushes = np.minimum(pushes, PUSHES - 1)
                 else:
-                    self._isolate(mask_of(opened.rim[crossed] // 3, len(pushes)))
+                    self._isolate(mask_of(mesh.boundary_halfedges[crossed] // 3, len(pushes)))
         raise SolverError("No UVs without overlaps were found. Remove slivers (Mesh > Clean Up).")
 
     def _islands_at(self, crossed: Ints) -> Bools:
-        return mask_of(self.opened.islands[self.opened.rim[crossed] // 3], self.opened.count)
+        return mask_of(
+            self.mesh.islands[self.mesh.boundary_halfedges[crossed] // 3], self.mesh.count
+        )
 
-    def _split(self, crossed: Ints, deep: Bools, roomy: Bools) -> bool:
-        lying = self.opened, self._cutter.prices, self.places
-        return self._cut(next_splits(*lying, crossed, deep, roomy, self._share))
+    def _split(self, crossed: Ints, deep: Bools, splittable: Bools) -> bool:
+        lying = self.mesh, self._cutter.costs, self.uv
+        return self._cut(choose_splits(*lying, crossed, deep, splittable, self._share))
 
-    def _cut(self, halves: Ints) -> bool:
-        if not self._cutter.cut(halves):
+    def _cut(self, halfedges: Ints) -> bool:
+        if not self._cutter.cut(halfedges):
             return False
-        before, self.opened = self.opened, self._cutter.opened
-        old, new = np.empty(self.opened.size, np.int64), np.empty(before.size, np.int64)
-        old[self.opened.triangles], new[before.triangles] = before.triangles, self.opened.triangles
+        before, self.mesh = self.mesh, self._cutter.mesh
+        old, new = np.empty(self.mesh.size, np.int64), np.empty(before.size, np.int64)
+        old[self.mesh.triangles], new[before.triangles] = before.triangles, self.mesh.triangles
         contacts = self._contacts._replace(corners=new[self._contacts.corners])
-        kept = np.ptp(self.opened.island_of[contacts.corners], axis=0) == 0
+        kept = np.ptp(self.mesh.island_of[contacts.corners], axis=0) == 0
         self._contacts = type(contacts)(*(each[..., kept] for each in contacts))
-        self._settle(self.places[old])
+        self._normalize(self.uv[old])
         return True
 
-    def _settle(self, places: Complexes) -> None:
+    def _normalize(self, uv: Complexes) -> None:
         """Each island about the origin, at its wanted area."""
-        opened, sides = self.opened, self._cutter.sides
-        places, turns = symmetrized(opened, places)
+        mesh, sides = self.mesh, self._cutter.sides
+        uv, turns = symmetrize_islands(mesh, uv)
         corners, pulls, _ = self._contacts
         self._contacts = self._contacts._replace(pulls=pulls * turns[corners])
-        areas = np.bincount(opened.islands, 2 * abs(plane_areas(places[opened.triangles])))
-        wanted = (sides[:, 0].conj() * sides[:, 1]).imag * opened.hide.factors
-        scales = np.sqrt(np.bincount(opened.islands, wanted) / areas.clip(1e-300))
-        self.places = (places - opened.means(places)[opened.island_of]) * scales[opened.island_of]
+        areas = np.bincount(mesh.islands, 2 * abs(plane_areas(uv[mesh.triangles])))
+        wanted = (sides[:, 0].conj() * sides[:, 1]).imag * mesh.surface.factors
+        scales = np.sqrt(np.bincount(mesh.islands, wanted) / areas.clip(1e-300))
+        self.uv = (uv - mesh.means(uv)[mesh.island_of]) * scales[mesh.island_of]
 
     def _flipped(self) -> Bools:
         """The triangles with an area of their own that rounding could turn over."""
-        corners, hide = self.places[self.opened.triangles], self.opened.hide
+        corners, surface = self.uv[self.mesh.triangles], self.mesh.surface
         longest = abs(corners - corners[:, AHEAD]).max(axis=1)
-        areas = hide.areas / hide.factors
-        real = areas > NEGLIGIBLE / 2 * areas.sum() / hide.count
+        areas = surface.areas / surface.factors
+        real = areas > NEGLIGIBLE / 2 * areas.sum() / surface.count
         return real & ~(plane_areas(corners) > self._safe / 4 * longest)
 
     def _isolate(self, wrong: Bools) -> None:
         """Make islands of these triangles' polygons. One that was alone already becomes regular."""
-        hide, before = self.opened.hide, self.opened
-        chosen = mask_of(hide.polygons[wrong], len(wrong))[hide.polygons]
-        joined = np.flatnonzero((before.twins >= 0) & ~hide.diagonal) // 3
+        surface, before = self.mesh.surface, self.mesh
+        chosen = mask_of(surface.polygons[wrong], len(wrong))[surface.polygons]
+        joined = np.flatnonzero((before.twins >= 0) & ~surface.diagonal) // 3
         alone = ~mask_of(before.islands[joined], before.count)[before.islands]
         self._cut(np.flatnonzero(np.repeat(chosen, 3)))
-        opened, places = self.opened, self.places.copy()
-        own, rim, sizes = opened.triangles[chosen], opened.rim, np.bincount(opened.loops)
-        places[own] = Conformal(opened, self._cutter.sides).layout()[own]
-        ranks = np.arange(len(rim)) - (np.cumsum(sizes) - sizes)[opened.loops]
-        around = ranks / sizes[opened.loops]
-        hopeless = (chosen & alone)[rim // 3]
-        places[opened.tails[rim[hopeless]]] = np.exp(2j * np.pi * around[hopeless])
-        self._settle(places)
+        mesh, uv = self.mesh, self.uv.copy()
+        own, boundary_halfedges, sizes = (
+            mesh.triangles[chosen],
+            mesh.boundary_halfedges,
+            np.bincount(mesh.loops),
+        )
+        uv[own] = ConformalFlattening(mesh, self._cutter.sides).layout()[own]
+        ranks = np.arange(len(boundary_halfedges)) - (np.cumsum(sizes) - sizes)[mesh.loops]
+        around = ranks / sizes[mesh.loops]
+        hopeless = (chosen & alone)[boundary_halfedges // 3]
+        uv[mesh.tails[boundary_halfedges[hopeless]]] = np.exp(2j * np.pi * around[hopeless])
+        self._normalize(uv)

@@ -5,26 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from ...support.arrays import Complexes, Ints
-from .opened import Opened
+from .cut_mesh import CutMesh
 
 
-def partners_of(opened: Opened) -> Ints | None:
+def mirror_vertices(mesh: CutMesh) -> Ints | None:
     """The mirror image of each vertex, if the hide and its cuts are symmetric."""
-    if (images := opened.hide.images) is None:
+    if (images := mesh.surface.images) is None:
         return None
-    halves = np.flatnonzero(images >= 0)
-    partners = np.full(opened.size, -1)
-    partners[opened.tails[halves]] = opened.heads[images[halves]]
-    return partners if (partners[partners] == np.arange(opened.size)).all() else None
+    halfedges = np.flatnonzero(images >= 0)
+    partners = np.full(mesh.size, -1)
+    partners[mesh.tails[halfedges]] = mesh.heads[images[halfedges]]
+    return partners if (partners[partners] == np.arange(mesh.size)).all() else None
 
 
-def symmetrized(opened: Opened, places: Complexes) -> tuple[Complexes, Complexes]:
+def symmetrize_islands(mesh: CutMesh, uv: Complexes) -> tuple[Complexes, Complexes]:
     """The nearest places at which each vertex's partner lies across the imaginary axis, and
     the turn that took each vertex there."""
-    if (partners := partners_of(opened)) is None:
-        return places, np.ones(len(places))
-    island_of = opened.island_of
-    places = places - opened.means(places)[island_of]
-    turns = np.exp(-0.5j * np.angle(-opened.means(places * places[partners])))
+    if (partners := mirror_vertices(mesh)) is None:
+        return uv, np.ones(len(uv))
+    island_of = mesh.island_of
+    uv = uv - mesh.means(uv)[island_of]
+    turns = np.exp(-0.5j * np.angle(-mesh.means(uv * uv[partners])))
     turns = turns[island_of]
-    return (places * turns - (places * turns)[partners].conj()) / 2, turns
+    return (uv * turns - (uv * turns)[partners].conj()) / 2, turns

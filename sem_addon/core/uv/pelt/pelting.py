@@ -12,10 +12,10 @@ from ...progress import Progress, ProgressCallback
 from ...settings import UnwrapSettings
 from ...support.arrays import Ints
 from ...surface.mesh import Mesh, validated, validated_edges
-from ..figures import Layout, described
-from .arranging import arrange
-from .hide import skin
-from .islands import lay_flat
+from ..figures import Layout, measure_layout
+from .islands import flatten_surface
+from .placement import place_islands
+from .surface_mesh import weld_and_orient
 
 
 def pelt(
@@ -46,25 +46,29 @@ def pelt_meshes(
 ) -> list[Layout]:
     """The meshes share one square and one density."""
     progress.span(0, 0, "Reading the mesh")()
-    hides = [skin(mesh, symmetry) for mesh in meshes]
-    sizes = np.array([hide.size for hide in hides])
+    surfaces = [weld_and_orient(mesh, symmetry) for mesh in meshes]
+    sizes = np.array([surface.size for surface in surfaces])
     shares = (sizes / sizes.max()) ** 2 / ((sizes / sizes.max()) ** 2).sum()
-    marks = np.cumsum([0] + [len(hide.triangles) for hide in hides], dtype=float)
+    marks = np.cumsum([0] + [len(surface.triangles) for surface in surfaces], dtype=float)
     marks = 0.05 + 0.8 * marks / marks[-1]
     flats, notes = [], []
-    for index, (hide, edges) in enumerate(zip(hides, seams, strict=True)):
-        theirs, unknown = hide.halves_on(edges)
+    for index, (surface, edges) in enumerate(zip(surfaces, seams, strict=True)):
+        marked, unknown = surface.find_halfedges(edges)
         notes.append(
             [f"Ignored {counted(unknown, 'seam')} on no face's edge."] * bool(unknown)
-            + [f"Unwrapped {counted(hide.turned, 'face')} from the back, to agree with the rest."]
-            * bool(hide.turned)
+            + [
+                f"Unwrapped {counted(surface.turned, 'face')} from the back, to agree with the rest."
+            ]
+            * bool(surface.turned)
         )
-        flat = lay_flat(hide, theirs, shares[index], progress.span(*marks[index : index + 2]))
-        flats.append(flat._replace(places=flat.places * np.sqrt(shares[index])))
-    laid = arrange(flats, margin, progress.span(0.85, 0.98, "Packing"))
+        flat = flatten_surface(
+            surface, marked, shares[index], progress.span(*marks[index : index + 2])
+        )
+        flats.append(flat._replace(uv=flat.uv * np.sqrt(shares[index])))
+    laid = place_islands(flats, margin, progress.span(0.85, 0.98, "Packing"))
     layouts = [
-        described(mesh, hide.on_input(mesh, uvs), "pelt", own)
-        for mesh, hide, uvs, own in zip(meshes, hides, laid, notes, strict=True)
+        measure_layout(mesh, surface.to_input_corners(mesh, uvs), "pelt", own)
+        for mesh, surface, uvs, own in zip(meshes, surfaces, laid, notes, strict=True)
     ]
     progress.span(1, 1, "Done")()
     return layouts

@@ -27,13 +27,13 @@ from ...support.arrays import Bools, Complexes, Floats, Ints
 from ...surface.mesh import Mesh
 from ...surface.symmetry import asymmetry, find_mirror, pair_vertices
 from ...surface.weld import welded as weld
-from .neighbours import agree, mirror_images, pair_up
+from .twins import find_reversed_faces, mirror_halfedges, pair_halfedges
 
 THINNEST = 4e-6  # of the root of the area: a lower triangle could flip in single precision
 
 
 @dataclass(frozen=True, eq=False)
-class Hide:
+class SurfaceMesh:
     """Half-edges and corners are numbered as in `topology`."""
 
     vertices: Floats  # (k, 3) welded, at a wanted area of 1, in an order that suits factorization
@@ -43,7 +43,7 @@ class Hide:
     images: Ints | None  # (3t,) on a symmetric hide, each one's mirror image. -1 on a diagonal
     corners: Ints  # (t, 3) the input corner behind each corner
     welded: Ints  # (n,) the vertex that each input vertex became, or -1
-    growth: Floats  # (k,) the logarithm of the painted scale of lengths
+    log_scale: Floats  # (k,) the logarithm of the painted scale of lengths
     factors: Floats  # (t,) the painted scale of areas
     size: float  # the root of the wanted area, in the input's units
     count: int  # of the input's triangles
@@ -69,7 +69,7 @@ class Hide:
         inner = np.flatnonzero(self.diagonal)
         return components(inner // 3, self.twins[inner] // 3, len(self.triangles))
 
-    def flat_shapes(self, thinnest: float) -> Complexes:
+    def edge_vectors(self, thinnest: float) -> Complexes:
         """(t, 3): each half-edge as a vector in its triangle's own plane.
 
         Edges of slivers are lengthened a little, alike on both sides (Sharp and Crane, 2020).
@@ -90,7 +90,7 @@ class Hide:
         sides = np.column_stack([base, apex - base, -apex])
         return np.take_along_axis(sides, (np.arange(3) - first) % 3, axis=1)
 
-    def halves_on(self, edges: Ints) -> tuple[Bools, int]:
+    def find_halfedges(self, edges: Ints) -> tuple[Bools, int]:
         """The half-edges on these input edges (k, 2), and how many of those are no face's edge."""
         size, (a, b) = len(self.vertices) + 1, self.welded[edges].T + 1
         tails, heads = halfedge_ends(self.triangles + 1)
@@ -98,7 +98,7 @@ class Hide:
         found = np.isin(ours, theirs) & ~self.diagonal
         return found, int((~np.isin(theirs, ours[found]) & ((a != b) | (a == 0))).sum())
 
-    def on_input(self, mesh: Mesh, uvs: Floats) -> Floats:
+    def to_input_corners(self, mesh: Mesh, uvs: Floats) -> Floats:
         """Corner UVs (t, 3, 2) as the input's. A collapsed triangle follows its polygon."""
         sources, ours = np.full(mesh.triangles.size, -1), self.corners.ravel()
         sources[ours] = np.arange(len(ours))
@@ -114,7 +114,7 @@ class Hide:
         return uvs.reshape(-1, 2)[sources].reshape(-1, 3, 2)
 
 
-def skin(mesh: Mesh, symmetry: str = "none") -> Hide:
+def weld_and_orient(mesh: Mesh, symmetry: str = "none") -> SurfaceMesh:
     merged = weld(mesh.vertices, mesh.triangles)
     triangles = merged[mesh.triangles]
     kept = np.flatnonzero((triangles[:, AHEAD] != triangles[:, BEHIND]).all(axis=1))
@@ -133,21 +133,23 @@ def skin(mesh: Mesh, symmetry: str = "none") -> Hide:
     welded[used] = np.arange(len(used))
 
     def paired() -> tuple[Ints, Bools]:
-        return pair_up(vertices, triangles, mesh.triangles.ravel()[corners], mesh.polygons[kept])
+        return pair_halfedges(
+            vertices, triangles, mesh.triangles.ravel()[corners], mesh.polygons[kept]
+        )
 
     twins, diagonal = paired()
-    if (turn := agree(vertices, triangles, twins)).any():
+    if (turn := find_reversed_faces(vertices, triangles, twins)).any():
         triangles[turn], corners[turn] = triangles[turn, ::-1], corners[turn, ::-1]
         twins, diagonal = paired()
     twins[triangles.ravel() == triangles.ravel()[twins]] = -1
     images = None
     if (mirror := find_mirror(mesh.vertices, mesh.triangles, symmetry, mesh.density)) is not None:
         partners = pair_vertices(mesh.vertices[used], triangles, mirror)
-        images, lonely = mirror_images(triangles, twins, diagonal, partners)
+        images, lonely = mirror_halfedges(triangles, twins, diagonal, partners)
         if len(lonely) and symmetry != "auto":
             raise asymmetry(symmetry, used[lonely])
         images, diagonal = (None, diagonal) if len(lonely) else (images, images < 0)
-    return Hide(
+    return SurfaceMesh(
         vertices,
         triangles,
         twins,

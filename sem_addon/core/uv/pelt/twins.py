@@ -13,7 +13,9 @@ MOST_FACES = 16  # at an edge where more meet, none are paired
 SCATTERED = 3.0  # roots of the area: a longer border between windings is noise, not design
 
 
-def pair_up(vertices: Floats, triangles: Ints, indexed: Ints, polygons: Ints) -> tuple[Ints, Bools]:
+def pair_halfedges(
+    vertices: Floats, triangles: Ints, indexed: Ints, polygons: Ints
+) -> tuple[Ints, Bools]:
     """Each half-edge's twin or -1, and whether it is a diagonal of a polygon.
 
     `indexed` are the triangles before welding. Where just two faces meet, they are twins even if
@@ -28,8 +30,8 @@ def pair_up(vertices: Floats, triangles: Ints, indexed: Ints, polygons: Ints) ->
     # At a crowded edge, pair within a polygon first, then old neighbours, then the flattest.
     crowd = uses[edges.of_halfedge]
     a = np.flatnonzero((crowd > 2) & (crowd <= MOST_FACES) & (tails < heads))
-    owners, places = expand_ranges(starts[edges.of_halfedge[a]], crowd[a])
-    a, b = a[owners], order[places]
+    owners, uv = expand_ranges(starts[edges.of_halfedge[a]], crowd[a])
+    a, b = a[owners], order[uv]
     a, b = a[tails[b] > heads[b]], b[tails[b] > heads[b]]
     normals = [unit(area_vectors(vertices, triangles[each // 3])) for each in (a, b)]
     flatness, (old_tails, old_heads) = (normals[0] * normals[1]).sum(axis=1), halfedge_ends(indexed)
@@ -49,33 +51,33 @@ def _diagonals(triangles: Ints, twins: Ints, polygons: Ints) -> Bools:
     """Triangles count as a polygon only if their diagonals join them as a tree."""
     tails = triangles.ravel()
     inner = (twins >= 0) & (np.repeat(polygons, 3) == polygons[twins // 3])
-    halves = np.flatnonzero(inner & (tails != tails[twins]))
-    faces = components(halves // 3, twins[halves] // 3, len(triangles))
+    halfedges = np.flatnonzero(inner & (tails != tails[twins]))
+    faces = components(halfedges // 3, twins[halfedges] // 3, len(triangles))
     sizes = np.bincount(faces)
-    trees = np.bincount(faces[halves // 3], minlength=len(sizes)) == 2 * (sizes - 1)
+    trees = np.bincount(faces[halfedges // 3], minlength=len(sizes)) == 2 * (sizes - 1)
     return inner & (tails != tails[twins]) & np.repeat(trees[faces], 3)
 
 
-def agree(vertices: Floats, triangles: Ints, twins: Ints) -> Bools:
+def find_reversed_faces(vertices: Floats, triangles: Ints, twins: Ints) -> Bools:
     """The triangles to turn, in pieces whose winding is scattered.
 
     Elsewhere each face keeps the side that it shows, and a seam runs where windings disagree.
     """
     count, (tails, heads) = len(triangles), halfedge_ends(triangles)
-    halves = np.flatnonzero(twins >= 0)
-    against = tails[halves] == tails[twins[halves]]
+    halfedges = np.flatnonzero(twins >= 0)
+    against = tails[halfedges] == tails[twins[halfedges]]
     if not against.any():
         return np.zeros(count, bool)
     (reverse, twisted), pieces = orient(triangles, twins), label_components(twins)
     areas = np.linalg.norm(area_vectors(vertices, triangles), axis=1)
-    totals, wrong = np.bincount(pieces, areas), halves[against]
+    totals, wrong = np.bincount(pieces, areas), halfedges[against]
     lengths = np.linalg.norm(vertices[tails[wrong]] - vertices[heads[wrong]], axis=1)
     borders = np.bincount(pieces[wrong // 3], lengths, len(totals)) / 2
     minority = (reverse ^ (np.bincount(pieces, areas * reverse) > totals / 2)[pieces]) & ~twisted
     return minority & (borders > SCATTERED * np.sqrt(totals))[pieces]
 
 
-def mirror_images(
+def mirror_halfedges(
     triangles: Ints, twins: Ints, diagonal: Bools, partners: Ints
 ) -> tuple[Ints, Ints]:
     """Each half-edge's mirror image, and the vertices at which the two sides differ.
@@ -85,9 +87,9 @@ def mirror_images(
     (tails, heads), size = halfedge_ends(triangles), len(partners)
     keys = np.where(diagonal, -1, pair_keys(tails, heads, size))
     images = np.where(diagonal, -1, lookup(keys, pair_keys(partners[heads], partners[tails], size)))
-    halves, lonely = np.arange(len(tails)), images < 0
+    halfedges, lonely = np.arange(len(tails)), images < 0
     inner = np.flatnonzero(lonely & (twins >= 0))
     faces = components(inner // 3, twins[inner] // 3, len(triangles))
-    sound = np.where(lonely, _diagonals(triangles, twins, faces), images[images] == halves)
+    sound = np.where(lonely, _diagonals(triangles, twins, faces), images[images] == halfedges)
     sound &= lonely | (np.where(twins < 0, -1, images[twins]) == twins[images])
     return images, np.unique(tails[~sound])

@@ -10,64 +10,64 @@ from ...errors import MeshError, SolverError
 from ...mesh.geometry import sum_complex
 from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Floats, Ints
-from ..overlaps import GRID, overlapping
-from ..packing.nesting import Islands, nest
-from .islands import Flat
-from .mirroring import partners_of
+from ..overlaps import GRID, find_overlaps
+from ..packing.nesting import Outlines, nest
+from .islands import FlatMesh
+from .mirroring import mirror_vertices
 
 STRAIGHT = 0.25  # of an outline: if so much runs along two axes, it is laid along the square's
 BINS = 45
 MIRRORED = 0.8  # of a free layout's scale: below it, mirrored islands give up mirrored places
 
 
-def arrange(flats: Sequence[Flat], margin: float, progress: Progress) -> list[Floats]:
+def place_islands(flats: Sequence[FlatMesh], margin: float, progress: Progress) -> list[Floats]:
     """Corner UVs (t, 3, 2) for each, exact in single precision and verified."""
     offsets = np.cumsum([(0, 0, 0)] + [_sizes(flat) for flat in flats], axis=0)
     pieces = [_outlines(flat, *offset) for flat, offset in zip(flats, offsets, strict=False)]
-    places, island_of, tails, heads, loops = map(np.concatenate, zip(*pieces, strict=True))
+    uv, island_of, tails, heads, loops = map(np.concatenate, zip(*pieces, strict=True))
     order = np.argsort(island_of[tails], kind="stable")
     tails, heads, loops, count = tails[order], heads[order], loops[order], offsets[-1, 1]
-    turns, upright = _turns(places[heads] - places[tails], island_of[tails], count)
+    turns, axial = _turns(uv[heads] - uv[tails], island_of[tails], count)
 
-    def nested(places: Complexes, chosen: Bools, centred: Bools, halved: bool) -> Complexes:
+    def nested(uv: Complexes, chosen: Bools, centred: Bools, halved: bool) -> Complexes:
         own = chosen[island_of[tails]]
         firsts = np.r_[0, np.cumsum(np.bincount(island_of[tails])[chosen])]
-        edges = places[np.array([tails[own], heads[own]])]
-        islands = Islands(edges, firsts, upright[chosen], centred[chosen])
+        edges = uv[np.array([tails[own], heads[own]])]
+        islands = Outlines(edges, firsts, axial[chosen], centred[chosen])
         moves = np.zeros((2, count), complex)
         moves[:, chosen] = nest(islands, margin, progress, halved)
-        return moves[0, island_of] * places + moves[1, island_of]
+        return moves[0, island_of] * uv + moves[1, island_of]
 
     every = np.ones(count, bool)
-    laid = nested(places * turns[island_of], every, ~every, False)
-    if len(flats) == 1 and (partners := partners_of(flats[0].opened)) is not None:
+    laid = nested(uv * turns[island_of], every, ~every, False)
+    if len(flats) == 1 and (partners := mirror_vertices(flats[0].mesh)) is not None:
         others = np.zeros(count, np.int64)
         others[island_of] = island_of[partners]
         centred, chosen = others == np.arange(count), others >= np.arange(count)
         try:
-            half = nested(places * np.where(centred, 1, turns)[island_of], chosen, centred, True)
+            half = nested(uv * np.where(centred, 1, turns)[island_of], chosen, centred, True)
         except MeshError:  # no room
             half = 0 * laid
         half = np.where(chosen[island_of], half, 1 - half[partners].conj())
         if abs(half[heads] - half[tails]).sum() > MIRRORED * abs(laid[heads] - laid[tails]).sum():
             laid = half
     points = np.rint(np.column_stack([laid.real, laid.imag]) * GRID)
-    if points.min() < 0 or points.max() > GRID or overlapping(points, tails, heads, loops).any():
+    if points.min() < 0 or points.max() > GRID or find_overlaps(points, tails, heads, loops).any():
         raise SolverError("The UVs failed their check for overlaps. Please report this mesh.")
     return [
-        points[flat.opened.triangles + offset] / GRID
+        points[flat.mesh.triangles + offset] / GRID
         for flat, offset in zip(flats, offsets[:, 0], strict=False)
     ]
 
 
-def _sizes(flat: Flat) -> tuple[int, int, int]:
-    return flat.opened.size, flat.opened.count, len(flat.opened.loop_islands)
+def _sizes(flat: FlatMesh) -> tuple[int, int, int]:
+    return flat.mesh.size, flat.mesh.count, len(flat.mesh.loop_islands)
 
 
-def _outlines(flat: Flat, vertex: int, island: int, loop: int) -> tuple[Floats, ...]:
-    opened, rim = flat.opened, flat.opened.rim
-    ends = opened.tails[rim] + vertex, opened.heads[rim] + vertex
-    return flat.places, opened.island_of + island, *ends, opened.loops + loop
+def _outlines(flat: FlatMesh, vertex: int, island: int, loop: int) -> tuple[Floats, ...]:
+    mesh, boundary_halfedges = flat.mesh, flat.mesh.boundary_halfedges
+    ends = mesh.tails[boundary_halfedges] + vertex, mesh.heads[boundary_halfedges] + vertex
+    return flat.uv, mesh.island_of + island, *ends, mesh.loops + loop
 
 
 def _turns(sides: Complexes, islands: Ints, count: int) -> tuple[Complexes, Bools]:
@@ -81,8 +81,8 @@ def _turns(sides: Complexes, islands: Ints, count: int) -> tuple[Complexes, Bool
         near = abs(np.angle(np.exp(1j * angles) * directions[islands].conj())) <= width
         found = sum_complex(islands, lengths * near * np.exp(1j * angles), count)
         directions = np.where(found == 0, directions, found)
-    upright = abs(directions) > STRAIGHT * np.bincount(islands, lengths, count)
+    axial = abs(directions) > STRAIGHT * np.bincount(islands, lengths, count)
     turns = np.exp(-0.25j * np.angle(directions))
     # Lying flat, the small ones share shelves well.
     turned = sides * turns[islands]
-    return turns * 1j ** (np.bincount(islands, abs(turned.imag) - abs(turned.real)) > 0), upright
+    return turns * 1j ** (np.bincount(islands, abs(turned.imag) - abs(turned.real)) > 0), axial

@@ -12,7 +12,7 @@ from ...support.arrays import Bools, Complexes, Ints
 SPACING = 0.3  # pixels between the samples of an outline
 
 
-class Stamp(NamedTuple):
+class Raster(NamedTuple):
     """The pixels that an island and its margin touch, once it is moved to `turn * z - corner`."""
 
     turn: complex
@@ -23,24 +23,24 @@ class Stamp(NamedTuple):
     centre: complex
 
 
-def stamps(edges: Complexes, turn: complex, border: float, quarters: range) -> list[Stamp]:
+def rasterize(edges: Complexes, turn: complex, border: float, quarters: range) -> list[Raster]:
     """For outline edges (2, k), at each of these quarter turns. `turn` also scales to pixels."""
-    pixels, corner = _pixels(edges * turn, border + SPACING / 2)
+    pixels, corner = _cover_pixels(edges * turn, border + SPACING / 2)
     found = []
     for quarter in range(quarters[-1] + 1):
         if quarter in quarters:
-            found.append(_stamp(pixels, turn, corner))
+            found.append(_encode_runs(pixels, turn, corner))
         turn, corner, pixels = 1j * turn, 1j * corner - len(pixels), np.rot90(pixels, -1)
     return found
 
 
-def right_half(edges: Complexes, turn: complex, border: float) -> Stamp:
+def rasterize_right_half(edges: Complexes, turn: complex, border: float) -> Raster:
     """Of an island that is symmetric about the imaginary axis."""
-    pixels, corner = _pixels(edges * turn, border + SPACING / 2)
-    return _stamp(pixels[:, -int(corner.real) :], turn, 1j * corner.imag)
+    pixels, corner = _cover_pixels(edges * turn, border + SPACING / 2)
+    return _encode_runs(pixels[:, -int(corner.real) :], turn, 1j * corner.imag)
 
 
-def _pixels(edges: Complexes, reach: float) -> tuple[Bools, complex]:
+def _cover_pixels(edges: Complexes, reach: float) -> tuple[Bools, complex]:
     corner = np.floor(edges.real.min() - reach) + 1j * np.floor(edges.imag.min() - reach)
     starts, ends = edges - corner
     width, height = (int(each.max() + reach) + 2 for each in (starts.real, starts.imag))
@@ -63,7 +63,7 @@ def _pixels(edges: Complexes, reach: float) -> tuple[Bools, complex]:
     return ((boxes.cumsum(axis=0).cumsum(axis=1) > 0) | (windings != 0))[:-1, :-1], corner
 
 
-def _stamp(pixels: Bools, turn: complex, corner: complex) -> Stamp:
+def _encode_runs(pixels: Bools, turn: complex, corner: complex) -> Raster:
     height, width = pixels.shape
     padded = np.zeros((height, width + 2), bool)
     padded[:, 1:-1] = pixels
@@ -72,25 +72,25 @@ def _stamp(pixels: Bools, turn: complex, corner: complex) -> Stamp:
     centre = (columns + lengths / 2 + 1j * rows) @ lengths / lengths.sum()
     scattered = np.argsort(np.arange(len(rows)) * 0.618 % 1)
     runs = np.array([rows, columns, lengths])[:, scattered]
-    return Stamp(turn, corner, width, height, runs, centre)
+    return Raster(turn, corner, width, height, runs, centre)
 
 
-class Board:
+class Occupancy:
     """Holds, for each pixel, how many free ones lie in a row from it to the right."""
 
     def __init__(self, width: int, height: int) -> None:
         self._columns = np.arange(width, dtype=np.int16)
         self._room = np.tile(width - self._columns, (height, 1))
 
-    def lowest(self, stamp: Stamp, below: float, leftmost: bool = False) -> complex | None:
+    def find_lowest(self, raster: Raster, below: float, leftmost: bool = False) -> complex | None:
         """The first place for the stamp's corner, row by row, at which its centre is `below`."""
-        room, (rows, columns, lengths) = self._room, stamp.runs
-        high = min(len(room) - stamp.height, int(below - stamp.centre.imag)) + 1
-        wide = min(room.shape[1] - stamp.width + 1, 1 if leftmost else room.shape[1])
+        room, (rows, columns, lengths) = self._room, raster.runs
+        high = min(len(room) - raster.height, int(below - raster.centre.imag)) + 1
+        wide = min(room.shape[1] - raster.width + 1, 1 if leftmost else room.shape[1])
         if high <= 0 or wide <= 0:
             return None
         possible = np.ones((high, wide), bool)
-        for row, column, length in stamp.runs[:, :8].T.tolist():
+        for row, column, length in raster.runs[:, :8].T.tolist():
             possible &= room[row : row + high, column : column + wide] >= length
         y, x = np.divmod(np.flatnonzero(possible), wide)
         places, offsets = y * room.shape[1] + x, rows * room.shape[1] + columns
@@ -101,9 +101,9 @@ class Board:
                 return complex(*divmod(left[0], room.shape[1])[::-1])
         return None
 
-    def put(self, stamp: Stamp, place: complex) -> None:
-        x, y, (rows, columns, lengths) = int(place.real), int(place.imag), stamp.runs
-        band = self._room[y : y + stamp.height]
+    def occupy(self, raster: Raster, place: complex) -> None:
+        x, y, (rows, columns, lengths) = int(place.real), int(place.imag), raster.runs
+        band = self._room[y : y + raster.height]
         owners, taken = expand_ranges(columns + x, lengths)
         band[rows[owners], taken] = 0
         walls = np.where(band == 0, self._columns, len(self._columns))

@@ -7,80 +7,84 @@ from copy import copy
 import numpy as np
 from scipy.sparse import csgraph
 
-from ...mesh.geometry import unit
-from ...mesh.topology import expand_ranges, graph, mask_of, pair_keys
-from ...support.arrays import Bools, Floats, Ints
-from .opened import Opened, best_of
+from ....mesh.geometry import unit
+from ....mesh.topology import expand_ranges, graph, mask_of, pair_keys
+from ....support.arrays import Bools, Floats, Ints
+from ..cut_mesh import CutMesh, argmax_by_group
 
 DETOUR = 1.12  # how much dearer than the cheapest a path may be, to be smoother
 TURNING = 1.5  # a right angle costs as much as this many edges
 BUSY = 40  # edges at a vertex, from which the pairs of them are too many to price
 
 
-class Routes:
+class EdgeGraph:
     """No route runs inside a polygon. Along a border it is free."""
 
-    def __init__(self, opened: Opened, prices: Floats) -> None:
-        self.opened = opened
-        usable = np.flatnonzero(~opened.hide.diagonal)
-        rim = np.flatnonzero(opened.twins < 0)
-        tails = np.r_[opened.tails[usable], opened.heads[rim]]
-        heads = np.r_[opened.heads[usable], opened.tails[rim]]
-        order = np.unique(pair_keys(tails, heads, opened.size), return_index=True)[1]
-        self.tails, self.heads, self.halves = tails[order], heads[order], np.r_[usable, rim][order]
-        self.prices = np.where(opened.twins[self.halves] < 0, 1e-12, prices[self.halves])
-        self._graph = graph(self.tails, self.heads, opened.size, self.prices)
+    def __init__(self, mesh: CutMesh, costs: Floats) -> None:
+        self.mesh = mesh
+        usable = np.flatnonzero(~mesh.surface.diagonal)
+        boundary_halfedges = np.flatnonzero(mesh.twins < 0)
+        tails = np.r_[mesh.tails[usable], mesh.heads[boundary_halfedges]]
+        heads = np.r_[mesh.heads[usable], mesh.tails[boundary_halfedges]]
+        order = np.unique(pair_keys(tails, heads, mesh.size), return_index=True)[1]
+        self.tails, self.heads, self.halfedges = (
+            tails[order],
+            heads[order],
+            np.r_[usable, boundary_halfedges][order],
+        )
+        self.costs = np.where(mesh.twins[self.halfedges] < 0, 1e-12, costs[self.halfedges])
+        self._graph = graph(self.tails, self.heads, mesh.size, self.costs)
 
-    def only(self, allowed: Bools) -> Routes:
+    def subgraph(self, allowed: Bools) -> EdgeGraph:
         """These routes with some of their directed edges alone."""
         fewer = copy(self)
         fewer.tails, fewer.heads = self.tails[allowed], self.heads[allowed]
-        fewer.halves, fewer.prices = self.halves[allowed], self.prices[allowed]
-        fewer._graph = graph(fewer.tails, fewer.heads, self.opened.size, fewer.prices)
+        fewer.halfedges, fewer.costs = self.halfedges[allowed], self.costs[allowed]
+        fewer._graph = graph(fewer.tails, fewer.heads, self.mesh.size, fewer.costs)
         return fewer
 
-    def spread(self, sources: Bools, limit: float = np.inf) -> tuple[Floats, Ints, Ints]:
+    def shortest_paths(self, sources: Bools, limit: float = np.inf) -> tuple[Floats, Ints, Ints]:
         """For each vertex: its price from the nearest source, its parent, and that source."""
         indices = np.flatnonzero(sources)
         return csgraph.dijkstra(self._graph, True, indices, True, limit=limit, min_only=True)
 
-    def back(self, parents: Ints, tips: Ints) -> Ints:
+    def trace(self, parents: Ints, tips: Ints) -> Ints:
         """The half-edges from the tips back to their sources."""
         in_tree = parents[self.heads] == self.tails
-        return self.halves[in_tree & ancestors(parents, tips)[self.heads]]
+        return self.halfedges[in_tree & ancestors(parents, tips)[self.heads]]
 
-    def smooth(self, prices: Floats, parents: Ints, tips: Ints) -> Ints:
-        """As `back`, for the result of `spread`, but turning costs too.
+    def trace_smooth(self, costs: Floats, parents: Ints, tips: Ints) -> Ints:
+        """As `trace`, for the result of `shortest_paths`, but turning costs too.
 
         On a grid of quads every staircase is as short as the path with one corner. So the search
         is repeated from edge to edge, among the vertices of all nearly cheapest paths.
         """
-        size = self.opened.size
+        size = self.mesh.size
         reach, _, nearest = csgraph.dijkstra(
-            self._graph.T, True, tips, True, limit=DETOUR * prices[tips].max(), min_only=True
+            self._graph.T, True, tips, True, limit=DETOUR * costs[tips].max(), min_only=True
         )
-        near = prices + reach <= DETOUR * prices[np.maximum(nearest, 0)]
+        near = costs + reach <= DETOUR * costs[np.maximum(nearest, 0)]
         near = near & (nearest >= 0) | ancestors(parents, tips)
-        arcs = np.flatnonzero(near[self.tails] & near[self.heads] & (prices[self.heads] > 0))
+        arcs = np.flatnonzero(near[self.tails] & near[self.heads] & (costs[self.heads] > 0))
         degrees = np.bincount(self.tails[arcs], minlength=size)
-        busy = (degrees[self.tails[arcs]] > BUSY) & (prices[self.tails[arcs]] > 0)
+        busy = (degrees[self.tails[arcs]] > BUSY) & (costs[self.tails[arcs]] > 0)
         arcs = arcs[~busy | (parents[self.heads[arcs]] == self.tails[arcs])]
-        tails, heads, own = self.tails[arcs], self.heads[arcs], self.prices[arcs]
+        tails, heads, own = self.tails[arcs], self.heads[arcs], self.costs[arcs]
 
         degrees = np.bincount(tails, minlength=size)
         before, after = expand_ranges((np.cumsum(degrees) - degrees)[heads], degrees[heads])
-        points = self.opened.hide.vertices
-        along = unit(points[self.opened.origins[heads]] - points[self.opened.origins[tails]])
+        points = self.mesh.surface.vertices
+        along = unit(points[self.mesh.origins[heads]] - points[self.mesh.origins[tails]])
         turns = np.maximum(1 - np.einsum("kc,kc->k", along[before], along[after]), 0)
         steps = own[after] + TURNING * turns * np.minimum(own[before], own[after])
-        firsts, start = np.flatnonzero(prices[tails] == 0), len(arcs)
+        firsts, start = np.flatnonzero(costs[tails] == 0), len(arcs)
         links = np.r_[before, np.full(len(firsts), start)], np.r_[after, firsts]
         totals, previous = csgraph.dijkstra(
             graph(*links, start + 1, np.r_[steps, own[firsts]]), True, start, True
         )
         lasts = np.flatnonzero(mask_of(tips, size)[heads])
-        lasts = lasts[best_of(heads[lasts], -totals[lasts])]
-        return self.halves[arcs[ancestors(previous, lasts)[:-1]]]
+        lasts = lasts[argmax_by_group(heads[lasts], -totals[lasts])]
+        return self.halfedges[arcs[ancestors(previous, lasts)[:-1]]]
 
 
 def ancestors(parents: Ints, nodes: Ints) -> Bools:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...mesh.geometry import fold_angles, tangent_frames, unit, vertex_normals
-from ...mesh.topology import halfedge_ends
-from ...support.arrays import Floats
-from .hide import Hide
+from ....mesh.geometry import fold_angles, tangent_frames, unit, vertex_normals
+from ....mesh.topology import halfedge_ends
+from ....support.arrays import Floats
+from ..surface_mesh import SurfaceMesh
 
 SHARP = np.radians([25, 60])  # between these, a fold goes from smooth to sharp
 ON_SHARP = 0.2  # of the price elsewhere
@@ -18,22 +18,22 @@ VIEWS = unit(np.array([*np.eye(3), *-np.eye(3), *(2 * np.indices((2, 2, 2)).resh
 ATTENTION = np.maximum(1 + 0.9 * VIEWS[:, 2] - 0.9 * VIEWS[:, 1], 0.05)
 
 
-def seam_prices(hide: Hide) -> Floats:
+def seam_costs(surface: SurfaceMesh) -> Floats:
     """(3t,), about the edge's length, and alike for twins."""
-    tails, heads = halfedge_ends(hide.triangles)
-    along = unit(hide.vertices[heads] - hide.vertices[tails])
-    folds = fold_angles(hide.normals, hide.twins, along)
+    tails, heads = halfedge_ends(surface.triangles)
+    along = unit(surface.vertices[heads] - surface.vertices[tails])
+    folds = fold_angles(surface.normals, surface.twins, along)
     creases = np.interp(abs(folds), SHARP, [1, ON_SHARP])
     valleys = 1 - IN_VALLEY * np.clip(-folds / SHARP[0], 0, 1)
-    seen = _exposure(hide)
-    places = HIDDEN + (IN_VIEW - HIDDEN) * (seen[tails] + seen[heads]) / 2
-    painted = np.exp(hide.growth[tails] + hide.growth[heads])
-    return (hide.lengths * painted + 1e-9) * creases * valleys * places
+    seen = _visibility(surface)
+    uv = HIDDEN + (IN_VIEW - HIDDEN) * (seen[tails] + seen[heads]) / 2
+    painted = np.exp(surface.log_scale[tails] + surface.log_scale[heads])
+    return (surface.lengths * painted + 1e-9) * creases * valleys * uv
 
 
-def _exposure(hide: Hide) -> Floats:
+def _visibility(surface: SurfaceMesh) -> Floats:
     """How much each vertex is seen, from 0 to 1, by a coarse depth buffer for each view."""
-    points, normals = hide.vertices, vertex_normals(hide.vertices, hide.triangles)
+    points, normals = surface.vertices, vertex_normals(surface.vertices, surface.triangles)
     cells = int(np.clip(np.sqrt(len(points)) / 3, 4, 64))
     step = np.linalg.norm(np.ptp(points, axis=0)) / cells
     seen = np.zeros(len(points))

@@ -18,19 +18,19 @@ from ...mesh.topology import (
     sum_to_roots,
 )
 from ...support.arrays import Bools, Complexes, Floats, Ints
-from .hide import Hide
+from .surface_mesh import SurfaceMesh
 
 
-class Opened:
+class CutMesh:
     """Each side of a cut has vertices of its own. Triangles and half-edges keep their numbers."""
 
-    def __init__(self, hide: Hide, cut: Bools) -> None:
-        self.hide, self.cut = hide, cut
-        self.twins = np.where(cut, -1, hide.twins)
+    def __init__(self, surface: SurfaceMesh, cut: Bools) -> None:
+        self.surface, self.cut = surface, cut
+        self.twins = np.where(cut, -1, surface.twins)
         inner = np.flatnonzero(self.twins >= 0)
         fans = components(inner, next_halfedge(self.twins[inner]), len(cut))
         origins = np.empty(fans.max() + 1, np.int64)
-        origins[fans] = hide.triangles.ravel()
+        origins[fans] = surface.triangles.ravel()
         order = np.argsort(origins, kind="stable")  # the hide's order still suits factorization
         self.origins, self.size = origins[order], len(order)
         self.triangles = np.argsort(order)[fans].reshape(-1, 3)
@@ -45,35 +45,35 @@ class Opened:
     @cached_property
     def areas(self) -> Floats:
         """Of each island. None is quite zero."""
-        return np.bincount(self.islands, self.hide.areas) + 1e-14
+        return np.bincount(self.islands, self.surface.areas) + 1e-14
 
     @cached_property
-    def rim(self) -> Ints:
+    def boundary_halfedges(self) -> Ints:
         """The half-edges without a twin, loop after loop and each loop in order."""
         return self._loops[0]
 
     @cached_property
     def loops(self) -> Ints:
-        """The loop that each of `rim` is in."""
+        """The loop that each of `boundary_halfedges` is in."""
         return self._loops[1]
 
     @cached_property
     def loop_islands(self) -> Ints:
-        return self.islands[self.rim[representatives(self.loops)] // 3]
+        return self.islands[self.boundary_halfedges[representatives(self.loops)] // 3]
 
     @cached_property
     def _loops(self) -> tuple[Ints, Ints]:
-        halves = np.flatnonzero(self.twins < 0)
-        if not len(halves):
-            return halves, halves
-        places, arriving = np.arange(len(halves)), np.empty(self.size, np.int64)
-        arriving[self.heads[halves]] = places
-        before = arriving[self.tails[halves]]
-        loops = components(places, before, len(halves))
+        halfedges = np.flatnonzero(self.twins < 0)
+        if not len(halfedges):
+            return halfedges, halfedges
+        uv, arriving = np.arange(len(halfedges)), np.empty(self.size, np.int64)
+        arriving[self.heads[halfedges]] = uv
+        before = arriving[self.tails[halfedges]]
+        loops = components(uv, before, len(halfedges))
         firsts = representatives(loops)
         before[firsts] = firsts
-        order = np.lexsort((sum_to_roots(before, 1.0 * (before != places)), loops))
-        return halves[order], loops[order]
+        order = np.lexsort((sum_to_roots(before, 1.0 * (before != uv)), loops))
+        return halfedges[order], loops[order]
 
     def means(self, values: Complexes) -> Complexes:
         """Over each island's vertices."""
@@ -81,10 +81,10 @@ class Opened:
 
     def on_loops(self, chosen: Bools) -> Bools:
         """The vertices of the chosen loops."""
-        return mask_of(self.tails[self.rim[chosen[self.loops]]], self.size)
+        return mask_of(self.tails[self.boundary_halfedges[chosen[self.loops]]], self.size)
 
 
-def best_of(groups: Ints, scores: Floats) -> Ints:
+def argmax_by_group(groups: Ints, scores: Floats) -> Ints:
     """The index of the highest score in each group that occurs, in the groups' order."""
     tops = np.full(groups.max(initial=0) + 1, -np.inf)
     np.maximum.at(tops, groups, scores)

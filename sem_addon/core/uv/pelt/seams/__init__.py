@@ -1,0 +1,1 @@
+"""Where a pelt is cut."""
