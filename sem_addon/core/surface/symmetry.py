@@ -26,6 +26,13 @@ class Mirror(NamedTuple):
         return images
 
 
+class Involution(NamedTuple):
+    """A mesh's mirror symmetry. Images of half-edges, faces and parts are derived from it."""
+
+    plane: Mirror
+    partners: Ints  # (n,) each vertex's mirror image, which on the plane is itself
+
+
 class Pairing(NamedTuple):
     part: int  # the part that is this one's mirror image, which may be itself
     partners: Ints  # the vertex there of each vertex here

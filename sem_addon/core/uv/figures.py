@@ -38,7 +38,10 @@ class Layout(NamedTuple):
 
 
 def measure_layout(mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = ()) -> Layout:
-    """Measured as stored, in single precision, on the faces that have a place in the layout."""
+    """The corner `uvs` (m, 3, 2) with their report, under the layout's `name`.
+
+    They are measured as stored, in single precision, on the faces that have a place in the layout.
+    """
     stored = uvs.astype(np.float32).astype(float)
     images = abs(doubled_areas(*stored.transpose(1, 0, 2))) / 2
     areas = triangle_areas(mesh.vertices, mesh.triangles)

@@ -15,7 +15,7 @@ from ..support.arrays import Bools, Complexes, Floats, Ints
 GRID = 2**24  # single precision holds every multiple of 1 / GRID from 0 to 1
 
 
-def near_pairs(starts: Complexes, ends: Complexes, groups: Ints, reach: float) -> Ints:
+def find_near_pairs(starts: Complexes, ends: Complexes, groups: Ints, reach: float) -> Ints:
     """Pairs (2, k) of segments in one group, among them all that come within `reach`."""
     lengths = abs(ends - starts)
     step = max(lengths.mean(), reach)
@@ -27,10 +27,10 @@ def near_pairs(starts: Complexes, ends: Complexes, groups: Ints, reach: float) -
     return np.array(np.divmod(np.unique(edge_keys(a, b, len(starts))[a != b]), len(starts)))
 
 
-def find_crossings(places: Complexes, tails: Ints, heads: Ints, groups: Ints, reach: float) -> Ints:
+def find_crossings(uv: Complexes, tails: Ints, heads: Ints, groups: Ints, reach: float) -> Ints:
     """Pairs (2, k) of one group's edges that share no vertex, yet cross or come within `reach`."""
-    starts, ends = places[tails], places[heads]
-    pairs = _apart(near_pairs(starts, ends, groups, reach), tails, heads)
+    starts, ends = uv[tails], uv[heads]
+    pairs = _without_neighbours(find_near_pairs(starts, ends, groups, reach), tails, heads)
     base, along = starts[pairs], (ends - starts)[pairs]
     # Each edge's partner, in a frame in which the edge runs from 0 along the real axis.
     lengths = abs(along)
@@ -41,11 +41,15 @@ def find_crossings(places: Complexes, tails: Ints, heads: Ints, groups: Ints, re
 
 
 def find_overlaps(points: Ints, tails: Ints, heads: Ints, loops: Ints) -> Bools:
-    """The outline edges at fault, exactly, for points (n, 2) from 0 to GRID."""
+    """The boundary edges (b,) that touch another or lie within an island, in exact arithmetic.
+
+    `points` (n, 2) are whole numbers from 0 to GRID, and the edges run from `tails` to `heads` (b,)
+    in the boundary `loops` (b,).
+    """
     points, wrong = points.astype(np.int64), np.zeros(len(tails), bool)
     starts, ends = points[tails], points[heads]
-    pairs = near_pairs(starts @ [1, 1j], ends @ [1, 1j], 0 * loops, 1.0)
-    pairs = _apart(pairs, tails, heads)
+    pairs = find_near_pairs(starts @ [1, 1j], ends @ [1, 1j], 0 * loops, 1.0)
+    pairs = _without_neighbours(pairs, tails, heads)
     a, b, c, d = starts[pairs], ends[pairs], starts[pairs[::-1]], ends[pairs[::-1]]
     straddles = np.sign(doubled_areas(a, b, c)) * np.sign(doubled_areas(a, b, d)) <= 0
     boxes_meet = (np.minimum(a, b) <= np.maximum(c, d)).all(axis=2)
@@ -60,7 +64,8 @@ def find_overlaps(points: Ints, tails: Ints, heads: Ints, loops: Ints) -> Bools:
 
 
 def winding_numbers(starts: Complexes, ends: Complexes, probes: Complexes) -> Ints:
-    """How often the edges wind around the point just right of each probe. Exact on the grid."""
+    """The winding number (p,) of the edges (k,) about the point just right of each probe, by ray
+    crossings. Exact on the grid."""
     order = np.argsort(probes.imag)
     low, high = np.searchsorted(probes.imag[order], np.sort([starts.imag, ends.imag], axis=0))
     edges, passed = expand_ranges(low, high - low)
@@ -75,5 +80,5 @@ def doubled_areas(a: Floats, b: Floats, c: Floats) -> Floats:
     return b[..., 0] * c[..., 1] - b[..., 1] * c[..., 0]
 
 
-def _apart(pairs: Ints, tails: Ints, heads: Ints) -> Ints:
+def _without_neighbours(pairs: Ints, tails: Ints, heads: Ints) -> Ints:
     return pairs[:, (tails[pairs] != heads[pairs[::-1]]).all(axis=0)]

@@ -11,7 +11,8 @@ MAX_ASPECT = 2.0
 
 
 def pack(areas: Floats, margin: float) -> Floats:
-    """(x, y, width, height) for each area, largest first, with `margin` free all around each."""
+    """Shelf packing: a rectangle (x, y, width, height) in the unit square for each of the `areas`
+    (k,), which come largest first, with `margin` free all around each."""
     shares = areas / areas.sum()
     low, high, best = 0.0, 1.0, None
     for _ in range(40):

@@ -1,4 +1,4 @@
-"""Islands as runs of pixels, and a board on which to find room for them."""
+"""Islands as runs of pixels, and an occupancy grid in which to find room for them."""
 
 from __future__ import annotations
 
@@ -24,7 +24,8 @@ class Raster(NamedTuple):
 
 
 def rasterize(edges: Complexes, turn: complex, border: float, quarters: range) -> list[Raster]:
-    """For outline edges (2, k), at each of these quarter turns. `turn` also scales to pixels."""
+    """Conservative rasters of an outline's `edges` (2, k), grown by `border` pixels, at each of
+    these quarter turns. `turn` rotates first, and scales to pixels."""
     pixels, corner = _cover_pixels(edges * turn, border + SPACING / 2)
     found = []
     for quarter in range(quarters[-1] + 1):
@@ -35,7 +36,7 @@ def rasterize(edges: Complexes, turn: complex, border: float, quarters: range) -
 
 
 def rasterize_right_half(edges: Complexes, turn: complex, border: float) -> Raster:
-    """Of an island that is symmetric about the imaginary axis."""
+    """The raster of the right half of an island that is symmetric about the imaginary axis."""
     pixels, corner = _cover_pixels(edges * turn, border + SPACING / 2)
     return _encode_runs(pixels[:, -int(corner.real) :], turn, 1j * corner.imag)
 
@@ -76,14 +77,14 @@ def _encode_runs(pixels: Bools, turn: complex, corner: complex) -> Raster:
 
 
 class Occupancy:
-    """Holds, for each pixel, how many free ones lie in a row from it to the right."""
+    """The square so far: for each pixel, how many free ones lie in a row from it to the right."""
 
     def __init__(self, width: int, height: int) -> None:
         self._columns = np.arange(width, dtype=np.int16)
         self._room = np.tile(width - self._columns, (height, 1))
 
     def find_lowest(self, raster: Raster, below: float, leftmost: bool = False) -> complex | None:
-        """The first place for the stamp's corner, row by row, at which its centre is `below`."""
+        """The bottom-left place for the raster's corner at which its centre is `below`, if any."""
         room, (rows, columns, lengths) = self._room, raster.runs
         high = min(len(room) - raster.height, int(below - raster.centre.imag)) + 1
         wide = min(room.shape[1] - raster.width + 1, 1 if leftmost else room.shape[1])
@@ -102,6 +103,7 @@ class Occupancy:
         return None
 
     def occupy(self, raster: Raster, place: complex) -> None:
+        """Mark the raster's pixels as taken, with its corner at `place`."""
         x, y, (rows, columns, lengths) = int(place.real), int(place.imag), raster.runs
         band = self._room[y : y + raster.height]
         owners, taken = expand_ranges(columns + x, lengths)

@@ -1,4 +1,4 @@
-"""How much an opened hide must shrink or swell to lie flat, and a first layout from that.
+"""How much a cut mesh must shrink or swell to lie flat, and a first layout from that.
 
 The best flattening that keeps angles scales lengths by exp(-u), where the Laplacian of u is the
 curvature and u = 0 on the outline (Springborn, Schroeder and Pinkall, 2008).
@@ -17,32 +17,42 @@ from ...support.arrays import Bools, Complexes, Floats
 from .cut_mesh import CutMesh, argmax_by_group
 
 PIN_WEIGHT = 1e9  # the weight that holds a vertex at zero
-HOLE_WEIGHT = 1e4  # the weight that gives a hole's rim one value, so that it closes when flat
-END_CURVATURE = 1.2 * np.pi  # a loop of more charge is no hole in the surface, but an end of it
+HOLE_WEIGHT = 1e4  # the weight that gives a hole's boundary one value, so that it closes when flat
+END_CURVATURE = 1.2 * np.pi  # a loop whose cap would hold more is no hole, but an end
 
 
 class ConformalFlattening:
+    """The linearized Yamabe problem of a cut mesh with edge vectors `sides` (t, 3).
+
+    `curvature` (size,) is each vertex's angle defect in radians, with the Laplacian of the painted
+    scale, and `mass` (size,) its area.
+    """
+
     def __init__(self, mesh: CutMesh, sides: Complexes) -> None:
         self.mesh, self._sides = mesh, sides
         surface, (low, high, of_halfedge), size = mesh.surface, mesh.edges, mesh.size
         corners = -sides[:, BEHIND] / sides  # their arguments are the angles
-        self._halves = cotangents(abs(sides[:, AHEAD].T) ** 2)[BEHIND].T.ravel() / 2
-        self._weights = np.bincount(of_halfedge, self._halves)
+        self._cotangents = cotangents(abs(sides[:, AHEAD].T) ** 2)[BEHIND].T.ravel() / 2
+        self._weights = np.bincount(of_halfedge, self._cotangents)
         self.mass = vertex_areas(mesh.triangles, surface.areas + 1e-14, size)
 
-        boundary_halfedges, lengths = mesh.tails[mesh.boundary_halfedges], np.bincount(mesh.loops)
+        boundary, lengths = mesh.boundary_tails, np.bincount(mesh.loops)
         defects = 2 * np.pi - np.bincount(mesh.tails, np.angle(corners).ravel())
-        defects[boundary_halfedges] += 2 * np.pi / lengths[mesh.loops] - np.pi
+        defects[boundary] += 2 * np.pi / lengths[mesh.loops] - np.pi
         # The curvature that a cap over each loop would hold: none over a hole in a plane.
-        self.loop_curvatures = np.bincount(mesh.loops, defects[boundary_halfedges])
-        self._growth = surface.log_scale[mesh.origins]
-        flow = self._weights * (self._growth[low] - self._growth[high])
+        self.loop_curvatures = np.bincount(mesh.loops, defects[boundary])
+        self._log_scale = surface.log_scale[mesh.origins]
+        flow = self._weights * (self._log_scale[low] - self._log_scale[high])
         self.curvature = defects + np.bincount(low, flow, size) - np.bincount(high, flow, size)
 
         self._laplacian = Laplacian(low, high, size)
 
-    def ends(self) -> tuple[Bools, Bools]:
-        """The loops that cannot stay holes, and each island's outline: the longest of those."""
+    def classify_loops(self) -> tuple[Bools, Bools]:
+        """Two masks over the boundary loops: the ends, and the outlines.
+
+        An end cannot stay a hole when flat: it is a slit, or the mouth of a tube. Each island's
+        outline is its longest end, or else its longest loop.
+        """
         mesh = self.mesh
         loop_of = np.full(len(mesh.twins) + 1, -1)
         loop_of[mesh.boundary_halfedges] = mesh.loops
@@ -53,7 +63,7 @@ class ConformalFlattening:
         return needy, mask_of(outlines, len(needy))
 
     def solve(self, pinned: Bools, loads: Floats | None = None) -> Floats:
-        """u, with the `pinned` vertices at zero. Each island needs one."""
+        """The log scale u (size,), zero at the `pinned` vertices. Each island needs one."""
         around = mask_of(
             self.mesh.edges.of_halfedge[self.mesh.boundary_halfedges], len(self._weights)
         )
@@ -61,10 +71,11 @@ class ConformalFlattening:
         return self._laplacian.solve(self.curvature if loads is None else loads) * ~pinned
 
     def layout(self, shrink: float = 0.5) -> Complexes:
-        """Each vertex's place, with the conformal map's turns and a part of its scale."""
+        """Positions (size,) whose edges best fit the conformal map's rotations and the share
+        `shrink` of its log scale, by a Poisson solve."""
         mesh, sides = self.mesh, self._sides.ravel()
-        u = self.solve(mesh.on_loops(self.ends()[1]))
-        scale, count = self._growth - u, len(mesh.triangles)
+        u = self.solve(mesh.on_loops(self.classify_loops()[1]))
+        scale, count = self._log_scale - u, len(mesh.triangles)
 
         # From triangle to triangle, the turn changes by the flow of the scale across their edge.
         inner, roots = np.flatnonzero(mesh.twins >= 0), representatives(mesh.islands)
@@ -73,11 +84,11 @@ class ConformalFlattening:
         tree = inner[parents[inner // 3] == mesh.twins[inner] // 3]
         twins, steps = mesh.twins[tree], np.zeros(count)
         flow = scale[mesh.heads[tree]] - scale[mesh.tails[tree]]
-        flow *= self._halves[tree] + self._halves[twins]
+        flow *= self._cotangents[tree] + self._cotangents[twins]
         steps[tree // 3] = np.angle(-sides[twins] / sides[tree]) + flow
         parents[roots] = roots
         wanted = 1j * sum_to_roots(parents, steps)
-        wanted += (self._growth - shrink * u.clip(-4, 4))[mesh.triangles].mean(axis=1)
+        wanted += (self._log_scale - shrink * u.clip(-4, 4))[mesh.triangles].mean(axis=1)
 
         pulls = (0.5j * self._sides[:, AHEAD] * np.exp(wanted)[:, None]).ravel()
         self._update(self._weights, 1.0 * mask_of(representatives(mesh.island_of), mesh.size))

@@ -43,8 +43,8 @@ def find_contacts(mesh: CutMesh, uv: Complexes, chosen: Bools) -> tuple[Contacts
     """
     own = np.flatnonzero(chosen[mesh.islands[mesh.boundary_halfedges // 3]])
     tails, heads = (
-        mesh.tails[mesh.boundary_halfedges[own]],
-        mesh.heads[mesh.boundary_halfedges[own]],
+        mesh.boundary_tails[own],
+        mesh.boundary_heads[own],
     )
     islands, leaving = mesh.island_of[tails], np.zeros(mesh.size, np.int64)
     leaving[tails] = np.arange(len(own))

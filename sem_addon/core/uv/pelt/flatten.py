@@ -1,11 +1,12 @@
-"""Newton steps that even out the areas of many islands at once, each at its own step length.
+"""Gauss-Newton steps that even out the areas of many islands at once, each at its own step length.
 
 A triangle's map is z -> a z + b conj(z), with singular values |a| + |b| and |a| - |b|. It costs
 
-    4 |b|^2 + s (J - 1)^2 + wall(|a| - |b|),    where J = |a|^2 - |b|^2 is its area ratio.
+    4 |b|^2 + s (J - 1)^2 + flip_penalty(|a| - |b|),    where J = |a|^2 - |b|^2 is its area ratio.
 
-The wall is steep but finite, so that a start with a few flipped triangles will do, and no sliver
-holds up the step of its whole island. It is raised under each triangle that stays behind it.
+The flip penalty is steep but finite, unlike a barrier, so that a start with a few flipped triangles
+will do, and no sliver holds up the step of its whole island. It is raised on each triangle that
+stays crushed, as in a penalty method.
 """
 
 from __future__ import annotations
@@ -24,7 +25,10 @@ from .cut_mesh import CutMesh
 
 STIFFNESS = 6.0, 1000.0  # the first and the most
 EVEN = 0.015  # the area error up to which an island is stiffened
-FLIP_ONSET, CRUSHED = 0.4, 0.1  # the lesser singular value at which the wall starts, and is too low
+FLIP_ONSET, CRUSHED = (
+    0.4,
+    0.1,
+)  # lesser singular values: the penalty starts, and is raised
 FIRST_FLIP_WEIGHT = 10.0
 CONTACT = 150.0  # the stiffness of a contact. Less on short edges, of which there are more
 SETTLED = 0.25  # the share of the energy that a step must gain
@@ -33,7 +37,11 @@ DAMPING = 0.02
 
 
 class DistortionMinimizer:
-    """Of the `chosen` islands. `penalties` (2, t) holds each triangle's stiffness and wall."""
+    """Lowers the distortion of the `chosen` islands (count,), while it keeps their `contacts`.
+
+    `sides` (t, 3) are the triangles' edge vectors. `penalties` (2, t) holds each triangle's area
+    stiffness and flip weight, and is raised in place, so that a later run goes on from there.
+    """
 
     def __init__(
         self, mesh: CutMesh, sides: Complexes, chosen: Bools, penalties: Floats, contacts: Contacts
@@ -66,6 +74,7 @@ class DistortionMinimizer:
         )
 
     def run(self, uv: Complexes, progress: Progress) -> Complexes:
+        """The positions `uv` (size,) of all vertices, with those of the chosen islands improved."""
         islands, self._places = self._islands, uv[self._used]
         active = np.ones(islands.max() + 1, bool)
         for done in range(MAX_STEPS):
@@ -92,6 +101,7 @@ class DistortionMinimizer:
         return np.bincount(self._islands, values)
 
     def _maps(self, uv: Complexes) -> tuple[Complexes, Complexes]:
+        """Each triangle's conformal part a and anticonformal part b."""
         _, second, third = uv[self._corners] - uv[self._corners[0]]
         _, by_second, by_third = self._gradients
         a = by_second.conj() * second + by_third.conj() * third
@@ -109,7 +119,7 @@ class DistortionMinimizer:
         return total + np.bincount(self._touching, pressed, len(total))
 
     def _step(self, active: Bools, first: bool) -> Floats:
-        """The share of its energy that each island lost."""
+        """One Gauss-Newton step. Returns the share of its energy that each island lost."""
         gradients, weights, pulls = self._gradients, self._weights, self._contacts.pulls
         (a, b), clear = self._maps(self._places), self._clearances(self._places)
         size_a, size_b = abs(a) + 1e-300, abs(b) + 1e-300
@@ -124,7 +134,7 @@ class DistortionMinimizer:
         springs = 2 * self._springs * (short > -0.5 * first * self._contacts.gaps)
         gradient = 8 * weights * by_b + area * excess * by_area - flip_penalty * depth * by_least
 
-        # Gauss-Newton, with the curvature of |b| under the wall, and a little that of |a|.
+        # Gauss-Newton, with the curvature of |b| under the flip penalty, and a little that of |a|.
         shear = 8 * weights + flip_penalty * depth / np.maximum(size_b, 0.1)
         turn = weights * DAMPING + area * np.maximum(excess, 0)
         own = (shear + turn) * (gradients.real**2 + gradients.imag**2) * (1 + 1e-10)

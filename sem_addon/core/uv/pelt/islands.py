@@ -1,4 +1,4 @@
-"""One hide as flat islands that neither flip nor overlap themselves."""
+"""One surface as flat islands that neither flip nor overlap themselves."""
 
 from __future__ import annotations
 
@@ -29,13 +29,16 @@ GENTLE_ROUNDS, MAX_ROUNDS = 14, 100  # after the first, cuts alone go on
 
 class FlatMesh(NamedTuple):
     mesh: CutMesh
-    uv: Complexes  # of each vertex. Each island has its wanted area
+    uv: Complexes  # (size,) of each vertex. Each island has its wanted area
 
 
 def flatten_surface(
     surface: SurfaceMesh, marked: Bools, share: float, progress: Progress
 ) -> FlatMesh:
-    """`marked` are the artist's seams, and `share` this hide's part of the whole area."""
+    """Cut a surface into islands, and lay each flat at its wanted area.
+
+    `marked` (3t,) are the artist's seams, and `share` is this surface's part of the whole area.
+    """
     cutter = SeamCutter(
         surface, surface.edge_vectors(THINNEST / np.sqrt(share)), seam_costs(surface)
     )
@@ -66,8 +69,8 @@ class _Islands:
             progress(done / ROUGH_SPLITS)
             mesh, crossed = self.mesh, find_self_crossings(self.mesh, self.uv, self._safe)
             deep = find_contacts(mesh, self.uv, self._islands_at(crossed))[1]
-            splittable = mask_of(mesh.islands[np.flatnonzero(mesh.cut) // 3], mesh.count)
-            splittable[mesh.islands[np.flatnonzero(self._marked) // 3]] = False
+            splittable = mesh.islands_with(mesh.cut)
+            splittable &= ~mesh.islands_with(self._marked)
             if not self._split(crossed[:, deep[crossed].any(axis=0)], deep, splittable):
                 break
         if self.mesh.count > count:
@@ -115,13 +118,11 @@ class _Islands:
         raise SolverError("No UVs without overlaps were found. Remove slivers (Mesh > Clean Up).")
 
     def _islands_at(self, crossed: Ints) -> Bools:
-        return mask_of(
-            self.mesh.islands[self.mesh.boundary_halfedges[crossed] // 3], self.mesh.count
-        )
+        return self.mesh.islands_with(self.mesh.boundary_halfedges[crossed])
 
     def _split(self, crossed: Ints, deep: Bools, splittable: Bools) -> bool:
-        lying = self.mesh, self._cutter.costs, self.uv
-        return self._cut(choose_splits(*lying, crossed, deep, splittable, self._share))
+        layout = self.mesh, self._cutter.costs, self.uv
+        return self._cut(choose_splits(*layout, crossed, deep, splittable, self._share))
 
     def _cut(self, halfedges: Ints) -> bool:
         if not self._cutter.cut(halfedges):
@@ -151,7 +152,7 @@ class _Islands:
         corners, surface = self.uv[self.mesh.triangles], self.mesh.surface
         longest = abs(corners - corners[:, AHEAD]).max(axis=1)
         areas = surface.areas / surface.factors
-        real = areas > NEGLIGIBLE / 2 * areas.sum() / surface.count
+        real = areas > NEGLIGIBLE / 2 * areas.sum() / surface.input_triangles
         return real & ~(plane_areas(corners) > self._safe / 4 * longest)
 
     def _isolate(self, wrong: Bools) -> None:
@@ -162,14 +163,14 @@ class _Islands:
         alone = ~mask_of(before.islands[joined], before.count)[before.islands]
         self._cut(np.flatnonzero(np.repeat(chosen, 3)))
         mesh, uv = self.mesh, self.uv.copy()
-        own, boundary_halfedges, sizes = (
+        own, boundary, sizes = (
             mesh.triangles[chosen],
             mesh.boundary_halfedges,
             np.bincount(mesh.loops),
         )
         uv[own] = ConformalFlattening(mesh, self._cutter.sides).layout()[own]
-        ranks = np.arange(len(boundary_halfedges)) - (np.cumsum(sizes) - sizes)[mesh.loops]
+        ranks = np.arange(len(boundary)) - (np.cumsum(sizes) - sizes)[mesh.loops]
         around = ranks / sizes[mesh.loops]
-        hopeless = (chosen & alone)[boundary_halfedges // 3]
-        uv[mesh.tails[boundary_halfedges[hopeless]]] = np.exp(2j * np.pi * around[hopeless])
+        hopeless = (chosen & alone)[boundary // 3]
+        uv[mesh.tails[boundary[hopeless]]] = np.exp(2j * np.pi * around[hopeless])
         self._normalize(uv)

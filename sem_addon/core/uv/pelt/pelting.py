@@ -47,19 +47,18 @@ def pelt_meshes(
     """The meshes share one square and one density."""
     progress.span(0, 0, "Reading the mesh")()
     surfaces = [weld_and_orient(mesh, symmetry) for mesh in meshes]
-    sizes = np.array([surface.size for surface in surfaces])
+    sizes = np.array([surface.scale for surface in surfaces])
     shares = (sizes / sizes.max()) ** 2 / ((sizes / sizes.max()) ** 2).sum()
     marks = np.cumsum([0] + [len(surface.triangles) for surface in surfaces], dtype=float)
     marks = 0.05 + 0.8 * marks / marks[-1]
     flats, notes = [], []
     for index, (surface, edges) in enumerate(zip(surfaces, seams, strict=True)):
         marked, unknown = surface.find_halfedges(edges)
+        faces = counted(surface.reversed_faces, "face")
         notes.append(
             [f"Ignored {counted(unknown, 'seam')} on no face's edge."] * bool(unknown)
-            + [
-                f"Unwrapped {counted(surface.turned, 'face')} from the back, to agree with the rest."
-            ]
-            * bool(surface.turned)
+            + [f"Unwrapped {faces} from the back, to agree with the rest."]
+            * bool(surface.reversed_faces)
         )
         flat = flatten_surface(
             surface, marked, shares[index], progress.span(*marks[index : index + 2])

@@ -1,4 +1,4 @@
-"""Turning the flat islands of several hides, and placing them in one square."""
+"""Turning the flat islands of several surfaces, and placing them in one square."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ from ...support.arrays import Bools, Complexes, Floats, Ints
 from ..overlaps import GRID, find_overlaps
 from ..packing.nesting import Outlines, nest
 from .islands import FlatMesh
-from .mirroring import mirror_vertices
 
 STRAIGHT = 0.25  # of an outline: if so much runs along two axes, it is laid along the square's
 BINS = 45
@@ -40,7 +39,7 @@ def place_islands(flats: Sequence[FlatMesh], margin: float, progress: Progress) 
 
     every = np.ones(count, bool)
     laid = nested(uv * turns[island_of], every, ~every, False)
-    if len(flats) == 1 and (partners := mirror_vertices(flats[0].mesh)) is not None:
+    if len(flats) == 1 and (partners := flats[0].mesh.partners) is not None:
         others = np.zeros(count, np.int64)
         others[island_of] = island_of[partners]
         centred, chosen = others == np.arange(count), others >= np.arange(count)
@@ -65,8 +64,8 @@ def _sizes(flat: FlatMesh) -> tuple[int, int, int]:
 
 
 def _outlines(flat: FlatMesh, vertex: int, island: int, loop: int) -> tuple[Floats, ...]:
-    mesh, boundary_halfedges = flat.mesh, flat.mesh.boundary_halfedges
-    ends = mesh.tails[boundary_halfedges] + vertex, mesh.heads[boundary_halfedges] + vertex
+    mesh, boundary = flat.mesh, flat.mesh.boundary_halfedges
+    ends = mesh.tails[boundary] + vertex, mesh.heads[boundary] + vertex
     return flat.uv, mesh.island_of + island, *ends, mesh.loops + loop
 
 

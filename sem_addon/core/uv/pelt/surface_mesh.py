@@ -1,59 +1,67 @@
 """The surface as the pelt sees it: which triangles are neighbours, and their shapes when flat.
 
 Unlike a sphere, a layout can give every face a place of its own, so nothing with an area is set
-aside here. Where faces cannot be neighbours there is simply a border.
+aside here. Where faces cannot be neighbours there is simply a boundary.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...errors import MeshError, Problem
 from ...mesh.geometry import AHEAD, BEHIND, area_vectors, triangle_areas, unit
+from ...mesh.halfedge import HalfedgeMesh, label_components
 from ...mesh.topology import (
     compact,
-    components,
     edge_keys,
     find_edges,
-    halfedge_ends,
     lookup,
     pair_keys,
 )
 from ...sparse.factor import elimination_order
 from ...support.arrays import Bools, Complexes, Floats, Ints
 from ...surface.mesh import Mesh
-from ...surface.symmetry import asymmetry, find_mirror, pair_vertices
+from ...surface.symmetry import Involution, asymmetry, find_mirror, pair_vertices
 from ...surface.weld import welded as weld
-from .twins import find_reversed_faces, mirror_halfedges, pair_halfedges
+from .twins import find_asymmetric_vertices, find_reversed_faces, mirror_halfedges, pair_halfedges
 
 THINNEST = 4e-6  # of the root of the area: a lower triangle could flip in single precision
 
 
-@dataclass(frozen=True, eq=False)
-class SurfaceMesh:
-    """Half-edges and corners are numbered as in `topology`."""
+@dataclass(eq=False)
+class SurfaceMesh(HalfedgeMesh):
+    """The input welded and oriented, with k vertices and t triangles, at a wanted area of 1."""
 
-    vertices: Floats  # (k, 3) welded, at a wanted area of 1, in an order that suits factorization
+    vertices: Floats  # (k, 3) about the origin, in an order that suits factorization
     triangles: Ints  # (t, 3)
-    twins: Ints  # (3t,) or -1 on a border. Twins run in opposite directions
+    twins: Ints = field()  # (3t,) or -1 on a boundary
     diagonal: Bools  # (3t,) inside a polygon, where no seam can run
-    images: Ints | None  # (3t,) on a symmetric hide, each one's mirror image. -1 on a diagonal
     corners: Ints  # (t, 3) the input corner behind each corner
     welded: Ints  # (n,) the vertex that each input vertex became, or -1
     log_scale: Floats  # (k,) the logarithm of the painted scale of lengths
     factors: Floats  # (t,) the painted scale of areas
-    size: float  # the root of the wanted area, in the input's units
-    count: int  # of the input's triangles
-    turned: int  # faces that were wound the other way to agree with their neighbours
+    scale: float  # the root of the wanted area, in the input's units
+    input_triangles: int
+    reversed_faces: int  # faces that were wound the other way to agree with their neighbours
+    mirror: Involution | None = None  # if the surface is symmetric edge for edge
+
+    def __post_init__(self) -> None:
+        self.size = len(self.vertices)
+
+    @cached_property
+    def images(self) -> Ints | None:
+        """(3t,) each half-edge's image under the `mirror`, or -1 on a diagonal."""
+        if self.mirror is None:
+            return None
+        return mirror_halfedges(self, self.diagonal, self.mirror.partners)
 
     @cached_property
     def lengths(self) -> Floats:
-        """(3t,)"""
-        tails, heads = halfedge_ends(self.triangles)
-        return np.linalg.norm(self.vertices[heads] - self.vertices[tails], axis=1)
+        """(3t,) of the half-edges."""
+        return np.linalg.norm(self.vertices[self.heads] - self.vertices[self.tails], axis=1)
 
     @cached_property
     def areas(self) -> Floats:
@@ -62,17 +70,19 @@ class SurfaceMesh:
 
     @cached_property
     def normals(self) -> Floats:
+        """(t, 3) of unit length, or zero."""
         return unit(area_vectors(self.vertices, self.triangles))
 
     @cached_property
     def polygons(self) -> Ints:
-        inner = np.flatnonzero(self.diagonal)
-        return components(inner // 3, self.twins[inner] // 3, len(self.triangles))
+        """(t,) the polygon that each triangle is in."""
+        return label_components(np.where(self.diagonal, self.twins, -1))
 
     def edge_vectors(self, thinnest: float) -> Complexes:
-        """(t, 3): each half-edge as a vector in its triangle's own plane.
+        """(t, 3) each half-edge as a complex number in its triangle's own plane.
 
-        Edges of slivers are lengthened a little, alike on both sides (Sharp and Crane, 2020).
+        Slivers are mollified to a height of `thinnest`: their edges are lengthened a little, alike
+        on both sides (Sharp and Crane, 2020).
         """
         lengths = self.lengths.reshape(-1, 3)
         for _ in range(6):
@@ -91,10 +101,9 @@ class SurfaceMesh:
         return np.take_along_axis(sides, (np.arange(3) - first) % 3, axis=1)
 
     def find_halfedges(self, edges: Ints) -> tuple[Bools, int]:
-        """The half-edges on these input edges (k, 2), and how many of those are no face's edge."""
-        size, (a, b) = len(self.vertices) + 1, self.welded[edges].T + 1
-        tails, heads = halfedge_ends(self.triangles + 1)
-        ours, theirs = edge_keys(tails, heads, size), edge_keys(a, b, size)
+        """The half-edges (3t,) on these input edges (e, 2), and how many of those no face has."""
+        size, (a, b) = self.size + 1, self.welded[edges].T + 1
+        ours, theirs = edge_keys(self.tails + 1, self.heads + 1, size), edge_keys(a, b, size)
         found = np.isin(ours, theirs) & ~self.diagonal
         return found, int((~np.isin(theirs, ours[found]) & ((a != b) | (a == 0))).sum())
 
@@ -103,7 +112,7 @@ class SurfaceMesh:
         sources, ours = np.full(mesh.triangles.size, -1), self.corners.ravel()
         sources[ours] = np.arange(len(ours))
         if len(rest := np.flatnonzero(sources < 0)):
-            at, size = self.welded[mesh.triangles.ravel()] + 1, len(self.vertices) + 1
+            at, size = self.welded[mesh.triangles.ravel()] + 1, self.size + 1
             keys = pair_keys(np.repeat(mesh.polygons, 3), at, size)
             found = lookup(keys[ours], keys[rest])
             # Failing that, all such corners of a polygon go to one point, and cover no texel.
@@ -115,6 +124,11 @@ class SurfaceMesh:
 
 
 def weld_and_orient(mesh: Mesh, symmetry: str = "none") -> SurfaceMesh:
+    """Merge coincident vertices, pair the half-edges, and find the mirror that `symmetry` names.
+
+    Only triangles that collapse are left out. Raises `MeshError` for a mesh without area, or
+    without the symmetry that is asked for.
+    """
     merged = weld(mesh.vertices, mesh.triangles)
     triangles = merged[mesh.triangles]
     kept = np.flatnonzero((triangles[:, AHEAD] != triangles[:, BEHIND]).all(axis=1))
@@ -142,19 +156,11 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none") -> SurfaceMesh:
         triangles[turn], corners[turn] = triangles[turn, ::-1], corners[turn, ::-1]
         twins, diagonal = paired()
     twins[triangles.ravel() == triangles.ravel()[twins]] = -1
-    images = None
-    if (mirror := find_mirror(mesh.vertices, mesh.triangles, symmetry, mesh.density)) is not None:
-        partners = pair_vertices(mesh.vertices[used], triangles, mirror)
-        images, lonely = mirror_halfedges(triangles, twins, diagonal, partners)
-        if len(lonely) and symmetry != "auto":
-            raise asymmetry(symmetry, used[lonely])
-        images, diagonal = (None, diagonal) if len(lonely) else (images, images < 0)
-    return SurfaceMesh(
+    surface = SurfaceMesh(
         vertices,
         triangles,
         twins,
         diagonal,
-        images,
         corners,
         welded[merged],
         np.zeros(len(used)) if mesh.density is None else np.log(mesh.density[used]) / 2,
@@ -163,3 +169,12 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none") -> SurfaceMesh:
         len(mesh.triangles),
         len(np.unique(mesh.polygons[kept[turn]])),
     )
+    if (plane := find_mirror(mesh.vertices, mesh.triangles, symmetry, mesh.density)) is None:
+        return surface
+    partners = pair_vertices(mesh.vertices[used], triangles, plane)
+    images = mirror_halfedges(surface, diagonal, partners)
+    if not len(lonely := find_asymmetric_vertices(surface, images)):
+        return replace(surface, diagonal=images < 0, mirror=Involution(plane, partners))
+    if symmetry != "auto":
+        raise asymmetry(symmetry, used[lonely])
+    return surface

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...mesh.geometry import area_vectors, unit
-from ...mesh.halfedge import label_components, orient
+from ...mesh.halfedge import HalfedgeMesh, label_components, orient
 from ...mesh.topology import components, expand_ranges, find_edges, halfedge_ends, lookup, pair_keys
 from ...support.arrays import Bools, Floats, Ints
 
@@ -16,10 +16,10 @@ SCATTERED = 3.0  # roots of the area: a longer border between windings is noise,
 def pair_halfedges(
     vertices: Floats, triangles: Ints, indexed: Ints, polygons: Ints
 ) -> tuple[Ints, Bools]:
-    """Each half-edge's twin or -1, and whether it is a diagonal of a polygon.
+    """Each half-edge's twin or -1 (3t,), and whether it is a diagonal of a polygon (3t,).
 
-    `indexed` are the triangles before welding. Where just two faces meet, they are twins even if
-    they disagree in winding.
+    `indexed` (t, 3) are the `triangles` before welding, and `polygons` (t,) the faces that they
+    came from. Where just two faces meet, they are twins even if they disagree in winding.
     """
     edges, (tails, heads) = find_edges(triangles), halfedge_ends(triangles)
     order, uses = np.argsort(edges.of_halfedge, kind="stable"), edges.uses
@@ -44,10 +44,10 @@ def pair_halfedges(
         best = np.unique(edges.of_halfedge[a], return_index=True)[1]
         twins[a[best]], twins[b[best]] = b[best], a[best]
         a, b = (each[(twins[a] < 0) & (twins[b] < 0)] for each in (a, b))
-    return twins, _diagonals(triangles, twins, polygons)
+    return twins, _find_diagonals(triangles, twins, polygons)
 
 
-def _diagonals(triangles: Ints, twins: Ints, polygons: Ints) -> Bools:
+def _find_diagonals(triangles: Ints, twins: Ints, polygons: Ints) -> Bools:
     """Triangles count as a polygon only if their diagonals join them as a tree."""
     tails = triangles.ravel()
     inner = (twins >= 0) & (np.repeat(polygons, 3) == polygons[twins // 3])
@@ -59,7 +59,7 @@ def _diagonals(triangles: Ints, twins: Ints, polygons: Ints) -> Bools:
 
 
 def find_reversed_faces(vertices: Floats, triangles: Ints, twins: Ints) -> Bools:
-    """The triangles to turn, in pieces whose winding is scattered.
+    """The triangles (t,) to reverse: the minority, in components whose winding is scattered.
 
     Elsewhere each face keeps the side that it shows, and a seam runs where windings disagree.
     """
@@ -77,19 +77,24 @@ def find_reversed_faces(vertices: Floats, triangles: Ints, twins: Ints) -> Bools
     return minority & (borders > SCATTERED * np.sqrt(totals))[pieces]
 
 
-def mirror_halfedges(
-    triangles: Ints, twins: Ints, diagonal: Bools, partners: Ints
-) -> tuple[Ints, Ints]:
-    """Each half-edge's mirror image, and the vertices at which the two sides differ.
+def mirror_halfedges(mesh: HalfedgeMesh, diagonal: Bools, partners: Ints) -> Ints:
+    """(3t,) each half-edge's image under the vertex involution `partners` (k,), or -1.
+
+    A reflection reverses orientation, so the image of a -> b runs from b's partner to a's.
+    """
+    keys = np.where(diagonal, -1, pair_keys(mesh.tails, mesh.heads, mesh.size))
+    wanted = pair_keys(partners[mesh.heads], partners[mesh.tails], mesh.size)
+    return np.where(diagonal, -1, lookup(keys, wanted))
+
+
+def find_asymmetric_vertices(mesh: HalfedgeMesh, images: Ints) -> Ints:
+    """The vertices at which the half-edge `images` (3t,) are no symmetry of the connectivity.
 
     An edge without an image counts as a diagonal, if that leaves no vertex inside a face.
     """
-    (tails, heads), size = halfedge_ends(triangles), len(partners)
-    keys = np.where(diagonal, -1, pair_keys(tails, heads, size))
-    images = np.where(diagonal, -1, lookup(keys, pair_keys(partners[heads], partners[tails], size)))
-    halfedges, lonely = np.arange(len(tails)), images < 0
-    inner = np.flatnonzero(lonely & (twins >= 0))
-    faces = components(inner // 3, twins[inner] // 3, len(triangles))
-    sound = np.where(lonely, _diagonals(triangles, twins, faces), images[images] == halfedges)
+    twins, lonely = mesh.twins, images < 0
+    faces = label_components(np.where(lonely, twins, -1))
+    paired = images[images] == np.arange(len(images))
+    sound = np.where(lonely, _find_diagonals(mesh.triangles, twins, faces), paired)
     sound &= lonely | (np.where(twins < 0, -1, images[twins]) == twins[images])
-    return images, np.unique(tails[~sound])
+    return np.unique(mesh.tails[~sound])

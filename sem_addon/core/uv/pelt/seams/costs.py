@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ....mesh.geometry import fold_angles, tangent_frames, unit, vertex_normals
-from ....mesh.topology import halfedge_ends
 from ....support.arrays import Floats
 from ..surface_mesh import SurfaceMesh
 
 SHARP = np.radians([25, 60])  # between these, a fold goes from smooth to sharp
-ON_SHARP = 0.2  # of the price elsewhere
+ON_SHARP = 0.2  # of the cost elsewhere
 IN_VALLEY = 0.25  # the most that a smooth concave fold takes off
 HIDDEN, IN_VIEW = 0.6, 1.4
 # Directions from which a model is seen, and how much. Blender's models face -y, with +z up.
@@ -19,8 +18,12 @@ ATTENTION = np.maximum(1 + 0.9 * VIEWS[:, 2] - 0.9 * VIEWS[:, 1], 0.05)
 
 
 def seam_costs(surface: SurfaceMesh) -> Floats:
-    """(3t,), about the edge's length, and alike for twins."""
-    tails, heads = halfedge_ends(surface.triangles)
+    """The cost (3t,) of cutting each half-edge, equal on twins.
+
+    It is the edge's length, at an area of 1, times factors for the painted density, the dihedral
+    angle and the visibility, as in Seamster (Sheffer and Hart, 2002).
+    """
+    tails, heads = surface.tails, surface.heads
     along = unit(surface.vertices[heads] - surface.vertices[tails])
     folds = fold_angles(surface.normals, surface.twins, along)
     creases = np.interp(abs(folds), SHARP, [1, ON_SHARP])

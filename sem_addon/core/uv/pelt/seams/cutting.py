@@ -13,7 +13,7 @@ from ..cut_mesh import CutMesh, argmax_by_group
 from ..surface_mesh import SurfaceMesh
 from .paths import EdgeGraph
 
-SEAM_WEIGHT = 0.07  # a seam must lower the RMS of u by this times its price, on an island of area 1
+SEAM_WEIGHT = 0.07  # a seam must lower the RMS of u by this times its cost, on an island of area 1
 VISIBLE_STRAIN = 0.2  # an RMS of u beyond this counts double, since the shear then shows
 MARKED_WEIGHT = 3.0  # how many times more that is where the artist has made seams
 PATIENCE = 2  # rounds without a gain
@@ -23,7 +23,7 @@ RIVALS = 0.6  # of the best tip's score: others above it are cut in the same rou
 
 
 class SeamCutter:
-    """Holds the seams of one hide as they grow."""
+    """Holds the seams of one surface as they grow."""
 
     def __init__(self, surface: SurfaceMesh, sides: Complexes, costs: Floats) -> None:
         self.surface, self.sides, self.costs = surface, sides, costs
@@ -60,11 +60,11 @@ class SeamCutter:
         """Cut from the outline to where the surface would stretch most, while that pays."""
         mesh, edge_graph = self.mesh, EdgeGraph(self.mesh, self.costs)
         island_of, count = mesh.island_of, mesh.count
-        seamed = mask_of(mesh.islands[np.flatnonzero(marked) // 3], count)
+        seamed = mesh.islands_with(marked)
         worth = SEAM_WEIGHT * np.where(seamed, MARKED_WEIGHT, 1) / np.sqrt(mesh.areas)
-        pinned, boundary_halfedges = (
-            mesh.on_loops(conformal.ends()[1]),
-            mesh.tails[mesh.boundary_halfedges],
+        pinned, boundary = (
+            mesh.on_loops(conformal.classify_loops()[1]),
+            mesh.boundary_tails,
         )
         rounds = np.full(len(self.costs), MAX_ROUNDS + 1)  # in which each half-edge was cut
         least, best = np.full(count, np.inf), np.zeros(count, np.int64)
@@ -88,13 +88,13 @@ class SeamCutter:
             )
             rounds[new] = np.minimum(rounds[new], done + 1)
             pinned[mesh.tails[new]] = True
-            pinned |= mesh.on_loops(np.bincount(mesh.loops, pinned[boundary_halfedges]) > 0)
+            pinned |= mesh.on_loops(np.bincount(mesh.loops, pinned[boundary]) > 0)
         self.cut(np.flatnonzero(rounds <= np.repeat(best[mesh.islands], 3)))
 
     def _slit_closed(self, conformal: ConformalFlattening) -> Ints:
         """On each island that has no end, the path between its two farthest extremities."""
         mesh, island_of = self.mesh, self.mesh.island_of
-        closed = ~mask_of(mesh.loop_islands[conformal.ends()[0]], mesh.count)
+        closed = ~mask_of(mesh.loop_islands[conformal.classify_loops()[0]], mesh.count)
         if not closed.any():
             return np.zeros(0, np.int64)
         totals = [np.bincount(island_of, each) for each in (conformal.curvature, conformal.mass)]
@@ -109,16 +109,16 @@ class SeamCutter:
         return edge_graph.trace_smooth(costs, parents, tips[closed])
 
     def _join_ends(self, conformal: ConformalFlattening) -> Ints:
-        mesh, (needy, outlines) = self.mesh, conformal.ends()
+        mesh, (needy, outlines) = self.mesh, conformal.classify_loops()
         if not (needy := needy & ~outlines).any():
             return np.zeros(0, np.int64)
         edge_graph = EdgeGraph(mesh, self.costs)
         costs, parents, _ = edge_graph.shortest_paths(mesh.on_loops(outlines))
-        boundary_halfedges = mesh.tails[mesh.boundary_halfedges]
+        boundary = mesh.boundary_tails
         return edge_graph.trace_smooth(
             costs,
             parents,
-            boundary_halfedges[argmax_by_group(mesh.loops, -costs[boundary_halfedges])][needy],
+            boundary[argmax_by_group(mesh.loops, -costs[boundary])][needy],
         )
 
     def _open_handles(self, conformal: ConformalFlattening) -> Ints:
@@ -131,7 +131,7 @@ class SeamCutter:
         if euler + len(mesh.loop_islands) == 2 * mesh.count:
             return np.zeros(0, np.int64)
         edge_graph = EdgeGraph(mesh, self.costs)
-        costs, parents, _ = edge_graph.shortest_paths(mesh.on_loops(conformal.ends()[1]))
+        costs, parents, _ = edge_graph.shortest_paths(mesh.on_loops(conformal.classify_loops()[1]))
         tree = mask_of(edge_graph.trace(parents, np.arange(mesh.size)), 3 * count)
         spare = np.flatnonzero((mesh.twins > np.arange(3 * count)) & ~tree & ~tree[mesh.twins])
         loops = costs[mesh.tails[spare]] + costs[mesh.heads[spare]] + self.costs[spare]

@@ -1,4 +1,4 @@
-"""Cheap and smooth paths along the edges of an opened hide."""
+"""Cheap and smooth paths along the edges of a cut mesh."""
 
 from __future__ import annotations
 
@@ -14,29 +14,32 @@ from ..cut_mesh import CutMesh, argmax_by_group
 
 DETOUR = 1.12  # how much dearer than the cheapest a path may be, to be smoother
 TURNING = 1.5  # a right angle costs as much as this many edges
-BUSY = 40  # edges at a vertex, from which the pairs of them are too many to price
+BUSY = 40  # edges at a vertex, from which the pairs of them are too many to weigh
 
 
 class EdgeGraph:
-    """No route runs inside a polygon. Along a border it is free."""
+    """The edges that a seam can take, as a directed graph with `costs` (3t,) for weights.
+
+    No path runs inside a polygon. Along a boundary it is free.
+    """
 
     def __init__(self, mesh: CutMesh, costs: Floats) -> None:
         self.mesh = mesh
         usable = np.flatnonzero(~mesh.surface.diagonal)
-        boundary_halfedges = np.flatnonzero(mesh.twins < 0)
-        tails = np.r_[mesh.tails[usable], mesh.heads[boundary_halfedges]]
-        heads = np.r_[mesh.heads[usable], mesh.tails[boundary_halfedges]]
+        boundary = np.flatnonzero(mesh.twins < 0)
+        tails = np.r_[mesh.tails[usable], mesh.heads[boundary]]
+        heads = np.r_[mesh.heads[usable], mesh.tails[boundary]]
         order = np.unique(pair_keys(tails, heads, mesh.size), return_index=True)[1]
         self.tails, self.heads, self.halfedges = (
             tails[order],
             heads[order],
-            np.r_[usable, boundary_halfedges][order],
+            np.r_[usable, boundary][order],
         )
         self.costs = np.where(mesh.twins[self.halfedges] < 0, 1e-12, costs[self.halfedges])
         self._graph = graph(self.tails, self.heads, mesh.size, self.costs)
 
     def subgraph(self, allowed: Bools) -> EdgeGraph:
-        """These routes with some of their directed edges alone."""
+        """This graph with the `allowed` ones of its directed edges alone."""
         fewer = copy(self)
         fewer.tails, fewer.heads = self.tails[allowed], self.heads[allowed]
         fewer.halfedges, fewer.costs = self.halfedges[allowed], self.costs[allowed]
@@ -44,20 +47,22 @@ class EdgeGraph:
         return fewer
 
     def shortest_paths(self, sources: Bools, limit: float = np.inf) -> tuple[Floats, Ints, Ints]:
-        """For each vertex: its price from the nearest source, its parent, and that source."""
+        """Dijkstra's search from the `sources` (size,). For each vertex: its distance from the
+        nearest, its parent, and that source."""
         indices = np.flatnonzero(sources)
         return csgraph.dijkstra(self._graph, True, indices, True, limit=limit, min_only=True)
 
     def trace(self, parents: Ints, tips: Ints) -> Ints:
-        """The half-edges from the tips back to their sources."""
+        """The half-edges on the shortest paths from the vertices `tips` back to their sources."""
         in_tree = parents[self.heads] == self.tails
         return self.halfedges[in_tree & ancestors(parents, tips)[self.heads]]
 
     def trace_smooth(self, costs: Floats, parents: Ints, tips: Ints) -> Ints:
         """As `trace`, for the result of `shortest_paths`, but turning costs too.
 
-        On a grid of quads every staircase is as short as the path with one corner. So the search
-        is repeated from edge to edge, among the vertices of all nearly cheapest paths.
+        On a grid of quads every staircase is as short as the path with one corner. So the search is
+        repeated on the line graph, from edge to edge, among the vertices of all nearly shortest
+        paths.
         """
         size = self.mesh.size
         reach, _, nearest = csgraph.dijkstra(

@@ -14,7 +14,7 @@ from ...overlaps import find_crossings
 from ..cut_mesh import CutMesh, argmax_by_group
 from .paths import EdgeGraph
 
-ISLAND = 0.12  # one more island is as bad as a seam of this price
+ISLAND = 0.12  # one more island is as bad as a seam of this cost
 ROOM = 0.28  # the waste in the square, as a share of the whole area, that pays for a price of 1
 SQUARE = 1.45  # about the square that the whole area, taken as 1, will need
 SMALL = 0.03  # an island below this share of the whole packs well enough in any shape
@@ -26,7 +26,7 @@ class Chords(NamedTuple):
     """Paths from outline to outline, each through an edge where the nearest outline changes."""
 
     halfedges: Ints
-    ends: Ints  # (2, k) places in `boundary_halfedges`, the lower first
+    ends: Ints  # (2, k) indices into `boundary_halfedges`, the lower first
     costs: Floats
 
 
@@ -37,16 +37,14 @@ def outer_loops(mesh: CutMesh, uv: Complexes) -> Bools:
 
 
 def _loop_areas(mesh: CutMesh, uv: Complexes) -> Floats:
-    swept = (
-        uv[mesh.tails[mesh.boundary_halfedges]].conj() * uv[mesh.heads[mesh.boundary_halfedges]]
-    ).imag
+    swept = (uv[mesh.boundary_tails].conj() * uv[mesh.boundary_heads]).imag
     return np.bincount(mesh.loops, swept) / 2
 
 
 def find_self_crossings(mesh: CutMesh, uv: Complexes, reach: float) -> Ints:
     """Pairs (2, k) of indices into `boundary_halfedges` that cross or come within `reach`, in one
     island. A hole that is turned inside out counts too."""
-    tails, heads = mesh.tails[mesh.boundary_halfedges], mesh.heads[mesh.boundary_halfedges]
+    tails, heads = mesh.boundary_tails, mesh.boundary_heads
     lengths = np.bincount(mesh.loops, abs(uv[heads] - uv[tails]))
     shut = (_loop_areas(mesh, uv) > -reach * lengths / 4) & ~outer_loops(mesh, uv)
     firsts = np.searchsorted(mesh.loops, np.flatnonzero(shut))
@@ -56,7 +54,7 @@ def find_self_crossings(mesh: CutMesh, uv: Complexes, reach: float) -> Ints:
 
 def _covering_pairs(mesh: CutMesh, uv: Complexes, deep: Bools) -> Ints:
     """Pairs (2, k) of vertices: one on a `deep` boundary edge, and one of a triangle over it."""
-    covered = mesh.tails[mesh.boundary_halfedges[deep]]
+    covered = mesh.boundary_tails[deep]
     if not len(covered):
         return np.zeros((2, 0), np.int64)
     own = np.flatnonzero(mask_of(mesh.island_of[covered], mesh.count)[mesh.islands])
@@ -78,28 +76,31 @@ def choose_splits(
     splittable: Bools,
     share: float,
 ) -> Ints:
-    """Half-edges to cut: one path for each island that has `crossed` edges, and for each `splittable`
-    one that wastes more than the path costs. `share` is this hide's part of the whole area."""
-    outlines, boundary_halfedges = outer_loops(mesh, uv), mesh.tails[mesh.boundary_halfedges]
+    """The half-edges of at most one chord for each island, a path from its outline to its outline.
+
+    An island with `crossed` boundary edges (2, k) gets the chord that separates most of them for
+    its cost. One that is `splittable` (count,) gets the chord that saves most room in the square,
+    if that pays. `deep` (b,) marks the boundary edges in deep overlaps, and `share` is this
+    surface's part of the whole area.
+    """
+    outlines, boundary = outer_loops(mesh, uv), mesh.boundary_tails
     edge_graph, outer = EdgeGraph(mesh, costs), outlines[mesh.loops]
     distances, parents, sources = edge_graph.shortest_paths(mesh.on_loops(outlines))
     if len(at_holes := crossed[~outer[crossed]]):  # joined to the outline, a hole can be split
-        tips = boundary_halfedges[
-            argmax_by_group(mesh.loops, -distances[boundary_halfedges])[
-                np.unique(mesh.loops[at_holes])
-            ]
+        tips = boundary[
+            argmax_by_group(mesh.loops, -distances[boundary])[np.unique(mesh.loops[at_holes])]
         ]
         return edge_graph.trace_smooth(distances, parents, tips)
 
     chords, place = _chords(mesh, costs, distances, sources), np.zeros(mesh.size, np.int64)
-    place[boundary_halfedges] = np.arange(len(boundary_halfedges))
+    place[boundary] = np.arange(len(boundary))
     covers = _covering_pairs(
         mesh, uv, deep & outer & mask_of(mesh.loops[crossed], len(outlines))[mesh.loops]
     )
     crossed = np.hstack([crossed, place[sources[covers].clip(0)]])
     owners, sufferers = (
         mesh.islands[chords.halfedges // 3],
-        mesh.island_of[boundary_halfedges[crossed[0]]],
+        mesh.island_of[boundary[crossed[0]]],
     )
     firsts = np.searchsorted(mesh.loops, np.arange(len(outlines) + 1))
     loop_of = np.empty(mesh.count, np.int64)
@@ -109,7 +110,7 @@ def choose_splits(
         if not len(own := np.flatnonzero(owners == island)):
             continue
         first, last = firsts[loop_of[island] : loop_of[island] + 2]
-        outline, ends = uv[boundary_halfedges[first:last]] * np.sqrt(share), chords.ends[:, own]
+        outline, ends = uv[boundary[first:last]] * np.sqrt(share), chords.ends[:, own]
         cost = (chords.costs[own] * np.sqrt(share) + ISLAND) * ROOM
         merits = _packing_gain(outline, ends - first, cost) / cost - 1
         if (pairs := crossed[:, sufferers == island]).size:
@@ -119,13 +120,13 @@ def choose_splits(
     if not chosen:
         return np.zeros(0, np.int64)
     return _trace_chords(
-        mesh, edge_graph, boundary_halfedges[chords.ends[:, chosen]], mesh.on_loops(outlines)
+        mesh, edge_graph, boundary[chords.ends[:, chosen]], mesh.on_loops(outlines)
     )
 
 
 def _chords(mesh: CutMesh, costs: Floats, distances: Floats, sources: Ints) -> Chords:
     place = np.zeros(mesh.size, np.int64)
-    place[mesh.tails[mesh.boundary_halfedges]] = np.arange(len(mesh.boundary_halfedges))
+    place[mesh.boundary_tails] = np.arange(len(mesh.boundary_halfedges))
     halfedges = np.flatnonzero((mesh.twins >= 0) & ~mesh.surface.diagonal)
     tails, heads = mesh.tails[halfedges], mesh.heads[halfedges]
     low, high = place[sources[tails].clip(0)], place[sources[heads].clip(0)]
@@ -149,10 +150,10 @@ def _packing_gain(outline: Complexes, ends: Ints, costs: Floats) -> Floats:
     heights = (outline[:, None] * DIRECTIONS.conj()).real
     stretches = np.maximum.reduceat(heights, np.arange(0, count, width))
     low, high = ends[:, tried, None] // width
-    at_chord, uv = heights[ends[:, tried]].max(axis=0), np.arange(len(stretches))
+    at_chord, ranks = heights[ends[:, tried]].max(axis=0), np.arange(len(stretches))
     gains = np.zeros(len(costs))
     gains[tried] = _packing_area(heights.max(axis=0))
-    for side in (low <= uv) & (uv <= high), (uv <= low) | (high <= uv):
+    for side in (low <= ranks) & (ranks <= high), (ranks <= low) | (high <= ranks):
         own = np.where(side[..., None], stretches, -np.inf).max(axis=1)
         gains[tried] -= _packing_area(np.maximum(own, at_chord))
     return gains
