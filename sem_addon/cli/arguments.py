@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..core import settings
 from ..version import __version__
@@ -74,7 +74,17 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         _add_extras(sub, name)
         for group in command.options:
             _add_options(sub, group)
+        _add_preset(sub, command)
     arguments = parser.parse_args(argv)
+    panel = _panel_choices(COMMANDS[arguments.command])
+    choices.choices[arguments.command].set_defaults(**panel)
+    preset = parser.parse_args(argv)  # a flag that was given overrides either default
+    arguments = preset if arguments.preset else arguments
+    arguments.preset_changes = {
+        name: value
+        for name, value in panel.items()
+        if getattr(arguments, name) != getattr(preset, name)
+    }
     try:
         arguments.settings = {
             group: group(**{name: getattr(arguments, name) for name, _, _ in group.declared()})
@@ -85,6 +95,38 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     if arguments.command == "map" and arguments.apply_shape and not arguments.shape_key:
         raise UsageError("--apply-shape needs the shape that --no-shape-key leaves out. Drop one.")
     return arguments
+
+
+def spell_flags(values: Mapping[str, Any]) -> str:
+    """The flags that give options these values."""
+
+    def spell(flag: str, value: Any) -> str:
+        if isinstance(value, bool):
+            return f"--{flag}" if value else f"--no-{flag}"
+        return f"--{flag} {value}"
+
+    return " ".join(spell(name.replace("_", "-"), value) for name, value in values.items())
+
+
+def _panel_choices(command: Command) -> dict[str, Any]:
+    """The options on which the panel does not start as a script does."""
+    return {
+        name: option.panel
+        for group in command.options
+        for name, default, option in group.declared()
+        if option.panel not in (None, default)
+    }
+
+
+def _add_preset(parser: argparse.ArgumentParser, command: Command) -> None:
+    flags = spell_flags(_panel_choices(command)) or "here, the defaults"
+    parser.add_argument(
+        "--preset",
+        type=str.lower,
+        choices=["panel"],
+        help=f"start from the panel's choices, which are the better ones ({flags}). "
+        "Other flags override them",
+    )
 
 
 def _positive(text: str) -> int:

@@ -15,7 +15,7 @@ from ..core.morphing.figures import FitReport
 from ..core.progress import ProgressCallback
 from ..core.settings import MapSettings, Options, TextureSettings
 from ..core.support.arrays import Floats
-from .arguments import ONE_SHAPE
+from .arguments import ONE_SHAPE, spell_flags
 from .errors import FileError
 from .formats.polygons import FAR
 from .planning import Line, Request
@@ -50,6 +50,10 @@ class Job:
             lines = getattr(self, self.arguments.command.replace("-", "_"))()
         except (FileError, MeshError, SolverError, MemoryError) as error:
             lines = [_trouble(error)]
+        changes = self.arguments.preset_changes
+        if any(_blamed_options(self.arguments.command, line) & changes.keys() for line in lines):
+            advice = f"For a better result, pass --preset panel. It adds {spell_flags(changes)}."
+            lines[0]["notes"] = [*lines[0].get("notes", []), advice]
         lines[0]["notes"] = list(dict.fromkeys(self.notes + lines[0].get("notes", [])))
         return lines
 
@@ -152,6 +156,16 @@ def morphed(name: str, key: str, notes: Iterable[str], fit: FitReport | None) ->
 def findings(problems: Sequence[Problem]) -> Line:
     status = "ok" if all(problem.repair for problem in problems) else "refused"
     return {"status": status, "problems": [problem.as_dict() for problem in problems]}
+
+
+def _blamed_options(command: str, line: Line) -> set[str]:
+    """The options whose script defaults would explain what is poor in this line's result."""
+    blamed = {each["kind"] for each in line.get("problems", ()) if not each["repair"]} & {"handles"}
+    if (uv := line.get("uv")) and summaries.verdict(None, uv)[1] != "good":
+        blamed |= {"uv_layout", "topology"}
+    if command == "morph" and line["status"] == "ok":  # through the spheres, it smears the faces
+        blamed.add("fit")
+    return blamed
 
 
 def _trouble(error: Exception) -> Line:

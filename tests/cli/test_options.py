@@ -6,7 +6,9 @@ import bpy
 import numpy as np
 import pytest
 
-from sem_addon.cli.arguments import COMMANDS
+import sem_addon
+from sem_addon.blender.interface.properties import collect
+from sem_addon.cli.arguments import COMMANDS, parse
 from sem_addon.core import settings
 
 from .. import measures, shapes
@@ -162,3 +164,33 @@ def test_an_exempt_part_rides_along(tmp_path, suffix):
         shape = scenes.key(assets.opened(output)[0], "SEM Morph b")
     radii = np.linalg.norm(shape, axis=1)
     assert np.median(radii[dent]) < 0.85 < 0.97 < radii[~dent].min()
+
+
+@pytest.mark.parametrize("command", ["map", "unwrap", "remesh", "geometry-image"])
+def test_the_preset_is_what_the_panel_starts_on(command):
+    bpy.ops.wm.read_homefile(use_empty=True)
+    sem_addon.register()
+    try:
+        panel = bpy.context.scene.sem_options
+        chosen = parse([command, "a.obj", "-o", "b", "--preset", "panel"]).settings
+        assert chosen == {group: collect(group, panel) for group in COMMANDS[command].options}
+    finally:
+        sem_addon.unregister()
+
+
+def test_other_flags_override_the_preset_wherever_they_stand():
+    flags = "--topology", "grid", "--preset", "panel", "--no-copy-shape-keys"
+    chosen = parse(["remesh", "a.obj", "-o", "b", *flags]).settings[settings.RemeshSettings]
+    assert (chosen.topology, chosen.copy_shape_keys, chosen.handles) == ("grid", False, "cut")
+
+
+def test_the_preset_is_named_where_a_default_gives_a_poor_result(tmp_path):
+    def advised(source, *flags, code=0):
+        [line] = run("map", source, "-o", tmp_path / "o.npz", *flags, code=code)
+        return any("--preset panel" in note for note in line["notes"])
+
+    write(tmp_path, {"ring.obj": files.obj(shapes.torus())})
+    assert advised(FAULTS / "cube.obj") and advised(tmp_path / "ring.obj", code=3)
+    assert not advised(FAULTS / "cube.obj", "--uv-layout", "atlas")
+    assert not advised(FAULTS / "cube.obj", "--preset", "panel")
+    assert not advised(FAULTS / "ball.obj", "--uv-layout", "none")
