@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .convergence.analysis import analyze_convergence
     from .errors import Cancelled, MeshError, Problem, SolverError
     from .morphing.morphing import morph
-    from .remeshing.remeshing import remesh
+    from .remeshing.grid import remesh
     from .remeshing.retopology import retopologize
     from .sampling.images import geometry_image, mesh_from_image
     from .sampling.sampler import locate
@@ -28,7 +28,7 @@ _HOMES = {
     "sphere.report": ("Report",),
     "sampling.images": ("geometry_image", "mesh_from_image"),
     "morphing.morphing": ("morph",),
-    "remeshing.remeshing": ("remesh",),
+    "remeshing.grid": ("remesh",),
     "remeshing.retopology": ("retopologize",),
     "sampling.sampler": ("locate",),
     "sphere.parameterize": ("SphereMap", "check", "parameterize"),

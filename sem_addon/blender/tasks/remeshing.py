@@ -18,7 +18,7 @@ from .task import Outcome, Task
 
 if TYPE_CHECKING:
     from ...core.jobs.remeshing import Remeshed
-    from ...core.remeshing.remeshing import Remesh
+    from ...core.remeshing.result import Remesh
 
 # The modifiers that do the same to a surface whatever its faces are.
 KEPT = (

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..progress import ProgressCallback
-from ..remeshing.remeshing import Remesh, remesh_spheres
+from ..remeshing.grid import remesh_spheres
+from ..remeshing.result import Remesh
 from ..remeshing.retopology import retopologize_mesh
 from ..sampling.grids import fan_mesh
 from ..settings import (

@@ -19,16 +19,15 @@ from ..surface.nearest import Nearest
 from ..surface.repair import repair
 from ..surface.symmetry import Mirror, find_mirror
 from ..uv.pelt.pelting import pelt_meshes
-from .fitted import patterns
-from .fitted.creases import with_curves
-from .fitted.faces import Faces
-from .fitted.ground import Ground
-from .fitted.halving import half_of, mirrored
-from .fitted.net import Net
-from .fitted.settling import folded, gaps
-from .fitted.signature import signature
-from .fitted.source import net_of, sampled
-from .remeshing import NewMesh, Remesh
+from .fitted import pipeline
+from .fitted.feature_mesh import FeatureMesh
+from .fitted.features import detect_features
+from .fitted.mirroring import cut_half, mirror_half
+from .fitted.polygons import PolygonMesh, topology_signature
+from .fitted.reference import ReferenceSurface
+from .fitted.relaxation import find_folds, measure_gaps
+from .fitted.source import build_feature_mesh, sample_source
+from .result import NewMesh, Remesh
 
 MAX_FACES = 500_000
 LOST = 0.8  # of an edge: a part of the source that is farther from the new mesh is reported
@@ -73,7 +72,9 @@ def retopologize(
         pattern, faces, sharp_angle=sharp_angle, adaptivity=adaptivity, symmetry=symmetry
     )
     mesh = validated(vertices, triangles, polygons, density)
-    return _fit(mesh, settings, Progress(progress), validated_edges(sharp, mesh, "sharp edges"))
+    return _retopologize(
+        mesh, settings, Progress(progress), validated_edges(sharp, mesh, "sharp edges")
+    )
 
 
 def retopologize_mesh(
@@ -81,13 +82,15 @@ def retopologize_mesh(
 ) -> Remesh:
     """With its UVs made at once, and under the same progress."""
     marked = validated_edges(sharp, mesh, "sharp edges")
-    new = _fit(mesh, settings, progress.span(0, 0.7), marked)
+    new = _retopologize(mesh, settings, progress.span(0, 0.7), marked)
     shared = {name: getattr(new, name) for name in NewMesh.__dataclass_fields__}
     return Remesh(**shared, uvs=new._pelt(progress.span(0.7, 1)))
 
 
 @explain_memory()
-def _fit(mesh: Mesh, settings: RemeshSettings, progress: Progress, marked: Ints) -> Retopology:
+def _retopologize(
+    mesh: Mesh, settings: RemeshSettings, progress: Progress, marked: Ints
+) -> Retopology:
     if settings.faces > MAX_FACES:
         message = f"A fitted mesh has at most {MAX_FACES:,} faces, not {settings.faces:,}."
         cure = "Ask for fewer and subdivide the result, or use the grid."
@@ -96,16 +99,16 @@ def _fit(mesh: Mesh, settings: RemeshSettings, progress: Progress, marked: Ints)
     if surface.refusals:
         raise MeshError.of(*surface.refusals)
     mirror = find_mirror(mesh.vertices, mesh.triangles, settings.symmetry, mesh.density)
-    whole, corners = net_of(surface, marked)
-    wanted, notes = signature(whole.triangles[whole.real]), []
+    whole, corners = build_feature_mesh(surface, marked)
+    wanted, notes = topology_signature(whole.triangles[whole.real]), []
 
     working = progress.span(0.05, 0.95)
-    faces, ground, flaws = _faces(whole, settings, mirror, working)
-    if mirror is not None and signature(faces.corners) != wanted:
+    faces, reference, flaws = _remesh(whole, settings, mirror, working)
+    if mirror is not None and topology_signature(faces.corners) != wanted:
         notes.append("The result is not symmetric, since the mesh touches itself on its plane.")
         mirror = None
-        faces, ground, flaws = _faces(whole, settings, None, working)
-    if signature(faces.corners) != wanted or not np.isfinite(faces.nodes.points).all():
+        faces, reference, flaws = _remesh(whole, settings, None, working)
+    if topology_signature(faces.corners) != wanted or not np.isfinite(faces.vertices.points).all():
         raise SolverError("The new mesh failed its check. Try another number of faces.")
     notes += flaws
     if len(faces.corners) > 1.1 * settings.faces:
@@ -113,14 +116,14 @@ def _fit(mesh: Mesh, settings: RemeshSettings, progress: Progress, marked: Ints)
         notes.append(f"Made {made}, since the mesh's parts, holes and creases need that many.")
 
     progress.span(0.95, 1, "Sampling")()
-    nearest = ground.faces
+    nearest = reference.nearest
     if mirror is not None:  # the ground is only a half
-        nearest = Nearest(whole.nodes.points, whole.triangles[whole.real])
-    samples, centres = sampled(faces, nearest, corners, surface)
+        nearest = Nearest(whole.vertices.points, whole.triangles[whole.real])
+    samples, centres = sample_source(faces, nearest, corners, surface)
     progress(1)
     symmetry = "none" if mirror is None else "auto"
     return Retopology(
-        faces.nodes.points,
+        faces.vertices.points,
         faces.corners,
         samples,
         centres,
@@ -131,24 +134,27 @@ def _fit(mesh: Mesh, settings: RemeshSettings, progress: Progress, marked: Ints)
     )
 
 
-def _faces(
-    net: Net, settings: RemeshSettings, mirror: Mirror | None, progress: Progress
-) -> tuple[Faces, Ground, list[str]]:
+def _remesh(
+    source: FeatureMesh, settings: RemeshSettings, mirror: Mirror | None, progress: Progress
+) -> tuple[PolygonMesh, ReferenceSurface, list[str]]:
     """The new faces, what they stand on, and notes on where they fall short."""
-    count, seam = float(settings.faces), np.zeros(net.triangles.size, bool)
+    count, seam = float(settings.faces), np.zeros(source.triangles.size, bool)
     if mirror is not None:
-        count, (net, seam) = count / 2, half_of(net, mirror)
+        count, (source, seam) = count / 2, cut_half(source, mirror)
     progress.span(0, 0, "Finding creases")()
-    net = with_curves(net, seam, np.radians(settings.sharp_angle), count)
-    ground, on_plane = Ground(net), mask_of(net.curves.ravel()[seam], net.curves.max() + 1)
+    source = detect_features(source, seam, np.radians(settings.sharp_angle), count)
+    reference, on_plane = (
+        ReferenceSurface(source),
+        mask_of(source.curves.ravel()[seam], source.curves.max() + 1),
+    )
     if settings.pattern == "quads":
-        faces = patterns.quads(ground, count, settings.adaptivity, progress)
+        faces = pipeline.remesh_quads(reference, count, settings.adaptivity, progress)
     else:
-        faces = patterns.triangles(ground, count, settings.adaptivity, on_plane, progress)
+        faces = pipeline.remesh_triangles(reference, count, settings.adaptivity, on_plane, progress)
     notes = []
-    if (worst := gaps(faces, ground)[0].max()) > LOST:
+    if (worst := measure_gaps(faces, reference)[0].max()) > LOST:
         needed = float(f"{settings.faces * (2 * worst / LOST) ** 2:.1g}")
         notes.append(f"Some thin parts are cut short. They need about {needed:,.0f} faces.")
-    if folds := int(folded(faces, ground).sum()) * (1 if mirror is None else 2):
+    if folds := int(find_folds(faces, reference).sum()) * (1 if mirror is None else 2):
         notes.append(f"Folded {counted(folds, 'face')} on finer details. Ask for more faces.")
-    return faces if mirror is None else mirrored(faces, mirror, on_plane), ground, notes
+    return faces if mirror is None else mirror_half(faces, mirror, on_plane), reference, notes

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 from sem_addon.core import Cancelled, MeshError, retopologize
-from sem_addon.core.remeshing.fitted.signature import signature
+from sem_addon.core.remeshing.fitted.polygons import topology_signature
 
 from ... import measures, shapes
 
@@ -150,6 +150,10 @@ def test_progress_rises_and_cancels():
 
 def test_the_check_refuses_what_is_no_manifold():
     triangles = shapes.tetrahedron()[1]
-    assert signature(triangles) == (1, 0, 2) and signature(triangles[1:]) == (1, 1, 1)
-    assert signature(np.vstack([triangles, triangles + 3])) is None
-    assert signature(np.vstack([triangles[1:], triangles[0, ::-1]])) is None
+    assert topology_signature(triangles) == (1, 0, 2) and topology_signature(triangles[1:]) == (
+        1,
+        1,
+        1,
+    )
+    assert topology_signature(np.vstack([triangles, triangles + 3])) is None
+    assert topology_signature(np.vstack([triangles[1:], triangles[0, ::-1]])) is None

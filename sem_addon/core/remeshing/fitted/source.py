@@ -10,17 +10,16 @@ from ...sampling.sampler import Samples
 from ...support.arrays import Ints
 from ...surface.nearest import Nearest
 from ...surface.surface import Surface
-from .capping import capped
-from .faces import Faces
-from .net import FREE, Net, Nodes
+from .feature_mesh import FREE, FeatureMesh, Vertices, cap_boundaries
+from .polygons import PolygonMesh
 
 
-def net_of(surface: Surface, marked: Ints) -> tuple[Net, Ints]:
+def build_feature_mesh(surface: Surface, marked: Ints) -> tuple[FeatureMesh, Ints]:
     """The parts as one net with the marked edges on curve 0, and its real triangles' corners.
 
     An open part keeps the side that most of its faces show.
     """
-    mesh, parts = surface.mesh, surface.parts
+    source, parts = surface.mesh, surface.parts
     ways = [-1 if part.inside_out and part.holes else 1 for part in parts]
     corners = np.vstack([part.corners[:, ::way] for part, way in zip(parts, ways, strict=True)])
     triangles = np.vstack(
@@ -29,20 +28,22 @@ def net_of(surface: Surface, marked: Ints) -> tuple[Net, Ints]:
             for part, way, offset in zip(parts, ways, surface.offsets, strict=False)
         ]
     )
-    origins, size = np.zeros(surface.offsets[-1], np.int64), len(mesh.vertices)
-    origins[triangles] = mesh.triangles.ravel()[corners]
-    sizes = np.ones(len(origins)) if mesh.density is None else mesh.density[origins] ** -0.5
+    origins, size = np.zeros(surface.offsets[-1], np.int64), len(source.vertices)
+    origins[triangles] = source.triangles.ravel()[corners]
+    sizes = np.ones(len(origins)) if source.density is None else source.density[origins] ** -0.5
     numbers = np.repeat(np.arange(len(parts)), np.diff(surface.offsets))
-    nodes = Nodes(mesh.vertices[origins], sizes, np.full(len(origins), FREE), numbers)
+    vertices = Vertices(source.vertices[origins], sizes, np.full(len(origins), FREE), numbers)
     keys = edge_keys(*halfedge_ends(surface.merged[origins[triangles]]), size)
     a, b = surface.merged[marked].T
     on_marks = np.isin(keys, edge_keys(a, b, size)).reshape(-1, 3)
-    return capped(nodes, triangles, np.where(on_marks, 0, FREE)), corners
+    return cap_boundaries(vertices, triangles, np.where(on_marks, 0, FREE)), corners
 
 
-def sampled(faces: Faces, nearest: Nearest, corners: Ints, surface: Surface) -> list[Samples]:
-    """At the new vertices, and at the new faces' centres. `corners` are those of `net_of`."""
-    (points, _, _, parts), ring = faces.nodes, faces.nodes.points[faces.corners]
+def sample_source(
+    faces: PolygonMesh, nearest: Nearest, corners: Ints, surface: Surface
+) -> list[Samples]:
+    """At the new vertices, and at the new faces' centres."""
+    (points, _, _, parts), ring = faces.vertices, faces.vertices.points[faces.corners]
     normals = np.cross(ring[:, 2] - ring[:, 0], ring[:, -1] - ring[:, 1])
     around = sum_rows(faces.corners.ravel(), normals.repeat(ring.shape[1], axis=0), len(points))
     at_vertices = nearest.find(points, parts, unit(around))

@@ -34,7 +34,7 @@ FACING = {
 }
 
 
-class _Faces(NamedTuple):
+class _FaceMeasures(NamedTuple):
     cost: Floats
     normals: Floats  # [coordinate, piece, face]
     areas: Floats
@@ -42,7 +42,7 @@ class _Faces(NamedTuple):
     squares: Floats
 
 
-class _Class(NamedTuple):
+class _ColourClass(NamedTuple):
     """Vertices of which no two share a face, with each of their faces started at them."""
 
     vertices: Ints
@@ -50,10 +50,10 @@ class _Class(NamedTuple):
     rings: Ints  # (sides, k)
 
 
-def relax(sampler: Sampler, points: Floats, faces: Ints, progress: Progress) -> Floats:
+def relax_grid(sampler: Sampler, points: Floats, faces: Ints, progress: Progress) -> Floats:
     """New directions for the grid's vertices."""
     grid = _Grid(sampler, points, len(faces))
-    classes = _colour(faces, len(points))
+    classes = _colour_vertices(faces, len(points))
     for sweep in range(MAX_SWEEPS):
         progress(1 - 0.9**sweep)
         gains, costs = np.sum([grid.move(each) for each in classes], axis=0)
@@ -62,7 +62,7 @@ def relax(sampler: Sampler, points: Floats, faces: Ints, progress: Progress) -> 
     return grid.points.T
 
 
-def _colour(faces: Ints, size: int) -> list[_Class]:
+def _colour_vertices(faces: Ints, size: int) -> list[_ColourClass]:
     rings = np.hstack([np.roll(faces, -turn, axis=1).T for turn in range(faces.shape[1])])
     ranks = np.random.default_rng(0).permutation(size) + 1
     waiting, classes = np.ones(size, bool), []
@@ -73,7 +73,7 @@ def _colour(faces: Ints, size: int) -> list[_Class]:
             chosen |= possible & ~mask_of(rings[0, live[0] < live.max(axis=0)], size)
             possible &= ~mask_of(rings[:, chosen[rings[0]]], size)
         own = rings[:, chosen[rings[0]]]
-        classes.append(_Class(np.flatnonzero(chosen), np.cumsum(chosen)[own[0]] - 1, own))
+        classes.append(_ColourClass(np.flatnonzero(chosen), np.cumsum(chosen)[own[0]] - 1, own))
         waiting &= ~chosen
     return classes
 
@@ -97,7 +97,7 @@ class _Grid:
         found, weights = self._sampler.locator.find(points.T, near)
         return found, blend(self._surface, self._sampler.part.triangles[found], weights).T
 
-    def _measure(self, places: Floats, points: Floats) -> _Faces:
+    def _measure(self, places: Floats, points: Floats) -> _FaceMeasures:
         """For faces with corners [coordinate, corner, face]."""
         sides = places.shape[1]
         edges, arcs = (np.roll(corners, -1, axis=1) - corners for corners in (places, points))
@@ -114,9 +114,9 @@ class _Grid:
         shape = np.log(squares / areas[0] / (4 * np.tan(np.pi / sides)))
         cost = ((areas - 1) ** 2).mean(axis=0) + COVER * (cover - 1) ** 2 + SHAPE * shape
         cost[turns.min(axis=0) <= 1e-3] = np.inf
-        return _Faces(cost, normals / sizes, areas, cover, squares)
+        return _FaceMeasures(cost, normals / sizes, areas, cover, squares)
 
-    def move(self, group: _Class) -> tuple[float, float]:
+    def move(self, group: _ColourClass) -> tuple[float, float]:
         """Try one step for each vertex of the class. Return the gain and the cost before."""
         vertices, owners, rings = group
         places, points = self._places.take(rings, axis=1), self.points.take(rings, axis=1)

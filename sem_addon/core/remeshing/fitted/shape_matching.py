@@ -8,39 +8,41 @@ from scipy import sparse
 from ...mesh.geometry import cross, dot, unit
 from ...mesh.topology import components
 from ...support.arrays import Bools, Floats
-from .faces import Faces
-from .net import FREE
+from .feature_mesh import FREE
+from .polygons import PolygonMesh
 
 EVEN, SQUARE = 0.8, 0.03  # the shares of a face's errors in area and aspect that a step mends
 RELIEF = 0.6  # the share of its due area that a relieved face keeps
 
 
-class Regular:
+class ShapeMatching:
     """Points are (3, n) here. A face is about its centre, plus two axes times `_shape`."""
 
-    def __init__(self, faces: Faces) -> None:
+    def __init__(self, faces: PolygonMesh) -> None:
         corners, slots = faces.corners, np.arange(faces.corners.size)
         self._columns, self._sides = np.ascontiguousarray(corners.T), corners.shape[1]
         ones, vertices = np.ones(corners.size), self._columns.ravel()
         self._mean = sparse.csr_matrix((1 / np.bincount(vertices)[vertices], (vertices, slots)))
-        self._around = sparse.csr_matrix((ones, (vertices, slots % len(corners))))
-        self._due = faces.nodes.sizes[self._columns].mean(axis=0) ** 2
+        self._one_rings = sparse.csr_matrix((ones, (vertices, slots % len(corners))))
+        self._due = faces.vertices.sizes[self._columns].mean(axis=0) ** 2
         # No area can cross a curve. Faces that were due more than their region has would buckle.
-        owners, places = np.nonzero(faces.nodes.on[corners] == FREE)
+        owners, places = np.nonzero(faces.vertices.features[corners] == FREE)
         links = owners, len(corners) + corners[owners, places]
-        self._regions = components(*links, len(corners) + len(faces.nodes.on))[: len(corners)]
+        self._regions = components(*links, len(corners) + len(faces.vertices.features))[
+            : len(corners)
+        ]
         self._due /= np.bincount(self._regions, self._due)[self._regions]
         turns = np.exp(2j * np.pi * (np.arange(self._sides) + 0.5) / self._sides)
         self._shape = np.array([turns.real, turns.imag])
 
-    def relieve(self, vertices: Bools) -> None:
+    def shrink_targets(self, vertices: Bools) -> None:
         """The faces at these vertices lack room. They ask for less, so that they stop buckling."""
         self._due[vertices[self._columns].any(axis=0)] *= RELIEF
 
     def normals(self, points: Floats) -> tuple[Floats, Floats]:
         """At the vertices (n, 3), and their sums over each face (3, k)."""
-        normals = unit(self._around @ cross(*self._axes(points.take(self._columns, axis=1))).T)
-        return normals, (self._around.T @ normals).T
+        normals = unit(self._one_rings @ cross(*self._axes(points.take(self._columns, axis=1))).T)
+        return normals, (self._one_rings.T @ normals).T
 
     def moves(self, points: Floats, upward: Floats) -> Floats:
         ring, quads = points.take(self._columns, axis=1), self._sides == 4

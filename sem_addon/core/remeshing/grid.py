@@ -1,8 +1,6 @@
-"""A new regular mesh on the same surface."""
+"""The grid remesh: a regular grid on the sphere, carried back to the surface."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,43 +8,14 @@ from ..errors import explain_memory
 from ..mesh.geometry import unit
 from ..progress import Progress, ProgressCallback
 from ..sampling.grids import cube_grid, fan_mesh, geodesic_grid
-from ..sampling.sampler import Sampler, Samples, blend, closing_notes, joined
+from ..sampling.sampler import Sampler, closing_notes, joined
 from ..settings import LayoutSettings, RemeshSettings
 from ..sphere.parameterize import SphereMap, Spheres
 from ..support.arrays import Floats, Ints
-from ..surface.mesh import Mesh
 from ..surface.repair import repair
 from ..uv.sphere_layouts import lay_out
-from . import relax as relaxation
-
-
-@dataclass(frozen=True, eq=False)
-class NewMesh:
-    vertices: Floats  # (n, 3) on the source surface
-    faces: Ints  # (k, 4) or (k, 3), wound outwards
-    samples: Samples  # where each vertex lies on the source
-    centres: Samples  # where each face's centre does
-    notes: tuple[str, ...]
-    sharp: Ints  # (j, 2) the edges that follow the source's creases
-    _source: Mesh = field(repr=False)
-
-    def transfer_uvs(self, source_uvs: Floats) -> Floats:
-        """The source's corner UVs (m, 3, 2) at the new corners.
-
-        A face that straddles one of the source's seams stays whole on its centre's side.
-        """
-        flat = np.reshape(source_uvs, (-1, 2))
-        direct = blend(flat, self.samples.corners, self.samples.weights)[self.faces]
-        base, uvs = self._source.vertices[self.centres.vertices], flat[self.centres.corners]
-        gradients = np.linalg.pinv(base[:, 1:] - base[:, :1]) @ (uvs[:, 1:] - uvs[:, :1])
-        extended = uvs[:, :1] + (self.vertices[self.faces] - base[:, :1]) @ gradients
-        spans = [np.ptp(corners, axis=1).max(axis=1) for corners in (direct, extended)]
-        return np.where((spans[0] > 2.5 * spans[1])[:, None, None], extended, direct)
-
-
-@dataclass(frozen=True, eq=False)
-class Remesh(NewMesh):
-    uvs: Floats  # (k, 4, 2) or (k, 3, 2). A grid's atlas depends on the settings alone
+from .grid_relaxation import relax_grid
+from .result import Remesh
 
 
 def remesh(
@@ -78,20 +47,20 @@ def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progres
         points, grid = make_grid(settings.faces * share)
         balls.append(points * np.sqrt(share))
         if settings.relax:
-            points = relaxation.relax(sampler, points, grid, span)
+            points = relax_grid(sampler, points, grid, span)
         samples.append(sampler.sample(points))
         centres.append(sampler.sample(unit(points[grid].sum(axis=1))))
         faces.append(grid + size)
         size += len(points)
     all_faces, all_samples = np.vstack(faces), joined(samples)
-    uvs = _atlas(np.vstack(balls), all_faces, progress.span(0.8, 1))
+    uvs = _lay_out_atlas(np.vstack(balls), all_faces, progress.span(0.8, 1))
     notes, sharp, source = closing_notes(parts), np.zeros((0, 2), np.int64), spheres.surface.mesh
     return Remesh(
         all_samples.positions, all_faces, all_samples, joined(centres), notes, sharp, source, uvs
     )
 
 
-def _atlas(balls: Floats, faces: Ints, progress: Progress) -> Floats:
+def _lay_out_atlas(balls: Floats, faces: Ints, progress: Progress) -> Floats:
     mesh, corners = fan_mesh(balls, faces)
     surface = repair(mesh)
     spheres = Spheres(surface, [unit(part.vertices) for part in surface.parts])

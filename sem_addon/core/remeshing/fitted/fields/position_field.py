@@ -10,66 +10,68 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...mesh.geometry import BEHIND, sum_rows, unit
-from ...progress import Progress
-from ...sparse.factor import factorize
-from ...support.arrays import Complexes, Floats
-from .directions import Compass
-from .net import CORNER
+from ....mesh.geometry import BEHIND, sum_rows, unit
+from ....progress import Progress
+from ....sparse.factor import factorize
+from ....support.arrays import Complexes, Floats
+from ..feature_mesh import CORNER
+from .cross_field import VertexConnection
 
 # Cells over which the lattice would rather swell, or grow oblong, than start a new row.
 SWELLING, STRETCHING = 2.5, 10.0
 MOST_SWELLING, MOST_STRETCHING = 0.15, 0.3  # logarithms
 SMOOTH = 0.01  # the cost of a change of spacing from row to row
 SHIFT, ROUNDS = 2e-3, 10
-BOUND = 3.0  # the pull of a curve onto a line of the lattice
+FEATURE_WEIGHT = 3.0  # the pull of a curve onto a line of the lattice
 QUARTERS = np.array([1, 1j, -1, -1j])
 
 
-class Lattice(NamedTuple):
+class PositionField(NamedTuple):
     offsets: Complexes  # each vertex's place from its nearest lattice point
     jumps: Complexes  # for each of the net's edges, from its tail's point to its head's
 
 
-class Frames:
+class FrameField:
     """The crosses of a net, seen along each half-edge."""
 
-    def __init__(self, compass: Compass, angles: Floats, cell: float) -> None:
-        self.compass, net = compass, compass.net
-        self._sizes, self._corners = cell * net.nodes.sizes, net.nodes.on == CORNER
-        self._bearings = np.exp(1j * (compass.angles - angles[net.tails]))
-        back = -self._bearings[net.twins]
+    def __init__(self, connection: VertexConnection, angles: Floats, cell: float) -> None:
+        self.connection, mesh = connection, connection.mesh
+        self._sizes, self._corners = cell * mesh.vertices.sizes, mesh.vertices.features == CORNER
+        self._bearings = np.exp(1j * (connection.angles - angles[mesh.tails]))
+        back = -self._bearings[mesh.twins]
         # Quarter turns from the tail's frame to the head's.
         self.turns = np.rint(np.angle(back / self._bearings) / (np.pi / 2)).astype(np.int64) % 4
-        edges = net.edges
-        self.turns[net.twins[edges]] = -self.turns[edges] % 4
-        self._lengths = np.linalg.norm(compass.sides, axis=1)
-        self.pinned = np.column_stack([self._corners, self._corners | (net.nodes.on >= 0)])
-        self.scales = np.zeros((net.size, 2))  # the logarithms of the rows' densities
+        edges = mesh.real_edges
+        self.turns[mesh.twins[edges]] = -self.turns[edges] % 4
+        self._lengths = np.linalg.norm(connection.sides, axis=1)
+        self.pinned = np.column_stack(
+            [self._corners, self._corners | (mesh.vertices.features >= 0)]
+        )
+        self.scales = np.zeros((mesh.size, 2))  # the logarithms of the rows' densities
 
-    def advances(self) -> Complexes:
+    def edge_steps(self) -> Complexes:
         """Along each half-edge, in its tail's frame."""
-        net, scales = self.compass.net, np.exp(self.scales) / self._sizes[:, None]
-        steps = (self._bearings[:, None].view(float) * scales[net.tails]).view(complex)
+        mesh, scales = self.connection.mesh, np.exp(self.scales) / self._sizes[:, None]
+        steps = (self._bearings[:, None].view(float) * scales[mesh.tails]).view(complex)
         own = self._lengths * steps[:, 0]
-        trust = np.where(self._corners, 1e-3, 1)[net.tails]
-        back = -(trust * own)[net.twins] * QUARTERS[-self.turns]
-        return (trust * own + back) / (trust + trust[net.twins])
+        trust = np.where(self._corners, 1e-3, 1)[mesh.tails]
+        back = -(trust * own)[mesh.twins] * QUARTERS[-self.turns]
+        return (trust * own + back) / (trust + trust[mesh.twins])
 
-    def both_ways(self, values: Complexes) -> Complexes:
+    def antisymmetrize(self, values: Complexes) -> Complexes:
         """Steps along half-edges, each with that along its twin taken backwards and added."""
-        return values - values[self.compass.net.twins] * QUARTERS[-self.turns]
+        return values - values[self.connection.mesh.twins] * QUARTERS[-self.turns]
 
-    def ease(self, cells: float) -> None:
+    def reduce_curl(self, cells: float) -> None:
         """Space the rows so that fewer must end, and so that there are about this many cells.
         Differences of size that were asked for are not evened out."""
-        net, size = self.compass.net, self.compass.net.size
+        mesh, size = self.connection.mesh, self.connection.mesh.size
         self.scales = np.zeros((size, 2))
         turns = self.turns.reshape(-1, 3)
-        own = net.real & (turns.sum(axis=1) % 4 == 0) & ~self._corners[net.triangles].any(axis=1)
-        turns, corners = (np.cumsum(turns, axis=1) - turns)[own], net.triangles[own]
-        sides = self.advances().reshape(-1, 3)[own] * QUARTERS[-turns % 4]
-        mass = net.mass / self._sizes**2 + 1e-3
+        own = mesh.real & (turns.sum(axis=1) % 4 == 0) & ~self._corners[mesh.triangles].any(axis=1)
+        turns, corners = (np.cumsum(turns, axis=1) - turns)[own], mesh.triangles[own]
+        sides = self.edge_steps().reshape(-1, 3)[own] * QUARTERS[-turns % 4]
+        mass = mesh.vertex_areas / self._sizes**2 + 1e-3
         weights = np.repeat(mass[corners].mean(axis=1) ** -0.5, 2)
         slopes = np.stack([sides.real, sides.imag], axis=1)
         curls = slopes.sum(axis=2).ravel() * weights
@@ -78,7 +80,7 @@ class Frames:
         rows = np.arange(0, slopes.size + 1, 3)
         curl = sparse.csr_matrix((slopes.ravel(), columns.ravel(), rows), (len(curls), 2 * size))
 
-        a, b, odd = self.compass.a, self.compass.b, self.turns[net.edges] % 2
+        a, b, odd = self.connection.tails, self.connection.heads, self.turns[mesh.real_edges] % 2
         ends = np.column_stack([2 * a, 2 * b + odd, 2 * a + 1, 2 * b + 1 - odd]).ravel()
         slope = sparse.csr_matrix(
             (np.tile([1.0, -1], 2 * len(a)), ends, np.arange(0, len(ends) + 1, 2)),
@@ -87,22 +89,22 @@ class Frames:
         stiff = np.ones((2, 2)) / SWELLING**2 + np.array([[1, -1], [-1, 1]]) / STRETCHING**2
         matrix = curl.T @ curl + SMOOTH * (slope.T @ slope)
         matrix += sparse.kron(sparse.diags(mass), stiff / 2)
-        s, t = factorize(matrix, self.compass.order)(-(curl.T @ curls)).reshape(-1, 2).T
+        s, t = factorize(matrix, self.connection.order)(-(curl.T @ curls)).reshape(-1, 2).T
         swelling = MOST_SWELLING * np.tanh((s + t) / 2 / MOST_SWELLING)
         stretching = MOST_STRETCHING * np.tanh((s - t) / 2 / MOST_STRETCHING)
         painted = np.log(self._sizes) - np.average(np.log(self._sizes), weights=mass)
         swelling -= painted * (mass * painted @ swelling) / (mass @ painted**2 + 1e-3 * mass.sum())
-        swelling += np.log(cells / (net.mass / self._sizes**2 @ np.exp(2 * swelling))) / 2
+        swelling += np.log(cells / (mesh.vertex_areas / self._sizes**2 @ np.exp(2 * swelling))) / 2
         self.scales = np.column_stack([swelling + stretching, swelling - stretching])
 
-    def lattice(self, progress: Progress) -> Lattice:
-        net, a, b = self.compass.net, self.compass.a, self.compass.b
-        turns, advances = self.turns[net.edges], self.advances()[net.edges]
-        size = net.size
+    def solve_positions(self, progress: Progress) -> PositionField:
+        mesh, a, b = self.connection.mesh, self.connection.tails, self.connection.heads
+        turns, edge_steps = self.turns[mesh.real_edges], self.edge_steps()[mesh.real_edges]
+        size = mesh.size
 
         # Each phase at `a` goes on as one of the two at `b`, forwards or backwards.
         rows, columns, values = [], [], []
-        for phase, advance in enumerate((advances.real, advances.imag)):
+        for phase, advance in enumerate((edge_steps.real, edge_steps.imag)):
             sign = np.where((turns + phase) % 4 < 2, 1, -1)
             cosine, sine = np.cos(2 * np.pi * advance), np.sin(2 * np.pi * advance)
             rows.append(4 * b + 2 * ((turns + phase) % 2) + np.array([[0], [0], [1], [1]]))
@@ -111,9 +113,9 @@ class Frames:
         links = sparse.coo_matrix(
             (np.ravel(values), (np.ravel(rows), np.ravel(columns))), (4 * size, 4 * size)
         )
-        pulls = BOUND * self.pinned
+        pulls = FEATURE_WEIGHT * self.pinned
         own = np.bincount(np.r_[a, b], minlength=size)[:, None] + pulls + SHIFT
-        solve = factorize(sparse.diags(own.repeat(2)) - links - links.T, self.compass.order)
+        solve = factorize(sparse.diags(own.repeat(2)) - links - links.T, self.connection.order)
         phases = np.exp(1j * np.arange(2 * size) ** 2.0)
         for done in range(ROUNDS):
             progress(done / ROUNDS)
@@ -121,15 +123,15 @@ class Frames:
             phases /= abs(phases) + 1e-300
 
         offsets = (np.angle(phases) / (2 * np.pi)).view(complex)
-        jumps = offsets[a] + advances - offsets[b] * QUARTERS[-turns]
-        return Lattice(offsets, np.round(jumps))
+        jumps = offsets[a] + edge_steps - offsets[b] * QUARTERS[-turns]
+        return PositionField(offsets, np.round(jumps))
 
-    def points(self, offsets: Complexes) -> Floats:
+    def lattice_points(self, offsets: Complexes) -> Floats:
         """The lattice points in space."""
-        net, size = self.compass.net, self.compass.net.size
+        mesh, size = self.connection.mesh, self.connection.mesh.size
         steps = offsets[:, None].view(float) * self._sizes[:, None] / np.exp(self.scales)
-        points, real = net.nodes.points.copy(), np.repeat(net.real, 3)
+        points, real = mesh.vertices.points.copy(), np.repeat(mesh.real, 3)
         for step, part in zip(steps.T, (self._bearings.real, self._bearings.imag), strict=True):
-            axes = unit(sum_rows(net.tails, self.compass.along * (part * real)[:, None], size))
+            axes = unit(sum_rows(mesh.tails, self.connection.along * (part * real)[:, None], size))
             points -= step[:, None] * axes
         return points

@@ -1,0 +1,80 @@
+"""The curves that edge loops must follow: borders, marked edges, and creases of some length."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...mesh.geometry import unit
+from ...mesh.topology import components, mask_of
+from ...support.arrays import Bools, Floats, Ints
+from .feature_mesh import CORNER, FREE, GHOST, FeatureMesh
+from .sizing import scale_sizes
+
+BEND = np.radians(50)  # a curve that turns by more has a corner
+LONG = 5.0  # new edges: a shorter crease is noise, unless it links longer ones
+CLEAN = 3.0  # a crease is this many times sharper than the surface beside it
+
+
+def detect_features(mesh: FeatureMesh, seam: Bools, angle: float, faces: float) -> FeatureMesh:
+    """What `mesh` has on a curve stays on one. The half-edges of `seam` get curves of their own."""
+    halfedges, normals, marked = mesh.real_edges, unit(mesh.area_vectors), mesh.curves.ravel() >= 0
+    twins, lengths = mesh.twins[halfedges], scale_sizes(mesh, faces).lengths(halfedges)
+    solid = mesh.areas > 1e-9 * mesh.areas.mean()
+    cosines = np.einsum("kc,kc->k", normals[halfedges // 3], normals[twins // 3])
+    folds = np.arccos(cosines.clip(-1, 1)) * (solid[halfedges // 3] & solid[twins // 3])
+    given = marked[halfedges] | marked[twins] | ~mesh.real[twins // 3]
+    sharp = (folds > angle) & ~given
+
+    # How much the triangles on either side are folded against their other, smooth neighbours.
+    smooth = np.zeros(mesh.triangles.size)
+    smooth[halfedges] = smooth[twins] = np.where(sharp | given, 0, folds)
+    rough = smooth.reshape(-1, 3).max(axis=1)
+    rough = (rough[halfedges // 3] + rough[twins // 3]) / 2
+
+    own = np.flatnonzero(sharp | given)
+    chains, _ = _label_chains(mesh, halfedges[own], given[own])
+    totals = np.bincount(chains, lengths[own])
+    clean = np.bincount(chains, (lengths * (folds - CLEAN * rough))[own]) > 0
+    kept = given[own] | ((totals > LONG) & clean)[chains]
+    ends = np.array([mesh.tails[halfedges[own]], mesh.heads[halfedges[own]]])
+    for _ in range(2):  # short runs that have a kept one at both ends
+        touching = mask_of(ends[:, kept], mesh.size)[ends].sum(axis=0)
+        kept |= ((np.bincount(chains, touching) > 1) & clean)[chains]
+
+    halfedges = halfedges[own[kept]]
+    kinds = 1 * ~mesh.real[mesh.twins[halfedges] // 3] + seam[halfedges]
+    chains, corners = _label_chains(mesh, halfedges, kinds, lengths[own[kept]])
+    # Where two curves come to share an edge, the higher number stays: a border's over a crease's.
+    chains = np.unique(kinds * len(chains) + chains, return_inverse=True)[1]
+    curves, features = (
+        np.full(mesh.triangles.size, FREE),
+        np.where(mesh.vertices.features == GHOST, GHOST, FREE),
+    )
+    curves[halfedges] = curves[mesh.twins[halfedges]] = chains
+    features[mesh.tails[halfedges]] = features[mesh.heads[halfedges]] = chains
+    features[corners] = CORNER
+    return FeatureMesh(
+        mesh.vertices._replace(features=features), mesh.triangles, curves.reshape(-1, 3)
+    )
+
+
+def _label_chains(
+    mesh: FeatureMesh, halfedges: Ints, kinds: Ints, lengths: Floats | None = None
+) -> tuple[Ints, Ints]:
+    """Label edges by the smooth run that they are in, and give the vertices at which runs end.
+
+    With `lengths`, a bend between two short edges is only the raggedness of a scan's border.
+    """
+    ends = np.r_[mesh.tails[halfedges], mesh.heads[halfedges]]
+    order, degrees = np.argsort(ends, kind="stable"), np.bincount(ends, minlength=mesh.size)
+    pairs = order[degrees[ends[order]] == 2].reshape(-1, 2).T
+    points, count = mesh.vertices.points, max(len(halfedges), 1)
+    pairs = pairs[:, kinds[pairs[0] % count] == kinds[pairs[1] % count]]
+    away = unit(points[np.roll(ends, len(halfedges))] - points[ends])
+    straight = -np.einsum("kc,kc->k", away[pairs[0]], away[pairs[1]]) > np.cos(BEND)
+    chains = components(pairs[0, straight] % count, pairs[1, straight] % count, len(halfedges))
+    if lengths is not None:
+        ragged = (np.bincount(chains, lengths)[chains] < LONG / 2)[pairs % count].all(axis=0)
+        straight |= ragged
+        chains = components(pairs[0, straight] % count, pairs[1, straight] % count, len(halfedges))
+    return chains, np.setdiff1d(ends, ends[pairs[0, straight]])

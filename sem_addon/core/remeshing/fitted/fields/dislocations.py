@@ -1,0 +1,122 @@
+"""Mending a lattice's dislocations: the places where a row ends, and a triangle would be left.
+
+Changing the jumps along a path moves one. It vanishes on meeting its opposite, or a singularity
+of the crosses. The lattice around is then strained, so only the cheap moves are made.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ....mesh.topology import graph
+from ....progress import Progress
+from ....sparse.factor import factorize
+from ....support.arrays import Complexes, Ints
+from ..edge_operations import select_independent
+from ..feature_mesh import CORNER
+from .cross_field import real_form
+from .position_field import QUARTERS, FrameField, PositionField
+
+DISLOCATION_COST = 0.4  # the strain energy that one dislocation less is worth
+ROUNDS = 8
+REACH = 70  # triangles
+SINK = 1.3  # a move into a singularity strains this many times as much as half a pair
+GRADED = 0.03  # a larger change of size across a triangle was asked for
+PINNED = 10.0
+MOVE_SPACING = 8.0  # edges: moves of one round keep about this far apart
+
+
+def remove_dislocations(
+    frames: FrameField, positions: PositionField, progress: Progress
+) -> PositionField:
+    mesh, a, b = frames.connection.mesh, frames.connection.tails, frames.connection.heads
+    edges, back = mesh.real_edges, QUARTERS[-frames.turns[mesh.real_edges]]
+    ends = np.column_stack([a, b]).ravel(), np.arange(0, 2 * len(a) + 1, 2)
+    slope = sparse.csr_matrix(
+        (np.column_stack([back**0, -back]).ravel(), *ends), (len(a), mesh.size)
+    )
+    pins = PINNED * frames.pinned.ravel() + 1e-6
+    matrix = real_form(slope.conj().T @ slope) + sparse.diags(pins)
+    solve, edge_steps = factorize(matrix, frames.connection.order), frames.edge_steps()[edges]
+
+    moves = _DislocationPaths(frames)
+    jumps = np.zeros(mesh.triangles.size, complex)
+    jumps[edges] = positions.jumps
+    for done in range(ROUNDS + 1):
+        progress(done / ROUNDS)
+        offsets = solve((slope.conj().T @ (jumps[edges] - edge_steps)).view(float)).view(complex)
+        if done < ROUNDS:
+            strains = np.zeros(len(jumps), complex)
+            strains[edges] = slope @ offsets + edge_steps - jumps[edges]
+            worth = DISLOCATION_COST * min(1, (done + 1) / (ROUNDS - 3))
+            changes = moves.choose_moves(
+                frames.antisymmetrize(jumps), frames.antisymmetrize(strains), worth
+            )
+            jumps[edges] += frames.antisymmetrize(changes)[edges]
+    whole = np.round(offsets)
+    return PositionField(offsets - whole, jumps[edges] - slope @ whole)
+
+
+class _DislocationPaths:
+    """A state is 4 t + k: a dislocation in triangle t whose charge is i^k in its first frame."""
+
+    def __init__(self, frames: FrameField) -> None:
+        self._mesh = mesh = frames.connection.mesh
+        turns, features = frames.turns.reshape(-1, 3), mesh.vertices.features[mesh.triangles]
+        self._frames = (np.cumsum(turns, axis=1) - turns).ravel()
+        usable, matching = mesh.real & (features != CORNER).all(axis=1), turns.sum(axis=1) % 4 == 0
+        sizes = np.log(mesh.vertices.sizes)[mesh.triangles]
+        usable &= np.ptp(sizes, axis=1) < GRADED  # there, rows must end
+        self._open = usable & matching
+        sinks = usable & ~matching & (features < 0).all(axis=1)
+        self._sinks = (4 * np.flatnonzero(sinks)[:, None] + np.arange(4)).ravel()
+        passable = np.repeat(self._open, 3) & (self._open | sinks)[mesh.twins // 3]
+        passable &= mesh.curves.ravel() < 0
+        halfedges = np.flatnonzero(passable)[:, None]
+        gained = (self._frames + frames.turns - self._frames[mesh.twins])[halfedges]
+        starts = 4 * (halfedges // 3) + np.arange(4)
+        ends = 4 * (mesh.twins[halfedges] // 3) + (gained + np.arange(4)) % 4
+        self._graph = graph(starts.ravel(), ends.ravel(), 4 * len(turns))
+        corners = mesh.triangles[:, 0]
+        boxes = np.floor(
+            mesh.vertices.points[corners] / (MOVE_SPACING * np.median(mesh.vertices.sizes))
+        )
+        self._boxes = np.unique(boxes @ [1, 1e4, 1e8], return_inverse=True)[1]
+
+    def choose_moves(self, jumps: Complexes, strains: Complexes, worth: float) -> Complexes:
+        """The change of the jumps, on one side of each edge, that makes the moves worth making."""
+        changes = np.zeros(len(jumps), complex)
+        charges = (jumps * QUARTERS[-self._frames % 4]).reshape(-1, 3).sum(axis=1) * self._open
+        charged = np.flatnonzero(charges)
+        which, turn = np.nonzero((charges[charged, None] * QUARTERS.conj()).real > 0.5)
+        if not len(sources := 4 * charged[which] + turn):
+            return changes
+        steps, parents, origins = csgraph.dijkstra(
+            self._graph, True, sources, True, limit=REACH, min_only=True
+        )
+        targets = np.r_[sources ^ 2, self._sinks]
+        gains = np.r_[np.full(len(sources), 2.0), np.ones(len(self._sinks))][parents[targets] >= 0]
+        targets = targets[parents[targets] >= 0]
+        owners, halfedges, deltas = self._paths(parents, targets)
+
+        # The energy of a pair alone is the resistance between them, which grows as a logarithm.
+        costs = gains * (0.33 + 0.27 * np.log(steps[targets])) * np.where(gains == 1, SINK, 1)
+        costs -= 2 * np.bincount(owners, (strains[halfedges].conj() * deltas).real, len(targets))
+        order = np.argsort(costs / gains)[: (costs < worth * gains).sum()]
+        claims = self._boxes[np.column_stack([origins[targets], targets])[order] // 4]
+        chosen = np.isin(owners, order[select_independent(claims, len(self._boxes))])
+        np.add.at(changes, halfedges[chosen], deltas[chosen])
+        return changes
+
+    def _paths(self, parents: Ints, states: Ints) -> tuple[Ints, Ints, Complexes]:
+        """For each step back from these states: its path, its half-edge and that one's change."""
+        owners, found = np.arange(len(states)), [np.zeros((3, 0), np.int64)]
+        while len(states):
+            found.append(np.array([owners, parents[states], states]))
+            owners, states = found[-1][:2, parents[parents[states]] >= 0]
+        owners, before, after = np.hstack(found)
+        sides = self._mesh.twins.reshape(-1, 3)[before // 4] // 3 == after[:, None] // 4
+        halfedges = 3 * (before // 4) + sides.argmax(axis=1)
+        return owners, halfedges, -QUARTERS[(before + self._frames[halfedges]) % 4]

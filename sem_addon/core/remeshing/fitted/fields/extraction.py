@@ -1,0 +1,155 @@
+"""From a lattice on a fine net to a coarse net of its cells, with triangles paired into quads."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....mesh.geometry import sum_rows, unit
+from ....mesh.topology import components, edge_keys
+from ....progress import Progress
+from ....support.arrays import Bools, Floats, Ints
+from ..edge_operations import collapse, flip, is_collapsible, prioritize, select_independent, split
+from ..feature_mesh import CORNER, FREE, FeatureMesh
+from ..isotropic import TINY, find_non_delaunay
+from ..reference import ReferenceSurface
+from .position_field import FrameField, PositionField
+
+CROWDED = 0.4  # of a cell: lattice points that are nearer become one
+ON_A_LINE = 0.4  # added to the cost of a quad whose diagonal is a line of the lattice
+WORST = 0.55  # the cost from which two triangles are better left apart
+CRAMPED = 0.7  # of a cell's area: three triangles on less would be nine quads without room
+LOW = 0.15  # of a cell: a vertex that stands out from its neighbours by more is a tip
+FLAT = -0.6  # the cosine of a corner that is flipped away even across a line of the lattice
+BOWED = 0.25  # of a cell: an edge that is farther from its curve would bury a row, and is split
+CLEANUP_PASSES = 12  # passes
+
+
+def extract_cells(
+    frames: FrameField,
+    positions: PositionField,
+    reference: ReferenceSurface,
+    cell: float,
+    progress: Progress,
+) -> tuple[FeatureMesh, Ints]:
+    """A net with a vertex for each lattice point, as far as topology and curves allow, and a
+    half-edge inside each of its quads."""
+    mesh, a, b = frames.connection.mesh, frames.connection.tails, frames.connection.heads
+    same, straight = positions.jumps == 0, abs(positions.jumps) == 1
+    labels, features = components(a[same], b[same], mesh.size), mesh.vertices.features[:, None]
+    count, points = labels.max() + 1, frames.lattice_points(positions.offsets)
+    lines = np.unique(edge_keys(labels[a[straight]], labels[b[straight]], count))
+    weights = np.exp(-9 * abs(positions.offsets) ** 2)[:, None]
+    places = sum_rows(labels, points * weights, count) / sum_rows(labels, weights, count)
+    normals = unit(sum_rows(labels, mesh.normals * weights, count))
+    points = np.where(
+        features == FREE, places[labels], np.where(features == CORNER, mesh.vertices.points, points)
+    )
+    mesh, labels = _collapse_clusters(mesh.with_vertices(points=points), labels, progress)
+    mesh = mesh.with_vertices(points=reference.project(mesh.vertices, normals[labels]))
+    halfedges, middles = _find_bowed_edges(mesh, reference, cell)
+    labels = np.r_[labels, labels[mesh.tails[halfedges]]]
+    mesh = split(mesh, halfedges).with_vertices(points=np.vstack([mesh.vertices.points, middles]))
+
+    def on_lines(a: Ints, b: Ints) -> Bools:
+        return np.isin(edge_keys(labels[a], labels[b], count), lines)
+
+    for _ in range(CLEANUP_PASSES):
+        progress()
+        before, lengths = mesh, mesh.lengths(mesh.real_edges)
+        halfedges, lengths = (
+            mesh.real_edges[lengths < CROWDED * cell],
+            lengths[lengths < CROWDED * cell],
+        )
+        chosen = is_collapsible(mesh, halfedges, lengths < TINY)
+        chosen &= ~on_lines(mesh.tails[halfedges], mesh.heads[halfedges]) | (
+            lengths < CROWDED * cell / 2
+        )
+        mesh, kept = collapse(
+            mesh, prioritize(halfedges[chosen], -lengths[chosen], 0.1), np.ones(mesh.size)
+        )
+        labels = labels[kept]
+        mesh, kept = _remove_cramped(mesh, normals[labels], cell)
+        labels, halfedges = labels[kept], mesh.free_edges
+        missing = on_lines(mesh.opposites[halfedges], mesh.opposites[mesh.twins[halfedges]])
+        wide = find_non_delaunay(mesh, 0.3)
+        halfedges = np.r_[halfedges[missing], wide]
+        halfedges = halfedges[~on_lines(mesh.tails[halfedges], mesh.heads[halfedges])]
+        urgently = wide[_corner_cosines(mesh, wide)[1::2].min(axis=0) < FLAT]
+        mesh = flip(
+            mesh,
+            np.r_[urgently, halfedges[_corner_cosines(mesh, halfedges)[::2].min(axis=0) > FLAT]],
+        )
+        if mesh is before:
+            break
+    halfedges = mesh.free_edges
+    costs = (_corner_cosines(mesh, halfedges) ** 2).mean(axis=0)  # 0 for a rectangle
+    costs += ON_A_LINE * on_lines(mesh.tails[halfedges], mesh.heads[halfedges])
+    return mesh, _pair_triangles(mesh, halfedges[np.argsort(costs)[: (costs < WORST).sum()]])
+
+
+def _collapse_clusters(
+    mesh: FeatureMesh, labels: Ints, progress: Progress
+) -> tuple[FeatureMesh, Ints]:
+    while True:
+        progress()
+        halfedges = mesh.real_edges[
+            labels[mesh.tails[mesh.real_edges]] == labels[mesh.heads[mesh.real_edges]]
+        ]
+        halfedges = prioritize(
+            halfedges[is_collapsible(mesh, halfedges, halfedges < 0)], np.zeros(1), 1
+        )
+        fewer, kept = collapse(mesh, halfedges, np.ones(mesh.size))
+        if fewer is mesh:
+            return mesh, labels
+        mesh, labels = fewer, labels[kept]
+
+
+def _find_bowed_edges(
+    mesh: FeatureMesh, reference: ReferenceSurface, cell: float
+) -> tuple[Ints, Floats]:
+    """The edges that cut a bend of their curve short, and the curve's points at their middles."""
+    halfedges = mesh.real_edges[mesh.curves.ravel()[mesh.real_edges] >= 0]
+    ends = np.column_stack([mesh.tails[halfedges], mesh.heads[halfedges]])
+    vertices = mesh.vertices.with_means(ends, mesh.curves.ravel()[halfedges])
+    middles = vertices.take(mesh.size + np.arange(len(halfedges)))
+    places = reference.project(middles, 0 * middles.points)
+    far = np.linalg.norm(places - middles.points, axis=1) > BOWED * cell * middles.sizes
+    return halfedges[far], places[far]
+
+
+def _remove_cramped(mesh: FeatureMesh, normals: Floats, cell: float) -> tuple[FeatureMesh, Ints]:
+    """Drops vertices of three triangles that cover little, or each other. As `collapse` returns."""
+    (points, sizes, features, _), valences = mesh.vertices, mesh.valences
+    centres = sum_rows(mesh.tails, points[mesh.heads], mesh.size) / valences[:, None]
+    heights = abs(np.einsum("nc,nc->n", points - centres, normals)) / (cell * sizes)
+    room = 3 * mesh.vertex_areas * np.linalg.norm(mesh.mean_normals, axis=1) / (cell * sizes) ** 2
+    cramped = (features == FREE) & (valences == 3) & (room < CRAMPED) & (heights < LOW)
+    halfedges = np.flatnonzero(cramped[mesh.tails])
+    return collapse(mesh, halfedges, np.where(cramped, 1e-3, 1))
+
+
+def _corner_cosines(mesh: FeatureMesh, halfedges: Ints) -> Floats:
+    """Of the corners (4, k) of the quad around each edge. The even ones are at the edge's ends."""
+    ring = (
+        mesh.tails[halfedges],
+        mesh.opposites[mesh.twins[halfedges]],
+        mesh.heads[halfedges],
+        mesh.opposites[halfedges],
+    )
+    corners = mesh.vertices.points[np.array(ring)]
+    sides = unit(np.roll(corners, -1, axis=0) - corners)
+    return -np.einsum("jkc,jkc->jk", sides, np.roll(sides, 1, axis=0))
+
+
+def _pair_triangles(mesh: FeatureMesh, halfedges: Ints) -> Ints:
+    """The first that fit, less those that would leave a vertex with just two faces."""
+    halfedges = halfedges[
+        select_independent(
+            np.column_stack([halfedges, mesh.twins[halfedges]]) // 3, len(mesh.real), 30
+        )
+    ]
+    ends = np.array([mesh.tails[halfedges], mesh.heads[halfedges]])
+    left = mesh.valences - np.bincount(ends.ravel(), minlength=mesh.size)
+    last = np.zeros(mesh.size, np.int64)
+    np.maximum.at(last, ends.ravel(), np.tile(np.arange(len(halfedges)), 2))
+    return halfedges[~((left[ends] < 3) & (last[ends] == np.arange(len(halfedges)))).any(axis=0)]

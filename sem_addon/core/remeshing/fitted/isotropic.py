@@ -1,0 +1,200 @@
+"""Even triangles, by splitting, collapsing, flipping and sliding (Botsch and Kobbelt, 2004)."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ...mesh.geometry import area_vectors, sum_rows, unit
+from ...mesh.topology import expand_ranges
+from ...progress import Progress
+from ...support.arrays import Bools, Floats, Ints
+from .edge_operations import collapse, flip, is_collapsible, prioritize, split
+from .feature_mesh import FREE, GHOST, FeatureMesh
+from .reference import ReferenceSurface
+
+SHORT, LONG = 0.76, 1.36  # of the wanted length. Between them, edges average about 1
+TINY = 0.2  # over less, two curves may touch
+STRIDE = 0.9  # of the way to the centre. Much more would overshoot
+COUNT_ROUNDS, MOST_PASSES = 8, 100
+SETTLED = 0.025  # of the vertices: passes go on while they change more
+
+
+def remesh_isotropic(
+    mesh: FeatureMesh, reference: ReferenceSurface, scale: float, rounds: int, progress: Progress
+) -> FeatureMesh:
+    """Towards edges of `scale` times the nodes' sizes."""
+    for done in range(rounds):
+        progress(done / rounds)
+        mesh = split_and_collapse(mesh, SHORT * scale, LONG * scale, progress)
+        mesh = _equalize_and_smooth(mesh, reference)
+    return mesh
+
+
+def remesh_to_count(
+    mesh: FeatureMesh, reference: ReferenceSurface, count: float, progress: Progress
+) -> FeatureMesh:
+    """Split the longest edges or collapse the shortest, to get about this many triangles."""
+    for done in range(COUNT_ROUNDS):
+        progress(done / COUNT_ROUNDS)
+        mesh = split_and_collapse(mesh, SHORT, LONG, progress) if done < COUNT_ROUNDS / 2 else mesh
+        lengths, excess = mesh.lengths(mesh.real_edges), int(mesh.real.sum() - count) // 2
+        if excess < 0:
+            longest = np.argsort(-lengths)[:-excess]
+            mesh = split(mesh, mesh.real_edges[longest])
+        else:
+            order = np.argsort(lengths)
+            shortest = order[is_collapsible(mesh, mesh.real_edges[order], lengths[order] < TINY)]
+            shortest = shortest[: excess * 3 // 2]
+            halfedges = prioritize(mesh.real_edges[shortest], -lengths[shortest], 0.1)
+            mesh = collapse(
+                mesh, halfedges, _tip_weights(mesh), partial(_is_safe_collapse, mesh, 1.25 * LONG)
+            )[0]
+        mesh = _equalize_and_smooth(mesh, reference)
+    return mesh
+
+
+def _equalize_and_smooth(mesh: FeatureMesh, reference: ReferenceSurface) -> FeatureMesh:
+    for _ in range(2):
+        mesh = flip(mesh, _find_valence_flips(mesh))
+    return smooth_tangentially(mesh, reference)
+
+
+def split_and_collapse(
+    mesh: FeatureMesh, short: float, long: float, progress: Progress
+) -> FeatureMesh:
+    for _ in range(MOST_PASSES):
+        progress()
+        before, lengths = mesh.size, mesh.lengths(mesh.real_edges)
+        longest = np.argsort(-lengths)[: (lengths > max(long, lengths.max() / 2.5)).sum()]
+        if len(longest):
+            mesh = split(mesh, mesh.real_edges[longest])
+            if lengths.max() > 2 * long:
+                mesh = flip(mesh, find_non_delaunay(mesh))
+            before, lengths = mesh.size, mesh.lengths(mesh.real_edges)
+        halfedges, shortest = mesh.real_edges[lengths < short], lengths[lengths < short]
+        chosen = is_collapsible(mesh, halfedges, shortest < TINY)
+        halfedges = prioritize(halfedges[chosen], -np.log(shortest[chosen] + 1e-9), 0.4)
+        if len(halfedges) > SETTLED * mesh.size or lengths.max() < long:
+            mesh = collapse(
+                mesh, halfedges, _tip_weights(mesh), partial(_is_safe_collapse, mesh, long)
+            )[0]
+        if before - mesh.size <= SETTLED * mesh.size and lengths.max() < 1.3 * long:
+            break
+    return mesh
+
+
+def _tip_weights(mesh: FeatureMesh) -> Floats:
+    """A weight that lets tips and rims stay where they are."""
+    return (1.03 - np.linalg.norm(mesh.mean_normals, axis=1)) ** 2
+
+
+def smooth_tangentially(
+    mesh: FeatureMesh, reference: ReferenceSurface, steps: int = 2
+) -> FeatureMesh:
+    """Each vertex towards the centre of its triangles, or of its two edges on a curve."""
+    (points, sizes, features, _), normals = mesh.vertices, mesh.normals
+    freedom = np.interp(np.linalg.norm(mesh.mean_normals, axis=1), [0.5, 0.85], [0, 1])
+    bound = np.flatnonzero((mesh.curves.ravel() >= 0) & (features[mesh.tails] >= 0))
+    tails, heads, areas = mesh.tails[bound], mesh.heads[bound], mesh.areas
+    for step in range(steps):
+        if step:
+            areas = mesh.with_vertices(points=points).areas
+        weights = areas / sizes[mesh.triangles.T].mean(axis=0) ** 2
+        centres = points[mesh.triangles.T].mean(axis=0) * weights[:, None]
+        totals = np.bincount(mesh.tails, np.repeat(weights, 3), mesh.size)[:, None] + 1e-300
+        moves = sum_rows(mesh.tails, np.repeat(centres, 3, axis=0), mesh.size) / totals - points
+        moves -= normals * np.einsum("nc,nc->n", moves, normals)[:, None]
+        moves *= (STRIDE * freedom * (features == FREE) * (totals[:, 0] > 1e-200))[:, None]
+        points = points + moves + _slide_along_curves(points, sizes, tails, heads)
+    return mesh.with_vertices(
+        points=reference.project(mesh.vertices._replace(points=points), normals)
+    )
+
+
+def _slide_along_curves(points: Floats, sizes: Floats, tails: Ints, heads: Ints) -> Floats:
+    """Moves that even out the two edges (tails, heads) at each vertex of a curve."""
+    sides = points[heads] - points[tails]
+    lengths = np.linalg.norm(sides, axis=1) / (sizes[tails] + sizes[heads])
+    excess = lengths - (np.bincount(tails, lengths, len(points)) / 2)[tails]
+    return sum_rows(tails, unit(sides) * (sizes[tails] * excess.clip(0))[:, None], len(points))
+
+
+def find_non_delaunay(mesh: FeatureMesh, flatness: float = 0.9) -> Ints:
+    """The edges that are not Delaunay, where a flip hardly changes the surface."""
+    halfedges, points = mesh.free_edges, mesh.vertices.points
+    a, b, cosines = (
+        points[mesh.tails[halfedges]],
+        points[mesh.heads[halfedges]],
+        np.zeros(len(halfedges)),
+    )
+    for side in halfedges, mesh.twins[halfedges]:
+        apex = points[mesh.opposites[side]]
+        cosines += np.einsum("kc,kc->k", unit(a - apex), unit(b - apex))
+    chosen = np.flatnonzero(cosines < -0.02)
+    chosen = chosen[_is_smooth_flip(mesh, halfedges[chosen], flatness)]
+    return prioritize(halfedges[chosen], -cosines[chosen], 0.3)
+
+
+def _is_smooth_flip(mesh: FeatureMesh, halfedges: Ints, flatness: float) -> Bools:
+    """Whether the two triangles of a flip agree that well, or better than before."""
+    twins = mesh.twins[halfedges]
+    a, b, c, d = (
+        mesh.tails[halfedges],
+        mesh.heads[halfedges],
+        mesh.opposites[halfedges],
+        mesh.opposites[twins],
+    )
+    new = [
+        unit(area_vectors(mesh.vertices.points, np.column_stack(each)))
+        for each in ((a, d, c), (b, c, d))
+    ]
+    before = np.einsum(
+        "kc,kc->k", unit(mesh.area_vectors[halfedges // 3]), unit(mesh.area_vectors[twins // 3])
+    )
+    return np.einsum("kc,kc->k", *new) > np.minimum(flatness, before + 0.3)
+
+
+def _find_valence_flips(mesh: FeatureMesh) -> Ints:
+    """The edges whose flip brings valences nearer to 6, or on a curve to what its angle holds."""
+    halfedges, points, wanted = mesh.free_edges, mesh.vertices.points, np.full(mesh.size, 6.0)
+    rim = mesh.heads[np.flatnonzero(mesh.vertices.features[mesh.tails] == GHOST)]
+    if len(rim):
+        own = np.flatnonzero(np.isin(mesh.tails, rim) & np.repeat(mesh.real, 3))
+        sides = [
+            unit(points[each[own]] - points[mesh.tails[own]])
+            for each in (mesh.heads, mesh.opposites)
+        ]
+        angles = np.arccos(np.einsum("kc,kc->k", *sides).clip(-1, 1))
+        wanted[rim] = 2 + np.bincount(mesh.tails[own], angles, mesh.size)[rim] * 3 / np.pi
+    excess = mesh.valences - wanted
+    gains = excess[mesh.tails[halfedges]] + excess[mesh.heads[halfedges]] - 2
+    gains -= excess[mesh.opposites[halfedges]] + excess[mesh.opposites[mesh.twins[halfedges]]]
+    chosen = np.flatnonzero(gains > 0.1)
+    chosen = chosen[_is_smooth_flip(mesh, halfedges[chosen], 0.7)]
+    return prioritize(halfedges[chosen], gains[chosen], 0.9)
+
+
+def _is_safe_collapse(mesh: FeatureMesh, long: float, a: Ints, b: Ints, places: Floats) -> Bools:
+    """Whether a collapse leaves no long edge, and turns no triangle over."""
+    ends, (points, sizes, _, _) = np.r_[a, b], mesh.vertices
+    owners, slots = expand_ranges(mesh.adjacency.indptr[ends], mesh.valences[ends])
+    halfedges, others = mesh.adjacency.data[slots], np.r_[b, a][owners]
+    kept = (
+        mesh.real[halfedges // 3]
+        & (mesh.heads[halfedges] != others)
+        & (mesh.opposites[halfedges] != others)
+    )
+    halfedges, owners = halfedges[kept], owners[kept] % max(len(a), 1)
+    u, v = (points[each[halfedges]] - places[owners] for each in (mesh.heads, mesh.opposites))
+    limits = long * (sizes[a][owners] + sizes[mesh.heads[halfedges]]) / 2
+    new = np.cross(u, v)
+    small = np.linalg.norm(points[a] - points[b], axis=1) < 0.25 * long * sizes[a]
+    agreement = np.einsum("kc,kc->k", unit(new), unit(mesh.area_vectors[halfedges // 3]))
+    turned = agreement < np.where(small, -0.3, 0.3)[owners]
+    turned &= (
+        np.einsum("kc,kc->k", unit(new), unit(mesh.normals[a] + mesh.normals[b])[owners]) < 0.3
+    )
+    wrong = turned | (np.einsum("kc,kc->k", u, u) > limits**2) & ~small[owners]
+    return np.bincount(owners, wrong, len(a)) == 0

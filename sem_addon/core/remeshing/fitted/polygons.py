@@ -1,0 +1,83 @@
+"""The new mesh: all quads or all triangles."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...mesh.topology import components, edge_keys, mask_of, next_halfedge, pair_keys
+from ...support.arrays import Ints
+from .feature_mesh import FREE, GHOST, FeatureMesh, Vertices
+
+
+class PolygonMesh(NamedTuple):
+    vertices: Vertices
+    corners: Ints  # (k, 4) or (k, 3)
+    curves: Ints  # the same shape: the curve under the edge from each corner, or FREE
+
+    def curve_edges(self, uses: int | None = None) -> Ints:
+        """(j, 2). A border's are in one face, and a crease's in two."""
+        bound = self.curves >= 0
+        ends = np.column_stack([self.corners[bound], np.roll(self.corners, -1, axis=1)[bound]])
+        edges, counts = np.unique(np.sort(ends), axis=0, return_counts=True)
+        return edges if uses is None else edges[counts == uses]
+
+
+def to_triangles(mesh: FeatureMesh) -> PolygonMesh:
+    return _drop_ghosts(mesh.vertices, mesh.triangles[mesh.real], mesh.curves[mesh.real])
+
+
+def to_quads(mesh: FeatureMesh, diagonals: Ints) -> PolygonMesh:
+    """Each pair of triangles as four quads, and each other one as three."""
+    own, other = next_halfedge(diagonals), next_halfedge(mesh.twins[diagonals])
+    pairs = np.column_stack([own, next_halfedge(own), other, next_halfedge(other)])
+    unpaired = np.flatnonzero(mesh.real & ~mask_of(pairs // 3, len(mesh.real)))
+    alone = 3 * unpaired[:, None] + np.arange(3)
+    groups = [(mesh.tails[each], mesh.curves.ravel()[each]) for each in (pairs, alone)]
+    return _drop_ghosts(*_split_into_quads(mesh.vertices, groups))
+
+
+def subdivide(faces: PolygonMesh) -> PolygonMesh:
+    return _split_into_quads(faces.vertices, [(faces.corners, faces.curves)])
+
+
+def _split_into_quads(vertices: Vertices, groups: list[tuple[Ints, Ints]]) -> PolygonMesh:
+    size = len(vertices.features)
+    tails = np.concatenate([corners.ravel() for corners, _ in groups])
+    heads = np.concatenate([np.roll(corners, -1, axis=1).ravel() for corners, _ in groups])
+    _, firsts, middles = np.unique(edge_keys(tails, heads, size), True, True)
+    features = np.concatenate([curves.ravel() for _, curves in groups])[firsts]
+    vertices = vertices.with_means(np.column_stack([tails[firsts], heads[firsts]]), features)
+    quads, under = [], []
+    by_group = np.split(size + middles, [groups[0][0].size])
+    for (corners, curves), own in zip(groups, by_group, strict=False):
+        own, free = own.reshape(corners.shape), np.full(corners.shape, FREE)
+        centres = len(vertices.features) + np.indices(corners.shape)[0]
+        vertices = vertices.with_means(corners, free[:, 0])
+        quads.append(np.stack([corners, own, centres, np.roll(own, 1, axis=1)], axis=2))
+        under.append(np.stack([curves, free, free, np.roll(curves, 1, axis=1)], axis=2))
+    corners, curves = (np.concatenate(each, axis=None).reshape(-1, 4) for each in (quads, under))
+    return PolygonMesh(vertices, corners, curves)
+
+
+def _drop_ghosts(vertices: Vertices, corners: Ints, curves: Ints) -> PolygonMesh:
+    kept = vertices.features != GHOST
+    return PolygonMesh(vertices.take(kept), (np.cumsum(kept) - 1)[corners], curves)
+
+
+def topology_signature(faces: Ints) -> tuple[int, int, int] | None:
+    """Parts, holes and Euler's characteristic, if these faces (k, j) are an oriented manifold."""
+    tails, heads, size = faces.ravel(), np.roll(faces, -1, axis=1).ravel(), faces.max() + 1
+    keys, back = pair_keys(tails, heads, size), pair_keys(heads, tails, size)
+    order = np.argsort(keys)
+    twins = order[np.searchsorted(keys[order], back) % len(keys)]
+    inner = keys[twins] == back
+    after = np.roll(np.arange(faces.size).reshape(faces.shape), -1, axis=1).ravel()
+    fans = components(np.flatnonzero(inner), after[twins[inner]], faces.size).max() + 1
+    repeats = (np.diff(keys[order]) == 0).any() or (np.diff(np.sort(faces)) == 0).any()
+    if repeats or fans != size or not np.bincount(tails).all():
+        return None
+    holes = len(np.unique(components(tails[~inner], heads[~inner], size)[tails[~inner]]))
+    edges = (faces.size + (~inner).sum()) // 2
+    return components(tails, heads, size).max() + 1, holes, size - edges + len(faces)
