@@ -33,6 +33,7 @@ def remesh(
 
 @explain_memory()
 def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progress) -> Remesh:
+    """Sample a cube's or a geodesic grid on each part's sphere, and give it an atlas."""
     spheres.require_fold_free()
     parts = spheres.surface.parts
     shares = np.array([part.due.sum() for part in parts])

@@ -51,7 +51,7 @@ class _ColourClass(NamedTuple):
 
 
 def relax_grid(sampler: Sampler, points: Floats, faces: Ints, progress: Progress) -> Floats:
-    """New directions for the grid's vertices."""
+    """New unit directions (n, 3) for the `points` of a grid of `faces` (k, 3) or (k, 4)."""
     grid = _Grid(sampler, points, len(faces))
     classes = _colour_vertices(faces, len(points))
     for sweep in range(MAX_SWEEPS):

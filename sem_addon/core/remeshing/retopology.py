@@ -117,7 +117,7 @@ def _retopologize(
 
     progress.span(0.95, 1, "Sampling")()
     nearest = reference.nearest
-    if mirror is not None:  # the ground is only a half
+    if mirror is not None:  # the reference is only a half
         nearest = Nearest(whole.vertices.points, whole.triangles[whole.real])
     samples, centres = sample_source(faces, nearest, corners, surface)
     progress(1)

@@ -1,7 +1,6 @@
-"""Splitting, collapsing and flipping many edges at once. None changes the net's topology.
+"""Splitting, collapsing and flipping many edges at once. None changes the surface's topology.
 
-Each takes half-edges, the most urgent first. Of collapses and flips, only those are done that keep
-out of each other's way.
+Each takes half-edges, the most urgent first. Of collapses and flips, an independent set is done.
 """
 
 from __future__ import annotations
@@ -19,13 +18,14 @@ TRIES = 3  # at choosing more edges among those that are still free
 
 
 def prioritize(halfedges: Ints, scores: Floats, grain: float) -> Ints:
-    """The highest scores first. They are shuffled within `grain`, or long rows of edges would each
-    wait for the one before."""
+    """Sort `halfedges` (k,) by falling `scores` (k,). They are shuffled within `grain`, or long
+    rows of edges would each wait for the one before."""
     return halfedges[np.argsort(grain * (halfedges * 0.6180339887 % 1 * 97 % 1) - scores)]
 
 
 def select_independent(claims: Ints, size: int, tries: int = TRIES) -> Ints:
-    """Rows of `claims` (k, j) that share no number, by the order of the rows."""
+    """A greedy independent set: rows of `claims` (k, j) that share no number below `size`. Earlier
+    rows go first."""
     left, chosen, taken = np.arange(len(claims)), [], np.zeros(size, bool)
     for _ in range(tries):
         firsts, own = np.full(size, len(claims)), claims[left].T
@@ -38,7 +38,7 @@ def select_independent(claims: Ints, size: int, tries: int = TRIES) -> Ints:
 
 
 def split(mesh: FeatureMesh, halfedges: Ints) -> FeatureMesh:
-    """All of them. The new vertices come last, in this order."""
+    """Split all of `halfedges` (k,) at their midpoints. The new vertices come last, in order."""
     sides = np.stack([mesh.triangles, mesh.curves, np.full(mesh.curves.shape, NONE)])
     sides[2].flat[halfedges] = sides[2].flat[mesh.twins[halfedges]] = mesh.size + np.arange(
         len(halfedges)
@@ -63,7 +63,8 @@ def split(mesh: FeatureMesh, halfedges: Ints) -> FeatureMesh:
 
 
 def flip(mesh: FeatureMesh, halfedges: Ints) -> FeatureMesh:
-    """Returns `mesh` itself if no edge can be flipped. None may lie on a curve."""
+    """Flip an independent set of `halfedges` (k,), of which none may lie on a curve. Returns `mesh`
+    itself if no edge can be flipped."""
     halfedges = halfedges[
         ~mesh.has_halfedges(mesh.opposites[halfedges], mesh.opposites[mesh.twins[halfedges]])
     ]
@@ -88,7 +89,8 @@ def flip(mesh: FeatureMesh, halfedges: Ints) -> FeatureMesh:
 
 
 def is_collapsible(mesh: FeatureMesh, halfedges: Ints, tiny: Bools) -> Bools:
-    """Curves stay where they are. Only over a `tiny` edge may a corner or a second curve go."""
+    """Which `halfedges` (k,) can collapse and leave the curves where they are. Only over a `tiny`
+    (k,) edge may a corner or a second curve go."""
     a, b = (
         mesh.vertices.features[mesh.tails[halfedges]],
         mesh.vertices.features[mesh.heads[halfedges]],
@@ -103,9 +105,10 @@ def collapse(
     weights: Floats,
     allows: Callable[[Ints, Ints, Floats], Bools] | None = None,
 ) -> tuple[FeatureMesh, Ints]:
-    """The new net, and the old vertex behind each of its own.
+    """Collapse an independent set of `halfedges` (k,). Returns the new mesh, and the old vertex
+    behind each of its own.
 
-    Two vertices meet at their mean by `weights`, or else at the one that is on more curves.
+    Two vertices meet at their mean by `weights` (n,), or else at the one that is on more curves.
     `allows(tails, heads, places)` may object.
     """
     (points, sizes, features, parts), links = mesh.vertices, mesh.adjacency

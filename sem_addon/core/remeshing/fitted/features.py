@@ -1,4 +1,4 @@
-"""The curves that edge loops must follow: borders, marked edges, and creases of some length."""
+"""Feature curves, which edge loops must follow: boundaries, marked edges and creases."""
 
 from __future__ import annotations
 
@@ -16,7 +16,12 @@ CLEAN = 3.0  # a crease is this many times sharper than the surface beside it
 
 
 def detect_features(mesh: FeatureMesh, seam: Bools, angle: float, faces: float) -> FeatureMesh:
-    """What `mesh` has on a curve stays on one. The half-edges of `seam` get curves of their own."""
+    """Number the feature curves of `mesh`, and mark the corners at which they end or bend.
+
+    They are the boundaries, the half-edges that are on a curve already, and the creases: chains of
+    dihedral angles over `angle` radians that are long for a remesh of `faces` squares, and sharper
+    than the surface beside them. The half-edges of `seam` (3m,) get curves of their own.
+    """
     halfedges, normals, marked = mesh.real_edges, unit(mesh.area_vectors), mesh.curves.ravel() >= 0
     twins, lengths = mesh.twins[halfedges], scale_sizes(mesh, faces).lengths(halfedges)
     solid = mesh.areas > 1e-9 * mesh.areas.mean()

@@ -1,4 +1,4 @@
-"""Even triangles, by splitting, collapsing, flipping and sliding (Botsch and Kobbelt, 2004)."""
+"""Isotropic remeshing: split, collapse, flip and smooth (Botsch and Kobbelt, 2004)."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ SETTLED = 0.025  # of the vertices: passes go on while they change more
 def remesh_isotropic(
     mesh: FeatureMesh, reference: ReferenceSurface, scale: float, rounds: int, progress: Progress
 ) -> FeatureMesh:
-    """Towards edges of `scale` times the nodes' sizes."""
+    """Bring the edges towards `scale` times the sizing field, in this many `rounds`."""
     for done in range(rounds):
         progress(done / rounds)
         mesh = split_and_collapse(mesh, SHORT * scale, LONG * scale, progress)
@@ -35,7 +35,7 @@ def remesh_isotropic(
 def remesh_to_count(
     mesh: FeatureMesh, reference: ReferenceSurface, count: float, progress: Progress
 ) -> FeatureMesh:
-    """Split the longest edges or collapse the shortest, to get about this many triangles."""
+    """Split the longest edges or collapse the shortest, to get about `count` real triangles."""
     for done in range(COUNT_ROUNDS):
         progress(done / COUNT_ROUNDS)
         mesh = split_and_collapse(mesh, SHORT, LONG, progress) if done < COUNT_ROUNDS / 2 else mesh
@@ -64,6 +64,7 @@ def _equalize_and_smooth(mesh: FeatureMesh, reference: ReferenceSurface) -> Feat
 def split_and_collapse(
     mesh: FeatureMesh, short: float, long: float, progress: Progress
 ) -> FeatureMesh:
+    """Split edges over `long` times their target length, and collapse those under `short`."""
     for _ in range(MOST_PASSES):
         progress()
         before, lengths = mesh.size, mesh.lengths(mesh.real_edges)
@@ -86,14 +87,15 @@ def split_and_collapse(
 
 
 def _tip_weights(mesh: FeatureMesh) -> Floats:
-    """A weight that lets tips and rims stay where they are."""
+    """(n,) weights in a collapse, which let tips and rims stay where they are."""
     return (1.03 - np.linalg.norm(mesh.mean_normals, axis=1)) ** 2
 
 
 def smooth_tangentially(
     mesh: FeatureMesh, reference: ReferenceSurface, steps: int = 2
 ) -> FeatureMesh:
-    """Each vertex towards the centre of its triangles, or of its two edges on a curve."""
+    """Move each vertex in its tangent plane towards the area-weighted centroid of its triangles, or
+    along its curve, and project it onto the reference surface."""
     (points, sizes, features, _), normals = mesh.vertices, mesh.normals
     freedom = np.interp(np.linalg.norm(mesh.mean_normals, axis=1), [0.5, 0.85], [0, 1])
     bound = np.flatnonzero((mesh.curves.ravel() >= 0) & (features[mesh.tails] >= 0))
@@ -122,7 +124,8 @@ def _slide_along_curves(points: Floats, sizes: Floats, tails: Ints, heads: Ints)
 
 
 def find_non_delaunay(mesh: FeatureMesh, flatness: float = 0.9) -> Ints:
-    """The edges that are not Delaunay, where a flip hardly changes the surface."""
+    """Half-edges (k,) whose opposite angles sum to over 180 degrees, the worst first. Left out are
+    those whose flip would make a fold with a cosine under `flatness`."""
     halfedges, points = mesh.free_edges, mesh.vertices.points
     a, b, cosines = (
         points[mesh.tails[halfedges]],

@@ -13,7 +13,7 @@ from .polygons import PolygonMesh
 
 
 def cut_half(mesh: FeatureMesh, mirror: Mirror) -> tuple[FeatureMesh, Bools]:
-    """The half on the plane's upper side, and its half-edges that lie on the plane."""
+    """The half on the plane's positive side, and a mask (3m,) of its half-edges on the plane."""
     points, axis = mesh.vertices.points.copy(), mirror.axis
     reach = NEAR * np.linalg.norm(np.ptp(points, axis=0))
     points[abs(points[:, axis] - mirror.centre) < reach, axis] = mirror.centre
@@ -37,7 +37,8 @@ def cut_half(mesh: FeatureMesh, mirror: Mirror) -> tuple[FeatureMesh, Bools]:
 
 
 def split_bridges(mesh: FeatureMesh, on_plane: Bools) -> FeatureMesh:
-    """An inner edge from the plane to the plane would meet its own image. `on_plane` are curves."""
+    """Split the inner edges that run from the plane to the plane: each would meet its own image.
+    `on_plane` marks the curves that lie on it."""
     while True:
         seam = mask_of(mesh.tails[np.r_[on_plane, False][mesh.curves.ravel()]], mesh.size)
         inner = mesh.real_edges[mesh.real[mesh.twins[mesh.real_edges] // 3]]
@@ -47,6 +48,7 @@ def split_bridges(mesh: FeatureMesh, on_plane: Bools) -> FeatureMesh:
 
 
 def mirror_half(faces: PolygonMesh, mirror: Mirror, on_plane: Bools) -> PolygonMesh:
+    """Join a half to its mirror image along the curves that `on_plane` marks."""
     (vertices, corners, curves), size = faces, len(faces.vertices.features)
     joining = np.r_[on_plane, False][curves]
     seam = mask_of(np.r_[corners[joining], np.roll(corners, -1, axis=1)[joining]], size)

@@ -1,4 +1,4 @@
-"""The stages from a source to its new quads, or triangles."""
+"""The stages from a reference surface to its new quads, or triangles."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .relaxation import relax_tangentially
 from .sizing import adapt_to_curvature, limit_gradation, scale_sizes
 
 MOST_CELLS = 32_000  # beyond them, each cell is divided once more instead
-WORKING_EDGE = 0.55  # of a cell: the edges of the net that carries the lattice
+WORKING_EDGE = 0.55  # of a cell: the edges of the mesh that carries the lattice
 COUNT_TOLERANCE = 0.03  # the share by which the faces may miss their number without another try
 EQUILATERAL = np.sqrt(3) / 4
 
@@ -27,6 +27,8 @@ EQUILATERAL = np.sqrt(3) / 4
 def remesh_quads(
     reference: ReferenceSurface, count: float, adaptivity: float, progress: Progress
 ) -> PolygonMesh:
+    """About `count` field-aligned quads. They are laid out at twice their size, and then split,
+    which turns the triangles that are left into quads too."""
     levels = max(int(np.ceil(np.log2(count / MOST_CELLS) / 2)), 1)
     cell = 2**levels
     scale = (
@@ -70,6 +72,7 @@ def remesh_triangles(
     on_plane: Bools,
     progress: Progress,
 ) -> PolygonMesh:
+    """About `count` isotropic triangles. `on_plane` marks the curves on a mirror plane."""
     evening = progress.span(0, 0.8, "Evening out")
     mesh = _make_working_mesh(reference, count * EQUILATERAL, 1, adaptivity, evening.span(0, 0.4))
     mesh = split_bridges(remesh_to_count(mesh, reference, count, evening.span(0.4, 1)), on_plane)

@@ -17,7 +17,7 @@ class PolygonMesh(NamedTuple):
     curves: Ints  # the same shape: the curve under the edge from each corner, or FREE
 
     def curve_edges(self, uses: int | None = None) -> Ints:
-        """(j, 2). A border's are in one face, and a crease's in two."""
+        """The edges (j, 2) on feature curves, or those in `uses` faces: 1 for a boundary's."""
         bound = self.curves >= 0
         ends = np.column_stack([self.corners[bound], np.roll(self.corners, -1, axis=1)[bound]])
         edges, counts = np.unique(np.sort(ends), axis=0, return_counts=True)
@@ -25,11 +25,13 @@ class PolygonMesh(NamedTuple):
 
 
 def to_triangles(mesh: FeatureMesh) -> PolygonMesh:
+    """The real triangles of `mesh`."""
     return _drop_ghosts(mesh.vertices, mesh.triangles[mesh.real], mesh.curves[mesh.real])
 
 
 def to_quads(mesh: FeatureMesh, diagonals: Ints) -> PolygonMesh:
-    """Each pair of triangles as four quads, and each other one as three."""
+    """Join the triangles on both sides of `diagonals` (k,), and split each polygon into quads as
+    Catmull-Clark subdivision does: a pair into four, and a single triangle into three."""
     own, other = next_halfedge(diagonals), next_halfedge(mesh.twins[diagonals])
     pairs = np.column_stack([own, next_halfedge(own), other, next_halfedge(other)])
     unpaired = np.flatnonzero(mesh.real & ~mask_of(pairs // 3, len(mesh.real)))
@@ -39,6 +41,7 @@ def to_quads(mesh: FeatureMesh, diagonals: Ints) -> PolygonMesh:
 
 
 def subdivide(faces: PolygonMesh) -> PolygonMesh:
+    """Split each face into quads at its centre and its edges' midpoints."""
     return _split_into_quads(faces.vertices, [(faces.corners, faces.curves)])
 
 
@@ -67,7 +70,8 @@ def _drop_ghosts(vertices: Vertices, corners: Ints, curves: Ints) -> PolygonMesh
 
 
 def topology_signature(faces: Ints) -> tuple[int, int, int] | None:
-    """Parts, holes and Euler's characteristic, if these faces (k, j) are an oriented manifold."""
+    """The components, boundary loops and Euler characteristic of faces (k, j), or None if they are
+    no oriented manifold."""
     tails, heads, size = faces.ravel(), np.roll(faces, -1, axis=1).ravel(), faces.max() + 1
     keys, back = pair_keys(tails, heads, size), pair_keys(heads, tails, size)
     order = np.argsort(keys)

@@ -1,4 +1,4 @@
-"""The source, as the ground that new vertices stand on."""
+"""The source as the reference surface that new vertices are projected onto."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ PROBES = 20_000  # about the most
 
 
 class ReferenceSurface:
+    """Closest-point queries on a mesh's real triangles and on its feature curves."""
+
     def __init__(self, mesh: FeatureMesh) -> None:
         self.mesh, (points, _, _, parts) = mesh, mesh.vertices
         triangles = mesh.triangles[mesh.real]
@@ -27,7 +29,10 @@ class ReferenceSurface:
         self._curves = Nearest(points, segments, curves[curves >= 0]) if len(halfedges) else None
 
     def project(self, vertices: Vertices, normals: Floats) -> Floats:
-        """Each node's nearest place on its own part or curve. Corners stay."""
+        """The closest point (n, 3) to each vertex on its own part or curve. Corners stay.
+
+        Of the two sides of a thin wall, a vertex takes the one that faces as its normal (n, 3).
+        """
         points, free, bound = (
             vertices.points.copy(),
             vertices.features == FREE,
@@ -42,7 +47,8 @@ class ReferenceSurface:
 
     @cached_property
     def probes(self) -> tuple[Floats, Ints]:
-        """Some of the source's vertices, above all its tips and rims, and their parts."""
+        """Vertices (k, 3) at which to measure the distance to a remesh, and their parts (k,). Each
+        box of a grid gives its most pointed one."""
         (points, _, features, parts), mesh = self.mesh.vertices, self.mesh
         real = np.flatnonzero(features != GHOST)
         step = np.sqrt(mesh.areas.sum() / PROBES)

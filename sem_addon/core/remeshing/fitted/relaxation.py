@@ -1,4 +1,4 @@
-"""Sliding the new vertices over the source, until the faces are regular and cover all of it."""
+"""Tangential relaxation: sliding the new vertices until regular faces cover the source."""
 
 from __future__ import annotations
 
@@ -23,7 +23,11 @@ MISSED = 0.3  # of an edge: a part of the source that is farther off draws a ver
 def relax_tangentially(
     faces: PolygonMesh, reference: ReferenceSurface, rounds: int, progress: Progress
 ) -> PolygonMesh:
-    """Curves keep all their edges. Where faces fold, they shrink and give up their tips."""
+    """Alternate steps of shape matching in the tangent planes with projection, `rounds` times.
+
+    Curves keep all their edges. Tips that the faces miss draw a vertex to themselves. Where faces
+    fold, they shrink and give up their tips.
+    """
     matching, size, momentum = (
         ShapeMatching(faces),
         len(faces.vertices.features),
@@ -62,7 +66,7 @@ def relax_tangentially(
 
 
 def find_folds(faces: PolygonMesh, reference: ReferenceSurface) -> Bools:
-    """The faces that are crossed, or that face against both their surroundings and the source."""
+    """(k,) the faces that are crossed, or face against both their neighbours and the source."""
     ring, corners = faces.vertices.points[faces.corners], faces.corners
     turns = np.cross(np.roll(ring, -1, axis=1) - ring, np.roll(ring, 1, axis=1) - ring)
     own = unit(turns.sum(axis=1))
@@ -77,7 +81,8 @@ def find_folds(faces: PolygonMesh, reference: ReferenceSurface) -> Bools:
 
 
 def measure_gaps(faces: PolygonMesh, reference: ReferenceSurface) -> tuple[Floats, Ints]:
-    """How many edges from the new mesh each of the ground's probes is, and the vertex there."""
+    """The distance (p,) from each of the reference's probes to the new mesh, in target edge
+    lengths, and the nearest new vertex (p,)."""
     (points, sizes, _, parts), corners = faces.vertices, faces.corners
     triangles, (probes, groups) = corners.ravel()[fan_triangles(corners)[0]], reference.probes
     found = Nearest(points, triangles, parts[triangles[:, 0]], 0).find(probes, groups)

@@ -1,4 +1,4 @@
-"""The pull of each face towards the nearest rectangle, or equilateral triangle, of its due area."""
+"""Shape matching: the pull of each face towards the nearest rectangle, or equilateral triangle."""
 
 from __future__ import annotations
 
@@ -16,7 +16,11 @@ RELIEF = 0.6  # the share of its due area that a relieved face keeps
 
 
 class ShapeMatching:
-    """Points are (3, n) here. A face is about its centre, plus two axes times `_shape`."""
+    """The local step of a local-global relaxation. Points are (3, n) here.
+
+    A face is fitted by its centre plus two axes times `_shape`. Its target has orthogonal axes, and
+    an area in proportion to the square of the sizing field.
+    """
 
     def __init__(self, faces: PolygonMesh) -> None:
         corners, slots = faces.corners, np.arange(faces.corners.size)
@@ -45,6 +49,8 @@ class ShapeMatching:
         return normals, (self._one_rings.T @ normals).T
 
     def moves(self, points: Floats, upward: Floats) -> Floats:
+        """(3, n) from each vertex to the mean of its corners in the faces' targets. `upward` (3, k)
+        says which way each face should face."""
         ring, quads = points.take(self._columns, axis=1), self._sides == 4
         u, v = self._axes(ring)
         normals = cross(u, v)

@@ -1,4 +1,4 @@
-"""How long the new edges should be at each vertex."""
+"""The sizing field: the target length of the new edges at each vertex."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ FINEST = 0.25  # of the length on a flat
 
 
 def scale_sizes(mesh: FeatureMesh, squares: float) -> FeatureMesh:
-    """With the sizes in their proportions, at which this many squares cover the net."""
+    """Scale the sizing field so that this many `squares` of its sizes cover the mesh."""
     (_, sizes, _, parts), factor = mesh.vertices, 1.0
     counts = np.bincount(parts, mesh.vertex_areas / sizes**2) + 1e-300
     counts, sizes = counts * squares / counts.sum(), sizes * np.sqrt(counts.sum() / squares)
@@ -28,7 +28,7 @@ def scale_sizes(mesh: FeatureMesh, squares: float) -> FeatureMesh:
 
 
 def limit_gradation(mesh: FeatureMesh, squares: float) -> FeatureMesh:
-    """Scaled, and with no sudden change of size."""
+    """Lower the sizing field to a Lipschitz one of slope GRADATION, scaled for `squares`."""
     mesh = scale_sizes(mesh, squares)
     (points, sizes, _, _), a, b = (
         mesh.vertices,
@@ -49,7 +49,7 @@ def limit_gradation(mesh: FeatureMesh, squares: float) -> FeatureMesh:
 
 
 def adapt_to_curvature(mesh: FeatureMesh, adaptivity: float) -> Floats:
-    """Sizes that are smaller where the surface is curved."""
+    """Sizes (n,) that fall with the largest principal curvature, to the power `adaptivity`."""
     mean, deviator = VertexConnection(mesh).curvatures()
     turns = mesh.vertices.sizes * (abs(mean) + abs(deviator)) / 2
     return mesh.vertices.sizes * (TURN / (turns + 1e-9)).clip(FINEST, 1) ** adaptivity

@@ -1,4 +1,4 @@
-"""From the repaired surface to a net, and from new faces back to the input's elements."""
+"""From the repaired surface to a feature mesh, and from new faces back to the input's elements."""
 
 from __future__ import annotations
 
@@ -15,10 +15,8 @@ from .polygons import PolygonMesh
 
 
 def build_feature_mesh(surface: Surface, marked: Ints) -> tuple[FeatureMesh, Ints]:
-    """The parts as one net with the marked edges on curve 0, and its real triangles' corners.
-
-    An open part keeps the side that most of its faces show.
-    """
+    """All parts as one mesh, with the `marked` edges (k, 2) on curve 0, and the input's corners (m,
+    3) behind its real triangles."""
     source, parts = surface.mesh, surface.parts
     ways = [-1 if part.inside_out and part.holes else 1 for part in parts]
     corners = np.vstack([part.corners[:, ::way] for part, way in zip(parts, ways, strict=True)])
@@ -42,7 +40,8 @@ def build_feature_mesh(surface: Surface, marked: Ints) -> tuple[FeatureMesh, Int
 def sample_source(
     faces: PolygonMesh, nearest: Nearest, corners: Ints, surface: Surface
 ) -> list[Samples]:
-    """At the new vertices, and at the new faces' centres."""
+    """The closest points of the input to the new vertices, and to the new faces' centres. `nearest`
+    and `corners` are over the real triangles of `build_feature_mesh`."""
     (points, _, _, parts), ring = faces.vertices, faces.vertices.points[faces.corners]
     normals = np.cross(ring[:, 2] - ring[:, 0], ring[:, -1] - ring[:, 1])
     around = sum_rows(faces.corners.ravel(), normals.repeat(ring.shape[1], axis=0), len(points))

@@ -1,4 +1,4 @@
-"""A smooth field of crosses that follows curves and curvature."""
+"""A smooth cross field (4-RoSy field) that follows feature curves and principal curvature."""
 
 from __future__ import annotations
 
@@ -22,7 +22,12 @@ FEATURE_WEIGHT = 30.0  # the pull of a curve
 
 
 class VertexConnection:
-    """Angles around each vertex, so that fields need no frames in space (Knoeppel et al., 2013)."""
+    """The discrete Levi-Civita connection between the vertices' tangent planes.
+
+    Each vertex's corner angles are scaled to sum to 2 pi, so that a direction is one polar angle,
+    and a field needs no frames in space (Knoeppel et al., 2013). `angles` (3m,) are those of the
+    half-edges at their tails. `tails`, `heads` and `transport` are (e,), over the real edges.
+    """
 
     def __init__(self, mesh: FeatureMesh) -> None:
         self.mesh, points = mesh, mesh.vertices.points
@@ -55,7 +60,8 @@ class VertexConnection:
         return elimination_order(Edges(low[sort], high[sort], sort), self.mesh.vertices.points)
 
     def smooth_curvature(self, steps: int) -> None:
-        """Change the transport to that of a smoother surface. Curvature does not cross curves."""
+        """Diffuse the connection's curvature between triangles, in place, so that it is that of a
+        smoother surface. Curvature does not cross feature curves."""
         mesh, count = self.mesh, len(self.mesh.real)
         left, right = mesh.real_edges // 3, mesh.twins[mesh.real_edges] // 3
 
@@ -70,14 +76,16 @@ class VertexConnection:
             self.transport += flow
 
     def transport_matrix(self, turns: int, weights: Floats) -> sparse.csr_matrix:
-        """Sums at each vertex its neighbours' values of a field with this rotational symmetry."""
+        """(n, n) complex. It sums at each vertex its neighbours' values of a `turns`-RoSy field,
+        transported there and times `weights` (e,): the connection Laplacian's off-diagonal part."""
         values, size = weights * np.exp(1j * turns * self.transport), self.mesh.size
         places = np.r_[self.heads, self.tails], np.r_[self.tails, self.heads]
         return sparse.csr_matrix((np.r_[values, values.conj()], places), (size, size))
 
     def curvatures(self) -> tuple[Floats, Complexes]:
-        """The principal curvatures' sum, and their difference at twice its direction's angle.
-        Curves are left out."""
+        """The smoothed shape operator, from dihedral angles: the principal curvatures' sum (n,),
+        and their difference (n,) at twice the angle of the straightest direction. In radians per
+        unit of length. Feature curves are left out."""
         mesh = self.mesh
         folds = fold_angles(unit(mesh.area_vectors), mesh.twins, self.along) * (
             mesh.curves.ravel() < 0
@@ -95,13 +103,18 @@ class VertexConnection:
 
 
 def real_form(matrix: sparse.spmatrix) -> sparse.spmatrix:
-    """A complex matrix as a real one, for complex vectors viewed as real."""
+    """A complex (n, n) matrix as a real (2n, 2n) one, for complex vectors viewed as real."""
     real = sparse.kron(matrix.real, np.eye(2), "coo")
     return real + sparse.kron(matrix.imag, [[0, -1], [1, 0]], "coo")
 
 
 def compute_cross_field(connection: VertexConnection, cell: float, progress: Progress) -> Floats:
-    """One arm's angle at each vertex. On a curve, it is the arm along the curve."""
+    """A smooth cross field, by normalized inverse iteration with the connection Laplacian (Knoeppel
+    et al., 2013), softly aligned to principal curvature and feature curves.
+
+    Returns (n,) radians in each vertex's tangent plane, modulo pi / 2; on a curve, the branch along
+    it. `cell` times the sizing field is the lattice's spacing. Smooths `connection` in place.
+    """
     mesh, (_, sizes, features, _) = connection.mesh, connection.mesh.vertices
     deviator = connection.curvatures()[1]
     pulls = (

@@ -1,7 +1,8 @@
-"""Mending a lattice's dislocations: the places where a row ends, and a triangle would be left.
+"""Removing the position field's dislocations: singularities at which a row of the lattice ends.
 
-Changing the jumps along a path moves one. It vanishes on meeting its opposite, or a singularity
-of the crosses. The lattice around is then strained, so only the cheap moves are made.
+Each would leave a triangle, and so two irregular vertices. Changing the integer jumps along a path
+moves one. It vanishes on meeting its opposite, or a singularity of the cross field. The lattice
+around is then strained, so only the cheap moves are made.
 """
 
 from __future__ import annotations
@@ -31,6 +32,7 @@ MOVE_SPACING = 8.0  # edges: moves of one round keep about this far apart
 def remove_dislocations(
     frames: FrameField, positions: PositionField, progress: Progress
 ) -> PositionField:
+    """Alternate moves of dislocations with a least-squares solve for the offsets."""
     mesh, a, b = frames.connection.mesh, frames.connection.tails, frames.connection.heads
     edges, back = mesh.real_edges, QUARTERS[-frames.turns[mesh.real_edges]]
     ends = np.column_stack([a, b]).ravel(), np.arange(0, 2 * len(a) + 1, 2)

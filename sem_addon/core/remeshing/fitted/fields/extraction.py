@@ -1,4 +1,4 @@
-"""From a lattice on a fine net to a coarse net of its cells, with triangles paired into quads."""
+"""Mesh extraction: from a position field on a fine mesh to a coarse mesh of its cells."""
 
 from __future__ import annotations
 
@@ -31,8 +31,11 @@ def extract_cells(
     cell: float,
     progress: Progress,
 ) -> tuple[FeatureMesh, Ints]:
-    """A net with a vertex for each lattice point, as far as topology and curves allow, and a
-    half-edge inside each of its quads."""
+    """Collapse the vertices that share a lattice point, as far as topology and curves allow, flip
+    edges onto the lattice's lines, and pair triangles into quads.
+
+    Returns the coarse triangles, and a half-edge (k,) on each quad's diagonal.
+    """
     mesh, a, b = frames.connection.mesh, frames.connection.tails, frames.connection.heads
     same, straight = positions.jumps == 0, abs(positions.jumps) == 1
     labels, features = components(a[same], b[same], mesh.size), mesh.vertices.features[:, None]

@@ -1,4 +1,5 @@
-"""A lattice along the crosses, as two phases at each vertex (Ray et al., 2006).
+"""The position field: a lattice along the cross field, as a periodic global parameterization
+with two phases at each vertex (Ray et al., 2006).
 
 A place in the lattice is a complex number s + it, in cells. A quarter turn multiplies it by i.
 """
@@ -28,11 +29,15 @@ QUARTERS = np.array([1, 1j, -1, -1j])
 
 class PositionField(NamedTuple):
     offsets: Complexes  # each vertex's place from its nearest lattice point
-    jumps: Complexes  # for each of the net's edges, from its tail's point to its head's
+    jumps: Complexes  # for each of the real edges, from its tail's point to its head's
 
 
 class FrameField:
-    """The crosses of a net, seen along each half-edge."""
+    """A cross field with a spacing for each of its two directions.
+
+    `turns` (3m,) is the matching: the quarter turns from each half-edge's tail to its head.
+    `pinned` (n, 2) marks the phases that a feature holds at zero.
+    """
 
     def __init__(self, connection: VertexConnection, angles: Floats, cell: float) -> None:
         self.connection, mesh = connection, connection.mesh
@@ -50,7 +55,7 @@ class FrameField:
         self.scales = np.zeros((mesh.size, 2))  # the logarithms of the rows' densities
 
     def edge_steps(self) -> Complexes:
-        """Along each half-edge, in its tail's frame."""
+        """(3m,) the cells that each half-edge should advance by, in its tail's frame."""
         mesh, scales = self.connection.mesh, np.exp(self.scales) / self._sizes[:, None]
         steps = (self._bearings[:, None].view(float) * scales[mesh.tails]).view(complex)
         own = self._lengths * steps[:, 0]
@@ -59,12 +64,13 @@ class FrameField:
         return (trust * own + back) / (trust + trust[mesh.twins])
 
     def antisymmetrize(self, values: Complexes) -> Complexes:
-        """Steps along half-edges, each with that along its twin taken backwards and added."""
+        """Add to each of the steps `values` (3m,) its twin's, taken backwards."""
         return values - values[self.connection.mesh.twins] * QUARTERS[-self.turns]
 
     def reduce_curl(self, cells: float) -> None:
-        """Space the rows so that fewer must end, and so that there are about this many cells.
-        Differences of size that were asked for are not evened out."""
+        """Curl correction: choose the two spacings by least squares so that the frame field is
+        nearly integrable, and covers about this many `cells`. Each unit of curl that is left
+        becomes a dislocation. Differences of size that were asked for are not evened out."""
         mesh, size = self.connection.mesh, self.connection.mesh.size
         self.scales = np.zeros((size, 2))
         turns = self.turns.reshape(-1, 3)
@@ -98,6 +104,7 @@ class FrameField:
         self.scales = np.column_stack([swelling + stretching, swelling - stretching])
 
     def solve_positions(self, progress: Progress) -> PositionField:
+        """The phases that best follow `edge_steps`, by normalized inverse iteration."""
         mesh, a, b = self.connection.mesh, self.connection.tails, self.connection.heads
         turns, edge_steps = self.turns[mesh.real_edges], self.edge_steps()[mesh.real_edges]
         size = mesh.size
@@ -127,7 +134,7 @@ class FrameField:
         return PositionField(offsets, np.round(jumps))
 
     def lattice_points(self, offsets: Complexes) -> Floats:
-        """The lattice points in space."""
+        """Each vertex's lattice point (n, 3) in its tangent plane, from its `offsets` (n,)."""
         mesh, size = self.connection.mesh, self.connection.mesh.size
         steps = offsets[:, None].view(float) * self._sizes[:, None] / np.exp(self.scales)
         points, real = mesh.vertices.points.copy(), np.repeat(mesh.real, 3)
