@@ -92,8 +92,8 @@ class Landing:
         return best
 
     def _project(self, points: Floats, vertices: Ints, normals: Floats) -> tuple[Floats, Floats]:
-        target, found = self._target, self.nearest.find(points, None, normals)
-        plain = self.nearest.find(points)
+        target, found = self._target, self.nearest.find(points, None, normals, exact=False)
+        plain = self.nearest.find(points, exact=False)
         ways = [np.linalg.norm(each.positions - points, axis=1) for each in (found, plain)]
         far = ways[0] > FAR + 2 * ways[1]
         for ours, theirs in zip(found, plain, strict=True):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.spatial import cKDTree
 from ..mesh.geometry import area_vectors, dot, squared_lengths, unit
 from ..mesh.topology import expand_ranges, find_edges, find_twins
 from ..support.arrays import Floats, Ints
+from .bvh import BVH
 
 SEEDS = 2  # for each triangle, on average
 WALK = 6  # steps from a seed's triangle
@@ -24,7 +26,8 @@ class Found(NamedTuple):
 
 
 class Nearest:
-    """Finds the nearest of many seeds, and walks downhill from its triangle.
+    """Closest-point queries: walks downhill from the triangle of the nearest of many seeds, and
+    with that distance as a bound searches a bounding volume hierarchy.
 
     A triangle (a, b, b) is a segment. With `groups` (m,), a point looks at its own group alone.
     """
@@ -32,7 +35,7 @@ class Nearest:
     def __init__(
         self, vertices: Floats, triangles: Ints, groups: Ints | None = None, seeds: int = 50_000
     ) -> None:
-        self.vertices, self.triangles = vertices, triangles
+        self.vertices, self.triangles, self._groups = vertices, triangles, groups
         self._columns = np.ascontiguousarray(vertices.T)
         vectors = area_vectors(vertices, triangles)
         self.normals, areas = unit(vectors), np.linalg.norm(vectors, axis=1)
@@ -55,23 +58,63 @@ class Nearest:
         keys = self._keys(self.seeds, None if groups is None else groups[own])
         self._tree = cKDTree(keys, balanced_tree=False, compact_nodes=False)
 
+    @cached_property
+    def bvh(self) -> BVH:
+        return BVH(self.vertices, self.triangles)
+
     def find(
-        self, points: Floats, groups: Ints | None = None, normals: Floats | None = None
+        self,
+        points: Floats,
+        groups: Ints | None = None,
+        normals: Floats | None = None,
+        exact: bool = True,
     ) -> Found:
-        """With `normals`, a point prefers the side of a thin wall that faces as it does."""
+        """The closest point on the surface to each of `points` (k, 3).
+
+        With `normals` (k, 3), a point prefers the side of a thin wall that faces as it does.
+        Without `exact`, the search is several times as fast, and a few points in a hundred end in
+        a local minimum near the true one.
+        """
         keys = self._keys(points, groups)
         pieces = [
-            self._find(keys[some], None if normals is None else normals[some])
+            self._descend(keys[some], None if normals is None else normals[some])
             for some in np.array_split(np.arange(len(keys)), len(keys) // CHUNK + 1)
         ]
-        return Found(*map(np.concatenate, zip(*pieces, strict=True)))
+        found = Found(*map(np.concatenate, zip(*pieces, strict=True)))
+        if exact:
+            self._correct(found, points, groups, normals)
+        return found
+
+    def _correct(
+        self, found: Found, points: Floats, groups: Ints | None, normals: Floats | None
+    ) -> None:
+        """Try every triangle that could be nearer than those `found`, which change in place."""
+        columns, gaps = np.array(points.T, float, order="C"), (points - found.positions).T
+        squares = dot(gaps, gaps) * (1 - 1e-12)
+        if normals is not None:  # a point that found no side facing its way takes any
+            facing = dot(self.normals[found.triangles].T, normals.T) > 0
+        for queries, triangles in self.bvh.near(columns, squares):
+            allowed = triangles != found.triangles[queries]
+            if groups is not None and self._groups is not None:
+                allowed &= self._groups[triangles] == groups[queries]
+            if normals is not None:
+                alike = dot(self.normals[triangles].T, normals[queries].T) > 0
+                allowed &= alike | ~facing[queries]
+            queries, triangles = queries[allowed], triangles[allowed]
+            weights, offsets = self._closest(columns.take(queries, axis=1), triangles)
+            own = dot(offsets, offsets)
+            np.minimum.at(squares, queries, own)
+            best = np.flatnonzero(own == squares[queries])
+            queries = queries[best]
+            found.positions[queries] = points[queries] - offsets[:, best].T
+            found.triangles[queries], found.weights[queries] = triangles[best], weights[:, best].T
 
     def _keys(self, points: Floats, groups: Ints | None) -> Floats:
         if groups is None or not self._apart:
             return points
         return np.column_stack([points, self._apart * groups])
 
-    def _find(self, keys: Floats, normals: Floats | None) -> Found:
+    def _descend(self, keys: Floats, normals: Floats | None) -> Found:
         points, found = keys[:, :3].T.copy(), self._owners[self._tree.query(keys, eps=0.1)[1]]
         if normals is not None:
             wrong = np.flatnonzero(dot(self.normals[found].T, normals.T) < 0)

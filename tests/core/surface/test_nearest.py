@@ -1,6 +1,7 @@
 import numpy as np
 from hypothesis import given
 
+from sem_addon.core.surface.bvh import BVH
 from sem_addon.core.surface.nearest import Nearest
 
 from ... import measures, shapes
@@ -9,14 +10,14 @@ from ... import measures, shapes
 @given(shapes.any_surfaces(), shapes.seeds)
 def test_the_point_is_on_the_surface_and_none_is_nearer(mesh, seed):
     (vertices, triangles), random = mesh, np.random.default_rng(seed)
-    points = vertices[triangles[random.integers(len(triangles), size=40)]].mean(axis=1)
-    points += random.normal(size=points.shape) * 0.05
+    points = vertices[triangles[random.integers(len(triangles), size=200)]].mean(axis=1)
+    points += random.normal(size=points.shape) * random.choice([0.01, 0.1, 3], (200, 1))
     found = Nearest(vertices, triangles).find(points)
     assert found.weights.min() >= 0 and np.allclose(found.weights.sum(axis=1), 1)
     corners = vertices[triangles[found.triangles]]
     assert np.allclose(np.einsum("kj,kjc->kc", found.weights, corners), found.positions)
     excess = np.linalg.norm(found.positions - points, axis=1) - measures.distances(points, *mesh)
-    assert np.median(excess) < 1e-9 and excess.max() < 0.03
+    assert abs(excess).max() < 1e-9
 
 
 def test_a_normal_chooses_the_side_of_a_thin_wall():
@@ -32,3 +33,40 @@ def test_a_point_keeps_to_its_own_group_of_segments():
     nearest = Nearest(ends, np.array([[0, 1, 1], [2, 3, 3]]), np.array([0, 1]))
     found = nearest.find(np.array([[0.25, 0.1, 0], [2, 0.1, 0]]), np.array([1, 0]))
     assert np.allclose(found.positions, [[0.25, 1, 0], [1, 0, 0]])
+
+
+def test_the_exact_search_finds_what_the_walk_misses():
+    random, (points, triangles) = np.random.default_rng(0), shapes.ball(300)
+    points = points * random.uniform(0.9, 1.1, (300, 1))
+    queries = points + random.normal(0, 0.1, (300, 3))
+    true, nearest = measures.distances(queries, points, triangles), Nearest(points, triangles)
+    rough, exact = (
+        np.linalg.norm(nearest.find(queries, exact=each).positions - queries, axis=1) - true
+        for each in (False, True)
+    )
+    assert abs(exact).max() < 1e-12 and 0 < (rough > 1e-9).mean() < 0.1 and rough.max() < 0.05
+
+
+@given(shapes.any_surfaces(), shapes.seeds)
+def test_a_ray_meets_the_first_triangle_in_its_way(mesh, seed):
+    (vertices, triangles), random = mesh, np.random.default_rng(seed)
+    origins = vertices[random.integers(len(vertices), size=30)] + random.normal(size=(30, 3))
+    ways = (
+        vertices[random.integers(len(vertices), size=30)] - origins + random.normal(0, 0.1, (30, 3))
+    )
+    hits, corners = BVH(vertices, triangles).cast(origins, ways), vertices[triangles]
+    for origin, way, distance, triangle, weights in zip(origins, ways, *hits, strict=True):
+        frames = np.dstack(
+            [corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0], 0 * corners[:, 0] - way]
+        )
+        s, t, far = np.linalg.solve(frames, (origin - corners[:, 0])[..., None])[..., 0].T
+        assert np.isclose(
+            distance, far[(s >= 0) & (t >= 0) & (s + t <= 1) & (far >= 0)].min(initial=np.inf)
+        )
+        assert triangle < 0 or np.allclose(weights @ corners[triangle], origin + distance * way)
+
+
+def test_a_ray_along_an_edge_hits_and_one_out_of_reach_does_not():
+    cube, origins = BVH(*shapes.box()[:2]), np.array([[0.5, 0.5, 3], [0, 0, 3], [0.5, 0.5, 3]])
+    hits = cube.cast(origins, np.tile([0, 0, -1.0], (3, 1)), np.array([9, 9, 1.5]))
+    assert hits.distances.tolist() == [2, 2, np.inf] and hits.triangles[2] == -1
