@@ -22,13 +22,21 @@ LAYOUTS = {
 
 
 def get(items: Any, field: str, width: int = 1, dtype: Any = np.float32) -> Floats:
+    """A property of every item of a collection, (count,) or (count, width)."""
     values = np.empty(len(items) * width, dtype)
-    items.foreach_get(field, values)
+    items.foreach_get(field, _as_stored(items, field, values))
     return values.reshape(-1, width) if width > 1 else values
 
 
 def put(items: Any, field: str, values: Floats, dtype: Any = np.float32) -> None:
-    items.foreach_set(field, np.ascontiguousarray(values, dtype).ravel())
+    items.foreach_set(field, _as_stored(items, field, np.ascontiguousarray(values, dtype).ravel()))
+
+
+def _as_stored(items: Any, field: str, values: Floats) -> Floats:
+    """Blender copies in bulk only if the signedness is the property's, and else item by item."""
+    whole = values.dtype == np.int32 and len(values)
+    unsigned = whole and items[0].bl_rna.properties[field].subtype == "UNSIGNED"
+    return values.view(np.uint32) if unsigned else values
 
 
 def get_attribute(mesh: bpy.types.Mesh, name: str) -> Floats:
