@@ -9,6 +9,12 @@ import bpy
 from mathutils import Euler, Matrix
 
 UVReader = tuple[str, Any]  # a UV map's name, and the matrix that is applied to it
+NO_MAPPING = {
+    "translation": (0, 0, 0),
+    "rotation": (0, 0, 0),
+    "scale": (1, 1, 1),
+    **{f"mapping_{axis}": axis.upper() for axis in "xyz"},
+}
 
 
 class Reading(NamedTuple):
@@ -92,6 +98,8 @@ def _rewire(tree: Any, maps: Maps, images: Mapping[Reading, Any], uv_map: str) -
             tree.links.new(source.outputs[0], node.inputs["Vector"])
             node.image = images[reading]
             node.extension = "REPEAT"  # as the new image is written
+            for field, value in NO_MAPPING.items():
+                setattr(node.texture_mapping, field, value)
             for user in _users(node.outputs["Color"]) if reading.tangent_map else ():
                 user.uv_map = uv_map
     # What fed the old images, and now feeds nothing, would ask exporters for the old UVs.
@@ -122,7 +130,8 @@ def _reading(node: Any, maps: Maps) -> Reading | None:
         return None
     linked = node.inputs["Vector"].is_linked
     traced = _trace(node.inputs["Vector"], maps) if linked else (maps.default, Matrix())
-    if traced is None or traced[0] not in maps.names:
+    own = _texture_mapping(node.texture_mapping)
+    if own is None or traced is None or traced[0] not in maps.names:
         return None
     users = list(_users(node.outputs["Color"]))
     tangent_map, green = "", 1
@@ -136,7 +145,7 @@ def _reading(node: Any, maps: Maps) -> Reading | None:
         name, convention = kinds.pop()
         tangent_map = name if name in maps.names else maps.default
         green = -1 if convention == "DIRECTX" else 1
-    matrix = tuple(traced[1][row][column] for row in (0, 1) for column in (0, 1, 3))
+    matrix = tuple((own @ traced[1])[row][column] for row in (0, 1) for column in (0, 1, 3))
     smooth = node.interpolation != "Closest"
     return Reading(image.session_uid, traced[0], matrix, node.extension, smooth, tangent_map, green)
 
@@ -163,6 +172,23 @@ def _is_animated(node: Any) -> bool:
     return node.id_data.animation_data is not None
 
 
+def _texture_mapping(mapping: Any) -> Any:
+    """The matrix of an image node's own Texture Mapping, or None if that is not affine."""
+    if mapping.vector_type == "NORMAL" or mapping.use_min or mapping.use_max:
+        return None
+    axes = [getattr(mapping, f"mapping_{axis}") for axis in "xyz"]
+    projection = Matrix([[float(each == axis) for axis in "XYZ"] for each in axes]).to_4x4()
+    return (
+        _affine(mapping.vector_type, mapping.translation, mapping.rotation, mapping.scale)
+        @ projection
+    )
+
+
+def _affine(vector_type: str, place: Any, turn: Any, scale: Any) -> Any:
+    matrix = Matrix.LocRotScale((0, 0, 0) if vector_type == "VECTOR" else place, Euler(turn), scale)
+    return matrix.inverted_safe() if vector_type == "TEXTURE" else matrix
+
+
 def _trace(socket: Any, maps: Maps) -> UVReader | None:
     """What arrives at an input, if it is a UV map under constant Mapping nodes."""
     if (source := _source(socket)) is None:
@@ -176,11 +202,8 @@ def _trace(socket: Any, maps: Maps) -> UVReader | None:
         return inner
     if node.vector_type == "NORMAL":
         return None
-    place, turn, scale = (node.inputs[index].default_value for index in (1, 2, 3))
-    place = (0, 0, 0) if node.vector_type == "VECTOR" else place
-    matrix = Matrix.LocRotScale(place, Euler(turn), scale)
-    matrix = matrix.inverted_safe() if node.vector_type == "TEXTURE" else matrix
-    return inner[0], matrix @ inner[1]
+    values = (node.inputs[index].default_value for index in (1, 2, 3))
+    return inner[0], _affine(node.vector_type, *values) @ inner[1]
 
 
 def _uv_map_of(output: Any, maps: Maps) -> str:

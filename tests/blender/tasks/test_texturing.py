@@ -22,6 +22,18 @@ def tiled(obj, node):
     node.extension = "MIRROR"
 
 
+def own_mapping(obj, node):
+    tiled(obj, node)
+    mapping = node.texture_mapping
+    mapping.translation, mapping.rotation, mapping.scale = (0.2, 0.1, 0), (0, 0, 0.4), (0.5, 0.7, 1)
+    mapping.mapping_x, mapping.mapping_y = "Y", "X"
+
+
+def own_inverse_mapping(obj, node):
+    own_mapping(obj, node)
+    node.texture_mapping.vector_type, node.texture_mapping.scale = "TEXTURE", (2, 1.5, 1)
+
+
 def second_map(obj, node):
     looks.projected(obj, "Side", (1, 2))
     source = node.id_data.nodes.new("ShaderNodeUVMap")
@@ -72,7 +84,18 @@ def two_materials(obj, node):
     obj.data.polygons.foreach_set("material_index", sides * 1)
 
 
-KINDS = [plain, tiled, second_map, floats, data, grouped, normal_map, two_materials]
+KINDS = [
+    plain,
+    tiled,
+    own_mapping,
+    own_inverse_mapping,
+    second_map,
+    floats,
+    data,
+    grouped,
+    normal_map,
+    two_materials,
+]
 
 
 @pytest.mark.parametrize("prepare", KINDS)
@@ -145,3 +168,11 @@ def test_refusals_name_the_cure():
     lost.source, lost.filepath = "FILE", "//nowhere.png"
     with pytest.raises(RuntimeError, match='"Lost" is missing'):
         bpy.ops.sem.transfer_textures()
+
+
+def test_a_texture_mapping_that_no_image_can_show_is_left_alone():
+    obj, node = looks.textured()
+    node.texture_mapping.use_max = True
+    material = obj.active_material
+    bpy.ops.sem.unwrap(transfer_textures=True)
+    assert obj.active_material == material and obj.data.uv_layers["Front"].active_render
