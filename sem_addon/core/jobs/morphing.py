@@ -14,7 +14,7 @@ from ..settings import (
 from ..support.arrays import Floats, Ints
 from ..textures.matching import canvas_near
 from ..textures.transfer import transfer
-from .spheres import load_or_compute_sphere
+from .spheres import sphere_to_sample
 from .subject import Subject, blame, split_progress
 
 
@@ -36,13 +36,9 @@ def morph(
     """The target's skin, if it has one, is carried into the source's `uvs` (m, 3, 2)."""
     whole, painting = split_progress(progress, target)
     solved = 0.4 if settings.fit else 0.7
-    start = load_or_compute_sphere(
-        source, settings.handles, settings.symmetry, whole.span(0, solved / 2)
-    )
+    start = sphere_to_sample(source, settings.handles, settings.symmetry, whole.span(0, solved / 2))
     with blame(f'The target "{target.name}" cannot be a sphere.'):
-        end = load_or_compute_sphere(
-            target, settings.handles, "none", whole.span(solved / 2, solved)
-        )
+        end = sphere_to_sample(target, settings.handles, "none", whole.span(solved / 2, solved))
     result = morph_spheres(start, end, landmarks, whole.span(solved, 1), settings, exempt)
     if (skin := target.skin) is None or uvs is None:
         return Morphed(result, [], np.zeros(0, np.int64))

@@ -21,7 +21,7 @@ from ..uv.layout import make_layout
 from ..uv.pelt.pelting import pelt_meshes
 from .mapping import Mapping, mapping_of
 from .modifiers import suited
-from .spheres import load_or_compute_sphere, load_or_map
+from .spheres import load_or_compute_sphere, sphere_to_sample
 from .subject import NO_EDGES, Subject, repaint, split_progress
 
 
@@ -49,7 +49,9 @@ def map_subject(
         stored = stored and stored._replace(directions=both.mirrored(stored.directions))
         solved = subject._replace(mesh=both.mesh, stored=stored)
         settings = replace(settings, symmetry="xyz"[axis])
-    spheres, stored = load_or_map(solved, settings, whole.span(0, 0.6 if has_uvs else 1))
+    spheres, stored = load_or_compute_sphere(
+        solved, settings, whole.span(0, 0.6 if has_uvs else 1), to_store=True
+    )
     mapping = mapping_of(spheres, stored, subject.scale, own)
     if not has_uvs:
         return mapping
@@ -63,7 +65,7 @@ def geometry_image(
 ) -> tuple[GeometryImage, list[str]]:
     """The image, and notes on it."""
     whole = Progress(progress)
-    spheres = load_or_compute_sphere(subject, settings.handles, "none", whole.span(0, 0.7))
+    spheres = sphere_to_sample(subject, settings.handles, "none", whole.span(0, 0.7))
     image = sample_image(spheres, settings, whole.span(0.7, 1))
     return image, list(closing_notes(spheres.surface.parts))
 

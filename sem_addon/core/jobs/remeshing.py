@@ -19,7 +19,7 @@ from ..surface.mesh import validated
 from ..textures.matching import canvas_near
 from ..textures.transfer import transfer
 from ..uv.figures import UVReport, measure_layout
-from .spheres import load_or_compute_sphere
+from .spheres import sphere_to_sample
 from .subject import Subject, split_progress
 
 
@@ -36,9 +36,7 @@ def remesh(
     if settings.topology == "fitted":
         result = retopologize_mesh(validated(*subject.mesh), settings, whole, subject.sharp)
     else:
-        spheres = load_or_compute_sphere(
-            subject, settings.handles, settings.symmetry, whole.span(0, 0.4)
-        )
+        spheres = sphere_to_sample(subject, settings.handles, settings.symmetry, whole.span(0, 0.4))
         result = remesh_spheres(spheres, settings, whole.span(0.4, 1))
     mesh, corners = fan_mesh(result.vertices, result.faces)
     name = "pelt" if settings.topology == "fitted" else "atlas"

@@ -14,41 +14,38 @@ from .stored import StoredMap, pack, unpack
 from .subject import Subject
 
 
-def load_or_map(
-    subject: Subject, settings: MapSettings, progress: Progress
-) -> tuple[Spheres, StoredMap]:
-    """The stored spheres if these settings made them, or else new ones."""
-    stored = subject.stored
-    same = stored is not None and MapSettings(**stored.settings) == settings
-    if stored and same and (spheres := _restore(subject, progress)):
-        return spheres, stored
-    mesh, cage = validated(*subject.mesh), subject.modifiers.subdivided
-    result = map_mesh(mesh, settings, progress, stored_in_place=True, cage=cage)
-    stored = StoredMap(*pack(result._spheres), asdict(settings), result.report.as_dict())
-    # Go on from the rounded values, so that a later run that reuses them gives the same.
-    return unpack(result._spheres.surface, stored) or result._spheres, stored
-
-
-def _restore(subject: Subject, progress: Progress) -> Spheres | None:
-    if subject.stored is None:
-        return None
-    settings = MapSettings(**subject.stored.settings)
-    reading = progress.span(0, 0.05, "Reading the sphere")
-    surface = surface_of(validated(*subject.mesh), settings, reading)
-    spheres = unpack(surface, subject.stored) if surface.parts else None
-    intact = spheres is not None and (subject.stored.report["folds"] or spheres.is_fold_free())
-    return spheres if intact else None
-
-
 def load_or_compute_sphere(
-    subject: Subject, handles: str, symmetry: str, progress: Progress
-) -> Spheres:
-    """The stored spheres if they are equal-area, fold-free and as symmetric, or else new ones."""
-    spheres, stored = None, subject.stored
-    if stored is not None and stored.settings["method"] != "conformal":
-        had = "none", stored.settings.get("symmetry"), stored.report.get("symmetry")
-        spheres = _restore(subject, progress) if symmetry in had else None
-    if spheres is None or not spheres.is_fold_free():
-        settings = MapSettings(handles=handles, symmetry=symmetry)
-        spheres = map_mesh(validated(*subject.mesh), settings, progress)._spheres
-    return spheres
+    subject: Subject, settings: MapSettings, progress: Progress, to_store: bool = False
+) -> tuple[Spheres, StoredMap]:
+    """The subject's stored spheres where they serve these settings, or else new ones.
+
+    Spheres that are wanted `to_store` must come from these very settings. For sampling, any will do
+    that are equal-area, fold-free and as symmetric, and that leave no part out.
+    """
+    mesh, stored = validated(*subject.mesh), subject.stored
+    if stored is not None and _was_made_for(stored, settings, to_store):
+        reading = progress.span(0, 0.05, "Reading the sphere")
+        surface = surface_of(mesh, MapSettings(**stored.settings), reading)
+        complete = surface.parts and (settings.skip_failed or not surface.refusals)
+        spheres = unpack(surface, stored) if complete else None
+        if spheres and ((to_store and stored.report["folds"]) or spheres.is_fold_free()):
+            return spheres, stored
+    result = map_mesh(mesh, settings, progress, to_store, to_store and subject.modifiers.subdivided)
+    spheres = result._spheres
+    stored = StoredMap(*pack(spheres), asdict(settings), result.report.as_dict())
+    # Go on from the rounded values, so that a later run that reuses them gives the same.
+    return (to_store and unpack(spheres.surface, stored)) or spheres, stored
+
+
+def sphere_to_sample(subject: Subject, handles: str, symmetry: str, progress: Progress) -> Spheres:
+    """The spheres behind a grid remesh, a morph or a geometry image."""
+    settings = MapSettings(handles=handles, symmetry=symmetry)
+    return load_or_compute_sphere(subject, settings, progress)[0]
+
+
+def _was_made_for(stored: StoredMap, settings: MapSettings, exactly: bool) -> bool:
+    own = MapSettings(**stored.settings)
+    if exactly:
+        return own == settings
+    symmetries = "none", own.symmetry, stored.report.get("symmetry")
+    return own.method != "conformal" and settings.symmetry in symmetries
