@@ -10,10 +10,11 @@ import bpy
 
 from ...core.errors import MeshError
 from ...core.support.arrays import Floats
-from . import bulk
-from .scene import mesh_of, require_editable
+from . import bulk, names, weights
+from .scene import Focus, mesh_of, require_editable
 
 MAX_UV_MAPS = 8
+MADE = "objects", "meshes", "materials", "node_groups", "images"  # the kinds that a task adds
 COLOR_ROLES = "active_color_name", "default_color_name"
 
 
@@ -79,6 +80,37 @@ class Edit:
         if is_new:
             demote_color(self.mesh, name)
 
+    def assign_all(self, items: Any, field: str, values: Floats, dtype: Any) -> None:
+        """Set one property of all of the mesh's vertices, edges or polygons."""
+        self._undo.callback(bulk.put, items, field, bulk.get(items, field, 1, dtype), dtype)
+        bulk.put(items, field, values, dtype)
+
+    def assign(self, owner: Any, field: str, value: Any) -> None:
+        """Set one property of something that outlives the transaction."""
+        self._undo.callback(setattr, owner, field, getattr(owner, field))
+        setattr(owner, field, value)
+
+    def activate_uv_map(self, name: str, role: str) -> None:
+        """Make a UV map the "active" or the "active_render" one."""
+        layers = self.mesh.uv_layers
+        for before in [each.name for each in layers if getattr(each, role)]:
+            self._undo.callback(lambda old: setattr(layers[old], role, True), before)
+        setattr(layers[name], role, True)
+
+    def add_slot(self, material: Any) -> None:
+        self.mesh.materials.append(material)
+        self._undo.callback(self.mesh.materials.pop)
+
+    def vertex_group(self, name: str, values: Floats) -> None:
+        groups = self.obj.vertex_groups
+        if name in groups:
+            self._undo.callback(
+                weights.put, self.obj, name, weights.named(self.obj, self.mesh, name, name)
+            )
+        else:
+            self._undo.callback(lambda: groups.remove(groups[name]))
+        weights.put(self.obj, name, values)
+
     def seams(self, marked: Floats) -> None:
         name = "uv_seam" if bpy.app.version >= (4, 5) else ".uv_seam"
         self.attribute(name, "BOOLEAN", "EDGE", marked)
@@ -103,10 +135,57 @@ class Edit:
         return key
 
 
+_open: list[ExitStack] = []  # how to take back each transaction that is under way
+
+
+@contextmanager
+def transaction() -> Iterator[ExitStack]:
+    """On an error, take back every edit made within, and remove the data-blocks made within.
+
+    One transaction inside another is a part of it. Yields the stack of the steps back.
+    """
+    if _open:
+        yield _open[-1]
+        return
+    with ExitStack() as undo:
+        undo.callback(Focus.of(bpy.context).restore, bpy.context)
+        undo.callback(_remove_all_but, {each.session_uid for each in _data_blocks()})
+        _open.append(undo)
+        try:
+            yield undo
+        finally:
+            _open.pop()
+        undo.pop_all()
+
+
 @contextmanager
 def editing(obj: bpy.types.Object) -> Iterator[Edit]:
+    """Edit an object, within the transaction that is under way or in one of its own."""
     require_editable(obj)
-    with ExitStack() as undo:
+    with transaction() as undo:
+        mesh = mesh_of(obj)
+        undo.callback(mesh.update)
+        for name in names.RECORD, names.FIT:
+            kept: Any = mesh.get(name)
+            undo.callback(
+                _put_back, mesh, name, kept.to_dict() if hasattr(kept, "to_dict") else kept
+            )
         yield Edit(obj, undo)
-        undo.pop_all()
     mesh_of(obj).update()
+
+
+def _put_back(mesh: bpy.types.Mesh, name: str, value: Any) -> None:
+    if value is None:
+        mesh.pop(name, None)
+    else:
+        mesh[name] = value
+
+
+def _data_blocks() -> list[Any]:
+    return [each for kind in MADE for each in getattr(bpy.data, kind)]
+
+
+def _remove_all_but(kept: set[int]) -> None:
+    bpy.data.batch_remove([each for each in _data_blocks() if each.session_uid not in kept])
+    if layer := bpy.context.view_layer:
+        layer.update()  # or it would still list the objects

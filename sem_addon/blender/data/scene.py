@@ -61,8 +61,13 @@ def require_editable(obj: bpy.types.Object) -> None:
 
 
 @contextmanager
-def object_mode(context: bpy.types.Context, restore: bool = True) -> Iterator[None]:
-    """In other modes the mesh's arrays are stale, and writes to shape keys are lost."""
+def object_mode(
+    context: bpy.types.Context, restore: bool = True, follow: bool = False
+) -> Iterator[None]:
+    """In other modes the mesh's arrays are stale, and writes to shape keys are lost.
+
+    With `follow`, a mesh that has become the active one meanwhile takes over the mode.
+    """
     obj = context.active_object
     mode: Any = obj.mode if obj else "OBJECT"
     if mode != "OBJECT":
@@ -70,7 +75,12 @@ def object_mode(context: bpy.types.Context, restore: bool = True) -> Iterator[No
     try:
         yield
     finally:
-        if restore and mode != "OBJECT" and context.active_object == obj:
+        active = context.active_object
+        if (
+            restore
+            and mode != "OBJECT"
+            and (active == obj or (follow and is_mesh(obj) and is_mesh(active)))
+        ):
             bpy.ops.object.mode_set(mode=mode)
 
 

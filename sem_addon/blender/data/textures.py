@@ -11,6 +11,7 @@ import numpy as np
 from ...core.errors import MeshError
 from ...core.support.arrays import Floats
 from . import bulk, names, shading
+from .edit import Edit
 from .read import Snapshot, source_mesh
 from .scene import mesh_of
 from .shading import Maps, Reading
@@ -121,13 +122,13 @@ def new_materials(
     return [copies.get(material, material) for material in materials]
 
 
-def dress(obj: bpy.types.Object, materials: Sequence[Any]) -> None:
+def dress(edit: Edit, materials: Sequence[Any]) -> None:
     """Put the materials in the slots. Those that give way stay in the file."""
-    for slot, material in zip(obj.material_slots, materials, strict=True):
+    for slot, material in zip(edit.obj.material_slots, materials, strict=True):
         if slot.material != material:
             if slot.material and slot.material.is_editable:
-                slot.material.use_fake_user = True
-            slot.material = material
+                edit.assign(slot.material, "use_fake_user", True)
+            edit.assign(slot, "material", material)
 
 
 def _pixels(image: Any) -> Floats:

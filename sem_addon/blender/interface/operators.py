@@ -165,7 +165,7 @@ class SEM_OT_geometry_image(TaskOperator):
             properties.of(bpy.context.scene).image = outcome.product[0]
             return outcome
 
-        return task._replace(apply=apply)
+        return task._replace(write=apply)
 
 
 @with_options(

@@ -125,7 +125,7 @@ class TaskOperator(bpy.types.Operator):
 
     def execute(self, context: bpy.types.Context) -> Result:
         self.edited = edited_meshes(context)
-        with object_mode(context):
+        with object_mode(context, follow=True):
             tasks = self._plan_all(context)
             return self._finish([(task, task.run) for task in tasks])
 

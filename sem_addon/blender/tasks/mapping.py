@@ -75,12 +75,14 @@ def plan(
             mesh = read.evaluated_copy(source)
             mesh.name = names.fitted(source.name, " SEM")
             target = add_successor(mesh, source, ["ARMATURE"])
+        earlier = (record.read(mesh_of(target)) or {}).get("version")
         displaced = _write(target, snapshot, layout, outputs, result)
         status.forget(mesh_of(target))
         report = result.stored.report
         uv = result.uv_report and record.unpacked(record.read(mesh_of(target))["uv"])
         notes = summaries.sphere_notes(report) + (uv["notes"] if uv else [])
         notes += texturing.follow(target, found, result.images, texture, displaced)
+        _remove_outdated(target, outputs, earlier)  # last, since it cannot be taken back
         completed = snapshot.subject.modifiers.mirror >= 0
         notes += [BASE_MESH] * (len(modifiers.shaping(source)) > completed and not evaluated)
         notes += [ABSOLUTE] * (outputs.shape_key and has_absolute_keys(target))
@@ -146,7 +148,6 @@ def _write(
 ) -> bool:
     """Return whether earlier UVs of ours were displaced."""
     mesh = mesh_of(obj)
-    earlier = (record.read(mesh) or {}).get("version")
     values = {
         names.DIRECTION: result.stored.directions,
         names.STRETCH: result.stretch,
@@ -164,11 +165,15 @@ def _write(
         if outputs.shape_key and not has_absolute_keys(obj):
             edit.shape_key(names.SHAPE_KEY, result.shape)
         record.update(mesh, entries)
-    # What an earlier run wrote, and this one does not, would show another sphere.
+    return displaced
+
+
+def _remove_outdated(obj: bpy.types.Object, outputs: OutputSettings, earlier: int | None) -> None:
+    """What a run in the `earlier` format wrote, and this one does not, shows another sphere."""
+    mesh = mesh_of(obj)
     if earlier and not outputs.shape_key:
         _remove_key(obj)
     if earlier and not outputs.colors and names.COLORS in mesh.color_attributes:
         remove_attribute(mesh, names.COLORS)
     if earlier == 1:  # release 1 let a mesh's first colours become the active ones
         demote_color(mesh, names.COLORS)
-    return displaced

@@ -66,7 +66,7 @@ def plan(
                     edit.side_color(names.fitted(name, suffix), values)
             if settings.copy_groups:
                 for name, values in transfer.groups(goal, result.samples):
-                    weights.put(source, names.fitted(name, suffix), values)
+                    edit.vertex_group(names.fitted(name, suffix), values)
         if answer.images:
             worn = textures.new_materials(textures.materials_of(goal), found, answer.images, uv_map)
             numbers = bulk.get(mesh_of(goal).polygons, "material_index", 1, np.int32)
@@ -101,11 +101,11 @@ def _wear(
 ) -> list[str]:
     """Add slots for the materials, and give each triangle the one of its number. Return notes."""
     mesh, theirs = mesh_of(obj), len(obj.material_slots)
-    for material in materials:
-        mesh.materials.append(material)
     chosen = np.zeros(len(mesh.polygons), np.int32)
     chosen[snapshot.subject.mesh.polygons] = theirs + numbers.clip(0, len(materials) - 1)
-    bulk.put(mesh.polygons, "material_index", chosen, np.int32)
-    mesh.update()
+    with editing(obj) as edit:
+        for material in materials:
+            edit.add_slot(material)
+        edit.assign_all(mesh.polygons, "material_index", chosen, np.int32)
     unassigned = " The mesh's own keep their slots, but no longer their faces." * bool(theirs)
     return [f"The target's textures are on new materials.{unassigned}"]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ...core.progress import ProgressCallback
+from ..data.edit import transaction
 from ..data.read import Snapshot
 
 
@@ -19,7 +20,7 @@ class Task(NamedTuple):
     snapshot: Snapshot
     function: Callable[..., Any]  # takes the arguments and `progress`
     arguments: tuple[Any, ...]
-    apply: Callable[[Any], Outcome]  # runs in Object Mode
+    write: Callable[[Any], Outcome]  # runs in Object Mode
     others: tuple[Snapshot, ...] = ()  # of the other objects that it reads or writes
     keeps_mode: bool = False  # whether Edit Mode's undo step would hold its whole change
 
@@ -30,3 +31,8 @@ class Task(NamedTuple):
     def run(self, progress: ProgressCallback | None = None) -> Outcome:
         """Do it all here and now."""
         return self.apply(self.function(*self.arguments, progress=progress))
+
+    def apply(self, result: Any) -> Outcome:
+        """Write the call's result as one edit: all of it, or on an error none."""
+        with transaction():
+            return self.write(result)

@@ -11,6 +11,7 @@ from ...core.errors import MeshError, counted
 from ...core.settings import TextureSettings
 from ...core.support.arrays import Floats
 from ..data import bulk, names, read, textures
+from ..data.edit import editing
 from ..data.modifiers import shaping
 from ..data.scene import mesh_of, require_editable
 from .task import Outcome, Task
@@ -94,14 +95,16 @@ def unreadable(obj: bpy.types.Object) -> list[str]:
 def _dress(obj: bpy.types.Object, found: textures.Survey, images: Sequence[Floats]) -> list[str]:
     layers = mesh_of(obj).uv_layers
     needed = textures.maps_in_use(obj, but=found.readings) - {names.UV_MAP}
-    textures.dress(obj, textures.new_materials(textures.materials_of(obj), found, images))
-    layers.active = layers[names.UV_MAP]  # painting, Solid mode and OBJ files use the active one
+    with editing(obj) as edit:
+        textures.dress(edit, textures.new_materials(textures.materials_of(obj), found, images))
+        edit.activate_uv_map(names.UV_MAP, "active")  # for painting, Solid mode and OBJ files
+        if not needed:
+            edit.activate_uv_map(names.UV_MAP, "active_render")
     if needed:
         return [
             f'Some nodes cannot be transferred, and still read "{min(needed)}".',
             *unreadable(obj),
         ]
-    layers[names.UV_MAP].active_render = True
     if any(
         each.type == "MIRROR" and (each.use_mirror_u or each.use_mirror_v) for each in shaping(obj)
     ):

@@ -147,3 +147,22 @@ def test_match_pose_undoes_the_way_that_the_target_faces(capfd):
     assert "by 120 degrees" in capfd.readouterr().out
     bpy.ops.sem.morph(target="Turned", match_pose=True)
     assert abs(scenes.key(source, "SEM Morph Turned") - vertices).max() < 0.05
+
+
+def test_parts_that_a_map_skipped_are_not_dropped_later():
+    ring = shapes.torus()
+    scenes.add("Two", shapes.join(shapes.ball(200), (ring[0] + [6, 0, 0], ring[1])))
+    bpy.ops.sem.parameterize(skip_failed=True, uv_layout="NONE")
+    with pytest.raises(RuntimeError, match="handle"):
+        bpy.ops.sem.geometry_image(size=9)
+    with pytest.raises(RuntimeError, match="handle"):
+        bpy.ops.sem.remesh(faces=400)
+    bpy.ops.sem.remesh(faces=400, handles="CUT")
+    assert (scenes.vertices(bpy.context.object)[:, 0] > 3).any()
+
+
+def test_a_script_that_remeshes_in_edit_mode_goes_on_in_edit_mode():
+    source = scenes.add("Ball", shapes.ball(100))
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.sem.remesh(faces=100)
+    assert bpy.context.object != source and bpy.context.mode == "EDIT_MESH"
