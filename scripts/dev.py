@@ -11,6 +11,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -63,22 +64,30 @@ def install_libraries() -> None:
     run("apt-get", "install", "-y", "-qq", "--no-install-recommends", *missing)
 
 
-def environment(version: str) -> Path | None:
-    """The Python of an up-to-date environment, or None if that version is not on this machine."""
-    folder = ROOT / f".venv-{version}"
+def environment(version: str, lowest: bool = False) -> Path | None:
+    """The Python of an up-to-date environment, or None if that version is not on this machine.
+
+    The `lowest` has only the oldest NumPy and SciPy that we allow, and no cvxopt or Blender.
+    """
+    folder = ROOT / f".venv-{'lowest' if lowest else version}"
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     stamp, wanted = folder / "installed.toml", (ROOT / "pyproject.toml").read_text()
     if stamp.exists() and stamp.read_text() == wanted:
         return python
     if (base := find_python(version)) is None:
         return None
-    print(f"Setting up {folder.name}. Blender is a download of about 400 MB.", flush=True)
-    install_libraries()
+    if lowest:
+        packages = [
+            each.replace(">=", "==") for each in tomllib.loads(wanted)["project"]["dependencies"]
+        ]
+    else:
+        print(f"Setting up {folder.name}. Blender is a download of about 400 MB.", flush=True)
+        install_libraries()
+        packages = [BLENDERS[version], "--editable", ".[blender,report]", "--group", "lint"]
     run(base, "-m", "venv", folder)
     pip = python, "-m", "pip", "install", "--quiet"
     run(*pip, "pip>=25.1")  # for dependency groups
-    groups = ["--group", "test", "--group", "lint"]
-    run(*pip, BLENDERS[version], "--editable", ".[blender,report]", *groups)
+    run(*pip, *packages, "--group", "test")
     stamp.write_text(wanted)
     return python
 
@@ -104,6 +113,8 @@ def main() -> None:
         test(python, *arguments.rest)
         if not arguments.rest and (newest := environment("3.13")) and newest != python:
             test(newest, "tests/blender", "tests/cli", "tests/test_extension.py")
+        if not arguments.rest and (lowest := environment("3.11", lowest=True)):
+            test(lowest, "tests/core")
     else:
         run(python, *["scripts/demo.py"] * (arguments.task == "demo"), *arguments.rest)
 
