@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from .errors import Cancelled
 
 ProgressCallback = Callable[[str, float], object]
@@ -26,7 +28,8 @@ class Progress:
             return
         reached = min(self.start + self.width * min(fraction, 1.0), 1.0)
         self._reached[0] = max(self._reached[0], float(reached))
-        if self.callback(self.stage, self._reached[0]) is False:
+        answer = self.callback(self.stage, self._reached[0])
+        if answer is False or answer is np.False_:
             raise Cancelled("Cancelled. Nothing was changed.")
 
     def forward(self, stage: str, fraction: float) -> None:

@@ -49,7 +49,10 @@ class Options:
             elif isinstance(default, str):
                 if not isinstance(value, str):
                     raise ValueError(f"{name} must be a name, not {value!r}.")
-            elif not isinstance(default, bool):
+            elif isinstance(default, bool):
+                if value not in (False, True):
+                    raise ValueError(f"{name} must be True or False, not {value!r}.")
+            else:
                 whole = isinstance(default, int)
                 numeric = isinstance(value, Integral if whole else Real)
                 if not numeric or not least <= cast(float, value) <= most:

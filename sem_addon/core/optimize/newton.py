@@ -59,7 +59,7 @@ class Newton:
         faces, importance = self.source.faces, self.source.importance
         areas = faces.sum(self.measures[FLAT] * importance)
         self._totals = areas / faces.sum(self.shares * importance)
-        self._covers = abs(faces.sum(self.measures[SIGNED])) + 1e-100
+        self._covers = np.maximum(abs(faces.sum(self.measures[SIGNED])), 1e-9)
         self.weights.guard[:] = 0
 
     def brake(self, factors: Floats) -> None:

@@ -138,9 +138,9 @@ def close(
     areas = np.sqrt(dot(normals, normals))[: len(triangles)]
     reach = vertices[closed[:, 0]] - vertices[by_vertex[points.starts]][owners]
     volumes, totals = np.bincount(owners, dot(normals, reach.T)) / 3, sheets.sum(areas)
-    # A flat sheet has no inside, so there the majority decides.
-    flat = abs(volumes) < 1e-6 * totals**1.5
-    inward = np.where(flat, sheets.sum(areas * turn) > totals / 2, volumes < 0)
+    # An open or flat sheet has no inside, so there the majority's winding decides.
+    no_inside = (faces.lengths > sheets.lengths) | (abs(volumes) < 1e-6 * totals**1.5)
+    inward = np.where(no_inside, sheets.sum(areas * turn) > totals / 2, volumes < 0)
     turn = turn ^ sheets.spread(inward)
     closed[: len(turn)] = np.where(turn[:, None], triangles[:, ::-1], triangles)
     caps = closed[len(turn) :]

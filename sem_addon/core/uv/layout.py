@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import MeshError, SolverError
+from ..mesh.distortion import mean_shear
 from ..progress import Progress, ProgressCallback
 from ..settings import LayoutSettings
 from ..sphere.parameterize import SphereMap, Spheres
@@ -15,7 +16,7 @@ from ..sphere.report import measure_faces
 from ..support.arrays import Floats, Ints
 from .figures import Layout, measure_layout
 from .pelt.pelting import pelt_meshes
-from .sphere_layouts import lay_out
+from .sphere_layouts import lay_out, require_places
 
 GOOD_SHEAR, GOOD_ERROR = 1.6, 0.03  # up to these, "auto" keeps the atlas
 HOPELESS = 1.6  # the atlas of a sphere with more shear is not tried
@@ -44,7 +45,9 @@ def unwrap(
     sphere._spheres.require_fold_free()
     if settings.uv_layout not in ("pelt", "auto"):
         return lay_out(sphere._spheres, settings, Progress(progress))
-    return make_layout(sphere._spheres, settings, Progress(progress)).uvs
+    return make_layout(
+        sphere._spheres, settings, Progress(progress), None, sphere.report.symmetry
+    ).uvs
 
 
 def make_layout(
@@ -59,6 +62,8 @@ def make_layout(
     seams = seams if seams is not None and settings.use_seams else np.zeros((0, 2), np.int64)
     if name not in ("pelt", "auto"):
         return measure_layout(mesh, lay_out(spheres, settings, progress), name)
+    if name == "auto":
+        require_places(mesh, settings)
     if name == "auto" and not len(seams) and _suits_an_atlas(spheres):
         with suppress(SolverError, MeshError):
             uvs = lay_out(spheres, replace(settings, uv_layout="atlas"), progress.span(0, 0.5))
@@ -76,4 +81,4 @@ def _suits_an_atlas(spheres: Spheres) -> bool:
     faces = [measure_faces(part, points) for part, points in spheres.pairs()]
     weights = np.concatenate([each.areas * each.counts for each in faces])
     logs = np.concatenate([each.shear for each in faces])
-    return bool(np.average(logs, weights=weights) < np.log(HOPELESS))
+    return bool(mean_shear(logs, weights) < HOPELESS)

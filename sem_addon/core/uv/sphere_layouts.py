@@ -13,6 +13,7 @@ from ..progress import Progress
 from ..settings import LayoutSettings
 from ..sphere.parameterize import Spheres
 from ..support.arrays import Floats
+from ..surface.mesh import Mesh
 from ..surface.part import Part
 from ..surface.symmetry import Pairing
 from .atlas import atlas, large_opening, mirrored_atlas
@@ -22,8 +23,17 @@ from .packing.cells import pack
 from .world_map import world_map
 
 
+def require_places(mesh: Mesh, settings: LayoutSettings) -> None:
+    """Refuse a pole or a seam at a vertex that the mesh does not have."""
+    for name in "pole", "seam":
+        vertex = getattr(settings, f"{name}_vertex")
+        if getattr(settings, name) == "vertex" and not 0 <= vertex < len(mesh.vertices):
+            raise MeshError(f"The {name} cannot go to vertex {vertex}: there is no such vertex.")
+
+
 @explain_memory()
 def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> Floats:
+    require_places(spheres.surface.mesh, settings)
     surface, is_atlas = spheres.surface, settings.uv_layout == "atlas"
     areas = np.array([part.due.sum() for part in surface.parts])
     cells = pack(areas, settings.margin) if is_atlas else np.tile([0, 0, 1, 1], (len(areas), 1))
@@ -120,10 +130,6 @@ def _directions(spheres: Spheres, index: int, settings: LayoutSettings) -> list[
     for name in "pole", "seam":
         place, vertex = getattr(settings, name), getattr(settings, f"{name}_vertex")
         if place == "vertex":
-            if not 0 <= vertex < len(surface.mesh.vertices):
-                raise MeshError(
-                    f"The {name} cannot go to vertex {vertex}: there is no such vertex."
-                )
             own = surface.vertex_sources[vertex] - surface.offsets[index]
             if 0 <= own < len(spheres.points[index]):
                 found.append(spheres.points[index][own])

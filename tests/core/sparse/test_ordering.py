@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 from sem_addon.core import parameterize
 from sem_addon.core.mesh.topology import find_edges
@@ -26,3 +28,15 @@ def test_a_dissected_order_gives_the_same_map(monkeypatch):
     usual = parameterize(*mesh).positions
     monkeypatch.setattr(factor, "DISSECT_FROM", 0)
     assert np.allclose(parameterize(*mesh).positions, usual, atol=1e-4)
+
+
+@pytest.mark.parametrize("superlu", [False, True])
+def test_both_backends_solve_in_any_order_and_refuse_an_indefinite_matrix(monkeypatch, superlu):
+    if superlu:
+        monkeypatch.setattr(factor, "_cvxopt", lambda: None)
+    matrix, loads = np.array([[4.0, 1, 0], [1, 3, -1], [0, -1, 2]]), np.array([1.0, 2, 3])
+    for order in None, np.array([2, 0, 1]):
+        solution = factor.factorize(sparse.csr_matrix(matrix), order)(loads)
+        assert np.allclose(matrix @ solution, loads)
+    with pytest.raises(factor.SingularMatrix):
+        factor.factorize(sparse.csr_matrix([[1.0, 2], [2, 1]]))
