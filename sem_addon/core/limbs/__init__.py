@@ -1,0 +1,1 @@
+"""A shape's limbs: sleeves of rings and their tips, the joints between parts, and thickness."""

@@ -1,0 +1,65 @@
+"""Extremities: the persistent maxima of geodesic distance from the middle of a surface."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from ..mesh.topology import Edges, graph
+from ..support.arrays import Floats, Ints
+
+LEAST_PERSISTENCE = 0.015  # over the root of the area
+MOST = 64  # each costs a solve
+FARTHEST_POINTS = 4
+
+
+def find_extremities(vertices: Floats, edges: Edges) -> tuple[Ints, Floats]:
+    """The extremities of a connected mesh of unit area, highest first, and the heights (n,).
+
+    Height is the distance along edges from the middle, the vertex whose farthest point is nearest.
+    """
+    lengths = np.linalg.norm(vertices[edges.low] - vertices[edges.high], axis=1) + 1e-12
+    links = graph(edges.low, edges.high, len(vertices), lengths)
+    links = links + links.T
+    nearest, farthest = csgraph.dijkstra(links, indices=0), np.zeros(len(vertices))
+    for sample in range(FARTHEST_POINTS):
+        distances = csgraph.dijkstra(links, indices=nearest.argmax())
+        nearest = np.minimum(nearest, distances) if sample else distances
+        farthest = np.maximum(farthest, distances)
+    heights = csgraph.dijkstra(links, indices=farthest.argmin())
+    peaks = persistent_maxima(heights, edges)
+    # A beam with no vertex half way has its middle at one end, which is then no maximum.
+    opposite = csgraph.dijkstra(links, indices=peaks[0]).argmax()
+    return (peaks if opposite in peaks else np.r_[peaks, opposite]), heights
+
+
+def persistent_maxima(heights: Floats, edges: Edges) -> Ints:
+    """The vertices, highest first, that stand well above the saddle to any higher maximum.
+
+    This is 0-dimensional persistence of `heights` (n,) on a connected mesh (Edelsbrunner, Letscher
+    and Zomorodian, 2002), over the basins of steepest ascent.
+    """
+    order = np.argsort(-heights, kind="stable")
+    ranks = np.argsort(order)
+    upper, lower = np.sort([ranks[edges.low], ranks[edges.high]], axis=0)
+    basins = np.arange(len(heights))
+    np.minimum.at(basins, lower, upper)
+    while (basins[basins] != basins).any():
+        basins = basins[basins]
+
+    between = np.flatnonzero(basins[upper] != basins[lower])
+    between = between[np.argsort(lower[between], kind="stable")]
+    pairs = np.sort([basins[upper[between]], basins[lower[between]]], axis=0).T
+    saddles = np.sort(np.unique(pairs, axis=0, return_index=True)[1])
+    elders: dict[int, int] = {}
+    persistence = {0: np.inf}
+    for (a, b), saddle in zip(pairs[saddles].tolist(), lower[between[saddles]], strict=True):
+        while a in elders:
+            a = elders[a]
+        while b in elders:
+            b = elders[b]
+        if a != b:
+            elders[max(a, b)] = min(a, b)
+            persistence[max(a, b)] = heights[order[max(a, b)]] - heights[order[saddle]]
+    peaks = sorted(persistence, key=lambda peak: -persistence[peak])[:MOST]
+    return order[sorted(peak for peak in peaks if persistence[peak] > LEAST_PERSISTENCE)]

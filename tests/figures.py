@@ -1,0 +1,62 @@
+"""Figures with limbs, as (vertices, triangles): capsules, meshed by marching tetrahedra."""
+
+from itertools import permutations
+
+import numpy as np
+
+CORNERS = np.array(
+    [
+        np.r_[[[0, 0, 0]], np.eye(3, dtype=int)[list(axes)].cumsum(0)]
+        for axes in permutations(range(3))
+    ]
+)
+# For one, two and three corners inside, which come first: the crossed edges of each triangle.
+CROSSINGS = {
+    1: [[(0, 1), (0, 2), (0, 3)]],
+    2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
+    3: [[(0, 3), (1, 3), (2, 3)]],
+}
+
+
+def capsules(bones, cell):
+    """The surface round bones (start, end, radius), on a grid of that cell."""
+    ends, most = np.array([bone[:2] for bone in bones], float), max(bone[2] for bone in bones)
+    low, high = ends.min((0, 1)) - most - 1.37 * cell, ends.max((0, 1)) + most + 2 * cell
+    shape = np.ceil((high - low) / cell).astype(int)
+    points = low + cell * np.indices(shape).reshape(3, -1).T
+    values = np.full(len(points), np.inf)
+    for (a, b), (*_, radius) in zip(ends, bones, strict=True):
+        along = ((points - a) @ (b - a) / ((b - a) @ (b - a) + 1e-12)).clip(0, 1)
+        values = np.minimum(
+            values, np.linalg.norm(points - a - along[:, None] * (b - a), axis=1) - radius
+        )
+    values = np.where(abs(values) < 0.1 * cell, np.copysign(0.1 * cell, values), values)
+    strides = np.array([shape[1] * shape[2], shape[2], 1])
+    cells = np.flatnonzero(abs(values) < 2 * cell)
+    cells = cells[(np.column_stack(np.unravel_index(cells, shape)) + 1 < shape).all(1)]
+    tetrahedra = (cells[:, None, None] + CORNERS @ strides).reshape(-1, 4)
+    tetrahedra = np.take_along_axis(tetrahedra, values[tetrahedra].argsort(1), 1)
+    inside = (values[tetrahedra] < 0).sum(1)
+    edges = np.vstack([tetrahedra[inside == k][:, CROSSINGS[k]].reshape(-1, 2) for k in CROSSINGS])
+    edges, triangles = np.unique(edges, axis=0, return_inverse=True)
+    (a, b), triangles = edges.T, triangles.reshape(-1, 3)
+    vertices = points[a] + (values[a] / (values[a] - values[b]))[:, None] * (points[b] - points[a])
+    p, q, r = vertices[triangles.T]
+    inward = (np.cross(q - p, r - p) * (points[b] - points[a])[triangles[:, 0]]).sum(1) < 0
+    triangles[inward] = triangles[inward, ::-1]
+    return vertices, triangles
+
+
+def person(hand=(1.5, 0, 2.2), stout=0.36, legs=1.4, cell=0.09):
+    """Stands on Z and faces -Y. Also returns the middles of its head, hands and feet, +X first."""
+    hip, neck = 1.4, 2.5
+    bones = [((0, 0, hip + 0.1), (0, 0, neck - 0.35), stout), ((0, 0, 2), (0, 0, 3), 0.13)]
+    ends = [(0, 0, 3.0)]
+    bones += [(ends[0], ends[0], 0.3), (ends[0], (0, -0.3, 2.95), 0.1)]
+    for side in (1, -1):
+        palm, ankle = (side * hand[0], *hand[1:]), (side * 0.42, 0, hip - legs)
+        toe = (ankle[0], -0.3, ankle[2])
+        bones += [((0, 0, 2.2), palm, 0.12), (palm, palm, 0.2)]
+        bones += [((side * 0.18, 0, hip), ankle, 0.15), (ankle, toe, 0.15)]
+        ends += [palm, toe]
+    return *capsules(bones, cell), np.array(ends, float)[[0, 1, 3, 2, 4]]
