@@ -17,7 +17,7 @@ from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings
 from ..sparse.factor import SingularMatrix
 from ..sphere import sem
-from ..sphere.batch import batched
+from ..sphere.batch import make_batch
 from ..sphere.conformal import conformal_map
 from ..sphere.hemisphere import to_plane
 from ..support.arrays import Floats
@@ -64,22 +64,27 @@ def analyze_convergence(
     MapSettings(radius=radius, max_sweeps=sweeps)
     surface = repair(validated(vertices, triangles))
     surface.require(strict=False, skip_failed=False)
-    batch = batched(surface.parts[:1])
-    source = batch.source.reordered(batch.vertices)[0]
+    batch = make_batch(surface.parts[:1])
+    source = batch.source.reorder(batch.vertices)[0]
     report = Progress(progress)
     run = _iterate(source, radius, sweeps, report.span(0, 0.5, "Sweeping"))
-    halves = run[-1].halves
+    hemispheres = run[-1].hemispheres
 
     sets, sizes = {}, {"n": source.size}
-    for number, half in enumerate(halves, 1):
-        for letter, size, members in ("I", "n", half.problem.free), ("B", "m", half.problem.held):
+    for number, hemisphere in enumerate(hemispheres, 1):
+        for letter, size, members in (
+            ("I", "n", hemisphere.problem.free),
+            ("B", "m", hemisphere.problem.held),
+        ):
             solved = (sweep.midway if number == 1 else sweep.points for sweep in run)
-            sets[f"{letter}{number}"] = np.array([to_plane(p[members], half.side) for p in solved])
+            sets[f"{letter}{number}"] = np.array(
+                [to_plane(p[members], hemisphere.side) for p in solved]
+            )
             sizes[f"{size}{number}"] = len(members)
     areas = source.areas * (SPHERE_AREA / source.areas.sum())
     images = np.array([triangle_areas(sweep.points, source.triangles) for sweep in run])
     stretch, k = areas / np.maximum(images, 1e-100), np.arange(1, len(run))
-    sides, broke_down = charts(halves, source.size), len(run) <= sweeps
+    sides, broke_down = charts(hemispheres, source.size), len(run) <= sweeps
     verdict = classify(np.array([to_plane(sweep.points, sides) for sweep in run]).view(float))
     if broke_down:  # however steadily it went there, a collapse is no limit worth the name
         verdict = verdict._replace(kind="drifting")
@@ -87,7 +92,9 @@ def analyze_convergence(
     radii, linear = {}, list[LinearSweep]()
     for count in sorted(count for count in products if 0 < count < len(run)):
         report.span(0.5, 1, "Spectral radii")(count / (2 * max(products)))
-        linear += [LinearSweep(source, sweep.points, halves) for sweep in run[len(linear) : count]]
+        linear += [
+            LinearSweep(source, sweep.points, hemispheres) for sweep in run[len(linear) : count]
+        ]
         radii[count] = spectral_radius(linear)
     return Convergence(
         sizes=sizes,
@@ -96,7 +103,7 @@ def analyze_convergence(
         stretch_change=np.linalg.norm(np.diff(stretch, axis=0), axis=1),
         changes={name: np.linalg.norm(np.diff(h, axis=0), axis=1) for name, h in sets.items()},
         r_linear={name: abs(h[1:] - h[-1]).max(axis=1) ** (1 / k) for name, h in sets.items()},
-        sweep_radius=spectral_radius([LinearSweep(source, run[-2].points, halves)]),
+        sweep_radius=spectral_radius([LinearSweep(source, run[-2].points, hemispheres)]),
         product_radii=radii,
         verdict=verdict,
         broke_down=broke_down,

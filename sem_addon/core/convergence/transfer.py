@@ -21,27 +21,27 @@ from ..sphere.sem import stretch_weights, weights_from_squares
 from ..support.arrays import Complexes, Floats, Ints
 
 
-def charts(halves: Sequence[Hemisphere], size: int) -> Ints:
+def charts(hemispheres: Sequence[Hemisphere], size: int) -> Ints:
     """The side of the chart that holds each vertex's coordinate."""
-    return np.where(mask_of(halves[1].problem.free, size), -1, 1)
+    return np.where(mask_of(hemispheres[1].problem.free, size), -1, 1)
 
 
 class LinearSweep:
-    """One sweep from `points` with the index sets of `halves`, and its derivative there."""
+    """One sweep from `points` with the index sets of `hemispheres`, and its derivative there."""
 
-    def __init__(self, source: Source, points: Floats, halves: Sequence[Hemisphere]) -> None:
-        self.sides = charts(halves, source.size)
+    def __init__(self, source: Source, points: Floats, hemispheres: Sequence[Hemisphere]) -> None:
+        self.sides = charts(hemispheres, source.size)
         self.start = points
-        self._halves = []
-        for half in halves:
-            self._halves.append(_LinearHalf(source, points, half))
-            points = self._halves[-1].end
+        self._hemispheres = []
+        for hemisphere in hemispheres:
+            self._hemispheres.append(_LinearHemisphere(source, points, hemisphere))
+            points = self._hemispheres[-1].end
         self.end = points
 
     def __call__(self, errors: Complexes) -> Complexes:
         moves = _on_sphere(self.start, errors, self.sides)
-        for half in self._halves:
-            moves = half(moves)
+        for hemisphere in self._hemispheres:
+            moves = hemisphere(moves)
         return _in_plane(self.end, moves, self.sides)
 
 
@@ -69,15 +69,17 @@ def spectral_radius(sweeps: Sequence[LinearSweep]) -> float:
     return float(abs(values).max())
 
 
-class _LinearHalf:
-    def __init__(self, source: Source, points: Floats, half: Hemisphere) -> None:
-        self._source, self._side, self._start = source, half.side, points
-        self._problem = DirichletProblem(source.edges, mask_of(half.problem.free, source.size))
+class _LinearHemisphere:
+    def __init__(self, source: Source, points: Floats, hemisphere: Hemisphere) -> None:
+        self._source, self._side, self._start = source, hemisphere.side, points
+        self._problem = DirichletProblem(
+            source.edges, mask_of(hemisphere.problem.free, source.size)
+        )
         self._problem.set_weights(stretch_weights(source, points))
-        plane = to_plane(points, half.side)
+        plane = to_plane(points, hemisphere.side)
         plane[self._problem.free] = self._problem.solve(plane[self._problem.held])
         self.end = points.copy()
-        self.end[self._problem.free] = to_sphere(plane[self._problem.free], half.side)
+        self.end[self._problem.free] = to_sphere(plane[self._problem.free], hemisphere.side)
         self._edges = opposite_edges(gather(points, source.triangles))
         self._spans = plane[source.edges.high] - plane[source.edges.low]
 

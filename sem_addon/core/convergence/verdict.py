@@ -37,12 +37,16 @@ def classify(states: Floats) -> Verdict:
     if count < 4:
         return Verdict("r_linear", 0.0)
     steps, tail = steps[count // 2 : count], states[count // 2 : count + 1]
-    half, slope = len(steps) // 2, _slope(steps)
+    hemisphere, slope = len(steps) // 2, _slope(steps)
     change = np.exp(slope * len(steps))
     kind = "undecided"
-    if change < 1 / 3 and (arrived or _slope(steps[half:]) < 0.8 * _slope(steps[:half])):
+    if change < 1 / 3 and (
+        arrived or _slope(steps[hemisphere:]) < 0.8 * _slope(steps[:hemisphere])
+    ):
         kind = "r_linear"
-    elif 0.8 < change < 1.25 and _spread(tail) < min(1.2 * _spread(tail[:half]), steps.sum() / 6):
+    elif 0.8 < change < 1.25 and _spread(tail) < min(
+        1.2 * _spread(tail[:hemisphere]), steps.sum() / 6
+    ):
         kind = "quasi_periodic"
     elif change > 0.98 and np.linalg.norm(tail[-1] - tail[0]) > steps.sum() / 2:
         kind = "drifting"

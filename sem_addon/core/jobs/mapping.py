@@ -44,7 +44,7 @@ class Mapping(NamedTuple):
         return places.reshape(-1, 3, 3)
 
 
-def mapping_of(spheres: Spheres, stored: StoredMap, scale: Floats, own: Mesh) -> Mapping:
+def build_mapping(spheres: Spheres, stored: StoredMap, scale: Floats, own: Mesh) -> Mapping:
     """For the mesh `own`: the spheres' mesh, or the half with which that begins."""
     surface, size = spheres.surface, len(own.vertices)
     triangles, polygons = surface.mesh[1:3]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..progress import SILENT, Progress
 from ..surface.mesh import Mesh
-from ..uv.cage import steady_uvs
+from ..uv.cage import untangle_subdivided_uvs
 from ..uv.figures import Layout, measure_layout
 
 
@@ -17,7 +17,9 @@ class Modifiers(NamedTuple):
     subdivided: bool = False
 
 
-def suited(mesh: Mesh, layout: Layout, modifiers: Modifiers, progress: Progress = SILENT) -> Layout:
+def adapt_to_modifiers(
+    mesh: Mesh, layout: Layout, modifiers: Modifiers, progress: Progress = SILENT
+) -> Layout:
     """A layout of the base mesh that is also sound as it is displayed, and its figures."""
     uvs, name = layout.uvs, layout.report.layout
     sides = uvs.reshape(-1, 2)[:, modifiers.flips] - 0.5
@@ -25,5 +27,5 @@ def suited(mesh: Mesh, layout: Layout, modifiers: Modifiers, progress: Progress 
     if modifiers.flips and (name == "pelt" or (name == "atlas" and straddles)):
         uvs = uvs / 2  # which leaves room for the image, across U or across V
     if modifiers.subdivided:
-        uvs = steady_uvs(mesh, uvs, progress)[0]
+        uvs = untangle_subdivided_uvs(mesh, uvs, progress)[0]
     return layout if uvs is layout.uvs else measure_layout(mesh, uvs, name, layout.report.notes)

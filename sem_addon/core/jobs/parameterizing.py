@@ -13,14 +13,14 @@ from ..settings import (
     LayoutSettings,
     MapSettings,
 )
-from ..sphere.parameterize import Spheres, map_mesh, surface_of
-from ..surface.half import completed
+from ..sphere.parameterize import Spheres, map_mesh, prepare_surface
+from ..surface.half import complete_half
 from ..surface.mesh import Mesh, validated
 from ..uv.figures import Layout, measure_layout
 from ..uv.layout import make_layout
 from ..uv.pelt.pelting import pelt_meshes
-from .mapping import Mapping, mapping_of
-from .modifiers import suited
+from .mapping import Mapping, build_mapping
+from .modifiers import adapt_to_modifiers
 from .spheres import load_or_compute_sphere, sphere_to_sample
 from .subject import NO_EDGES, Subject, repaint, split_progress
 
@@ -30,7 +30,7 @@ def check(
 ) -> list[Problem]:
     try:
         checking = Progress(progress, stage="Checking the mesh")
-        surface = surface_of(validated(*subject.mesh), MapSettings(handles=handles), checking)
+        surface = prepare_surface(validated(*subject.mesh), MapSettings(handles=handles), checking)
     except MeshError as error:
         return list(error.problems)
     return surface.refusals + surface.repairs
@@ -45,18 +45,18 @@ def map_subject(
     (whole, painting), has_uvs = split_progress(progress, subject), layout.uv_layout != "none"
     own, solved = validated(*subject.mesh), subject
     if (axis := subject.modifiers.mirror) >= 0:
-        both, stored = completed(own, axis, subject.modifiers.reach), subject.stored
+        both, stored = complete_half(own, axis, subject.modifiers.reach), subject.stored
         stored = stored and stored._replace(directions=both.mirrored(stored.directions))
         solved = subject._replace(mesh=both.mesh, stored=stored)
         settings = replace(settings, symmetry="xyz"[axis])
     spheres, stored = load_or_compute_sphere(
         solved, settings, whole.span(0, 0.6 if has_uvs else 1), to_store=True
     )
-    mapping = mapping_of(spheres, stored, subject.scale, own)
+    mapping = build_mapping(spheres, stored, subject.scale, own)
     if not has_uvs:
         return mapping
     laid = _layout(subject, own, spheres, settings, layout, whole.span(0.6, 0.95))
-    uvs, report = suited(own, laid, subject.modifiers, whole.span(0.95, 1))
+    uvs, report = adapt_to_modifiers(own, laid, subject.modifiers, whole.span(0.95, 1))
     return mapping._replace(uvs=uvs, uv_report=report, images=repaint(subject, uvs, painting))
 
 

@@ -8,7 +8,7 @@ from ..progress import Progress
 from ..settings import (
     MapSettings,
 )
-from ..sphere.parameterize import Spheres, map_mesh, surface_of
+from ..sphere.parameterize import Spheres, map_mesh, prepare_surface
 from ..surface.mesh import validated
 from .stored import StoredMap, pack, unpack
 from .subject import Subject
@@ -25,7 +25,7 @@ def load_or_compute_sphere(
     mesh, stored = validated(*subject.mesh), subject.stored
     if stored is not None and _was_made_for(stored, settings, to_store):
         reading = progress.span(0, 0.05, "Reading the sphere")
-        surface = surface_of(mesh, MapSettings(**stored.settings), reading)
+        surface = prepare_surface(mesh, MapSettings(**stored.settings), reading)
         complete = surface.parts and (settings.skip_failed or not surface.refusals)
         spheres = unpack(surface, stored) if complete else None
         if spheres and ((to_store and stored.report["folds"]) or spheres.is_fold_free()):

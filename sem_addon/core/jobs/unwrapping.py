@@ -14,7 +14,7 @@ from ..surface.mesh import Mesh, validated
 from ..surface.symmetry import find_mirror
 from ..uv.figures import UVReport
 from ..uv.pelt.pelting import pelt_meshes
-from .modifiers import suited
+from .modifiers import adapt_to_modifiers
 from .subject import NO_EDGES, Subject, blame, repaint, split_progress
 
 
@@ -45,7 +45,9 @@ def unwrap(
     results = []
     for index, (subject, mesh, laid) in enumerate(zip(subjects, meshes, layouts, strict=True)):
         span = painting.span(index / len(meshes), (index + 1) / len(meshes))
-        uvs, report = suited(mesh, laid, subject.modifiers._replace(flips=flips), span.span(0, 0))
+        uvs, report = adapt_to_modifiers(
+            mesh, laid, subject.modifiers._replace(flips=flips), span.span(0, 0)
+        )
         results.append(Unwrapped(uvs, report, repaint(subject, uvs, span)))
     return results
 

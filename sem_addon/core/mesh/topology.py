@@ -34,8 +34,8 @@ def halfedge_ends(triangles: Ints) -> tuple[Ints, Ints]:
     return triangles.ravel(), triangles[:, AHEAD].ravel()
 
 
-def next_halfedge(halves: Ints) -> Ints:
-    return halves + np.where(halves % 3 == 2, -2, 1)
+def next_halfedge(halfedges: Ints) -> Ints:
+    return halfedges + np.where(halfedges % 3 == 2, -2, 1)
 
 
 def pair_keys(a: Ints, b: Ints, size: int) -> Ints:
@@ -80,9 +80,9 @@ def distinct(keys: Ints) -> tuple[Ints, Ints]:
 
 def find_twins(edges: Edges) -> Ints:
     """The other half-edge on each half-edge's edge, or -1 unless exactly two meet there."""
-    halves = np.arange(len(edges.of_halfedge))
-    sums = np.bincount(edges.of_halfedge, halves).astype(np.int64)
-    return np.where(edges.uses[edges.of_halfedge] == 2, sums[edges.of_halfedge] - halves, -1)
+    halfedges = np.arange(len(edges.of_halfedge))
+    sums = np.bincount(edges.of_halfedge, halfedges).astype(np.int64)
+    return np.where(edges.uses[edges.of_halfedge] == 2, sums[edges.of_halfedge] - halfedges, -1)
 
 
 def graph(a: Ints, b: Ints, size: int, weights: Floats | None = None) -> sparse.csr_matrix:
@@ -98,12 +98,12 @@ def components(a: Ints, b: Ints, size: int) -> Ints:
 
 def corner_fans(triangles: Ints, twins: Ints) -> Ints:
     """Label corners (m, 3) alike where they share a vertex and twins connect them around it."""
-    halves = np.flatnonzero(twins >= 0)
-    others, tails = twins[halves], triangles.ravel()
-    others = np.where(tails[others] == tails[halves], others, next_halfedge(others))
-    ends = next_halfedge(halves)
-    other_ends = np.where(others == twins[halves], next_halfedge(others), twins[halves])
-    labels = components(np.r_[halves, ends], np.r_[others, other_ends], triangles.size)
+    halfedges = np.flatnonzero(twins >= 0)
+    others, tails = twins[halfedges], triangles.ravel()
+    others = np.where(tails[others] == tails[halfedges], others, next_halfedge(others))
+    ends = next_halfedge(halfedges)
+    other_ends = np.where(others == twins[halfedges], next_halfedge(others), twins[halfedges])
+    labels = components(np.r_[halfedges, ends], np.r_[others, other_ends], triangles.size)
     return labels.reshape(-1, 3)
 
 

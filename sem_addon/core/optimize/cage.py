@@ -12,7 +12,7 @@ from ..mesh.topology import find_edges, graph
 from ..progress import Progress
 from ..sparse.factor import factorize
 from ..support.arrays import Floats, Ints
-from ..surface.subdivision import subdivided
+from ..surface.subdivision import catmull_clark
 from .domain import Domain
 
 QUAD_CORNERS = [[0, 1, 2], [1, 2, 3], [2, 3, 0], [3, 0, 1]]
@@ -23,7 +23,7 @@ WORTHWHILE = 0.25  # if more of the folds remain, the loss of evenness buys too 
 STEADINESS = 0.2  # the price of distorting an edge, beside that of changing an area
 
 
-def steadied(
+def untangle_cage(
     points: Floats,
     triangles: Ints,
     polygons: Ints,
@@ -42,7 +42,7 @@ def steadied(
         if not any(least) or done > found + PATIENCE:
             break
         progress(done / ROUNDS)
-        moved = cage.improved(moved, min(3 * 1.3**done, 1e5), constrain)
+        moved = cage.improve(moved, min(3 * 1.3**done, 1e5), constrain)
         if sum(folds := cage.folds(moved)) < sum(least):
             best, least, found = moved, folds, done
     if sum(least) > WORTHWHILE * sum(first):
@@ -56,7 +56,7 @@ class _Cage:
     def __init__(self, points: Floats, triangles: Ints, polygons: Ints, domain: Domain) -> None:
         size, real = len(points), triangles[: len(polygons)]
         levels = int(np.clip(np.log(MAX_QUADS / (3 * len(real))) // np.log(4) + 1, 1, 3))
-        self._matrix, quads = subdivided(real, polygons, size, levels, domain.curvature > 0)
+        self._matrix, quads = catmull_clark(real, polygons, size, levels, domain.curvature > 0)
         self._triangles, self._domain = triangles, domain
         self._fine = np.vstack(quads)[:, QUAD_CORNERS].reshape(-1, 3)
         self._levels = np.repeat(np.arange(levels), [len(each) for each in quads])
@@ -83,7 +83,7 @@ class _Cage:
         folded = (self._ratios(points) <= 0).reshape(-1, 4).any(axis=1)
         return np.bincount(self._levels, folded).astype(int).tolist()
 
-    def improved(
+    def improve(
         self, points: Floats, price: float, constrain: Callable[[Floats], Floats]
     ) -> Floats:
         frames = self._domain.frames(points.T, None)

@@ -84,7 +84,7 @@ class Plane:
 SPHERE = Sphere()
 
 
-def symmetrized(points: Floats, leaders: Ints) -> Floats:
+def symmetrize(points: Floats, leaders: Ints) -> Floats:
     """Points (n, 3), each averaged with its partner's mirror image."""
     tied, points = np.flatnonzero(leaders >= 0), points.copy()
     means = (points[tied] * REFLECTION.T + points[leaders[tied]]) / 2

@@ -12,7 +12,7 @@ from .image import DIRICHLET, FLAT, SIGNED, blocks, differentiate
 from .source import Source
 
 
-def with_standing(exact: Derivatives, ratios: Floats) -> Derivatives:
+def add_area_curvature(exact: Derivatives, ratios: Floats) -> Derivatives:
     """Add the curvature of the flat area.
 
     A long triangle on the sphere stands up: its flat area exceeds its signed one, and is

@@ -18,15 +18,15 @@ from .step import CAUTION, State, Step, Stepper
 
 SHAPE_FLOOR = 0.005  # a small triangle's shape counts as if it had this share of the mean area
 YIELDING = 0.1  # with a floating total, a cap's area need only be roughly right
-IDLE = 300  # triangles of members at rest: for fewer, a new matrix pattern does not pay
+IDLE = 300  # triangles of components at rest: for fewer, a new matrix pattern does not pay
 
 
 class Newton:
-    """Figures and steps are arrays, with a value for each member of the source. The `weights` may
-    be changed between steps.
+    """Damped Newton iteration from `points` (n, 3). Figures and steps are arrays, with a value for
+    each component of the source. The `weights` may be changed between steps.
 
-    Flat triangles on a sphere have no fixed total area: a coarse rod is most even as a thin rod.
-    With `floating`, the barrier's steps solve for that total too, instead of creeping towards it.
+    Flat triangles on a sphere have no fixed total area. With `floating`, the barrier's steps solve
+    for that total too, instead of creeping towards it.
     """
 
     def __init__(
@@ -46,10 +46,10 @@ class Newton:
         self._real = source.importance == 1
         self._due = faces.shares(source.areas * self._real)
         self._stepper: Stepper | None = None
-        self._members: Ints | slice
+        self._components: Ints | slice
         self._vertices: Ints | slice
         self._triangles: Ints | slice
-        self._chosen = np.zeros(len(faces), bool)  # the members that the stepper holds
+        self._chosen = np.zeros(len(faces), bool)  # the components that the stepper holds
         self.restart(points)
 
     def restart(self, points: Floats) -> None:
@@ -62,8 +62,8 @@ class Newton:
         self._covers = np.maximum(abs(faces.sum(self.measures[SIGNED])), 1e-9)
         self.weights.guard[:] = 0
 
-    def brake(self, factors: Floats) -> None:
-        """Multiply each member's damping. It wears off over the next few steps."""
+    def damp(self, factors: Floats) -> None:
+        """Multiply each component's damping. It wears off over the next few steps."""
         self._damping *= self.source.faces.spread(factors)
 
     @property
@@ -75,7 +75,7 @@ class Newton:
         after = self.source.faces.shares(self.measures[FLAT] * self._real)
         return np.divide(after, self._due, out=np.ones(len(after)), where=self._real)
 
-    def misses(self) -> Floats:
+    def squared_errors(self) -> Floats:
         """What each triangle adds to the square of the area error."""
         return self._due * (self.area_ratios() - 1) ** 2
 
@@ -89,11 +89,11 @@ class Newton:
         return mean_shear(logs, self._due, self.source.faces.sum)
 
     def step(self, energy: Energy, moving: Bools | None = None, caution: float = CAUTION) -> Step:
-        """Step the `moving` members, or all. The energy's fields may differ between members."""
+        """Step the `moving` components (c,), or all. Each field of the energy may be an array."""
         count = len(self._chosen)
         moving = np.ones(count, bool) if moving is None else moving
         stepper = self._stepper_for(moving)
-        members, vertices, triangles = self._members, self._vertices, self._triangles
+        components, vertices, triangles = self._components, self._vertices, self._triangles
         spread = stepper.source.faces.spread
         floating, totals = self.floating and energy.total == FLAT, self._totals
         if energy.total == SIGNED:  # held, or a map with a large cap would shrink without end
@@ -105,37 +105,40 @@ class Newton:
                 self._points[:, vertices],
                 self.measures[:, triangles],
                 self._damping[triangles],
-                totals[members],
+                totals[components],
             ),
             type(energy)(
-                *(spread(np.asarray(each)[members]) if np.ndim(each) else each for each in energy)
+                *(
+                    spread(np.asarray(each)[components]) if np.ndim(each) else each
+                    for each in energy
+                )
             ),
             Weights(*(each[triangles] for each in self.weights)),
-            moving[members],
+            moving[components],
             floating,
             caution,
             self.progress,
         )
         self._points = self._points.copy()  # `points` that were handed out stay as they were
         self._points[:, vertices], self.measures[:, triangles] = state[:2]
-        self._damping[triangles], totals[members] = state[2:]
+        self._damping[triangles], totals[components] = state[2:]
         figures = np.zeros((3, count))
-        figures[:, members] = step
+        figures[:, components] = step
         return Step(*figures)
 
     def total(self) -> float:
-        """The flat area that the targets of a single member share out."""
+        """The flat area that the targets of a single component share out."""
         return float(self._totals[0] if self.floating else self.measures[FLAT].sum())
 
-    def cut(self, inside: Ints, total: float) -> tuple[Patch, Place]:
-        """The patch around some vertices of a single member, mirror images together."""
+    def cut_patch(self, inside: Ints, total: float) -> tuple[Patch, Place]:
+        """The patch around some vertices of a single component, mirror images together."""
         source, vertices, own, free = self.source.around(inside)
         area = total * self.shares[own].sum(keepdims=True)
         state = State(self._points[:, vertices], self.measures[:, own], self._damping[own], area)
         weights = Weights(*(each[own] for each in self.weights))
         return Patch(source, free, state, weights), Place(vertices, own)
 
-    def paste(self, stepped: Iterable[tuple[State, Place]]) -> None:
+    def paste_patches(self, stepped: Iterable[tuple[State, Place]]) -> None:
         """Take over the states of patches that share no triangle."""
         self._points = self._points.copy()
         for state, (vertices, triangles) in stepped:
@@ -143,19 +146,19 @@ class Newton:
             self.measures[:, triangles], self._damping[triangles] = state[1:3]
 
     def _stepper_for(self, moving: Bools) -> Stepper:
-        """One that holds the moving members, and not many more."""
+        """One that holds the moving components, and not many more."""
         sizes = self.source.faces.lengths
         idle = sizes[self._chosen & ~moving].sum()
         fits = not (moving & ~self._chosen).any() and idle <= max(IDLE, sizes[moving].sum() // 2)
-        if fits and idle:  # a member at rest with folds would spoil the shared matrix
+        if fits and idle:  # a component at rest with folds would spoil the shared matrix
             fits = self.measures[SIGNED, self._triangles].min() > 0
         if self._stepper is None or not fits:
             self._stepper = None  # free the old factor first
             whole = bool(moving.all())
             self._chosen, source = moving.copy(), self.source
-            self._members = self._vertices = self._triangles = slice(None)
+            self._components = self._vertices = self._triangles = slice(None)
             if not whole:
-                self._members = np.flatnonzero(moving)
-                source, self._vertices, self._triangles = source.select(self._members)
+                self._components = np.flatnonzero(moving)
+                source, self._vertices, self._triangles = source.select(self._components)
             self._stepper = Stepper(source, self.domain)
         return self._stepper

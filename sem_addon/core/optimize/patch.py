@@ -1,4 +1,4 @@
-"""A piece of one member on the sphere, which takes a step while the rest is held."""
+"""A piece of one component on the sphere, which takes a step while the rest is held."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Patch(NamedTuple):
     state: State
     weights: Weights
 
-    def stepped(self, energy: Energy, caution: float, progress: Progress) -> State:
+    def take_step(self, energy: Energy, caution: float, progress: Progress) -> State:
         stepper = Stepper(self.source, Sphere(np.tile(self.free, (2, 1))))
         moving = np.ones(1, bool)
         state, _ = stepper.step(self.state, energy, self.weights, moving, False, caution, progress)

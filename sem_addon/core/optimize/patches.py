@@ -1,4 +1,4 @@
-"""Refining one huge member on the sphere a patch at a time, with new borders in each pass.
+"""Refining one huge component on the sphere a patch at a time, with new borders in each pass.
 
 No area can pass between patches, so the map must be even at their scale already.
 """
@@ -28,34 +28,34 @@ PASSES = ((32_000, 2), (64_000, 1), (64_000, 1), (64_000, 1))
 CAUTION = 40.0
 
 
-def descend_by_patches(newton: Newton, on_pass: Callable[[float], object]) -> None:
+def minimize_by_patches(newton: Newton, on_pass: Callable[[float], object]) -> None:
     turns = Rotation.random(len(PASSES), 0).as_matrix()
-    with ProcessPool(worthwhile=True) as helpers:
-        for done, (stiffness, brake) in enumerate(PASSES):
+    with ProcessPool(worthwhile=True) as pool:
+        for done, (stiffness, damping) in enumerate(PASSES):
             progress = newton.progress.span(done / len(PASSES), (done + 1) / len(PASSES))
-            newton.brake(np.array([brake]))
-            _pass(newton, turns[done], Barrier(stiffness), helpers, progress)
+            newton.damp(np.array([damping]))
+            _pass(newton, turns[done], Barrier(stiffness), pool, progress)
             on_pass((done + 1) / len(PASSES))
     newton.restart(newton.points)
 
 
 def _pass(
-    newton: Newton, turn: Floats, energy: Barrier, helpers: ProcessPool, progress: Progress
+    newton: Newton, turn: Floats, energy: Barrier, pool: ProcessPool, progress: Progress
 ) -> None:
     insides, total = _insides(newton.source, newton.points @ turn), newton.total()
     places: dict[int, Place] = {}
 
     def patches() -> Iterator[tuple[Patch, Barrier]]:
         for number, inside in enumerate(insides):
-            patch, places[number] = newton.cut(inside, total)
+            patch, places[number] = newton.cut_patch(inside, total)
             yield patch, energy
 
-    stepped = helpers.map(_refined, patches(), list(map(len, insides)), progress)
-    newton.paste((state, places.pop(number)) for number, state in stepped)
+    stepped = pool.map(_refine_patch, patches(), list(map(len, insides)), progress)
+    newton.paste_patches((state, places.pop(number)) for number, state in stepped)
 
 
-def _refined(patch: Patch, energy: Barrier, progress: ProgressCallback) -> State:
-    return patch.stepped(energy, CAUTION, Progress(progress, stage="Evening out areas"))
+def _refine_patch(patch: Patch, energy: Barrier, progress: ProgressCallback) -> State:
+    return patch.take_step(energy, CAUTION, Progress(progress, stage="Evening out areas"))
 
 
 def _insides(source: Source, points: Floats) -> list[Ints]:

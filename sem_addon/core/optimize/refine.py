@@ -11,8 +11,8 @@ from ..mesh.geometry import perimeters
 from ..support.arrays import Bools, Floats
 from .energy import Barrier, Energy, Untangling
 from .image import FLAT, SIGNED
+from .local import local_newton_step
 from .newton import Newton
-from .spots import touch_up
 from .step import CAUTION
 
 GROWTH = 4.0
@@ -26,17 +26,19 @@ TOO_THIN = (
 )
 
 
-class Ramp(NamedTuple):
+class PenaltySchedule(NamedTuple):
     energy: Callable[[Floats], Energy]
     first: float  # stiffness
     last: float
     tolerance: float | Floats  # converged when a step gains less than this share of the energy
-    hasty: float = 1  # the length of a step that is reason enough to stiffen
+    advance_at: float = 1  # the length of a step that is reason enough to stiffen
     growth: float = GROWTH  # of the stiffness, from stage to stage
-    brake: float = 1.0  # the damping grows by this at each rise, so a steep one is taken in steps
+    damping: float = 1.0  # the damping grows by this at each rise, so a steep one is taken in steps
     caution: float = CAUTION
-    by_patches: bool = False  # whether a huge member may be refined a patch at a time
-    by_spots: bool = False  # whether a single member's worst spots get a step after each stiff one
+    by_patches: bool = False  # whether a huge component may be refined a patch at a time
+    local_steps: bool = (
+        False  # whether a single component's worst spots get a step after each stiff one
+    )
     steps: int = 150  # per stiffness: a guard against endless creeping
 
     def stages(self) -> list[float]:
@@ -45,53 +47,53 @@ class Ramp(NamedTuple):
         return np.geomspace(self.last, first, count)[::-1].tolist()
 
 
-def descend(
+def minimize(
     newton: Newton,
-    ramp: Ramp,
+    schedule: PenaltySchedule,
     on_step: Callable[[float], bool | None],
     moving: Bools | None = None,
 ) -> Bools:
-    """Step the `moving` members until converged at the last stiffness, and say which did.
+    """Step the `moving` components until converged at the last stiffness, and say which did.
 
-    Each climbs the ramp at its own pace. `on_step` gets a guess at the fraction done, and may
+    Each climbs the schedule at its own pace. `on_step` gets a guess at the fraction done, and may
     return True to stop there.
     """
-    stages, count = np.array(ramp.stages()), len(newton.source.faces)
+    stages, count = np.array(schedule.stages()), len(newton.source.faces)
     moving = np.ones(count, bool) if moving is None else moving.copy()
     stage, taken = np.zeros((2, count), np.int64)
     gains, converged = np.zeros((WINDOW, count)), np.zeros(count, bool)
     error = newton.area_error()
     while moving.any():
-        step = newton.step(ramp.energy(stages[stage]), moving, ramp.caution)
+        step = newton.step(schedule.energy(stages[stage]), moving, schedule.caution)
         taken += moving
         final = stage == len(stages) - 1
-        if ramp.by_spots and final.all():
-            touch_up(newton, ramp.energy(stages[-1]), ramp.caution)
+        if schedule.local_steps and final.all():
+            local_newton_step(newton, schedule.energy(stages[-1]), schedule.caution)
         if on_step(float((stage + 1 - 0.8**taken)[moving].mean()) / len(stages)):
             return converged | moving
-        tolerance = ramp.tolerance * np.where(final, 1, 3)
+        tolerance = schedule.tolerance * np.where(final, 1, 3)
         gains = np.vstack([gains[1:], step.gain])
         stalled = (taken >= WINDOW) & (gains.sum(axis=0) < WINDOW * tolerance)
         # On a smooth mesh the area error is a small part of the energy, so watch it too.
         before, error = error, newton.area_error()
         steady = (error >= (1 - 10 * tolerance) * before) | (error < 1e-8)
         settled = steady & ((step.promise < tolerance) | stalled)
-        done = moving & (settled | (taken >= ramp.steps))
+        done = moving & (settled | (taken >= schedule.steps))
         converged |= done & final & settled
-        rising = ~final & (done | (step.length >= ramp.hasty))
+        rising = ~final & (done | (step.length >= schedule.advance_at))
         moving &= ~(done & final)
         stage += rising
         if rising.any():
-            newton.brake(np.where(rising, ramp.brake, 1))
+            newton.damp(np.where(rising, schedule.damping, 1))
         taken[rising] = 0
     return converged
 
 
-def make_safe(
+def widen_thin_triangles(
     newton: Newton, stiffness: float, rounding: float | Floats, moving: Bools | bool = True
 ) -> Bools:
     """Widen every triangle that moving its corners by `rounding` could fold, which may differ
-    between members. False for those where that is in vain."""
+    between components. False for those where that is in vain."""
     source, faces = newton.source, newton.source.faces
     for _ in range(60):
         corners = newton.domain.corners(newton.points.T, source.corners, slice(None))
@@ -108,7 +110,7 @@ def make_safe(
 
 
 def untangle(newton: Newton, moving: Bools, stiffness: float, steps: int) -> Bools:
-    """Drive the folds out of the `moving` members, and say which members have none.
+    """Drive the folds out of the `moving` components, and say which components have none.
 
     Unlike collapsing them away, this keeps a symmetric map symmetric. It may fail.
     """

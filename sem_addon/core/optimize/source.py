@@ -25,16 +25,16 @@ from ..support.segments import Segments
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One or more members laid end to end. They are solved together, but do not interact."""
+    """One or more components laid end to end. They are solved together, but do not interact."""
 
     triangles: Ints  # (m, 3)
     size: int  # the number of vertices
     areas: Floats  # (m,) positive, in any unit
     cotangents: Floats  # (3, m) of the angle at each corner
     importance: Floats  # (m,) 1 for the user's triangles, less for virtual ones
-    origins: Ints | None = None  # after `reordered`, the old index of each triangle
-    runs: tuple[Segments, Segments] | None = (
-        None  # of several members: their triangles, their vertices
+    origins: Ints | None = None  # after `reorder`, the old index of each triangle
+    segments: tuple[Segments, Segments] | None = (
+        None  # of several components: their triangles, their vertices
     )
     # In a symmetric map, the vertex that each one mirrors: itself on the plane, and -1 for one
     # that leads or has no image.
@@ -58,13 +58,13 @@ class Source:
 
     @cached_property
     def faces(self) -> Segments:
-        """Each member's triangles."""
-        return self.runs[0] if self.runs else Segments([len(self.triangles)])
+        """Each component's triangles."""
+        return self.segments[0] if self.segments else Segments([len(self.triangles)])
 
     @cached_property
     def points(self) -> Segments:
-        """Each member's vertices."""
-        return self.runs[1] if self.runs else Segments([self.size])
+        """Each component's vertices."""
+        return self.segments[1] if self.segments else Segments([self.size])
 
     @cached_property
     def corners(self) -> Ints:
@@ -82,7 +82,7 @@ class Source:
 
     @cached_property
     def tied(self) -> Bools:
-        """Whether each member is held symmetric."""
+        """Whether each component is held symmetric."""
         if self.leaders is None:
             return np.zeros(len(self.points), bool)
         return self.points.max(self.leaders) >= 0
@@ -92,7 +92,7 @@ class Source:
         own = np.arange(self.size)
         return own if self.leaders is None else np.where(self.leaders < 0, own, self.leaders)
 
-    def reordered(self, points: Floats, progress: Progress = SILENT) -> tuple[Source, Ints]:
+    def reorder(self, points: Floats, progress: Progress = SILENT) -> tuple[Source, Ints]:
         """This source renumbered for the factorization, and the old index of each new vertex."""
         order = elimination_order(self.edges, points, progress)
         if len(self.points) > 1:
@@ -101,28 +101,29 @@ class Source:
         places[order] = np.arange(self.size)
         corners = places[self.corners]
         by_vertex = stable_order(corners.min(axis=0))
-        source = self._taken(corners.take(by_vertex, axis=1), by_vertex, self.size)
+        source = self._subset(corners.take(by_vertex, axis=1), by_vertex, self.size)
         leaders = None if self.leaders is None else np.r_[places, -1][self.leaders[order]]
-        return replace(source, origins=by_vertex, runs=self.runs, leaders=leaders), order
+        return replace(source, origins=by_vertex, segments=self.segments, leaders=leaders), order
 
-    def select(self, members: Ints) -> tuple[Source, Ints, Ints]:
-        """Some members, which may repeat, and the old index of each vertex and each triangle."""
-        if np.array_equal(members, np.arange(len(self.faces))):
+    def select(self, components: Ints) -> tuple[Source, Ints, Ints]:
+        """Some components, which may repeat, and the old index of each vertex and each triangle."""
+        if np.array_equal(components, np.arange(len(self.faces))):
             return self, np.arange(self.size), np.arange(len(self.areas))
-        faces, triangles = self.faces.select(members)
-        points, vertices = self.points.select(members)
-        shifts = points.starts - self.points.starts[members]
+        faces, triangles = self.faces.select(components)
+        points, vertices = self.points.select(components)
+        shifts = points.starts - self.points.starts[components]
         corners = self.corners.take(triangles, axis=1) + faces.spread(shifts)
         leaders = None
-        if self.leaders is not None and self.tied[members].any():
+        if self.leaders is not None and self.tied[components].any():
             leaders = self.leaders[vertices]
             leaders = np.where(leaders < 0, -1, leaders + points.spread(shifts))
-        source = self._taken(corners, triangles, len(vertices))
-        return replace(source, runs=(faces, points), leaders=leaders), vertices, triangles
+        source = self._subset(corners, triangles, len(vertices))
+        return replace(source, segments=(faces, points), leaders=leaders), vertices, triangles
 
     def around(self, inside: Ints) -> tuple[Source, Ints, Ints, Bools]:
-        """The patch around some vertices as one member, the old index of each of its vertices and
-        triangles, and the vertices that are inside it. Mirror images must be inside together."""
+        """The patch around some vertices as one component, the old index of each of its vertices
+        and triangles, and the vertices that are inside it. Mirror images must be inside together.
+        """
         triangles = np.unique(self._stars[inside].indices)
         corners = self.corners.take(triangles, axis=1)
         firsts, places = distinct(corners.ravel())
@@ -131,7 +132,7 @@ class Source:
         if self.leaders is not None:
             leaders = self.leaders[vertices]
             leaders = np.where(free & (leaders >= 0), np.searchsorted(vertices, leaders), -1)
-        patch = self._taken(places.reshape(3, -1), triangles, len(vertices))
+        patch = self._subset(places.reshape(3, -1), triangles, len(vertices))
         return replace(patch, leaders=leaders), vertices, triangles, free
 
     @cached_property
@@ -140,6 +141,6 @@ class Source:
         corners, starts = self.triangles.ravel(), np.arange(0, self.triangles.size + 1, 3)
         return sparse.csc_matrix((np.ones(len(corners), bool), corners, starts)).tocsr()
 
-    def _taken(self, corners: Ints, triangles: Ints, size: int) -> Source:
+    def _subset(self, corners: Ints, triangles: Ints, size: int) -> Source:
         shapes = self.cotangents.take(triangles, axis=1)
         return Source(corners.T, size, self.areas[triangles], shapes, self.importance[triangles])

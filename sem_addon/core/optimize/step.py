@@ -1,6 +1,6 @@
-"""One damped Newton step for every member of a source.
+"""One damped Newton step for every component of a source.
 
-Two things keep a few slivers from limiting the step of a whole member. The search follows a
+Two things keep a few slivers from limiting the step of a whole component. The search follows a
 parabola that cancels the second-order change of the areas. And each triangle has its own damping,
 which grows where that change is large and decays elsewhere.
 """
@@ -18,7 +18,7 @@ from .domain import Domain
 from .energy import Energy, Weights
 from .hessian import Hessian
 from .image import FLAT, SIGNED, measure
-from .model import Linearization, with_standing
+from .model import Linearization, add_area_curvature
 from .source import Source
 
 TRUST = 0.7  # how large a step's second-order effect on a triangle may be, against its energy
@@ -35,11 +35,11 @@ class State(NamedTuple):
     points: Floats  # (3, n)
     measures: Floats  # (3, m)
     damping: Floats  # (m,)
-    totals: Floats  # for each member, the area that its targets share out
+    totals: Floats  # for each component, the area that its targets share out
 
 
 class Step(NamedTuple):
-    """For each member."""
+    """For each component."""
 
     length: Floats  # 1 for a full step, 0 if none lowered the energy
     gain: Floats  # the share of the energy that it removed
@@ -62,13 +62,13 @@ class Stepper:
         caution: float,
         progress: Progress,
     ) -> tuple[State, Step]:
-        """With `floating`, each member's total area is one more unknown."""
+        """With `floating`, each component's total area is one more unknown."""
         source, domain, faces = self.source, self.domain, self.source.faces
         totals = state.totals
         targets = self._shares * faces.spread(totals)
         ratios = state.measures / targets
         values = energy.values(ratios, weights)
-        model = with_standing(energy.derivatives(ratios, weights), ratios)
+        model = add_area_curvature(energy.derivatives(ratios, weights), ratios)
         linear = Linearization(source, domain, state.points, state.measures)
         progress()
         try:

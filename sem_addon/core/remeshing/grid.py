@@ -36,7 +36,7 @@ def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progres
     """Sample a cube's or a geodesic grid on each part's sphere, and give it an atlas."""
     spheres.require_fold_free()
     parts = spheres.surface.parts
-    shares = np.array([part.due.sum() for part in parts])
+    shares = np.array([part.target_areas.sum() for part in parts])
     shares /= shares.sum()
     marks = 0.8 * np.r_[0, np.cumsum(shares)]
     make_grid = cube_grid if settings.pattern == "quads" else geodesic_grid

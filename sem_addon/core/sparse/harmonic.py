@@ -66,15 +66,15 @@ class DirichletProblem:
         low, high, _ = self._edges
         flows = weights * (values[low] - values[high])
         total = sum_complex(high, flows, len(values)) - sum_complex(low, flows, len(values))
-        return self._solved(total[self.free])
+        return self._solve(total[self.free])
 
     def solve(self, held_values: Complexes, loads: Complexes | None = None) -> Complexes:
         """The values at `free`, given those at `held`, the held neighbours of free vertices."""
         total = self._coupling @ held_values
         if loads is not None:
             total = total + loads
-        return self._solved(total)
+        return self._solve(total)
 
-    def _solved(self, loads: Complexes) -> Complexes:
+    def _solve(self, loads: Complexes) -> Complexes:
         solution = self._laplacian.solve(np.column_stack([loads.real, loads.imag]))
         return solution[:, 0] + 1j * solution[:, 1]

@@ -1,4 +1,4 @@
-"""The default solver, as the list of its stages. Each improves the members that still need it."""
+"""The default solver, as a list of stages. Each improves the components that still need it."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..optimize.energy import Barrier, Elastic
-from ..optimize.refine import GROWTH, Ramp
+from ..optimize.refine import GROWTH, PenaltySchedule
 from ..progress import Progress
 from ..support.arrays import Bools, Floats
-from .search import Search
+from .multistart import MultiStart
 from .starts import disc_start, halved_start, projected_start, smoothed_start
 
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
@@ -25,37 +25,37 @@ UNEVEN = 0.1  # a soft map above it is plainly locked
 SMOOTH = 0.05  # below it, Newton's steps are nearly linear
 CRUSHED = 0.075  # above it, they have met a limb with few vertices around it
 
-PATIENT = Ramp(Barrier, 16, BALANCED, TOLERANCE, hasty=np.inf, steps=40)
-QUICK = Ramp(Barrier, 100, BALANCED, TOLERANCE, brake=2)
-SHEET = Ramp(Barrier, 30, BALANCED, 0.02, brake=2)
+GRADUAL = PenaltySchedule(Barrier, 16, BALANCED, TOLERANCE, advance_at=np.inf, steps=40)
+QUICK = PenaltySchedule(Barrier, 100, BALANCED, TOLERANCE, damping=2)
+SHEET = PenaltySchedule(Barrier, 30, BALANCED, 0.02, damping=2)
 # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
-LEAP = Ramp(
+FAST = PenaltySchedule(
     Barrier,
     1000,
     8 * BALANCED,
     0.3,
-    hasty=0,
+    advance_at=0,
     growth=33,
-    brake=3,
+    damping=3,
     caution=40,
     by_patches=True,
-    by_spots=True,
+    local_steps=True,
 )
-ONWARD = Ramp(Barrier, 4 * BALANCED, 4 * BALANCED, TOLERANCE / 2, steps=50)
-RELAX = Ramp(Elastic, 30, 300, 0.015, steps=8)
+ONWARD = PenaltySchedule(Barrier, 4 * BALANCED, 4 * BALANCED, TOLERANCE / 2, steps=50)
+RELAX = PenaltySchedule(Elastic, 30, 300, 0.015, steps=8)
 # Which minimum a locked map is in shows while it is still soft, so only the best is finished.
-SHAKE = Ramp(Elastic, 30, 100, 0.004, hasty=np.inf, steps=4)
-TRIAL = Ramp(Barrier, 8, 200, 0.01, growth=5, steps=4)
+REWEIGHTED = PenaltySchedule(Elastic, 30, 100, 0.004, advance_at=np.inf, steps=4)
+TRIAL = PenaltySchedule(Barrier, 8, 200, 0.01, growth=5, steps=4)
 RESUME = QUICK._replace(first=500)
-FINISH = Ramp(Barrier, 250, 2 * BALANCED, 0.004, growth=6, brake=2, steps=10)
-SMALL_SHAKES, LARGE_SHAKES = 3, 2
+FINISH = PenaltySchedule(Barrier, 250, 2 * BALANCED, 0.004, growth=6, damping=2, steps=10)
+SMALL_RESTARTS, LARGE_RESTARTS = 3, 2
 
-Stage = Callable[[Search, Progress], None]
+Stage = Callable[[MultiStart, Progress], None]
 
 
-def solve(search: Search, quality: str, progress: Progress) -> None:
-    """Leave in `search` the best map that was found for each member."""
-    search.firmness = stiffness(quality, bool(search.source.tied.any())) / BALANCED
+def solve(search: MultiStart, quality: str, progress: Progress) -> None:
+    """Leave in `search` the best map that was found for each component."""
+    search.stiffness_scale = stiffness(quality, bool(search.source.tied.any())) / BALANCED
     stages: list[tuple[Stage, float, str]] = [  # each with its usual share of the time
         (from_round_shapes if _is_small(search) else from_disc, 1, "Evening out areas"),
         (from_sweeps, 8, "Evening out areas"),
@@ -63,9 +63,12 @@ def solve(search: Search, quality: str, progress: Progress) -> None:
         (from_tetrahedron, 0.2, "Trying another start"),
     ]
     if quality == "low_shear":
-        stages += [(round_off, 5, "Rounding texture cells")]
+        stages += [(reduce_shear, 5, "Rounding texture cells")]
     else:
-        stages += [(unlock, 1, "Freeing thin necks"), (persist, 0.2, "Evening out areas")]
+        stages += [
+            (reweighted_restart, 1, "Freeing thin necks"),
+            (resume_stalled, 0.2, "Evening out areas"),
+        ]
     if quality == "exact":
         stages += [(stiffen, 10, "Matching areas exactly")]
     marks = np.cumsum([0] + [share for _, share, _ in stages])
@@ -78,106 +81,112 @@ def stiffness(quality: str, tied: bool) -> float:
     return LOW_SHEAR if quality == "low_shear" else BALANCED * (2 if tied else 1)
 
 
-def from_round_shapes(search: Search, progress: Progress) -> None:
-    """Small members: project the shape from its centre, as it is and after smoothing."""
-    vertices, source, twice = search.vertices, search.source, search.without_specks()
+def from_round_shapes(search: MultiStart, progress: Progress) -> None:
+    """Small components: project the shape from its centre, as it is and after smoothing."""
+    vertices, source, twice = search.vertices, search.source, search.visible_components()
     smoothed = smoothed_start(vertices, source)[source.points.select(twice)[1]]
     starts = np.vstack([projected_start(vertices, source), smoothed])
-    search.attempt(np.r_[search.everyone, twice], starts, PATIENT, progress)
+    search.attempt(np.r_[search.all_components, twice], starts, GRADUAL, progress)
 
 
-def from_disc(search: Search, progress: Progress) -> None:
-    """A large member that is an open sheet: span it within its rim."""
+def from_disc(search: MultiStart, progress: Progress) -> None:
+    """A large component that is an open sheet: span it within its rim."""
     if (start := disc_start(search.source)) is not None:
-        _hurry(search, start, SHEET, 2 * SETTLED, progress)
+        _attempt_early_stop(search, start, SHEET, 2 * SETTLED, progress)
 
 
-def from_sweeps(search: Search, progress: Progress) -> None:
-    """Any other large member: sweep, then refine as boldly as the sweeps' evenness allows."""
-    if _is_small(search) or search.errors[0] < (LOCKED if search.firmness >= 1 else np.inf):
+def from_sweeps(search: MultiStart, progress: Progress) -> None:
+    """Any other large component: sweep, then refine as boldly as the sweeps' evenness allows."""
+    if _is_small(search) or search.errors[0] < (LOCKED if search.stiffness_scale >= 1 else np.inf):
         return
     swept, error, roughness = search.sweep(progress.span(0, 0.2, "Spreading the surface"))
     if roughness > CRUSHED or error > 2 * CRUSHED:
         from_crushed_sweeps(search, swept, progress.span(0.2, 1))
-    elif roughness < SMOOTH and search.firmness >= 1:
-        _hurry(search, swept, LEAP, SETTLED, progress.span(0.2, 1))
+    elif roughness < SMOOTH and search.stiffness_scale >= 1:
+        _attempt_early_stop(search, swept, FAST, SETTLED, progress.span(0.2, 1))
     elif search.source.tied[0]:  # with less freedom, it stalls sooner
-        _hurry(search, swept, QUICK, SETTLED, progress.span(0.2, 1))
+        _attempt_early_stop(search, swept, QUICK, SETTLED, progress.span(0.2, 1))
     else:
-        search.attempt(search.everyone, swept, QUICK, progress.span(0.2, 1))
+        search.attempt(search.all_components, swept, QUICK, progress.span(0.2, 1))
 
 
-def from_crushed_sweeps(search: Search, swept: Floats | None, progress: Progress) -> None:
+def from_crushed_sweeps(search: MultiStart, swept: Floats | None, progress: Progress) -> None:
     """Project a shape that is nearly star-shaped. Else relax its limbs, and leave the map soft
     if it is plainly locked."""
     if search.is_nearly_sound(start := projected_start(search.vertices, search.source)):
-        search.attempt(search.everyone, start, PATIENT, progress.span(0, 0.2))
+        search.attempt(search.all_components, start, GRADUAL, progress.span(0, 0.2))
     if swept is None or search.errors[0] < 2 * SETTLED:
         return
-    ramp = TRIAL if search.firmness >= 1 else QUICK
-    search.attempt(search.everyone, swept, ramp, progress.span(0.2, 0.7), RELAX)
-    if search.errors[0] < UNEVEN and ramp is TRIAL:
-        search.attempt(search.everyone, search.points, RESUME, progress.span(0.7, 1))
+    schedule = TRIAL if search.stiffness_scale >= 1 else QUICK
+    search.attempt(search.all_components, swept, schedule, progress.span(0.2, 0.7), RELAX)
+    if search.errors[0] < UNEVEN and schedule is TRIAL:
+        search.attempt(search.all_components, search.points, RESUME, progress.span(0.7, 1))
 
 
-def from_halves(search: Search, progress: Progress) -> None:
-    """Symmetric members: span each side within the loop on the mirror."""
-    members = np.flatnonzero(_want_another_start(search) & search.source.tied)
-    if starts := [halved_start(search.source.select(each[None])[0]) for each in members]:
-        search.attempt(members, np.vstack(starts), PATIENT, progress)
+def from_halves(search: MultiStart, progress: Progress) -> None:
+    """Symmetric components: span each side within the loop on the mirror."""
+    components = np.flatnonzero(_want_another_start(search) & search.source.tied)
+    if starts := [halved_start(search.source.select(each[None])[0]) for each in components]:
+        search.attempt(components, np.vstack(starts), GRADUAL, progress)
 
 
-def from_tetrahedron(search: Search, progress: Progress) -> None:
-    """Coarse to fine. That cannot fail, but on a large member it twists limbs."""
+def from_tetrahedron(search: MultiStart, progress: Progress) -> None:
+    """Coarse to fine. That cannot fail, but on a large component it twists limbs."""
     wanted = _want_another_start(search) & (~search.source.tied | np.isinf(search.errors))
-    search.attempt(np.flatnonzero(wanted), None, PATIENT, progress)
+    search.attempt(np.flatnonzero(wanted), None, GRADUAL, progress)
 
 
-def unlock(search: Search, progress: Progress) -> None:
+def reweighted_restart(search: MultiStart, progress: Progress) -> None:
     """Relax the best map with its worst triangles made dearer, so that its flaws move."""
-    if not len(locked := np.flatnonzero(search.stand_out(LOCKED))):
+    if not len(locked := np.flatnonzero(search.find_uneven(LOCKED))):
         return
-    trials, best = search.apart(locked), search.best_of(locked)
-    shakes = SMALL_SHAKES if _is_small(search) else LARGE_SHAKES
-    for done in range(shakes):
-        span = progress.span(done / (shakes + 1), (done + 1) / (shakes + 1))
-        trials.attempt(trials.everyone, best, TRIAL, span, SHAKE, shake=True)
+    trials, best = search.split_off(locked), search.best_of(locked)
+    restarts = SMALL_RESTARTS if _is_small(search) else LARGE_RESTARTS
+    for done in range(restarts):
+        span = progress.span(done / (restarts + 1), (done + 1) / (restarts + 1))
+        trials.attempt(trials.all_components, best, TRIAL, span, REWEIGHTED, reweight=True)
         best = np.where(trials.points.any(axis=1, keepdims=True), trials.points, best)
-    search.absorb(trials, locked)
-    search.attempt(locked, best, FINISH, progress.span(shakes / (shakes + 1), 1))
+    search.count_steps(trials, locked)
+    search.attempt(locked, best, FINISH, progress.span(restarts / (restarts + 1), 1))
 
 
-def persist(search: Search, progress: Progress) -> None:
-    """Small members that are uneven but not locked have often only stalled. Go on, from softer."""
-    stalled = _is_small(search) & search.stand_out(2 * SETTLED) & (search.errors < LOCKED)
-    members = np.flatnonzero(stalled)
-    search.attempt(members, search.best_of(members), FINISH, progress)
+def resume_stalled(search: MultiStart, progress: Progress) -> None:
+    """Small components that are uneven but not locked have often only stalled. Go on, softer."""
+    stalled = _is_small(search) & search.find_uneven(2 * SETTLED) & (search.errors < LOCKED)
+    components = np.flatnonzero(stalled)
+    search.attempt(components, search.best_of(components), FINISH, progress)
 
 
-def stiffen(search: Search, progress: Progress) -> None:
+def stiffen(search: MultiStart, progress: Progress) -> None:
     """Go on while more stiffness still lowers the area error."""
-    search.climb(Ramp(Barrier, 5 * BALANCED, EXACT, 0.002), "errors", 0.95, progress)
+    search.continue_penalty(
+        PenaltySchedule(Barrier, 5 * BALANCED, EXACT, 0.002), "errors", 0.95, progress
+    )
 
 
-def round_off(search: Search, progress: Progress) -> None:
+def reduce_shear(search: MultiStart, progress: Progress) -> None:
     """Stiffen while that lowers the shear too, as it does where slivers swell when soft."""
-    ramp = Ramp(Barrier, GROWTH * LOW_SHEAR, BALANCED, TOLERANCE / 4)
-    search.climb(ramp, "shears", 1, progress)
+    schedule = PenaltySchedule(Barrier, GROWTH * LOW_SHEAR, BALANCED, TOLERANCE / 4)
+    search.continue_penalty(schedule, "shears", 1, progress)
 
 
-def _hurry(
-    search: Search, start: Floats | None, ramp: Ramp, goal: float, progress: Progress
+def _attempt_early_stop(
+    search: MultiStart,
+    start: Floats | None,
+    schedule: PenaltySchedule,
+    goal: float,
+    progress: Progress,
 ) -> None:
-    """Take a ramp that stops early, and converge after it only if the error is above the goal."""
-    search.attempt(search.everyone, start, ramp, progress.span(0, 0.9))
-    if goal < search.errors[0] < np.inf and search.firmness >= 1:
-        search.attempt(search.everyone, search.points, ONWARD, progress.span(0.9, 1))
+    """Take a schedule that stops early, and converge after it only if the error is above `goal`."""
+    search.attempt(search.all_components, start, schedule, progress.span(0, 0.9))
+    if goal < search.errors[0] < np.inf and search.stiffness_scale >= 1:
+        search.attempt(search.all_components, search.points, ONWARD, progress.span(0.9, 1))
 
 
-def _is_small(search: Search) -> bool:
-    """A batch holds small members, or one large one."""
+def _is_small(search: MultiStart) -> bool:
+    """A batch holds small components, or one large one."""
     return bool(search.source.points.lengths[0] <= SMALL)
 
 
-def _want_another_start(search: Search) -> Bools:
-    return np.isinf(search.errors) | (_is_small(search) & search.stand_out(SETTLED))
+def _want_another_start(search: MultiStart) -> Bools:
+    return np.isinf(search.errors) | (_is_small(search) & search.find_uneven(SETTLED))

@@ -15,19 +15,19 @@ from ..mesh.geometry import (
     unit,
     vertex_areas,
 )
-from ..optimize.domain import symmetrized
+from ..optimize.domain import symmetrize
 from ..optimize.source import Source
 from ..support.arrays import Floats, Ints
 from ..support.segments import Segments
-from ..surface.joined import Joined
 from ..surface.part import CAP_IMPORTANCE, Part
+from ..surface.union import DisjointUnion
 
 PLUMP = 0.01  # a sliver's least area, as a share of its longest edge squared
 ALIKE = 1e-3  # the relative difference between triangles that count as congruent
 
 
 class Batch(NamedTuple):
-    """Each part is a member, about its centroid and at area 1."""
+    """Each part is a component, about its centroid and at area 1."""
 
     vertices: Floats
     source: Source
@@ -36,13 +36,13 @@ class Batch(NamedTuple):
     areas: Floats  # (k,)
 
 
-def batched(
+def make_batch(
     parts: list[Part], partners: list[Ints | None] | None = None, turn: Floats | None = None
 ) -> Batch:
     """`partners` pairs the vertices of each symmetric part, which `turn` makes symmetric in y."""
-    joined = Joined(parts)
-    faces, points, real = joined.faces, joined.points, joined.real
-    vertices, triangles, areas = joined.vertices, joined.triangles, joined.areas
+    union = DisjointUnion(parts)
+    faces, points, real = union.faces, union.points, union.real
+    vertices, triangles, areas = union.vertices, union.triangles, union.areas
     totals = faces.sum(areas * real)
     areas /= faces.spread(totals)
     mass = vertex_areas(triangles, areas * real, len(vertices))
@@ -100,8 +100,8 @@ def _leaders(
     return leaders
 
 
-def congruent(source: Source) -> tuple[Ints, Ints]:
-    """The first member of each shape, and which of those each member is a copy of."""
+def find_congruent(source: Source) -> tuple[Ints, Ints]:
+    """The first component of each shape, and which of those each component is a copy of."""
     faces, points = source.faces, source.points
     if len(faces) == 1:
         return np.zeros(1, np.int64), np.zeros(1, np.int64)
@@ -117,7 +117,7 @@ def congruent(source: Source) -> tuple[Ints, Ints]:
     return np.unique(firsts, return_inverse=True)
 
 
-def facing(batch: Batch, points: Floats) -> Floats:
+def align_to_source(batch: Batch, points: Floats) -> Floats:
     """The spheres turned to face as their parts do, so that the shape key does not twist."""
     source = batch.source
     moments = source.points.sum(
@@ -128,4 +128,4 @@ def facing(batch: Batch, points: Floats) -> Floats:
     moments[source.tied, 1, 1] = 10  # more than the rest can be, so that y stays y
     turns = source.points.spread(nearest_rotations(moments).transpose(1, 2, 0))
     points = unit(np.einsum("an,abn->nb", points.T, turns))
-    return points if source.leaders is None else symmetrized(points, source.leaders)
+    return points if source.leaders is None else symmetrize(points, source.leaders)

@@ -35,13 +35,13 @@ def conformal_map(
         return float(dot(weights, dot(chords.T, chords.T)))
 
     with suppress(SingularMatrix):  # too few vertices for two halves: the dipole map stands
-        halves = [Hemisphere(source.edges, points, side, radius) for side in SIDES[::-1]]
-        for half in halves:
-            half.problem.set_weights(weights)
+        hemispheres = [Hemisphere(source.edges, points, side, radius) for side in SIDES[::-1]]
+        for hemisphere in hemispheres:
+            hemisphere.problem.set_weights(weights)
         before = np.inf
         for done in range(rounds):
             progress(0.6 + 0.4 * done / rounds)
-            solved = halves[1].solve(halves[0].solve(points))
+            solved = hemispheres[1].solve(hemispheres[0].solve(points))
             # On a coarse mesh, sliding towards one point lowers the discrete energy without end.
             if np.linalg.norm(dot(mass, solved)) > 0.2:
                 break

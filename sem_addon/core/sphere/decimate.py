@@ -41,11 +41,11 @@ class Fans(NamedTuple):
 
 
 def choose_collapses(
-    triangles: Ints, eligible: Bools, cost: Callable[[Fans], Floats], members: Ints, spare: Ints
+    triangles: Ints, eligible: Bools, cost: Callable[[Fans], Floats], components: Ints, spare: Ints
 ) -> tuple[Ints, Ints]:
     """Eligible vertices to remove, no two of them neighbours, and the parent of each.
 
-    `cost` prices the collapses that keep the mesh a sphere. Cheap ones go first. `members` says
+    `cost` prices the collapses that keep the mesh a sphere. Cheap ones go first. `components` says
     which sphere each vertex is on, and `spare` how many each sphere can lose.
     """
     size = len(eligible)
@@ -57,31 +57,31 @@ def choose_collapses(
     degrees = np.bincount(tails, minlength=size)
     starts = np.cumsum(degrees) - degrees
 
-    halves = np.flatnonzero(eligible[tails] & (degrees[tails] <= MAX_DEGREE))
-    owners, spokes = expand_ranges(starts[tails[halves]], degrees[tails[halves]])
-    fans = np.column_stack([heads[halves][owners], heads[spokes], thirds[spokes]])
+    halfedges = np.flatnonzero(eligible[tails] & (degrees[tails] <= MAX_DEGREE))
+    owners, spokes = expand_ranges(starts[tails[halfedges]], degrees[tails[halfedges]])
+    fans = np.column_stack([heads[halfedges][owners], heads[spokes], thirds[spokes]])
     kept = (fans[:, 0] != fans[:, 1]) & (fans[:, 0] != fans[:, 2])
     owners, fans = owners[kept], fans[kept]
     # The link condition: of the fan's edges from the parent, only the first exists already.
     wanted = pair_keys(fans[:, 0], fans[:, 1], size)
     new = keys[np.searchsorted(keys, wanted) % len(keys)] != wanted
-    valid = np.bincount(owners, ~new, len(halves)) == 1
-    costs = cost(Fans(tails[halves], heads[halves], owners, fans))
+    valid = np.bincount(owners, ~new, len(halfedges)) == 1
+    costs = cost(Fans(tails[halfedges], heads[halfedges], owners, fans))
 
     offers = np.flatnonzero(valid)
     offers = offers[np.argsort(costs[offers], kind="stable")]
-    offers = offers[np.sort(representatives(tails[halves[offers]]))]
+    offers = offers[np.sort(representatives(tails[halfedges[offers]]))]
     ranks = np.full(size, np.inf)
-    ranks[tails[halves[offers]]] = np.arange(len(offers))
-    chosen = offers[_independent(tails, heads, ranks)[tails[halves[offers]]]]
-    chosen = chosen[np.argsort(members[tails[halves[chosen]]], kind="stable")]
-    homes = members[tails[halves[chosen]]]
+    ranks[tails[halfedges[offers]]] = np.arange(len(offers))
+    chosen = offers[_independent(tails, heads, ranks)[tails[halfedges[offers]]]]
+    chosen = chosen[np.argsort(components[tails[halfedges[chosen]]], kind="stable")]
+    homes = components[tails[halfedges[chosen]]]
     chosen = chosen[np.arange(len(homes)) - np.searchsorted(homes, homes) < spare[homes]]
 
-    new &= mask_of(chosen, len(halves))[owners]  # of two that create one edge, keep the first
+    new &= mask_of(chosen, len(halfedges))[owners]  # of two that create one edge, keep the first
     created = edge_keys(fans[new, 0], fans[new, 1], size)
     chosen = np.setdiff1d(chosen, np.delete(owners[new], representatives(created)))
-    return tails[halves[chosen]], heads[halves[chosen]]
+    return tails[halfedges[chosen]], heads[halfedges[chosen]]
 
 
 def _independent(tails: Ints, heads: Ints, rank: Floats) -> Bools:

@@ -38,18 +38,18 @@ class Hemisphere:
 
     def solve(self, points: Floats) -> Floats:
         """The points with this half made harmonic under the problem's current weights."""
-        return self._placed(
+        return self._place(
             points, self.problem.solve(to_plane(points[self.problem.held], self.side))
         )
 
     def correct(self, points: Floats, weights: Floats) -> Floats:
         """Nearly the same under other weights, if they are near the current ones."""
         plane = to_plane(points, self.side)
-        return self._placed(
+        return self._place(
             points, plane[self.problem.free] + self.problem.correction(weights, plane)
         )
 
-    def _placed(self, points: Floats, plane: Complexes) -> Floats:
+    def _place(self, points: Floats, plane: Complexes) -> Floats:
         if not np.abs(plane).max() < 1e150:
             raise SingularMatrix
         solved = points.copy(order="F")

@@ -6,14 +6,14 @@ import numpy as np
 
 from ..mesh.geometry import tangent_frames, unit
 from ..mesh.topology import edge_keys
-from ..optimize.domain import symmetrized
+from ..optimize.domain import symmetrize
 from ..optimize.source import Source
 from ..support.arrays import Floats, Ints
 from ..surface.part import Part
 
 
-def made_symmetric(source: Source, points: Floats) -> Floats:
-    """The maps of the tied members turned so that their own mirror lies across y, and each point
+def symmetrize_start(source: Source, points: Floats) -> Floats:
+    """The maps of the tied components turned so that their own mirror lies across y, and each point
     averaged with its partner's image."""
     if source.leaders is None:
         return points
@@ -23,7 +23,7 @@ def made_symmetric(source: Source, points: Floats) -> Floats:
     u, v = tangent_frames(across)
     turns = np.where(source.tied, [v, across.T, u], np.eye(3)[:, :, None])
     turned = np.einsum("abn,nb->na", source.points.spread(turns), points)
-    points = symmetrized(turned, source.leaders)
+    points = symmetrize(turned, source.leaders)
     points[~points.any(axis=1)] = [1, 0, 0]
     return unit(points)
 
@@ -35,7 +35,7 @@ def edges_differ(part: Part, image: Part, partners: Ints) -> bool:
     return not np.isin(wanted, edge_keys(*image.edges[:2], size)).all()
 
 
-def with_image(part: Part, image: Part, partners: Ints) -> Part | None:
+def overlay_mirror_image(part: Part, image: Part, partners: Ints) -> Part | None:
     """The part with the triangles of its mirror image laid over its own, or None if they are the
     same. A map of that suits both. `partners` takes the image's vertices to the part's."""
     others = partners[image.triangles[:, [1, 0, 2]]]

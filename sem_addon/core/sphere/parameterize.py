@@ -22,9 +22,9 @@ from ..surface.part import Part
 from ..surface.repair import repair
 from ..surface.surface import Surface
 from ..surface.symmetry import find_mirror
-from .parts import Spherer
-from .report import Report, measure_joined, summarize
-from .steady import Steady, steady
+from .report import Report, measure_union, summarize
+from .solver import SphereSolver
+from .subdivided import CageSpheres, untangle_subdivided
 from .unfold import covered_once
 
 COARSE = 0.02  # an area error above this, at convergence, is set by the mesh
@@ -40,9 +40,9 @@ class Spheres(NamedTuple):
         return list(zip(self.surface.parts, self.points, strict=True))
 
     def is_fold_free(self) -> bool:
-        joined, points = self.surface.joined, np.concatenate(self.points)
-        outward = (determinants(points, joined.triangles) > 0).all()
-        return bool(outward and covered_once(points, joined.triangles, joined.faces).all())
+        union, points = self.surface.union, np.concatenate(self.points)
+        outward = (determinants(points, union.triangles) > 0).all()
+        return bool(outward and covered_once(points, union.triangles, union.faces).all())
 
     def require_fold_free(self) -> None:
         if not self.is_fold_free():
@@ -121,7 +121,7 @@ def check(
     return surface.refusals + surface.repairs
 
 
-def surface_of(mesh: Mesh, settings: MapSettings, progress: Progress) -> Surface:
+def prepare_surface(mesh: Mesh, settings: MapSettings, progress: Progress) -> Surface:
     """The mesh repaired, with its mirror found and its handles cut if the settings say so."""
     cut = settings.handles == "cut"
     surface = repair(mesh, progress.span(0, 0.5), keep_handles=cut)
@@ -140,13 +140,13 @@ def map_mesh(
 ) -> SphereMap:
     """With `stored_in_place`, the map also survives `Spheres.in_place` in single precision.
     As a `cage`, it gives up some evenness so as not to fold under Catmull-Clark subdivision."""
-    surface = surface_of(mesh, settings, progress.span(0, 0.05, "Checking the mesh"))
+    surface = prepare_surface(mesh, settings, progress.span(0, 0.05, "Checking the mesh"))
     surface.require(settings.strict, settings.skip_failed)
-    spherer = Spherer(surface, settings, stored_in_place)
-    spherer.run(progress.span(0.05, 0.7 if cage else 0.98, "Preparing"))
-    found = Steady(spherer.points)
+    solver = SphereSolver(surface, settings, stored_in_place)
+    solver.run(progress.span(0.05, 0.7 if cage else 0.98, "Preparing"))
+    found = CageSpheres(solver.points)
     if cage and settings.method == "auto":
-        found = steady(spherer, progress.span(0.7, 0.98, "Preparing for subdivision"))
+        found = untangle_subdivided(solver, progress.span(0.7, 0.98, "Preparing for subdivision"))
     progress.span(0.98, 1, "Verifying")()
     spheres = Spheres(surface, found.points)
     rounded = [unit(np.concatenate(spheres.points).astype(np.float32).astype(float))]
@@ -155,15 +155,15 @@ def map_mesh(
             "The map failed its check for folds, so it was discarded. Remove slivers "
             "(Mesh > Clean Up > Degenerate Dissolve) or remesh, and please report this mesh."
         )
-    result = _describe(spheres, spherer, found)
+    result = _describe(spheres, solver, found)
     progress.span(1, 1, "Done")()
     return result
 
 
-def _describe(spheres: Spheres, spherer: Spherer, found: Steady) -> SphereMap:
-    surface, settings, solutions = spheres.surface, spherer.settings, spherer.solutions
-    faces = measure_joined(surface.joined, np.concatenate(spheres.points))
-    mirror = surface.mirror if spherer.lopsided < len(surface.parts) else None
+def _describe(spheres: Spheres, solver: SphereSolver, found: CageSpheres) -> SphereMap:
+    surface, settings, solutions = spheres.surface, solver.settings, solver.solutions
+    faces = measure_union(surface.union, np.concatenate(spheres.points))
+    mirror = surface.mirror if solver.asymmetric_parts < len(surface.parts) else None
     report = Report(
         method=settings.method,
         quality=settings.quality,
@@ -184,20 +184,20 @@ def _describe(spheres: Spheres, spherer: Spherer, found: Steady) -> SphereMap:
     return SphereMap(
         surface.per_vertex(spheres.points),
         surface.per_triangle([faces.stretch], 1.0),
-        surface.per_vertex([surface.joined.points.owners], -1),
-        replace(report, notes=tuple(_notes(spheres, report, spherer.lopsided, found.moved))),
+        surface.per_vertex([surface.union.points.owners], -1),
+        replace(report, notes=tuple(_notes(spheres, report, solver.asymmetric_parts, found.moved))),
         spheres,
     )
 
 
-def _notes(spheres: Spheres, report: Report, lopsided: int, steadied: bool) -> Iterator[str]:
+def _notes(spheres: Spheres, report: Report, asymmetric: int, untangled: bool) -> Iterator[str]:
     for refusal in spheres.surface.refusals:
         yield f"Skipped: {refusal.message}"
     if report.folds:
         yield f"{counted(report.folds, 'triangle')} folded. The Automatic method never folds."
     elif report.method != "auto" and not spheres.is_fold_free():
         yield "The sphere is not covered exactly once. The Automatic method ensures that."
-    if steadied:
+    if untangled:
         yield (
             "Areas were made less even so that the sphere does not fold under subdivision. A "
             "subdivided copy can have both."
@@ -212,8 +212,8 @@ def _notes(spheres: Spheres, report: Report, lopsided: int, steadied: bool) -> I
             f"The sphere's shape spans the cuts with {counted(report.spanning, 'face')}, which the "
             "figures leave out. The UVs and a cut copy have none."
         )
-    if spheres.surface.mirror is not None and lopsided:
+    if spheres.surface.mirror is not None and asymmetric:
         yield (
-            f"No symmetric sphere was found for {counted(lopsided, 'part')}. Give both sides the "
+            f"No symmetric sphere was found for {counted(asymmetric, 'part')}. Give both sides the "
             "same faces with Mesh > Symmetrize."
         )

@@ -12,8 +12,8 @@ from ..errors import Problem
 from ..mesh.distortion import area_error, log_aspects, mean_shear
 from ..mesh.geometry import SPHERE_AREA, determinants, squared_lengths, triangle_areas
 from ..support.arrays import Floats
-from ..surface.joined import Joined
 from ..surface.part import Part
+from ..surface.union import DisjointUnion
 
 
 @dataclass(frozen=True)
@@ -66,29 +66,31 @@ class Faces(NamedTuple):
 
 
 def measure_faces(part: Part, points: Floats) -> Faces:
-    return measure_joined(Joined([part]), points)
+    return measure_union(DisjointUnion([part]), points)
 
 
-def measure_joined(joined: Joined, points: Floats) -> Faces:
+def measure_union(union: DisjointUnion, points: Floats) -> Faces:
     """The same for several parts and their points, laid end to end."""
-    runs, real = joined.reals, np.asfortranarray(joined.triangles[joined.real])
-    images = np.maximum(triangle_areas(points, joined.triangles), 1e-100)
-    image, plain = images[joined.real], joined.areas[joined.real]
+    segments, real = union.reals, np.asfortranarray(union.triangles[union.real])
+    images = np.maximum(triangle_areas(points, union.triangles), 1e-100)
+    image, plain = images[union.real], union.areas[union.real]
     factors: Floats | float = 1.0
-    if joined.parts[0].factors is not None:
-        factors = np.concatenate([np.asarray(part.factors) for part in joined.parts])
-    areas, plain = plain * factors, np.maximum(plain, joined.floors)
+    if union.parts[0].factors is not None:
+        factors = np.concatenate([np.asarray(part.factors) for part in union.parts])
+    areas, plain = plain * factors, np.maximum(plain, union.floors)
     # A ring can be so coarse that every face touches the cut.
-    left_out = joined.negligible | joined.spanning
-    counts = ~np.where(runs.spread(runs.all(left_out)), joined.negligible, left_out)
-    covered = SPHERE_AREA * runs.sum(image) / joined.faces.sum(images)
-    scales = runs.spread(covered / runs.sum(areas))
+    left_out = union.negligible | union.spanning
+    counts = ~np.where(segments.spread(segments.all(left_out)), union.negligible, left_out)
+    covered = SPHERE_AREA * segments.sum(image) / union.faces.sum(images)
+    scales = segments.spread(covered / segments.sum(areas))
     source = plain * factors * scales
-    before, after = (squared_lengths(each, real) for each in (joined.vertices, points))
+    before, after = (squared_lengths(each, real) for each in (union.vertices, points))
     return Faces(
         areas,
         np.where(counts, source / image, 1.0),
-        image / source * runs.spread(runs.sum(source * counts) / runs.sum(image * counts)),
+        image
+        / source
+        * segments.spread(segments.sum(source * counts) / segments.sum(image * counts)),
         log_aspects(before, after, plain * image),
         image**2 / source * SPHERE_AREA / scales,
         determinants(points, real) <= 0,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import SPHERE_AREA, corner_dots, squared_lengths, triangle_areas, unit
-from ..optimize.domain import symmetrized
+from ..optimize.domain import symmetrize
 from ..optimize.source import Source
 from ..progress import SILENT, Progress
 from ..sparse.factor import SingularMatrix
@@ -25,7 +25,7 @@ TRACE = 1e-12
 class Sweep(NamedTuple):
     points: Floats
     midway: Floats  # after the southern half
-    halves: tuple[Hemisphere, ...]
+    hemispheres: tuple[Hemisphere, ...]
 
 
 class Solution(NamedTuple):
@@ -65,21 +65,21 @@ def sweeps(
 
     The weights are refreshed before each half. Lagging them, as the paper prints, drifts sooner.
     """
-    halves: dict[int, Hemisphere] = {}
+    hemispheres: dict[int, Hemisphere] = {}
     done = 0
     try:
         while True:
             for side in SIDES:
                 progress()
                 if done < SETTLING_SWEEPS:
-                    halves.pop(side, None)  # free its factor first
-                    halves[side] = Hemisphere(source.edges, points, side, radius)
-                halves[side].problem.set_weights(stretch_weights(source, points))
-                midway, points = points, halves[side].solve(points)
+                    hemispheres.pop(side, None)  # free its factor first
+                    hemispheres[side] = Hemisphere(source.edges, points, side, radius)
+                hemispheres[side].problem.set_weights(stretch_weights(source, points))
+                midway, points = points, hemispheres[side].solve(points)
             done += 1
             if source.leaders is not None:
-                points = unit(symmetrized(points, source.leaders))
-            yield Sweep(points, midway, tuple(halves.values()))
+                points = unit(symmetrize(points, source.leaders))
+            yield Sweep(points, midway, tuple(hemispheres.values()))
     except SingularMatrix:
         return
 

@@ -21,16 +21,18 @@ SMOOTHING = 0.02  # the time step of the flow, at area 1
 
 
 def projected_start(vertices: Floats, source: Source) -> Floats:
-    """Each member made round and projected from its centre.
+    """Each component made round and projected from its centre.
 
     This suits boxes, cylinders and cones, whose few long triangles defeat the sweeps.
     """
-    runs, mass = source.points, _mass(source)
-    centred = vertices.T - runs.spread(runs.sum(vertices.T * mass))
-    spreads, axes = np.linalg.eigh(runs.sum(centred[:, None] * centred * mass).transpose(2, 0, 1))
+    segments, mass = source.points, _mass(source)
+    centred = vertices.T - segments.spread(segments.sum(vertices.T * mass))
+    spreads, axes = np.linalg.eigh(
+        segments.sum(centred[:, None] * centred * mass).transpose(2, 0, 1)
+    )
     scales = np.sqrt(abs(spreads) + 1e-12 * spreads[:, 2:] + 1e-300)
     rounding = (axes / scales[:, None]) @ axes.transpose(0, 2, 1)
-    points = unit(np.einsum("an,abn->nb", centred, runs.spread(rounding.transpose(1, 2, 0))))
+    points = unit(np.einsum("an,abn->nb", centred, segments.spread(rounding.transpose(1, 2, 0))))
     points[~points.any(axis=1)] = [1, 0, 0]
     return points
 
@@ -46,7 +48,7 @@ def smoothed_start(vertices: Floats, source: Source) -> Floats:
 
 
 def halved_start(source: Source) -> Floats:
-    """For one symmetric member: its loop on the mirror laid round a great circle, and each side
+    """For one symmetric component: its loop on the mirror laid round a great circle, and each side
     spanned within it by Tutte's averages. Unlike other starts, this cannot twist."""
     leaders, own = np.asarray(source.leaders), np.arange(source.size)
     on_plane, (tails, heads) = leaders == own, halfedge_ends(source.triangles)
@@ -60,14 +62,14 @@ def halved_start(source: Source) -> Floats:
     with suppress(SingularMatrix):
         if len(loop) == on_plane.sum() < source.size:
             problem = DirichletProblem(source.edges, ~on_plane)
-            problem.set_weights(_imaged(source) + 1e-3)  # so that polygons come out convex
+            problem.set_weights(_mirrored_edges(source) + 1e-3)  # so that polygons come out convex
             plane[problem.free] = problem.solve(plane[problem.held])
     points = to_sphere(plane, np.where(leaders < 0, -1, 1))
     return points[:, [1, 2, 0]]
 
 
 def disc_start(source: Source) -> Floats | None:
-    """For one member with a large opening: the rest spanned within its rim, on a part of the
+    """For one component with a large opening: the rest spanned within its rim, on a part of the
     sphere in proportion. The sweeps would shrink it, since the cap has but one vertex."""
     virtual = source.importance < 1
     sizes = np.bincount(source.triangles[virtual, 2], source.areas[virtual], 1) / source.areas.sum()
@@ -99,8 +101,8 @@ def disc_start(source: Source) -> Floats | None:
     return points
 
 
-def _imaged(source: Source) -> Bools:
-    """The edges of a symmetric member whose mirror images are edges too."""
+def _mirrored_edges(source: Source) -> Bools:
+    """The edges of a symmetric component whose mirror images are edges too."""
     (low, high, _), partners = source.edges, np.array(source.leaders)
     partners[partners[partners >= 0]] = np.flatnonzero(partners >= 0)
     wanted = edge_keys(partners[low], partners[high], source.size)

@@ -1,4 +1,4 @@
-"""The default solver's start for a large member: SEM sweeps, for as long as they pay."""
+"""The default solver's start for a large component: SEM sweeps, for as long as they pay."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import covers_once, dot, triangle_areas, unit
-from ..optimize.domain import symmetrized
+from ..optimize.domain import symmetrize
 from ..optimize.patches import HUGE
 from ..optimize.source import Source
 from ..progress import Progress
@@ -16,18 +16,18 @@ from ..sparse.factor import SingularMatrix
 from ..support.arrays import Bools, Floats
 from .conformal import conformal_map
 from .hemisphere import SIDES, Hemisphere
-from .mirroring import made_symmetric
+from .mirroring import symmetrize_start
 from .sem import stretch_energy, stretch_weights
 
 RADIUS = 1.1
 MAX_SWEEPS = 14
 NEAR = 0.2  # the area error from which the weights hardly change, and old factors serve
 GOOD = 0.1  # an area error at large from which Newton's steps gain more than sweeps
-# What is uneven at large in a huge member stays so, and a wider overlap spreads it sooner.
+# What is uneven at large in a huge component stays so, and a wider overlap spreads it sooner.
 HUGE_RADIUS, HUGE_GOOD = 1.4, 0.0005
 
 
-class Swept(NamedTuple):
+class SweptMap(NamedTuple):
     points: Floats | None  # if any sweep covered the sphere
     error: float
     # The part of that error which lies between neighbours. Sweeps do not lower it, and the larger
@@ -35,18 +35,18 @@ class Swept(NamedTuple):
     roughness: float
 
 
-def swept_start(source: Source, progress: Progress) -> tuple[Swept, list[float]]:
+def swept_start(source: Source, progress: Progress) -> tuple[SweptMap, list[float]]:
     """The best sweep, and the energy of each."""
-    best, least, history = Swept(None, np.inf, np.inf), np.inf, []
+    best, least, history = SweptMap(None, np.inf, np.inf), np.inf, []
     radius, good = (RADIUS, GOOD) if source.size <= HUGE else (HUGE_RADIUS, HUGE_GOOD)
     with suppress(SingularMatrix):
-        points = made_symmetric(source, conformal_map(source, RADIUS, progress.span(0, 0.2), 0))
-        halves: list[Hemisphere] = []
+        points = symmetrize_start(source, conformal_map(source, RADIUS, progress.span(0, 0.2), 0))
+        hemispheres: list[Hemisphere] = []
         factorized_at = np.inf
         for _ in range(MAX_SWEEPS):
             fresh = factorized_at > NEAR
             factorized_at = least if fresh else factorized_at
-            points = _sweep(source, points, halves, radius, fresh, progress)
+            points = _sweep(source, points, hemispheres, radius, fresh, progress)
             areas = triangle_areas(points, source.triangles)
             history.append(stretch_energy(source.areas, areas))
             progress(1 - 0.8 ** len(history))
@@ -58,7 +58,7 @@ def swept_start(source: Source, progress: Progress) -> tuple[Swept, list[float]]
             if error < least:
                 real = source.importance == 1
                 own = (error, roughness) if real.all() else _errors(source, areas, real)
-                best, least = Swept(points, *own), error
+                best, least = SweptMap(points, *own), error
             if not pays or error**2 - roughness**2 < good**2:
                 break
     return best, history
@@ -67,21 +67,21 @@ def swept_start(source: Source, progress: Progress) -> tuple[Swept, list[float]]
 def _sweep(
     source: Source,
     points: Floats,
-    halves: list[Hemisphere],
+    hemispheres: list[Hemisphere],
     radius: float,
     fresh: bool,
     progress: Progress,
 ) -> Floats:
-    """As the paper's, but the first sweep's `halves` stay. Only a `fresh` one factorizes."""
+    """As the paper's, but the first sweep's `hemispheres` stay. Only a `fresh` one factorizes."""
     for index, side in enumerate(SIDES):
         progress()
-        if index == len(halves):
-            halves.append(Hemisphere(source.edges, points, side, radius))
-        half, weights = halves[index], stretch_weights(source, points)
+        if index == len(hemispheres):
+            hemispheres.append(Hemisphere(source.edges, points, side, radius))
+        hemisphere, weights = hemispheres[index], stretch_weights(source, points)
         if fresh:
-            half.problem.set_weights(weights)
-        points = half.solve(points) if fresh else half.correct(points, weights)
-    return points if source.leaders is None else unit(symmetrized(points, source.leaders))
+            hemisphere.problem.set_weights(weights)
+        points = hemisphere.solve(points) if fresh else hemisphere.correct(points, weights)
+    return points if source.leaders is None else unit(symmetrize(points, source.leaders))
 
 
 def _errors(source: Source, areas: Floats, counted: Bools) -> tuple[float, float]:

@@ -38,7 +38,7 @@ PATCH_RINGS = (2, 6, 24)
 def unfold(
     vertices: Floats, source: Source, guess: Floats | None, progress: Progress = SILENT
 ) -> Floats:
-    """A fold-free map that keeps what it can of `guess`. A member with none, or with only zeros,
+    """A fold-free map that keeps what it can of `guess`. A component with none, or with only zeros,
     starts from a tetrahedron."""
     points = np.zeros_like(vertices) if guess is None else guess.copy()
     owners = source.points.owners
@@ -92,8 +92,8 @@ def _coarsen(vertices: Floats, source: Source, points: Floats, progress: Progres
         folded = _folded(points, level, faces)
         if (flat := faces.all(~folded)).any():
             folded |= faces.spread(flat & ~covered_once(points, level.triangles, faces))
-        for member in np.flatnonzero((faces.lengths == 4) & ~faces.all(~folded)):
-            own = slice(faces.starts[member], faces.starts[member] + 4)
+        for component in np.flatnonzero((faces.lengths == 4) & ~faces.all(~folded)):
+            own = slice(faces.starts[component], faces.starts[component] + 4)
             corners = np.unique(level.triangles[own])
             points[corners] = TETRAHEDRON
             points[corners] *= np.sign(np.linalg.det(points[level.triangles[own.start]]))
@@ -113,11 +113,11 @@ def _coarsen(vertices: Floats, source: Source, points: Floats, progress: Progres
 def _polish(
     vertices: Floats, points: Floats, level: Level, owners: Ints, due: Bools, progress: Progress
 ) -> None:
-    """Even out the `due` members."""
+    """Even out the `due` components."""
     kept = due[owners[level.triangles[:, 0]]]
     sizes = _faces(level, owners).lengths[due]
     source, used = _coarse(vertices, level, kept, (Segments(sizes), Segments(sizes // 2 + 2)))
-    points[used] = _softened(Newton(source, points[used], progress=progress))
+    points[used] = _relax(Newton(source, points[used], progress=progress))
 
 
 def _widen(
@@ -130,21 +130,21 @@ def _widen(
         free = grow(level.triangles, mask_of(level.triangles[crushed], len(points)), rings)
         source, used = _coarse(vertices, level, free[level.triangles].any(axis=1), None)
         patch = Sphere(np.tile(free[used], (2, 1)))
-        points[used] = _softened(Newton(source, points[used], patch, progress))
+        points[used] = _relax(Newton(source, points[used], patch, progress))
 
 
 def _coarse(
-    vertices: Floats, level: Level, kept: Bools, runs: tuple[Segments, Segments] | None
+    vertices: Floats, level: Level, kept: Bools, segments: tuple[Segments, Segments] | None
 ) -> tuple[Source, Ints]:
     """Some triangles of a level as a source, and the vertices that it uses."""
     (used, triangles), areas = compact(level.triangles[kept]), level.areas[kept]
     shapes = cotangents(squared_lengths(vertices[used], triangles) + 0.02 * areas)
-    coarse = Source(triangles, len(used), areas, shapes, np.ones(len(areas)), runs=runs)
-    source, order = coarse.reordered(vertices[used])
+    coarse = Source(triangles, len(used), areas, shapes, np.ones(len(areas)), segments=segments)
+    source, order = coarse.reorder(vertices[used])
     return source, used[order]
 
 
-def _softened(newton: Newton) -> Floats:
+def _relax(newton: Newton) -> Floats:
     moving = np.ones(len(newton.source.faces), bool)
     for _ in range(POLISH_STEPS):
         if not (moving := moving & (newton.step(COARSE_ENERGY, moving).promise >= 0.02)).any():

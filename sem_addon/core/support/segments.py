@@ -49,6 +49,6 @@ class Segments:
 
     def select(self, chosen: Ints) -> tuple[Segments, Ints]:
         """Some of the runs, which may repeat, and the old index of each of their elements."""
-        runs = Segments(self.lengths[chosen])
-        shifts = self.starts[chosen] - runs.starts
-        return runs, np.arange(runs.lengths.sum()) + shifts[runs.owners]
+        segments = Segments(self.lengths[chosen])
+        shifts = self.starts[chosen] - segments.starts
+        return segments, np.arange(segments.lengths.sum()) + shifts[segments.owners]

@@ -12,7 +12,7 @@ from ..mesh.topology import components, corner_fans, edge_keys, graph, mask_of, 
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Ints
 from .handles import edges_of, handle_loops
-from .part import Part, capped
+from .part import Part, cap_holes
 from .problems import problem
 from .surface import Surface
 from .symmetry import Mirror, pair_parts
@@ -45,17 +45,17 @@ def cut_handles(surface: Surface, progress: Progress = SILENT) -> Surface:
         progress(place / len(chosen))
         part = parts[index]
         if pairing is not None and pairing.part < place:
-            parts[index] = _opened(part, np.argsort(pairing.partners)[cuts[pairing.part]])
+            parts[index] = _cut_along(part, np.argsort(pairing.partners)[cuts[pairing.part]])
         while parts[index].genus:
             own = pair_parts([parts[index]], mirror)[0]
             loops = handle_loops(parts[index], own.partners if own else None, progress)
-            parts[index] = _opened(parts[index], np.vstack([edges_of(loop) for loop in loops]))
-        halves = np.flatnonzero(
+            parts[index] = _cut_along(parts[index], np.vstack([edges_of(loop) for loop in loops]))
+        halfedges = np.flatnonzero(
             parts[index].twins[: part.real.size] != part.twins[: part.real.size]
         )
-        halves = halves[part.twins[halves] < part.real.size]
+        halfedges = halfedges[part.twins[halfedges] < part.real.size]
         cuts[place] = np.column_stack([part.edges.low, part.edges.high])[
-            part.edges.of_halfedge[halves]
+            part.edges.of_halfedge[halfedges]
         ]
         parts[index] = replace(
             parts[index], handles=part.genus, far=_far_sides(part, parts[index], mirror)
@@ -68,7 +68,7 @@ def cut_handles(surface: Surface, progress: Progress = SILENT) -> Surface:
     return replace(surface, parts=parts, repairs=[*surface.repairs, done])
 
 
-def _opened(part: Part, pairs: Ints) -> Part:
+def _cut_along(part: Part, pairs: Ints) -> Part:
     """The part cut along the edges (k, 2), and capped anew."""
     size, count = len(part.vertices), part.real.size
     keys = edge_keys(part.edges.low, part.edges.high, size)
@@ -79,7 +79,7 @@ def _opened(part: Part, pairs: Ints) -> Part:
     triangles = corner_fans(part.real, np.where(cut, -1, twins))
     old = np.empty(triangles.max() + 1, np.int64)
     old[triangles] = part.real
-    vertices, closed = capped(part.vertices[old], triangles)
+    vertices, closed = cap_holes(part.vertices[old], triangles)
     return replace(
         part, vertices=vertices, triangles=closed, vertex_origins=part.vertex_origins[old]
     )
@@ -87,19 +87,19 @@ def _opened(part: Part, pairs: Ints) -> Part:
 
 def _parting(part: Part, twins: Ints, cut: Bools) -> Bools:
     """The cut half-edges to leave whole, where a loop and a hole pinch some faces off."""
-    whole, halves = np.flatnonzero(~cut & (twins >= 0)), np.flatnonzero(cut)
+    whole, halfedges = np.flatnonzero(~cut & (twins >= 0)), np.flatnonzero(cut)
     pieces = components(whole // 3, twins[whole] // 3, len(part.real))
     if not pieces.any():
         return np.zeros(len(cut), bool)
     # An arc runs from rim to rim. Keep enough of them whole to join the pieces.
-    size, edges = len(part.vertices), part.edges.of_halfedge[halves]
+    size, edges = len(part.vertices), part.edges.of_halfedge[halfedges]
     ends = np.array([part.edges.low[edges], part.edges.high[edges]])
     ends = np.where(mask_of(part.caps, size)[ends], size + edges, ends)
     arcs = components(ends[0], ends[1], size + len(part.edges.low))[ends[0]]
-    a, b, count = pieces[halves // 3], pieces[twins[halves] // 3], pieces.max() + 1
+    a, b, count = pieces[halfedges // 3], pieces[twins[halfedges] // 3], pieces.max() + 1
     links = representatives(edge_keys(a, b, count))
     tree = csgraph.minimum_spanning_tree(graph(a[links], b[links], count, arcs[links] + 1.0))
-    return mask_of(halves[np.isin(arcs, tree.data - 1)], len(cut))
+    return mask_of(halfedges[np.isin(arcs, tree.data - 1)], len(cut))
 
 
 def _far_sides(whole: Part, cut: Part, mirror: Mirror | None) -> Ints:

@@ -8,7 +8,7 @@ from ..mesh.topology import edge_keys, find_edges, halfedge_ends, next_halfedge
 from ..support.arrays import Ints
 
 
-def recut(triangles: Ints, polygons: Ints) -> Ints:
+def retriangulate(triangles: Ints, polygons: Ints) -> Ints:
     """The corners (m, 3), as indices into `triangles.ravel()`, of a triangulation in which no
     diagonal coincides with another edge.
 
@@ -20,9 +20,9 @@ def recut(triangles: Ints, polygons: Ints) -> Ints:
     for _ in range(8):
         current = triangles.ravel()[corners].reshape(-1, 3)
         edges = find_edges(current)
-        halves = np.flatnonzero(edges.uses[edges.of_halfedge] > 2)
-        halves = halves[np.lexsort((polygons[halves // 3], edges.of_halfedge[halves]))]
-        a, b = halves[:-1], halves[1:]
+        halfedges = np.flatnonzero(edges.uses[edges.of_halfedge] > 2)
+        halfedges = halfedges[np.lexsort((polygons[halfedges // 3], edges.of_halfedge[halfedges]))]
+        a, b = halfedges[:-1], halfedges[1:]
         tails, heads = halfedge_ends(current)
         diagonal = (polygons[a // 3] == polygons[b // 3]) & (a // 3 != b // 3)
         diagonal &= (tails[a] == heads[b]) & (heads[a] == tails[b])

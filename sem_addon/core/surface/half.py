@@ -10,7 +10,7 @@ from ..support.arrays import Floats, Ints
 from .mesh import Mesh, check_size
 
 
-class Whole(NamedTuple):
+class MirroredMesh(NamedTuple):
     mesh: Mesh  # the half's vertices, triangles and polygons come first
     axis: int
     originals: Ints  # the vertex that each added one is the image of
@@ -22,7 +22,7 @@ class Whole(NamedTuple):
         return np.vstack([points, images])
 
 
-def completed(half: Mesh, axis: int, reach: float = 0.0) -> Whole:
+def complete_half(half: Mesh, axis: int, reach: float = 0.0) -> MirroredMesh:
     """The half and its image across `axis`, joined at the vertices within `reach` of the plane."""
     vertices, size = half.vertices.copy(), len(half.vertices)
     on_plane = abs(vertices[:, axis]) <= reach
@@ -31,7 +31,7 @@ def completed(half: Mesh, axis: int, reach: float = 0.0) -> Whole:
     images = np.where(on_plane, np.arange(size), size + np.cumsum(~on_plane) - 1)
     apart = ~on_plane[half.triangles].all(axis=1)  # a face in the plane is its own image
     check_size(size + len(originals), len(apart) + int(apart.sum()))
-    whole = Whole(half, axis, originals)
+    whole = MirroredMesh(half, axis, originals)
     mesh = Mesh(
         whole.mirrored(vertices),
         np.vstack([half.triangles, images[half.triangles[apart, ::-1]]]),

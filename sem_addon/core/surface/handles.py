@@ -38,23 +38,25 @@ def handle_loops(
 
     With the `partners` of a symmetric part, they mirror each other if any such are short.
     """
-    search, size = _Search(part), len(part.vertex_origins)
+    search, size = _LoopSearch(part), len(part.vertex_origins)
     random, cells = np.random.default_rng(0), max(size // SMALLEST_CELL, 1)
     while cells:
         for _ in range(TRIES):
             progress()
             search.around(random.choice(size, cells, replace=False))
         # Larger cells only find longer loops.
-        cells = 0 if len(search.apart()) == part.genus else cells // 3 or int(cells > 1)
+        cells = 0 if len(search.disjoint_loops()) == part.genus else cells // 3 or int(cells > 1)
     for _ in range(4):  # a loop is shortest from a root that lies on it
         progress()
-        loops = search.apart()
+        loops = search.disjoint_loops()
         roots = np.array([random.choice(loop.vertices) for loop in loops])
         search.around(roots, max(loop.length for loop in loops))
-    loops = search.apart()
+    loops = search.disjoint_loops()
     if partners is not None:
         longest = DETOUR * loops[-1].length
-        loops = [loop for loop in search.apart(partners) if loop.length <= longest] or loops
+        loops = [
+            loop for loop in search.disjoint_loops(partners) if loop.length <= longest
+        ] or loops
     return [loop.vertices for loop in loops]
 
 
@@ -62,7 +64,7 @@ def edges_of(loop: Ints) -> Ints:
     return np.column_stack([loop, np.roll(loop, -1)])
 
 
-class _Search:
+class _LoopSearch:
     """The shortest loop so far of each signature."""
 
     def __init__(self, part: Part) -> None:
@@ -107,11 +109,11 @@ class _Search:
             if loop.length < self._found.get(loop.signature, (np.inf,))[0]:
                 self._found[loop.signature] = loop
 
-    def apart(self, partners: Ints | None = None) -> list[Loop]:
+    def disjoint_loops(self, partners: Ints | None = None) -> list[Loop]:
         """Loops that do not touch, and of which none is a sum of others. The shortest go first."""
         groups = [[loop] for loop in self._found.values()]
         if partners is not None:
-            groups = [each for [loop] in groups for each in self._mirrored(loop, partners)]
+            groups = [each for [loop] in groups for each in self._mirror_loop(loop, partners)]
             groups += [[loop] for loop in self._on_mirror(partners)]
         chosen: list[Loop] = []
         basis: list[int] = []
@@ -130,7 +132,7 @@ class _Search:
                 taken[np.concatenate([loop.vertices for loop in group])] = True
         return chosen
 
-    def _mirrored(self, loop: Loop, partners: Ints) -> Iterator[list[Loop]]:
+    def _mirror_loop(self, loop: Loop, partners: Ints) -> Iterator[list[Loop]]:
         """The loop and its image, or else each of its arcs closed by that arc's image."""
         own, images = loop.vertices, partners[loop.vertices]
         options = [[own, images]]
@@ -172,9 +174,9 @@ def _signatures(part: Part) -> Ints:
     shrunk (Eppstein's tree-cotree). Each such ring marks the edges that it crosses at random.
     """
     low, high, of_halfedge = part.edges
-    count, halves = len(part.triangles), np.empty(len(low), np.int64)
-    halves[of_halfedge] = np.arange(len(of_halfedge))
-    left, right = halves // 3, part.twins[halves] // 3
+    count, halfedges = len(part.triangles), np.empty(len(low), np.int64)
+    halfedges[of_halfedge] = np.arange(len(of_halfedge))
+    left, right = halfedges // 3, part.twins[halfedges] // 3
     parents = csgraph.breadth_first_order(graph(low, high, len(part.vertices)), 0, False)[1]
     spare = (parents[low] != high) & (parents[high] != low)
     above = csgraph.breadth_first_order(graph(left[spare], right[spare], count), 0, False)[1]

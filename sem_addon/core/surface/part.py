@@ -68,7 +68,7 @@ class Part:
         return triangle_areas(self.vertices, self.real)
 
     @cached_property
-    def due(self) -> Floats:
+    def target_areas(self) -> Floats:
         """The real triangles' areas as they were asked for, with the density."""
         return self.areas if self.factors is None else self.areas * self.factors
 
@@ -117,7 +117,7 @@ class Part:
         return dot(self.mass, self.vertices)
 
 
-def close(
+def close_sheets(
     mesh: Mesh, origins: Ints, corners: Ints, triangles: Ints, turn: Bools, sheets: Segments
 ) -> list[Part]:
     """Cap manifold sheets and wind them outwards. `turn` marks the triangles that disagree."""
@@ -127,7 +127,7 @@ def close(
     vertex_origins = np.empty(len(firsts), np.int64)
     vertex_origins[triangles] = mesh.triangles.ravel()[corners]
     agreed = np.where(turn[:, None], triangles[:, ::-1], triangles)
-    vertices, closed = capped(mesh.vertices[vertex_origins], agreed)
+    vertices, closed = cap_holes(mesh.vertices[vertex_origins], agreed)
     owners = homes[closed[:, 0]]
     homes = np.r_[homes, np.zeros(len(vertices) - len(homes), np.int64)]
     homes[closed[:, 2]] = owners
@@ -162,7 +162,7 @@ def close(
     return [Part(*fields) for fields in zip(*columns, strict=True)]
 
 
-def capped(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
+def cap_holes(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
     """The mesh with a vertex at the centre of each hole's rim, and a fan around it."""
     edges = find_edges(triangles)
     rim = edges.uses[edges.of_halfedge] == 1

@@ -11,7 +11,7 @@ from .mesh import Mesh
 from .part import Part
 
 
-def plain_part(mesh: Mesh, progress: Progress = SILENT) -> Part | None:
+def recognize_sound_sphere(mesh: Mesh, progress: Progress = SILENT) -> Part | None:
     """The mesh as it is, if it is one closed, outward-wound sphere with an area in every face."""
     vertices, triangles = mesh.vertices, mesh.triangles
     if len(triangles) != 2 * len(vertices) - 4 or len(vertices) < 4:
@@ -25,8 +25,8 @@ def plain_part(mesh: Mesh, progress: Progress = SILENT) -> Part | None:
         return None
     progress()
     # With Euler's count, one sheet that uses every vertex has neither handles nor pinches.
-    halves = np.flatnonzero(tails < heads)
-    whole = not components(halves // 3, twins[halves] // 3, len(own)).any()
+    halfedges = np.flatnonzero(tails < heads)
+    whole = not components(halfedges // 3, twins[halfedges] // 3, len(own)).any()
     heights = vertices[triangles[:, 0]] - vertices[0]
     volume = (area_vectors(vertices, triangles) * heights).sum() / 3
     outward = volume > 1e-6 * part.areas.sum() ** 1.5

@@ -14,15 +14,15 @@ from ..mesh.topology import distinct, find_edges, mask_of, pair_keys, stable_ord
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Ints
 from ..support.segments import Segments
-from .diagonals import recut
+from .diagonals import retriangulate
 from .handles import handle_edges
-from .joined import Joined
 from .mesh import Mesh
-from .part import Part, close
-from .plain import plain_part
+from .part import Part, close_sheets
+from .plain import recognize_sound_sphere
 from .problems import problem
 from .stitch import stitch
 from .surface import Surface
+from .union import DisjointUnion
 from .weld import weld_open_edges
 
 MAX_NAMED = 5  # failing parts that are described one by one
@@ -42,9 +42,9 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
     With `keep_handles`, parts of any genus are accepted, for work that needs no sphere.
     """
     progress()
-    if (part := plain_part(mesh, progress)) is not None:
+    if (part := recognize_sound_sphere(mesh, progress)) is not None:
         return Surface(mesh, [part], part.vertex_origins, part.origins, part.turned, [], [])
-    corners = recut(mesh.triangles, mesh.polygons)
+    corners = retriangulate(mesh.triangles, mesh.polygons)
     indexed = mesh.triangles.ravel()[corners]
     areas = triangle_areas(mesh.vertices, indexed)
     merged = weld_open_edges(mesh.vertices, _edges_used(indexed[~_collapsed(indexed)], 1, 1))
@@ -69,16 +69,18 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
         turn, twisted = orient(sheets.triangles, sheets.twins)
         sizes = np.bincount(labels, areas[origins])
         progress(0.7)
-        groups, members = Segments(np.bincount(labels)), stable_order(labels)
+        groups, by_sheet = Segments(np.bincount(labels)), stable_order(labels)
         order = np.argsort(-sizes, kind="stable")
-        one_sided = twisted[members[groups.starts[order]]]
-        runs, chosen = groups.select(order[one_sided])
-        found = _Pieces([], runs.split(origins[members[chosen]]))
-        runs, chosen = groups.select(order[~one_sided & (sizes[order] > 1e-12 * sizes.sum())])
-        if len(group := members[chosen]):
+        one_sided = twisted[by_sheet[groups.starts[order]]]
+        segments, chosen = groups.select(order[one_sided])
+        found = _Pieces([], segments.split(origins[by_sheet[chosen]]))
+        segments, chosen = groups.select(order[~one_sided & (sizes[order] > 1e-12 * sizes.sum())])
+        if len(group := by_sheet[chosen]):
             own = origins[group]
             found.parts.extend(
-                close(mesh, own, corners[own], sheets.triangles[group], turn[group], runs)
+                close_sheets(
+                    mesh, own, corners[own], sheets.triangles[group], turn[group], segments
+                )
             )
         return found
 
@@ -88,8 +90,8 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
 
     parts = [part for part in found.parts if keep_handles or part.genus == 0]
     failing = [] if keep_handles else [part for part in found.parts if part.genus]
-    refused = _joined(found.twisted + [part.origins for part in failing])
-    mapped = _joined([part.origins for part in parts])
+    refused = _concatenate(found.twisted + [part.origins for part in failing])
+    mapped = _concatenate([part.origins for part in parts])
     used = mask_of(np.r_[refused, mapped], len(welded))
     repairs = _vertex_repairs(mesh, found.parts)
     repairs += [
@@ -97,9 +99,9 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
         for kind, triangles in (
             ("collapsed", np.flatnonzero(collapsed)),
             ("duplicates", np.flatnonzero(duplicate)),
-            ("zero_area", mapped[Joined(parts).negligible] if parts else mapped),
+            ("zero_area", mapped[DisjointUnion(parts).negligible] if parts else mapped),
             ("stray", sound[~used[sound]]),
-            ("winding", _joined([part.turned for part in found.parts])),
+            ("winding", _concatenate([part.turned for part in found.parts])),
         )
     ]
     repairs += [problem("non_manifold", len(crowded), edges=crowded), *_shape_repairs(parts)]
@@ -128,15 +130,15 @@ def _first_copies(triangles: Ints) -> Ints:
     return firsts[copies]
 
 
-def _joined(arrays: list[Ints]) -> Ints:
+def _concatenate(arrays: list[Ints]) -> Ints:
     return np.concatenate([np.zeros(0, np.int64), *arrays])
 
 
 def _vertex_repairs(mesh: Mesh, parts: list[Part]) -> list[Problem]:
     """Compare the input's vertices with the parts': which were joined, split or left out."""
-    size, new, old = len(mesh.vertices), _joined([]), _joined([])
+    size, new, old = len(mesh.vertices), _concatenate([]), _concatenate([])
     if parts:
-        joined = Joined(parts)
+        joined = DisjointUnion(parts)
         new = joined.triangles[joined.real].ravel()
         old = mesh.triangles.ravel()[np.concatenate([part.corners for part in parts]).ravel()]
         firsts = distinct(pair_keys(new, old, size))[0]
@@ -149,10 +151,12 @@ def _vertex_repairs(mesh: Mesh, parts: list[Part]) -> list[Problem]:
 
 
 def _shape_repairs(parts: list[Part]) -> list[Problem]:
-    rims = _joined([part.vertex_origins[part.caps[:, :2].ravel()] for part in parts if part.holes])
+    rims = _concatenate(
+        [part.vertex_origins[part.caps[:, :2].ravel()] for part in parts if part.holes]
+    )
     repairs = [problem("holes", sum(part.holes for part in parts), edges=rims.reshape(-1, 2))]
     if len(parts) > 1:
-        smaller = _joined([part.origins for part in parts[1:]])
+        smaller = _concatenate([part.origins for part in parts[1:]])
         repairs.append(problem("parts", len(parts), triangles=smaller))
     return repairs
 
@@ -167,10 +171,12 @@ def _refusals(found: _Pieces, parts: list[Part]) -> list[Problem]:
         refusals.append(problem("handles", part.genus, subject, edges=handle_edges(part)))
     if rest := [part for _, part in failing[MAX_NAMED:]]:
         subject = f"A group of {counted(len(rest), 'smaller part')}"
-        triangles = _joined([part.origins for part in rest])
+        triangles = _concatenate([part.origins for part in rest])
         genus = sum(part.genus for part in rest)
         refusals.append(problem("handles", genus, subject, triangles=triangles))
     if found.twisted:
-        refusals.append(problem("one_sided", len(found.twisted), triangles=_joined(found.twisted)))
+        refusals.append(
+            problem("one_sided", len(found.twisted), triangles=_concatenate(found.twisted))
+        )
     others = len(found.twisted) + len(parts) < total
     return [replace(refusal, partial=others) for refusal in refusals]

@@ -71,13 +71,13 @@ def _pair(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> tuple[
         sizes = np.bincount(sheets, areas)
         # First close each sheet on itself, then join the two largest that are left at an edge.
         for within_sheet in True, False:
-            halves = crowded[twins[crowded] < 0]
-            sheet = sheets[halves // 3]
-            groups = pair_keys(edges.of_halfedge[halves], sheet * within_sheet, len(sizes))
+            halfedges = crowded[twins[crowded] < 0]
+            sheet = sheets[halfedges // 3]
+            groups = pair_keys(edges.of_halfedge[halfedges], sheet * within_sheet, len(sizes))
             order = np.lexsort((-sizes[sheet], groups))
             _, starts, counts = np.unique(groups[order], return_index=True, return_counts=True)
             starts = starts[counts == 2 if within_sheet else (counts == 2) | (counts == 3)]
-            a, b = halves[order[starts]], halves[order[starts + 1]]
+            a, b = halfedges[order[starts]], halfedges[order[starts + 1]]
             twins[a], twins[b] = b, a
             if within_sheet:
                 _close_fans(triangles, twins, edges.of_halfedge, crowded)
@@ -90,17 +90,19 @@ def _close_fans(triangles: Ints, twins: Ints, edge_of: Ints, crowded: Ints) -> N
     That parts the vertex there, and makes the next edge of a longer line the same case.
     """
     tails, idle, at_low = triangles.ravel(), 0, True
-    while idle < 2 and len(halves := crowded[twins[crowded] < 0]):
+    while idle < 2 and len(halfedges := crowded[twins[crowded] < 0]):
         ends = np.where(
-            (tails[halves] < tails[next_halfedge(halves)]) == at_low, halves, next_halfedge(halves)
+            (tails[halfedges] < tails[next_halfedge(halfedges)]) == at_low,
+            halfedges,
+            next_halfedge(halfedges),
         )
         near = np.flatnonzero(mask_of(tails[ends], tails.max() + 1)[triangles].any(axis=1))
         own = (3 * near[:, None] + np.arange(3)).ravel()
         fans = corner_fans(triangles[near], lookup(own, twins[own])).ravel()
-        groups = pair_keys(edge_of[halves], fans[np.searchsorted(own, ends)], len(own))
+        groups = pair_keys(edge_of[halfedges], fans[np.searchsorted(own, ends)], len(own))
         order = np.argsort(groups, kind="stable")
         _, starts, counts = np.unique(groups[order], return_index=True, return_counts=True)
-        a, b = halves[order[starts[counts == 2]]], halves[order[starts[counts == 2] + 1]]
+        a, b = halfedges[order[starts[counts == 2]]], halfedges[order[starts[counts == 2] + 1]]
         twins[a], twins[b] = b, a
         idle, at_low = 0 if len(a) else idle + 1, not at_low
 

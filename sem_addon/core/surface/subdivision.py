@@ -17,7 +17,7 @@ from ..mesh.topology import (
 from ..support.arrays import Floats, Ints
 
 
-def subdivided(
+def catmull_clark(
     triangles: Ints, polygons: Ints, size: int, levels: int, smooth_border: bool
 ) -> tuple[sparse.csr_matrix, list[Ints]]:
     """The matrix that takes the cage's vertices to points of the limit surface, and each level's

@@ -12,10 +12,10 @@ from scipy.spatial import cKDTree
 from ..errors import MeshError, Problem, counted
 from ..mesh.topology import lookup, mask_of, pair_keys
 from ..support.arrays import Bools, Floats, Ints
-from .joined import Joined
 from .mesh import Mesh
 from .part import Part
 from .symmetry import Mirror
+from .union import DisjointUnion
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +60,13 @@ class Surface:
         return _take(values, sources[self.originals], fill)
 
     @cached_property
-    def joined(self) -> Joined:
-        return Joined(self.parts)
+    def union(self) -> DisjointUnion:
+        return DisjointUnion(self.parts)
 
     @cached_property
     def spanning(self) -> Ints:
         """The input triangles that span a cut when each input vertex has one place."""
-        return np.flatnonzero(self.per_triangle([self.joined.spanning], False))
+        return np.flatnonzero(self.per_triangle([self.union.spanning], False))
 
     def cut_copy(self) -> tuple[Ints, Ints]:
         """The input opened at the cuts: the input vertex behind each vertex, and the triangles.
@@ -93,12 +93,12 @@ class Surface:
     @cached_property
     def _at_corners(self) -> Ints:
         """The vertex at each of the parts' real corners, both laid end to end."""
-        return self.joined.triangles[self.joined.real].ravel()
+        return self.union.triangles[self.union.real].ravel()
 
     @cached_property
     def _is_far(self) -> Bools:
         """Whether each of those corners lies on the far side of a cut."""
-        return self.joined.far[self._at_corners]
+        return self.union.far[self._at_corners]
 
     @cached_property
     def _corners(self) -> Ints:
@@ -145,5 +145,5 @@ class Surface:
 
 
 def _take(values: Sequence[Floats], sources: Ints, fill: float) -> Floats:
-    joined = np.concatenate(list(values))
-    return np.concatenate([joined, np.full_like(joined[:1], fill)])[sources]
+    union = np.concatenate(list(values))
+    return np.concatenate([union, np.full_like(union[:1], fill)])[sources]

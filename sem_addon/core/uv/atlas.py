@@ -11,11 +11,11 @@ import numpy as np
 from ..errors import SolverError
 from ..mesh.geometry import AHEAD, BEHIND, triangle_areas, vertex_areas
 from ..mesh.topology import mask_of
-from ..optimize.domain import Plane, symmetrized
+from ..optimize.domain import Plane, symmetrize
 from ..optimize.energy import Barrier
 from ..optimize.image import FLAT, SIGNED
 from ..optimize.newton import Newton
-from ..optimize.refine import FLOAT32, Ramp, descend, make_safe, untangle
+from ..optimize.refine import FLOAT32, PenaltySchedule, minimize, untangle, widen_thin_triangles
 from ..optimize.source import Source
 from ..progress import Progress
 from ..sampling.octahedron import to_square
@@ -23,12 +23,12 @@ from ..sphere.report import measure_faces, summarize
 from ..support.arrays import Floats, Ints
 from ..surface.part import CAP_IMPORTANCE, Part
 from .disc import Disc, cut_disc
-from .tutte import average, mean_value_weights
+from .tutte import mean_value_weights, tutte_embedding
 
 WASTE = 0.012  # the most of the island that caps may take, and padding likewise
-QUICK = Ramp(Barrier, 300, 4000, 0.004)
-PATIENT = Ramp(Barrier, 4, 4000, 0.002)
-LAST_RESORT = Ramp(Barrier, 16, 16000, 0.0005, hasty=np.inf)
+QUICK = PenaltySchedule(Barrier, 300, 4000, 0.004)
+GRADUAL = PenaltySchedule(Barrier, 4, 4000, 0.002)
+LAST_RESORT = PenaltySchedule(Barrier, 16, 16000, 0.0005, advance_at=np.inf)
 FAR = 1.0  # the area error of a first layout from which a stiff start would jam
 EVEN_ENOUGH = 0.02  # area error; or 1.5 times the sphere's, if that is more
 CRUSHED, UNCRUSHING = 1.2, 8  # the mean of 1 / ratio^2 that is let stand, and the most steps
@@ -95,8 +95,8 @@ def _island(
         middle[1] = size[1] / 2
         start[:, :2] -= middle
         leaders = np.where(disc.partners <= np.arange(source.size), disc.partners, -1)
-        start, source = symmetrized(start, leaders), replace(source, leaders=leaders)
-    ordered, order = source.reordered(start)
+        start, source = symmetrize(start, leaders), replace(source, leaders=leaders)
+    ordered, order = source.reorder(start)
     newton = Newton(ordered, start[order], Plane(free[:, order]), progress)
     if disc.partners is not None and untangle(newton, source.tied, 1.0, 60)[0]:
         newton.restart(newton.points)
@@ -110,17 +110,19 @@ def _island(
         waste = newton.measures[FLAT, virtual].sum() / newton.measures[FLAT].sum()
         return bool(newton.area_error()[0] < goal and waste < 3 * WASTE)
 
-    descend(newton, QUICK if newton.area_error()[0] < FAR else PATIENT, good_enough)
+    minimize(newton, QUICK if newton.area_error()[0] < FAR else GRADUAL, good_enough)
     if not good_enough(1):
-        descend(newton, LAST_RESORT, good_enough)
-    _uncrush(newton, max(goal, newton.area_error()[0]))
-    make_safe(newton, QUICK.last, 1.5 * FLOAT32)  # the island may yet be scaled down a little
+        minimize(newton, LAST_RESORT, good_enough)
+    _widen_crushed(newton, max(goal, newton.area_error()[0]))
+    widen_thin_triangles(
+        newton, QUICK.last, 1.5 * FLOAT32
+    )  # the island may yet be scaled down a little
     island = (newton.points[np.argsort(order), :2] + middle)[disc.triangles[: len(part.real)]]
     error = float(newton.area_error()[0])
     return _Island(island, error, error < 1.4 * goal)
 
 
-def _uncrush(newton: Newton, allowed: float) -> None:
+def _widen_crushed(newton: Newton, allowed: float) -> None:
     """The mean error can be small while a few triangles have next to no texels. Widen those."""
     usual, best = newton.weights.area.copy(), newton.points
     for _ in range(UNCRUSHING):
@@ -138,12 +140,12 @@ def _uncrush(newton: Newton, allowed: float) -> None:
 def _source(part: Part, disc: Disc) -> Source:
     """Caps, padding and faces without area get targets that are small, but not hard to meet."""
     whole = Source.of(part.vertices, part.triangles, part.importance, part.density)
-    count, real, mean = len(disc.kept), len(part.real), part.due.mean()
+    count, real, mean = len(disc.kept), len(part.real), part.target_areas.mean()
     size, padding = disc.triangles.max() + 1, disc.triangles[count:]
     nearby = vertex_areas(disc.triangles[:count], whole.areas[disc.kept], size)
     areas = np.r_[whole.areas[disc.kept], 0.2 * np.maximum(nearby[padding].max(axis=1), mean)]
     for virtual in areas[real:count], areas[count:]:
-        virtual *= min(1, WASTE * part.due.sum() / (virtual.sum() + 1e-300))
+        virtual *= min(1, WASTE * part.target_areas.sum() / (virtual.sum() + 1e-300))
     counts = np.r_[~part.negligible, np.zeros(len(areas) - real, bool)]
     areas[~counts] = np.maximum(areas[~counts], 0.005 * mean)
     shapes = np.hstack([whole.cotangents[:, disc.kept], np.full((3, len(padding)), 3**-0.5)])
@@ -170,7 +172,7 @@ def _first_layout(disc: Disc, octahedral: Floats, size: int) -> Floats:
     uv = np.zeros((size, 2))
     uv[disc.outline] = _on_square(disc.places)
     free = ~mask_of(disc.outline, size)
-    return average(uv, free, disc.triangles, np.concatenate([weights, padding], axis=2))
+    return tutte_embedding(uv, free, disc.triangles, np.concatenate([weights, padding], axis=2))
 
 
 def _as_triangles(squares: Floats) -> Floats:

@@ -6,14 +6,16 @@ import numpy as np
 
 from ..mesh.geometry import determinants
 from ..mesh.topology import find_edges, mask_of
-from ..optimize.cage import steadied
+from ..optimize.cage import untangle_cage
 from ..optimize.domain import Plane
 from ..progress import SILENT, Progress
 from ..support.arrays import Floats
 from ..surface.mesh import Mesh
 
 
-def steady_uvs(mesh: Mesh, uvs: Floats, progress: Progress = SILENT) -> tuple[Floats, int]:
+def untangle_subdivided_uvs(
+    mesh: Mesh, uvs: Floats, progress: Progress = SILENT
+) -> tuple[Floats, int]:
     """Corner UVs (m, 3, 2) with the islands' outlines kept, and how many faces still flip."""
     rows = np.column_stack([mesh.triangles.ravel(), uvs.reshape(-1, 2)])
     rows, corners = np.unique(rows, axis=0, return_inverse=True)
@@ -26,5 +28,5 @@ def steady_uvs(mesh: Mesh, uvs: Floats, progress: Progress = SILENT) -> tuple[Fl
     edges = find_edges(triangles)
     outline = np.r_[edges.low[edges.uses != 2], edges.high[edges.uses != 2], corners[~kept].ravel()]
     plane = Plane(np.tile(~mask_of(outline, len(points)), (2, 1)))
-    points, flips = steadied(points, triangles, mesh.polygons[kept], plane, progress)
+    points, flips = untangle_cage(points, triangles, mesh.polygons[kept], plane, progress)
     return points[corners, :2], flips

@@ -20,7 +20,7 @@ from ..mesh.topology import (
 from ..support.arrays import Floats, Ints
 from ..surface.part import Part
 from .mirrored import mirror_corners
-from .paths import edges_along, priced, shortest_paths
+from .paths import edges_along, penalize_virtual_edges, shortest_paths
 
 EQUATOR = np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
 STRAYING = 20  # the price of a cut's distance from its meridian
@@ -64,11 +64,13 @@ def cut_disc(part: Part, points: Floats, opening: int | None, partners: Ints | N
         depths[path] = np.arange(len(path))[::-1]
     if len(outline) == 3:  # a square needs four corners
         triangles = np.vstack([triangles, [outline[0], outline[2], len(origins)]])
-        return _padded(Disc(kept, triangles, np.r_[outline, len(origins)], np.arange(4.0)))
+        return _pad_chords(Disc(kept, triangles, np.r_[outline, len(origins)], np.arange(4.0)))
     around = origins[outline]
     places = _places(points[around], depths[around], lookup(around, np.array(ends)), opening)
     disc = Disc(kept, triangles, outline.astype(np.int64), places)
-    return _padded(disc if partners is None else _paired(disc, part.triangles[kept], partners))
+    return _pad_chords(
+        disc if partners is None else _pair_sides(disc, part.triangles[kept], partners)
+    )
 
 
 def _cuts(part: Part, points: Floats, opening: int | None, costs: Floats) -> list[Ints]:
@@ -99,7 +101,7 @@ def _mirrored_cuts(
     allowed &= on_plane[tails] | (points[tails, 1] > 0)
     # The path beside the mirror should leave it near the root, and not follow another path up.
     leaving = (on_plane[tails] & ~on_plane[heads]) * (points[tails, 2] - points[root, 2]).clip(0)
-    prices = np.tile(priced(part, costs, root), 2) + STRAYING * leaving
+    prices = np.tile(penalize_virtual_edges(part, costs, root), 2) + STRAYING * leaving
     links = graph(tails[allowed], heads[allowed], size, prices[allowed])
     parents = csgraph.dijkstra(links, True, root, True)[1]
     nearness = np.where(
@@ -111,7 +113,7 @@ def _mirrored_cuts(
     return [*paths, partners[paths[1]]]
 
 
-def _paired(disc: Disc, closed: Ints, partners: Ints) -> Disc:
+def _pair_sides(disc: Disc, closed: Ints, partners: Ints) -> Disc:
     """The disc with its own partners, and its outline's places made symmetric."""
     own = np.empty(disc.triangles.max() + 1, np.int64)
     own[disc.triangles] = disc.triangles.ravel()[mirror_corners(closed, closed, partners)]
@@ -150,7 +152,7 @@ def _places(points: Floats, depths: Ints, ends: Ints, opening: int | None) -> Fl
     return np.roll(places % 4, start)
 
 
-def _padded(disc: Disc) -> Disc:
+def _pad_chords(disc: Disc) -> Disc:
     """An inner edge between two vertices of one side would flatten the faces behind it. Lift one
     of its ends off the side, and put a new vertex and padding triangles in its place."""
     triangles, outline = disc.triangles, disc.outline

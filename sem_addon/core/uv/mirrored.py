@@ -12,7 +12,7 @@ from ..surface.symmetry import Pairing, pair_parts
 EXACT = 1e-6  # on the unit sphere, stored in single precision
 
 
-def mirrored_spheres(spheres: Spheres) -> list[Pairing | None]:
+def pair_mirrored_spheres(spheres: Spheres) -> list[Pairing | None]:
     """The pairing of each part whose sphere is the mirror image of its partner's."""
     mirror = spheres.surface.mirror
     pairings = pair_parts(spheres.surface.parts, mirror)

@@ -12,11 +12,11 @@ from ..surface.part import Part
 
 def shortest_paths(part: Part, costs: Floats, root: int) -> Ints:
     """Each vertex's parent on its cheapest way to `root`, which may be the centre of a cap."""
-    links = graph(*part.edges[:2], len(part.vertices), priced(part, costs, root))
+    links = graph(*part.edges[:2], len(part.vertices), penalize_virtual_edges(part, costs, root))
     return csgraph.dijkstra(links, False, root, True)[1]
 
 
-def priced(part: Part, costs: Floats, root: int) -> Floats:
+def penalize_virtual_edges(part: Part, costs: Floats, root: int) -> Floats:
     """The edges' costs, with those that the user's mesh lacks as a last resort."""
     costs = costs + 1e-9
     costs[part.virtual_edges] += costs.sum()

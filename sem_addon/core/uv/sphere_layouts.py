@@ -17,7 +17,7 @@ from ..surface.mesh import Mesh
 from ..surface.part import Part
 from ..surface.symmetry import Pairing
 from .atlas import atlas, large_opening, mirrored_atlas
-from .mirrored import mirror_corners, mirrored_spheres, on_mirror
+from .mirrored import mirror_corners, on_mirror, pair_mirrored_spheres
 from .overlaps import doubled_areas
 from .packing.cells import pack
 from .world_map import world_map
@@ -35,11 +35,11 @@ def require_places(mesh: Mesh, settings: LayoutSettings) -> None:
 def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> Floats:
     require_places(spheres.surface.mesh, settings)
     surface, is_atlas = spheres.surface, settings.uv_layout == "atlas"
-    areas = np.array([part.due.sum() for part in surface.parts])
+    areas = np.array([part.target_areas.sum() for part in surface.parts])
     cells = pack(areas, settings.margin) if is_atlas else np.tile([0, 0, 1, 1], (len(areas), 1))
     marks = surface.offsets / surface.offsets[-1]
     islands: list[Floats] = []
-    for index, pairing in enumerate(mirrored_spheres(spheres)):
+    for index, pairing in enumerate(pair_mirrored_spheres(spheres)):
         span = progress.span(marks[index], marks[index + 1], "Laying out UVs")
         span()
         island, size = None, cells[index, 2:]

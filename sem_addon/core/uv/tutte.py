@@ -22,7 +22,7 @@ def mean_value_weights(squares: Floats) -> Floats:
     return half_tangents / np.sqrt([squares[BEHIND], squares[AHEAD]])
 
 
-def average(
+def tutte_embedding(
     uv: Floats, free: Bools, triangles: Ints, weights: Floats, wraps: Floats | None = None
 ) -> Floats:
     """`uv` (n, 2) with the free vertices solved for. `wraps` (3, m) is added to the corners' u."""

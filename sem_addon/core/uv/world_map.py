@@ -20,13 +20,13 @@ from ..mesh.topology import (
 )
 from ..optimize.domain import Plane
 from ..optimize.newton import Newton
-from ..optimize.refine import FLOAT32, make_safe
+from ..optimize.refine import FLOAT32, widen_thin_triangles
 from ..optimize.source import Source
 from ..progress import Progress
 from ..support.arrays import Floats, Ints
 from ..surface.part import Part
 from .paths import edges_along, shortest_paths
-from .tutte import average, mean_value_weights
+from .tutte import mean_value_weights, tutte_embedding
 
 
 def world_map(
@@ -109,10 +109,10 @@ def _unwrap(longitude: Floats, triangles: Ints, wraps: Ints, at_pole: Ints) -> F
     """Longitudes shifted by whole turns so that, with `wraps`, no edge goes the long way round."""
     tails, heads = halfedge_ends(triangles)
     jumps = wraps.ravel() * 1.0 - wraps[:, AHEAD].ravel()
-    halves = np.flatnonzero(~(at_pole | at_pole[:, AHEAD]).ravel())
-    size, root = len(longitude), tails[halves[0]]
-    parents = csgraph.breadth_first_order(graph(tails[halves], heads[halves], size), root)[1]
-    tree = halves[parents[heads[halves]] == tails[halves]]
+    halfedges = np.flatnonzero(~(at_pole | at_pole[:, AHEAD]).ravel())
+    size, root = len(longitude), tails[halfedges[0]]
+    parents = csgraph.breadth_first_order(graph(tails[halfedges], heads[halfedges], size), root)[1]
+    tree = halfedges[parents[heads[halfedges]] == tails[halfedges]]
     steps = np.zeros(size)
     steps[heads[tree]] = _turns(longitude[tails[tree]], longitude[heads[tree]]) + jumps[tree]
     return longitude[root] + sum_to_roots(np.where(parents < 0, np.arange(size), parents), steps)
@@ -146,32 +146,32 @@ def _without_flips(uv: Floats, triangles: Ints, plane: Plane, progress: Progress
         signed = cross(edges[:, 0], edges[:, 1])[2]
         return signed / (2 * FLOAT32 * perimeters(corners)), dot(edges, edges)
 
-    def averaged(layout: Floats, weights: Floats, least: float) -> Floats:
+    def average_near_flips(layout: Floats, weights: Floats, least: float) -> Floats:
         free, rings = np.zeros(len(layout), bool), 0
         while (poor := clearances(layout)[0] <= least).any():
             if (free == plane.free[0]).all():
                 raise SolverError("No layout without flipped faces was found. Choose another pole.")
             progress()
             free |= grow(triangles, mask_of(triangles[poor], len(layout)), rings) & plane.free[0]
-            layout = average(layout, free, triangles, weights, plane.wraps)
+            layout = tutte_embedding(layout, free, triangles, weights, plane.wraps)
             rings += 1 + rings // 3
         return layout
 
-    uv = averaged(uv, mean_value_weights(clearances(uv)[1]), 0)
+    uv = average_near_flips(uv, mean_value_weights(clearances(uv)[1]), 0)
     clearance, squares = clearances(uv)
     if clearance.min() > 1:
         return uv
     # Some faces are too thin for single precision. Widen them, and keep the rest as it is.
     areas = np.maximum(clearance, 2) * np.sqrt(squares).sum(axis=0)
     source = Source(triangles, len(uv), areas, cotangents(squares), np.ones(len(areas)))
-    source, order = source.reordered(lifted(uv))
+    source, order = source.reorder(lifted(uv))
     wraps = np.asarray(plane.wraps)[:, source.origins]
     near = grow(triangles, mask_of(triangles[clearance <= 1], len(uv)), 8)
     newton = Newton(
         source, lifted(uv)[order], Plane((plane.free & near)[:, order], wraps), progress
     )
-    if make_safe(newton, 1.0, 2 * FLOAT32)[0]:
+    if widen_thin_triangles(newton, 1.0, 2 * FLOAT32)[0]:
         return newton.points[np.argsort(order), :2]
     with suppress(SolverError):  # mean-value weights reproduce a flat face, and equal ones do not
-        return averaged(uv, np.ones((2, 3, len(triangles))), 1)
+        return average_near_flips(uv, np.ones((2, 3, len(triangles))), 1)
     return newton.points[np.argsort(order), :2]

@@ -49,17 +49,21 @@ def test_verdicts_on_known_sequences(states, kind, rate):
 def small():
     source = Source.of(*shapes.blob(120, reach=0.2))
     run = list(islice(sweeps(source, conformal_map(source, 1.2), 1.2), 3, 6))
-    return source, run[0].halves, [LinearSweep(source, each.points, each.halves) for each in run]
+    return (
+        source,
+        run[0].hemispheres,
+        [LinearSweep(source, each.points, each.hemispheres) for each in run],
+    )
 
 
-def finite_differences(source, halves, linear):
+def finite_differences(source, hemispheres, linear):
     """The dense Jacobian of the solver's own sweep."""
 
     def swept(state):
         points = to_sphere(state, linear.sides)
-        for half in halves:
-            half.problem.set_weights(stretch_weights(source, points))
-            points = half.solve(points)
+        for hemisphere in hemispheres:
+            hemisphere.problem.set_weights(stretch_weights(source, points))
+            points = hemisphere.solve(points)
         return to_plane(points, linear.sides).view(float)
 
     state, nudges = to_plane(linear.start, linear.sides), 1e-6 * np.eye(240).view(complex)
@@ -67,17 +71,17 @@ def finite_differences(source, halves, linear):
 
 
 def test_the_linear_sweep_matches_finite_differences(small):
-    source, halves, linear = small
+    source, hemispheres, linear = small
     exact = np.transpose([linear[0](each).view(float) for each in np.eye(240).view(complex)])
-    assert np.allclose(exact, finite_differences(source, halves, linear[0]), atol=1e-6)
+    assert np.allclose(exact, finite_differences(source, hemispheres, linear[0]), atol=1e-6)
 
 
 @pytest.mark.parametrize("count", [1, 3])
 def test_spectral_radius_matches_a_dense_computation(small, count):
-    source, halves, linear = small
+    source, hemispheres, linear = small
     product = np.eye(240)
     for sweep in linear[:count]:
-        product = finite_differences(source, halves, sweep) @ product
+        product = finite_differences(source, hemispheres, sweep) @ product
     before, after = (
         1j * to_plane(p, linear[0].sides) for p in (linear[0].start, linear[count - 1].end)
     )
@@ -102,7 +106,7 @@ def test_the_radius_is_the_observed_rate_at_which_errors_grow():
         for k in (200, 240)
     ]
     observed = (apart[1] / apart[0]) ** (1 / 40)
-    radius = spectral_radius([LinearSweep(source, run[220].points, run[220].halves)])
+    radius = spectral_radius([LinearSweep(source, run[220].points, run[220].hemispheres)])
     assert radius == pytest.approx(observed, abs=1e-3) and observed > 1.01
 
 

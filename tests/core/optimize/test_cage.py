@@ -7,15 +7,15 @@ from sem_addon.core.progress import SILENT
 from sem_addon.core.settings import MapSettings
 from sem_addon.core.sphere.parameterize import map_mesh
 from sem_addon.core.surface.mesh import validated
-from sem_addon.core.surface.subdivision import subdivided
-from sem_addon.core.uv.cage import steady_uvs
+from sem_addon.core.surface.subdivision import catmull_clark
+from sem_addon.core.uv.cage import untangle_subdivided_uvs
 from sem_addon.core.uv.layout import unwrap
 
 from ..sphere.test_symmetry import creature, lopsidedness
 
 
 def folds(points, mesh, smooth_border=True):
-    matrix, quads = subdivided(mesh.triangles, mesh.polygons, len(points), 2, smooth_border)
+    matrix, quads = catmull_clark(mesh.triangles, mesh.polygons, len(points), 2, smooth_border)
     return (np.linalg.det((matrix @ points)[quads[-1][:, [[0, 1, 2], [0, 2, 3]]]]) <= 0).sum()
 
 
@@ -30,7 +30,7 @@ def grid(count):
 
 def test_the_limit_surface_of_a_regular_grid_is_the_cubic_spline():
     mesh = grid(6)
-    matrix, quads = subdivided(mesh.triangles, mesh.polygons, 49, 2, True)
+    matrix, quads = catmull_clark(mesh.triangles, mesh.polygons, 49, 2, True)
     assert [len(each) for each in quads] == [144, 576] and np.allclose(matrix.sum(axis=1), 1)
     weights = matrix[24].toarray().reshape(7, 7)[2:5, 2:5]
     assert weights == pytest.approx(np.outer([1, 4, 1], [1, 4, 1]) / 36)
@@ -48,7 +48,7 @@ def test_a_cage_gives_up_evenness_to_stay_fold_free_and_stays_symmetric():
 def test_uvs_are_steadied_within_their_outline():
     mesh = validated(*creature(216, 5, reach=16))
     before = unwrap(map_mesh(mesh, MapSettings(quality="low_shear"), SILENT))
-    after, flips = steady_uvs(mesh, before)
+    after, flips = untangle_subdivided_uvs(mesh, before)
 
     def flipped(uvs):
         points, corners = np.unique(uvs.reshape(-1, 2), axis=0, return_inverse=True)

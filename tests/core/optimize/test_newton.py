@@ -9,7 +9,7 @@ from sem_addon.core.optimize.energy import Barrier, Elastic, Untangling, Weights
 from sem_addon.core.optimize.hessian import Hessian
 from sem_addon.core.optimize.image import FLAT, differentiate, measure
 from sem_addon.core.optimize.newton import Newton
-from sem_addon.core.optimize.refine import Ramp, descend, make_safe
+from sem_addon.core.optimize.refine import PenaltySchedule, minimize, widen_thin_triangles
 from sem_addon.core.optimize.source import Source
 from sem_addon.core.sphere.unfold import unfold
 
@@ -87,7 +87,7 @@ def test_newton_finds_the_known_minimum():
     """A mesh inscribed in the sphere is its own best map, up to a rotation."""
     vertices, triangles = shapes.ball(200)
     newton = Newton(Source.of(vertices, triangles), unit(vertices * [1, 1.5, 0.7] + 0.2))
-    assert descend(newton, Ramp(Barrier, 10, 1000, 1e-7), lambda _: None)
+    assert minimize(newton, PenaltySchedule(Barrier, 10, 1000, 1e-7), lambda _: None)
     assert newton.step(Barrier(1000)).promise < 1e-6
     assert abs(newton.points @ newton.points.T - vertices @ vertices.T).max() < 0.01
 
@@ -99,8 +99,8 @@ def test_thin_triangles_are_widened_until_rounding_cannot_fold_them():
     newton = Newton(
         Source.of(vertices, triangles), unfold(vertices, Source.of(vertices, triangles), vertices)
     )
-    descend(newton, Ramp(Barrier, 100, 4000, 0.005), lambda _: None)
+    minimize(newton, PenaltySchedule(Barrier, 100, 4000, 0.005), lambda _: None)
     shaken = np.random.default_rng(0).uniform(-5e-4, 5e-4, (20, 100, 3))
     assert any(measures.folds(newton.points + noise, triangles) for noise in shaken)
-    assert make_safe(newton, 4000, 1e-3)
+    assert widen_thin_triangles(newton, 4000, 1e-3)
     assert not any(measures.folds(newton.points + noise, triangles) for noise in shaken)

@@ -7,9 +7,9 @@ from scipy.spatial.transform import Rotation
 
 from sem_addon.core import parameterize
 from sem_addon.core.optimize import patches, step
-from sem_addon.core.sphere import auto, search, sweeping
+from sem_addon.core.sphere import auto, multistart, sweeping
 from sem_addon.core.surface.mesh import validated
-from sem_addon.core.surface.plain import plain_part
+from sem_addon.core.surface.plain import recognize_sound_sphere
 
 from ... import measures, shapes
 
@@ -71,17 +71,17 @@ def test_slivers_do_not_bend_the_map():
 
 def test_only_a_sound_sphere_skips_the_repair():
     vertices, triangles = shapes.ball(30)
-    assert plain_part(validated(vertices, triangles)) is not None
+    assert recognize_sound_sphere(validated(vertices, triangles)) is not None
     one_turned = np.vstack([triangles[:1, ::-1], triangles[1:]])
     ring_and_ball = shapes.join(
         shapes.torus(), (vertices, triangles)
     )  # with a sphere's Euler count
     for mesh in (vertices, triangles[:, ::-1]), (vertices, one_turned), ring_and_ball:
-        assert plain_part(validated(*mesh)) is None
+        assert recognize_sound_sphere(validated(*mesh)) is None
 
 
 def test_a_huge_mesh_is_refined_a_patch_at_a_time(monkeypatch):
-    for module in search, sweeping:
+    for module in multistart, sweeping:
         monkeypatch.setattr(module, "HUGE", 2000)
     monkeypatch.setattr(patches, "PATCH", 700)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")

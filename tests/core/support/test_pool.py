@@ -10,7 +10,7 @@ import pytest
 from sem_addon import worker
 from sem_addon.core import Cancelled, parameterize
 from sem_addon.core.optimize import patches
-from sem_addon.core.sphere import parts, search, sweeping
+from sem_addon.core.sphere import multistart, solver, sweeping
 from sem_addon.core.support import pool
 
 from ... import shapes
@@ -29,14 +29,14 @@ def children(monkeypatch):
 
 @pytest.fixture
 def pebbles(monkeypatch):
-    monkeypatch.setattr(parts, "BATCH", 100)
+    monkeypatch.setattr(solver, "BATCH", 100)
     blobs = [shapes.blob(40, seed) for seed in range(8)]
     return shapes.join(*((points + 9 * k, faces) for k, (points, faces) in enumerate(blobs)))
 
 
 @pytest.fixture
 def huge(monkeypatch):
-    for module in search, sweeping:
+    for module in multistart, sweeping:
         monkeypatch.setattr(module, "HUGE", 2000)
     monkeypatch.setattr(patches, "PATCH", 700)
     return shapes.blob(4000, reach=0.3)

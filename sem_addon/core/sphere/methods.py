@@ -10,10 +10,10 @@ from ..settings import MapSettings
 from ..sparse.factor import SingularMatrix
 from ..support.arrays import Floats
 from . import auto
-from .batch import Batch, congruent, facing
+from .batch import Batch, align_to_source, find_congruent
 from .conformal import conformal_map
-from .mirroring import made_symmetric
-from .search import Search
+from .mirroring import symmetrize_start
+from .multistart import MultiStart
 from .sem import Solution, minimize_stretch
 
 
@@ -24,28 +24,30 @@ def solve_batch(
     settings: MapSettings,
     progress: ProgressCallback,
 ) -> tuple[Solution, list[Floats], Floats]:
-    """How it went, and each member's sphere and area error, which is infinite if it has none.
+    """How it went, and each component's sphere and area error, which is infinite if it has none.
 
-    `shares` and `rounding` are those of a `Search`.
+    `shares` and `rounding` are those of a `MultiStart`.
     """
     (own := Progress(progress, stage="Preparing"))()
     if settings.method == "auto":
         solution, errors = _by_default(batch, shares, rounding, settings.quality, own)
     else:
         solution, errors = _by_the_paper(batch, settings, own), np.zeros(1)
-    return solution, batch.source.points.split(facing(batch, solution.points)), errors
+    return solution, batch.source.points.split(align_to_source(batch, solution.points)), errors
 
 
 def _by_default(
     batch: Batch, shares: Floats, rounding: Floats, quality: str, progress: Progress
 ) -> tuple[Solution, Floats]:
-    """Congruent members are solved once."""
-    firsts, copies = congruent(batch.source)
+    """Congruent components are solved once."""
+    firsts, copies = find_congruent(batch.source)
     source, vertices, _ = batch.source.select(firsts)
-    source, order = source.reordered(batch.vertices[vertices], progress)
+    source, order = source.reorder(batch.vertices[vertices], progress)
     coarsest = np.zeros(len(firsts))
     np.maximum.at(coarsest, copies, rounding)
-    search = Search(batch.vertices[vertices[order]], source, np.bincount(copies, shares), coarsest)
+    search = MultiStart(
+        batch.vertices[vertices[order]], source, np.bincount(copies, shares), coarsest
+    )
     auto.solve(search, quality, progress)
     points = search.points[np.argsort(order)[source.points.select(copies)[1]]]
     stopped = "converged" if search.converged[np.isfinite(search.errors)].all() else "limit"
@@ -54,12 +56,12 @@ def _by_default(
 
 
 def _by_the_paper(batch: Batch, settings: MapSettings, progress: Progress) -> Solution:
-    source, order = batch.source.reordered(batch.vertices)
+    source, order = batch.source.reorder(batch.vertices)
     try:
         start = conformal_map(source, settings.radius, progress.span(0, 0.1, "Conformal map"))
     except SingularMatrix as error:
         raise SolverError("No conformal map was found. Use the Automatic method.") from error
-    solution = Solution(made_symmetric(source, start), "converged", [])
+    solution = Solution(symmetrize_start(source, start), "converged", [])
     if settings.method == "sem":
         limits = settings.radius, settings.tolerance, settings.max_sweeps
         span = progress.span(0.1, 1, "Sweeping")

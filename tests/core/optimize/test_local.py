@@ -5,12 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sem_addon.core.mesh.geometry import unit
-from sem_addon.core.optimize.domain import symmetrized
+from sem_addon.core.optimize.domain import symmetrize
 from sem_addon.core.optimize.energy import Barrier
 from sem_addon.core.optimize.image import measure
+from sem_addon.core.optimize.local import local_newton_step
 from sem_addon.core.optimize.newton import Newton
 from sem_addon.core.optimize.source import Source
-from sem_addon.core.optimize.spots import touch_up
 
 from ... import measures, shapes
 
@@ -30,7 +30,7 @@ def test_a_bad_spot_is_mended_and_the_rest_stays(seed, centre):
     nearness = vertices @ vertices[centre]
     newton = jittered(seed, nearness > 0.95)
     start, error = newton.points, newton.area_error()
-    touch_up(newton, Barrier(32_000), 40)
+    local_newton_step(newton, Barrier(32_000), 40)
     assert newton.area_error() < error / 2
     assert (newton.points != start).any(axis=1).mean() <= 0.11
     assert np.allclose(newton.measures, measure(newton.source, newton.domain, newton.points.T))
@@ -41,7 +41,7 @@ def test_a_bad_spot_is_mended_and_the_rest_stays(seed, centre):
 def test_an_error_that_lies_everywhere_is_left_to_steps_of_the_whole(seed):
     newton = jittered(seed, np.ones(COUNT))
     start = newton.points.copy()
-    touch_up(newton, Barrier(32_000), 40)
+    local_newton_step(newton, Barrier(32_000), 40)
     assert (newton.points == start).all()
 
 
@@ -52,8 +52,8 @@ def test_mirrored_spots_stay_mirrored():
     leaders = np.r_[np.full(half, -1), np.arange(half), np.arange(2 * half, len(vertices))]
     noise = np.random.default_rng(0).uniform(-0.01, 0.01, vertices.shape) * (vertices[:, :1] > 0.95)
     source = replace(Source.of(vertices, triangles), leaders=leaders)
-    newton = Newton(source, unit(symmetrized(vertices + noise, leaders)))
+    newton = Newton(source, unit(symmetrize(vertices + noise, leaders)))
     error = newton.area_error()
-    touch_up(newton, Barrier(32_000), 40)
+    local_newton_step(newton, Barrier(32_000), 40)
     assert newton.area_error() < error / 2
-    assert abs(symmetrized(newton.points, leaders) - newton.points).max() < 1e-12
+    assert abs(symmetrize(newton.points, leaders) - newton.points).max() < 1e-12

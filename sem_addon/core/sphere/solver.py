@@ -11,7 +11,7 @@ from ..mesh.geometry import SPHERE_AREA
 from ..optimize.domain import REFLECTION
 from ..optimize.newton import Newton
 from ..optimize.patches import HUGE
-from ..optimize.refine import FLOAT32, TOO_THIN, descend, make_safe, untangle
+from ..optimize.refine import FLOAT32, TOO_THIN, minimize, untangle, widen_thin_triangles
 from ..progress import Progress
 from ..settings import MapSettings
 from ..support.arrays import Floats
@@ -19,35 +19,35 @@ from ..support.pool import ProcessPool
 from ..surface.surface import Surface
 from ..surface.symmetry import pair_parts
 from . import auto
-from .batch import Batch, batched, facing
-from .mirroring import edges_differ, with_image
-from .search import UNTANGLING
+from .batch import Batch, align_to_source, make_batch
+from .methods import solve_batch
+from .mirroring import edges_differ, overlay_mirror_image
+from .multistart import UNTANGLING
 from .sem import Solution
-from .solving import solve_batch
 
 BATCH = 20_000  # vertices of small parts that are solved together
 DEAR = 0.02  # an area error above which symmetry may be to blame
 
 
-class Spherer:
+class SphereSolver:
     """Fills `points` with a sphere for each part.
 
     With `stored_in_place`, each also survives single precision at its part's size and place.
     """
 
     def __init__(self, surface: Surface, settings: MapSettings, stored_in_place: bool) -> None:
-        parts, mirror, joined = surface.parts, surface.mirror, surface.joined
+        parts, mirror, union = surface.parts, surface.mirror, surface.union
         self._parts, self.settings, self.in_place = parts, settings, stored_in_place
         self.surface, self.pairings = surface, pair_parts(parts, mirror)
         # The solver mirrors in y. This takes the surface's mirror there.
         self.turn = np.roll(np.eye(3), 0 if mirror is None else mirror.axis - 1, axis=0)
-        self._area = (joined.areas * joined.real).sum()
+        self._area = (union.areas * union.real).sum()
         self.points: list[Floats] = [np.zeros(0)] * len(parts)
         self.solutions: list[Solution] = []  # for each batch; the first has the largest part
         self._errors = np.zeros(len(parts))
 
     @property
-    def lopsided(self) -> int:
+    def asymmetric_parts(self) -> int:
         """How many parts have no symmetric sphere."""
         return sum(pairing is None for pairing in self.pairings)
 
@@ -64,11 +64,9 @@ class Spherer:
         largest = max(sizes, default=0)
         solutions = {}
         # A huge part spreads its own work over the cores.
-        with ProcessPool(
-            worthwhile=sum(sizes) - largest > BATCH / 2 and largest <= HUGE
-        ) as helpers:
+        with ProcessPool(worthwhile=sum(sizes) - largest > BATCH / 2 and largest <= HUGE) as pool:
             tasks = map(self._task, groups)
-            for number, solved in helpers.map(solve_batch, tasks, sizes, progress):
+            for number, solved in pool.map(solve_batch, tasks, sizes, progress):
                 solutions[number], spheres, self._errors[groups[number]] = solved
                 for index, points in zip(groups[number], spheres, strict=True):
                     self.points[index] = points
@@ -77,7 +75,7 @@ class Spherer:
     def _task(self, group: list[int]) -> tuple[Batch, Floats, Floats, MapSettings]:
         pairings = [(index, self.pairings[index]) for index in group]
         partners = [p.partners if p and p.part == index else None for index, p in pairings]
-        batch = batched([self._parts[index] for index in group], partners, self.turn)
+        batch = make_batch([self._parts[index] for index in group], partners, self.turn)
         return batch, batch.areas / self._area, self._rounding(batch), self.settings
 
     def _without_symmetry(self, progress: Progress) -> None:
@@ -127,10 +125,10 @@ class Spherer:
             other: overlaid
             for index, (other, partners) in pairs.items()
             if np.isfinite(self._errors[other])
-            and (overlaid := with_image(self._parts[other], self._parts[index], partners))
+            and (overlaid := overlay_mirror_image(self._parts[other], self._parts[index], partners))
         }
         if both and self.settings.method == "auto":
-            batch = batched(list(both.values()), None, self.turn)
+            batch = make_batch(list(both.values()), None, self.turn)
             start = np.vstack([self.points[index] for index in both])
             points, self._errors[list(both)] = self._refine(batch, start, progress)
             for index, own in zip(both, batch.source.points.split(points), strict=True):
@@ -140,14 +138,14 @@ class Spherer:
             self._errors[index] = self._errors[other]
 
     def _refine(self, batch: Batch, start: Floats, progress: Progress) -> tuple[Floats, Floats]:
-        source, order = batch.source.reordered(batch.vertices)
+        source, order = batch.source.reorder(batch.vertices)
         newton = Newton(source, start[order], progress=progress, floating=True)
         sound = untangle(newton, np.ones(len(batch.areas), bool), *UNTANGLING)
         newton.restart(newton.points)
-        ramp = auto.PATIENT._replace(last=auto.stiffness(self.settings.quality, tied=True))
-        descend(newton, ramp, progress, sound)
-        sound = make_safe(newton, ramp.last, self._rounding(batch), sound)
-        points = facing(batch, newton.points[np.argsort(order)])
+        schedule = auto.GRADUAL._replace(last=auto.stiffness(self.settings.quality, tied=True))
+        minimize(newton, schedule, progress, sound)
+        sound = widen_thin_triangles(newton, schedule.last, self._rounding(batch), sound)
+        points = align_to_source(batch, newton.points[np.argsort(order)])
         return points, np.where(sound, newton.area_error(), np.inf)
 
     def _rounding(self, batch: Batch) -> Floats:

@@ -1,4 +1,4 @@
-"""Attempts at the maps of a source's members, and the best of each so far."""
+"""Attempts at the maps of a source's components, and the best of each so far."""
 
 from __future__ import annotations
 
@@ -9,67 +9,70 @@ import numpy as np
 from ..mesh.geometry import determinants
 from ..optimize.image import FLAT
 from ..optimize.newton import Newton
-from ..optimize.patches import HUGE, descend_by_patches
-from ..optimize.refine import Ramp, descend, make_safe, untangle
+from ..optimize.patches import HUGE, minimize_by_patches
+from ..optimize.refine import PenaltySchedule, minimize, untangle, widen_thin_triangles
 from ..optimize.source import Source
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
-from .mirroring import made_symmetric
+from .mirroring import symmetrize_start
 from .sem import stretch_energy
-from .sweeping import Swept, swept_start
+from .sweeping import SweptMap, swept_start
 from .unfold import covered_once, unfold
 
 SHEAR_POWER = 1.5  # between two maps, 10% less shear is worth 15% more area error
-NOTICED = 0.01  # the share of the whole mesh's squared error from which a member stands out
-DEARER = 20  # how much more weight a shake gives to a triangle that is far from its area
+NOTICED = 0.01  # the share of the whole mesh's squared error from which a component stands out
+REWEIGHTING = 20  # how much more weight a restart gives to a triangle that is far from its area
 PATCHED = 0.005  # an area error that patches leave above this needs steps of the whole
 UNTANGLING = (10.0, 60)  # stiffness, and the most steps
 
 
-class Search:
-    """`shares` says how much of the mesh each member stands for. Its map must stay fold-free when
-    each point moves by up to its `rounding`."""
+class MultiStart:
+    """Multi-start local optimization of the maps of `source`, whose `vertices` are (n, 3).
+
+    `shares` (c,) says how much of the mesh each component stands for. Its map must stay fold-free
+    when each point moves by up to its `rounding` (c,).
+    """
 
     def __init__(self, vertices: Floats, source: Source, shares: Floats, rounding: Floats) -> None:
         self.vertices, self.source = vertices, source
         self._shares, self._rounding = shares, rounding
-        self.everyone = np.arange(len(shares))
+        self.all_components = np.arange(len(shares))
         self.points = np.zeros_like(vertices)
         self.errors, self.shears = np.full((2, len(shares)), np.inf)  # infinite with no map yet
         self.converged = np.zeros(len(shares), bool)
-        self.firmness = 1.0  # a factor on the stiffness at which each attempt ends
+        self.stiffness_scale = 1.0  # a factor on the stiffness at which each attempt ends
         self.floating = True
-        self.history: list[float] = []  # of the first member
+        self.history: list[float] = []  # of the first component
         self.sweeps = self.steps = 0
-        self._flaws = np.zeros(len(source.areas))
+        self._residuals = np.zeros(len(source.areas))
 
-    def stand_out(self, error: float) -> Bools:
-        """The members with a map worse than this, unless they are too small to show."""
+    def find_uneven(self, error: float) -> Bools:
+        """The components with a map worse than this, unless they are too small to show."""
         errors = np.where(np.isinf(self.errors), 0, self.errors)
         parts = self._shares * errors**2
         noticed = min(NOTICED, 0.5 / len(parts))
         return (errors > error) & (parts > noticed * max(parts.sum(), error**2))
 
-    def without_specks(self) -> Ints:
+    def visible_components(self) -> Ints:
         return np.flatnonzero(self._shares >= NOTICED * self._shares.mean())
 
-    def best_of(self, members: Ints) -> Floats:
-        return self.points[self.source.points.select(members)[1]]
+    def best_of(self, components: Ints) -> Floats:
+        return self.points[self.source.points.select(components)[1]]
 
-    def apart(self, members: Ints) -> Search:
-        """A search of its own for some members, with no map yet."""
-        source, vertices, _ = self.source.select(members)
-        shares, rounding = self._shares[members], self._rounding[members]
-        other = Search(self.vertices[vertices], source, shares, rounding)
+    def split_off(self, components: Ints) -> MultiStart:
+        """A search of its own for some components, with no map yet."""
+        source, vertices, _ = self.source.select(components)
+        shares, rounding = self._shares[components], self._rounding[components]
+        other = MultiStart(self.vertices[vertices], source, shares, rounding)
         other.floating = self.floating
         return other
 
-    def absorb(self, other: Search, members: Ints) -> None:
-        """Count the steps that were taken `apart`."""
+    def count_steps(self, other: MultiStart, components: Ints) -> None:
+        """Count the steps that were taken `split_off`."""
         self.steps += other.steps
-        self.history += other.history if members[0] == 0 else []
+        self.history += other.history if components[0] == 0 else []
 
-    def sweep(self, progress: Progress) -> Swept:
+    def sweep(self, progress: Progress) -> SweptMap:
         swept, energies = swept_start(self.source, progress)
         self.history += energies
         self.sweeps += len(energies)
@@ -83,71 +86,77 @@ class Search:
 
     def attempt(
         self,
-        members: Ints,
+        components: Ints,
         starts: Floats | None,
-        ramp: Ramp,
+        schedule: PenaltySchedule,
         progress: Progress,
-        relax: Ramp | None = None,
-        shake: bool = False,
+        relax: PenaltySchedule | None = None,
+        reweight: bool = False,
     ) -> None:
         """Relax, remove the folds, refine, and keep what is better than before.
 
-        Members may repeat, and `starts` holds their maps one after another. With none, or where
+        Components may repeat, and `starts` holds their maps one after another. With none, or where
         one does not cover the sphere, the start is a tetrahedron.
         """
-        if not len(members):
+        if not len(components):
             return
-        source, vertices, triangles = self.source.select(members)
+        source, vertices, triangles = self.source.select(components)
         shape = self.vertices[vertices]
         if starts is None:
             starts = unfold(shape, source, None, progress.span(0, 0.3))
-        newton = Newton(source, made_symmetric(source, starts), floating=self.floating)
+        newton = Newton(source, symmetrize_start(source, starts), floating=self.floating)
         if relax is not None:
             usual = newton.weights
-            if shake:  # flaws stay dear in later shakes, which would otherwise repeat this one
-                self._flaws[triangles] += ((newton.area_ratios() - 1) ** 2).clip(0, 1)
-                dearer = 1 + DEARER * self._flaws[triangles]
-                newton.weights = usual._replace(area=usual.area * dearer)
-            self._relax(newton, members, relax, progress.span(0, 0.3, "Relaxing limbs"))
+            if reweight:  # flaws stay dear in later restarts, which would otherwise repeat this one
+                self._residuals[triangles] += ((newton.area_ratios() - 1) ** 2).clip(0, 1)
+                factors = 1 + REWEIGHTING * self._residuals[triangles]
+                newton.weights = usual._replace(area=usual.area * factors)
+            self._relax(newton, components, relax, progress.span(0, 0.3, "Relaxing limbs"))
             newton.weights, progress = usual, progress.span(0.3, 1)
         sound = self._remove_folds(newton, shape, progress.span(0, 0.05, "Removing folds"))
-        ramp = ramp._replace(last=ramp.last * self.firmness)
-        converged = self._descend(newton, members, ramp, progress.span(0.05, 1), sound)
-        sound = make_safe(newton, ramp.last, self._rounding[members], sound)
+        schedule = schedule._replace(last=schedule.last * self.stiffness_scale)
+        converged = self._descend(newton, components, schedule, progress.span(0.05, 1), sound)
+        sound = widen_thin_triangles(newton, schedule.last, self._rounding[components], sound)
 
         errors, shears = newton.area_error(), newton.shear()
         costs = np.where(sound, _cost(errors, shears), np.inf)
         order = np.argsort(costs, kind="stable")
-        winners = order[np.unique(members[order], return_index=True)[1]]
-        winners = winners[costs[winners] < _cost(self.errors, self.shears)[members[winners]]]
-        self._keep(newton, members, winners, converged)
+        winners = order[np.unique(components[order], return_index=True)[1]]
+        winners = winners[costs[winners] < _cost(self.errors, self.shears)[components[winners]]]
+        self._keep(newton, components, winners, converged)
 
-    def climb(
-        self, ramp: Ramp, figure: Literal["errors", "shears"], worth: float, progress: Progress
+    def continue_penalty(
+        self,
+        schedule: PenaltySchedule,
+        figure: Literal["errors", "shears"],
+        worth: float,
+        progress: Progress,
     ) -> None:
         """From the best maps, converge at each stiffness, and keep it if it lowers the figure.
-        A member goes on while that falls below `worth` times what it was."""
+        A component goes on while that falls below `worth` times what it was."""
         newton = Newton(self.source, self.points, floating=self.floating)
-        moving, stages = np.isfinite(self.errors), ramp.stages()
+        moving, stages = np.isfinite(self.errors), schedule.stages()
         for done, stiffness in enumerate(stages):
             span = progress.span(done / len(stages), (done + 1) / len(stages))
-            stage = ramp._replace(first=stiffness, last=stiffness)
-            converged = self._descend(newton, self.everyone, stage, span, moving)
-            moving = make_safe(newton, stiffness, self._rounding, moving)
+            stage = schedule._replace(first=stiffness, last=stiffness)
+            converged = self._descend(newton, self.all_components, stage, span, moving)
+            moving = widen_thin_triangles(newton, stiffness, self._rounding, moving)
             before = getattr(self, figure).copy()
             after = newton.area_error() if figure == "errors" else newton.shear()
             better = np.flatnonzero(moving & (after < 0.999 * before))
-            self._keep(newton, self.everyone, better, converged)
+            self._keep(newton, self.all_components, better, converged)
             moving &= after < worth * before
 
-    def _relax(self, newton: Newton, members: Ints, ramp: Ramp, progress: Progress) -> None:
+    def _relax(
+        self, newton: Newton, components: Ints, schedule: PenaltySchedule, progress: Progress
+    ) -> None:
         source, start = newton.source, newton.points
-        self._descend(newton, members, ramp, progress)
+        self._descend(newton, components, schedule, progress)
         whole = covered_once(newton.points, source.triangles, source.faces)
         newton.restart(np.where(source.points.spread(whole)[:, None], newton.points, start))
 
     def _remove_folds(self, newton: Newton, shape: Floats, progress: Progress) -> Bools:
-        """Say for which members that worked. Only for symmetric ones can it fail."""
+        """Say for which components that worked. Only for symmetric ones can it fail."""
         source, newton.progress = newton.source, progress
         whole, points = covered_once(newton.points, source.triangles, source.faces), newton.points
         if len(free := np.flatnonzero(~source.tied)):
@@ -164,8 +173,8 @@ class Search:
     def _descend(
         self,
         newton: Newton,
-        members: Ints,
-        ramp: Ramp,
+        components: Ints,
+        schedule: PenaltySchedule,
         progress: Progress,
         moving: Bools | None = None,
     ) -> Bools:
@@ -173,21 +182,23 @@ class Search:
 
         def on_step(fraction: float) -> None:
             self.steps += 1
-            if members[0] == 0:
+            if components[0] == 0:
                 image_areas = newton.measures[FLAT, first] / 2
                 self.history.append(stretch_energy(self.source.areas[first], image_areas))
             progress(fraction)
 
         newton.progress = progress
-        huge = ramp.by_patches and newton.source.size > HUGE and (moving is None or moving.all())
+        huge = (
+            schedule.by_patches and newton.source.size > HUGE and (moving is None or moving.all())
+        )
         if huge:
-            descend_by_patches(newton, on_step)
+            minimize_by_patches(newton, on_step)
             if (converged := newton.area_error() < PATCHED).all():
                 return converged
-        return descend(newton, ramp, on_step, moving)
+        return minimize(newton, schedule, on_step, moving)
 
-    def _keep(self, newton: Newton, members: Ints, winners: Ints, converged: Bools) -> None:
-        own = members[winners]
+    def _keep(self, newton: Newton, components: Ints, winners: Ints, converged: Bools) -> None:
+        own = components[winners]
         places = self.source.points.select(own)[1]
         self.points[places] = newton.points[newton.source.points.select(winners)[1]]
         self.errors[own], self.shears[own] = newton.area_error()[winners], newton.shear()[winners]

@@ -13,7 +13,7 @@ from ..support.segments import Segments
 from .part import Part
 
 
-class Joined:
+class DisjointUnion:
     def __init__(self, parts: Sequence[Part]) -> None:
         self.parts = parts
         self.points = Segments([len(part.vertices) for part in parts])

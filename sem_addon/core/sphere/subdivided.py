@@ -1,0 +1,62 @@
+"""Spheres for a cage that a Subdivision modifier will smooth."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..optimize.cage import WORTHWHILE, untangle_cage
+from ..optimize.domain import SPHERE, symmetrize
+from ..progress import Progress
+from ..support.arrays import Floats
+from .report import measure_union, summarize
+from .solver import SphereSolver
+
+FEW_FOLDS = 4  # as at a vertex with two edges, which no map helps
+UNEVEN = 0.75  # with more area error, folds and a note serve better
+
+
+class CageSpheres(NamedTuple):
+    points: list[Floats]
+    folds: int = 0  # of the faces, subdivided twice
+    moved: bool = False
+
+
+def untangle_subdivided(solver: SphereSolver, progress: Progress) -> CageSpheres:
+    """The solver's spheres, moved so as to fold less under subdivision.
+
+    Even spheres twist the rings of thin limbs, which no small move undoes. Soft ones do not.
+    """
+    found, settings = _untangle(solver, progress.span(0, 0.4)), solver.settings
+    if found.folds <= FEW_FOLDS or settings.quality == "low_shear":
+        return found
+    soft = SphereSolver(solver.surface, replace(settings, quality="low_shear"), solver.in_place)
+    soft.run(progress.span(0.4, 0.6))
+    other = _untangle(soft, progress.span(0.6, 1))._replace(moved=True)
+    faces = measure_union(solver.surface.union, np.vstack(other.points))
+    fair = (
+        summarize([faces])["weighted_sd"] < UNEVEN
+        and soft.asymmetric_parts <= solver.asymmetric_parts
+    )
+    return other if fair and other.folds < WORTHWHILE * found.folds else found
+
+
+def _untangle(solver: SphereSolver, progress: Progress) -> CageSpheres:
+    union = solver.surface.union
+    starts, images = union.points.starts, np.full(len(union.vertices), -1)
+    for own, pairing in zip(union.points.split(images), solver.pairings, strict=True):
+        if pairing is not None:
+            own[:] = starts[pairing.part] + pairing.partners
+    leaders = np.where(images <= np.arange(len(images)), images, -1)
+    before = np.vstack(solver.points) @ solver.turn
+    points, folds = untangle_cage(
+        before,
+        np.vstack([union.triangles[union.real], union.triangles[~union.real]]),
+        np.concatenate([part.polygons for part in union.parts]),
+        SPHERE,
+        progress,
+        lambda points: symmetrize(points, leaders),
+    )
+    return CageSpheres(union.points.split(points @ solver.turn.T), folds, points is not before)
