@@ -115,7 +115,7 @@ class ArrayJob(Job):
         job = jobs.morph(subject, target, pairs, settings, exempt=exempt, progress=self.progress)
         result = job.morph
         to_local = np.linalg.inv(subject.scale)
-        shape, notes = landmarks.posed(
+        shape, notes = landmarks.pose_shape(
             result.positions @ to_local, subject.mesh.vertices @ to_local, settings.match_pose
         )
         key = f"SEM Morph {goal.name}"

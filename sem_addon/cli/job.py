@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core import jobs, summaries
 from ..core.errors import MeshError, Problem, SolverError
-from ..core.morphing.figures import FitReport
+from ..core.morphing.report import FitReport
 from ..core.progress import ProgressCallback
 from ..core.settings import MapSettings, Options, TextureSettings
 from ..core.support.arrays import Floats

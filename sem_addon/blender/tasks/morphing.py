@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core import summaries
 from ...core.errors import MeshError
-from ...core.morphing.landmarks import posed
+from ...core.morphing.landmarks import pose_shape
 from ...core.settings import MorphSettings, TextureSettings
 from ...core.support.arrays import Floats, Ints
 from ..data import bulk, fits, names, read, textures, transfer, weights
@@ -53,7 +53,7 @@ def plan(
     def apply(answer: Morphed) -> Outcome:
         source, goal, result = start.find(), end.find(), answer.morph
         rest = start.to_local(start.subject.mesh.vertices)
-        shape, notes = posed(end.to_local(result.positions), rest, settings.match_pose)
+        shape, notes = pose_shape(end.to_local(result.positions), rest, settings.match_pose)
         notes = [*result.notes, *notes]
         if has_modifiers(source) or has_modifiers(goal):
             notes.append("Modifiers were left out.")

@@ -21,7 +21,7 @@ def parse_landmarks(text: str) -> list[tuple[int, int]]:
     return [(int(pair[1]), int(pair[2])) for pair in pairs if pair]
 
 
-def posed(shape: Floats, rest: Floats, match_pose: bool) -> tuple[Floats, list[str]]:
+def pose_shape(shape: Floats, rest: Floats, match_pose: bool) -> tuple[Floats, list[str]]:
     """The shape, with `match_pose` moved rigidly as near to `rest` as it gets, and notes."""
     centred, centre = shape - shape.mean(axis=0), rest.mean(axis=0)
     rotation = best_rotation(centred, rest - centre, np.ones(len(rest)))

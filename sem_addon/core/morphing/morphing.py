@@ -16,10 +16,10 @@ from ..settings import MorphSettings
 from ..sphere.parameterize import SphereMap, Spheres
 from ..sphere.unfold import unfold
 from ..support.arrays import Bools, Floats, Ints
-from .align import align
-from .figures import FitReport
-from .warp import warp
-from .wrapping import Body, wrap
+from .fitting import FitSurface, fit_surface
+from .landmark_flow import flow_to_landmarks
+from .report import FitReport
+from .sphere_alignment import align_spheres
 
 MET = 0.005  # of the target's diagonal: a landmark this near counts as met
 
@@ -68,16 +68,19 @@ def morph_spheres(
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
         raise ValueError("Landmarks must be pairs of vertex indices: (source, target).")
     pairs = pairs.reshape(-1, 2).astype(np.int64)
-    starts, ends = _own(source, pairs[:, 0], "source"), _own(target, pairs[:, 1], "target")
+    starts, ends = (
+        _part_vertices(source, pairs[:, 0], "source"),
+        _part_vertices(target, pairs[:, 1], "target"),
+    )
     source.require_fold_free()
     target.require_fold_free()
     goal, size, fit = Sampler(target), len(source.surface.mesh.vertices), None
     if settings.fit:
-        bodies = Body(source, _weights(exempt, size)), Body(target)
-        fit = wrap(*bodies, goal, pairs, settings, progress.span(0, 1, "Fitting"))
+        surfaces = FitSurface(source, _validate_exempt(exempt, size)), FitSurface(target)
+        fit = fit_surface(*surfaces, goal, pairs, settings, progress.span(0, 1, "Fitting"))
         positions, samples, notes = fit.positions, fit.samples, fit.notes
     else:
-        samples, notes = _through_spheres(source, goal, starts, ends, progress)
+        samples, notes = _map_through_spheres(source, goal, starts, ends, progress)
         positions = samples.positions
     misses = np.linalg.norm(positions[pairs[:, 0]] - goal.part.vertices[ends], axis=1)
 
@@ -98,14 +101,16 @@ def morph_spheres(
     return Morph(positions, samples, misses, tuple(notes), fit.report, fit.poor)
 
 
-def _through_spheres(
+def _map_through_spheres(
     source: Spheres, goal: Sampler, starts: Ints, ends: Ints, progress: Progress
 ) -> tuple[Samples, list[str]]:
     origin, aligning = Sampler(source), progress.span(0, 0.5, "Aligning the spheres")
-    points = origin.points @ align(origin, goal, origin.points[starts], goal.points[ends], aligning)
+    points = origin.points @ align_spheres(
+        origin, goal, origin.points[starts], goal.points[ends], aligning
+    )
     if len(starts):
         warping = progress.span(0.5, 1, "Matching landmarks")
-        points = warp(points, starts, goal.points[ends], warping)
+        points = flow_to_landmarks(points, starts, goal.points[ends], warping)
         points = unfold(
             origin.points, Source.of(origin.points, origin.part.triangles), points, warping
         )
@@ -127,7 +132,7 @@ def _through_spheres(
     return goal.sample(points[places]), notes
 
 
-def _weights(exempt: ArrayLike | None, size: int) -> Floats | None:
+def _validate_exempt(exempt: ArrayLike | None, size: int) -> Floats | None:
     if exempt is None:
         return None
     weights = np.asarray(exempt)
@@ -137,7 +142,7 @@ def _weights(exempt: ArrayLike | None, size: int) -> Floats | None:
     return weights.astype(float)
 
 
-def _own(spheres: Spheres, vertices: Ints, role: str) -> Ints:
+def _part_vertices(spheres: Spheres, vertices: Ints, role: str) -> Ints:
     """Input vertices as vertices of the largest part."""
     sources = spheres.surface.vertex_sources
     for pair, vertex in enumerate(vertices, 1):

@@ -24,18 +24,18 @@ from ..sparse.harmonic import edge_weights
 from ..support.arrays import Bools, Floats, Ints
 
 NORMALS = 0.08  # their weight beside positions, in the search for nearest points
-FIRMER = 10.0  # how many times stiffer an exempt part is
+EXEMPT_STIFFNESS = 10.0  # how many times stiffer an exempt part is
 WEIGHTS = 0.02, 10.0  # the range of the cotangent weights
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class FitMesh:
     points: Floats  # (n, 3) about the origin, at an area of 1
     triangles: Ints
     edges: Edges
     mass: Floats  # each vertex's area
-    rim: Bools  # on an open border
-    grip: Floats  # 1, or less where the vertex is exempt from the fit
+    boundary: Bools  # on an open border
+    data_weights: Floats  # 1, or less where the vertex is exempt from the fit
 
     @property
     def diagonal(self) -> float:
@@ -43,12 +43,14 @@ class Form:
 
     @cached_property
     def weights(self) -> Floats:
-        halves = cotangents(squared_lengths(self.points, self.triangles) + 1e-30) / 2
-        exempt = 1 - np.maximum(self.grip[self.edges.low], self.grip[self.edges.high])
-        return edge_weights(self.edges, halves).clip(*WEIGHTS) * FIRMER**exempt
+        half_cotangents = cotangents(squared_lengths(self.points, self.triangles) + 1e-30) / 2
+        exempt = 1 - np.maximum(
+            self.data_weights[self.edges.low], self.data_weights[self.edges.high]
+        )
+        return edge_weights(self.edges, half_cotangents).clip(*WEIGHTS) * EXEMPT_STIFFNESS**exempt
 
     @cached_property
-    def slope(self) -> sparse.csr_matrix:
+    def d0(self) -> sparse.csr_matrix:
         """Takes the difference along each edge."""
         low, high, _ = self.edges
         ends = np.column_stack([low, high]).ravel(), np.arange(0, 2 * len(low) + 1, 2)
@@ -56,18 +58,18 @@ class Form:
 
     @cached_property
     def laplacian(self) -> sparse.csr_matrix:
-        exact = self.slope.T @ sparse.diags(self.weights) @ self.slope
+        exact = self.d0.T @ sparse.diags(self.weights) @ self.d0
         return (exact + 1e-12 * sparse.eye(len(self.mass))).tocsr()
 
     @cached_property
-    def neighbours(self) -> sparse.csr_matrix:
+    def averaging(self) -> sparse.csr_matrix:
         """Takes the mean over each vertex and its neighbours."""
         (low, high, _), own = self.edges, np.arange(len(self.points))
         rows = np.r_[low, high, own]
         return graph(rows, np.r_[high, low, own], len(own), 1 / np.bincount(rows)[rows])
 
     @cached_property
-    def links(self) -> sparse.csr_matrix:
+    def edge_lengths(self) -> sparse.csr_matrix:
         """The length of each edge, both ways."""
         low, high, _ = self.edges
         lengths = np.linalg.norm(self.points[low] - self.points[high], axis=1) + 1e-12
@@ -85,7 +87,7 @@ class Form:
         return area_vectors(self.points, self.triangles)
 
     @cached_property
-    def near_first(self) -> Ints:
+    def spatial_order(self) -> Ints:
         """The triangles in an order in which those near each other come together."""
         return cKDTree(self.points[self.triangles[:, 0]], 2, balanced_tree=False).indices
 
@@ -96,7 +98,7 @@ class Form:
     def normals_at(self, points: Floats) -> Floats:
         return unit(self.corners @ area_vectors(points, self.triangles))
 
-    def coarser(self, count: int) -> tuple[Form, Ints, Ints]:
+    def coarsen(self, count: int) -> tuple[FitMesh, Ints, Ints]:
         """About this many patches as vertices, each vertex's patch, and each patch's vertex.
 
         Patches grow along the surface, so none joins two limbs or the two sides of an ear.
@@ -111,42 +113,49 @@ class Form:
             middles = _means(labels, self.points, self.mass)
             order = np.argsort(np.linalg.norm(self.points - middles[labels], axis=1))
             seeds = order[representatives(labels[order])]
-            sources = csgraph.dijkstra(self.links, True, seeds, True, min_only=True)[2]
+            sources = csgraph.dijkstra(self.edge_lengths, True, seeds, True, min_only=True)[2]
             labels = np.unique(sources, return_inverse=True)[1]
         triangles = labels[self.triangles]
         triangles = triangles[(triangles != triangles[:, AHEAD]).all(axis=1)]
         if len(np.unique(triangles)) < 0.8 * (labels.max() + 1):  # a wire, or a ribbon
-            return self.coarser(4 * count)
-        mass, grip = np.bincount(labels, self.mass), _means(labels, self.grip[:, None], self.mass)
-        rim = np.bincount(labels, self.rim) > 0
+            return self.coarsen(4 * count)
+        mass, data_weights = (
+            np.bincount(labels, self.mass),
+            _means(labels, self.data_weights[:, None], self.mass),
+        )
+        boundary = np.bincount(labels, self.boundary) > 0
         seeds = np.sort(seeds)
-        form = Form(self.points[seeds], triangles, find_edges(triangles), mass, rim, grip[:, 0])
-        return form, labels, seeds
+        mesh = FitMesh(
+            self.points[seeds], triangles, find_edges(triangles), mass, boundary, data_weights[:, 0]
+        )
+        return mesh, labels, seeds
 
 
-class Cloud:
+class PointCloud:
     """Points spread evenly over a form, with their normals."""
 
-    def __init__(self, form: Form, count: int) -> None:
-        areas = np.linalg.norm(form.vectors, axis=1) * form.grip[form.triangles].mean(axis=1)
-        totals = np.cumsum(areas[form.near_first])
+    def __init__(self, mesh: FitMesh, count: int) -> None:
+        areas = np.linalg.norm(mesh.vectors, axis=1) * mesh.data_weights[mesh.triangles].mean(
+            axis=1
+        )
+        totals = np.cumsum(areas[mesh.spatial_order])
         ranks = np.arange(count) + 0.5
-        own = form.near_first[np.searchsorted(totals, ranks * totals[-1] / count)]
+        own = mesh.spatial_order[np.searchsorted(totals, ranks * totals[-1] / count)]
         a, b = np.sqrt(ranks * 0.7548777 % 1), ranks * 0.5698403 % 1
-        weights, corners = np.column_stack([1 - a, a * (1 - b), a * b]), form.triangles[own]
-        self.points = blend(form.points, corners, weights)
-        self.normals = unit(blend(form.normals, corners, weights) + unit(form.vectors[own]) / 2)
-        self.mass, self.rim = 1 / count, np.zeros(count, bool)
-        if form.rim.any():  # a point stands for its surroundings, and so for a border near it
-            self.rim = cKDTree(form.points[form.rim]).query(self.points)[0] < count**-0.5
-        self.keys = keys_of(self.points, self.normals)
+        weights, corners = np.column_stack([1 - a, a * (1 - b), a * b]), mesh.triangles[own]
+        self.points = blend(mesh.points, corners, weights)
+        self.normals = unit(blend(mesh.normals, corners, weights) + unit(mesh.vectors[own]) / 2)
+        self.mass, self.boundary = 1 / count, np.zeros(count, bool)
+        if mesh.boundary.any():  # a point stands for its surroundings, and so for a border near it
+            self.boundary = cKDTree(mesh.points[mesh.boundary]).query(self.points)[0] < count**-0.5
+        self.keys = oriented_points(self.points, self.normals)
 
     @cached_property
     def tree(self) -> cKDTree:
         return cKDTree(self.keys)
 
 
-def keys_of(points: Floats, normals: Floats) -> Floats:
+def oriented_points(points: Floats, normals: Floats) -> Floats:
     return np.column_stack([points, NORMALS * normals])
 
 

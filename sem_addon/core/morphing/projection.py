@@ -13,82 +13,86 @@ from ..sampling.sampler import blend
 from ..sparse.factor import factorize
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.nearest import Nearest
-from .form import Form
+from .fit_mesh import FitMesh
 
-IRONINGS = 1, 2, 3, 2, 4  # the rings around each fold that are laid anew, pass by pass
-NUDGES, THIN = 20, 0.02  # steps, and the share of its area that a triangle is pushed beyond
+SMOOTHING_RINGS = 1, 2, 3, 2, 4  # the rings around each fold that are laid anew, pass by pass
+PUSHES, THIN = 20, 0.02  # steps, and the share of its area that a triangle is pushed beyond
 FAR = 0.01  # how much farther a point may go, to land on a side that faces as it does
-BARING = 0.8  # the share of their area that they may give up, for each share that they unfold
+COVERAGE = 0.8  # the share of their area that they may give up, for each share that they unfold
 
 
-class Landed(NamedTuple):
+class Projection(NamedTuple):
     points: Floats
     normals: Floats  # the target's, under each point
-    covered: Floats  # each triangle's area, as seen along those normals
+    signed_areas: Floats  # each triangle's area, as seen along those normals
     backward: Bools  # the triangles that face against the target
 
 
-class Landing:
-    def __init__(self, source: Form, target: Form, shares: Floats) -> None:
+class Projector:
+    def __init__(self, source: FitMesh, target: FitMesh, shares: Floats) -> None:
         """Each vertex goes this share of the way to the target."""
         self._source, self._target, self._shares = source, target, shares
         self._areas = np.linalg.norm(source.vectors, axis=1)
-        self._fitted = (source.grip[source.triangles] > 0.5).all(axis=1)
+        self._fitted = (source.data_weights[source.triangles] > 0.5).all(axis=1)
         self.nearest = Nearest(target.points, target.triangles)
 
-    def land(self, points: Floats, pinned: Ints, progress: Progress) -> Landed:
+    def project_and_untangle(self, points: Floats, pinned: Ints, progress: Progress) -> Projection:
         loose = ~mask_of(pinned, len(points)) & (self._shares > 0.99)
         every, normals = np.arange(len(points)), self._source.normals_at(points)
-        landed = self._judged(*self._project(points, every, normals))
-        for done, rings in enumerate(IRONINGS):
-            progress(done / len(IRONINGS))
-            landed = self._ironed(landed, loose, rings)
-        return self._nudged(landed, loose)
+        projection = self._measure(*self._project(points, every, normals))
+        for done, rings in enumerate(SMOOTHING_RINGS):
+            progress(done / len(SMOOTHING_RINGS))
+            projection = self._smooth_folds(projection, loose, rings)
+        return self._push_inverted(projection, loose)
 
-    def _ironed(self, landed: Landed, loose: Bools, rings: int) -> Landed:
+    def _smooth_folds(self, projection: Projection, loose: Bools, rings: int) -> Projection:
         """Each patch around a fold is laid anew, and kept if it unfolds more than it lays bare."""
         source, size = self._source, len(loose)
-        folded = mask_of(source.triangles[landed.backward], size)
+        folded = mask_of(source.triangles[projection.backward], size)
         chosen = grow(source.triangles, folded, rings - 1) & loose
         if not chosen.any() or chosen.all():
-            return landed
-        own, points, normals = np.flatnonzero(chosen), landed.points.copy(), landed.normals.copy()
+            return projection
+        own, points, normals = (
+            np.flatnonzero(chosen),
+            projection.points.copy(),
+            projection.normals.copy(),
+        )
         rows = source.laplacian[own]
         points[own] -= factorize(rows[:, own])(rows @ points)
         points[own], normals[own] = self._project(points[own], own, source.normals_at(points)[own])
-        tried, (low, high, _) = self._judged(points, normals), source.edges
+        tried, (low, high, _) = self._measure(points, normals), source.edges
 
         inner = chosen[low] & chosen[high]
         patches = components(low[inner], high[inner], size)
         owners = np.where(chosen, patches, size)[source.triangles.T].min(axis=0)
-        gains = self._areas * (1.0 * landed.backward - tried.backward)
-        gains -= BARING * (landed.covered - tried.covered)
+        gains = self._areas * (1.0 * projection.backward - tried.backward)
+        gains -= COVERAGE * (projection.signed_areas - tried.signed_areas)
         kept = (chosen & (np.bincount(owners, gains, size)[patches] > 0))[:, None]
-        return self._judged(
-            np.where(kept, points, landed.points), np.where(kept, normals, landed.normals)
+        return self._measure(
+            np.where(kept, points, projection.points), np.where(kept, normals, projection.normals)
         )
 
-    def _nudged(self, landed: Landed, loose: Bools) -> Landed:
+    def _push_inverted(self, projection: Projection, loose: Bools) -> Projection:
         """Each triangle that still faces backward pushes its corners the way that turns it over."""
-        best = landed
-        for _ in range(NUDGES):
-            thin = landed.covered < THIN * self._areas
-            near = mask_of(self._source.triangles[landed.backward], len(loose))
+        best = projection
+        for _ in range(PUSHES):
+            thin = projection.signed_areas < THIN * self._areas
+            near = mask_of(self._source.triangles[projection.backward], len(loose))
             thin &= near[self._source.triangles.T].any(axis=0)
             triangles = self._source.triangles[thin]
             if not len(own := np.flatnonzero(mask_of(triangles, len(loose)) & loose)):
                 break
-            points, normals = landed.points.copy(), landed.normals.copy()
+            points, normals = projection.points.copy(), projection.normals.copy()
             up = unit(normals[triangles].sum(axis=1))[:, None]
             slopes = np.cross(up, points[triangles[:, BEHIND]] - points[triangles[:, AHEAD]]) / 2
-            short = 2 * THIN * self._areas[thin] - landed.covered[thin]
+            short = 2 * THIN * self._areas[thin] - projection.signed_areas[thin]
             steepness = (slopes**2).sum(axis=(1, 2)) + THIN * self._areas[thin] + 1e-30
             slopes *= (short / steepness)[:, None, None]
             moves = sum_rows(triangles.ravel(), slopes.reshape(-1, 3), len(loose))[own]
             moves /= np.sqrt(np.bincount(triangles.ravel())[own, None])
             points[own], normals[own] = self._project(points[own] + moves, own, normals[own])
-            landed = self._judged(points, normals)
-            best = min(best, landed, key=lambda each: self._areas @ each.backward)
+            projection = self._measure(points, normals)
+            best = min(best, projection, key=lambda each: self._areas @ each.backward)
         return best
 
     def _project(self, points: Floats, vertices: Ints, normals: Floats) -> tuple[Floats, Floats]:
@@ -100,13 +104,13 @@ class Landing:
             ours[far] = theirs[far]
         corners = target.triangles[found.triangles]
         on_edge = (found.weights == 0).any(axis=1)
-        spanning = on_edge & (blend(target.rim, corners, found.weights) > 1 - 1e-9)
+        spanning = on_edge & (blend(target.boundary, corners, found.weights) > 1 - 1e-9)
         shares = self._shares[vertices] * ~spanning
         moved = points + shares[:, None] * (found.positions - points)
         return moved, target.normals[corners].sum(axis=1)
 
-    def _judged(self, points: Floats, normals: Floats) -> Landed:
+    def _measure(self, points: Floats, normals: Floats) -> Projection:
         triangles = self._source.triangles
         up = unit(normals[triangles.T].sum(axis=0))
-        covered = np.einsum("mc,mc->m", area_vectors(points, triangles), up)
-        return Landed(points, normals, covered, (covered < 0) & self._fitted)
+        signed_areas = np.einsum("mc,mc->m", area_vectors(points, triangles), up)
+        return Projection(points, normals, signed_areas, (signed_areas < 0) & self._fitted)

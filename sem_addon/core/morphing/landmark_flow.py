@@ -15,7 +15,7 @@ MAX_STEPS = 400
 RIDGE = 1e-5  # lets landmarks that contradict each other settle for a compromise
 
 
-def warp(points: Floats, landmarks: Ints, goals: Floats, progress: Progress) -> Floats:
+def flow_to_landmarks(points: Floats, landmarks: Ints, goals: Floats, progress: Progress) -> Floats:
     """Move all points so that `points[landmarks]` reach `goals`, or come as near as they can.
 
     Short steps of a smooth velocity field keep the flow one-to-one. Long thin triangles between

@@ -12,8 +12,8 @@ from ..mesh.geometry import squared_lengths, triangle_areas
 from ..mesh.topology import mask_of
 from ..support.arrays import Bools
 from ..surface.nearest import Nearest
-from .form import Cloud, Form
-from .landing import Landed
+from .fit_mesh import FitMesh, PointCloud
+from .projection import Projection
 
 POOR_SHEAR, POOR_GAP = 4.0, 0.015  # beyond these a landmark would help
 
@@ -32,22 +32,24 @@ class FitReport:
         return asdict(self)
 
 
-def measure(source: Form, target: Form, landed: Landed) -> tuple[FitReport, Bools]:
+def measure_fit(
+    source: FitMesh, target: FitMesh, projection: Projection
+) -> tuple[FitReport, Bools]:
     """The report, and the vertices at which the fit is poor."""
-    triangles, points = source.triangles, landed.points
+    triangles, points = source.triangles, projection.points
     before, after = (triangle_areas(each, triangles) + 1e-30 for each in (source.points, points))
-    grip = source.grip[triangles].mean(axis=1)
+    data_weights = source.data_weights[triangles].mean(axis=1)
     squares = squared_lengths(source.points, triangles), squared_lengths(points, triangles)
     shear = log_aspects(*squares, before * after).clip(0, 14.5)  # lest one null face rule the mean
-    probes = Cloud(target, 20_000).points
+    probes = PointCloud(target, 20_000).points
     found = Nearest(points, triangles).find(probes)
     gaps = np.linalg.norm(found.positions - probes, axis=1) / target.diagonal
     report = FitReport(
-        float(np.average(landed.backward, weights=before * grip)),
-        float(mean_shear(shear, before * grip)),
-        float(after @ grip),
+        float(np.average(projection.backward, weights=before * data_weights)),
+        float(mean_shear(shear, before * data_weights)),
+        float(after @ data_weights),
         float(np.quantile(gaps, 0.99)),
     )
-    poor = landed.backward | (shear > np.log(POOR_SHEAR)) & (before > 1e-3 * before.mean())
+    poor = projection.backward | (shear > np.log(POOR_SHEAR)) & (before > 1e-3 * before.mean())
     poor[found.triangles[gaps > POOR_GAP]] = True
-    return report, mask_of(triangles[poor & (grip > 0)], len(points))
+    return report, mask_of(triangles[poor & (data_weights > 0)], len(points))

@@ -27,37 +27,37 @@ class _Candidate(NamedTuple):
     rotation: Floats
 
 
-def align(
+def align_spheres(
     source: Sampler, target: Sampler, starts: Floats, ends: Floats, progress: Progress
 ) -> Floats:
     """R such that `source.points @ R` matches the target, with `starts @ R` near `ends`.
 
     A candidate is scored by how well the points and normals that it pairs up fit after a rigid
-    `turn`, by default the best one, so the two objects need not face the same way.
+    `pose`, by default the best one, so the two objects need not face the same way.
     """
     probes = geodesic_grid(980)[0]
     wanted, offered = source.values(_features(source), probes), _features(target)
 
-    def costs(rotations: Floats, turn: Floats | None = None) -> Floats:
+    def costs(rotations: Floats, pose: Floats | None = None) -> Floats:
         found = target.values(offered, (probes @ rotations).reshape(-1, 3))
         found = found.reshape(len(rotations), -1, 3)
         covariances = wanted.reshape(-1, 3).T @ found
-        if turn is None:
+        if pose is None:
             singular = np.linalg.svd(covariances, compute_uv=False)
             singular[:, 2] *= np.sign(np.linalg.det(covariances))  # no mirroring
             agreement = singular.sum(axis=1)
         else:
-            agreement = (covariances * turn).sum(axis=(1, 2))
+            agreement = (covariances * pose).sum(axis=(1, 2))
         misfit = (wanted**2).sum() + (found**2).sum(axis=(1, 2)) - 2 * agreement
         apart = ((starts @ rotations - ends) ** 2).sum(axis=(1, 2))
         return misfit / len(probes) + LANDMARKS * apart / max(len(starts), 1)
 
-    def polish(rotation: Floats, turn: Floats | None = None, bias: float = 1) -> _Candidate:
+    def polish(rotation: Floats, pose: Floats | None = None, bias: float = 1) -> _Candidate:
         progress()
         for angle in 0.25 * 0.7 ** np.arange(14):
             nudges = Rotation.from_rotvec(angle * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]))
             tried = rotation @ nudges.as_matrix()
-            scores = costs(tried, turn)
+            scores = costs(tried, pose)
             rotation = tried[scores.argmin()]
         return _Candidate(float(scores.min()) / bias, rotation)
 

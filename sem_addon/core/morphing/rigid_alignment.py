@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from ..mesh.geometry import nearest_rotations
 from ..support.arrays import Floats, Ints
-from .form import Cloud
+from .fit_mesh import PointCloud
 
 TRIED = 4  # rigid starts
 RIVAL = 1.8  # a start that fits so many times worse than the best is not tried
@@ -20,45 +20,47 @@ LANDMARKS = 1.0  # their weight together, beside the whole surface
 
 
 class Start(NamedTuple):
-    turn: Floats  # `points @ turn` faces as the target does
+    rotation: Floats  # `points @ turn` faces as the target does
     guide: Callable[[Ints], Floats] | None = None  # where these vertices should head at first
 
     @property
     def bias(self) -> float:
-        return SAME_WAY if (np.trace(self.turn) - 1) / 2 > DISTINCT else 1.0
+        return SAME_WAY if (np.trace(self.rotation) - 1) / 2 > DISTINCT else 1.0
 
 
-def rigid_starts(source: Cloud, target: Cloud, tails: Floats, heads: Floats) -> list[Start]:
+def find_rigid_starts(
+    source: PointCloud, target: PointCloud, tails: Floats, heads: Floats
+) -> list[Start]:
     """From each pairing of the objects' axes, and of their principal axes, by nearest points.
     The landmarks `tails` should come to `heads`."""
     quarters = Rotation.create_group("O").as_matrix()
-    own, other = (_principal(each.points) for each in (source, target))
-    turns = np.vstack([quarters, own @ quarters @ other.T])
+    own, other = (_principal_axes(each.points) for each in (source, target))
+    rotations = np.vstack([quarters, own @ quarters @ other.T])
     ours, theirs = (each.keys.reshape(-1, 2, 3) for each in (source, target))
     pinned = LANDMARKS * tails.T @ heads / max(len(tails), 1)
     for _ in range(6):
-        there, found = _nearest(target, source, turns)
-        back, drawn = _nearest(source, target, turns.transpose(0, 2, 1))
-        moments = ours.reshape(-1, 3).T @ theirs[found].reshape(len(turns), -1, 3) / len(ours)
-        others = ours[drawn].reshape(len(turns), -1, 3).transpose(0, 2, 1)
+        there, found = _nearest(target, source, rotations)
+        back, drawn = _nearest(source, target, rotations.transpose(0, 2, 1))
+        moments = ours.reshape(-1, 3).T @ theirs[found].reshape(len(rotations), -1, 3) / len(ours)
+        others = ours[drawn].reshape(len(rotations), -1, 3).transpose(0, 2, 1)
         moments += others @ theirs.reshape(-1, 3) / len(theirs)
-        misses = ((tails @ turns - heads) ** 2).sum(axis=(1, 2))
+        misses = ((tails @ rotations - heads) ** 2).sum(axis=(1, 2))
         costs = there + back + LANDMARKS * misses / max(len(tails), 1)
-        kept = np.argsort(costs)[: max(len(turns) * 2 // 3, 16)]
-        turns, costs = nearest_rotations(moments + pinned)[kept], costs[kept]
+        kept = np.argsort(costs)[: max(len(rotations) * 2 // 3, 16)]
+        rotations, costs = nearest_rotations(moments + pinned)[kept], costs[kept]
     starts: list[Start] = []
-    for turn in turns[costs <= RIVAL * costs[0]]:
-        if all(((turn * each.turn).sum() - 1) / 2 < DISTINCT for each in starts):
-            starts.append(Start(turn))
+    for rotation in rotations[costs <= RIVAL * costs[0]]:
+        if all(((rotation * each.rotation).sum() - 1) / 2 < DISTINCT for each in starts):
+            starts.append(Start(rotation))
     return starts[:TRIED]
 
 
-def _principal(points: Floats) -> Floats:
+def _principal_axes(points: Floats) -> Floats:
     axes = np.linalg.eigh(points.T @ points)[1]
     return axes * np.sign(np.linalg.det(axes))
 
 
-def _nearest(fixed: Cloud, turning: Cloud, turns: Floats) -> tuple[Floats, Ints]:
-    keys = (turning.keys.reshape(-1, 3) @ turns).reshape(len(turns), -1, 6)
+def _nearest(fixed: PointCloud, turning: PointCloud, rotations: Floats) -> tuple[Floats, Ints]:
+    keys = (turning.keys.reshape(-1, 3) @ rotations).reshape(len(rotations), -1, 6)
     distances, found = fixed.tree.query(keys, eps=0.5)
     return (distances**2).mean(axis=1), found

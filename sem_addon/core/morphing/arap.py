@@ -1,0 +1,102 @@
+"""Bending a source onto a target while each small piece of it keeps its shape.
+
+A round minimizes  s sum w |(x_i - x_j) - R (v_i - v_j)|^2 + sum m |x - goal|^2  (Sorkine and Alexa,
+2007), where R turns and partly scales.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..mesh.geometry import cross, dot, sum_rows
+from ..sparse.factor import elimination_order
+from ..sparse.harmonic import Laplacian
+from ..support.arrays import Floats, Ints
+from .fit_mesh import FitMesh
+
+SCALING = 0.8  # the power of the local scale that costs nothing
+SMOOTHING = 0.05  # the distance over which turns are averaged, which resists creasing
+STEPS = 2
+
+
+class Landmarks(NamedTuple):
+    """Landmarks."""
+
+    vertices: Ints  # on which each rides
+    points: Floats  # where it lies on the source
+    places: Floats  # where it must go
+
+
+class Deformation:
+    def __init__(self, mesh: FitMesh, landmarks: Landmarks) -> None:
+        self.mesh, self._landmarks, size = mesh, landmarks, len(mesh.points)
+        weights, rest = mesh.weights, mesh.d0 @ mesh.points
+        # For points x, row a n + i of this is the sum of w rest[a] (x_i - x_j) around vertex i.
+        around = abs(mesh.d0).T.tocsr()
+        self._moments = sparse.vstack(
+            [around @ sparse.diags(weights * each) @ mesh.d0 for each in rest.T], "csr"
+        )
+        self._forces = self._moments.T.tocsr() / 2
+        self._rest_energy = around @ (weights * (rest**2).sum(axis=1)) + 1e-30
+        self._smoothings = int(np.clip(round(2.5 * SMOOTHING**2 * size), 1, 6))
+        for _ in range(self._smoothings):
+            self._rest_energy = mesh.averaging @ self._rest_energy
+
+        order = elimination_order(mesh.edges, mesh.points)
+        self._laplacian = Laplacian(*mesh.edges[:2], size, order)
+
+    def start(self, points: Floats, rotations: Floats, scales: Floats | None = None) -> None:
+        """`rotations` (3, 3, n) hold the image of each axis at each vertex."""
+        self.points, self.rotations = points, rotations
+        self.scales = np.ones(len(points)) if scales is None else scales
+
+    def solve(self, stiffness: float, weights: Floats, sums: Floats, steps: int = STEPS) -> None:
+        size, (marked, marks, places) = len(self.points), self._landmarks
+        places = places - self.transform_points(marked, marks) + self.points[marked]
+        inertia = 1e-4 * self.mesh.mass + 1e-12
+        weights = weights + np.bincount(marked, minlength=size) + inertia
+        sums = sums + sum_rows(marked, places, size) + inertia[:, None] * self.points
+        self._laplacian.update(stiffness * self.mesh.weights, weights)
+        for _ in range(steps):
+            loads = sums + stiffness * (self._forces @ self._similarities())
+            self.points = self._laplacian.solve(loads)
+            self.update_rotations()
+
+    def update_rotations(self) -> None:
+        """Move each vertex's turn towards that of its surroundings (Mueller et al., 2016)."""
+        size = len(self.points)
+        moments = (self._moments @ self.points).reshape(3, size, 3)
+        moments = moments.transpose(1, 0, 2).reshape(size, 9)
+        for _ in range(self._smoothings):
+            moments = self.mesh.averaging @ moments
+        moments = np.ascontiguousarray(moments.T).reshape(3, 3, size)
+        norms = np.sqrt(np.einsum("acn,acn->n", moments, moments)) + 1e-300
+        for _ in range(2):
+            axes, wanted = self.rotations.transpose(1, 0, 2), moments.transpose(1, 0, 2)
+            agreement = np.einsum("acn,acn->n", self.rotations, moments)
+            half = 0.6 * cross(axes, wanted).sum(axis=1) / np.maximum(agreement, norms)
+            first = cross(half[:, None], axes)
+            turned = axes + (first + cross(half[:, None], first)) * (2 / (1 + dot(half, half)))
+            self.rotations = turned.transpose(1, 0, 2)
+        self.scales = (agreement / self._rest_energy).clip(0.05, 20) ** SCALING
+
+    def transform_points(self, vertices: Ints, points: Floats) -> Floats:
+        """Where points go that each ride on one of these vertices."""
+        maps = self.rotations[..., vertices] * self.scales[vertices]
+        offsets = points - self.mesh.points[vertices]
+        return self.points[vertices] + np.einsum("ack,ka->kc", maps, offsets)
+
+    def strain(self) -> float:
+        """The first sum above."""
+        sides, maps = self.mesh.d0 @ self.points, self._similarities()
+        total = self.mesh.weights @ (sides**2).sum(axis=1)
+        rest = self.mesh.d0 @ self.mesh.points
+        scales = abs(self.mesh.d0) @ self.scales**2 / 2
+        total -= 2 * (self.points * (self._forces @ maps)).sum()
+        return float(total + self.mesh.weights * scales @ (rest**2).sum(axis=1))
+
+    def _similarities(self) -> Floats:
+        return (self.rotations * self.scales).transpose(0, 2, 1).reshape(-1, 3)
