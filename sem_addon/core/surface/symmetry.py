@@ -8,12 +8,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..errors import MeshError, Problem, counted
-from ..mesh.geometry import AHEAD, BEHIND, sum_rows, unit
+from ..mesh.geometry import AHEAD, BEHIND, sum_rows, triangle_areas, unit
 from ..mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, next_halfedge
 from ..support.arrays import Bools, Floats, Ints
+from .nearest import Nearest
 from .part import Part
 
 NEAR = 1e-4  # of the diagonal
+ROUGHLY = 0.01  # of the diagonal, and at most a tenth of the width across the plane
+PROBES = 2000
 
 
 class Mirror(NamedTuple):
@@ -66,6 +69,45 @@ def find_mirror(
             return mirror
         if symmetry != "auto":
             raise asymmetry(symmetry, used[lonely])
+    return None
+
+
+def find_near_mirror(
+    vertices: Floats, triangles: Ints, symmetry: str, density: Floats | None = None
+) -> Mirror | None:
+    """A plane that `symmetry` asks for, across which the surface nearly mirrors, whatever its
+    triangles: 99% of the images lie within ROUGHLY of it, and none is three times as far.
+
+    The plane starts at the centroid, and moves along its axis by point-to-plane ICP.
+    """
+    if symmetry == "none":
+        return None
+    areas = triangle_areas(vertices, triangles)
+    # Half of the probes go by area, and half to where the triangles are small.
+    shares = np.cumsum(areas / areas.sum() + 1 / len(areas)) / 2
+    probes = triangles[np.unique(np.searchsorted(shares, (np.arange(PROBES) + 0.5) / PROBES))]
+    points, nearest = vertices[probes].mean(axis=1), Nearest(vertices, triangles, seeds=PROBES)
+    widths = np.ptp(points, axis=0)
+    for axis in range(3) if symmetry == "auto" else ["xyz".index(symmetry)]:
+        reach = min(ROUGHLY * np.linalg.norm(widths), widths[axis] / 10)
+        centre = areas @ vertices[triangles, axis].mean(axis=1) / areas.sum()
+        for _ in range(3):
+            images = Mirror(axis, centre).reflect(points)
+            found = nearest.find(images, exact=False)
+            slopes, gaps = nearest.normals[found.triangles, axis], found.positions - images
+            if np.median(np.linalg.norm(gaps, axis=1)) >= reach:
+                break
+            centre += gaps[:, axis].sum() / (2 * slopes @ slopes + 1)
+        else:
+            images = Mirror(axis, centre).reflect(points)
+            found = nearest.find(images)
+            misses = np.linalg.norm(found.positions - images, axis=1) / reach
+            if density is not None:
+                theirs = (density[triangles[found.triangles]] * found.weights).sum(axis=1)
+                unlike = abs(np.log(theirs / density[probes].mean(axis=1))) > 0.3
+                misses[unlike & (unlike.mean() > 0.05)] = np.inf
+            if misses.max() < 3 and np.quantile(misses, 0.99) < 1:
+                return Mirror(axis, float(centre))
     return None
 
 
