@@ -19,12 +19,13 @@ from ..core.settings import (
 )
 from ..core.support.arrays import Floats
 from ..core.support.srgb import to_srgb
+from .arguments import GLTF
 from .errors import NeedsBlender, blaming_target
 from .formats import npz, plain
 from .formats.polygons import Additions, Polygons
 from .job import Job, figures, findings, morphed, ok, only_one, remeshed, shift_to, succeeded
 from .planning import Line, up_of
-from .sources import GltfSource, Item, PlainSource, open_source
+from .sources import OTHER_SCENES, GltfSource, Item, PlainSource, open_source
 
 
 class ArrayJob(Job):
@@ -97,6 +98,8 @@ class ArrayJob(Job):
             mesh = Polygons.of(vertices, result.faces)
             self._made[item] = Additions(result.uvs.reshape(-1, 2).astype(np.float32))
             item.mesh = plain.taking_after(mesh, old, result.samples, result.centres)
+            if not old.says_shading:
+                item.mesh = plain.shade_smooth(item.mesh, result.sharp, self.suffix)
             summary = summaries.of_remesh(result.faces)
             return [remeshed(item.name, summary, result.notes, uv.as_dict())]
 
@@ -114,12 +117,13 @@ class ArrayJob(Job):
         exempt = item.weights(settings.exempt) if settings.fit and settings.exempt else None
         job = jobs.morph(subject, target, pairs, settings, exempt=exempt, progress=self.progress)
         result = job.morph
+        self.judge_morph(subject.mesh, result.positions)
         to_local = np.linalg.inv(subject.scale)
         shape, notes = landmarks.pose_shape(
             result.positions @ to_local, subject.mesh.vertices @ to_local, settings.match_pose
         )
         key = f"SEM Morph {goal.name}"
-        colors = goal.mesh.colors if settings.copy_colors else None
+        colors = goal.mesh.fill_gaps().colors if settings.copy_colors else None
         self._made[item] = Additions(
             colors=None if colors is None else result.samples.interpolate(colors),
             shape=item.in_file(shape),
@@ -142,6 +146,10 @@ class ArrayJob(Job):
         self._made: dict[Item, Additions] = {}
         self._arrays: dict[Item, npz.Arrays] = {}
         items = self._source.items
+        if self.suffix not in (*GLTF, "") and any(each.shown for each in items):
+            if others := [each.name for each in items if not each.shown]:
+                self.notes.append(OTHER_SCENES.format(", ".join(others)))
+            items = [each for each in items if each.shown]
         group = self.options(DensitySettings).density or self.options(MorphSettings).exempt
         if group and isinstance(self._source, GltfSource):
             raise NeedsBlender("A vertex group")

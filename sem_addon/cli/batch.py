@@ -73,7 +73,7 @@ def do_file(request: Request, staging: Path, progress: Any) -> list[Line]:
         return ArrayJob(request, staging, progress).run()
     except NeedsBlender as cause:
         if not _has_blender():
-            return [_failure(FileError(f"{cause} needs Blender. {INSTALL}"))]
+            return [_failure(FileError(f"{cause} needs Blender. {cause.cure or INSTALL}"))]
     import bpy  # noqa: F401  (before bmesh)
 
     from .scene.job import SceneJob
@@ -121,7 +121,8 @@ class _Lane:
         with self._file:
             try:
                 lines = worker.result(keep=True)
-                if (output := request.output) and (self._staging / output.name).exists():
+                # A job that failed while it wrote may have left a part of its output.
+                if (output := request.output) and any(line["status"] == "ok" for line in lines):
                     self._publish(request.input, output)
             except Exception as error:  # whatever one file does, the rest go on
                 return [_failure(error)]

@@ -22,6 +22,10 @@ class FileError(Exception):
 class NeedsBlender(Exception):
     """A file cannot be done on its arrays alone. The text says what in it needs Blender."""
 
+    def __init__(self, cause: str, cure: str = "") -> None:
+        super().__init__(cause)
+        self.cure = cure  # where installing Blender may not be one
+
 
 @contextmanager
 def blaming_target(path: Path) -> Iterator[None]:

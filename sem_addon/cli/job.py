@@ -11,10 +11,13 @@ import numpy as np
 
 from ..core import jobs, summaries
 from ..core.errors import MeshError, Problem, SolverError
+from ..core.mesh.distortion import log_aspects, mean_shear
+from ..core.mesh.geometry import squared_lengths, triangle_areas
 from ..core.morphing.report import FitReport
 from ..core.progress import ProgressCallback
 from ..core.settings import MapSettings, Options, TextureSettings
 from ..core.support.arrays import Floats
+from ..core.surface.mesh import Mesh
 from .arguments import ONE_SHAPE, spell_flags
 from .errors import FileError
 from .formats.polygons import FAR
@@ -43,6 +46,7 @@ class Job:
         self.staging, self.staged, self.progress = staging, staging / self.output.name, progress
         self.suffix = self.output.suffix.lower()
         self.notes: list[str] = []
+        self._blamed: set[str] = set()  # options whose script defaults explain a poor result
 
     def run(self) -> list[Line]:
         self.progress("Reading", 0)
@@ -51,7 +55,7 @@ class Job:
         except (FileError, MeshError, SolverError, MemoryError) as error:
             lines = [_trouble(error)]
         changes = self.arguments.preset_changes
-        if any(_blamed_options(self.arguments.command, line) & changes.keys() for line in lines):
+        if self._blamed.union(*map(_blamed_options, lines)) & changes.keys():
             advice = f"For a better result, pass --preset panel. It adds {spell_flags(changes)}."
             lines[0]["notes"] = [*lines[0].get("notes", []), advice]
         lines[0]["notes"] = list(dict.fromkeys(self.notes + lines[0].get("notes", [])))
@@ -89,6 +93,15 @@ class Job:
                 elif not skip_failed and line in good:
                     line |= {"status": "refused", "message": unwritten}
         return lines
+
+    def judge_morph(self, mesh: Mesh, positions: Floats) -> None:
+        """Blame the want of a fit if the mesh's faces are smeared at these positions (n, 3)."""
+        shapes = mesh.vertices, positions
+        before, after = (triangle_areas(each, mesh.triangles) + 1e-30 for each in shapes)
+        before_squares, after_squares = (squared_lengths(each, mesh.triangles) for each in shapes)
+        logs = log_aspects(before_squares, after_squares, before * after)
+        if mean_shear(logs, before) > summaries.SKEWED:
+            self._blamed.add("fit")
 
     def note_lost_shape(self) -> None:
         if self.arguments.command == "map" and self.suffix in CANNOT_HOLD:
@@ -158,13 +171,11 @@ def findings(problems: Sequence[Problem]) -> Line:
     return {"status": status, "problems": [problem.as_dict() for problem in problems]}
 
 
-def _blamed_options(command: str, line: Line) -> set[str]:
+def _blamed_options(line: Line) -> set[str]:
     """The options whose script defaults would explain what is poor in this line's result."""
     blamed = {each["kind"] for each in line.get("problems", ()) if not each["repair"]} & {"handles"}
     if (uv := line.get("uv")) and summaries.verdict(None, uv)[1] != "good":
         blamed |= {"uv_layout", "topology"}
-    if command == "morph" and line["status"] == "ok":  # through the spheres, it smears the faces
-        blamed.add("fit")
     return blamed
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import glob
 import hashlib
 import os
 import unicodedata
@@ -47,13 +48,14 @@ def up_of(arguments: argparse.Namespace, path: Path, source: Path | None = None)
 def plan_requests(arguments: argparse.Namespace) -> list[Request]:
     command = COMMANDS[arguments.command]
     folder = Path(arguments.output).resolve() if command.outputs else None
-    found = _find(arguments.inputs, command.inputs, folder)
+    inputs = [path for given in arguments.inputs for path in _expand_wildcards(given)]
+    found = _find(inputs, command.inputs, folder)
     if folder is None:
         return [Request(arguments, path, None) for path in found]
 
     output = Path(arguments.output)
     names_file = not output.is_dir() and not arguments.output.endswith(("/", os.sep))
-    single = len(arguments.inputs) == 1 and not arguments.inputs[0].is_dir()
+    single = len(inputs) == 1 and not inputs[0].is_dir()
     suffix = output.suffix.lower()
     if names_file and (
         suffix in (*command.outputs, *MESH_INPUTS) or output.exists() or (single and suffix)
@@ -73,6 +75,14 @@ def plan_requests(arguments: argparse.Namespace) -> list[Request]:
     requests = [Request(arguments, *paths) for paths in zip(found, outputs, strict=True)]
     _protect_inputs(requests, arguments)
     return requests
+
+
+def _expand_wildcards(given: Path) -> list[Path]:
+    """Windows' shells leave `*` and `?` to the program. Brackets are letters there."""
+    if os.path.lexists(given) or not {"*", "?"} & set(str(given)):
+        return [given]
+    found = sorted(glob.glob(str(given).replace("[", "[[]"), recursive=True))
+    return [Path(each) for each in found] or [given]
 
 
 def _find(

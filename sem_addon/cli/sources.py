@@ -17,9 +17,11 @@ from .arguments import GLTF
 from .errors import FileError, NeedsBlender
 from .formats import gltf_meshes, plain
 from .formats.axes import AS_IS, Y_UP, stretch_of, upright
-from .formats.gltf_document import Document, explain_damage
+from .formats.gltf_document import UNPACK, Document, explain_damage
 from .formats.gltf_graft import graft
 from .formats.polygons import Additions, Polygons, joined
+
+OTHER_SCENES = "Only the file's own scene was taken. --object chooses a mesh outside it: {}."
 
 
 @dataclass(eq=False)
@@ -32,6 +34,7 @@ class Item:
     axes: Floats = field(default_factory=lambda: AS_IS)  # to those that it would have in Blender
     places: list[Floats] = field(default_factory=lambda: [np.eye(4)])  # of its instances
     index: int = 0
+    shown: bool = True  # in a glTF file's own scene
 
     def subject(self, density: DensitySettings = DensitySettings()) -> jobs.Subject:
         """As Blender would read it, so that options about axes mean the same."""
@@ -84,7 +87,7 @@ class PlainSource:
                 mesh = mesh.moved(_filled(mesh.vertices, self._rows, new.shape))
             uvs = colors = None
             if new.uvs is not None:
-                others = np.zeros((len(mesh.corners), 2)) if mesh.uvs is None else mesh.uvs
+                others = np.full((len(mesh.corners), 2), np.nan) if mesh.uvs is None else mesh.uvs
                 uvs = _filled(others, np.flatnonzero(self._chosen[mesh.owners]), new.uvs)
             if new.colors is not None:
                 colors = _filled(np.ones((len(mesh.vertices), 4)), self._rows, new.colors)
@@ -98,12 +101,13 @@ class PlainSource:
 class GltfSource:
     def __init__(self, path: Path, name: str | None, notes: list[str]) -> None:
         self.document, self._notes = Document(path, notes), notes
-        if self.document.is_packed:
-            raise NeedsBlender("A compressed glTF file")
+        if compression := self.document.compression:
+            cure = UNPACK if "meshopt" in compression else ""  # which few Blenders read
+            raise NeedsBlender(f"A glTF file with {compression}", cure)
         found: dict[int, Item | None] = {}
         names, seen = dict[int, str](), Counter[str]()
         with explain_damage():
-            for node, matrix in gltf_meshes.shown(self.document):
+            for node, matrix, shown in gltf_meshes.list_instances(self.document):
                 index, own = node["mesh"], self.document.json["meshes"][node["mesh"]]
                 if id(node) not in names:
                     label = str(node.get("name") or own.get("name") or f"Mesh_{index}")
@@ -114,9 +118,11 @@ class GltfSource:
                 if index not in found:
                     mesh = gltf_meshes.polygons(self.document, own)
                     found[index] = (
-                        Item(names[id(node)], mesh, Y_UP, Y_UP, [], index) if mesh else None
+                        Item("", mesh, Y_UP, Y_UP, [], index, shown=False) if mesh else None
                     )
-                if item := found[index]:
+                if (item := found[index]) and (shown or not item.places):
+                    if not item.shown:  # a node outside the scene counts only for want of others
+                        item.name, item.places, item.shown = names[id(node)], [], shown
                     item.places.append(matrix.T)
         self.items = [item for item in found.values() if item]
         if name and names and name not in names.values():

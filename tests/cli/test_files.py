@@ -4,8 +4,8 @@ import pytest
 
 from .. import measures
 from ..blender import scenes
-from . import files
-from .files import run, write
+from . import assets, files
+from .files import run, run_here, write
 
 OBJ, STL, PLY = files.obj(), files.ascii_stl(), files.ascii_ply()
 
@@ -160,3 +160,34 @@ def test_a_file_of_several_meshes_is_written_whole_or_as_asked(tmp_path):
     assert {line["object"]: line["status"] for line in lines} == {"Blob": "ok", "Torus": "skipped"}
     [line] = run("map", source, "-o", output, "--object", "Blob")
     assert len(np.load(line["output"])["positions"]) == 120
+
+
+def test_ply_properties_may_have_the_names_of_blenders_attributes(tmp_path):
+    head, body = files.ascii_ply().split("end_header\n")
+    head = head.replace("element face", "property float position\nproperty int id\nelement face")
+    head += "property int material_index\nproperty uchar sharp_face\nend_header\n"
+    write(tmp_path, {"a.ply": head + body.replace("\n", " 7 1\n")})
+    run_here("map", tmp_path / "a.ply", "-o", tmp_path / "o.blend")
+    mesh = assets.opened(tmp_path / "o.blend")[0].data
+    names = "vertex_position", "vertex_id", "face_material_index", "face_sharp_face"
+    assert [mesh.attributes[name].data[0].value for name in names] == [7, 1, 7, 1]
+    assert np.allclose(mesh.vertices[0].co, files.MESH[0][0], atol=1e-6)
+
+
+@pytest.mark.parametrize("suffix", [".obj", ".ply", ".blend"])
+@pytest.mark.parametrize(("shading", "smooth"), [("", True), ("s off\n", False)])
+def test_a_remesh_is_smooth_unless_the_file_says_otherwise(tmp_path, suffix, shading, smooth):
+    write(tmp_path, {"a.obj": shading + files.obj()})
+    run_here("remesh", tmp_path / "a.obj", "-o", output := tmp_path / f"o{suffix}", "--faces", 96)
+    [mesh] = [obj.data for obj in assets.opened(output) if not obj.hide_render]
+    first, second = (mesh.corner_normals[corner].vector for corner in (0, 1))
+    assert (first.angle(second) > 0.05) == smooth
+
+
+def test_wildcards_are_expanded_as_a_shell_would(tmp_path):
+    write(tmp_path, dict.fromkeys(["[a]/1.obj", "[a]/2.obj", "[a]/33.obj"], files.obj()))
+    lines = run("check", tmp_path / "[a]" / "?.obj")
+    assert [line["input"][-5:] for line in lines] == ["1.obj", "2.obj"]
+    assert "Several inputs" in run(
+        "map", tmp_path / "*" / "*.obj", "-o", tmp_path / "o.obj", code=2
+    )

@@ -194,3 +194,11 @@ def test_the_preset_is_named_where_a_default_gives_a_poor_result(tmp_path):
     assert not advised(FAULTS / "cube.obj", "--uv-layout", "atlas")
     assert not advised(FAULTS / "cube.obj", "--preset", "panel")
     assert not advised(FAULTS / "ball.obj", "--uv-layout", "none")
+
+
+def test_the_preset_is_named_where_a_morph_smears_the_faces(tmp_path):
+    write(tmp_path, {"a.obj": files.obj(shapes.blob(600, reach=3))})
+    [line] = run_here(
+        "morph", tmp_path / "a.obj", "--target", FAULTS / "ball.obj", "-o", tmp_path / "o.npz"
+    )
+    assert "--preset panel. It adds --fit" in line["notes"][-1]

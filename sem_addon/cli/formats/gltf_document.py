@@ -24,6 +24,8 @@ COMPONENTS = {5120: "<i1", 5121: "<u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4}
 IMAGES = {b"\x89PNG": "png", b"\xff\xd8\xff": "jpeg", b"RIFF": "webp", b"\xabKTX": "ktx2"}
 PACKED = re.compile("draco_mesh_compression|meshopt_compression")
+UNPACK = "Unpack it first: npx @gltf-transform/cli copy IN.glb OUT.glb"
+RELATIVE = re.compile(r"(?!\w\w+:).")  # a URI that has no scheme
 VERTICES, INDICES = 34962, 34963  # what a view is bound as
 
 
@@ -50,10 +52,11 @@ class Document:
             self.json: Any = json.loads(source.rstrip(b"\0"), parse_float=_number)
             if not str(self.json["asset"]["version"]).startswith("2"):
                 raise FileError("Only glTF 2 can be read. Convert the file first.")
-            self.is_packed = any(map(PACKED.search, self.json.get("extensionsUsed", ())))
+            used = self.json.get("extensionsUsed", ())
+            self.compression: str = next(filter(PACKED.search, used), "")
             self._views: list[bytes] = []
             self._spare: dict[str, list[int]] = {"accessors": [], "bufferViews": []}
-            if not self.is_packed:
+            if not self.compression:
                 buffers = [self._buffer(each, blob) for each in self.json.get("buffers", ())]
                 for view in self.json.get("bufferViews", ()):
                     start = view.get("byteOffset", 0)
@@ -157,7 +160,7 @@ class Document:
         """A .glb file holds its images. A .gltf file, once in `home`, points to the originals."""
         whole = path.suffix.lower() == ".glb"
         for image in self.json.get("images", ()):
-            if re.match(r"(?!\w\w+:).", uri := image.get("uri", "")):
+            if RELATIVE.match(uri := image.get("uri", "")):
                 found = mtl.image_path(self._folder, unquote_to_bytes(uri), self._notes)
                 data = Path(found).read_bytes() if whole and Path(found).is_file() else b""
                 if kind := next((IMAGES[mark] for mark in IMAGES if data.startswith(mark)), None):
@@ -165,6 +168,7 @@ class Document:
                     image |= {"bufferView": self._add_view(data, {}), "mimeType": f"image/{kind}"}
                 else:
                     image["uri"] = quote(mtl.relative(found, home), errors="surrogateescape")
+        self._repoint_extensions(self.json, home)
         blob = bytearray()
         for view, data in zip(self.json["bufferViews"], self._views, strict=True):
             view |= {"buffer": 0, "byteOffset": len(blob), "byteLength": len(data)}
@@ -182,6 +186,17 @@ class Document:
             "<4s3I4s", b"glTF", 2, 28 + len(source) + len(blob), len(source), b"JSON"
         )
         path.write_bytes(head + source + struct.pack("<I4s", len(blob), b"BIN") + blob)
+
+    def _repoint_extensions(self, tree: Any, home: Path, inside: bool = False) -> None:
+        """Make the URIs of extensions' side files, such as lamps and sounds, lead from `home`."""
+        for key, value in tree.items() if isinstance(tree, dict) else enumerate(tree):
+            if isinstance(value, dict | list) and key != "extras":
+                self._repoint_extensions(value, home, inside or key == "extensions")
+            elif inside and isinstance(value, str) and re.search("(?:^u|U)ri$", str(key)):
+                if found := RELATIVE.match(value) and self._side_file(value):
+                    tree[key] = quote(mtl.relative(str(found), home), errors="surrogateescape")
+                elif RELATIVE.match(value):
+                    self._notes.append(f"The side file {value} is missing.")
 
 
 def values_of(tree: Any, key: str) -> Iterator[int]:

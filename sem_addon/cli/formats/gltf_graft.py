@@ -5,7 +5,6 @@ A vertex has one UV there, so those on our seams get copies, after all the verti
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -26,7 +25,10 @@ def graft(document: Document, index: int, new: Additions, weight: float, notes: 
     whole, every = polygons(document, mesh), pools(document, mesh)
     assert whole is not None
     names = {name for each in mesh["primitives"] for name in each["attributes"]}
-    bare = "COLOR_0" not in names and not any("material" in each for each in mesh["primitives"])
+    bare = "COLOR_0" not in names and not any(
+        True
+        for _ in values_of(mesh["primitives"], "material")  # also those of variants
+    )
     if new.colors is not None and not bare:
         notes.append(f"{new.colors_are} were left out, as they would change how it looks.")
     uv_set = sum(name.startswith("TEXCOORD_") for name in names)
@@ -119,14 +121,17 @@ def _name_target(document: Document, index: int, name: str, weight: float) -> in
     names[slot : slot + 1] = [name]
     mesh.setdefault("weights", [0.0] * count)
     users = {
-        at: node for at, node in enumerate(document.json["nodes"]) if node.get("mesh") == index
+        at: node
+        for at, node in enumerate(document.json.get("nodes", ()))
+        if node.get("mesh") == index
     }
     for owner in mesh, *users.values():
         if "weights" in owner:
             owner["weights"][slot : slot + 1] = [weight]
+    pointers = {f"/meshes/{index}/weights", *(f"/nodes/{at}/weights" for at in users)}
     for animation in document.json.get("animations", ()) if 0 < count == slot else ():
         for channel in animation["channels"]:
-            if _weighted_node(channel["target"]) in users:
+            if _pointer_of(channel["target"]) in pointers:
                 sampler = animation["samplers"][channel["sampler"]]
                 weights = document.floats(sampler["output"]).reshape(-1, count)
                 steps = (
@@ -140,8 +145,7 @@ def _name_target(document: Document, index: int, name: str, weight: float) -> in
     return slot
 
 
-def _weighted_node(target: Any) -> int | None:
-    pointer = target.get("extensions", {}).get("KHR_animation_pointer", {}).get("pointer", "")
-    if found := re.fullmatch(r"/nodes/(\d+)/weights", pointer):
-        return int(found[1])
-    return target.get("node") if target["path"] == "weights" else None
+def _pointer_of(target: Any) -> str:
+    """What an animation's channel moves, as a JSON pointer."""
+    extension = target.get("extensions", {}).get("KHR_animation_pointer", {})
+    return str(extension.get("pointer", f"/nodes/{target.get('node')}/{target['path']}"))

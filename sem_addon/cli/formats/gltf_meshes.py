@@ -64,17 +64,25 @@ def polygons(document: Document, mesh: Any) -> Polygons | None:
     return joined(pieces) if any(len(piece.sizes) for piece in pieces) else None
 
 
-def shown(document: Document) -> Iterator[tuple[Any, Floats]]:
-    """Each node that has a mesh, with the matrix that takes the mesh into the world."""
+def list_instances(document: Document) -> Iterator[tuple[Any, Floats, bool]]:
+    """Each node that has a mesh, the matrix (4, 4) that takes the mesh into the world, and whether
+    the file's scene shows it. In a library of meshes alone, each gets a node.
+    """
     nodes = document.json.get("nodes", [])
+    if not any("mesh" in node for node in nodes):
+        nodes = make_nodes(document)
+        yield from ((node, np.eye(4), True) for node in nodes)
+        return
+    scenes = document.json.get("scenes")
+    roots = set(scenes[document.json.get("scene", 0)].get("nodes", ())) if scenes else None
     parents = {child: at for at, node in enumerate(nodes) for child in node.get("children", ())}
 
-    def world(index: int) -> Floats:
+    def climb(index: int) -> tuple[Floats, bool]:
         matrix = np.eye(4)
         for _ in nodes:
             matrix = _matrix(nodes[index]) @ matrix
             if index not in parents:
-                return matrix
+                return matrix, roots is None or index in roots
             index = parents[index]
         raise ValueError("its nodes form a circle")
 
@@ -83,10 +91,15 @@ def shown(document: Document) -> Iterator[tuple[Any, Floats]]:
             skin = document.json["skins"][node["skin"]]
             binds = skin.get("inverseBindMatrices")
             bind = np.eye(4) if binds is None else document.floats(binds)[0].reshape(4, 4).T
-            yield node, world(skin["joints"][0]) @ bind
+            yield node, climb(skin["joints"][0])[0] @ bind, climb(index)[1]
         elif "mesh" in node:
+            world, shown = climb(index)
             for instance in _instances(document, node):
-                yield node, world(index) @ _matrix(instance)
+                yield node, world @ _matrix(instance), shown
+
+
+def make_nodes(document: Document) -> list[Any]:
+    return [{"mesh": index} for index in range(len(document.json.get("meshes", ())))]
 
 
 def _instances(document: Document, node: Any) -> list[Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -36,19 +37,42 @@ def image_path(folder: Path, name: bytes, notes: list[str]) -> str:
     return (found or folder.absolute() / name_of(name).replace("\\", "/")).as_posix()
 
 
-def read(folder: Path, statement: bytes, notes: list[str]) -> str:
-    """The text of the files that one `mtllib` names."""
-    whole = side_file(folder, statement)
-    paths = [whole] if whole else [side_file(folder, name) for name in statement.split()]
-    if not all(paths):
-        notes.append(f"{name_of(statement)} is missing, so materials are blank.")
+def read_libraries(
+    obj: Path, statements: Iterable[bytes], used: Iterable[str], notes: list[str]
+) -> str:
+    """The text of the files that an OBJ's `mtllib` statements name.
+
+    As in Blender, NAME.mtl beside NAME.obj supplies the materials that those leave undefined.
+    """
+    paths, missing = list[Path](), []
+    for statement in dict.fromkeys(statements):
+        whole = side_file(obj.parent, statement)
+        found = [whole] if whole else [side_file(obj.parent, name) for name in statement.split()]
+        paths += filter(None, found)
+        missing += [name_of(statement)] * (not all(found))
+    materials = "".join(_read(path, notes) for path in paths)
+    namesake = obj.with_suffix(".mtl")
+    if (undefined := find_undefined(materials, used)) and namesake.is_file():
+        spare = split(_read(namesake, remarks := list[str]()))
+        if supplied := [name for name in spare if name in undefined]:
+            materials += "".join(f"newmtl {name}{spare[name]}" for name in supplied)
+            notes += remarks
+    if find_undefined(materials, used) or not materials:
+        notes += [f"{name} is missing, so materials are blank." for name in missing]
+    return materials
+
+
+def find_undefined(materials: str, used: Iterable[str]) -> set[str]:
+    return set(used) - split(materials).keys() - {"", "(null)"}
+
+
+def _read(path: Path, notes: list[str]) -> str:
     rows = []
-    for path in filter(None, paths):
-        for row in plain(path.read_bytes()).split(b"\n"):
-            if image := IMAGE.match(row.decode("latin-1")):
-                rows.append(image[1] + image_path(path.parent, image[2].encode("latin-1"), notes))
-            else:
-                rows.append(name_of(row))
+    for row in plain(path.read_bytes()).split(b"\n"):
+        if image := IMAGE.match(row.decode("latin-1")):
+            rows.append(image[1] + image_path(path.parent, image[2].encode("latin-1"), notes))
+        else:
+            rows.append(name_of(row))
     return "".join(f"{row}\n" for row in rows)
 
 

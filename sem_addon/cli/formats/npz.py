@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core.errors import MeshError
 from ...core.jobs.mapping import Mapping
 from ...core.support.arrays import Floats
-from ...core.surface.mesh import Mesh, validated
+from ...core.surface.mesh import Mesh, check_size, validated
 from ..errors import FileError
 from . import kinds
 from .axes import placed, stretch_of
@@ -36,12 +38,15 @@ RESULTS = {
 def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
     try:
         with np.load(io.BytesIO(data)) as arrays:
+            shapes = {name: _read_shape(arrays.zip, name) for name in ("vertices", "triangles")}
+            check_size(*(shape[0] if shape else 0 for shape in shapes.values()))
             vertices, triangles = arrays["vertices"], arrays["triangles"]
             further = {}
             for name in arrays.keys() - RESULTS:
-                with suppress(ValueError):  # pickled objects are not loaded
-                    further[name] = np.asarray(arrays[name])
-    except MemoryError:
+                with suppress(ValueError, KeyError):  # pickles and other files are not loaded
+                    if _read_shape(arrays.zip, name) == vertices.shape[:1]:
+                        further[name] = arrays[name]
+    except (MemoryError, MeshError, FileError):
         raise
     except Exception as error:  # zipfile, zlib and NumPy each have several of their own
         raise FileError(
@@ -57,6 +62,21 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         if values.shape == (len(vertices),) and values.dtype.kind in "fiub"
     }
     return replace(mesh, properties=properties)
+
+
+def _read_shape(archive: Any, name: str) -> tuple[int, ...]:
+    """An array's shape by its header, for which NumPy would set memory aside unchecked."""
+    headers: Any = np.lib.format
+    with archive.open(f"{name}.npy") as stream:
+        first = headers.read_magic(stream) == (1, 0)
+        shape, _, kind = getattr(headers, f"read_array_header_{1 if first else 2}_0")(stream)
+    held = archive.getinfo(f"{name}.npy").file_size
+    if not kind.hasobject and not 0 <= math.prod(shape) * max(kind.itemsize, 1) <= held:
+        raise FileError(
+            f'The header of the array "{name}" gives it the shape {shape}, but it holds only '
+            f"{held:,} bytes. Save the file again."
+        )
+    return tuple(shape)
 
 
 def of_mesh(mesh: Mesh, uvs: Floats | None = None) -> Arrays:

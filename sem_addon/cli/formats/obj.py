@@ -13,7 +13,7 @@ from ...core.mesh.topology import edge_keys
 from ...core.support.arrays import Floats, Ints
 from ..errors import FileError
 from . import mtl, text
-from .polygons import Polygons, opaque
+from .polygons import MASK, Polygons, to_rgba
 
 TAGS = {"o": "Object", "g": "", "usemtl": "(null)", "s": "off"}  # and how each is said to be unset
 
@@ -22,7 +22,7 @@ class _Statements:
     """A file's lines by their first word, without an object for each of its millions."""
 
     def __init__(self, whole: bytes) -> None:
-        data = b"\n" + whole.replace(b"\\\n", b" ").replace(b"\t", b" ") + b"\n"
+        data = b"\n" + _join_continued_lines(whole).replace(b"\t", b" ") + b"\n"
         self._data = re.sub(rb"\n +", b"\n", data) if b"\n " in data else data
         self._letters = np.frombuffer(self._data, np.uint8)
         self._breaks = np.flatnonzero(self._letters == ord("\n"))
@@ -74,7 +74,7 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         known = (chosen >= 0) & (chosen < len(rows))
         if wrong := np.count_nonzero(~known & (references[:, column] != 0)):
             notes.append(f'No "{key.decode()}" line exists for {counted(wrong, "corner")}.')
-        return np.nan_to_num(rows[chosen * known] * known[:, None])
+        return np.where(known[:, None], np.nan_to_num(rows[chosen * known]), np.nan)
 
     tags = {}
     for tag in TAGS:
@@ -89,23 +89,58 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         )
     if others := sum(len(statements.at(key)) for key in (b"l", b"p", b"curv", b"surf")):
         notes.append(f"Left out {counted(others, 'line or curve', 'lines and curves')}.")
-    coloured = (points.widths >= 6).any()
+    colors, properties = _read_colors(statements, points, notes)
     mesh = Polygons(
         points.columns(0, 3),
         corners,
         sizes,
         at_corners(1, b"vt", 2),
         at_corners(2, b"vn", 3),
-        opaque(points.columns(3, 3, blank=1)) if coloured else None,
+        colors,
         tags=tags,
-        materials="".join(
-            mtl.read(path.parent, name, notes)
-            for name in dict.fromkeys(statements.names(b"mtllib"))
+        materials=mtl.read_libraries(
+            path, statements.names(b"mtllib"), tags.get("usemtl", ()), notes
         ),
+        properties=properties,
     )
     if unended and sizes.min() >= 3 and _ends_open(mesh):
         notes.append("The last line has no ending, and borders a hole. See that the file is whole.")
     return mesh
+
+
+def _join_continued_lines(whole: bytes) -> bytes:
+    """A backslash at its end continues a line, but not a comment, which may name a folder."""
+
+    def join(found: re.Match[bytes]) -> bytes:
+        line = whole[whole.rfind(b"\n", 0, found.start()) + 1 : found.start()]
+        return found[0] if re.search(rb"(?:^|\s)#", line) else b" "
+
+    return re.sub(rb"\\[ \t]*\n", join, whole)
+
+
+def _read_colors(
+    statements: _Statements, points: text.Rows, notes: list[str]
+) -> tuple[Floats | None, dict[str, Floats]]:
+    """The vertices' colours (n, 4), from their own lines or ZBrush's polypaint, and its mask.
+
+    A run of `#MRGB` lines has eight hex digits for each of the vertices just before it.
+    """
+    given = points.columns(3, 3, np.nan)
+    colors, mask = to_rgba(np.where(given < 0, np.nan, given)), None
+    runs: dict[int, list[bytes]] = {}
+    ends = np.searchsorted(statements.at(b"v"), statements.at(b"#MRGB"))
+    for end, line in zip(ends.tolist(), statements.names(b"#MRGB"), strict=True):
+        runs.setdefault(end, []).extend(line.split())
+    for end, words in runs.items():
+        digits = b"".join(words)
+        if len(digits) % 8 or len(digits) > 8 * end or re.search(rb"[^\da-fA-F]", digits):
+            notes.append("Left out polypaint (#MRGB) that does not match the vertices.")
+            continue
+        rows = np.frombuffer(bytes.fromhex(digits.decode()), np.uint8).reshape(-1, 4)
+        mask = np.full(len(colors), 255, np.uint8) if mask is None else mask
+        mask[end - len(rows) : end] = rows[:, 0]
+        colors[end - len(rows) : end] = np.column_stack([rows[:, 1:] / 255, np.ones(len(rows))])
+    return None if np.isnan(colors).all() else colors, {} if mask is None else {MASK: mask}
 
 
 def _faces(data: bytes, whole: bytes) -> tuple[Ints, Ints]:
@@ -138,21 +173,20 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
         library = path.with_name(f"{path.stem}.mtl")
         library.write_bytes(mtl.seen_from(mesh.materials, home).encode(errors="surrogateescape"))
         pieces.append(f"mtllib {library.name}\n")
-    row, points = "v" + text.digits(mesh.vertices) * 3, mesh.vertices
-    if mesh.colors is not None:
-        row, points = row + " %.6g" * 3, np.column_stack([points, mesh.colors[:, :3]])
-    pieces.append(text.printed(row + "\n", points))
-    references = [mesh.corners]
-    for key, values in ("vt", mesh.uvs), ("vn", mesh.normals):
-        if values is not None:
-            distinct, chosen = np.unique(values, axis=0, return_inverse=True)
-            pieces.append(text.printed(f"{key}{text.digits(values) * values.shape[1]}\n", distinct))
-            references.append(chosen.ravel())
-    corner = " %d" + ("/" + "%d" * (mesh.uvs is not None) + "/%d" * (mesh.normals is not None))
-    table = np.column_stack(references) + 1
+    pieces.append(_format_vertices(mesh))
+    table = np.column_stack([mesh.corners + 1, np.zeros((len(mesh.corners), 2), np.int64)])
+    for column, key, values in (1, "vt", mesh.uvs), (2, "vn", mesh.normals):
+        if values is not None:  # a face has them at all its corners, or at none
+            given = np.logical_or.reduceat(~np.isnan(values[:, 0]), mesh.starts)[mesh.owners]
+            distinct, chosen = np.unique(np.nan_to_num(values[given]), axis=0, return_inverse=True)
+            row = f"{key}{text.digits(distinct) * values.shape[1]}\n"
+            pieces.append(text.printed(row, distinct))
+            table[given, column] = chosen.ravel() + 1
 
+    present = table[mesh.starts] > 0
     changes = {tag: names != np.r_[[""], names[:-1]] for tag, names in mesh.tags.items()}
-    runs = np.flatnonzero(np.any([np.arange(len(mesh.sizes)) == 0, *changes.values()], axis=0))
+    new_form = np.diff(present, axis=0, prepend=False).any(axis=1)
+    runs = np.flatnonzero(np.any([new_form, *changes.values()], axis=0))
     bounds = np.append(mesh.starts, len(table))
     for first, end in pairwise([*runs, len(mesh.sizes)]):
         new_object = "o" in changes and changes["o"][first]
@@ -160,6 +194,27 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
             name = mesh.tags[tag][first]
             if changes[tag][first] or (new_object and name):
                 pieces.append(f"{tag} {' '.join(name.splitlines()) or TAGS[tag]}\n")
-        rows = table[bounds[first] : bounds[end]]
-        pieces.append(text.printed_faces(mesh.sizes[first:end], rows, "f", corner.rstrip("/")))
+        rows = table[bounds[first] : bounds[end], present[first]]
+        corner = " " + "/".join("%d" if each else "" for each in present[first]).rstrip("/")
+        pieces.append(text.printed_faces(mesh.sizes[first:end], rows, "f", corner))
     path.write_bytes("".join(pieces).encode(errors="surrogateescape"))
+
+
+def _format_vertices(mesh: Polygons) -> str:
+    """Polypaint goes back as it came, since ZBrush reads no colours from the `v` lines."""
+    row = "v" + text.digits(mesh.vertices) * 3
+    if mesh.colors is None:
+        return text.printed(row + "\n", mesh.vertices)
+    painted = ~np.isnan(mesh.colors[:, 0])
+    runs, pieces = np.flatnonzero(np.diff(painted, prepend=not painted[0])), []
+    for run in (slice(*ends) for ends in pairwise([*runs, len(painted)])):
+        points, colors = mesh.vertices[run], mesh.colors[run, :3]
+        if painted[run.start] and MASK not in mesh.properties:
+            pieces.append(text.printed(row + " %.6g" * 3 + "\n", np.column_stack([points, colors])))
+            continue
+        pieces.append(text.printed(row + "\n", points))
+        if painted[run.start]:
+            values = np.rint(np.column_stack([mesh.properties[MASK][run], 255 * colors]))
+            digits = values.clip(0, 255).astype(np.uint8).tobytes().hex()
+            pieces += [f"#MRGB {digits[at : at + 512]}\n" for at in range(0, len(digits), 512)]
+    return "".join(pieces)

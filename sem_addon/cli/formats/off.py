@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import CUT_OFF, FileError
 from . import text
-from .polygons import Polygons, opaque, spans
+from .polygons import Polygons, spans, to_rgba
 
 HEADER = re.compile(rb"(?i)\s*(ST)?(C)?(N)?(C)?(4|n|4n)?OFF([ \t]+BINARY)?")
 
@@ -44,19 +44,21 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
     first, last = 3 + 3 * bool(has_normals), width - 2 * bool(has_uvs)
     tails = text.Rows(rows.values, rows.starts + 1 + sizes, rows.widths - 1 - sizes)
     has_colors = (color or late_color) and last - first >= 3
-    channels = min(tails.widths[tails.widths >= 3].min(initial=5), 4)
+    if (tails.widths == 1).any():
+        notes.append("Left out the faces' indices into a colour map.")
     return Polygons(
         points.columns(0, 3),
         corners,
         sizes,
         points.columns(last, 2)[at] if has_uvs and vertices else None,
         points.columns(3, 3)[at] if has_normals and vertices else None,
-        opaque(points.columns(first, min(last - first, 4))) if has_colors else None,
-        opaque(tails.columns(0, channels, 1)) if (tails.widths >= 3).any() else None,
+        to_rgba(points.columns(first, min(last - first, 4))) if has_colors else None,
+        to_rgba(tails.columns(0, 4, np.nan)) if (tails.widths >= 3).any() else None,
     )
 
 
 def write(mesh: Polygons, path: Path, home: Path) -> None:
+    face_colors, mesh = mesh.face_colors, mesh.fill_gaps()
     kind, row, columns = "OFF", text.digits(mesh.vertices) * 3, [mesh.vertices]
     if mesh.normals is not None and (normals := mesh.per_vertex(mesh.normals)) is not None:
         kind, row, columns = "N" + kind, row + text.digits(normals) * 3, [*columns, normals]
@@ -65,9 +67,9 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
     if mesh.uvs is not None and (uvs := mesh.per_vertex(mesh.uvs)) is not None:
         kind, row, columns = "ST" + kind, row + text.digits(uvs) * 2, [*columns, uvs]
     ends = np.array("", object)
-    if mesh.face_colors is not None:
-        colors = text.printed(" %d %d %d %d\n", np.rint(255 * mesh.face_colors))
-        ends = np.array(colors.splitlines(), object)
+    if face_colors is not None:
+        ends, given = np.full(len(mesh.sizes), "", object), ~np.isnan(face_colors[:, 0])
+        ends[given] = text.printed(" %d %d %d %d\n", np.rint(255 * face_colors[given])).splitlines()
     pieces = [
         f"{kind}\n{len(mesh.vertices)} {len(mesh.sizes)} 0\n",
         text.printed(row[1:] + "\n", np.column_stack(columns)),

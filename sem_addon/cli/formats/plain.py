@@ -10,10 +10,11 @@ import numpy as np
 from ...core.errors import counted
 from ...core.mesh.geometry import unit
 from ...core.sampling.sampler import Samples
-from ...core.support.arrays import Bools, Floats
+from ...core.support.arrays import Bools, Floats, Ints
+from ...core.textures.frames import shading_normals
 from ..errors import FileError
 from . import kinds, mtl, npz, obj, off, ply, stl
-from .polygons import Additions, Polygons, copies
+from .polygons import MASK, Additions, Polygons, copies
 
 READERS = {".obj": obj.read, ".ply": ply.read, ".off": off.read, ".stl": stl.read, ".npz": npz.read}
 WRITERS = {".obj": obj.write, ".ply": ply.write, ".off": off.write}
@@ -32,14 +33,18 @@ def read(path: Path, notes: list[str]) -> Polygons:
 
 
 def choose(mesh: Polygons, stem: str, name: str | None) -> Bools:
-    """The faces of one of an OBJ file's objects or groups. The file's name stands for them all."""
-    tables = [mesh.tags[tag] for tag in ("o", "g") if tag in mesh.tags]
-    for names in tables:
-        if name and (chosen := names == name).any():
-            return chosen
+    """The faces of one of an OBJ file's objects or groups. The file's name stands for them all.
+
+    `g a b` puts faces in two groups, and in the one that Blender would call "a b".
+    """
+    objects, groups = (dict.fromkeys(mesh.tags.get(tag, ())) for tag in ("o", "g"))
+    if name and name in objects:
+        return mesh.tags["o"] == name
+    if name and (lines := [each for each in groups if name in (each, *each.split())]):
+        return np.any([mesh.tags["g"] == each for each in lines], axis=0)
     if name in (None, "", stem):
         return np.ones(len(mesh.sizes), bool)
-    known = dict.fromkeys(filter(None, (each for names in tables for each in names))) or [stem]
+    known = dict.fromkeys(filter(None, [*objects, *" ".join(groups).split()])) or [stem]
     raise FileError(f'It has no mesh named "{name}", only {", ".join(known)}.')
 
 
@@ -68,12 +73,15 @@ def taking_after(mesh: Polygons, old: Polygons, samples: Samples, centres: Sampl
     faces = old.owners[old.loops[centres.triangles, 0]]
     nearest = samples.vertices[np.arange(len(mesh.vertices)), samples.weights.argmax(axis=1)]
     normals = None if old.normals is None else old.per_vertex(old.normals)
+    colors = old.fill_gaps().colors
+    if colors is not None and old.colors is not None:
+        colors = np.where(np.isnan(old.colors[nearest]), np.nan, samples.interpolate(colors))
     return replace(
         mesh,
         normals=None
         if normals is None
         else unit(samples.interpolate(normals) + 1e-30).astype(np.float32)[mesh.corners],
-        colors=None if old.colors is None else samples.interpolate(old.colors),
+        colors=colors,
         face_colors=None if old.face_colors is None else old.face_colors[faces],
         tags={name: values[faces] for name, values in old.tags.items()},
         materials=old.materials,
@@ -86,6 +94,15 @@ def taking_after(mesh: Polygons, old: Polygons, samples: Samples, centres: Sampl
         },
         face_properties={name: values[faces] for name, values in old.face_properties.items()},
     )
+
+
+def shade_smooth(mesh: Polygons, sharp: Ints, suffix: str) -> Polygons:
+    """Smooth but for the `sharp` edges (k, 2), if a format of this suffix can say that."""
+    if suffix != ".obj" and (suffix != ".ply" or len(sharp)):
+        return mesh
+    normals = shading_normals(mesh.triangles(), np.ones(len(mesh.loops), bool), sharp)
+    tags = mesh.tags | {"s": np.full(len(mesh.sizes), "1", object)}
+    return replace(mesh, normals=mesh.per_corner(normals.astype(np.float32)), tags=tags)
 
 
 def with_ours(
@@ -110,13 +127,17 @@ def with_ours(
         )
         return mesh
     if own.uvs is not None and not (suffix == ".ply" and ply.has_vertex_uvs(mesh)):
-        notes.append("Our UVs replace the mesh's own, which no texture uses.")
+        unknown = mtl.find_undefined(own.materials, own.tags.get("usemtl", ()))
+        users = "a missing material may need" if unknown else "no texture uses"
+        notes.append(f"Our UVs replace the mesh's own, which {users}.")
     return replace(mesh, uvs=uvs)
 
 
 def write(mesh: Polygons, path: Path, home: Path, closed: bool, notes: list[str]) -> None:
     """Unless it must stay `closed`, a PLY file is cut at its seams, so Blender reads its UVs."""
     suffix = path.suffix.lower()
+    if suffix != ".obj":
+        mesh = replace(mesh, uvs=mesh.fill_gaps().uvs)
     seams = mesh.uvs is not None and mesh.per_vertex(mesh.uvs) is None
     if suffix == ".ply" and seams:
         count = len(mesh.vertices)
@@ -129,6 +150,7 @@ def write(mesh: Polygons, path: Path, home: Path, closed: bool, notes: list[str]
             notes.append('The UVs are in "texcoord", which MeshLab reads and Blender does not.')
     creased = mesh.normals is not None and mesh.per_vertex(mesh.normals) is None
     further = (mesh.properties | mesh.face_properties).keys() - ply.UNDERSTOOD
+    further -= {MASK} if suffix == ".obj" else set()
     clear = mesh.colors is not None and (mesh.colors[:, 3] < 1).any()
     lost = {
         "materials, but for naming their colour images": suffix == ".ply" and mesh.materials,
@@ -141,4 +163,6 @@ def write(mesh: Polygons, path: Path, home: Path, closed: bool, notes: list[str]
         ", ".join(sorted(further)): suffix != ".ply" and further,
     }
     notes += [f"{suffix[1:].upper()} cannot hold {what}." for what, gone in lost.items() if gone]
-    WRITERS[suffix](mesh, path, home)
+    WRITERS[suffix](
+        replace(mesh, normals=None) if creased and suffix != ".obj" else mesh, path, home
+    )

@@ -35,8 +35,12 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         return None if values is None or not len(values) else values.take(corners, 0, mode="clip")
 
     uvs = at_corners(UVS)
-    if (own := faces.lists.get("texcoord")) and (own.sizes == 2 * sizes).all():
-        uvs = faces.lists.pop("texcoord").values.reshape(-1, 2)
+    mapped = np.ones(len(sizes), bool)
+    if (own := faces.lists.get("texcoord")) and (own.sizes == 2 * sizes * (own.sizes > 0)).all():
+        del faces.lists["texcoord"]
+        if own.sizes.any():
+            uvs, mapped = np.full((len(corners), 2), np.nan), own.sizes > 0
+            uvs[mapped.repeat(sizes)] = own.values.reshape(-1, 2)
     others = [name for name, each in elements.items() if any(map(len, each.scalars.values()))]
     if others := [*others, *points.lists, *faces.lists]:
         notes.append(f"Left out the file's {', '.join(others)}.")
@@ -46,8 +50,9 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         for comment in comments
         if comment.lower().startswith(b"texturefile ")
     ]
-    names = np.array([f"Texture{number + 1}" for number in range(len(images))], object)
+    names = [f"Texture{number + 1}" for number in range(len(images))]
     chosen = text.indices(faces.scalars.pop("texnumber", np.zeros(len(sizes))))
+    chosen = np.where(mapped & (chosen >= 0), chosen.clip(None, len(images) - 1), -1)
     return Polygons(
         vertices,
         corners,
@@ -56,7 +61,7 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         at_corners([NORMAL]),
         _colors(points.scalars),
         _colors(faces.scalars),
-        {"usemtl": names.take(chosen, mode="clip")} if images else {},
+        {"usemtl": np.array([*names, ""], object)[chosen]} if images else {},
         "".join(f"newmtl {a}\nKd 1 1 1\nmap_Kd {b}\n" for a, b in zip(names, images, strict=True)),
         {name: values for name, values in points.scalars.items() if name not in ("x", "y", "z")},
         faces.scalars,
@@ -110,6 +115,7 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
             return table
         return named(COLOR, np.rint(255 * colors.clip(0, 1)).astype(np.uint8)) | table
 
+    mesh = mesh.fill_gaps()
     points = named("xyz", mesh.vertices.astype("f4" if text.is_single(mesh.vertices) else "f8"))
     if mesh.normals is not None and (normals := mesh.per_vertex(mesh.normals)) is not None:
         points |= named(NORMAL, normals.astype(np.float32))
@@ -130,12 +136,14 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
 
 
 def _images(mesh: Polygons) -> tuple[list[str], Polygons]:
-    """The materials' colour images, and the mesh with each face's number among them."""
+    """The materials' colour images, and the mesh with each face's number among them, or -1."""
     found = {name: mtl.color_image(each) for name, each in mtl.split(mesh.materials).items()}
     images = list(dict.fromkeys(filter(None, found.values())))
-    if len(images) < 2 or "usemtl" not in mesh.tags:
+    if not images or "usemtl" not in mesh.tags:
         return images, mesh
     names, chosen = np.unique(mesh.tags["usemtl"], return_inverse=True)
     numbers = [images.index(image) if (image := found.get(name)) else -1 for name in names]
+    if len(images) == 1 and not any(numbers):
+        return images, mesh
     table = mesh.face_properties | {"texnumber": np.array(numbers, np.int32)[chosen]}
     return images, replace(mesh, face_properties=table)

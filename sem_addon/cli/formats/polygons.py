@@ -17,11 +17,14 @@ from ...core.surface.mesh import Mesh, check_size, validated
 from .triangulate import triangulate
 
 NORMAL = "nx", "ny", "nz"
+MASK = "polypaint_mask"  # the property that holds the first byte of ZBrush's vertex colours
 FAR = 10  # diagonals from the origin, beyond which single precision starts to show
 
 
 @dataclass(frozen=True, eq=False)
 class Polygons:
+    """UVs, normals and colours are NaN on the elements that the file gives none."""
+
     vertices: Floats  # (n, 3)
     corners: Ints  # (c,) the vertex at each corner, face after face
     sizes: Ints  # (f,) each face's corners
@@ -84,6 +87,21 @@ class Polygons:
         gathered = np.zeros((len(self.vertices), values.shape[1]), values.dtype)
         gathered[self.corners] = values
         return gathered if np.array_equal(gathered[self.corners], values) else None
+
+    def fill_gaps(self) -> Polygons:
+        """For a format without gaps: zero UVs and normals, and white, which tints nothing."""
+        blanks = {"uvs": 0, "normals": 0, "colors": 1, "face_colors": 1}
+        filled: Any = {
+            name: np.where(np.isnan(values), blank, values).astype(values.dtype)
+            for name, blank in blanks.items()
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(self, **filled)
+
+    @property
+    def says_shading(self) -> bool:
+        """Whether the file has normals or smoothing groups."""
+        return self.normals is not None or "s" in self.tags
 
     def with_faces(self, faces: Ints, corners: Ints, sizes: Ints) -> Polygons:
         """New faces of old `corners`, each taking after one of the old `faces`."""
@@ -175,10 +193,10 @@ def joined(meshes: Sequence[Polygons]) -> Polygons:
         np.concatenate([each.vertices for each in meshes]),
         np.concatenate([each.corners for each in meshes]) + offsets,
         np.concatenate([each.sizes for each in meshes]),
-        column([each.uvs for each in meshes], corners, 0),
-        column([each.normals for each in meshes], corners, 0),
-        column([each.colors for each in meshes], points, 1),
-        column([each.face_colors for each in meshes], faces, 1),
+        column([each.uvs for each in meshes], corners, np.nan),
+        column([each.normals for each in meshes], corners, np.nan),
+        column([each.colors for each in meshes], points, np.nan),
+        column([each.face_colors for each in meshes], faces, np.nan),
         columns([each.tags for each in meshes], faces, ""),
         "".join(dict.fromkeys(each.materials for each in meshes)),
         columns([each.properties for each in meshes], points, 0),
@@ -201,10 +219,18 @@ def spans(starts: Ints, sizes: Ints) -> Ints:
     return expand_ranges(starts, sizes)[1]
 
 
-def opaque(colors: Floats) -> Floats:
-    """Colours (k, 3) or (k, 4), from 0 to 1 or to 255, as (k, 4) from 0 to 1."""
-    full = 255 if colors.size and colors.max() > 1.5 else 1
-    return np.column_stack([colors / full, np.ones(len(colors))])[:, :4]
+def to_rgba(colors: Floats) -> Floats:
+    """Colours (k, 3) or (k, 4), from 0 to 1 or to 255, as (k, 4) from 0 to 1.
+
+    A missing (NaN) alpha is 1. A row that lacks any other channel is missing as a whole.
+    """
+    colors = np.column_stack([colors, np.full(len(colors), np.nan)])[:, :4]
+    colors[~np.isfinite(colors[:, :3]).all(axis=1)] = np.nan
+    if (colors > 1.5).any():  # rows of fractions may stand among rows of bytes
+        fractions = ((colors > 0) & (colors < 1)).any(axis=1) & ~(colors > 1.5).any(axis=1)
+        colors[~fractions] /= 255
+    colors[np.isnan(colors[:, 3]) & ~np.isnan(colors[:, 0]), 3] = 1
+    return colors
 
 
 def _pick(values: Floats | None, rows: Ints) -> Floats | None:

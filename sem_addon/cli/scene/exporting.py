@@ -37,6 +37,8 @@ def save(
     if suffix not in (".blend", *ONE_SHAPE):
         for mesh in bpy.data.meshes:
             looks.part_double_faces(mesh, notes)
+    if suffix not in (".blend", *GLTF) and len(bpy.data.scenes) > 1:
+        notes.append("This format holds one scene, so the file's others were left out.")
     if suffix != ".blend":
         looks.drop_records()
         hidden = [obj.name for obj in _meshes() if obj.hide_render]

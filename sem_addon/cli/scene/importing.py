@@ -18,9 +18,9 @@ from ..arguments import GLTF, PLAIN, USD
 from ..errors import FileError, NeedsBlender
 from ..formats import gltf_meshes, kinds, plain, text
 from ..formats.axes import Y_UP, upright
-from ..formats.gltf_document import Document
-from ..sources import GltfSource
-from . import materials, meshes, soundness
+from ..formats.gltf_document import UNPACK, Document
+from ..sources import OTHER_SCENES, GltfSource
+from . import draco, materials, meshes, soundness
 
 blender: Any = bpy
 ops = blender.ops
@@ -38,6 +38,7 @@ class Loaded(NamedTuple):
     origin: Floats  # that a plain file's vertices are measured from
     numberings: dict[str, Numbering]  # by the mesh's name, where it differs from the file's
     gltf: Any  # the JSON, of such a file
+    says_shading: bool = True
 
 
 def load(
@@ -73,14 +74,16 @@ def load(
         for each in materials.missing_images().values()
         if not append
     ]
-    objects = [
-        obj
-        for obj in blender.context.scene.objects
-        if is_mesh(obj) and obj.session_uid not in before
-    ]
+    scene = blender.context.scene
+    every = blender.data.objects if gltf else scene.objects
+    objects = [obj for obj in every if is_mesh(obj) and obj.session_uid not in before]
     if not any(mesh_of(obj).polygons for obj in objects):
         raise FileError("The file holds no mesh with faces.")
     chosen = [obj for obj in objects if obj.name == name or (not name and mesh_of(obj).polygons)]
+    if gltf and (shown := [obj for obj in chosen if obj.visible_get()]):
+        if others := [obj.name for obj in chosen if obj.data not in {each.data for each in shown}]:
+            notes.append(OTHER_SCENES.format(", ".join(others)))
+        chosen = shown
     if not chosen:
         raise FileError(
             f'It has no mesh named "{name}", only {", ".join(obj.name for obj in objects)}.'
@@ -100,7 +103,7 @@ def _load_plain(
     if len(rest.sizes):
         rest = plain.part(whole, ~chosen)[0]
         meshes.to_object(_legible(path.stem), rest, upright(up), (), notes)
-    return Loaded([obj], mesh.origin, {}, None)
+    return Loaded([obj], mesh.origin, {}, None, mesh.says_shading)
 
 
 def _legible(name: str) -> str:
@@ -114,10 +117,32 @@ def _import_gltf(path: Path, notes: list[str]) -> tuple[Any, GltfSource | None]:
         document = source.document
     except NeedsBlender:
         source, document = None, Document(path, notes)
-    if document.needs_copy and source:
+    library = source and not any("mesh" in node for node in document.json.get("nodes", ()))
+    if library:  # Blender imports only the meshes that nodes show
+        nodes = document.json.setdefault("nodes", [])
+        first = len(nodes)
+        nodes += gltf_meshes.make_nodes(document)
+        document.json |= {"scene": 0, "scenes": [{"nodes": list(range(first, len(nodes)))}]}
+    if source and (library or document.needs_copy):
         path = Path(tempfile.mkdtemp(), "copy.glb")
         document.write(path, path.parent)
-    ops.import_scene.gltf(filepath=str(path.absolute()), disable_bone_shape=True)
+    before = set(bpy.data.meshes)
+    try:
+        ops.import_scene.gltf(
+            filepath=str(path.absolute()), disable_bone_shape=True, import_scene_as_collection=False
+        )
+    except RuntimeError as error:
+        if found := re.search(
+            r"Extension (\w+) is not available|(?i:lib\w*draco|draco\.dll)", str(error)
+        ):
+            extension = found[1] or document.compression
+            cure = UNPACK if extension == document.compression else "Export it without that."
+            raise FileError(f"This Blender cannot read {extension}. {cure}") from error
+        raise
+    if (strays := blender.data.collections.get("Orphan Nodes")) and document.json.get("scenes"):
+        for obj in filter(is_mesh, strays.objects):  # which no scene shows
+            obj.hide_viewport = obj.hide_render = True
+    draco.close_cracks(document.json, set(bpy.data.meshes) - before, notes)
     return document.json, source
 
 

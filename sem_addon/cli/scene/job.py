@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -112,7 +113,8 @@ class SceneJob(Job):
                 self.options(DensitySettings),
                 self._textures([obj]),
             )
-            outcome = remeshing.plan(obj, *options).run(self.progress)
+            with nullcontext() if self._loaded.says_shading else meshes.shade_smooth(obj.data):
+                outcome = remeshing.plan(obj, *options).run(self.progress)
             self._loaded.numberings.pop(obj.data.name, None)
             made.append(self._succeed(obj, outcome.product, everywhere=True))
             uv = record.unpacked(record.read(made[-1].data)["uv"])
@@ -125,7 +127,7 @@ class SceneJob(Job):
 
     def morph(self) -> list[Line]:
         obj, pairs = only_one(self._load()), landmarks.parse_landmarks(self.arguments.landmarks)
-        ours, colors = set(bpy.data.objects), set(obj.data.color_attributes.keys())
+        ours, colors = {*bpy.data.objects, *bpy.data.scenes}, set(obj.data.color_attributes.keys())
         theirs = self._target(obj)
         [target] = theirs.objects
         starts = self._vertices(self._loaded, obj, [start for start, _ in pairs])
@@ -134,7 +136,8 @@ class SceneJob(Job):
         options = self.options(MorphSettings), self.options(TextureSettings)
         task = morphing.plan(obj, target, pairs, *options)
         outcome = task.apply(answer := task.function(*task.arguments, progress=self.progress))
-        bpy.data.batch_remove(list(set(bpy.data.objects) - ours))
+        self.judge_morph(task.snapshot.subject.mesh, answer.morph.positions)
+        bpy.data.batch_remove(list({*bpy.data.objects, *bpy.data.scenes} - ours))
         new = [name for name in obj.data.color_attributes.keys() if name not in colors]  # noqa: SIM118
         self._show(obj, outcome.product.name, new, "The target's colours")
         self.note_lost_shape()

@@ -40,7 +40,9 @@ def show_or_drop_colors(obj: Any, ours: Sequence[str], what: str, notes: list[st
     """Viewers multiply a material by the vertex colours, so only a bare mesh gets ours."""
     layers = obj.data.color_attributes
     present = [name for name in ours if name in layers]
-    if len(present) == len(layers) and not any(slot.material for slot in obj.material_slots):
+    variants = getattr(obj.data, "gltf2_variant_mesh_data", ())
+    has_materials = len(variants) or any(slot.material for slot in obj.material_slots)
+    if len(present) == len(layers) and not has_materials:
         for name in present[:1]:
             layers.active_color_name = layers.default_color_name = name
     elif present:

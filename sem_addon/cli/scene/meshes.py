@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -21,12 +23,19 @@ from ..formats.axes import placed
 from ..formats.polygons import Additions, Polygons
 from . import materials
 
+# The attributes to which Blender, or this add-on, gives a type or a meaning of its own.
+RESERVED = re.compile(
+    r"\..*|position|rest_position|id|material_index|custom_normal|uv_seam|velocity"
+    r"|(sharp|crease|bevel_weight|freestyle)_(vert|edge|face)"
+    f"|{names.STRETCH}|{names.DIRECTION}"
+)
+
 
 def to_object(
     name: str, mesh: Polygons, up: Floats, groups: Sequence[str], notes: list[str]
 ) -> Any:
     """Vertex i is the file's vertex i. The properties named in `groups` become vertex groups."""
-    mesh = _without_repeats(mesh, notes)
+    mesh = _without_repeats(mesh, notes).fill_gaps()
     data: Any = bpy.data.meshes.new(name)
     data.vertices.add(len(mesh.vertices))
     data.loops.add(len(mesh.corners))
@@ -47,8 +56,9 @@ def to_object(
         bulk.put_attribute(data, data.uv_layers.new(name="UVMap").name, mesh.uvs)
     if mesh.colors is not None:
         attribute("Col", "FLOAT_COLOR", "POINT", to_linear(mesh.colors))
-    elif mesh.face_colors is not None:
-        attribute("Col", "FLOAT_COLOR", "CORNER", to_linear(mesh.face_colors)[mesh.owners])
+    if mesh.face_colors is not None:
+        label = "Col" if mesh.colors is None else "Face Col"
+        attribute(label, "FLOAT_COLOR", "CORNER", to_linear(mesh.face_colors)[mesh.owners])
     if data.color_attributes:
         data.attributes.active_color_name = data.attributes.default_color_name = "Col"
     for domain, table in ("POINT", mesh.properties), ("FACE", mesh.face_properties):
@@ -56,6 +66,9 @@ def to_object(
             if label in groups and domain == "POINT":
                 weights.put(obj, label, values.astype(float))
             elif label not in ply.UNDERSTOOD:
+                if RESERVED.fullmatch(label) or label in data.attributes or label in groups:
+                    own, label = label, f"{'vertex' if domain == 'POINT' else 'face'}_{label}"
+                    notes.append(f'The property "{own}" is named "{label}", as its name is taken.')
                 attribute(label, "FLOAT", domain, values)
     if "usemtl" in mesh.tags:
         labels, firsts, slots = np.unique(mesh.tags["usemtl"], True, True)
@@ -97,6 +110,16 @@ def _shade(data: Any, mesh: Polygons) -> None:
         data.normals_split_custom_set(normals)
 
 
+@contextmanager
+def shade_smooth(data: Any) -> Iterator[None]:
+    """For a while, a flat mesh from a file that says nothing of shading."""
+    data.shade_smooth()
+    try:
+        yield
+    finally:
+        data.shade_flat()
+
+
 def place_of(matrix: Any) -> Floats:
     """A matrix that acts on rows, with quarter turns made exact."""
     place = np.array(matrix, float).T
@@ -124,12 +147,18 @@ def from_object(obj: Any, slots: dict[str, str]) -> tuple[Polygons, Additions]:
         mesh = replace(mesh, normals=bulk.get(data.corner_normals, "vector", 3))
     uvs = {each.name: bulk.get_attribute(data, each.name) for each in data.uv_layers}
     shown = next((each.name for each in data.uv_layers if each.active_render), "")
-    properties = {
-        each.name: bulk.get_attribute(data, each.name)
-        for each in data.attributes
-        if (each.data_type, each.domain) == ("FLOAT", "POINT") and not each.name.startswith(".")
-    }
-    mesh = replace(mesh, uvs=uvs.get(shown), tags=tags, properties=properties)
+    of_points, of_faces = (
+        {
+            each.name: bulk.get_attribute(data, each.name)
+            for each in data.attributes
+            if (each.data_type, each.domain) == ("FLOAT", domain)
+            and not each.name.startswith((".", names.STRETCH))
+        }
+        for domain in ("POINT", "FACE")
+    )
+    mesh = replace(
+        mesh, uvs=uvs.get(shown), tags=tags, properties=of_points, face_properties=of_faces
+    )
     if layer := data.color_attributes.get(data.attributes.default_color_name):
         mesh = _coloured(mesh, to_srgb(bulk.get_attribute(data, layer.name)), layer.domain)
     obj.to_mesh_clear()
