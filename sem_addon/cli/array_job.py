@@ -23,7 +23,7 @@ from .arguments import GLTF
 from .errors import NeedsBlender, blaming_target
 from .formats import npz, plain
 from .formats.polygons import Additions, Polygons
-from .job import Job, figures, findings, morphed, ok, only_one, remeshed, shift_to, succeeded
+from .job import Job, figures, findings, morph_line, ok, only_one, remesh_line, shift_to, succeeded
 from .planning import Line, up_of
 from .sources import OTHER_SCENES, GltfSource, Item, PlainSource, open_source
 
@@ -97,11 +97,11 @@ class ArrayJob(Job):
             vertices = item.in_file(result.vertices @ np.linalg.inv(subject.scale))
             mesh = Polygons.of(vertices, result.faces)
             self._made[item] = Additions(result.uvs.reshape(-1, 2).astype(np.float32))
-            item.mesh = plain.taking_after(mesh, old, result.samples, result.centres)
+            item.mesh = plain.interpolate_data(mesh, old, result.samples, result.centres)
             if not old.says_shading:
                 item.mesh = plain.shade_smooth(item.mesh, result.sharp, self.suffix)
             summary = summaries.of_remesh(result.faces)
-            return [remeshed(item.name, summary, result.notes, uv.as_dict())]
+            return [remesh_line(item.name, summary, result.notes, uv.as_dict())]
 
         lines = self.each(items, work)
         if succeeded(lines):
@@ -132,7 +132,7 @@ class ArrayJob(Job):
         )
         self.note_lost_shape()
         self._save()
-        return [morphed(item.name, key, [*result.notes, *notes], result.report)]
+        return [morph_line(item.name, key, [*result.notes, *notes], result.report)]
 
     def report(self) -> list[Line]:
         item = only_one(self._load())

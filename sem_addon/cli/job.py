@@ -53,7 +53,7 @@ class Job:
         try:
             lines = getattr(self, self.arguments.command.replace("-", "_"))()
         except (FileError, MeshError, SolverError, MemoryError) as error:
-            lines = [_trouble(error)]
+            lines = [_error_line(error)]
         changes = self.arguments.preset_changes
         if self._blamed.union(*map(_blamed_options, lines)) & changes.keys():
             advice = f"For a better result, pass --preset panel. It adds {spell_flags(changes)}."
@@ -83,7 +83,7 @@ class Job:
                 lines += work(group)
             except (MeshError, SolverError) as error:
                 name = (group[0] if isinstance(group, list) else group).name
-                lines.append({"object": name, **_trouble(error)})
+                lines.append({"object": name, **_error_line(error)})
         good = [line for line in lines if line["status"] == "ok"]
         if good and len(good) < len(lines):
             unwritten = "Not written, as another mesh in the file failed. Choose one with --object."
@@ -155,11 +155,11 @@ def figures(report: Any, uv_report: Any) -> Line:
     return {name: value for name, value in fields.items() if value}
 
 
-def remeshed(name: str, summary: str, notes: Iterable[str], uv: Any) -> Line:
+def remesh_line(name: str, summary: str, notes: Iterable[str], uv: Any) -> Line:
     return ok(name, f"{summary}; {summaries.of_uvs(uv)}", notes, uv=uv)
 
 
-def morphed(name: str, key: str, notes: Iterable[str], fit: FitReport | None) -> Line:
+def morph_line(name: str, key: str, notes: Iterable[str], fit: FitReport | None) -> Line:
     summary = f'added the shape key "{key}"'
     if fit is None:
         return ok(name, summary, notes)
@@ -179,7 +179,7 @@ def _blamed_options(line: Line) -> set[str]:
     return blamed
 
 
-def _trouble(error: Exception) -> Line:
+def _error_line(error: Exception) -> Line:
     line: Line = {
         "status": "refused" if isinstance(error, MeshError) else "failed",
         "message": str(error),

@@ -19,7 +19,7 @@ from .formats import gltf_meshes, plain
 from .formats.axes import AS_IS, Y_UP, stretch_of, upright
 from .formats.gltf_document import UNPACK, Document, explain_damage
 from .formats.gltf_graft import graft
-from .formats.polygons import Additions, Polygons, joined
+from .formats.polygons import Additions, Polygons, concatenate
 
 OTHER_SCENES = "Only the file's own scene was taken. --object chooses a mesh outside it: {}."
 
@@ -77,22 +77,22 @@ class PlainSource:
         pieces = [mesh]
         if not self._chosen.all():
             pieces.insert(0, plain.part(self._whole, ~self._chosen)[0])
-        self._whole = whole = joined(pieces)
+        self._whole = whole = concatenate(pieces)
         self._chosen = np.arange(len(whole.sizes)) >= len(whole.sizes) - len(mesh.sizes)
 
     def write(self, made: Mapping[Item, Additions], staged: Path, home: Path, apply: bool) -> None:
         mesh, suffix = self._whole, staged.suffix.lower()
         for new in made.values():
             if apply and new.shape is not None:
-                mesh = mesh.moved(_filled(mesh.vertices, self._rows, new.shape))
+                mesh = mesh.move(_replace_rows(mesh.vertices, self._rows, new.shape))
             uvs = colors = None
             if new.uvs is not None:
                 others = np.full((len(mesh.corners), 2), np.nan) if mesh.uvs is None else mesh.uvs
-                uvs = _filled(others, np.flatnonzero(self._chosen[mesh.owners]), new.uvs)
+                uvs = _replace_rows(others, np.flatnonzero(self._chosen[mesh.owners]), new.uvs)
             if new.colors is not None:
-                colors = _filled(np.ones((len(mesh.vertices), 4)), self._rows, new.colors)
+                colors = _replace_rows(np.ones((len(mesh.vertices), 4)), self._rows, new.colors)
             own = self.items[0].mesh
-            mesh = plain.with_ours(
+            mesh = plain.add_results(
                 mesh, own, new._replace(uvs=uvs, colors=colors), suffix, self._notes
             )
         plain.write(mesh, staged, home, apply, self._notes)
@@ -145,7 +145,7 @@ def open_source(
     return PlainSource(path, name, up, notes)
 
 
-def _filled(values: Floats, rows: Floats, new: Floats) -> Floats:
+def _replace_rows(values: Floats, rows: Floats, new: Floats) -> Floats:
     values = values.astype(float)
     values[rows] = new
     return values

@@ -22,5 +22,5 @@ def stretch_of(place: Floats) -> Floats:
     return (axes * stretches) @ axes.T
 
 
-def placed(points: Floats, place: Floats) -> Floats:
+def transform_points(points: Floats, place: Floats) -> Floats:
     return points @ place[:3, :3] + place[3, :3]

@@ -45,7 +45,9 @@ class Document:
     def __init__(self, path: Path, notes: list[str]) -> None:
         data, self._folder, self._notes = kinds.contents(path), path.parent, notes
         with explain_damage():
-            source, blob = _chunks(data) if data.startswith(b"glTF") else (text.plain(data), b"")
+            source, blob = (
+                _chunks(data) if data.startswith(b"glTF") else (text.normalize(data), b"")
+            )
             self.needs_copy = not data.startswith(b"glTF") and source != data
             if not source.rstrip(b" \n\t\0").endswith(b"}") and source.lstrip().startswith(b"{"):
                 raise FileError(f"The file's JSON does not end. {CUT_OFF}")
@@ -111,7 +113,7 @@ class Document:
             raise ValueError("an accessor does not fit its data")
         return np.ndarray((count, width), kind, data, start, strides).copy()
 
-    def described(self, index: int) -> dict[str, Any]:
+    def describe(self, index: int) -> dict[str, Any]:
         """What an accessor says of itself, apart from where its values are."""
         kept = "normalized", "name", "extras"
         return {key: value for key, value in self.json["accessors"][index].items() if key in kept}

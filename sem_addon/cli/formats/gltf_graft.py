@@ -15,14 +15,14 @@ from ...core.mesh.geometry import area_vectors, sum_rows
 from ...core.support.arrays import Floats, Ints
 from ...core.support.srgb import to_linear
 from .gltf_document import INDICES, Document, values_of
-from .gltf_meshes import TRIANGLES, Pool, polygons, pools
-from .polygons import Additions, copies
+from .gltf_meshes import TRIANGLES, VertexPool, polygons, vertex_pools
+from .polygons import Additions, split_vertices
 
 
 def graft(document: Document, index: int, new: Additions, weight: float, notes: list[str]) -> None:
     """`weight` is how far the new shape is shown."""
     mesh = document.json["meshes"][index]
-    whole, every = polygons(document, mesh), pools(document, mesh)
+    whole, every = polygons(document, mesh), vertex_pools(document, mesh)
     assert whole is not None
     names = {name for each in mesh["primitives"] for name in each["attributes"]}
     bare = "COLOR_0" not in names and not any(
@@ -45,7 +45,7 @@ def graft(document: Document, index: int, new: Additions, weight: float, notes: 
         added, target = {}, {}
         if new.uvs is not None:
             uvs = (new.uvs[corner : corner + len(corners)] * [1, -1] + [0, 1]).astype(np.float32)
-            rows, split = copies(pool.count, corners, uvs)
+            rows, split = split_vertices(pool.count, corners, uvs)
             _renumber(document, pool, rows, split)
             for number in range(uv_set + 1):  # sets may leave no gaps
                 if f"TEXCOORD_{number}" not in attributes:
@@ -83,12 +83,12 @@ def _uses(primitives: list[Any]) -> Iterator[int]:
     yield from (each["indices"] for each in primitives if "indices" in each)
 
 
-def _renumber(document: Document, pool: Pool, rows: Ints, corners: Ints) -> None:
+def _renumber(document: Document, pool: VertexPool, rows: Ints, corners: Ints) -> None:
     """Give every attribute the rows `rows`, and the triangles the corners `corners`."""
     if len(rows) == pool.count:
         return
     old = {
-        index: (document.raw(index), document.described(index))
+        index: (document.raw(index), document.describe(index))
         for table in _tables(pool.primitives[0])
         for index in table.values()
     }

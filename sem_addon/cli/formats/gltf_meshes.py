@@ -13,13 +13,13 @@ from scipy.spatial.transform import Rotation
 from ...core.support.arrays import Floats, Ints
 from ...core.support.srgb import to_srgb
 from .gltf_document import Document
-from .polygons import Polygons, joined
+from .polygons import Polygons, concatenate
 
 TRIANGLES, STRIP, FAN = 4, 5, 6
 
 
 @dataclass(eq=False)
-class Pool:
+class VertexPool:
     """Primitives that draw from the same vertices."""
 
     count: int
@@ -27,14 +27,14 @@ class Pool:
     triangles: list[Ints] = field(default_factory=list)  # of each; none for points and lines
 
 
-def pools(document: Document, mesh: Any) -> list[Pool]:
-    found: dict[str, Pool] = {}
+def vertex_pools(document: Document, mesh: Any) -> list[VertexPool]:
+    found: dict[str, VertexPool] = {}
     for primitive in mesh["primitives"]:
         attributes = primitive["attributes"]
         if "POSITION" in attributes:
             count = document.json["accessors"][attributes["POSITION"]]["count"]
             key = json.dumps([attributes, primitive.get("targets")], sort_keys=True)
-            pool = found.setdefault(key, Pool(len(document.raw(attributes["POSITION"]))))
+            pool = found.setdefault(key, VertexPool(len(document.raw(attributes["POSITION"]))))
             pool.primitives.append(primitive)
             pool.triangles.append(_triangles(document, primitive, count))
     return list(found.values())
@@ -53,15 +53,15 @@ def _triangles(document: Document, primitive: Any, count: int) -> Ints:
 def polygons(document: Document, mesh: Any) -> Polygons | None:
     """The pools' vertices end to end, with their colours. None if there are no faces."""
     pieces = []
-    for pool in pools(document, mesh):
+    for pool in vertex_pools(document, mesh):
         attributes, colors = pool.primitives[0]["attributes"], None
         if "COLOR_0" in attributes:
             colors = np.c_[document.floats(attributes["COLOR_0"]), np.ones(pool.count)]
             colors = to_srgb(colors[:, :4])
         faces = np.vstack(pool.triangles)
         vertices, sizes = document.floats(attributes["POSITION"]), np.full(len(faces), 3)
-        pieces.append(Polygons(vertices, faces.ravel(), sizes, colors=colors).checked())
-    return joined(pieces) if any(len(piece.sizes) for piece in pieces) else None
+        pieces.append(Polygons(vertices, faces.ravel(), sizes, colors=colors).validate())
+    return concatenate(pieces) if any(len(piece.sizes) for piece in pieces) else None
 
 
 def list_instances(document: Document) -> Iterator[tuple[Any, Floats, bool]]:

@@ -46,7 +46,7 @@ def contents(path: Path) -> bytes:
     if len(data) == stl.binary_size(data):  # whose header may say anything
         found = [("an STL file", ".stl")]
     else:
-        heads = head, text.plain(head)
+        heads = head, text.normalize(head)
         found = [
             (kind, ends)
             for kind, start, ends in KINDS

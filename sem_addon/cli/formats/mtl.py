@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from .text import name_of, plain
+from .text import name_of, normalize
 
 CODE_PAGES = "utf-8", "cp1252", "cp1251", "cp932", "gbk", "cp949", "cp1250"
 IMAGE = re.compile(
@@ -68,7 +68,7 @@ def find_undefined(materials: str, used: Iterable[str]) -> set[str]:
 
 def _read(path: Path, notes: list[str]) -> str:
     rows = []
-    for row in plain(path.read_bytes()).split(b"\n"):
+    for row in normalize(path.read_bytes()).split(b"\n"):
         if image := IMAGE.match(row.decode("latin-1")):
             rows.append(image[1] + image_path(path.parent, image[2].encode("latin-1"), notes))
         else:
@@ -83,7 +83,7 @@ def relative(image: str, folder: Path) -> str:
         return image
 
 
-def seen_from(materials: str, folder: Path) -> str:
+def rebase_paths(materials: str, folder: Path) -> str:
     return IMAGE.sub(lambda image: image[1] + relative(image[2], folder), materials)
 
 

@@ -19,7 +19,7 @@ from ...core.support.arrays import Floats
 from ...core.surface.mesh import Mesh, check_size, validated
 from ..errors import FileError
 from . import kinds
-from .axes import placed, stretch_of
+from .axes import stretch_of, transform_points
 from .polygons import Polygons
 
 Arrays = dict[str, Floats]
@@ -54,7 +54,7 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         ) from error
     numbers = triangles.dtype.kind in "iu" and vertices.dtype.kind in "fiu"
     if numbers and vertices.size and vertices.shape[1:] == triangles.shape[1:] == (3,):
-        Polygons.of(vertices, triangles.astype(np.int64)).checked()  # it explains more
+        Polygons.of(vertices, triangles.astype(np.int64)).validate()  # it explains more
     mesh = Polygons.of(*validated(vertices, triangles)[:2])
     properties = {
         name: values
@@ -106,7 +106,7 @@ def write(pieces: Sequence[tuple[Arrays, Floats]], path: Path) -> None:
         if len(pieces) == 1:
             place = np.pad(stretch, (0, 1))
         own = {
-            "vertices": placed(piece["vertices"], place),
+            "vertices": transform_points(piece["vertices"], place),
             "objects": np.full(len(piece["vertices"]), number),
             "triangles": piece["triangles"].astype(np.int64) + vertices,
             "polygons": piece["polygons"].astype(np.int64) + polygons,
@@ -115,7 +115,7 @@ def write(pieces: Sequence[tuple[Arrays, Floats]], path: Path) -> None:
             turn = np.linalg.pinv(stretch) @ place[:3, :3]
             own |= {name: piece[name] @ turn for name in ("positions", "corner_positions")}
         elif "positions" in piece:
-            own["positions"] = placed(piece["positions"], place)
+            own["positions"] = transform_points(piece["positions"], place)
         moved.append(piece | own)
         vertices, polygons = vertices + len(piece["vertices"]), own["polygons"].max() + 1
     shared = [name for name in moved[0] if all(name in piece for piece in moved)]

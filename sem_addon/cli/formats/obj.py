@@ -47,11 +47,11 @@ class _Statements:
 
 
 def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
-    whole = text.plain(data)
+    whole = text.normalize(data)
     statements = _Statements(whole)
 
     def lines(key: bytes) -> bytes:
-        return text.uncommented(statements.rests(key))
+        return text.strip_comments(statements.rests(key))
 
     points = text.Rows.of(lines(b"v"), whole, 3, "three numbers")
     at, (sizes, references) = statements.at(b"f"), _faces(lines(b"f"), whole)
@@ -60,7 +60,7 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
     if unended and sizes[-1] < 3:
         raise text.refuse_line(whole, last, "is not a whole face.")
 
-    def resolved(column: int, key: bytes) -> Ints:
+    def resolve(column: int, key: bytes) -> Ints:
         """Negative indices count back from where they stand."""
         so_far = np.searchsorted(statements.at(key), at).repeat(sizes)
         given = references[:, column]
@@ -70,7 +70,7 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         rows = text.Rows.of(lines(key), whole, 1, "numbers").columns(0, width)
         if not len(rows) or not references[:, column].any():
             return None
-        chosen = resolved(column, key)
+        chosen = resolve(column, key)
         known = (chosen >= 0) & (chosen < len(rows))
         if wrong := np.count_nonzero(~known & (references[:, column] != 0)):
             notes.append(f'No "{key.decode()}" line exists for {counted(wrong, "corner")}.')
@@ -81,7 +81,7 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         if len(places := statements.at(tag.encode())):
             names = np.array(["", *map(text.name_of, statements.names(tag.encode()))], object)
             tags[tag] = names[np.searchsorted(places, at)]
-    corners = resolved(0, b"v")
+    corners = resolve(0, b"v")
     if corners.max(initial=-1) >= len(points.widths) > 0:
         raise FileError(
             f"A face uses vertex {corners.max() + 1:,}, "
@@ -171,7 +171,7 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
     pieces = []
     if mesh.materials:
         library = path.with_name(f"{path.stem}.mtl")
-        library.write_bytes(mtl.seen_from(mesh.materials, home).encode(errors="surrogateescape"))
+        library.write_bytes(mtl.rebase_paths(mesh.materials, home).encode(errors="surrogateescape"))
         pieces.append(f"mtllib {library.name}\n")
     pieces.append(_format_vertices(mesh))
     table = np.column_stack([mesh.corners + 1, np.zeros((len(mesh.corners), 2), np.int64)])
@@ -180,7 +180,7 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
             given = np.logical_or.reduceat(~np.isnan(values[:, 0]), mesh.starts)[mesh.owners]
             distinct, chosen = np.unique(np.nan_to_num(values[given]), axis=0, return_inverse=True)
             row = f"{key}{text.digits(distinct) * values.shape[1]}\n"
-            pieces.append(text.printed(row, distinct))
+            pieces.append(text.format_rows(row, distinct))
             table[given, column] = chosen.ravel() + 1
 
     present = table[mesh.starts] > 0
@@ -196,7 +196,7 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
                 pieces.append(f"{tag} {' '.join(name.splitlines()) or TAGS[tag]}\n")
         rows = table[bounds[first] : bounds[end], present[first]]
         corner = " " + "/".join("%d" if each else "" for each in present[first]).rstrip("/")
-        pieces.append(text.printed_faces(mesh.sizes[first:end], rows, "f", corner))
+        pieces.append(text.format_faces(mesh.sizes[first:end], rows, "f", corner))
     path.write_bytes("".join(pieces).encode(errors="surrogateescape"))
 
 
@@ -204,15 +204,17 @@ def _format_vertices(mesh: Polygons) -> str:
     """Polypaint goes back as it came, since ZBrush reads no colours from the `v` lines."""
     row = "v" + text.digits(mesh.vertices) * 3
     if mesh.colors is None:
-        return text.printed(row + "\n", mesh.vertices)
+        return text.format_rows(row + "\n", mesh.vertices)
     painted = ~np.isnan(mesh.colors[:, 0])
     runs, pieces = np.flatnonzero(np.diff(painted, prepend=not painted[0])), []
     for run in (slice(*ends) for ends in pairwise([*runs, len(painted)])):
         points, colors = mesh.vertices[run], mesh.colors[run, :3]
         if painted[run.start] and MASK not in mesh.properties:
-            pieces.append(text.printed(row + " %.6g" * 3 + "\n", np.column_stack([points, colors])))
+            pieces.append(
+                text.format_rows(row + " %.6g" * 3 + "\n", np.column_stack([points, colors]))
+            )
             continue
-        pieces.append(text.printed(row + "\n", points))
+        pieces.append(text.format_rows(row + "\n", points))
         if painted[run.start]:
             values = np.rint(np.column_stack([mesh.properties[MASK][run], 255 * colors]))
             digits = values.clip(0, 255).astype(np.uint8).tobytes().hex()

@@ -15,8 +15,8 @@ HEADER = re.compile(rb"(?i)\s*(ST)?(C)?(N)?(C)?(4|n|4n)?OFF([ \t]+BINARY)?")
 
 
 def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
-    whole = text.plain(data)
-    body = text.uncommented(whole) + b"\n"
+    whole = text.normalize(data)
+    body = text.strip_comments(whole) + b"\n"
     header = HEADER.match(body)  # it is optional, and the counts may follow on its line
     has_uvs, color, has_normals, late_color, dimensions, binary = (
         header.groups() if header else [None] * 6
@@ -69,10 +69,12 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
     ends = np.array("", object)
     if face_colors is not None:
         ends, given = np.full(len(mesh.sizes), "", object), ~np.isnan(face_colors[:, 0])
-        ends[given] = text.printed(" %d %d %d %d\n", np.rint(255 * face_colors[given])).splitlines()
+        ends[given] = text.format_rows(
+            " %d %d %d %d\n", np.rint(255 * face_colors[given])
+        ).splitlines()
     pieces = [
         f"{kind}\n{len(mesh.vertices)} {len(mesh.sizes)} 0\n",
-        text.printed(row[1:] + "\n", np.column_stack(columns)),
-        text.printed_faces(mesh.sizes, mesh.corners, "{}", " %d", ends),
+        text.format_rows(row[1:] + "\n", np.column_stack(columns)),
+        text.format_faces(mesh.sizes, mesh.corners, "{}", " %d", ends),
     ]
     path.write_bytes("".join(pieces).encode())

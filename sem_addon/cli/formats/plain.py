@@ -14,7 +14,7 @@ from ...core.support.arrays import Bools, Floats, Ints
 from ...core.textures.frames import shading_normals
 from ..errors import FileError
 from . import kinds, mtl, npz, obj, off, ply, stl
-from .polygons import MASK, Additions, Polygons, copies
+from .polygons import MASK, Additions, Polygons, split_vertices
 
 READERS = {".obj": obj.read, ".ply": ply.read, ".off": off.read, ".stl": stl.read, ".npz": npz.read}
 WRITERS = {".obj": obj.write, ".ply": ply.write, ".off": off.write}
@@ -29,7 +29,7 @@ def read(path: Path, notes: list[str]) -> Polygons:
     if not len(mesh.sizes) or not len(mesh.vertices):
         points = " It is a point cloud: make a surface of it first." * (len(mesh.vertices) > 0)
         raise FileError(f"The file holds no mesh with faces.{points}")
-    return mesh.checked(first=int(suffix == ".obj"))
+    return mesh.validate(first=int(suffix == ".obj"))
 
 
 def choose(mesh: Polygons, stem: str, name: str | None) -> Bools:
@@ -68,7 +68,7 @@ def is_bare(mesh: Polygons) -> bool:
     return mesh.colors is None and mesh.face_colors is None and not mesh.materials
 
 
-def taking_after(mesh: Polygons, old: Polygons, samples: Samples, centres: Samples) -> Polygons:
+def interpolate_data(mesh: Polygons, old: Polygons, samples: Samples, centres: Samples) -> Polygons:
     """A new mesh with the old one's data, from where its vertices and its faces lie on that."""
     faces = old.owners[old.loops[centres.triangles, 0]]
     nearest = samples.vertices[np.arange(len(mesh.vertices)), samples.weights.argmax(axis=1)]
@@ -105,7 +105,7 @@ def shade_smooth(mesh: Polygons, sharp: Ints, suffix: str) -> Polygons:
     return replace(mesh, normals=mesh.per_corner(normals.astype(np.float32)), tags=tags)
 
 
-def with_ours(
+def add_results(
     mesh: Polygons, own: Polygons, new: Additions, suffix: str, notes: list[str]
 ) -> Polygons:
     """Add our UVs and colours for the part `own`, wherever the mesh then looks as it did."""
@@ -143,7 +143,7 @@ def write(mesh: Polygons, path: Path, home: Path, closed: bool, notes: list[str]
         count = len(mesh.vertices)
         scan = ply.has_vertex_uvs(mesh) or ply.has_colors(mesh)
         if mesh.uvs is not None and not closed and not scan:
-            mesh = mesh.with_vertices(*copies(count, mesh.corners, mesh.uvs))
+            mesh = mesh.with_vertices(*split_vertices(count, mesh.corners, mesh.uvs))
             more = counted(len(mesh.vertices) - count, "copy", "copies")
             notes.append(f"The mesh's {count:,} vertices are followed by {more} along UV seams.")
         else:

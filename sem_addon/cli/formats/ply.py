@@ -107,32 +107,34 @@ def has_vertex_uvs(mesh: Polygons) -> bool:
 
 
 def write(mesh: Polygons, path: Path, home: Path) -> None:
-    def named(names: Sequence[str], values: Floats) -> dict[str, Floats]:
+    def name_columns(names: Sequence[str], values: Floats) -> dict[str, Floats]:
         return dict(zip(names, values.T, strict=True))
 
-    def coloured(table: dict[str, Floats], colors: Floats | None) -> dict[str, Floats]:
+    def add_colors(table: dict[str, Floats], colors: Floats | None) -> dict[str, Floats]:
         if colors is None or _colors(table) is not None:
             return table
-        return named(COLOR, np.rint(255 * colors.clip(0, 1)).astype(np.uint8)) | table
+        return name_columns(COLOR, np.rint(255 * colors.clip(0, 1)).astype(np.uint8)) | table
 
     mesh = mesh.fill_gaps()
-    points = named("xyz", mesh.vertices.astype("f4" if text.is_single(mesh.vertices) else "f8"))
+    points = name_columns(
+        "xyz", mesh.vertices.astype("f4" if text.is_single(mesh.vertices) else "f8")
+    )
     if mesh.normals is not None and (normals := mesh.per_vertex(mesh.normals)) is not None:
-        points |= named(NORMAL, normals.astype(np.float32))
-    points |= coloured(mesh.properties, mesh.colors)
+        points |= name_columns(NORMAL, normals.astype(np.float32))
+    points |= add_colors(mesh.properties, mesh.colors)
     lists = {"vertex_indices": Lists(mesh.corners.astype(np.int32), mesh.sizes)}
     if mesh.uvs is not None:
         own, uvs = _columns(mesh.properties, UVS), mesh.per_vertex(mesh.uvs)
         if own is None and uvs is not None:
-            points |= named(UVS[0], uvs.astype(np.float32))
+            points |= name_columns(UVS[0], uvs.astype(np.float32))
         elif own is None or not np.array_equal(own[mesh.corners], mesh.uvs):
             lists["texcoord"] = Lists(mesh.uvs.astype(np.float32).ravel(), 2 * mesh.sizes)
 
     images, mesh = _images(mesh)
-    faces = coloured(mesh.face_properties, mesh.face_colors)
+    faces = add_colors(mesh.face_properties, mesh.face_colors)
     elements = {"vertex": Element(points, {}), "face": Element(faces, lists)}
     comments = [f"TextureFile {mtl.relative(image, home)}" for image in images]
-    path.write_bytes(ply_elements.packed(elements, comments))
+    path.write_bytes(ply_elements.encode(elements, comments))
 
 
 def _images(mesh: Polygons) -> tuple[list[str], Polygons]:

@@ -41,7 +41,7 @@ class Element(NamedTuple):
 def read(data: bytes) -> tuple[dict[str, Element], list[bytes]]:
     """The elements, and the header's comments."""
     binary = re.search(rb"[\r\n]\s*format\s+binary", data[:10_000])
-    data = data.removeprefix(codecs.BOM_UTF8) if binary else text.plain(data)
+    data = data.removeprefix(codecs.BOM_UTF8) if binary else text.normalize(data)
     if not data.lstrip().lower().startswith(b"ply"):
         raise FileError('A PLY file starts with "ply", and this one does not.')
     ending = rb"\r?\n" if data.lstrip()[3:5] != b"\rf" else rb"\r"
@@ -173,7 +173,7 @@ def _narrow(scalars: dict[str, Floats], properties: Sequence[_Property]) -> None
             scalars[name] = cast if (cast == scalars[name]).all() else scalars[name]
 
 
-def packed(elements: Mapping[str, Element], comments: Sequence[str]) -> bytes:
+def encode(elements: Mapping[str, Element], comments: Sequence[str]) -> bytes:
     """A binary file. Lists come first in their rows, where simple readers look for them."""
     header = ["ply", "format binary_little_endian 1.0", *(f"comment {each}" for each in comments)]
     bodies = []

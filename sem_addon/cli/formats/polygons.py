@@ -131,12 +131,12 @@ class Polygons:
             properties={name: values[rows] for name, values in self.properties.items()},
         )
 
-    def moved(self, vertices: Floats) -> Polygons:
+    def move(self, vertices: Floats) -> Polygons:
         """In another shape, which the old normals do not fit."""
         kept = {name: each for name, each in self.properties.items() if name not in NORMAL}
         return replace(self, vertices=vertices, normals=None, properties=kept)
 
-    def checked(self, first: int = 0) -> Polygons:
+    def validate(self, first: int = 0) -> Polygons:
         """Raise unless these numbers are a mesh. The file counts its vertices from `first`."""
         count = len(self.vertices)
         check_size(count, len(self.corners) - 2 * len(self.sizes))
@@ -167,7 +167,7 @@ class Additions(NamedTuple):
     colors_are: str = "Our stretch colours"
 
 
-def joined(meshes: Sequence[Polygons]) -> Polygons:
+def concatenate(meshes: Sequence[Polygons]) -> Polygons:
     """One after another. What only some of them have is blank on the others."""
 
     def column(pieces: list[Any], counts: list[int], blank: Any) -> Any:
@@ -204,7 +204,7 @@ def joined(meshes: Sequence[Polygons]) -> Polygons:
     )
 
 
-def copies(count: int, corners: Ints, values: Floats) -> tuple[Ints, Ints]:
+def split_vertices(count: int, corners: Ints, values: Floats) -> tuple[Ints, Ints]:
     """The old row of each vertex and the new corners, such that corners at a vertex agree."""
     keys = np.column_stack([corners, values])
     _, firsts, kinds = np.unique(keys, axis=0, return_index=True, return_inverse=True)

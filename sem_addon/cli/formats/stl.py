@@ -22,7 +22,7 @@ def binary_size(data: bytes) -> int:
 
 def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
     size = binary_size(data)
-    whole = b"" if len(data) == size else text.plain(data).lower()
+    whole = b"" if len(data) == size else text.normalize(data).lower()
     is_text = whole.lstrip().startswith(b"solid") and b"\0" not in whole.rstrip(b"\0")
     if is_text or b"endfacet" in whole:
         points = _from_text(whole)

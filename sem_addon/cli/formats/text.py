@@ -22,7 +22,7 @@ MARKS = {
 BLANKS = np.isin(np.arange(256), list(b" \t\n\r\v\f"))
 
 
-def plain(data: bytes) -> bytes:
+def normalize(data: bytes) -> bytes:
     """UTF-8 without a mark, and lines that end in a line feed."""
     encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
@@ -51,7 +51,7 @@ def refuse_line(text: bytes, row: bytes, cause: str) -> FileError:
     return FileError(f'Line {number + 1:,} ("{name_of(text[start : found.end()])[:60]}") {cause}')
 
 
-def uncommented(data: bytes) -> bytes:
+def strip_comments(data: bytes) -> bytes:
     return re.sub(rb"#(?<!1\.#).*", b"", data)
 
 
@@ -68,7 +68,7 @@ def numbers(data: bytes, text: bytes) -> Floats:
     if b"#" in data or b"(" in data:  # as Microsoft's C prints them
         data = re.sub(rb"1\.#[A-Z]+\d*|nan\(\w*\)", b"nan", data)
     try:
-        return _parsed(data)
+        return _parse(data)
     except ValueError:
         rows = data.split(b"\n")
     while len(rows) > 1:  # halve the way to the first wrong one
@@ -115,19 +115,19 @@ def digits(values: Floats) -> str:
     return " %.9g" if is_single(values) else " %r"
 
 
-def printed(row: str, values: Floats) -> str:
+def format_rows(row: str, values: Floats) -> str:
     """`row % each` for each row of `values`."""
     return row * len(values) % tuple(values.ravel().tolist())
 
 
-def printed_faces(sizes: Ints, corners: Ints, head: str, corner: str, ends: Any = "") -> str:
+def format_faces(sizes: Ints, corners: Ints, head: str, corner: str, ends: Any = "") -> str:
     """A line for each face. `head` may hold its `{}` size, and `ends` is text for each."""
     kinds, kind = np.unique(sizes, return_inverse=True)
     rows = np.array([head.format(size) + corner * size for size in kinds], object)[kind]
     return "".join(rows + ends + "\n") % tuple(corners.ravel().tolist())
 
 
-def _parsed(data: bytes) -> Floats:
+def _parse(data: bytes) -> Floats:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # NumPy 1 just stops at a wrong word
         values = np.fromstring(data + b" 0", sep=" ")
@@ -138,7 +138,7 @@ def _parsed(data: bytes) -> Floats:
 
 def _are_numbers(data: bytes) -> bool:
     try:
-        _parsed(data)
+        _parse(data)
     except ValueError:
         return False
     return True

@@ -19,7 +19,7 @@ from ..errors import FileError
 from ..formats import plain
 from ..formats.axes import upright
 from ..formats.gltf_document import Document
-from ..formats.polygons import joined
+from ..formats.polygons import concatenate
 from . import looks, materials, meshes
 from .importing import Loaded
 
@@ -36,7 +36,7 @@ def save(
     images = staging / f"{path.stem}_textures"
     if suffix not in (".blend", *ONE_SHAPE):
         for mesh in bpy.data.meshes:
-            looks.part_double_faces(mesh, notes)
+            looks.split_double_faces(mesh, notes)
     if suffix not in (".blend", *GLTF) and len(bpy.data.scenes) > 1:
         notes.append("This format holds one scene, so the file's others were left out.")
     if suffix != ".blend":
@@ -166,7 +166,7 @@ def _plain(path: Path, loaded: Loaded, up: str, applied: bool, notes: list[str])
             mesh = mesh.with_vertices(back, numbering.rows[mesh.corners])
             mesh.vertices[back < 0] = numbering.vertices[back < 0]
         mesh = replace(mesh, materials=text * any(mesh.tags.get("usemtl", ())))
-        mesh = plain.with_ours(mesh, mesh, new, path.suffix, notes)
+        mesh = plain.add_results(mesh, mesh, new, path.suffix, notes)
         pieces.append(meshes.in_world(mesh, meshes.place_of(instance.matrix_world) @ axes))
     if not pieces:
         raise FileError("No mesh in the file is visible, so there is nothing to write.")
@@ -184,7 +184,7 @@ def _plain(path: Path, loaded: Loaded, up: str, applied: bool, notes: list[str])
     }
     if gone := [what for what, present in lost.items() if present]:
         notes.append(f"{path.suffix[1:].upper()} cannot hold the file's {', '.join(gone)}.")
-    plain.write(joined(pieces), path, path.parent, applied, notes)
+    plain.write(concatenate(pieces), path, path.parent, applied, notes)
 
 
 def _meshes() -> list[Any]:

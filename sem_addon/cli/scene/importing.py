@@ -99,14 +99,14 @@ def _load_plain(
     mesh, rest = plain.part(whole, chosen)[0], whole.only(~chosen)
     if len(objects := set(mesh.tags.get("o", ()))) > 1:
         notes.append(f"The file's {len(objects):,} objects became one. Choose one with --object.")
-    obj = meshes.to_object(_legible(name or path.stem), mesh, upright(up), groups, notes)
+    obj = meshes.to_object(_encodable(name or path.stem), mesh, upright(up), groups, notes)
     if len(rest.sizes):
         rest = plain.part(whole, ~chosen)[0]
-        meshes.to_object(_legible(path.stem), rest, upright(up), (), notes)
+        meshes.to_object(_encodable(path.stem), rest, upright(up), (), notes)
     return Loaded([obj], mesh.origin, {}, None, mesh.says_shading)
 
 
-def _legible(name: str) -> str:
+def _encodable(name: str) -> str:
     return name.encode(errors="replace").decode()
 
 
@@ -150,7 +150,9 @@ def _numberings(source: GltfSource, objects: list[Any], notes: list[str]) -> dic
     found, by_name = {}, {obj.name: obj.data for obj in objects}
     for item in (item for item in source.items if item.name in by_name):
         data, rows, first = by_name[item.name], [], 0
-        for pool in gltf_meshes.pools(source.document, source.document.json["meshes"][item.index]):
+        for pool in gltf_meshes.vertex_pools(
+            source.document, source.document.json["meshes"][item.index]
+        ):
             rows += [first + np.unique(faces) for faces in pool.triangles]
             first += pool.count
         every = np.concatenate(rows)
@@ -167,11 +169,13 @@ def _import_scene(path: Path, head: bytes, append: bool) -> None:
         soundness.check_fbx(filepath)
         ops.import_scene.fbx(filepath=filepath)
     elif suffix == ".fbx":  # only the newer importer reads text
-        if "FINISHED" not in ops.wm.fbx_import(filepath=_tidied(path), validate_meshes=False):
+        if "FINISHED" not in ops.wm.fbx_import(
+            filepath=_normalize_file(path), validate_meshes=False
+        ):
             raise RuntimeError("it is no FBX file")
     elif suffix in USD:
         binary = head.startswith((b"PXR-USDC", b"PK"))
-        soundness.check_usd(filepath := filepath if binary else _tidied(path))
+        soundness.check_usd(filepath := filepath if binary else _normalize_file(path))
         ops.wm.usd_import(filepath=filepath, support_scene_instancing=False)
     elif append:
         with blender.data.libraries.load(filepath) as (theirs, ours):
@@ -182,10 +186,10 @@ def _import_scene(path: Path, head: bytes, append: bool) -> None:
         ops.wm.open_mainfile(filepath=filepath, load_ui=False, use_scripts=False)
 
 
-def _tidied(path: Path) -> str:
+def _normalize_file(path: Path) -> str:
     """A text file, or a plain copy of it if it has a mark or line endings that importers refuse."""
     data = path.read_bytes()
-    if (tidy := text.plain(data)) == data.replace(b"\r\n", b"\n"):
+    if (tidy := text.normalize(data)) == data.replace(b"\r\n", b"\n"):
         return str(path.absolute())
     copy, home = Path(tempfile.mkdtemp(), path.name), path.parent.absolute().as_posix().encode()
     copy.write_bytes(re.sub(rb"@(?=\.\.?/)", lambda _: b"@" + home + b"/", tidy))  # USD's paths

@@ -32,7 +32,7 @@ from ..arguments import GLTF
 from ..errors import blaming_target
 from ..formats import kinds, npz
 from ..formats.axes import AS_IS, Y_UP
-from ..job import Job, figures, findings, morphed, ok, only_one, remeshed, shift_to, succeeded
+from ..job import Job, figures, findings, morph_line, ok, only_one, remesh_line, shift_to, succeeded
 from ..planning import Line, up_of
 from . import exporting, looks, meshes
 from .importing import Loaded, load
@@ -66,7 +66,7 @@ class SceneJob(Job):
                 self._textures([obj]),
             ).run(self.progress)
             target, snapshot, result = outcome.product
-            made[self._succeed(obj, target, everywhere=False)] = npz.of_map(
+            made[self._adopt_result(obj, target, everywhere=False)] = npz.of_map(
                 snapshot.subject.mesh, result, self._axes
             )
             return [self._line(obj, outcome, **figures(result.stored.report, result.uv_report))]
@@ -85,7 +85,7 @@ class SceneJob(Job):
         def work(group: list[Any]) -> list[Line]:
             options = settings, self.options(DensitySettings), self._textures(group)
             outcome = unwrapping.plan(group, *options).run(self.progress)
-            self.notes += self._said(outcome)
+            self.notes += self._relevant_notes(outcome)
             fields = {obj: figures(None, result.report) for obj, _, result in outcome.product}
             return [
                 ok(obj.name, summaries.of_uvs(each["uv"]), **each) for obj, each in fields.items()
@@ -116,9 +116,9 @@ class SceneJob(Job):
             with nullcontext() if self._loaded.says_shading else meshes.shade_smooth(obj.data):
                 outcome = remeshing.plan(obj, *options).run(self.progress)
             self._loaded.numberings.pop(obj.data.name, None)
-            made.append(self._succeed(obj, outcome.product, everywhere=True))
+            made.append(self._adopt_result(obj, outcome.product, everywhere=True))
             uv = record.unpacked(record.read(made[-1].data)["uv"])
-            return [remeshed(obj.name, outcome.summary, self._said(outcome), uv)]
+            return [remesh_line(obj.name, outcome.summary, self._relevant_notes(outcome), uv)]
 
         lines = self.each(sources if self.suffix == ".blend" else one_per_mesh(sources), work)
         if succeeded(lines):
@@ -143,7 +143,11 @@ class SceneJob(Job):
         self.note_lost_shape()
         shape = bulk.get(outcome.product.points, "co", 3) @ self._axes + self._loaded.origin
         self._save({obj: {"positions": shape}})
-        return [morphed(obj.name, outcome.product.name, self._said(outcome), answer.morph.report)]
+        return [
+            morph_line(
+                obj.name, outcome.product.name, self._relevant_notes(outcome), answer.morph.report
+            )
+        ]
 
     def geometry_image(self) -> list[Line]:
         obj = only_one(self._load())
@@ -211,22 +215,22 @@ class SceneJob(Job):
     def _textures(self, objects: Sequence[Any]) -> TextureSettings:
         return self.textures(any(textures.maps_in_use(obj) for obj in objects))
 
-    def _succeed(self, source: Any, successor: Any, everywhere: bool) -> Any:
+    def _adopt_result(self, source: Any, successor: Any, everywhere: bool) -> Any:
         """The object with the result. Only a .blend file keeps an original beside its copy."""
         if self.suffix == ".blend" or source == successor:
             return successor
         self._moot.update(step_aside(source))
-        looks.take_over(source, successor, everywhere)
+        looks.replace_mesh(source, successor, everywhere)
         source.hide_viewport, source.hide_render = self._hidden[source]
         if source.name in blender.context.view_layer.objects:
             source.hide_set(False)
         return source
 
-    def _said(self, outcome: Any) -> list[str]:
+    def _relevant_notes(self, outcome: Any) -> list[str]:
         return [note for note in outcome.notes if note not in self._moot]
 
     def _line(self, obj: Any, outcome: Any, **more: Any) -> Line:
-        return ok(obj.name, outcome.summary, self._said(outcome), **more)
+        return ok(obj.name, outcome.summary, self._relevant_notes(outcome), **more)
 
     def _show(self, obj: Any, key: str, colors: list[str], what: str) -> None:
         keys = obj.data.shape_keys

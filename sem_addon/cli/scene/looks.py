@@ -15,7 +15,7 @@ from ...core.errors import counted
 blender: Any = bpy
 
 
-def take_over(source: Any, successor: Any, everywhere: bool) -> None:
+def replace_mesh(source: Any, successor: Any, everywhere: bool) -> None:
     """Give an object its successor's mesh. Its name, children, animation and extras then stay.
 
     With `everywhere`, so does each other object that shared the old one.
@@ -78,7 +78,7 @@ def drop_records() -> None:
             owner.pop(key, None)
 
 
-def part_double_faces(mesh: Any, notes: list[str]) -> None:
+def split_double_faces(mesh: Any, notes: list[str]) -> None:
     """Exporters delete one of two faces on the same vertices. Give the second its own."""
     sizes = bulk.get(mesh.polygons, "loop_total", 1, np.int32)
     starts, corners, doubles = np.cumsum(sizes) - sizes, bulk.corner_vertices(mesh), []

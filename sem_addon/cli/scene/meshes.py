@@ -19,7 +19,7 @@ from ...core.mesh.topology import pair_keys
 from ...core.support.arrays import Floats, Ints
 from ...core.support.srgb import to_linear, to_srgb
 from ..formats import ply
-from ..formats.axes import placed
+from ..formats.axes import transform_points
 from ..formats.polygons import Additions, Polygons
 from . import materials
 
@@ -160,12 +160,12 @@ def from_object(obj: Any, slots: dict[str, str]) -> tuple[Polygons, Additions]:
         mesh, uvs=uvs.get(shown), tags=tags, properties=of_points, face_properties=of_faces
     )
     if layer := data.color_attributes.get(data.attributes.default_color_name):
-        mesh = _coloured(mesh, to_srgb(bulk.get_attribute(data, layer.name)), layer.domain)
+        mesh = _attach_colors(mesh, to_srgb(bulk.get_attribute(data, layer.name)), layer.domain)
     obj.to_mesh_clear()
     return mesh, Additions(uvs.get(names.UV_MAP) if shown != names.UV_MAP else None)
 
 
-def _coloured(mesh: Polygons, colors: Floats, domain: str) -> Polygons:
+def _attach_colors(mesh: Polygons, colors: Floats, domain: str) -> Polygons:
     if domain == "POINT":
         return replace(mesh, colors=colors)
     flat = np.array_equal(colors, colors[mesh.starts][mesh.owners])
@@ -176,7 +176,7 @@ def _coloured(mesh: Polygons, colors: Floats, domain: str) -> Polygons:
 
 def in_world(mesh: Polygons, place: Floats) -> Polygons:
     linear = place[:3, :3]
-    mesh = replace(mesh, vertices=placed(mesh.vertices, place))
+    mesh = replace(mesh, vertices=transform_points(mesh.vertices, place))
     if mesh.normals is not None:
         normals = mesh.normals @ np.linalg.pinv(linear).T
         lengths = np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300

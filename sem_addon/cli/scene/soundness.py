@@ -45,4 +45,4 @@ def _check(points: Any, corners: Any, sizes: Any) -> None:
     if all(each is not None and len(each) for each in (points, corners, sizes)):
         if np.sum(sizes) != len(corners) or np.min(sizes) < 0 or np.size(points) % 3:
             raise FileError("A mesh's counts do not match its data. Export the file again.")
-        Polygons(np.reshape(points, (-1, 3)), np.array(corners), np.array(sizes)).checked()
+        Polygons(np.reshape(points, (-1, 3)), np.array(corners), np.array(sizes)).validate()
