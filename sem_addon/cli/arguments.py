@@ -171,8 +171,8 @@ def _add_files(parser: argparse.ArgumentParser, command: Command) -> None:
         "--up",
         type=str.lower,
         choices=["y", "z"],
-        help="which axis is up in OBJ, PLY, OFF, STL and .npz files, when they meet a format "
-        "that says (default: y for OBJ, else z)",
+        help="which axis is up in OBJ, PLY, OFF, STL and .npz files, for a pelt and when they "
+        "meet a format that says (default: y for OBJ, else z)",
     )
 
 

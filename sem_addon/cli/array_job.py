@@ -33,8 +33,8 @@ class ArrayJob(Job):
         settings, outputs = self.options(MapSettings), self.options(OutputSettings)
 
         def work(item: Item) -> list[Line]:
-            subject = item.subject(self.options(DensitySettings))
             layout = self.options(LayoutSettings)
+            subject = item.subject(self.options(DensitySettings), layout.protect)
             for place in () if layout.uv_layout in ("none", "pelt") else ("pole", "seam"):
                 if getattr(layout, place) == "vertex" and getattr(layout, f"{place}_vertex") < 0:
                     raise MeshError(f"This file has no selected vertex. Pass --{place}-vertex.")
@@ -61,7 +61,9 @@ class ArrayJob(Job):
         settings, items = self.options(UnwrapSettings), self._load()
 
         def work(group: list[Item]) -> list[Line]:
-            subjects = [item.subject(self.options(DensitySettings)) for item in group]
+            subjects = [
+                item.subject(self.options(DensitySettings), settings.protect) for item in group
+            ]
             lines, results = [], jobs.unwrap(subjects, settings, progress=self.progress)
             for item, result in zip(group, results, strict=True):
                 self._made[item] = Additions(item.mesh.per_corner(result.uvs))
@@ -150,8 +152,7 @@ class ArrayJob(Job):
             if others := [each.name for each in items if not each.shown]:
                 self.notes.append(OTHER_SCENES.format(", ".join(others)))
             items = [each for each in items if each.shown]
-        group = self.options(DensitySettings).density or self.options(MorphSettings).exempt
-        if group and isinstance(self._source, GltfSource):
+        if any(self.groups()) and isinstance(self._source, GltfSource):
             raise NeedsBlender("A vertex group")
         if self.textures(any(plain.is_textured(each.mesh) for each in items)).transfer_textures:
             raise NeedsBlender("Transferring textures")

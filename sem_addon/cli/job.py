@@ -64,6 +64,10 @@ class Job:
     def options(self, group: type[Group]) -> Group:
         return self.arguments.settings.get(group) or group()
 
+    def groups(self) -> list[str]:
+        """The vertex groups that the options name, or "" for each that names none."""
+        return [getattr(self.arguments, name, "") for name in ("density", "exempt", "protect")]
+
     def textures(self, textured: bool) -> TextureSettings:
         """UVs are all that `unwrap` makes, so where only one set fits, the textures move to it."""
         asked = self.options(TextureSettings)

@@ -36,7 +36,9 @@ class Item:
     index: int = 0
     shown: bool = True  # in a glTF file's own scene
 
-    def subject(self, density: DensitySettings = DensitySettings()) -> jobs.Subject:
+    def subject(
+        self, density: DensitySettings = DensitySettings(), protect: str = ""
+    ) -> jobs.Subject:
         """As Blender would read it, so that options about axes mean the same."""
         scale = self.axes.T @ stretch_of(self.places[0]) @ self.axes
         if not np.linalg.cond(scale) < 1e7:
@@ -45,7 +47,9 @@ class Item:
         mesh = mesh._replace(vertices=mesh.vertices @ self.axes @ scale)
         if density.density:
             mesh = mesh._replace(density=density.density_factor ** self.weights(density.density))
-        return jobs.Subject(mesh, scale, None, self.name)
+        rotation = np.linalg.solve(self.axes @ scale, self.to_world)
+        weights = self.weights(protect) if protect else None
+        return jobs.Subject(mesh, scale, None, self.name, rotation=rotation, protect=weights)
 
     def weights(self, name: str) -> Floats:
         """A vertex property stands in for a vertex group."""

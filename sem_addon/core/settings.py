@@ -102,6 +102,17 @@ def _use_seams() -> Any:
     return option(True, "Use Seams", "Keep the mesh's own seams in a pelt, and complete them")
 
 
+def _upright() -> Any:
+    help = (
+        "Let a pelt's islands stand as their parts do on the model. They pack a little less tightly"
+    )
+    return option(False, "Upright", help, panel=True)
+
+
+def _protect() -> Any:
+    return option("", "Protect", "A vertex group that marks where a pelt should have no seams")
+
+
 def _mark_seams() -> Any:
     return option(False, "Mark Seams", "Also mark the layout's cuts as seams")
 
@@ -215,6 +226,8 @@ class LayoutSettings(Options):
     margin: float = _margin(0.0)
     mark_seams: bool = _mark_seams()
     use_seams: bool = _use_seams()
+    upright: bool = _upright()
+    protect: str = _protect()
 
 
 @dataclass(frozen=True)
@@ -224,6 +237,8 @@ class UnwrapSettings(Options):
     mark_seams: bool = _mark_seams()
     together: bool = option(False, "One Square", "Pack all the meshes into one shared square")
     symmetry: str = _symmetry()
+    upright: bool = _upright()
+    protect: str = _protect()
 
 
 @dataclass(frozen=True)
@@ -277,6 +292,7 @@ class RemeshSettings(Options):
     )
     handles: str = _handles()
     symmetry: str = _symmetry()
+    upright: bool = _upright()
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,7 @@ def take(
     evaluated: bool = False,
     density: DensitySettings = DensitySettings(),
     halves: bool = False,
+    protect: str = "",
 ) -> Snapshot:
     """Read an object that is in Object Mode. With `halves`, its Mirror modifier is heeded."""
     from ...core.jobs import Subject
@@ -88,7 +89,10 @@ def take(
             arrays, scale, _stored(mesh, origin), obj.name, edges(mesh, their_seams(mesh))
         )
         subject = subject._replace(
-            modifiers=displayed, sharp=edges(mesh, bulk.get(mesh.edges, "use_edge_sharp", 1, bool))
+            rotation=(np.nan_to_num(np.array(obj.matrix_world)[:3, :3]) @ np.linalg.inv(scale)).T,
+            protect=weights.named(obj, mesh, protect, "Protect") if protect else None,
+            modifiers=displayed,
+            sharp=edges(mesh, bulk.get(mesh.edges, "use_edge_sharp", 1, bool)),
         )
     return Snapshot(subject, loops, origin, obj.session_uid, evaluated)
 

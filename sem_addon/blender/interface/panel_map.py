@@ -7,7 +7,16 @@ from typing import Any
 from ..data import status
 from ..data.scene import has_modifiers, is_mesh
 from . import properties
-from .widgets import MeshPanel, SidebarPanel, action, density, fields, paragraph, textures
+from .widgets import (
+    MeshPanel,
+    SidebarPanel,
+    action,
+    density,
+    fields,
+    group_field,
+    paragraph,
+    textures,
+)
 
 
 class SEM_PT_main(SidebarPanel):
@@ -50,9 +59,11 @@ class SEM_PT_advanced(MeshPanel):
                 options,
                 *["pole", "seam"] * (kind != "PELT"),
                 *["margin"] * (kind in ("ATLAS", "PELT", "AUTO")),
-                *["use_seams"] * (kind in ("PELT", "AUTO")),
+                *["upright", "use_seams"] * (kind in ("PELT", "AUTO")),
                 "mark_seams",
             )
+        if kind in ("PELT", "AUTO"):
+            group_field(layout, context, options, "protect")
         if kind != "NONE" or options.transfer_textures:
             textures(layout, context)
             layout.separator()

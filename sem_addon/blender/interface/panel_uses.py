@@ -21,7 +21,10 @@ class SEM_PT_unwrap(MeshPanel):
 
     def draw(self: Any, context: Any) -> None:
         layout, options = self.layout, properties.of(context.scene)
-        fields(layout, options, "margin", "use_seams", "mark_seams", "together", "symmetry")
+        fields(
+            layout, options, "margin", "upright", "use_seams", "mark_seams", "together", "symmetry"
+        )
+        group_field(layout, context, options, "protect")
         density(layout, context)
         fields(layout, options, "transfer_textures", "texture_size")
         action(layout, "sem.unwrap", "UV")
@@ -43,7 +46,9 @@ class SEM_PT_remesh_options(MeshPanel):
     def draw(self: Any, context: Any) -> None:
         layout, options = self.layout, properties.of(context.scene)
         own = (
-            ["sharp_angle", "adaptivity"] if options.topology == "FITTED" else ["relax", "handles"]
+            ["sharp_angle", "adaptivity", "upright"]
+            if options.topology == "FITTED"
+            else ["relax", "handles"]
         )
         fields(layout, options, *own, "symmetry")
         density(layout, context)

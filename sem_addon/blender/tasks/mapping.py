@@ -64,7 +64,8 @@ def plan(
         if wanted.get(name, True):
             require_room(obj, name, *kind)
     layout = _with_selection(obj, layout, evaluated)
-    snapshot = read.take(obj, evaluated, density, halves=True)
+    protect = layout.protect * (layout.uv_layout in ("pelt", "auto"))
+    snapshot = read.take(obj, evaluated, density, halves=True, protect=protect)
     if texture.transfer_textures and layout.uv_layout == "none":
         raise MeshError("Transfer Textures needs new UVs. Choose a UV layout, or turn it off.")
     found = texturing.survey(obj, snapshot, texture, wanted[names.UV_MAP])

@@ -36,12 +36,16 @@ def plan(
 
     # In a shared square, one object's painted face is denser than the others too.
     painted = [obj for obj in objects if density.density in obj.vertex_groups] or objects
+    protected = [obj for obj in objects if settings.protect in obj.vertex_groups] or objects
     snapshots, surveys, parts = [], [], []
     for obj in objects:
         require_editable(obj)
         require_room(obj, names.UV_MAP, "FLOAT2", "CORNER")
         whole = read.take(
-            obj, density=density if obj in painted else DensitySettings(), halves=True
+            obj,
+            density=density if obj in painted else DensitySettings(),
+            halves=True,
+            protect=settings.protect * (obj in protected),
         )
         snapshots.append(_selected_part(obj, whole) if selected else whole)
         parts.append(len(snapshots[-1].loops) < len(whole.loops))

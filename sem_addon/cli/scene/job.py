@@ -177,8 +177,7 @@ class SceneJob(Job):
 
     def _load(self) -> list[Any]:
         up = up_of(self.arguments, self.input)
-        groups = self.options(DensitySettings).density, self.options(MorphSettings).exempt
-        self._loaded = load(self.input, self.arguments.object, up, groups, self.notes)
+        self._loaded = load(self.input, self.arguments.object, up, self.groups(), self.notes)
         self._hidden = {obj: (obj.hide_viewport, obj.hide_render) for obj in self._loaded.objects}
         return self._loaded.objects
 

@@ -22,7 +22,7 @@ from ..uv.pelt.pelting import pelt_meshes
 from .mapping import Mapping, build_mapping
 from .modifiers import adapt_to_modifiers
 from .spheres import load_or_compute_sphere, sphere_to_sample
-from .subject import NO_EDGES, Subject, repaint, split_progress
+from .subject import Subject, repaint, split_progress
 
 
 def check(
@@ -80,9 +80,9 @@ def _layout(
 ) -> Layout:
     """The UVs of `own`, which is the spheres' mesh or its first half."""
     halved, notes = subject.modifiers.mirror >= 0, []
+    hints = subject.hints(layout.upright, layout.use_seams)
     if halved and layout.uv_layout in ("pelt", "auto"):  # the half gets all of the square
-        seams = subject.seams if layout.use_seams else NO_EDGES
-        return pelt_meshes([own], [seams], layout.margin, "none", progress)[0]
+        return pelt_meshes([own], [hints], layout.margin, "none", progress)[0]
     if layout.uv_layout != "pelt" and not spheres.is_fold_free():
         automatic = MapSettings(
             skip_failed=True, handles=settings.handles, symmetry=settings.symmetry
@@ -90,7 +90,7 @@ def _layout(
         spheres = map_mesh(spheres.surface.mesh, automatic, progress.span(0, 0.6))._spheres
         notes = ["The UVs come from the Automatic method, since a folded sphere has no layout."]
         progress = progress.span(0.6, 1)
-    uvs, report = make_layout(spheres, layout, progress, subject.seams, settings.symmetry)
+    uvs, report = make_layout(spheres, layout, progress, hints, settings.symmetry)
     if halved:
         uvs, report = measure_layout(own, uvs[: len(own.triangles)], report.layout, report.notes)
     return Layout(uvs, replace(report, notes=(*notes, *report.notes)))

@@ -34,7 +34,8 @@ def remesh(
 ) -> Remeshed:
     whole, painting = split_progress(progress, subject)
     if settings.topology == "fitted":
-        result = retopologize_mesh(validated(*subject.mesh), settings, whole, subject.sharp)
+        hints = subject.hints(settings.upright, use_seams=False)
+        result = retopologize_mesh(validated(*subject.mesh), settings, whole, subject.sharp, hints)
     else:
         spheres = sphere_to_sample(subject, settings.handles, settings.symmetry, whole.span(0, 0.4))
         result = remesh_spheres(spheres, settings, whole.span(0.4, 1))

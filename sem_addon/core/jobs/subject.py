@@ -13,6 +13,7 @@ from ..progress import Progress, ProgressCallback
 from ..support.arrays import Floats, Ints
 from ..surface.mesh import Mesh
 from ..textures.transfer import Canvas, Skin, transfer
+from ..uv.pelt.hints import FRONT, UP, PeltHints
 from .modifiers import Modifiers
 from .stored import StoredMap
 
@@ -30,6 +31,13 @@ class Subject(NamedTuple):
     skin: Skin | None = None  # the textures to transfer
     sharp: Ints = NO_EDGES  # (k, 2) the edges that are marked so
     modifiers: Modifiers = Modifiers()
+    rotation: Floats = np.eye(3)  # (3, 3) takes the mesh's rows into a world with Z up
+    protect: Floats | None = None  # (n,) weights that keep a pelt's seams away
+
+    def hints(self, upright: bool, use_seams: bool = True) -> PeltHints:
+        """For a pelt of this mesh, with the world's up and front."""
+        seams = self.seams if use_seams else NO_EDGES
+        return PeltHints(seams, self.protect, self.rotation @ UP, self.rotation @ FRONT, upright)
 
 
 def split_progress(

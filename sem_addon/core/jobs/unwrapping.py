@@ -15,7 +15,7 @@ from ..surface.symmetry import find_mirror
 from ..uv.figures import UVReport
 from ..uv.pelt.pelting import pelt_meshes
 from .modifiers import adapt_to_modifiers
-from .subject import NO_EDGES, Subject, blame, repaint, split_progress
+from .subject import Subject, blame, repaint, split_progress
 
 
 class Unwrapped(NamedTuple):
@@ -39,8 +39,8 @@ def unwrap(
             meshes.append(mesh := validated(*subject.mesh))
             if symmetry != "auto":
                 find_mirror(mesh.vertices, mesh.triangles, symmetry, mesh.density)
-    seams = [each.seams if settings.use_seams else NO_EDGES for each in subjects]
-    layouts = pelt_meshes(meshes, seams, settings.margin, symmetry, whole)
+    hints = [each.hints(settings.upright, settings.use_seams) for each in subjects]
+    layouts = pelt_meshes(meshes, hints, settings.margin, symmetry, whole)
     flips = tuple({axis for each in subjects for axis in each.modifiers.flips})
     results = []
     for index, (subject, mesh, laid) in enumerate(zip(subjects, meshes, layouts, strict=True)):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..surface.mesh import Mesh, validated, validated_edges
 from ..surface.nearest import Nearest
 from ..surface.repair import repair
 from ..surface.symmetry import Mirror, find_mirror
+from ..uv.pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
 from ..uv.pelt.pelting import pelt_meshes
 from .fitted import pipeline
 from .fitted.feature_mesh import FeatureMesh
@@ -36,16 +37,17 @@ LOST = 0.8  # of an edge: a part of the source that is farther from the new mesh
 @dataclass(frozen=True, eq=False)
 class Retopology(NewMesh):
     _symmetry: str = field(repr=False)
+    _hints: PeltHints = field(default=NO_HINTS, repr=False)
 
     @cached_property
     def uvs(self) -> Floats:
         """A pelt, (k, 4, 2) or (k, 3, 2). It takes a while, so it is made on first use."""
-        return self._pelt(SILENT)
+        return self._pelt(SILENT, self._hints)
 
-    def _pelt(self, progress: Progress) -> Floats:
-        (mesh, corners), seams = fan_mesh(self.vertices, self.faces), self.sharp[:0]
+    def _pelt(self, progress: Progress, hints: PeltHints) -> Floats:
+        mesh, corners = fan_mesh(self.vertices, self.faces)
         uvs = np.empty((self.faces.size, 2))
-        uvs[corners] = pelt_meshes([mesh], [seams], PELT_MARGIN, self._symmetry, progress)[0].uvs
+        uvs[corners] = pelt_meshes([mesh], [hints], PELT_MARGIN, self._symmetry, progress)[0].uvs
         return uvs.reshape(len(self.faces), -1, 2)
 
 
@@ -61,30 +63,43 @@ def retopologize(
     density: ArrayLike | None = None,
     adaptivity: float = RemeshSettings.adaptivity,
     symmetry: str = RemeshSettings.symmetry,
+    upright: bool = RemeshSettings.upright,
+    up: ArrayLike = UP,
+    front: ArrayLike | None = None,
     progress: ProgressCallback | None = None,
 ) -> Retopology:
     """About `faces` "quads" or "triangles" on any mesh, with its handles and borders.
 
     Edge loops follow the `sharp` edges (k, 2), and creases of more than `sharp_angle` degrees.
-    `density` (n,) multiplies the faces that an area gets.
+    `density` (n,) multiplies the faces that an area gets. `upright`, `up` and `front` are
+    those of `pelt`, for the UVs.
     """
     settings = RemeshSettings(
-        pattern, faces, sharp_angle=sharp_angle, adaptivity=adaptivity, symmetry=symmetry
+        pattern,
+        faces,
+        sharp_angle=sharp_angle,
+        adaptivity=adaptivity,
+        symmetry=symmetry,
+        upright=upright,
     )
     mesh = validated(vertices, triangles, polygons, density)
-    return _retopologize(
-        mesh, settings, Progress(progress), validated_edges(sharp, mesh, "sharp edges")
-    )
+    hints = validate_hints(mesh, settings.upright, up, front)
+    marked = validated_edges(sharp, mesh, "sharp edges")
+    return replace(_retopologize(mesh, settings, Progress(progress), marked), _hints=hints)
 
 
 def retopologize_mesh(
-    mesh: Mesh, settings: RemeshSettings, progress: Progress, sharp: Ints | None = None
+    mesh: Mesh,
+    settings: RemeshSettings,
+    progress: Progress,
+    sharp: Ints | None = None,
+    hints: PeltHints = NO_HINTS,
 ) -> Remesh:
     """With its UVs made at once, and under the same progress."""
     marked = validated_edges(sharp, mesh, "sharp edges")
     new = _retopologize(mesh, settings, progress.span(0, 0.7), marked)
     shared = {name: getattr(new, name) for name in NewMesh.__dataclass_fields__}
-    return Remesh(**shared, uvs=new._pelt(progress.span(0.7, 1)))
+    return Remesh(**shared, uvs=new._pelt(progress.span(0.7, 1), hints))
 
 
 @explain_memory()

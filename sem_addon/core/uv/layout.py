@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import MeshError, SolverError
 from ..mesh.distortion import mean_shear
@@ -13,8 +14,9 @@ from ..progress import Progress, ProgressCallback
 from ..settings import LayoutSettings
 from ..sphere.parameterize import SphereMap, Spheres
 from ..sphere.report import measure_faces
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Floats
 from .figures import Layout, measure_layout
+from .pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
 from .pelt.pelting import pelt_meshes
 from .sphere_layouts import lay_out, require_places
 
@@ -29,24 +31,31 @@ def unwrap(
     pole: str | int = LayoutSettings.pole,
     seam: str | int = LayoutSettings.seam,
     margin: float = LayoutSettings.margin,
+    protect: ArrayLike | None = None,
+    upright: bool = LayoutSettings.upright,
+    up: ArrayLike = UP,
+    front: ArrayLike | None = None,
     progress: ProgressCallback | None = None,
 ) -> Floats:
     """UVs (m, 3, 2) for the corners of the input's triangles; (0, 0) on a skipped part.
 
     `uv_layout` is "atlas", "cylindrical", "equirectangular", "pelt" or "auto". `pole` and `seam`
     are an axis ("x", "neg_x", ...) or a vertex index. Corners of one polygon at one vertex get
-    one UV.
+    one UV. `protect`, `upright`, `up` and `front` are those of `pelt`, and apply to it alone.
     """
     kinds = [place if isinstance(place, str) else "vertex" for place in (pole, seam)]
     vertices = [-1 if isinstance(place, str) else place for place in (pole, seam)]
-    settings = LayoutSettings(uv_layout, kinds[0], kinds[1], vertices[0], vertices[1], margin)
+    settings = LayoutSettings(
+        uv_layout, kinds[0], kinds[1], vertices[0], vertices[1], margin, upright=upright
+    )
     if settings.uv_layout == "none":
         raise ValueError("uv_layout must name a layout, such as atlas or pelt, not 'none'.")
     sphere._spheres.require_fold_free()
     if settings.uv_layout not in ("pelt", "auto"):
         return lay_out(sphere._spheres, settings, Progress(progress))
+    hints = validate_hints(sphere._spheres.surface.mesh, settings.upright, up, front, protect)
     return make_layout(
-        sphere._spheres, settings, Progress(progress), None, sphere.report.symmetry
+        sphere._spheres, settings, Progress(progress), hints, sphere.report.symmetry
     ).uvs
 
 
@@ -54,24 +63,24 @@ def make_layout(
     spheres: Spheres,
     settings: LayoutSettings,
     progress: Progress,
-    seams: Ints | None = None,
+    hints: PeltHints = NO_HINTS,
     symmetry: str = "none",
 ) -> Layout:
-    """Any layout, with its figures. Only a pelt keeps `seams` (k, 2), so "auto" then takes it."""
+    """Any layout, with its figures. Only a pelt heeds seams and `protect`, so "auto" takes it."""
     mesh, name = spheres.surface.mesh, settings.uv_layout
-    seams = seams if seams is not None and settings.use_seams else np.zeros((0, 2), np.int64)
+    guided = len(hints.seams) or (hints.protect is not None and hints.protect.any())
     if name not in ("pelt", "auto"):
         return measure_layout(mesh, lay_out(spheres, settings, progress), name)
     if name == "auto":
         require_places(mesh, settings)
-    if name == "auto" and not len(seams) and _suits_an_atlas(spheres):
+    if name == "auto" and not guided and _suits_an_atlas(spheres):
         with suppress(SolverError, MeshError):
             uvs = lay_out(spheres, replace(settings, uv_layout="atlas"), progress.span(0, 0.5))
             found = measure_layout(mesh, uvs, "atlas")
             if found.report.shear <= GOOD_SHEAR and found.report.weighted_sd <= GOOD_ERROR:
                 return found
         progress = progress.span(0.5, 1)
-    return pelt_meshes([mesh], [seams], settings.margin, symmetry, progress)[0]
+    return pelt_meshes([mesh], [hints], settings.margin, symmetry, progress)[0]
 
 
 def _suits_an_atlas(spheres: Spheres) -> bool:

@@ -24,6 +24,7 @@ class Outlines(NamedTuple):
     firsts: Ints  # where each island's edges begin, and their total
     axial: Bools  # whether it may take quarter turns only
     centred: Bools  # whether it is symmetric about the imaginary axis, and stays on the middle
+    upright: Bools  # whether it may not turn at all
 
 
 class _Piece(NamedTuple):
@@ -87,7 +88,12 @@ def _rasterize_pieces(
     for island in order[singly]:
         edges = islands.edges[:, islands.firsts[island] : islands.firsts[island + 1]]
         if centred := bool(islands.centred[island]):
-            own = [rasterize_right_half(edges, turn * scale, border) for turn in (1, -1)]
+            own = [
+                rasterize_right_half(edges, turn * scale, border)
+                for turn in (1, -1)[: 2 - islands.upright[island]]
+            ]
+        elif islands.upright[island]:
+            own = rasterize(edges, scale, border, range(1))
         else:
             angles = 1 if islands.axial[island] or shares[island] < LARGE else ANGLES
             turns = scale * 1j ** (np.arange(angles) / angles)
@@ -100,7 +106,9 @@ def _rasterize_pieces(
     for members, corners in _shelve_boxes(sizes[rest] + gap * (1 + 1j), BLOCK * side):
         far = corners + sizes[rest[members]]
         box = np.array([0, 1, 1, 0]) * far.real.max() + np.array([0, 0, 1j, 1j]) * far.imag.max()
-        own = rasterize(np.array([box, np.roll(box, -1)]), scale, border, range(2))
+        own = rasterize(
+            np.array([box, np.roll(box, -1)]), scale, border, range(2 - islands.upright.any())
+        )
         pieces.append(_Piece(own, False, rest[members], corners - low[rest[members]]))
     return sorted(pieces, key=lambda piece: (not piece.centred, -bulk[piece.members].sum()))
 

@@ -15,6 +15,7 @@ from .conformal import ConformalFlattening
 from .contacts import NO_CONTACTS, find_contacts
 from .cut_mesh import CutMesh
 from .flatten import FIRST_FLIP_WEIGHT, STIFFNESS, DistortionMinimizer
+from .hints import PeltHints
 from .mirroring import symmetrize_islands
 from .seams.costs import seam_costs
 from .seams.cutting import SeamCutter
@@ -33,14 +34,14 @@ class FlatMesh(NamedTuple):
 
 
 def flatten_surface(
-    surface: SurfaceMesh, marked: Bools, share: float, progress: Progress
+    surface: SurfaceMesh, marked: Bools, hints: PeltHints, share: float, progress: Progress
 ) -> FlatMesh:
     """Cut a surface into islands, and lay each flat at its wanted area.
 
     `marked` (3t,) are the artist's seams, and `share` is this surface's part of the whole area.
     """
     cutter = SeamCutter(
-        surface, surface.edge_vectors(THINNEST / np.sqrt(share)), seam_costs(surface)
+        surface, surface.edge_vectors(THINNEST / np.sqrt(share)), seam_costs(surface, hints)
     )
     cutter.cut(np.flatnonzero(marked))
     cutting = progress.span(0, 0.3, "Choosing seams")

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from ...errors import counted, explain_memory
 from ...progress import Progress, ProgressCallback
 from ...settings import UnwrapSettings
-from ...support.arrays import Ints
-from ...surface.mesh import Mesh, validated, validated_edges
+from ...surface.mesh import Mesh, validated
 from ..figures import Layout, measure_layout
+from .hints import UP, PeltHints, validate_hints
 from .islands import flatten_surface
 from .placement import place_islands
 from .surface_mesh import weld_and_orient
+
+PROTECTED = 0.5  # the weight from which a seam is reported
 
 
 def pelt(
@@ -27,22 +29,32 @@ def pelt(
     margin: float = UnwrapSettings.margin,
     density: ArrayLike | None = None,
     symmetry: str = UnwrapSettings.symmetry,
+    protect: ArrayLike | None = None,
+    upright: bool = UnwrapSettings.upright,
+    up: ArrayLike = UP,
+    front: ArrayLike | None = None,
     progress: ProgressCallback | None = None,
 ) -> Layout:
     """UVs (m, 3, 2) with few seams, even density and little shear, for any mesh.
 
-    `seams` (k, 2) are edges that must be cut. `density` (n,) multiplies the texels that an area
-    gets. The result has `uvs` and `report`.
+    `seams` (k, 2) are edges that must be cut, and `protect` (n,) weights from 0 to 1 that keep
+    the others away. They also avoid the sides that face `up` and `front`, which is -Y if Z is up
+    and +Z if Y is. With `upright`, islands stand as their parts do. `density` (n,) multiplies
+    the texels that an area gets. The result has `uvs` and `report`.
     """
-    settings = UnwrapSettings(margin=margin, symmetry=symmetry)
+    settings = UnwrapSettings(margin=margin, symmetry=symmetry, upright=upright)
     mesh = validated(vertices, triangles, polygons, density)
-    edges = validated_edges(seams, mesh, "seams")
-    return pelt_meshes([mesh], [edges], settings.margin, settings.symmetry, Progress(progress))[0]
+    hints = validate_hints(mesh, settings.upright, up, front, protect, seams)
+    return pelt_meshes([mesh], [hints], settings.margin, settings.symmetry, Progress(progress))[0]
 
 
 @explain_memory()
 def pelt_meshes(
-    meshes: Sequence[Mesh], seams: Sequence[Ints], margin: float, symmetry: str, progress: Progress
+    meshes: Sequence[Mesh],
+    hints: Sequence[PeltHints],
+    margin: float,
+    symmetry: str,
+    progress: Progress,
 ) -> list[Layout]:
     """The meshes share one square and one density."""
     progress.span(0, 0, "Reading the mesh")()
@@ -52,8 +64,8 @@ def pelt_meshes(
     marks = np.cumsum([0] + [len(surface.triangles) for surface in surfaces], dtype=float)
     marks = 0.05 + 0.8 * marks / marks[-1]
     flats, notes = [], []
-    for index, (surface, edges) in enumerate(zip(surfaces, seams, strict=True)):
-        marked, unknown = surface.find_halfedges(edges)
+    for index, (surface, own) in enumerate(zip(surfaces, hints, strict=True)):
+        marked, unknown = surface.find_halfedges(own.seams)
         faces = counted(surface.reversed_faces, "face")
         notes.append(
             [f"Ignored {counted(unknown, 'seam')} on no face's edge."] * bool(unknown)
@@ -61,13 +73,22 @@ def pelt_meshes(
             * bool(surface.reversed_faces)
         )
         flat = flatten_surface(
-            surface, marked, shares[index], progress.span(*marks[index : index + 2])
+            surface, marked, own, shares[index], progress.span(*marks[index : index + 2])
         )
+        if own.protect is not None:
+            protected = surface.from_input_vertices(own.protect) >= PROTECTED
+            crossing = flat.mesh.cut & ~marked & protected[surface.tails] & protected[surface.heads]
+            if crossing.any():
+                edges = counted(crossing.sum() // 2, "edge")
+                notes[-1].append(
+                    f"Cut {edges} in the protected area, which could not lie flat otherwise. "
+                    "Paint less, or mark seams."
+                )
         flats.append(flat._replace(uv=flat.uv * np.sqrt(shares[index])))
-    laid = place_islands(flats, margin, progress.span(0.85, 0.98, "Packing"))
+    laid = place_islands(flats, hints, margin, progress.span(0.85, 0.98, "Packing"))
     layouts = [
-        measure_layout(mesh, surface.to_input_corners(mesh, uvs), "pelt", own)
-        for mesh, surface, uvs, own in zip(meshes, surfaces, laid, notes, strict=True)
+        measure_layout(mesh, surface.to_input_corners(mesh, uvs), "pelt", said)
+        for mesh, surface, uvs, said in zip(meshes, surfaces, laid, notes, strict=True)
     ]
     progress.span(1, 1, "Done")()
     return layouts

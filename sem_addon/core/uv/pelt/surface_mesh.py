@@ -107,6 +107,12 @@ class SurfaceMesh(HalfedgeMesh):
         found = np.isin(ours, theirs) & ~self.diagonal
         return found, int((~np.isin(theirs, ours[found]) & ((a != b) | (a == 0))).sum())
 
+    def from_input_vertices(self, weights: Floats) -> Floats:
+        """(k,) the largest of the `weights` (n,) that were welded into each vertex."""
+        merged = np.zeros(self.size + 1)
+        np.maximum.at(merged, self.welded, weights)
+        return merged[:-1]
+
     def to_input_corners(self, mesh: Mesh, uvs: Floats) -> Floats:
         """Corner UVs (t, 3, 2) as the input's. A collapsed triangle follows its polygon."""
         sources, ours = np.full(mesh.triangles.size, -1), self.corners.ravel()

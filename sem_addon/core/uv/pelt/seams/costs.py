@@ -6,18 +6,20 @@ import numpy as np
 
 from ....mesh.geometry import fold_angles, tangent_frames, unit, vertex_normals
 from ....support.arrays import Floats
+from ..hints import PeltHints
 from ..surface_mesh import SurfaceMesh
 
 SHARP = np.radians([25, 60])  # between these, a fold goes from smooth to sharp
 ON_SHARP = 0.2  # of the cost elsewhere
 IN_VALLEY = 0.25  # the most that a smooth concave fold takes off
 HIDDEN, IN_VIEW = 0.6, 1.4
-# Directions from which a model is seen, and how much. Blender's models face -y, with +z up.
+PROTECTION = 1000.0  # the factor at a weight of 1
+# Directions from which a model is seen, and how much, if it faces -y with +z up.
 VIEWS = unit(np.array([*np.eye(3), *-np.eye(3), *(2 * np.indices((2, 2, 2)).reshape(3, -1).T - 1)]))
 ATTENTION = np.maximum(1 + 0.9 * VIEWS[:, 2] - 0.9 * VIEWS[:, 1], 0.05)
 
 
-def seam_costs(surface: SurfaceMesh) -> Floats:
+def seam_costs(surface: SurfaceMesh, hints: PeltHints) -> Floats:
     """The cost (3t,) of cutting each half-edge, equal on twins.
 
     It is the edge's length, at an area of 1, times factors for the painted density, the dihedral
@@ -28,15 +30,21 @@ def seam_costs(surface: SurfaceMesh) -> Floats:
     folds = fold_angles(surface.normals, surface.twins, along)
     creases = np.interp(abs(folds), SHARP, [1, ON_SHARP])
     valleys = 1 - IN_VALLEY * np.clip(-folds / SHARP[0], 0, 1)
-    seen = _visibility(surface)
-    uv = HIDDEN + (IN_VIEW - HIDDEN) * (seen[tails] + seen[heads]) / 2
+    seen = _visibility(surface, hints)
+    exposure = HIDDEN + (IN_VIEW - HIDDEN) * (seen[tails] + seen[heads]) / 2
     painted = np.exp(surface.log_scale[tails] + surface.log_scale[heads])
-    return (surface.lengths * painted + 1e-9) * creases * valleys * uv
+    if hints.protect is not None:
+        weights = surface.from_input_vertices(hints.protect)
+        painted *= PROTECTION ** ((weights[tails] + weights[heads]) / 2 - weights.min())
+    return (surface.lengths * painted + 1e-9) * creases * valleys * exposure
 
 
-def _visibility(surface: SurfaceMesh) -> Floats:
+def _visibility(surface: SurfaceMesh, hints: PeltHints) -> Floats:
     """How much each vertex is seen, from 0 to 1, by a coarse depth buffer for each view."""
-    points, normals = surface.vertices, vertex_normals(surface.vertices, surface.triangles)
+    points = (
+        surface.vertices @ np.array([np.cross(hints.up, hints.front), -hints.front, hints.up]).T
+    )
+    normals = vertex_normals(points, surface.triangles)
     cells = int(np.clip(np.sqrt(len(points)) / 3, 4, 64))
     step = np.linalg.norm(np.ptp(points, axis=0)) / cells
     seen = np.zeros(len(points))

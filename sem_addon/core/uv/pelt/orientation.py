@@ -1,0 +1,75 @@
+"""The rotation at which each flat island is offered to the packer."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...mesh.geometry import AHEAD, BEHIND, sum_complex
+from ...support.arrays import Bools, Complexes, Floats
+from .cut_mesh import CutMesh
+from .hints import PeltHints
+
+STRAIGHT = 0.25  # of an outline: if so much runs along two axes, it is laid along the square's
+BINS = 45
+LEVEL = 0.2  # the mean slope below which an island is level, and is shown as seen from above
+LEANS = np.radians(np.arange(-15, 15.1, 1.5))  # from upright, among which the least box is taken
+
+
+def orient_islands(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> tuple[Complexes, Bools]:
+    """A unit complex factor for each island (count,), and whether it is boxy (count,).
+
+    A boxy island lies along the axes. With `hints.upright`, the model's height rises with v.
+    """
+    turns, boxy = _align_outlines(mesh, uv)
+    if not hints.upright:
+        return turns, boxy
+    upright = find_upright_turns(mesh, uv, hints)
+    turns = turns * 1j ** np.rint(np.angle(upright / turns) / (np.pi / 2))
+    owners = mesh.island_of[mesh.boundary_tails]
+    order = np.argsort(owners, kind="stable")
+    points = (uv[mesh.boundary_tails] * upright[owners])[order] * np.exp(1j * LEANS)[:, None]
+    firsts = np.searchsorted(owners[order], np.arange(mesh.count))
+    width, height = (
+        np.maximum.reduceat(each, firsts, axis=1) - np.minimum.reduceat(each, firsts, axis=1)
+        for each in (points.real, points.imag)
+    )
+    leans = LEANS[(width * height * (1 + LEANS[:, None] ** 2)).argmin(axis=0)]
+    return np.where(boxy, turns, upright * np.exp(1j * leans)), boxy
+
+
+def find_upright_turns(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> Complexes:
+    """(count,) the rotations that turn the mean gradient of the model's height towards +v.
+
+    On a level island, such as a table's top or an animal's back, the model's rear takes its place.
+    """
+    corners, points = uv[mesh.triangles], mesh.surface.vertices[mesh.surface.triangles]
+    by_corner = 0.5j * (corners[:, BEHIND] - corners[:, AHEAD])  # area times each hat's gradient
+
+    def mean_gradient(direction: Floats) -> Complexes:
+        return sum_complex(mesh.islands, (points @ direction * by_corner).sum(axis=1)) / mesh.areas
+
+    gradients = mean_gradient(hints.up)
+    for direction, turn in (-hints.front, 1), (np.cross(hints.up, hints.front), 1j):
+        other = turn * mean_gradient(direction)
+        gradients = np.where((abs(gradients) < LEVEL) & (abs(other) > LEVEL), other, gradients)
+    return 1j * np.exp(-1j * np.angle(gradients))
+
+
+def _align_outlines(mesh: CutMesh, uv: Complexes) -> tuple[Complexes, Bools]:
+    """The turn that lays most of each outline along the axes, and whether that is much of it."""
+    sides = uv[mesh.boundary_heads] - uv[mesh.boundary_tails]
+    islands, count = mesh.island_of[mesh.boundary_tails], mesh.count
+    lengths, angles = abs(sides), np.angle(sides**4)
+    bins = islands * BINS + (angles / (2 * np.pi) * BINS % BINS).astype(np.int64) % BINS
+    tops = np.bincount(bins, lengths, count * BINS).reshape(count, BINS)
+    peaks = (tops + np.roll(tops, -1, axis=1)).argmax(axis=1) + 1.0
+    directions = np.exp(2j * np.pi * peaks / BINS)
+    for width in 2 * np.pi / BINS, 0.05:
+        near = abs(np.angle(np.exp(1j * angles) * directions[islands].conj())) <= width
+        found = sum_complex(islands, lengths * near * np.exp(1j * angles), count)
+        directions = np.where(found == 0, directions, found)
+    boxy = abs(directions) > STRAIGHT * np.bincount(islands, lengths, count)
+    turns = np.exp(-0.25j * np.angle(directions))
+    # Lying flat, the small ones share shelves well.
+    turned = sides * turns[islands]
+    return turns * 1j ** (np.bincount(islands, abs(turned.imag) - abs(turned.real)) > 0), boxy
