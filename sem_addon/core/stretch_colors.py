@@ -24,6 +24,7 @@ BIN_EDGES = (1 / 1.2, 1 / 1.05, 1 / 1.01, 1 / 0.99, 1 / 0.95, 1 / 0.8)
 
 
 def srgb(log_stretch: Floats) -> Floats:
+    """The colours (k, 3) of the logarithms (k,) of stretch factors."""
     knots = np.log([stop[1] for stop in STOPS])
     channels = np.array([stop[2] for stop in STOPS]).T
     return np.column_stack([np.interp(log_stretch, knots, channel) for channel in channels])

@@ -28,6 +28,7 @@ from .subject import Subject, repaint, split_progress
 def check(
     subject: Subject, handles: str = "refuse", progress: ProgressCallback | None = None
 ) -> list[Problem]:
+    """What is wrong with the subject's mesh, the worst first."""
     try:
         checking = Progress(progress, stage="Checking the mesh")
         surface = prepare_surface(validated(*subject.mesh), MapSettings(handles=handles), checking)
@@ -42,6 +43,7 @@ def map_subject(
     layout: LayoutSettings,
     progress: ProgressCallback | None = None,
 ) -> Mapping:
+    """The subject's sphere, with its UVs and the images that follow them."""
     (whole, painting), has_uvs = split_progress(progress, subject), layout.uv_layout != "none"
     own, solved = validated(*subject.mesh), subject
     if (axis := subject.modifiers.mirror) >= 0:

@@ -60,5 +60,6 @@ def blame(culprit: str) -> Iterator[None]:
 
 
 def repaint(subject: Subject, uvs: Floats, progress: Progress) -> list[Floats]:
+    """The subject's textures, resampled into the corner UVs (m, 3, 2)."""
     skin = subject.skin
     return transfer(skin, Canvas(skin.mesh, skin.normals, uvs), progress) if skin else []

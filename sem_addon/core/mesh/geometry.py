@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..support.arrays import Complexes, Floats, Ints
+from ..support.arrays import Bools, Complexes, Floats, Ints
+from ..support.segments import Segments
 
 AHEAD = [1, 2, 0]
 BEHIND = [2, 0, 1]
@@ -27,6 +28,7 @@ def gather(points: Floats, triangles: Ints) -> Floats:
 
 
 def cross(a: Floats, b: Floats) -> Floats:
+    """The cross product of vectors (3, ...), along the first axis."""
     product = np.empty(np.broadcast_shapes(a.shape, b.shape), np.result_type(a, b))
     for own, ahead, behind in zip(product, AHEAD, BEHIND, strict=True):
         np.subtract(a[ahead] * b[behind], a[behind] * b[ahead], out=own)
@@ -39,7 +41,7 @@ def dot(a: Floats, b: Floats) -> Floats:
 
 
 def opposite_edges(corners: Floats) -> Floats:
-    """The edge that faces each corner, running counter-clockwise."""
+    """The edge (3, 3, m) that faces each of the `gather`ed corners, running counter-clockwise."""
     edges = np.empty_like(corners)
     for corner in range(3):
         np.subtract(corners[:, BEHIND[corner]], corners[:, AHEAD[corner]], out=edges[:, corner])
@@ -47,6 +49,7 @@ def opposite_edges(corners: Floats) -> Floats:
 
 
 def perimeters(corners: Floats) -> Floats:
+    """The perimeter (m,) of each triangle, from its `gather`ed corners."""
     edges = opposite_edges(corners)
     return np.sqrt(dot(edges, edges)).sum(axis=0)
 
@@ -64,6 +67,7 @@ def area_vectors(points: Floats, triangles: Ints) -> Floats:
 
 
 def triangle_areas(points: Floats, triangles: Ints) -> Floats:
+    """The area (m,) of each triangle."""
     normals = area_vectors(points, triangles).T
     return np.sqrt(dot(normals, normals))
 
@@ -90,7 +94,8 @@ def cotangents(squares: Floats) -> Floats:
 
 
 def fold_angles(normals: Floats, twins: Ints, along: Floats) -> Floats:
-    """At each half-edge, positive on a ridge, from unit normals (m, 3) and directions (3m, 3)."""
+    """The signed dihedral angle (3m,) at each half-edge, in radians and positive on a ridge, from
+    the unit normals (m, 3) and the half-edges' unit directions (3m, 3)."""
     own, other = np.repeat(normals, 3, axis=0), normals[twins // 3]
     sines = np.einsum("hc,hc->h", np.cross(own, other), along)
     return np.arctan2(sines, np.einsum("hc,hc->h", own, other) + 1e-9)  # none beside a null face
@@ -103,20 +108,23 @@ def plane_areas(corners: Complexes) -> Floats:
 
 
 def determinants(points: Floats, triangles: Ints) -> Floats:
-    """det(a, b, c) of each triangle: positive where it faces away from the origin."""
+    """det(a, b, c) of each triangle (m,): positive where it faces away from the origin."""
     corners = gather(points, triangles)
     a = corners[:, 0]
     return dot(cross(corners[:, 1] - a, corners[:, 2] - a), a)
 
 
 def solid_angles(points: Floats, triangles: Ints) -> Floats:
-    """The signed area of each spherical triangle, for points on the unit sphere."""
+    """The signed area (m,) of each spherical triangle, for points on the unit sphere (Van Oosterom
+    and Strackee, 1983)."""
     a, b, c = gather(points, triangles).transpose(1, 0, 2)
     return 2 * np.arctan2(dot(cross(b - a, c - a), a), 1 + dot(a, b) + dot(b, c) + dot(c, a))
 
 
-def covers_once(points: Floats, triangles: Ints) -> bool:
-    return bool(abs(solid_angles(points, triangles).sum() - SPHERE_AREA) < 1)
+def covers_once(points: Floats, triangles: Ints, components: Segments | None = None) -> Bools:
+    """Whether a map onto the unit sphere has degree 1: in all, or for each component (c,)."""
+    angles = solid_angles(points, triangles)
+    return abs((angles.sum() if components is None else components.sum(angles)) - SPHERE_AREA) < 1
 
 
 def sum_rows(indices: Ints, rows: Floats, size: int) -> Floats:
@@ -125,21 +133,24 @@ def sum_rows(indices: Ints, rows: Floats, size: int) -> Floats:
 
 
 def sum_complex(indices: Ints, values: Complexes, size: int = 0) -> Complexes:
+    """Add complex values (k,) into a (size,) array at `indices` (k,)."""
     return np.bincount(indices, values.real, size) + 1j * np.bincount(indices, values.imag, size)
 
 
 def vertex_areas(triangles: Ints, areas: Floats, size: int) -> Floats:
-    """A third of each triangle's area, summed at its vertices."""
+    """The lumped mass (size,): a third of each triangle's area (m,), summed at its vertices."""
     return np.bincount(triangles.ravel(), np.repeat(areas / 3, 3), size)
 
 
 def vertex_normals(points: Floats, triangles: Ints) -> Floats:
+    """Unit normals (n, 3), weighted by the triangles' areas."""
     normals = np.repeat(area_vectors(points, triangles), 3, axis=0)
     return unit(sum_rows(triangles.ravel(), normals, len(points)))
 
 
 def best_rotation(moving: Floats, fixed: Floats, weights: Floats) -> Floats:
-    """The rotation R that brings `moving @ R` nearest to `fixed` by weighted least squares."""
+    """The rotation R (3, 3) that brings `moving @ R` nearest to `fixed` (k, 3) by weighted least
+    squares: the orthogonal Procrustes problem (Kabsch, 1976)."""
     return nearest_rotations((moving * weights[:, None]).T @ fixed)
 
 

@@ -30,11 +30,12 @@ class Edges(NamedTuple):
 
 
 def halfedge_ends(triangles: Ints) -> tuple[Ints, Ints]:
-    """The tail and the head vertex of each half-edge."""
+    """The tail (3m,) and the head vertex (3m,) of each half-edge of the triangles (m, 3)."""
     return triangles.ravel(), triangles[:, AHEAD].ravel()
 
 
 def next_halfedge(halfedges: Ints) -> Ints:
+    """The half-edge that follows each of these (k,) around its triangle."""
     return halfedges + np.where(halfedges % 3 == 2, -2, 1)
 
 
@@ -52,6 +53,7 @@ def edge_keys(a: Ints, b: Ints, size: int) -> Ints:
 
 
 def find_edges(triangles: Ints) -> Edges:
+    """The undirected edges of the triangles (m, 3), by one sort of the half-edges."""
     size = int(triangles.max(initial=0)) + 1
     keys = edge_keys(*halfedge_ends(triangles), size)
     firsts, of_halfedge = distinct(keys)
@@ -59,8 +61,11 @@ def find_edges(triangles: Ints) -> Edges:
 
 
 def stable_order(keys: Ints) -> Ints:
-    """A stable argsort of keys that are not negative. Sorting them with the index in their low
-    bits, where they leave room, is faster if they are scattered."""
+    """A stable argsort of keys (k,) that are not negative.
+
+    Sorting them with the index in their low bits, where they leave room, is faster if they are
+    scattered.
+    """
     bits = len(keys).bit_length()
     if int(keys.max(initial=0)).bit_length() + bits > 63:
         return np.argsort(keys, kind="stable")
@@ -70,7 +75,8 @@ def stable_order(keys: Ints) -> Ints:
 
 
 def distinct(keys: Ints) -> tuple[Ints, Ints]:
-    """The first index of each distinct key, from the lowest up, and each key's rank among them."""
+    """The first index of each distinct key (k,), from the lowest up, and each key's rank (k,) among
+    them: a faster `np.unique` for keys that are not negative."""
     order = stable_order(keys)
     new = np.diff(keys[order], prepend=-1) != 0
     ranks = np.empty(len(keys), np.int64)
@@ -79,25 +85,31 @@ def distinct(keys: Ints) -> tuple[Ints, Ints]:
 
 
 def find_twins(edges: Edges) -> Ints:
-    """The other half-edge on each half-edge's edge, or -1 unless exactly two meet there."""
+    """The other half-edge (3m,) on each half-edge's edge, or -1 unless exactly two meet there."""
     halfedges = np.arange(len(edges.of_halfedge))
     sums = np.bincount(edges.of_halfedge, halfedges).astype(np.int64)
     return np.where(edges.uses[edges.of_halfedge] == 2, sums[edges.of_halfedge] - halfedges, -1)
 
 
 def graph(a: Ints, b: Ints, size: int, weights: Floats | None = None) -> sparse.csr_matrix:
-    """The directed graph of the links a -> b."""
+    """The (size, size) adjacency matrix of the arcs a -> b (k,), with their weights or 1."""
     values = np.ones(len(a)) if weights is None else weights
     return sparse.csr_matrix((values, (a, b)), shape=(size, size))
 
 
 def components(a: Ints, b: Ints, size: int) -> Ints:
-    """Label nodes 0, 1, ... by the connected component that the links a - b put them in."""
+    """Label the nodes (size,) 0, 1, ... by the connected component that the links a - b (k,) put
+    them in."""
     return csgraph.connected_components(graph(a, b, size), directed=False)[1].astype(np.int64)
 
 
 def corner_fans(triangles: Ints, twins: Ints) -> Ints:
-    """Label corners (m, 3) alike where they share a vertex and twins connect them around it."""
+    """Label corners (m, 3) alike where they share a vertex and `twins` (3m,) connect them around
+    it.
+
+    Unlike in `HalfedgeMesh.cut_open`, twins may run the same way, as in a mesh that is not yet
+    oriented.
+    """
     halfedges = np.flatnonzero(twins >= 0)
     others, tails = twins[halfedges], triangles.ravel()
     others = np.where(tails[others] == tails[halfedges], others, next_halfedge(others))
@@ -108,37 +120,42 @@ def corner_fans(triangles: Ints, twins: Ints) -> Ints:
 
 
 def representatives(labels: Ints) -> Ints:
-    """The first index at which each label 0, 1, ... occurs."""
+    """The first index at which each distinct label (k,) occurs, from the lowest label up."""
     return np.unique(labels, return_index=True)[1]
 
 
 def compact(triangles: Ints) -> tuple[Ints, Ints]:
-    """The vertices in use, and the triangles renumbered to index that list."""
+    """The vertices in use (k,), and the triangles (m, 3) renumbered to index that list."""
     used = np.bincount(triangles.ravel()) > 0
     return np.flatnonzero(used), (np.cumsum(used) - 1)[triangles]
 
 
 def mask_of(indices: Ints, size: int) -> Bools:
+    """A mask (size,) that is true at the indices, which may have any shape."""
     mask = np.zeros(size, bool)
     mask[indices] = True
     return mask
 
 
 def grow(triangles: Ints, chosen: Bools, rings: int = 1) -> Bools:
-    """The chosen vertices and their neighbours, `rings` deep."""
+    """Dilate a mask of vertices (n,) by this many rings of the triangles (m, 3)."""
     for _ in range(rings):
         chosen = chosen | mask_of(triangles[chosen[triangles].any(axis=1)], len(chosen))
     return chosen
 
 
 def expand_ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    """Every index of the ranges [start, start + count), after the range that it belongs to."""
+    """Concatenate the ranges [start, start + count): the range that each element belongs to, and
+    the elements. Both have the length `counts.sum()`."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) + (starts - np.cumsum(counts) + counts)[owners]
 
 
 def sum_to_roots(parents: Ints, values: Floats) -> Floats:
-    """Sum `values` from each node up to its root. A root is its own parent and has value 0."""
+    """Sum `values` (n,) from each node of a forest up to its root, by pointer jumping.
+
+    A root is its own parent, and has the value 0.
+    """
     while (parents[parents] != parents).any():
         values = values + values[parents]
         parents = parents[parents]
@@ -154,7 +171,7 @@ def path_to_root(parents: Ints, node: int) -> Ints:
 
 
 def lookup(keys: Ints, wanted: Ints) -> Ints:
-    """The first index of each wanted value in `keys`, or -1."""
+    """The first index in `keys` (k,) of each `wanted` value (j,), or -1."""
     distinct, firsts = np.unique(keys, return_index=True)
     places = np.searchsorted(distinct, wanted) % len(distinct)
     return np.where(distinct[places] == wanted, firsts[places], -1)

@@ -31,9 +31,11 @@ def untangle_cage(
     progress: Progress,
     constrain: Callable[[Floats], Floats] = lambda points: points,
 ) -> tuple[Floats, int]:
-    """The points (n, 3), and how many faces of the second level still fold.
+    """Move a cage's points (n, 3) by Gauss-Newton steps until its Catmull-Clark subdivision does
+    not fold. Returns them, and how many faces of the second level still do.
 
-    Only the first triangles, which have `polygons`, are subdivided. None of them all may fold.
+    Only the first of the triangles (m, 3), which have `polygons`, are subdivided. None of them all
+    may fold.
     """
     cage = _Cage(points, triangles, polygons, domain)
     first = cage.folds(points)

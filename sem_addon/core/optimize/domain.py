@@ -85,9 +85,18 @@ SPHERE = Sphere()
 
 
 def symmetrize(points: Floats, leaders: Ints) -> Floats:
-    """Points (n, 3), each averaged with its partner's mirror image."""
+    """The nearest points (n, 3) that are symmetric in y: each is averaged with its partner's mirror
+    image."""
     tied, points = np.flatnonzero(leaders >= 0), points.copy()
     means = (points[tied] * REFLECTION.T + points[leaders[tied]]) / 2
     points[tied] = means * REFLECTION.T
     points[leaders[tied]] = means
     return points
+
+
+def choose_leaders(partners: Ints, heights: Floats | None = None) -> Ints:
+    """`Source.leaders` (n,) from a mirror's involution of the vertices (n,), which is -1 where a
+    vertex has no image. Of each pair the one with the greater height leads, or else the first."""
+    own = np.arange(len(partners))
+    gaps = np.zeros(len(own)) if heights is None else heights[partners] - heights
+    return np.where((gaps > 0) | ((gaps == 0) & (partners <= own)), partners, -1)

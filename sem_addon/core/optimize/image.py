@@ -16,6 +16,7 @@ BLOCK = 4096  # triangles handled at once, so that the temporaries stay in the c
 
 
 def blocks(count: int) -> Iterator[slice]:
+    """Slices that cover `count` triangles, a cache's worth at a time."""
     return (slice(start, start + BLOCK) for start in range(0, count, BLOCK))
 
 

@@ -13,10 +13,11 @@ from .source import Source
 
 
 def add_area_curvature(exact: Derivatives, ratios: Floats) -> Derivatives:
-    """Add the curvature of the flat area.
+    """Add the second derivative of the flat area by the signed one, from the ratios (3, m).
 
-    A long triangle on the sphere stands up: its flat area exceeds its signed one, and is
-    curved in it. The other second derivatives of J and d are indefinite and are left out.
+    A long triangle on the sphere stands up: its flat area exceeds its signed one, and is curved in
+    it. The other second derivatives of J and d are indefinite and are left out, as in a Gauss-
+    Newton method.
     """
     flat = np.maximum(ratios[FLAT], 1e-150)
     standing = np.maximum(1 - (ratios[SIGNED] / flat) ** 2, 0)

@@ -28,6 +28,7 @@ class Patch(NamedTuple):
     weights: Weights
 
     def take_step(self, energy: Energy, caution: float, progress: Progress) -> State:
+        """The state after one Newton step of the free vertices."""
         stepper = Stepper(self.source, Sphere(np.tile(self.free, (2, 1))))
         moving = np.ones(1, bool)
         state, _ = stepper.step(self.state, energy, self.weights, moving, False, caution, progress)

@@ -29,6 +29,8 @@ CAUTION = 40.0
 
 
 def minimize_by_patches(newton: Newton, on_pass: Callable[[float], object]) -> None:
+    """Refine `newton`'s map in place by block coordinate descent, a step for each of `PASSES`.
+    `on_pass` gets the fraction done."""
     turns = Rotation.random(len(PASSES), 0).as_matrix()
     with ProcessPool(worthwhile=True) as pool:
         for done, (stiffness, damping) in enumerate(PASSES):

@@ -27,6 +27,8 @@ TOO_THIN = (
 
 
 class PenaltySchedule(NamedTuple):
+    """A penalty method's continuation: the stiffnesses to pass through, and when to leave each."""
+
     energy: Callable[[Floats], Energy]
     first: float  # stiffness
     last: float
@@ -42,6 +44,7 @@ class PenaltySchedule(NamedTuple):
     steps: int = 150  # per stiffness: a guard against endless creeping
 
     def stages(self) -> list[float]:
+        """The stiffnesses, in a geometric series from the first to the last."""
         first = min(self.first, self.last)
         count = int(np.ceil(np.log(self.last / first) / np.log(self.growth))) + 1
         return np.geomspace(self.last, first, count)[::-1].tolist()
@@ -53,7 +56,8 @@ def minimize(
     on_step: Callable[[float], bool | None],
     moving: Bools | None = None,
 ) -> Bools:
-    """Step the `moving` components until converged at the last stiffness, and say which did.
+    """Step the `moving` components (c,) until converged at the last stiffness, and say which (c,)
+    did.
 
     Each climbs the schedule at its own pace. `on_step` gets a guess at the fraction done, and may
     return True to stop there.
@@ -92,8 +96,8 @@ def minimize(
 def widen_thin_triangles(
     newton: Newton, stiffness: float, rounding: float | Floats, moving: Bools | bool = True
 ) -> Bools:
-    """Widen every triangle that moving its corners by `rounding` could fold, which may differ
-    between components. False for those where that is in vain."""
+    """Widen every triangle that moving its corners by `rounding`, a length or one for each
+    component, could fold. Returns the `moving` components (c,) in which none is left."""
     source, faces = newton.source, newton.source.faces
     for _ in range(60):
         corners = newton.domain.corners(newton.points.T, source.corners, slice(None))
@@ -110,7 +114,8 @@ def widen_thin_triangles(
 
 
 def untangle(newton: Newton, moving: Bools, stiffness: float, steps: int) -> Bools:
-    """Drive the folds out of the `moving` components, and say which components have none.
+    """Drive the folds out of the `moving` components (c,) by a narrowing regularized barrier
+    (Garanzha et al., 2021), and say which components have none.
 
     Unlike collapsing them away, this keeps a symmetric map symmetric. It may fail.
     """

@@ -48,6 +48,8 @@ class Source:
         importance: Floats | None = None,
         density: Floats | None = None,
     ) -> Source:
+        """The source of one component, from its vertices (n, 3), triangles (m, 3), and optionally
+        each triangle's importance and factor on its area (m,)."""
         areas = triangle_areas(vertices, triangles)
         floor = NEGLIGIBLE * areas.mean()
         shapes = cotangents(squared_lengths(vertices, triangles) + floor * SLIVER)
@@ -88,12 +90,13 @@ class Source:
         return self.points.max(self.leaders) >= 0
 
     def pairs(self) -> Ints:
-        """For each vertex, its leader or else itself, so the same for two mirror images."""
+        """For each vertex (n,), its leader or else itself: the same for two mirror images."""
         own = np.arange(self.size)
         return own if self.leaders is None else np.where(self.leaders < 0, own, self.leaders)
 
     def reorder(self, points: Floats, progress: Progress = SILENT) -> tuple[Source, Ints]:
-        """This source renumbered for the factorization, and the old index of each new vertex."""
+        """This source renumbered in an elimination order of its `points` (n, 3), and the old index
+        (n,) of each new vertex."""
         order = elimination_order(self.edges, points, progress)
         if len(self.points) > 1:
             order = order[np.argsort(self.points.owners[order], kind="stable")]

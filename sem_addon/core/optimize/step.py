@@ -47,6 +47,8 @@ class Step(NamedTuple):
 
 
 class Stepper:
+    """Takes Levenberg-Marquardt steps with a geodesic acceleration term and an Armijo search."""
+
     def __init__(self, source: Source, domain: Domain) -> None:
         self.source, self.domain = source, domain
         self._shares = source.faces.shares(source.areas)

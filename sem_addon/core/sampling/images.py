@@ -37,6 +37,7 @@ def geometry_image(
 
 @explain_memory()
 def sample_image(spheres: Spheres, settings: ImageSettings, progress: Progress) -> GeometryImage:
+    """`geometry_image` for spheres that are already solved."""
     if len(spheres.points) > 1:
         raise MeshError(
             f"A geometry image holds one surface, and this mesh has {len(spheres.points)} separate "

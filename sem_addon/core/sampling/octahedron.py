@@ -12,6 +12,7 @@ from ..support.arrays import Floats
 
 
 def to_square(points: Floats) -> Floats:
+    """Points (k, 2) in the square, for unit vectors (k, 3)."""
     x, y, z = points.T
     reach = np.hypot(x, y) / np.sqrt(1 + abs(z))  # sqrt(1 - |z|), without the cancellation
     v = reach * np.arctan2(abs(y), abs(x)) * (2 / np.pi)
@@ -21,6 +22,7 @@ def to_square(points: Floats) -> Floats:
 
 
 def from_square(square: Floats) -> Floats:
+    """Unit vectors (k, 3), for points (k, 2) in the square."""
     u, v = abs(square.T)
     south = u + v > 1
     u, v = np.where(south, [1 - v, 1 - u], [u, v])

@@ -32,6 +32,7 @@ class Samples(NamedTuple):
 
 
 def blend(values: Floats, indices: Ints, weights: Floats) -> Floats:
+    """Barycentric interpolation (k, ...) of values (n, ...) by `indices` and `weights` (k, 3)."""
     return np.einsum("kj...,kj->k...", values[indices], weights)
 
 
@@ -44,6 +45,7 @@ def closing_notes(parts: Sequence[Part]) -> tuple[str, ...]:
 
 
 def joined(samples: Sequence[Samples]) -> Samples:
+    """Concatenate samples."""
     return Samples(*map(np.concatenate, zip(*samples, strict=True)))
 
 
@@ -61,6 +63,7 @@ class Sampler:
         return blend(values, self.part.triangles[found], weights)
 
     def sample(self, directions: Floats) -> Samples:
+        """The points of the input that unit directions (k, 3) map back to."""
         part = self.part
         found, weights = self.locator.find(directions)
         positions = blend(part.vertices, part.triangles[found], weights)

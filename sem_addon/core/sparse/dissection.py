@@ -15,7 +15,8 @@ NORMALS = np.array([[0, 0, 1], [0, 1, 0], [1, 0, 0], [0, 1, 1], [0, -1, 1], [1, 
 
 
 def dissect(points: Floats, low: Ints, high: Ints, progress: Progress = SILENT) -> Ints:
-    """A group number for each vertex. Each cut's number is above those of the pieces it parts."""
+    """A group number (n,) for each of the points (n, 3), which the edges `low` - `high` join. Each
+    separator's number is above those of the pieces that it parts (George, 1973)."""
     groups, count = np.zeros(len(points), np.int64), 0
 
     def number(members: Ints, a: Ints, b: Ints) -> None:

@@ -28,11 +28,13 @@ class Laplacian:
         self._factor = analyze(rows, columns, size, order)
 
     def update(self, weights: Floats, diagonal: Floats, shift: float = 0) -> None:
-        """`shift` raises the whole diagonal by that share."""
+        """Factorize with these edge weights (e,) and this added diagonal (n,). `shift` raises the
+        whole diagonal by that share."""
         sums = (np.bincount(ends, weights, self._size) for ends in (self._low, self._high))
         self._factor.update(np.r_[(sum(sums) + diagonal) * (1 + shift), -weights])
 
     def solve(self, loads: Floats) -> Floats:
+        """Solve for loads (n,) or (n, k)."""
         return self._factor.solve(loads)
 
 
@@ -55,6 +57,7 @@ class DirichletProblem:
         self._coupling = sparse.coo_matrix((count, len(self.held)))
 
     def set_weights(self, weights: Floats) -> None:
+        """Factorize with these weights (e,) of all the edges."""
         held = np.bincount(self._rim_inside, weights[self._rim], len(self.free))
         self._laplacian.update(weights[self._inner], held)
         entries = weights[self._rim], (self._rim_inside, self._rim_outside)

@@ -15,11 +15,12 @@ from ..mesh.geometry import (
     unit,
     vertex_areas,
 )
-from ..optimize.domain import symmetrize
+from ..optimize.domain import choose_leaders, symmetrize
 from ..optimize.source import Source
 from ..support.arrays import Floats, Ints
 from ..support.segments import Segments
 from ..surface.part import CAP_IMPORTANCE, Part
+from ..surface.symmetry import join_involutions
 from ..surface.union import DisjointUnion
 
 PLUMP = 0.01  # a sliver's least area, as a share of its longest edge squared
@@ -39,7 +40,11 @@ class Batch(NamedTuple):
 def make_batch(
     parts: list[Part], partners: list[Ints | None] | None = None, turn: Floats | None = None
 ) -> Batch:
-    """`partners` pairs the vertices of each symmetric part, which `turn` makes symmetric in y."""
+    """Lay parts end to end as the components of one source.
+
+    `partners` is the mirror's involution of each symmetric part's vertices, and the rotation `turn`
+    (3, 3) takes that mirror to y.
+    """
     union = DisjointUnion(parts)
     faces, points, real = union.faces, union.points, union.real
     vertices, triangles, areas = union.vertices, union.triangles, union.areas
@@ -91,17 +96,11 @@ def _leaders(
     for _ in range(2):  # the two sides of a cut along the mirror differ only in their neighbours
         around = vertex_areas(triangles, heights[triangles].sum(axis=1), len(heights))
         heights = heights + 0.01 * around
-    leaders = np.full(len(heights), -1)
-    for pairing, start in zip(partners, points.starts, strict=True):
-        if pairing is not None:
-            own, images = start + np.arange(len(pairing)), start + pairing
-            gaps = heights[images] - heights[own]
-            leaders[own] = np.where((gaps > 0) | ((gaps == 0) & (images <= own)), images, -1)
-    return leaders
+    return choose_leaders(join_involutions(partners, points.starts, points), heights)
 
 
 def find_congruent(source: Source) -> tuple[Ints, Ints]:
-    """The first component of each shape, and which of those each component is a copy of."""
+    """The first component (k,) of each shape, and which of those each component (c,) copies."""
     faces, points = source.faces, source.points
     if len(faces) == 1:
         return np.zeros(1, np.int64), np.zeros(1, np.int64)
@@ -118,7 +117,8 @@ def find_congruent(source: Source) -> tuple[Ints, Ints]:
 
 
 def align_to_source(batch: Batch, points: Floats) -> Floats:
-    """The spheres turned to face as their parts do, so that the shape key does not twist."""
+    """Rotate each sphere's points (n, 3) to face as its part does, by orthogonal Procrustes, so
+    that the shape key does not twist."""
     source = batch.source
     moments = source.points.sum(
         np.einsum("na,nb->abn", points * batch.mass[:, None], unit(batch.vertices))

@@ -20,7 +20,8 @@ SETTLED = 1e-4  # relative change of the Dirichlet energy
 def conformal_map(
     source: Source, radius: float, progress: Progress = SILENT, rounds: int = 10
 ) -> Floats:
-    """A dipole solve, Moebius centring, then harmonic solves on the two halves in turn."""
+    """Points (n, 3) on the unit sphere: a dipole solve (Angenent et al., 1999), Moebius centring,
+    then `rounds` of harmonic solves on two hemispheres that overlap by `radius`."""
     weights = source.laplacian
     mass = vertex_areas(source.triangles, source.areas / source.areas.sum(), source.size)
     points = _centre(_dipole_map(source, weights, mass, progress), mass)

@@ -43,10 +43,11 @@ class Fans(NamedTuple):
 def choose_collapses(
     triangles: Ints, eligible: Bools, cost: Callable[[Fans], Floats], components: Ints, spare: Ints
 ) -> tuple[Ints, Ints]:
-    """Eligible vertices to remove, no two of them neighbours, and the parent of each.
+    """Choose half-edge collapses: `eligible` (n,) vertices to remove (k,), no two of them
+    neighbours, and the parent (k,) of each.
 
-    `cost` prices the collapses that keep the mesh a sphere. Cheap ones go first. `components` says
-    which sphere each vertex is on, and `spare` how many each sphere can lose.
+    `cost` prices those that meet the link condition, and cheap ones go first. `components` (n,)
+    says which sphere each vertex is on, and `spare` (c,) how many each sphere can lose.
     """
     size = len(eligible)
     near = triangles[grow(triangles, eligible)[triangles].any(axis=1)]
@@ -96,7 +97,8 @@ def _independent(tails: Ints, heads: Ints, rank: Floats) -> Bools:
 
 
 def collapse(vertices: Floats, level: Level) -> tuple[Ints, Floats]:
-    """Merge the vertices. Each star's area is shared out over the fan that replaces it."""
+    """The triangles (k, 3) after a level's collapses, and their areas (k,). Each star's area is
+    shared out over the fan that replaces it."""
     triangles, areas, removed, parents = level
     star_of = np.zeros(len(vertices), np.int64)  # 0 for none
     star_of[removed] = np.arange(1, len(removed) + 1)

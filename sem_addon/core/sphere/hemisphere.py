@@ -18,10 +18,12 @@ SIDES = (1, -1)
 
 
 def to_plane(points: Floats, side: int | Ints) -> Complexes:
+    """The stereographic projection (n,) of points (n, 3) on the unit sphere."""
     return (points[:, 0] + 1j * points[:, 1]) / np.maximum(1 - side * points[:, 2], 1e-16)
 
 
 def to_sphere(plane: Complexes, side: int | Ints) -> Floats:
+    """The inverse of `to_plane`."""
     square = plane.real**2 + plane.imag**2
     return (np.array([2 * plane.real, 2 * plane.imag, side * (square - 1)]) / (square + 1)).T
 

@@ -13,8 +13,8 @@ from ..surface.part import Part
 
 
 def symmetrize_start(source: Source, points: Floats) -> Floats:
-    """The maps of the tied components turned so that their own mirror lies across y, and each point
-    averaged with its partner's image."""
+    """Rotate the maps (n, 3) of the symmetric components so that their own mirror lies across y,
+    and average each point with its partner's image."""
     if source.leaders is None:
         return points
     gaps = np.where((source.leaders >= 0)[:, None], points[source.leaders] - points, 0)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..mesh.geometry import determinants
+from ..mesh.geometry import covers_once, determinants
 from ..optimize.image import FLAT
 from ..optimize.newton import Newton
 from ..optimize.patches import HUGE, minimize_by_patches
@@ -17,7 +17,7 @@ from ..support.arrays import Bools, Floats, Ints
 from .mirroring import symmetrize_start
 from .sem import stretch_energy
 from .sweeping import SweptMap, swept_start
-from .unfold import covered_once, unfold
+from .unfold import unfold
 
 SHEAR_POWER = 1.5  # between two maps, 10% less shear is worth 15% more area error
 NOTICED = 0.01  # the share of the whole mesh's squared error from which a component stands out
@@ -152,13 +152,13 @@ class MultiStart:
     ) -> None:
         source, start = newton.source, newton.points
         self._descend(newton, components, schedule, progress)
-        whole = covered_once(newton.points, source.triangles, source.faces)
+        whole = covers_once(newton.points, source.triangles, source.faces)
         newton.restart(np.where(source.points.spread(whole)[:, None], newton.points, start))
 
     def _remove_folds(self, newton: Newton, shape: Floats, progress: Progress) -> Bools:
         """Say for which components that worked. Only for symmetric ones can it fail."""
         source, newton.progress = newton.source, progress
-        whole, points = covered_once(newton.points, source.triangles, source.faces), newton.points
+        whole, points = covers_once(newton.points, source.triangles, source.faces), newton.points
         if len(free := np.flatnonzero(~source.tied)):
             some, vertices, _ = source.select(free)
             guess = points[vertices] * some.points.spread(whole[free])[:, None]
@@ -168,7 +168,7 @@ class MultiStart:
             return ~source.tied
         flat = untangle(newton, source.tied & whole, *UNTANGLING)
         newton.restart(newton.points)
-        return flat & covered_once(newton.points, source.triangles, source.faces)
+        return flat & covers_once(newton.points, source.triangles, source.faces)
 
     def _descend(
         self,

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import MeshError, Problem, SolverError, counted, explain_memory
-from ..mesh.geometry import determinants, triangle_areas, unit
+from ..mesh.geometry import covers_once, determinants, triangle_areas, unit
 from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings
 from ..sparse.factor import backend
@@ -25,7 +25,6 @@ from ..surface.symmetry import find_mirror
 from .report import Report, measure_union, summarize
 from .solver import SphereSolver
 from .subdivided import CageSpheres, untangle_subdivided
-from .unfold import covered_once
 
 COARSE = 0.02  # an area error above this, at convergence, is set by the mesh
 
@@ -40,9 +39,10 @@ class Spheres(NamedTuple):
         return list(zip(self.surface.parts, self.points, strict=True))
 
     def is_fold_free(self) -> bool:
+        """Whether every part's map is a bijection: all triangles face outwards, at degree 1."""
         union, points = self.surface.union, np.concatenate(self.points)
         outward = (determinants(points, union.triangles) > 0).all()
-        return bool(outward and covered_once(points, union.triangles, union.faces).all())
+        return bool(outward and covers_once(points, union.triangles, union.faces).all())
 
     def require_fold_free(self) -> None:
         if not self.is_fold_free():
@@ -138,8 +138,11 @@ def map_mesh(
     stored_in_place: bool = False,
     cage: bool = False,
 ) -> SphereMap:
-    """With `stored_in_place`, the map also survives `Spheres.in_place` in single precision.
-    As a `cage`, it gives up some evenness so as not to fold under Catmull-Clark subdivision."""
+    """`parameterize` for a mesh that is already validated.
+
+    With `stored_in_place`, the map also survives `Spheres.in_place` in single precision. As a
+    `cage`, it gives up some evenness so as not to fold under Catmull-Clark subdivision.
+    """
     surface = prepare_surface(mesh, settings, progress.span(0, 0.05, "Checking the mesh"))
     surface.require(settings.strict, settings.skip_failed)
     solver = SphereSolver(surface, settings, stored_in_place)

@@ -66,6 +66,8 @@ class Faces(NamedTuple):
 
 
 def measure_faces(part: Part, points: Floats) -> Faces:
+    """Measure each real triangle of a part whose vertices map to `points` (k, 3) on the unit
+    sphere."""
     return measure_union(DisjointUnion([part]), points)
 
 

@@ -37,7 +37,8 @@ class Solution(NamedTuple):
 
 
 def stretch_weights(source: Source, points: Floats) -> Floats:
-    """The paper's -w_ij: dot products of image edges over four times the source area."""
+    """The paper's -w_ij for each edge (e,), from the image's points (n, 3): dot products of image
+    edges over four times the source area."""
     squares = squared_lengths(points, source.triangles)
     return weights_from_squares(source, squares) + TRACE * source.laplacian
 

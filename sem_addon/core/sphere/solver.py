@@ -52,6 +52,7 @@ class SphereSolver:
         return sum(pairing is None for pairing in self.pairings)
 
     def run(self, progress: Progress) -> None:
+        """Solve one of each pair of mirror images, and give the other its partner's sphere."""
         twins = {i: p for i, p in enumerate(self.pairings) if p is not None and p.part < i}
         self._solve([i for i in range(len(self._parts)) if i not in twins], progress.span(0, 0.95))
         self._mirror(list(twins), progress.span(0.95, 1))

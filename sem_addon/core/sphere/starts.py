@@ -21,7 +21,8 @@ SMOOTHING = 0.02  # the time step of the flow, at area 1
 
 
 def projected_start(vertices: Floats, source: Source) -> Floats:
-    """Each component made round and projected from its centre.
+    """Points (n, 3) on the sphere: each component whitened by its covariance, and projected from
+    its centroid.
 
     This suits boxes, cylinders and cones, whose few long triangles defeat the sweeps.
     """
@@ -38,7 +39,8 @@ def projected_start(vertices: Floats, source: Source) -> Floats:
 
 
 def smoothed_start(vertices: Floats, source: Source) -> Floats:
-    """The same after a few steps of curvature flow, which draw limbs and hollows in."""
+    """The same after a few steps of conformalized mean curvature flow (Kazhdan, Solomon and Ben-
+    Chen, 2012), which draw limbs and hollows in."""
     laplacian, mass = Laplacian(*source.edges[:2], source.size), _mass(source)
     with suppress(SingularMatrix):
         laplacian.update(SMOOTHING * source.laplacian, mass)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..optimize.cage import WORTHWHILE, untangle_cage
-from ..optimize.domain import SPHERE, symmetrize
+from ..optimize.domain import SPHERE, choose_leaders, symmetrize
 from ..progress import Progress
 from ..support.arrays import Floats
+from ..surface.symmetry import join_involutions
 from .report import measure_union, summarize
 from .solver import SphereSolver
 
@@ -45,11 +46,9 @@ def untangle_subdivided(solver: SphereSolver, progress: Progress) -> CageSpheres
 
 def _untangle(solver: SphereSolver, progress: Progress) -> CageSpheres:
     union = solver.surface.union
-    starts, images = union.points.starts, np.full(len(union.vertices), -1)
-    for own, pairing in zip(union.points.split(images), solver.pairings, strict=True):
-        if pairing is not None:
-            own[:] = starts[pairing.part] + pairing.partners
-    leaders = np.where(images <= np.arange(len(images)), images, -1)
+    starts = union.points.starts[[each.part if each else 0 for each in solver.pairings]]
+    partners = [each.partners if each else None for each in solver.pairings]
+    leaders = choose_leaders(join_involutions(partners, starts, union.points))
     before = np.vstack(solver.points) @ solver.turn
     points, folds = untangle_cage(
         before,

@@ -36,7 +36,7 @@ class SweptMap(NamedTuple):
 
 
 def swept_start(source: Source, progress: Progress) -> tuple[SweptMap, list[float]]:
-    """The best sweep, and the energy of each."""
+    """Sweep from the conformal map. Returns the most even sweep, and the stretch energy of each."""
     best, least, history = SweptMap(None, np.inf, np.inf), np.inf, []
     radius, good = (RADIUS, GOOD) if source.size <= HUGE else (HUGE_RADIUS, HUGE_GOOD)
     with suppress(SingularMatrix):

@@ -11,8 +11,8 @@ import numpy as np
 from ..mesh.geometry import (
     SPHERE_AREA,
     cotangents,
+    covers_once,
     determinants,
-    solid_angles,
     squared_lengths,
 )
 from ..mesh.topology import compact, grow, mask_of
@@ -38,8 +38,8 @@ PATCH_RINGS = (2, 6, 24)
 def unfold(
     vertices: Floats, source: Source, guess: Floats | None, progress: Progress = SILENT
 ) -> Floats:
-    """A fold-free map that keeps what it can of `guess`. A component with none, or with only zeros,
-    starts from a tetrahedron."""
+    """A fold-free map (n, 3) of the source at `vertices` (n, 3), which keeps what it can of `guess`
+    (n, 3). A component with none, or with only zeros, starts from a tetrahedron."""
     points = np.zeros_like(vertices) if guess is None else guess.copy()
     owners = source.points.owners
     levels = _coarsen(vertices, source, points, progress)
@@ -54,10 +54,6 @@ def unfold(
             _widen(vertices, points, level, faces, progress)
         progress(len(level.triangles) / len(source.triangles) if guess is None else 0)
     return points
-
-
-def covered_once(points: Floats, triangles: Ints, faces: Segments) -> Bools:
-    return abs(faces.sum(solid_angles(points, triangles)) - SPHERE_AREA) < 1
 
 
 def _faces(level: Level, owners: Ints) -> Segments:
@@ -91,7 +87,7 @@ def _coarsen(vertices: Floats, source: Source, points: Floats, progress: Progres
         faces = _faces(level, owners)
         folded = _folded(points, level, faces)
         if (flat := faces.all(~folded)).any():
-            folded |= faces.spread(flat & ~covered_once(points, level.triangles, faces))
+            folded |= faces.spread(flat & ~covers_once(points, level.triangles, faces))
         for component in np.flatnonzero((faces.lengths == 4) & ~faces.all(~folded)):
             own = slice(faces.starts[component], faces.starts[component] + 4)
             corners = np.unique(level.triangles[own])

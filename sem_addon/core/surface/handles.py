@@ -61,6 +61,7 @@ def handle_loops(
 
 
 def edges_of(loop: Ints) -> Ints:
+    """The edges (k, 2) of a closed loop of vertices (k,)."""
     return np.column_stack([loop, np.roll(loop, -1)])
 
 

@@ -30,6 +30,7 @@ class Mesh(NamedTuple):
 
 
 def check_size(vertices: int, triangles: int) -> None:
+    """Refuse a mesh with these counts if it is too large."""
     if vertices > MAX_VERTICES or triangles > MAX_TRIANGLES:
         message = (
             f"This mesh has {vertices:,} vertices and {triangles:,} triangles. The limit is "
@@ -44,6 +45,7 @@ def validated(
     polygons: ArrayLike | None = None,
     density: ArrayLike | None = None,
 ) -> Mesh:
+    """The caller's arrays as a `Mesh`, or a MeshError that says what is wrong with them."""
     try:
         points, corners = np.asarray(vertices, float), np.asarray(triangles)
     except (TypeError, ValueError) as error:
@@ -77,6 +79,7 @@ def validated(
 
 
 def validated_edges(edges: ArrayLike | None, mesh: Mesh, name: str) -> Ints:
+    """The caller's pairs of vertices as an array (k, 2). `name` says what they are, for errors."""
     pairs = np.asarray(() if edges is None else edges)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
         raise _malformed(f"The {name} must be pairs of vertex indices, of shape (count, 2).")

@@ -120,7 +120,11 @@ class Part:
 def close_sheets(
     mesh: Mesh, origins: Ints, corners: Ints, triangles: Ints, turn: Bools, sheets: Segments
 ) -> list[Part]:
-    """Cap manifold sheets and wind them outwards. `turn` marks the triangles that disagree."""
+    """Cap the holes of manifold sheets, and wind each closed one outwards.
+
+    The sheets' triangles (k, 3) lie end to end, with the input triangle (k,) and corners (k, 3)
+    behind each. `turn` (k,) marks those that disagree with the first of their sheet.
+    """
     keys = pair_keys(sheets.owners[:, None], triangles, triangles.max() + 1).ravel()
     firsts, numbers = distinct(keys)
     triangles, homes = numbers.reshape(-1, 3), sheets.owners[firsts // 3]

@@ -84,6 +84,7 @@ WORDINGS = {
 
 
 def problem(kind: str, count: int, subject: str = "This mesh", **elements: Any) -> Problem:
+    """A `Problem` of one of the kinds in `WORDINGS`, with its vertices, edges or triangles."""
     wording = WORDINGS[kind]
     things = counted(count, wording.singular, wording.plural)
     message = f"{subject} has {things}."

@@ -54,6 +54,7 @@ class Surface:
         return _take(flat, self._corner_sources, fill).reshape(len(self.mesh.triangles), 3, -1)
 
     def per_triangle(self, values: Sequence[Floats], fill: float) -> Floats:
+        """Values (r,) for each part's real triangles, as values (m,) for the input's."""
         sources = np.full(len(self.mesh.triangles), -1)
         origins = np.concatenate([part.origins for part in self.parts])
         sources[origins] = np.arange(len(origins))

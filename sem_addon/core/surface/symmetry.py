@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..mesh.geometry import AHEAD, BEHIND, sum_rows, triangle_areas, unit
 from ..mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, next_halfedge
 from ..support.arrays import Bools, Floats, Ints
 from .nearest import Nearest
+from ..support.segments import Segments
 from .part import Part
 
 NEAR = 1e-4  # of the diagonal
@@ -188,3 +190,15 @@ def unmatched_halves(triangles: Ints, partners: Ints) -> tuple[Bools, Bools]:
 
     lonely, facing = ~imaged(tails, heads), heads[next_halfedge(np.arange(len(tails)))]
     return lonely, lonely & ((twins < 0) | ~imaged(facing, facing[twins]))
+
+
+def join_involutions(partners: Sequence[Ints | None], starts: Ints, points: Segments) -> Ints:
+    """One involution (n,) of the vertices of parts laid end to end, -1 in a part without one.
+
+    `starts` (c,) says where the vertices of each part's image begin.
+    """
+    images = np.full(points.lengths.sum(), -1)
+    for own, pairing, start in zip(points.split(images), partners, starts, strict=True):
+        if pairing is not None:
+            own[:] = start + pairing
+    return images

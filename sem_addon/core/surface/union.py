@@ -14,6 +14,9 @@ from .part import Part
 
 
 class DisjointUnion:
+    """The parts' vertices (n, 3) and triangles (m, 3) in one numbering. `points` and `faces` say
+    where each part's lie, and `real` (m,) marks the triangles that are in no cap."""
+
     def __init__(self, parts: Sequence[Part]) -> None:
         self.parts = parts
         self.points = Segments([len(part.vertices) for part in parts])

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import SolverError
 from ..mesh.geometry import AHEAD, BEHIND, triangle_areas, vertex_areas
 from ..mesh.topology import mask_of
-from ..optimize.domain import Plane, symmetrize
+from ..optimize.domain import Plane, choose_leaders, symmetrize
 from ..optimize.energy import Barrier
 from ..optimize.image import FLAT, SIGNED
 from ..optimize.newton import Newton
@@ -94,7 +94,7 @@ def _island(
     if disc.partners is not None:
         middle[1] = size[1] / 2
         start[:, :2] -= middle
-        leaders = np.where(disc.partners <= np.arange(source.size), disc.partners, -1)
+        leaders = choose_leaders(disc.partners)
         start, source = symmetrize(start, leaders), replace(source, leaders=leaders)
     ordered, order = source.reorder(start)
     newton = Newton(ordered, start[order], Plane(free[:, order]), progress)

@@ -26,6 +26,7 @@ def penalize_virtual_edges(part: Part, costs: Floats, root: int) -> Floats:
 
 
 def edges_along(part: Part, paths: list[Ints]) -> Bools:
+    """A mask of the part's edges (e,) that lie on these paths of vertices."""
     low, high, _ = part.edges
     size = len(part.vertices)
     steps = np.concatenate([edge_keys(path[:-1], path[1:], size) for path in paths])

@@ -33,6 +33,7 @@ def require_places(mesh: Mesh, settings: LayoutSettings) -> None:
 
 @explain_memory()
 def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> Floats:
+    """Corner UVs (m, 3, 2) of the input's triangles: an atlas cell or a world map for each part."""
     require_places(spheres.surface.mesh, settings)
     surface, is_atlas = spheres.surface, settings.uv_layout == "atlas"
     areas = np.array([part.target_areas.sum() for part in surface.parts])

@@ -25,7 +25,8 @@ def mean_value_weights(squares: Floats) -> Floats:
 def tutte_embedding(
     uv: Floats, free: Bools, triangles: Ints, weights: Floats, wraps: Floats | None = None
 ) -> Floats:
-    """`uv` (n, 2) with the free vertices solved for. `wraps` (3, m) is added to the corners' u."""
+    """`uv` (n, 2) with each `free` vertex (n,) at the mean of its neighbours, by `weights` (2, 3,
+    m). `wraps` (3, m) is added to the corners' u."""
     if not free.any():
         return uv
     size, corners = len(uv), triangles.T
