@@ -93,7 +93,9 @@ class Focus(NamedTuple):
     @classmethod
     def of(cls, context: Any) -> Focus:
         objects = context.view_layer.objects
-        selected = frozenset(obj.session_uid for obj in objects.selected)
+        selected = frozenset(
+            obj.session_uid for obj in objects.selected if obj
+        )  # None if just deleted
         return cls(objects.active.session_uid if objects.active else 0, selected)
 
     def restore(self, context: Any) -> None:

@@ -12,8 +12,8 @@ from ..errors import MeshError, Problem, counted
 from ..mesh.geometry import AHEAD, BEHIND, sum_rows, triangle_areas, unit
 from ..mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, next_halfedge
 from ..support.arrays import Bools, Floats, Ints
-from .nearest import Nearest
 from ..support.segments import Segments
+from .nearest import Nearest
 from .part import Part
 
 NEAR = 1e-4  # of the diagonal
