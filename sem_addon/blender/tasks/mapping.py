@@ -17,7 +17,7 @@ from ...core.settings import (
     OutputSettings,
     TextureSettings,
 )
-from ..data import bulk, layouts, modifiers, names, read, record, status, textures, transfer
+from ..data import bulk, layouts, modifiers, names, read, record, status, transfer
 from ..data.edit import (
     demote_color,
     editing,
@@ -25,6 +25,7 @@ from ..data.edit import (
     remove_attribute,
     require_room,
 )
+from ..data.materials import textures
 from ..data.scene import add_successor, has_modifiers, mesh_of, require_editable
 from . import texturing
 from .task import Outcome, Task
@@ -91,7 +92,7 @@ def plan(
             notes.append("The copy has the basis shape, without the other shape keys.")
         return Outcome(summaries.of_sphere(report, uv), notes, (target, snapshot, result))
 
-    subject = snapshot.subject._replace(skin=found.skin)
+    subject = snapshot.subject._replace(textured=found.textured)
     return Task(snapshot, jobs.map_subject, (subject, settings, layout), apply)
 
 

@@ -13,8 +13,9 @@ from ...core.errors import MeshError
 from ...core.morphing.landmarks import pose_shape
 from ...core.settings import MorphSettings, TextureSettings
 from ...core.support.arrays import Floats, Ints
-from ..data import bulk, fits, names, read, textures, transfer, weights
+from ..data import bulk, fits, names, read, transfer, weights
 from ..data.edit import editing, has_absolute_keys
+from ..data.materials import textures
 from ..data.scene import has_modifiers, is_mesh, mesh_of, require_editable
 from .task import Outcome, Task
 
@@ -48,7 +49,7 @@ def plan(
     exempt = None
     if settings.fit and settings.exempt:
         exempt = weights.named(obj, mesh_of(obj), settings.exempt, "Exempt")
-    uv_map, uvs = _canvas(obj, start) if found.skin else ("", None)
+    uv_map, uvs = _canvas(obj, start) if found.textured else ("", None)
 
     def apply(answer: Morphed) -> Outcome:
         source, goal, result = start.find(), end.find(), answer.morph
@@ -78,7 +79,7 @@ def plan(
 
     arguments = (
         start.subject,
-        end.subject._replace(skin=found.skin),
+        end.subject._replace(textured=found.textured),
         np.array(landmarks, int),
         settings,
         uvs,

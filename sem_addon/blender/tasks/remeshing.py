@@ -11,8 +11,9 @@ from ...core import summaries
 from ...core.errors import counted
 from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
 from ...core.support.arrays import Ints
-from ..data import bulk, carrying, layouts, names, read, record, textures, transfer
+from ..data import bulk, carrying, layouts, names, read, record, transfer
 from ..data.edit import MAX_UV_MAPS, Edit, editing
+from ..data.materials import textures
 from ..data.scene import add_successor, mesh_of, step_aside
 from .task import Outcome, Task
 
@@ -85,7 +86,7 @@ def plan(
         return Outcome(summaries.of_remesh(result.faces), notes + step_aside(source), new)
 
     return Task(
-        snapshot, jobs.remesh, (snapshot.subject._replace(skin=found.skin), settings), apply
+        snapshot, jobs.remesh, (snapshot.subject._replace(textured=found.textured), settings), apply
     )
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from ...core.errors import MeshError, counted
 from ...core.settings import TextureSettings
 from ...core.support.arrays import Floats
-from ..data import bulk, names, read, textures
+from ..data import bulk, names, read
 from ..data.edit import editing
+from ..data.materials import textures
 from ..data.modifiers import shaping
 from ..data.scene import mesh_of, require_editable
 from .task import Outcome, Task
@@ -28,7 +29,7 @@ def plan(obj: bpy.types.Object, size: int = 0) -> Task:
         raise MeshError(f'This mesh has no "{names.UV_MAP}" yet. Unwrap or map it first.')
     snapshot = read.take(obj)
     found = textures.survey(obj, snapshot, size, lambda each, _: each.uv_map != names.UV_MAP)
-    if found.skin is None:
+    if found.textured is None:
         nothing = f'{NOTHING} other than "{names.UV_MAP}", so there is nothing to transfer.'
         raise MeshError(" ".join(unreadable(obj)) or nothing)
     uvs = bulk.get_attribute(mesh_of(obj), names.UV_MAP)
@@ -42,10 +43,13 @@ def plan(obj: bpy.types.Object, size: int = 0) -> Task:
             uvs, bulk.get_attribute(mesh, names.UV_MAP)
         ):
             raise MeshError("The UVs were edited meanwhile, so nothing was written. Run it again.")
-        notes = _dress(target, found, images)
+        notes = _assign_resampled(target, found, images)
         return Outcome(f"transferred {counted(len(images), 'texture')}", notes, target)
 
-    arguments = snapshot.subject._replace(skin=found.skin), uvs[snapshot.loops].astype(float)
+    arguments = (
+        snapshot.subject._replace(textured=found.textured),
+        uvs[snapshot.loops].astype(float),
+    )
     return Task(snapshot, jobs.retexture, arguments, apply)
 
 
@@ -76,7 +80,10 @@ def follow(
             "follow it, undo, and turn on Transfer Textures."
         )
     if images and (settings.transfer_textures or displaced):
-        notes += [f"Transferred {counted(len(images), 'texture')}.", *_dress(obj, found, images)]
+        notes += [
+            f"Transferred {counted(len(images), 'texture')}.",
+            *_assign_resampled(obj, found, images),
+        ]
     elif settings.transfer_textures:
         notes += unreadable(obj) or [f"{NOTHING}, so none was transferred."]
     return notes
@@ -92,11 +99,15 @@ def unreadable(obj: bpy.types.Object) -> list[str]:
     ]
 
 
-def _dress(obj: bpy.types.Object, found: textures.Survey, images: Sequence[Floats]) -> list[str]:
+def _assign_resampled(
+    obj: bpy.types.Object, found: textures.Survey, images: Sequence[Floats]
+) -> list[str]:
     layers = mesh_of(obj).uv_layers
     needed = textures.maps_in_use(obj, but=found.readings) - {names.UV_MAP}
     with editing(obj) as edit:
-        textures.dress(edit, textures.new_materials(textures.materials_of(obj), found, images))
+        textures.assign_materials(
+            edit, textures.new_materials(textures.materials_of(obj), found, images)
+        )
         edit.activate_uv_map(names.UV_MAP, "active")  # for painting, Solid mode and OBJ files
         if not needed:
             edit.activate_uv_map(names.UV_MAP, "active_render")

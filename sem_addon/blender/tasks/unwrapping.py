@@ -77,10 +77,10 @@ def plan(
         return Outcome("; ".join(lines), list(dict.fromkeys(notes)), products)
 
     subjects = [
-        each.subject._replace(skin=found.skin)
+        each.subject._replace(textured=found.textured)
         for each, found in zip(snapshots, surveys, strict=True)
     ]
-    untextured = not any(found.skin for found in surveys)
+    untextured = not any(found.textured for found in surveys)
     return Task(
         snapshots[0], jobs.unwrap, (subjects, settings), apply, tuple(snapshots[1:]), untextured
     )

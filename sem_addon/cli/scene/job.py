@@ -10,7 +10,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...blender.data import bulk, names, read, record, textures
+from ...blender.data import bulk, names, read, record
+from ...blender.data.materials import textures
 from ...blender.data.scene import has_modifiers, one_per_mesh, step_aside
 from ...blender.tasks import checking, images, mapping, morphing, remeshing, texturing, unwrapping
 from ...core import summaries

@@ -35,7 +35,7 @@ class Mapping(NamedTuple):
     cuts: Cuts
     uvs: Floats | None = None  # (m, 3, 2)
     uv_report: UVReport | None = None
-    images: Sequence[Floats] = ()  # the skin's pictures in the new UVs
+    images: Sequence[Floats] = ()  # the textures in the new UVs
 
     def corner_positions(self, triangles: Ints) -> Floats:
         """(m, 3, 3) on the unit sphere, where each side of a cut has its own place."""

@@ -22,7 +22,7 @@ from ..uv.pelt.pelting import pelt_meshes
 from .mapping import Mapping, build_mapping
 from .modifiers import adapt_to_modifiers
 from .spheres import load_or_compute_sphere, sphere_to_sample
-from .subject import Subject, repaint, split_progress
+from .subject import Subject, resample_textures, split_progress
 
 
 def check(
@@ -59,7 +59,9 @@ def map_subject(
         return mapping
     laid = _layout(subject, own, spheres, settings, layout, whole.span(0.6, 0.95))
     uvs, report = adapt_to_modifiers(own, laid, subject.modifiers, whole.span(0.95, 1))
-    return mapping._replace(uvs=uvs, uv_report=report, images=repaint(subject, uvs, painting))
+    return mapping._replace(
+        uvs=uvs, uv_report=report, images=resample_textures(subject, uvs, painting)
+    )
 
 
 def geometry_image(

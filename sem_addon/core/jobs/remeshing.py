@@ -16,8 +16,8 @@ from ..settings import (
 )
 from ..support.arrays import Floats
 from ..surface.mesh import validated
-from ..textures.matching import canvas_near
-from ..textures.transfer import transfer
+from ..textures.matching import project_target
+from ..textures.transfer import transfer_textures
 from ..uv.figures import UVReport, measure_layout
 from .spheres import sphere_to_sample
 from .subject import Subject, split_progress
@@ -42,9 +42,9 @@ def remesh(
     mesh, corners = fan_mesh(result.vertices, result.faces)
     name = "pelt" if settings.topology == "fitted" else "atlas"
     uvs, report = measure_layout(mesh, result.uvs.reshape(-1, 2)[corners], name)
-    if (skin := subject.skin) is None:
+    if (textured := subject.textured) is None:
         return Remeshed(result, report, [])
     local = mesh._replace(vertices=mesh.vertices @ np.linalg.inv(subject.scale))
     below = result.centres.triangles[mesh.polygons]
-    canvas = canvas_near(skin, local, uvs, below, skin.smooth[below], result.sharp)
-    return Remeshed(result, report, transfer(skin, canvas, painting))
+    onto = project_target(textured, local, uvs, below, textured.smooth[below], result.sharp)
+    return Remeshed(result, report, transfer_textures(textured, onto, painting))

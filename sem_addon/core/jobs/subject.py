@@ -12,7 +12,7 @@ from ..errors import MeshError
 from ..progress import Progress, ProgressCallback
 from ..support.arrays import Floats, Ints
 from ..surface.mesh import Mesh
-from ..textures.transfer import Canvas, Skin, transfer
+from ..textures.transfer import TargetMesh, TexturedMesh, transfer_textures
 from ..uv.pelt.hints import FRONT, UP, PeltHints
 from .modifiers import Modifiers
 from .stored import StoredMap
@@ -28,7 +28,7 @@ class Subject(NamedTuple):
     stored: StoredMap | None  # a map of this very geometry
     name: str
     seams: Ints = NO_EDGES  # (k, 2) the artist's
-    skin: Skin | None = None  # the textures to transfer
+    textured: TexturedMesh | None = None  # the textures to transfer
     sharp: Ints = NO_EDGES  # (k, 2) the edges that are marked so
     modifiers: Modifiers = Modifiers()
     rotation: Floats = np.eye(3)  # (3, 3) takes the mesh's rows into a world with Z up
@@ -44,7 +44,7 @@ def split_progress(
     progress: ProgressCallback | None, *subjects: Subject
 ) -> tuple[Progress, Progress]:
     """The spans of the geometry and of the textures."""
-    whole, mark = Progress(progress), 0.6 if any(each.skin for each in subjects) else 1
+    whole, mark = Progress(progress), 0.6 if any(each.textured for each in subjects) else 1
     return whole.span(0, mark), whole.span(mark, 1)
 
 
@@ -59,7 +59,11 @@ def blame(culprit: str) -> Iterator[None]:
         raise MeshError(f"{culprit} {error}") from error
 
 
-def repaint(subject: Subject, uvs: Floats, progress: Progress) -> list[Floats]:
+def resample_textures(subject: Subject, uvs: Floats, progress: Progress) -> list[Floats]:
     """The subject's textures, resampled into the corner UVs (m, 3, 2)."""
-    skin = subject.skin
-    return transfer(skin, Canvas(skin.mesh, skin.normals, uvs), progress) if skin else []
+    textured = subject.textured
+    return (
+        transfer_textures(textured, TargetMesh(textured.mesh, textured.normals, uvs), progress)
+        if textured
+        else []
+    )

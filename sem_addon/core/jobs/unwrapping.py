@@ -15,7 +15,7 @@ from ..surface.symmetry import find_mirror
 from ..uv.figures import UVReport
 from ..uv.pelt.pelting import pelt_meshes
 from .modifiers import adapt_to_modifiers
-from .subject import Subject, blame, repaint, split_progress
+from .subject import Subject, blame, resample_textures, split_progress
 
 
 class Unwrapped(NamedTuple):
@@ -48,11 +48,11 @@ def unwrap(
         uvs, report = adapt_to_modifiers(
             mesh, laid, subject.modifiers._replace(flips=flips), span.span(0, 0)
         )
-        results.append(Unwrapped(uvs, report, repaint(subject, uvs, span)))
+        results.append(Unwrapped(uvs, report, resample_textures(subject, uvs, span)))
     return results
 
 
 def retexture(
     subject: Subject, uvs: Floats, progress: ProgressCallback | None = None
 ) -> list[Floats]:
-    return repaint(subject, uvs, Progress(progress))
+    return resample_textures(subject, uvs, Progress(progress))

@@ -12,7 +12,7 @@ from ..support.arrays import Bools, Floats, Ints
 from ..surface.mesh import Mesh
 
 
-class Frames(NamedTuple):
+class TangentFrames(NamedTuple):
     """As MikkTSpace has them, which Blender and glTF use."""
 
     tangents: Floats  # (m, 3, 3) at each corner
@@ -20,7 +20,8 @@ class Frames(NamedTuple):
     signs: Floats  # (m,) -1 where the UVs are mirrored
 
     @classmethod
-    def of(cls, mesh: Mesh, normals: Floats, uvs: Floats) -> Frames:
+    def of(cls, mesh: Mesh, normals: Floats, uvs: Floats) -> TangentFrames:
+        """From corner normals (m, 3, 3) and UVs (m, 3, 2), by Mikkelsen's (2008) rules."""
         corners = mesh.vertices[mesh.triangles]
         sides, steps = corners[:, 1:] - corners[:, :1], uvs[:, 1:] - uvs[:, :1]
         signs = np.where(steps[:, 0, 0] * steps[:, 1, 1] < steps[:, 0, 1] * steps[:, 1, 0], -1, 1)
@@ -31,17 +32,17 @@ class Frames(NamedTuple):
         keys = np.dstack([corners, normals, uvs, np.repeat(signs[:, None], 3, axis=1)])
         rows = np.ascontiguousarray(keys.reshape(-1, 9), np.float32) + np.float32(0)
         groups = np.unique(rows.view("V36").ravel(), return_inverse=True)[1]
-        return cls(_shared(own, groups, corners), normals, signs)
+        return cls(_average_corners(own, groups, corners), normals, signs)
 
     def at(self, triangles: Ints, weights: Floats) -> Floats:
-        """Rows (k, 3, 3) of tangent, bitangent and normal."""
+        """Rows (k, 3, 3) of tangent, bitangent and normal, at barycentric `weights` (k, 3)."""
         tangents, normals = (np.einsum("kjc,kj->kc", each[triangles], weights) for each in self[:2])
         normals = unit(normals)
         across = np.cross(normals, tangents) * self.signs[triangles, None]
         return np.stack([tangents, across, normals], axis=1)
 
 
-def reexpressed(vectors: Floats, old: Floats, new: Floats) -> Floats:
+def change_frames(vectors: Floats, old: Floats, new: Floats) -> Floats:
     """Unit vectors (k, 3) given in the `old` frames, in the `new`. Frames need not be square."""
     duals = np.cross(new[:, AHEAD], np.roll(new, 1, axis=1))
     volumes = np.einsum("kc,kc->k", duals[:, 0], new[:, 0])
@@ -51,7 +52,8 @@ def reexpressed(vectors: Floats, old: Floats, new: Floats) -> Floats:
 
 
 def shading_normals(mesh: Mesh, smooth: Bools, sharp: Ints) -> Floats:
-    """Blender's corner normals (m, 3, 3), given which triangles are smooth and sharp edges."""
+    """Blender's angle-weighted corner normals (m, 3, 3), given which triangles (m,) are
+    `smooth`, and the `sharp` edges (k, 2)."""
     size, twins = len(mesh.vertices), find_twins(find_edges(mesh.triangles))
     own, other = np.arange(len(twins)) // 3, twins // 3
     creased = np.isin(
@@ -61,10 +63,10 @@ def shading_normals(mesh: Mesh, smooth: Bools, sharp: Ints) -> Floats:
     fans = corner_fans(mesh.triangles, np.where(soft, twins, -1))
     vectors = area_vectors(mesh.vertices, mesh.triangles)
     faces = unit(sum_rows(mesh.polygons, vectors, mesh.polygons.max() + 1))[mesh.polygons]
-    return _shared(faces[:, None], fans.ravel(), mesh.vertices[mesh.triangles])
+    return _average_corners(faces[:, None], fans.ravel(), mesh.vertices[mesh.triangles])
 
 
-def _shared(vectors: Floats, groups: Ints, corners: Floats) -> Floats:
+def _average_corners(vectors: Floats, groups: Ints, corners: Floats) -> Floats:
     """The mean direction in each group of corners, weighted by their angles."""
     sides = unit(corners[:, AHEAD] - corners)
     angles = np.arccos((-sides * np.roll(sides, 1, axis=1)).sum(axis=2).clip(-1, 1))

@@ -1,4 +1,4 @@
-"""A canvas that lies on another mesh than the textures do."""
+"""Closest-point correspondence, for a transfer onto a remesh or a morph."""
 
 from __future__ import annotations
 
@@ -10,17 +10,19 @@ from ..surface.mesh import Mesh
 from ..surface.nearest import Nearest
 from ..surface.weld import welded
 from .frames import shading_normals
-from .transfer import Canvas, Skin
+from .transfer import TargetMesh, TexturedMesh
 
 
-def canvas_near(
-    skin: Skin, mesh: Mesh, uvs: Floats, below: Ints, smooth: Bools, sharp: Ints
-) -> Canvas:
-    """Each point of `mesh` takes the nearest point of the skin's same part that faces alike.
+def project_target(
+    source: TexturedMesh, mesh: Mesh, uvs: Floats, below: Ints, smooth: Bools, sharp: Ints
+) -> TargetMesh:
+    """Match each point of `mesh` to the closest point of the source's same part that faces
+    alike.
 
-    `below` is a triangle of the skin at each of the mesh's, which tells the part.
+    `uvs` (m, 3, 2), `smooth` (m,) and `sharp` (k, 2) are those of `mesh`. `below` (m,) is a
+    triangle of the source at each of its own, which tells the part.
     """
-    points, faces = skin.mesh[:2]
+    points, faces = source.mesh[:2]
     joined = welded(points, faces)[faces]
     parts = components(joined[:, [0, 0]].ravel(), joined[:, 1:].ravel(), len(points))[joined[:, 0]]
     normals, nearest = shading_normals(mesh, smooth, sharp), Nearest(points, joined, parts)
@@ -37,4 +39,4 @@ def canvas_near(
         found = nearest.find(points, parts[below[triangles]], ways)
         return found.triangles, found.weights
 
-    return Canvas(mesh, normals, uvs, match)
+    return TargetMesh(mesh, normals, uvs, match)

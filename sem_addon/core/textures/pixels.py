@@ -9,7 +9,7 @@ from ..support.arrays import Bools, Floats, Ints
 from ..support.srgb import to_linear, to_srgb
 
 
-def look_up(pixels: Floats, uvs: Floats, extension: str, smooth: bool) -> Floats:
+def sample_image(pixels: Floats, uvs: Floats, extension: str, smooth: bool) -> Floats:
     """Values (k, 4) at UVs (k, 2), as an Image Texture node reads them. Bytes count from 0 to 1."""
     height, width = pixels.shape[:2]
     places = uvs * (width, height) - 0.5
@@ -17,7 +17,7 @@ def look_up(pixels: Floats, uvs: Floats, extension: str, smooth: bool) -> Floats
     shares, (x, y) = (places - low).astype(np.float32), low.astype(np.int64).T
 
     def at(right: int, up: int) -> Floats:
-        rows, columns = _folded(y + up, height, extension), _folded(x + right, width, extension)
+        rows, columns = _wrap(y + up, height, extension), _wrap(x + right, width, extension)
         return pixels[rows, columns].astype(np.float32)
 
     values = at(0, 0)
@@ -31,16 +31,18 @@ def look_up(pixels: Floats, uvs: Floats, extension: str, smooth: bool) -> Floats
 
 
 def as_floats(values: Floats, like: Floats) -> Floats:
+    """Values in the range of the image `like`, scaled so that white is 1."""
     return values / np.float32(255) if like.dtype == np.uint8 else values
 
 
 def as_stored(values: Floats, like: Floats) -> Floats:
+    """Values on which white is 1, in the number type of the image `like`."""
     if like.dtype == np.uint8:
         return np.rint(values.clip(0, 1) * 255).astype(np.uint8)
     return values.astype(like.dtype)
 
 
-def padded(pixels: Floats, known: Bools) -> Floats:
+def pad_islands(pixels: Floats, known: Bools) -> Floats:
     """Every other texel takes the nearest known one, so that no mip level shows a seam."""
     if not known.any():
         return pixels
@@ -50,8 +52,8 @@ def padded(pixels: Floats, known: Bools) -> Floats:
     return pixels[rows, columns]
 
 
-def shrunk(pixels: Floats, factor: int, srgb: bool) -> Floats:
-    """The mean of each block of texels, taken in linear light."""
+def downsample(pixels: Floats, factor: int, srgb: bool) -> Floats:
+    """A box filter: the mean of each `factor` by `factor` block, taken in linear light."""
     if factor == 1:
         return pixels
     total = np.zeros_like(pixels[::factor, ::factor], np.float32)
@@ -61,7 +63,7 @@ def shrunk(pixels: Floats, factor: int, srgb: bool) -> Floats:
     return as_stored(to_srgb(total) if srgb else total, pixels)
 
 
-def _folded(indices: Ints, size: int, extension: str) -> Ints:
+def _wrap(indices: Ints, size: int, extension: str) -> Ints:
     if extension == "REPEAT":
         return indices % size
     if extension == "MIRROR":

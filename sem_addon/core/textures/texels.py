@@ -22,7 +22,7 @@ class Texels(NamedTuple):
     weights: Floats  # (k, 3) barycentric
 
 
-def covered(uvs: Floats, size: int) -> Iterator[Texels]:
+def rasterize(uvs: Floats, size: int) -> Iterator[Texels]:
     """The texels of triangles (m, 3, 2), in batches. A later batch overrules an earlier one.
 
     Each triangle first claims the texel under its centroid, so that an island that lies between

@@ -6,9 +6,14 @@ from hypothesis import strategies as st
 from sem_addon.core.errors import Cancelled
 from sem_addon.core.progress import SILENT, Progress
 from sem_addon.core.surface.mesh import Mesh
-from sem_addon.core.textures.matching import canvas_near
-from sem_addon.core.textures.texels import covered
-from sem_addon.core.textures.transfer import Canvas, Picture, Skin, transfer
+from sem_addon.core.textures.matching import project_target
+from sem_addon.core.textures.texels import rasterize
+from sem_addon.core.textures.transfer import (
+    TargetMesh,
+    Texture,
+    TexturedMesh,
+    transfer_textures,
+)
 
 SQUARE = Mesh(
     np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]),
@@ -20,14 +25,14 @@ BOTH = np.ones(2, bool)
 
 
 def resampled(pixels, uvs, size, progress=SILENT, **options):
-    skin = Skin(SQUARE, UP, BOTH, [Picture(pixels, FLAT, BOTH, **options)], size)
-    return transfer(skin, Canvas(SQUARE, UP, uvs), progress)[0]
+    source = TexturedMesh(SQUARE, UP, BOTH, [Texture(pixels, FLAT, BOTH, **options)], size)
+    return transfer_textures(source, TargetMesh(SQUARE, UP, uvs), progress)[0]
 
 
 @given(st.integers(0, 10**6), st.integers(1, 40))
 def test_texels_are_those_whose_centres_lie_in_the_triangle(seed, size):
     uvs = np.random.default_rng(seed).random((1, 3, 2))
-    _, *batches = covered(uvs, size)
+    _, *batches = rasterize(uvs, size)
     places, _, weights = map(np.concatenate, zip(*batches, strict=True))
     centres = (np.indices((size, size))[::-1].reshape(2, -1).T + 0.5) / size
     expected = np.linalg.solve(np.c_[uvs[0], np.ones(3)].T, np.c_[centres, np.ones(size**2)].T).T
@@ -78,11 +83,13 @@ def test_two_layers_close_together_keep_their_own_colours(kind):
         np.repeat([0.25, 0.75], [12, 12 + 6 * len(wall)]).reshape(-1, 3, 2),
         joined.polygons >= 0,
     )
-    skin = Skin(joined, UP[0 * joined.polygons], shown, [Picture(pixels, sides, shown)], 8)
+    source = TexturedMesh(
+        joined, UP[0 * joined.polygons], shown, [Texture(pixels, sides, shown)], 8
+    )
     sunk = plate._replace(vertices=points - (0, 0, 8e-4))  # its top is nearer the other's bottom
     uvs = np.vstack([FLAT, FLAT[:, ::-1] + (1, 0)]) * (0.5, 1)
-    canvas = canvas_near(skin, sunk, uvs, np.arange(4), every, np.zeros((0, 2), int))
-    [image] = transfer(skin, canvas, SILENT)
+    target = project_target(source, sunk, uvs, np.arange(4), every, np.zeros((0, 2), int))
+    [image] = transfer_textures(source, target, SILENT)
     assert (image[:, :4, 0] == 1).all() and (image[:, 4:, 0] == 0).all()
 
 

@@ -77,7 +77,7 @@ def maps_in_use(material: Any, maps: Maps, but: Collection[Reading] = ()) -> set
     return found & set(maps.names)
 
 
-def rewired(material: Any, maps: Maps, images: Mapping[Reading, Any], uv_map: str) -> Any:
+def copy_rewired(material: Any, maps: Maps, images: Mapping[Reading, Any], uv_map: str) -> Any:
     """A copy of the material in which each reading takes its new image through `uv_map`."""
     copy = material.copy()
     copy.use_fake_user = False

@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import bpy
 import numpy as np
 
-from ...core.errors import MeshError
-from ...core.support.arrays import Floats
-from . import bulk, names, shading
-from .edit import Edit
-from .read import Snapshot, source_mesh
-from .scene import mesh_of
+from ....core.errors import MeshError
+from ....core.support.arrays import Floats
+from .. import bulk, names
+from ..edit import Edit
+from ..read import Snapshot, source_mesh
+from ..scene import mesh_of
+from . import shading
 from .shading import Maps, Reading
 
 if TYPE_CHECKING:
-    from ...core.textures.transfer import Skin
+    from ....core.textures.transfer import TexturedMesh
 
 OURS = "sem_transferred"  # marks the images that we made
 
@@ -25,7 +26,7 @@ OURS = "sem_transferred"  # marks the images that we made
 class Survey(NamedTuple):
     """The textures that are to be transferred."""
 
-    skin: Skin | None  # None if there are none
+    textured: TexturedMesh | None  # None if there are none
     readings: list[Reading]
     maps: Maps
 
@@ -36,7 +37,7 @@ def survey(
     size: int,
     wanted: Callable[[Reading, bpy.types.Image], bool] = lambda *_: True,
 ) -> Survey:
-    from ...core.textures.transfer import Picture, Skin
+    from ....core.textures.transfer import Texture, TexturedMesh
 
     maps, images = Maps.of(mesh_of(obj)), {}
     slots: dict[Reading, list[int]] = {}
@@ -58,7 +59,7 @@ def survey(
         shown = np.isin(numbers.clip(0, len(obj.material_slots) - 1), slots[reading])
         if shown.any():
             matrix = np.reshape(reading.matrix, (2, 3))
-            pictures[reading] = Picture(
+            pictures[reading] = Texture(
                 _pixels(image),
                 uvs[reading.uv_map] @ matrix[:, :2].T + matrix[:, 2],
                 shown,
@@ -69,8 +70,8 @@ def survey(
                 reading.green,
             )
     local = arrays._replace(vertices=snapshot.to_local(arrays.vertices))
-    skin = Skin(local, normals, smooth, list(pictures.values()), size)
-    return Survey(skin if pictures else None, list(pictures), maps)
+    textured = TexturedMesh(local, normals, smooth, list(pictures.values()), size)
+    return Survey(textured if pictures else None, list(pictures), maps)
 
 
 def materials_of(obj: bpy.types.Object) -> list[Any]:
@@ -117,12 +118,12 @@ def new_materials(
     copies = {}
     for material in dict.fromkeys(filter(None, materials)):
         if images.keys() & shading.readings(material, found.maps).keys():
-            copies[material] = shading.rewired(material, found.maps, images, uv_map)
-            copies[material].name = _derived(material.name)
+            copies[material] = shading.copy_rewired(material, found.maps, images, uv_map)
+            copies[material].name = derive_name(material.name)
     return [copies.get(material, material) for material in materials]
 
 
-def dress(edit: Edit, materials: Sequence[Any]) -> None:
+def assign_materials(edit: Edit, materials: Sequence[Any]) -> None:
     """Put the materials in the slots. Those that give way stay in the file."""
     for slot, material in zip(edit.obj.material_slots, materials, strict=True):
         if slot.material != material:
@@ -144,7 +145,7 @@ def _new_image(original: Any, pixels: Floats) -> Any:
     size, spaces = len(pixels), original.colorspace_settings
     opaque = (pixels[..., 3] == (1 if original.is_float else 255)).all()
     image: Any = bpy.data.images.new(
-        _derived(original.name),
+        derive_name(original.name),
         size,
         size,
         alpha=not opaque,
@@ -162,7 +163,7 @@ def _new_image(original: Any, pixels: Floats) -> Any:
     return image
 
 
-def _derived(name: str) -> str:
+def derive_name(name: str) -> str:
     stem, dot, suffix = name.rpartition(".")
     stem = (
         stem

@@ -1,0 +1,1 @@
+"""Reading what materials show, and making those that show resampled or baked images."""
