@@ -24,9 +24,9 @@ from .fitted import pipeline
 from .fitted.feature_mesh import FeatureMesh
 from .fitted.features import detect_features
 from .fitted.mirroring import cut_half, mirror_half
+from .fitted.placement.relaxation import find_folds, measure_gaps
 from .fitted.polygons import PolygonMesh, topology_signature
 from .fitted.reference import ReferenceSurface
-from .fitted.relaxation import find_folds, measure_gaps
 from .fitted.source import build_feature_mesh, sample_source
 from .result import NewMesh, Remesh
 

@@ -8,7 +8,7 @@ from ...mesh.geometry import unit
 from ...mesh.topology import components, mask_of
 from ...support.arrays import Bools, Floats, Ints
 from .feature_mesh import CORNER, FREE, GHOST, FeatureMesh
-from .sizing import scale_sizes
+from .fields.sizing import scale_sizes
 
 BEND = np.radians(50)  # a curve that turns by more has a corner
 LONG = 5.0  # new edges: a shorter crease is noise, unless it links longer ones

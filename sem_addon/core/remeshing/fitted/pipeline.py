@@ -11,12 +11,12 @@ from .fields.cross_field import VertexConnection, compute_cross_field
 from .fields.dislocations import remove_dislocations
 from .fields.extraction import extract_cells
 from .fields.position_field import FrameField
+from .fields.sizing import adapt_to_curvature, limit_gradation, scale_sizes
 from .isotropic import remesh_isotropic, remesh_to_count
 from .mirroring import split_bridges
+from .placement.relaxation import relax_tangentially
 from .polygons import PolygonMesh, subdivide, to_quads, to_triangles
 from .reference import ReferenceSurface
-from .relaxation import relax_tangentially
-from .sizing import adapt_to_curvature, limit_gradation, scale_sizes
 
 MOST_CELLS = 32_000  # beyond them, each cell is divided once more instead
 WORKING_EDGE = 0.55  # of a cell: the edges of the mesh that carries the lattice

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csgraph
 
-from ...mesh.topology import graph
-from ...support.arrays import Floats
-from .feature_mesh import FeatureMesh
-from .fields.cross_field import VertexConnection
+from ....mesh.topology import graph
+from ....support.arrays import Floats
+from ..feature_mesh import FeatureMesh
+from .cross_field import VertexConnection
 
 MIN_FACES = 24  # faces on a part, however small it is
 GRADATION = 0.15  # the most that one edge is longer than the one before

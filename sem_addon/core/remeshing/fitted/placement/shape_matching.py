@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ...mesh.geometry import cross, dot, unit
-from ...mesh.topology import components
-from ...support.arrays import Bools, Floats
-from .feature_mesh import FREE
-from .polygons import PolygonMesh
+from ....mesh.geometry import cross, dot, unit
+from ....mesh.topology import components
+from ....support.arrays import Bools, Floats
+from ..feature_mesh import FREE
+from ..polygons import PolygonMesh
 
 EVEN, SQUARE = 0.8, 0.03  # the shares of a face's errors in area and aspect that a step mends
 RELIEF = 0.6  # the share of its due area that a relieved face keeps

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...mesh.geometry import dot, sum_rows, unit
-from ...mesh.topology import representatives
-from ...progress import Progress
-from ...sampling.grids import fan_triangles
-from ...support.arrays import Bools, Floats, Ints
-from ...surface.nearest import Nearest
-from .feature_mesh import CORNER, FREE
-from .polygons import PolygonMesh
-from .reference import ReferenceSurface
+from ....mesh.geometry import dot, sum_rows, unit
+from ....mesh.topology import representatives
+from ....progress import Progress
+from ....sampling.grids import fan_triangles
+from ....support.arrays import Bools, Floats, Ints
+from ....surface.nearest import Nearest
+from ..feature_mesh import CORNER, FREE
+from ..polygons import PolygonMesh
+from ..reference import ReferenceSurface
 from .shape_matching import ShapeMatching
 
 STEPS = 4  # between two projections

@@ -1,0 +1,1 @@
+"""Placing the new vertices: relaxing, untangling, and keeping thin walls apart."""
