@@ -49,8 +49,8 @@ class Nearest:
         step = max(np.sqrt(2 * areas.sum() / count), longest.sum() / count)
         along = (longest / step).astype(np.int64) + 1
         rows = (2 * areas / longest / step).astype(np.int64) + 1
-        self._owners, ranks = expand_ranges(0 * along, (along * rows + 1) // 2)
-        own = self._owners
+        self.seed_triangles, ranks = expand_ranges(0 * along, (along * rows + 1) // 2)
+        own = self.seed_triangles
         up = 1 - np.sqrt((ranks + 0.5) / ((along * rows + 1) // 2)[own])
         aside = (0.5 + ranks * 0.618034) % 1
         a, b, c = (vertices[triangles[own, (apex[own] + turn) % 3]] for turn in range(3))
@@ -115,11 +115,14 @@ class Nearest:
         return np.column_stack([points, self._apart * groups])
 
     def _descend(self, keys: Floats, normals: Floats | None) -> Found:
-        points, found = keys[:, :3].T.copy(), self._owners[self._tree.query(keys, eps=0.1)[1]]
+        points, found = (
+            keys[:, :3].T.copy(),
+            self.seed_triangles[self._tree.query(keys, eps=0.1)[1]],
+        )
         if normals is not None:
             wrong = np.flatnonzero(dot(self.normals[found].T, normals.T) < 0)
-            distances, rivals = self._tree.query(keys[wrong], min(RIVALS, len(self._owners)))
-            rivals = self._owners[rivals.reshape(len(wrong), -1 if len(wrong) else 1)]
+            distances, rivals = self._tree.query(keys[wrong], min(RIVALS, len(self.seed_triangles)))
+            rivals = self.seed_triangles[rivals.reshape(len(wrong), -1 if len(wrong) else 1)]
             facing = np.einsum("krc,kc->kr", self.normals[rivals], normals[wrong]) > 0
             facing &= distances.reshape(rivals.shape) < (self._apart or np.inf)
             found[wrong] = rivals[np.arange(len(wrong)), facing.argmax(axis=1)]
@@ -149,20 +152,26 @@ class Nearest:
     def _closest(self, points: Floats, triangles: Ints) -> tuple[Floats, Floats]:
         """Weights (3, k) of each triangle's point nearest to `points` (3, k), and the way there."""
         a, b, c = (self._columns.take(each, axis=1) for each in self.triangles[triangles].T)
-        u, v, p = b - a, c - a, points - a
-        uu, uv, vv, pu, pv = dot(u, u), dot(u, v), dot(v, v), dot(p, u), dot(p, v)
-        scale: Floats = uu * vv - uv * uv
-        flat = scale <= 1e-14 * uu * vv
-        scale[flat] = 1
-        s, t = (pu * vv - pv * uv) / scale, (pv * uu - pu * uv) / scale
-        out = np.flatnonzero(flat | (s < 0) | (t < 0) | (s + t > 1))
-        uu, uv, vv, pu, pv = (each[out] for each in (uu, uv, vv, pu, pv))
-        opposite = np.maximum(uu + vv - 2 * uv, 1e-300).clip(1e-20 * uu)
-        far = ((pv - pu + uu - uv) / opposite).clip(0, 1)
-        ss = np.array([(pu / (uu + 1e-200)).clip(0, 1), 0 * far, 1 - far])
-        ts = np.array([0 * far, (pv / (vv + 1e-200)).clip(0, 1), far])
-        side = (ss * (ss * uu + 2 * (ts * uv - pu)) + ts * (ts * vv - 2 * pv)).argmin(axis=0)
-        s[out], t[out] = (each[side, np.arange(len(out))] for each in (ss, ts))
-        first = 1 - s - t
-        first[out[side == 2]] = 0
-        return np.array([first, s, t]), p - s * u - t * v
+        return closest_on_triangles(points, a, b, c)
+
+
+def closest_on_triangles(points: Floats, a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats]:
+    """For points and triangles' corners, all (3, k): the barycentric weights (3, k) of each
+    triangle's closest point, and the vector (3, k) from there to the point."""
+    u, v, p = b - a, c - a, points - a
+    uu, uv, vv, pu, pv = dot(u, u), dot(u, v), dot(v, v), dot(p, u), dot(p, v)
+    scale: Floats = uu * vv - uv * uv
+    flat = scale <= 1e-14 * uu * vv
+    scale[flat] = 1
+    s, t = (pu * vv - pv * uv) / scale, (pv * uu - pu * uv) / scale
+    out = np.flatnonzero(flat | (s < 0) | (t < 0) | (s + t > 1))
+    uu, uv, vv, pu, pv = (each[out] for each in (uu, uv, vv, pu, pv))
+    opposite = np.maximum(uu + vv - 2 * uv, 1e-300).clip(1e-20 * uu)
+    far = ((pv - pu + uu - uv) / opposite).clip(0, 1)
+    ss = np.array([(pu / (uu + 1e-200)).clip(0, 1), 0 * far, 1 - far])
+    ts = np.array([0 * far, (pv / (vv + 1e-200)).clip(0, 1), far])
+    side = (ss * (ss * uu + 2 * (ts * uv - pu)) + ts * (ts * vv - 2 * pv)).argmin(axis=0)
+    s[out], t[out] = (each[side, np.arange(len(out))] for each in (ss, ts))
+    first = 1 - s - t
+    first[out[side == 2]] = 0
+    return np.array([first, s, t]), p - s * u - t * v
