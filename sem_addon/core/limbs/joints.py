@@ -7,23 +7,41 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..mesh.geometry import triangle_areas
+from ..mesh.geometry import area_vectors
 from ..mesh.halfedge import HalfedgeMesh, label_components
 from ..mesh.topology import compact, graph, mask_of
 from ..support.arrays import Bools, Floats, Ints
+from .rings import measure_rings
 from .sleeves import Sleeve
 
 NARROW = 2.1  # a joint's girth over the root of the area of the smaller part beside it, at most
 BETWEEN = 1.2  # the same where that part lies between two joints
 FLARE = 1.2  # by which the girth grows beyond a wrist, an ankle or a neck
 NEAR, FAR = 0.2, 0.5  # the lengths, in girths, over which it may do so
+EXTREMITY = 2.6  # how many times the least part a head, hand or foot is
+ROOT_FLARE = 2.6  # the growth of the log girth along the field at a root. A plane has 2π
+ROOT_STEP = 0.03  # in girths
+FORK = 2.5  # the area between two rings, over a cylinder's, from which another limb joins there
 SLACK = 0.06  # in girths, by which a loop may leave its ring to follow the edges
 
 
 class Joint(NamedTuple):
     halfedges: Ints  # a closed loop, in order. Their triangles lie on the tip's side
     sleeve: Sleeve
-    ring: int  # the one of the sleeve's rings that it follows
+    beyond: Bools  # (m,) all the triangles on the tip's side
+
+
+class _Section(NamedTuple):
+    """A level set of a sleeve's field, at which a joint might lie."""
+
+    sleeve: Sleeve
+    level: float
+    girth: float
+    area: float  # on the tip's side
+
+    @property
+    def stoutness(self) -> float:
+        return self.girth**2 / (self.area + 1e-300)
 
 
 class Parts(NamedTuple):
@@ -35,45 +53,76 @@ def split_at_joints(
     vertices: Floats,
     mesh: HalfedgeMesh,
     sleeves: list[Sleeve],
-    least: float = 0.015,
+    least: float = 0.005,
     costs: Floats | None = None,
 ) -> Parts:
-    """Cut at the roots of the sleeves and at their constrictions, the narrowest first.
+    """Cut at the roots of the limbs, and then at their constrictions, the narrowest first.
 
-    No cut leaves a part with under the share `least` of the area. Each loop is a minimum cut near
-    its ring (Katz and Tal, 2003), by `costs` (3m,) for each half-edge, or else by length.
+    No cut leaves a part with under the share `least` of the area. Each loop is a minimum cut
+    near a level set of its sleeve's field (Katz and Tal, 2003), by `costs` (3m,) for each half-
+    edge, or else by length.
     """
-    areas = triangle_areas(vertices, mesh.triangles)
+    vectors = area_vectors(vertices, mesh.triangles)
+    areas = np.linalg.norm(vectors, axis=1)
+    least *= areas.sum()
     if costs is None:
         costs = np.linalg.norm(vertices[mesh.heads] - vertices[mesh.tails], axis=1)
-    candidates = [
-        (sleeve.rings.girths[ring] / np.sqrt(sleeve.rings.areas[ring]), sleeve, ring)
-        for sleeve in sleeves
-        for ring in _candidate_rings(sleeve, mesh.triangles, areas)
-        if sleeve.rings.areas[ring] >= least * areas.sum()
+    limbs = sorted((s for s in sleeves if not s.trunk), key=lambda s: s.rings.areas[-1])
+    outermost = {sleeve.tip: sleeve for sleeve in limbs if sleeve.rings.areas[-1] > least / 2}
+    roots = [_find_root(vertices, mesh, vectors, sleeve) for sleeve in outermost.values()]
+    necks = [
+        each
+        for s in sleeves
+        if s.rings.areas[-1] > least
+        for each in _find_constrictions(s, mesh.triangles, areas)
     ]
+    candidates = [(each, least) for each in sorted(roots, key=lambda each: each.stoutness)]
+    candidates += [
+        (each, EXTREMITY * least) for each in sorted(necks, key=lambda each: each.stoutness)
+    ]
+
     labels, joints = label_components(mesh.twins), []
-    for _, sleeve, ring in sorted(candidates, key=lambda candidate: candidate[0]):
-        beyond = _minimum_cut(mesh, sleeve.field - sleeve.rings.levels[ring], costs)
-        loop = _boundary_loop(mesh, beyond)
-        sides = labels[np.r_[loop, mesh.twins[loop]] // 3]
-        if not len(loop) or np.ptp(sides):
+    for (sleeve, level, girth, area), smallest in candidates:
+        if area < smallest:
             continue
-        part = labels == sides[0]
-        smaller = min(areas[part & beyond].sum(), areas[part & ~beyond].sum())
-        collar = smaller < 0.7 * min(areas[beyond].sum(), areas[~beyond].sum())
-        narrow = BETWEEN if collar else NARROW
-        if smaller >= max(least * areas.sum(), (sleeve.rings.girths[ring] / narrow) ** 2):
-            labels[part & beyond] = labels.max() + 1
-            joints.append(Joint(loop, sleeve, ring))
+        offsets = sleeve.field - level
+        values = offsets[mesh.triangles] @ np.full(3, 1 / 3)
+        part = labels == labels[np.nanargmin(abs(values + SLACK))]
+        smaller = min(areas[part & (values < 0)].sum(), areas[part & (values > 0)].sum())
+        collar = smaller < 0.7 * min(area, areas.sum() - area)
+        if smaller < max(smallest, (girth / (BETWEEN if collar else NARROW)) ** 2):
+            continue
+        for shift in 0, SLACK:  # the second keeps clear of a joint beside it, as at a crotch
+            beyond = _minimum_cut(mesh, offsets + shift, values + shift, costs)
+            loop = _boundary_loop(mesh, beyond)
+            if len(loop) and part[np.r_[loop, mesh.twins[loop]] // 3].all():
+                labels[part & beyond] = labels.max() + 1
+                joints.append(Joint(loop, sleeve, beyond))
+                break
     return Parts(labels, joints)
 
 
-def _candidate_rings(sleeve: Sleeve, triangles: Ints, areas: Floats) -> list[int]:
-    """Each narrow ring that the shape flares from towards the tip, and the last that it flares
-    from towards the body. In a trunk, only a groove: a waist is no joint."""
+def _find_root(vertices: Floats, mesh: HalfedgeMesh, vectors: Floats, sleeve: Sleeve) -> _Section:
+    """Where the limb flares into the body for good, or else just before another limb joins it.
+
+    A thigh is too flat and too tapered to be part of the sleeve, so the field is followed beyond.
+    """
+    levels = sleeve.rings.levels[-1] + np.arange(-FAR, FAR, ROOT_STEP)
+    rings = measure_rings(vertices, mesh, vectors, np.nan_to_num(sleeve.field, nan=np.inf), levels)
+    joining = np.diff(rings.areas) > FORK * ROOT_STEP * rings.girths[1:] ** 2
+    passed = np.cumsum(np.r_[False, joining] & (levels > sleeve.rings.levels[-1])) > 0
+    allowed = (
+        rings.closed & ~np.r_[passed[1:], passed[-1]] & (rings.girths**2 < NARROW**2 * rings.areas)
+    )
+    best = np.where(allowed, ROOT_FLARE * levels - np.log(rings.girths), -np.inf).argmax()
+    return _Section(sleeve, levels[best], rings.girths[best], rings.areas[best] * allowed[best])
+
+
+def _find_constrictions(sleeve: Sleeve, triangles: Ints, areas: Floats) -> list[_Section]:
+    """Each narrow ring that the shape flares from towards the tip: a wrist, an ankle or a neck.
+    In a trunk, only a groove: a waist is no joint."""
     levels, girths = sleeve.rings.levels, sleeve.rings.girths
-    values = sleeve.field[triangles].mean(axis=1)
+    values = sleeve.field[triangles] @ np.full(3, 1 / 3)
     order = np.argsort(values)[: np.isfinite(values).sum()]
     totals = values[order], areas[order].cumsum()
 
@@ -84,15 +133,16 @@ def _candidate_rings(sleeve: Sleeve, triangles: Ints, areas: Floats) -> list[int
 
     nearby = np.where(abs(levels[:, None] - levels) < FAR, girths, np.inf).min(axis=1)
     if sleeve.trunk:
-        return np.flatnonzero((girths == nearby) & flares(-NEAR) & flares(NEAR)).tolist()
-    narrow = (girths < 1.03 * nearby) & (flares(-NEAR) | flares(-FAR))
-    roots = np.flatnonzero((flares(NEAR) | flares(FAR))[:-1] & (levels[:-1] > levels[-1] - FAR))
-    return [*np.flatnonzero(np.diff(1 * narrow, prepend=0) > 0).tolist(), *roots[-1:].tolist()]
+        found = (girths == nearby) & flares(-NEAR) & flares(NEAR)
+    else:
+        narrow = (girths < 1.03 * nearby) & (flares(-NEAR) | flares(-FAR))
+        found = np.diff(1 * narrow, prepend=0) > 0
+    return [_Section(sleeve, *row) for row in np.c_[levels, girths, sleeve.rings.areas][found]]
 
 
-def _minimum_cut(mesh: HalfedgeMesh, offsets: Floats, costs: Floats) -> Bools:
-    """The triangles (m,) on the negative side of the cheapest cut near the zeros of `offsets`."""
-    values = offsets[mesh.triangles].mean(axis=1)
+def _minimum_cut(mesh: HalfedgeMesh, offsets: Floats, values: Floats, costs: Floats) -> Bools:
+    """The triangles (m,) on the negative side of the cheapest cut near the zeros of `offsets` (n,),
+    whose means on the triangles are `values` (m,)."""
     free = abs(values) < SLACK
     source, sink = free.sum() + np.arange(2)
     nodes = np.where(free, np.cumsum(free) - 1, np.where(values < 0, source, sink))
