@@ -1,7 +1,8 @@
-"""Bending a source onto a target while each small piece of it keeps its shape.
+"""As-rigid-as-possible deformation (Sorkine and Alexa, 2007), with partly free local scale.
 
-A round minimizes  s sum w |(x_i - x_j) - R (v_i - v_j)|^2 + sum m |x - goal|^2  (Sorkine and Alexa,
-2007), where R turns and partly scales.
+A solve minimizes  stiffness Σ w |(x_i - x_j) - s R (v_i - v_j)|² + Σ m |x - goal|²  over the points
+x, by local and global steps. v are the rest points, w the cotangent weights, and R and s each
+vertex's rotation and scale. Lengths are over the root of the source's area.
 """
 
 from __future__ import annotations
@@ -18,19 +19,19 @@ from ..support.arrays import Floats, Ints
 from .fit_mesh import FitMesh
 
 SCALING = 0.8  # the power of the local scale that costs nothing
-SMOOTHING = 0.05  # the distance over which turns are averaged, which resists creasing
+SMOOTHING = 0.05  # the distance over which rotations are averaged, which resists creasing
 STEPS = 2
 
 
 class Landmarks(NamedTuple):
-    """Landmarks."""
-
-    vertices: Ints  # on which each rides
-    points: Floats  # where it lies on the source
-    places: Floats  # where it must go
+    vertices: Ints  # (k,) on which each rides
+    points: Floats  # (k, 3) where it lies on the source
+    places: Floats  # (k, 3) where it must go
 
 
 class Deformation:
+    """The state: `points` (n, 3), `rotations` (3, 3, n) and `scales` (n,)."""
+
     def __init__(self, mesh: FitMesh, landmarks: Landmarks) -> None:
         self.mesh, self._landmarks, size = mesh, landmarks, len(mesh.points)
         weights, rest = mesh.weights, mesh.d0 @ mesh.points
@@ -54,6 +55,8 @@ class Deformation:
         self.scales = np.ones(len(points)) if scales is None else scales
 
     def solve(self, stiffness: float, weights: Floats, sums: Floats, steps: int = STEPS) -> None:
+        """Local-global steps towards goals, given as `weights` (n,) and `sums` (n, 3), which are
+        the goals times those weights. Each landmark weighs as much as the whole surface."""
         size, (marked, marks, places) = len(self.points), self._landmarks
         places = places - self.transform_points(marked, marks) + self.points[marked]
         inertia = 1e-4 * self.mesh.mass + 1e-12
@@ -66,7 +69,8 @@ class Deformation:
             self.update_rotations()
 
     def update_rotations(self) -> None:
-        """Move each vertex's turn towards that of its surroundings (Mueller et al., 2016)."""
+        """The local step: turn each rotation towards the polar factor of its smoothed
+        covariance, by the iteration of Müller et al. (2016), and fit each scale."""
         size = len(self.points)
         moments = (self._moments @ self.points).reshape(3, size, 3)
         moments = moments.transpose(1, 0, 2).reshape(size, 9)
@@ -84,13 +88,14 @@ class Deformation:
         self.scales = (agreement / self._rest_energy).clip(0.05, 20) ** SCALING
 
     def transform_points(self, vertices: Ints, points: Floats) -> Floats:
-        """Where points go that each ride on one of these vertices."""
+        """The images (k, 3) of rest `points` (k, 3), each under the similarity of its vertex
+        (k,)."""
         maps = self.rotations[..., vertices] * self.scales[vertices]
         offsets = points - self.mesh.points[vertices]
         return self.points[vertices] + np.einsum("ack,ka->kc", maps, offsets)
 
     def strain(self) -> float:
-        """The first sum above."""
+        """The elastic energy at unit stiffness. It is 0 for a rigid motion."""
         sides, maps = self.mesh.d0 @ self.points, self._similarities()
         total = self.mesh.weights @ (sides**2).sum(axis=1)
         rest = self.mesh.d0 @ self.mesh.points

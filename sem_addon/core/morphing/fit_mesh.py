@@ -1,4 +1,4 @@
-"""A surface as the fit sees it, and coarser likenesses of it."""
+"""The mesh that a fit works on, its coarser levels, and point samples of it."""
 
 from __future__ import annotations
 
@@ -30,12 +30,14 @@ WEIGHTS = 0.02, 10.0  # the range of the cotangent weights
 
 @dataclass(frozen=True, eq=False)
 class FitMesh:
+    """A triangle mesh with its discrete operators. Coarse levels need not be manifold."""
+
     points: Floats  # (n, 3) about the origin, at an area of 1
     triangles: Ints
     edges: Edges
-    mass: Floats  # each vertex's area
-    boundary: Bools  # on an open border
-    data_weights: Floats  # 1, or less where the vertex is exempt from the fit
+    mass: Floats  # (n,) lumped: a third of the area around each vertex
+    boundary: Bools  # (n,)
+    data_weights: Floats  # (n,) 1, or less where the vertex is exempt from the fit
 
     @property
     def diagonal(self) -> float:
@@ -43,6 +45,7 @@ class FitMesh:
 
     @cached_property
     def weights(self) -> Floats:
+        """(e,) cotangent weights, clamped to be positive, and raised where vertices are exempt."""
         half_cotangents = cotangents(squared_lengths(self.points, self.triangles) + 1e-30) / 2
         exempt = 1 - np.maximum(
             self.data_weights[self.edges.low], self.data_weights[self.edges.high]
@@ -51,7 +54,7 @@ class FitMesh:
 
     @cached_property
     def d0(self) -> sparse.csr_matrix:
-        """Takes the difference along each edge."""
+        """(e, n) the exterior derivative: the difference along each edge."""
         low, high, _ = self.edges
         ends = np.column_stack([low, high]).ravel(), np.arange(0, 2 * len(low) + 1, 2)
         return sparse.csr_matrix((np.tile([1.0, -1], len(low)), *ends), (len(low), len(self.mass)))
@@ -63,21 +66,21 @@ class FitMesh:
 
     @cached_property
     def averaging(self) -> sparse.csr_matrix:
-        """Takes the mean over each vertex and its neighbours."""
+        """(n, n) takes the mean over each vertex and its neighbours."""
         (low, high, _), own = self.edges, np.arange(len(self.points))
         rows = np.r_[low, high, own]
         return graph(rows, np.r_[high, low, own], len(own), 1 / np.bincount(rows)[rows])
 
     @cached_property
     def edge_lengths(self) -> sparse.csr_matrix:
-        """The length of each edge, both ways."""
+        """(n, n) the length of each edge, both ways."""
         low, high, _ = self.edges
         lengths = np.linalg.norm(self.points[low] - self.points[high], axis=1) + 1e-12
         return graph(np.r_[low, high], np.r_[high, low], len(self.points), np.tile(lengths, 2))
 
     @cached_property
     def corners(self) -> sparse.csr_matrix:
-        """Sums over each vertex's triangles."""
+        """(n, m) sums over each vertex's triangles."""
         places = self.triangles.ravel(), np.arange(self.triangles.size) // 3
         shape = len(self.points), len(self.triangles)
         return sparse.csr_matrix((np.ones(self.triangles.size), places), shape)
@@ -96,12 +99,15 @@ class FitMesh:
         return self.normals_at(self.points)
 
     def normals_at(self, points: Floats) -> Floats:
+        """(n, 3) unit vertex normals, were the vertices at `points` (n, 3)."""
         return unit(self.corners @ area_vectors(points, self.triangles))
 
     def coarsen(self, count: int) -> tuple[FitMesh, Ints, Ints]:
-        """About this many patches as vertices, each vertex's patch, and each patch's vertex.
+        """A mesh of about `count` vertices, the cluster (n,) of each vertex, and each cluster's
+        seed.
 
-        Patches grow along the surface, so none joins two limbs or the two sides of an ear.
+        Clusters are geodesic Voronoi cells after three steps of Lloyd's relaxation, so none
+        joins two limbs or the two sides of an ear. The coarse mesh is their dual.
         """
         if (size := len(self.points)) < 1.3 * count:
             return self, np.arange(size), np.arange(size)
@@ -132,7 +138,7 @@ class FitMesh:
 
 
 class PointCloud:
-    """Points spread evenly over a form, with their normals."""
+    """`count` stratified samples of a mesh, by area times data weight, with their normals."""
 
     def __init__(self, mesh: FitMesh, count: int) -> None:
         areas = np.linalg.norm(mesh.vectors, axis=1) * mesh.data_weights[mesh.triangles].mean(
@@ -156,6 +162,7 @@ class PointCloud:
 
 
 def oriented_points(points: Floats, normals: Floats) -> Floats:
+    """(k, 6) keys whose distance compares both position and normal."""
     return np.column_stack([points, NORMALS * normals])
 
 

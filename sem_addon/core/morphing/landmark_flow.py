@@ -16,10 +16,11 @@ RIDGE = 1e-5  # lets landmarks that contradict each other settle for a compromis
 
 
 def flow_to_landmarks(points: Floats, landmarks: Ints, goals: Floats, progress: Progress) -> Floats:
-    """Move all points so that `points[landmarks]` reach `goals`, or come as near as they can.
+    """Move unit `points` (n, 3) so that `points[landmarks]` reach `goals` (k, 3), or come near.
 
-    Short steps of a smooth velocity field keep the flow one-to-one. Long thin triangles between
-    the moved points can still fold.
+    Short steps of a velocity field, interpolated with a Matérn kernel, keep the flow one-to-one,
+    as in diffeomorphic landmark matching. Long thin triangles between the moved points can still
+    fold.
     """
     for step in range(MAX_STEPS):
         progress(1 - 0.97**step)

@@ -64,6 +64,8 @@ def morph_spheres(
     settings: MorphSettings = MorphSettings(),
     exempt: ArrayLike | None = None,
 ) -> Morph:
+    """`morph`, for spheres that may have been stored. The sphere's morph composes one map with
+    the inverse of the other, after a rotation and a flow that meets the landmarks."""
     pairs = np.asarray(landmarks)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
         raise ValueError("Landmarks must be pairs of vertex indices: (source, target).")

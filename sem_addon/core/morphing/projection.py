@@ -1,4 +1,4 @@
-"""Setting a fitted source down on its target, with the folds ironed out."""
+"""Projecting a registered source onto its target, and untangling the triangles that invert."""
 
 from __future__ import annotations
 
@@ -18,25 +18,28 @@ from .fit_mesh import FitMesh
 SMOOTHING_RINGS = 1, 2, 3, 2, 4  # the rings around each fold that are laid anew, pass by pass
 PUSHES, THIN = 20, 0.02  # steps, and the share of its area that a triangle is pushed beyond
 FAR = 0.01  # how much farther a point may go, to land on a side that faces as it does
-COVERAGE = 0.8  # the share of their area that they may give up, for each share that they unfold
+COVERAGE = 0.8  # the weight of the area that a patch uncovers, beside that which it unfolds
 
 
 class Projection(NamedTuple):
-    points: Floats
-    normals: Floats  # the target's, under each point
-    signed_areas: Floats  # each triangle's area, as seen along those normals
-    backward: Bools  # the triangles that face against the target
+    points: Floats  # (n, 3)
+    normals: Floats  # (n, 3) the target's, under each point
+    signed_areas: Floats  # (m,) each triangle's area, as seen along those normals
+    backward: Bools  # (m,) the triangles that face against the target
 
 
 class Projector:
     def __init__(self, source: FitMesh, target: FitMesh, shares: Floats) -> None:
-        """Each vertex goes this share of the way to the target."""
+        """Each vertex goes its one of `shares` (n,) of the way to the target."""
         self._source, self._target, self._shares = source, target, shares
         self._areas = np.linalg.norm(source.vectors, axis=1)
         self._fitted = (source.data_weights[source.triangles] > 0.5).all(axis=1)
         self.nearest = Nearest(target.points, target.triangles)
 
     def project_and_untangle(self, points: Floats, pinned: Ints, progress: Progress) -> Projection:
+        """Move `points` (n, 3) to their nearest on the target, then remove inverted triangles by
+        harmonic smoothing and by gradient steps on their areas. Untangling leaves `pinned` (k,)
+        alone."""
         loose = ~mask_of(pinned, len(points)) & (self._shares > 0.99)
         every, normals = np.arange(len(points)), self._source.normals_at(points)
         projection = self._measure(*self._project(points, every, normals))
@@ -46,7 +49,8 @@ class Projector:
         return self._push_inverted(projection, loose)
 
     def _smooth_folds(self, projection: Projection, loose: Bools, rings: int) -> Projection:
-        """Each patch around a fold is laid anew, and kept if it unfolds more than it lays bare."""
+        """Fill in each patch round a fold harmonically, and keep it if it unfolds more area than
+        it uncovers."""
         source, size = self._source, len(loose)
         folded = mask_of(source.triangles[projection.backward], size)
         chosen = grow(source.triangles, folded, rings - 1) & loose
@@ -73,7 +77,7 @@ class Projector:
         )
 
     def _push_inverted(self, projection: Projection, loose: Bools) -> Projection:
-        """Each triangle that still faces backward pushes its corners the way that turns it over."""
+        """Move the corners of each inverted triangle up the gradient of its signed area."""
         best = projection
         for _ in range(PUSHES):
             thin = projection.signed_areas < THIN * self._areas

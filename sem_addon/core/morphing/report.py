@@ -35,7 +35,8 @@ class FitReport:
 def measure_fit(
     source: FitMesh, target: FitMesh, projection: Projection
 ) -> tuple[FitReport, Bools]:
-    """The report, and the vertices at which the fit is poor."""
+    """The report, and the vertices (n,) at which the fit is inverted, sheared or far from the
+    target."""
     triangles, points = source.triangles, projection.points
     before, after = (triangle_areas(each, triangles) + 1e-30 for each in (source.points, points))
     data_weights = source.data_weights[triangles].mean(axis=1)

@@ -30,10 +30,11 @@ class _Candidate(NamedTuple):
 def align_spheres(
     source: Sampler, target: Sampler, starts: Floats, ends: Floats, progress: Progress
 ) -> Floats:
-    """R such that `source.points @ R` matches the target, with `starts @ R` near `ends`.
+    """R (3, 3) such that `source.points @ R` matches the target, with `starts @ R` near `ends`,
+    which are unit vectors (k, 3).
 
-    A candidate is scored by how well the points and normals that it pairs up fit after a rigid
-    `pose`, by default the best one, so the two objects need not face the same way.
+    Random rotations are polished by pattern search. Each is scored by the Procrustes residual of
+    the points and normals that it pairs up, so the two objects need not face the same way.
     """
     probes = geodesic_grid(980)[0]
     wanted, offered = source.values(_features(source), probes), _features(target)
