@@ -4,6 +4,8 @@ from itertools import permutations
 
 import numpy as np
 
+from . import shapes
+
 CORNERS = np.array(
     [
         np.r_[[[0, 0, 0]], np.eye(3, dtype=int)[list(axes)].cumsum(0)]
@@ -60,3 +62,18 @@ def person(hand=(1.5, 0, 2.2), stout=0.36, legs=1.4, cell=0.09):
         bones += [((side * 0.18, 0, hip), ankle, 0.15), (ankle, toe, 0.15)]
         ends += [palm, toe]
     return *capsules(bones, cell), np.array(ends, float)[[0, 1, 3, 2, 4]]
+
+
+def head(count=2000, wide=1.0):
+    """With a nose, ears, a chin and eyes, facing -Y. Also returns each vertex's direction."""
+    directions, triangles = shapes.ball(count)
+    radii = np.ones(count)
+    for x, y, z, height in (
+        (0, -1, 0, 0.3),
+        (1, 0, 0, 0.2),
+        (0, -0.7, -0.7, 0.2),
+        (0.4, -0.85, 0.35, -0.1),
+    ):
+        away = np.c_[abs(directions[:, 0]), directions[:, 1:]] - [x, y, z]
+        radii += height * np.exp(-(away**2).sum(1) / 0.04)
+    return directions * radii[:, None] * [0.8 * wide, 1, 1.15], triangles, directions

@@ -117,12 +117,16 @@ class ArrayJob(Job):
         pairs = np.array(landmarks.parse_landmarks(self.arguments.landmarks), int)
         subject, (goal, target) = item.subject(), self._target(item)
         exempt = item.weights(settings.exempt) if settings.fit and settings.exempt else None
-        job = jobs.morph(subject, target, pairs, settings, exempt=exempt, progress=self.progress)
-        result = job.morph
+        way = item.places[0][3, :3] @ item.up - goal.places[0][3, :3] @ goal.up  # node to node
+        placement = np.eye(4)
+        placement[3, :3] = way @ np.linalg.inv(item.to_world) @ item.axes @ subject.scale
+        job = jobs.morph(subject, target, pairs, settings, None, exempt, placement, self.progress)
+        result, in_place = job.morph, job.morph.report and job.morph.report.align == "place"
         self.judge_morph(subject.mesh, result.positions)
         to_local = np.linalg.inv(subject.scale)
+        moved = result.positions - placement[3, :3] if in_place else result.positions
         shape, notes = landmarks.pose_shape(
-            result.positions @ to_local, subject.mesh.vertices @ to_local, settings.match_pose
+            moved @ to_local, subject.mesh.vertices @ to_local, settings.match_pose
         )
         key = f"SEM Morph {goal.name}"
         colors = goal.mesh.fill_gaps().colors if settings.copy_colors else None

@@ -135,7 +135,7 @@ def _layouts(study: Study, sphere: SphereMap, progress: Progress) -> str:
 
 
 def _fit(study: Study, target: jobs.Subject, progress: Progress) -> str:
-    settings = MorphSettings(fit=True, handles=study.settings.handles)
+    settings = MorphSettings(fit=True, align="auto", handles=study.settings.handles)
     result = jobs.morph(study.subject, target, jobs.NO_EDGES, settings, progress=progress.forward)
     found, notes = result.morph.report, result.morph.notes
     assert found is not None

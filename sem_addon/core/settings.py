@@ -313,6 +313,24 @@ class MorphSettings(Options):
     )
     handles: str = _handles()
     symmetry: str = _symmetry()
+    align: str = option(
+        "search",
+        "Start From",
+        "How the fit first lays this mesh on the target",
+        choices={
+            "search": ("Search", "Try every way of turning it"),
+            "auto": (
+                "Auto",
+                "Place if they overlap, else Facing unless clearly wrong, else Search",
+            ),
+            "facing": ("Facing", "Keep the up and front of both, and match centre and size"),
+            "place": ("Place", "Start from where the two are in the world, at their size"),
+        },
+        panel="auto",
+    )
+    partial: bool = option(
+        False, "Partial", "One mesh covers only part of the other. Leave the rest alone"
+    )
 
 
 @dataclass(frozen=True)

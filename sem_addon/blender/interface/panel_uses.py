@@ -86,6 +86,8 @@ def _fit(layout: Any, report: Any) -> None:
         percent(report["missed"]),
     ]
     table(layout, ["Facing backward", "Shear", "Area", "Missed by"], values)
+    if report.get("doubts"):
+        layout.label(text="Doubtful: add a landmark", icon="ERROR")
     if report["poor"]:
         layout.operator("sem.select_poor", icon="RESTRICT_SELECT_OFF")
 
@@ -123,6 +125,7 @@ class SEM_PT_morph_options(MeshPanel):
     def draw(self: Any, context: Any) -> None:
         layout, options = self.layout, properties.of(context.scene)
         if options.fit:
+            fields(layout, options, "align", "partial")
             group_field(layout, context, options, "exempt")
         fields(layout, options, "handles", "symmetry", "match_pose", "copy_colors", "copy_groups")
         fields(layout, options, "morph_textures", *["texture_size"] * options.morph_textures)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import bpy
@@ -50,11 +51,25 @@ def plan(
     if settings.fit and settings.exempt:
         exempt = weights.named(obj, mesh_of(obj), settings.exempt, "Exempt")
     uv_map, uvs = _canvas(obj, start) if found.textured else ("", None)
+    placement = _placement((obj, target), (start, end))
+    if np.linalg.det(placement) < 0:  # a shape key cannot mirror without turning inside out
+        if settings.fit and settings.align == "place":
+            raise MeshError(
+                "One object is mirrored by a negative scale, so the fit cannot start in place. "
+                "Apply its scale first."
+            )
+        placement[0] *= -1
+        settings = replace(settings, align="search") if settings.align == "auto" else settings
 
     def apply(answer: Morphed) -> Outcome:
         source, goal, result = start.find(), end.find(), answer.morph
         rest = start.to_local(start.subject.mesh.vertices)
-        shape, notes = pose_shape(end.to_local(result.positions), rest, settings.match_pose)
+        shape, taken = end.to_local(result.positions), result.report and result.report.align
+        if taken == "place":
+            shape = start.to_local((result.positions - placement[3, :3]) @ placement[:3, :3].T)
+        elif taken == "facing":
+            shape = shape @ placement[:3, :3].T
+        shape, notes = pose_shape(shape, rest, settings.match_pose)
         notes = [*result.notes, *notes]
         if has_modifiers(source) or has_modifiers(goal):
             notes.append("Modifiers were left out.")
@@ -84,8 +99,17 @@ def plan(
         settings,
         uvs,
         exempt,
+        placement,
     )
     return Task(start, jobs.morph, arguments, apply, (end,))
+
+
+def _placement(objects: Sequence[bpy.types.Object], snapshots: Sequence[read.Snapshot]) -> Floats:
+    """The isometry (4, 4) from the source's subject to the target's, as they stand in the world."""
+    frames = [np.array(each.matrix_world).T for each in objects]
+    for frame, snapshot in zip(frames, snapshots, strict=True):
+        frame[:3] = np.linalg.solve(snapshot.subject.scale, frame[:3])
+    return frames[0] @ np.linalg.inv(frames[1])
 
 
 def _canvas(obj: bpy.types.Object, snapshot: read.Snapshot) -> tuple[str, Floats]:

@@ -199,7 +199,9 @@ class SceneJob(Job):
                 points, loaded.origin @ linear - self._loaded.origin, self.notes
             )
             target.data.transform(across.tolist(), shape_keys=True)
-            target.parent, target.matrix_world = None, obj.matrix_world
+            matrix = obj.matrix_world.copy()
+            matrix.translation = target.matrix_world.translation
+            target.parent, target.matrix_world = None, matrix
         return loaded
 
     @staticmethod

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..morphing.morphing import Morph, morph_spheres
+from ..morphing.morphing import IN_PLACE, Morph, morph_spheres
 from ..progress import ProgressCallback
 from ..settings import (
     MorphSettings,
@@ -31,15 +31,21 @@ def morph(
     settings: MorphSettings = MorphSettings(),
     uvs: Floats | None = None,
     exempt: Floats | None = None,
+    placement: Floats = IN_PLACE,
     progress: ProgressCallback | None = None,
 ) -> Morphed:
-    """The target's textures, if it has any, are carried into the source's `uvs` (m, 3, 2)."""
+    """The target's textures, if it has any, are carried into the source's `uvs` (m, 3, 2).
+
+    `placement` (4, 4) takes the source's mesh to where it stands beside the target's.
+    """
     whole, painting = split_progress(progress, target)
     solved = 0.4 if settings.fit else 0.7
     start = sphere_to_sample(source, settings.handles, settings.symmetry, whole.span(0, solved / 2))
     with blame(f'The target "{target.name}" cannot be a sphere.'):
         end = sphere_to_sample(target, settings.handles, "none", whole.span(solved / 2, solved))
-    result = morph_spheres(start, end, landmarks, whole.span(solved, 1), settings, exempt)
+    result = morph_spheres(
+        start, end, landmarks, whole.span(solved, 1), settings, exempt, placement
+    )
     if (textured := target.textured) is None or uvs is None:
         return Morphed(result, [], np.zeros(0, np.int64))
     mesh = source.mesh._replace(vertices=result.positions @ np.linalg.inv(target.scale))

@@ -54,6 +54,11 @@ class Deformation:
         self.points, self.rotations = points, rotations
         self.scales = np.ones(len(points)) if scales is None else scales
 
+    def place(self, rotation: Floats, offset: Floats) -> None:
+        """Start from the rigid motion `points @ rotation + offset`."""
+        rest = self.mesh.points
+        self.start(rest @ rotation + offset, rotation[..., None].repeat(len(rest), 2))
+
     def solve(self, stiffness: float, weights: Floats, sums: Floats, steps: int = STEPS) -> None:
         """Local-global steps towards goals, given as `weights` (n,) and `sums` (n, 3), which are
         the goals times those weights. Each landmark weighs as much as the whole surface."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,7 +32,7 @@ WEIGHTS = 0.02, 10.0  # the range of the cotangent weights
 class FitMesh:
     """A triangle mesh with its discrete operators. Coarse levels need not be manifold."""
 
-    points: Floats  # (n, 3) about the origin, at an area of 1
+    points: Floats  # (n, 3) over the root of the source's area
     triangles: Ints
     edges: Edges
     mass: Floats  # (n,) lumped: a third of the area around each vertex
@@ -102,6 +102,10 @@ class FitMesh:
         """(n, 3) unit vertex normals, were the vertices at `points` (n, 3)."""
         return unit(self.corners @ area_vectors(points, self.triangles))
 
+    def reframe(self, scale: float, origin: Floats) -> FitMesh:
+        """The mesh with `origin` (3,) at zero, and `scale` as its unit of length."""
+        return replace(self, points=(self.points - origin) / scale, mass=self.mass / scale**2)
+
     def coarsen(self, count: int) -> tuple[FitMesh, Ints, Ints]:
         """A mesh of about `count` vertices, the cluster (n,) of each vertex, and each cluster's
         seed.
@@ -151,9 +155,11 @@ class PointCloud:
         weights, corners = np.column_stack([1 - a, a * (1 - b), a * b]), mesh.triangles[own]
         self.points = blend(mesh.points, corners, weights)
         self.normals = unit(blend(mesh.normals, corners, weights) + unit(mesh.vectors[own]) / 2)
-        self.mass, self.boundary = 1 / count, np.zeros(count, bool)
+        self.mass, self.boundary = totals[-1] / count, np.zeros(count, bool)
         if mesh.boundary.any():  # a point stands for its surroundings, and so for a border near it
-            self.boundary = cKDTree(mesh.points[mesh.boundary]).query(self.points)[0] < count**-0.5
+            self.boundary = (
+                cKDTree(mesh.points[mesh.boundary]).query(self.points)[0] < self.mass**0.5
+            )
         self.keys = oriented_points(self.points, self.normals)
 
     @cached_property

@@ -26,12 +26,15 @@ from ..support.arrays import Bools, Floats, Ints
 from ..surface.surface import Surface
 from ..surface.symmetry import Mirror, find_mirror, pair_vertices
 from .arap import Deformation, Landmarks
-from .fit_mesh import FitMesh, PointCloud, oriented_points
+from .fit_mesh import FitMesh, oriented_points
 from .landmark_flow import flow_to_landmarks
-from .projection import Projector
-from .registration import register
-from .report import FitReport, measure_fit
-from .rigid_alignment import Start, find_rigid_starts
+from .limb_matching import find_limb_ends
+from .overlap import APART, LIKE_AREAS, crop_to_reach, is_patch, keep_overlap
+from .projection import Projection, Projector
+from .registration import Problem, register
+from .report import FitReport, measure_fit, review_fit
+from .rigid_alignment import Similarity
+from .starts import choose_frame, list_starts
 
 RANGE = 900.0  # of the last stiffness, over the setting's whole range
 CARRIERS = 8  # vertices on which each vertex of a smaller part rides
@@ -54,7 +57,7 @@ class FitSurface:
         surface = spheres.surface
         self.surface, welded, part = surface, surface.mesh, surface.parts[0]
         self.origins, triangles = compact(surface.merged[welded.triangles.ravel()[part.corners]])
-        self.own = np.full(len(welded.vertices), -1)  # the form's vertex for each of the input's
+        self.own = np.full(len(welded.vertices), -1)  # the mesh's vertex for each of the input's
         self.own[self.origins] = np.arange(len(self.origins))
         self.own = self.own[surface.merged]
         self.sphere = np.empty((len(self.origins), 3))  # at a cut handle, either side's place
@@ -64,10 +67,8 @@ class FitSurface:
         data_weights = np.ones(len(points)) if exempt is None else 1 - exempt[self.origins]
         if not mass @ data_weights > 0.01 * mass.sum():
             raise MeshError("Nearly all of the source is exempt from the fit. Exempt less of it.")
-        self.size, self.centre = (
-            np.sqrt(mass @ data_weights),
-            np.average(points, 0, mass * data_weights),
-        )
+        self.size = np.sqrt(mass @ data_weights)
+        self.centre = np.average(points, 0, mass * data_weights)
         edges = find_edges(triangles)
         boundary = mask_of(np.array(edges[:2])[:, edges.uses == 1], len(points))
         self.mesh = FitMesh(
@@ -77,11 +78,22 @@ class FitSurface:
     def normalize(self, points: Floats) -> Floats:
         return (points - self.centre) / self.size
 
+    def reframe(self, frame: Similarity) -> None:
+        """Take on the centre and size of a source that `frame` lays on this surface."""
+        self.centre, self.size = self.centre + frame.offset * self.size, self.size * frame.scale
+        self.mesh = self.mesh.reframe(frame.scale, frame.offset)
+
+    def sample(self, triangles: Ints, weights: Floats) -> Samples:
+        """Points on the mesh's triangles (k,) at barycentric `weights` (k, 3), on the input."""
+        welded, part = self.surface.mesh, self.surface.parts[0]
+        vertices = welded.triangles.ravel()[part.corners[triangles]]
+        points = np.einsum("kjc,kj->kc", welded.vertices[vertices], weights)
+        return Samples(points, part.origins[triangles], vertices, weights, part.corners[triangles])
+
     def mirror(self, symmetry: str) -> Mirror | None:
         welded, part = self.surface.mesh, self.surface.parts[0]
-        if (
-            found := find_mirror(welded.vertices, welded.triangles[part.origins], symmetry)
-        ) is None:
+        found = find_mirror(welded.vertices, welded.triangles[part.origins], symmetry)
+        if found is None:
             return None
         return Mirror(found.axis, (found.centre - self.centre[found.axis]) / self.size)
 
@@ -91,85 +103,106 @@ def fit_surface(
     target: FitSurface,
     sampler: Sampler,
     pairs: Ints,
+    placement: Floats,
     settings: MorphSettings,
     progress: Progress,
 ) -> Fit:
-    """`sampler` is the target's, and `pairs` are input vertices."""
-    mesh, goal, notes = source.mesh, target.mesh, []
-    theirs = "none" if settings.symmetry == "none" else "auto"
-    mirrors = source.mirror(settings.symmetry), target.mirror(theirs)
-    pinned, places = source.own[pairs[:, 0]], goal.points[target.own[pairs[:, 1]]]
-    landmarks = Landmarks(pinned, mesh.points[pinned], places)
-    starts = find_rigid_starts(
-        PointCloud(mesh, 200), PointCloud(goal, 200), landmarks.points, places
-    )
-    starts.append(
-        Start(np.eye(3), partial(_sphere_guide, source, target, sampler, starts[0].rotation, pairs))
-    )
-    stiffness_scale = RANGE ** (settings.stiffness - 0.5)
-    deformation = register(mesh, goal, starts, landmarks, stiffness_scale, progress.span(0, 0.8))
+    """Align, register, project and measure.
 
-    points, symmetrize = deformation.points, _symmetrizer(mesh, deformation.points, *mirrors)
+    `sampler` is the target's, `pairs` (k, 2) are input vertices, and the rigid `placement` (4, 4)
+    takes the source's input, as rows, to where it stands in the target's coordinates.
+    """
+    mesh, pinned, partners = source.mesh, source.own[pairs[:, 0]], target.own[pairs[:, 1]]
+    rotation, tails = placement[:3, :3], source.mesh.points[pinned]
+    offset = target.normalize(source.centre @ rotation + placement[3, :3])
+    placed = Similarity(source.size / target.size, rotation, offset)
+    taken, frame = choose_frame(
+        mesh, target.mesh, placed, tails, target.mesh.points[partners], settings
+    )
+    only_part = settings.partial or (taken == "place" and is_patch(mesh, target.mesh, placed))
+    target.reframe(frame)
+    goal, landmarks = target.mesh, Landmarks(pinned, tails, target.mesh.points[partners])
+    ends = None
+    if only_part:
+        goal = crop_to_reach(goal, mesh.points @ frame.rotation)
+        if not goal.data_weights.any():
+            raise MeshError(APART)
+    elif 1 / LIKE_AREAS < goal.mass.sum() < LIKE_AREAS:
+        ends = find_limb_ends(mesh, progress), find_limb_ends(goal, progress)
+    stiffness = RANGE ** (settings.stiffness - 0.5)
+    problem = Problem(mesh, goal, landmarks, ends, stiffness, only_part)
+    guide = partial(_sphere_guide, source, target, sampler, pairs)
+    starts = list_starts(problem, settings.align, taken, frame.rotation, guide)
+    registration = register(problem, starts, progress.span(0, 0.8))
+
+    deformation, notes = registration.deformation, []
+    if only_part:
+        mesh, goal = keep_overlap(mesh, deformation.points, goal)
+    symmetrize = _symmetrizer(source, target, deformation.points, settings.symmetry)
     if symmetrize is None and settings.symmetry not in ("none", "auto"):
         notes.append("The fit is not symmetric, since the target has no matching mirror plane.")
-    points = points.copy() if symmetrize is None else symmetrize(points)
-    counts = np.bincount(pinned, minlength=len(points))[pinned, None]
-    points[pinned] = met = sum_rows(pinned, places, len(points))[pinned] / counts
     projector = Projector(mesh, goal, mesh.data_weights * min(2 * (1 - settings.stiffness), 1))
-    projection = projector.project_and_untangle(points, pinned, progress.span(0.8, 0.95))
-    if symmetrize is not None:
-        projection = projection._replace(points=symmetrize(projection.points))
-    projection.points[pinned] = met
-    report, poor = measure_fit(mesh, goal, projection)
+    projection = _project(projector, deformation.points, landmarks, symmetrize or np.copy, progress)
+    verdict = review_fit(problem, starts, registration, rotation, settings.align, source.origins)
+    report, poor = measure_fit(mesh, goal, projection, verdict)
 
     inside, every = source.own >= 0, source.normalize(source.surface.mesh.vertices)
     moved, normals = projection.points[source.own], projection.normals[source.own] * inside[:, None]
     if not inside.all():
-        deformation.points = projection.points
-        moved[~inside] = _carry_components(
-            deformation, every[~inside], _label_components(source.surface)[~inside]
-        )
+        deformation.points, labels = projection.points, _label_components(source.surface)
+        moved[~inside] = _carry_components(deformation, every[~inside], labels[~inside])
     _, under, weights = projector.nearest.find(moved, None, normals)
-    welded, part = target.surface.mesh, target.surface.parts[0]
-    vertices = welded.triangles.ravel()[part.corners[under]]
-    below = np.einsum("kjc,kj->kc", welded.vertices[vertices], weights)
-    samples = Samples(below, part.origins[under], vertices, weights, part.corners[under])
-    return Fit(
-        moved * target.size + target.centre, samples, report, poor[source.own] & inside, notes
-    )
+    positions, samples = moved * target.size + target.centre, target.sample(under, weights)
+    return Fit(positions, samples, report, poor[source.own] & inside, verdict.notes + notes)
+
+
+def _project(
+    projector: Projector,
+    points: Floats,
+    landmarks: Landmarks,
+    symmetrize: Callable[[Floats], Floats],
+    progress: Progress,
+) -> Projection:
+    """Landmarks are met exactly, or half way where one vertex has several."""
+    points, pinned = symmetrize(points), landmarks.vertices
+    counts = np.bincount(pinned, minlength=len(points))[pinned, None]
+    points[pinned] = met = sum_rows(pinned, landmarks.places, len(points))[pinned] / counts
+    projection = projector.project_and_untangle(points, pinned, progress.span(0.8, 0.95))
+    points = symmetrize(projection.points)
+    points[pinned] = met
+    return projection._replace(points=points)
 
 
 def _sphere_guide(
     source: FitSurface,
     target: FitSurface,
     sampler: Sampler,
-    rotation: Floats,
     pairs: Ints,
+    rotation: Floats,
     some: Ints,
 ) -> Floats:
-    """The sphere's morph of some vertices, aligned as the surfaces are by `rotation`.
-    It finds a limb whatever its pose."""
+    """(k, 3) the sphere's morph of some vertices, aligned as the surfaces are by `rotation`.
+
+    It finds a limb whatever its pose.
+    """
     mesh, goal, step = source.mesh, target.mesh, len(target.origins) // 5000 + 1
     tree = cKDTree(oriented_points(goal.points, goal.normals)[::step])
-    found = (
-        step
-        * tree.query(oriented_points(mesh.points[some] @ rotation, mesh.normals[some] @ rotation))[
-            1
-        ]
-    )
-    rotation = best_rotation(source.sphere[some], target.sphere[found], mesh.data_weights[some])
-    points = source.sphere[np.r_[source.own[pairs[:, 0]], some]] @ rotation
+    keys = oriented_points(mesh.points[some] @ rotation, mesh.normals[some] @ rotation)
+    found = target.sphere[step * tree.query(keys)[1]]
+    aligned = best_rotation(source.sphere[some], found, mesh.data_weights[some])
+    points = source.sphere[np.r_[source.own[pairs[:, 0]], some]] @ aligned
     if len(pairs):
-        points = flow_to_landmarks(
-            points, np.arange(len(pairs)), target.sphere[target.own[pairs[:, 1]]], SILENT
-        )
+        goals = target.sphere[target.own[pairs[:, 1]]]
+        points = flow_to_landmarks(points, np.arange(len(pairs)), goals, SILENT)
     return target.normalize(sampler.sample(points[len(pairs) :]).positions)
 
 
 def _symmetrizer(
-    mesh: FitMesh, points: Floats, own: Mirror | None, other: Mirror | None
+    source: FitSurface, target: FitSurface, points: Floats, symmetry: str
 ) -> Callable[[Floats], Floats] | None:
-    if own is None or other is None:
+    """What averages points (n, 3) with their mirror partners, if the fit takes plane to plane."""
+    mesh, own = source.mesh, source.mirror(symmetry)
+    if own is None or (other := target.mirror("auto")) is None:
         return None
     partners = pair_vertices(mesh.points, mesh.triangles, own)
     if mesh.mass @ np.linalg.norm(other.reflect(points[partners]) - points, axis=1) > LOPSIDED:
@@ -184,7 +217,7 @@ def _label_components(surface: Surface) -> Ints:
 
 
 def _carry_components(deformation: Deformation, points: Floats, labels: Ints) -> Floats:
-    """Where points off the surface go with it."""
+    """Where `points` (k, 3) off the surface go with it. A small component moves as a solid."""
     mesh, labels = deformation.mesh, np.unique(labels, return_inverse=True)[1]
     distances, carriers = cKDTree(mesh.points).query(points, min(CARRIERS, len(mesh.points)))
     weights = 1 / (distances + distances[:, :1] + 1e-12) ** 2

@@ -30,7 +30,7 @@ def pose_shape(shape: Floats, rest: Floats, match_pose: bool) -> tuple[Floats, l
         return centred @ rotation + centre, []
     degrees = np.degrees(np.arccos(np.clip((np.trace(rotation) - 1) / 2, -1, 1)))
     note = (
-        f"The target faces another way, by {degrees:.0f} degrees, so the shapes in between "
-        "shrink. Match Pose turns it."
+        f"The morph turns this mesh by {degrees:.0f} degrees, so the shapes in between shrink. "
+        "Match Pose takes the turn out."
     )
     return shape, [note] * bool(degrees > ASKEW)

@@ -21,6 +21,7 @@ from .landmark_flow import flow_to_landmarks
 from .report import FitReport
 from .sphere_alignment import align_spheres
 
+IN_PLACE = np.eye(4)
 MET = 0.005  # of the target's diagonal: a landmark this near counts as met
 
 
@@ -43,14 +44,19 @@ def morph(
     stiffness: float = MorphSettings.stiffness,
     exempt: ArrayLike | None = None,
     symmetry: str = MorphSettings.symmetry,
+    align: str = MorphSettings.align,
+    partial: bool = MorphSettings.partial,
     progress: ProgressCallback | None = None,
 ) -> Morph:
     """Match the largest parts of two meshes. `landmarks` pairs (source vertex, target vertex).
 
     With `fit`, the source is then wrapped onto the target. Vertices with an `exempt` weight (n,)
-    of 1 only ride along.
+    of 1 only ride along. `align` is how the fit starts, with both meshes taken to be in one space.
+    With `partial`, what has no counterpart is left alone.
     """
-    settings = MorphSettings(fit=fit, stiffness=stiffness, symmetry=symmetry)
+    settings = MorphSettings(
+        fit=fit, stiffness=stiffness, symmetry=symmetry, align=align, partial=partial
+    )
     spheres = source._spheres, target._spheres
     return morph_spheres(*spheres, landmarks, Progress(progress), settings, exempt)
 
@@ -63,9 +69,13 @@ def morph_spheres(
     progress: Progress,
     settings: MorphSettings = MorphSettings(),
     exempt: ArrayLike | None = None,
+    placement: Floats = IN_PLACE,
 ) -> Morph:
-    """`morph`, for spheres that may have been stored. The sphere's morph composes one map with
-    the inverse of the other, after a rotation and a flow that meets the landmarks."""
+    """`morph`, for spheres that may have been stored.
+
+    The rigid `placement` (4, 4) takes the source's points, as rows, to where they stand in the
+    target's coordinates.
+    """
     pairs = np.asarray(landmarks)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
         raise ValueError("Landmarks must be pairs of vertex indices: (source, target).")
@@ -79,7 +89,9 @@ def morph_spheres(
     goal, size, fit = Sampler(target), len(source.surface.mesh.vertices), None
     if settings.fit:
         surfaces = FitSurface(source, _validate_exempt(exempt, size)), FitSurface(target)
-        fit = fit_surface(*surfaces, goal, pairs, settings, progress.span(0, 1, "Fitting"))
+        fit = fit_surface(
+            *surfaces, goal, pairs, placement, settings, progress.span(0, 1, "Fitting")
+        )
         positions, samples, notes = fit.positions, fit.samples, fit.notes
     else:
         samples, notes = _map_through_spheres(source, goal, starts, ends, progress)
@@ -95,7 +107,7 @@ def morph_spheres(
         )
     if len(target.points) > 1 or len(target.surface.refused):
         notes.append("Only the target's largest part is used.")
-    if (holes := goal.part.holes - 2 * goal.part.handles) > 0:
+    if (holes := goal.part.holes - 2 * goal.part.handles) > 0 and not (fit and settings.partial):
         notes.append(f"The morph spans the target's {counted(holes, 'hole')}.")
     progress(1)
     if fit is None:
@@ -106,6 +118,7 @@ def morph_spheres(
 def _map_through_spheres(
     source: Spheres, goal: Sampler, starts: Ints, ends: Ints, progress: Progress
 ) -> tuple[Samples, list[str]]:
+    """Compose one map with the other's inverse, after a rotation and a flow to the landmarks."""
     origin, aligning = Sampler(source), progress.span(0, 0.5, "Aligning the spheres")
     points = origin.points @ align_spheres(
         origin, goal, origin.points[starts], goal.points[ends], aligning

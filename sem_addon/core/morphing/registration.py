@@ -1,23 +1,30 @@
-"""The fit's stages: several starts on a coarse likeness, then the best of them on finer ones."""
+"""Non-rigid ICP from coarse to fine: several starts on a coarse level, then the best on finer ones.
+
+The stiffness falls from round to round (Amberg, Romdhani and Vetter, 2007).
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..mesh.geometry import best_rotation
+from ..mesh.topology import graph
 from ..progress import Progress
 from ..support.arrays import Floats, Ints
 from .arap import Deformation, Landmarks
-from .correspondences import Correspondences, find_correspondences
+from .correspondences import find_correspondences
 from .fit_mesh import FitMesh, PointCloud
-from .rigid_alignment import Start
+from .limb_matching import LimbEnds, LimbGuide, measure_strays
 
 STIFFNESS = 0.02, 7e-4  # the first and the last
+REACH = 0.15, 0.06  # of a partial fit's correspondences, likewise
 GUIDE_DECAY = 0.85  # of a guide's weight, from round to round
+STRAY_COST = 0.004  # of a limb's end that lies on no other
 CLOSE, ANOTHER_WAY = 1.5, 0.1  # a rival's cost over the best's, and its mean distance from it
 LEAD = 1.4  # the rival must then fit this many times more closely
 AS_WELL = 1.05  # of the bent source's misfit: up to it, the unbent one counts as the target's like
@@ -29,9 +36,9 @@ class Stage(NamedTuple):
     rounds: int
     start: float  # how far the stiffness has fallen, at its start and at its end
     end: float
-    coverage: float  # the most that a bare part of the target pulls harder than a covered one
-    strain: float = 0  # its weight beside the misfit, in choosing between the runners
-    leads: tuple[float, ...] = (1,)  # the bias of each runner that may go on, the best first
+    coverage: float  # the most that an uncovered part of the target pulls harder than the rest
+    strain: float = 0  # its weight beside the misfit, in choosing between the candidates
+    leads: tuple[float, ...] = (1,)  # the bias of each candidate that may go on, the best first
     may_be_rigid: bool = True
 
 
@@ -43,98 +50,138 @@ STAGES = (
 FEWEST_POINTS = 8000  # on the target, in the last stage
 
 
+class Start(NamedTuple):
+    """One way to begin: the source at `points @ rotation + offset`, with guides or without."""
+
+    align: str  # the setting that it stands for
+    rotation: Floats
+    offset: Floats
+    bias: float = 1  # it wins at up to this multiple of another's cost
+    limbs: LimbGuide | None = None
+    guide: Callable[[Ints], Floats] | None = None  # where these vertices should head at first
+
+
+class Problem(NamedTuple):
+    source: FitMesh
+    target: FitMesh
+    landmarks: Landmarks
+    ends: (
+        tuple[LimbEnds, LimbEnds] | None
+    )  # None where only a part has a counterpart, and limbs are not paired
+    stiffness: float  # a factor on the last stiffness
+    partial: bool
+
+
+class Registration(NamedTuple):
+    deformation: Deformation
+    winner: int  # among the starts
+    costs: Floats  # of each start on the coarsest level, without its bias
+
+
 class _Level(NamedTuple):
     mesh: FitMesh
     landmarks: Landmarks
     origins: Ints  # the source's vertex behind each of its own
-    labels: Ints  # its vertex for each of the next finer rung's
+    labels: Ints  # its vertex for each of the next finer level's
+    gather: sparse.csr_matrix  # (source's vertices, its own) 1 where the first is in the second
 
 
 class _Candidate(NamedTuple):
+    start: int
     deformation: Deformation
     guide: Floats | None
     bias: float
+    age: int  # the rounds that it has run
 
 
-def register(
-    source: FitMesh,
-    target: FitMesh,
-    starts: Sequence[Start],
-    landmarks: Landmarks,
-    stiffness_scale: float,
-    progress: Progress,
-) -> Deformation:
-    """The source, deformed until the stiffness is `stiffness_scale` times the usual last."""
-    every = np.arange(len(source.points))
-    levels = [_Level(source, landmarks, every, every)]
-    for stage in STAGES[::-1]:
-        mesh, labels, seeds = levels[0].mesh.coarsen(stage.vertices)
-        own = landmarks._replace(vertices=labels[levels[0].landmarks.vertices])
-        levels.insert(0, _Level(mesh, own, levels[0].origins[seeds], labels))
-
-    first, last = STIFFNESS[0] * max(stiffness_scale, 1) ** 0.5, STIFFNESS[1] * stiffness_scale
+def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> Registration:
+    """Deform the source onto the target from each start, and finish the one that costs least."""
+    levels, history = _build_levels(problem), []
+    first, last = STIFFNESS[0] * max(problem.stiffness, 1) ** 0.5, STIFFNESS[1] * problem.stiffness
     coarsest = Deformation(levels[0].mesh, levels[0].landmarks)
-    candidates = [_initialize(coarsest, start, levels[0].origins) for start in starts]
-    for index, stage in enumerate(STAGES):
-        schedule = first * (last / first) ** np.linspace(stage.start, stage.end, stage.rounds)
-        count = max(len(levels[index].mesh.points), min(stage.vertices, FEWEST_POINTS))
-        cloud, costs = PointCloud(target, int(1.5 * count)), []
+    candidates = [_initialize(coarsest, k, start, levels[0]) for k, start in enumerate(starts)]
+    for stage, level, finer in zip(STAGES, levels, levels[1:], strict=False):
+        fallen = np.linspace(stage.start, stage.end, stage.rounds)
+        stiffnesses = first * (last / first) ** fallen
+        reaches = REACH[0] * (REACH[1] / REACH[0]) ** fallen if problem.partial else fallen + np.inf
+        count = max(len(level.mesh.points), min(stage.vertices, FEWEST_POINTS))
+        area = np.clip(problem.target.mass @ problem.target.data_weights, 1, 4)
+        cloud, costs = PointCloud(problem.target, int(1.5 * count * area + 0.5)), []
         marks = np.linspace(stage.start, stage.end, len(candidates) + 1)
-        for (deformation, guide, bias), start, end in zip(
-            candidates, marks, marks[1:], strict=False
-        ):
-            firmer = ALIKE if stage.may_be_rigid and _prefer_rigid(deformation, cloud) else 1
-            span = progress.span(start, end)
-            found = _iterate(deformation, cloud, firmer * schedule, stage.coverage, guide, span)
-            strain = stage.strain and stage.strain * deformation.strain()
-            costs.append((found.misfit + strain) / bias)
+        for each, start, end in zip(candidates, marks, marks[1:], strict=False):
+            if limbs := starts[each.start].limbs:
+                limbs = limbs._replace(patches=limbs.patches @ level.gather)
+            rigid = stage.may_be_rigid and _prefer_rigid(each.deformation, cloud, reaches[0])
+            schedule = np.column_stack([stiffnesses * (ALIKE if rigid else 1), reaches])
+            cost = _iterate(each, limbs, cloud, schedule, stage.coverage, progress.span(start, end))
+            cost += stage.strain and stage.strain * each.deformation.strain()
+            if problem.ends:
+                centres = problem.ends[0].patches @ level.gather @ each.deformation.points
+                cost += STRAY_COST * sum(map(np.sum, measure_strays(centres, *problem.ends)))
+            costs.append(cost)
+        history.append(np.array(costs))
         candidates = [
             _Candidate(
-                _prolong(each.deformation, levels[index].labels, levels[index + 1]), None, bias
+                each.start,
+                _prolong(each.deformation, level.labels, finer),
+                None,
+                lead * starts[each.start].bias,
+                each.age + stage.rounds,
             )
-            for each, bias in zip(_select_finalists(candidates, costs), stage.leads, strict=False)
+            for each, lead in zip(_select_finalists(candidates, costs), stage.leads, strict=False)
         ]
-    return candidates[0].deformation
+    return Registration(candidates[0].deformation, candidates[0].start, history[0])
 
 
-def _initialize(blank: Deformation, start: Start, origins: Ints) -> _Candidate:
-    mesh, deformation = blank.mesh, copy(blank)
-    guide = None if start.guide is None else start.guide(origins)
+def _build_levels(problem: Problem) -> list[_Level]:
+    """One for each stage, and then the source itself."""
+    own = every = np.arange(size := len(problem.source.points))
+    levels = [_Level(problem.source, problem.landmarks, every, every, graph(every, every, size))]
+    for stage in STAGES[::-1]:
+        mesh, labels, seeds = levels[0].mesh.coarsen(stage.vertices)
+        own = labels[own]
+        landmarks = problem.landmarks._replace(vertices=own[problem.landmarks.vertices])
+        gather = graph(every, own, size)[:, : len(seeds)]
+        levels.insert(0, _Level(mesh, landmarks, levels[0].origins[seeds], labels, gather))
+    return levels
+
+
+def _initialize(blank: Deformation, number: int, start: Start, level: _Level) -> _Candidate:
+    mesh, deformation, rotation = blank.mesh, copy(blank), start.rotation
+    guide = None if start.guide is None else start.guide(level.origins)
     if guide is not None:
-        start = start._replace(
-            rotation=best_rotation(mesh.points, guide, mesh.mass * mesh.data_weights)
-        )
-    deformation.start(
-        mesh.points @ start.rotation, start.rotation[..., None].repeat(len(origins), 2)
-    )
-    return _Candidate(deformation, guide, start.bias)
+        rotation = best_rotation(mesh.points, guide, mesh.mass * mesh.data_weights)
+    deformation.place(rotation, start.offset)
+    return _Candidate(number, deformation, guide, start.bias, 0)
 
 
 def _select_finalists(candidates: list[_Candidate], costs: list[float]) -> list[_Candidate]:
     """The best, then the close rivals that read the target another way. Only a finer stage can
     tell a thumb from a little finger."""
-    best, *others = (
-        candidates[k] for k in np.argsort(costs) if costs[k] <= CLOSE * min(costs) + 1e-9
-    )
+    biased = np.divide(costs, [each.bias for each in candidates])
+    close = np.argsort(biased, kind="stable")[: (biased <= CLOSE * biased.min() + 1e-9).sum()]
+    best, *others = (candidates[k] for k in close)
     points, mass = best.deformation.points, best.deformation.mesh.mass
     apart = [mass @ np.linalg.norm(each.deformation.points - points, axis=1) for each in others]
     return [best, *(each for each, gap in zip(others, apart, strict=True) if gap > ANOTHER_WAY)]
 
 
-def _prefer_rigid(deformation: Deformation, cloud: PointCloud) -> bool:
-    """A coarse likeness always slides a little. Where a mere turn fits as well, that is undone."""
-    mesh = deformation.mesh
-    rotation = best_rotation(mesh.points, deformation.points, mesh.mass * mesh.data_weights)
+def _prefer_rigid(deformation: Deformation, cloud: PointCloud, reach: float) -> bool:
+    """A coarse level always slides a little. Where a rigid motion fits as well, that is undone."""
+    mesh, weights = deformation.mesh, deformation.mesh.mass * deformation.mesh.data_weights
+    rotation = best_rotation(mesh.points, deformation.points, weights)
+    offset = np.average(deformation.points - mesh.points @ rotation, 0, weights)
     bent, rigid = (
-        find_correspondences(mesh, each, cloud, 1)
-        for each in (deformation.points, mesh.points @ rotation)
+        find_correspondences(mesh, each, cloud, 1, reach).misfit
+        for each in (deformation.points, mesh.points @ rotation + offset)
     )
-    if better := rigid.misfit < AS_WELL * bent.misfit:
-        deformation.start(mesh.points @ rotation, rotation[..., None].repeat(len(mesh.points), 2))
+    if better := rigid < AS_WELL * bent:
+        deformation.place(rotation, offset)
     return better
 
 
 def _prolong(coarse: Deformation, labels: Ints, level: _Level) -> Deformation:
+    """Carry a deformation to a finer level, and smooth the steps between its clusters."""
     if (mesh := level.mesh) is coarse.mesh:
         return coarse
     fine, points = Deformation(mesh, level.landmarks), coarse.transform_points(labels, mesh.points)
@@ -144,20 +191,27 @@ def _prolong(coarse: Deformation, labels: Ints, level: _Level) -> Deformation:
 
 
 def _iterate(
-    deformation: Deformation,
+    candidate: _Candidate,
+    limbs: LimbGuide | None,
     cloud: PointCloud,
     schedule: Floats,
     coverage: float,
-    guide: Floats | None,
     progress: Progress,
-) -> Correspondences:
-    mesh = deformation.mesh
-    for done, stiffness in enumerate(schedule):
+) -> float:
+    """Match and solve, once for each row of `schedule` (stiffness, reach). Returns the misfit."""
+    deformation, guide, mesh = candidate.deformation, candidate.guide, candidate.deformation.mesh
+    for done, (stiffness, reach) in enumerate(schedule):
         progress(done / len(schedule))
-        weights, sums, _ = found = find_correspondences(mesh, deformation.points, cloud, coverage)
+        weights, sums, misfit = find_correspondences(
+            mesh, deformation.points, cloud, coverage, reach
+        )
         if guide is not None:
             share, mass = GUIDE_DECAY**done, mesh.mass * mesh.data_weights
             weights = (1 - share) * weights + share * mass
             sums = (1 - share) * sums + share * mass[:, None] * guide
+        if limbs is not None:
+            pulls, goals = limbs.pull(deformation.points)
+            kept = 1 - GUIDE_DECAY ** (candidate.age + done + 0.1)  # the limbs move first
+            weights, sums = kept * weights + pulls, kept * sums + goals
         deformation.solve(stiffness, weights, sums)
-    return found
+    return misfit

@@ -1,43 +1,65 @@
-"""The ways in which a source might be turned to face as its target does."""
+"""Rigid ICP from many starts, on points with normals (Besl and McKay, 1992)."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..mesh.geometry import nearest_rotations
+from ..mesh.geometry import best_rotation, nearest_rotations
 from ..support.arrays import Floats, Ints
 from .fit_mesh import PointCloud
 
-TRIED = 4  # rigid starts
-RIVAL = 1.8  # a start that fits so many times worse than the best is not tried
-DISTINCT = np.cos(np.radians(35))
-SAME_WAY = 1.1  # models often face the same way, so that reading wins at this multiple of the cost
+TRIED = 4  # rotations, at most
+RIVAL = 1.8  # a rotation that fits so many times worse than the best is not tried
+DISTINCT = 35  # degrees
 LANDMARKS = 1.0  # their weight together, beside the whole surface
+PLACES = 12  # on the whole, at which a part is tried for each rotation and scale
+QUARTER_TURNS = Rotation.create_group("O").as_matrix()
 
 
-class Start(NamedTuple):
-    rotation: Floats  # `points @ turn` faces as the target does
-    guide: Callable[[Ints], Floats] | None = None  # where these vertices should head at first
+class Similarity(NamedTuple):
+    """Takes points to `scale * points @ rotation + offset`."""
 
-    @property
-    def bias(self) -> float:
-        return SAME_WAY if (np.trace(self.rotation) - 1) / 2 > DISTINCT else 1.0
+    scale: float
+    rotation: Floats
+    offset: Floats
+
+    def apply(self, points: Floats) -> Floats:
+        return self.scale * points @ self.rotation + self.offset
+
+    def inverse(self) -> Similarity:
+        back = self.rotation.T
+        return Similarity(1 / self.scale, back, -self.offset @ back / self.scale)
 
 
-def find_rigid_starts(
-    source: PointCloud, target: PointCloud, tails: Floats, heads: Floats
-) -> list[Start]:
-    """From each pairing of the objects' axes, and of their principal axes, by nearest points.
-    The landmarks `tails` should come to `heads`."""
-    quarters = Rotation.create_group("O").as_matrix()
+def fit_similarity(moving: Floats, fixed: Floats, weights: Floats) -> Similarity:
+    """What takes points (k, 3) nearest to `fixed` (Horn, 1987, with its symmetric scale)."""
+    start, end = np.average(moving, 0, weights), np.average(fixed, 0, weights)
+    ours, theirs = moving - start, fixed - end
+    rotation = best_rotation(ours, theirs, weights)
+    scale = float(np.sqrt((weights @ theirs**2).sum() / (weights @ ours**2).sum()))
+    return Similarity(scale, rotation, end - scale * start @ rotation)
+
+
+def degrees_between(a: Floats, b: Floats) -> float:
+    """The angle of the rotation that takes one rotation (3, 3) to another."""
+    return float(np.degrees(np.arccos(np.clip(((a * b).sum() - 1) / 2, -1, 1))))
+
+
+def find_rotations(
+    source: PointCloud, target: PointCloud, tails: Floats, heads: Floats, facing: Floats
+) -> tuple[list[Floats], float]:
+    """The distinct rotations about the origin that fit best, and `facing`'s cost over the best's.
+
+    ICP starts from each pairing of the objects' axes, and of their principal axes. The landmarks
+    `tails` (k, 3) should come to `heads`.
+    """
     own, other = (_principal_axes(each.points) for each in (source, target))
-    rotations = np.vstack([quarters, own @ quarters @ other.T])
+    rotations = np.vstack([[facing], QUARTER_TURNS, own @ QUARTER_TURNS @ other.T])
     ours, theirs = (each.keys.reshape(-1, 2, 3) for each in (source, target))
-    pinned = LANDMARKS * tails.T @ heads / max(len(tails), 1)
+    pinned, history = LANDMARKS * tails.T @ heads / max(len(tails), 1), []
     for _ in range(6):
         there, found = _nearest(target, source, rotations)
         back, drawn = _nearest(source, target, rotations.transpose(0, 2, 1))
@@ -45,14 +67,45 @@ def find_rigid_starts(
         others = ours[drawn].reshape(len(rotations), -1, 3).transpose(0, 2, 1)
         moments += others @ theirs.reshape(-1, 3) / len(theirs)
         misses = ((tails @ rotations - heads) ** 2).sum(axis=(1, 2))
-        costs = there + back + LANDMARKS * misses / max(len(tails), 1)
+        history.append(costs := there + back + LANDMARKS * misses / max(len(tails), 1))
         kept = np.argsort(costs)[: max(len(rotations) * 2 // 3, 16)]
         rotations, costs = nearest_rotations(moments + pinned)[kept], costs[kept]
-    starts: list[Start] = []
+    distinct: list[Floats] = []
     for rotation in rotations[costs <= RIVAL * costs[0]]:
-        if all(((rotation * each.rotation).sum() - 1) / 2 < DISTINCT for each in starts):
-            starts.append(Start(rotation))
-    return starts[:TRIED]
+        if all(degrees_between(rotation, each) > DISTINCT for each in distinct):
+            distinct.append(rotation)
+    return distinct[:TRIED], float(history[0][0] / (costs[0] + 1e-12))
+
+
+def locate_part(
+    part: PointCloud, whole: PointCloud, rotations: Floats, scales: Floats, turning: bool
+) -> tuple[float, Similarity]:
+    """The least mean squared miss of a part on a whole, at the part's size, and its similarity.
+
+    Each of `rotations` (r, 3, 3) and `scales` (s,) starts from the places where the whole faces as
+    the part's middle does. Rotations change only if `turning`. Each round drops half of the starts.
+    """
+    middle = np.linalg.norm(part.points, axis=1).argmin()
+    sites = np.arange(0, len(whole.points), len(whole.points) // (20 * PLACES) + 1)
+    agreement = part.normals[middle] @ rotations @ whole.normals[sites].T
+    sites = sites[np.argsort(-agreement, axis=1)[:, :PLACES]]
+    turn, size, site = np.indices((len(rotations), len(scales), PLACES)).reshape(3, -1)
+    rotations, scales = rotations[turn], scales[size, None, None]
+    offsets = whole.points[sites[turn, site], None] - scales * (part.points[[middle]] @ rotations)
+    for _ in range(12):
+        turned, normals = scales * (part.points @ rotations), part.normals @ rotations
+        keys = np.concatenate([turned + offsets, part.keys[:, 3:] @ rotations], axis=2)
+        found = whole.tree.query(keys, eps=1)[1]
+        goals, goal_normals = whole.points[found], whole.normals[found]
+        misses = ((goals - keys[..., :3]) ** 2).sum(axis=2) / scales[..., 0] ** 2
+        costs = (misses + 0.01 * ((goal_normals - normals) ** 2).sum(axis=2)).mean(axis=1)
+        if turning:
+            moments = part.points.T @ (goals - goals.mean(axis=1, keepdims=True)) / scales
+            rotations = nearest_rotations(moments + 0.1 * part.normals.T @ goal_normals)
+        offsets = (goals - scales * (part.points @ rotations)).mean(axis=1, keepdims=True)
+        kept = np.argsort(costs, kind="stable")[: max(len(costs) // 2, 32)]
+        rotations, scales, offsets = rotations[kept], scales[kept], offsets[kept]
+    return float(costs.min()), Similarity(float(scales[0, 0, 0]), rotations[0], offsets[0, 0])
 
 
 def _principal_axes(points: Floats) -> Floats:

@@ -1,0 +1,121 @@
+"""Pairing the limbs of two shapes, and drawing each limb's end to its partner's."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from ..limbs.sleeves import find_limbs
+from ..progress import Progress
+from ..support.arrays import Floats, Ints
+from .arap import Landmarks
+from .fit_mesh import FitMesh
+
+VERTICES = 15_000  # a finer mesh is coarsened before its limbs are sought
+LEAST_AREA, LEAST_LENGTH = 0.015, 0.1  # of a limb. Fingers, ears and horns have less
+END = 0.7  # a limb's end has this share of its area, or of its least girth squared
+UNPAIRED = 0.2  # the squared distance of ends and of roots from which two limbs are no pair
+PULL = 0.02  # the weight of one limb's end, beside the whole surface
+PLAY = 0.3  # of an end's radius: so near to its partner, it is left to the nearest points
+STRAY = 2.0  # of their radii together: an end so far from all others has landed on none
+
+
+class LimbEnds(NamedTuple):
+    """The hands, feet, head and tail's tip of a mesh: one row for each of k limbs.
+
+    A patch stands for the end, since a head's very tip may be its nose, an ear or a horn.
+    """
+
+    patches: sparse.csr_matrix  # (k, n) takes the mean over each end
+    tips: Ints  # its farthest vertex
+    centres: Floats  # (k, 3)
+    radii: Floats
+    roots: Floats  # (k, 3) the middle of the joint to the body
+
+
+class LimbGuide(NamedTuple):
+    """A soft constraint on the centre of each paired end."""
+
+    patches: sparse.csr_matrix  # (k, n)
+    goals: Floats  # (k, 3)
+    radii: Floats
+
+    def pull(self, points: Floats) -> tuple[Floats, Floats]:
+        """Weights (n,) and weighted goals (n, 3) that move each end as a whole, if it is far."""
+        offsets = self.goals - self.patches @ points
+        distances = np.linalg.norm(offsets, axis=1) + 1e-12
+        strengths = PULL * (1 - PLAY * self.radii / distances).clip(0)
+        weights = self.patches.T @ strengths
+        return weights, weights[:, None] * points + self.patches.T @ (strengths[:, None] * offsets)
+
+
+def find_limb_ends(mesh: FitMesh, progress: Progress) -> LimbEnds:
+    """The ends of the large limbs, but for those that are exempt from the fit."""
+    coarse, clusters, seeds = mesh.coarsen(VERTICES)
+    tips = find_limbs(coarse.points, coarse.triangles, progress).tips
+    area, patches, found = mesh.mass.sum(), [sparse.csr_matrix((0, len(clusters)))], []
+    for tip in tips:
+        field, rings = tip.sleeve.field, tip.sleeve.rings
+        if rings.areas[-1] < LEAST_AREA * area or tip.length < LEAST_LENGTH * np.sqrt(area):
+            continue
+        girth = rings.girths.min()
+        order = np.argsort(field)
+        count = np.searchsorted(coarse.mass[order].cumsum(), END * min(rings.areas[-1], girth**2))
+        shares = mesh.mass * (field <= field[order[count]])[clusters]
+        if shares @ mesh.data_weights > shares.sum() / 2:
+            patches.append(sparse.csr_matrix(shares / shares.sum()))
+            found.append([seeds[tip.vertex], np.sqrt(shares.sum() / 8), *rings.centres[-1]])
+    means, rows = sparse.vstack(patches, "csr"), np.reshape(found, (-1, 5))
+    return LimbEnds(
+        means, rows[:, 0].astype(np.int64), means @ mesh.points, rows[:, 1], rows[:, 2:]
+    )
+
+
+def pair_limbs(
+    meshes: tuple[FitMesh, FitMesh],
+    ends: tuple[LimbEnds, LimbEnds],
+    landmarks: Landmarks,
+    rotation: Floats,
+) -> LimbGuide | None:
+    """The linear assignment of the source's limbs, turned by `rotation`, to the target's.
+
+    Limbs are compared by where their ends and roots lie, once both shapes are brought half way to
+    equal spreads in all directions. Some may stay without a partner. An end with a landmark on it
+    follows the landmark, and an end that a landmark leads to takes no other.
+    """
+    source, target = ends
+    ours, theirs = (_describe(mesh, own) for mesh, own in zip(meshes, ends, strict=True))
+    costs = cdist((ours @ rotation).reshape(-1, 6), theirs.reshape(-1, 6), "sqeuclidean")
+    marks = source.patches[:, landmarks.vertices].toarray() > 0
+    marked = np.flatnonzero(marks.any(axis=1))
+    costs[marked] = UNPAIRED
+    costs[:, (cdist(landmarks.places, target.centres) < 2 * target.radii).any(axis=0)] = UNPAIRED
+    rows, columns = linear_sum_assignment(np.minimum(costs, UNPAIRED))
+    near = costs[rows, columns] < UNPAIRED
+    rows, columns = np.r_[rows[near], marked], columns[near]
+    if not len(rows):
+        return None
+    shifts = marks[marked] @ (landmarks.places - landmarks.points @ rotation)
+    led = source.centres[marked] @ rotation + shifts / marks[marked].sum(axis=1, keepdims=True)
+    radii = np.r_[target.radii[columns], source.radii[marked] / PLAY]
+    return LimbGuide(source.patches[rows], np.vstack([target.centres[columns], led]), radii)
+
+
+def measure_strays(centres: Floats, source: LimbEnds, target: LimbEnds) -> tuple[Floats, Floats]:
+    """For each end of the source, now at `centres` (k, 3), and each of the target: from 0 if it
+    lies on one of the other's, to 1 if it is far from all."""
+    gaps = cdist(centres, target.centres) / (STRAY * (source.radii[:, None] + target.radii))
+    return gaps.min(axis=1, initial=1) ** 2, gaps.min(axis=0, initial=1) ** 2
+
+
+def _describe(mesh: FitMesh, ends: LimbEnds) -> Floats:
+    """(k, 2, 3) each limb's end and root, partly whitened."""
+    centre = np.average(mesh.points, 0, mesh.mass)
+    centred = mesh.points - centre
+    variances, axes = np.linalg.eigh((centred.T * mesh.mass) @ centred / mesh.mass.sum())
+    scales = (variances / variances.mean() + 0.01) ** -0.25 * 0.17 / np.sqrt(variances.mean())
+    return (np.stack([ends.centres, ends.roots], axis=1) - centre) @ (axes * scales) @ axes.T

@@ -1,0 +1,75 @@
+"""Where two surfaces lie on each other, for fits that start in place or are partial."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import MeshError
+from ..support.arrays import Floats
+from .fit_mesh import FitMesh, PointCloud, oriented_points
+from .rigid_alignment import Similarity
+
+NEAR = 0.06  # over the root of the smaller area, by position and normal
+MOSTLY = 0.75  # of the smaller, which must be that near
+MATCHED = 0.035  # the same after a fit
+MARGIN = 0.3  # of the target round the source, which a partial fit may reach
+LIKE_AREAS = 1.3  # meshes in place whose areas differ by more are not the same thing
+APART = (
+    "The two meshes do not lie on each other anywhere. Move one onto the other, or add three "
+    "landmarks and start from Auto."
+)
+
+
+def lie_on_each_other(source: FitMesh, target: FitMesh, placed: Similarity) -> bool:
+    """Whether most of the smaller lies on the larger, with both at unit area until `placed`."""
+    if placed.scale > 1:
+        source, target, placed = target, source, placed.inverse()
+    whole = target.reframe(placed.scale, placed.offset)
+    whole = crop_to_reach(whole, source.points @ placed.rotation)
+    if not whole.data_weights.any():
+        return False
+    keys = (PointCloud(source, 300).keys.reshape(-1, 3) @ placed.rotation).reshape(-1, 6)
+    return bool((PointCloud(whole, 10_000).tree.query(keys, eps=0.2)[0] < NEAR).mean() > MOSTLY)
+
+
+def is_patch(source: FitMesh, target: FitMesh, placed: Similarity) -> bool:
+    """Whether one is an open piece that lies on the other, as a mask does on a head."""
+    smaller, ratio = (
+        source if placed.scale < 1 else target,
+        max(placed.scale, 1 / placed.scale) ** 2,
+    )
+    return (
+        ratio > LIKE_AREAS
+        and bool(smaller.boundary.any())
+        and lie_on_each_other(source, target, placed)
+    )
+
+
+def crop_to_reach(target: FitMesh, points: Floats) -> FitMesh:
+    """The target, with data weights only on triangles near the box round `points` (n, 3)."""
+    corners = target.points[target.triangles]
+    low, high = points.min(axis=0) - MARGIN, points.max(axis=0) + MARGIN
+    near = ((corners.max(axis=1) > low) & (corners.min(axis=1) < high)).all(axis=1)
+    return replace(target, data_weights=1.0 * (target.corners @ near > 0))
+
+
+def keep_overlap(source: FitMesh, points: Floats, target: FitMesh) -> tuple[FitMesh, FitMesh]:
+    """Both meshes, with data weights only where the source at `points` (n, 3) meets the target."""
+    moved = replace(source, points=points)
+    ours, theirs = _weigh_overlap(moved, target), _weigh_overlap(target, moved)
+    if min(source.mass @ ours, target.mass @ theirs) < 1e-3 * min(1, target.mass.sum()):
+        raise MeshError(APART)
+    return replace(source, data_weights=ours), replace(target, data_weights=theirs)
+
+
+def _weigh_overlap(mesh: FitMesh, other: FitMesh) -> Floats:
+    """(n,) the data weights, falling smoothly to 0 where the other is far, or has ended."""
+    cloud = PointCloud(other, 20_000)
+    found = cloud.tree.query(oriented_points(mesh.points, mesh.normals), eps=0.5)[1]
+    near = np.linalg.norm(cloud.points[found] - mesh.points, axis=1) < MATCHED
+    weights = 1.0 * (
+        near & ~cloud.boundary[found] & ((cloud.normals[found] * mesh.normals).sum(axis=1) > 0)
+    )
+    return mesh.data_weights * (2 * mesh.averaging @ (mesh.averaging @ weights) - 0.5).clip(0, 1)

@@ -1,0 +1,125 @@
+"""How a fit begins: the frame that the two meshes share, and the starts that compete in it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..settings import MorphSettings
+from ..support.arrays import Floats, Ints
+from .fit_mesh import FitMesh, PointCloud
+from .limb_matching import pair_limbs
+from .overlap import lie_on_each_other
+from .registration import Problem, Start
+from .rigid_alignment import (
+    QUARTER_TURNS,
+    Similarity,
+    degrees_between,
+    find_rotations,
+    fit_similarity,
+    locate_part,
+)
+
+# The way that the models stand wins at up to this multiple of the cost of another.
+TRUST = {"auto": 1.25, "search": 1.1}
+HOPELESS = 2.5  # but is not tried if it fits this many times worse as a rigid motion
+SAME = 15  # degrees, within which a rotation is no other start
+OFF_PLACE = 0.25  # landmarks that are farther apart on average say that the meshes are not in place
+ASKEW = 40  # degrees, from which landmarks say that the meshes do not face the same way
+PART_SCALES = 0.95 / 1.2 ** np.arange(7)  # a part's root area over the whole's
+
+
+def choose_frame(
+    source: FitMesh,
+    target: FitMesh,
+    placed: Similarity,
+    tails: Floats,
+    heads: Floats,
+    settings: MorphSettings,
+) -> tuple[str, Similarity]:
+    """How the source is first laid on the target, and the `align` that this amounts to.
+
+    Both have unit area about the origin. `placed` is how they stand in the world, and the
+    landmarks `tails` (k, 3) should come to `heads`.
+    """
+    align = settings.align
+    apart = np.linalg.norm(placed.apply(tails) - heads, axis=1).sum() / min(placed.scale, 1)
+    may_be_placed = align == "auto" and apart <= OFF_PLACE * len(tails)
+    if align == "place" or (may_be_placed and lie_on_each_other(source, target, placed)):
+        return "place", placed
+    if not settings.partial:
+        return "facing", Similarity(1, placed.rotation, np.zeros(3))
+    if (
+        len(tails) > 2
+        and min(np.linalg.svd(each - each.mean(axis=0))[1][1] for each in (tails, heads)) > 0.01
+    ):
+        return _frame_by_landmarks(tails, heads, placed.rotation, align)
+    return _frame_by_shape(source, target, placed, align)
+
+
+def list_starts(
+    problem: Problem,
+    align: str,
+    taken: str,
+    rotation: Floats,
+    guide: Callable[[Floats, Ints], Floats],
+) -> list[Start]:
+    """The starts for the setting `align`, in a frame that amounts to `taken` and has `rotation`.
+
+    The likeliest rotations are each tried plainly, with limbs paired, and with the sphere's morph
+    as a guide: `guide(rotation, vertices)`. The others are tried once.
+    """
+    source, target, landmarks, ends, *_ = problem
+    if ends is None:
+        return [Start(taken, rotation, np.zeros(3))]
+
+    def vary(start: Start, thorough: bool) -> list[Start]:
+        limbs = pair_limbs((source, target), ends, landmarks, start.rotation)
+        paired = [start._replace(limbs=limbs)] if limbs else []
+        if not thorough or ends[0].patches[:, landmarks.vertices].nnz:
+            return paired or [start]
+        return [start, *paired, start._replace(guide=partial(guide, start.rotation))]
+
+    standing = Start(taken, rotation, np.zeros(3), TRUST.get(align, 1))
+    if align not in TRUST:
+        return vary(standing, True)
+    centre = np.average(target.points, 0, target.mass)
+    clouds = PointCloud(source, 200), PointCloud(target.reframe(1, centre), 200)
+    rotations, excess = find_rotations(
+        *clouds, landmarks.points, landmarks.places - centre, rotation
+    )
+    starts = vary(standing, True) if excess < HOPELESS else []
+    for rank, turned in enumerate(rotations):
+        if degrees_between(turned, rotation) > SAME or excess >= HOPELESS:
+            starts += vary(Start("search", turned, centre), rank == 0)
+    return starts
+
+
+def _frame_by_landmarks(
+    tails: Floats, heads: Floats, facing: Floats, align: str
+) -> tuple[str, Similarity]:
+    free = fit_similarity(tails, heads, np.ones(len(tails)))
+    if align == "search" or (align == "auto" and degrees_between(free.rotation, facing) > ASKEW):
+        return "search", free
+    return "facing", Similarity(
+        free.scale, facing, (heads - free.scale * tails @ facing).mean(axis=0)
+    )
+
+
+def _frame_by_shape(
+    source: FitMesh, target: FitMesh, placed: Similarity, align: str
+) -> tuple[str, Similarity]:
+    """Look for each mesh as a part of the other, at its size in the world and at several more."""
+    found = []
+    for part, whole, way in (source, target, placed), (target, source, placed.inverse()):
+        clouds = PointCloud(part, 60), PointCloud(whole, 4000)
+        scales = np.r_[PART_SCALES, [way.scale] * int(0.1 < way.scale < 1.05)]
+        for taken in ("facing", "search") if align == "auto" else (align,):
+            turning = taken == "search"
+            rotations = way.rotation @ QUARTER_TURNS if turning else way.rotation[None]
+            cost, frame = locate_part(*clouds, rotations, scales, turning)
+            frame = frame if part is source else frame.inverse()
+            found.append((cost * (HOPELESS if turning else 1), taken, frame))
+    return min(found, key=lambda each: each[0])[1:]
