@@ -107,3 +107,20 @@ def overlaps(uvs):
     sides = np.roll(uvs, -1, axis=1) - uvs
     inside = (sides[..., 0] * towards[..., 1] - sides[..., 1] * towards[..., 0] > 0).all(axis=2)
     return int((inside & ~np.eye(len(uvs), dtype=bool)).any(axis=1).sum())
+
+
+def solid_error(source_corners, image_corners):
+    """The area error by solid angle, from Girard's theorem."""
+    corners = image_corners / np.linalg.norm(image_corners, axis=2, keepdims=True)
+    walls = np.cross(corners, np.roll(corners, -1, axis=1))
+    walls /= np.linalg.norm(walls, axis=2, keepdims=True)
+    cosines = -(walls * np.roll(walls, 1, axis=1)).sum(axis=2)
+    angles, before = np.arccos(cosines.clip(-1, 1)).sum(axis=1) - np.pi, areas(source_corners)
+    ratios = angles / angles.sum() / (before / before.sum())
+    return np.sqrt(np.average((ratios - 1) ** 2, weights=before))
+
+
+def roundness(positions, triangles):
+    return volume(positions / np.linalg.norm(positions, axis=1, keepdims=True), triangles) / (
+        4 / 3 * np.pi
+    )

@@ -14,6 +14,7 @@ from .errors import Problem, counted
 from .support.arrays import Ints
 
 EVEN, UNEVEN = 0.02, 0.1  # area errors
+ROUND = 0.98  # the share of its ball that a sphere must fill to look like one
 STREAKY, SKEWED = 3.0, 1.6  # shears
 
 
@@ -21,9 +22,33 @@ def percent(share: float) -> str:
     return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"
 
 
+def sphere_error(report: Any) -> float:
+    """The area error that users see: the worse of the flat and the spherical measure.
+
+    A record from before format 3 has only the first.
+    """
+    return float(max(report["weighted_sd"], report.get("spherical_sd", 0)))
+
+
+def why_round_copy(report: Any) -> str:
+    """What a Round Copy would mend in this sphere, or nothing."""
+    if report["spanning"]:
+        faces = counted(report["spanning"], "face")
+        return f"The sphere spans the handles' cuts with {faces}, which the figures leave out."
+    if report["method"] != "auto":
+        return ""
+    if (filled := report.get("roundness", 1)) < ROUND:
+        also = " or too open" * any(each["kind"] == "holes" for each in report["repairs"])
+        return f"The mesh is too coarse{also} to be round: it fills {filled:.0%} of its ball."
+    uneven = report["quality"] != "low_shear" and sphere_error(report) > EVEN
+    return "The mesh is too coarse in places for more even areas." * uneven
+
+
 def of_sphere(report: Any, uv: Any = None) -> str:
-    error, folds = percent(report["weighted_sd"]), counted(report["folds"], "fold")
+    error, folds = percent(sphere_error(report)), counted(report["folds"], "fold")
     text = f"area error {error}, shear {report['shear']:.2f}, {folds}"
+    if (filled := report.get("roundness", 1)) < ROUND:
+        text += f", roundness {filled:.0%}"
     return f"{text}; {of_uvs(uv)}" if uv else text
 
 
@@ -65,10 +90,15 @@ def verdict(report: Any, uv: Any) -> tuple[str, str]:
     words, grades = [], ["good"]
     if report and report["folds"]:
         words, grades = ["The sphere has folds."], ["bad"]
-    elif report and report["weighted_sd"] > UNEVEN:
+    elif report and sphere_error(report) > UNEVEN:
         words, grades = ["No folds, but uneven areas."], ["fair"]
     elif report:
-        words = [f"No folds, {'fairly ' * (report['weighted_sd'] >= EVEN)}even areas."]
+        flat = report.get("roundness", 1) < ROUND
+        even = f"{'fairly ' * (sphere_error(report) >= EVEN)}even areas"
+        words, grades = (
+            [f"No folds, {even}{', but not round' * flat}."],
+            ["fair" if flat else "good"],
+        )
     if report and report.get("cage_folds") and not report["folds"]:
         words.append("But the sphere folds under subdivision.")
         grades.append("fair")

@@ -3,11 +3,9 @@
 from pathlib import Path
 
 import bpy
-import numpy as np
 import pytest
 
 from sem_addon.blender.data import record, status
-from sem_addon.core import jobs
 
 from . import scenes
 from .interface.test_interface import drawn
@@ -29,17 +27,20 @@ def opened(name):
 @pytest.mark.parametrize(
     ("name", "options", "words"),
     [
-        ("Ring", {"handles": "CUT", "density": "Top", "density_factor": 2}, "Make a Cut Copy"),
+        (
+            "Ring",
+            {"handles": "CUT", "density": "Top", "density_factor": 2},
+            "Select Spanning Faces",
+        ),
         ("Half", {}, "Atlas UVs"),  # under Mirror and Subdivision
     ],
 )
-def test_its_spheres_are_current(monkeypatch, name, options, words):
+def test_its_coarse_spheres_are_current_until_a_run_rounds_them(name, options, words):
     obj, _ = opened(name)
-    sphere = scenes.key(obj)
-    assert words in drawn()
-    monkeypatch.setattr(jobs.spheres, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
+    assert words in drawn() and "roundness" not in obj.data["sem_sphere"]["report"]
     bpy.ops.sem.parameterize(uv_layout="NONE", **options)
-    assert np.allclose(scenes.key(obj), sphere, atol=1e-5)
+    assert obj.data["sem_sphere"]["version"] == 3 and words in drawn()
+    assert obj.data["sem_sphere"]["report"]["roundness"] > 0.8
 
 
 def test_its_uvs_its_fit_and_the_panels_choices_are_read():
@@ -49,7 +50,7 @@ def test_its_uvs_its_fit_and_the_panels_choices_are_read():
     assert chosen == ("PELT", "REFUSE", "Y", "GRID")
 
 
-def test_format_1_becomes_format_2_and_its_colours_step_back():
+def test_format_1_is_migrated_and_its_colours_step_back():
     with bpy.data.libraries.load(str(Path(__file__).with_name("format_1.blend"))) as (_, ours):
         ours.objects = ["Blob"]
     [obj] = ours.objects
@@ -57,5 +58,5 @@ def test_format_1_becomes_format_2_and_its_colours_step_back():
     assert scenes.activate(obj).data.color_attributes.active_color_name == "SEM Stretch"
     bpy.ops.sem.parameterize()
     kept = obj.data["sem_sphere"]
-    assert (kept["version"], kept["settings"]["handles"], kept["mirror"]) == (2, "refuse", -1)
+    assert (kept["version"], kept["settings"]["handles"], kept["mirror"]) == (3, "refuse", -1)
     assert not obj.data.color_attributes.active_color_name

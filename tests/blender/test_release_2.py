@@ -100,3 +100,16 @@ def test_its_cut_ring_can_be_copied(objects):
     scenes.activate(objects["Ring"])
     bpy.ops.sem.cut_copy()
     assert np.allclose(scenes.key(bpy.context.object), scenes.key(objects["Ring Cut"]))
+
+
+def test_its_rod_shows_what_it_has_and_becomes_a_ball(objects):
+    obj = scenes.activate(objects["Rod"])
+    kept = obj.data["sem_sphere"].to_dict()
+    assert "spherical_sd" not in kept["report"] and "not round" not in drawn()
+    before = measures.roundness(
+        scenes.column(obj.data.attributes["sem_direction"].data, "vector"), scenes.triangles(obj)
+    )
+    bpy.ops.sem.parameterize(
+        **{name: kept["settings"][name].upper() for name in ("quality", "handles", "symmetry")}
+    )
+    assert obj.data["sem_sphere"]["report"]["roundness"] > 5 * before

@@ -36,7 +36,8 @@ def test_format_1_opens_whole(monkeypatch):
     monkeypatch.setattr(jobs.spheres, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
     bpy.ops.sem.parameterize(uv_layout="CYLINDRICAL")
     assert np.allclose(scenes.key(obj), sphere, atol=1e-5)
-    assert record.report_of(record.read(obj.data)) == before
+    after = record.report_of(record.read(obj.data))
+    assert after.items() > before.items() and 0 < after["spherical_sd"] < 0.1
     assert not scenes.column(obj.data.edges, "use_seam").any()  # they were known as ours
 
 

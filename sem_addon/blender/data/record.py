@@ -17,7 +17,7 @@ from . import names
 if TYPE_CHECKING:
     from ...core.jobs.mapping import Mapping
 
-VERSION = 2
+VERSION = 3
 LISTS = "repairs", "notes", "history"  # custom properties cannot nest them, so they are JSON text
 # What format 1 lacks, at the values that its results were made with.
 PLAIN = {"density": "", "density_factor": 1.0, "weights": "", "mirror": -1, "cage": 0}
@@ -25,9 +25,12 @@ NO_CUTS: dict[str, Any] = {"corners": [], "directions": [], "shape": []}
 
 
 def read(mesh: bpy.types.Mesh) -> Any:
-    """The mesh's record in the present format, or None if it has none that this release knows."""
+    """The mesh's record in the present format, or None if it has none that this release knows.
+
+    A report from before format 3 stays without `spherical_sd` and `roundness`.
+    """
     stored: Any = mesh.get(names.RECORD)
-    if not hasattr(stored, "to_dict") or stored.get("version") not in (1, VERSION):
+    if not hasattr(stored, "to_dict") or stored.get("version") not in (1, 2, VERSION):
         return None
     record = stored.to_dict()
     if record["version"] == 1:

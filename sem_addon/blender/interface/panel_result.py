@@ -80,18 +80,25 @@ def _alert(layout: Any, context: Any, text: str) -> None:
 
 def _figures(layout: Any, report: Any, uv: Any) -> None:
     columns = [
-        ["", "Area error", "Shear", *["Folds"] * bool(report), *["Islands", "Fill"] * bool(uv)]
+        [
+            "",
+            "Area error",
+            "Shear",
+            *["Folds", "Roundness"] * bool(report),
+            *["Islands", "Fill"] * bool(uv),
+        ]
     ]
     if report:
-        error = summaries.percent(report["weighted_sd"])
-        columns.append(["Sphere", error, f"{report['shear']:.2f}", f"{report['folds']:,}"])
+        error = summaries.percent(summaries.sphere_error(report))
+        filled = f"{report['roundness']:.1%}" if "roundness" in report else ""
+        columns.append(["Sphere", error, f"{report['shear']:.2f}", f"{report['folds']:,}", filled])
     if uv:
         own = [
             f"{uv['layout'].title()} UVs",
             summaries.percent(uv["weighted_sd"]),
             f"{uv['shear']:.2f}",
         ]
-        columns.append([*own, *[""] * bool(report), f"{uv['islands']:,}", f"{uv['fill']:.0%}"])
+        columns.append([*own, *["", ""] * bool(report), f"{uv['islands']:,}", f"{uv['fill']:.0%}"])
     if len(columns) > 1:
         table(layout, *columns)
 

@@ -12,6 +12,7 @@ from ..errors import SolverError
 from ..mesh.geometry import unit
 from ..sphere.parameterize import Spheres
 from ..sphere.report import measure_faces
+from ..summaries import sphere_error
 from ..support.arrays import Floats, Ints
 from ..surface.mesh import Mesh
 from ..uv.figures import UVReport
@@ -51,7 +52,9 @@ def build_mapping(spheres: Spheres, stored: StoredMap, scale: Floats, own: Mesh)
     faces = [measure_faces(part, points) for part, points in spheres.pairs()]
     areas = surface.per_triangle([each.areas * each.counts for each in faces], 0.0)
     stretch = surface.per_triangle([each.stretch for each in faces], 1.0)
-    logs = surface.per_triangle([-np.log(each.ratio) for each in faces], 0.0)
+    by_angle = sphere_error(stored.report) > stored.report["weighted_sd"]  # as the figure shown
+    ratios = [(each.solid_ratio if by_angle else each.ratio).clip(1e-100) for each in faces]
+    logs = surface.per_triangle([-np.log(each) for each in ratios], 0.0)
     at_vertices = _mean(triangles.ravel(), logs.repeat(3), areas.repeat(3), size)
     of_polygons = 1 / (1 + _mean(polygons, 1 / stretch - 1, areas, polygons.max() + 1))
     cuts = _cuts(spheres, scale)

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from dataclasses import asdict
 
+import numpy as np
+
 from ..progress import Progress
 from ..settings import (
     MapSettings,
 )
 from ..sphere.parameterize import Spheres, map_mesh, prepare_surface
+from ..sphere.report import measure_union, summarize
+from ..summaries import EVEN
 from ..surface.mesh import validated
 from .stored import StoredMap, pack, unpack
 from .subject import Subject
@@ -28,8 +32,9 @@ def load_or_compute_sphere(
         surface = prepare_surface(mesh, MapSettings(**stored.settings), reading)
         complete = surface.parts and (settings.skip_failed or not surface.refusals)
         spheres = unpack(surface, stored) if complete else None
-        if spheres and ((to_store and stored.report["folds"]) or spheres.is_fold_free()):
-            return spheres, stored
+        intact = spheres and ((to_store and stored.report["folds"]) or spheres.is_fold_free())
+        if spheres and intact and (current := _bring_up_to_date(stored, spheres)):
+            return spheres, current
     result = map_mesh(mesh, settings, progress, to_store, to_store and subject.modifiers.subdivided)
     spheres = result._spheres
     stored = StoredMap(*pack(spheres), asdict(settings), result.report.as_dict())
@@ -41,6 +46,18 @@ def sphere_to_sample(subject: Subject, handles: str, symmetry: str, progress: Pr
     """The spheres behind a grid remesh, a morph or a geometry image."""
     settings = MapSettings(handles=handles, symmetry=symmetry)
     return load_or_compute_sphere(subject, settings, progress)[0]
+
+
+def _bring_up_to_date(stored: StoredMap, spheres: Spheres) -> StoredMap | None:
+    """A map from before format 3 held only the flat areas. It gets the figures that it lacks, or is
+    turned down if it is plainly uneven by solid angle and a new one would hold that too."""
+    if "spherical_sd" in stored.report:
+        return stored
+    figures = summarize([measure_union(spheres.surface.union, np.vstack(spheres.points))])
+    same_now = stored.settings["method"] != "auto" or stored.settings["quality"] == "exact"
+    if same_now or figures["spherical_sd"] <= max(EVEN, 1.25 * figures["weighted_sd"]):
+        return stored._replace(report=figures | stored.report)
+    return None
 
 
 def _was_made_for(stored: StoredMap, settings: MapSettings, exactly: bool) -> bool:

@@ -28,10 +28,14 @@ class Weights(NamedTuple):
     area: Floats
     shape: Floats
     guard: Floats  # of an extra barrier 1 / d, for triangles that rounding could fold
+    solid: Floats  # the share of the barrier's area term that holds d, and not J
 
 
 class Barrier(NamedTuple):
     """(s + sqrt(s) / J) (J - 1)^2 + 2 sqrt(K) - 1 for stiffness s, and infinite on a fold.
+
+    A flat triangle can have the right area and stand on edge inside the sphere. So for a round
+    sphere, a share of the area term is s (d - 1)^2 instead, which holds the solid angle.
 
     Among nearly equal-area maps this prefers one of least shear. The root keeps the extreme shear
     that a limb cannot avoid from buying itself off with area.
@@ -50,19 +54,23 @@ class Barrier(NamedTuple):
             sound = signed > 0
             return np.where(sound, self.values(np.where(sound, ratios, 1), weights), np.inf)
         area = (self.stiffness + self.stiffness**0.5 / flat) * (flat - 1) ** 2
+        area += weights.solid * (self.stiffness * (signed - 1) ** 2 - area)
         shape = 2 * np.sqrt(dirichlet / signed) - 1
         return weights.area * area + weights.shape * shape + weights.guard / signed
 
     def derivatives(self, ratios: Floats, weights: Weights) -> Derivatives:
         flat, signed, dirichlet = ratios
         squeeze = self.stiffness**0.5
-        by_flat = weights.area * (2 * self.stiffness * (flat - 1) + squeeze * (1 - flat**-2))
-        jj = weights.area * 2 * (self.stiffness + squeeze / (flat * flat * flat))
+        own: Floats = weights.area * (1 - weights.solid)
+        dd_area = 2 * self.stiffness * weights.area * weights.solid
+        by_flat = own * (2 * self.stiffness * (flat - 1) + squeeze * (1 - flat**-2))
+        jj = own * 2 * (self.stiffness + squeeze / (flat * flat * flat))
         # The root is concave, so its tangent, a multiple of the convex D / d, bounds it above.
         shear = weights.shape * np.sqrt(dirichlet / signed)
         by_signed = -(shear + weights.guard / signed) / signed
-        first = np.array([by_flat, by_signed, shear / dirichlet])
-        return Derivatives(first, jj, -2 * by_signed / signed, -shear / (signed * dirichlet))
+        first = np.array([by_flat, by_signed + dd_area * (signed - 1), shear / dirichlet])
+        dd = dd_area - 2 * by_signed / signed
+        return Derivatives(first, jj, dd, -shear / (signed * dirichlet))
 
 
 class Elastic(NamedTuple):

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..mesh.distortion import area_error, log_aspects_of_energy, mean_shear
+from ..mesh.geometry import SPHERE_AREA
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Floats, Ints
 from .domain import SPHERE, Domain
@@ -22,11 +23,13 @@ IDLE = 300  # triangles of components at rest: for fewer, a new matrix pattern d
 
 
 class Newton:
-    """Damped Newton iteration from `points` (n, 3). Figures and steps are arrays, with a value for
-    each component of the source. The `weights` may be changed between steps.
+    """Damped Newton iteration from `points` (n, 3). Figures and steps are arrays, with a value
+    for each component of the source. The `weights` may be changed between steps.
 
-    Flat triangles on a sphere have no fixed total area. With `floating`, the barrier's steps solve
-    for that total too, instead of creeping towards it.
+    Flat triangles on a sphere have no fixed total area: a coarse rod is most even as a thin rod.
+    With `floating`, the barrier's steps solve for that total too, instead of creeping towards
+    it. With a `solid` share (see `Weights`), the total is the sphere's own, which makes a ball
+    of it.
     """
 
     def __init__(
@@ -36,14 +39,18 @@ class Newton:
         domain: Domain = SPHERE,
         progress: Progress = SILENT,
         floating: bool = False,
+        solid: float = 0.0,
     ) -> None:
-        self.source, self.domain, self.progress, self.floating = source, domain, progress, floating
-        faces = source.faces
+        self.source, self.domain, self.progress = source, domain, progress
+        self.floating = floating and not solid
+        faces, self._solid = source.faces, solid
         self.shares = faces.shares(source.areas)
         shapes = np.maximum(self.shares, SHAPE_FLOOR / faces.spread(faces.lengths))
-        self.weights = Weights(*np.array([self.shares, shapes, 0 * shapes]) * source.importance)
+        area, shape = self.shares * np.minimum(source.importance, 1), shapes * source.importance
+        solids = np.where(source.importance == 1, solid, source.importance > 1)
+        self.weights = Weights(area, shape, 0 * area, solids)
         self.weights.area[floating & (source.importance < 1)] *= YIELDING
-        self._real = source.importance == 1
+        self._real = source.importance >= 1
         self._due = faces.shares(source.areas * self._real)
         self._stepper: Stepper | None = None
         self._components: Ints | slice
@@ -56,7 +63,7 @@ class Newton:
         self._points = np.array(points.T, order="C")
         self.measures = measure(self.source, self.domain, self._points)
         self._damping = np.ones(len(self.shares))
-        faces, importance = self.source.faces, self.source.importance
+        faces, importance = self.source.faces, np.minimum(self.source.importance, 1)
         areas = faces.sum(self.measures[FLAT] * importance)
         self._totals = areas / faces.sum(self.shares * importance)
         self._covers = np.maximum(abs(faces.sum(self.measures[SIGNED])), 1e-9)
@@ -70,18 +77,25 @@ class Newton:
     def points(self) -> Floats:
         return self._points.T
 
-    def area_ratios(self) -> Floats:
-        """Image share over source share, and 1 for virtual triangles."""
-        after = self.source.faces.shares(self.measures[FLAT] * self._real)
+    def area_ratios(self, measure: int = FLAT) -> Floats:
+        """Image share over source share (m,), and 1 for virtual triangles."""
+        after = self.source.faces.shares(self.measures[measure] * self._real)
         return np.divide(after, self._due, out=np.ones(len(after)), where=self._real)
+
+    def deviations(self) -> Floats:
+        """How far each area ratio (m,) is from 1, by the flat and the signed measure together."""
+        squares, solid = (self.area_ratios() - 1) ** 2, self.weights.solid
+        if self._solid:
+            squares += solid * ((self.area_ratios(SIGNED) - 1) ** 2 - squares)
+        return np.sqrt(squares)
 
     def squared_errors(self) -> Floats:
         """What each triangle adds to the square of the area error."""
-        return self._due * (self.area_ratios() - 1) ** 2
+        return self._due * self.deviations() ** 2
 
     def area_error(self) -> Floats:
         """The area-weighted SD of the area ratios."""
-        return area_error(self.area_ratios(), self._due, self.source.faces.sum)
+        return area_error(1 + self.deviations(), self._due, self.source.faces.sum)
 
     def shear(self) -> Floats:
         """The area-weighted geometric mean of the aspect of the ellipses that circles become."""
@@ -98,6 +112,8 @@ class Newton:
         floating, totals = self.floating and energy.total == FLAT, self._totals
         if energy.total == SIGNED:  # held, or a map with a large cap would shrink without end
             totals = self._covers
+        elif self._solid:
+            totals = np.full(count, 2 * SPHERE_AREA)
         elif not floating:
             totals = self.source.faces.sum(self.measures[FLAT])
         state, step = stepper.step(
@@ -128,6 +144,8 @@ class Newton:
 
     def total(self) -> float:
         """The flat area that the targets of a single component share out."""
+        if self._solid:
+            return 2 * SPHERE_AREA
         return float(self._totals[0] if self.floating else self.measures[FLAT].sum())
 
     def cut_patch(self, inside: Ints, total: float) -> tuple[Patch, Place]:

@@ -31,7 +31,8 @@ class Source:
     size: int  # the number of vertices
     areas: Floats  # (m,) positive, in any unit
     cotangents: Floats  # (3, m) of the angle at each corner
-    importance: Floats  # (m,) 1 for the user's triangles, less for virtual ones
+    importance: Floats  # (m,) 1 for the user's triangles, less for those that give way, more for
+    # the caps of holes that are shut
     origins: Ints | None = None  # after `reorder`, the old index of each triangle
     segments: tuple[Segments, Segments] | None = (
         None  # of several components: their triangles, their vertices

@@ -48,14 +48,24 @@ REWEIGHTED = PenaltySchedule(Elastic, 30, 100, 0.004, advance_at=np.inf, steps=4
 TRIAL = PenaltySchedule(Barrier, 8, 200, 0.01, growth=5, steps=4)
 RESUME = QUICK._replace(first=500)
 FINISH = PenaltySchedule(Barrier, 250, 2 * BALANCED, 0.004, growth=6, damping=2, steps=10)
+WARM = PenaltySchedule(Barrier, 60, BALANCED, 0.02, growth=8, damping=2, steps=6)
 SMALL_RESTARTS, LARGE_RESTARTS = 3, 2
 
 Stage = Callable[[MultiStart, Progress], None]
 
 
-def solve(search: MultiStart, quality: str, progress: Progress) -> None:
-    """Leave in `search` the best map that was found for each component."""
+def solve(
+    search: MultiStart, quality: str, progress: Progress, start: Floats | None = None
+) -> None:
+    """Leave in `search` the best map that was found for each component.
+
+    A fold-free `start` (n, 3), such as a coarser mesh's map, takes the place of the stages.
+    """
     search.stiffness_scale = stiffness(quality, bool(search.source.tied.any())) / BALANCED
+    search.solid = solid_share(quality)
+    if start is not None:
+        search.attempt(search.all_components, start, WARM, progress.span(0, 1, "Evening out areas"))
+        return
     stages: list[tuple[Stage, float, str]] = [  # each with its usual share of the time
         (from_round_shapes if _is_small(search) else from_disc, 1, "Evening out areas"),
         (from_sweeps, 8, "Evening out areas"),
@@ -72,13 +82,18 @@ def solve(search: MultiStart, quality: str, progress: Progress) -> None:
     if quality == "exact":
         stages += [(stiffen, 10, "Matching areas exactly")]
     marks = np.cumsum([0] + [share for _, share, _ in stages])
-    for (stage, _, name), start, end in zip(stages, marks, marks[1:], strict=False):
-        stage(search, progress.span(start / marks[-1], end / marks[-1], name))
+    for (stage, _, name), begin, end in zip(stages, marks, marks[1:], strict=False):
+        stage(search, progress.span(begin / marks[-1], end / marks[-1], name))
 
 
 def stiffness(quality: str, tied: bool) -> float:
     """A symmetric map has less freedom, and needs more stiffness to be as even."""
     return LOW_SHEAR if quality == "low_shear" else BALANCED * (2 if tied else 1)
+
+
+def solid_share(quality: str) -> float:
+    """How much of the area term holds the solid angle. `exact` keeps to the paper's measure."""
+    return 0.0 if quality == "exact" else 0.5
 
 
 def from_round_shapes(search: MultiStart, progress: Progress) -> None:

@@ -24,6 +24,8 @@ from ..surface.symmetry import join_involutions
 from ..surface.union import DisjointUnion
 
 PLUMP = 0.01  # a sliver's least area, as a share of its longest edge squared
+SHUT = 0.001  # the share of its sphere that the holes of a part keep, if they are to be shut
+SHUT_IMPORTANCE = 50.0  # of such a cap's shape: with less, a long rim closes as a slit
 ALIKE = 1e-3  # the relative difference between triangles that count as congruent
 
 
@@ -61,17 +63,23 @@ def make_batch(
         squares[:, ~real], areas[~real] = _round_caps(
             triangles[~real], squares[2, ~real], areas[~real]
         )
+        if parts[0].shut:
+            areas[~real] *= np.minimum(SHUT / (faces.sum(areas * ~real) + 1e-300), 1)[
+                faces.owners[~real]
+            ]
     floor = NEGLIGIBLE * faces.spread(faces.sum(areas) / faces.lengths)
     # Three points in a line span a standing triangle on the sphere, with an area that no map can
     # take away. So a sliver that counts for nothing is plumped up, and gives way like a cap.
     plump = np.minimum(PLUMP * squares.max(axis=0), PLUMP * floor / NEGLIGIBLE)
-    slivers = (areas <= floor) & (areas < plump / 10)
+    slivers = real & (areas <= floor) & (areas < plump / 10)
     squares += SLIVER * floor + slivers * 8 * plump**2 / (squares.sum(axis=0) + 1e-300)
     shapes, areas = cotangents(squares), np.maximum(np.where(slivers, plump, areas), floor)
     if parts[0].factors is not None:
         areas *= np.concatenate([part.density for part in parts])
     leaders = None if partners is None else _leaders(vertices[:, 1], triangles, partners, points)
     importance = np.where(real & ~slivers, 1, CAP_IMPORTANCE)
+    if parts[0].shut:
+        importance[~real] = SHUT_IMPORTANCE
     source = Source(
         triangles, len(vertices), areas, shapes, importance, None, (faces, points), leaders
     )

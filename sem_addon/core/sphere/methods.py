@@ -22,22 +22,28 @@ def solve_batch(
     shares: Floats,
     rounding: Floats,
     settings: MapSettings,
+    start: Floats | None,
     progress: ProgressCallback,
 ) -> tuple[Solution, list[Floats], Floats]:
     """How it went, and each component's sphere and area error, which is infinite if it has none.
 
-    `shares` and `rounding` are those of a `MultiStart`.
+    `shares` and `rounding` are those of a `MultiStart`, and `start` that of `auto.solve`.
     """
     (own := Progress(progress, stage="Preparing"))()
     if settings.method == "auto":
-        solution, errors = _by_default(batch, shares, rounding, settings.quality, own)
+        solution, errors = _by_default(batch, shares, rounding, settings.quality, start, own)
     else:
         solution, errors = _by_the_paper(batch, settings, own), np.zeros(1)
     return solution, batch.source.points.split(align_to_source(batch, solution.points)), errors
 
 
 def _by_default(
-    batch: Batch, shares: Floats, rounding: Floats, quality: str, progress: Progress
+    batch: Batch,
+    shares: Floats,
+    rounding: Floats,
+    quality: str,
+    start: Floats | None,
+    progress: Progress,
 ) -> tuple[Solution, Floats]:
     """Congruent components are solved once."""
     firsts, copies = find_congruent(batch.source)
@@ -48,7 +54,7 @@ def _by_default(
     search = MultiStart(
         batch.vertices[vertices[order]], source, np.bincount(copies, shares), coarsest
     )
-    auto.solve(search, quality, progress)
+    auto.solve(search, quality, progress, None if start is None else start[vertices[order]])
     points = search.points[np.argsort(order)[source.points.select(copies)[1]]]
     stopped = "converged" if search.converged[np.isfinite(search.errors)].all() else "limit"
     solution = Solution(points, stopped, search.history, search.sweeps, search.steps)

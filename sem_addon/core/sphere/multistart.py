@@ -41,7 +41,7 @@ class MultiStart:
         self.errors, self.shears = np.full((2, len(shares)), np.inf)  # infinite with no map yet
         self.converged = np.zeros(len(shares), bool)
         self.stiffness_scale = 1.0  # a factor on the stiffness at which each attempt ends
-        self.floating = True
+        self.floating, self.solid = True, 0.0  # as in `Newton`
         self.history: list[float] = []  # of the first component
         self.sweeps = self.steps = 0
         self._residuals = np.zeros(len(source.areas))
@@ -64,7 +64,7 @@ class MultiStart:
         source, vertices, _ = self.source.select(components)
         shares, rounding = self._shares[components], self._rounding[components]
         other = MultiStart(self.vertices[vertices], source, shares, rounding)
-        other.floating = self.floating
+        other.floating, other.solid = self.floating, self.solid
         return other
 
     def count_steps(self, other: MultiStart, components: Ints) -> None:
@@ -104,11 +104,13 @@ class MultiStart:
         shape = self.vertices[vertices]
         if starts is None:
             starts = unfold(shape, source, None, progress.span(0, 0.3))
-        newton = Newton(source, symmetrize_start(source, starts), floating=self.floating)
+        newton = Newton(
+            source, symmetrize_start(source, starts), floating=self.floating, solid=self.solid
+        )
         if relax is not None:
             usual = newton.weights
             if reweight:  # flaws stay dear in later restarts, which would otherwise repeat this one
-                self._residuals[triangles] += ((newton.area_ratios() - 1) ** 2).clip(0, 1)
+                self._residuals[triangles] += newton.deviations().clip(0, 1) ** 2
                 factors = 1 + REWEIGHTING * self._residuals[triangles]
                 newton.weights = usual._replace(area=usual.area * factors)
             self._relax(newton, components, relax, progress.span(0, 0.3, "Relaxing limbs"))
@@ -134,7 +136,7 @@ class MultiStart:
     ) -> None:
         """From the best maps, converge at each stiffness, and keep it if it lowers the figure.
         A component goes on while that falls below `worth` times what it was."""
-        newton = Newton(self.source, self.points, floating=self.floating)
+        newton = Newton(self.source, self.points, floating=self.floating, solid=self.solid)
         moving, stages = np.isfinite(self.errors), schedule.stages()
         for done, stiffness in enumerate(stages):
             span = progress.span(done / len(stages), (done + 1) / len(stages))

@@ -15,6 +15,7 @@ from ..mesh.geometry import covers_once, determinants, triangle_areas, unit
 from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings
 from ..sparse.factor import backend
+from ..summaries import EVEN, sphere_error, why_round_copy
 from ..support.arrays import Floats, Ints
 from ..surface.cutting import cut_handles
 from ..surface.mesh import Mesh, validated
@@ -26,7 +27,7 @@ from .report import Report, measure_union, summarize
 from .solver import SphereSolver
 from .subdivided import CageSpheres, untangle_subdivided
 
-COARSE = 0.02  # an area error above this, at convergence, is set by the mesh
+ROUND_COPY = "A Round Copy mends that."
 
 
 class Spheres(NamedTuple):
@@ -150,7 +151,13 @@ def map_mesh(
     found = CageSpheres(solver.points)
     if cage and settings.method == "auto":
         found = untangle_subdivided(solver, progress.span(0.7, 0.98, "Preparing for subdivision"))
-    progress.span(0.98, 1, "Verifying")()
+    return describe_spheres(solver, found, progress.span(0.98, 1))
+
+
+def describe_spheres(solver: SphereSolver, found: CageSpheres, progress: Progress) -> SphereMap:
+    """Verify the spheres that were `found`, as single precision will hold them, and report."""
+    progress.span(0, 1, "Verifying")()
+    surface, settings, solutions = solver.surface, solver.settings, solver.solutions
     spheres = Spheres(surface, found.points)
     rounded = [unit(np.concatenate(spheres.points).astype(np.float32).astype(float))]
     if settings.method == "auto" and not Spheres(surface, rounded).is_fold_free():
@@ -158,13 +165,6 @@ def map_mesh(
             "The map failed its check for folds, so it was discarded. Remove slivers "
             "(Mesh > Clean Up > Degenerate Dissolve) or remesh, and please report this mesh."
         )
-    result = _describe(spheres, solver, found)
-    progress.span(1, 1, "Done")()
-    return result
-
-
-def _describe(spheres: Spheres, solver: SphereSolver, found: CageSpheres) -> SphereMap:
-    surface, settings, solutions = spheres.surface, solver.settings, solver.solutions
     faces = measure_union(surface.union, np.concatenate(spheres.points))
     mirror = surface.mirror if solver.asymmetric_parts < len(surface.parts) else None
     report = Report(
@@ -184,6 +184,7 @@ def _describe(spheres: Spheres, solver: SphereSolver, found: CageSpheres) -> Sph
         cage_folds=found.folds,
         **summarize([faces]),
     )
+    progress.span(1, 1, "Done")()
     return SphereMap(
         surface.per_vertex(spheres.points),
         surface.per_triangle([faces.stretch], 1.0),
@@ -205,16 +206,11 @@ def _notes(spheres: Spheres, report: Report, asymmetric: int, untangled: bool) -
             "Areas were made less even so that the sphere does not fold under subdivision. A "
             "subdivided copy can have both."
         )
-    elif report.method == "auto" and report.quality != "low_shear" and report.weighted_sd > COARSE:
-        also = " So may turning Symmetry off." if report.symmetry != "none" else ""
-        yield f"The mesh is too coarse in places for more even areas. Subdividing it helps.{also}"
+    elif why := why_round_copy(figures := report.as_dict()):
+        tied = report.symmetry != "none" and sphere_error(figures) > EVEN
+        yield f"{why} {ROUND_COPY}{' Turning Symmetry off may help too.' * tied}"
     if report.cage_folds:
         yield f"Subdividing twice folds {counted(report.cage_folds, 'face')} of the sphere."
-    if report.spanning:
-        yield (
-            f"The sphere's shape spans the cuts with {counted(report.spanning, 'face')}, which the "
-            "figures leave out. The UVs and a cut copy have none."
-        )
     if spheres.surface.mirror is not None and asymmetric:
         yield (
             f"No symmetric sphere was found for {counted(asymmetric, 'part')}. Give both sides the "

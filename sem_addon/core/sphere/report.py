@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import Problem
 from ..mesh.distortion import area_error, log_aspects, mean_shear
-from ..mesh.geometry import SPHERE_AREA, determinants, squared_lengths, triangle_areas
+from ..mesh.geometry import SPHERE_AREA, determinants, solid_angles, squared_lengths, triangle_areas
 from ..support.arrays import Floats
 from ..surface.part import Part
 from ..surface.union import DisjointUnion
@@ -25,7 +25,7 @@ class Report:
     backend: str  # the sparse factorization that ran: "CHOLMOD" or "SuperLU"
     mean: float  # of the stretch factor
     sd: float  # of the stretch factor
-    weighted_sd: float  # the area error: SD of image share over source share, weighted by area
+    weighted_sd: float  # SD of flat image share over source share, weighted by area
     worst: float  # the largest such ratio or inverse ratio
     shear: float  # mean aspect of the ellipses that circles become; 1 is conformal
     folds: int
@@ -41,6 +41,8 @@ class Report:
     spanning: int = 0  # faces that span a cut in `positions`, and count only as folds
     symmetry: str = "none"  # the axis across which the map is symmetric
     cage_folds: int = 0  # faces that fold under subdivision, where that was asked
+    spherical_sd: float = 0.0  # as `weighted_sd`, but of the solid angles that the faces cover
+    roundness: float = 1.0  # the volume under the faces over the sphere's, for the parts by area
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values that `json.dumps` takes."""
@@ -59,6 +61,8 @@ class Faces(NamedTuple):
     areas: Floats  # with the density
     stretch: Floats  # source area over image area, the source scaled to the sphere that it covers
     ratio: Floats  # image share over source share
+    solid_ratio: Floats  # share of the solid angle over source share
+    roundness: Floats  # that of the triangle's part
     shear: Floats  # the logarithm of the aspect
     energy: Floats
     folded: Floats
@@ -87,15 +91,24 @@ def measure_union(union: DisjointUnion, points: Floats) -> Faces:
     scales = segments.spread(covered / segments.sum(areas))
     source = plain * factors * scales
     before, after = (squared_lengths(each, real) for each in (union.vertices, points))
+    angles, volumes = solid_angles(points, real), determinants(points, real) / 6
+
+    def ratios(given: Floats) -> Floats:
+        return (
+            given
+            / source
+            * segments.spread(segments.sum(source * counts) / segments.sum(given * counts))
+        )
+
     return Faces(
         areas,
         np.where(counts, source / image, 1.0),
-        image
-        / source
-        * segments.spread(segments.sum(source * counts) / segments.sum(image * counts)),
+        ratios(image),
+        ratios(angles + 1e-100),
+        (segments.sum(volumes) / (SPHERE_AREA / 3))[segments.owners],
         log_aspects(before, after, plain * image),
         image**2 / source * SPHERE_AREA / scales,
-        determinants(points, real) <= 0,
+        volumes <= 0,
         counts,
     )
 
@@ -112,4 +125,6 @@ def summarize(parts: Sequence[Faces]) -> dict[str, Any]:
         "shear": float(mean_shear(faces.shear, faces.areas)),
         "folds": int(every.folded.sum()),
         "energy": float(faces.energy.sum() / every.areas.sum()),
+        "spherical_sd": float(area_error(faces.solid_ratio, faces.areas)),
+        "roundness": float(np.average(every.roundness, weights=every.areas)),
     }

@@ -17,7 +17,7 @@ from ..settings import MapSettings
 from ..support.arrays import Floats
 from ..support.pool import ProcessPool
 from ..surface.surface import Surface
-from ..surface.symmetry import pair_parts
+from ..surface.symmetry import Pairing, pair_parts
 from . import auto
 from .batch import Batch, align_to_source, make_batch
 from .methods import solve_batch
@@ -33,26 +33,38 @@ class SphereSolver:
     """Fills `points` with a sphere for each part.
 
     With `stored_in_place`, each also survives single precision at its part's size and place.
+    The parts' `pairings` under the surface's mirror are looked for, unless they are given.
     """
 
-    def __init__(self, surface: Surface, settings: MapSettings, stored_in_place: bool) -> None:
+    def __init__(
+        self,
+        surface: Surface,
+        settings: MapSettings,
+        stored_in_place: bool,
+        pairings: list[Pairing | None] | None = None,
+    ) -> None:
         parts, mirror, union = surface.parts, surface.mirror, surface.union
         self._parts, self.settings, self.in_place = parts, settings, stored_in_place
-        self.surface, self.pairings = surface, pair_parts(parts, mirror)
+        self.surface, self.pairings = surface, pairings or pair_parts(parts, mirror)
         # The solver mirrors in y. This takes the surface's mirror there.
         self.turn = np.roll(np.eye(3), 0 if mirror is None else mirror.axis - 1, axis=0)
         self._area = (union.areas * union.real).sum()
         self.points: list[Floats] = [np.zeros(0)] * len(parts)
         self.solutions: list[Solution] = []  # for each batch; the first has the largest part
         self._errors = np.zeros(len(parts))
+        self._starts: list[Floats] | None = None
 
     @property
     def asymmetric_parts(self) -> int:
         """How many parts have no symmetric sphere."""
         return sum(pairing is None for pairing in self.pairings)
 
-    def run(self, progress: Progress) -> None:
-        """Solve one of each pair of mirror images, and give the other its partner's sphere."""
+    def run(self, progress: Progress, starts: list[Floats] | None = None) -> None:
+        """Solve one of each pair of mirror images, and give the other its partner's sphere.
+
+        With `starts`, a fold-free map (k, 3) of each part, those are only refined.
+        """
+        self._starts = starts
         twins = {i: p for i, p in enumerate(self.pairings) if p is not None and p.part < i}
         self._solve([i for i in range(len(self._parts)) if i not in twins], progress.span(0, 0.95))
         self._mirror(list(twins), progress.span(0.95, 1))
@@ -73,11 +85,12 @@ class SphereSolver:
                     self.points[index] = points
         self.solutions += [solutions[number] for number in range(len(groups))]
 
-    def _task(self, group: list[int]) -> tuple[Batch, Floats, Floats, MapSettings]:
+    def _task(self, group: list[int]) -> tuple[Batch, Floats, Floats, MapSettings, Floats | None]:
         pairings = [(index, self.pairings[index]) for index in group]
         partners = [p.partners if p and p.part == index else None for index, p in pairings]
         batch = make_batch([self._parts[index] for index in group], partners, self.turn)
-        return batch, batch.areas / self._area, self._rounding(batch), self.settings
+        start = np.vstack([self._starts[i] for i in group]) @ self.turn if self._starts else None
+        return batch, batch.areas / self._area, self._rounding(batch), self.settings, start
 
     def _without_symmetry(self, progress: Progress) -> None:
         """Solve again, freely, where no symmetric map was found. Where none was asked for by name,
@@ -110,7 +123,8 @@ class SphereSolver:
         held = 0
         for index in indices:
             size = len(self._parts[index].vertices)
-            size = BATCH if size > auto.SMALL or self.settings.method != "auto" else size
+            alone = (size > auto.SMALL and not self._starts) or self.settings.method != "auto"
+            size = BATCH if alone else min(size, BATCH)
             if held + size > BATCH:
                 yield group
                 group, held = [], 0
@@ -140,7 +154,8 @@ class SphereSolver:
 
     def _refine(self, batch: Batch, start: Floats, progress: Progress) -> tuple[Floats, Floats]:
         source, order = batch.source.reorder(batch.vertices)
-        newton = Newton(source, start[order], progress=progress, floating=True)
+        solid = auto.solid_share(self.settings.quality)
+        newton = Newton(source, start[order], progress=progress, floating=True, solid=solid)
         sound = untangle(newton, np.ones(len(batch.areas), bool), *UNTANGLING)
         newton.restart(newton.points)
         schedule = auto.GRADUAL._replace(last=auto.stiffness(self.settings.quality, tied=True))

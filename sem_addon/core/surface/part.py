@@ -41,6 +41,7 @@ class Part:
     factors: Floats | None = None  # (r,) the painted density
     handles: int = 0  # how many were cut
     far: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # second copies at the cuts
+    shut: bool = False  # whether its holes are to shrink to dots, instead of giving way
 
     @property
     def real(self) -> Ints:

@@ -46,7 +46,7 @@ def test_a_cage_gives_up_evenness_to_stay_fold_free_and_stays_symmetric():
 
 
 def test_uvs_are_steadied_within_their_outline():
-    mesh = validated(*creature(216, 5, reach=16))
+    mesh = validated(*creature(216, 5, reach=20))
     before = unwrap(map_mesh(mesh, MapSettings(quality="low_shear"), SILENT))
     after, flips = untangle_subdivided_uvs(mesh, before)
 

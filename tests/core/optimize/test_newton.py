@@ -53,7 +53,7 @@ def test_gradients_of_the_measures_match_finite_differences(seed, planar):
 )
 def test_derivatives_of_the_energies_match_finite_differences(seed, energy):
     random = np.random.default_rng(seed)
-    ratios, weights = random.uniform(0.3, 3, (3, 20)), Weights(*random.random((3, 20)))
+    ratios, weights = random.uniform(0.3, 3, (3, 20)), Weights(*random.random((4, 20)))
     exact = energy.derivatives(ratios, weights)
     for kind, nudge in enumerate(H * np.eye(3)[:, :, None]):
         change = energy.values(ratios + nudge, weights) - energy.values(ratios - nudge, weights)
@@ -64,7 +64,7 @@ def test_derivatives_of_the_energies_match_finite_differences(seed, energy):
 
 def test_a_fold_costs_infinitely_much():
     ratios = np.array([[1.0], [-1e-9], [1.0]])
-    assert Barrier(1).values(ratios, Weights(*np.ones((3, 1))))[0] == np.inf
+    assert Barrier(1).values(ratios, Weights(*np.ones((4, 1))))[0] == np.inf
 
 
 def test_sparse_assembly_matches_a_dense_one():

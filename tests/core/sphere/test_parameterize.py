@@ -125,8 +125,7 @@ def test_sem_reports_its_folds():
 
 def test_says_when_the_mesh_limits_the_accuracy():
     assert (
-        "Subdividing"
-        in parameterize(*shapes.blob(200, limbs=5, reach=8, width=0.2)).report.notes[0]
+        "too coarse" in parameterize(*shapes.blob(200, limbs=5, reach=8, width=0.2)).report.notes[0]
     )
     assert not parameterize(*shapes.blob()).report.notes
 

@@ -45,9 +45,9 @@ def test_a_part_gets_the_same_figures_in_company():
     assert error == pytest.approx(parameterize(*mesh).report.weighted_sd, rel=0.05)
 
 
-def test_a_coarse_rod_is_even_in_few_steps():
-    report = parameterize(*shapes.tube(2, 6, 40)).report
-    assert report.weighted_sd < 0.05 and report.steps < 60
+def test_a_coarse_rod_is_exact_in_few_steps():
+    report = parameterize(*shapes.tube(2, 6, 40), quality="exact").report
+    assert report.weighted_sd < 0.01 and report.steps < 100
 
 
 def test_a_sheet_with_a_winding_rim_is_even_in_few_steps():

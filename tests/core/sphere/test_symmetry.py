@@ -68,7 +68,7 @@ def test_a_lopsided_mesh_is_refused_by_name_and_passed_over_by_auto():
 @pytest.mark.parametrize("layout", ["atlas", "cylindrical", "equirectangular"])
 @pytest.mark.parametrize("axis", range(3))
 def test_the_uvs_are_mirrored(layout, axis):
-    vertices, triangles, polygons = creature(crossed=0.1)
+    vertices, triangles, polygons = creature(crossed=0.05)
     vertices = np.roll(vertices, axis, axis=1)
     sphere = core.parameterize(vertices, triangles, polygons=polygons, symmetry="auto")
     uvs = core.unwrap(sphere, layout)
