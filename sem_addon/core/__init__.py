@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .morphing.morphing import morph
     from .remeshing.grid import remesh
     from .remeshing.retopology import retopologize
+    from .rounding.round_copy import round_copy
     from .sampling.images import geometry_image, mesh_from_image
     from .sampling.sampler import locate
     from .sphere.parameterize import SphereMap, check, parameterize
@@ -30,6 +31,7 @@ _HOMES = {
     "morphing.morphing": ("morph",),
     "remeshing.grid": ("remesh",),
     "remeshing.retopology": ("retopologize",),
+    "rounding.round_copy": ("round_copy",),
     "sampling.sampler": ("locate",),
     "sphere.parameterize": ("SphereMap", "check", "parameterize"),
     "uv.layout": ("unwrap",),
@@ -52,6 +54,7 @@ __all__ = [
     "pelt",
     "remesh",
     "retopologize",
+    "round_copy",
     "unwrap",
 ]
 

@@ -1,0 +1,1 @@
+"""Round Copy: a mesh divided until its sphere is a ball. Start at `round_copy.py`."""

@@ -1,0 +1,168 @@
+"""Between a repaired surface, its refinement, and the copy as a mesh of its own."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import counted
+from ..mesh.geometry import triangle_areas
+from ..mesh.topology import distinct, pair_keys, representatives, stable_order
+from ..sampling.sampler import Samples, blend
+from ..support.arrays import Bools, Floats, Ints
+from ..support.segments import Segments
+from ..surface.mesh import Mesh
+from ..surface.part import Part
+from ..surface.repair import repair
+from ..surface.surface import Surface
+from ..surface.symmetry import Pairing, join_involutions, pair_parts
+from ..surface.union import DisjointUnion
+from .bisection import Refinement
+
+
+class Copier:
+    """Holds the parts that are copied: the surface's, and the flaps that its repair set aside."""
+
+    def __init__(self, surface: Surface) -> None:
+        self._surface, self.parts = surface, surface.parts + _flaps(surface)
+        self._corners = np.vstack([part.corners for part in self.parts])
+        self._origins = np.concatenate([part.origins for part in self.parts])
+        self.factors = surface.mesh.factors[self._origins]  # the real triangles' densities
+        doubles = sum(each.count for each in surface.repairs if each.kind == "duplicates")
+        self.notes = [f"The copy lacks {counted(doubles, 'duplicate triangle')}."] * bool(doubles)
+
+    def start(self) -> Refinement:
+        """The parts as they are."""
+        union, pairings = DisjointUnion(self.parts), pair_parts(self.parts, self._surface.mirror)
+        starts = union.points.starts[[each.part if each else 0 for each in pairings]]
+        partners = join_involutions(
+            [each and each.partners for each in pairings], starts, union.points
+        )
+        return Refinement(
+            union.vertices,
+            np.zeros_like(union.vertices),
+            union.points.owners,
+            partners,
+            np.ascontiguousarray(union.triangles),
+            np.where(union.real, np.cumsum(union.real) - 1, -1),
+            np.broadcast_to(np.eye(3), (len(union.real), 3, 3)),
+        )
+
+    def assemble(
+        self, mesh: Refinement, signatures: Floats | None
+    ) -> tuple[Refinement, Surface, list[Pairing | None]]:
+        """The refinement in the order of a `DisjointUnion`, the copy as a surface to map, and its
+        parts' mirror images. `signatures` are those of `make_round_copy`."""
+        mesh, real = _sort_vertices(mesh), mesh.parents >= 0
+        corners = mesh.triangles[real].ravel()
+        keys = corners
+        if signatures is not None:
+            values = blend(signatures, *self._in_input(mesh)[1:])
+            order = np.lexsort((values, corners))
+            keys = np.empty_like(corners)
+            keys[order] = np.cumsum(
+                np.r_[0, (np.diff(corners[order]) > 0) | (np.diff(values[order]) > 1e-6)]
+            )
+        firsts, numbers = distinct(keys)
+        count = len(numbers) // 3
+        copy = Mesh(mesh.vertices[corners[firsts]], numbers.reshape(-1, 3), np.arange(count))
+        origins = np.full(len(mesh.vertices), -1)
+        origins[corners] = numbers
+
+        homes = mesh.parts[mesh.triangles[:, 0]]
+        points, faces, reals = (
+            Segments(np.bincount(each)) for each in (mesh.parts, homes, homes[real])
+        )
+        columns = zip(
+            self.parts,
+            points.split(mesh.vertices),
+            faces.split(mesh.triangles - points.starts[homes, None]),
+            reals.split(np.arange(count)),
+            points.split(origins),
+            reals.split(self.factors[mesh.parents[real]]),
+            strict=True,
+        )
+        parts = [
+            Part(
+                vertices,
+                triangles,
+                3 * own[:, None] + np.arange(3),
+                own,
+                own,
+                used[used >= 0],
+                own[:0],
+                False,
+                None if old.factors is None else factors,
+                old.handles,
+                shut=True,
+            )
+            for old, vertices, triangles, own, used, factors in columns
+        ]
+        images = mesh.parts[mesh.partners[points.starts]].tolist()
+        pairings = [
+            Pairing(image, own - points.starts[image]) if own[0] >= 0 else None
+            for image, own in zip(images, points.split(mesh.partners), strict=True)
+        ]
+        surface = replace(
+            self._surface,
+            mesh=copy,
+            parts=parts,
+            merged=np.arange(len(firsts)),
+            originals=np.arange(count),
+        )
+        return mesh, surface, pairings
+
+    def sample(self, mesh: Refinement, copy: Mesh) -> tuple[Samples, Samples, Bools]:
+        """The input at the copy's corners and at its vertices, and the faces that were reversed."""
+        corners, vertices, weights = self._in_input(mesh)
+        origins = self._origins[mesh.parents[mesh.parents >= 0]]
+        positions = copy.vertices[copy.triangles.ravel()]
+        at_corners = Samples(positions, origins.repeat(3), vertices, weights, corners)
+        firsts = representatives(copy.triangles.ravel())
+        turned = np.concatenate([part.turned for part in self.parts])
+        return at_corners, Samples(*(each[firsts] for each in at_corners)), np.isin(origins, turned)
+
+    def _in_input(self, mesh: Refinement) -> tuple[Ints, Ints, Floats]:
+        """For each real corner: the input corners and vertices around it, and their weights."""
+        real = mesh.parents >= 0
+        corners = self._corners[mesh.parents[real]].repeat(3, axis=0)
+        return (
+            corners,
+            self._surface.mesh.triangles.ravel()[corners],
+            mesh.weights[real].reshape(-1, 3),
+        )
+
+
+def _sort_vertices(mesh: Refinement) -> Refinement:
+    """Part by part, with the centres of the caps last."""
+    centres = np.zeros(len(mesh.vertices), np.int64)
+    centres[mesh.triangles[mesh.parents < 0, 2]] = 1
+    order = stable_order(pair_keys(mesh.parts, centres, 2))
+    places = np.r_[np.argsort(order), -1]
+    return replace(
+        mesh,
+        vertices=mesh.vertices[order],
+        points=mesh.points[order],
+        parts=mesh.parts[order],
+        partners=places[mesh.partners[order]],
+        triangles=places[mesh.triangles],
+    )
+
+
+def _flaps(surface: Surface) -> list[Part]:
+    """The stray triangles as parts of their own. A map can do without them, but not a copy."""
+    strays = [each.triangles for each in surface.repairs if each.kind == "stray"]
+    mesh = surface.mesh
+    if not strays or not triangle_areas(mesh.vertices, mesh.triangles[own := strays[0]]).any():
+        return []
+    flaps = repair(mesh._replace(triangles=mesh.triangles[own], polygons=mesh.polygons[own]))
+    return [
+        replace(
+            part,
+            corners=3 * own[part.corners // 3] + part.corners % 3,
+            origins=own[part.origins],
+            turned=own[part.turned],
+        )
+        for part in flaps.parts + _flaps(flaps)
+    ]

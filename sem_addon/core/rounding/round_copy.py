@@ -1,0 +1,138 @@
+"""A copy of a mesh that is fine enough for its sphere to be round: solve, mark, bisect, repeat."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import SolverError, explain_memory
+from ..progress import Progress, ProgressCallback
+from ..sampling.sampler import Samples
+from ..settings import MapSettings
+from ..sphere.parameterize import ROUND_COPY, Spheres, describe_spheres, prepare_surface
+from ..sphere.report import Report, measure_union, summarize
+from ..sphere.solver import SphereSolver
+from ..sphere.subdivided import CageSpheres
+from ..summaries import sphere_error
+from ..support.arrays import Bools, Floats, Ints
+from ..surface.mesh import Mesh, validated
+from . import marking
+from .bisection import Refinement
+from .copying import Copier
+from .mirroring import match_triangles
+
+MOST_TRIANGLES, MOST_GROWTH = 50_000, 3  # a copy has at most the more of these
+GOOD_ERROR, GOOD_HOLLOW = 0.009, 0.009  # the area error, and the share of the ball that is missing
+SOLVES = 8
+LEAST_MARKED = 0.07  # of the edges, where the flaws are spread so thinly that none stands out
+STUCK = "Slivers, thin necks or many parts keep this copy from being rounder. Fuse may help."
+
+
+class _Level(NamedTuple):
+    flaw: float  # at most 1 if it is good enough
+    mesh: Refinement
+    solver: SphereSolver
+
+
+@dataclass(frozen=True, eq=False)
+class RoundCopy:
+    vertices: Floats  # (n, 3) on the input's surface
+    faces: Ints  # (m, 3) open at the input's holes, and at a cut round each handle
+    positions: Floats  # (n, 3) on the unit sphere of each vertex's part
+    samples: Samples  # of the input, at the vertices
+    report: Report
+    _corners: Samples = field(repr=False)  # of the input, at the 3m corners
+    _reversed: Bools = field(repr=False)  # (m,) the faces that are wound against the input's
+    _spheres: Spheres = field(repr=False)
+
+
+def round_copy(
+    vertices: ArrayLike,
+    triangles: ArrayLike,
+    *,
+    polygons: ArrayLike | None = None,
+    density: ArrayLike | None = None,
+    symmetry: str = MapSettings.symmetry,
+    progress: ProgressCallback | None = None,
+) -> RoundCopy:
+    """The same surface with its faces divided where its sphere needs that, and that sphere.
+
+    The arguments are those of `parameterize`. Handles are cut, and holes shrink to dots.
+    """
+    mesh = validated(vertices, triangles, polygons, density)
+    return make_round_copy(mesh, symmetry, Progress(progress))
+
+
+@explain_memory()
+def make_round_copy(
+    mesh: Mesh,
+    symmetry: str,
+    progress: Progress,
+    stored_in_place: bool = False,
+    signatures: Floats | None = None,
+) -> RoundCopy:
+    """`round_copy` for a validated mesh. Vertices that lie at one place are joined, unless their
+    `signatures` (n,) differ. `stored_in_place` is that of `map_mesh`."""
+    options = MapSettings(handles="cut", symmetry=symmetry)
+    surface = prepare_surface(mesh, options, progress.span(0, 0.05, "Checking the mesh"))
+    surface.require(strict=False, skip_failed=False)
+    copier = Copier(surface)
+    allowances = marking.weigh_parts(np.array([part.target_areas.sum() for part in copier.parts]))
+    budget = max(MOST_TRIANGLES, MOST_GROWTH * len(mesh.triangles))
+
+    fine = match_triangles(copier.start())
+    while True:
+        progress.span(0.05, 0.1, "Dividing faces")()
+        indicators = marking.indicate_on_source(fine, copier.factors)
+        if not (marked := marking.mark(fine, indicators, allowances, budget // 2)).any():
+            break
+        fine = fine.bisect(marked)
+
+    levels: list[_Level] = []
+    for done in range(SOLVES):
+        fine, surface, pairings = copier.assemble(fine, signatures)
+        solver = SphereSolver(surface, options, stored_in_place, pairings)
+        try:
+            span = progress.span(1 - 0.9 * 0.6**done, 1 - 0.9 * 0.6 ** (done + 1))
+            solver.run(span, surface.union.points.split(fine.points) if levels else None)
+        except SolverError:  # slivers can be halved only so often in single precision
+            if not levels:
+                raise
+            break
+        fine = replace(fine, points=np.vstack(solver.points))
+        fine = fine.without_symmetry(np.flatnonzero([each is None for each in solver.pairings]))
+        faces = measure_union(surface.union, fine.points)
+        figures = summarize([faces])
+        error, hollow = sphere_error(figures) / GOOD_ERROR, (1 - figures["roundness"]) / GOOD_HOLLOW
+        levels.append(_Level(max(error, hollow), fine, solver))
+        if levels[-1].flaw <= 1 or (len(levels) > 2 and levels[-1].flaw > levels[-3].flaw):
+            break
+        indicators = marking.indicate_on_sphere(fine)
+        if error > 1:
+            indicators = np.maximum(indicators, marking.indicate_by_faces(fine, faces))
+        if not (marked := marking.mark(fine, indicators, allowances, budget, LEAST_MARKED)).any():
+            break
+        fine = fine.bisect(marked)
+    return _deliver(min(levels, key=lambda each: each.flaw), copier, progress.span(0.99, 1))
+
+
+def _deliver(level: _Level, copier: Copier, progress: Progress) -> RoundCopy:
+    sphere = describe_spheres(level.solver, CageSpheres(level.solver.points), progress)
+    copy = level.solver.surface.mesh
+    corners, samples, reversed_faces = copier.sample(level.mesh, copy)
+    notes = [note for note in sphere.report.notes if ROUND_COPY not in note]
+    notes += [STUCK] * (level.flaw > 2)
+    report = replace(sphere.report, notes=(*copier.notes, *notes))
+    return RoundCopy(
+        copy.vertices,
+        copy.triangles,
+        sphere.positions,
+        samples,
+        report,
+        corners,
+        reversed_faces,
+        sphere._spheres,
+    )

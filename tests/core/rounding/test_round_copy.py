@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from scipy.spatial import cKDTree
+
+from sem_addon.core import Cancelled, round_copy
+from sem_addon.core.rounding.copying import Copier
+from sem_addon.core.surface.mesh import validated
+from sem_addon.core.surface.repair import repair
+
+from ... import measures, shapes
+
+
+def assert_same_surface(copy, vertices, triangles):
+    assert np.allclose(copy.samples.interpolate(vertices), copy.vertices)
+    area = measures.areas(vertices[triangles]).sum()
+    assert measures.areas(copy.vertices[copy.faces]).sum() == pytest.approx(area)
+    centres = copy.vertices[copy.faces[:: len(copy.faces) // 40 + 1]].mean(axis=1)
+    assert measures.distances(centres, vertices, triangles).max() < 1e-9
+
+
+def assert_ball(copy):
+    source, image = copy.vertices[copy.faces], copy.positions[copy.faces]
+    assert measures.folds(copy.positions, copy.faces) == 0 == copy.report.spanning
+    assert max(measures.area_error(source, image), measures.solid_error(source, image)) <= 0.01
+    assert 0.99 <= measures.roundness(copy.positions, copy.faces) < 1
+
+
+MESHES = {
+    "box": shapes.box(1, 2, 3)[:2],
+    "rod": shapes.tube(2, 12, length=10.0),
+    "torus": shapes.torus(10, 5),
+    "open box": (shapes.box()[0], shapes.box()[1][2:]),
+    "strip": (shapes.box(1, 8, 1)[0], shapes.box()[1][:2]),  # whose rim must not close as a slit
+}
+
+
+@pytest.mark.parametrize("name", MESHES)
+def test_the_copy_is_the_same_surface_and_its_sphere_a_ball(name):
+    copy = round_copy(*MESHES[name])
+    assert_same_surface(copy, *MESHES[name])
+    assert_ball(copy)
+    assert len(copy.faces) < 20_000 and not copy.report.notes
+
+
+def test_a_fine_mesh_is_left_as_it_is():
+    vertices, triangles = shapes.blob(1500, reach=0.2)
+    copy = round_copy(vertices, triangles)
+    assert np.array_equal(copy.vertices[copy.faces], vertices[triangles])
+
+
+@settings(max_examples=15)
+@given(shapes.any_surfaces(), shapes.seeds)
+def test_bisection_keeps_a_closed_manifold_on_the_same_surface(mesh, seed):
+    copier, random = (
+        Copier(repair(validated(*mesh), keep_handles=True)),
+        np.random.default_rng(seed),
+    )
+    coarse = fine = copier.start()
+    for _ in range(3):
+        fine = fine.bisect(random.random(len(fine.divisible)) < 0.4)
+    euler, border = measures.topology(fine.triangles)
+    assert euler == measures.topology(coarse.triangles)[0] and not len(border)
+    real = fine.parents >= 0
+    parents = coarse.vertices[coarse.triangles[coarse.parents >= 0]][fine.parents[real]]
+    assert np.allclose(fine.weights[real] @ parents, fine.vertices[fine.triangles[real]])
+    assert np.linalg.det(fine.weights[real]).min() > 0
+
+
+def test_quads_with_unlike_diagonals_get_a_symmetric_ball():
+    vertices, triangles, polygons = shapes.box(2, 1, 3)
+    vertices = (vertices - [1, 0, 0]) * np.where(vertices[:, 2:] > 0, [0.5, 1, 1], 1)
+    copy = round_copy(vertices, triangles, polygons=polygons, symmetry="x")
+    assert_same_surface(copy, vertices, triangles)
+    assert_ball(copy)
+    distances, partners = cKDTree(copy.vertices).query(copy.vertices * [-1, 1, 1])
+    assert copy.report.symmetry == "x" and distances.max() < 1e-9
+    assert np.allclose(copy.positions[partners] * [-1, 1, 1], copy.positions)
+
+
+def test_density_gives_a_place_more_of_the_ball():
+    vertices, triangles = shapes.globe(5, 8)
+    copy = round_copy(vertices, triangles, density=np.where(vertices[:, 2] > 0.1, 4, 1))
+    heights = copy.vertices[copy.faces, 2].mean(axis=1)
+    ratios = measures.areas(copy.positions[copy.faces]) / measures.areas(copy.vertices[copy.faces])
+    assert np.median(ratios[heights > 0.6]) / np.median(ratios[heights < 0]) == pytest.approx(
+        4, rel=0.02
+    )
+
+
+def test_a_stray_flap_stays_in_the_copy():
+    vertices, triangles = shapes.ball(60)
+    a, b = triangles[0, :2]
+    flap = (
+        np.vstack([vertices, (vertices[a] + vertices[b]) * 0.6]),
+        np.vstack([triangles, [a, b, 60]]),
+    )
+    copy = round_copy(*flap)
+    assert "stray" in [each.kind for each in copy.report.repairs]
+    assert_same_surface(copy, *flap)
+    assert measures.folds(copy.positions, copy.faces) == 0
+
+
+def test_it_can_be_cancelled():
+    with pytest.raises(Cancelled):
+        round_copy(*MESHES["box"], progress=lambda _, fraction: fraction < 0.5)
