@@ -23,7 +23,17 @@ from ..core.uv.layout import make_layout
 from . import report_plots
 
 METHODS = {"conformal": "Conformal", "sem": "The paper's SEM", "auto": "SEM Sphere's default"}
-FIGURES = ("Mean \u2212 1", "SD", "Area error", "Worst", "Shear", "Folds", "4\u03c0 \u2212 E")
+FIGURES = (
+    "Mean \u2212 1",
+    "SD",
+    "Flat error",
+    "By solid angle",
+    "Roundness",
+    "Worst",
+    "Shear",
+    "Folds",
+    "4\u03c0 \u2212 E",
+)
 MEANINGS = {
     "r_linear": "The steps shrink by a steady factor, as in case (i) of the paper's theorem.",
     "quasi_periodic": "The iterates move within one region: case (ii) of the paper's theorem.",
@@ -85,8 +95,9 @@ def write_report(path: Path, study: Study, progress: ProgressCallback) -> str:
         "<h2>Three maps</h2>",
         _table(("Method", *FIGURES, "Seconds"), rows),
         _paragraph(
-            "The stretch factor is source area over image area. Area error is the area-weighted SD "
-            "of its inverse. Shear is 1 for a map that keeps angles."
+            "The stretch factor is source area over image area. The flat error is the "
+            "area-weighted SD of its inverse, and the next is the same by solid angle. Roundness "
+            "is the share of the ball that is filled. Shear is 1 for a map that keeps angles."
         ),
         _image(
             report_plots.surfaces(*mesh[:2], spheres),
@@ -102,9 +113,13 @@ def write_report(path: Path, study: Study, progress: ProgressCallback) -> str:
 
 def _figures(result: SphereMap) -> list[str]:
     report = result.report
-    small = (f"{value:.1e}" for value in (report.mean - 1, report.sd, report.weighted_sd))
+    small = (
+        f"{value:.1e}"
+        for value in (report.mean - 1, report.sd, report.weighted_sd, report.spherical_sd)
+    )
     return [
         *small,
+        f"{report.roundness:.1%}",
         f"{report.worst:.3g}",
         f"{report.shear:.2f}",
         f"{report.folds:,}",
