@@ -92,10 +92,17 @@ class ArrayJob(Job):
         dressed = any(each.mesh.materials or settings.copy_uvs for each in items)
         if dressed and self.suffix not in (".npz", ".off"):
             raise NeedsBlender("Remeshing a mesh with materials or its own UVs")
+        if settings.guides or (
+            settings.follow_materials and any(each.mesh.materials for each in items)
+        ):
+            raise NeedsBlender("Following guides or materials")
+        sharing = items if settings.together else []
+        meshes = [item.subject(self.options(DensitySettings)).mesh for item in sharing]
+        shares = dict(zip(sharing, jobs.share_faces(meshes, settings), strict=True))
 
         def work(item: Item) -> list[Line]:
             subject, old = item.subject(self.options(DensitySettings)), item.mesh
-            result, uv, _ = jobs.remesh(subject, settings, progress=self.progress)
+            result, uv, _ = jobs.remesh(subject, shares.get(item, settings), progress=self.progress)
             vertices = item.in_file(result.vertices @ np.linalg.inv(subject.scale))
             mesh = Polygons.of(vertices, result.faces)
             self._made[item] = Additions(result.uvs.reshape(-1, 2).astype(np.float32))

@@ -12,6 +12,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple, cast
 
 MAX_VERTICES = 3_000_000
+MAX_FITTED_FACES = 500_000
 PELT_MARGIN = 0.002
 SELECTED = -1  # as a vertex index in Blender: the selected vertex
 
@@ -293,6 +294,33 @@ class RemeshSettings(Options):
     handles: str = _handles()
     symmetry: str = _symmetry()
     upright: bool = _upright()
+    sizing: str = option(
+        "even",
+        "Sizing",
+        "How the fitted faces are shared out",
+        choices={
+            "even": ("Even", "The same size everywhere"),
+            "auto": ("Automatic", "Thin parts get what they need, and limbs get closed rings"),
+        },
+        panel="auto",
+    )
+    symmetrize: bool = option(
+        False, "Symmetrize", "Mirror the fitted faces of a nearly symmetric mesh too", panel=True
+    )
+    guides: str = option(
+        "", "Guides", "A curve or Grease Pencil object on the surface, for edge loops to follow"
+    )
+    follow_seams: bool = option(
+        False, "Follow Seams", "Lay edge loops along the mesh's seams", panel=True
+    )
+    follow_materials: bool = option(
+        False, "Follow Materials", "Lay edge loops along the borders between materials", panel=True
+    )
+    together: bool = option(
+        False,
+        "One Budget",
+        "Share the faces among all the meshes by area, instead of each having them",
+    )
 
 
 @dataclass(frozen=True)

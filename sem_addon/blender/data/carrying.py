@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...core.support.arrays import Ints
+from ...core.support.arrays import Floats, Ints
 from . import bulk, names, read, transfer, weights
 from .edit import COLOR_ROLES, Edit
 from .scene import mesh_of
 
 if TYPE_CHECKING:
+    from ...core.remeshing.result import NewMesh
     from ...core.sampling.sampler import Samples
 
 KEY_FIELDS = (
@@ -24,6 +25,7 @@ KEY_FIELDS = (
     "vertex_group",
     "interpolation",
 )
+EDGE_WEIGHTS = "crease_edge", "bevel_weight_edge"
 OWN_RULES = ("position", "material_index", "sharp_face", "sharp_edge", "uv_seam", "custom_normal")
 
 
@@ -37,6 +39,42 @@ def faces(edit: Edit, source: bpy.types.Mesh, polygons: Ints) -> None:
         edit.mesh.use_auto_texspace = False
         edit.mesh.texspace_location = source.texspace_location
         edit.mesh.texspace_size = source.texspace_size
+
+
+def edges(edit: Edit, source: bpy.types.Mesh, result: NewMesh) -> list[str]:
+    """Sharp edges, and on the followed lines the source's seams, creases and bevel weights.
+
+    Return the names of the attributes that were carried.
+    """
+    from ...core.mesh.topology import edge_keys, lookup
+
+    if not len(result.followed):
+        return []
+    old, new = (bulk.get(each.edges, "vertices", 2, np.int32) for each in (source, edit.mesh))
+    known, followed, sharp = (
+        edge_keys(each[:, 0], each[:, 1], len(result.vertices))
+        for each in (new, result.followed, result.sharp)
+    )
+
+    def carry(values: Floats) -> Floats:
+        marked, ours = np.flatnonzero(values), np.zeros(len(new), values.dtype)
+        rows = result.match_edges(old[marked])
+        ours[lookup(known, followed)[rows >= 0]] = values[marked[rows[rows >= 0]]]
+        return ours
+
+    flags = np.isin(known, sharp) | carry(bulk.get(source.edges, "use_edge_sharp", 1, bool))
+    if flags.any():
+        edit.attribute("sharp_edge", "BOOLEAN", "EDGE", flags)
+    if (seams := carry(read.their_seams(source))).any():
+        bulk.put(edit.mesh.edges, "use_seam", seams, bool)
+    carried: list[str] = []
+    for name in EDGE_WEIGHTS:
+        found = source.attributes.get(name)
+        fitting = found and (found.data_type, found.domain) == ("FLOAT", "EDGE")
+        if fitting and (values := carry(bulk.get_attribute(source, name))).any():
+            edit.attribute(name, "FLOAT", "EDGE", values)
+            carried.append(name)
+    return carried
 
 
 def attributes(

@@ -149,6 +149,12 @@ def _present(obj: bpy.types.Object, homes: list[Any]) -> bpy.types.Object:
     context.view_layer.update()
     if obj.name not in context.view_layer.objects:  # its collections are excluded
         context.scene.collection.objects.link(obj)
-    if context.mode == "OBJECT":  # another active object would end the user's mode
-        Focus(obj.session_uid, frozenset([obj.session_uid])).restore(context)
+    select_only([obj])
     return obj
+
+
+def select_only(objects: list[bpy.types.Object]) -> None:
+    """The first becomes the active one."""
+    if bpy.context.mode == "OBJECT":  # another active object would end the user's mode
+        uids = [obj.session_uid for obj in objects]
+        Focus(uids[0], frozenset(uids)).restore(bpy.context)

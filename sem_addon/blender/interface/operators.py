@@ -21,7 +21,7 @@ from ...core.settings import (
     UnwrapSettings,
 )
 from ..data import previews
-from ..data.scene import chosen_meshes, one_per_mesh
+from ..data.scene import chosen_meshes, one_per_mesh, select_only
 from ..tasks import checking, images, mapping, morphing, remeshing, texturing, unwrapping
 from ..tasks.task import Outcome, Task
 from . import properties
@@ -106,18 +106,28 @@ class SEM_OT_check(TaskOperator):
 
 @with_options(RemeshSettings, DensitySettings, TextureSettings)
 class SEM_OT_remesh(TaskOperator):
-    """Make a new object with the same shape and even, regular faces"""
+    """For each selected mesh, make a new object with the same shape and regular faces"""
 
     bl_idname = "sem.remesh"
     bl_label = "Remesh from Sphere"
+    panel_names = {"together": "one_budget"}  # noqa: RUF012
+
+    def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
+        options = collect(RemeshSettings, self), collect(DensitySettings, self)
+        self._options = remeshing.share_options(chosen_meshes(context), *options)
+        self._made: list[bpy.types.Object] = []
+        return list(self._options)
 
     def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
-        return remeshing.plan(
-            obj,
-            collect(RemeshSettings, self),
-            collect(DensitySettings, self),
-            collect(TextureSettings, self),
-        )
+        task = remeshing.plan(obj, *self._options[obj], collect(TextureSettings, self))
+
+        def apply(result: Any) -> Outcome:
+            outcome = task.apply(result)
+            self._made.append(outcome.product)
+            select_only(self._made)
+            return outcome
+
+        return task._replace(write=apply)
 
 
 @with_options(

@@ -46,11 +46,17 @@ class SEM_PT_remesh_options(MeshPanel):
     def draw(self: Any, context: Any) -> None:
         layout, options = self.layout, properties.of(context.scene)
         own = (
-            ["sharp_angle", "adaptivity", "upright"]
+            ["sizing", "sharp_angle", "adaptivity", "upright"]
             if options.topology == "FITTED"
             else ["relax", "handles"]
         )
-        fields(layout, options, *own, "symmetry")
+        fields(layout, options, "one_budget", *own, "symmetry")
+        if options.topology == "FITTED":
+            symmetrize = ["symmetrize"] * (options.symmetry != "NONE")
+            fields(layout, options, *symmetrize, "follow_seams", "follow_materials")
+            column = layout.column()
+            column.use_property_split, column.use_property_decorate = True, False
+            column.prop_search(options, "guides", context.scene, "objects")
         density(layout, context)
         fields(layout, options, "copy_shape_keys", "copy_uvs")
         if options.copy_uvs:

@@ -61,10 +61,10 @@ def _property(default: Any, option: settings.Option, flags: Any) -> Any:
     return props.FloatProperty(precision=6 if 0 < default < 1e-3 else 3, step=0.5, **common)
 
 
-def like(group: type[settings.Options], name: str) -> Any:
-    """An operator's property for one option, to go under another name."""
+def like(group: type[settings.Options], name: str, flags: Any = frozenset({"SKIP_SAVE"})) -> Any:
+    """A property for one option, to go under another name."""
     default, option = next(rest for each, *rest in group.declared() if each == name)
-    return _property(default, option, {"SKIP_SAVE"})
+    return _property(default, option, set(flags))
 
 
 def use_modifiers(flags: Any) -> Any:
@@ -88,10 +88,10 @@ def directory(flags: Any) -> Any:
     settings.MapSettings,
     settings.OutputSettings,
     settings.DensitySettings,
-    settings.UnwrapSettings,
+    settings.RemeshSettings,
+    settings.UnwrapSettings,  # has the panel's `together`
     settings.LayoutSettings,
     settings.TextureSettings,
-    settings.RemeshSettings,
     settings.MorphSettings,
     settings.ImageSettings,
     use_modifiers=use_modifiers(set()),
@@ -100,6 +100,7 @@ def directory(flags: Any) -> Any:
     show_landmarks=props.BoolProperty(
         name="Show Landmarks", description="Show the numbered markers in the viewport", default=True
     ),
+    one_budget=like(settings.RemeshSettings, "together", set()),
     morph_textures=props.BoolProperty(
         name="Transfer Textures",
         description="Bring the target's textures onto this mesh's active UV map, as new materials",

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import bpy
 import numpy as np
 
 from ...core import summaries
-from ...core.errors import counted
+from ...core.errors import MeshError, counted
 from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
-from ...core.support.arrays import Ints
-from ..data import bulk, carrying, layouts, names, read, record, transfer
+from ..data import bulk, carrying, layouts, names, read, record, strokes, transfer
 from ..data.edit import MAX_UV_MAPS, Edit, editing
 from ..data.materials import textures
 from ..data.scene import add_successor, mesh_of, step_aside
@@ -37,6 +38,22 @@ KEPT = (
 )
 
 
+def share_options(
+    objects: Sequence[bpy.types.Object], settings: RemeshSettings, density: DensitySettings
+) -> dict[bpy.types.Object, tuple[RemeshSettings, DensitySettings]]:
+    """The options of each object's `plan`. Not all need have the painted vertex group."""
+    from ...core import jobs
+
+    painted = [obj for obj in objects if density.density in obj.vertex_groups] or objects
+    options = {obj: (settings, density if obj in painted else DensitySettings()) for obj in objects}
+    meshes = {}
+    for obj in objects if settings.together else ():
+        with suppress(MeshError):  # its own plan will say so
+            meshes[obj] = read.take(obj, density=options[obj][1]).subject.mesh
+    shares = zip(meshes, jobs.share_faces(list(meshes.values()), settings), strict=True)
+    return options | {obj: (share, options[obj][1]) for obj, share in shares}
+
+
 def plan(
     obj: bpy.types.Object,
     settings: RemeshSettings,
@@ -45,7 +62,7 @@ def plan(
 ) -> Task:
     from ...core import jobs
 
-    snapshot = read.take(obj, density=density)
+    snapshot = _add_lines(read.take(obj, density=density), obj, settings)
     # A texture needs either its UVs or a transfer. Ours give way to the remesh's own.
     always = texture.transfer_textures or not settings.copy_uvs
     found = textures.survey(
@@ -67,9 +84,10 @@ def plan(
         polygons = snapshot.subject.mesh.polygons[result.centres.triangles]
         with editing(new) as edit:
             carrying.faces(edit, old, polygons)
-            _mark_sharp(edit, result.sharp)
+            carried = carrying.edges(edit, old, result)
             _write_uvs(edit, old, snapshot, result, settings.copy_uvs or bool(needed))
             lost = carrying.attributes(edit, source, snapshot.loops, result.samples, polygons)
+            lost = [name for name in lost if name not in carried]
             if settings.copy_shape_keys:
                 carrying.shape_keys(edit, old, result.samples)
             origin = read.origin_of(mesh, snapshot.subject.scale)
@@ -90,13 +108,18 @@ def plan(
     )
 
 
-def _mark_sharp(edit: Edit, edges: Ints) -> None:
-    from ...core.mesh.topology import edge_keys
-
-    if len(edges):
-        every, size = bulk.get(edit.mesh.edges, "vertices", 2, np.int32), len(edit.mesh.vertices)
-        keys = [edge_keys(each[:, 0], each[:, 1], size) for each in (every, edges)]
-        edit.attribute("sharp_edge", "BOOLEAN", "EDGE", np.isin(keys[0], keys[1]))
+def _add_lines(
+    snapshot: read.Snapshot, obj: bpy.types.Object, settings: RemeshSettings
+) -> read.Snapshot:
+    """With the materials and the guides that a fitted remesh is to follow."""
+    mesh, subject = mesh_of(obj), snapshot.subject
+    if settings.topology == "fitted" and settings.follow_materials and len(mesh.materials) > 1:
+        materials = bulk.get(mesh.polygons, "material_index", 1, np.int32)
+        snapshot = snapshot.having(materials=materials[subject.mesh.polygons])
+    if settings.topology == "fitted" and settings.guides:
+        lines = strokes.read_strokes(settings.guides, obj)
+        snapshot = snapshot.having(strokes=tuple(line @ subject.scale for line in lines))
+    return snapshot
 
 
 def _write_uvs(

@@ -107,13 +107,13 @@ class SceneJob(Job):
 
     def remesh(self) -> list[Line]:
         sources, made = self._load(), list[Any]()
+        sources = sources if self.suffix == ".blend" else one_per_mesh(sources)
+        shares = remeshing.share_options(
+            sources, self.options(RemeshSettings), self.options(DensitySettings)
+        )
 
         def work(obj: Any) -> list[Line]:
-            options = (
-                self.options(RemeshSettings),
-                self.options(DensitySettings),
-                self._textures([obj]),
-            )
+            options = *shares[obj], self._textures([obj])
             with nullcontext() if self._loaded.says_shading else meshes.shade_smooth(obj.data):
                 outcome = remeshing.plan(obj, *options).run(self.progress)
             self._loaded.numberings.pop(obj.data.name, None)
@@ -121,7 +121,7 @@ class SceneJob(Job):
             uv = record.unpacked(record.read(made[-1].data)["uv"])
             return [remesh_line(obj.name, outcome.summary, self._relevant_notes(outcome), uv)]
 
-        lines = self.each(sources if self.suffix == ".blend" else one_per_mesh(sources), work)
+        lines = self.each(sources, work)
         if succeeded(lines):
             self._save({obj: {} for obj in made})
         return lines

@@ -2,7 +2,7 @@
 
 from .morphing import morph
 from .parameterizing import check, geometry_image, map_subject
-from .remeshing import remesh
+from .remeshing import remesh, share_faces
 from .subject import NO_EDGES, Subject
 from .unwrapping import retexture, unwrap
 
@@ -15,5 +15,6 @@ __all__ = [
     "morph",
     "remesh",
     "retexture",
+    "share_faces",
     "unwrap",
 ]

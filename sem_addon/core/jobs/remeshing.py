@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..mesh.geometry import triangle_areas
 from ..progress import ProgressCallback
+from ..remeshing.fitted.fields.sizing import MIN_FACES
+from ..remeshing.fitted.source import Lines
 from ..remeshing.grid import remesh_spheres
 from ..remeshing.result import Remesh
 from ..remeshing.retopology import retopologize_mesh
@@ -15,7 +20,7 @@ from ..settings import (
     RemeshSettings,
 )
 from ..support.arrays import Floats
-from ..surface.mesh import validated
+from ..surface.mesh import Mesh, validated
 from ..textures.matching import project_target
 from ..textures.transfer import transfer_textures
 from ..uv.figures import UVReport, measure_layout
@@ -34,8 +39,9 @@ def remesh(
 ) -> Remeshed:
     whole, painting = split_progress(progress, subject)
     if settings.topology == "fitted":
-        hints = subject.hints(settings.upright, use_seams=False)
-        result = retopologize_mesh(validated(*subject.mesh), settings, whole, subject.sharp, hints)
+        hints = subject.hints(settings.upright, settings.follow_seams)
+        lines = Lines(subject.sharp, hints.seams, subject.materials, subject.strokes)
+        result = retopologize_mesh(validated(*subject.mesh), settings, whole, lines, hints)
     else:
         spheres = sphere_to_sample(subject, settings.handles, settings.symmetry, whole.span(0, 0.4))
         result = remesh_spheres(spheres, settings, whole.span(0.4, 1))
@@ -48,3 +54,18 @@ def remesh(
     below = result.centres.triangles[mesh.polygons]
     onto = project_target(textured, local, uvs, below, textured.smooth[below], result.sharp)
     return Remeshed(result, report, transfer_textures(textured, onto, painting))
+
+
+def share_faces(meshes: Sequence[Mesh], settings: RemeshSettings) -> list[RemeshSettings]:
+    """The settings for each mesh. With `together`, they share the faces by painted area."""
+    if not settings.together or not meshes:
+        return [settings] * len(meshes)
+    painted = [triangle_areas(mesh.vertices, mesh.triangles) @ mesh.factors for mesh in meshes]
+    areas = np.nan_to_num(painted, posinf=0) + 1e-300  # a broken mesh is refused in its own turn
+    counts, fewest = (
+        areas / areas.sum() * settings.faces,
+        min(MIN_FACES, settings.faces / len(meshes)),
+    )
+    for _ in range(20):
+        counts *= settings.faces / np.maximum(counts, fewest).sum()
+    return [replace(settings, faces=max(round(count), round(fewest), 6)) for count in counts]

@@ -33,6 +33,8 @@ class Subject(NamedTuple):
     modifiers: Modifiers = Modifiers()
     rotation: Floats = np.eye(3)  # (3, 3) takes the mesh's rows into a world with Z up
     protect: Floats | None = None  # (n,) weights that keep a pelt's seams away
+    materials: Ints | None = None  # (m,) the triangles', whose borders a remesh is to follow
+    strokes: tuple[Floats, ...] = ()  # polylines (k, 3) for it to follow too
 
     def hints(self, upright: bool, use_seams: bool = True) -> PeltHints:
         """For a pelt of this mesh, with the world's up and front."""

@@ -55,10 +55,9 @@ def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progres
         size += len(points)
     all_faces, all_samples = np.vstack(faces), joined(samples)
     uvs = _lay_out_atlas(np.vstack(balls), all_faces, progress.span(0.8, 1))
-    notes, sharp, source = closing_notes(parts), np.zeros((0, 2), np.int64), spheres.surface.mesh
-    return Remesh(
-        all_samples.positions, all_faces, all_samples, joined(centres), notes, sharp, source, uvs
-    )
+    notes, none, source = closing_notes(parts), np.zeros((0, 2), np.int64), spheres.surface.mesh
+    vertices = all_samples.positions
+    return Remesh(vertices, all_faces, all_samples, joined(centres), notes, none, none, source, uvs)
 
 
 def _lay_out_atlas(balls: Floats, faces: Ints, progress: Progress) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from ..sampling.sampler import Samples, blend
 from ..support.arrays import Floats, Ints
 from ..surface.mesh import Mesh
+from ..surface.nearest import Nearest
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +20,18 @@ class NewMesh:
     centres: Samples  # where each face's centre does
     notes: tuple[str, ...]
     sharp: Ints  # (j, 2) the edges that follow the source's creases
+    followed: Ints  # (i, 2) those, and the edges on guides and on a mirror plane
     _source: Mesh = field(repr=False)
+
+    def match_edges(self, edges: Ints) -> Ints:
+        """For each of `followed`, the row of the source's `edges` (k, 2) that it lies on, or -1."""
+        if not len(edges) or not len(self.followed):
+            return np.full(len(self.followed), -1)
+        a, b = self.vertices[self.followed.T]
+        points = np.vstack([(a + b) / 2, a, b])
+        found = Nearest(self._source.vertices, np.asarray(edges)[:, [0, 1, 1]]).find(points)
+        gaps = np.linalg.norm(found.positions - points, axis=1).reshape(3, -1).max(axis=0)
+        return np.where(gaps < 0.45 * np.linalg.norm(a - b, axis=1), found.triangles[: len(a)], -1)
 
     def transfer_uvs(self, source_uvs: Floats) -> Floats:
         """The source's corner UVs (m, 3, 2) at the new corners.

@@ -8,17 +8,10 @@ from sem_addon.core import Cancelled, MeshError, retopologize
 from sem_addon.core.remeshing.fitted.polygons import topology_signature
 
 from ... import measures, shapes
+from .inspecting import face_areas, fanned
 
 VERTICES, TRIANGLES = BLOB = shapes.blob(1500, limbs=4, reach=1.5, width=0.3)
 patterns = st.sampled_from(["quads", "triangles"])
-
-
-def fanned(faces):
-    return np.vstack([faces[:, [0, k, k + 1]] for k in range(1, faces.shape[1] - 1)])
-
-
-def face_areas(new):
-    return measures.areas(new.vertices[fanned(new.faces)]).reshape(-1, len(new.faces)).sum(axis=0)
 
 
 @given(shapes.any_surfaces(), patterns, st.sampled_from([6, 100, 700]))

@@ -6,28 +6,31 @@ import numpy as np
 
 from ...mesh.geometry import unit
 from ...mesh.topology import components, mask_of
-from ...support.arrays import Bools, Floats, Ints
-from .feature_mesh import CORNER, FREE, GHOST, FeatureMesh
+from ...support.arrays import Floats, Ints
+from .feature_mesh import BOUNDARY, CORNER, CREASE, FREE, GHOST, GUIDE, PLANE, FeatureMesh
 from .fields.sizing import scale_sizes
 
 BEND = np.radians(50)  # a curve that turns by more has a corner
 LONG = 5.0  # new edges: a shorter crease is noise, unless it links longer ones
+KINK = 0.8
 CLEAN = 3.0  # a crease is this many times sharper than the surface beside it
 
 
-def detect_features(mesh: FeatureMesh, seam: Bools, angle: float, faces: float) -> FeatureMesh:
+def detect_features(mesh: FeatureMesh, angle: float, faces: float) -> tuple[FeatureMesh, Ints]:
     """Number the feature curves of `mesh`, and mark the corners at which they end or bend.
 
-    They are the boundaries, the half-edges that are on a curve already, and the creases: chains of
-    dihedral angles over `angle` radians that are long for a remesh of `faces` squares, and sharper
-    than the surface beside them. The half-edges of `seam` (3m,) get curves of their own.
+    They are the boundaries, the half-edges that are marked with a kind of curve, and the creases:
+    chains of dihedral angles over `angle` radians that are long for a remesh of `faces` squares,
+    and sharper than the surface beside them. Also returns the kind of each curve.
     """
-    halfedges, normals, marked = mesh.real_edges, unit(mesh.area_vectors), mesh.curves.ravel() >= 0
+    halfedges, normals, marked = mesh.real_edges, unit(mesh.area_vectors), mesh.curves.ravel()
     twins, lengths = mesh.twins[halfedges], scale_sizes(mesh, faces).lengths(halfedges)
     solid = mesh.areas > 1e-9 * mesh.areas.mean()
     cosines = np.einsum("kc,kc->k", normals[halfedges // 3], normals[twins // 3])
     folds = np.arccos(cosines.clip(-1, 1)) * (solid[halfedges // 3] & solid[twins // 3])
-    given = marked[halfedges] | marked[twins] | ~mesh.real[twins // 3]
+    kinds = np.maximum(marked[halfedges], marked[twins])
+    kinds[~mesh.real[twins // 3] & (kinds != PLANE)] = BOUNDARY
+    given = kinds != FREE
     sharp = (folds > angle) & ~given
 
     # How much the triangles on either side are folded against their other, smooth neighbours.
@@ -46,21 +49,23 @@ def detect_features(mesh: FeatureMesh, seam: Bools, angle: float, faces: float) 
         touching = mask_of(ends[:, kept], mesh.size)[ends].sum(axis=0)
         kept |= ((np.bincount(chains, touching) > 1) & clean)[chains]
 
-    halfedges = halfedges[own[kept]]
-    kinds = 1 * ~mesh.real[mesh.twins[halfedges] // 3] + seam[halfedges]
-    chains, corners = _label_chains(mesh, halfedges, kinds, lengths[own[kept]])
-    # Where two curves come to share an edge, the higher number stays: a border's over a crease's.
-    chains = np.unique(kinds * len(chains) + chains, return_inverse=True)[1]
-    curves, features = (
-        np.full(mesh.triangles.size, FREE),
-        np.where(mesh.vertices.features == GHOST, GHOST, FREE),
+    halfedges, lengths, kinds, folds = (
+        each[own[kept]] for each in (halfedges, lengths, kinds, folds)
     )
+    kinds[kinds == FREE] = CREASE
+    chains = _label_chains(mesh, halfedges, kinds)[0]
+    on_creases = np.bincount(chains, lengths * np.where(folds > angle, 1, -3)) > 0
+    kinds[(kinds == GUIDE) & on_creases[chains]] = CREASE
+    chains, corners = _label_chains(mesh, halfedges, kinds, lengths)
+    # Where two curves come to share an edge, the higher number stays: a border's over a crease's.
+    _, firsts, chains = np.unique(kinds * len(chains) + chains, True, True)
+    curves = np.full(mesh.triangles.size, FREE)
+    features = np.where(mesh.vertices.features == GHOST, GHOST, FREE)
     curves[halfedges] = curves[mesh.twins[halfedges]] = chains
     features[mesh.tails[halfedges]] = features[mesh.heads[halfedges]] = chains
     features[corners] = CORNER
-    return FeatureMesh(
-        mesh.vertices._replace(features=features), mesh.triangles, curves.reshape(-1, 3)
-    )
+    vertices = mesh.vertices._replace(features=features)
+    return FeatureMesh(vertices, mesh.triangles, curves.reshape(-1, 3)), kinds[firsts]
 
 
 def _label_chains(
@@ -68,7 +73,8 @@ def _label_chains(
 ) -> tuple[Ints, Ints]:
     """Label edges by the smooth run that they are in, and give the vertices at which runs end.
 
-    With `lengths`, a bend between two short edges is only the raggedness of a scan's border.
+    With `lengths`, in new edges, a bend is no corner if it lies between two short runs, as on a
+    scan's ragged border, or if the curve is straight again within KINK.
     """
     ends = np.r_[mesh.tails[halfedges], mesh.heads[halfedges]]
     order, degrees = np.argsort(ends, kind="stable"), np.bincount(ends, minlength=mesh.size)
@@ -80,6 +86,15 @@ def _label_chains(
     chains = components(pairs[0, straight] % count, pairs[1, straight] % count, len(halfedges))
     if lengths is not None:
         ragged = (np.bincount(chains, lengths)[chains] < LONG / 2)[pairs % count].all(axis=0)
-        straight |= ragged
+        # Each end of an edge leads over that edge to the end of the next one.
+        far, onward = np.roll(np.arange(len(ends)), len(halfedges)), np.full(len(ends), -1)
+        onward[pairs] = pairs[::-1]
+        reached, walked = pairs, lengths[pairs % count]
+        for _ in range(8):
+            going = (walked < KINK) & (onward[far[reached]] >= 0)
+            reached = np.where(going, onward[far[reached]], reached)
+            walked = walked + going * lengths[reached % count]
+        away = unit(points[ends[far[reached]]] - points[ends[pairs]])
+        straight |= ragged | (-np.einsum("kc,kc->k", *away) > np.cos(BEND))
         chains = components(pairs[0, straight] % count, pairs[1, straight] % count, len(halfedges))
     return chains, np.setdiff1d(ends, ends[pairs[0, straight]])

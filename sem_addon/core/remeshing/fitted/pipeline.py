@@ -1,92 +1,163 @@
-"""The stages from a reference surface to its new quads, or triangles."""
+"""The fitted remesh as a whole: lines, symmetry, the new faces, and their check."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
+from ...errors import SolverError, counted
+from ...mesh.topology import mask_of
 from ...progress import Progress
-from ...support.arrays import Bools
-from .feature_mesh import FeatureMesh
-from .fields.cross_field import VertexConnection, compute_cross_field
-from .fields.dislocations import remove_dislocations
-from .fields.extraction import extract_cells
-from .fields.position_field import FrameField
-from .fields.sizing import adapt_to_curvature, limit_gradation, scale_sizes
-from .isotropic import remesh_isotropic, remesh_to_count
-from .mirroring import split_bridges
-from .placement.relaxation import relax_tangentially
-from .polygons import PolygonMesh, subdivide, to_quads, to_triangles
+from ...settings import RemeshSettings
+from ...support.arrays import Bools, Floats, Ints
+from ...surface.symmetry import Mirror
+from .feature_mesh import CREASE, PLANE, FeatureMesh
+from .features import detect_features
+from .fields.sleeves import Sleeves
+from .guides import insert_strokes
+from .mirroring import (
+    cut_half,
+    mirror_half,
+    reflect_lone_lines,
+    slide_onto_plane,
+    split_bridges,
+    symmetrize,
+)
+from .notes import describe_flaws
+from .patterns import remesh_quads, remesh_triangles
+from .placement.untangling import untangle
+from .placement.walls import separate_walls
+from .polygons import PolygonMesh, to_triangles, topology_signature
 from .reference import ReferenceSurface
 
-MOST_CELLS = 32_000  # beyond them, each cell is divided once more instead
-WORKING_EDGE = 0.55  # of a cell: the edges of the mesh that carries the lattice
-COUNT_TOLERANCE = 0.03  # the share by which the faces may miss their number without another try
-EQUILATERAL = np.sqrt(3) / 4
+ONE_SIDED = "The result is not symmetric, since the mesh's sides touch or differ in their parts."
 
 
-def remesh_quads(
-    reference: ReferenceSurface, count: float, adaptivity: float, progress: Progress
-) -> PolygonMesh:
-    """About `count` field-aligned quads. They are laid out at twice their size, and then split,
-    which turns the triangles that are left into quads too."""
-    levels = max(int(np.ceil(np.log2(count / MOST_CELLS) / 2)), 1)
-    cell = 2**levels
-    scale = (
-        cell * WORKING_EDGE * np.clip((count / 10_000) ** 0.25, 0.6, 1)
-    )  # a small job can be finer
-    mesh = _make_working_mesh(
-        reference, count, scale, adaptivity, progress.span(0, 0.3, "Evening out")
-    )
-    connection = VertexConnection(mesh)
-    frames = FrameField(
-        connection, compute_cross_field(connection, cell, progress.span(0.3, 0.4, "Combing")), cell
-    )
-    wanted, tries = count / cell**2, []
-    for done in range(3):
-        laying = progress.span(0.8 - 0.4 / 4**done, 0.8 - 0.1 / 4**done, "Laying out rows")
-        frames.reduce_curl(wanted)
-        positions = remove_dislocations(
-            frames, frames.solve_positions(laying.span(0, 0.5)), laying.span(0.5, 0.8)
-        )
-        tries.append(
-            to_quads(*extract_cells(frames, positions, reference, cell, laying.span(0.8, 1)))
-        )
-        excess = len(tries[-1].corners) * 4 ** (levels - 1) / count
-        if abs(excess - 1) < COUNT_TOLERANCE:
-            break
-        wanted /= np.clip(excess, 0.7, 2)
-    faces = min(tries, key=lambda each: abs(len(each.corners) * 4 ** (levels - 1) - count))
-    for level in range(levels):
-        faces = subdivide(faces) if level else faces
-        start, end = 0.8 + 0.2 * (np.array([level, level + 1]) / levels) ** 2
-        faces = relax_tangentially(
-            faces, reference, 6 if level else 10, progress.span(start, end, "Relaxing")
-        )
-    return faces
+class Fitted(NamedTuple):
+    faces: PolygonMesh
+    followed: Ints  # (j, 2) the inner edges on feature curves
+    sharp: Ints  # (i, 2) those of them on creases
+    mirrored: bool
+    notes: list[str]
 
 
-def remesh_triangles(
-    reference: ReferenceSurface,
-    count: float,
-    adaptivity: float,
-    on_plane: Bools,
+def fit_faces(
+    source: FeatureMesh,
+    strokes: Sequence[Floats],
+    settings: RemeshSettings,
+    mirror: Mirror | None,
+    exact: bool,
     progress: Progress,
-) -> PolygonMesh:
-    """About `count` isotropic triangles. `on_plane` marks the curves on a mirror plane."""
-    evening = progress.span(0, 0.8, "Evening out")
-    mesh = _make_working_mesh(reference, count * EQUILATERAL, 1, adaptivity, evening.span(0, 0.4))
-    mesh = split_bridges(remesh_to_count(mesh, reference, count, evening.span(0.4, 1)), on_plane)
-    return relax_tangentially(to_triangles(mesh), reference, 6, progress.span(0.8, 1, "Relaxing"))
+) -> Fitted:
+    """New faces with the topology of `source`, whose half-edges are marked by kinds of curve.
 
+    Edge loops also follow the `strokes` (k, 3). `exact` says whether the source is symmetric
+    across `mirror` vertex for vertex, or only nearly.
+    """
+    preparing, notes = progress.span(0, 0, "Finding limbs and creases"), []
+    wanted = topology_signature(source.triangles[source.real])
+    size = np.sqrt(source.areas.sum() / settings.faces)
+    marked = insert_strokes(source, strokes, size, preparing)
+    if len(strokes) and marked is source:
+        notes.append("No guide lies on this mesh, so none was followed.")
+    fit = _Fit(marked, settings, preparing)
+    made = None if mirror is None else fit.make_mirrored(mirror, exact, size, progress)
+    if made is not None and topology_signature(made[0].corners) != wanted:
+        made = None
+    if mirror is not None and made is None:
+        notes.append(ONE_SIDED)
+    elif mirror is not None and not exact:
+        axis = "XYZ"[mirror.axis]
+        notes.append(f"The mesh is nearly symmetric across {axis}, so its faces were mirrored.")
+    faces, kinds = made or fit.make_whole(progress)
+    if topology_signature(faces.corners) != wanted or not np.isfinite(faces.vertices.points).all():
+        raise SolverError("The new mesh failed its check. Try another number of faces.")
 
-def _make_working_mesh(
-    reference: ReferenceSurface, squares: float, scale: float, adaptivity: float, progress: Progress
-) -> FeatureMesh:
-    mesh = remesh_isotropic(
-        scale_sizes(reference.mesh, squares), reference, scale, 2, progress.span(0, 0.7)
+    progress(1)
+    notes += describe_flaws(faces, fit.reference, fit.sleeves, settings)
+    if len(faces.corners) > 1.1 * settings.faces:
+        count = counted(len(faces.corners), "face")
+        notes.append(f"Made {count}, since the mesh's parts, holes and creases need that many.")
+    followed, sharp = (
+        faces.curve_edges(each, inner=True) for each in (kinds >= 0, kinds == CREASE)
     )
-    if adaptivity:
-        mesh = mesh.with_vertices(sizes=adapt_to_curvature(mesh, adaptivity))
-    if uneven := adaptivity > 0 or np.ptp(reference.mesh.vertices.sizes) > 0:
-        mesh = limit_gradation(mesh, squares)
-    return remesh_isotropic(mesh, reference, scale, 1 + 2 * uneven, progress.span(0.7, 1))
+    return Fitted(faces, followed, sharp, made is not None, notes)
+
+
+class _Fit:
+    """The whole source, and the ways to put faces on it. Each returns them with the kinds of
+    their feature curves."""
+
+    def __init__(self, marked: FeatureMesh, settings: RemeshSettings, progress: Progress) -> None:
+        self._marked, self._settings, self._angle = (
+            marked,
+            settings,
+            np.radians(settings.sharp_angle),
+        )
+        progress()
+        mesh, self._kinds = detect_features(marked, self._angle, settings.faces)
+        progress()
+        self.reference = ReferenceSurface(mesh)
+        self.sleeves = Sleeves(self.reference.nearest, progress)
+
+    def make_whole(self, progress: Progress) -> tuple[PolygonMesh, Ints]:
+        count, relaxing = self._settings.faces, progress.span(0.85, 1, "Relaxing")
+        faces = self._make(self.reference, self._kinds, count, self.sleeves, progress.span(0, 0.85))
+        return _finish(faces, self.reference, relaxing), self._kinds
+
+    def make_mirrored(
+        self, mirror: Mirror, exact: bool, size: float, progress: Progress
+    ) -> tuple[PolygonMesh, Ints] | None:
+        """None if a half and its image would not have the topology of the whole."""
+        mesh, sleeves, count = self._marked, self.sleeves, self._settings.faces / 2
+        preparing, relaxing = progress.span(0, 0, "Mirroring"), progress.span(0.85, 1, "Relaxing")
+        if not exact:
+            warp = symmetrize(self.reference, mirror, preparing)
+            mesh = mesh.with_vertices(points=warp.apply(mesh.vertices.points))
+            sleeves = sleeves.seen_through(warp.invert().apply)
+        half = cut_half(mesh, mirror)
+        half = insert_strokes(half, reflect_lone_lines(mesh, mirror, size), size, preparing)
+        half, kinds = detect_features(half, self._angle, count)
+        doubled = mirror_half(to_triangles(split_bridges(half, kinds)), mirror, kinds)
+        if topology_signature(doubled.corners) != topology_signature(mesh.triangles[mesh.real]):
+            return None
+        reference = ReferenceSurface(half)
+        faces = self._make(reference, kinds, count, sleeves, progress.span(0, 0.85))
+        if exact:
+            faces = mirror_half(_finish(faces, reference, relaxing), mirror, kinds)
+            return self.reference.adopt(faces), kinds
+
+        faces = mirror_half(untangle(faces, reference, relaxing.span(0, 0.4)), mirror, kinds)
+        faces = faces.with_points(warp.invert().apply(faces.vertices.points))
+        faces = self.reference.adopt(faces)
+        points = self.reference.project(faces.vertices, faces.normals)
+        middle = np.unique(faces.curve_edges(kinds == PLANE))
+        on_middle = faces.with_points(points).vertices.take(middle)
+        points[middle], reached = slide_onto_plane(on_middle, self.reference, mirror)
+        held = mask_of(middle[reached], len(points))
+        return _finish(
+            faces.with_points(points), self.reference, relaxing.span(0.4, 1), held
+        ), kinds
+
+    def _make(
+        self,
+        reference: ReferenceSurface,
+        kinds: Ints,
+        count: float,
+        sleeves: Sleeves,
+        span: Progress,
+    ) -> PolygonMesh:
+        settings = self._settings
+        sizing = sleeves if settings.sizing == "auto" else None
+        if settings.pattern == "quads":
+            return remesh_quads(reference, count, settings.adaptivity, sizing, span)
+        return remesh_triangles(reference, count, settings.adaptivity, sizing, kinds, span)
+
+
+def _finish(
+    faces: PolygonMesh, reference: ReferenceSurface, progress: Progress, held: Bools | None = None
+) -> PolygonMesh:
+    faces = untangle(faces, reference, progress.span(0, 0.8), held)
+    return separate_walls(faces, reference, progress.span(0.8, 1), held)

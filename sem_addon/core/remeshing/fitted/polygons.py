@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...mesh.topology import components, edge_keys, mask_of, next_halfedge, pair_keys
-from ...support.arrays import Ints
+from ...mesh.geometry import sum_rows, unit
+from ...mesh.topology import components, distinct, edge_keys, mask_of, next_halfedge, pair_keys
+from ...sampling.grids import fan_triangles
+from ...support.arrays import Bools, Floats, Ints
+from ...surface.nearest import Nearest
 from .feature_mesh import FREE, GHOST, FeatureMesh, Vertices
 
 
@@ -16,12 +19,50 @@ class PolygonMesh(NamedTuple):
     corners: Ints  # (k, 4) or (k, 3)
     curves: Ints  # the same shape: the curve under the edge from each corner, or FREE
 
-    def curve_edges(self, uses: int | None = None) -> Ints:
-        """The edges (j, 2) on feature curves, or those in `uses` faces: 1 for a boundary's."""
-        bound = self.curves >= 0
+    def with_points(self, points: Floats) -> PolygonMesh:
+        return self._replace(vertices=self.vertices._replace(points=points))
+
+    @property
+    def triangles(self) -> Ints:
+        """The faces as fans from their first corners, face after face."""
+        return self.corners.ravel()[fan_triangles(self.corners)[0]]
+
+    @property
+    def area_vectors(self) -> Floats:
+        """(k, 3) each face's normal at the length of its area."""
+        ring = self.vertices.points[self.corners]
+        return np.cross(ring[:, 2] - ring[:, 0], ring[:, -1] - ring[:, 1]) / 2
+
+    @property
+    def normals(self) -> Floats:
+        """(n, 3) at the vertices, weighted by area."""
+        vectors = self.area_vectors.repeat(self.corners.shape[1], axis=0)
+        return unit(sum_rows(self.corners.ravel(), vectors, len(self.vertices.points)))
+
+    def curve_edges(self, chosen: Bools | None = None, inner: bool = False) -> Ints:
+        """The edges (j, 2) on all feature curves, or on the `chosen` ones. With `inner`, only
+        those between two faces."""
+        bound = self.curves >= 0 if chosen is None else np.r_[chosen, False][self.curves]
         ends = np.column_stack([self.corners[bound], np.roll(self.corners, -1, axis=1)[bound]])
         edges, counts = np.unique(np.sort(ends), axis=0, return_counts=True)
-        return edges if uses is None else edges[counts == uses]
+        return edges[counts > inner]
+
+    def measure_distances(self, points: Floats, parts: Ints) -> tuple[Floats, Ints]:
+        """From each of `points` (p, 3) to the faces of its part (p,), and the face (p,) there."""
+        triangles = self.triangles
+        nearest = Nearest(self.vertices.points, triangles, self.vertices.parts[triangles[:, 0]], 0)
+        found = nearest.find(points, parts, exact=False)
+        faces = found.triangles // (self.corners.shape[1] - 2)
+        return np.linalg.norm(found.positions - points, axis=1), faces
+
+    def measure_ringed(self) -> float:
+        """The share of the quads' area that lies in a face loop which does not cross itself."""
+        keys = edge_keys(self.corners, np.roll(self.corners, -1, axis=1), len(self.vertices.points))
+        edges = distinct(keys.ravel())[1].reshape(-1, 4)
+        loops = components(edges[:, :2].ravel(), edges[:, 2:].ravel(), edges.size)[edges[:, :2]]
+        crossing = mask_of(loops[loops[:, 0] == loops[:, 1]], edges.size)
+        areas = np.linalg.norm(self.area_vectors, axis=1)
+        return float(areas @ ~crossing[loops].all(axis=1) / (areas.sum() + 1e-300))
 
 
 def to_triangles(mesh: FeatureMesh) -> PolygonMesh:

@@ -5,13 +5,16 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
 
-from ...mesh.topology import representatives
+from ...mesh.topology import components, representatives
 from ...support.arrays import Floats, Ints
 from ...surface.nearest import Nearest
-from .feature_mesh import FREE, GHOST, FeatureMesh, Vertices
+from .feature_mesh import CORNER, FREE, GHOST, FeatureMesh, Vertices
+from .polygons import PolygonMesh
 
-PROBES = 20_000  # about the most
+PROBES = 12_000  # about the most
 
 
 class ReferenceSurface:
@@ -20,30 +23,64 @@ class ReferenceSurface:
     def __init__(self, mesh: FeatureMesh) -> None:
         self.mesh, (points, _, _, parts) = mesh, mesh.vertices
         triangles = mesh.triangles[mesh.real]
-        self.nearest = Nearest(points, triangles, parts[triangles[:, 0]])
+        self._parts = parts[triangles[:, 0]]
+        self.nearest = Nearest(points, triangles, self._parts)
+        self._smooth_normals = mesh.normals[triangles].mean(axis=1)
         curves = mesh.curves.ravel()[mesh.real_edges]
         halfedges = mesh.real_edges[curves >= 0]
         segments = np.column_stack(
             [mesh.tails[halfedges], mesh.heads[halfedges], mesh.heads[halfedges]]
         )
-        self._curves = Nearest(points, segments, curves[curves >= 0]) if len(halfedges) else None
+        self._curve_numbers = curves[curves >= 0]
+        self._curves = Nearest(points, segments, self._curve_numbers) if len(halfedges) else None
 
-    def project(self, vertices: Vertices, normals: Floats) -> Floats:
+    def project(self, vertices: Vertices, normals: Floats | None = None) -> Floats:
         """The closest point (n, 3) to each vertex on its own part or curve. Corners stay.
 
         Of the two sides of a thin wall, a vertex takes the one that faces as its normal (n, 3).
         """
-        points, free, bound = (
-            vertices.points.copy(),
-            vertices.features == FREE,
-            vertices.features >= 0,
+        return self.locate(vertices, normals)[0]
+
+    def locate(
+        self, vertices: Vertices, normals: Floats | None = None, exact: bool = False
+    ) -> tuple[Floats, Floats]:
+        """As `project`, with the surface's smooth normals (n, 3) there."""
+        points, _, features, parts = vertices
+        points, bound = points.copy(), features >= 0
+        if self._curves is not None and bound.any():
+            points[bound] = self._curves.find(points[bound], features[bound], exact=False).positions
+        found = self.nearest.find(points, parts, normals, exact)
+        points[features == FREE] = found.positions[features == FREE]
+        return points, self._smooth_normals[found.triangles]
+
+    def adopt(self, faces: PolygonMesh) -> PolygonMesh:
+        """Put the vertices of faces that were made elsewhere on this surface's parts and curves.
+
+        A component goes to the part that most of it is nearest to. A vertex on a curve goes to a
+        curve or corner within half an edge, or else comes free.
+        """
+        (points, sizes, features, _), ours = faces.vertices, self.mesh.vertices
+        labels = components(
+            faces.corners[:, 1:].ravel(), faces.corners[:, :-1].ravel(), len(points)
         )
-        points[free] = self.nearest.find(
-            points[free], vertices.parts[free], normals[free]
-        ).positions
-        if self._curves is not None:
-            points[bound] = self._curves.find(points[bound], vertices.features[bound]).positions
-        return points
+        parts = np.full(len(points), self._parts[0])
+        if np.ptp(self._parts):
+            under = Nearest(ours.points, self.nearest.triangles, seeds=0).find(points, exact=False)
+            votes = sparse.csr_matrix(
+                (np.ones(len(points)), (labels, self._parts[under.triangles]))
+            )
+            parts = np.asarray(votes.argmax(axis=1)).ravel()[labels]
+        bound, new = np.flatnonzero(features != FREE), np.full(len(points), FREE)
+        if self._curves is not None and len(bound):
+            found = Nearest(ours.points, self._curves.triangles).find(points[bound], exact=False)
+            near = np.linalg.norm(found.positions - points[bound], axis=1) < sizes[bound] / 2
+            new[bound[near]] = self._curve_numbers[found.triangles[near]]
+        corners = ours.points[ours.features == CORNER]
+        pinned, points = np.flatnonzero(features == CORNER), points.copy()
+        distances, nearest = cKDTree(corners).query(points[pinned])
+        near = distances < sizes[pinned] / 2
+        points[pinned[near]], new[pinned[near]] = corners[nearest[near]], CORNER
+        return faces._replace(vertices=Vertices(points, sizes, new, parts))
 
     @cached_property
     def probes(self) -> tuple[Floats, Ints]:
@@ -51,9 +88,13 @@ class ReferenceSurface:
         box of a grid gives its most pointed one."""
         (points, _, features, parts), mesh = self.mesh.vertices, self.mesh
         real = np.flatnonzero(features != GHOST)
+        seeds, under = self.nearest.seeds, self.nearest.triangles[self.nearest.seed_triangles, 0]
+        points, parts = np.vstack([points[real], seeds]), parts[np.r_[real, under]]
         step = np.sqrt(mesh.areas.sum() / PROBES)
-        boxes = ((points[real] - points[real].min(axis=0)) / step).astype(np.int64)
+        boxes = ((points - points.min(axis=0)) / step).astype(np.int64)
         keys = boxes @ (boxes.max() + 1) ** np.arange(3)
-        order = np.argsort(np.linalg.norm(mesh.mean_normals[real], axis=1))
-        chosen = real[order[representatives(keys[order])]]
+        order = np.r_[
+            np.argsort(np.linalg.norm(mesh.mean_normals[real], axis=1)), len(real) : len(points)
+        ]
+        chosen = order[representatives(keys[order])]
         return points[chosen], parts[chosen]

@@ -48,7 +48,7 @@ class VertexConnection:
         self.angles = sum_to_roots(previous, steps)  # of each half-edge, at its tail
 
         self.tails, self.heads = mesh.tails[mesh.real_edges], mesh.heads[mesh.real_edges]
-        # What an angle at `a` gains on its way to `b`.
+        # What an angle at the tail gains on its way to the head.
         self.transport = (
             self.angles[mesh.twins[mesh.real_edges]] + np.pi - self.angles[mesh.real_edges]
         )
@@ -58,6 +58,23 @@ class VertexConnection:
         low, high = np.sort([self.tails, self.heads], axis=0)
         sort = np.lexsort((high, low))
         return elimination_order(Edges(low[sort], high[sort], sort), self.mesh.vertices.points)
+
+    def to_tangent(self, vectors: Floats) -> Complexes:
+        """Vectors (n, 3) as unit complex numbers (n,) in the vertices' tangent planes."""
+        tails = self.mesh.tails
+        shares = np.einsum("hc,hc->h", self.along, vectors[tails]) * np.repeat(self.mesh.real, 3)
+        sums = sum_complex(tails, shares * np.exp(1j * self.angles))
+        return sums / (abs(sums) + 1e-300)
+
+    def rescale(self, sizes: Floats) -> None:
+        """Change the transport, in place, to that of the metric in which `sizes` (n,) are 1.
+
+        Along an edge it gains the derivative of log(sizes) across the edge, times its length. The
+        triangles are taken to be equilateral.
+        """
+        mesh, edges = self.mesh, self.mesh.real_edges
+        ratios = sizes[mesh.opposites[mesh.twins[edges]]] / sizes[mesh.opposites[edges]]
+        self.transport += np.log(ratios) / np.sqrt(3) * (mesh.curves.ravel()[edges] < 0)
 
     def smooth_curvature(self, steps: int) -> None:
         """Diffuse the connection's curvature between triangles, in place, so that it is that of a
@@ -108,12 +125,17 @@ def real_form(matrix: sparse.spmatrix) -> sparse.spmatrix:
     return real + sparse.kron(matrix.imag, [[0, -1], [1, 0]], "coo")
 
 
-def compute_cross_field(connection: VertexConnection, cell: float, progress: Progress) -> Floats:
+def compute_cross_field(
+    connection: VertexConnection, cell: float, progress: Progress, axes: Complexes | None = None
+) -> Floats:
     """A smooth cross field, by normalized inverse iteration with the connection Laplacian (Knoeppel
     et al., 2013), softly aligned to principal curvature and feature curves.
 
     Returns (n,) radians in each vertex's tangent plane, modulo pi / 2; on a curve, the branch along
     it. `cell` times the sizing field is the lattice's spacing. Smooths `connection` in place.
+
+    `axes` (n,) are further directions to follow, as strongly as they are long. With them, the field
+    is smooth in the metric of the sizing field, which puts singularities where sizes must change.
     """
     mesh, (_, sizes, features, _) = connection.mesh, connection.mesh.vertices
     deviator = connection.curvatures()[1]
@@ -122,6 +144,9 @@ def compute_cross_field(connection: VertexConnection, cell: float, progress: Pro
         * np.minimum(cell * sizes * abs(deviator), 1) ** 2
         * np.exp(2j * np.angle(deviator))
     )
+    if axes is not None:
+        pulls = 2 * pulls + abs(axes) * np.exp(4j * np.angle(axes))
+        connection.rescale(sizes)
     bound = (mesh.curves.ravel() >= 0) & (features[mesh.tails] >= 0)
     tangents = sum_complex(mesh.tails, bound * np.exp(2j * connection.angles))
     pulls = np.where(

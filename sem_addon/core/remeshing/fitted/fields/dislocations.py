@@ -41,7 +41,7 @@ def remove_dislocations(
     )
     pins = PINNED * frames.pinned.ravel() + 1e-6
     matrix = real_form(slope.conj().T @ slope) + sparse.diags(pins)
-    solve, edge_steps = factorize(matrix, frames.connection.order), frames.edge_steps()[edges]
+    solve, edge_steps = factorize(matrix, frames.connection.order), frames.closed_steps()
 
     moves = _DislocationPaths(frames)
     jumps = np.zeros(mesh.triangles.size, complex)
@@ -68,14 +68,16 @@ class _DislocationPaths:
         self._mesh = mesh = frames.connection.mesh
         turns, features = frames.turns.reshape(-1, 3), mesh.vertices.features[mesh.triangles]
         self._frames = (np.cumsum(turns, axis=1) - turns).ravel()
-        usable, matching = mesh.real & (features != CORNER).all(axis=1), turns.sum(axis=1) % 4 == 0
-        sizes = np.log(mesh.vertices.sizes)[mesh.triangles]
-        usable &= np.ptp(sizes, axis=1) < GRADED  # there, rows must end
-        self._open = usable & matching
-        sinks = usable & ~matching & (features < 0).all(axis=1)
+        usable, regular = mesh.real & (features != CORNER).all(axis=1), turns.sum(axis=1) % 4 == 0
+        if frames.tubes is None:  # rows must end where the size is to change
+            usable &= np.ptp(np.log(mesh.vertices.sizes)[mesh.triangles], axis=1) < GRADED
+        self._open = usable & regular
+        sinks = usable & ~regular & (features < 0).all(axis=1)
         self._sinks = (4 * np.flatnonzero(sinks)[:, None] + np.arange(4)).ravel()
         passable = np.repeat(self._open, 3) & (self._open | sinks)[mesh.twins // 3]
         passable &= mesh.curves.ravel() < 0
+        inside = frames.on_sleeves.reshape(-1, 3).all(axis=1)
+        passable &= np.repeat(inside, 3) | ~inside[mesh.twins // 3]
         halfedges = np.flatnonzero(passable)[:, None]
         gained = (self._frames + frames.turns - self._frames[mesh.twins])[halfedges]
         starts = 4 * (halfedges // 3) + np.arange(4)

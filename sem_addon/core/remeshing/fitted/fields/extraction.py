@@ -39,6 +39,7 @@ def extract_cells(
     mesh, a, b = frames.connection.mesh, frames.connection.tails, frames.connection.heads
     same, straight = positions.jumps == 0, abs(positions.jumps) == 1
     labels, features = components(a[same], b[same], mesh.size), mesh.vertices.features[:, None]
+    clusters = labels
     count, points = labels.max() + 1, frames.lattice_points(positions.offsets)
     lines = np.unique(edge_keys(labels[a[straight]], labels[b[straight]], count))
     weights = np.exp(-9 * abs(positions.offsets) ** 2)[:, None]
@@ -84,6 +85,11 @@ def extract_cells(
         )
         if mesh is before:
             break
+    if frames.tubes is not None:  # the sizing field had the cells' widths, not their areas
+        spacings = frames.connection.mesh.vertices.sizes * np.exp(-frames.scales.mean(axis=1))
+        mesh = mesh.with_vertices(
+            sizes=(np.bincount(clusters, spacings) / np.bincount(clusters))[labels]
+        )
     halfedges = mesh.free_edges
     costs = (_corner_cosines(mesh, halfedges) ** 2).mean(axis=0)  # 0 for a rectangle
     costs += ON_A_LINE * on_lines(mesh.tails[halfedges], mesh.heads[halfedges])

@@ -17,11 +17,13 @@ from ....sparse.factor import factorize
 from ....support.arrays import Complexes, Floats
 from ..feature_mesh import CORNER
 from .cross_field import VertexConnection
+from .sleeves import TubeFrames
 
 # Cells over which the lattice would rather swell, or grow oblong, than start a new row.
 SWELLING, STRETCHING = 2.5, 10.0
 MOST_SWELLING, MOST_STRETCHING = 0.15, 0.3  # logarithms
 SMOOTH = 0.01  # the cost of a change of spacing from row to row
+SLEEVE_WEIGHT = 3.0  # keeps dislocations out of the sleeves
 SHIFT, ROUNDS = 2e-3, 10
 FEATURE_WEIGHT = 3.0  # the pull of a curve onto a line of the lattice
 QUARTERS = np.array([1, 1j, -1, -1j])
@@ -36,10 +38,17 @@ class FrameField:
     """A cross field with a spacing for each of its two directions.
 
     `turns` (3m,) is the matching: the quarter turns from each half-edge's tail to its head.
-    `pinned` (n, 2) marks the phases that a feature holds at zero.
+    `pinned` (n, 2) marks the phases that a feature holds at zero, and `on_sleeves` (3m,) the
+    half-edges within the `tubes`.
     """
 
-    def __init__(self, connection: VertexConnection, angles: Floats, cell: float) -> None:
+    def __init__(
+        self,
+        connection: VertexConnection,
+        angles: Floats,
+        cell: float,
+        tubes: TubeFrames | None = None,
+    ) -> None:
         self.connection, mesh = connection, connection.mesh
         self._sizes, self._corners = cell * mesh.vertices.sizes, mesh.vertices.features == CORNER
         self._bearings = np.exp(1j * (connection.angles - angles[mesh.tails]))
@@ -52,7 +61,26 @@ class FrameField:
         self.pinned = np.column_stack(
             [self._corners, self._corners | (mesh.vertices.features >= 0)]
         )
-        self.scales = np.zeros((mesh.size, 2))  # the logarithms of the rows' densities
+        self.tubes = tubes
+        self._planned = tubes or TubeFrames(
+            np.full(mesh.size, -1), np.zeros((mesh.size, 2)), np.zeros(mesh.size, bool)
+        )
+        self.scales = self._planned.densities  # (n, 2) logarithms of the sizes over the spacings
+        a, b = self._planned.owners[mesh.tails], self._planned.owners[mesh.heads]
+        self.on_sleeves = (a >= 0) & (a == b) & (self.turns == 0)
+
+    def closed_steps(self) -> Complexes:
+        """(e,) the `edge_steps` of the real edges, with those along the sleeves projected onto an
+        exact 1-form. The rows across a sleeve are then level sets, and cannot spiral."""
+        connection, edges = self.connection, self.connection.mesh.real_edges
+        steps, own = self.edge_steps()[edges], np.flatnonzero(self.on_sleeves[edges])
+        if len(own):
+            ends = np.column_stack([connection.tails[own], connection.heads[own]]).ravel()
+            entries = np.tile([-1.0, 1], len(own)), ends, np.arange(0, len(ends) + 1, 2)
+            d0 = sparse.csr_matrix(entries, (len(own), connection.mesh.size))
+            solve = factorize(d0.T @ d0 + 1e-9 * sparse.eye(d0.shape[1]), connection.order)
+            steps.real[own] = d0 @ solve(d0.T @ steps[own].real)
+        return steps
 
     def edge_steps(self) -> Complexes:
         """(3m,) the cells that each half-edge should advance by, in its tail's frame."""
@@ -72,12 +100,13 @@ class FrameField:
         nearly integrable, and covers about this many `cells`. Each unit of curl that is left
         becomes a dislocation. Differences of size that were asked for are not evened out."""
         mesh, size = self.connection.mesh, self.connection.mesh.size
-        self.scales = np.zeros((size, 2))
-        turns = self.turns.reshape(-1, 3)
+        self.scales = self._planned.densities
+        turns, fixed = self.turns.reshape(-1, 3), self._planned.fixed
         own = mesh.real & (turns.sum(axis=1) % 4 == 0) & ~self._corners[mesh.triangles].any(axis=1)
         turns, corners = (np.cumsum(turns, axis=1) - turns)[own], mesh.triangles[own]
         sides = self.edge_steps().reshape(-1, 3)[own] * QUARTERS[-turns % 4]
-        mass = mesh.vertex_areas / self._sizes**2 + 1e-3
+        due = mesh.vertex_areas / self._sizes**2 * np.exp(self._planned.densities.sum(axis=1))
+        mass = due + 1e-3
         weights = np.repeat(mass[corners].mean(axis=1) ** -0.5, 2)
         slopes = np.stack([sides.real, sides.imag], axis=1)
         curls = slopes.sum(axis=2).ravel() * weights
@@ -95,18 +124,24 @@ class FrameField:
         stiff = np.ones((2, 2)) / SWELLING**2 + np.array([[1, -1], [-1, 1]]) / STRETCHING**2
         matrix = curl.T @ curl + SMOOTH * (slope.T @ slope)
         matrix += sparse.kron(sparse.diags(mass), stiff / 2)
+        matrix += sparse.kron(sparse.diags(mass * fixed), np.diag([0, 10.0]))
         s, t = factorize(matrix, self.connection.order)(-(curl.T @ curls)).reshape(-1, 2).T
         swelling = MOST_SWELLING * np.tanh((s + t) / 2 / MOST_SWELLING)
         stretching = MOST_STRETCHING * np.tanh((s - t) / 2 / MOST_STRETCHING)
         painted = np.log(self._sizes) - np.average(np.log(self._sizes), weights=mass)
         swelling -= painted * (mass * painted @ swelling) / (mass @ painted**2 + 1e-3 * mass.sum())
-        swelling += np.log(cells / (mesh.vertex_areas / self._sizes**2 @ np.exp(2 * swelling))) / 2
-        self.scales = np.column_stack([swelling + stretching, swelling - stretching])
+        swelling += np.log(cells / (due @ np.exp(2 * swelling))) / (2 - due @ fixed / due.sum())
+        self.scales = (
+            np.column_stack([swelling + stretching, (swelling - stretching) * ~fixed])
+            + self._planned.densities
+        )
 
-    def solve_positions(self, progress: Progress) -> PositionField:
-        """The phases that best follow `edge_steps`, by normalized inverse iteration."""
+    def solve_positions(self, seed: int, progress: Progress) -> PositionField:
+        """The phases that best follow `closed_steps`, by normalized inverse iteration from a
+        start that depends on `seed`."""
         mesh, a, b = self.connection.mesh, self.connection.tails, self.connection.heads
-        turns, edge_steps = self.turns[mesh.real_edges], self.edge_steps()[mesh.real_edges]
+        turns, edge_steps = self.turns[mesh.real_edges], self.closed_steps()
+        weights = np.where(self.on_sleeves[mesh.real_edges], SLEEVE_WEIGHT, 1)
         size = mesh.size
 
         # Each phase at `a` goes on as one of the two at `b`, forwards or backwards.
@@ -116,14 +151,14 @@ class FrameField:
             cosine, sine = np.cos(2 * np.pi * advance), np.sin(2 * np.pi * advance)
             rows.append(4 * b + 2 * ((turns + phase) % 2) + np.array([[0], [0], [1], [1]]))
             columns.append(4 * a + 2 * phase + np.array([[0], [1], [0], [1]]))
-            values.append([cosine, -sine, sign * sine, sign * cosine])
+            values.append(weights * [cosine, -sine, sign * sine, sign * cosine])
         links = sparse.coo_matrix(
             (np.ravel(values), (np.ravel(rows), np.ravel(columns))), (4 * size, 4 * size)
         )
         pulls = FEATURE_WEIGHT * self.pinned
-        own = np.bincount(np.r_[a, b], minlength=size)[:, None] + pulls + SHIFT
+        own = np.bincount(np.r_[a, b], np.tile(weights, 2), size)[:, None] + pulls + SHIFT
         solve = factorize(sparse.diags(own.repeat(2)) - links - links.T, self.connection.order)
-        phases = np.exp(1j * np.arange(2 * size) ** 2.0)
+        phases = np.exp(1j * np.arange(2 * size) ** 2.0 * (1 + seed))
         for done in range(ROUNDS):
             progress(done / ROUNDS)
             phases = solve((pulls.ravel() + SHIFT * phases).view(float)).view(complex)

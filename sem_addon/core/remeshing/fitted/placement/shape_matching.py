@@ -7,12 +7,11 @@ from scipy import sparse
 
 from ....mesh.geometry import cross, dot, unit
 from ....mesh.topology import components
-from ....support.arrays import Bools, Floats
+from ....support.arrays import Floats
 from ..feature_mesh import FREE
 from ..polygons import PolygonMesh
 
 EVEN, SQUARE = 0.8, 0.03  # the shares of a face's errors in area and aspect that a step mends
-RELIEF = 0.6  # the share of its due area that a relieved face keeps
 
 
 class ShapeMatching:
@@ -38,10 +37,6 @@ class ShapeMatching:
         self._due /= np.bincount(self._regions, self._due)[self._regions]
         turns = np.exp(2j * np.pi * (np.arange(self._sides) + 0.5) / self._sides)
         self._shape = np.array([turns.real, turns.imag])
-
-    def shrink_targets(self, vertices: Bools) -> None:
-        """The faces at these vertices lack room. They ask for less, so that they stop buckling."""
-        self._due[vertices[self._columns].any(axis=0)] *= RELIEF
 
     def normals(self, points: Floats) -> tuple[Floats, Floats]:
         """At the vertices (n, 3), and their sums over each face (3, k)."""

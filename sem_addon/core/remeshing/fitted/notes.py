@@ -1,0 +1,70 @@
+"""Where a remesh falls short of its source, in one note with one cure."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...errors import counted
+from ...settings import MAX_FITTED_FACES, RemeshSettings
+from .fields.sizing import FINEST_TUBES
+from .fields.sleeves import FEWEST_ROUND, STRETCH, Sleeves
+from .placement.untangling import find_folds
+from .polygons import PolygonMesh
+from .reference import ReferenceSurface
+
+LOST = 0.8, 0.01  # of an edge and of the diagonal: a detail that is farther off is cut short
+STARVED = 4.0  # edges round a limb
+
+
+def describe_flaws(
+    faces: PolygonMesh, reference: ReferenceSurface, sleeves: Sleeves, settings: RemeshSettings
+) -> list[str]:
+    """No note, or one on the limbs, details and faces that the count does not allow.
+
+    A count is suggested only for limbs, whose girths tell what they need.
+    """
+    probes, parts = reference.probes
+    area, made = reference.mesh.areas.sum(), len(faces.corners)
+    size, flaws, needed = np.sqrt(area / made), [], 0.0
+    gap = faces.measure_distances(probes, parts)[0].max()
+    if starved := _count_starved(faces, sleeves, size):
+        limbs = counted(starved, "limb")
+        flaws.append(f"Some thin parts are cut short: too few faces go round {limbs}.")
+        needed = _count_for_limbs(sleeves, area, made, settings)
+    elif gap > max(LOST[0] * size, LOST[1] * np.linalg.norm(np.ptp(probes, axis=0))):
+        flaws.append("Some thin parts are cut short.")
+    if folds := int(find_folds(faces, reference).sum()):
+        flaws.append(f"Folded {counted(folds, 'face')} on finer details.")
+    count = f"about {needed:,.0f}" if 0 < needed <= MAX_FITTED_FACES else "more"
+    cure = "Set Sizing to Automatic, or ask" if settings.sizing == "even" else "Ask"
+    return [f"{' '.join(flaws)} {cure} for {count} faces."] if flaws else []
+
+
+def _count_starved(faces: PolygonMesh, sleeves: Sleeves, size: float) -> int:
+    """How many limbs have a sleeve whose girth is under STARVED of the edges there."""
+    own, starved = sleeves.longer_than(size), set()
+    for sleeve, values in zip(
+        own, sleeves.evaluate(faces.vertices, faces.normals, own), strict=True
+    ):
+        levels = sleeve.rings.levels
+        there = faces.vertices.sizes[(values >= levels[0]) & (values <= levels[-1])]
+        if sleeve.rings.girths.mean() < STARVED * (np.median(there) if len(there) else size):
+            starved.add(sleeve.tip)
+    return len(starved)
+
+
+def _count_for_limbs(sleeves: Sleeves, area: float, made: int, settings: RemeshSettings) -> float:
+    """The first of 1,500, 2,000, 3,000, 5,000 and so on that gives every limb its faces."""
+    for count in (10 ** np.arange(1, 7)[:, None] * [1, 1.5, 2, 3, 5, 7]).ravel():
+        size = np.sqrt(area / count * (1 if settings.pattern == "quads" else 4 / 3**0.5))
+        own = sleeves.longer_than(np.sqrt(area / count))
+        widths = np.array([each.rings.girths.mean() for each in own]) / FEWEST_ROUND
+        if settings.sizing == "even":
+            enough = (FEWEST_ROUND * widths > 1.5 * STARVED * size).all()
+        else:
+            areas = np.array([np.ptp(each.rings.areas) for each in own])
+            tubes = (areas / (STRETCH * widths**2) + 3 * FEWEST_ROUND)[widths < size].sum()
+            enough = (widths > 2 * FINEST_TUBES[0] * size).all() and 3 * tubes < area / size**2
+        if enough and count > 1.3 * made:
+            return count
+    return 0

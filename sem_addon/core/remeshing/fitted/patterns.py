@@ -1,0 +1,141 @@
+"""The stages from a reference surface to its new quads, or triangles."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...progress import Progress
+from ...support.arrays import Ints
+from .feature_mesh import FeatureMesh
+from .fields.cross_field import VertexConnection, compute_cross_field
+from .fields.dislocations import remove_dislocations
+from .fields.extraction import extract_cells
+from .fields.position_field import FrameField
+from .fields.sizing import adapt_to_curvature, limit_gradation, scale_sizes, size_automatically
+from .fields.sleeves import Sleeves, TubePlan, align_to_sleeves
+from .isotropic import remesh_isotropic, remesh_to_count, split_and_collapse
+from .mirroring import split_bridges
+from .placement.relaxation import relax_tangentially
+from .placement.untangling import find_folds
+from .polygons import PolygonMesh, subdivide, to_quads, to_triangles
+from .reference import ReferenceSurface
+
+MOST_CELLS = 32_000  # beyond them, each cell is divided once more instead
+WORKING_EDGE = 0.55  # of a cell: the edges of the mesh that carries the lattice
+COUNT_TOLERANCE = 0.03  # the share by which the faces may miss their number without another try
+SEARCH = 10_000  # with sleeves, layouts are tried until they come to about so many quads
+EQUILATERAL = np.sqrt(3) / 4
+
+
+def remesh_quads(
+    reference: ReferenceSurface,
+    count: float,
+    adaptivity: float,
+    sleeves: Sleeves | None,
+    progress: Progress,
+) -> PolygonMesh:
+    """About `count` field-aligned quads, sized automatically if there are `sleeves`.
+
+    They are laid out at twice their size, and then split, which turns the triangles that are left
+    into quads too.
+    """
+    levels = max(int(np.ceil(np.log2(count / MOST_CELLS) / 2)), 1)
+    cell = 2**levels
+    finer = np.clip((count / 10_000) ** 0.25, 0.6, 1)  # a small job can afford it
+    evening, combing = progress.span(0, 0.3, "Evening out"), progress.span(0.3, 0.4, "Combing")
+    mesh, plan = _make_working_mesh(
+        reference, count, cell * WORKING_EDGE * finer, adaptivity, sleeves, evening
+    )
+    connection = VertexConnection(mesh)
+    if plan is None:
+        angles, tubes = compute_cross_field(connection, cell, combing), None
+    else:
+        angles, tubes = align_to_sleeves(connection, plan, cell, combing)
+    frames = FrameField(connection, angles, cell, tubes)
+    tries = 1 if plan is None else int(np.clip(SEARCH / count, 1, 4))
+    laying = progress.span(0.4, 0.8, "Laying out rows")
+    faces = _lay_out(frames, reference, count / 4 ** (levels - 1), cell, tries, laying)
+    for level in range(levels):
+        start, end = 0.8 + 0.2 * (np.array([level, level + 1]) / levels) ** 2
+        relaxing = progress.span(start, end, "Relaxing")
+        faces = subdivide(faces) if level else faces
+        faces = relax_tangentially(faces, reference, 6 if level else 10, relaxing)
+    return faces
+
+
+def _lay_out(
+    frames: FrameField,
+    reference: ReferenceSurface,
+    count: float,
+    cell: float,
+    tries: int,
+    progress: Progress,
+) -> PolygonMesh:
+    """The best of this many layouts of about `count` quads, or of three if all miss the count.
+
+    Each corrects the spacing by the last one's count, and rounds to the lattice differently.
+    """
+    cells, found, closest = count / 4, [], np.inf
+    for done in range(max(tries, 3)):
+        span = progress.span(*1 - (1 - 0.7 / tries) ** np.array([done, done + 1]))
+        frames.reduce_curl(cells)
+        positions = frames.solve_positions(done, span.span(0, 0.5))
+        positions = remove_dislocations(frames, positions, span.span(0.5, 0.8))
+        faces = to_quads(*extract_cells(frames, positions, reference, cell, span.span(0.8, 1)))
+        excess = len(faces.corners) / count
+        cost = 10 * max(abs(excess - 1), COUNT_TOLERANCE)
+        found.append((cost + (_rate_layout(faces, reference) if tries > 1 else 0), done, faces))
+        closest = min(closest, abs(excess - 1))
+        if done + 1 >= tries and closest < COUNT_TOLERANCE:
+            break
+        cells /= np.clip(excess, 0.7, 2) * (1 + 0.015 * (-1) ** done * (tries > 1))
+    return min(found)[2]
+
+
+def _rate_layout(faces: PolygonMesh, reference: ReferenceSurface) -> float:
+    """A cost of spirals, irregular vertices, folds and lost details, in which 1 is very much."""
+    faces = faces.with_points(reference.project(faces.vertices, faces.normals))
+    gap = faces.measure_distances(*reference.probes)[0].max() / np.median(faces.vertices.sizes)
+    irregular = (np.bincount(faces.corners.ravel()) != 4).mean()
+    folded = find_folds(faces, reference).mean()
+    return float(-0.6 * faces.measure_ringed() + 5 * irregular + 10 * folded + 0.3 * gap)
+
+
+def remesh_triangles(
+    reference: ReferenceSurface,
+    count: float,
+    adaptivity: float,
+    sleeves: Sleeves | None,
+    kinds: Ints,
+    progress: Progress,
+) -> PolygonMesh:
+    """About `count` isotropic triangles. `kinds` are those of the feature curves."""
+    evening, squares = progress.span(0, 0.8, "Evening out"), count * EQUILATERAL
+    mesh, _ = _make_working_mesh(
+        reference, squares, 1, adaptivity, sleeves, evening.span(0, 0.4), isotropic=True
+    )
+    mesh = split_bridges(remesh_to_count(mesh, reference, count, evening.span(0.4, 1)), kinds)
+    return relax_tangentially(to_triangles(mesh), reference, 6, progress.span(0.8, 1, "Relaxing"))
+
+
+def _make_working_mesh(
+    reference: ReferenceSurface,
+    squares: float,
+    scale: float,
+    adaptivity: float,
+    sleeves: Sleeves | None,
+    progress: Progress,
+    isotropic: bool = False,
+) -> tuple[FeatureMesh, TubePlan | None]:
+    """Isotropic triangles of `scale` times the sizing field for this many `squares`."""
+    mesh = scale_sizes(reference.mesh, squares)
+    if sleeves is not None:  # sized before any collapse, which would take the thin parts away
+        mesh = split_and_collapse(mesh, 0, 1, progress.span(0, 0))
+        mesh, plan = size_automatically(mesh, sleeves, adaptivity, isotropic, progress.span(0, 0))
+        return remesh_isotropic(mesh, reference, scale, 3, progress), plan
+    mesh = remesh_isotropic(mesh, reference, scale, 2, progress.span(0, 0.7))
+    if adaptivity:
+        mesh = mesh.with_vertices(sizes=adapt_to_curvature(mesh, adaptivity))
+    if uneven := adaptivity > 0 or np.ptp(reference.mesh.vertices.sizes) > 0:
+        mesh = limit_gradation(mesh, squares)
+    return remesh_isotropic(mesh, reference, scale, 1 + 2 * uneven, progress.span(0.7, 1)), None

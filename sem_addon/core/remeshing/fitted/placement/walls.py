@@ -1,0 +1,88 @@
+"""Keeping the two sides of a thin wall, or of a narrow gap, from crossing.
+
+A face cuts across the curve of the surface under it. Where a wall is thinner than that chord's
+height, as in cloth, no placement on the surface keeps its sides apart, so they step off it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ....mesh.geometry import unit
+from ....progress import Progress
+from ....support.arrays import Bools, Floats, Ints
+from ....surface.nearest import Nearest
+from ..polygons import PolygonMesh
+from ..reference import ReferenceSurface
+
+ROUNDS = 6
+OPPOSED = -0.7  # the cosine between the normals of two sides
+THIN = 0.3  # of an edge: sides that are farther apart in the source are left alone
+CLEARANCE = 0.5  # of their distance in the source
+# Barycentric weights of the points of each triangle that are tested.
+SAMPLES = (
+    np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4], [3, 3, 0], [0, 3, 3], [3, 0, 3]]) / 6
+)
+SAMPLES = np.vstack([SAMPLES, np.eye(3)])
+
+
+def separate_walls(
+    faces: PolygonMesh, reference: ReferenceSurface, progress: Progress, held: Bools | None = None
+) -> PolygonMesh:
+    """Move vertices along their normals until opposite sides lie in the source's order. The
+    `held` (n,) vertices stay."""
+    triangles, (points, sizes, _, parts) = faces.triangles, faces.vertices
+    triangles = triangles[_face_another(faces)]
+    if not len(triangles):
+        return faces
+    points, directions, groups = points.copy(), faces.normals, parts[triangles[:, 0]]
+    if held is not None:
+        directions[held] = 0
+    owners = np.repeat(np.arange(len(triangles)), len(SAMPLES))
+    nearest = Nearest(points, triangles, groups, 0)
+    samples, normals = (SAMPLES @ points[triangles]).reshape(-1, 3), nearest.normals[owners]
+    source = reference.nearest
+    under = source.find(samples, groups[owners], normals, exact=False)
+    depths = _depths(source, under.positions, groups[owners], source.normals[under.triangles])[0]
+    thin = np.flatnonzero(abs(depths) < THIN * sizes[triangles[owners, 0]])
+    owners, depths, weights = owners[thin], depths[thin], SAMPLES[thin % len(SAMPLES)]
+    for done in range(ROUNDS):
+        progress(done / ROUNDS)
+        samples = np.einsum("kj,kjc->kc", weights, points[triangles[owners]])
+        now, others = _depths(nearest, samples, groups[owners], nearest.normals[owners])
+        crossed = (now * depths < 0.1 * depths**2) & (abs(now) < THIN * sizes[triangles[owners, 0]])
+        if not crossed.any():
+            break
+        lacks = (CLEARANCE * depths - now)[crossed, None] * 0.6  # each side goes over half the way
+        corners, steps = (
+            np.c_[triangles[owners], triangles[others]][crossed],
+            np.zeros((2, len(points))),
+        )
+        np.maximum.at(steps[0], corners, lacks)
+        np.minimum.at(steps[1], corners, lacks)
+        points += steps.sum(axis=0)[:, None] * directions
+        nearest = Nearest(points, triangles, groups, 0)
+    return faces.with_points(points)
+
+
+def _face_another(faces: PolygonMesh) -> Ints:
+    """The triangles that have an opposed one within an edge's length."""
+    a, b, c = faces.vertices.points[faces.triangles.T]
+    centres, normals = (a + b + c) / 3, unit(np.cross(b - a, c - a))
+    sizes = faces.vertices.sizes[faces.triangles[:, 0]]
+    size = float(np.median(sizes))
+    tree = cKDTree(np.hstack([centres, size * normals]))
+    distances = tree.query(np.hstack([centres, -size * normals]), distance_upper_bound=size)[0]
+    return np.flatnonzero(distances < sizes)
+
+
+def _depths(nearest: Nearest, points: Floats, groups: Ints, normals: Floats) -> tuple[Floats, Ints]:
+    """How far (k,) the opposed side lies behind each point, and the triangle (k,) there. It is
+    negative in front of the point, and NaN if the nearest such side is not across from it."""
+    found = nearest.find(points, groups, -normals, exact=False)
+    offsets, theirs = points - found.positions, nearest.normals[found.triangles]
+    depths = -np.einsum("kc,kc->k", offsets, theirs)
+    across = np.einsum("kc,kc->k", theirs, normals) < OPPOSED
+    across &= abs(depths) >= 0.7 * np.linalg.norm(offsets, axis=1)
+    return np.where(across, depths, np.nan), found.triangles
