@@ -1,0 +1,1 @@
+"""One closed skin round all parts of a mesh, by way of voxels. Start at `fuse.py`."""
