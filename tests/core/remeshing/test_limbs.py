@@ -87,7 +87,9 @@ def test_any_surface_keeps_its_topology_with_the_panels_choices(mesh, pattern, f
 
 def lopsided():
     vertices, triangles = shapes.mirrored_blob()
-    vertices = vertices.copy()
+    ball = shapes.ball(60)
+    eyes = [(0.3 * ball[0] + [x, 0, 4], ball[1]) for x in (-1, 1)]
+    vertices, triangles = shapes.join((vertices, triangles), *eyes)
     vertices[:, 2] += 0.02 * vertices[:, 0].clip(0)
     return vertices, triangles
 

@@ -113,7 +113,7 @@ def symmetrize(reference: ReferenceSurface, mirror: Mirror, progress: Progress) 
     Its mirror image is registered to it by non-rigid ICP, with Gaussian smoothing from coarse to
     fine. Each point then goes half way.
     """
-    nearest, points = reference.nearest, reference.probes[0]
+    nearest, points = reference.nearest_of_all, reference.probes[0]
     points = points[np.random.default_rng(0).permutation(len(points))[:WARP_POINTS]]
     flip = np.where(np.arange(3) == mirror.axis, -1, 1)
     normals = flip * nearest.normals[nearest.find(points, exact=False).triangles]

@@ -34,6 +34,12 @@ class ReferenceSurface:
         self._curve_numbers = curves[curves >= 0]
         self._curves = Nearest(points, segments, self._curve_numbers) if len(halfedges) else None
 
+    @cached_property
+    def nearest_of_all(self) -> Nearest:
+        """For points that belong to no part yet."""
+        several = self._parts.any()
+        return Nearest(self.nearest.vertices, self.nearest.triangles) if several else self.nearest
+
     def project(self, vertices: Vertices, normals: Floats | None = None) -> Floats:
         """The closest point (n, 3) to each vertex on its own part or curve. Corners stay.
 
@@ -65,7 +71,7 @@ class ReferenceSurface:
         )
         parts = np.full(len(points), self._parts[0])
         if np.ptp(self._parts):
-            under = Nearest(ours.points, self.nearest.triangles, seeds=0).find(points, exact=False)
+            under = self.nearest_of_all.find(points, exact=False)
             votes = sparse.csr_matrix(
                 (np.ones(len(points)), (labels, self._parts[under.triangles]))
             )
