@@ -29,6 +29,8 @@ PARTS = {  # loaded on demand, since some need Blender
     "uvs": "benchmark_uvs.compare",
     "pelts": "benchmark_uvs.everywhere",
     "remesh": "benchmark_remesh.compare",
+    "bake": "benchmark_baking.compare",
+    "large-bake": "benchmark_baking.large",
     "morph": "benchmark_morph.compare",
     "sizes": "benchmark_sizes.sizes",
 }

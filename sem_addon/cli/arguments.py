@@ -15,6 +15,7 @@ GLTF, USD = (".glb", ".gltf"), (".usd", ".usda", ".usdc", ".usdz")
 ONE_SHAPE = (".obj", ".ply", ".off")
 PLAIN = (*ONE_SHAPE, ".stl", ".npz")  # one mesh, and no word on which way is up
 MESH_OUTPUTS = (".blend", *GLTF, *ONE_SHAPE, ".npz", ".fbx", *USD)
+NO_MATERIALS = (".ply", ".off", ".npz")
 MESH_INPUTS = (*MESH_OUTPUTS, ".stl")
 EXIT_CODES = """exit codes: 0 all done; 1 a file could not be read, solved or written; 2 bad usage;
 3 a mesh cannot be a sphere (and nothing else failed); 130 interrupted"""
@@ -42,6 +43,11 @@ COMMANDS = {
         "list what is wrong with meshes, and write nothing", (settings.CheckSettings,), ()
     ),
     "remesh": Command("make even quad or triangle meshes", (settings.RemeshSettings, *DETAIL)),
+    "bake": Command(
+        "bake the look of detailed meshes onto light ones",
+        (settings.BakeSettings,),
+        tuple(suffix for suffix in MESH_OUTPUTS if suffix not in NO_MATERIALS),
+    ),
     "morph": Command(
         "add a shape key that turns a mesh into another",
         (settings.MorphSettings, settings.TextureSettings),
@@ -92,6 +98,10 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         }
     except ValueError as error:
         raise UsageError(str(error)) from error
+    if arguments.command == "bake" and not (arguments.source or arguments.object):
+        raise UsageError(
+            "Name the file to bake from with --source, or the light mesh with --object."
+        )
     if arguments.command == "map" and arguments.apply_shape and not arguments.shape_key:
         raise UsageError("--apply-shape needs the shape that --no-shape-key leaves out. Drop one.")
     return arguments
@@ -103,9 +113,13 @@ def spell_flags(values: Mapping[str, Any]) -> str:
     def spell(flag: str, value: Any) -> str:
         if isinstance(value, bool):
             return f"--{flag}" if value else f"--no-{flag}"
-        return f"--{flag} {value}"
+        return f"--{flag} {_spell(value)}"
 
     return " ".join(spell(name.replace("_", "-"), value) for name, value in values.items())
+
+
+def _spell(value: Any) -> str:
+    return (",".join(sorted(value)) or "none") if isinstance(value, frozenset) else str(value)
 
 
 def _panel_choices(command: Command) -> dict[str, Any]:
@@ -197,6 +211,15 @@ def _add_extras(parser: argparse.ArgumentParser, name: str) -> None:
             help="holds the one mesh to turn into",
         )
         add("--landmarks", default="", metavar="PAIRS", help='vertices to match, as "12:40,7:3"')
+    if name == "bake":
+        add(
+            "--source",
+            type=Path,
+            action="append",
+            metavar="FILE",
+            help="holds meshes to bake from, and may be given again "
+            "(default: the input's other meshes, with --object)",
+        )
     if name == "report":
         add("--target", type=Path, metavar="FILE", help="also measure a fitted morph to this mesh")
         add(
@@ -211,8 +234,11 @@ def _add_extras(parser: argparse.ArgumentParser, name: str) -> None:
 def _add_options(parser: argparse.ArgumentParser, group: type[settings.Options]) -> None:
     for name, default, option in group.declared():
         flag, help = f"--{name.replace('_', '-')}", option.help.replace("%", "%%")
-        help += f" (default: {default})" * (default != "")
-        if option.choices:
+        help += f" (default: {_spell(default)})" * (default != "")
+        if isinstance(default, frozenset):
+            help = f"any of {','.join(option.choices)}, or none. {help}"
+            parser.add_argument(flag, default=default, metavar="A,B", help=help)
+        elif option.choices:
             parser.add_argument(
                 flag, type=str.lower, choices=list(option.choices), default=default, help=help
             )

@@ -14,7 +14,6 @@ from ..core.settings import (
     MapSettings,
     MorphSettings,
     OutputSettings,
-    RemeshSettings,
     UnwrapSettings,
 )
 from ..core.support.arrays import Floats
@@ -88,7 +87,11 @@ class ArrayJob(Job):
         return lines
 
     def remesh(self) -> list[Line]:
-        settings, items = self.options(RemeshSettings), self._load()
+        settings, items = self.remesh_settings(), self._load()
+        if settings.bake:
+            raise NeedsBlender(
+                "Baking", 'Install this package as ".[blender]", or pass --bake none.'
+            )
         dressed = any(each.mesh.materials or settings.copy_uvs for each in items)
         if dressed and self.suffix not in (".npz", ".off"):
             raise NeedsBlender("Remeshing a mesh with materials or its own UVs")
@@ -102,7 +105,9 @@ class ArrayJob(Job):
 
         def work(item: Item) -> list[Line]:
             subject, old = item.subject(self.options(DensitySettings)), item.mesh
-            result, uv, _ = jobs.remesh(subject, shares.get(item, settings), progress=self.progress)
+            result, uv, *_ = jobs.remesh(
+                subject, shares.get(item, settings), progress=self.progress
+            )
             vertices = item.in_file(result.vertices @ np.linalg.inv(subject.scale))
             mesh = Polygons.of(vertices, result.faces)
             self._made[item] = Additions(result.uvs.reshape(-1, 2).astype(np.float32))

@@ -28,8 +28,8 @@ class NeedsBlender(Exception):
 
 
 @contextmanager
-def blaming_target(path: Path) -> Iterator[None]:
+def blaming_target(path: Path, role: str = "target") -> Iterator[None]:
     try:
         yield
     except (FileError, MeshError) as error:
-        raise type(error)(f"The target {path}: {error}") from error
+        raise type(error)(f"The {role} {path}: {error}") from error

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,10 +16,10 @@ from ..core.mesh.distortion import log_aspects, mean_shear
 from ..core.mesh.geometry import squared_lengths, triangle_areas
 from ..core.morphing.report import FitReport
 from ..core.progress import ProgressCallback
-from ..core.settings import MapSettings, Options, TextureSettings
+from ..core.settings import MapSettings, Options, RemeshSettings, TextureSettings
 from ..core.support.arrays import Floats
 from ..core.surface.mesh import Mesh
-from .arguments import ONE_SHAPE, spell_flags
+from .arguments import NO_MATERIALS, ONE_SHAPE, spell_flags
 from .errors import FileError
 from .formats.polygons import FAR
 from .planning import Line, Request
@@ -97,6 +98,14 @@ class Job:
                 elif not skip_failed and line in good:
                     line |= {"status": "refused", "message": unwritten}
         return lines
+
+    def remesh_settings(self) -> RemeshSettings:
+        """Without a bake, where the output could not show it."""
+        settings = self.options(RemeshSettings)
+        if not settings.bake or self.suffix not in NO_MATERIALS:
+            return settings
+        self.notes.append(f"Nothing was baked, as a {self.suffix} file holds no such material.")
+        return replace(settings, bake=frozenset())
 
     def judge_morph(self, mesh: Mesh, positions: Floats) -> None:
         """Blame the want of a fit if the mesh's faces are smeared at these positions (n, 3)."""

@@ -25,8 +25,9 @@ class Request(NamedTuple):
 
     def needs_blender(self) -> bool:
         """By the names alone. What a file holds may need it too."""
-        target = getattr(self.arguments, "target", None)
-        sources = {path.suffix.lower() for path in (self.input, target) if path}
+        if self.arguments.command == "bake":
+            return True
+        sources = {path.suffix.lower() for path in (self.input, *_further_inputs(self.arguments))}
         kind, written = self.input.suffix.lower(), self.output.suffix.lower() if self.output else ""
         if kind in GLTF and written in GLTF:
             fits = self.arguments.command != "remesh"
@@ -40,7 +41,7 @@ def up_of(arguments: argparse.Namespace, path: Path, source: Path | None = None)
     if arguments.up:
         return arguments.up
     kind = source.suffix.lower() if source else ""
-    if kind in GLTF and path != getattr(arguments, "target", None):
+    if kind in GLTF and path not in _further_inputs(arguments):
         return "y"
     return "y" if (kind if kind in (*PLAIN, ".exr") else path.suffix.lower()) == ".obj" else "z"
 
@@ -75,6 +76,12 @@ def plan_requests(arguments: argparse.Namespace) -> list[Request]:
     requests = [Request(arguments, *paths) for paths in zip(found, outputs, strict=True)]
     _protect_inputs(requests, arguments)
     return requests
+
+
+def _further_inputs(arguments: argparse.Namespace) -> list[Path]:
+    """A morph's target, or a bake's sources."""
+    target, sources = (getattr(arguments, name, None) for name in ("target", "source"))
+    return [target] if target else sources or []
 
 
 def _expand_wildcards(given: Path) -> list[Path]:
@@ -131,8 +138,8 @@ def _protect_inputs(requests: list[Request], arguments: argparse.Namespace) -> N
     def identity(path: Path) -> tuple[int, int]:
         return path.stat().st_dev, path.stat().st_ino
 
-    inputs = [request.input for request in requests] + [getattr(arguments, "target", None)]
-    taken = {identity(path) for path in inputs if path and path.exists()}
+    inputs = [request.input for request in requests] + _further_inputs(arguments)
+    taken = {identity(path) for path in inputs if path.exists()}
     for _, source, output in requests:
         if output and output.exists() and identity(output) in taken:
             own = source.exists() and identity(source) == identity(output)

@@ -6,13 +6,14 @@ choice by its place in the list, so new choices go at the end.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, NamedTuple, cast
 
 MAX_VERTICES = 3_000_000
 MAX_FITTED_FACES = 500_000
+MAX_BAKE_SIZE = 8192
 PELT_MARGIN = 0.002
 SELECTED = -1  # as a vertex index in Blender: the selected vertex
 
@@ -42,7 +43,9 @@ class Options:
     def __post_init__(self) -> None:
         for name, default, described in self.declared():
             value, (least, most) = getattr(self, name), described.limits
-            if described.choices:
+            if isinstance(default, frozenset):
+                value = _subset(name, value, described)
+            elif described.choices:
                 if not isinstance(value, str) or value.lower() not in described.choices:
                     choices = ", ".join(described.choices)
                     raise ValueError(f"{name} must be one of {choices}, not {value!r}.")
@@ -62,6 +65,28 @@ class Options:
                         f"{name} must be {kind} from {least} to {most}, not {value!r}."
                     )
             object.__setattr__(self, name, type(default)(value))
+
+
+def _subset(name: str, value: Any, described: Option) -> set[str]:
+    """An option whose default is a set takes any of its choices, also as "a,b" or "none"."""
+    words = value.replace(",", " ").split() if isinstance(value, str) else value or ()
+    chosen = {str(each).lower() for each in words} if isinstance(words, Iterable) else {""}
+    if not (chosen := chosen - {"none"}) <= described.choices.keys():
+        raise ValueError(f"{name} must be any of {', '.join(described.choices)}, not {value!r}.")
+    return chosen
+
+
+MAPS = {
+    "color": ("Colour", "Base colour and alpha, with roughness and metalness"),
+    "normal": ("Normal", "The fine shape, as a tangent-space normal map"),
+    "ao": ("Occlusion", "Ambient occlusion, which glTF viewers and game engines use"),
+}
+USUAL_MAPS = frozenset({"color", "normal"})
+
+
+def _texture_size() -> Any:
+    help = "Width and height of the new images. 0 suits them to the source's detail"
+    return option(0, "Texture Size", help, limits=(0, 16384))
 
 
 def _handles() -> Any:
@@ -247,12 +272,13 @@ class TextureSettings(Options):
     transfer_textures: bool = option(
         False, "Transfer Textures", "Resample the materials' images into the new UVs, as new images"
     )
-    texture_size: int = option(
-        0,
-        "Texture Size",
-        "Width and height of the new images. 0 keeps about the detail of each original",
-        limits=(0, 16384),
-    )
+    texture_size: int = _texture_size()
+
+
+@dataclass(frozen=True)
+class BakeSettings(Options):
+    maps: frozenset[str] = option(USUAL_MAPS, "Maps", "What to bake", choices=MAPS)
+    texture_size: int = _texture_size()
 
 
 @dataclass(frozen=True)
@@ -320,6 +346,13 @@ class RemeshSettings(Options):
         False,
         "One Budget",
         "Share the faces among all the meshes by area, instead of each having them",
+    )
+    bake: frozenset[str] = option(
+        frozenset(),
+        "Bake",
+        "What to bake from the source into a material for the new mesh",
+        choices=MAPS,
+        panel=USUAL_MAPS,
     )
 
 

@@ -9,6 +9,7 @@ import bpy
 from ...core.errors import MeshError
 from ...core.morphing.landmarks import parse_landmarks
 from ...core.settings import (
+    BakeSettings,
     CheckSettings,
     DensitySettings,
     ImageSettings,
@@ -22,7 +23,7 @@ from ...core.settings import (
 )
 from ..data import previews
 from ..data.scene import chosen_meshes, one_per_mesh, select_only
-from ..tasks import checking, images, mapping, morphing, remeshing, texturing, unwrapping
+from ..tasks import baking, checking, images, mapping, morphing, remeshing, texturing, unwrapping
 from ..tasks.task import Outcome, Task
 from . import properties
 from .properties import collect, props, with_options
@@ -87,6 +88,18 @@ class SEM_OT_transfer_textures(TaskOperator):
 
     def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
         return texturing.plan(obj, self.size)
+
+
+@with_options(BakeSettings)
+class SEM_OT_bake(TaskOperator):
+    """Bake the look of the other selected meshes onto the active one, where they stand"""
+
+    bl_idname = "sem.bake"
+    bl_label = "Bake Selected to Active"
+
+    def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+        sources = [each for each in chosen_meshes(context) if each != obj]
+        return baking.plan(obj, sources, collect(BakeSettings, self))
 
 
 @with_options(CheckSettings)

@@ -31,6 +31,15 @@ class SEM_PT_unwrap(MeshPanel):
         action(layout, "sem.transfer_textures", "TEXTURE")
 
 
+class SEM_PT_bake(MeshPanel):
+    bl_label = "Bake"
+    bl_parent_id = "SEM_PT_unwrap"
+
+    def draw(self: Any, context: Any) -> None:
+        fields(self.layout, properties.of(context.scene), "maps", "texture_size")
+        action(self.layout, "sem.bake", "RENDER_STILL")
+
+
 class SEM_PT_remesh(MeshPanel):
     bl_label = "Remesh"
 
@@ -58,7 +67,7 @@ class SEM_PT_remesh_options(MeshPanel):
             column.use_property_split, column.use_property_decorate = True, False
             column.prop_search(options, "guides", context.scene, "objects")
         density(layout, context)
-        fields(layout, options, "copy_shape_keys", "copy_uvs")
+        fields(layout, options, "copy_shape_keys", "copy_uvs", "bake")
         if options.copy_uvs:
             textures(layout, context)
         else:

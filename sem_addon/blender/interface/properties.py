@@ -49,6 +49,9 @@ def _property(default: Any, option: settings.Option, flags: Any) -> Any:
     common: dict[str, Any] = {"name": option.label, "description": option.help, "options": flags}
     if option.choices:
         items = [(value.upper(), *words) for value, words in option.choices.items()]
+        if isinstance(default, frozenset):
+            common["options"] = flags | {"ENUM_FLAG"}
+            return props.EnumProperty(items=items, default=set(map(str.upper, default)), **common)
         return props.EnumProperty(items=items, default=default.upper(), **common)
     if isinstance(default, str):
         return props.StringProperty(default=default, **common)
@@ -92,6 +95,7 @@ def directory(flags: Any) -> Any:
     settings.UnwrapSettings,  # has the panel's `together`
     settings.LayoutSettings,
     settings.TextureSettings,
+    settings.BakeSettings,
     settings.MorphSettings,
     settings.ImageSettings,
     use_modifiers=use_modifiers(set()),

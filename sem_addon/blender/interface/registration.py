@@ -52,6 +52,7 @@ OFFERED = (
     "parameterize",
     "unwrap",
     "transfer_textures",
+    "bake",
     "check",
     "remesh",
     "morph",

@@ -15,7 +15,9 @@ from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
 from ..data import bulk, carrying, layouts, names, read, record, strokes, transfer
 from ..data.edit import MAX_UV_MAPS, Edit, editing
 from ..data.materials import textures
+from ..data.materials.baked import apply_bake
 from ..data.scene import add_successor, mesh_of, step_aside
+from . import baking
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
@@ -65,14 +67,22 @@ def plan(
     snapshot = _add_lines(read.take(obj, density=density), obj, settings)
     # A texture needs either its UVs or a transfer. Ours give way to the remesh's own.
     always = texture.transfer_textures or not settings.copy_uvs
+    maps = settings.bake if always else settings.bake - {"color"}
+    look, remarks = baking.read_for_remesh(obj, maps, texture.texture_size, KEPT)
+    keeps = look is None or "color" not in look.maps  # its materials
     found = textures.survey(
-        obj, snapshot, texture.texture_size, lambda each, _: always or each.uv_map == names.UV_MAP
+        obj,
+        snapshot,
+        texture.texture_size,
+        lambda each, _: keeps and (always or each.uv_map == names.UV_MAP),
     )
 
     def apply(answer: Remeshed) -> Outcome:
-        source, (result, uv_report, images) = snapshot.find(), answer
-        old, notes = mesh_of(source), list(result.notes)
-        needed = textures.maps_in_use(source, but=found.readings) - {names.UV_MAP}
+        source, (result, uv_report, images, baked) = snapshot.find(), answer
+        old, notes = mesh_of(source), [*result.notes, *remarks]
+        needed = (
+            textures.maps_in_use(source, but=found.readings) - {names.UV_MAP} if keeps else set()
+        )
         materials = textures.new_materials(textures.materials_of(source), found, images)
         name = names.fitted(source.name, " Remesh")
         mesh = bulk.new_mesh(name, snapshot.to_local(result.vertices), result.faces)
@@ -90,6 +100,11 @@ def plan(
             lost = [name for name in lost if name not in carried]
             if settings.copy_shape_keys:
                 carrying.shape_keys(edit, old, result.samples)
+            if look and baked:
+                notes += [
+                    f"Baked {baking.list_maps(look.maps)}.",
+                    *apply_bake(edit, baked, is_new=True),
+                ]
             origin = read.origin_of(mesh, snapshot.subject.scale)
             record.update(mesh, layouts.entry(new, uv_report, origin))
         if images:
@@ -104,7 +119,10 @@ def plan(
         return Outcome(summaries.of_remesh(result.faces), notes + step_aside(source), new)
 
     return Task(
-        snapshot, jobs.remesh, (snapshot.subject._replace(textured=found.textured), settings), apply
+        snapshot,
+        jobs.remesh,
+        (snapshot.subject._replace(textured=found.textured, look=look), settings),
+        apply,
     )
 
 

@@ -73,6 +73,15 @@ def _gltf(path: Path, images: Path, home: Path, source: Any, notes: list[str]) -
     tangents = source and any(
         "TANGENT" in each["attributes"] for mesh in source["meshes"] for each in mesh["primitives"]
     )
+    nodes = (
+        node
+        for each in blender.data.materials
+        if each.users and each.node_tree
+        for node in each.node_tree.nodes
+    )
+    tangents = tangents or any(
+        node.type == "NORMAL_MAP" and node.uv_map == names.UV_MAP for node in nodes
+    )
     missing = materials.stand_in_for_missing()
     exported = Path(tempfile.mkdtemp(), "whole.glb") if missing else path
     ops.export_scene.gltf(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -12,12 +12,22 @@ import numpy as np
 
 from ...blender.data import bulk, names, read, record
 from ...blender.data.materials import textures
-from ...blender.data.scene import has_modifiers, one_per_mesh, step_aside
-from ...blender.tasks import checking, images, mapping, morphing, remeshing, texturing, unwrapping
+from ...blender.data.scene import has_modifiers, is_mesh, one_per_mesh, step_aside
+from ...blender.tasks import (
+    baking,
+    checking,
+    images,
+    mapping,
+    morphing,
+    remeshing,
+    texturing,
+    unwrapping,
+)
 from ...core import summaries
 from ...core.errors import MeshError
 from ...core.morphing import landmarks
 from ...core.settings import (
+    BakeSettings,
     CheckSettings,
     DensitySettings,
     ImageSettings,
@@ -25,7 +35,6 @@ from ...core.settings import (
     MapSettings,
     MorphSettings,
     OutputSettings,
-    RemeshSettings,
     TextureSettings,
     UnwrapSettings,
 )
@@ -109,7 +118,7 @@ class SceneJob(Job):
         sources, made = self._load(), list[Any]()
         sources = sources if self.suffix == ".blend" else one_per_mesh(sources)
         shares = remeshing.share_options(
-            sources, self.options(RemeshSettings), self.options(DensitySettings)
+            sources, self.remesh_settings(), self.options(DensitySettings)
         )
 
         def work(obj: Any) -> list[Line]:
@@ -124,6 +133,37 @@ class SceneJob(Job):
         lines = self.each(sources, work)
         if succeeded(lines):
             self._save({obj: {} for obj in made})
+        return lines
+
+    def bake(self) -> list[Line]:
+        settings, objects = self.options(BakeSettings), list[Any](one_per_mesh(self._load()))
+        ours = {*bpy.data.objects, *bpy.data.scenes}
+        if "normal" in settings.maps and not self._loaded.says_shading:
+            objects[0].data.shade_smooth()
+            objects[0].data.set_sharp_from_angle(angle=meshes.CREASE)
+        others = [
+            obj for obj in blender.context.scene.objects if is_mesh(obj) and obj not in objects
+        ]
+        sources = [] if self.arguments.source else others
+        unshaded = [] if self._loaded.says_shading else sources.copy()
+        for path in self.arguments.source or ():
+            with blaming_target(path, "source"):
+                up = up_of(self.arguments, path, self.input)
+                loaded = load(path, None, up, (), self.notes, append=True)
+            shown = [obj for obj in loaded.objects if not obj.hide_render] or loaded.objects
+            sources += shown
+            unshaded += [] if loaded.says_shading else shown
+
+        def work(obj: Any) -> list[Line]:
+            return [self._line(obj, baking.plan(obj, sources, settings).run(self.progress))]
+
+        with ExitStack() as stack:
+            for source in unshaded:
+                stack.enter_context(meshes.shade_smooth(source.data))
+            lines = self.each(objects, work)
+        bpy.data.batch_remove(list({*bpy.data.objects, *bpy.data.scenes} - ours))
+        if succeeded(lines):
+            self._save({obj: {} for obj in objects})
         return lines
 
     def morph(self) -> list[Line]:

@@ -16,6 +16,7 @@ from ...blender.data.scene import add_object
 from ...core.errors import counted
 from ...core.mesh.geometry import sum_rows
 from ...core.mesh.topology import pair_keys
+from ...core.settings import RemeshSettings
 from ...core.support.arrays import Floats, Ints
 from ...core.support.srgb import to_linear, to_srgb
 from ..formats import ply
@@ -23,6 +24,7 @@ from ..formats.axes import transform_points
 from ..formats.polygons import Additions, Polygons
 from . import materials
 
+CREASE = np.radians(RemeshSettings.sharp_angle)
 # The attributes to which Blender, or this add-on, gives a type or a meaning of its own.
 RESERVED = re.compile(
     r"\..*|position|rest_position|id|material_index|custom_normal|uv_seam|velocity"
@@ -112,11 +114,23 @@ def _shade(data: Any, mesh: Polygons) -> None:
 
 @contextmanager
 def shade_smooth(data: Any) -> Iterator[None]:
-    """For a while, a flat mesh from a file that says nothing of shading."""
+    """For a while, a flat mesh from a file that says nothing of shading.
+
+    Its creases stay, in its normals alone: a remesh would follow every edge that is marked.
+    """
     data.shade_smooth()
+    data.set_sharp_from_angle(angle=CREASE)
+    normals = bulk.get(data.corner_normals, "vector", 3)
+    if "sharp_edge" in data.attributes:
+        data.attributes.remove(data.attributes["sharp_edge"])
+    bulk.put_attribute(
+        data, data.attributes.new("custom_normal", "FLOAT_VECTOR", "CORNER").name, normals
+    )
+    data.update()
     try:
         yield
     finally:
+        data.attributes.remove(data.attributes["custom_normal"])
         data.shade_flat()
 
 

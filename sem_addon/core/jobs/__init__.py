@@ -1,5 +1,6 @@
 """The whole computation behind each operator, as one call that a worker process can make."""
 
+from .baking import bake_onto
 from .morphing import morph
 from .parameterizing import check, geometry_image, map_subject
 from .remeshing import remesh, share_faces
@@ -9,6 +10,7 @@ from .unwrapping import retexture, unwrap
 __all__ = [
     "NO_EDGES",
     "Subject",
+    "bake_onto",
     "check",
     "geometry_image",
     "map_subject",

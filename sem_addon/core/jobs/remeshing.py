@@ -21,9 +21,11 @@ from ..settings import (
 )
 from ..support.arrays import Floats
 from ..surface.mesh import Mesh, validated
+from ..textures.baking.baking import Baked
 from ..textures.matching import project_target
 from ..textures.transfer import transfer_textures
 from ..uv.figures import UVReport, measure_layout
+from .baking import bake_faces
 from .spheres import sphere_to_sample
 from .subject import Subject, split_progress
 
@@ -32,6 +34,7 @@ class Remeshed(NamedTuple):
     remesh: Remesh
     uv_report: UVReport
     images: list[Floats]
+    baked: Baked | None
 
 
 def remesh(
@@ -48,12 +51,18 @@ def remesh(
     mesh, corners = fan_mesh(result.vertices, result.faces)
     name = "pelt" if settings.topology == "fitted" else "atlas"
     uvs, report = measure_layout(mesh, result.uvs.reshape(-1, 2)[corners], name)
+    baked, mark = None, 0.5 if subject.look and subject.textured else float(bool(subject.look))
+    if subject.look:
+        new = result.vertices, result.faces, result.uvs, result.sharp
+        baked = bake_faces(subject.look, *new, subject.scale, painting.span(0, mark))
     if (textured := subject.textured) is None:
-        return Remeshed(result, report, [])
+        return Remeshed(result, report, [], baked)
     local = mesh._replace(vertices=mesh.vertices @ np.linalg.inv(subject.scale))
     below = result.centres.triangles[mesh.polygons]
     onto = project_target(textured, local, uvs, below, textured.smooth[below], result.sharp)
-    return Remeshed(result, report, transfer_textures(textured, onto, painting))
+    return Remeshed(
+        result, report, transfer_textures(textured, onto, painting.span(mark, 1)), baked
+    )
 
 
 def share_faces(meshes: Sequence[Mesh], settings: RemeshSettings) -> list[RemeshSettings]:

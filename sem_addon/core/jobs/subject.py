@@ -12,6 +12,7 @@ from ..errors import MeshError
 from ..progress import Progress, ProgressCallback
 from ..support.arrays import Floats, Ints
 from ..surface.mesh import Mesh
+from ..textures.baking.baking import BakeSource
 from ..textures.transfer import TargetMesh, TexturedMesh, transfer_textures
 from ..uv.pelt.hints import FRONT, UP, PeltHints
 from .modifiers import Modifiers
@@ -35,6 +36,7 @@ class Subject(NamedTuple):
     protect: Floats | None = None  # (n,) weights that keep a pelt's seams away
     materials: Ints | None = None  # (m,) the triangles', whose borders a remesh is to follow
     strokes: tuple[Floats, ...] = ()  # polylines (k, 3) for it to follow too
+    look: BakeSource | None = None  # what to bake onto a new mesh
 
     def hints(self, upright: bool, use_seams: bool = True) -> PeltHints:
         """For a pelt of this mesh, with the world's up and front."""
@@ -46,7 +48,10 @@ def split_progress(
     progress: ProgressCallback | None, *subjects: Subject
 ) -> tuple[Progress, Progress]:
     """The spans of the geometry and of the textures."""
-    whole, mark = Progress(progress), 0.6 if any(each.textured for each in subjects) else 1
+    whole, mark = (
+        Progress(progress),
+        0.6 if any(each.textured or each.look for each in subjects) else 1,
+    )
     return whole.span(0, mark), whole.span(mark, 1)
 
 

@@ -80,24 +80,32 @@ class BVH:
 
         return self.traverse(len(squares), meets)
 
-    def cast(self, origins: Floats, directions: Floats, reach: Floats | float = np.inf) -> Hits:
-        """Where each ray (k, 3) first meets either side of a triangle, within `reach`.
-
-        The slab test for boxes, and Möller and Trumbore's (1997) for triangles.
-        """
-        count, starts, ways = len(origins), origins.T.copy(), directions.T.copy()
+    def along(
+        self, origins: Floats, directions: Floats, first: Floats, last: Floats
+    ) -> Iterator[tuple[Ints, Ints]]:
+        """Batches of pairs that hold every triangle which each ray (k, 3) meets between two
+        distances (k,), by the slab test. The caller may lower `last` in place."""
+        starts, ways = origins.T.copy(), directions.T.copy()
         slopes = 1 / np.where(abs(ways) < 1e-100, 1e-100, ways)
-        nearest = np.full(count, reach, float)
-        found, weights = np.full(count, -1), np.zeros((count, 3))
         margin = SLACK * (self._levels[0][1] - self._levels[0][0]).max()
 
         def meets(queries: Ints, low: Floats, high: Floats) -> Bools:
             own, slope = starts.take(queries, axis=1), slopes.take(queries, axis=1)
             low, high = (low - margin - own) * slope, (high + margin - own) * slope
             enters, leaves = np.minimum(low, high).max(axis=0), np.maximum(low, high).min(axis=0)
-            return np.maximum(enters, 0) <= np.minimum(leaves, nearest[queries])
+            return np.maximum(enters, first[queries]) <= np.minimum(leaves, last[queries])
 
-        for queries, triangles in self.traverse(count, meets):
+        return self.traverse(len(origins), meets)
+
+    def cast(self, origins: Floats, directions: Floats, reach: Floats | float = np.inf) -> Hits:
+        """Where each ray (k, 3) first meets either side of a triangle, within `reach`.
+
+        By Möller and Trumbore's (1997) test.
+        """
+        count, starts, ways = len(origins), origins.T.copy(), directions.T.copy()
+        nearest = np.full(count, reach, float)
+        found, weights = np.full(count, -1), np.zeros((count, 3))
+        for queries, triangles in self.along(origins, directions, np.zeros(count), nearest):
             a, b, c = self._corners.take(triangles, axis=2).transpose(1, 0, 2)
             way, offset = ways.take(queries, axis=1), starts.take(queries, axis=1) - a
             normal, moment = cross(b - a, c - a), cross(offset, way)

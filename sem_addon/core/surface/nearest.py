@@ -39,7 +39,7 @@ class Nearest:
         self._columns = np.ascontiguousarray(vertices.T)
         vectors = area_vectors(vertices, triangles)
         self.normals, areas = unit(vectors), np.linalg.norm(vectors, axis=1)
-        self._twins = find_twins(find_edges(triangles)).reshape(-1, 3)
+        self.twins = find_twins(find_edges(triangles)).reshape(-1, 3)
         self._apart = 4 * np.ptp(vertices, axis=0).max() * (groups is not None and groups.any())
 
         # Rows of seeds run along each triangle's longest side.
@@ -131,7 +131,7 @@ class Nearest:
         for _ in range(WALK):
             which, corner = np.nonzero(weights[:, walking].T == 0)
             which = walking[which]
-            beyond = self._twins[found[which], (corner + 1) % 3] // 3
+            beyond = self.twins[found[which], (corner + 1) % 3] // 3
             which, beyond = which[beyond >= 0], beyond[beyond >= 0]
             new_weights, new_offsets = self._closest(points[:, which], beyond)
             old = offsets[:, which]

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import AHEAD, area_vectors, sum_rows, unit
+from ..mesh.geometry import AHEAD, BEHIND, area_vectors, cross, dot, sum_rows, unit
 from ..mesh.topology import corner_fans, edge_keys, find_edges, find_twins, halfedge_ends
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.mesh import Mesh
@@ -34,21 +34,29 @@ class TangentFrames(NamedTuple):
         groups = np.unique(rows.view("V36").ravel(), return_inverse=True)[1]
         return cls(_average_corners(own, groups, corners), normals, signs)
 
+    def astype(self, dtype: Any) -> TangentFrames:
+        return TangentFrames(*(each.astype(dtype) for each in self))
+
     def at(self, triangles: Ints, weights: Floats) -> Floats:
         """Rows (k, 3, 3) of tangent, bitangent and normal, at barycentric `weights` (k, 3)."""
-        tangents, normals = (np.einsum("kjc,kj->kc", each[triangles], weights) for each in self[:2])
+        tangents, normals = (interpolate_corners(each, triangles, weights) for each in self[:2])
         normals = unit(normals)
-        across = np.cross(normals, tangents) * self.signs[triangles, None]
-        return np.stack([tangents, across, normals], axis=1)
+        across = cross(normals.T, tangents.T) * self.signs[triangles]
+        return np.array([tangents.T, across, normals.T]).transpose(2, 0, 1)
 
 
-def change_frames(vectors: Floats, old: Floats, new: Floats) -> Floats:
-    """Unit vectors (k, 3) given in the `old` frames, in the `new`. Frames need not be square."""
-    duals = np.cross(new[:, AHEAD], np.roll(new, 1, axis=1))
-    volumes = np.einsum("kc,kc->k", duals[:, 0], new[:, 0])
-    found = np.einsum("kic,kc->ki", duals, np.einsum("kj,kjc->kc", vectors, old))
-    found = unit(found * np.sign(volumes)[:, None])
-    return np.where(found.any(axis=1, keepdims=True), found, (0, 0, 1))
+def interpolate_corners(values: Floats, triangles: Ints, weights: Floats) -> Floats:
+    """Corner values (m, 3, d) at barycentric `weights` (k, 3) in `triangles` (k,), as (k, d)."""
+    return np.einsum("kjc,kj->kc", values.take(triangles, axis=0), weights)
+
+
+def express_in(directions: Floats, frames: Floats) -> Floats:
+    """Directions (k, 3) as unit vectors in `frames` (k, 3, 3), which need not be orthogonal."""
+    axes = frames.transpose(1, 2, 0)
+    duals = [cross(axes[ahead], axes[behind]) for ahead, behind in zip(AHEAD, BEHIND, strict=True)]
+    found = np.array([dot(each, directions.T) for each in duals]) * np.sign(dot(duals[0], axes[0]))
+    found[2, ~found.any(axis=0)] = 1
+    return unit(found.T)
 
 
 def shading_normals(mesh: Mesh, smooth: Bools, sharp: Ints) -> Floats:

@@ -8,6 +8,8 @@ from scipy import ndimage
 from ..support.arrays import Bools, Floats, Ints
 from ..support.srgb import to_linear, to_srgb
 
+CONTRAST = 24  # of 255 between two texels, beyond which an edge looks jagged
+
 
 def sample_image(pixels: Floats, uvs: Floats, extension: str, smooth: bool) -> Floats:
     """Values (k, 4) at UVs (k, 2), as an Image Texture node reads them. Bytes count from 0 to 1."""
@@ -42,14 +44,30 @@ def as_stored(values: Floats, like: Floats) -> Floats:
     return values.astype(like.dtype)
 
 
-def pad_islands(pixels: Floats, known: Bools) -> Floats:
-    """Every other texel takes the nearest known one, so that no mip level shows a seam."""
+def nearest_known(known: Bools) -> Ints:
+    """For each texel, the flat index of the nearest `known` one (height, width).
+
+    Taking those pads the islands, so that no mip level shows a seam.
+    """
     if not known.any():
-        return pixels
+        return np.zeros(known.shape, np.int32)
     rows, columns = ndimage.distance_transform_edt(
         ~known, return_distances=False, return_indices=True
     )
-    return pixels[rows, columns]
+    return rows * known.shape[1] + columns
+
+
+def find_contrast(pixels: Floats, known: Bools) -> Bools:
+    """(height, width) the `known` texels, in an image of bytes, that differ plainly from a known
+    neighbour."""
+    marked = np.zeros_like(known)
+    for one, other in (np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1]):
+        steps = np.maximum(pixels[one], pixels[other]) - np.minimum(pixels[one], pixels[other])
+        any_channel = (steps > CONTRAST).view(np.uint32)[..., 0] != 0
+        apart = any_channel & known[one] & known[other]
+        marked[one] |= apart
+        marked[other] |= apart
+    return marked
 
 
 def downsample(pixels: Floats, factor: int, srgb: bool) -> Floats:

@@ -72,3 +72,10 @@ def _range(low: Floats, high: Floats, size: int) -> tuple[Ints, Ints]:
 def _batches(counts: Ints) -> list[slice]:
     marks = np.r_[0, np.flatnonzero(np.diff(np.cumsum(counts) // BATCH)) + 1, len(counts)]
     return [slice(start, end) for start, end in pairwise(marks)]
+
+
+def measure_areas(corners: Floats) -> Floats:
+    """The areas (m,) of triangles (m, 3, 2) or (m, 3, 3)."""
+    a, b = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    squares = (a * a).sum(axis=1) * (b * b).sum(axis=1) - (a * b).sum(axis=1) ** 2
+    return np.sqrt(squares.clip(0)) / 2

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,10 @@ from ..errors import explain_memory
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.mesh import Mesh
-from .frames import TangentFrames, change_frames
-from .pixels import as_stored, downsample, pad_islands, sample_image
-from .texels import Texels, rasterize
+from .frames import TangentFrames, express_in, interpolate_corners
+from .pixels import sample_image
+from .resampling import Layer, Matches, resample
+from .texels import measure_areas, rasterize
 
 SMALLEST, LARGEST = 1024, 4096  # a size that follows the original, unless that is larger
 FINEST = 4096  # texels are split to average a finer original, up to this size
@@ -30,6 +31,11 @@ class Texture(NamedTuple):
     smooth: bool = True
     tangent_uvs: Floats | None = None  # for a normal map: the UVs that its tangents follow
     green: int = 1  # -1 for a normal map whose green points down
+
+    def sample(self, triangles: Ints, weights: Floats) -> Floats:
+        """Values (k, 4) as they are encoded, at barycentric `weights` (k, 3)."""
+        uvs = interpolate_corners(self.uvs, triangles, weights)
+        return sample_image(self.pixels, uvs, self.extension, self.smooth)
 
 
 class TexturedMesh(NamedTuple):
@@ -58,71 +64,62 @@ def transfer_textures(source: TexturedMesh, target: TargetMesh, progress: Progre
 
     Returns square images (size, size, 4) of the textures' own number types and encodings.
     """
-    plans = [_sizes(texture, source, target) for texture in source.textures]
-    grids = sorted({size * split for size, split in plans})
-    marks = np.cumsum([0] + [grid**2 for grid in grids]) / sum(grid**2 for grid in grids or [1])
-    made = {}
-    for grid, start, end in zip(grids, marks, marks[1:], strict=False):
-        chosen = [index for index, (size, split) in enumerate(plans) if size * split == grid]
-        sheets = [_Sheet(source.textures[index], source, target, grid) for index in chosen]
-        span, done = progress.span(start, end, "Transferring textures"), 0
-        expected = _areas(target.uvs).sum() * grid**2 + len(target.uvs)
-        for texels in rasterize(target.uvs, grid):
-            span(0.9 * min((done := done + len(texels.places)) / expected, 1))
-            there = target.match(texels.triangles, texels.weights)
-            for sheet in sheets:
-                sheet.paint(texels, *there)
-        for index, sheet in zip(chosen, sheets, strict=True):
-            span()
-            made[index] = downsample(sheet.finished(), plans[index][1], sheet.texture.srgb)
+    plans = [_choose_size(texture, source, target) for texture in source.textures]
+    grids = {plan: (plan[0] * plan[1]) ** 2 for plan in plans}
+    marks = np.cumsum([0, *grids.values()]) / max(sum(grids.values()), 1)
+    made: dict[int, Floats] = {}
+    for (size, split), start, end in zip(grids, marks, marks[1:], strict=False):
+        chosen = [index for index, plan in enumerate(plans) if plan == (size, split)]
+        layers = [_make_layer(source.textures[index], source, target) for index in chosen]
+        span = progress.span(start, end, "Transferring textures")
+        batches = _match_texels(target, size * split, span.span(0, 0.9))
+        images = resample(batches, layers, size, split, span.span(0.9, 1))
+        made.update(zip(chosen, images, strict=True))
     return [made[index] for index in range(len(plans))]
 
 
-class _Sheet:
-    """A new image while it is being filled."""
+def measure_detail(texture: Texture, share: float, uvs: Floats) -> float:
+    """The size at which new `uvs` (m, 3, 2) have as many texels on the surface as a texture has,
+    which covers this `share` of it."""
+    texels = measure_areas(texture.uvs[texture.shown]).sum() * np.prod(texture.pixels.shape[:2])
+    return float(np.sqrt(texels / max(measure_areas(uvs).sum() * share, 1e-12)))
 
-    def __init__(
-        self, texture: Texture, source: TexturedMesh, target: TargetMesh, size: int
-    ) -> None:
-        self.texture, self.size, self.frames = texture, size, None
-        self.pixels = np.zeros((size * size, 4), texture.pixels.dtype)
-        self.known = np.zeros(size * size, bool)
-        if texture.tangent_uvs is not None:
-            old = TangentFrames.of(source.mesh, source.normals, texture.tangent_uvs)
-            self.frames = old, TangentFrames.of(target.mesh, target.normals, target.uvs)
 
-    def paint(self, texels: Texels, triangles: Ints, weights: Floats) -> None:
-        texture = self.texture
-        if not (shown := texture.shown[triangles]).all():
-            texels = Texels(*(each[shown] for each in texels))
-            triangles, weights = triangles[shown], weights[shown]
-        uvs = np.einsum("kjc,kj->kc", texture.uvs[triangles], weights)
-        values = sample_image(texture.pixels, uvs, texture.extension, texture.smooth)
-        if self.frames:
-            old, new = self.frames[0].at(triangles, weights), self.frames[1].at(*texels[1:])
+def choose_split(detail: float, size: int) -> int:
+    """Into how many parts each side of a texel is split, to average a texture of this `detail`."""
+    return int(np.clip(round(detail / size), 1, max(FINEST // size, 1)))
+
+
+def _match_texels(target: TargetMesh, grid: int, progress: Progress) -> Iterator[Matches]:
+    done, expected = 0, measure_areas(target.uvs).sum() * grid**2 + len(target.uvs)
+    for texels in rasterize(target.uvs, grid):
+        progress((done := done + len(texels.places)) / expected)
+        yield Matches(texels, *target.match(texels.triangles, texels.weights))
+
+
+def _make_layer(texture: Texture, source: TexturedMesh, target: TargetMesh) -> Layer:
+    frames = None
+    if texture.tangent_uvs is not None:
+        old = TangentFrames.of(source.mesh, source.normals, texture.tangent_uvs)
+        frames = old, TangentFrames.of(target.mesh, target.normals, target.uvs)
+
+    def shade(matches: Matches) -> Floats:
+        values = texture.sample(*matches[1:])
+        if frames:
             axes = 1, texture.green, 1
-            values[:, :3] = change_frames((2 * values[:, :3] - 1) * axes, old, new) * axes / 2 + 0.5
-        self.pixels[texels.places] = as_stored(values, self.pixels)
-        self.known[texels.places] = True
+            vectors = (2 * values[:, :3] - 1) * axes
+            vectors = np.einsum("kj,kjc->kc", vectors, frames[0].at(*matches[1:]))
+            values[:, :3] = express_in(vectors, frames[1].at(*matches.texels[1:])) * axes / 2 + 0.5
+        return values
 
-    def finished(self) -> Floats:
-        square = self.size, self.size
-        return pad_islands(self.pixels.reshape(*square, 4), self.known.reshape(square))
+    return Layer(shade, texture.pixels.dtype, texture.srgb, texture.shown)
 
 
-def _sizes(texture: Texture, source: TexturedMesh, target: TargetMesh) -> tuple[int, int]:
+def _choose_size(texture: Texture, source: TexturedMesh, target: TargetMesh) -> tuple[int, int]:
     """The new image's size, and into how many parts each side of its texels is split."""
-    height, width = texture.pixels.shape[:2]
-    surface = _areas(source.mesh.vertices[source.mesh.triangles])
-    room = _areas(target.uvs).sum() * surface[texture.shown].sum() / max(surface.sum(), 1e-300)
-    # At this size the surface has as many texels as before.
-    equal = np.sqrt(_areas(texture.uvs[texture.shown]).sum() * height * width / max(room, 1e-12))
-    nearest = 2 ** round(np.log2(np.clip(equal, SMALLEST, LARGEST)))
-    size = source.size or max(nearest, height, width)
-    return size, int(np.clip(round(equal / size), 1, max(FINEST // size, 1)))
-
-
-def _areas(corners: Floats) -> Floats:
-    a, b = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    squares = (a * a).sum(axis=1) * (b * b).sum(axis=1) - (a * b).sum(axis=1) ** 2
-    return np.sqrt(squares.clip(0)) / 2
+    areas = measure_areas(source.mesh.vertices[source.mesh.triangles])
+    share = areas[texture.shown].sum() / max(areas.sum(), 1e-300)
+    detail = measure_detail(texture, share, target.uvs)
+    nearest = 2 ** round(np.log2(np.clip(detail, SMALLEST, LARGEST)))
+    size = source.size or max(nearest, *texture.pixels.shape[:2])
+    return size, choose_split(detail, size)

@@ -9,6 +9,7 @@ import bpy
 from mathutils import Euler, Matrix
 
 UVReader = tuple[str, Any]  # a UV map's name, and the matrix that is applied to it
+GLTF_OUTPUT = "glTF Material Output"  # the group by which glTF's exporter knows occlusion
 NO_MAPPING = {
     "translation": (0, 0, 0),
     "rotation": (0, 0, 0),
@@ -39,6 +40,16 @@ class Maps(NamedTuple):
     def of(cls, mesh: bpy.types.Mesh) -> Maps:
         layers = mesh.uv_layers
         return cls(layers.keys(), next((each.name for each in layers if each.active_render), ""))
+
+
+def tree_of(material: Any) -> Any:
+    """The nodes that it renders with, or None. From Blender 5 on, there always are some."""
+    return material.node_tree if bpy.app.version >= (5, 0) or material.use_nodes else None
+
+
+def find_gltf_output(tree: Any) -> Any:
+    groups = (node for node in tree.nodes if node.type == "GROUP" and "Occlusion" in node.inputs)
+    return next((node for node in groups if node.node_tree.name.startswith(GLTF_OUTPUT)), None)
 
 
 def readings(material: Any, maps: Maps) -> dict[Reading, Any]:
@@ -122,7 +133,8 @@ def _live_nodes(tree: Any) -> Iterator[Any]:
                 yield from _live_nodes(node.node_tree)
 
 
-def _reading(node: Any, maps: Maps) -> Reading | None:
+def trace_image(node: Any, maps: Maps) -> Reading | None:
+    """How an image node reads its image, if through a UV map under a constant affine map."""
     image = node.image if node.type == "TEX_IMAGE" and node.projection == "FLAT" else None
     if image is None or not _has_pixels(image):
         return None
@@ -133,8 +145,15 @@ def _reading(node: Any, maps: Maps) -> Reading | None:
     own = _texture_mapping(node.texture_mapping)
     if own is None or traced is None or traced[0] not in maps.names:
         return None
+    matrix = tuple((own @ traced[1])[row][column] for row in (0, 1) for column in (0, 1, 3))
+    smooth = node.interpolation != "Closest"
+    return Reading(node.image.session_uid, traced[0], matrix, node.extension, smooth, "", 1)
+
+
+def _reading(node: Any, maps: Maps) -> Reading | None:
+    if (reading := trace_image(node, maps)) is None:
+        return None
     users = list(_users(node.outputs["Color"]))
-    tangent_map, green = "", 1
     if any(map(_reaches_normal_map, users)):
         # Only an image that is nothing but a normal map can be turned into the new tangents.
         kinds = {
@@ -144,10 +163,8 @@ def _reading(node: Any, maps: Maps) -> Reading | None:
             return None
         name, convention = kinds.pop()
         tangent_map = name if name in maps.names else maps.default
-        green = -1 if convention == "DIRECTX" else 1
-    matrix = tuple((own @ traced[1])[row][column] for row in (0, 1) for column in (0, 1, 3))
-    smooth = node.interpolation != "Closest"
-    return Reading(image.session_uid, traced[0], matrix, node.extension, smooth, tangent_map, green)
+        return reading._replace(tangent_map=tangent_map, green=-1 if convention == "DIRECTX" else 1)
+    return reading
 
 
 def _has_pixels(image: Any) -> bool:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import bpy
 import numpy as np
 
 from ....core.errors import MeshError
-from ....core.support.arrays import Floats
+from ....core.support.arrays import Bools, Floats
 from .. import bulk, names
 from ..edit import Edit
 from ..read import Snapshot, source_mesh
@@ -18,7 +18,7 @@ from . import shading
 from .shading import Maps, Reading
 
 if TYPE_CHECKING:
-    from ....core.textures.transfer import TexturedMesh
+    from ....core.textures.transfer import Texture, TexturedMesh
 
 OURS = "sem_transferred"  # marks the images that we made
 
@@ -37,7 +37,7 @@ def survey(
     size: int,
     wanted: Callable[[Reading, bpy.types.Image], bool] = lambda *_: True,
 ) -> Survey:
-    from ....core.textures.transfer import Texture, TexturedMesh
+    from ....core.textures.transfer import TexturedMesh
 
     maps, images = Maps.of(mesh_of(obj)), {}
     slots: dict[Reading, list[int]] = {}
@@ -48,7 +48,7 @@ def survey(
                 slots.setdefault(reading, []).append(number)
     if not images:
         return Survey(None, [], maps)
-    arrays, pictures = snapshot.subject.mesh, {}
+    arrays, found = snapshot.subject.mesh, {}
     with source_mesh(obj, snapshot.evaluated) as mesh:
         numbers = bulk.get(mesh.polygons, "material_index", 1, np.int32)[arrays.polygons]
         smooth = bulk.get(mesh.polygons, "use_smooth", 1, bool)[arrays.polygons]
@@ -58,20 +58,29 @@ def survey(
     for reading, image in images.items():
         shown = np.isin(numbers.clip(0, len(obj.material_slots) - 1), slots[reading])
         if shown.any():
-            matrix = np.reshape(reading.matrix, (2, 3))
-            pictures[reading] = Texture(
-                _pixels(image),
-                uvs[reading.uv_map] @ matrix[:, :2].T + matrix[:, 2],
-                shown,
-                image.colorspace_settings.name == "sRGB" and not image.is_float,
-                reading.extension,
-                reading.smooth,
-                uvs.get(reading.tangent_map),
-                reading.green,
-            )
+            found[reading] = make_texture(reading, image, read_pixels(image), uvs, shown)
     local = arrays._replace(vertices=snapshot.to_local(arrays.vertices))
-    textured = TexturedMesh(local, normals, smooth, list(pictures.values()), size)
-    return Survey(textured if pictures else None, list(pictures), maps)
+    textured = TexturedMesh(local, normals, smooth, list(found.values()), size)
+    return Survey(textured if found else None, list(found), maps)
+
+
+def make_texture(
+    reading: Reading, image: Any, pixels: Floats, uvs: Mapping[str, Floats], shown: Bools
+) -> Texture:
+    """`uvs` holds the reading's UV maps (m, 3, 2) by name."""
+    from ....core.textures.transfer import Texture
+
+    matrix = np.reshape(reading.matrix, (2, 3))
+    return Texture(
+        pixels,
+        uvs[reading.uv_map] @ matrix[:, :2].T + matrix[:, 2],
+        shown,
+        image.colorspace_settings.name == "sRGB" and not image.is_float,
+        reading.extension,
+        reading.smooth,
+        uvs.get(reading.tangent_map),
+        reading.green,
+    )
 
 
 def materials_of(obj: bpy.types.Object) -> list[Any]:
@@ -123,16 +132,17 @@ def new_materials(
     return [copies.get(material, material) for material in materials]
 
 
-def assign_materials(edit: Edit, materials: Sequence[Any]) -> None:
-    """Put the materials in the slots. Those that give way stay in the file."""
+def assign_materials(edit: Edit, materials: Sequence[Any], keep_old: bool = True) -> None:
+    """Put the materials in the slots. With `keep_old`, those that give way stay in the file."""
     for slot, material in zip(edit.obj.material_slots, materials, strict=True):
         if slot.material != material:
-            if slot.material and slot.material.is_editable:
+            if keep_old and slot.material and slot.material.is_editable:
                 edit.assign(slot.material, "use_fake_user", True)
             edit.assign(slot, "material", material)
 
 
-def _pixels(image: Any) -> Floats:
+def read_pixels(image: Any) -> Floats:
+    """(height, width, 4): bytes as they are encoded, or linear floats."""
     values = np.empty(len(image.pixels), np.float32)
     image.pixels.foreach_get(values)
     values = values.reshape(image.size[1], image.size[0], -1)
@@ -157,7 +167,12 @@ def _new_image(original: Any, pixels: Floats) -> Any:
         image.colorspace_settings.name = spaces.name
     if not original.is_float or original.alpha_mode in ("CHANNEL_PACKED", "NONE"):
         image.alpha_mode = original.alpha_mode
-    image.pixels.foreach_set((pixels if original.is_float else pixels / np.float32(255)).ravel())
+    return fill_image(image, pixels)
+
+
+def fill_image(image: Any, pixels: Floats) -> Any:
+    """Give a new image its pixels, mark it as ours, and pack it into the file."""
+    image.pixels.foreach_set((pixels if image.is_float else pixels / np.float32(255)).ravel())
     image[OURS] = True
     image.pack()
     return image

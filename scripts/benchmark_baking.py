@@ -1,0 +1,161 @@
+"""Our bake beside Cycles' selected-to-active bake at its best cage distance, on the same remesh.
+
+Normals are compared as Cycles shades them, pixel by pixel, in views from all round.
+"""
+
+from __future__ import annotations
+
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import reference
+import studio
+from reference import print_head, print_row
+from studio import blender
+from watching import COLUMNS, in_a_fresh_process, watched
+
+from sem_addon.blender.data import bulk, scene
+from sem_addon.blender.tasks import baking, remeshing
+from sem_addon.core.mesh.geometry import unit
+from sem_addon.core.settings import BakeSettings, RemeshSettings
+from sem_addon.core.support.arrays import Floats
+
+FACES, SIZE, PIXELS = 3000, 2048, 320
+CAGES = 0.002, 0.005, 0.01, 0.02, 0.04  # extrusions, over the diagonal
+VIEWS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1], [0, -1, 0.1], [0, 1, 0.1]])
+
+
+def compare(names: list[str]) -> None:
+    print_head("mesh", "bake", "mean angle", "% over 45°", "s", "processor s")
+    for name in names or ["armadillo", "bimba", "hand", "david"]:
+        _compare(name)
+
+
+def _compare(name: str) -> None:
+    scan, light = _pair(*reference.mesh(name))
+    truth = _render_normals(scan)
+
+    def judge() -> tuple[float, float]:
+        found = _render_normals(light)
+        both = (truth[..., 3] > 0.99) & (found[..., 3] > 0.99)
+        cosines = (unit(truth[both, :3] - 0.5) * unit(found[both, :3] - 0.5)).sum(axis=1)
+        angles = np.degrees(np.arccos(cosines.clip(-1, 1)))
+        return float(angles.mean()), 100 * float((angles > 45).mean())
+
+    print_row(name, "none", *judge(), "", "")
+    times = _clock(lambda: baking.plan(light, [scan], BakeSettings(texture_size=SIZE)).run())
+    print_row(name, "ours", *judge(), *times)
+    trials = {cage: (_bake_in_cycles(scan, light, "NORMAL", cage), judge()) for cage in CAGES}
+    best = min(trials, key=lambda cage: trials[cage][1])
+    both = np.add(trials[best][0], _bake_in_cycles(scan, light, "DIFFUSE", best))
+    print_row(name, f"Cycles, cage {best}", *trials[best][1], *both)
+    print_row(
+        name, "Cycles, fewest over 45°", "", min(each[1][1] for each in trials.values()), "", ""
+    )
+
+
+def large(names: list[str]) -> None:
+    print_head("vertices", "texels", *COLUMNS)
+    print_row(1_000_000, 4096, *in_a_fresh_process(_bake_large, 1_000_000, 4096))
+
+
+def _bake_large(vertices: int, size: int) -> list[float]:
+    scan, light = _pair(*reference.mesh("david"))
+    coarse = bulk.get(scan.data.vertices, "co", 3), bulk.corner_vertices(scan.data).reshape(-1, 3)
+    fine = _add_scan(*reference.refined(*coarse, vertices))
+    settings = BakeSettings(texture_size=size)
+    return watched(lambda progress: baking.plan(light, [fine], settings).run(progress))[1]
+
+
+def _pair(vertices: Floats, triangles: Any) -> tuple[Any, Any]:
+    """A scan whose diagonal is 1, and its remesh."""
+    studio.start()
+    low, high = vertices.min(axis=0), vertices.max(axis=0)
+    scan = _add_scan((vertices - (low + high) / 2) / np.linalg.norm(high - low), triangles)
+    light = remeshing.plan(scan, RemeshSettings(faces=FACES, topology="fitted")).run().product
+    light.data.materials.clear()
+    scan.hide_set(False)
+    return scan, light
+
+
+def _add_scan(vertices: Floats, triangles: Any) -> Any:
+    """Smooth, and with vertex colours."""
+    obj: Any = scene.add_object(bulk.new_mesh("Scan", vertices, triangles))
+    obj.data.shade_smooth()
+    colors = np.column_stack([0.5 + np.sin(90 * vertices) / 2, np.ones(len(vertices))])
+    bulk.put_attribute(
+        obj.data, obj.data.color_attributes.new("Col", "FLOAT_COLOR", "POINT").name, colors
+    )
+    tree = _add_material(obj)
+    node = tree.nodes.new("ShaderNodeVertexColor")
+    tree.links.new(node.outputs["Color"], tree.nodes["Principled BSDF"].inputs["Base Color"])
+    return obj
+
+
+def _add_material(obj: Any) -> Any:
+    material = blender.data.materials.new("Material")
+    material.use_nodes = True
+    obj.data.materials.clear()
+    obj.data.materials.append(material)
+    return material.node_tree
+
+
+def _clock(work: Callable[[], Any]) -> tuple[float, float]:
+    wall, processor = time.perf_counter(), time.process_time()
+    work()
+    return time.perf_counter() - wall, time.process_time() - processor
+
+
+def _bake_in_cycles(scan: Any, light: Any, kind: str, cage: float) -> tuple[float, float]:
+    """With one sample, which is its fastest, and without saving the image. Returns the times."""
+    tree, context = _add_material(light), blender.context
+    tree.nodes.active = image = tree.nodes.new("ShaderNodeTexImage")
+    image.image = blender.data.images.new(kind, SIZE, SIZE, is_data=kind == "NORMAL")
+    for obj in context.scene.objects:
+        obj.hide_render = False
+        obj.select_set(obj in (scan, light))
+    context.view_layer.objects.active = light
+    options = {"use_selected_to_active": True, "cage_extrusion": cage, "pass_filter": {"COLOR"}}
+    times = _clock(lambda: blender.ops.object.bake(type=kind, **options))
+    tree.links.new(image.outputs["Color"], tree.nodes.new("ShaderNodeNormalMap").inputs["Color"])
+    return times
+
+
+def _render_normals(obj: Any) -> Floats:
+    """(views, rows, columns, 4): the shading normal, halved and centred on 0.5, and the cover."""
+    from mathutils import Vector
+
+    stage, own = blender.context.scene, obj.active_material
+    if not stage.camera:
+        blender.ops.object.camera_add()
+        stage.camera = blender.context.object
+    stage.camera.data.type, stage.camera.data.ortho_scale = "ORTHO", 0.85
+    stage.render.engine, stage.cycles.samples, stage.cycles.use_denoising = "CYCLES", 1, False
+    stage.render.resolution_x = stage.render.resolution_y = PIXELS
+    stage.render.film_transparent, stage.render.image_settings.file_format = True, "OPEN_EXR"
+    for other in stage.objects:
+        other.hide_render = other.type == "MESH" and other != obj
+    if own:
+        obj.active_material = own.copy()
+    tree = obj.active_material.node_tree if own else _add_material(obj)
+    maps = [node for node in tree.nodes if node.type == "NORMAL_MAP"]
+    normal = (maps or [tree.nodes.new("ShaderNodeNewGeometry")])[0].outputs["Normal"]
+    shift = tree.nodes.new("ShaderNodeVectorMath")
+    shift.operation = "MULTIPLY_ADD"
+    shift.inputs[1].default_value = shift.inputs[2].default_value = 0.5, 0.5, 0.5
+    tree.links.new(normal, shift.inputs[0])
+    tree.links.new(shift.outputs[0], tree.nodes["Material Output"].inputs["Surface"])
+    pictures = []
+    with tempfile.TemporaryDirectory() as folder:
+        for number, eye in enumerate(map(Vector, unit(VIEWS).tolist())):
+            stage.camera.location = 2 * eye
+            stage.camera.rotation_euler = eye.to_track_quat("Z", "Y").to_euler()
+            stage.render.filepath = str(Path(folder, f"{number}.exr"))
+            blender.ops.render.render(write_still=True)
+            pictures.append(np.array(blender.data.images.load(stage.render.filepath).pixels[:]))
+    obj.active_material = own
+    return np.reshape(pictures, (len(VIEWS), PIXELS, PIXELS, 4))

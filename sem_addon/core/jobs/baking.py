@@ -1,0 +1,69 @@
+"""Bake, onto a mesh of the user's or onto a new one."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..mesh.geometry import area_vectors
+from ..progress import Progress, ProgressCallback
+from ..sampling.grids import fan_triangles
+from ..settings import UnwrapSettings
+from ..support.arrays import Floats, Ints
+from ..surface.mesh import Mesh
+from ..textures.baking.baking import Baked, BakeSource, bake
+from ..textures.frames import shading_normals
+from ..textures.transfer import TargetMesh
+from .subject import Subject
+from .unwrapping import Unwrapped, unwrap
+
+UNWRAPPING = UnwrapSettings(use_seams=True, upright=True)
+
+
+class BakedOnto(NamedTuple):
+    baked: Baked
+    pelt: Unwrapped | None  # if the target had no UVs
+
+
+def bake_onto(
+    subject: Subject,
+    source: BakeSource,
+    mesh: Mesh,
+    normals: Floats,
+    uvs: Floats | None,
+    progress: ProgressCallback | None = None,
+) -> BakedOnto:
+    """Bake onto a subject, given as it is displayed: its local `mesh`, corner `normals` (m, 3, 3)
+    and `uvs` (m, 3, 2). Without UVs, the mesh is the subject's own, and gets a pelt."""
+    whole, pelt = Progress(progress), None
+    if uvs is None:
+        [pelt] = unwrap([subject], UNWRAPPING, whole.span(0, 0.3).forward)
+        uvs = pelt.uvs
+    span = whole.span(0.3 * bool(pelt), 1)
+    return BakedOnto(bake(source, TargetMesh(mesh, normals, uvs), subject.scale, span), pelt)
+
+
+def bake_faces(
+    source: BakeSource,
+    vertices: Floats,
+    faces: Ints,
+    uvs: Floats,
+    sharp: Ints,
+    scale: Floats,
+    progress: Progress,
+) -> Baked:
+    """Bake onto a new mesh that will be shaded smooth, but for its `sharp` edges (j, 2).
+
+    The `vertices` (n, 3) stand where the source does, and are the new object's local ones times
+    `scale` (3, 3). `faces` are (k, 3) or (k, 4), and `uvs` (k, 3, 2) or (k, 4, 2).
+    """
+    local = vertices @ np.linalg.inv(scale)
+    corners, polygons = fan_triangles(faces)
+    if faces.shape[1] == 4:  # Blender cuts along the other diagonal if the halves would face apart
+        halves = area_vectors(local, faces.ravel()[corners]).reshape(-1, 2, 3)
+        apart = np.flatnonzero((halves[:, 0] * halves[:, 1]).sum(axis=1) < 0)
+        corners.reshape(-1, 2, 3)[apart] = 4 * apart[:, None, None] + [[0, 1, 3], [1, 2, 3]]
+    mesh = Mesh(local, faces.ravel()[corners], polygons)
+    normals = shading_normals(mesh, np.ones(len(corners), bool), sharp)
+    return bake(source, TargetMesh(mesh, normals, uvs.reshape(-1, 2)[corners]), scale, progress)

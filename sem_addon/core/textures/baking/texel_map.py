@@ -1,0 +1,161 @@
+"""The source's point under every texel, found from coarse to fine.
+
+Only a sparse lattice of texels searches the whole source. Each finer lattice walks from the hits of
+the last. Where neighbours then disagree about the sheet that they show, the search is made in full,
+and spreads for as long as it changes something.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...mesh.geometry import triangle_areas
+from ...progress import Progress
+from ...support.arrays import Bools, Floats, Ints
+from ..frames import interpolate_corners
+from ..resampling import Matches
+from ..texels import Texels, measure_areas, rasterize
+from .projection import Hits, Projector
+
+LATTICE = 256  # the most texels along a side that start with a full search
+CHUNK = 2**14  # texels at a time, which keeps the work in the cache
+JUMP = 4  # texels of depth between two neighbours, beyond which they show different sheets
+ROUNDS = 200  # in which a full search spreads by a texel
+ROTATED_GRID = np.array([[1, 3], [3, -1], [-1, -3], [-3, 1]]) / 8  # subsamples, in texels
+
+
+class TexelMap:
+    """Arrays over the texels, row after row. Where islands overlap, a texel has one of them."""
+
+    def __init__(self, projector: Projector, uvs: Floats, size: int, progress: Progress) -> None:
+        """`uvs` (m, 3, 2) are the target's, and the image is `size` texels wide."""
+        self._projector, self._uvs, self._size, count = projector, uvs, size, size * size
+        self._owners = np.full(count, -1, np.int32)
+        self._own_weights = np.zeros((count, 3), np.float32)
+        for texels in rasterize(uvs, size):
+            progress()
+            self._owners[texels.places] = texels.triangles
+            self._own_weights[texels.places] = texels.weights
+        self._hits = Hits(
+            np.full(count, -1, np.int32), np.zeros((count, 3), np.float32), np.zeros(count, "f4")
+        )
+        self._searched = np.zeros(count, bool)
+        ratios = triangle_areas(*projector.target[:2]) / (measure_areas(uvs) + 1e-30)
+        self._widths = np.sqrt(ratios) / size  # (m,) of a texel on each triangle
+
+        step = 1 << ((size - 1) // LATTICE).bit_length()
+        for places in _chunks(self._find_open(step), progress.span(0.1, 0.3)):
+            self._search(places)
+        while step := step // 2:
+            span = progress.span(0.3 + 0.5 / (2 * step) ** 2, 0.3 + 0.5 / step**2)
+            for places in _chunks(self._find_open(step), span):
+                self._refine(places, step)
+        self._follow_jumps(progress.span(0.8, 1))
+
+    def list_matches(self, progress: Progress) -> Iterator[Matches]:
+        for places in _chunks(np.flatnonzero(self._owners >= 0), progress):
+            texels = Texels(places, self._owners[places], self._own_weights.take(places, axis=0))
+            weights = self._hits.weights.take(places, axis=0)
+            yield Matches(texels, self._hits.triangles[places], weights)
+
+    def subsample(self, places: Ints) -> Matches:
+        """Four samples within each of these texels."""
+        offsets, places = np.tile(ROTATED_GRID, (len(places), 1)), places.repeat(4)
+        owners = self._owners[places]
+        (a, b), (c, d) = ((self._uvs[owners, 1:] - self._uvs[owners, :1]) * self._size).T
+        x, y = offsets.T / (a * d - b * c)
+        s, t = d * x - b * y, a * y - c * x
+        weights = (self._own_weights[places] + np.column_stack([-s - t, s, t])).clip(0)
+        weights /= weights.sum(axis=1, keepdims=True)
+        rays = self._projector.make_rays(owners, weights)
+        missed = np.isnan(self._hits.depths[places])
+        hits = self._trace(rays, np.where(self._searched[places], -1, places), missed)
+        return Matches(Texels(places, owners, weights), hits.triangles, hits.weights)
+
+    def measure_missed(self) -> float:
+        """The share of the texels whose rays meet nothing."""
+        return float(np.isnan(self._hits.depths).sum() / max((self._owners >= 0).sum(), 1))
+
+    def _find_open(self, step: int) -> Ints:
+        """The texels without a hit, on the lattice of this spacing."""
+        owners, found = (
+            each.reshape(self._size, -1)[::step, ::step] for each in (self._owners, self._hits[0])
+        )
+        rows, columns = np.nonzero((owners >= 0) & (found < 0))
+        return (rows * self._size + columns) * step
+
+    def _make_rays(self, places: Ints) -> Floats:
+        weights = self._own_weights.take(places, axis=0)
+        return self._projector.make_rays(self._owners[places], weights.astype(float))
+
+    def _search(self, places: Ints) -> None:
+        self._hits.put(places, self._projector.search(self._make_rays(places)))
+        self._searched[places] = True
+
+    def _refine(self, places: Ints, step: int) -> None:
+        """Start each texel from a corner of its cell in the lattice of twice this spacing."""
+        size, (found, _, depths) = self._size, self._hits
+        rows, columns = np.divmod(places, size)
+        parents = places - (rows & step) * size - (columns & step)
+        unsure = np.flatnonzero((found[parents] < 0) | np.isnan(depths[parents]))
+        up, right = (
+            (each[unsure] & step) * (each[unsure] + step < size) for each in (rows, columns)
+        )
+        corners = parents[unsure] + 2 * np.array([0 * up, right, up * size, up * size + right])
+        known = found[corners] >= 0
+        met = known & ~np.isnan(depths[corners])
+        parents[unsure] = np.where(met, corners, -1).max(axis=0)
+        missed = np.zeros(len(places), bool)
+        missed[unsure] = known.any(axis=0) & ~met.any(axis=0)
+        self._hits.put(places, self._trace(self._make_rays(places), parents, missed))
+
+    def _trace(self, rays: Floats, parents: Ints, missed: Bools) -> Hits:
+        """Walk from the hit of each ray's parent texel. Search if that fails or the parent is -1,
+        and take the closest point at once where the rays around have `missed`."""
+        hits = self._projector.walk(rays, self._hits.triangles[parents], self._hits.depths[parents])
+        if len(failed := np.flatnonzero(((hits.triangles < 0) | (parents < 0)) & ~missed)):
+            hits.put(failed, self._projector.search(rays[failed]))
+        if missed.any():
+            hits.put(np.flatnonzero(missed), self._projector.find_closest(rays[missed])[0])
+        return hits
+
+    def _follow_jumps(self, progress: Progress) -> None:
+        size, depths = self._size, self._hits.depths
+        # A sheet that is smaller than the lattice's cells needs a texel to spread from.
+        seeds = interpolate_corners(self._uvs, *self._projector.locate_sheets())
+        columns, rows = np.floor(seeds * size).astype(np.int64).T % size
+        pieces = [(rows * size + columns)[self._owners[rows * size + columns] >= 0]]
+        covered = np.flatnonzero(self._owners >= 0)
+        pieces += [
+            self._find_jumps(each, 1, size) for each in _chunks(covered, progress.span(0, 0))
+        ]
+        for _ in range(ROUNDS):
+            front = np.unique(np.concatenate(pieces))
+            if not len(front := front[~self._searched[front]]):
+                break
+            pieces, before = [], self._hits.triangles[front]
+            for places in _chunks(front, progress):
+                self._search(places)
+            changed = front[(self._hits.triangles[front] != before) & ~np.isnan(depths[front])]
+            pieces = [self._find_jumps(changed, 1, -1, size, -size)]
+
+    def _find_jumps(self, places: Ints, *offsets: int) -> Ints:
+        """Both texels of each pair, at these offsets, that show different sheets."""
+        (found, _, depths), labels, pairs = self._hits, self._projector.labels, []
+        own, limits = depths[places], JUMP * self._widths[self._owners[places]]
+        for others in ((places + offset) % len(found) for offset in offsets):
+            theirs = depths[others]
+            apart = ~(abs(own - theirs) <= limits) | (
+                labels[found[places]] != labels[found[others]]
+            )
+            apart &= (found[others] >= 0) & ~(np.isnan(own) & np.isnan(theirs))
+            pairs += [places[apart], others[apart]]
+        return np.concatenate(pairs)
+
+
+def _chunks(places: Ints, progress: Progress) -> Iterator[Ints]:
+    for start in range(0, len(places), CHUNK):
+        progress(start / len(places))
+        yield places[start : start + CHUNK]

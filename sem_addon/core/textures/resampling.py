@@ -1,0 +1,83 @@
+"""Filling images by inverse mapping: each texel is shaded at the source's point that it matches."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..progress import Progress
+from ..support.arrays import Bools, Floats, Ints
+from ..support.srgb import to_linear, to_srgb
+from .pixels import as_stored, downsample, find_contrast, nearest_known
+from .texels import Texels
+
+CHUNK = 2**13  # texels that are supersampled at a time
+
+
+class Matches(NamedTuple):
+    """Points of the target, and the source's point for each."""
+
+    texels: Texels
+    triangles: Ints  # (k,) of the source
+    weights: Floats  # (k, 3) barycentric
+
+    def select(self, chosen: Bools) -> Matches:
+        texels = Texels(*(each[chosen] for each in self.texels))
+        return Matches(texels, self.triangles[chosen], self.weights[chosen])
+
+
+class Layer(NamedTuple):
+    """One image to fill."""
+
+    shade: Callable[[Matches], Floats]  # values (k, 4) as they are encoded, white being 1
+    dtype: Any = np.uint8
+    srgb: bool = False
+    shown: Bools | None = None  # (m,) the source's triangles that it is for, if not all
+
+
+def resample(
+    batches: Iterable[Matches],
+    layers: Sequence[Layer],
+    size: int,
+    split: int,
+    progress: Progress,
+    subsample: Callable[[Ints], Matches] | None = None,
+) -> list[Floats]:
+    """An image (size, size, 4) for each layer. Texels off the islands take the nearest value.
+
+    The batches fill a grid of `size * split`, which is then averaged down. `subsample` gives
+    equally many samples within each of some texels, texel after texel. With it, those that stand
+    out from a neighbour get their mean (adaptive supersampling, as in Whitted, 1980).
+    """
+    grid = size * split
+    images = [np.zeros((grid * grid, 4), layer.dtype) for layer in layers]
+    known = {id(layer.shown): np.zeros(grid * grid, bool) for layer in layers}
+    for batch in batches:
+        for layer, pixels in zip(layers, images, strict=True):
+            own = batch if layer.shown is None else batch.select(layer.shown[batch.triangles])
+            pixels[own.texels.places] = as_stored(layer.shade(own), pixels)
+            known[id(layer.shown)][own.texels.places] = True
+    if subsample is not None:
+        covered = known[id(None)].reshape(grid, grid)
+        edges = [find_contrast(each.reshape(grid, grid, 4), covered) for each in images]
+        places = np.flatnonzero(np.any(edges, axis=0))
+        for start in range(0, len(places), CHUNK):
+            progress(0.7 * start / len(places))
+            some = places[start : start + CHUNK]
+            samples = subsample(some)
+            for layer, pixels in zip(layers, images, strict=True):
+                values = layer.shade(samples).reshape(len(some), -1, 4)
+                mean = (
+                    to_srgb(to_linear(values).mean(axis=1)) if layer.srgb else values.mean(axis=1)
+                )
+                pixels[some] = as_stored(mean, pixels)
+    for key, mask in known.items():
+        progress(0.7)
+        nearest = nearest_known(mask.reshape(grid, grid))
+        for index, layer in enumerate(layers):
+            if id(layer.shown) == key:
+                progress()
+                images[index] = downsample(images[index].take(nearest, axis=0), split, layer.srgb)
+    return images

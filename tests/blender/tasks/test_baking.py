@@ -1,0 +1,191 @@
+"""Bakes, as Cycles renders them."""
+
+import bpy
+import numpy as np
+import pytest
+
+from ... import shapes
+from .. import looks, scenes
+
+BOTH = {"COLOR", "NORMAL"}
+
+
+def bumpy(count=4000):
+    points, triangles = shapes.ball(count)
+    return points * (1.5 + 0.03 * np.sin(11 * points).sum(axis=1, keepdims=True)), triangles
+
+
+def scan(mesh=None):
+    obj = scenes.add("Scan", mesh or bumpy())
+    obj.data.shade_smooth()
+    return obj
+
+
+def principled(obj):
+    material = bpy.data.materials.new("Paint")
+    material.use_nodes = True
+    obj.data.materials.append(material)
+    return material.node_tree, material.node_tree.nodes["Principled BSDF"].inputs
+
+
+def light(*sources):
+    """An active ball with UVs, whose lower half is mirrored, over the selected sources."""
+    obj = scenes.primitive("uv_sphere", segments=20, ring_count=12, radius=1.5)
+    obj.data.shade_smooth()
+    for face in (face for face in obj.data.polygons if face.center.z < 0):
+        for corner in face.loop_indices:
+            uv = obj.data.uv_layers[0].uv[corner].vector
+            uv.x, uv.y = 1 - uv.x, 0.95 * uv.y
+    for source in sources:
+        source.select_set(True)
+    return obj
+
+
+def shown(obj, folder, normals=False):
+    """The object alone: its shading normals, or as it looks."""
+    for other in bpy.data.objects:
+        other.hide_render = other != obj and other.type == "MESH"
+    if normals:
+        if not obj.material_slots:
+            principled(obj)
+        tree = obj.active_material.node_tree
+        maps = [node for node in tree.nodes if node.type == "NORMAL_MAP"]
+        normal = (maps or [tree.nodes.new("ShaderNodeNewGeometry")])[-1].outputs["Normal"]
+        shift = tree.nodes.new("ShaderNodeVectorMath")
+        shift.operation = "MULTIPLY_ADD"
+        shift.inputs[1].default_value = shift.inputs[2].default_value = 0.5, 0.5, 0.5
+        tree.links.new(normal, shift.inputs[0])
+        tree.links.new(shift.outputs[0], tree.nodes["Material Output"].inputs[0])
+    return looks.render(folder, whole=True)
+
+
+def fed_by(obj, name):
+    return obj.active_material.node_tree.nodes["Principled BSDF"].inputs[name].links[0].from_node
+
+
+@pytest.mark.parametrize("mirror", [1, -1])
+def test_normals_render_as_the_sources_wherever_the_two_stand(tmp_path, mirror):
+    source = scan()
+    source.rotation_euler, source.scale = (1, 2, 3), (mirror, 1, 1)
+    obj = light(source)
+    obj.data.transform(np.diag([0.5, 1, 2, 1]).tolist())
+    obj.rotation_euler, obj.scale = (0.3, 0, 1), (2, mirror, 0.5)
+    bpy.ops.sem.bake(maps={"NORMAL"}, texture_size=256)
+    before = shown(source, tmp_path, True)
+    assert looks.difference(before, shown(obj, tmp_path, True)) < 0.012
+    obj.data.materials.clear()
+    assert looks.difference(before, shown(obj, tmp_path, True)) > 0.03
+
+
+def test_a_remesh_shows_vertex_colours_that_are_finer_than_its_faces(tmp_path):
+    source = scan()
+    colors = np.c_[0.5 + np.sin(8 * scenes.vertices(source)) / 2, np.ones(4000)]
+    source.data.color_attributes.new("Col", "FLOAT_COLOR", "POINT").data.foreach_set(
+        "color", colors.ravel()
+    )
+    bpy.ops.sem.remesh(topology="FITTED", faces=300, bake=BOTH, texture_size=256)
+    obj = bpy.context.object
+    assert (
+        fed_by(obj, "Normal").inputs["Color"].links[0].from_node.image.colorspace_settings.is_data
+    )
+    assert all(image.packed_file for image in bpy.data.images) and not source.material_slots
+    tree, inputs = principled(source)
+    tree.links.new(tree.nodes.new("ShaderNodeVertexColor").outputs[0], inputs["Base Color"])
+    assert looks.difference(shown(source, tmp_path), shown(obj, tmp_path)) < 0.03
+
+
+def test_a_remesh_bakes_modifiers_and_the_sources_normal_map(tmp_path):
+    source = scan(shapes.ball(300))
+    source.scale = 1.5, 1.5, 1.5
+    source.modifiers.new("Fine", "SUBSURF").levels = 0
+    displace = source.modifiers.new("Bumps", "DISPLACE")
+    displace.texture, displace.strength = bpy.data.textures.new("Clouds", "CLOUDS"), 0.05
+    looks.projected(source)
+    tree, inputs = principled(source)
+    image, normal = (tree.nodes.new(f"ShaderNode{kind}") for kind in ("TexImage", "NormalMap"))
+    image.image, normal.inputs["Strength"].default_value = looks.waves(is_data=True), 0.3
+    tree.links.new(image.outputs["Color"], normal.inputs["Color"])
+    tree.links.new(normal.outputs[0], inputs["Normal"])
+    bpy.ops.sem.remesh(topology="FITTED", faces=400, bake=BOTH, texture_size=256)
+    obj = bpy.context.object
+    assert source.modifiers["Fine"].levels == 0
+    assert looks.difference(shown(source, tmp_path, True), shown(obj, tmp_path, True)) < 0.015
+
+
+def test_nodes_between_the_image_and_the_shader_count_also_in_a_group(tmp_path):
+    source = scan(bumpy(600))
+    looks.projected(source)
+    tree, inputs = principled(source)
+    group = bpy.data.node_groups.new("Tint", "ShaderNodeTree")
+    for way in "INPUT", "OUTPUT":
+        group.interface.new_socket("Color", in_out=way, socket_type="NodeSocketColor")
+    kinds = "NodeGroupInput", "ShaderNodeInvert", "ShaderNodeMix", "NodeGroupOutput"
+    start, invert, mix, end = map(group.nodes.new, kinds)
+    mix.data_type, mix.blend_type, mix.inputs[7].default_value = (
+        "RGBA",
+        "MULTIPLY",
+        (1, 0.1, 0.5, 1),
+    )
+    group.links.new(start.outputs[0], invert.inputs["Color"])
+    group.links.new(invert.outputs[0], mix.inputs[6])
+    group.links.new(mix.outputs[2], end.inputs[0])
+    image, tint, split = (
+        tree.nodes.new(f"ShaderNode{kind}") for kind in ("TexImage", "Group", "SeparateColor")
+    )
+    image.image, tint.node_tree = looks.waves(), group
+    for node in tint, split:
+        tree.links.new(image.outputs["Color"], node.inputs[0])
+    tree.links.new(tint.outputs[0], inputs["Base Color"])
+    tree.links.new(split.outputs["Green"], inputs["Metallic"])
+    obj = light(source)
+    bpy.ops.sem.bake(texture_size=256)
+    assert fed_by(obj, "Metallic").type == "SEPARATE_COLOR"
+    assert looks.difference(shown(source, tmp_path), shown(obj, tmp_path)) < 0.03
+
+
+def test_what_cannot_be_read_is_named_and_a_remesh_keeps_it(capfd):
+    source = scan(bumpy(600))
+    tree, inputs = principled(source)
+    tree.links.new(tree.nodes.new("ShaderNodeTexNoise").outputs["Color"], inputs["Base Color"])
+    light(source)
+    bpy.ops.sem.bake(texture_size=32)
+    assert 'Could not bake Noise Texture in "Paint"' in capfd.readouterr().out
+    scenes.activate(source)
+    bpy.ops.sem.remesh(topology="FITTED", faces=200, bake=BOTH, texture_size=32)
+    assert 'would lose Noise Texture in "Paint"' in capfd.readouterr().out
+    kinds = [fed_by(bpy.context.object, name).type for name in ("Base Color", "Normal")]
+    assert kinds == ["TEX_NOISE", "NORMAL_MAP"] and not inputs["Normal"].is_linked
+
+
+def test_one_building_takes_its_look_from_a_whole_site_and_gets_a_pelt():
+    ground = scenes.primitive("grid", size=2000, x_subdivisions=50, y_subdivisions=50)
+    house = scenes.primitive("cube", location=(500, 300, 1.2))
+    principled(house)[1]["Base Color"].default_value = 1, 0, 0, 1
+    obj = scenes.primitive("cube", location=house.location, size=2.1, calc_uvs=False)
+    ground.select_set(True), house.select_set(True)
+    before = [scenes.state(each) for each in (ground, house)], bpy.context.scene.render.engine
+    bpy.ops.sem.bake(texture_size=64)
+    assert (looks.pixels(fed_by(obj, "Base Color").image) == (1, 0, 0, 1)).all()
+    assert obj.data.uv_layers.keys() == ["SEM UV"] and len(bpy.context.selected_objects) == 3
+    assert before == (
+        [scenes.state(each) for each in (ground, house)],
+        bpy.context.scene.render.engine,
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda source: source.select_set(False), {}, "Select the meshes to bake from"),
+        (lambda source: setattr(source, "location", (50, 0, 0)), {}, "lies near"),
+        (bool, {"maps": set()}, "No map is chosen"),
+        (bool, {"texture_size": 16384}, "8,192 or less"),
+    ],
+)
+def test_a_refusal_leaves_the_mesh_as_it_was(change, options, message):
+    obj = light(source := scan(bumpy(200)))
+    change(source)
+    before = scenes.state(obj)
+    with pytest.raises(RuntimeError, match=message):
+        bpy.ops.sem.bake(**options)
+    assert scenes.state(obj) == before and not bpy.data.images

@@ -1,0 +1,163 @@
+"""Bakes whose images can be worked out by hand."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sem_addon.core.errors import Cancelled
+from sem_addon.core.mesh.geometry import area_vectors, unit
+from sem_addon.core.progress import SILENT, Progress
+from sem_addon.core.surface.mesh import Mesh
+from sem_addon.core.textures.baking.baking import BakeSource, Patch, bake
+from sem_addon.core.textures.baking.projection import Projector
+from sem_addon.core.textures.baking.shaders import Material, NormalMap, Operation
+from sem_addon.core.textures.baking.texel_map import TexelMap
+from sem_addon.core.textures.transfer import TargetMesh, Texture
+
+RED, GREEN, BLUE = (Material(tuple(row)) for row in np.eye(3))
+
+
+def sheet(height=0.0, box=(0, 0, 1, 1), cells=1, down=False):
+    """A rectangle at a height, which may be a function of x and y."""
+    x, y = (np.linspace(box[axis], box[axis + 2], cells + 1) for axis in (0, 1))
+    x, y = (each.ravel() for each in np.meshgrid(x, y))
+    a = np.flatnonzero((x < x.max()) & (y < y.max()))
+    triangles = np.r_[np.c_[a, a + 1, a + cells + 2], np.c_[a, a + cells + 2, a + cells + 1]]
+    z = height(x, y) if callable(height) else height + 0 * x
+    return np.c_[x, y, z], triangles[:, ::-1] if down else triangles
+
+
+def flat_normals(vertices, triangles):
+    return unit(area_vectors(vertices, triangles))[:, None].repeat(3, axis=1)
+
+
+def patch(material, *arguments, **options):
+    mesh = sheet(*arguments, **options)
+    return Patch(*mesh, flat_normals(*mesh), material)
+
+
+def target(*sheets, uvs=lambda xy: xy):
+    """Unit squares, side by side in the image."""
+    vertices = np.vstack([each[0] for each in sheets])
+    triangles = np.vstack([each[1] + 4 * at for at, each in enumerate(sheets)])
+    corners = uvs(vertices[triangles, :2])
+    corners[..., 0] = (corners[..., 0] + triangles // 4) / len(sheets)
+    mesh = Mesh(vertices, triangles, triangles[:, 0] // 4)
+    return TargetMesh(mesh, flat_normals(vertices, triangles), corners)
+
+
+def baked(patches, onto=None, kind="color", size=16, scale=(1, 1, 1), progress=SILENT):
+    source = BakeSource(patches, frozenset([kind]), size)
+    return bake(source, onto or target(sheet()), np.diag(np.array(scale, float)), progress)
+
+
+def normals_of(result):
+    return result.normal[..., :3] / 127.5 - 1
+
+
+@pytest.mark.parametrize(
+    ("uvs", "expected"),
+    [
+        (lambda xy: xy, (-0.6, 0, 0.8)),
+        (lambda xy: xy * (-1, 1) + (1, 0), (0.6, 0, 0.8)),
+        (lambda xy: xy[..., ::-1], (0, -0.6, 0.8)),
+    ],
+)
+def test_a_slope_is_written_in_the_islands_tangents_also_if_mirrored(uvs, expected):
+    result = baked([patch(RED, lambda x, y: 0.75 * (x - 0.5))], target(sheet(), uvs=uvs), "normal")
+    assert np.allclose(normals_of(result), expected, atol=0.01)
+
+
+def test_normals_are_in_the_targets_own_space_under_a_scale():
+    slope = patch(RED, lambda x, y: 0.375 * (x - 1), (0, 0, 2, 1))
+    assert np.allclose(
+        normals_of(baked([slope], None, "normal", scale=(2, 1, 1))), (-0.6, 0, 0.8), atol=0.01
+    )
+
+
+@pytest.mark.parametrize(("strength", "green", "y"), [(1, 1, 0.6), (1, -1, -0.6), (0, 1, 0)])
+def test_the_sources_normal_map_counts(strength, green, y):
+    vertices, triangles = sheet()
+    normal = NormalMap((0.5, 0.8, 0.9), (strength,), vertices[triangles, :2], green)
+    found = normals_of(baked([patch(Material(normal=normal))], None, "normal"))
+    assert np.allclose(found, (0, y, np.sqrt(1 - y * y)), atol=0.01)
+
+
+def test_each_side_of_a_thin_wall_gets_its_own_though_the_other_is_nearer():
+    wall = [patch(RED, 0.001), patch(BLUE, 0.0, down=True)]
+    image = baked(wall, target(sheet(0.0002), sheet(-0.0008, down=True))).color
+    assert (image[:, :8, 0] == 255).all() and (image[:, 8:, 2] == 255).all()
+
+
+def test_a_close_neighbour_is_left_to_the_sheet_that_stands_for_it():
+    fingers = [patch(RED, 0.0), patch(GREEN, 0.002, down=True), patch(BLUE, 0.008)]
+    image = baked(
+        fingers, target(sheet(0.0015), sheet(0.0025, down=True), sheet(0.008)), size=12
+    ).color
+    assert np.array_equal(image[5, [2, 6, 10], :3], 255 * np.eye(3))
+
+
+def test_a_decal_finer_than_the_first_lattice_shows_whole_and_with_smooth_edges():
+    """It is 2.5 texels wide, between the lattice's columns, and the body is nearer."""
+    decal = patch(BLUE, 0.002, (513 / 1024, 0.1, 515.5 / 1024, 0.2))
+    image = baked([patch(RED), decal], size=1024).color
+    assert (image[104:203, 512:517, 2] == (0, 255, 255, 188, 0)).all()
+
+
+def test_an_inside_out_source_is_baked_as_it_is_seen():
+    result = baked([patch(RED, lambda x, y: 0.75 * (x - 0.5), cells=4, down=True)], None, "normal")
+    assert np.allclose(normals_of(result), (-0.6, 0, 0.8), atol=0.01) and not result.notes
+
+
+def test_texels_beside_the_source_take_its_border_and_a_note_says_so():
+    result = baked([patch(GREEN, 0, (0, 0, 0.5, 1))])
+    assert (result.color == (0, 255, 0, 255)).all() and result.notes[0].startswith("50% of")
+
+
+def test_a_finer_texture_is_averaged_in_linear_light():
+    pixels = np.repeat(np.indices((64, 64)).sum(axis=0)[..., None] % 2 * 255, 4, axis=2)
+    vertices, triangles = sheet()
+    checker = Texture(pixels.astype(np.uint8), vertices[triangles, :2], np.ones(2, bool), srgb=True)
+    assert (baked([patch(Material(Operation("rgb", (checker,))))]).color[..., :3] == 188).all()
+
+
+def test_roughness_and_metalness_get_an_image_only_where_they_vary():
+    gold = Material(roughness=(0.2,), metallic=(1.0,))
+    even = baked([patch(gold)])
+    assert even.finish is None and (even.roughness, even.metallic) == pytest.approx((0.2, 1))
+    mixed = baked([patch(gold, 0, (0, 0, 0.5, 1)), patch(RED, 0, (0.5, 0, 1, 1))])
+    assert mixed.finish[0, [0, -1], 1:3].tolist() == [[51, 255], [128, 0]]
+
+
+def test_occlusion_under_a_square_roof_is_its_form_factor():
+    """A square of half-width a at height h hides 4/π · s · atan(s), with s = a/√(a² + h²)."""
+    image = baked([patch(RED), patch(RED, 0.5, down=True)], None, "ao", 9).ao
+    share = np.sqrt(0.5)
+    assert image[4, 4, 0] / 255 == pytest.approx(1 - 4 / np.pi * share * np.arctan(share), abs=0.04)
+    assert (baked([patch(RED)], None, "ao", 9).ao == 255).all()
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 1000))
+def test_walking_from_coarse_to_fine_finds_what_a_full_search_does(seed):
+    waves = np.random.default_rng(seed).uniform(5, 30, 2)
+    ground = sheet(lambda x, y: 0.004 * np.sin(waves[0] * x) * np.cos(waves[1] * y), cells=40)
+    tile = sheet(0.006, (*waves / 50, *waves / 50 + 0.2), 3)
+    triangles = np.r_[ground[1], tile[1] + len(ground[0])]
+    source = Mesh(np.r_[ground[0], tile[0]], triangles, np.arange(len(triangles)))
+    onto = target(sheet())
+    projector = Projector(source, onto.mesh, onto.normals, SILENT)
+    for matches in TexelMap(projector, onto.uvs, 300, SILENT).list_matches(SILENT):
+        rays = projector.make_rays(*matches.texels[1:])
+        points = np.einsum(
+            "kjc,kj->kc", source.vertices[triangles[matches.triangles]], matches.weights
+        )
+        assert np.allclose(
+            points, rays[:, :3] + np.outer(projector.search(rays).depths, (0, 0, 1)), atol=1e-6
+        )
+
+
+def test_it_can_be_cancelled():
+    with pytest.raises(Cancelled):
+        baked([patch(RED)], progress=Progress(lambda _, fraction: fraction < 0.5))
