@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from ..limbs.sleeves import find_limbs
 from ..progress import Progress
 from ..support.arrays import Floats, Ints
+from ..support.segments import Segments
 from .arap import Landmarks
 from .fit_mesh import FitMesh
 
@@ -21,6 +22,8 @@ END = 0.7  # a limb's end has this share of its area, or of its least girth squa
 UNPAIRED = 0.2  # the squared distance of ends and of roots from which two limbs are no pair
 PULL = 0.02  # the weight of one limb's end, beside the whole surface
 PLAY = 0.3  # of an end's radius: so near to its partner, it is left to the nearest points
+ROOT_PLAY = 0.1
+COLLAR = 0.1
 STRAY = 2.0  # of their radii together: an end so far from all others has landed on none
 
 
@@ -34,7 +37,9 @@ class LimbEnds(NamedTuple):
     tips: Ints  # its farthest vertex
     centres: Floats  # (k, 3)
     radii: Floats
-    roots: Floats  # (k, 3) the middle of the joint to the body
+    collars: sparse.csr_matrix  # (k, n) takes the mean round the joint to the body
+    roots: Floats  # (k, 3) that mean
+    girths: Floats  # there
 
 
 class LimbGuide(NamedTuple):
@@ -42,13 +47,13 @@ class LimbGuide(NamedTuple):
 
     patches: sparse.csr_matrix  # (k, n)
     goals: Floats  # (k, 3)
-    radii: Floats
+    plays: Floats  # how near to its goal each is left alone
 
     def pull(self, points: Floats) -> tuple[Floats, Floats]:
         """Weights (n,) and weighted goals (n, 3) that move each end as a whole, if it is far."""
         offsets = self.goals - self.patches @ points
         distances = np.linalg.norm(offsets, axis=1) + 1e-12
-        strengths = PULL * (1 - PLAY * self.radii / distances).clip(0)
+        strengths = PULL * (1 - self.plays / distances).clip(0)
         weights = self.patches.T @ strengths
         return weights, weights[:, None] * points + self.patches.T @ (strengths[:, None] * offsets)
 
@@ -56,23 +61,45 @@ class LimbGuide(NamedTuple):
 def find_limb_ends(mesh: FitMesh, progress: Progress) -> LimbEnds:
     """The ends of the large limbs, but for those that are exempt from the fit."""
     coarse, clusters, seeds = mesh.coarsen(VERTICES)
-    tips = find_limbs(coarse.points, coarse.triangles, progress).tips
-    area, patches, found = mesh.mass.sum(), [sparse.csr_matrix((0, len(clusters)))], []
-    for tip in tips:
+    area, patches, collars, tips = mesh.mass.sum(), [], [], []
+    taken = np.zeros(len(seeds), bool)  # a limb on a limb, such as a long ear, must be larger
+    for tip in find_limbs(coarse.points, coarse.triangles, progress).tips:
         field, rings = tip.sleeve.field, tip.sleeve.rings
-        if rings.areas[-1] < LEAST_AREA * area or tip.length < LEAST_LENGTH * np.sqrt(area):
+        least = (1 + taken[tip.vertex]) * LEAST_AREA * area
+        if rings.areas[-1] < least or tip.length < LEAST_LENGTH * np.sqrt(area):
             continue
-        girth = rings.girths.min()
+        taken |= field < rings.levels[-1]
         order = np.argsort(field)
-        count = np.searchsorted(coarse.mass[order].cumsum(), END * min(rings.areas[-1], girth**2))
-        shares = mesh.mass * (field <= field[order[count]])[clusters]
-        if shares @ mesh.data_weights > shares.sum() / 2:
-            patches.append(sparse.csr_matrix(shares / shares.sum()))
-            found.append([seeds[tip.vertex], np.sqrt(shares.sum() / 8), *rings.centres[-1]])
-    means, rows = sparse.vstack(patches, "csr"), np.reshape(found, (-1, 5))
+        totals, girth = coarse.mass[order].cumsum(), rings.girths[-1]
+        wanted = END * min(rings.areas[-1], rings.girths.min() ** 2)
+        bounds = [wanted, rings.areas[-1] - COLLAR * girth**2, rings.areas[-1]]
+        end, first, last = np.searchsorted(totals, bounds)
+        ranks = np.argsort(order)[clusters]
+        if np.average(mesh.data_weights, 0, mesh.mass * (ranks <= end)) > 0.5:
+            patches.append(np.flatnonzero(ranks <= end))
+            collars.append(np.flatnonzero((first <= ranks) & (ranks <= last)))
+            tips.append([seeds[tip.vertex], np.sqrt(wanted / 8), girth])
+    vertices, radii, girths = np.reshape(tips, (-1, 3)).T
+    ends, roots = _averaging(patches, mesh.mass), _averaging(collars, mesh.mass)
     return LimbEnds(
-        means, rows[:, 0].astype(np.int64), means @ mesh.points, rows[:, 1], rows[:, 2:]
+        ends,
+        vertices.astype(np.int64),
+        ends @ mesh.points,
+        radii,
+        roots,
+        roots @ mesh.points,
+        girths,
     )
+
+
+def _averaging(patches: list[Ints], mass: Floats) -> sparse.csr_matrix:
+    """(k, n) takes the mean by area over each set of vertices."""
+    runs, columns = (
+        Segments([len(each) for each in patches]),
+        np.concatenate([[], *patches]).astype(np.int64),
+    )
+    shares = mass[columns] / np.bincount(runs.owners, mass[columns] + 1e-30)[runs.owners]
+    return sparse.csr_matrix((shares, (runs.owners, columns)), (len(runs), len(mass)))
 
 
 def pair_limbs(
@@ -101,15 +128,24 @@ def pair_limbs(
         return None
     shifts = marks[marked] @ (landmarks.places - landmarks.points @ rotation)
     led = source.centres[marked] @ rotation + shifts / marks[marked].sum(axis=1, keepdims=True)
-    radii = np.r_[target.radii[columns], source.radii[marked] / PLAY]
-    return LimbGuide(source.patches[rows], np.vstack([target.centres[columns], led]), radii)
+    paired = rows[: len(columns)]
+    return LimbGuide(
+        sparse.vstack([source.patches[rows], source.collars[paired]], "csr"),
+        np.vstack([target.centres[columns], led, target.roots[columns]]),
+        np.r_[
+            PLAY * target.radii[columns], source.radii[marked], ROOT_PLAY * target.girths[columns]
+        ],
+    )
 
 
 def measure_strays(centres: Floats, source: LimbEnds, target: LimbEnds) -> tuple[Floats, Floats]:
     """For each end of the source, now at `centres` (k, 3), and each of the target: from 0 if it
-    lies on one of the other's, to 1 if it is far from all."""
+    lies on one of the other's, to 1 if it is far from all that are free."""
     gaps = cdist(centres, target.centres) / (STRAY * (source.radii[:, None] + target.radii))
-    return gaps.min(axis=1, initial=1) ** 2, gaps.min(axis=0, initial=1) ** 2
+    rows, columns = linear_sum_assignment(costs := np.minimum(gaps, 1) ** 2)
+    ours, theirs = np.ones(len(centres)), np.ones(len(target.centres))
+    ours[rows] = theirs[columns] = costs[rows, columns]
+    return ours, theirs
 
 
 def _describe(mesh: FitMesh, ends: LimbEnds) -> Floats:

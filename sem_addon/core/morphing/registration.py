@@ -211,7 +211,8 @@ def _iterate(
             sums = (1 - share) * sums + share * mass[:, None] * guide
         if limbs is not None:
             pulls, goals = limbs.pull(deformation.points)
-            kept = 1 - GUIDE_DECAY ** (candidate.age + done + 0.1)  # the limbs move first
+            # With no other guide, the limbs move first.
+            kept = 1 - GUIDE_DECAY ** (candidate.age + done + 0.1) * (guide is None)
             weights, sums = kept * weights + pulls, kept * sums + goals
         deformation.solve(stiffness, weights, sums)
     return misfit

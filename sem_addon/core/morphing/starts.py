@@ -80,7 +80,7 @@ def list_starts(
         paired = [start._replace(limbs=limbs)] if limbs else []
         if not thorough or ends[0].patches[:, landmarks.vertices].nnz:
             return paired or [start]
-        return [start, *paired, start._replace(guide=partial(guide, start.rotation))]
+        return [start, *paired, start._replace(limbs=limbs, guide=partial(guide, start.rotation))]
 
     standing = Start(taken, rotation, np.zeros(3), TRUST.get(align, 1))
     if align not in TRUST:
