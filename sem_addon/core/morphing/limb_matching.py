@@ -15,6 +15,9 @@ from ..support.arrays import Floats, Ints
 from ..support.segments import Segments
 from .arap import Landmarks
 from .fit_mesh import FitMesh
+from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
+from ..mesh.geometry import nearest_rotations
 
 VERTICES = 15_000  # a finer mesh is coarsened before its limbs are sought
 LEAST_AREA, LEAST_LENGTH = 0.015, 0.1  # of a limb. Fingers, ears and horns have less
@@ -24,6 +27,8 @@ PULL = 0.02  # the weight of one limb's end, beside the whole surface
 PLAY = 0.3  # of an end's radius: so near to its partner, it is left to the nearest points
 ROOT_PLAY = 0.1
 COLLAR = 0.1
+SAMPLES, END_NORMALS, TURN_COST, POSE = 100, 0.5, 0.2, 0.05
+END_TURNS = Rotation.from_rotvec(np.vstack([np.zeros(3), *(a * np.eye(3) for a in (-1.5, -0.75, 0.75, 1.5))])).as_matrix()
 STRAY = 2.0  # of their radii together: an end so far from all others has landed on none
 
 
@@ -48,6 +53,7 @@ class LimbGuide(NamedTuple):
     patches: sparse.csr_matrix  # (k, n)
     goals: Floats  # (k, 3)
     plays: Floats  # how near to its goal each is left alone
+    maps: Floats  # (j, 3, 3) the similarity, less its shift, under which each of the first j fits
 
     def pull(self, points: Floats) -> tuple[Floats, Floats]:
         """Weights (n,) and weighted goals (n, 3) that move each end as a whole, if it is far."""
@@ -56,6 +62,15 @@ class LimbGuide(NamedTuple):
         strengths = PULL * (1 - self.plays / distances).clip(0)
         weights = self.patches.T @ strengths
         return weights, weights[:, None] * points + self.patches.T @ (strengths[:, None] * offsets)
+
+
+    def pose(self, rest: Floats) -> tuple[Floats, Floats]:
+        """Weights (n,) and weighted goals (n, 3) that lay each end on its partner as a solid."""
+        patches = self.patches[: len(self.maps)]
+        shifts = self.goals[: len(self.maps)] - np.einsum("ka,kac->kc", patches @ rest, self.maps)
+        maps = (patches.T @ self.maps.reshape(-1, 9)).reshape(-1, 3, 3)
+        sums = np.einsum("na,nac->nc", rest, maps) + patches.T @ shifts
+        return POSE * (patches.T @ np.ones(len(shifts))), POSE * sums
 
 
 def find_limb_ends(mesh: FitMesh, progress: Progress) -> LimbEnds:
@@ -129,12 +144,14 @@ def pair_limbs(
     shifts = marks[marked] @ (landmarks.places - landmarks.points @ rotation)
     led = source.centres[marked] @ rotation + shifts / marks[marked].sum(axis=1, keepdims=True)
     paired = rows[: len(columns)]
+    maps = [_align_end(meshes, ends, pair, rotation) for pair in zip(paired, columns, strict=True)]
     return LimbGuide(
         sparse.vstack([source.patches[rows], source.collars[paired]], "csr"),
         np.vstack([target.centres[columns], led, target.roots[columns]]),
         np.r_[
             PLAY * target.radii[columns], source.radii[marked], ROOT_PLAY * target.girths[columns]
         ],
+        np.reshape(maps, (-1, 3, 3)),
     )
 
 
@@ -146,6 +163,34 @@ def measure_strays(centres: Floats, source: LimbEnds, target: LimbEnds) -> tuple
     ours, theirs = np.ones(len(centres)), np.ones(len(target.centres))
     ours[rows] = theirs[columns] = costs[rows, columns]
     return ours, theirs
+
+
+def _align_end(
+    meshes: tuple[FitMesh, FitMesh],
+    ends: tuple[LimbEnds, LimbEnds],
+    pair: tuple[int, int],
+    rotation: Floats,
+) -> Floats:
+    """The rotation and scale (3, 3) that lay one end on its partner, by rigid ICP from `rotation`
+    and from turns beside it. A head may look aside, but a round foot gains nothing by turning."""
+    keys, sizes = [], []
+    for mesh, own, row in zip(meshes, ends, pair, strict=True):
+        patch = own.patches[row]
+        picks = patch.indices[np.searchsorted(patch.data.cumsum(), (np.arange(SAMPLES) + 0.5) / SAMPLES)]
+        offsets = mesh.points[picks] - own.centres[row]
+        sizes.append(np.sqrt((offsets**2).sum(axis=1).mean()) + 1e-9)
+        keys.append(np.hstack([offsets / sizes[-1], END_NORMALS * mesh.normals[picks]]))
+    rotations, trees = rotation @ END_TURNS, [cKDTree(each) for each in keys]
+    ours, theirs = keys
+    for _ in range(6):
+        there, found = trees[1].query((ours.reshape(-1, 3) @ rotations).reshape(-1, SAMPLES, 6), eps=0.5)
+        back, drawn = trees[0].query((theirs.reshape(-1, 3) @ rotations.transpose(0, 2, 1)).reshape(-1, SAMPLES, 6), eps=0.5)
+        moments = ours.reshape(-1, 3).T @ theirs[found].reshape(len(rotations), -1, 3)
+        moments += ours[drawn].reshape(len(rotations), -1, 3).transpose(0, 2, 1) @ theirs.reshape(-1, 3)
+        rotations = nearest_rotations(moments)
+    turned = (3 - (rotations * rotation).sum(axis=(1, 2))) / 2
+    costs = (there**2 + back**2).mean(axis=1) * (1 + TURN_COST * turned)
+    return rotations[costs.argmin()] * sizes[1] / sizes[0]
 
 
 def _describe(mesh: FitMesh, ends: LimbEnds) -> Floats:

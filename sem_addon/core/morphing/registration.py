@@ -200,6 +200,7 @@ def _iterate(
 ) -> float:
     """Match and solve, once for each row of `schedule` (stiffness, reach). Returns the misfit."""
     deformation, guide, mesh = candidate.deformation, candidate.guide, candidate.deformation.mesh
+    posed = limbs.pose(mesh.points) if limbs else ()
     for done, (stiffness, reach) in enumerate(schedule):
         progress(done / len(schedule))
         weights, sums, misfit = find_correspondences(
@@ -210,9 +211,9 @@ def _iterate(
             weights = (1 - share) * weights + share * mass
             sums = (1 - share) * sums + share * mass[:, None] * guide
         if limbs is not None:
-            pulls, goals = limbs.pull(deformation.points)
-            # With no other guide, the limbs move first.
-            kept = 1 - GUIDE_DECAY ** (candidate.age + done + 0.1) * (guide is None)
-            weights, sums = kept * weights + pulls, kept * sums + goals
+            share, (pulls, goals) = GUIDE_DECAY ** (candidate.age + done + 0.1), limbs.pull(deformation.points)
+            kept = 1 - share * (guide is None)  # with no other guide, the limbs move first
+            weights = kept * weights + pulls + share * posed[0]
+            sums = kept * sums + goals + share * posed[1]
         deformation.solve(stiffness, weights, sums)
     return misfit
