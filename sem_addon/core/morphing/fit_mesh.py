@@ -23,7 +23,7 @@ from ..sampling.sampler import blend
 from ..sparse.harmonic import edge_weights
 from ..support.arrays import Bools, Floats, Ints
 
-NORMALS = 0.08  # their weight beside positions, in the search for nearest points
+NORMALS = 0.07  # their weight beside positions, in the search for nearest points
 EXEMPT_STIFFNESS = 10.0  # how many times stiffer an exempt part is
 WEIGHTS = 0.02, 10.0  # the range of the cotangent weights
 

@@ -1,4 +1,4 @@
-"""Pairing the limbs of two shapes, and drawing each limb's end to its partner's."""
+"""Pairing the limbs of two shapes, and drawing each limb's end and root to its partner's."""
 
 from __future__ import annotations
 
@@ -7,29 +7,32 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
 
 from ..limbs.sleeves import find_limbs
+from ..mesh.geometry import nearest_rotations
 from ..progress import Progress
 from ..support.arrays import Floats, Ints
 from ..support.segments import Segments
 from .arap import Landmarks
 from .fit_mesh import FitMesh
-from scipy.spatial import cKDTree
-from scipy.spatial.transform import Rotation
-from ..mesh.geometry import nearest_rotations
+from .rigid_alignment import match_rigidly
 
 VERTICES = 15_000  # a finer mesh is coarsened before its limbs are sought
 LEAST_AREA, LEAST_LENGTH = 0.015, 0.1  # of a limb. Fingers, ears and horns have less
 END = 0.7  # a limb's end has this share of its area, or of its least girth squared
+COLLAR = 0.1  # the length of its root, in girths
 UNPAIRED = 0.2  # the squared distance of ends and of roots from which two limbs are no pair
-PULL = 0.02  # the weight of one limb's end, beside the whole surface
-PLAY = 0.3  # of an end's radius: so near to its partner, it is left to the nearest points
-ROOT_PLAY = 0.1
-COLLAR = 0.1
-SAMPLES, END_NORMALS, TURN_COST, POSE = 100, 0.5, 0.2, 0.05
-END_TURNS = Rotation.from_rotvec(np.vstack([np.zeros(3), *(a * np.eye(3) for a in (-1.5, -0.75, 0.75, 1.5))])).as_matrix()
+PULL, POSE = 0.02, 0.05  # the weights of one patch's centre and shape, beside the whole surface
+ROOT_PLAY = 0.12  # in girths. An end's is its radius
 STRAY = 2.0  # of their radii together: an end so far from all others has landed on none
+# An end is aligned by so many samples, from these turns. A quarter turn costs a fifth more.
+SAMPLES, TURN_COST = 100, 0.2
+TURNS = Rotation.from_rotvec(
+    np.r_[[[0, 0, 0]], np.kron([[-1.5], [-0.75], [0.75], [1.5]], np.eye(3))]
+).as_matrix()
 
 
 class LimbEnds(NamedTuple):
@@ -40,32 +43,33 @@ class LimbEnds(NamedTuple):
 
     patches: sparse.csr_matrix  # (k, n) takes the mean over each end
     tips: Ints  # its farthest vertex
-    centres: Floats  # (k, 3)
+    centres: Floats  # (k, 3) that mean
     radii: Floats
     collars: sparse.csr_matrix  # (k, n) takes the mean round the joint to the body
     roots: Floats  # (k, 3) that mean
-    girths: Floats  # there
+    girths: Floats  # of that joint
 
 
 class LimbGuide(NamedTuple):
-    """A soft constraint on the centre of each paired end."""
+    """Soft constraints on the centres of patches: the paired ends first, and then others.
+
+    Each has some play, within which closest points decide. Like animals do better so.
+    """
 
     patches: sparse.csr_matrix  # (k, n)
     goals: Floats  # (k, 3)
-    plays: Floats  # how near to its goal each is left alone
-    maps: Floats  # (j, 3, 3) the similarity, less its shift, under which each of the first j fits
+    plays: Floats  # (k,)
+    maps: Floats  # (j, 3, 3) the rotation and scale that lay each paired end on its partner
 
     def pull(self, points: Floats) -> tuple[Floats, Floats]:
-        """Weights (n,) and weighted goals (n, 3) that move each end as a whole, if it is far."""
+        """Weights (n,) and weighted goals (n, 3) that move each patch as a whole, if it is far."""
         offsets = self.goals - self.patches @ points
-        distances = np.linalg.norm(offsets, axis=1) + 1e-12
-        strengths = PULL * (1 - self.plays / distances).clip(0)
-        weights = self.patches.T @ strengths
-        return weights, weights[:, None] * points + self.patches.T @ (strengths[:, None] * offsets)
-
+        strengths = PULL * (1 - self.plays / (np.linalg.norm(offsets, axis=1) + 1e-12)).clip(0)
+        spread = self.patches.T @ (strengths[:, None] * np.c_[np.ones(len(offsets)), offsets])
+        return spread[:, 0], spread[:, :1] * points + spread[:, 1:]
 
     def pose(self, rest: Floats) -> tuple[Floats, Floats]:
-        """Weights (n,) and weighted goals (n, 3) that lay each end on its partner as a solid."""
+        """The same, to lay each end of the points `rest` (n, 3) on its partner as a solid."""
         patches = self.patches[: len(self.maps)]
         shifts = self.goals[: len(self.maps)] - np.einsum("ka,kac->kc", patches @ rest, self.maps)
         maps = (patches.T @ self.maps.reshape(-1, 9)).reshape(-1, 3, 3)
@@ -148,9 +152,7 @@ def pair_limbs(
     return LimbGuide(
         sparse.vstack([source.patches[rows], source.collars[paired]], "csr"),
         np.vstack([target.centres[columns], led, target.roots[columns]]),
-        np.r_[
-            PLAY * target.radii[columns], source.radii[marked], ROOT_PLAY * target.girths[columns]
-        ],
+        np.r_[target.radii[columns], source.radii[marked], ROOT_PLAY * target.girths[columns]],
         np.reshape(maps, (-1, 3, 3)),
     )
 
@@ -173,23 +175,18 @@ def _align_end(
 ) -> Floats:
     """The rotation and scale (3, 3) that lay one end on its partner, by rigid ICP from `rotation`
     and from turns beside it. A head may look aside, but a round foot gains nothing by turning."""
-    keys, sizes = [], []
+    trees, sizes, ranks = [], [], (np.arange(SAMPLES) + 0.5) / SAMPLES
     for mesh, own, row in zip(meshes, ends, pair, strict=True):
         patch = own.patches[row]
-        picks = patch.indices[np.searchsorted(patch.data.cumsum(), (np.arange(SAMPLES) + 0.5) / SAMPLES)]
+        picks = patch.indices[np.searchsorted(patch.data.cumsum(), ranks)]
         offsets = mesh.points[picks] - own.centres[row]
         sizes.append(np.sqrt((offsets**2).sum(axis=1).mean()) + 1e-9)
-        keys.append(np.hstack([offsets / sizes[-1], END_NORMALS * mesh.normals[picks]]))
-    rotations, trees = rotation @ END_TURNS, [cKDTree(each) for each in keys]
-    ours, theirs = keys
+        trees.append(cKDTree(np.hstack([offsets / sizes[-1], mesh.normals[picks] / 2])))
+    rotations = rotation @ TURNS
     for _ in range(6):
-        there, found = trees[1].query((ours.reshape(-1, 3) @ rotations).reshape(-1, SAMPLES, 6), eps=0.5)
-        back, drawn = trees[0].query((theirs.reshape(-1, 3) @ rotations.transpose(0, 2, 1)).reshape(-1, SAMPLES, 6), eps=0.5)
-        moments = ours.reshape(-1, 3).T @ theirs[found].reshape(len(rotations), -1, 3)
-        moments += ours[drawn].reshape(len(rotations), -1, 3).transpose(0, 2, 1) @ theirs.reshape(-1, 3)
-        rotations = nearest_rotations(moments)
-    turned = (3 - (rotations * rotation).sum(axis=(1, 2))) / 2
-    costs = (there**2 + back**2).mean(axis=1) * (1 + TURN_COST * turned)
+        costs, covariances = match_rigidly(trees[0], trees[1], rotations)
+        rotations = nearest_rotations(covariances)
+    costs *= 1 + TURN_COST * (3 - (rotations * rotation).sum(axis=(1, 2))) / 2
     return rotations[costs.argmin()] * sizes[1] / sizes[0]
 
 

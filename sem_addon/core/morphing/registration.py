@@ -44,7 +44,7 @@ class Stage(NamedTuple):
 
 STAGES = (
     Stage(400, 20, 0, 0.4, 1, strain=0.2, leads=(LEAD, 1), may_be_rigid=False),
-    Stage(2000, 24, 0.4, 0.8, 1),
+    Stage(2000, 16, 0.4, 0.8, 1),
     Stage(30_000, 14, 0.8, 1, 5),
 )
 FEWEST_POINTS = 8000  # on the target, in the last stage
@@ -211,7 +211,10 @@ def _iterate(
             weights = (1 - share) * weights + share * mass
             sums = (1 - share) * sums + share * mass[:, None] * guide
         if limbs is not None:
-            share, (pulls, goals) = GUIDE_DECAY ** (candidate.age + done + 0.1), limbs.pull(deformation.points)
+            share, (pulls, goals) = (
+                GUIDE_DECAY ** (candidate.age + done + 0.1),
+                limbs.pull(deformation.points),
+            )
             kept = 1 - share * (guide is None)  # with no other guide, the limbs move first
             weights = kept * weights + pulls + share * posed[0]
             sums = kept * sums + goals + share * posed[1]

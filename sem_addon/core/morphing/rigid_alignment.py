@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from ..mesh.geometry import best_rotation, nearest_rotations
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Floats
 from .fit_mesh import PointCloud
 
 TRIED = 4  # rotations, at most
@@ -48,6 +49,26 @@ def degrees_between(a: Floats, b: Floats) -> float:
     return float(np.degrees(np.arccos(np.clip(((a * b).sum() - 1) / 2, -1, 1))))
 
 
+def match_rigidly(source: cKDTree, target: cKDTree, rotations: Floats) -> tuple[Floats, Floats]:
+    """Closest points both ways between two sets of oriented points, for `rotations` (r, 3, 3).
+
+    Returns the mean squared distances (r,), and the covariances (r, 3, 3) whose nearest rotations
+    are ICP's next.
+    """
+
+    def match(moving: cKDTree, fixed: cKDTree, turns: Floats) -> tuple[Floats, Floats]:
+        vectors = moving.data.reshape(-1, 3)
+        distances, found = fixed.query((vectors @ turns).reshape(len(turns), -1, 6), eps=0.5)
+        partners = fixed.data[found].reshape(len(turns), -1, 3)
+        return (distances**2).mean(axis=1), vectors.T @ partners / moving.n
+
+    there, back = (
+        match(source, target, rotations),
+        match(target, source, rotations.transpose(0, 2, 1)),
+    )
+    return there[0] + back[0], there[1] + back[1].transpose(0, 2, 1)
+
+
 def find_rotations(
     source: PointCloud, target: PointCloud, tails: Floats, heads: Floats, facing: Floats
 ) -> tuple[list[Floats], float]:
@@ -58,16 +79,11 @@ def find_rotations(
     """
     own, other = (_principal_axes(each.points) for each in (source, target))
     rotations = np.vstack([[facing], QUARTER_TURNS, own @ QUARTER_TURNS @ other.T])
-    ours, theirs = (each.keys.reshape(-1, 2, 3) for each in (source, target))
     pinned, history = LANDMARKS * tails.T @ heads / max(len(tails), 1), []
     for _ in range(6):
-        there, found = _nearest(target, source, rotations)
-        back, drawn = _nearest(source, target, rotations.transpose(0, 2, 1))
-        moments = ours.reshape(-1, 3).T @ theirs[found].reshape(len(rotations), -1, 3) / len(ours)
-        others = ours[drawn].reshape(len(rotations), -1, 3).transpose(0, 2, 1)
-        moments += others @ theirs.reshape(-1, 3) / len(theirs)
+        costs, moments = match_rigidly(source.tree, target.tree, rotations)
         misses = ((tails @ rotations - heads) ** 2).sum(axis=(1, 2))
-        history.append(costs := there + back + LANDMARKS * misses / max(len(tails), 1))
+        history.append(costs := costs + LANDMARKS * misses / max(len(tails), 1))
         kept = np.argsort(costs)[: max(len(rotations) * 2 // 3, 16)]
         rotations, costs = nearest_rotations(moments + pinned)[kept], costs[kept]
     distinct: list[Floats] = []
@@ -111,9 +127,3 @@ def locate_part(
 def _principal_axes(points: Floats) -> Floats:
     axes = np.linalg.eigh(points.T @ points)[1]
     return axes * np.sign(np.linalg.det(axes))
-
-
-def _nearest(fixed: PointCloud, turning: PointCloud, rotations: Floats) -> tuple[Floats, Ints]:
-    keys = (turning.keys.reshape(-1, 3) @ rotations).reshape(len(rotations), -1, 6)
-    distances, found = fixed.tree.query(keys, eps=0.5)
-    return (distances**2).mean(axis=1), found
