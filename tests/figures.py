@@ -77,3 +77,15 @@ def head(count=2000, wide=1.0):
         away = np.c_[abs(directions[:, 0]), directions[:, 1:]] - [x, y, z]
         radii += height * np.exp(-(away**2).sum(1) / 0.04)
     return directions * radii[:, None] * [0.8 * wide, 1, 1.15], triangles, directions
+
+
+def animal(nose=(0, -1.9, 1.9), legs=1.0, stout=0.42, stride=0.0, tail=1.0, cell=0.1):
+    """Stands on Z and faces -Y. Also returns the middles of its muzzle, feet and tail's tip."""
+    skull, ends = (0, -1.2, 2.0), [nose]
+    bones = [((0, -0.6, 1.1), (0, 0.7, 1.1), stout), ((0, -0.7, 1.2), skull, 0.17)]
+    bones += [(skull, skull, 0.33), (skull, nose, 0.17)]
+    for x, y in (1, -1), (-1, -1), (1, 1), (-1, 1):
+        ends.append((0.3 * x, 0.65 * y + stride * x * y, 1 - legs))
+        bones.append(((0.26 * x, 0.65 * y, 1), ends[-1], 0.13))
+    ends.append((0, 1 + tail, 1.5))
+    return *capsules([*bones, ((0, 0.8, 1.2), ends[-1], 0.1)], cell), np.array(ends, float)

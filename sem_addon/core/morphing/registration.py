@@ -200,7 +200,7 @@ def _iterate(
 ) -> float:
     """Match and solve, once for each row of `schedule` (stiffness, reach). Returns the misfit."""
     deformation, guide, mesh = candidate.deformation, candidate.guide, candidate.deformation.mesh
-    posed = limbs.pose(mesh.points) if limbs else ()
+    posed = limbs.pose(mesh.points) if limbs else (0.0, 0.0)
     for done, (stiffness, reach) in enumerate(schedule):
         progress(done / len(schedule))
         weights, sums, misfit = find_correspondences(

@@ -24,7 +24,10 @@ from .rigid_alignment import (
 
 # The way that the models stand wins at up to this multiple of the cost of another.
 TRUST = {"auto": 1.25, "search": 1.1}
-HOPELESS = 2.5  # but is not tried if it fits this many times worse as a rigid motion
+PAIRED = 1.15  # and so do paired limbs, whose bending to another pose counts as strain
+HOPELESS = (
+    2.5  # the way that they stand is not tried if it fits this many times worse as a rigid motion
+)
 SAME = 15  # degrees, within which a rotation is no other start
 OFF_PLACE = 0.25  # landmarks that are farther apart on average say that the meshes are not in place
 ASKEW = 40  # degrees, from which landmarks say that the meshes do not face the same way
@@ -77,7 +80,7 @@ def list_starts(
 
     def vary(start: Start, thorough: bool) -> list[Start]:
         limbs = pair_limbs((source, target), ends, landmarks, start.rotation)
-        paired = [start._replace(limbs=limbs)] if limbs else []
+        paired = [start._replace(limbs=limbs, bias=PAIRED * start.bias)] if limbs else []
         if not thorough or ends[0].patches[:, landmarks.vertices].nnz:
             return paired or [start]
         return [start, *paired, start._replace(limbs=limbs, guide=partial(guide, start.rotation))]
