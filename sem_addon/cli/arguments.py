@@ -34,6 +34,10 @@ COMMANDS = {
         "map meshes to the sphere",
         (settings.MapSettings, settings.LayoutSettings, settings.OutputSettings, *DETAIL),
     ),
+    "round-copy": Command(
+        "divide meshes' faces until their spheres are round balls",
+        (settings.RoundSettings, settings.DensitySettings),
+    ),
     "unwrap": Command(
         "give meshes UVs alone, whatever their shape",
         (settings.UnwrapSettings, *DETAIL),
@@ -192,11 +196,19 @@ def _add_files(parser: argparse.ArgumentParser, command: Command) -> None:
 
 def _add_extras(parser: argparse.ArgumentParser, name: str) -> None:
     add = parser.add_argument
-    if name in ("map", "morph"):
+    if name in ("map", "morph", "round-copy"):
         add(
             "--apply-shape",
             action="store_true",
             help="export the new shape itself, not the mesh; for OBJ, PLY and OFF",
+        )
+    if name == "round-copy":
+        add(
+            "--texture-size",
+            type=_positive,
+            default=0,
+            metavar="N",
+            help="of a fused copy's images",
         )
     if name in ("map", "check"):
         add(

@@ -14,10 +14,12 @@ from ..core.settings import (
     MapSettings,
     MorphSettings,
     OutputSettings,
+    RoundSettings,
     UnwrapSettings,
 )
 from ..core.support.arrays import Floats
 from ..core.support.srgb import to_srgb
+from ..core.surface.mesh import Mesh
 from .arguments import GLTF
 from .errors import NeedsBlender, blaming_target
 from .formats import npz, plain
@@ -56,6 +58,34 @@ class ArrayJob(Job):
             self._save()
         return lines
 
+    def round_copy(self) -> list[Line]:
+        """To an .npz file alone: the other formats hold what only Blender carries over."""
+        settings, items, pieces = (
+            self.options(RoundSettings),
+            self._load(),
+            list[tuple[npz.Arrays, Floats]](),
+        )
+        self._require_one_to_fuse(items)
+
+        def work(item: Item) -> list[Line]:
+            subject = item.subject(self.options(DensitySettings))
+            copy, result, _, _ = jobs.round_subject(subject, settings, progress=self.progress)
+            vertices = item.in_file(copy.vertices @ np.linalg.inv(subject.scale))
+            mesh = Mesh(vertices, copy.faces, np.arange(len(copy.faces)))
+            piece = npz.of_mesh(mesh) | npz.of_map(mesh, result, item.axes.T)
+            pieces.extend((piece, place) for place in item.places)
+            report = result.stored.report
+            summary = summaries.of_round_copy(copy.faces, report)
+            return [ok(item.name, summary, summaries.sphere_notes(report), **figures(report, None))]
+
+        if succeeded(lines := self.each(items, work)):
+            npz.write(pieces, self.staged)
+        return lines
+
+    def _require_one_to_fuse(self, items: list[Item]) -> None:
+        if self.arguments.fuse and sum(len(item.places) for item in items) > 1:
+            raise NeedsBlender("Fusing several meshes")
+
     def unwrap(self) -> list[Line]:
         settings, items = self.options(UnwrapSettings), self._load()
 
@@ -92,6 +122,7 @@ class ArrayJob(Job):
             raise NeedsBlender(
                 "Baking", 'Install this package as ".[blender]", or pass --bake none.'
             )
+        self._require_one_to_fuse(items)
         dressed = any(each.mesh.materials or settings.copy_uvs for each in items)
         if dressed and self.suffix not in (".npz", ".off"):
             raise NeedsBlender("Remeshing a mesh with materials or its own UVs")

@@ -117,7 +117,7 @@ class Job:
             self._blamed.add("fit")
 
     def note_lost_shape(self) -> None:
-        if self.arguments.command == "map" and self.suffix in CANNOT_HOLD:
+        if self.arguments.command in ("map", "round-copy") and self.suffix in CANNOT_HOLD:
             self.notes.append(CANNOT_HOLD[self.suffix])
         if self.suffix in ONE_SHAPE and not self.arguments.apply_shape:
             self.notes.append(

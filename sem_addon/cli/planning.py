@@ -29,7 +29,9 @@ class Request(NamedTuple):
             return True
         sources = {path.suffix.lower() for path in (self.input, *_further_inputs(self.arguments))}
         kind, written = self.input.suffix.lower(), self.output.suffix.lower() if self.output else ""
-        if kind in GLTF and written in GLTF:
+        if self.arguments.command == "round-copy":
+            fits = written == ".npz"
+        elif kind in GLTF and written in GLTF:
             fits = self.arguments.command != "remesh"
         else:
             fits = written in ("", ".html", ".npz") or (kind in PLAIN and written in PLAIN)

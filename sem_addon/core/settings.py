@@ -119,6 +119,16 @@ def _symmetry() -> Any:
     )
 
 
+def _fuse() -> Any:
+    help = "Make one closed skin round all the selected objects and their parts"
+    return option(False, "Fuse", help)
+
+
+def _gap() -> Any:
+    help = "The widest opening that Fuse closes, as a share of the root of the surface's area"
+    return option(0.02, "Gap", help, limits=(0, 0.5))
+
+
 def _margin(default: float) -> Any:
     help = "Free border around each island, for baking"
     return option(default, "Margin", help, limits=(0, 0.25), panel=PELT_MARGIN)
@@ -188,6 +198,13 @@ class MapSettings(Options):
 @dataclass(frozen=True)
 class CheckSettings(Options):
     handles: str = _handles()
+
+
+@dataclass(frozen=True)
+class RoundSettings(Options):
+    symmetry: str = _symmetry()
+    fuse: bool = _fuse()
+    gap: float = _gap()
 
 
 @dataclass(frozen=True)
@@ -354,6 +371,8 @@ class RemeshSettings(Options):
         choices=MAPS,
         panel=USUAL_MAPS,
     )
+    fuse: bool = _fuse()
+    gap: float = _gap()
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,10 @@ def of_sphere(report: Any, uv: Any = None) -> str:
     return f"{text}; {of_uvs(uv)}" if uv else text
 
 
+def of_round_copy(faces: Ints, report: Any) -> str:
+    return f"a copy of {len(faces):,} triangles, with {of_sphere(report)}"
+
+
 def of_uvs(uv: Any) -> str:
     return (
         f"{uv['layout']} UVs with area error {percent(uv['weighted_sd'])}, "

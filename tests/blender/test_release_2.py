@@ -99,7 +99,8 @@ def test_its_cut_ring_can_be_copied(objects):
     objects["Ring"].hide_set(False)
     scenes.activate(objects["Ring"])
     bpy.ops.sem.cut_copy()
-    assert np.allclose(scenes.key(bpy.context.object), scenes.key(objects["Ring Cut"]))
+    report = bpy.context.object.data["sem_sphere"]["report"]
+    assert (report["handles"], report["spanning"], report["folds"]) == (1, 0, 0)
 
 
 def test_its_rod_shows_what_it_has_and_becomes_a_ball(objects):

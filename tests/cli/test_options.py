@@ -202,3 +202,20 @@ def test_the_preset_is_named_where_a_morph_smears_the_faces(tmp_path):
         "morph", tmp_path / "a.obj", "--target", FAULTS / "ball.obj", "-o", tmp_path / "o.npz"
     )
     assert "--preset panel. It adds --fit" in line["notes"][-1]
+
+
+def test_round_copy_writes_a_ball(tmp_path):
+    np.savez(tmp_path / "in.npz", vertices=shapes.box()[0], triangles=shapes.box()[1])
+    [line] = run_here("round-copy", tmp_path / "in.npz", "-o", tmp_path / "o.npz")
+    found = np.load(tmp_path / "o.npz")
+    filled = measures.roundness(found["positions"], found["triangles"])
+    assert filled > 0.99 and line["report"]["roundness"] == pytest.approx(filled)
+
+
+@pytest.mark.parametrize(
+    "command", [["round-copy", "--texture-size=64"], ["remesh", "--faces=300"]]
+)
+def test_a_files_meshes_are_fused_into_one(tmp_path, command):
+    [line] = run_here(*command, FAULTS / "scene.glb", "-o", tmp_path / "o.glb", "--fuse")
+    [obj] = [obj for obj in assets.opened(tmp_path / "o.glb") if obj.type == "MESH"]
+    assert line["status"] == "ok" and bool(obj.data.shape_keys) == (command[0] == "round-copy")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import bpy
 import numpy as np
 
-from ...core.support.arrays import Floats, Ints
+from ...core.support.arrays import Bools, Floats, Ints
 from . import bulk, names, read, transfer, weights
 from .edit import COLOR_ROLES, Edit
 from .scene import mesh_of
@@ -78,49 +79,110 @@ def edges(edit: Edit, source: bpy.types.Mesh, result: NewMesh) -> list[str]:
 
 
 def attributes(
-    edit: Edit, source: bpy.types.Object, loops: Ints, samples: Samples, polygons: Ints
+    edit: Edit,
+    source: bpy.types.Object,
+    loops: Ints,
+    samples: Samples,
+    polygons: Ints,
+    corners: Samples | None = None,
 ) -> list[str]:
-    """Colours, weights and plain attributes. Return the names of those that cannot be carried."""
+    """Colours, weights and plain attributes. Return the names of those that cannot be carried.
+
+    Triangles that each lie within one of the source's have samples at their `corners`. Then the
+    data of corners and edges come too, UVs among them.
+    """
+    from ...core.sampling.sampler import blend
+
     mesh, lost = mesh_of(source), []
-    for name, values in transfer.colors(source, loops, samples):
-        edit.side_color(name, values)
-    for role in COLOR_ROLES:
-        if (name := getattr(mesh.attributes, role)) in edit.mesh.color_attributes:
-            setattr(edit.mesh.attributes, role, name)
+    done = {*OWN_RULES, names.STRETCH, names.DIRECTION, names.COLORS}
+    # For each domain, the source's elements (k, j) behind each new one, and their weights.
+    domains = {
+        "POINT": (samples.vertices, samples.weights),
+        "FACE": (polygons[:, None], np.ones((len(polygons), 1))),
+    }
+    if corners is None:
+        for name, values in transfer.colors(source, loops, samples):
+            edit.side_color(name, values)
+        done |= {*mesh.color_attributes.keys(), *mesh.uv_layers.keys()}
+    else:
+        under = _find_edges_under(edit.mesh, mesh, corners)[:, None]
+        domains |= {
+            "CORNER": (loops.ravel()[corners.corners], corners.weights),
+            "EDGE": (under, 1.0 * (under >= 0)),
+        }
+        done -= {"sharp_edge", "uv_seam"}
     for name, values in transfer.groups(source, samples):
         weights.put(edit.obj, name, values)
-    done = {
-        *OWN_RULES,
-        names.STRETCH,
-        names.DIRECTION,
-        *mesh.color_attributes.keys(),
-        *mesh.uv_layers.keys(),
-    }
-    for name, kind, domain in [
-        (each.name, each.data_type, each.domain) for each in mesh.attributes
-    ]:
+    layers = {name: index for index, name in enumerate(mesh.uv_layers.keys())}
+    found = [(each.name, each.data_type, each.domain) for each in mesh.attributes]
+    for name, kind, domain in sorted(found, key=lambda each: layers.get(each[0], -1)):
         if name in done or name.startswith("."):
             continue
-        if kind not in bulk.LAYOUTS or domain not in ("POINT", "FACE"):
+        if kind not in bulk.LAYOUTS or domain not in domains:
             lost.append(name)
             continue
-        values = bulk.get_attribute(mesh, name)
-        if domain == "FACE":
-            values = values[polygons]
-        elif kind.startswith("FLOAT"):
-            values = samples.interpolate(values)
-        else:
-            values = values[np.choose(samples.weights.argmax(axis=1), samples.vertices.T)]
-        edit.attribute(name, kind, domain, values)
+        values, (elements, shares) = bulk.get_attribute(mesh, name), domains[domain]
+        if not kind.startswith(("FLOAT", "BYTE")):  # those of the nearest element
+            shares = (np.arange(shares.shape[1]) == shares.argmax(axis=1)[:, None]) & (shares > 0)
+        edit.attribute(name, kind, domain, blend(values, elements, shares))
+    for role in COLOR_ROLES:
+        name = getattr(mesh.attributes, role)
+        setattr(edit.mesh.attributes, role, name if name in edit.mesh.color_attributes else "")
+    for layer in mesh.uv_layers if corners else ():
+        for role in filter(layer.__getattribute__, ("active", "active_render")):
+            edit.activate_uv_map(layer.name, role)
     return lost
 
 
-def shape_keys(edit: Edit, source: bpy.types.Mesh, samples: Samples) -> None:
-    # Offsets, not positions: over a capped hole the new vertices are not on the source's faces.
-    rest, old_rest = read.rest_positions(edit.mesh), read.rest_positions(source)
-    copies = {}
+def _find_edges_under(new: bpy.types.Mesh, old: bpy.types.Mesh, corners: Samples) -> Ints:
+    """The source's edge that each new one lies along, or -1."""
+    from ...core.mesh.topology import edge_keys, lookup, next_halfedge
+
+    own, size = np.arange(len(corners.weights)), len(old.vertices)
+    away = corners.weights + corners.weights[next_halfedge(own)]  # 0 at the vertex facing that edge
+    a, b = (corners.vertices[own, (away.argmin(axis=1) + turn) % 3] for turn in (1, 2))
+    ends = bulk.get(old.edges, "vertices", 2, np.int32)
+    found = lookup(edge_keys(ends[:, 0], ends[:, 1], size), edge_keys(a, b, size))
+    under = np.full(len(new.edges), -1)
+    np.maximum.at(
+        under, bulk.get_attribute(new, ".corner_edge"), np.where(away.min(axis=1) < 1e-9, found, -1)
+    )
+    return under
+
+
+def normals(
+    edit: Edit, source: bpy.types.Mesh, loops: Ints, corners: Samples, reversed_faces: Bools
+) -> None:
+    """The source's shading as custom normals, for triangles that each lie within one of its own."""
+    from ...core.mesh.geometry import unit
+    from ...core.sampling.sampler import blend
+
+    given = bulk.get(source.corner_normals, "vector", 3)[loops.ravel()]
+    values = unit(blend(given, corners.corners, corners.weights))
+    values[reversed_faces.repeat(3)] *= -1
+    edit.mesh.normals_split_custom_set(values.tolist())
+
+
+def mark_sharp(edit: Edit, pairs: Ints) -> None:
+    """The edges between these vertices (k, 2)."""
+    from ...core.mesh.topology import edge_keys
+
+    every, size = bulk.get(edit.mesh.edges, "vertices", 2, np.int32), len(edit.mesh.vertices)
+    ours, wanted = (edge_keys(each[:, 0], each[:, 1], size) for each in (every, pairs))
+    edit.attribute("sharp_edge", "BOOLEAN", "EDGE", np.isin(ours, wanted))
+
+
+def sampled_offsets(source: bpy.types.Mesh, samples: Samples) -> Callable[[Any], Floats]:
+    """For `shape_keys`. Offsets, not positions: over a capped hole, no face is under a vertex."""
+    rest = read.rest_positions(source)
+    return lambda key: samples.interpolate(bulk.get(key.points, "co", 3) - rest)
+
+
+def shape_keys(edit: Edit, source: bpy.types.Mesh, offsets_of: Callable[[Any], Floats]) -> None:
+    """The user's keys with their animation. `offsets_of` a key are the new vertices' (n, 3)."""
+    rest, copies = read.rest_positions(edit.mesh), {}
     for key in transfer.their_keys(source):
-        offsets = samples.interpolate(bulk.get(key.points, "co", 3) - old_rest)
+        offsets = offsets_of(key)
         if not edit.mesh.shape_keys and source.shape_keys:
             edit.obj.shape_key_add(name=source.shape_keys.reference_key.name, from_mix=False)
         copies[key.name] = edit.shape_key(key.name, rest + offsets)

@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from ...core.jobs.modifiers import Modifiers
     from ...core.surface.mesh import Mesh
 
+OURS = names.PREVIEW, names.BALL_SHADING
+
 
 def shaping(obj: bpy.types.Object) -> list[Any]:
     """Those that change the mesh itself. An armature only poses it."""
     shown = [each for each in obj.modifiers if each.show_viewport]
-    return [each for each in shown if each.name != names.PREVIEW and each.type != "ARMATURE"]
+    return [each for each in shown if each.name not in OURS and each.type != "ARMATURE"]
 
 
 def smoothing(obj: bpy.types.Object) -> list[Any]:

@@ -11,6 +11,7 @@ OUR_SEAMS = ".sem_seams"  # the seams that we marked, so that a new layout can u
 RECORD = "sem_sphere"
 FIT = "sem_morph"
 POOR = ".sem_poor"
+BALL_SHADING = "SEM Ball Shading"  # a round copy's modifier, and its node group
 PREVIEW = "SEM Preview"  # the modifier through which release 1 showed a preview
 MAX_BYTES = 63
 

@@ -149,9 +149,9 @@ def selected_vertex(obj: bpy.types.Object, purpose: str) -> int:
     return int(selected[0])
 
 
-def evaluated_copy(obj: bpy.types.Object) -> bpy.types.Mesh:
+def evaluated_copy(obj: bpy.types.Object, *more: tuple[Any, str, Any]) -> bpy.types.Mesh:
     """A new mesh with the modifiers applied to the basis, in its rest pose."""
-    with at_rest(obj) as graph:
+    with at_rest(obj, *more) as graph:
         return bpy.data.meshes.new_from_object(
             obj.evaluated_get(graph), preserve_all_data_layers=True, depsgraph=graph
         )

@@ -7,9 +7,10 @@ from typing import Any
 import bpy
 
 from ...core.errors import MeshError
+from ...core.settings import RoundSettings
 from ..data import fits, preview_materials, previews, status
 from ..data.scene import mesh_of
-from ..tasks import checking, cuts
+from ..tasks import checking, rounding
 from . import properties
 from .properties import props, with_options
 from .running import DirectOperator, Result, Run
@@ -68,7 +69,7 @@ class SEM_OT_select_spanning(Selector):
     bl_label = "Select Spanning Faces"
 
     def select(self, obj: bpy.types.Object) -> str:
-        cuts.select_spanning(obj)
+        checking.select_spanning(obj)
         return "FACE"
 
 
@@ -84,7 +85,7 @@ class SEM_OT_select_poor(Selector):
 
 
 class SEM_OT_cut_copy(DirectOperator):
-    """Make a copy that is cut open at the handles, so that no face spans a cut on its sphere"""
+    """Round Copy, under the name that scripts for release 2 may call"""
 
     bl_idname = "sem.cut_copy"
     bl_label = "Make a Cut Copy"
@@ -92,8 +93,7 @@ class SEM_OT_cut_copy(DirectOperator):
     keeps_mode = False
 
     def act(self, context: Any) -> None:
-        for note in cuts.make_copy(context.active_object):
-            self.report({"INFO"}, note)
+        rounding.plan([context.active_object], RoundSettings()).run()
 
 
 @with_options(

@@ -18,12 +18,23 @@ from ...core.settings import (
     MorphSettings,
     OutputSettings,
     RemeshSettings,
+    RoundSettings,
     TextureSettings,
     UnwrapSettings,
 )
 from ..data import previews
 from ..data.scene import chosen_meshes, one_per_mesh, select_only
-from ..tasks import baking, checking, images, mapping, morphing, remeshing, texturing, unwrapping
+from ..tasks import (
+    baking,
+    checking,
+    images,
+    mapping,
+    morphing,
+    remeshing,
+    rounding,
+    texturing,
+    unwrapping,
+)
 from ..tasks.task import Outcome, Task
 from . import properties
 from .properties import collect, props, with_options
@@ -47,6 +58,23 @@ class SEM_OT_parameterize(TaskOperator):
     def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
         groups: list[Any] = [collect(group, self) for group in MAPPING]
         return mapping.plan(obj, groups[0], groups[1], self.use_modifiers, *groups[2:])
+
+
+@with_options(
+    RoundSettings, DensitySettings, texture_size=properties.like(TextureSettings, "texture_size")
+)
+class SEM_OT_round_copy(TaskOperator):
+    """Add a copy that looks the same, with faces fine enough for its sphere to be a round ball"""
+
+    bl_idname = "sem.round_copy"
+    bl_label = "Round Copy"
+
+    def objects(self: Any, context: bpy.types.Context) -> list[bpy.types.Object]:
+        return chosen_meshes(context)[: 1 if self.fuse else None]
+
+    def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+        options = collect(RoundSettings, self), collect(DensitySettings, self), self.texture_size
+        return rounding.plan(chosen_meshes(context) if self.fuse else [obj], *options)
 
 
 @with_options(UnwrapSettings, DensitySettings, TextureSettings)
@@ -123,16 +151,20 @@ class SEM_OT_remesh(TaskOperator):
 
     bl_idname = "sem.remesh"
     bl_label = "Remesh from Sphere"
-    panel_names = {"together": "one_budget"}  # noqa: RUF012
+    panel_names = {"together": "one_budget", "fuse": "fuse_remesh"}  # noqa: RUF012
 
     def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
         options = collect(RemeshSettings, self), collect(DensitySettings, self)
-        self._options = remeshing.share_options(chosen_meshes(context), *options)
+        chosen = chosen_meshes(context)[: 1 if options[0].fuse else None]
+        self._options = remeshing.share_options(chosen, *options)
         self._made: list[bpy.types.Object] = []
         return list(self._options)
 
     def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
-        task = remeshing.plan(obj, *self._options[obj], collect(TextureSettings, self))
+        options = *self._options[obj], collect(TextureSettings, self)
+        if options[0].fuse:
+            return remeshing.plan_fused(chosen_meshes(context), *options)
+        task = remeshing.plan(obj, *options)
 
         def apply(result: Any) -> Outcome:
             outcome = task.apply(result)

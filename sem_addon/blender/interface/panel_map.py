@@ -71,6 +71,16 @@ class SEM_PT_advanced(MeshPanel):
         fields(layout, options, "method", *sweeping, "strict", "skip_failed")
 
 
+class SEM_PT_round(MeshPanel):
+    bl_label = "Round Copy"
+    bl_parent_id = "SEM_PT_main"
+
+    def draw(self: Any, context: Any) -> None:
+        options = properties.of(context.scene)
+        fields(self.layout, options, "fuse", *["gap", "texture_size"] * options.fuse)
+        action(self.layout, "sem.round_copy", "DUPLICATE")
+
+
 def _problems(box: Any, context: Any, problems: Any) -> None:
     if not problems:
         paragraph(box, context, "Nothing is wrong with this mesh.", "CHECKMARK")

@@ -9,7 +9,7 @@ from ...core.stretch_colors import STOPS
 from ..data import names, previews, record, status
 from ..data.scene import is_mesh
 from . import properties
-from .widgets import SidebarPanel, paragraph, table
+from .widgets import SidebarPanel, action, paragraph, table
 
 ICONS = {"good": "CHECKMARK", "fair": "INFO", "bad": "ERROR"}
 
@@ -43,11 +43,11 @@ class SEM_PT_result(SidebarPanel):
         paragraph(layout, context, words, ICONS[grade])
         _figures(layout, report, uv)
         _previews(layout, context, obj)
-        if report and kept["cuts"]["corners"]:
-            column = layout.column(align=True)
-            column.operator("sem.select_spanning", icon="RESTRICT_SELECT_OFF")
-            column.operator("sem.cut_copy", icon="DUPLICATE")
-        for note in (report["notes"] if report else []) + (uv["notes"] if uv else []):
+        notes = (report["notes"] if report else []) + (uv["notes"] if uv else [])
+        if report and names.BALL_SHADING not in obj.modifiers:
+            why = _offer_round_copy(layout, context, report)
+            notes = [note for note in notes if not (why and note.startswith(why))]
+        for note in notes:
             paragraph(layout, context, note, "INFO")
         if (uv and uv["cage_flips"]) or (report and report["cage_folds"]):
             button = layout.operator("sem.parameterize", text="Map a Copy with Modifiers")
@@ -70,6 +70,21 @@ class SEM_PT_details(SidebarPanel):
         _histogram(self.layout, kept["histogram"])
         for repair in record.report_of(kept)["repairs"]:
             paragraph(self.layout, context, repair["repair"], "TOOL_SETTINGS")
+
+
+def _offer_round_copy(layout: Any, context: Any, report: Any) -> str:
+    """One line and one button, where the sphere is no single round ball. Returns the line."""
+    why, several = summaries.why_round_copy(report), report["parts"] > 1
+    if why or several:
+        box = layout.box()
+        apart = f"Its {report['parts']:,} parts are a ball each. Fuse makes them one."
+        paragraph(box, context, f"{why} {apart * several}".strip(), "INFO", inset=10)
+        if several:
+            box.prop(properties.of(context.scene), "fuse")
+        action(box, "sem.round_copy", "DUPLICATE")
+        if report["spanning"]:
+            box.operator("sem.select_spanning", icon="RESTRICT_SELECT_OFF")
+    return why
 
 
 def _alert(layout: Any, context: Any, text: str) -> None:

@@ -66,6 +66,7 @@ class SEM_PT_remesh_options(MeshPanel):
             column = layout.column()
             column.use_property_split, column.use_property_decorate = True, False
             column.prop_search(options, "guides", context.scene, "objects")
+        fields(layout, options, "fuse_remesh", *["gap"] * options.fuse_remesh)
         density(layout, context)
         fields(layout, options, "copy_shape_keys", "copy_uvs", "bake")
         if options.copy_uvs:

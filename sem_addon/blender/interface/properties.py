@@ -89,6 +89,7 @@ def directory(flags: Any) -> Any:
 
 @with_options(
     settings.MapSettings,
+    settings.RoundSettings,
     settings.OutputSettings,
     settings.DensitySettings,
     settings.RemeshSettings,
@@ -99,6 +100,7 @@ def directory(flags: Any) -> Any:
     settings.MorphSettings,
     settings.ImageSettings,
     use_modifiers=use_modifiers(set()),
+    fuse_remesh=like(settings.RemeshSettings, "fuse", set()),
     directory=directory(set()),
     image=props.PointerProperty(type=bpy.types.Image, name="Image", description="A position image"),
     show_landmarks=props.BoolProperty(

@@ -50,6 +50,7 @@ HANDLERS: list[Any] = [
 DRAWINGS: dict[Any, Any] = {overlay.draw: "POST_VIEW", markers.draw: "POST_PIXEL"}
 OFFERED = (
     "parameterize",
+    "round_copy",
     "unwrap",
     "transfer_textures",
     "bake",

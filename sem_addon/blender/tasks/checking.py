@@ -8,7 +8,7 @@ import numpy as np
 from ...core import summaries
 from ...core.errors import MeshError, Problem
 from ...core.settings import CheckSettings
-from ..data import bulk, read, selection, status
+from ..data import bulk, read, record, selection, status
 from ..data.scene import mesh_of
 from .task import Outcome, Task
 
@@ -45,3 +45,15 @@ def select(obj: bpy.types.Object, index: int) -> str:
     selection.select(mesh, np.r_[problem.vertices, problem.edges.ravel()], edges, faces)
     # Across a welded seam, a problem's edge may join vertices that no single edge of the mesh does.
     return "FACE" if len(faces) else "EDGE" if len(edges) >= len(pairs) > 0 else "VERT"
+
+
+def select_spanning(obj: bpy.types.Object) -> None:
+    """Select the faces that span the handles' cuts in the sphere's shape key."""
+    mesh = mesh_of(obj)
+    kept = record.read(mesh)
+    if not (kept and kept.get("cuts", {}).get("corners")):
+        raise MeshError("No handle of this mesh is cut. Map it with Handles set to Cut.")
+    if kept["fingerprint"] != read.fingerprint(mesh):
+        raise MeshError("The mesh has changed since it was mapped. Map it again.")
+    starts = bulk.get(mesh.polygons, "loop_start", 1, np.int32)
+    selection.select(mesh, faces=np.searchsorted(starts, kept["cuts"]["corners"], "right") - 1)

@@ -17,7 +17,7 @@ from ...core.settings import (
     OutputSettings,
     TextureSettings,
 )
-from ..data import bulk, layouts, modifiers, names, read, record, status, transfer
+from ..data import ball_shading, bulk, layouts, modifiers, names, read, record, status, transfer
 from ..data.edit import (
     demote_color,
     editing,
@@ -78,7 +78,7 @@ def plan(
             mesh.name = names.fitted(source.name, " SEM")
             target = add_successor(mesh, source, ["ARMATURE"])
         earlier = (record.read(mesh_of(target)) or {}).get("version")
-        displaced = _write(target, snapshot, layout, outputs, result)
+        displaced = write(target, snapshot, layout, outputs, result)
         status.forget(mesh_of(target))
         report = result.stored.report
         uv = result.uv_report and record.unpacked(record.read(mesh_of(target))["uv"])
@@ -113,6 +113,7 @@ def clear(obj: bpy.types.Object) -> None:
 
 def _remove_key(obj: bpy.types.Object) -> None:
     """A basis that is left alone goes too."""
+    ball_shading.remove(obj)
     mesh = mesh_of(obj)
     if (keys := mesh.shape_keys) and (key := keys.key_blocks.get(names.SHAPE_KEY)):
         rest = read.rest_positions(mesh)
@@ -141,14 +142,14 @@ def _with_selection(
     return replace(layout, **chosen)
 
 
-def _write(
+def write(
     obj: bpy.types.Object,
     snapshot: read.Snapshot,
     layout: LayoutSettings,
     outputs: OutputSettings,
     result: Mapping,
 ) -> bool:
-    """Return whether earlier UVs of ours were displaced."""
+    """The sphere, its UVs and its record. Return whether earlier UVs of ours were displaced."""
     mesh = mesh_of(obj)
     values = {
         names.DIRECTION: result.stored.directions,

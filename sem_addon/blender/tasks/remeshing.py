@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import bpy
 import numpy as np
@@ -12,32 +12,21 @@ import numpy as np
 from ...core import summaries
 from ...core.errors import MeshError, counted
 from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
-from ..data import bulk, carrying, layouts, names, read, record, strokes, transfer
+from ..data import bulk, carrying, layouts, names, read, record, standin, strokes, transfer
 from ..data.edit import MAX_UV_MAPS, Edit, editing
 from ..data.materials import textures
 from ..data.materials.baked import apply_bake
 from ..data.scene import add_successor, mesh_of, step_aside
-from . import baking
+from . import baking, joining
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
     from ...core.jobs.remeshing import Remeshed
     from ...core.remeshing.result import Remesh
 
+SUFFIX = " Remesh"
 # The modifiers that do the same to a surface whatever its faces are.
-KEPT = (
-    "MIRROR",
-    "ARRAY",
-    "SOLIDIFY",
-    "ARMATURE",
-    "LATTICE",
-    "CURVE",
-    "SIMPLE_DEFORM",
-    "CAST",
-    "WARP",
-    "WAVE",
-    "SHRINKWRAP",
-)
+KEPT = "MIRROR", "ARRAY", "SOLIDIFY", *standin.BENDING
 
 
 def share_options(
@@ -84,7 +73,7 @@ def plan(
             textures.maps_in_use(source, but=found.readings) - {names.UV_MAP} if keeps else set()
         )
         materials = textures.new_materials(textures.materials_of(source), found, images)
-        name = names.fitted(source.name, " Remesh")
+        name = names.fitted(source.name, SUFFIX)
         mesh = bulk.new_mesh(name, snapshot.to_local(result.vertices), result.faces)
         for material in materials:
             mesh.materials.append(material)
@@ -99,7 +88,7 @@ def plan(
             lost = carrying.attributes(edit, source, snapshot.loops, result.samples, polygons)
             lost = [name for name in lost if name not in carried]
             if settings.copy_shape_keys:
-                carrying.shape_keys(edit, old, result.samples)
+                carrying.shape_keys(edit, old, carrying.sampled_offsets(old, result.samples))
             if look and baked:
                 notes += [
                     f"Baked {baking.list_maps(look.maps)}.",
@@ -124,6 +113,11 @@ def plan(
         (snapshot.subject._replace(textured=found.textured, look=look), settings),
         apply,
     )
+
+
+def plan_fused(objects: Sequence[bpy.types.Object], *options: Any) -> Task:
+    """One remesh of the objects together. The options are those of `plan`."""
+    return joining.plan(objects, lambda joined: plan(joined, *options), SUFFIX)
 
 
 def _add_lines(

@@ -17,9 +17,11 @@ from ...blender.tasks import (
     baking,
     checking,
     images,
+    joining,
     mapping,
     morphing,
     remeshing,
+    rounding,
     texturing,
     unwrapping,
 )
@@ -35,6 +37,7 @@ from ...core.settings import (
     MapSettings,
     MorphSettings,
     OutputSettings,
+    RoundSettings,
     TextureSettings,
     UnwrapSettings,
 )
@@ -89,6 +92,47 @@ class SceneJob(Job):
             self._save(made)
         return lines
 
+    def round_copy(self) -> list[Line]:
+        objects, made = self._load(), {}
+        options = (
+            self.options(RoundSettings),
+            self.options(DensitySettings),
+            self.arguments.texture_size,
+        )
+        self._moot |= set() if self.suffix == ".blend" else {rounding.EXPORTS}
+
+        def work(group: list[Any]) -> list[Line]:
+            name, task = group[0].name, rounding.plan(group, *options)
+            outcome = task.apply(result := task.function(*task.arguments, progress=self.progress))
+            self._loaded.numberings.pop(group[0].data.name, None)
+            mesh = result.copy._spheres.surface.mesh
+            made[self._adopt_fused(group, outcome.product)] = npz.of_map(
+                mesh, result.mapping, self._axes
+            )
+            fields = figures(result.mapping.stored.report, result.mapping.uv_report)
+            return [ok(name, outcome.summary, self._relevant_notes(outcome), **fields)]
+
+        if succeeded(lines := self.each(self._group(objects), work)):
+            for obj in made:
+                self._show(obj, names.SHAPE_KEY, [], "")
+            self.note_lost_shape()
+            self._save(made)
+        return lines
+
+    def _group(self, objects: list[Any]) -> list[list[Any]]:
+        """The objects that each give one new mesh."""
+        if self.arguments.fuse:
+            return [sorted(objects, key=lambda obj: len(obj.children_recursive), reverse=True)]
+        return [[obj] for obj in (objects if self.suffix == ".blend" else one_per_mesh(objects))]
+
+    def _adopt_fused(self, group: list[Any], successor: Any) -> Any:
+        """The object with the result. Outside a .blend file, the rest of a fused group goes."""
+        if self.suffix != ".blend":
+            self._moot.add(joining.HIDDEN)
+            self._loaded.objects[:] = [obj for obj in self._loaded.objects if obj not in group[1:]]
+            bpy.data.batch_remove(group[1:])
+        return self._adopt_result(group[0], successor, everywhere=not self.arguments.fuse)
+
     def unwrap(self) -> list[Line]:
         settings, objects = self.options(UnwrapSettings), one_per_mesh(self._load())
 
@@ -115,23 +159,27 @@ class SceneJob(Job):
         return [work(obj) for obj in one_per_mesh(self._load())]
 
     def remesh(self) -> list[Line]:
-        sources, made = self._load(), list[Any]()
-        sources = sources if self.suffix == ".blend" else one_per_mesh(sources)
+        groups, made = self._group(self._load()), list[Any]()
         shares = remeshing.share_options(
-            sources, self.remesh_settings(), self.options(DensitySettings)
+            [group[0] for group in groups], self.remesh_settings(), self.options(DensitySettings)
         )
 
-        def work(obj: Any) -> list[Line]:
-            options = *shares[obj], self._textures([obj])
+        def work(group: list[Any]) -> list[Line]:
+            obj, options = group[0], (*shares[group[0]], self._textures(group))
             with nullcontext() if self._loaded.says_shading else meshes.shade_smooth(obj.data):
-                outcome = remeshing.plan(obj, *options).run(self.progress)
+                fused = self.arguments.fuse
+                task = (
+                    remeshing.plan_fused(group, *options)
+                    if fused
+                    else remeshing.plan(obj, *options)
+                )
+                outcome = task.run(self.progress)
             self._loaded.numberings.pop(obj.data.name, None)
-            made.append(self._adopt_result(obj, outcome.product, everywhere=True))
+            made.append(self._adopt_fused(group, outcome.product))
             uv = record.unpacked(record.read(made[-1].data)["uv"])
             return [remesh_line(obj.name, outcome.summary, self._relevant_notes(outcome), uv)]
 
-        lines = self.each(sources, work)
-        if succeeded(lines):
+        if succeeded(lines := self.each(groups, work)):
             self._save({obj: {} for obj in made})
         return lines
 

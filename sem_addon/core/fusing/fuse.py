@@ -28,6 +28,7 @@ class Fused(NamedTuple):
     mesh: Mesh  # closed, in one piece and wound outwards
     source: Mesh
     nearest: Nearest  # on the source
+    symmetry: str  # the axis across which it is symmetric, or "none"
     notes: tuple[str, ...]
 
     def sample(self, points: Floats) -> Samples:
@@ -39,7 +40,9 @@ class Fused(NamedTuple):
 
 
 @explain_memory()
-def fuse(mesh: Mesh, gap: float, symmetry: str, progress: Progress, quads: int = QUADS) -> Fused:
+def fuse_parts(
+    mesh: Mesh, gap: float, symmetry: str, progress: Progress, quads: int = QUADS
+) -> Fused:
     """The outer skin of a mesh, in about twice `quads` triangles.
 
     It closes openings up to `gap` wide, as a share of the root of the mesh's area. Parts that stay
@@ -66,17 +69,18 @@ def fuse(mesh: Mesh, gap: float, symmetry: str, progress: Progress, quads: int =
 
     surface = Nearest(on_grid, mesh.triangles)
     points = place_vertices(lattice, faces, surface, progress.span(0.6, 0.9))
-    if mirror is not None:
-        points = _symmetrize(points, lattice, shape, mirror.axis)
     progress(0.9)
     triangles = triangulate(points, faces, surface)
+    if mirror is not None:
+        points, triangles = _symmetrize(points, triangles, lattice, shape, mirror.axis)
     skin = Mesh(points * spacing + origin, triangles, np.arange(len(triangles)))
     notes = [f"Joined parts that lie apart with {counted(bridges, 'thin bridge')}."] * bool(bridges)
     if triangle_areas(skin.vertices, triangles).sum() > TWO_SIDED * area:
         notes.append(
             "The skin covers both sides of open surfaces. A larger Gap closes their openings."
         )
-    fused = Fused(skin, mesh, Nearest(mesh.vertices, mesh.triangles), tuple(notes))
+    axis = "none" if mirror is None else "xyz"[mirror.axis]
+    fused = Fused(skin, mesh, Nearest(mesh.vertices, mesh.triangles), axis, tuple(notes))
     if mesh.density is None:
         return fused
     density = fused.sample(skin.vertices).interpolate(mesh.density)
@@ -117,10 +121,19 @@ def _solidify(
     return voxels.fill_cavities(voxels.make_well_composed(with_image(solid))), bridges
 
 
-def _symmetrize(points: Floats, lattice: Ints, shape: Ints, axis: int) -> Floats:
+def _symmetrize(
+    points: Floats, triangles: Ints, lattice: Ints, shape: Ints, axis: int
+) -> tuple[Floats, Ints]:
+    """Average each point with its partner's image, and give both sides the same triangles."""
     plane = Mirror(axis, shape[axis] / 2)
     keys, images = (
         np.ravel_multi_index(tuple(each.astype(np.int64).T), tuple(shape))
         for each in (lattice, plane.reflect(lattice))
     )
-    return (points + plane.reflect(points[lookup(keys, images)])) / 2
+    partners, half = (
+        lookup(keys, images),
+        triangles[(lattice[triangles, axis] > plane.centre).any(axis=1)],
+    )
+    return (points + plane.reflect(points[partners])) / 2, np.vstack(
+        [half, partners[half[:, ::-1]]]
+    )

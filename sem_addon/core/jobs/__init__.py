@@ -4,6 +4,7 @@ from .baking import bake_onto
 from .morphing import morph
 from .parameterizing import check, geometry_image, map_subject
 from .remeshing import remesh, share_faces
+from .rounding import round_subject
 from .subject import NO_EDGES, Subject
 from .unwrapping import retexture, unwrap
 
@@ -17,6 +18,7 @@ __all__ = [
     "morph",
     "remesh",
     "retexture",
+    "round_subject",
     "share_faces",
     "unwrap",
 ]

@@ -12,7 +12,7 @@ from ..mesh.geometry import triangle_areas
 from ..progress import ProgressCallback
 from ..remeshing.fitted.fields.sizing import MIN_FACES
 from ..remeshing.fitted.source import Lines
-from ..remeshing.grid import remesh_spheres
+from ..remeshing.grid import remesh_skin, remesh_spheres
 from ..remeshing.result import Remesh
 from ..remeshing.retopology import retopologize_mesh
 from ..sampling.grids import fan_mesh
@@ -45,6 +45,8 @@ def remesh(
         hints = subject.hints(settings.upright, settings.follow_seams)
         lines = Lines(subject.sharp, hints.seams, subject.materials, subject.strokes)
         result = retopologize_mesh(validated(*subject.mesh), settings, whole, lines, hints)
+    elif settings.fuse:
+        result = remesh_skin(validated(*subject.mesh), settings, whole)
     else:
         spheres = sphere_to_sample(subject, settings.handles, settings.symmetry, whole.span(0, 0.4))
         result = remesh_spheres(spheres, settings, whole.span(0.4, 1))

@@ -9,11 +9,13 @@ from ..mesh.geometry import unit
 from ..progress import Progress, ProgressCallback
 from ..sampling.grids import cube_grid, fan_mesh, geodesic_grid
 from ..sampling.sampler import Sampler, closing_notes, joined
-from ..settings import LayoutSettings, RemeshSettings
-from ..sphere.parameterize import SphereMap, Spheres
+from ..settings import LayoutSettings, MapSettings, RemeshSettings
+from ..sphere.parameterize import SphereMap, Spheres, map_mesh
 from ..support.arrays import Floats, Ints
+from ..surface.mesh import Mesh
 from ..surface.repair import repair
 from ..uv.sphere_layouts import lay_out
+from .fused import remesh_fused
 from .grid_relaxation import relax_grid
 from .result import Remesh
 
@@ -24,11 +26,29 @@ def remesh(
     faces: int = RemeshSettings.faces,
     *,
     relax: bool = RemeshSettings.relax,
+    fuse: bool = RemeshSettings.fuse,
+    gap: float = RemeshSettings.gap,
     progress: ProgressCallback | None = None,
 ) -> Remesh:
-    """A closed mesh of about `faces` "quads" or "triangles". Parts share them out by area."""
-    settings = RemeshSettings(pattern, faces, relax)
+    """A closed mesh of about `faces` "quads" or "triangles". Parts share them out by area.
+
+    With `fuse`, the grid is on a new sphere of one skin round the parts: see `round_copy`.
+    """
+    settings = RemeshSettings(pattern, faces, relax, fuse=fuse, gap=gap)
+    if settings.fuse:
+        return remesh_skin(sphere._spheres.surface.mesh, settings, Progress(progress))
     return remesh_spheres(sphere._spheres, settings, Progress(progress))
+
+
+def remesh_skin(mesh: Mesh, settings: RemeshSettings, progress: Progress) -> Remesh:
+    """The grid on the sphere of a mesh's fused skin, whose handles are cut."""
+
+    def remesh_one(skin: Mesh, span: Progress) -> Remesh:
+        options = MapSettings(handles="cut", symmetry=settings.symmetry)
+        spheres = map_mesh(skin, options, span.span(0, 0.4))._spheres
+        return remesh_spheres(spheres, settings, span.span(0.4, 1))
+
+    return remesh_fused(mesh, settings, progress, remesh_one)
 
 
 @explain_memory()

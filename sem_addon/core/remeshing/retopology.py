@@ -20,7 +20,10 @@ from ..uv.pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
 from ..uv.pelt.pelting import pelt_meshes
 from .fitted.pipeline import fit_faces
 from .fitted.source import Lines, build_feature_mesh, sample_source
+from .fused import remesh_fused
 from .result import NewMesh, Remesh
+
+UNFOLLOWED = "A fused mesh follows no seams or guide edges. Draw a curve as its guide instead."
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,8 @@ def retopologize(
     sizing: str = RemeshSettings.sizing,
     symmetrize: bool = RemeshSettings.symmetrize,
     guides: ArrayLike | None = None,
+    fuse: bool = RemeshSettings.fuse,
+    gap: float = RemeshSettings.gap,
     upright: bool = RemeshSettings.upright,
     up: ArrayLike = UP,
     front: ArrayLike | None = None,
@@ -66,7 +71,7 @@ def retopologize(
     They also follow the edges of `guides` (k, 2), which do not become sharp. `density` (n,)
     multiplies the faces that an area gets, and `sizing="auto"` moves faces to the thin parts. With
     `symmetrize`, `symmetry` also takes a mesh that only nearly mirrors. `upright`, `up` and `front`
-    are those of `pelt`, for the UVs.
+    are those of `pelt`, for the UVs, and `fuse` and `gap` those of `round_copy`.
     """
     settings = RemeshSettings(
         pattern,
@@ -77,6 +82,8 @@ def retopologize(
         upright=upright,
         sizing=sizing,
         symmetrize=symmetrize,
+        fuse=fuse,
+        gap=gap,
     )
     mesh = validated(vertices, triangles, polygons, density)
     hints = validate_hints(mesh, settings.upright, up, front)
@@ -105,6 +112,15 @@ def _retopologize(
         message = f"A fitted mesh has at most {MAX_FITTED_FACES:,} faces, not {settings.faces:,}."
         cure = "Ask for fewer and subdivide the result, or use the grid."
         raise MeshError.of(Problem("too_large", settings.faces, message, cure))
+    if settings.fuse:  # the skin has none of the mesh's edges
+        plain, drawn = (
+            replace(settings, fuse=False),
+            Lines(lines.sharp[:0], lines.guides[:0], None, lines.strokes),
+        )
+        new = remesh_fused(
+            mesh, settings, progress, lambda skin, span: _retopologize(skin, plain, span, drawn)
+        )
+        return replace(new, notes=new.notes + (UNFOLLOWED,) * bool(len(lines.guides)))
     surface = repair(mesh, progress.span(0, 0.05, "Checking the mesh"), keep_handles=True)
     if surface.refusals:
         raise MeshError.of(*surface.refusals)

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import SolverError, explain_memory
+from ..fusing.fuse import fuse_parts
 from ..progress import Progress, ProgressCallback
 from ..sampling.sampler import Samples
-from ..settings import MapSettings
+from ..settings import MapSettings, RoundSettings
 from ..sphere.parameterize import ROUND_COPY, Spheres, describe_spheres, prepare_surface
 from ..sphere.report import Report, measure_union, summarize
 from ..sphere.solver import SphereSolver
@@ -28,7 +29,7 @@ MOST_TRIANGLES, MOST_GROWTH = 50_000, 3  # a copy has at most the more of these
 GOOD_ERROR, GOOD_HOLLOW = 0.009, 0.009  # the area error, and the share of the ball that is missing
 SOLVES = 8
 LEAST_MARKED = 0.07  # of the edges, where the flaws are spread so thinly that none stands out
-STUCK = "Slivers, thin necks or many parts keep this copy from being rounder. Fuse may help."
+STUCK = "Slivers, thin necks or many parts keep this copy from being rounder or more even."
 
 
 class _Level(NamedTuple):
@@ -54,28 +55,48 @@ def round_copy(
     triangles: ArrayLike,
     *,
     polygons: ArrayLike | None = None,
+    fuse: bool = RoundSettings.fuse,
+    gap: float = RoundSettings.gap,
     density: ArrayLike | None = None,
-    symmetry: str = MapSettings.symmetry,
+    symmetry: str = RoundSettings.symmetry,
     progress: ProgressCallback | None = None,
 ) -> RoundCopy:
     """The same surface with its faces divided where its sphere needs that, and that sphere.
 
-    The arguments are those of `parameterize`. Handles are cut, and holes shrink to dots.
+    The arguments are those of `parameterize`. Handles are cut, and holes shrink to dots. With
+    `fuse`, it is a copy of one closed skin round all parts, which shuts openings up to `gap` wide.
     """
     mesh = validated(vertices, triangles, polygons, density)
-    return make_round_copy(mesh, symmetry, Progress(progress))
+    return make_round_copy(mesh, RoundSettings(symmetry, fuse, gap), Progress(progress))
 
 
 @explain_memory()
 def make_round_copy(
     mesh: Mesh,
-    symmetry: str,
+    settings: RoundSettings,
     progress: Progress,
     stored_in_place: bool = False,
     signatures: Floats | None = None,
 ) -> RoundCopy:
     """`round_copy` for a validated mesh. Vertices that lie at one place are joined, unless their
     `signatures` (n,) differ. `stored_in_place` is that of `map_mesh`."""
+    if not settings.fuse:
+        return _divide(mesh, settings.symmetry, progress, stored_in_place, signatures)
+    fused = fuse_parts(mesh, settings.gap, settings.symmetry, progress.span(0, 0.2))
+    copy = _divide(fused.mesh, fused.symmetry, progress.span(0.2, 1), stored_in_place, None)
+    cuts = tuple(each for each in copy.report.repairs if each.kind == "handles")
+    samples, corners = fused.sample(copy.vertices), copy.faces.ravel()
+    return replace(
+        copy,
+        samples=samples,
+        report=replace(copy.report, repairs=cuts, notes=(*fused.notes, *copy.report.notes)),
+        _corners=Samples(*(each[corners] for each in samples)),
+    )
+
+
+def _divide(
+    mesh: Mesh, symmetry: str, progress: Progress, stored_in_place: bool, signatures: Floats | None
+) -> RoundCopy:
     options = MapSettings(handles="cut", symmetry=symmetry)
     surface = prepare_surface(mesh, options, progress.span(0, 0.05, "Checking the mesh"))
     surface.require(strict=False, skip_failed=False)

@@ -47,26 +47,6 @@ def test_the_faces_that_span_a_cut_are_counted_and_selected():
     assert folded(obj) <= selected
 
 
-def test_a_cut_copy_has_a_whole_sphere_and_the_users_data():
-    obj = ring()
-    scenes.group(obj, "Height", scenes.vertices(obj)[:, 2] + 0.5)
-    obj.shape_key_add(name="Basis")
-    obj.shape_key_add(name="Big").data.foreach_set("co", 2 * scenes.vertices(obj).ravel())
-    bpy.ops.sem.parameterize(handles="CUT")
-    before = scenes.state(obj)
-    bpy.ops.sem.cut_copy()
-    copy = bpy.context.object
-    points, faces = scenes.vertices(copy), scenes.triangles(copy)
-    assert scenes.state(obj) == before and len(points) == len(obj.data.vertices) + 8
-    assert not folded(copy) and measures.area_error(points[faces], scenes.key(copy)[faces]) < 0.1
-    assert np.array_equal(scenes.uvs(copy), scenes.uvs(obj))
-    assert np.allclose(scenes.key(copy, "Big"), 2 * points)
-    weights = [copy.vertex_groups["Height"].weight(index) for index in range(len(points))]
-    assert np.allclose(weights, points[:, 2] + 0.5)
-    status.refresh()
-    assert "Spanning" not in drawn() and "has changed" not in drawn()
-
-
 def test_the_uses_take_a_cut_sphere_and_say_so(monkeypatch, capfd):
     scenes.add("Target")
     obj = ring()
