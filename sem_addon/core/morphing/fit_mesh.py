@@ -23,7 +23,7 @@ from ..sampling.sampler import blend
 from ..sparse.harmonic import edge_weights
 from ..support.arrays import Bools, Floats, Ints
 
-NORMALS = 0.07  # their weight beside positions, in the search for nearest points
+NORMALS = 0.08  # their weight beside positions, in the search for nearest points
 EXEMPT_STIFFNESS = 10.0  # how many times stiffer an exempt part is
 WEIGHTS = 0.02, 10.0  # the range of the cotangent weights
 
@@ -157,9 +157,9 @@ class PointCloud:
         self.normals = unit(blend(mesh.normals, corners, weights) + unit(mesh.vectors[own]) / 2)
         self.mass, self.boundary = totals[-1] / count, np.zeros(count, bool)
         if mesh.boundary.any():  # a point stands for its surroundings, and so for a border near it
-            self.boundary = (
-                cKDTree(mesh.points[mesh.boundary]).query(self.points)[0] < self.mass**0.5
-            )
+            low, high = mesh.points[np.array(mesh.edges[:2])[:, mesh.edges.uses == 1]]
+            border = np.linspace(low, high, 9).reshape(-1, 3)
+            self.boundary = cKDTree(border).query(self.points)[0] < self.mass**0.5
         self.keys = oriented_points(self.points, self.normals)
 
     @cached_property

@@ -29,7 +29,7 @@ from .arap import Deformation, Landmarks
 from .fit_mesh import FitMesh, oriented_points
 from .landmark_flow import flow_to_landmarks
 from .limb_matching import find_limb_ends
-from .overlap import APART, LIKE_AREAS, crop_to_reach, is_patch, keep_overlap
+from .overlap import APART, crop_to_reach, is_patch, keep_overlap
 from .projection import Projection, Projector
 from .registration import Problem, register
 from .report import FitReport, measure_fit, review_fit
@@ -127,7 +127,7 @@ def fit_surface(
         goal = crop_to_reach(goal, mesh.points @ frame.rotation)
         if not goal.data_weights.any():
             raise MeshError(APART)
-    elif 1 / LIKE_AREAS < goal.mass.sum() < LIKE_AREAS:
+    else:
         ends = find_limb_ends(mesh, progress), find_limb_ends(goal, progress)
     stiffness = RANGE ** (settings.stiffness - 0.5)
     problem = Problem(mesh, goal, landmarks, ends, stiffness, only_part)

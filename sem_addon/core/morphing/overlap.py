@@ -12,7 +12,7 @@ from .fit_mesh import FitMesh, PointCloud, oriented_points
 from .rigid_alignment import Similarity
 
 NEAR = 0.06  # over the root of the smaller area, by position and normal
-MOSTLY = 0.75  # of the smaller, which must be that near
+MOSTLY = 0.75, 0.9  # of the smaller must be that near: of a part, and of a whole and closed mesh
 MATCHED = 0.035  # the same after a fit
 MARGIN = 0.3  # of the target round the source, which a partial fit may reach
 LIKE_AREAS = 1.3  # meshes in place whose areas differ by more are not the same thing
@@ -22,7 +22,7 @@ APART = (
 )
 
 
-def lie_on_each_other(source: FitMesh, target: FitMesh, placed: Similarity) -> bool:
+def lie_on_each_other(source: FitMesh, target: FitMesh, placed: Similarity, partial: bool) -> bool:
     """Whether most of the smaller lies on the larger, with both at unit area until `placed`."""
     if placed.scale > 1:
         source, target, placed = target, source, placed.inverse()
@@ -31,7 +31,8 @@ def lie_on_each_other(source: FitMesh, target: FitMesh, placed: Similarity) -> b
     if not whole.data_weights.any():
         return False
     keys = (PointCloud(source, 300).keys.reshape(-1, 3) @ placed.rotation).reshape(-1, 6)
-    return bool((PointCloud(whole, 10_000).tree.query(keys, eps=0.2)[0] < NEAR).mean() > MOSTLY)
+    enough = MOSTLY[not (partial or source.boundary.any())]
+    return bool((PointCloud(whole, 10_000).tree.query(keys, eps=0.2)[0] < NEAR).mean() > enough)
 
 
 def is_patch(source: FitMesh, target: FitMesh, placed: Similarity) -> bool:
@@ -43,7 +44,7 @@ def is_patch(source: FitMesh, target: FitMesh, placed: Similarity) -> bool:
     return (
         ratio > LIKE_AREAS
         and bool(smaller.boundary.any())
-        and lie_on_each_other(source, target, placed)
+        and lie_on_each_other(source, target, placed, True)
     )
 
 

@@ -17,7 +17,6 @@ from .fit_mesh import FitMesh
 
 SMOOTHING_RINGS = 1, 2, 3, 2, 4  # the rings around each fold that are laid anew, pass by pass
 PUSHES, THIN = 20, 0.02  # steps, and the share of its area that a triangle is pushed beyond
-FAR = 0.01  # how much farther a point may go, to land on a side that faces as it does
 COVERAGE = 0.8  # the weight of the area that a patch uncovers, beside that which it unfolds
 
 
@@ -101,11 +100,6 @@ class Projector:
 
     def _project(self, points: Floats, vertices: Ints, normals: Floats) -> tuple[Floats, Floats]:
         target, found = self._target, self.nearest.find(points, None, normals, exact=False)
-        plain = self.nearest.find(points, exact=False)
-        ways = [np.linalg.norm(each.positions - points, axis=1) for each in (found, plain)]
-        far = ways[0] > FAR + 2 * ways[1]
-        for ours, theirs in zip(found, plain, strict=True):
-            ours[far] = theirs[far]
         corners = target.triangles[found.triangles]
         on_edge = (found.weights == 0).any(axis=1)
         spanning = on_edge & (blend(target.boundary, corners, found.weights) > 1 - 1e-9)

@@ -44,7 +44,7 @@ class Stage(NamedTuple):
 
 STAGES = (
     Stage(400, 20, 0, 0.4, 1, strain=0.2, leads=(LEAD, 1), may_be_rigid=False),
-    Stage(2000, 16, 0.4, 0.8, 1),
+    Stage(2000, 20, 0.4, 0.8, 1),
     Stage(30_000, 14, 0.8, 1, 5),
 )
 FEWEST_POINTS = 8000  # on the target, in the last stage
@@ -125,7 +125,7 @@ def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> R
                 each.start,
                 _prolong(each.deformation, level.labels, finer),
                 None,
-                lead * starts[each.start].bias,
+                lead,
                 each.age + stage.rounds,
             )
             for each, lead in zip(_select_finalists(candidates, costs), stage.leads, strict=False)

@@ -11,7 +11,7 @@ from ..settings import MorphSettings
 from ..support.arrays import Floats, Ints
 from .fit_mesh import FitMesh, PointCloud
 from .limb_matching import pair_limbs
-from .overlap import lie_on_each_other
+from .overlap import LIKE_AREAS, lie_on_each_other
 from .registration import Problem, Start
 from .rigid_alignment import (
     QUARTER_TURNS,
@@ -50,7 +50,9 @@ def choose_frame(
     align = settings.align
     apart = np.linalg.norm(placed.apply(tails) - heads, axis=1).sum() / min(placed.scale, 1)
     may_be_placed = align == "auto" and apart <= OFF_PLACE * len(tails)
-    if align == "place" or (may_be_placed and lie_on_each_other(source, target, placed)):
+    if align == "place" or (
+        may_be_placed and lie_on_each_other(source, target, placed, settings.partial)
+    ):
         return "place", placed
     if not settings.partial:
         return "facing", Similarity(1, placed.rotation, np.zeros(3))
@@ -86,7 +88,7 @@ def list_starts(
         return [start, *paired, start._replace(limbs=limbs, guide=partial(guide, start.rotation))]
 
     standing = Start(taken, rotation, np.zeros(3), TRUST.get(align, 1))
-    if align not in TRUST:
+    if align not in TRUST or not 1 / LIKE_AREAS < target.mass @ target.data_weights < LIKE_AREAS:
         return vary(standing, True)
     centre = np.average(target.points, 0, target.mass)
     clouds = PointCloud(source, 200), PointCloud(target.reframe(1, centre), 200)
