@@ -19,6 +19,7 @@ BETWEEN = 1.2  # the same where that part lies between two joints
 FLARE = 1.2  # by which the girth grows beyond a wrist, an ankle or a neck
 NEAR, FAR = 0.2, 0.5  # the lengths, in girths, over which it may do so
 EXTREMITY = 2.6  # how many times the least part a head, hand or foot is
+FINGERS = 3
 ROOT_FLARE = 2.6  # the growth of the log girth along the field at a root. A plane has 2π
 ROOT_STEP = 0.03  # in girths
 FORK = 2.5  # the area between two rings, over a cylinder's, from which another limb joins there
@@ -70,11 +71,12 @@ def split_at_joints(
     limbs = sorted((s for s in sleeves if not s.trunk), key=lambda s: s.rings.areas[-1])
     outermost = {sleeve.tip: sleeve for sleeve in limbs if sleeve.rings.areas[-1] > least / 2}
     roots = [_find_root(vertices, mesh, vectors, sleeve) for sleeve in outermost.values()]
+    tips = np.unique([sleeve.tip for sleeve in limbs]).astype(np.int64)
     necks = [
         each
         for s in sleeves
         if s.rings.areas[-1] > least
-        for each in _find_constrictions(s, mesh.triangles, areas)
+        for each in _find_constrictions(s, mesh.triangles, areas, tips)
     ]
     candidates = [(each, least) for each in sorted(roots, key=lambda each: each.stoutness)]
     candidates += [
@@ -93,7 +95,7 @@ def split_at_joints(
         if smaller < max(smallest, (girth / (BETWEEN if collar else NARROW)) ** 2):
             continue
         for shift in 0, SLACK:  # the second keeps clear of a joint beside it, as at a crotch
-            beyond = _minimum_cut(mesh, offsets + shift, values + shift, costs)
+            beyond = find_minimum_cut(mesh, offsets + shift, values + shift, costs)
             loop = _boundary_loop(mesh, beyond)
             if len(loop) and part[np.r_[loop, mesh.twins[loop]] // 3].all():
                 labels[part & beyond] = labels.max() + 1
@@ -118,7 +120,9 @@ def _find_root(vertices: Floats, mesh: HalfedgeMesh, vectors: Floats, sleeve: Sl
     return _Section(sleeve, levels[best], rings.girths[best], rings.areas[best] * allowed[best])
 
 
-def _find_constrictions(sleeve: Sleeve, triangles: Ints, areas: Floats) -> list[_Section]:
+def _find_constrictions(
+    sleeve: Sleeve, triangles: Ints, areas: Floats, tips: Ints
+) -> list[_Section]:
     """Each narrow ring that the shape flares from towards the tip: a wrist, an ankle or a neck.
     In a trunk, only a groove: a waist is no joint."""
     levels, girths = sleeve.rings.levels, sleeve.rings.girths
@@ -137,10 +141,12 @@ def _find_constrictions(sleeve: Sleeve, triangles: Ints, areas: Floats) -> list[
     else:
         narrow = (girths < 1.03 * nearby) & (flares(-NEAR) | flares(-FAR))
         found = np.diff(1 * narrow, prepend=0) > 0
+        if (sleeve.field[tips] < levels[0]).sum() >= FINGERS:  # a hand may be no wider than its arm
+            found[girths[levels < levels[0] + NEAR].argmin()] |= not found.any()
     return [_Section(sleeve, *row) for row in np.c_[levels, girths, sleeve.rings.areas][found]]
 
 
-def _minimum_cut(mesh: HalfedgeMesh, offsets: Floats, values: Floats, costs: Floats) -> Bools:
+def find_minimum_cut(mesh: HalfedgeMesh, offsets: Floats, values: Floats, costs: Floats) -> Bools:
     """The triangles (m,) on the negative side of the cheapest cut near the zeros of `offsets` (n,),
     whose means on the triangles are `values` (m,)."""
     free = abs(values) < SLACK

@@ -70,6 +70,10 @@ class ConformalFlattening:
         self._update(self._weights + HOLE_WEIGHT * around, PIN_WEIGHT * pinned)
         return self._laplacian.solve(self.curvature if loads is None else loads) * ~pinned
 
+    def strains(self, u: Floats) -> Floats:
+        """(count,) the root mean square of the log scale `u` (size,) on each island."""
+        return np.sqrt(np.bincount(self.mesh.island_of, self.mass * u * u) / self.mesh.areas)
+
     def layout(self, shrink: float = 0.5) -> Complexes:
         """Positions (size,) whose edges best fit the conformal map's rotations and the share
         `shrink` of its log scale, by a Poisson solve."""

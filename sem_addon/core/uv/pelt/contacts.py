@@ -14,6 +14,7 @@ from .cut_mesh import CutMesh, argmax_by_group
 
 SHALLOW = 0.05  # of the root of an island's area: a deeper overlap is split, not pushed apart
 ROWS = 5  # of triangles: so is one that is deeper than this, since pushing would crush them
+SUPPLE = 2.5  # how many times deeper an organic island is pushed, where shear shows less
 GAP = 0.003  # at a total area of 1: the room that is made between two parts of an outline
 
 
@@ -35,11 +36,14 @@ class Contacts(NamedTuple):
 NO_CONTACTS = Contacts(np.zeros((3, 0), np.int64), np.zeros((3, 0), complex), np.zeros(0))
 
 
-def find_contacts(mesh: CutMesh, uv: Complexes, chosen: Bools) -> tuple[Contacts, Bools]:
+def find_contacts(
+    mesh: CutMesh, uv: Complexes, chosen: Bools, organic: Bools
+) -> tuple[Contacts, Bools]:
     """Turn the shallow self-overlaps of the `chosen` islands into contacts.
 
     Each covered boundary vertex is paired with the nearest boundary edge that faces it. Also
-    returns which of the mesh's `boundary_halfedges` (b,) lie in overlaps too deep for that.
+    returns which of the mesh's `boundary_halfedges` (b,) lie in overlaps too deep for that. The
+    limit is wider where the half-edges are `organic` (3t,).
     """
     own = np.flatnonzero(chosen[mesh.islands[mesh.boundary_halfedges // 3]])
     tails, heads = (
@@ -54,11 +58,7 @@ def find_contacts(mesh: CutMesh, uv: Complexes, chosen: Bools) -> tuple[Contacts
     lengths = abs(along) + 1e-300
     normals = -1j * along / lengths
     # Halfway round the outer angle, which is negative where a vertex has over a full turn of faces.
-    corners = uv[mesh.triangles]
-    angles = np.angle(
-        (np.roll(corners, 1, axis=1) - corners) * (np.roll(corners, -1, axis=1) - corners).conj()
-    )
-    outer = 2 * np.pi - np.bincount(mesh.tails, angles.ravel())[tails]
+    outer = 2 * np.pi - mesh.angle_sums(uv)[tails]
     outward = along / lengths * np.exp(-0.5j * outer)
     gaps = np.minimum(GAP, 0.2 * np.minimum(lengths, lengths[before]))
     probes = starts + gaps / 2 * outward
@@ -66,6 +66,7 @@ def find_contacts(mesh: CutMesh, uv: Complexes, chosen: Bools) -> tuple[Contacts
     covered[leaving[heads[outer < 0.02]]] = covered[before[outer < 0.02]] = True
     inside, edge = np.flatnonzero(covered), np.sqrt(len(mesh.triangles) / 2) ** -1
     limits = np.minimum(SHALLOW * np.sqrt(mesh.areas[islands]), ROWS * edge)
+    limits *= np.where(organic[mesh.boundary_halfedges[own]], SUPPLE, 1)
 
     def keys(points: Complexes, directions: Complexes) -> Floats:
         return np.column_stack([points.real, points.imag, directions.real, directions.imag])

@@ -41,6 +41,20 @@ class CutMesh(HalfedgeMesh):
         return self.island_of[self.boundary_tails[representatives(self.loops)]]
 
     @cached_property
+    def genera(self) -> Ints:
+        """(count,) each island's number of handles, from its Euler characteristic."""
+        vertices, triangles, boundary, loops = (
+            np.bincount(each, minlength=self.count)
+            for each in (
+                self.island_of,
+                self.islands,
+                self.island_of[self.boundary_tails],
+                self.loop_islands,
+            )
+        )
+        return (2 - loops - vertices + (triangles + boundary) // 2) // 2
+
+    @cached_property
     def partners(self) -> Ints | None:
         """(size,) the surface's mirror involution, lifted. None unless the cuts are mirrored."""
         if (images := self.surface.images) is None:
@@ -53,6 +67,13 @@ class CutMesh(HalfedgeMesh):
     def means(self, values: Complexes) -> Complexes:
         """(count,) the mean of `values` (size,) over each island's vertices."""
         return sum_complex(self.island_of, values) / np.bincount(self.island_of)
+
+    def angle_sums(self, uv: Complexes) -> Floats:
+        """(size,) the sum of the signed angles at each vertex, in radians, in the layout `uv`."""
+        at = uv[self.tails]
+        return np.bincount(
+            self.tails, np.angle((uv[self.opposites] - at) * (uv[self.heads] - at).conj())
+        )
 
     def on_loops(self, chosen: Bools) -> Bools:
         """(size,) the vertices of the chosen boundary loops."""

@@ -14,14 +14,15 @@ from __future__ import annotations
 import numpy as np
 
 from ...mesh.geometry import AHEAD
-from ...mesh.topology import mask_of
+from ...mesh.topology import find_edges, mask_of
 from ...optimize.hessian import Hessian
 from ...optimize.source import Source
 from ...progress import Progress
-from ...sparse.factor import SingularMatrix
+from ...sparse.factor import SingularMatrix, elimination_order
 from ...support.arrays import Bools, Complexes, Floats
 from .contacts import GAP, Contacts
 from .cut_mesh import CutMesh
+from .straightening import Guides
 
 STIFFNESS = 6.0, 1000.0  # the first and the most
 EVEN = 0.015  # the area error up to which an island is stiffened
@@ -33,6 +34,7 @@ FIRST_FLIP_WEIGHT = 10.0
 CONTACT = 150.0  # the stiffness of a contact. Less on short edges, of which there are more
 SETTLED = 0.25  # the share of the energy that a step must gain
 MAX_STEPS, PUSH_STEPS = 30, 5
+REORDER = 60  # contacts
 DAMPING = 0.02
 
 
@@ -44,10 +46,28 @@ class DistortionMinimizer:
     """
 
     def __init__(
-        self, mesh: CutMesh, sides: Complexes, chosen: Bools, penalties: Floats, contacts: Contacts
+        self,
+        mesh: CutMesh,
+        sides: Complexes,
+        chosen: Bools,
+        penalties: Floats,
+        contacts: Contacts,
+        guides: Guides,
     ) -> None:
-        own, self._used = chosen[mesh.islands], chosen[mesh.island_of]
-        renamed, numbers = np.cumsum(self._used) - 1, np.cumsum(chosen) - 1
+        own, numbers = chosen[mesh.islands], np.cumsum(chosen) - 1
+        corners, pulls, gaps = (
+            each[..., chosen[mesh.island_of[contacts.corners[0]]]] for each in contacts
+        )
+        self._used = np.flatnonzero(chosen[mesh.island_of])
+        renamed = np.cumsum(chosen[mesh.island_of]) - 1
+        if (
+            len(gaps) > REORDER
+        ):  # contacts link far vertices, which the surface's order would fill in
+            edges = find_edges(renamed[np.vstack([mesh.triangles[own], corners.T])])
+            self._used = self._used[
+                elimination_order(edges, mesh.surface.vertices[mesh.origins[self._used]])
+            ]
+            renamed[self._used] = np.arange(len(self._used))
         self._islands = numbers[mesh.islands[own]]
         self._island_of = numbers[mesh.island_of[self._used]]
         sides = np.ascontiguousarray((sides[own] * np.sqrt(mesh.surface.factors[own])[:, None]).T)
@@ -63,11 +83,15 @@ class DistortionMinimizer:
             penalties[:, own],
         )
 
-        corners, pulls, gaps = (each[..., self._used[contacts.corners[0]]] for each in contacts)
         self._contacts = Contacts(renamed[corners], pulls, gaps)
         self._touching = self._island_of[renamed[corners[0]]]
         self._springs = CONTACT * (gaps / GAP).clip(0.02) / totals[self._touching]
         self._all = np.hstack([self._corners, self._contacts.corners])
+        guided = np.flatnonzero((guides.weights > 0) & np.repeat(own, 3))
+        self._guides = Guides(*(each[guided] for each in guides))
+        self._guided = renamed[mesh.tails[guided]]
+        self._slots = guided % 3, (np.cumsum(own) - 1)[guided // 3]
+        self._lines = 4 * self._island_of[self._guided] + self._guides.sides
         blank = np.ones(self._all.shape)
         self._hessian = Hessian(
             Source(self._all.T, len(self._island_of), blank[0], blank, blank[0])
@@ -75,12 +99,12 @@ class DistortionMinimizer:
 
     def run(self, uv: Complexes, progress: Progress) -> Complexes:
         """The positions `uv` (size,) of all vertices, with those of the chosen islands improved."""
-        islands, self._places = self._islands, uv[self._used]
+        islands, self._uv = self._islands, uv[self._used]
         active = np.ones(islands.max() + 1, bool)
         for done in range(MAX_STEPS):
             progress(1 - 0.8**done)
             gains = self._step(active, done == 0)
-            a, b = map(abs, self._maps(self._places))
+            a, b = map(abs, self._maps(self._uv))
             ratios: Floats = a * a - b * b
             ratios /= self._sum(self._shares * ratios)[islands] + 1e-300
             excess = np.sqrt(self._sum(self._shares * (ratios - 1) ** 2)) / EVEN
@@ -94,7 +118,7 @@ class DistortionMinimizer:
                 break
         self._penalties[:, self._own] = self._stiffness, self._flip_weights
         uv = uv.copy()
-        uv[self._used] = self._places
+        uv[self._used] = self._uv
         return uv
 
     def _sum(self, values: Floats) -> Floats:
@@ -110,18 +134,22 @@ class DistortionMinimizer:
     def _clearances(self, uv: Complexes) -> Floats:
         return (self._contacts.pulls.conj() * uv[self._contacts.corners]).real.sum(axis=0)
 
-    def _energies(self, a: Complexes, b: Complexes, clearances: Floats) -> Floats:
+    def _heights(self, uv: Complexes) -> Floats:
+        return (self._guides.normals.conj() * uv[self._guided]).real
+
+    def _energies(self, a: Complexes, b: Complexes, clearances: Floats, strays: Floats) -> Floats:
         a, b = abs(a), abs(b)
         area = self._stiffness * (a * a - b * b - 1) ** 2
         flip_penalty = self._flip_weights * np.maximum(FLIP_ONSET - a + b, 0) ** 2
         total = self._sum(self._weights * (4 * b * b + area + flip_penalty))
         pressed = self._springs * np.maximum(self._contacts.gaps - clearances, 0) ** 2
+        total += np.bincount(self._lines // 4, self._guides.weights * strays**2, len(total))
         return total + np.bincount(self._touching, pressed, len(total))
 
     def _step(self, active: Bools, first: bool) -> Floats:
         """One Gauss-Newton step. Returns the share of its energy that each island lost."""
         gradients, weights, pulls = self._gradients, self._weights, self._contacts.pulls
-        (a, b), clear = self._maps(self._places), self._clearances(self._places)
+        (a, b), clear = self._maps(self._uv), self._clearances(self._uv)
         size_a, size_b = abs(a) + 1e-300, abs(b) + 1e-300
         by_a, by_b = a * gradients, b * gradients.conj()
         by_area, by_least = 2 * (by_a - by_b), by_a / size_a - by_b / size_b
@@ -133,6 +161,13 @@ class DistortionMinimizer:
         excess, short = size_a**2 - size_b**2 - 1, self._contacts.gaps - clear
         springs = 2 * self._springs * (short > -0.5 * first * self._contacts.gaps)
         gradient = 8 * weights * by_b + area * excess * by_area - flip_penalty * depth * by_least
+        # Each side of a rectangle lies at the mean height of its vertices.
+        normals, _, taut = self._guides
+        strays = self._heights(self._uv)
+        strays -= (
+            np.bincount(self._lines, taut * strays) / (np.bincount(self._lines, taut) + 1e-300)
+        )[self._lines]
+        gradient[self._slots] += 2 * taut * strays * normals
 
         # Gauss-Newton, with the curvature of |b| under the flip penalty, and a little that of |a|.
         shear = 8 * weights + flip_penalty * depth / np.maximum(size_b, 0.1)
@@ -143,6 +178,10 @@ class DistortionMinimizer:
         entries = _outer_products(np.hstack([np.sqrt(area) * by_area, np.sqrt(springs) * pulls]))
         for kind, more in (0, own), (2, own), (3, same), (4, -mixed), (5, mixed), (6, same):
             entries[kind, :, : len(a)] += more
+        for kind, product in enumerate(
+            [normals.real**2, normals.real * normals.imag, normals.imag**2]
+        ):
+            entries[kind][self._slots] += 2 * taut * product
         penalized = np.flatnonzero(flip_penalty)
         entries[..., penalized] += _outer_products(
             np.sqrt(flip_penalty[penalized]) * by_least[:, penalized]
@@ -156,12 +195,12 @@ class DistortionMinimizer:
         # Follow a parabola that cancels the second-order change of the areas, as the sphere does.
         da, db = self._maps(move)
         bend = self._descent(np.hstack([area * (abs(da) ** 2 - abs(db) ** 2) * by_area, 0 * pulls]))
-        rates = da, db, self._clearances(move)
-        bends = *self._maps(bend), self._clearances(bend)
-        before = self._energies(a, b, clear)
+        rates = da, db, self._clearances(move), self._heights(move)
+        bends = *self._maps(bend), self._clearances(bend), self._heights(bend)
+        before = self._energies(a, b, clear, strays)
         lengths, least = np.zeros(len(active)), before.copy()
         for length in 0.5 ** np.arange(16):
-            terms = zip((a, b, clear), rates, bends, strict=True)
+            terms = zip((a, b, clear, strays), rates, bends, strict=True)
             after = self._energies(*(x + length * (dx + length * ddx) for x, dx, ddx in terms))
             better = active & (after < least)
             lengths[better], least[better] = length, after[better]
@@ -169,7 +208,7 @@ class DistortionMinimizer:
             if not (stuck | better & (after > 0.5 * before)).any():
                 break
         along = lengths[self._island_of]
-        self._places = self._places + along * (move + along * bend)
+        self._uv = self._uv + along * (move + along * bend)
         return (before - least) / (before + 1e-5)
 
     def _descent(self, gradient: Complexes) -> Complexes:

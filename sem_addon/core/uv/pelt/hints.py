@@ -12,6 +12,7 @@ from ...support.arrays import Floats, Ints
 from ...surface.mesh import Mesh, validated_edges
 
 UP, FRONT = (0.0, 0.0, 1.0), (0.0, -1.0, 0.0)  # Blender's
+PROTECTED = 0.5  # the weight from which an area gets only the seams that it must have
 
 
 class PeltHints(NamedTuple):

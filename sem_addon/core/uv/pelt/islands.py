@@ -7,24 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import SolverError
-from ...mesh.geometry import AHEAD, NEGLIGIBLE, plane_areas
+from ...mesh.geometry import AHEAD, NEGLIGIBLE, plane_areas, sum_complex
 from ...mesh.topology import mask_of
 from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Ints
 from .conformal import ConformalFlattening
-from .contacts import NO_CONTACTS, find_contacts
+from .contacts import NO_CONTACTS, Contacts, find_contacts
 from .cut_mesh import CutMesh
 from .flatten import FIRST_FLIP_WEIGHT, STIFFNESS, DistortionMinimizer
 from .hints import PeltHints
-from .mirroring import symmetrize_islands
-from .seams.costs import seam_costs
+from .orientation import find_box_turns, symmetrize_islands
+from .seams.closing import find_crossed_darts, find_fragment_seams
 from .seams.cutting import SeamCutter
-from .seams.splitting import choose_splits, find_self_crossings
-from .surface_mesh import THINNEST, SurfaceMesh
+from .seams.planning import plan_seams
+from .seams.splitting import find_self_crossings, outer_loops, split_overlaps, split_wasteful
+from .straightening import Guides, straighten_outlines
+from .surface_mesh import SurfaceMesh
 
 SAFE = 4e-7  # at a total area of 1: what rounding to single precision can close, and more
-ROUGH_SPLITS = 8  # rounds on the conformal layout, before the areas are evened out
+SPLITS = 8  # rounds of splitting before the areas are evened out, and again for the packer
 PUSHES = 3  # rounds of pushing an island's overlaps apart, before it is split
+SETBACKS = 3  # closings that are taken back, after which no more are tried
+CRUSHING = 1000  # the growth of a triangle's flip weight that shows an island to be in knots
 GENTLE_ROUNDS, MAX_ROUNDS = 14, 100  # after the first, cuts alone go on
 
 
@@ -40,53 +44,91 @@ def flatten_surface(
 
     `marked` (3t,) are the artist's seams, and `share` is this surface's part of the whole area.
     """
-    cutter = SeamCutter(
-        surface, surface.edge_vectors(THINNEST / np.sqrt(share)), seam_costs(surface, hints)
-    )
-    cutter.cut(np.flatnonzero(marked))
-    cutting = progress.span(0, 0.3, "Choosing seams")
-    cutter.cut_to_cones(cutter.cut_to_discs(cutting), marked, cutting)
-    islands = _Islands(cutter, marked, share, cutter.cut_to_discs(cutting).layout())
-    islands.split_roughly(progress.span(0.3, 0.45, "Splitting islands"))
-    islands.flatten(np.ones(cutter.mesh.count, bool), progress.span(0.45, 0.75, "Flattening"))
-    islands.untangle(progress.span(0.75, 1, "Removing overlaps"))
+    cutter = plan_seams(surface, marked, hints, share, progress.span(0, 0.3, "Choosing seams"))
+    islands = _Islands(cutter, marked, share, progress.span(0.3, 0.3))
+    islands.split_roughly(hints, progress.span(0.3, 0.4, "Splitting islands"))
+    islands.flatten(np.ones(islands.mesh.count, bool), progress.span(0.4, 0.65, "Flattening"))
+    split = islands.split_parts(hints, progress.span(0.65, 0.7, "Splitting islands"))
+    islands.straighten(hints, split, progress.span(0.7, 0.8, "Straightening"))
+    islands.untangle(progress.span(0.8, 1, "Removing overlaps"))
     return FlatMesh(islands.mesh, islands.uv)
 
 
 class _Islands:
     """The islands as they lie so far. A cut leaves every corner in its place."""
 
-    def __init__(self, cutter: SeamCutter, marked: Bools, share: float, uv: Complexes) -> None:
-        self._cutter, self._marked, self._share = cutter, marked, share
-        self._safe, self._contacts = SAFE / np.sqrt(share), NO_CONTACTS
-        self.mesh = cutter.mesh
-        self._penalties = np.tile([[STIFFNESS[0]], [FIRST_FLIP_WEIGHT]], len(self.mesh.triangles))
-        self._normalize(uv)
+    def __init__(self, cutter: SeamCutter, marked: Bools, share: float, progress: Progress) -> None:
+        self._cutter, self._organic, self._marked, self._share = (
+            cutter,
+            cutter.organic,
+            marked,
+            share,
+        )
+        self._closable, self._safe = ~marked, SAFE / np.sqrt(share)
+        self._setbacks = 0
+        self._contacts, self._guides = NO_CONTACTS, Guides.none(len(marked))
+        self._penalties = np.tile([[STIFFNESS[0]], [FIRST_FLIP_WEIGHT]], len(marked) // 3)
+        self.uv: Complexes
+        self._lay_out(progress)
 
-    def split_roughly(self, progress: Progress) -> None:
-        """Where islands overlap deeply or would pack badly. The artist's own may pack badly."""
-        count = self.mesh.count
-        for done in range(ROUGH_SPLITS):
-            progress(done / ROUGH_SPLITS)
+    def split_roughly(self, hints: PeltHints, progress: Progress) -> None:
+        """Where the conformal layout overlaps deeply or would pack badly.
+
+        A creature's parts wait until their areas are even, which changes their outlines too much.
+        """
+        before, parts = self.mesh.cut, self.mesh.islands_with(self._cutter.joints > 0)
+        chosen = np.repeat(~parts[self.mesh.islands], 3)
+        for done in range(SPLITS * chosen.any()):
+            progress(done / SPLITS)
             mesh, crossed = self.mesh, find_self_crossings(self.mesh, self.uv, self._safe)
-            deep = find_contacts(mesh, self.uv, self._islands_at(crossed))[1]
-            splittable = mesh.islands_with(mesh.cut)
-            splittable &= ~mesh.islands_with(self._marked)
-            if not self._split(crossed[:, deep[crossed].any(axis=0)], deep, splittable):
+            crossed = crossed[:, chosen[mesh.boundary_halfedges[crossed[0]]]]
+            deep = find_contacts(mesh, self.uv, self._islands_at(crossed), self._organic)[1]
+            crossed = crossed[:, deep[crossed].any(axis=0)]
+            free = mesh.islands_with(chosen) & ~self._islands_at(crossed)
+            chords = split_overlaps(self._cutter, self.uv, crossed, deep, self._share)
+            if not self._cutter.cut(np.r_[chords, self._find_wasteful(hints, free)]):
                 break
-        if self.mesh.count > count:
-            conformal = self._cutter.cut_to_discs(progress)
-            self.mesh = conformal.mesh
-            self._normalize(conformal.layout())
+            self._follow_cutter()
+        if (new := self.mesh.cut & ~before).any():
+            self._closable &= ~new
+            self._cutter.close(
+                find_fragment_seams(
+                    self.mesh, self._closable, self._cutter.joints > 0, self._organic
+                )
+            )
+            self._lay_out(progress)
 
     def flatten(self, chosen: Bools, progress: Progress) -> None:
-        flattening = DistortionMinimizer(
-            self.mesh, self._cutter.sides, chosen, self._penalties, self._contacts
+        """Lower the distortion of the `chosen` islands (count,)."""
+        minimizer = DistortionMinimizer(
+            self.mesh, self._cutter.sides, chosen, self._penalties, self._contacts, self._guides
         )
-        self._normalize(flattening.run(self.uv, progress))
+        self._normalize(minimizer.run(self.uv, progress))
+
+    def split_parts(self, hints: PeltHints, progress: Progress) -> Bools:
+        """A creature's, where that saves room. Returns the islands (count,) with a new seam."""
+        before = self.mesh.cut
+        for done in range(SPLITS * self._cutter.joints.any()):
+            progress(done / SPLITS)
+            parts = self.mesh.islands_with(self._cutter.joints > 0)
+            if not self._cutter.cut_alike(self._find_wasteful(hints, parts)):
+                break
+            self._follow_cutter()
+        return self.mesh.islands_with(self.mesh.cut & ~before)
+
+    def straighten(self, hints: PeltHints, split: Bools, progress: Progress) -> None:
+        """All islands but the artist's own. Those that were `split` (count,) relax meanwhile."""
+        mesh, turns = self.mesh, find_box_turns(self.mesh, self.uv, hints)
+        chosen, organic = ~mesh.islands_with(self._marked), mesh.islands_with(self._organic)
+        self._guides, self.uv = straighten_outlines(
+            mesh, self.uv, outer_loops(mesh, self.uv), turns, chosen, organic
+        )
+        if (guided := split | mesh.islands_with(self._guides.weights > 0)).any():
+            self.flatten(guided, progress)
 
     def untangle(self, progress: Progress) -> None:
-        pushes = np.zeros(len(self.mesh.triangles))
+        """Push overlaps apart, or else close their darts, or else split their islands."""
+        pushes, quietly = np.zeros(len(self.mesh.triangles)), progress.span(0, 0)
         for done in range(MAX_ROUNDS):
             progress(1 - 0.7**done)
             mesh, crossed = self.mesh, find_self_crossings(self.mesh, self.uv, self._safe)
@@ -95,54 +137,116 @@ class _Islands:
                 continue
             if not crossed.size:
                 return
+            gently = done < GENTLE_ROUNDS
+            if (
+                gently
+                and done
+                and len(darts := find_crossed_darts(mesh, crossed, self._closable & self._organic))
+            ):
+                self._close(darts, self.uv, quietly)
+                continue
             tangled = self._islands_at(crossed)
-            contacts, deep = find_contacts(mesh, self.uv, tangled)
-            pushed = mask_of(mesh.island_of[contacts.corners[0]], mesh.count)
+            contacts, deep = find_contacts(mesh, self.uv, tangled, self._organic)
+            pushed = gently & mask_of(mesh.island_of[contacts.corners[0]], mesh.count)
             pushed[mesh.islands[pushes >= PUSHES]] = False
-            too_deep = self._islands_at(crossed[:, deep[crossed].any(axis=0)])
-            pushed &= (done < GENTLE_ROUNDS) & ~too_deep
+            pushed &= ~self._islands_at(crossed[:, deep[crossed].any(axis=0)])
             if pushed.any():
                 self._contacts = self._contacts.merge(contacts)
-                self.flatten(pushed, progress.span(0, 0))
+                self.flatten(pushed, quietly)
                 pushes += pushed[mesh.islands]
                 if (tangled & ~pushed).any():
                     crossed = find_self_crossings(mesh, self.uv, self._safe)
-            owners = mesh.islands[mesh.boundary_halfedges[crossed[0]] // 3]
+            owners = mesh.island_of[mesh.boundary_tails[crossed[0]]]
             worst = deep[crossed].any(axis=0)
             worst |= ~mask_of(owners[worst], mesh.count)[owners]
-            if (crossed := crossed[:, worst & ~pushed[owners]]).size:
-                before = mesh.count
-                if done < MAX_ROUNDS // 2 and self._split(crossed, deep, np.zeros(before, bool)):
-                    pushes = np.minimum(pushes, PUSHES - 1)
-                else:
-                    self._isolate(mask_of(mesh.boundary_halfedges[crossed] // 3, len(pushes)))
+            if not (crossed := crossed[:, worst & ~pushed[owners]]).size:
+                continue
+            if done < MAX_ROUNDS // 2 and self._split(crossed, deep):
+                pushes = np.minimum(pushes, PUSHES - 1)
+                self._closable &= mesh.cut | ~self.mesh.cut
+                if gently:
+                    self._join_fragments(quietly)
+            else:
+                self._isolate(mask_of(mesh.boundary_halfedges[crossed] // 3, len(pushes)))
         raise SolverError("No UVs without overlaps were found. Remove slivers (Mesh > Clean Up).")
+
+    def _lay_out(self, progress: Progress) -> None:
+        conformal = self._cutter.cut_to_discs(progress)
+        self.mesh = conformal.mesh
+        self._normalize(conformal.layout())
 
     def _islands_at(self, crossed: Ints) -> Bools:
         return self.mesh.islands_with(self.mesh.boundary_halfedges[crossed])
 
-    def _split(self, crossed: Ints, deep: Bools, splittable: Bools) -> bool:
-        layout = self.mesh, self._cutter.costs, self.uv
-        return self._cut(choose_splits(*layout, crossed, deep, splittable, self._share))
+    def _find_wasteful(self, hints: PeltHints, chosen: Bools) -> Ints:
+        mesh = self.mesh
+        ours = mesh.islands_with(mesh.cut) & ~mesh.islands_with(self._marked)
+        uv = self.uv * find_box_turns(mesh, self.uv, hints)[mesh.island_of]
+        return split_wasteful(self._cutter, uv, chosen, ours, self._share)
 
-    def _cut(self, halfedges: Ints) -> bool:
-        if not self._cutter.cut(halfedges):
-            return False
-        before, self.mesh = self.mesh, self._cutter.mesh
-        old, new = np.empty(self.mesh.size, np.int64), np.empty(before.size, np.int64)
-        old[self.mesh.triangles], new[before.triangles] = before.triangles, self.mesh.triangles
-        contacts = self._contacts._replace(corners=new[self._contacts.corners])
-        kept = np.ptp(self.mesh.island_of[contacts.corners], axis=0) == 0
-        self._contacts = type(contacts)(*(each[..., kept] for each in contacts))
-        self._normalize(self.uv[old])
-        return True
+    def _split(self, crossed: Ints, deep: Bools) -> bool:
+        chords = split_overlaps(self._cutter, self.uv, crossed, deep, self._share)
+        if new := self._cutter.cut(chords):
+            self._follow_cutter()
+        return new
+
+    def _join_fragments(self, progress: Progress) -> None:
+        """Move each fragment rigidly to a neighbour's side of a seam, and close that."""
+        mesh = self.mesh
+        if not len(
+            own := find_fragment_seams(mesh, self._closable, self._cutter.joints > 0, self._organic)
+        ):
+            return
+        across, owners = mesh.surface.twins[own], np.tile(mesh.islands[own // 3], 2)
+        ours = self.uv[np.r_[mesh.tails[own], mesh.heads[own]]]
+        theirs = self.uv[np.r_[mesh.heads[across], mesh.tails[across]]]
+        counts = np.bincount(owners, minlength=mesh.count).clip(1)
+        start, end = (sum_complex(owners, each, mesh.count) / counts for each in (ours, theirs))
+        fits = sum_complex(
+            owners, (theirs - end[owners]) * (ours - start[owners]).conj(), mesh.count
+        )
+        turns = np.exp(1j * np.angle(fits))
+        uv = (self.uv - start[mesh.island_of]) * turns[mesh.island_of] + end[mesh.island_of]
+        self._guides.weights[np.repeat(counts[mesh.islands] > 1, 3)] = 0
+        self._close(own, uv, progress)
+
+    def _close(self, halfedges: Ints, uv: Complexes, progress: Progress) -> None:
+        """Close seams, from `uv`. That is taken back if it leaves a fold or a branch point."""
+        before = self.mesh, self.uv, self._contacts, self._guides, self._penalties.copy()
+        halfedges, self.uv = self._cutter.both_sides(halfedges), uv
+        self._closable[halfedges] = False
+        self._cutter.close(halfedges)
+        self._follow_cutter()
+        self.flatten(chosen := self.mesh.islands_with(halfedges), progress)
+        branched = (self.mesh.angle_sums(self.uv) > 3 * np.pi)[self.mesh.triangles].any(axis=1)
+        crushed = self._flipped() | (self._penalties[1] > CRUSHING * before[-1][1])
+        if (branched | crushed)[chosen[self.mesh.islands]].any():
+            self.mesh, self.uv, self._contacts, self._guides, self._penalties = before
+            self._cutter.mesh, self._setbacks = self.mesh, self._setbacks + 1
+            self._closable &= self._setbacks < SETBACKS
+
+    def _follow_cutter(self) -> None:
+        """Each corner keeps its place. Those that are joined again meet halfway."""
+        before, mesh = self.mesh, self._cutter.mesh
+        new = np.empty(before.size, np.int64)
+        new[before.tails] = mesh.tails
+        corners, pulls, gaps = self._contacts
+        corners = new[corners]
+        kept = (np.ptp(mesh.island_of[corners], axis=0) == 0) & (corners != corners[AHEAD]).all(
+            axis=0
+        )
+        self.mesh, self._contacts = mesh, Contacts(corners[:, kept], pulls[:, kept], gaps[kept])
+        self._guides.weights[mesh.twins >= 0] = 0
+        self._normalize(sum_complex(mesh.tails, self.uv[before.tails]) / np.bincount(mesh.tails))
 
     def _normalize(self, uv: Complexes) -> None:
         """Each island about the origin, at its wanted area."""
         mesh, sides = self.mesh, self._cutter.sides
-        uv, turns = symmetrize_islands(mesh, uv)
-        corners, pulls, _ = self._contacts
-        self._contacts = self._contacts._replace(pulls=pulls * turns[corners])
+        if mesh.partners is not None:
+            uv, turns = symmetrize_islands(mesh, uv)
+            corners, pulls, _ = self._contacts
+            self._contacts = self._contacts._replace(pulls=pulls * turns[corners])
+            self._guides = self._guides._replace(normals=self._guides.normals * turns[mesh.tails])
         areas = np.bincount(mesh.islands, 2 * abs(plane_areas(uv[mesh.triangles])))
         wanted = (sides[:, 0].conj() * sides[:, 1]).imag * mesh.surface.factors
         scales = np.sqrt(np.bincount(mesh.islands, wanted) / areas.clip(1e-300))
@@ -160,18 +264,14 @@ class _Islands:
         """Make islands of these triangles' polygons. One that was alone already becomes regular."""
         surface, before = self.mesh.surface, self.mesh
         chosen = mask_of(surface.polygons[wrong], len(wrong))[surface.polygons]
-        joined = np.flatnonzero((before.twins >= 0) & ~surface.diagonal) // 3
-        alone = ~mask_of(before.islands[joined], before.count)[before.islands]
-        self._cut(np.flatnonzero(np.repeat(chosen, 3)))
-        mesh, uv = self.mesh, self.uv.copy()
-        own, boundary, sizes = (
-            mesh.triangles[chosen],
-            mesh.boundary_halfedges,
-            np.bincount(mesh.loops),
-        )
+        alone = ~before.islands_with((before.twins >= 0) & ~surface.diagonal)[before.islands]
+        self._closable &= ~np.repeat(chosen, 3)
+        if self._cutter.cut(np.flatnonzero(np.repeat(chosen, 3))):
+            self._follow_cutter()
+        mesh, uv, sizes = self.mesh, self.uv.copy(), np.bincount(self.mesh.loops)
+        own = mesh.triangles[chosen]
         uv[own] = ConformalFlattening(mesh, self._cutter.sides).layout()[own]
-        ranks = np.arange(len(boundary)) - (np.cumsum(sizes) - sizes)[mesh.loops]
-        around = ranks / sizes[mesh.loops]
-        hopeless = (chosen & alone)[boundary // 3]
-        uv[mesh.tails[boundary[hopeless]]] = np.exp(2j * np.pi * around[hopeless])
+        ranks = np.arange(len(mesh.loops)) - (np.cumsum(sizes) - sizes)[mesh.loops]
+        hopeless = (chosen & alone)[mesh.boundary_halfedges // 3]
+        uv[mesh.boundary_tails[hopeless]] = np.exp(2j * np.pi * ranks / sizes[mesh.loops])[hopeless]
         self._normalize(uv)

@@ -12,7 +12,8 @@ from .hints import PeltHints
 STRAIGHT = 0.25  # of an outline: if so much runs along two axes, it is laid along the square's
 BINS = 45
 LEVEL = 0.2  # the mean slope below which an island is level, and is shown as seen from above
-LEANS = np.radians(np.arange(-15, 15.1, 1.5))  # from upright, among which the least box is taken
+LEANS = np.radians(np.arange(-44, 45, 2))  # from upright, among which the least box is taken
+MOST_LEAN = np.radians(17)
 
 
 def orient_islands(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> tuple[Complexes, Bools]:
@@ -21,23 +22,39 @@ def orient_islands(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> tuple[Comp
     A boxy island lies along the axes. With `hints.upright`, the model's height rises with v.
     """
     turns, boxy = _align_outlines(mesh, uv)
-    if not hints.upright:
-        return turns, boxy
-    upright = find_upright_turns(mesh, uv, hints)
-    turns = turns * 1j ** np.rint(np.angle(upright / turns) / (np.pi / 2))
+    boxed = find_box_turns(mesh, uv, hints)
+    turns = turns * 1j ** (hints.upright * np.rint(np.angle(boxed / turns) / (np.pi / 2)))
+    return np.where(boxy, turns, boxed), boxy
+
+
+def find_box_turns(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> Complexes:
+    """(count,) the rotations with the least bounding boxes. With `hints.upright`, near upright."""
+    upright, leans = _find_upright_turns(mesh, uv, hints), LEANS
+    if hints.upright:
+        leans = leans[abs(leans) <= MOST_LEAN]
     owners = mesh.island_of[mesh.boundary_tails]
     order = np.argsort(owners, kind="stable")
-    points = (uv[mesh.boundary_tails] * upright[owners])[order] * np.exp(1j * LEANS)[:, None]
+    points = (uv[mesh.boundary_tails] * upright[owners])[order] * np.exp(1j * leans)[:, None]
     firsts = np.searchsorted(owners[order], np.arange(mesh.count))
     width, height = (
         np.maximum.reduceat(each, firsts, axis=1) - np.minimum.reduceat(each, firsts, axis=1)
         for each in (points.real, points.imag)
     )
-    leans = LEANS[(width * height * (1 + LEANS[:, None] ** 2)).argmin(axis=0)]
-    return np.where(boxy, turns, upright * np.exp(1j * leans)), boxy
+    best = (width * height * (1 + 0.2 * abs(leans[:, None]))).argmin(axis=0)
+    return upright * np.exp(1j * leans[best])
 
 
-def find_upright_turns(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> Complexes:
+def symmetrize_islands(mesh: CutMesh, uv: Complexes) -> tuple[Complexes, Complexes]:
+    """The positions nearest to `uv` (size,) at which each vertex's partner lies across the
+    imaginary axis, and the rotation (size,) that took each vertex there, by Procrustes' method."""
+    island_of, partners = mesh.island_of, mesh.partners
+    uv = uv - mesh.means(uv)[island_of]
+    turns = np.exp(-0.5j * np.angle(-mesh.means(uv * uv[partners])))
+    turns = turns[island_of]
+    return (uv * turns - (uv * turns)[partners].conj()) / 2, turns
+
+
+def _find_upright_turns(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> Complexes:
     """(count,) the rotations that turn the mean gradient of the model's height towards +v.
 
     On a level island, such as a table's top or an animal's back, the model's rear takes its place.

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from ...errors import counted, explain_memory
 from ...progress import Progress, ProgressCallback
 from ...settings import UnwrapSettings
+from ...support.arrays import Bools
 from ...surface.mesh import Mesh, validated
 from ..figures import Layout, measure_layout
-from .hints import UP, PeltHints, validate_hints
-from .islands import flatten_surface
+from .hints import PROTECTED, UP, PeltHints, validate_hints
+from .islands import FlatMesh, flatten_surface
 from .placement import place_islands
+from .seams.splitting import FAR_TOO_LONG
 from .surface_mesh import weld_and_orient
-
-PROTECTED = 0.5  # the weight from which a seam is reported
 
 
 def pelt(
@@ -66,25 +66,11 @@ def pelt_meshes(
     flats, notes = [], []
     for index, (surface, own) in enumerate(zip(surfaces, hints, strict=True)):
         marked, unknown = surface.find_halfedges(own.seams)
-        faces = counted(surface.reversed_faces, "face")
-        notes.append(
-            [f"Ignored {counted(unknown, 'seam')} on no face's edge."] * bool(unknown)
-            + [f"Unwrapped {faces} from the back, to agree with the rest."]
-            * bool(surface.reversed_faces)
-        )
         flat = flatten_surface(
             surface, marked, own, shares[index], progress.span(*marks[index : index + 2])
         )
-        if own.protect is not None:
-            protected = surface.from_input_vertices(own.protect) >= PROTECTED
-            crossing = flat.mesh.cut & ~marked & protected[surface.tails] & protected[surface.heads]
-            if crossing.any():
-                edges = counted(crossing.sum() // 2, "edge")
-                notes[-1].append(
-                    f"Cut {edges} in the protected area, which could not lie flat otherwise. "
-                    "Paint less, or mark seams."
-                )
         flats.append(flat._replace(uv=flat.uv * np.sqrt(shares[index])))
+        notes.append(_write_notes(flats[-1], own, marked, unknown))
     laid = place_islands(flats, hints, margin, progress.span(0.85, 0.98, "Packing"))
     layouts = [
         measure_layout(mesh, surface.to_input_corners(mesh, uvs), "pelt", said)
@@ -92,3 +78,25 @@ def pelt_meshes(
     ]
     progress.span(1, 1, "Done")()
     return layouts
+
+
+def _write_notes(flat: FlatMesh, hints: PeltHints, marked: Bools, unknown: int) -> list[str]:
+    surface, notes = flat.mesh.surface, []
+    if unknown:
+        notes.append(f"Ignored {counted(unknown, 'seam')} on no face's edge.")
+    if surface.reversed_faces:
+        faces = counted(surface.reversed_faces, "face")
+        notes.append(f"Unwrapped {faces} from the back, to agree with the rest.")
+    if hints.protect is not None:
+        protected = surface.from_input_vertices(hints.protect) >= PROTECTED
+        inside = flat.mesh.cut & ~marked & protected[surface.tails] & protected[surface.heads]
+        if inside.any():
+            notes.append(
+                f"Cut {counted(int(inside.sum()) // 2, 'edge')} in the protected area, which "
+                "could not lie flat otherwise. Paint less, or mark seams."
+            )
+    if abs(flat.uv).max() > FAR_TOO_LONG:  # from the island's middle, so twice too long
+        notes.append(
+            "One long island sets the scale of all, since no edges cross it. Add loop cuts to it."
+        )
+    return notes

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import MeshError, Problem
-from ...mesh.geometry import AHEAD, BEHIND, area_vectors, triangle_areas, unit
+from ...mesh.geometry import AHEAD, BEHIND, area_vectors, fold_angles, triangle_areas, unit
 from ...mesh.halfedge import HalfedgeMesh, label_components
 from ...mesh.topology import (
     compact,
@@ -72,6 +72,12 @@ class SurfaceMesh(HalfedgeMesh):
     def normals(self) -> Floats:
         """(t, 3) of unit length, or zero."""
         return unit(area_vectors(self.vertices, self.triangles))
+
+    @cached_property
+    def folds(self) -> Floats:
+        """(3t,) the dihedral angles in radians, positive on a ridge."""
+        along = unit(self.vertices[self.heads] - self.vertices[self.tails])
+        return fold_angles(self.normals, self.twins, along)
 
     @cached_property
     def polygons(self) -> Ints:
@@ -179,6 +185,7 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none") -> SurfaceMesh:
         return surface
     partners = pair_vertices(mesh.vertices[used], triangles, plane)
     images = mirror_halfedges(surface, diagonal, partners)
+    plane = plane._replace(centre=(plane.centre - mesh.vertices[used, plane.axis].mean()) / size)
     if not len(lonely := find_asymmetric_vertices(surface, images)):
         return replace(surface, diagonal=images < 0, mirror=Involution(plane, partners))
     if symmetry != "auto":

@@ -5,31 +5,68 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csgraph
 
-from ....mesh.topology import components, edge_keys, graph, mask_of, representatives
+from ....mesh.topology import (
+    components,
+    edge_keys,
+    graph,
+    mask_of,
+    representatives,
+)
 from ....progress import Progress
 from ....support.arrays import Bools, Complexes, Floats, Ints
 from ..conformal import ConformalFlattening
 from ..cut_mesh import CutMesh, argmax_by_group
-from ..surface_mesh import SurfaceMesh
-from .paths import EdgeGraph
+from .paths import EdgeGraph, descendants
+from .reflection import Reflection
 
 SEAM_WEIGHT = 0.07  # a seam must lower the RMS of u by this times its cost, on an island of area 1
 VISIBLE_STRAIN = 0.2  # an RMS of u beyond this counts double, since the shear then shows
 MARKED_WEIGHT = 3.0  # how many times more that is where the artist has made seams
+PART_WEIGHT = 1.25  # and on a creature's parts, whose outlines should stay plain
 PATIENCE = 2  # rounds without a gain
 MAX_ROUNDS = 60
+SMALLNESS = 0.25  # the power of its area by which a creature's small parts get fewer darts
+JOINT, NECK = 1, 2
+SINGLE_JOINS = 2  # of an island's ends. The rest are joined at once
 SADDLES = 0.5  # a seam that ends in one opens into an overlap, so they count for less
 RIVALS = 0.6  # of the best tip's score: others above it are cut in the same round
 
 
 class SeamCutter:
-    """Holds the seams of one surface as they grow."""
+    """Holds the seams of one surface as they grow, as the cut `mesh`.
 
-    def __init__(self, surface: SurfaceMesh, sides: Complexes, costs: Floats) -> None:
-        self.surface, self.sides, self.costs = surface, sides, costs
-        self.mesh = CutMesh(surface, np.zeros(len(costs), bool))
+    `sides` (t, 3) are the triangles' edge vectors and `costs` (3t,) the seams'. No seam ends at
+    or passes a `protected` vertex (k,) just to lower the distortion. `organic` (3t,) marks what
+    is no hard surface.
+    """
+
+    def __init__(
+        self,
+        mesh: CutMesh,
+        sides: Complexes,
+        costs: Floats,
+        protected: Bools,
+        organic: Bools,
+        reflection: Reflection | None,
+    ) -> None:
+        self.mesh, self.surface, self.sides, self.costs = mesh, mesh.surface, sides, costs
+        self.protected, self.organic, self.reflection = protected, organic, reflection
+        self.hiding: Floats | None = (
+            None  # (3t,) a further factor on the costs of a part's main seam
+        )
+        self._discs: ConformalFlattening | None = None
+        self._graph: EdgeGraph | None = None
+        self.joints = np.zeros(len(costs), np.int8)  # JOINT or NECK on those seams
+
+    @property
+    def graph(self) -> EdgeGraph:
+        """Of the mesh as it is now."""
+        if self._graph is None or self._graph.mesh is not self.mesh:
+            self._graph = EdgeGraph(self.mesh, self.costs, self.organic)
+        return self._graph
 
     def both_sides(self, halfedges: Ints) -> Ints:
+        """Those of the half-edges that can be cut, with their twins and exact mirror images."""
         halfedges = halfedges[
             (self.surface.twins[halfedges] >= 0) & ~self.surface.diagonal[halfedges]
         ]
@@ -38,58 +75,97 @@ class SeamCutter:
         return np.r_[halfedges, self.surface.twins[halfedges]]
 
     def cut(self, halfedges: Ints) -> bool:
-        """Whether anything was new."""
+        """Cut along the half-edges, and their exact mirror images. Whether anything was new."""
         halfedges = self.both_sides(halfedges)
         if self.mesh.cut[halfedges].all():
             return False
         self.mesh = CutMesh(self.surface, self.mesh.cut | mask_of(halfedges, len(self.costs)))
         return True
 
+    def cut_alike(self, halfedges: Ints) -> bool:
+        """As `cut`, but with a `reflection` one side takes the place of the other."""
+        if self.reflection is None:
+            return self.cut(halfedges)
+        halfedges = halfedges[(self.mesh.twins[halfedges] >= 0) & ~self.surface.diagonal[halfedges]]
+        halfedges = self.reflection.keep_one_side(halfedges)
+        return self.cut(np.r_[halfedges, self.reflection.trace_images(halfedges, self.mesh.cut)])
+
     def cut_to_discs(self, progress: Progress) -> ConformalFlattening:
         """Give each island one outline and no handle. Holes that can lie flat stay holes."""
-        while True:
+        steps = self._slit_closed, self._join_ends, self._open_handles, self._widen_slits
+        while self._discs is None or self._discs.mesh is not self.mesh:
             progress()
             conformal = ConformalFlattening(self.mesh, self.sides)
-            steps = self._slit_closed, self._join_ends, self._open_handles, self._widen_slits
-            if not any(self.cut(step(conformal)) for step in steps):
-                return conformal
+            cuts = self.cut, self.cut_alike, self.cut, self.cut
+            if not any(cut(step(conformal)) for cut, step in zip(cuts, steps, strict=True)):
+                self._discs = conformal
+        return self._discs
 
     def cut_to_cones(
-        self, conformal: ConformalFlattening, marked: Bools, progress: Progress
+        self, conformal: ConformalFlattening, marked: Bools, chosen: Bools, progress: Progress
     ) -> None:
-        """Cut from the outline to where the surface would stretch most, while that pays."""
-        mesh, edge_graph = self.mesh, EdgeGraph(self.mesh, self.costs)
-        island_of, count = mesh.island_of, mesh.count
-        seamed = mesh.islands_with(marked)
-        worth = SEAM_WEIGHT * np.where(seamed, MARKED_WEIGHT, 1) / np.sqrt(mesh.areas)
-        pinned, boundary = (
-            mesh.on_loops(conformal.classify_loops()[1]),
-            mesh.boundary_tails,
+        """Cut from the outline to the peaks of the log scale u, while that lowers its RMS enough.
+
+        This is the greedy placement of cones (Springborn, Schroeder and Pinkall, 2008), with each
+        cone's path to the outline counted against it. `marked` (3t,) are the artist's seams.
+        Only the `chosen` islands (count,) are cut.
+        """
+        mesh, edge_graph = self.mesh, self.graph
+        island_of, count, protected = mesh.island_of, mesh.count, self.protected[mesh.origins]
+        worth = np.where(mesh.islands_with(self.joints > 0), PART_WEIGHT, 1.0)
+        worth = SEAM_WEIGHT * np.where(mesh.islands_with(marked), MARKED_WEIGHT, worth)
+        worth /= np.sqrt(mesh.areas) * np.minimum(mesh.areas / mesh.areas.max(), 1) ** (
+            SMALLNESS * self.joints.any()
         )
+        sides = (
+            np.ones(mesh.size) if self.reflection is None else self.reflection.sides[mesh.origins]
+        )
+        if self.reflection is not None:
+            edge_graph = edge_graph.subgraph(sides[edge_graph.heads] >= 0)
+        straddles = mask_of(island_of[sides < 0], count)[island_of]
+        pinned = mesh.on_loops(conformal.classify_loops()[1])
         rounds = np.full(len(self.costs), MAX_ROUNDS + 1)  # in which each half-edge was cut
-        least, best = np.full(count, np.inf), np.zeros(count, np.int64)
+        least, best, spent = np.full(count, np.inf), np.zeros(count, np.int64), np.zeros(count)
         for done in range(MAX_ROUNDS):
             progress(1 - 0.85**done)
             u = conformal.solve(pinned)
-            strain = np.sqrt(np.bincount(island_of, conformal.mass * u * u) / mesh.areas)
+            strain = conformal.strains(u)
             strain += np.maximum(strain - VISIBLE_STRAIN, 0)
-            new = np.flatnonzero(rounds <= done)
-            spent = worth * np.bincount(mesh.islands[new // 3], self.costs[new] / 2, count)
             best[strain + spent < least] = done
             least = np.minimum(least, strain + spent)
-            active = (done - best <= PATIENCE) & (spent < least) & (strain > 1e-4)
-            costs, parents, _ = edge_graph.shortest_paths(pinned)
-            scores = np.maximum(u, -SADDLES * u) * np.nan_to_num(costs, posinf=0) ** 0.25
-            scores *= active[island_of]
+            active = chosen & (done - best <= PATIENCE) & (spent < least) & (strain > 1e-4)
+            distances, parents, _ = edge_graph.shortest_paths(pinned)
+            scores = np.maximum(u, -SADDLES * u) * np.nan_to_num(distances, posinf=0) ** 0.25
+            scores *= active[island_of] & (sides >= 0) & ~descendants(parents, protected)
             if not scores.any():
                 break
-            new = self.both_sides(
-                edge_graph.trace_smooth(costs, parents, _peaks(mesh, scores, done))
+            new = edge_graph.trace_smooth(distances, parents, _peaks(mesh, scores, done))
+            new = np.unique(
+                self.both_sides(new) if self.reflection is None else np.r_[new, mesh.twins[new]]
             )
-            rounds[new] = np.minimum(rounds[new], done + 1)
-            pinned[mesh.tails[new]] = True
-            pinned |= mesh.on_loops(np.bincount(mesh.loops, pinned[boundary]) > 0)
-        self.cut(np.flatnonzero(rounds <= np.repeat(best[mesh.islands], 3)))
+            new = new[(new >= 0) & (mesh.twins[new] >= 0) & (rounds[new] > MAX_ROUNDS)]
+            rounds[new], passed = done + 1, mesh.tails[new]
+            twice = 1 + (straddles[passed] & (sides[passed] > 0))
+            spent += worth * np.bincount(island_of[passed], twice * self.costs[new] / 2, count)
+            pinned |= self._with_images(passed)
+            pinned |= mesh.on_loops(np.bincount(mesh.loops, pinned[mesh.boundary_tails]) > 0)
+        self.cut_alike(np.flatnonzero(rounds <= np.repeat(best[mesh.islands], 3)))
+
+    def close(self, halfedges: Ints) -> None:
+        """Take back the seams along these half-edges, and their exact mirror images."""
+        if not len(halfedges):
+            return
+        closed = mask_of(self.both_sides(halfedges), len(self.costs))
+        self.mesh = CutMesh(self.surface, self.mesh.cut & ~closed)
+
+    def _with_images(self, vertices: Ints) -> Bools:
+        """(size,) these vertices of the cut mesh, and those at their reflections."""
+        chosen, origins = mask_of(vertices, self.mesh.size), self.mesh.origins
+        if self.reflection is None:
+            return chosen
+        return (
+            chosen | mask_of(self.reflection.images[origins[vertices]], self.surface.size)[origins]
+        )
 
     def _slit_closed(self, conformal: ConformalFlattening) -> Ints:
         """On each island that has no end, the path between its two farthest extremities."""
@@ -100,26 +176,46 @@ class SeamCutter:
         totals = [np.bincount(island_of, each) for each in (conformal.curvature, conformal.mass)]
         balanced = conformal.curvature - conformal.mass * (totals[0] / totals[1])[island_of]
         u = conformal.solve(mask_of(representatives(island_of), mesh.size), balanced)
-        pinned = mask_of(argmax_by_group(island_of, u), mesh.size)
-        edge_graph = EdgeGraph(mesh, self.costs)
+        free = ~self.protected[mesh.origins]
+        pinned = mask_of(argmax_by_group(island_of, u + np.ptp(u) * free), mesh.size)
+        edge_graph = self.graph
         costs, parents, _ = edge_graph.shortest_paths(pinned)
         tips = argmax_by_group(
-            island_of, abs(conformal.solve(pinned)) * np.nan_to_num(costs, posinf=0) ** 0.25
+            island_of,
+            abs(conformal.solve(pinned))
+            * np.nan_to_num(costs, posinf=0) ** 0.25
+            * np.where(descendants(parents, ~free), 1e-6, 1),
         )
         return edge_graph.trace_smooth(costs, parents, tips[closed])
 
     def _join_ends(self, conformal: ConformalFlattening) -> Ints:
-        mesh, (needy, outlines) = self.mesh, conformal.classify_loops()
-        if not (needy := needy & ~outlines).any():
-            return np.zeros(0, np.int64)
-        edge_graph = EdgeGraph(mesh, self.costs)
-        costs, parents, _ = edge_graph.shortest_paths(mesh.on_loops(outlines))
-        boundary = mesh.boundary_tails
-        return edge_graph.trace_smooth(
-            costs,
-            parents,
-            boundary[argmax_by_group(mesh.loops, -costs[boundary])][needy],
+        """Join each island's ends, and the joints around it, into one outline.
+
+        The farthest is joined first, to the neck if there is one. That gives a trunk one long seam
+        down its back or belly, with short branches to the limbs.
+        """
+        mesh, (ends, outlines) = self.mesh, conformal.classify_loops()
+        ranks = np.zeros(len(ends))
+        np.maximum.at(ranks, mesh.loops, self.joints[mesh.boundary_halfedges])
+        ends |= ranks > 0
+        roots = mask_of(
+            argmax_by_group(mesh.loop_islands, outlines + 2 * (ranks == NECK)), len(ends)
         )
+        ends |= outlines
+        joined, paths = mesh.on_loops(roots), [np.zeros(0, np.int64)]
+        while (ends := ends & (np.bincount(mesh.loops, joined[mesh.boundary_tails]) == 0)).any():
+            edge_graph = self.graph
+            if self.hiding is not None and len(paths) == 1:
+                edge_graph = edge_graph.scaled(self.hiding)
+            distances, parents, _ = edge_graph.shortest_paths(joined)
+            tips = mesh.boundary_tails[argmax_by_group(mesh.loops, -distances[mesh.boundary_tails])]
+            chosen = np.flatnonzero(ends)
+            if self.hiding is not None and len(paths) <= SINGLE_JOINS:
+                chosen = chosen[argmax_by_group(mesh.loop_islands[chosen], distances[tips[chosen]])]
+            paths.append(edge_graph.trace_smooth(distances, parents, tips[chosen]))
+            joined |= mesh.on_loops(mask_of(chosen, len(ends)))
+            joined[mesh.tails[paths[-1]]] = True
+        return np.concatenate(paths)
 
     def _open_handles(self, conformal: ConformalFlattening) -> Ints:
         """The cheapest loops from the outline around each handle (Erickson and Whittlesey).
@@ -127,10 +223,9 @@ class SeamCutter:
         An edge in neither the tree of cheapest paths nor a tree of the faces closes such a loop.
         """
         mesh, count = self.mesh, len(self.mesh.triangles)
-        euler = mesh.size - (3 * count + len(mesh.boundary_halfedges)) // 2 + count
-        if euler + len(mesh.loop_islands) == 2 * mesh.count:
+        if not mesh.genera.any():
             return np.zeros(0, np.int64)
-        edge_graph = EdgeGraph(mesh, self.costs)
+        edge_graph = self.graph
         costs, parents, _ = edge_graph.shortest_paths(mesh.on_loops(conformal.classify_loops()[1]))
         tree = mask_of(edge_graph.trace(parents, np.arange(mesh.size)), 3 * count)
         spare = np.flatnonzero((mesh.twins > np.arange(3 * count)) & ~tree & ~tree[mesh.twins])

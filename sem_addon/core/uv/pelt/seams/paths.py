@@ -8,12 +8,13 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ....mesh.geometry import unit
-from ....mesh.topology import expand_ranges, graph, mask_of, pair_keys
+from ....mesh.topology import expand_ranges, graph, mask_of, pair_keys, sum_to_roots
 from ....support.arrays import Bools, Floats, Ints
 from ..cut_mesh import CutMesh, argmax_by_group
 
 DETOUR = 1.12  # how much dearer than the cheapest a path may be, to be smoother
 TURNING = 1.5  # a right angle costs as much as this many edges
+BEND = 0.6  # the power of 1 - cos on an organic surface, so that slight bends count too
 BUSY = 40  # edges at a vertex, from which the pairs of them are too many to weigh
 
 
@@ -23,8 +24,8 @@ class EdgeGraph:
     No path runs inside a polygon. Along a boundary it is free.
     """
 
-    def __init__(self, mesh: CutMesh, costs: Floats) -> None:
-        self.mesh = mesh
+    def __init__(self, mesh: CutMesh, costs: Floats, organic: Bools) -> None:
+        self.mesh, self._organic = mesh, organic
         usable = np.flatnonzero(~mesh.surface.diagonal)
         boundary = np.flatnonzero(mesh.twins < 0)
         tails = np.r_[mesh.tails[usable], mesh.heads[boundary]]
@@ -45,6 +46,13 @@ class EdgeGraph:
         fewer.halfedges, fewer.costs = self.halfedges[allowed], self.costs[allowed]
         fewer._graph = graph(fewer.tails, fewer.heads, self.mesh.size, fewer.costs)
         return fewer
+
+    def scaled(self, factors: Floats) -> EdgeGraph:
+        """This graph with its costs times the half-edges' `factors` (3t,)."""
+        other = copy(self)
+        other.costs = self.costs * factors[self.halfedges]
+        other._graph = graph(self.tails, self.heads, self.mesh.size, other.costs)
+        return other
 
     def shortest_paths(self, sources: Bools, limit: float = np.inf) -> tuple[Floats, Ints, Ints]:
         """Dijkstra's search from the `sources` (size,). For each vertex: its distance from the
@@ -80,7 +88,9 @@ class EdgeGraph:
         before, after = expand_ranges((np.cumsum(degrees) - degrees)[heads], degrees[heads])
         points = self.mesh.surface.vertices
         along = unit(points[self.mesh.origins[heads]] - points[self.mesh.origins[tails]])
-        turns = np.maximum(1 - np.einsum("kc,kc->k", along[before], along[after]), 0)
+        turns = np.maximum(1 - np.einsum("kc,kc->k", along[before], along[after]), 0) ** np.where(
+            self._organic[self.halfedges[arcs[after]]], BEND, 1
+        )
         steps = own[after] + TURNING * turns * np.minimum(own[before], own[after])
         firsts, start = np.flatnonzero(costs[tails] == 0), len(arcs)
         links = np.r_[before, np.full(len(firsts), start)], np.r_[after, firsts]
@@ -100,3 +110,11 @@ def ancestors(parents: Ints, nodes: Ints) -> Bools:
         marked[above] = True
         parents = parents[parents]
     return marked
+
+
+def descendants(parents: Ints, marked: Bools) -> Bools:
+    """The nodes whose path to their root passes a `marked` one. The root itself does not count."""
+    roots = parents < 0
+    if not (marked := marked & ~roots).any():
+        return marked
+    return sum_to_roots(np.where(roots, np.arange(len(parents)), parents), 1.0 * marked) > 0

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -12,22 +10,70 @@ from ....mesh.topology import mask_of, pair_keys
 from ....support.arrays import Bools, Complexes, Floats, Ints
 from ...overlaps import find_crossings
 from ..cut_mesh import CutMesh, argmax_by_group
-from .paths import EdgeGraph
+from .closing import CRUMB
+from .cutting import SeamCutter
 
 ISLAND = 0.12  # one more island is as bad as a seam of this cost
 ROOM = 0.28  # the waste in the square, as a share of the whole area, that pays for a price of 1
-SQUARE = 1.45  # about the square that the whole area, taken as 1, will need
-SMALL = 0.03  # an island below this share of the whole packs well enough in any shape
+OVERLONG = 4  # the waste for each unit by which an island's length squared exceeds the square
+FAR_TOO_LONG = 1.5  # squares
+SQUARE = 1.4  # about the square that the whole area, taken as 1, will need
+PART_ROOM = 0.06  # the same for a creature's parts, which have few seams and ragged outlines
+SMALL = 0.03  # of the area: no smaller piece is split off a creature's part just to save room
+PAIRS_PER_CHORD, MOST_CHORDS = 60, 40  # in one island, in one round
 DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
 STRETCHES = 48  # of the outline. Between each two, only the cheapest chord is weighed
 
 
-class Chords(NamedTuple):
-    """Paths from outline to outline, each through an edge where the nearest outline changes."""
+class _Chords:
+    """Paths from outline to outline, one through each edge where the nearest outline changes.
 
-    halfedges: Ints
-    ends: Ints  # (2, k) indices into `boundary_halfedges`, the lower first
-    costs: Floats
+    Their `ends` (2, k) index the mesh's `boundary_halfedges`, the lower first.
+    """
+
+    def __init__(self, cutter: SeamCutter, uv: Complexes, share: float) -> None:
+        self._mesh, self._uv, self._share = (mesh := cutter.mesh), uv, share
+        self.outlines, self.graph = outer_loops(mesh, uv), cutter.graph
+        self._on_outline = mesh.on_loops(self.outlines)
+        self.distances, self.parents, sources = self.graph.shortest_paths(self._on_outline)
+        places = np.zeros(mesh.size, np.int64)
+        places[mesh.boundary_tails] = np.arange(len(mesh.loops))
+        self.places = places[sources.clip(0)]  # (size,) of each vertex's nearest on the outline
+        low, high = self.places[mesh.tails], self.places[mesh.heads]
+        costs = self.distances[mesh.tails] + cutter.costs + self.distances[mesh.heads]
+        own = (mesh.twins >= 0) & ~mesh.surface.diagonal & (low < high) & np.isfinite(costs)
+        self.ends, self._islands = np.array([low[own], high[own]]), mesh.island_of[mesh.tails[own]]
+        self._costs = (costs[own] * np.sqrt(share) + ISLAND) * _room_per_cost(cutter)[self._islands]
+
+    def weigh(self, island: int, least: float) -> tuple[Ints, Floats, Floats]:
+        """An island's chords, by how much the room that each saves exceeds its cost, and the costs.
+
+        The excess is relative, and -inf if a piece would have less than `least` of the area.
+        """
+        mesh, own = self._mesh, np.flatnonzero(self._islands == island)
+        loop = np.flatnonzero(self.outlines & (mesh.loop_islands == island))[0]
+        first, last = np.searchsorted(mesh.loops, [loop, loop + 1])
+        outline, ends = self._uv[mesh.boundary_tails[first:last]], self.ends[:, own] - first
+        allowed, costs = _smaller_piece(outline, ends) >= (least or -np.inf), self._costs[own]
+        merits = np.full(len(own), -np.inf)
+        gains = _packing_gain(outline * np.sqrt(self._share), ends[:, allowed], costs[allowed])
+        merits[allowed] = gains / costs[allowed] - 1
+        return own, merits, costs
+
+    def trace(self, chosen: list[int]) -> Ints:
+        """The half-edges of a smooth path between the ends of each, that keeps off the outline."""
+        mesh, graph, outline = self._mesh, self.graph, self._on_outline
+        ends = mesh.boundary_tails[self.ends[:, chosen]]
+        if not chosen:
+            return ends[0]
+        starts, tips = (mask_of(each, mesh.size) for each in ends)
+        along = (mesh.twins[graph.halfedges] < 0) & outline[graph.tails]
+        inner = graph.subgraph(
+            (~outline | starts)[graph.tails] & (~outline | tips)[graph.heads] & ~along
+        )
+        distances, parents, _ = inner.shortest_paths(starts)
+        reached = ends[1][np.isfinite(distances[ends[1]])]
+        return inner.trace_smooth(distances, parents, reached) if len(reached) else reached
 
 
 def outer_loops(mesh: CutMesh, uv: Complexes) -> Bools:
@@ -67,79 +113,97 @@ def _covering_pairs(mesh: CutMesh, uv: Complexes, deep: Bools) -> Ints:
     return np.array([covered[which], near[which, rank, abs(corners[which, rank]).argmin(axis=1)]])
 
 
-def choose_splits(
-    mesh: CutMesh,
-    costs: Floats,
-    uv: Complexes,
-    crossed: Ints,
-    deep: Bools,
-    splittable: Bools,
-    share: float,
+def split_overlaps(
+    cutter: SeamCutter, uv: Complexes, crossed: Ints, deep: Bools, share: float
 ) -> Ints:
-    """The half-edges of at most one chord for each island, a path from its outline to its outline.
+    """For each island with `crossed` boundary edges (2, k), the half-edges of the chords that
+    separate most of them for their cost.
 
-    An island with `crossed` boundary edges (2, k) gets the chord that separates most of them for
-    its cost. One that is `splittable` (count,) gets the chord that saves most room in the square,
-    if that pays. `deep` (b,) marks the boundary edges in deep overlaps, and `share` is this
-    surface's part of the whole area.
+    `deep` (b,) marks the boundary edges in deep overlaps. `share` is this surface's part of the
+    whole area.
     """
-    outlines, boundary = outer_loops(mesh, uv), mesh.boundary_tails
-    edge_graph, outer = EdgeGraph(mesh, costs), outlines[mesh.loops]
-    distances, parents, sources = edge_graph.shortest_paths(mesh.on_loops(outlines))
-    if len(at_holes := crossed[~outer[crossed]]):  # joined to the outline, a hole can be split
-        tips = boundary[
-            argmax_by_group(mesh.loops, -distances[boundary])[np.unique(mesh.loops[at_holes])]
-        ]
-        return edge_graph.trace_smooth(distances, parents, tips)
-
-    chords, place = _chords(mesh, costs, distances, sources), np.zeros(mesh.size, np.int64)
-    place[boundary] = np.arange(len(boundary))
-    covers = _covering_pairs(
-        mesh, uv, deep & outer & mask_of(mesh.loops[crossed], len(outlines))[mesh.loops]
-    )
-    crossed = np.hstack([crossed, place[sources[covers].clip(0)]])
-    owners, sufferers = (
-        mesh.islands[chords.halfedges // 3],
-        mesh.island_of[boundary[crossed[0]]],
-    )
-    firsts = np.searchsorted(mesh.loops, np.arange(len(outlines) + 1))
-    loop_of = np.empty(mesh.count, np.int64)
-    loop_of[mesh.loop_islands[outlines]] = np.flatnonzero(outlines)
-    chosen = []
-    for island in np.union1d(sufferers, np.flatnonzero(splittable & (share * mesh.areas > SMALL))):
-        if not len(own := np.flatnonzero(owners == island)):
-            continue
-        first, last = firsts[loop_of[island] : loop_of[island] + 2]
-        outline, ends = uv[boundary[first:last]] * np.sqrt(share), chords.ends[:, own]
-        cost = (chords.costs[own] * np.sqrt(share) + ISLAND) * ROOM
-        merits = _packing_gain(outline, ends - first, cost) / cost - 1
-        if (pairs := crossed[:, sufferers == island]).size:
-            merits = _separated_share(ends, pairs) ** 1.5 * (2 + merits.clip(-1)) / cost
-        if merits.max() > 0:
-            chosen.append(own[merits.argmax()])
-    if not chosen:
+    mesh = cutter.mesh
+    if not crossed.size:
         return np.zeros(0, np.int64)
-    return _trace_chords(
-        mesh, edge_graph, boundary[chords.ends[:, chosen]], mesh.on_loops(outlines)
+    chords = _Chords(cutter, uv, share)
+    outer, boundary = chords.outlines[mesh.loops], mesh.boundary_tails
+    if len(at_holes := crossed[~outer[crossed]]):  # joined to the outline, a hole can be split
+        nearest = argmax_by_group(mesh.loops, -chords.distances[boundary])
+        tips = boundary[nearest[np.unique(mesh.loops[at_holes])]]
+        return chords.graph.trace_smooth(chords.distances, chords.parents, tips)
+    loops = mask_of(mesh.loops[crossed], len(chords.outlines))
+    covers = _covering_pairs(mesh, uv, deep & outer & loops[mesh.loops])
+    crossed = np.hstack([crossed, chords.places[covers]])
+    sufferers, chosen = mesh.island_of[boundary[crossed[0]]], []
+    for island in np.unique(sufferers):
+        own, merits, costs = chords.weigh(island, 0)
+        merits = (2 + merits.clip(-1)) / costs
+        chosen += own[
+            _choose_separating(chords.ends[:, own], crossed[:, sufferers == island], merits)
+        ].tolist()
+    return chords.trace(chosen)
+
+
+def split_wasteful(
+    cutter: SeamCutter, uv: Complexes, chosen: Bools, ours: Bools, share: float
+) -> Ints:
+    """For each `chosen` island, the half-edges of the chord that saves most room, if that pays.
+
+    The islands lie along the axes in `uv` (size,). Those that are not `ours` (count,) are split
+    only if they are far longer than the square.
+    """
+    mesh = cutter.mesh
+    points, owners = uv[mesh.boundary_tails], mesh.island_of[mesh.boundary_tails]
+    heights = np.full((4, mesh.count), -np.inf)
+    for own, direction in zip(heights, DIRECTIONS[::4], strict=True):
+        np.maximum.at(own, owners, (points * direction.conj()).real)
+    lengths = (heights[:2] + heights[2:]).max(axis=0) * np.sqrt(share / SQUARE)
+    # No cut can save more than the box wastes, and none costs less than an island.
+    waste = share * ((heights[:2] + heights[2:]).prod(axis=0) - mesh.areas)
+    wasteful = np.where(
+        ours,
+        (lengths > 1) | (waste > _room_per_cost(cutter) * ISLAND) & (share * mesh.areas > SMALL),
+        lengths > FAR_TOO_LONG,
     )
+    if not (wasteful := wasteful & chosen).any():
+        return np.zeros(0, np.int64)
+    chords, best = _Chords(cutter, uv, share), []
+    least = np.where(mesh.islands_with(cutter.joints > 0), SMALL, CRUMB) * (lengths <= 1)
+    for island in np.flatnonzero(wasteful):
+        own, merits, _ = chords.weigh(island, least[island])
+        if merits.max(initial=0) > 0:
+            best.append(own[merits.argmax()])
+    return chords.trace(best)
 
 
-def _chords(mesh: CutMesh, costs: Floats, distances: Floats, sources: Ints) -> Chords:
-    place = np.zeros(mesh.size, np.int64)
-    place[mesh.boundary_tails] = np.arange(len(mesh.boundary_halfedges))
-    halfedges = np.flatnonzero((mesh.twins >= 0) & ~mesh.surface.diagonal)
-    tails, heads = mesh.tails[halfedges], mesh.heads[halfedges]
-    low, high = place[sources[tails].clip(0)], place[sources[heads].clip(0)]
-    totals = distances[tails] + costs[halfedges] + distances[heads]
-    kept = np.flatnonzero((low < high) & np.isfinite(totals))
-    return Chords(halfedges[kept], np.array([low[kept], high[kept]]), totals[kept])
+def _room_per_cost(cutter: SeamCutter) -> Floats:
+    return np.where(cutter.mesh.islands_with(cutter.joints > 0), PART_ROOM, ROOM)
 
 
-def _separated_share(ends: Ints, pairs: Ints) -> Floats:
-    """The share of the crossing pairs whose two edges each chord would put in different islands."""
-    pairs = pairs[:, :: pairs.shape[1] // 64 + 1, None]
+def _choose_separating(ends: Ints, pairs: Ints, merits: Floats) -> list[int]:
+    """Of the chords with `ends` (2, k), those that best part the crossing `pairs` (2, p) of edges.
+
+    That is one, unless there are very many crossings, as when a block with tunnels is unfolded.
+    Then more follow by greedy set cover, so that the rounds of splitting stay few.
+    """
+    most = min(1 + pairs.shape[1] // PAIRS_PER_CHORD, MOST_CHORDS)
+    pairs = pairs[:, :: pairs.shape[1] // (64 + 8 * most) + 1, None]
     within = (ends[0] <= pairs) & (pairs < ends[1])
-    return (within[0] != within[1]).mean(axis=0)
+    parted, chosen = within[0] != within[1], list[int]()
+    counts = parted.sum(axis=0)
+    while len(chosen) < most and (scores := merits * counts**1.5).max(initial=0) > 0:
+        chosen.append(best := int(scores.argmax()))
+        counts, parted = counts - parted[parted[:, best]].sum(axis=0), parted[~parted[:, best]]
+        inside = (ends[0, best] < ends) & (ends < ends[1, best])
+        merits = merits * (inside[0] == inside[1]) * ~np.isin(ends, ends[:, best]).any(axis=0)
+    return chosen
+
+
+def _smaller_piece(outline: Complexes, ends: Ints) -> Floats:
+    """(k,) the lesser of the areas on the two sides of each straight chord (2, k)."""
+    swept = np.r_[0, np.cumsum((outline.conj() * np.roll(outline, -1)).imag)] / 2
+    areas = swept[ends[1]] - swept[ends[0]] + (outline[ends[1]].conj() * outline[ends[0]]).imag / 2
+    return np.minimum(areas, swept[-1] - areas)
 
 
 def _packing_gain(outline: Complexes, ends: Ints, costs: Floats) -> Floats:
@@ -164,16 +228,7 @@ def _packing_area(heights: Floats) -> Floats:
     step, around = DIRECTIONS[1], np.roll(heights, 1, axis=-1) + np.roll(heights, -1, axis=-1)
     hull = (heights * (around - 2 * step.real * heights)).sum(axis=-1) / (2 * step.imag)
     widths = heights[..., :8] + heights[..., 8:]
-    side = np.maximum(widths[..., :4], widths[..., 4:]).min(axis=-1)
-    return hull + np.maximum(side**2 - SQUARE, 0)
-
-
-def _trace_chords(mesh: CutMesh, edge_graph: EdgeGraph, ends: Ints, outline: Bools) -> Ints:
-    """A smooth path between each pair of outline vertices (2, k) that keeps off the outline."""
-    starts, tips = (mask_of(each, mesh.size) for each in ends)
-    tails, heads = edge_graph.tails, edge_graph.heads
-    along = (mesh.twins[edge_graph.halfedges] < 0) & outline[tails]
-    inner = edge_graph.subgraph((~outline | starts)[tails] & (~outline | tips)[heads] & ~along)
-    distances, parents, _ = inner.shortest_paths(starts)
-    reached = ends[1][np.isfinite(distances[ends[1]])]
-    return inner.trace_smooth(distances, parents, reached) if len(reached) else reached
+    side = np.maximum(widths[..., 0], widths[..., 4])
+    # The count of lengths draws each cut to a multiple of the square, and its power to the middle.
+    lengths = np.ceil(side / np.sqrt(SQUARE)).clip(1)
+    return hull + (OVERLONG * (side**2 - SQUARE)).clip(0, 1) * (lengths - 1) ** 1.1
