@@ -1,4 +1,4 @@
-"""Nesting islands of any shape in a small square: the largest first, each as low as it fits."""
+"""Nesting islands of any shape in a small square: a coarse search, and then exact compaction."""
 
 from __future__ import annotations
 
@@ -9,14 +9,18 @@ import numpy as np
 from ...errors import MeshError
 from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Floats, Ints
-from .raster import Occupancy, Raster, rasterize, rasterize_right_half
+from .compaction import compact_square
+from .raster import rasterize, rasterize_right_half, sample_edges
+from .search import Board, Piece
 
-PIXELS = 360  # along the side of the square that is first tried
+PIXELS = {20: 96, 32: 144, np.inf: 240}  # along the side of the square, up to so many islands
+FEW = 30  # islands. More pack well as they come, and repay less search
 SINGLY = 48  # islands that are nested one by one. Smaller ones are first shelved in blocks
 BLOCK = 0.14  # of the square's side
-ANGLES = 3  # within a quarter turn, for a large island that may lie at any
+ANGLES = 2  # within a quarter turn, for a large island that may lie at any
 LARGE = 0.02  # of all the area
-SWEEPS = 7
+FIRST_FILL = 0.5  # of the square that is tried first
+SPACING = 0.004  # of the square's side, between the points that keep two outlines apart
 
 
 class Outlines(NamedTuple):
@@ -27,19 +31,23 @@ class Outlines(NamedTuple):
     upright: Bools  # whether it may not turn at all
 
 
-class _Piece(NamedTuple):
-    rasterize: list[Raster]
-    centred: bool
+class _Group(NamedTuple):
+    """Islands that move as one."""
+
+    piece: Piece
+    edges: Complexes  # (2, k) of its outline
     members: Ints
-    shifts: Complexes  # of each member, before the piece is turned
+    shifts: Complexes  # of each member, before the group is turned
+    turning: bool
 
 
 def nest(
-    islands: Outlines, margin: float, progress: Progress, halved: bool = False
+    islands: Outlines, margin: float, effort: float, progress: Progress, halved: bool = False
 ) -> tuple[Complexes, Complexes]:
     """a and b for each island, such that a z + b lies in the unit square with a free margin.
 
     With `halved`, the left half stays free for the mirror images of those that are not centred.
+    `effort` is the search's, in pixels.
     """
     (starts, ends), firsts = islands.edges, islands.firsts[:-1]
     areas = abs(np.add.reduceat((starts.conj() * ends).imag, firsts)) / 2
@@ -48,69 +56,76 @@ def nest(
         for each in (np.minimum, np.maximum)
     )
     total = areas @ np.where(islands.centred, 1, 1 + halved)
-    side = max(np.sqrt(total / 0.42), 0.8 * abs(high - low).max())
-    best, shrunk = None, False
+    pixels = next(pixels for most, pixels in PIXELS.items() if len(areas) <= most)
+    effort *= min(FEW / len(areas), 1)
+    side = max(np.sqrt(total / FIRST_FILL), 0.8 * abs(high - low).max())
     for _ in range(16 * (len(areas) * (2 * margin) ** 2 < 1)):
-        pieces = _rasterize_pieces(islands, areas / total, low, high, side, margin)
-        found = _find_smallest_square(
-            pieces, int(np.sqrt(total / 0.95) / side * PIXELS), halved, progress
-        )
-        if found is None and best is not None:
+        groups = _group_islands(islands, areas / total, low, high, side, margin, pixels)
+        board = Board([group.piece for group in groups], pixels, halved)
+        if packing := board.pack(int(np.sqrt(total / 0.95) / side * pixels), effort, progress):
             break
-        if found is None:
-            side *= 1.25
-            continue
-        best, spare = (pieces, *found), PIXELS - found[0]
-        if shrunk or (margin * spare < 0.25 and spare < PIXELS / 3):
-            break
-        side, shrunk = side * (1 - 0.8 * spare / PIXELS), True  # the margins were too generous
-    if best is None:
+        side *= 1.2
+    else:
         raise MeshError(
             f"A margin of {margin} leaves no room for {len(areas):,} islands. Lower it."
         )
+
+    rasters = [
+        group.piece.rasters[pose[0]] for group, pose in zip(groups, packing.poses, strict=True)
+    ]
+    turns = np.array([raster.turn for raster in rasters]) / packing.side
+    places = packing.poses @ [0, 1j, 1] - [raster.corner for raster in rasters]
+    places = places / packing.side + halved / 2
+    edges = np.hstack([group.edges for group in groups])
+    owners = np.repeat(np.arange(len(groups)), [group.edges.shape[1] for group in groups])
+    starts, ends = turns[owners] * edges + places[owners]
+    own, points = sample_edges(starts, ends, SPACING)
+    turning, centred = np.array([(group.turning, group.piece.leftmost) for group in groups]).T
+    factors, offsets = compact_square(
+        points, owners[own], SPACING, margin, turning, centred if halved else None, progress
+    )
     a, b = np.zeros((2, len(areas)), complex)
-    for piece, (raster, place) in zip(best[0], best[2], strict=True):
-        a[piece.members] = raster.turn / best[1]
-        b[piece.members] = (raster.turn * piece.shifts - raster.corner + place) / best[
-            1
-        ] + halved / 2
+    for group, turn, place in zip(groups, factors * turns, factors * places + offsets, strict=True):
+        a[group.members], b[group.members] = turn, turn * group.shifts + place
     return a, b
 
 
-def _rasterize_pieces(
-    islands: Outlines, shares: Floats, low: Complexes, high: Complexes, side: float, margin: float
-) -> list[_Piece]:
-    scale, border, sizes = PIXELS / side, margin * PIXELS, high - low
+def _group_islands(
+    islands: Outlines,
+    shares: Floats,
+    low: Complexes,
+    high: Complexes,
+    side: float,
+    margin: float,
+    pixels: int,
+) -> list[_Group]:
+    """The large islands singly and the others in blocks, rasterized for a square of this `side`."""
+    scale, border, sizes = pixels / side, margin * pixels, high - low
     bulk = shares + 0.2 * (sizes.real * sizes.imag + 0.1 * abs(sizes) ** 2) / side**2
     order = np.lexsort((-bulk, ~islands.centred))
     singly = (np.arange(len(order)) < SINGLY) | (islands.centred | (abs(sizes) > side / 4))[order]
-    pieces = []
+    groups = []
     for island in order[singly]:
         edges = islands.edges[:, islands.firsts[island] : islands.firsts[island + 1]]
-        if centred := bool(islands.centred[island]):
-            own = [
-                rasterize_right_half(edges, turn * scale, border)
-                for turn in (1, -1)[: 2 - islands.upright[island]]
-            ]
-        elif islands.upright[island]:
-            own = rasterize(edges, scale, border, range(1))
+        centred, upright = bool(islands.centred[island]), islands.upright[island]
+        turning = not (centred or upright or islands.axial[island])
+        if centred:
+            own = [rasterize_right_half(edges, turn, border) for turn in (scale, -scale)]
         else:
-            angles = 1 if islands.axial[island] or shares[island] < LARGE else ANGLES
+            angles = ANGLES if turning and shares[island] > LARGE else 1
             turns = scale * 1j ** (np.arange(angles) / angles)
-            quarters = range(4 if shares[island] > LARGE / 4 else 2)
+            quarters = 4 if shares[island] > LARGE / 4 else 2
             own = [each for turn in turns for each in rasterize(edges, turn, border, quarters)]
-            if not islands.axial[island] and abs(sizes[island]) > 0.8 * side:
-                own += rasterize(edges, scale * 1j**0.5, border, quarters)
-        pieces.append(_Piece(own, centred, np.array([island]), np.zeros(1)))
+        piece = Piece(own[:1] if upright else own, centred)
+        groups.append(_Group(piece, edges, np.array([island]), np.zeros(1), turning))
     rest, gap = order[~singly], (2 * margin + 1e-5) * side
     for members, corners in _shelve_boxes(sizes[rest] + gap * (1 + 1j), BLOCK * side):
         far = corners + sizes[rest[members]]
         box = np.array([0, 1, 1, 0]) * far.real.max() + np.array([0, 0, 1j, 1j]) * far.imag.max()
-        own = rasterize(
-            np.array([box, np.roll(box, -1)]), scale, border, range(2 - islands.upright.any())
-        )
-        pieces.append(_Piece(own, False, rest[members], corners - low[rest[members]]))
-    return sorted(pieces, key=lambda piece: (not piece.centred, -bulk[piece.members].sum()))
+        edges = np.array([box, np.roll(box, -1)])
+        piece = Piece(rasterize(edges, scale, border, 1 if islands.upright.any() else 2), False)
+        groups.append(_Group(piece, edges, rest[members], corners - low[rest[members]], False))
+    return sorted(groups, key=lambda group: (not group.piece.leftmost, -bulk[group.members].sum()))
 
 
 def _shelve_boxes(sizes: Complexes, side: float) -> list[tuple[Ints, Complexes]]:
@@ -127,42 +142,3 @@ def _shelve_boxes(sizes: Complexes, side: float) -> list[tuple[Ints, Complexes]]
             blocks.append((order[start:first], corners[start:first]))
             start, y = first, 0.0
     return blocks
-
-
-def _find_smallest_square(
-    pieces: list[_Piece], low: int, halved: bool, progress: Progress
-) -> tuple[int, list[tuple[Raster, complex]]] | None:
-    """The side in pixels, and each piece's place. A smaller square may succeed by luck where a
-    larger one failed, so the bisection is followed by a few tries below its result."""
-    best, high, failed = None, PIXELS + 2, set[int]()
-    for done in range(SWEEPS + 3):
-        progress(done / (SWEEPS + 3))
-        side = (low + high) // 4 * 2 if high - low > 3 else high - 2 * (2 + len(failed) % 3)
-        if side in failed or side < 2:
-            continue
-        if (placed := _place_pieces(pieces, side // (1 + halved), side)) is not None:
-            best, high = (side, placed), side
-        elif best is None and high - side < 4:
-            return None
-        else:
-            low = max(low, side)
-            failed.add(side)
-    return best
-
-
-def _place_pieces(
-    pieces: list[_Piece], width: int, height: int
-) -> list[tuple[Raster, complex]] | None:
-    occupancy, placed = Occupancy(width, height), []
-    for piece in pieces:
-        best, least = None, 2.0 * height
-        for raster in piece.rasterize:
-            if (place := occupancy.find_lowest(raster, least, piece.centred)) is not None:
-                centre = place + raster.centre
-                if (score := centre.imag + 0.3 * centre.real) < least:
-                    best, least = (raster, place), score
-        if best is None:
-            return None
-        occupancy.occupy(*best)
-        placed.append(best)
-    return placed

@@ -15,6 +15,7 @@ from .hints import PeltHints
 from .islands import FlatMesh
 from .orientation import orient_islands
 
+EFFORT, EFFORTS = 3500, (6e6, 1.5e8)  # the packer's for each triangle, and its least and most
 MIRRORED = 0.8  # of a free layout's scale: below it, mirrored islands give up mirrored places
 
 
@@ -31,13 +32,15 @@ def place_islands(
     turns, axial = map(np.concatenate, zip(*oriented, strict=True))
     upright = np.repeat([own.upright for own in hints], np.diff(offsets[:, 1]))
 
+    effort = np.clip(EFFORT * sum(len(flat.mesh.triangles) for flat in flats), *EFFORTS)
+
     def nested(uv: Complexes, chosen: Bools, centred: Bools, halved: bool) -> Complexes:
         own = chosen[island_of[tails]]
         firsts = np.r_[0, np.cumsum(np.bincount(island_of[tails])[chosen])]
         edges = uv[np.array([tails[own], heads[own]])]
         islands = Outlines(edges, firsts, axial[chosen], centred[chosen], upright[chosen])
         moves = np.zeros((2, count), complex)
-        moves[:, chosen] = nest(islands, margin, progress, halved)
+        moves[:, chosen] = nest(islands, margin, effort, progress, halved)
         return moves[0, island_of] * uv + moves[1, island_of]
 
     every = np.ones(count, bool)
