@@ -1,15 +1,18 @@
 """Our bake beside Cycles' selected-to-active bake at its best cage distance, on the same remesh.
 
-Normals are compared as Cycles shades them, pixel by pixel, in views from all round.
+Normals are compared as Cycles shades them, in views from all round: with the scan's in the same
+pixel, and with the scan's at the closest point. Only the first counts where the outlines differ.
 """
 
 from __future__ import annotations
 
+import sys
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import reference
@@ -25,42 +28,60 @@ from sem_addon.core.settings import BakeSettings, RemeshSettings
 from sem_addon.core.support.arrays import Floats
 
 FACES, SIZE, PIXELS = 3000, 2048, 320
-CAGES = 0.002, 0.005, 0.01, 0.02, 0.04  # extrusions, over the diagonal
+CAGES = 0.005, 0.01, 0.02, 0.04  # extrusions, over the diagonal
 VIEWS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1], [0, -1, 0.1], [0, 1, 0.1]])
 
 
 def compare(names: list[str]) -> None:
-    print_head("mesh", "bake", "mean angle", "% over 45°", "s", "processor s")
+    errors = "mean angle in view", "% over 45°", "mean angle on the surface", "% over 45°"
+    print_head("mesh", "bake", *errors, "s", "processor s")
     for name in names or ["armadillo", "bimba", "hand", "david"]:
         _compare(name)
 
 
 def _compare(name: str) -> None:
     scan, light = _pair(*reference.mesh(name))
-    truth = _render_normals(scan)
+    seen, places = _render(scan), _render(light, "Position")
+    covered, shown = (
+        places[..., 3] > 0.99,
+        scan.evaluated_get(blender.context.evaluated_depsgraph_get()),
+    )
+    both = covered & (seen[..., 3] > 0.99)
+    closest = np.array([_find_normal(shown, point) for point in places[covered, :3]])
 
-    def judge() -> tuple[float, float]:
-        found = _render_normals(light)
-        both = (truth[..., 3] > 0.99) & (found[..., 3] > 0.99)
-        cosines = (unit(truth[both, :3] - 0.5) * unit(found[both, :3] - 0.5)).sum(axis=1)
-        angles = np.degrees(np.arccos(cosines.clip(-1, 1)))
-        return float(angles.mean()), 100 * float((angles > 45).mean())
+    def judge() -> list[float]:
+        found, figures = _render(light), []
+        for pixels, truth in (both, seen[both, :3]), (covered, closest):
+            cosines = (unit(truth) * unit(found[pixels, :3])).sum(axis=1)
+            angles = np.degrees(np.arccos(cosines.clip(-1, 1)))
+            figures += [float(angles.mean()), 100 * float((angles > 45).mean())]
+        return figures
 
     print_row(name, "none", *judge(), "", "")
     times = _clock(lambda: baking.plan(light, [scan], BakeSettings(texture_size=SIZE)).run())
     print_row(name, "ours", *judge(), *times)
     trials = {cage: (_bake_in_cycles(scan, light, "NORMAL", cage), judge()) for cage in CAGES}
     best = min(trials, key=lambda cage: trials[cage][1])
-    both = np.add(trials[best][0], _bake_in_cycles(scan, light, "DIFFUSE", best))
-    print_row(name, f"Cycles, cage {best}", *trials[best][1], *both)
-    print_row(
-        name, "Cycles, fewest over 45°", "", min(each[1][1] for each in trials.values()), "", ""
-    )
+    total = np.add(trials[best][0], _bake_in_cycles(scan, light, "DIFFUSE", best))
+    least = np.min([figures for _, figures in trials.values()], axis=0)
+    print_row(name, "Cycles, each figure at its best cage", *least, *total)
+
+
+def _find_normal(scan: Any, point: Floats) -> Floats:
+    """The smooth normal at the scan's closest point, by Blender's own search."""
+    from mathutils.interpolate import poly_3d_calc
+
+    _, place, _, face = scan.closest_point_on_mesh(point)
+    corners = [scan.data.vertices[each] for each in scan.data.polygons[face].vertices]
+    weights = poly_3d_calc([each.co for each in corners], place)
+    return np.array(weights) @ [each.normal[:] for each in corners]
 
 
 def large(names: list[str]) -> None:
     print_head("vertices", "texels", *COLUMNS)
-    print_row(1_000_000, 4096, *in_a_fresh_process(_bake_large, 1_000_000, 4096))
+    # A child is handed this path, on which Blender's scripts would hide its own module.
+    with mock.patch.object(sys, "path", [str(Path(blender.__file__).parents[5]), *sys.path]):
+        print_row(1_000_000, 4096, *in_a_fresh_process(_bake_large, 1_000_000, 4096))
 
 
 def _bake_large(vertices: int, size: int) -> list[float]:
@@ -125,8 +146,8 @@ def _bake_in_cycles(scan: Any, light: Any, kind: str, cage: float) -> tuple[floa
     return times
 
 
-def _render_normals(obj: Any) -> Floats:
-    """(views, rows, columns, 4): the shading normal, halved and centred on 0.5, and the cover."""
+def _render(obj: Any, vector: str = "Normal") -> Floats:
+    """(views, rows, columns, 4): the shading normal or the "Position", and the cover."""
     from mathutils import Vector
 
     stage, own = blender.context.scene, obj.active_material
@@ -142,8 +163,8 @@ def _render_normals(obj: Any) -> Floats:
     if own:
         obj.active_material = own.copy()
     tree = obj.active_material.node_tree if own else _add_material(obj)
-    maps = [node for node in tree.nodes if node.type == "NORMAL_MAP"]
-    normal = (maps or [tree.nodes.new("ShaderNodeNewGeometry")])[0].outputs["Normal"]
+    maps = [node for node in tree.nodes if node.type == "NORMAL_MAP" and vector == "Normal"]
+    normal = (maps or [tree.nodes.new("ShaderNodeNewGeometry")])[0].outputs[vector]
     shift = tree.nodes.new("ShaderNodeVectorMath")
     shift.operation = "MULTIPLY_ADD"
     shift.inputs[1].default_value = shift.inputs[2].default_value = 0.5, 0.5, 0.5
@@ -158,4 +179,4 @@ def _render_normals(obj: Any) -> Floats:
             blender.ops.render.render(write_still=True)
             pictures.append(np.array(blender.data.images.load(stage.render.filepath).pixels[:]))
     obj.active_material = own
-    return np.reshape(pictures, (len(VIEWS), PIXELS, PIXELS, 4))
+    return np.reshape(pictures, (len(VIEWS), PIXELS, PIXELS, 4)) * (2, 2, 2, 1) - (1, 1, 1, 0)
