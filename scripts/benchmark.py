@@ -30,6 +30,7 @@ PARTS = {  # loaded on demand, since some need Blender
     "pelts": "benchmark_uvs.everywhere",
     "remesh": "benchmark_remesh.compare",
     "bake": "benchmark_baking.compare",
+    "baked-glb": "benchmark_baking.exports",
     "large-bake": "benchmark_baking.large",
     "morph": "benchmark_morph.compare",
     "sizes": "benchmark_sizes.sizes",

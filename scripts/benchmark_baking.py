@@ -6,6 +6,7 @@ pixel, and with the scan's at the closest point. Only the first counts where the
 
 from __future__ import annotations
 
+import subprocess
 import sys
 import tempfile
 import time
@@ -27,6 +28,9 @@ from sem_addon.core.mesh.geometry import unit
 from sem_addon.core.settings import BakeSettings, RemeshSettings
 from sem_addon.core.support.arrays import Floats
 
+MESHES = "armadillo", "bimba", "hand", "david"
+VALIDATE = """require("gltf-validator").validateBytes(require("fs").readFileSync(process.argv[1]))
+    .then(({issues}) => console.log(`${issues.numErrors} ${issues.numWarnings}`))"""
 FACES, SIZE, PIXELS = 3000, 2048, 320
 CAGES = 0.005, 0.01, 0.02, 0.04  # extrusions, over the diagonal
 VIEWS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1], [0, -1, 0.1], [0, 1, 0.1]])
@@ -35,7 +39,7 @@ VIEWS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1], [0, -1, 0.1]
 def compare(names: list[str]) -> None:
     errors = "mean angle in view", "% over 45°", "mean angle on the surface", "% over 45°"
     print_head("mesh", "bake", *errors, "s", "processor s")
-    for name in names or ["armadillo", "bimba", "hand", "david"]:
+    for name in names or MESHES:
         _compare(name)
 
 
@@ -52,8 +56,7 @@ def _compare(name: str) -> None:
     def judge() -> list[float]:
         found, figures = _render(light), []
         for pixels, truth in (both, seen[both, :3]), (covered, closest):
-            cosines = (unit(truth) * unit(found[pixels, :3])).sum(axis=1)
-            angles = np.degrees(np.arccos(cosines.clip(-1, 1)))
+            angles = _angles(truth, found[pixels, :3])
             figures += [float(angles.mean()), 100 * float((angles > 45).mean())]
         return figures
 
@@ -77,6 +80,41 @@ def _find_normal(scan: Any, point: Floats) -> Floats:
     return np.array(weights) @ [each.normal[:] for each in corners]
 
 
+def exports(names: list[str]) -> None:
+    """The GLB that the command writes, beside its .blend file. Khronos's validator is found by
+    Node, after `npm install gltf-validator`."""
+    print_head("mesh", "validator's errors", "warnings", "mean angle", "mean colour difference")
+    for name in names or MESHES:
+        with tempfile.TemporaryDirectory() as folder:
+            scan, blend, glb = (str(Path(folder, each)) for each in ("a.blend", "b.blend", "b.glb"))
+            _open_scan(*reference.mesh(name))
+            blender.ops.wm.save_as_mainfile(filepath=scan)
+            pictures = []
+            for output in blend, glb:
+                flags = f"--preset panel --faces {FACES} --bake color,normal,ao --json".split()
+                command = [sys.executable, "-m", "sem_addon.cli", "remesh", scan, "-o", output]
+                subprocess.run(command + flags, check=True, capture_output=True)
+                studio.start()
+                load = (
+                    blender.ops.import_scene.gltf if output == glb else blender.ops.wm.open_mainfile
+                )
+                load(filepath=output)
+                [light] = [each for each in blender.data.objects if not each.hide_render]
+                pictures.append([_render(light, each) for each in ("Normal", "Base Color")])
+            checked = subprocess.run(["node", "-e", VALIDATE, glb], capture_output=True, text=True)
+        (normals, colors), (new_normals, new_colors) = np.array(pictures)[
+            :, :, pictures[0][0][..., 3] > 0.99, :3
+        ]
+        counts = checked.stdout.split() or ["not installed", ""]
+        print_row(
+            name, *counts, _angles(normals, new_normals).mean(), abs(colors - new_colors).mean()
+        )
+
+
+def _angles(a: Floats, b: Floats) -> Floats:
+    return np.degrees(np.arccos((unit(a) * unit(b)).sum(axis=1).clip(-1, 1)))
+
+
 def large(names: list[str]) -> None:
     print_head("vertices", "texels", *COLUMNS)
     # A child is handed this path, on which Blender's scripts would hide its own module.
@@ -92,11 +130,16 @@ def _bake_large(vertices: int, size: int) -> list[float]:
     return watched(lambda progress: baking.plan(light, [fine], settings).run(progress))[1]
 
 
-def _pair(vertices: Floats, triangles: Any) -> tuple[Any, Any]:
-    """A scan whose diagonal is 1, and its remesh."""
+def _open_scan(vertices: Floats, triangles: Any) -> Any:
+    """Alone in the scene, with a diagonal of 1."""
     studio.start()
     low, high = vertices.min(axis=0), vertices.max(axis=0)
-    scan = _add_scan((vertices - (low + high) / 2) / np.linalg.norm(high - low), triangles)
+    return _add_scan((vertices - (low + high) / 2) / np.linalg.norm(high - low), triangles)
+
+
+def _pair(vertices: Floats, triangles: Any) -> tuple[Any, Any]:
+    """A scan and its remesh."""
+    scan = _open_scan(vertices, triangles)
     light = remeshing.plan(scan, RemeshSettings(faces=FACES, topology="fitted")).run().product
     light.data.materials.clear()
     scan.hide_set(False)
@@ -147,7 +190,7 @@ def _bake_in_cycles(scan: Any, light: Any, kind: str, cage: float) -> tuple[floa
 
 
 def _render(obj: Any, vector: str = "Normal") -> Floats:
-    """(views, rows, columns, 4): the shading normal or the "Position", and the cover."""
+    """(views, rows, columns, 4): the "Normal", "Position" or "Base Color", and the cover."""
     from mathutils import Vector
 
     stage, own = blender.context.scene, obj.active_material
@@ -164,11 +207,14 @@ def _render(obj: Any, vector: str = "Normal") -> Floats:
         obj.active_material = own.copy()
     tree = obj.active_material.node_tree if own else _add_material(obj)
     maps = [node for node in tree.nodes if node.type == "NORMAL_MAP" and vector == "Normal"]
-    normal = (maps or [tree.nodes.new("ShaderNodeNewGeometry")])[0].outputs[vector]
+    if vector == "Base Color":
+        shown = tree.nodes["Principled BSDF"].inputs[vector].links[0].from_socket
+    else:
+        shown = (maps or [tree.nodes.new("ShaderNodeNewGeometry")])[0].outputs[vector]
     shift = tree.nodes.new("ShaderNodeVectorMath")
     shift.operation = "MULTIPLY_ADD"
     shift.inputs[1].default_value = shift.inputs[2].default_value = 0.5, 0.5, 0.5
-    tree.links.new(normal, shift.inputs[0])
+    tree.links.new(shown, shift.inputs[0])
     tree.links.new(shift.outputs[0], tree.nodes["Material Output"].inputs["Surface"])
     pictures = []
     with tempfile.TemporaryDirectory() as folder:

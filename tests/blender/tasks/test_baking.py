@@ -4,6 +4,10 @@ import bpy
 import numpy as np
 import pytest
 
+from sem_addon.blender.tasks import baking
+from sem_addon.core.settings import BakeSettings
+from sem_addon.worker import Worker
+
 from ... import shapes
 from .. import looks, scenes
 
@@ -171,6 +175,18 @@ def test_one_building_takes_its_look_from_a_whole_site_and_gets_a_pelt():
         [scenes.state(each) for each in (ground, house)],
         bpy.context.scene.render.engine,
     )
+
+
+def test_a_bake_runs_in_a_worker_and_follows_new_uvs(tmp_path):
+    source = scan(bumpy(600))
+    obj = light()
+    obj.data.uv_layers.remove(obj.data.uv_layers[0])
+    task = baking.plan(obj, [source], BakeSettings(texture_size=256))
+    task.apply(Worker(task.function, task.arguments).result())
+    first = fed_by(obj, "Base Color").image
+    bpy.ops.sem.unwrap(margin=0.02, texture_size=256)
+    assert fed_by(obj, "Base Color").image != first
+    assert looks.difference(shown(source, tmp_path, True), shown(obj, tmp_path, True)) < 0.015
 
 
 @pytest.mark.parametrize(

@@ -115,6 +115,12 @@ def test_texels_beside_the_source_take_its_border_and_a_note_says_so():
     assert (result.color == (0, 255, 0, 255)).all() and result.notes[0].startswith("50% of")
 
 
+def test_islands_that_overlap_are_named_in_a_note():
+    onto = target(sheet(), sheet(1))
+    result = baked([patch(RED), patch(BLUE, 1)], onto._replace(uvs=onto.uvs[[0, 1, 0, 1]]))
+    assert result.notes == ["The UVs overlap, so 50% of them show another part's look."]
+
+
 def test_a_finer_texture_is_averaged_in_linear_light():
     pixels = np.repeat(np.indices((64, 64)).sum(axis=0)[..., None] % 2 * 255, 4, axis=2)
     vertices, triangles = sheet()

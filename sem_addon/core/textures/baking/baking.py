@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,8 @@ from .shaders import Expression, Material, evaluate, list_leaves
 from .texel_map import TexelMap
 
 USUAL_SIZE = 2048  # unless a size is asked for, or the source's textures are finer
+BEHIND = -0.5  # a cosine with the target's normal, below which it shows the back of a single sheet
 OCCLUSION_SIZE = 1024  # the most: it is soft, and the dearest for each texel
-MISSED = 0.05  # the share of the target without the source over it, from which a note says so
 
 
 class Patch(NamedTuple):
@@ -80,7 +80,7 @@ def bake(source: BakeSource, target: TargetMesh, scale: Floats, progress: Progre
         sides = projector.sides[matches.triangles, None].astype(np.float32)
         local = np.einsum("kc,dc->kd", surface.find_normals(matches) * sides, np.float32(scale))
         vectors = express_in(local, frames.at(*matches.texels[1:]))
-        vectors[vectors[:, 2] < -0.5] *= -1  # the back of a single sheet
+        vectors[vectors[:, 2] < BEHIND] *= -1
         vectors[:, 2] = vectors[:, 2].clip(0.01)  # glTF allows none that points inwards
         return np.column_stack([unit(vectors) / 2 + 0.5, np.ones(len(vectors), np.float32)])
 
@@ -92,18 +92,19 @@ def bake(source: BakeSource, target: TargetMesh, scale: Floats, progress: Progre
     if "normal" in source.maps:
         layers["normal"] = Layer(shade_normal)
     size, split = _choose_size(source, placed, target.uvs)
-    mark, images, missed = 1 if "ao" not in source.maps else 0.6 if layers else 0.1, {}, 0.0
+    mark = 1 if "ao" not in source.maps else 0.6 if layers else 0.1
+    images: dict[str, Any] = {}
     if layers:
         span = progress.span(0.1, mark, "Baking")
-        made, missed = _fill(projector, target.uvs, list(layers.values()), size, split, span)
+        made, notes = _fill(projector, target.uvs, list(layers.values()), size, split, span)
         images = dict(zip(layers, made, strict=True))
     if "ao" in source.maps:
         span = progress.span(mark, 1, "Baking occlusion")
         layer = _occlusion_layer(surface, projector, span.span(0, 0.3))
         size = min(size, OCCLUSION_SIZE)
-        [images["ao"]], missed = _fill(projector, target.uvs, [layer], size, 1, span.span(0.3, 1))
-    note = f"{missed:.0%} of the surface has no source over it, and takes the nearest look."
-    return Baked([note] * (missed > MISSED), **images, **finish or {})  # type: ignore[arg-type]
+        [images["ao"]], notes = _fill(projector, target.uvs, [layer], size, 1, span.span(0.3, 1))
+    images |= finish or {}
+    return Baked(notes, **images)
 
 
 class _Surface:
@@ -160,13 +161,13 @@ class _Surface:
 
 def _fill(
     projector: Projector, uvs: Floats, layers: list[Layer], size: int, split: int, span: Progress
-) -> tuple[list[Floats], float]:
-    """The layers' images, and the share of their texels that has no source over it."""
+) -> tuple[list[Floats], list[str]]:
+    """The layers' images, and notes."""
     texels = TexelMap(projector, uvs, size * split, span.span(0, 0.5))
     batches = texels.list_matches(span.span(0.5, 0.8))
     subsample = texels.subsample if split == 1 else None
     images = resample(batches, layers, size, split, span.span(0.8, 1), subsample)
-    return images, texels.measure_missed()
+    return images, texels.list_notes()
 
 
 def _occlusion_layer(surface: _Surface, projector: Projector, progress: Progress) -> Layer:
@@ -176,14 +177,10 @@ def _occlusion_layer(surface: _Surface, projector: Projector, progress: Progress
     def shade(matches: Matches) -> Floats:
         corners = vertices[triangles[matches.triangles]]
         points = np.einsum("kjc,kj->kc", corners, matches.weights)
-        normals = surface.find_normals(matches)
+        normals = surface.find_normals(matches) * projector.sides[matches.triangles, None]
         outward = projector.make_rays(*matches.texels[1:])[:, 3:]
-        normals[
-            (projector.sides[matches.triangles, None] * normals * outward).sum(axis=1) < -0.5
-        ] *= -1
-        open_ = occluder.measure_openness(
-            points, normals * projector.sides[matches.triangles, None]
-        )
+        normals[(normals * outward).sum(axis=1) < BEHIND] *= -1
+        open_ = occluder.measure_openness(points, normals)
         return np.column_stack([open_, open_, open_, np.ones_like(open_)])
 
     return Layer(shade)

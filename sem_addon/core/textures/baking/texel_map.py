@@ -23,6 +23,7 @@ LATTICE = 256  # the most texels along a side that start with a full search
 CHUNK = 2**14  # texels at a time, which keeps the work in the cache
 JUMP = 4  # texels of depth between two neighbours, beyond which they show different sheets
 ROUNDS = 200  # in which a full search spreads by a texel
+MANY = 0.05  # of the texels
 ROTATED_GRID = np.array([[1, 3], [3, -1], [-1, -3], [-3, 1]]) / 8  # subsamples, in texels
 
 
@@ -74,9 +75,16 @@ class TexelMap:
         hits = self._trace(rays, np.where(self._searched[places], -1, places), missed)
         return Matches(Texels(places, owners, weights), hits.triangles, hits.weights)
 
-    def measure_missed(self) -> float:
-        """The share of the texels whose rays meet nothing."""
-        return float(np.isnan(self._hits.depths).sum() / max((self._owners >= 0).sum(), 1))
+    def list_notes(self) -> list[str]:
+        """On texels whose rays meet nothing, and on islands that overlap, if they are many."""
+        covered, notes = max(np.count_nonzero(self._owners >= 0), 1), []
+        if (missed := np.isnan(self._hits.depths).sum() / covered) > MANY:
+            notes.append(
+                f"{missed:.0%} of the surface has no source over it, and takes the nearest look."
+            )
+        if (hidden := 1 - covered / (measure_areas(self._uvs).sum() * self._size**2)) > 2 * MANY:
+            notes.append(f"The UVs overlap, so {hidden:.0%} of them show another part's look.")
+        return notes
 
     def _find_open(self, step: int) -> Ints:
         """The texels without a hit, on the lattice of this spacing."""
