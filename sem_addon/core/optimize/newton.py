@@ -19,6 +19,7 @@ from .step import CAUTION, State, Step, Stepper
 
 SHAPE_FLOOR = 0.005  # a small triangle's shape counts as if it had this share of the mean area
 YIELDING = 0.1  # with a floating total, a cap's area need only be roughly right
+INFLATED = 0.85  # the least share of the sphere's area that the targets of a round map share out
 IDLE = 300  # triangles of components at rest: for fewer, a new matrix pattern does not pay
 
 
@@ -28,8 +29,8 @@ class Newton:
 
     Flat triangles on a sphere have no fixed total area: a coarse rod is most even as a thin rod.
     With `floating`, the barrier's steps solve for that total too, instead of creeping towards
-    it. With a `solid` share (see `Weights`), the total is the sphere's own, which makes a ball
-    of it.
+    it. With a `solid` share (see `Weights`), the total stays near the sphere's own, which makes
+    a ball of it.
     """
 
     def __init__(
@@ -112,10 +113,8 @@ class Newton:
         floating, totals = self.floating and energy.total == FLAT, self._totals
         if energy.total == SIGNED:  # held, or a map with a large cap would shrink without end
             totals = self._covers
-        elif self._solid:
-            totals = np.full(count, 2 * SPHERE_AREA)
         elif not floating:
-            totals = self.source.faces.sum(self.measures[FLAT])
+            totals = self._flat_totals()
         state, step = stepper.step(
             State(
                 self._points[:, vertices],
@@ -144,9 +143,11 @@ class Newton:
 
     def total(self) -> float:
         """The flat area that the targets of a single component share out."""
-        if self._solid:
-            return 2 * SPHERE_AREA
-        return float(self._totals[0] if self.floating else self.measures[FLAT].sum())
+        return float((self._totals if self.floating else self._flat_totals())[0])
+
+    def _flat_totals(self) -> Floats:
+        least = 2 * INFLATED * SPHERE_AREA * bool(self._solid)
+        return np.maximum(self.source.faces.sum(self.measures[FLAT]), least)
 
     def cut_patch(self, inside: Ints, total: float) -> tuple[Patch, Place]:
         """The patch around some vertices of a single component, mirror images together."""

@@ -16,6 +16,7 @@ from .newton import Newton
 from .step import CAUTION
 
 GROWTH = 4.0
+CLOSE = 0.005  # a tolerance at which further steps would gain next to nothing
 WINDOW = 4  # steps over which the gain is averaged, as one short step proves nothing
 FIRST_WIDTH, UNTANGLED = 0.3, 1e-6  # as shares of a triangle's target area
 # How far rounding to float32 can move a point of length 1, twice over for safety.
@@ -41,7 +42,9 @@ class PenaltySchedule(NamedTuple):
     local_steps: bool = (
         False  # whether a single component's worst spots get a step after each stiff one
     )
-    steps: int = 150  # per stiffness: a guard against endless creeping
+    steps: int = 150  # at the last stiffness: a guard against endless creeping
+    stage_steps: int = 150  # the most at each one before
+    goal: float = np.inf  # while the area error is above it, the tolerance is `CLOSE`
 
     def stages(self) -> list[float]:
         """The stiffnesses, in a geometric series from the first to the last."""
@@ -75,14 +78,16 @@ def minimize(
             local_newton_step(newton, schedule.energy(stages[-1]), schedule.caution)
         if on_step(float((stage + 1 - 0.8**taken)[moving].mean()) / len(stages)):
             return converged | moving
-        tolerance = schedule.tolerance * np.where(final, 1, 3)
         gains = np.vstack([gains[1:], step.gain])
-        stalled = (taken >= WINDOW) & (gains.sum(axis=0) < WINDOW * tolerance)
         # On a smooth mesh the area error is a small part of the energy, so watch it too.
         before, error = error, newton.area_error()
+        tolerance = np.where(error > schedule.goal, CLOSE, schedule.tolerance) * np.where(
+            final, 1, 3
+        )
+        stalled = (taken >= WINDOW) & (gains.sum(axis=0) < WINDOW * tolerance)
         steady = (error >= (1 - 10 * tolerance) * before) | (error < 1e-8)
         settled = steady & ((step.promise < tolerance) | stalled)
-        done = moving & (settled | (taken >= schedule.steps))
+        done = moving & (settled | (taken >= np.where(final, schedule.steps, schedule.stage_steps)))
         converged |= done & final & settled
         rising = ~final & (done | (step.length >= schedule.advance_at))
         moving &= ~(done & final)

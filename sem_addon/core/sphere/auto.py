@@ -7,27 +7,27 @@ from collections.abc import Callable
 import numpy as np
 
 from ..optimize.energy import Barrier, Elastic
-from ..optimize.refine import GROWTH, PenaltySchedule
+from ..optimize.refine import CLOSE, GROWTH, PenaltySchedule
 from ..progress import Progress
 from ..support.arrays import Bools, Floats
 from .multistart import MultiStart
 from .starts import disc_start, halved_start, projected_start, smoothed_start
 
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
-TOLERANCE = 0.005
 SMALL = 1000  # vertices: so few always have many minima, and more attempts cost little
 
 # Area errors.
 SETTLED = 0.004  # a map below it needs no other start
-LOCKED = 0.05  # a refined map above it sits in one of many local minima
-UNEVEN = 0.1  # a soft map above it is plainly locked
+LOCKED = 0.06  # a refined map above it sits in one of many local minima
 # The roughness of the sweeps.
 SMOOTH = 0.05  # below it, Newton's steps are nearly linear
 CRUSHED = 0.075  # above it, they have met a limb with few vertices around it
 
-GRADUAL = PenaltySchedule(Barrier, 16, BALANCED, TOLERANCE, advance_at=np.inf, steps=40)
-QUICK = PenaltySchedule(Barrier, 100, BALANCED, TOLERANCE, damping=2)
-SHEET = PenaltySchedule(Barrier, 30, BALANCED, 0.02, damping=2)
+GRADUAL = PenaltySchedule(Barrier, 16, BALANCED, CLOSE, advance_at=np.inf, steps=40, stage_steps=40)
+# For a map that is nearly even already: an open sheet's start, or a coarser mesh's map.
+WARM = PenaltySchedule(
+    Barrier, 60, BALANCED, 0.02, growth=8, damping=2, steps=12, stage_steps=6, goal=2 * SETTLED
+)
 # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
 FAST = PenaltySchedule(
     Barrier,
@@ -40,15 +40,29 @@ FAST = PenaltySchedule(
     caution=40,
     by_patches=True,
     local_steps=True,
+    steps=12,
+    goal=SETTLED,
 )
-ONWARD = PenaltySchedule(Barrier, 4 * BALANCED, 4 * BALANCED, TOLERANCE / 2, steps=50)
-RELAX = PenaltySchedule(Elastic, 30, 300, 0.015, steps=8)
+# Limbs do likewise, but must pass through every stiffness, or their rings lock.
+STAGED = PenaltySchedule(
+    Barrier,
+    250,
+    1.5 * BALANCED,
+    0.015,
+    advance_at=np.inf,
+    damping=1.5,
+    caution=40,
+    steps=10,
+    stage_steps=2,
+)
+LIMBED = STAGED._replace(first=16, growth=4.5)
+RELAX = PenaltySchedule(Elastic, 30, 100, 0.015, caution=40, steps=2, stage_steps=2)
 # Which minimum a locked map is in shows while it is still soft, so only the best is finished.
-REWEIGHTED = PenaltySchedule(Elastic, 30, 100, 0.004, advance_at=np.inf, steps=4)
-TRIAL = PenaltySchedule(Barrier, 8, 200, 0.01, growth=5, steps=4)
-RESUME = QUICK._replace(first=500)
-FINISH = PenaltySchedule(Barrier, 250, 2 * BALANCED, 0.004, growth=6, damping=2, steps=10)
-WARM = PenaltySchedule(Barrier, 60, BALANCED, 0.02, growth=8, damping=2, steps=6)
+REWEIGHTED = PenaltySchedule(Elastic, 30, 100, 0.004, advance_at=np.inf, steps=4, stage_steps=4)
+TRIAL = PenaltySchedule(Barrier, 8, 200, 0.01, growth=5, steps=4, stage_steps=4)
+FINISH = PenaltySchedule(
+    Barrier, 250, 2 * BALANCED, 0.004, growth=6, damping=2, steps=10, stage_steps=10
+)
 SMALL_RESTARTS, LARGE_RESTARTS = 3, 2
 
 Stage = Callable[[MultiStart, Progress], None]
@@ -93,7 +107,7 @@ def stiffness(quality: str, tied: bool) -> float:
 
 def solid_share(quality: str) -> float:
     """How much of the area term holds the solid angle. `exact` keeps to the paper's measure."""
-    return 0.0 if quality == "exact" else 0.5
+    return 0.0 if quality == "exact" else 0.42
 
 
 def from_round_shapes(search: MultiStart, progress: Progress) -> None:
@@ -107,35 +121,25 @@ def from_round_shapes(search: MultiStart, progress: Progress) -> None:
 def from_disc(search: MultiStart, progress: Progress) -> None:
     """A large component that is an open sheet: span it within its rim."""
     if (start := disc_start(search.source)) is not None:
-        _attempt_early_stop(search, start, SHEET, 2 * SETTLED, progress)
+        search.attempt(search.all_components, start, WARM, progress)
 
 
 def from_sweeps(search: MultiStart, progress: Progress) -> None:
     """Any other large component: sweep, then refine as boldly as the sweeps' evenness allows."""
-    if _is_small(search) or search.errors[0] < (LOCKED if search.stiffness_scale >= 1 else np.inf):
+    balanced = search.stiffness_scale >= 1
+    if _is_small(search) or search.errors[0] < (LOCKED if balanced else np.inf):
         return
     swept, error, roughness = search.sweep(progress.span(0, 0.2, "Spreading the surface"))
-    if roughness > CRUSHED or error > 2 * CRUSHED:
-        from_crushed_sweeps(search, swept, progress.span(0.2, 1))
-    elif roughness < SMOOTH and search.stiffness_scale >= 1:
-        _attempt_early_stop(search, swept, FAST, SETTLED, progress.span(0.2, 1))
-    elif search.source.tied[0]:  # with less freedom, it stalls sooner
-        _attempt_early_stop(search, swept, QUICK, SETTLED, progress.span(0.2, 1))
-    else:
-        search.attempt(search.all_components, swept, QUICK, progress.span(0.2, 1))
-
-
-def from_crushed_sweeps(search: MultiStart, swept: Floats | None, progress: Progress) -> None:
-    """Project a shape that is nearly star-shaped. Else relax its limbs, and leave the map soft
-    if it is plainly locked."""
-    if search.is_nearly_sound(start := projected_start(search.vertices, search.source)):
-        search.attempt(search.all_components, start, GRADUAL, progress.span(0, 0.2))
-    if swept is None or search.errors[0] < 2 * SETTLED:
+    progress, own = progress.span(0.2, 1), search.all_components
+    if roughness <= CRUSHED and error <= 2 * CRUSHED:
+        schedule = FAST if roughness < SMOOTH else STAGED
+        search.attempt(own, swept, schedule if balanced else GRADUAL, progress)
         return
-    schedule = TRIAL if search.stiffness_scale >= 1 else QUICK
-    search.attempt(search.all_components, swept, schedule, progress.span(0.2, 0.7), RELAX)
-    if search.errors[0] < UNEVEN and schedule is TRIAL:
-        search.attempt(search.all_components, search.points, RESUME, progress.span(0.7, 1))
+    # The sweeps have crushed a limb. A shape that is nearly star-shaped does better projected.
+    if search.is_nearly_sound(start := projected_start(search.vertices, search.source)):
+        search.attempt(own, start, GRADUAL, progress.span(0, 0.2))
+    if swept is not None and search.errors[0] >= 2 * SETTLED:
+        search.attempt(own, swept, LIMBED if balanced else GRADUAL, progress.span(0.2, 1), RELAX)
 
 
 def from_halves(search: MultiStart, progress: Progress) -> None:
@@ -181,21 +185,8 @@ def stiffen(search: MultiStart, progress: Progress) -> None:
 
 def reduce_shear(search: MultiStart, progress: Progress) -> None:
     """Stiffen while that lowers the shear too, as it does where slivers swell when soft."""
-    schedule = PenaltySchedule(Barrier, GROWTH * LOW_SHEAR, BALANCED, TOLERANCE / 4)
+    schedule = PenaltySchedule(Barrier, GROWTH * LOW_SHEAR, BALANCED, CLOSE / 4)
     search.continue_penalty(schedule, "shears", 1, progress)
-
-
-def _attempt_early_stop(
-    search: MultiStart,
-    start: Floats | None,
-    schedule: PenaltySchedule,
-    goal: float,
-    progress: Progress,
-) -> None:
-    """Take a schedule that stops early, and converge after it only if the error is above `goal`."""
-    search.attempt(search.all_components, start, schedule, progress.span(0, 0.9))
-    if goal < search.errors[0] < np.inf and search.stiffness_scale >= 1:
-        search.attempt(search.all_components, search.points, ONWARD, progress.span(0.9, 1))
 
 
 def _is_small(search: MultiStart) -> bool:
