@@ -24,6 +24,8 @@ PARTS = {  # loaded on demand, since some need Blender
     "speed": "benchmark_speed.speed",
     "million": "benchmark_speed.million",
     "parts": "benchmark_speed.many_parts",
+    "round": "benchmark_round.copies",
+    "fuse": "benchmark_round.fused",
     "handles": "benchmark_handles.handles",
     "symmetry": "benchmark_handles.symmetry",
     "uvs": "benchmark_uvs.compare",
@@ -50,8 +52,11 @@ def solver(names: list[str]) -> None:
         sphere, seconds = timed(parameterize, *mesh)
         uvs, uv_seconds = timed(unwrap, sphere)
         ours, atlas = judge_sphere(*mesh, sphere.positions), judge_uv(*mesh, uvs)
+        ball = reference.tool("judge_looks.py", "judge_ball")(*mesh, sphere.positions)
         notes = {
             "area error": ours.weighted_sd,
+            "area error by solid angle": ball.error,
+            "roundness": ball.volume,
             "area error over the trial's": ours.weighted_sd / float(row["trial_weighted_sd"]),
             "shear over the trial's": ours.shear / float(row["trial_shear"]),
             "atlas time over the sphere's": uv_seconds / seconds,

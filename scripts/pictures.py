@@ -1,7 +1,11 @@
-"""Render the manual's pictures into docs/images. The panel's comes from window_check.py."""
+"""Render the manual's pictures, or those that are named, into docs/images.
+
+The panel's comes from window_check.py.
+"""
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 
 import creatures
@@ -13,6 +17,62 @@ from studio import blender
 from sem_addon.blender.tasks import images
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
+
+
+def overview() -> None:
+    demo.run(None, FOLDER / "overview.jpg")
+
+
+def ball() -> None:
+    """A steam engine of boxes and cylinders, fused, on its way to a ball."""
+    studio.start()
+    v, u = np.indices((256, 256)) / 256
+    stripes = (abs(v - 0.25) < 0.012) | (np.sin(24 * np.pi * u) > 0.96)
+    star = np.hypot(u - 0.5, v - 0.5) < 0.22 + 0.09 * np.cos(5 * np.arctan2(u - 0.5, v - 0.5))
+    gold, green, red = (0.95, 0.75, 0.2, 1), (0.1, 0.45, 0.3, 1), (0.75, 0.12, 0.1, 1)
+    spokes = np.sin(8 * np.arctan2(v - 0.25, u % 0.5 - 0.25)) > 0
+    paints = {
+        "boiler": (stripes, gold, green),
+        "cab": (star, gold, red),
+        "wheel": (spokes, red, (0.95, 0.9, 0.8, 1)),
+        "iron": (stripes, gold, (0.18, 0.18, 0.2, 1)),
+    }
+    across, along = (0, np.pi / 2, 0), (np.pi / 2, 0, 0)
+    pieces = [  # the kind, its place, its half sizes, its rotation and its paint
+        ("cylinder", (0, -0.5, 0.55), (0.5, 0.5, 0.9), along, "boiler"),
+        ("cube", (0, 0.8, 0.75), (0.6, 0.5, 0.7), (0, 0, 0), "cab"),
+        ("cube", (0, 0.8, 1.5), (0.7, 0.6, 0.06), (0, 0, 0), "iron"),
+        ("cube", (0, 0, 0), (0.55, 1.5, 0.12), (0, 0, 0), "iron"),
+        ("cone", (0, -1, 1.15), (0.28, 0.28, 0.45), (np.pi, 0, 0), "iron"),
+        *(
+            ("cylinder", (x, y, -0.15), (0.38, 0.38, 0.08), across, "wheel")
+            for x in (-0.62, 0.62)
+            for y in (-0.9, 0, 0.9)
+        ),
+    ]
+    for name, (pattern, on, off) in paints.items():
+        material, image = blender.data.materials.new(name), blender.data.images.new(name, 256, 256)
+        image.pixels.foreach_set(np.where(pattern[..., None], on, off).astype(np.float32).ravel())
+        material.use_nodes = True
+        tree = material.node_tree
+        (node := tree.nodes.new("ShaderNodeTexImage")).image = image
+        tree.links.new(node.outputs[0], tree.nodes["Principled BSDF"].inputs["Base Color"])
+    for kind, place, size, turn, paint in pieces:
+        getattr(blender.ops.mesh, f"primitive_{kind}_add")(
+            location=place, rotation=turn, scale=size
+        )
+        blender.ops.object.shade_smooth_by_angle()
+        blender.context.object.data.materials.append(blender.data.materials[paint])
+        if paint == "cab":
+            blender.context.object.data.uv_layers.remove(blender.context.object.data.uv_layers[0])
+            blender.context.object.data.uv_layers.new()  # the whole image on each face
+    blender.ops.object.select_all(action="SELECT")
+    blender.ops.sem.round_copy(fuse=True, symmetry="AUTO", texture_size=1024)
+    engine = blender.context.object
+    studio.render(
+        [studio.duplicate(engine, "SEM Sphere", value) for value in (0, 0.5, 1)],
+        FOLDER / "ball.jpg",
+    )
 
 
 def remesh() -> None:
@@ -78,8 +138,7 @@ def geometry_image() -> None:
 
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
-    demo.run(None, FOLDER / "overview.jpg")
-    pelt()
-    remesh()
-    morph()
-    geometry_image()
+    every = overview, ball, pelt, remesh, morph, geometry_image
+    for picture in every:
+        if picture.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            picture()

@@ -40,6 +40,13 @@ def duplicate(obj: Any, key: str | None = None, value: float = 1.0) -> Any:
     copy = obj.copy()
     copy.data = obj.data.copy()
     blender.context.collection.objects.link(copy)
+    for index, material in enumerate(copy.data.materials):
+        if material and material.node_tree and material.node_tree.animation_data:
+            copy.data.materials[index] = material.copy()
+    for owner in copy, *(each.node_tree for each in copy.data.materials if each):
+        for curve in owner.animation_data.drivers if owner and owner.animation_data else ():
+            curve.driver.variables[0].targets[0].id = copy.data.shape_keys  # a round copy's shading
+    copy.hide_render = False
     if key:
         copy.data.shape_keys.key_blocks[key].value = value
     return copy

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ..optimize.energy import Barrier, Elastic
-from ..optimize.refine import CLOSE, GROWTH, PenaltySchedule
+from ..optimize.refine import CLOSE, PenaltySchedule
 from ..progress import Progress
 from ..support.arrays import Bools, Floats
 from .multistart import MultiStart
-from .starts import disc_start, halved_start, projected_start, smoothed_start
+from .starts import disc_start, halved_start, projected_start
 
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness
 SMALL = 1000  # vertices: so few always have many minima, and more attempts cost little
@@ -40,7 +40,7 @@ FAST = PenaltySchedule(
     caution=40,
     by_patches=True,
     local_steps=True,
-    steps=12,
+    steps=40,
     goal=SETTLED,
 )
 # Limbs do likewise, but must pass through every stiffness, or their rings lock.
@@ -81,18 +81,13 @@ def solve(
         search.attempt(search.all_components, start, WARM, progress.span(0, 1, "Evening out areas"))
         return
     stages: list[tuple[Stage, float, str]] = [  # each with its usual share of the time
-        (from_round_shapes if _is_small(search) else from_disc, 1, "Evening out areas"),
+        (from_projection if _is_small(search) else from_disc, 1, "Evening out areas"),
         (from_sweeps, 8, "Evening out areas"),
         (from_halves, 0.2, "Trying another start"),
         (from_tetrahedron, 0.2, "Trying another start"),
     ]
-    if quality == "low_shear":
-        stages += [(reduce_shear, 5, "Rounding texture cells")]
-    else:
-        stages += [
-            (reweighted_restart, 1, "Freeing thin necks"),
-            (resume_stalled, 0.2, "Evening out areas"),
-        ]
+    if quality != "low_shear":
+        stages += [(reweighted_restart, 1, "Freeing thin necks")]
     if quality == "exact":
         stages += [(stiffen, 10, "Matching areas exactly")]
     marks = np.cumsum([0] + [share for _, share, _ in stages])
@@ -110,12 +105,11 @@ def solid_share(quality: str) -> float:
     return 0.0 if quality == "exact" else 0.42
 
 
-def from_round_shapes(search: MultiStart, progress: Progress) -> None:
-    """Small components: project the shape from its centre, as it is and after smoothing."""
-    vertices, source, twice = search.vertices, search.source, search.visible_components()
-    smoothed = smoothed_start(vertices, source)[source.points.select(twice)[1]]
-    starts = np.vstack([projected_start(vertices, source), smoothed])
-    search.attempt(np.r_[search.all_components, twice], starts, GRADUAL, progress)
+def from_projection(search: MultiStart, progress: Progress) -> None:
+    """Small components: project the shape from its centre."""
+    search.attempt(
+        search.all_components, projected_start(search.vertices, search.source), GRADUAL, progress
+    )
 
 
 def from_disc(search: MultiStart, progress: Progress) -> None:
@@ -130,16 +124,11 @@ def from_sweeps(search: MultiStart, progress: Progress) -> None:
     if _is_small(search) or search.errors[0] < (LOCKED if balanced else np.inf):
         return
     swept, error, roughness = search.sweep(progress.span(0, 0.2, "Spreading the surface"))
-    progress, own = progress.span(0.2, 1), search.all_components
-    if roughness <= CRUSHED and error <= 2 * CRUSHED:
-        schedule = FAST if roughness < SMOOTH else STAGED
-        search.attempt(own, swept, schedule if balanced else GRADUAL, progress)
-        return
-    # The sweeps have crushed a limb. A shape that is nearly star-shaped does better projected.
-    if search.is_nearly_sound(start := projected_start(search.vertices, search.source)):
-        search.attempt(own, start, GRADUAL, progress.span(0, 0.2))
-    if swept is not None and search.errors[0] >= 2 * SETTLED:
-        search.attempt(own, swept, LIMBED if balanced else GRADUAL, progress.span(0.2, 1), RELAX)
+    crushed = roughness > CRUSHED or error > 2 * CRUSHED
+    schedule = LIMBED if crushed else FAST if roughness < SMOOTH else STAGED
+    if swept is not None:
+        schedule, relax = schedule if balanced else GRADUAL, RELAX if crushed else None
+        search.attempt(search.all_components, swept, schedule, progress.span(0.2, 1), relax)
 
 
 def from_halves(search: MultiStart, progress: Progress) -> None:
@@ -169,24 +158,9 @@ def reweighted_restart(search: MultiStart, progress: Progress) -> None:
     search.attempt(locked, best, FINISH, progress.span(restarts / (restarts + 1), 1))
 
 
-def resume_stalled(search: MultiStart, progress: Progress) -> None:
-    """Small components that are uneven but not locked have often only stalled. Go on, softer."""
-    stalled = _is_small(search) & search.find_uneven(2 * SETTLED) & (search.errors < LOCKED)
-    components = np.flatnonzero(stalled)
-    search.attempt(components, search.best_of(components), FINISH, progress)
-
-
 def stiffen(search: MultiStart, progress: Progress) -> None:
     """Go on while more stiffness still lowers the area error."""
-    search.continue_penalty(
-        PenaltySchedule(Barrier, 5 * BALANCED, EXACT, 0.002), "errors", 0.95, progress
-    )
-
-
-def reduce_shear(search: MultiStart, progress: Progress) -> None:
-    """Stiffen while that lowers the shear too, as it does where slivers swell when soft."""
-    schedule = PenaltySchedule(Barrier, GROWTH * LOW_SHEAR, BALANCED, CLOSE / 4)
-    search.continue_penalty(schedule, "shears", 1, progress)
+    search.continue_penalty(PenaltySchedule(Barrier, 5 * BALANCED, EXACT, 0.002), progress)
 
 
 def _is_small(search: MultiStart) -> bool:

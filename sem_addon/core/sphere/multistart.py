@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Literal
-
 import numpy as np
 
-from ..mesh.geometry import covers_once, determinants
+from ..mesh.geometry import covers_once
 from ..optimize.image import FLAT
 from ..optimize.newton import Newton
 from ..optimize.patches import HUGE, minimize_by_patches
@@ -53,9 +51,6 @@ class MultiStart:
         noticed = min(NOTICED, 0.5 / len(parts))
         return (errors > error) & (parts > noticed * max(parts.sum(), error**2))
 
-    def visible_components(self) -> Ints:
-        return np.flatnonzero(self._shares >= NOTICED * self._shares.mean())
-
     def best_of(self, components: Ints) -> Floats:
         return self.points[self.source.points.select(components)[1]]
 
@@ -81,9 +76,6 @@ class MultiStart:
         self.floating = swept.points is None or areas[~real].sum() > 0.01 * areas.sum()
         return swept
 
-    def is_nearly_sound(self, points: Floats) -> bool:
-        return bool((determinants(points, self.source.triangles) > 0).mean() > 0.97)
-
     def attempt(
         self,
         components: Ints,
@@ -95,8 +87,8 @@ class MultiStart:
     ) -> None:
         """Relax, remove the folds, refine, and keep what is better than before.
 
-        Components may repeat, and `starts` holds their maps one after another. With none, or where
-        one does not cover the sphere, the start is a tetrahedron.
+        `starts` (n, 3) holds the maps of the `components` (k,) one after another. With none, or
+        where one does not cover the sphere, the start is a tetrahedron.
         """
         if not len(components):
             return
@@ -117,43 +109,34 @@ class MultiStart:
             newton.weights, progress = usual, progress.span(0.3, 1)
         sound = self._remove_folds(newton, shape, progress.span(0, 0.05, "Removing folds"))
         schedule = schedule._replace(last=schedule.last * self.stiffness_scale)
-        converged = self._descend(newton, components, schedule, progress.span(0.05, 1), sound)
+        converged = self._minimize(newton, components, schedule, progress.span(0.05, 1), sound)
         sound = widen_thin_triangles(newton, schedule.last, self._rounding[components], sound)
 
         errors, shears = newton.area_error(), newton.shear()
         costs = np.where(sound, _cost(errors, shears), np.inf)
-        order = np.argsort(costs, kind="stable")
-        winners = order[np.unique(components[order], return_index=True)[1]]
-        winners = winners[costs[winners] < _cost(self.errors, self.shears)[components[winners]]]
+        winners = np.flatnonzero(costs < _cost(self.errors, self.shears)[components])
         self._keep(newton, components, winners, converged)
 
-    def continue_penalty(
-        self,
-        schedule: PenaltySchedule,
-        figure: Literal["errors", "shears"],
-        worth: float,
-        progress: Progress,
-    ) -> None:
-        """From the best maps, converge at each stiffness, and keep it if it lowers the figure.
-        A component goes on while that falls below `worth` times what it was."""
+    def continue_penalty(self, schedule: PenaltySchedule, progress: Progress) -> None:
+        """From the best maps, converge at each stiffness, and keep it if it lowers the area error.
+        A component goes on while that falls by a twentieth."""
         newton = Newton(self.source, self.points, floating=self.floating, solid=self.solid)
         moving, stages = np.isfinite(self.errors), schedule.stages()
         for done, stiffness in enumerate(stages):
             span = progress.span(done / len(stages), (done + 1) / len(stages))
             stage = schedule._replace(first=stiffness, last=stiffness)
-            converged = self._descend(newton, self.all_components, stage, span, moving)
+            converged = self._minimize(newton, self.all_components, stage, span, moving)
             moving = widen_thin_triangles(newton, stiffness, self._rounding, moving)
-            before = getattr(self, figure).copy()
-            after = newton.area_error() if figure == "errors" else newton.shear()
+            before, after = self.errors.copy(), newton.area_error()
             better = np.flatnonzero(moving & (after < 0.999 * before))
             self._keep(newton, self.all_components, better, converged)
-            moving &= after < worth * before
+            moving &= after < 0.95 * before
 
     def _relax(
         self, newton: Newton, components: Ints, schedule: PenaltySchedule, progress: Progress
     ) -> None:
         source, start = newton.source, newton.points
-        self._descend(newton, components, schedule, progress)
+        self._minimize(newton, components, schedule, progress)
         whole = covers_once(newton.points, source.triangles, source.faces)
         newton.restart(np.where(source.points.spread(whole)[:, None], newton.points, start))
 
@@ -172,7 +155,7 @@ class MultiStart:
         newton.restart(newton.points)
         return flat & covers_once(newton.points, source.triangles, source.faces)
 
-    def _descend(
+    def _minimize(
         self,
         newton: Newton,
         components: Ints,

@@ -11,13 +11,12 @@ from ..mesh.geometry import plane_areas, unit, vertex_areas
 from ..mesh.topology import edge_keys, graph, halfedge_ends, mask_of
 from ..optimize.source import Source
 from ..sparse.factor import SingularMatrix
-from ..sparse.harmonic import DirichletProblem, Laplacian, edge_weights
+from ..sparse.harmonic import DirichletProblem, edge_weights
 from ..support.arrays import Bools, Floats
 from .hemisphere import to_sphere
 
 DISC_SWEEPS = 4
 OPEN = 0.1  # the share of the area from which a cap is a large opening
-SMOOTHING = 0.02  # the time step of the flow, at area 1
 
 
 def projected_start(vertices: Floats, source: Source) -> Floats:
@@ -36,17 +35,6 @@ def projected_start(vertices: Floats, source: Source) -> Floats:
     points = unit(np.einsum("an,abn->nb", centred, segments.spread(rounding.transpose(1, 2, 0))))
     points[~points.any(axis=1)] = [1, 0, 0]
     return points
-
-
-def smoothed_start(vertices: Floats, source: Source) -> Floats:
-    """The same after a few steps of conformalized mean curvature flow (Kazhdan, Solomon and Ben-
-    Chen, 2012), which draw limbs and hollows in."""
-    laplacian, mass = Laplacian(*source.edges[:2], source.size), _mass(source)
-    with suppress(SingularMatrix):
-        laplacian.update(SMOOTHING * source.laplacian, mass)
-        for _ in range(3):
-            vertices = projected_start(laplacian.solve(mass[:, None] * vertices), source)
-    return unit(vertices)
 
 
 def halved_start(source: Source) -> Floats:

@@ -9,7 +9,7 @@ from sem_addon.core.sphere.parameterize import map_mesh
 from sem_addon.core.surface.mesh import validated
 from sem_addon.core.surface.subdivision import catmull_clark
 from sem_addon.core.uv.cage import untangle_subdivided_uvs
-from sem_addon.core.uv.layout import unwrap
+from sem_addon.core.uv.tutte import tutte_embedding
 
 from ..sphere.test_symmetry import creature, lopsidedness
 
@@ -46,8 +46,10 @@ def test_a_cage_gives_up_evenness_to_stay_fold_free_and_stays_symmetric():
 
 
 def test_uvs_are_steadied_within_their_outline():
-    mesh = validated(*creature(216, 5, reach=20))
-    before = unwrap(map_mesh(mesh, MapSettings(quality="low_shear"), SILENT))
+    mesh = grid(10)
+    inner = (abs(mesh.vertices[:, :2] - 0.5) < 0.49).all(axis=1)
+    weights = np.random.default_rng(0).lognormal(0, 4, (2, 3, len(mesh.triangles)))
+    before = tutte_embedding(mesh.vertices[:, :2], inner, mesh.triangles, weights)[mesh.triangles]
     after, flips = untangle_subdivided_uvs(mesh, before)
 
     def flipped(uvs):

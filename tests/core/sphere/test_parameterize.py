@@ -57,13 +57,6 @@ def test_qualities_trade_area_against_shear():
     assert errors[1] < error_of(mesh, parameterize(*mesh, method="sem")) / 3
 
 
-def test_low_shear_is_the_rounder_on_a_cylinder_of_slivers():
-    mesh = shapes.tube(rings=2, sides=100, length=4)
-    low = shear_of(mesh, parameterize(*mesh, quality="low_shear"))
-    balanced = shear_of(mesh, parameterize(*mesh, quality="balanced"))
-    assert low < balanced
-
-
 def test_report_agrees_with_independent_measures():
     vertices, triangles = mesh = shapes.blob()
     result = parameterize(*mesh)

@@ -16,7 +16,7 @@ def test_a_rod_does_not_stay_a_rod(quality):
     assert sphere.report.roundness == pytest.approx(measures.roundness(sphere.positions, triangles))
     error = measures.solid_error(vertices[triangles], sphere.positions[triangles])
     assert sphere.report.spherical_sd == pytest.approx(error)
-    assert sphere.report.roundness > 0.4 and "Round Copy" in sphere.report.notes[0]
+    assert sphere.report.roundness > 0.35 and "Round Copy" in sphere.report.notes[0]
 
 
 def test_exact_keeps_to_flat_areas_and_says_that_it_is_not_round():

@@ -1,0 +1,70 @@
+"""Each stage and schedule of the default solver, on a mesh that does worse without it."""
+
+import numpy as np
+import pytest
+
+from sem_addon.core import parameterize, summaries, unwrap
+from sem_addon.core.sphere import auto
+from sem_addon.core.uv import atlas
+
+from ... import measures, shapes
+from .test_symmetry import creature
+
+
+def skip(*_):
+    pass
+
+
+def error(report):
+    return summaries.sphere_error(report.as_dict())
+
+
+def steps(report):
+    return report.steps
+
+
+def shear(report):
+    return report.shear
+
+
+LIMBS = shapes.blob(1200, 3, 5, 10, 0.15)
+CASES = {  # the mesh, what takes the stage's place, and the figure that then grows, by how much
+    "from_tetrahedron": (shapes.tube(12, 12), skip, error, 1.5),
+    "from_halves": (creature(216, 2, reach=25), skip, error, 1.3),
+    "reweighted_restart": (shapes.blob(1100, 9, 8, 30, 0.08), skip, error, 1.5),
+    "RELAX": (LIMBS, None, error, 1.3),
+    "CRUSHED": (LIMBS, np.inf, steps, 1.5),
+    "FAST": (shapes.blob(1500), auto.STAGED, steps, 1.4),
+    "STAGED": (shapes.blob(1500, 1, 3, 2, 0.3), auto.FAST, shear, 1.02),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_mesh_needs_it(monkeypatch, name):
+    mesh, stand_in, figure, factor = CASES[name]
+    options = {"polygons": mesh[2], "symmetry": "x"} if len(mesh) > 2 else {}
+    usual = parameterize(*mesh[:2], **options).report
+    monkeypatch.setattr(auto, name, stand_in)
+    assert figure(parameterize(*mesh[:2], **options).report) > factor * figure(usual)
+
+
+def test_a_map_that_stops_at_a_loose_tolerance_has_reached_its_goal(monkeypatch):
+    """So "converged" holds for it, and one that is short of the goal goes on."""
+    mesh = shapes.blob(1500)
+    usual = parameterize(*mesh).report
+    assert usual.stopped == "converged" and error(usual) < auto.SETTLED
+    monkeypatch.setattr(auto, "FAST", auto.FAST._replace(goal=0, steps=usual.steps))
+    strict = parameterize(*mesh).report
+    assert strict.steps > usual.steps and strict.stopped == "limit"
+
+
+def test_the_atlas_widens_crushed_faces(monkeypatch):
+    def least():
+        ratios = measures.areas(unwrap(sphere)) / measures.areas(vertices[triangles])
+        return ratios.min() / np.median(ratios)
+
+    vertices, triangles = shapes.tube(2, 100, 4)
+    sphere = parameterize(vertices, triangles)
+    usual = least()
+    monkeypatch.setattr(atlas, "UNCRUSHING", 0)
+    assert least() < 0.8 * usual
