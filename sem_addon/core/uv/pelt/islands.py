@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import SolverError
+from ...mesh.distortion import log_aspects
 from ...mesh.geometry import AHEAD, NEGLIGIBLE, plane_areas, sum_complex
 from ...mesh.topology import mask_of
 from ...progress import Progress
-from ...support.arrays import Bools, Complexes, Ints
+from ...support.arrays import Bools, Complexes, Floats, Ints
 from .conformal import ConformalFlattening
 from .contacts import NO_CONTACTS, Contacts, find_contacts
 from .cut_mesh import CutMesh
@@ -27,6 +28,7 @@ from .surface_mesh import SurfaceMesh
 SAFE = 4e-7  # at a total area of 1: what rounding to single precision can close, and more
 SPLITS = 8  # rounds of splitting before the areas are evened out, and again for the packer
 PUSHES = 3  # rounds of pushing an island's overlaps apart, before it is split
+SPARE_SHEAR = 0.16, 0.06  # the log shear that straightening may add to a part, and to other islands
 SETBACKS = 3  # closings that are taken back, after which no more are tried
 CRUSHING = 1000  # the growth of a triangle's flip weight that shows an island to be in knots
 GENTLE_ROUNDS, MAX_ROUNDS = 14, 100  # after the first, cuts alone go on
@@ -120,11 +122,18 @@ class _Islands:
         """All islands but the artist's own. Those that were `split` (count,) relax meanwhile."""
         mesh, turns = self.mesh, find_box_turns(self.mesh, self.uv, hints)
         chosen, organic = ~mesh.islands_with(self._marked), mesh.islands_with(self._organic)
+        shears = self._log_shears()
         self._guides, self.uv = straighten_outlines(
             mesh, self.uv, outer_loops(mesh, self.uv), turns, chosen, organic
         )
         if (guided := split | mesh.islands_with(self._guides.weights > 0)).any():
             self.flatten(guided, progress)
+        excess = (self._log_shears() - shears) / np.where(
+            mesh.islands_with(self._cutter.joints > 0), *SPARE_SHEAR
+        )
+        if (dear := excess > 1).any():
+            self._guides.weights[:] /= np.repeat(np.where(dear, 2 * excess**2, 1)[mesh.islands], 3)
+            self.flatten(dear, progress)
 
     def untangle(self, progress: Progress) -> None:
         """Push overlaps apart, or else close their darts, or else split their islands."""
@@ -251,6 +260,13 @@ class _Islands:
         wanted = (sides[:, 0].conj() * sides[:, 1]).imag * mesh.surface.factors
         scales = np.sqrt(np.bincount(mesh.islands, wanted) / areas.clip(1e-300))
         self.uv = (uv - mesh.means(uv)[mesh.island_of]) * scales[mesh.island_of]
+
+    def _log_shears(self) -> Floats:
+        """(count,) the mean over each island."""
+        mesh, sides, corners = self.mesh, self._cutter.sides, self.uv[self.mesh.triangles]
+        products = abs(plane_areas(corners) * (sides[:, 0].conj() * sides[:, 1]).imag) / 2 + 1e-300
+        logs = log_aspects(abs(sides.T) ** 2, abs(corners[:, AHEAD] - corners).T ** 2, products)
+        return np.bincount(mesh.islands, logs * mesh.surface.areas) / mesh.areas
 
     def _flipped(self) -> Bools:
         """The triangles with an area of their own that rounding could turn over."""

@@ -69,6 +69,11 @@ class SurfaceMesh(HalfedgeMesh):
         return triangle_areas(self.vertices, self.triangles) * self.factors
 
     @cached_property
+    def centres(self) -> Floats:
+        """(t, 3) of the triangles."""
+        return self.vertices[self.triangles.T].mean(axis=0)
+
+    @cached_property
     def normals(self) -> Floats:
         """(t, 3) of unit length, or zero."""
         return unit(area_vectors(self.vertices, self.triangles))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....limbs.joints import SLACK, Joint, find_minimum_cut, split_at_joints
+from ....limbs.joints import SLACK, Parts, find_minimum_cut, split_at_joints
 from ....limbs.sleeves import find_limbs
 from ....mesh.geometry import unit, vertex_normals
 from ....mesh.halfedge import label_components
@@ -22,7 +22,7 @@ HARD = 0.25  # the share of the bending that is in creases, times that of the ar
 FACETED = 0.5  # the first of those alone
 DEVELOPABLE = 0.95  # the share of the Gaussian curvature that is on creases
 LEAST_PART = 0.005  # of the area
-LEAST_HEAD = 0.025  # of the area
+LEAST_HEAD, MOST_HEAD = 0.025, 0.42  # of the area
 COMPACT = 0.35  # the least compactness of a head. A ball has 1, and an arm about 0.2
 FACE_CONE = 0.4  # the cosine within which the face lies, about the way that the head points
 FINGERS, HAND = 3, 0.04  # a hand has at least so many tips, and at most this share of the area
@@ -47,19 +47,13 @@ def find_anatomy(mesh: CutMesh, hints: PeltHints, progress: Progress) -> Anatomy
         return Anatomy([], NONE, NONE, np.zeros(surface.size, bool), organic, hints.front)
     points = surface.vertices[mesh.origins]
     sleeves, tips = find_limbs(points, mesh.triangles[organic], progress)
-    joints = split_at_joints(points, mesh, sleeves, LEAST_PART, _loop_costs(surface)).joints
+    labels, joints = split_at_joints(points, mesh, sleeves, LEAST_PART, _loop_costs(surface))
     if len(joints) < 2:  # no creature: a low-poly shape is then cut along its creases
         organic &= ~faceted
         joints = [joint for joint in joints if organic[joint.beyond].all()]
     if not organic.any():
         return Anatomy([], NONE, NONE, np.zeros(surface.size, bool), organic, hints.front)
-    neck, face = _find_face(surface, organic, joints, hints)
-    front = hints.front
-    if len(neck):  # an animal faces the way that its neck leaves its body
-        middle = surface.areas @ surface.vertices[surface.triangles].mean(axis=1)
-        offset = surface.vertices[surface.tails[neck]].mean(axis=0) - middle
-        level = offset - (offset @ hints.up) * hints.up
-        front = unit(level) if np.linalg.norm(level) > abs(offset @ hints.up) else front
+    neck, face, front = _find_face(surface, organic, Parts(labels, joints), hints)
     loops = [joint.halfedges for joint in joints]
     loops = [loop for loop in loops if not surface.diagonal[loop].any()]
     loops = [loop for loop in loops if face[surface.tails[loop]].mean() < 0.3]
@@ -140,50 +134,80 @@ def classify_components(surface: SurfaceMesh) -> tuple[Bools, Bools]:
     )[components]
 
 
-def _find_face(
-    surface: SurfaceMesh, organic: Bools, joints: list[Joint], hints: PeltHints
-) -> tuple[Ints, Bools]:
-    """The neck's half-edges, and the vertices (k,) on the side of the head that faces
-    `hints.front`, or for an animal the way that its muzzle points."""
-    centres, areas = surface.vertices[surface.triangles].mean(axis=1), surface.areas + 1e-14
+class _Region(NamedTuple):
+    area: float
+    centre: Floats
+    radius: float  # of gyration
 
-    def measure(region: Bools) -> tuple[float, Floats, float]:
-        """Its area, centroid and radius of gyration."""
-        area = areas[region].sum()
-        centre = areas[region] @ centres[region] / area
-        return (
-            area,
+    @classmethod
+    def of(cls, surface: SurfaceMesh, triangles: Bools) -> _Region:
+        centres, areas = surface.centres[triangles], surface.areas[triangles] + 1e-14
+        centre = np.average(centres, axis=0, weights=areas)
+        return cls(
+            areas.sum(),
             centre,
-            np.sqrt(areas[region] @ ((centres[region] - centre) ** 2).sum(1) / area),
+            np.sqrt(np.average(((centres - centre) ** 2).sum(axis=1), weights=areas)),
         )
 
-    total, middle, size = measure(organic)
-    measures = [measure(joint.beyond) for joint in joints]
-    shapes = np.array([(area, area / (4 * np.pi * radius**2)) for area, _, radius in measures])
-    best, neck = 0.0, None
-    for joint, (area, centre, _), shape in zip(joints, measures, shapes, strict=True):
-        paired = (abs(np.log(shapes / shape)) < 0.2).all(axis=1).sum() > 1  # as hands and feet are
-        score = shape[1] * np.sqrt(area) * np.exp((centre - middle) @ hints.up / size)
-        if area > LEAST_HEAD and shape[1] > COMPACT and not paired and score > best:
-            best, neck = score, joint
+    @property
+    def compactness(self) -> float:
+        return self.area / (4 * np.pi * self.radius**2 + 1e-14)
 
-    facing = hints.front
-    if neck is not None:
-        head, root = neck.beyond, surface.vertices[surface.tails[neck.halfedges]].mean(axis=0)
+
+def _find_head(surface: SurfaceMesh, parts: Parts, body: _Region, up: Floats) -> tuple[Bools, Ints]:
+    """The triangles (t,) of the part that is most like a head, and the half-edges of its neck.
+
+    A head is compact and high, has no twin as a hand has, and bears only small parts.
+    """
+    borders: dict[int, list[tuple[float, Ints]]] = {}  # each part's joints, by the area across
+    for loop, _, beyond in parts.joints:
+        area = surface.areas[beyond].sum()
+        for halfedge, across in (loop[0], body.area - area), (surface.twins[loop[0]], area):
+            borders.setdefault(parts.labels[halfedge // 3], []).append((across, loop))
+    regions = {part: _Region.of(surface, parts.labels == part) for part in borders}
+    shapes = np.log([(each.area, each.compactness) for each in regions.values()])
+    best, found = 0.0, (np.zeros(len(parts.labels), bool), NONE)
+    for (part, region), shape in zip(regions.items(), shapes, strict=True):
+        twinned = (abs(shapes - shape) < 0.2).all(axis=1).sum() > 1
+        limbs = sum(area > LEAST_HEAD / 2 for area, _ in borders[part])
+        height = (region.centre - body.centre) @ up / body.radius
+        sized = region.area > LEAST_HEAD and (region.area < MOST_HEAD or limbs == 1)
+        score = region.compactness * np.sqrt(region.area) * np.exp(height)
+        sized &= sum(sorted(area for area, _ in borders[part])[-2:-1]) < region.area / 2
+        if sized and region.compactness > COMPACT and limbs <= 3 and not twinned and score > best:
+            best, found = (
+                score,
+                (parts.labels == part, max(borders[part], key=lambda each: each[0])[1]),
+            )
+    return found
+
+
+def _find_face(
+    surface: SurfaceMesh, organic: Bools, parts: Parts, hints: PeltHints
+) -> tuple[Ints, Bools, Floats]:
+    """The neck's half-edges, the vertices (k,) of the face, and the way that the body faces.
+
+    That is `hints.front`, unless the neck leaves the body sideways, as an animal's does.
+    """
+    body, centres, up = _Region.of(surface, organic), surface.centres, hints.up
+    head, neck = _find_head(surface, parts, body, up)
+    facing = front = hints.front
+    if len(neck):
+        root = surface.vertices[surface.tails[neck]].mean(axis=0)
         reach = np.linalg.norm(centres - root, axis=1)
-        far = measure(head & (reach >= 0.7 * reach[head].max()))[1] - root
-        far -= (far @ hints.up) * hints.up
-        facing = unit(far) if np.linalg.norm(far) > 0.8 * measure(head)[2] else facing
-    elif total > 2 * COMPACT * 4 * np.pi * size**2:  # all of it is a head
+        muzzle = _Region.of(surface, head & (reach >= 0.7 * reach[head].max())).centre - root
+        muzzle, outward = (each - (each @ up) * up for each in (muzzle, root - body.centre))
+        if np.linalg.norm(outward) > max(abs((root - body.centre) @ up), body.radius / 3):
+            facing = front = unit(outward)
+        if np.linalg.norm(muzzle) > 0.8 * _Region.of(surface, head).radius:
+            facing = unit(muzzle)
+    elif parts.joints:  # no neck: the top of the middle
+        head = organic & (abs((centres - body.centre) @ np.cross(up, front)) < body.radius / 3)
+        head &= centres @ up > (centres[head] @ up).max(initial=-np.inf) - 0.8 * body.radius
+    elif body.compactness > 2 * COMPACT:  # all of it is a head
         head = organic
-    else:  # no neck: the top of the middle
-        heights = centres @ hints.up
-        head = organic & (abs((centres - middle) @ np.cross(hints.up, hints.front)) < size / 3)
-        head &= heights > heights[head].max(initial=-np.inf) - 0.8 * size
-        if not (joints and head.any()):
-            return NONE, np.zeros(surface.size, bool)
-    ahead = unit(surface.vertices - measure(head)[1]) @ facing > FACE_CONE
-    shown = vertex_normals(surface.vertices, surface.triangles) @ unit(facing + hints.up) > -0.2
-    return NONE if neck is None else neck.halfedges, mask_of(
-        surface.triangles[head], surface.size
-    ) & ahead & shown
+    if not head.any():
+        return NONE, np.zeros(surface.size, bool), front
+    ahead = unit(surface.vertices - _Region.of(surface, head).centre) @ facing > FACE_CONE
+    shown = vertex_normals(surface.vertices, surface.triangles) @ unit(facing + up) > -0.2
+    return neck, mask_of(surface.triangles[head], surface.size) & ahead & shown, front

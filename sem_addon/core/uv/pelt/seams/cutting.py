@@ -58,6 +58,15 @@ class SeamCutter:
         self._graph: EdgeGraph | None = None
         self.joints = np.zeros(len(costs), np.int8)  # JOINT or NECK on those seams
 
+    def set_costs(self, costs: Floats, protected: Bools, reflection: Reflection | None) -> None:
+        """For the seams that follow."""
+        self.costs, self.protected, self.reflection, self._graph = (
+            costs,
+            protected,
+            reflection,
+            None,
+        )
+
     @property
     def graph(self) -> EdgeGraph:
         """Of the mesh as it is now."""

@@ -19,7 +19,7 @@ from .reflection import Reflection
 from .tunnels import split_tunnels
 
 FACE = 0.6  # the protection of a face, below that of a painted area
-MISSED = 0.8  # the RMS log scale of an island that lacks a seam
+MISSED = 0.45  # the RMS log scale of an island that lacks a seam
 ON_PLANE = 0.5  # the factor on the cost of a seam that is its own mirror image
 
 
@@ -67,19 +67,24 @@ def plan_seams(
             inner = hands[mesh.island_of] & ~mask_of(mesh.boundary_tails, mesh.size)
             reflection.release(mesh.origins[inner])
         cutter.cut(split_hands(mesh, hands))
-    split_tunnels(cutter)
+    split_tunnels(cutter, progress)
     conformal = cutter.cut_to_discs(progress)
     cutter.cut_to_cones(conformal, marked, np.ones(cutter.mesh.count, bool), progress)
     if reflection is not None:
         cutter.close(find_fragment_seams(cutter.mesh, ~marked, cutter.joints > 0, cutter.organic))
-        # Where a thin part is not quite symmetric, the image of its seam may have missed it.
+    if reflection is not None or face.any():
+        # The image of a seam may have missed a thin part, and a "face" may have been a whole limb.
         conformal = cutter.cut_to_discs(progress)
         u = conformal.solve(cutter.mesh.on_loops(conformal.classify_loops()[1]))
-        missed = (conformal.strains(u) > MISSED) & ~cutter.mesh.islands_with(face[surface.tails])
-        if missed.any():
-            cutter.reflection = None
+        if (missed := conformal.strains(u) > MISSED).any():
+            kept = cutter.costs, cutter.protected, cutter.reflection
+            cutter.set_costs(
+                seam_costs(surface, exposure, np.maximum(painted, FACE / 4 * face), organic),
+                painted >= PROTECTED,
+                None,
+            )
             cutter.cut_to_cones(conformal, marked, missed, progress)
-            cutter.reflection = reflection
+            cutter.set_costs(*kept)
     return cutter
 
 

@@ -10,18 +10,25 @@ from scipy.sparse import csgraph
 
 from ....mesh.halfedge import label_components
 from ....mesh.topology import graph
+from ....progress import Progress
 from ....support.arrays import Ints
 from .costs import SHARP
 from .cutting import SeamCutter
 
 MANY = 16  # handles
+LONG = 12.0  # the length of the loops round them, over the root of the area. A scan's are tiny
 
 
-def split_tunnels(cutter: SeamCutter) -> None:
+def split_tunnels(cutter: SeamCutter, progress: Progress) -> None:
     """Cut islands of high genus along their closed creases, and what is left into Voronoi cells."""
     surface, mesh = cutter.surface, cutter.mesh
     if not (tangled := mesh.genera >= MANY).any():
         return
+    opened = cutter.cut_to_discs(progress).mesh.cut & ~mesh.cut
+    lengths = np.bincount(mesh.island_of[mesh.tails], surface.lengths * opened / 2)
+    if not (tangled := tangled & (lengths > LONG * np.sqrt(mesh.areas))).any():
+        return
+    cutter.mesh = mesh
     creases = (
         (abs(surface.folds) > SHARP.mean())
         & tangled[mesh.island_of[mesh.tails]]
@@ -35,7 +42,7 @@ def split_tunnels(cutter: SeamCutter) -> None:
     if seeds.any():
         inner, centres = (
             np.flatnonzero(mesh.twins >= 0),
-            surface.vertices[surface.triangles].mean(axis=1),
+            surface.centres,
         )
         a, b = inner // 3, mesh.twins[inner] // 3
         steps = np.linalg.norm(centres[a] - centres[b], axis=1) * ~surface.diagonal[inner] + 1e-12
