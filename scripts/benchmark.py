@@ -29,6 +29,7 @@ PARTS = {  # loaded on demand, since some need Blender
     "handles": "benchmark_handles.handles",
     "symmetry": "benchmark_handles.symmetry",
     "uvs": "benchmark_uvs.compare",
+    "outlines": "benchmark_uvs.creatures",
     "pelts": "benchmark_uvs.everywhere",
     "remesh": "benchmark_remesh.compare",
     "bake": "benchmark_baking.compare",

@@ -83,3 +83,34 @@ def everywhere(names: list[str]) -> None:
         print_row(
             folder, len(found), int((flips + overlaps > 0).sum()), np.median(shears), errors.max()
         )
+
+
+# The up and the front of the creatures that do not stand on Y and face Z.
+X, Y, Z = np.eye(3)
+STANCES = {
+    "horse": (Z, Y),
+    "spot": (Y, -Z),
+    "fourleg_384": (-Z, Y),
+    **dict.fromkeys(["cow", "fourleg_381", "fourleg_398"], (Y, X)),
+    **dict.fromkeys(["fourleg_396", "fourleg_399"], (Y, -X)),
+}
+
+
+def creatures(names: list[str]) -> None:
+    """The outlines of the characters and animals, packed freely and upright, beside xatlas's."""
+    folders = dict.fromkeys((row["mesh"] for row in reference.rows("flows")), "closed")
+    folders |= dict.fromkeys(reference.names_in("pairs"), "pairs")
+    outline, rows = reference.tool("judge_looks.py", "judge_outline"), dict[str, list[Any]]()
+    print_head("mesh", "layout", *FIGURES[:-1], "crumbs", "convex", "boxed", "s")
+    for name in names or folders:
+        mesh, (up, front) = reference.load(folders[name], name)[:2], STANCES.get(name, (Y, Z))
+        for label in "pelt", "upright pelt", "xatlas":
+            if label == "xatlas":
+                uvs, seconds = timed(xatlas, *mesh)
+            else:
+                options = {"upright": label != "pelt", "up": up, "front": front}
+                (uvs, _), seconds = timed(core.pelt, *mesh, margin=MARGIN, **options)
+            rows.setdefault(label, []).append([*_judged(*mesh, uvs), *outline(*mesh, uvs), seconds])
+            print_row(name, label, *rows[label][-1])
+    for label, own in rows.items():
+        print_row("median", label, *np.median(own, axis=0))

@@ -219,3 +219,14 @@ def test_a_files_meshes_are_fused_into_one(tmp_path, command):
     [line] = run_here(*command, FAULTS / "scene.glb", "-o", tmp_path / "o.glb", "--fuse")
     [obj] = [obj for obj in assets.opened(tmp_path / "o.glb") if obj.type == "MESH"]
     assert line["status"] == "ok" and bool(obj.data.shape_keys) == (command[0] == "round-copy")
+
+
+@BOTH
+def test_a_pelt_stands_as_the_file_does_and_spares_what_is_protected(tmp_path, suffix):
+    vertices, triangles = shapes.ball(400)
+    flags = "--up", "y", "--upright", "--protect", "paint"
+    line, *_, uvs = made(tmp_path, suffix, "unwrap", (vertices, triangles), *flags)
+    own = (vertices[triangles, 2] > 0.3).all(axis=1)
+    assert np.corrcoef(vertices[triangles[own], 1].ravel(), uvs[own, :, 1].ravel())[0, 1] > 0.8
+    assert len(np.unique(uvs[own].reshape(-1, 2), axis=0)) == len(np.unique(triangles[own]))
+    assert not line["uv"]["notes"]

@@ -110,3 +110,23 @@ def test_one_bad_mesh_leaves_a_shared_square_unwritten():
     with pytest.raises(RuntimeError, match='"Circle" cannot be unwrapped'):
         bpy.ops.sem.unwrap(together=True)
     assert not obj.data.uv_layers
+
+
+@pytest.mark.parametrize(
+    ("operator", "options"), [("unwrap", {}), ("parameterize", {"uv_layout": "AUTO"})]
+)
+def test_protect_names_a_vertex_group_and_up_is_the_worlds(operator, options):
+    obj = scenes.add(mesh=shapes.ball(400))
+    obj.rotation_euler.x = np.pi / 2
+    back = scenes.vertices(obj)[:, 2] < -0.3
+    obj.vertex_groups.new(name="Back").add(np.flatnonzero(back).tolist(), 1, "REPLACE")
+    run = getattr(bpy.ops.sem, operator)
+    with pytest.raises(RuntimeError, match="for Protect"):
+        run(protect="Missing", **options)
+    run(protect="Back", upright=True, mark_seams=True, **options)
+    seams = [edge.vertices[:] for edge in obj.data.edges if edge.use_seam]
+    assert seams and not back[seams].any()
+    own = back[scenes.triangles(obj)].all(axis=1)
+    assert (
+        np.corrcoef(corners(obj)[own, :, 2].ravel(), scenes.uvs(obj)[own, :, 1].ravel())[0, 1] > 0.8
+    )

@@ -39,7 +39,9 @@ DAMPING = 0.02
 
 
 class DistortionMinimizer:
-    """Lowers the distortion of the `chosen` islands (count,), while it keeps their `contacts`.
+    """Lowers the distortion of the triangles `own` (t,), under their `contacts` and `guides`.
+
+    They are whole islands, or patches whose borders with the rest stay in place.
 
     `sides` (t, 3) are the triangles' edge vectors. `penalties` (2, t) holds each triangle's area
     stiffness and flip weight, and is raised in place, so that a later run goes on from there.
@@ -49,17 +51,17 @@ class DistortionMinimizer:
         self,
         mesh: CutMesh,
         sides: Complexes,
-        chosen: Bools,
+        own: Bools,
         penalties: Floats,
         contacts: Contacts,
         guides: Guides,
     ) -> None:
-        own, numbers = chosen[mesh.islands], np.cumsum(chosen) - 1
-        corners, pulls, gaps = (
-            each[..., chosen[mesh.island_of[contacts.corners[0]]]] for each in contacts
+        used, numbers = (
+            mask_of(mesh.triangles[own], mesh.size),
+            np.cumsum(mask_of(mesh.islands[own], mesh.count)) - 1,
         )
-        self._used = np.flatnonzero(chosen[mesh.island_of])
-        renamed = np.cumsum(chosen[mesh.island_of]) - 1
+        corners, pulls, gaps = (each[..., used[contacts.corners].all(axis=0)] for each in contacts)
+        self._used, renamed = np.flatnonzero(used), np.cumsum(used) - 1
         if (
             len(gaps) > REORDER
         ):  # contacts link far vertices, which the surface's order would fill in
@@ -89,16 +91,21 @@ class DistortionMinimizer:
         self._all = np.hstack([self._corners, self._contacts.corners])
         guided = np.flatnonzero((guides.weights > 0) & np.repeat(own, 3))
         self._guides = Guides(*(each[guided] for each in guides))
+        self._guides.weights[:] *= (
+            mesh.areas[mesh.islands[guided // 3]] / totals[numbers[mesh.islands[guided // 3]]]
+        )
         self._guided = renamed[mesh.tails[guided]]
         self._slots = guided % 3, (np.cumsum(own) - 1)[guided // 3]
         self._lines = 4 * self._island_of[self._guided] + self._guides.sides
-        blank = np.ones(self._all.shape)
+        blank, held = np.ones(self._all.shape), mask_of(mesh.triangles[~own], mesh.size)[self._used]
+        self._whole = ~mask_of(self._island_of[held], len(totals))
         self._hessian = Hessian(
-            Source(self._all.T, len(self._island_of), blank[0], blank, blank[0])
+            Source(self._all.T, len(self._island_of), blank[0], blank, blank[0]),
+            np.array([~held, ~held]) if held.any() else None,
         )
 
     def run(self, uv: Complexes, progress: Progress) -> Complexes:
-        """The positions `uv` (size,) of all vertices, with those of the chosen islands improved."""
+        """The positions `uv` (size,) of all vertices, with those of its own triangles improved."""
         islands, self._uv = self._islands, uv[self._used]
         active = np.ones(islands.max() + 1, bool)
         for done in range(MAX_STEPS):
@@ -108,7 +115,11 @@ class DistortionMinimizer:
             ratios: Floats = a * a - b * b
             ratios /= self._sum(self._shares * ratios)[islands] + 1e-300
             excess = np.sqrt(self._sum(self._shares * (ratios - 1) ** 2)) / EVEN
-            uneven = (excess > 1) & (self._sum(self._shares * self._stiffness) < STIFFNESS[1])
+            uneven = (
+                self._whole
+                & (excess > 1)
+                & (self._sum(self._shares * self._stiffness) < STIFFNESS[1])
+            )
             self._stiffness *= np.where(uneven & (gains < 0.9), (excess**2).clip(2, 4), 1)[islands]
             crushed = (a - b < CRUSHED) & (self._flip_weights < 1e9)
             self._flip_weights[crushed] *= 5

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ...errors import SolverError
 from ...mesh.distortion import log_aspects
@@ -29,6 +30,7 @@ SAFE = 4e-7  # at a total area of 1: what rounding to single precision can close
 SPLITS = 8  # rounds of splitting before the areas are evened out, and again for the packer
 PUSHES = 3  # rounds of pushing an island's overlaps apart, before it is split
 SPARE_SHEAR = 0.16, 0.06  # the log shear that straightening may add to a part, and to other islands
+LARGE, PATCH = 20_000, 0.06  # triangles, and the reach of a repair on so large an island
 SETBACKS = 3  # closings that are taken back, after which no more are tried
 CRUSHING = 1000  # the growth of a triangle's flip weight that shows an island to be in knots
 GENTLE_ROUNDS, MAX_ROUNDS = 14, 100  # after the first, cuts alone go on
@@ -100,10 +102,21 @@ class _Islands:
             )
             self._lay_out(progress)
 
-    def flatten(self, chosen: Bools, progress: Progress) -> None:
-        """Lower the distortion of the `chosen` islands (count,)."""
+    def flatten(self, chosen: Bools, progress: Progress, near: Ints | None = None) -> None:
+        """Lower the distortion of the `chosen` islands (count,).
+
+        If some vertices are all that changed, a large island moves only `near` them.
+        """
+        mesh, own = self.mesh, chosen[self.mesh.islands]
+        if near is not None and (large := chosen & (np.bincount(mesh.islands) > LARGE)).any():
+            tree = cKDTree(mesh.surface.vertices[mesh.origins[near]])
+            some = np.flatnonzero(large[mesh.islands])
+            own[some] = np.isfinite(
+                tree.query(mesh.surface.centres[some], distance_upper_bound=PATCH)[0]
+            )
+            own |= mask_of(near, mesh.size)[mesh.triangles].any(axis=1) & chosen[mesh.islands]
         minimizer = DistortionMinimizer(
-            self.mesh, self._cutter.sides, chosen, self._penalties, self._contacts, self._guides
+            mesh, self._cutter.sides, own, self._penalties, self._contacts, self._guides
         )
         self._normalize(minimizer.run(self.uv, progress))
 
@@ -161,7 +174,7 @@ class _Islands:
             pushed &= ~self._islands_at(crossed[:, deep[crossed].any(axis=0)])
             if pushed.any():
                 self._contacts = self._contacts.merge(contacts)
-                self.flatten(pushed, quietly)
+                self.flatten(pushed, quietly, contacts.corners.ravel())
                 pushes += pushed[mesh.islands]
                 if (tangled & ~pushed).any():
                     crossed = find_self_crossings(mesh, self.uv, self._safe)
@@ -226,7 +239,9 @@ class _Islands:
         self._closable[halfedges] = False
         self._cutter.close(halfedges)
         self._follow_cutter()
-        self.flatten(chosen := self.mesh.islands_with(halfedges), progress)
+        self.flatten(
+            chosen := self.mesh.islands_with(halfedges), progress, self.mesh.tails[halfedges]
+        )
         branched = (self.mesh.angle_sums(self.uv) > 3 * np.pi)[self.mesh.triangles].any(axis=1)
         crushed = self._flipped() | (self._penalties[1] > CRUSHING * before[-1][1])
         if (branched | crushed)[chosen[self.mesh.islands]].any():

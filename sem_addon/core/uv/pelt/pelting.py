@@ -57,8 +57,8 @@ def pelt_meshes(
     progress: Progress,
 ) -> list[Layout]:
     """The meshes share one square and one density."""
-    progress.span(0, 0, "Reading the mesh")()
-    surfaces = [weld_and_orient(mesh, symmetry) for mesh in meshes]
+    (reading := progress.span(0, 0, "Reading the mesh"))()
+    surfaces = [weld_and_orient(mesh, symmetry, reading) for mesh in meshes]
     sizes = np.array([surface.scale for surface in surfaces])
     shares = (sizes / sizes.max()) ** 2 / ((sizes / sizes.max()) ** 2).sum()
     marks = np.cumsum([0] + [len(surface.triangles) for surface in surfaces], dtype=float)

@@ -26,7 +26,7 @@ REACH = 0.4  # of the box: an edge that is farther from its side is in a dart, a
 WINDOW = 0.05  # of an outline, over which its direction is averaged
 CORNER = np.radians([55, 125])  # the turn at a strip's corners. Elsewhere it is below the first
 STRIP_SHEAR = 0.12  # the most log shear that a strip may be expected to gain
-WASTE = 4.0  # of its area: what a hard-surface strip's box must shrink for a log shear of 1
+WASTE = 0.03  # of its area: a hard-surface strip's box must shrink by this and half the log shear
 LEAST_STRIP, LEAST_BOX = 0.002, 0.012  # of the area
 NORMALS = 1j ** np.arange(4)  # of a rectangle's sides, counter-clockwise
 
@@ -134,7 +134,7 @@ def _fit_strip(
         abs((np.angle(bends[corners]) - np.pi / 2) @ (-1) ** np.argsort(np.argsort(corners))) / 4
     )
     waste = np.ptp(points.real) * np.ptp(points.imag) / area - 1
-    if shear > STRIP_SHEAR or not (organic or waste > 0.05 + WASTE * shear):
+    if shear > STRIP_SHEAR or not (organic or waste > WASTE + shear / 2):
         return None
     around = (stations - marks[0]) % outline.length + marks[0]
     sides = np.searchsorted(marks[:4], around + 1e-12 * outline.length, "right") - 1

@@ -21,6 +21,7 @@ from ...mesh.topology import (
     lookup,
     pair_keys,
 )
+from ...progress import SILENT, Progress
 from ...sparse.factor import elimination_order
 from ...support.arrays import Bools, Complexes, Floats, Ints
 from ...surface.mesh import Mesh
@@ -140,7 +141,7 @@ class SurfaceMesh(HalfedgeMesh):
         return uvs.reshape(-1, 2)[sources].reshape(-1, 3, 2)
 
 
-def weld_and_orient(mesh: Mesh, symmetry: str = "none") -> SurfaceMesh:
+def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SILENT) -> SurfaceMesh:
     """Merge coincident vertices, pair the half-edges, and find the mirror that `symmetry` names.
 
     Only triangles that collapse are left out. Raises `MeshError` for a mesh without area, or
@@ -158,7 +159,7 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none") -> SurfaceMesh:
 
     used, triangles = compact(triangles)
     vertices = (mesh.vertices[used] - mesh.vertices[used].mean(axis=0)) / size
-    order = elimination_order(find_edges(triangles), vertices)
+    order = elimination_order(find_edges(triangles), vertices, progress)
     used, vertices, triangles = used[order], vertices[order], np.argsort(order)[triangles]
     welded = np.full(len(mesh.vertices), -1)
     welded[used] = np.arange(len(used))
@@ -168,7 +169,9 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none") -> SurfaceMesh:
             vertices, triangles, mesh.triangles.ravel()[corners], mesh.polygons[kept]
         )
 
+    progress()
     twins, diagonal = paired()
+    progress()
     if (turn := find_reversed_faces(vertices, triangles, twins)).any():
         triangles[turn], corners[turn] = triangles[turn, ::-1], corners[turn, ::-1]
         twins, diagonal = paired()

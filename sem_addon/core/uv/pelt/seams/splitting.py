@@ -229,6 +229,6 @@ def _packing_area(heights: Floats) -> Floats:
     hull = (heights * (around - 2 * step.real * heights)).sum(axis=-1) / (2 * step.imag)
     widths = heights[..., :8] + heights[..., 8:]
     side = np.maximum(widths[..., 0], widths[..., 4])
-    # The count of lengths draws each cut to a multiple of the square, and its power to the middle.
-    lengths = np.ceil(side / np.sqrt(SQUARE)).clip(1)
-    return hull + (OVERLONG * (side**2 - SQUARE)).clip(0, 1) * (lengths - 1) ** 1.1
+    # The count of lengths draws each cut to a multiple of the square, and the excess to the middle.
+    lengths, excess = np.ceil(side / np.sqrt(SQUARE)).clip(1), np.maximum(side**2 - SQUARE, 0)
+    return hull + (OVERLONG * excess).clip(0, 1) * (lengths - 1) + excess / 4

@@ -1,0 +1,65 @@
+"""Meshes for the pelt's tests, and what they read from a layout."""
+
+from functools import cache
+
+import numpy as np
+
+from sem_addon.core.mesh.halfedge import HalfedgeMesh, label_components
+
+from .... import figures, shapes
+
+
+def grid(columns, rows, place, wrap=False):
+    """Quads over `place(u, v)`, for u and v from 0 to 1. With `wrap`, u = 1 is u = 0."""
+    i, j = np.indices((columns + (not wrap), rows + 1)).reshape(2, -1)
+    vertices = np.column_stack(np.broadcast_arrays(*place(i / columns, j / rows)))
+    a = np.flatnonzero((i < columns) & (j < rows))
+    b = (a + rows + 1) % len(vertices)
+    return vertices, np.c_[a, b, b + 1, a, b + 1, a + 1].reshape(-1, 3), np.repeat(a, 2)
+
+
+def cone(slope, sides=16, rings=4):
+    """Open at its base, with its apex at vertex 0."""
+
+    def place(u, v):
+        return v * np.cos(2 * np.pi * u), -v * np.sin(2 * np.pi * u), -slope * v
+
+    vertices, triangles, polygons = grid(sides, rings, place, wrap=True)
+    triangles[triangles % (rings + 1) == 0] = 0
+    kept = triangles[:, 0] != triangles[:, 1]
+    return vertices, triangles[kept], polygons[kept]
+
+
+@cache
+def person():
+    """Nearly symmetric in shape, and not at all in its edges."""
+    return figures.person(cell=0.11)
+
+
+def hand():
+    """Flat, with four fingers."""
+    bones = []
+    for side in -1.5, -0.5, 0.5, 1.5:
+        knuckle = 2.55, 0.15 * side, 0
+        bones += [((2.2, 0, 0), knuckle, 0.1), (knuckle, (3.0, 0.33 * side, 0), 0.07)]
+    return figures.capsules(bones, 0.05)
+
+
+@cache
+def lattice():
+    """Round bars along a grid of 5 by 5 cells, which is 25 handles."""
+    bones = [((k, 0, 0), (k, 5, 0), 0.22) for k in range(6)]
+    return figures.capsules(bones + [((0, k, 0), (5, k, 0), 0.22) for k in range(6)], 0.2)
+
+
+def limbs(seed=0, count=800):
+    return shapes.blob(count, seed, limbs=5, reach=2.2, width=0.22)
+
+
+def seams_of(triangles, uvs):
+    """The ends (k, 2) of the half-edges that are cut, and each triangle's island."""
+    mesh, corners = HalfedgeMesh(triangles, triangles.max() + 1), uvs.reshape(-1, 2)
+    heads = np.roll(uvs, -1, axis=1).reshape(-1, 2)
+    parted = (corners != heads[mesh.twins]).any(axis=1) | (heads != corners[mesh.twins]).any(axis=1)
+    cut = parted & (mesh.twins >= 0)
+    return np.c_[mesh.tails, mesh.heads][cut], label_components(np.where(cut, -1, mesh.twins))
