@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,17 @@ from sem_addon.blender.data import bulk, scene
 from sem_addon.core import parameterize, remesh, retopologize
 from sem_addon.core.support.arrays import Floats, Ints
 
-FACES = 20_000
+FACES, FEW_FACES = 20_000, 3000
 Arrays = tuple[Floats, Ints]
 
 
 def fitted(mesh: Arrays) -> Arrays:
     new = retopologize(*mesh, "quads", FACES)
+    return new.vertices, new.faces
+
+
+def panel(mesh: Arrays, faces: int) -> Arrays:
+    new = retopologize(*mesh, "quads", faces, sizing="auto", symmetry="auto", symmetrize=True)
     return new.vertices, new.faces
 
 
@@ -33,9 +39,9 @@ def grid(mesh: Arrays) -> Arrays:
     return new.vertices, new.faces
 
 
-def quadriflow(mesh: Arrays) -> Arrays:
+def quadriflow(mesh: Arrays, faces: int = FACES) -> Arrays:
     obj = _object(mesh)
-    blender.ops.object.quadriflow_remesh(target_faces=FACES, use_mesh_symmetry=False)
+    blender.ops.object.quadriflow_remesh(target_faces=faces, use_mesh_symmetry=False)
     return _quads(obj)
 
 
@@ -45,6 +51,12 @@ def voxel(mesh: Arrays) -> Arrays:
     obj.data.remesh_voxel_size = np.sqrt(1.5 * bulk.get(obj.data.polygons, "area").sum() / FACES)
     blender.ops.object.voxel_remesh()
     return _quads(obj)
+
+
+def _load(name: str) -> Arrays:
+    # QuadriFlow refuses edges shorter than a fixed length, so give every mesh a good size.
+    vertices, faces = reference.mesh(name)
+    return vertices * (100 / np.ptp(vertices, axis=0).max()), faces
 
 
 def _object(mesh: Arrays) -> Any:
@@ -61,9 +73,7 @@ def compare(names: list[str]) -> None:
     print_head("mesh", "remesher", "faces", "s", "distance", "area CV", "skew", "irregular")
     rows: dict[str, list[list[float]]] = {}
     for name in names or sorted({row["name"] for row in reference.rows("remeshes")}):
-        vertices, faces = reference.mesh(name)
-        # QuadriFlow refuses edges shorter than a fixed length, so give every mesh a good size.
-        source = vertices * (100 / np.ptp(vertices, axis=0).max()), faces
+        source = _load(name)
         for remesher in fitted, quadriflow, voxel, grid, triangles:
             new, seconds = timed(remesher, source)
             if not len(new[1]):
@@ -82,3 +92,36 @@ def compare(names: list[str]) -> None:
         pairs = zip(rows["fitted"], rows["quadriflow"], strict=True)
         print()
         reference.summary("QuadriFlow's time over ours", [b[1] / a[1] for a, b in pairs])
+
+
+def compare_flow(names: list[str]) -> None:
+    """At a game's budget, with the panel's choices."""
+    animals = sorted((reference.FOLDER / "meshes" / "pairs").glob("*.npz"))
+    names = names or [*sorted({row["mesh"] for row in reference.rows("flows")}), *map(str, animals)]
+    figures = (
+        "faces",
+        "s",
+        "distance",
+        "area CV",
+        "skew",
+        "irregular",
+        "ringed",
+        "longest",
+        "folded",
+    )
+    judges = ("judge_uses.py", "judge_remesh"), ("judge_looks.py", "judge_flow")
+    print_head("mesh", "remesher", *figures)
+    rows: dict[str, list[list[float]]] = {"panel": [], "quadriflow": []}
+    for name in names:
+        source = _load(name)
+        for label, remesher in zip(rows, (panel, quadriflow), strict=True):
+            new, seconds = timed(remesher, source, FEW_FACES)
+            if not len(new[1]):
+                print_row(Path(name).stem, label, "refused")
+                continue
+            judged = [each for judge in judges for each in reference.tool(*judge)(*source, *new)]
+            rows[label].append([len(new[1]), seconds, *judged])
+            print_row(Path(name).stem, label, *rows[label][-1])
+    for label, own in rows.items():
+        for summary in (np.median, np.max) if own else ():
+            print_row(summary.__name__, label, *summary(own, axis=0))

@@ -18,6 +18,8 @@ from ..surface.repair import repair
 from ..surface.symmetry import Mirror, find_mirror, find_near_mirror
 from ..uv.pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
 from ..uv.pelt.pelting import pelt_meshes
+from .fitted.coarsening import coarsen
+from .fitted.feature_mesh import FeatureMesh
 from .fitted.pipeline import fit_faces
 from .fitted.source import Lines, build_feature_mesh, sample_source
 from .fused import remesh_fused
@@ -124,15 +126,22 @@ def _retopologize(
     surface = repair(mesh, progress.span(0, 0.05, "Checking the mesh"), keep_handles=True)
     if surface.refusals:
         raise MeshError.of(*surface.refusals)
-    mirror, exact = _choose_mirror(mesh, settings)
     source, corners = build_feature_mesh(surface, lines, settings.faces)
-    fitted = fit_faces(source, lines.strokes, settings, mirror, exact, progress.span(0.05, 0.95))
+    angle = np.radians(settings.sharp_angle)
+    coarse = coarsen(source, angle, settings.faces, progress.span(0.05, 0.05, "Simplifying"))
+    if coarse is not source:  # its creases are marked
+        settings = replace(settings, sharp_angle=180)
+    mirror, exact = _choose_mirror(mesh, coarse, settings)
+    fitted = fit_faces(coarse, lines.strokes, settings, mirror, exact, progress.span(0.05, 0.95))
 
-    progress.span(0.95, 1, "Sampling")()
-    samples, centres = sample_source(fitted.faces, source, corners, surface)
+    sampling = progress.span(0.95, 1, "Sampling")
+    samples, centres = sample_source(fitted.faces, source, corners, surface, sampling)
+    points = fitted.faces.vertices.points
+    if coarse is not source:
+        points = np.where(fitted.loose[:, None], samples.positions, points)
     progress(1)
     return Retopology(
-        fitted.faces.vertices.points,
+        points,
         fitted.faces.corners,
         samples,
         centres,
@@ -144,13 +153,20 @@ def _retopologize(
     )
 
 
-def _choose_mirror(mesh: Mesh, settings: RemeshSettings) -> tuple[Mirror | None, bool]:
+def _choose_mirror(
+    mesh: Mesh, source: FeatureMesh, settings: RemeshSettings
+) -> tuple[Mirror | None, bool]:
     """The plane that the settings ask for, and whether every vertex has its image across it."""
-    arguments = mesh.vertices, mesh.triangles, settings.symmetry, mesh.density
+
+    def find_near() -> Mirror | None:
+        (points, sizes, _, _), symmetry = source.vertices, settings.symmetry
+        asked = symmetry if settings.symmetrize else "none"
+        return find_near_mirror(points, source.triangles[source.real], asked, sizes**-2)
+
     try:
-        if (mirror := find_mirror(*arguments)) is not None or not settings.symmetrize:
-            return mirror, True
+        exact = find_mirror(mesh.vertices, mesh.triangles, settings.symmetry, mesh.density)
     except MeshError:
-        if not settings.symmetrize or (mirror := find_near_mirror(*arguments)) is None:
+        if (near := find_near()) is None:
             raise
-    return mirror or find_near_mirror(*arguments), False
+        return near, False
+    return exact or find_near(), exact is not None

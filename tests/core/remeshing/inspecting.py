@@ -1,8 +1,13 @@
-"""Measures of a remesh, written apart from the product."""
+"""Measures of a remesh, written apart from the product, and the way into its stages."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+
+from sem_addon.core.progress import SILENT
+from sem_addon.core.remeshing.fitted.source import Lines, build_feature_mesh
+from sem_addon.core.surface.mesh import validated
+from sem_addon.core.surface.repair import repair
 
 from ... import measures
 
@@ -38,3 +43,9 @@ def count_loops(edges):
         return None
     links = np.ones(len(edges)), tuple(ends.reshape(-1, 2).T)
     return csgraph.connected_components(sparse.coo_matrix(links, (len(used),) * 2), False)[0]
+
+
+def feature_mesh(vertices, triangles, guides=None, faces=1000):
+    surface = repair(validated(vertices, triangles), SILENT, keep_handles=True)
+    none = np.zeros((0, 2), int)
+    return build_feature_mesh(surface, Lines(none, none if guides is None else guides), faces)[0]

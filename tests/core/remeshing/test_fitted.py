@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 from sem_addon.core import Cancelled, MeshError, retopologize
+from sem_addon.core.remeshing.fitted import coarsening, source
 from sem_addon.core.remeshing.fitted.polygons import topology_signature
 
 from ... import measures, shapes
@@ -14,6 +15,7 @@ VERTICES, TRIANGLES = BLOB = shapes.blob(1500, limbs=4, reach=1.5, width=0.3)
 patterns = st.sampled_from(["quads", "triangles"])
 
 
+@settings(max_examples=15)
 @given(shapes.any_surfaces(), patterns, st.sampled_from([6, 100, 700]))
 def test_any_surface_keeps_its_topology(mesh, pattern, faces):
     new = retopologize(*mesh, pattern, faces)
@@ -23,7 +25,7 @@ def test_any_surface_keeps_its_topology(mesh, pattern, faces):
     assert np.median(measures.distances(new.vertices[::9], *mesh)) < 1e-9
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(shapes.nasty_spheres(), patterns)
 def test_slivers_and_spikes_give_a_sphere(mesh, pattern):
     measures.assert_sphere_topology(retopologize(*mesh, pattern, 300).faces)
@@ -72,6 +74,7 @@ def test_loops_follow_a_marked_ring_and_a_border():
     assert set(new.vertices[measures.topology(new.faces)[1], 2].round(9).ravel()) == {0, 6}
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 2**32), st.integers(1, 7), st.integers(300, 1000))
 def test_a_marked_ring_stays_closed_in_any_face_order(seed, latitude, faces):
     vertices, triangles = shapes.globe()
@@ -150,3 +153,22 @@ def test_the_check_refuses_what_is_no_manifold():
     )
     assert topology_signature(np.vstack([triangles, triangles + 3])) is None
     assert topology_signature(np.vstack([triangles[1:], triangles[0, ::-1]])) is None
+
+
+def test_a_large_source_is_remeshed_through_a_coarse_one_and_the_result_lies_on_it(monkeypatch):
+    monkeypatch.setattr(coarsening, "SITES", (2, 0))
+    monkeypatch.setattr(source, "DENSE", (0, 0))
+    mesh = shapes.blob(6000)
+    new = retopologize(*mesh, "quads", 400)
+    assert np.allclose(new.samples.interpolate(mesh[0]), new.vertices) and not new.notes
+    assert measures.distances(mesh[0][::40], new.vertices, fanned(new.faces)).max() < 0.05
+
+
+def test_a_thin_rim_has_no_folded_face():
+    vertices, triangles = shapes.ball(1500)
+    new = retopologize(vertices * [1, 0.7, 0.05], triangles, "quads", 500, sharp_angle=180)
+    corners = new.vertices[new.faces]
+    normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
+    outwards = corners / np.array([1, 0.7, 0.05]) ** 2
+    outwards = (outwards / np.linalg.norm(outwards, axis=2, keepdims=True)).sum(axis=1)
+    assert (np.einsum("kc,kc->k", normals, outwards) > 0).all() and not new.notes

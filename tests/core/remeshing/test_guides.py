@@ -9,7 +9,7 @@ from sem_addon.core.settings import RemeshSettings
 from sem_addon.core.surface.mesh import validated
 
 from ... import shapes
-from .inspecting import count_loops
+from .inspecting import count_loops, irregular
 
 GLOBE = shapes.globe()
 RING = 32 * 5 + np.c_[np.arange(32), (np.arange(32) + 1) % 32]
@@ -51,12 +51,19 @@ def test_a_drawn_circle_gives_one_closed_loop(slope, radius, turns):
     points = new.vertices[np.unique(new.followed)]
     angles = np.arccos(points @ centre / np.linalg.norm(points, axis=1))
     assert abs(angles - radius).max() < 0.04 and len(points) >= 10
+    assert not irregular(new)[new.followed].any()
 
 
 def test_a_guide_on_either_side_is_mirrored():
     for side in 1, -1:
         new = remesh(GLOBE, options={"symmetry": "x"}, strokes=(circle([side, 0.5, 0.2], 0.4),))
         assert count_loops(new.followed) == 3  # with the one on the plane
+
+
+def test_a_mouth_across_the_mirror_plane_is_one_regular_loop():
+    new = remesh(GLOBE, options={"symmetry": "x"}, strokes=(circle([0, 1, 0.2], 0.3),))
+    mouth = new.followed[new.vertices[new.followed, 0].any(axis=1)]
+    assert count_loops(mouth) == 1 and not irregular(new)[mouth].any()
 
 
 def test_a_guide_elsewhere_is_noted():

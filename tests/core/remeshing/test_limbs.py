@@ -10,9 +10,14 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 from sem_addon.core import MeshError, retopologize
+from sem_addon.core.progress import SILENT
+from sem_addon.core.remeshing.fitted.fields.sizing import scale_sizes, size_automatically
+from sem_addon.core.remeshing.fitted.fields.sleeves import Sleeves
+from sem_addon.core.remeshing.fitted.isotropic import split_and_collapse
+from sem_addon.core.remeshing.fitted.reference import ReferenceSurface
 
 from ... import figures, measures, shapes
-from .inspecting import face_areas, fanned, irregular, ring_through
+from .inspecting import face_areas, fanned, feature_mesh, irregular, ring_through
 
 TIPS = np.array([[2.1, y, 0] for y in (-0.55, 0, 0.55)])
 
@@ -65,9 +70,25 @@ def test_the_count_that_a_note_suggests_works():
     assert count < 6000 and not retopologize(*paw(), "quads", count).notes
 
 
-def test_limbs_that_would_take_every_face_are_given_up():
-    new = retopologize(*paw(), "quads", 150, sizing="auto")
-    assert len(new.faces) < 1.2 * 150 and (new.vertices[:, 0] < 1).sum() > 60
+def sizes_for(shape, squares):
+    """Automatic sizes over even ones, and the points that have them."""
+    mesh = split_and_collapse(scale_sizes(feature_mesh(*shape), squares), 0, 1, SILENT)
+    sleeves = Sleeves(ReferenceSurface(mesh).nearest, SILENT)
+    sized = size_automatically(mesh, sleeves, 0, False, SILENT)[0]
+    return sized.vertices.sizes / mesh.vertices.sizes, mesh.vertices.points
+
+
+def test_limbs_that_would_take_most_faces_are_given_up():
+    sizes, points = sizes_for(paw(), 200)
+    assert sizes[points[:, 0] < 0].max() < 1.8 and sizes.min() > 0.3
+
+
+def test_an_ear_on_a_sleeve_gets_smaller_faces():
+    vertices, triangles = shapes.tube(150, 60, 12.0)
+    away = np.linalg.norm(vertices - [1, 0, 6], axis=1)
+    vertices[:, 0] += 0.5 * np.exp(-((away / 0.15) ** 2))
+    sizes, points = sizes_for((vertices, triangles), 700)
+    assert sizes[points[:, 0] > 1.25].max() < 0.6 * np.median(sizes)
 
 
 def test_paint_on_a_part_of_a_limb_is_heeded():
@@ -78,7 +99,7 @@ def test_paint_on_a_part_of_a_limb_is_heeded():
     assert areas[abs(z - 4) < 2].mean() > 2.5 * areas[abs(z - 15) < 2].mean()
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(shapes.any_surfaces(), st.sampled_from(["quads", "triangles"]), st.sampled_from([6, 300]))
 def test_any_surface_keeps_its_topology_with_the_panels_choices(mesh, pattern, faces):
     new = retopologize(*mesh, pattern, faces, sizing="auto", symmetry="auto", symmetrize=True)

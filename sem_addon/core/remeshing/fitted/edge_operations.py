@@ -14,6 +14,7 @@ from ...support.arrays import Bools, Floats, Ints
 from .feature_mesh import CORNER, FREE, GHOST, FeatureMesh, Vertices
 
 NONE = 2**31 - 1  # in place of the vertex that splits an edge
+TINY, LOOSE = 0.2, 0.6
 TRIES = 3  # at choosing more edges among those that are still free
 
 
@@ -88,27 +89,28 @@ def flip(mesh: FeatureMesh, halfedges: Ints) -> FeatureMesh:
     return FeatureMesh(mesh.vertices, corners.reshape(-1, 3), curves.reshape(-1, 3))
 
 
-def is_collapsible(mesh: FeatureMesh, halfedges: Ints, tiny: Bools) -> Bools:
-    """Which `halfedges` (k,) can collapse and leave the curves where they are. Only over a `tiny`
-    (k,) edge may a corner or a second curve go."""
-    a, b = (
-        mesh.vertices.features[mesh.tails[halfedges]],
-        mesh.vertices.features[mesh.heads[halfedges]],
-    )
-    along = mesh.curves.ravel()[halfedges] >= 0
-    return (a == FREE) | (b == FREE) | along & ((a != CORNER) | (b != CORNER)) | tiny
+def is_collapsible(mesh: FeatureMesh, halfedges: Ints, lengths: Floats) -> Bools:
+    """Which `halfedges` (k,) can collapse and leave the curves where they are.
+
+    A corner or a second curve may go only if `lengths` (k,), over their targets, are TINY. The
+    loose ends of curves join from farther, as they must at the corner of a bevelled box.
+    """
+    ends, curves = np.array([mesh.tails[halfedges], mesh.heads[halfedges]]), mesh.curves.ravel()
+    a, b = mesh.vertices.features[ends]
+    loose = (np.bincount(mesh.tails[curves >= 0], minlength=mesh.size)[ends] == 1).any(axis=0)
+    along = (curves[halfedges] >= 0) & ((a != CORNER) | (b != CORNER))
+    return (a == FREE) | (b == FREE) | along | (lengths < np.where(loose, LOOSE, TINY))
 
 
 def collapse(
     mesh: FeatureMesh,
     halfedges: Ints,
-    weights: Floats,
     allows: Callable[[Ints, Ints, Floats], Bools] | None = None,
 ) -> tuple[FeatureMesh, Ints]:
     """Collapse an independent set of `halfedges` (k,). Returns the new mesh, and the old vertex
     behind each of its own.
 
-    Two vertices meet at their mean by `weights` (n,), or else at the one that is on more curves.
+    Two vertices meet at their midpoint, or else at the one that is on more curves.
     `allows(tails, heads, places)` may object.
     """
     (points, sizes, features, parts), links = mesh.vertices, mesh.adjacency
@@ -127,7 +129,7 @@ def collapse(
         won = np.minimum(firsts[a], firsts[b]) == order
         along = mesh.curves.ravel()[halfedges[won]] >= 0
         a, b = np.where(ranks[a[won]] >= ranks[b[won]], [a[won], b[won]], [b[won], a[won]])
-        shares = weights[b] / (weights[a] + weights[b]) * (ranks[a] == ranks[b])
+        shares = 0.5 * (ranks[a] == ranks[b])
         places = points[a] + shares[:, None] * (points[b] - points[a])
         sound = _meets_link_condition(mesh, a, b)
         if allows is not None:

@@ -56,9 +56,11 @@ class FeatureMesh(HalfedgeMesh):
         self.vertices, self.curves = vertices, curves
 
     def with_vertices(self, **changes: Floats) -> FeatureMesh:
-        """A copy with these fields of `vertices` replaced. It shares the cached connectivity."""
+        """A copy with these fields of `vertices` replaced. It shares the caches that still hold."""
         other = FeatureMesh(self.vertices._replace(**changes), self.triangles, self.curves)
-        kept = "heads", "opposites", "adjacency", "twins", "real", "real_edges", "_keys"
+        kept = ["heads", "opposites", "adjacency", "twins", "real", "real_edges", "_keys"]
+        if "points" not in changes:
+            kept += "area_vectors", "areas", "vertex_areas", "mean_normals", "normals"
         other.__dict__.update({name: self.__dict__[name] for name in kept if name in self.__dict__})
         return other
 

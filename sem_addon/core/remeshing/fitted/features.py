@@ -7,55 +7,27 @@ import numpy as np
 from ...mesh.geometry import unit
 from ...mesh.topology import components, mask_of
 from ...support.arrays import Floats, Ints
+from .creases import WIDEST, find_facets, measure_bevels, thin_bundles
 from .feature_mesh import BOUNDARY, CORNER, CREASE, FREE, GHOST, GUIDE, PLANE, FeatureMesh
 from .fields.sizing import scale_sizes
+from .fields.sleeves import Sleeves
 
 BEND = np.radians(50)  # a curve that turns by more has a corner
 LONG = 5.0  # new edges: a shorter crease is noise, unless it links longer ones
-KINK = 0.8
+KINK = 0.8  # new edges
+MODELLED = 300_000  # triangles. More are a scan or a sculpt, which has no bevels
 CLEAN = 3.0  # a crease is this many times sharper than the surface beside it
 
 
-def detect_features(mesh: FeatureMesh, angle: float, faces: float) -> tuple[FeatureMesh, Ints]:
-    """Number the feature curves of `mesh`, and mark the corners at which they end or bend.
+def detect_features(
+    mesh: FeatureMesh, angle: float, faces: float, sleeves: Sleeves | None = None
+) -> tuple[FeatureMesh, Ints]:
+    """Number the curves of `find_feature_edges`, and mark the corners at which they end or bend.
 
-    They are the boundaries, the half-edges that are marked with a kind of curve, and the creases:
-    chains of dihedral angles over `angle` radians that are long for a remesh of `faces` squares,
-    and sharper than the surface beside them. Also returns the kind of each curve.
+    Also returns the kind of each curve.
     """
-    halfedges, normals, marked = mesh.real_edges, unit(mesh.area_vectors), mesh.curves.ravel()
-    twins, lengths = mesh.twins[halfedges], scale_sizes(mesh, faces).lengths(halfedges)
-    solid = mesh.areas > 1e-9 * mesh.areas.mean()
-    cosines = np.einsum("kc,kc->k", normals[halfedges // 3], normals[twins // 3])
-    folds = np.arccos(cosines.clip(-1, 1)) * (solid[halfedges // 3] & solid[twins // 3])
-    kinds = np.maximum(marked[halfedges], marked[twins])
-    kinds[~mesh.real[twins // 3] & (kinds != PLANE)] = BOUNDARY
-    given = kinds != FREE
-    sharp = (folds > angle) & ~given
-
-    # How much the triangles on either side are folded against their other, smooth neighbours.
-    smooth = np.zeros(mesh.triangles.size)
-    smooth[halfedges] = smooth[twins] = np.where(sharp | given, 0, folds)
-    rough = smooth.reshape(-1, 3).max(axis=1)
-    rough = (rough[halfedges // 3] + rough[twins // 3]) / 2
-
-    own = np.flatnonzero(sharp | given)
-    chains, _ = _label_chains(mesh, halfedges[own], given[own])
-    totals = np.bincount(chains, lengths[own])
-    clean = np.bincount(chains, (lengths * (folds - CLEAN * rough))[own]) > 0
-    kept = given[own] | ((totals > LONG) & clean)[chains]
-    ends = np.array([mesh.tails[halfedges[own]], mesh.heads[halfedges[own]]])
-    for _ in range(2):  # short runs that have a kept one at both ends
-        touching = mask_of(ends[:, kept], mesh.size)[ends].sum(axis=0)
-        kept |= ((np.bincount(chains, touching) > 1) & clean)[chains]
-
-    halfedges, lengths, kinds, folds = (
-        each[own[kept]] for each in (halfedges, lengths, kinds, folds)
-    )
-    kinds[kinds == FREE] = CREASE
-    chains = _label_chains(mesh, halfedges, kinds)[0]
-    on_creases = np.bincount(chains, lengths * np.where(folds > angle, 1, -3)) > 0
-    kinds[(kinds == GUIDE) & on_creases[chains]] = CREASE
+    halfedges, kinds = find_feature_edges(mesh, angle, faces, sleeves)
+    lengths = scale_sizes(mesh, faces).lengths(halfedges)
     chains, corners = _label_chains(mesh, halfedges, kinds, lengths)
     # Where two curves come to share an edge, the higher number stays: a border's over a crease's.
     _, firsts, chains = np.unique(kinds * len(chains) + chains, True, True)
@@ -66,6 +38,62 @@ def detect_features(mesh: FeatureMesh, angle: float, faces: float) -> tuple[Feat
     features[corners] = CORNER
     vertices = mesh.vertices._replace(features=features)
     return FeatureMesh(vertices, mesh.triangles, curves.reshape(-1, 3)), kinds[firsts]
+
+
+def find_feature_edges(
+    mesh: FeatureMesh, angle: float, faces: float, sleeves: Sleeves | None = None
+) -> tuple[Ints, Ints]:
+    """A half-edge (k,) on each feature edge, and its kind (k,).
+
+    They are the boundaries, the half-edges that are marked with a kind of curve, and the creases:
+    chains of dihedral angles over `angle` radians that are long for a remesh of `faces` squares,
+    and sharper than the surface beside them. The facets along thin `sleeves` are no creases.
+    """
+    halfedges, normals, marked = mesh.real_edges, unit(mesh.area_vectors), mesh.curves.ravel()
+    twins, sized = mesh.twins[halfedges], scale_sizes(mesh, faces)
+    left, right, solid = halfedges // 3, twins // 3, mesh.areas > 1e-9 * mesh.areas.mean()
+    cosines = np.einsum("kc,kc->k", normals.take(left, axis=0), normals.take(right, axis=0))
+    folds = strengths = np.arccos(cosines.clip(-1, 1)) * (solid[left] & solid[right])
+    kinds = np.maximum(marked[halfedges], marked[twins])
+    kinds[~mesh.real[right] & (kinds != PLANE)] = BOUNDARY
+    given = kinds != FREE
+    if angle < WIDEST and len(solid) < MODELLED:
+        gentle = np.where(given | (folds > angle), 0, folds)
+        bevels, centred = measure_bevels(sized, halfedges, gentle)
+        strengths = np.where(bevels > angle, bevels * centred**8, folds)
+        folds = np.where(bevels > angle, bevels, folds)
+    own = np.flatnonzero(given | (folds > angle))
+    if sleeves is not None:
+        own = own[given[own] | ~find_facets(sized, halfedges[own], folds[own], sleeves)]
+
+    # How much the triangles on either side are folded against their other, smooth neighbours.
+    smooth = np.zeros(mesh.triangles.size)
+    smooth[halfedges] = smooth[twins] = folds
+    smooth[halfedges[own]] = smooth[twins[own]] = 0
+    rough = smooth.reshape(-1, 3)[np.array([left[own], right[own]])].max(axis=2).mean(axis=0)
+
+    halfedges, kinds, folds, strengths = (
+        each[own] for each in (halfedges, kinds, folds, strengths)
+    )
+    lengths, given = sized.lengths(halfedges), given[own]
+    chains, _ = _label_chains(mesh, halfedges, given)
+    clean = np.bincount(chains, lengths * (folds - CLEAN * rough)) > 0
+    kept = given | ((np.bincount(chains, lengths) > LONG) & clean)[chains]
+    ends = np.array([mesh.tails[halfedges], mesh.heads[halfedges]])
+    for _ in range(2):  # short chains that have a kept one at both ends
+        touching = mask_of(ends[:, kept], mesh.size)[ends].sum(axis=0)
+        kept |= ((np.bincount(chains, touching) > 1) & clean)[chains]
+    if not given[kept].all():
+        kept[kept] = thin_bundles(
+            sized, *(each[kept] for each in (halfedges, chains, strengths, given))
+        )
+
+    halfedges, lengths, kinds, folds = (each[kept] for each in (halfedges, lengths, kinds, folds))
+    kinds[kinds == FREE] = CREASE
+    chains = _label_chains(mesh, halfedges, kinds)[0]
+    on_creases = np.bincount(chains, lengths * np.where(folds > angle, 1, -3)) > 0
+    kinds[(kinds == GUIDE) & on_creases[chains]] = CREASE
+    return halfedges, kinds
 
 
 def _label_chains(

@@ -15,7 +15,6 @@ from .feature_mesh import FREE, GHOST, FeatureMesh
 from .reference import ReferenceSurface
 
 SHORT, LONG = 0.76, 1.36  # of the wanted length. Between them, edges average about 1
-TINY = 0.2  # over less, two curves may touch
 STRIDE = 0.9  # of the way to the centre. Much more would overshoot
 COUNT_ROUNDS, MOST_PASSES = 8, 100
 SETTLED = 0.025  # of the vertices: passes go on while they change more
@@ -45,12 +44,10 @@ def remesh_to_count(
             mesh = split(mesh, mesh.real_edges[longest])
         else:
             order = np.argsort(lengths)
-            shortest = order[is_collapsible(mesh, mesh.real_edges[order], lengths[order] < TINY)]
+            shortest = order[is_collapsible(mesh, mesh.real_edges[order], lengths[order])]
             shortest = shortest[: excess * 3 // 2]
             halfedges = prioritize(mesh.real_edges[shortest], -lengths[shortest], 0.1)
-            mesh = collapse(
-                mesh, halfedges, _tip_weights(mesh), partial(_is_safe_collapse, mesh, 1.25 * LONG)
-            )[0]
+            mesh = collapse(mesh, halfedges, partial(_is_safe_collapse, mesh, 1.25 * LONG))[0]
         mesh = _equalize_and_smooth(mesh, reference)
     return mesh
 
@@ -75,20 +72,13 @@ def split_and_collapse(
                 mesh = flip(mesh, find_non_delaunay(mesh))
             before, lengths = mesh.size, mesh.lengths(mesh.real_edges)
         halfedges, shortest = mesh.real_edges[lengths < short], lengths[lengths < short]
-        chosen = is_collapsible(mesh, halfedges, shortest < TINY)
+        chosen = is_collapsible(mesh, halfedges, shortest)
         halfedges = prioritize(halfedges[chosen], -np.log(shortest[chosen] + 1e-9), 0.4)
         if len(halfedges) > SETTLED * mesh.size or lengths.max() < long:
-            mesh = collapse(
-                mesh, halfedges, _tip_weights(mesh), partial(_is_safe_collapse, mesh, long)
-            )[0]
+            mesh = collapse(mesh, halfedges, partial(_is_safe_collapse, mesh, long))[0]
         if before - mesh.size <= SETTLED * mesh.size and lengths.max() < 1.3 * long:
             break
     return mesh
-
-
-def _tip_weights(mesh: FeatureMesh) -> Floats:
-    """(n,) weights in a collapse, which let tips and rims stay where they are."""
-    return (1.03 - np.linalg.norm(mesh.mean_normals, axis=1)) ** 2
 
 
 def smooth_tangentially(

@@ -43,11 +43,9 @@ def describe_flaws(
 def _count_starved(faces: PolygonMesh, sleeves: Sleeves, size: float) -> int:
     """How many limbs have a sleeve whose girth is under STARVED of the edges there."""
     own, starved = sleeves.longer_than(size), set()
-    for sleeve, values in zip(
-        own, sleeves.evaluate(faces.vertices, faces.normals, own), strict=True
-    ):
-        levels = sleeve.rings.levels
-        there = faces.vertices.sizes[(values >= levels[0]) & (values <= levels[-1])]
+    owners = sleeves.locate(faces.vertices, faces.normals, own).owners
+    for number, sleeve in enumerate(own):
+        there = faces.vertices.sizes[owners == number]
         if sleeve.rings.girths.mean() < STARVED * (np.median(there) if len(there) else size):
             starved.add(sleeve.tip)
     return len(starved)

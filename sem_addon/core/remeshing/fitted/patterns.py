@@ -6,7 +6,7 @@ import numpy as np
 
 from ...progress import Progress
 from ...support.arrays import Ints
-from .feature_mesh import FeatureMesh
+from .feature_mesh import GUIDE, FeatureMesh
 from .fields.cross_field import VertexConnection, compute_cross_field
 from .fields.dislocations import remove_dislocations
 from .fields.extraction import extract_cells
@@ -17,7 +17,7 @@ from .isotropic import remesh_isotropic, remesh_to_count, split_and_collapse
 from .mirroring import split_bridges
 from .placement.relaxation import relax_tangentially
 from .placement.untangling import find_folds
-from .polygons import PolygonMesh, subdivide, to_quads, to_triangles
+from .polygons import PolygonMesh, pad_guides, subdivide, to_quads, to_triangles
 from .reference import ReferenceSurface
 
 MOST_CELLS = 32_000  # beyond them, each cell is divided once more instead
@@ -32,12 +32,13 @@ def remesh_quads(
     count: float,
     adaptivity: float,
     sleeves: Sleeves | None,
+    kinds: Ints,
     progress: Progress,
 ) -> PolygonMesh:
     """About `count` field-aligned quads, sized automatically if there are `sleeves`.
 
     They are laid out at twice their size, and then split, which turns the triangles that are left
-    into quads too.
+    into quads too. `kinds` are those of the feature curves.
     """
     levels = max(int(np.ceil(np.log2(count / MOST_CELLS) / 2)), 1)
     cell = 2**levels
@@ -54,7 +55,7 @@ def remesh_quads(
     frames = FrameField(connection, angles, cell, tubes)
     tries = 1 if plan is None else int(np.clip(SEARCH / count, 1, 4))
     laying = progress.span(0.4, 0.8, "Laying out rows")
-    faces = _lay_out(frames, reference, count / 4 ** (levels - 1), cell, tries, laying)
+    faces = _lay_out(frames, reference, kinds, count / 4 ** (levels - 1), cell, tries, laying)
     for level in range(levels):
         start, end = 0.8 + 0.2 * (np.array([level, level + 1]) / levels) ** 2
         relaxing = progress.span(start, end, "Relaxing")
@@ -66,6 +67,7 @@ def remesh_quads(
 def _lay_out(
     frames: FrameField,
     reference: ReferenceSurface,
+    kinds: Ints,
     count: float,
     cell: float,
     tries: int,
@@ -82,6 +84,7 @@ def _lay_out(
         positions = frames.solve_positions(done, span.span(0, 0.5))
         positions = remove_dislocations(frames, positions, span.span(0.5, 0.8))
         faces = to_quads(*extract_cells(frames, positions, reference, cell, span.span(0.8, 1)))
+        faces = pad_guides(faces, kinds == GUIDE)
         excess = len(faces.corners) / count
         cost = 10 * max(abs(excess - 1), COUNT_TOLERANCE)
         found.append((cost + (_rate_layout(faces, reference) if tries > 1 else 0), done, faces))
@@ -96,7 +99,9 @@ def _rate_layout(faces: PolygonMesh, reference: ReferenceSurface) -> float:
     """A cost of spirals, irregular vertices, folds and lost details, in which 1 is very much."""
     faces = faces.with_points(reference.project(faces.vertices, faces.normals))
     gap = faces.measure_distances(*reference.probes)[0].max() / np.median(faces.vertices.sizes)
-    irregular = (np.bincount(faces.corners.ravel()) != 4).mean()
+    irregular = (
+        (np.bincount(faces.corners.ravel()) - 4).clip(-1) ** 2
+    ).mean()  # a pole counts most
     folded = find_folds(faces, reference).mean()
     return float(-0.6 * faces.measure_ringed() + 5 * irregular + 10 * folded + 0.3 * gap)
 

@@ -13,7 +13,7 @@ from ...progress import Progress
 from ...settings import RemeshSettings
 from ...support.arrays import Bools, Floats, Ints
 from ...surface.symmetry import Mirror
-from .feature_mesh import CREASE, PLANE, FeatureMesh
+from .feature_mesh import CORNER, CREASE, FREE, PLANE, FeatureMesh
 from .features import detect_features
 from .fields.sleeves import Sleeves
 from .guides import insert_strokes
@@ -39,6 +39,7 @@ class Fitted(NamedTuple):
     faces: PolygonMesh
     followed: Ints  # (j, 2) the inner edges on feature curves
     sharp: Ints  # (i, 2) those of them on creases
+    loose: Bools  # (n,) the vertices that are on no curve, and that no wall moved off the source
     mirrored: bool
     notes: list[str]
 
@@ -57,7 +58,7 @@ def fit_faces(
     across `mirror` vertex for vertex, or only nearly.
     """
     preparing, notes = progress.span(0, 0, "Finding limbs and creases"), []
-    wanted = topology_signature(source.triangles[source.real])
+    wanted = topology_signature(to_triangles(source).corners)
     size = np.sqrt(source.areas.sum() / settings.faces)
     marked = insert_strokes(source, strokes, size, preparing)
     if len(strokes) and marked is source:
@@ -83,7 +84,10 @@ def fit_faces(
     followed, sharp = (
         faces.curve_edges(each, inner=True) for each in (kinds >= 0, kinds == CREASE)
     )
-    return Fitted(faces, followed, sharp, made is not None, notes)
+    heights = faces.vertices.points - fit.reference.project(faces.vertices, faces.normals)
+    loose = np.linalg.norm(heights, axis=1) < 0.02 * faces.vertices.sizes
+    loose[faces.curve_edges()] = False
+    return Fitted(faces, followed, sharp, loose, made is not None, notes)
 
 
 class _Fit:
@@ -91,16 +95,14 @@ class _Fit:
     their feature curves."""
 
     def __init__(self, marked: FeatureMesh, settings: RemeshSettings, progress: Progress) -> None:
-        self._marked, self._settings, self._angle = (
-            marked,
-            settings,
-            np.radians(settings.sharp_angle),
-        )
+        self._marked, self._settings = marked, settings
         progress()
-        mesh, self._kinds = detect_features(marked, self._angle, settings.faces)
+        nearest = ReferenceSurface(marked).nearest
+        self.sleeves = Sleeves(nearest, progress)
+        angle = np.radians(settings.sharp_angle)
+        mesh, self._kinds = detect_features(marked, angle, settings.faces, self.sleeves)
         progress()
-        self.reference = ReferenceSurface(mesh)
-        self.sleeves = Sleeves(self.reference.nearest, progress)
+        self.reference = ReferenceSurface(mesh, nearest)
 
     def make_whole(self, progress: Progress) -> tuple[PolygonMesh, Ints]:
         count, relaxing = self._settings.faces, progress.span(0.85, 1, "Relaxing")
@@ -117,11 +119,12 @@ class _Fit:
             warp = symmetrize(self.reference, mirror, preparing)
             mesh = mesh.with_vertices(points=warp.apply(mesh.vertices.points))
             sleeves = sleeves.seen_through(warp.invert().apply)
-        half = cut_half(mesh, mirror)
+        curves = np.r_[self._kinds, FREE][self.reference.mesh.curves]
+        half = cut_half(FeatureMesh(mesh.vertices, mesh.triangles, curves), mirror)
         half = insert_strokes(half, reflect_lone_lines(mesh, mirror, size), size, preparing)
-        half, kinds = detect_features(half, self._angle, count)
+        half, kinds = detect_features(half, np.pi, count)
         doubled = mirror_half(to_triangles(split_bridges(half, kinds)), mirror, kinds)
-        if topology_signature(doubled.corners) != topology_signature(mesh.triangles[mesh.real]):
+        if topology_signature(doubled.corners) != topology_signature(to_triangles(mesh).corners):
             return None
         reference = ReferenceSurface(half)
         faces = self._make(reference, kinds, count, sleeves, progress.span(0, 0.85))
@@ -131,9 +134,10 @@ class _Fit:
 
         faces = mirror_half(untangle(faces, reference, relaxing.span(0, 0.4)), mirror, kinds)
         faces = faces.with_points(warp.invert().apply(faces.vertices.points))
+        middle, features = np.unique(faces.curve_edges(kinds == PLANE)), faces.vertices.features
+        features[middle[features[middle] != CORNER]] = FREE
         faces = self.reference.adopt(faces)
         points = self.reference.project(faces.vertices, faces.normals)
-        middle = np.unique(faces.curve_edges(kinds == PLANE))
         on_middle = faces.with_points(points).vertices.take(middle)
         points[middle], reached = slide_onto_plane(on_middle, self.reference, mirror)
         held = mask_of(middle[reached], len(points))
@@ -151,9 +155,8 @@ class _Fit:
     ) -> PolygonMesh:
         settings = self._settings
         sizing = sleeves if settings.sizing == "auto" else None
-        if settings.pattern == "quads":
-            return remesh_quads(reference, count, settings.adaptivity, sizing, span)
-        return remesh_triangles(reference, count, settings.adaptivity, sizing, kinds, span)
+        remesh = remesh_quads if settings.pattern == "quads" else remesh_triangles
+        return remesh(reference, count, settings.adaptivity, sizing, kinds, span)
 
 
 def _finish(

@@ -7,11 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mesh.geometry import sum_rows, unit
-from ...mesh.topology import components, distinct, edge_keys, mask_of, next_halfedge, pair_keys
+from ...mesh.topology import (
+    components,
+    distinct,
+    edge_keys,
+    lookup,
+    mask_of,
+    next_halfedge,
+    pair_keys,
+    representatives,
+)
 from ...sampling.grids import fan_triangles
 from ...support.arrays import Bools, Floats, Ints
 from ...surface.nearest import Nearest
-from .feature_mesh import FREE, GHOST, FeatureMesh, Vertices
+from .feature_mesh import CORNER, FREE, GHOST, FeatureMesh, Vertices
 
 
 class PolygonMesh(NamedTuple):
@@ -126,3 +135,45 @@ def topology_signature(faces: Ints) -> tuple[int, int, int] | None:
     holes = len(np.unique(components(tails[~inner], heads[~inner], size)[tails[~inner]]))
     edges = (faces.size + (~inner).sum()) // 2
     return components(tails, heads, size).max() + 1, holes, size - edges + len(faces)
+
+
+def pad_guides(faces: PolygonMesh, guides: Bools) -> PolygonMesh:
+    """Make the closed curves among `guides` true edge loops, with four quads at each vertex.
+
+    A side that has an irregular vertex on the curve gets a ring of new quads, which moves it one
+    row away. A curve from boundary to boundary, as on a mirrored half, counts as closed.
+    """
+    (vertices, corners, curves), size = faces, len(faces.vertices.points)
+    slots, on = np.arange(corners.size), np.r_[guides, False][curves.ravel()]
+    if not on.any():
+        return faces
+    after, tails = np.roll(slots.reshape(-1, 4), -1, axis=1).ravel(), corners.ravel()
+    twins = lookup(pair_keys(tails, tails[after], size), pair_keys(tails[after], tails, size))
+    # A wedge is the corners at a vertex between two curves. A side is the wedges along a curve.
+    inner, along = slots[(twins >= 0) & (curves.ravel() < 0)], slots[on & (twins >= 0)]
+    wedges = components(inner, after[twins[inner]], len(slots))
+    starts, ends, count = wedges[along], wedges[after[along]], wedges.max() + 1
+    sides, owners = components(starts, ends, count), tails[representatives(wedges)]
+    uses, rims = np.bincount(np.r_[starts, ends], minlength=count), np.full(count, FREE)
+    for corner in slots, after:
+        rims[wedges[corner[twins < 0]]] = curves.ravel()[twins < 0]
+    simple = (uses + (rims >= 0) == 2) & (np.bincount(tails[along], minlength=size)[owners] == uses)
+    odd = (np.bincount(wedges) != uses) & ((vertices.features[owners] != CORNER) | (rims >= 0))
+    padded = ((np.bincount(sides, ~simple) == 0) & (np.bincount(sides, odd) > 0))[sides] & (
+        uses > 0
+    )
+
+    numbers, along = size + np.cumsum(padded) - 1, along[padded[starts]]
+    centres = vertices.points[corners].mean(axis=1).repeat(4, axis=0)
+    centres = (sum_rows(wedges, centres, count) / np.bincount(wedges)[:, None])[padded]
+    more = vertices.take(owners[padded])._replace(features=rims[padded])
+    more = more._replace(points=(more.points + 2 * centres) / 3)
+    a, b, kept = wedges[along], wedges[after[along]], curves.ravel().copy()
+    ring = np.column_stack([owners[a], owners[b], numbers[b], numbers[a]])
+    under = np.column_stack([kept[along], rims[b], np.full(len(a), FREE), rims[a]])
+    kept[along] = FREE
+    return PolygonMesh(
+        Vertices(*map(np.concatenate, zip(vertices, more, strict=True))),
+        np.vstack([np.where(padded[wedges], numbers[wedges], tails).reshape(-1, 4), ring]),
+        np.vstack([kept.reshape(-1, 4), under]),
+    )

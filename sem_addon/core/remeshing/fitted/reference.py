@@ -18,13 +18,16 @@ PROBES = 12_000  # about the most
 
 
 class ReferenceSurface:
-    """Closest-point queries on a mesh's real triangles and on its feature curves."""
+    """Closest-point queries on a mesh's real triangles and on its feature curves.
 
-    def __init__(self, mesh: FeatureMesh) -> None:
+    `nearest` is the search of another with the same triangles, if there is one.
+    """
+
+    def __init__(self, mesh: FeatureMesh, nearest: Nearest | None = None) -> None:
         self.mesh, (points, _, _, parts) = mesh, mesh.vertices
         triangles = mesh.triangles[mesh.real]
         self._parts = parts[triangles[:, 0]]
-        self.nearest = Nearest(points, triangles, self._parts)
+        self.nearest = nearest or Nearest(points, triangles, self._parts)
         self._smooth_normals = mesh.normals[triangles].mean(axis=1)
         curves = mesh.curves.ravel()[mesh.real_edges]
         halfedges = mesh.real_edges[curves >= 0]

@@ -6,17 +6,21 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ...mesh.geometry import triangle_areas, unit
 from ...mesh.halfedge import label_components
-from ...mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends
+from ...mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, mask_of
+from ...progress import Progress
 from ...sampling.sampler import Samples
 from ...support.arrays import Floats, Ints
 from ...surface.nearest import Nearest
 from ...surface.surface import Surface
-from .feature_mesh import CREASE, FREE, GUIDE, FeatureMesh, Vertices, cap_boundaries
+from .feature_mesh import CREASE, FREE, GHOST, GUIDE, FeatureMesh, Vertices
 from .polygons import PolygonMesh
 
+# Triangles for each new vertex, and in all, from which only those near the vertices are searched.
+DENSE = 25, 200_000
 SPECK = 2.0  # new faces: a material that covers less is not followed
 
 
@@ -36,24 +40,27 @@ def build_feature_mesh(surface: Surface, lines: Lines, faces: int) -> tuple[Feat
     """
     source, parts = surface.mesh, surface.parts
     corners = np.vstack([part.corners for part in parts])
-    triangles = np.vstack(
-        [part.real + at for part, at in zip(parts, surface.offsets, strict=False)]
-    )
+    placed = list(zip(parts, surface.offsets, strict=False))
+    triangles = np.vstack([part.real + offset for part, offset in placed])
+    caps = np.vstack([part.caps + offset for part, offset in placed])
     origins, size = np.zeros(surface.offsets[-1], np.int64), len(source.vertices)
     origins[triangles] = source.triangles.ravel()[corners]
+    origins[caps[:, 2]] = origins[caps[:, 0]]
     sizes = np.ones(len(origins)) if source.density is None else source.density[origins] ** -0.5
+    features = np.where(mask_of(caps[:, 2], len(origins)), GHOST, FREE)
     numbers = np.repeat(np.arange(len(parts)), np.diff(surface.offsets))
-    vertices = Vertices(source.vertices[origins], sizes, np.full(len(origins), FREE), numbers)
-    keys = edge_keys(*halfedge_ends(surface.merged[origins[triangles]]), size)
-    curves = np.full(triangles.size, FREE)
+    vertices = Vertices(source.vertices[origins], sizes, features, numbers)
+
+    curves = np.full(triangles.size + caps.size, FREE)
     if lines.materials is not None:
-        curves[_find_borders(vertices, triangles, lines.materials[corners[:, 0] // 3], faces)] = (
-            GUIDE
-        )
+        materials = lines.materials[corners[:, 0] // 3]
+        curves[_find_borders(vertices, triangles, materials, faces)] = GUIDE
     for kind, edges in (GUIDE, lines.guides), (CREASE, lines.sharp):
-        a, b = surface.merged[edges].T
-        curves[np.isin(keys, edge_keys(a, b, size))] = kind
-    return cap_boundaries(vertices, triangles, curves.reshape(-1, 3)), corners
+        if len(edges):
+            keys = edge_keys(*halfedge_ends(surface.merged[origins[triangles]]), size)
+            a, b = surface.merged[edges].T
+            curves[np.flatnonzero(np.isin(keys, edge_keys(a, b, size)))] = kind
+    return FeatureMesh(vertices, np.vstack([triangles, caps]), curves.reshape(-1, 3)), corners
 
 
 def _find_borders(vertices: Vertices, triangles: Ints, labels: Ints, faces: int) -> Ints:
@@ -67,20 +74,37 @@ def _find_borders(vertices: Vertices, triangles: Ints, labels: Ints, faces: int)
 
 
 def sample_source(
-    faces: PolygonMesh, mesh: FeatureMesh, corners: Ints, surface: Surface
+    faces: PolygonMesh, mesh: FeatureMesh, corners: Ints, surface: Surface, progress: Progress
 ) -> list[Samples]:
     """The closest points of the input to the new vertices, and to the new faces' centres.
 
     `mesh` and `corners` are those of `build_feature_mesh`.
     """
-    (points, _, _, parts), triangles = faces.vertices, mesh.triangles[mesh.real]
-    nearest = Nearest(mesh.vertices.points, triangles, mesh.vertices.parts[triangles[:, 0]])
+    points, _, _, parts = faces.vertices
     centres, normals = points[faces.corners].mean(axis=1), unit(faces.area_vectors)
-    at_vertices = nearest.find(points, parts, faces.normals)
-    at_centres = nearest.find(centres, parts[faces.corners[:, 0]], normals)
+    progress()
+    if dense := len(corners) > max(DENSE[0] * len(points), DENSE[1]):
+        near = _find_near(mesh, np.vstack([points, centres]), faces.vertices.sizes.min())
+    else:
+        near = np.arange(len(corners))
+    progress(0.4)
+    triangles = mesh.triangles[near]
+    nearest = Nearest(mesh.vertices.points, triangles, mesh.vertices.parts[triangles[:, 0]])
+    progress(0.7)
+    at_vertices = nearest.find(points, parts, faces.normals, exact=not dense)
+    at_centres = nearest.find(centres, parts[faces.corners[:, 0]], normals, exact=not dense)
     origins = np.concatenate([part.origins for part in surface.parts])
+    origins, corners = origins[near], corners[near]
     vertices = surface.mesh.triangles.ravel()[corners]
     return [
         Samples(positions, origins[under], vertices[under], weights, corners[under])
         for positions, under, weights in (at_vertices, at_centres)
     ]
+
+
+def _find_near(mesh: FeatureMesh, points: Floats, size: float) -> Ints:
+    """The real triangles at the vertices nearest to `points` (k, 3), and those too large for that
+    to tell, with an area over a quarter of `size` squared."""
+    tree = cKDTree(mesh.vertices.points, balanced_tree=False, compact_nodes=False)
+    a, b, c = mask_of(tree.query(points, 2)[1], mesh.size)[mesh.triangles.T]
+    return np.flatnonzero(mesh.real & (a | b | c | (mesh.areas > size**2 / 4)))

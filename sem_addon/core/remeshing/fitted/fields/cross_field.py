@@ -61,9 +61,10 @@ class VertexConnection:
 
     def to_tangent(self, vectors: Floats) -> Complexes:
         """Vectors (n, 3) as unit complex numbers (n,) in the vertices' tangent planes."""
-        tails = self.mesh.tails
-        shares = np.einsum("hc,hc->h", self.along, vectors[tails]) * np.repeat(self.mesh.real, 3)
-        sums = sum_complex(tails, shares * np.exp(1j * self.angles))
+        tails, ways = self.mesh.tails, np.exp(1j * self.angles) * np.repeat(self.mesh.real, 3)
+        sums = sum_complex(tails, np.einsum("hc,hc->h", self.along, vectors[tails]) * ways)
+        # The least-squares fit to the half-edges, which need not be spread evenly.
+        sums = np.bincount(tails, abs(ways)) * sums - sum_complex(tails, ways**2) * sums.conj()
         return sums / (abs(sums) + 1e-300)
 
     def rescale(self, sizes: Floats) -> None:

@@ -52,9 +52,8 @@ def remove_dislocations(
         if done < ROUNDS:
             strains = np.zeros(len(jumps), complex)
             strains[edges] = slope @ offsets + edge_steps - jumps[edges]
-            worth = DISLOCATION_COST * min(1, (done + 1) / (ROUNDS - 3))
             changes = moves.choose_moves(
-                frames.antisymmetrize(jumps), frames.antisymmetrize(strains), worth
+                frames.antisymmetrize(jumps), frames.antisymmetrize(strains)
             )
             jumps[edges] += frames.antisymmetrize(changes)[edges]
     whole = np.round(offsets)
@@ -89,7 +88,7 @@ class _DislocationPaths:
         )
         self._boxes = np.unique(boxes @ [1, 1e4, 1e8], return_inverse=True)[1]
 
-    def choose_moves(self, jumps: Complexes, strains: Complexes, worth: float) -> Complexes:
+    def choose_moves(self, jumps: Complexes, strains: Complexes) -> Complexes:
         """The change of the jumps, on one side of each edge, that makes the moves worth making."""
         changes = np.zeros(len(jumps), complex)
         charges = (jumps * QUARTERS[-self._frames % 4]).reshape(-1, 3).sum(axis=1) * self._open
@@ -108,7 +107,7 @@ class _DislocationPaths:
         # The energy of a pair alone is the resistance between them, which grows as a logarithm.
         costs = gains * (0.33 + 0.27 * np.log(steps[targets])) * np.where(gains == 1, SINK, 1)
         costs -= 2 * np.bincount(owners, (strains[halfedges].conj() * deltas).real, len(targets))
-        order = np.argsort(costs / gains)[: (costs < worth * gains).sum()]
+        order = np.argsort(costs / gains)[: (costs < DISLOCATION_COST * gains).sum()]
         claims = self._boxes[np.column_stack([origins[targets], targets])[order] // 4]
         chosen = np.isin(owners, order[select_independent(claims, len(self._boxes))])
         np.add.at(changes, halfedges[chosen], deltas[chosen])

@@ -10,18 +10,16 @@ from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
 from ..edge_operations import collapse, flip, is_collapsible, prioritize, select_independent, split
 from ..feature_mesh import CORNER, FREE, FeatureMesh
-from ..isotropic import TINY, find_non_delaunay
+from ..isotropic import find_non_delaunay
 from ..reference import ReferenceSurface
 from .position_field import FrameField, PositionField
 
 CROWDED = 0.4  # of a cell: lattice points that are nearer become one
 ON_A_LINE = 0.4  # added to the cost of a quad whose diagonal is a line of the lattice
 WORST = 0.55  # the cost from which two triangles are better left apart
-CRAMPED = 0.7  # of a cell's area: three triangles on less would be nine quads without room
-LOW = 0.15  # of a cell: a vertex that stands out from its neighbours by more is a tip
-FLAT = -0.6  # the cosine of a corner that is flipped away even across a line of the lattice
+FLAT = -0.6  # the cosine of the widest corner that a flip may make
 BOWED = 0.25  # of a cell: an edge that is farther from its curve would bury a row, and is split
-CLEANUP_PASSES = 12  # passes
+CLEANUP_PASSES = 12
 
 
 def extract_cells(
@@ -60,29 +58,19 @@ def extract_cells(
     for _ in range(CLEANUP_PASSES):
         progress()
         before, lengths = mesh, mesh.lengths(mesh.real_edges)
-        halfedges, lengths = (
-            mesh.real_edges[lengths < CROWDED * cell],
-            lengths[lengths < CROWDED * cell],
+        short = lengths < CROWDED * cell
+        halfedges, lengths = mesh.real_edges[short], lengths[short]
+        apart = on_lines(mesh.tails[halfedges], mesh.heads[halfedges]) & (
+            lengths > CROWDED * cell / 2
         )
-        chosen = is_collapsible(mesh, halfedges, lengths < TINY)
-        chosen &= ~on_lines(mesh.tails[halfedges], mesh.heads[halfedges]) | (
-            lengths < CROWDED * cell / 2
-        )
-        mesh, kept = collapse(
-            mesh, prioritize(halfedges[chosen], -lengths[chosen], 0.1), np.ones(mesh.size)
-        )
-        labels = labels[kept]
-        mesh, kept = _remove_cramped(mesh, normals[labels], cell)
+        chosen = is_collapsible(mesh, halfedges, lengths) & ~apart
+        halfedges = prioritize(halfedges[chosen], -lengths[chosen], 0.1)
+        mesh, kept = collapse(mesh, halfedges)
         labels, halfedges = labels[kept], mesh.free_edges
         missing = on_lines(mesh.opposites[halfedges], mesh.opposites[mesh.twins[halfedges]])
-        wide = find_non_delaunay(mesh, 0.3)
-        halfedges = np.r_[halfedges[missing], wide]
+        halfedges = np.r_[halfedges[missing], find_non_delaunay(mesh, 0.3)]
         halfedges = halfedges[~on_lines(mesh.tails[halfedges], mesh.heads[halfedges])]
-        urgently = wide[_corner_cosines(mesh, wide)[1::2].min(axis=0) < FLAT]
-        mesh = flip(
-            mesh,
-            np.r_[urgently, halfedges[_corner_cosines(mesh, halfedges)[::2].min(axis=0) > FLAT]],
-        )
+        mesh = flip(mesh, halfedges[_corner_cosines(mesh, halfedges)[::2].min(axis=0) > FLAT])
         if mesh is before:
             break
     if frames.tubes is not None:  # the sizing field had the cells' widths, not their areas
@@ -105,9 +93,9 @@ def _collapse_clusters(
             labels[mesh.tails[mesh.real_edges]] == labels[mesh.heads[mesh.real_edges]]
         ]
         halfedges = prioritize(
-            halfedges[is_collapsible(mesh, halfedges, halfedges < 0)], np.zeros(1), 1
+            halfedges[is_collapsible(mesh, halfedges, np.array(np.inf))], np.zeros(1), 1
         )
-        fewer, kept = collapse(mesh, halfedges, np.ones(mesh.size))
+        fewer, kept = collapse(mesh, halfedges)
         if fewer is mesh:
             return mesh, labels
         mesh, labels = fewer, labels[kept]
@@ -124,17 +112,6 @@ def _find_bowed_edges(
     places = reference.project(middles, 0 * middles.points)
     far = np.linalg.norm(places - middles.points, axis=1) > BOWED * cell * middles.sizes
     return halfedges[far], places[far]
-
-
-def _remove_cramped(mesh: FeatureMesh, normals: Floats, cell: float) -> tuple[FeatureMesh, Ints]:
-    """Drops vertices of three triangles that cover little, or each other. As `collapse` returns."""
-    (points, sizes, features, _), valences = mesh.vertices, mesh.valences
-    centres = sum_rows(mesh.tails, points[mesh.heads], mesh.size) / valences[:, None]
-    heights = abs(np.einsum("nc,nc->n", points - centres, normals)) / (cell * sizes)
-    room = 3 * mesh.vertex_areas * np.linalg.norm(mesh.mean_normals, axis=1) / (cell * sizes) ** 2
-    cramped = (features == FREE) & (valences == 3) & (room < CRAMPED) & (heights < LOW)
-    halfedges = np.flatnonzero(cramped[mesh.tails])
-    return collapse(mesh, halfedges, np.where(cramped, 1e-3, 1))
 
 
 def _corner_cosines(mesh: FeatureMesh, halfedges: Ints) -> Floats:

@@ -98,7 +98,7 @@ class FrameField:
     def reduce_curl(self, cells: float) -> None:
         """Curl correction: choose the two spacings by least squares so that the frame field is
         nearly integrable, and covers about this many `cells`. Each unit of curl that is left
-        becomes a dislocation. Differences of size that were asked for are not evened out."""
+        becomes a dislocation. Without `tubes`, painted sizes are not evened out."""
         mesh, size = self.connection.mesh, self.connection.mesh.size
         self.scales = self._planned.densities
         turns, fixed = self.turns.reshape(-1, 3), self._planned.fixed
@@ -128,8 +128,11 @@ class FrameField:
         s, t = factorize(matrix, self.connection.order)(-(curl.T @ curls)).reshape(-1, 2).T
         swelling = MOST_SWELLING * np.tanh((s + t) / 2 / MOST_SWELLING)
         stretching = MOST_STRETCHING * np.tanh((s - t) / 2 / MOST_STRETCHING)
-        painted = np.log(self._sizes) - np.average(np.log(self._sizes), weights=mass)
-        swelling -= painted * (mass * painted @ swelling) / (mass @ painted**2 + 1e-3 * mass.sum())
+        if self.tubes is None:
+            painted = np.log(self._sizes) - np.average(np.log(self._sizes), weights=mass)
+            swelling -= (
+                painted * (mass * painted @ swelling) / (mass @ painted**2 + 1e-3 * mass.sum())
+            )
         swelling += np.log(cells / (due @ np.exp(2 * swelling))) / (2 - due @ fixed / due.sum())
         self.scales = (
             np.column_stack([swelling + stretching, (swelling - stretching) * ~fixed])

@@ -14,7 +14,7 @@ from ....sparse.harmonic import edge_weights
 from ....support.arrays import Floats
 from ..feature_mesh import FeatureMesh
 from .cross_field import VertexConnection
-from .sleeves import Sleeves, TubePlan, count_round
+from .sleeves import DETAIL, Sleeves, TubePlan, count_round
 
 MIN_FACES = 24  # faces on a part, however small it is
 GRADATION = 0.15  # the most that one edge is longer than the one before
@@ -26,7 +26,7 @@ BLUR = 0.5  # the distance over which bending is measured
 BENDING = 0.6  # the faces' density rises by this times the square of the bending
 FINEST_BEND = 0.45
 ROUND_A_CURVE = 12  # edges along a small hole or guide
-FINEST_TUBES = 1 / 12, 1 / 6, 1 / 3, 0.6, 1  # tried in turn,
+FINEST_TUBES = 1 / 10, 1 / 5, 1 / 3, 0.6, 1  # of the even size, tried in turn
 MOST_GROWTH = 1.8  # until the faces on a flat grow by less than this
 
 
@@ -35,7 +35,7 @@ def scale_sizes(mesh: FeatureMesh, squares: float) -> FeatureMesh:
     (_, sizes, _, parts), factor = mesh.vertices, 1.0
     counts = np.bincount(parts, mesh.vertex_areas / sizes**2) + 1e-300
     counts, sizes = counts * squares / counts.sum(), sizes * np.sqrt(counts.sum() / squares)
-    fewest = min(MIN_FACES, squares / len(np.unique(parts)))
+    fewest = min(MIN_FACES, squares / np.count_nonzero(np.bincount(parts)))
     for _ in range(20):
         factor *= squares / np.maximum(factor * counts, fewest * (counts > 1e-200)).sum()
     return mesh.with_vertices(sizes=sizes / np.sqrt(np.maximum(factor, fewest / counts))[parts])
@@ -76,7 +76,7 @@ def size_automatically(
     plain, areas = mesh.vertices.sizes, mesh.vertex_areas
     squares = areas @ plain**-2.0
     own = sleeves.longer_than(np.sqrt(areas.sum() / squares))
-    sections = sleeves.locate(mesh, own)
+    sections = sleeves.locate(mesh.vertices, mesh.normals, own)
     progress()
     bends = (1 + BENDING * (1 + 4 * adaptivity) * measure_bending(mesh) ** 2) ** -0.5
     details = np.minimum(plain * bends, _measure_curves(mesh) / ROUND_A_CURVE) / plain
@@ -93,9 +93,9 @@ def size_automatically(
             progress()
             if done < 3:  # then the whole numbers stay, so that the count can settle
                 rounds = np.where(painted, np.inf, count_round(own, growth * usual, isotropic))
-            plan = TubePlan(sleeves, own, rounds, growth * usual, finest)
+            plan = TubePlan(sleeves, own, rounds, growth * usual, finest / growth)
             lengths, widths = plan.spacings(sections).T
-            free = np.isnan(widths)
+            free = ~(growth * plain * details > DETAIL * widths)
             sizes = np.where(
                 free, growth * plain * details.clip(finest), np.minimum(lengths, widths)
             )

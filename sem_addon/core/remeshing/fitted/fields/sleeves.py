@@ -6,7 +6,7 @@ thin, its quads are longer than wide, which is how a finger fits into a small bu
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from copy import copy
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from ....mesh.geometry import unit
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
 from ....surface.nearest import Nearest
-from ..feature_mesh import FREE, GHOST, FeatureMesh, Vertices
+from ..feature_mesh import FREE, GHOST, Vertices
 from .cross_field import VertexConnection, compute_cross_field
 
 FEWEST_ROUND, FEWEST_TRIANGLES = 8, 5  # edges round a limb, of quads and of triangles
@@ -27,6 +27,7 @@ STOUT = 22
 STUB = 1.3  # a shorter limb is a bump
 WIDEST, LONGEST = 1.35, 1.1  # a sleeve's quads
 STRETCH = 2.2  # a quad's length over its width, at most
+DETAIL = 0.55  # of that width: a smaller size on a sleeve, as on an ear, has its own way
 AXIS_WEIGHT = 0.5  # the pull of a thin sleeve's axis on the cross field
 MARGIN = 0.25  # girths from a sleeve's end, within which its rings lean towards what grows there
 ASTRAY = np.radians(30)  # under 45 degrees, so that no singularity lies among the aligned crosses
@@ -63,33 +64,23 @@ class Sleeves:
             if sleeve.stations[-1] + np.sqrt(sleeve.rings.areas[0] / np.pi) > STUB * size
         ]
 
-    def evaluate(
-        self, vertices: Vertices, normals: Floats, sleeves: list[Sleeve]
-    ) -> Iterator[Floats]:
-        """Each sleeve's coordinate (n,) at `vertices`, which have `normals` (n, 3)."""
-        corners, weights = self._find(vertices, normals)
-        return (np.einsum("nj,nj->n", sleeve.field[corners], weights) for sleeve in sleeves)
-
-    def locate(self, mesh: FeatureMesh, sleeves: list[Sleeve]) -> Sections:
-        """The sections of these `sleeves` under the vertices of `mesh`."""
-        nearest, size, real = self._nearest, mesh.size, mesh.vertices.features != GHOST
-        corners, weights = self._find(mesh.vertices, mesh.normals)
+    def locate(self, vertices: Vertices, normals: Floats, sleeves: list[Sleeve]) -> Sections:
+        """The sections of these `sleeves` under `vertices`, which have `normals` (n, 3)."""
+        nearest, size, real = self._nearest, len(normals), vertices.features != GHOST
+        found = nearest.find(self._warp(vertices.points), vertices.parts, normals, exact=False)
+        corners, weights = nearest.triangles[found.triangles], found.weights
         sections = Sections(np.full(size, -1), np.zeros((size, 3)), np.zeros(size), np.zeros(size))
         for number, sleeve in enumerate(sleeves):
             values, rings = np.einsum("nj,nj->n", sleeve.field[corners], weights), sleeve.rings
             depths = np.minimum(values - rings.levels[0], rings.levels[-1] - values)
             own = np.flatnonzero((depths >= 0) & real)
+            if not len(own):
+                continue
             axes = sleeve.directions(nearest.vertices, nearest.triangles)[corners[own]]
             sections.owners[own], sections.depths[own] = number, depths[own]
             sections.axes[own] = unit(np.einsum("kjc,kj->kc", axes, weights[own]))
             sections.girths[own] = np.interp(values[own], rings.levels, rings.girths)
         return sections
-
-    def _find(self, vertices: Vertices, normals: Floats) -> tuple[Ints, Floats]:
-        found = self._nearest.find(
-            self._warp(vertices.points), vertices.parts, normals, exact=False
-        )
-        return self._nearest.triangles[found.triangles], found.weights
 
 
 class TubePlan(NamedTuple):
@@ -137,7 +128,7 @@ def align_to_sleeves(
     Where a cross does then follow its sleeve, its angle (n,) is that of the branch along it.
     """
     _, sizes, features, _ = connection.mesh.vertices
-    sections = plan.source.locate(connection.mesh, plan.sleeves)
+    sections = plan.source.locate(connection.mesh.vertices, connection.mesh.normals, plan.sleeves)
     axes, spacings = connection.to_tangent(sections.axes), plan.spacings(sections)
     planned = ~np.isnan(spacings[:, 0])
     rounds = sections.girths / np.where(planned, spacings[:, 1], sizes) + 1e-9
@@ -149,7 +140,7 @@ def align_to_sleeves(
     turned = angles + quarters * np.pi / 2
     inside = (sections.owners >= 0) & (abs(np.angle(axes) - turned) < ASTRAY)
     inside &= (features == FREE) | (features >= 0) & (quarters % 2 == 0)  # a curve along the sleeve
-    planned &= inside
+    planned &= inside & (sizes > DETAIL * spacings[:, 1])
     densities = np.where(planned[:, None], np.log(sizes[:, None] / spacings), 0)
     tubes = TubeFrames(np.where(inside, sections.owners, -1), densities, planned & (rounds < STOUT))
     return np.where(inside, turned, angles), tubes

@@ -1,21 +1,19 @@
-"""Tangential relaxation: sliding the new vertices until regular faces cover the source."""
+"""Tangential relaxation: sliding vertices over the source until the faces are regular."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ....mesh.geometry import dot, unit
-from ....mesh.topology import representatives
 from ....progress import Progress
-from ....support.arrays import Bools, Floats, Ints
-from ..feature_mesh import CORNER, FREE
+from ....support.arrays import Ints
+from ..feature_mesh import CORNER
 from ..polygons import PolygonMesh
 from ..reference import ReferenceSurface
 from .shape_matching import ShapeMatching
 
 STEPS = 4  # between two projections
 MOMENTUM = {3: 0.3, 4: 0.8}  # by a face's sides
-MISSED = 0.3  # of an edge: a part of the source that is farther off draws a vertex to itself
 
 
 def relax_tangentially(
@@ -23,13 +21,13 @@ def relax_tangentially(
 ) -> PolygonMesh:
     """Alternate steps of shape matching in the tangent planes with projection, `rounds` times.
 
-    Curves keep all their edges. Tips that the faces miss draw a vertex to themselves.
+    Vertices on curves slide along them, and corners stay.
     """
     matching, momentum = ShapeMatching(faces), MOMENTUM[faces.corners.shape[1]]
     size = len(faces.vertices.points)
     tails, heads = faces.curve_edges().T
     before, after = _curve_neighbours(np.r_[tails, heads], np.r_[heads, tails], size)
-    free, bound = faces.vertices.features == FREE, np.flatnonzero(faces.vertices.features >= 0)
+    bound = np.flatnonzero(faces.vertices.features >= 0)
     held = faces.vertices.features == CORNER
     points, speed = np.ascontiguousarray(faces.vertices.points.T), np.zeros((3, size))
     for done in range(rounds):
@@ -45,25 +43,7 @@ def relax_tangentially(
             points += speed
         faces = faces.with_points(reference.project(faces.with_points(points.T).vertices, normals))
         points = faces.vertices.points.T.copy()
-        if done % 2 == 0 and done < rounds - 1:
-            drawn, places = _find_missed_tips(faces, reference, free)
-            points[:, drawn], held[drawn], speed[:, drawn] = places.T, True, 0
     return faces
-
-
-def _find_missed_tips(
-    faces: PolygonMesh, reference: ReferenceSurface, free: Bools
-) -> tuple[Ints, Floats]:
-    """Free vertices, and the missed points of the source that they should go to."""
-    (points, sizes, _, _), (probes, parts) = faces.vertices, reference.probes
-    gaps, under = faces.measure_distances(probes, parts)
-    corners = faces.corners[under]
-    nearest = np.linalg.norm(points[corners] - probes[:, None], axis=2).argmin(axis=1)
-    vertices = corners[np.arange(len(corners)), nearest]
-    gaps *= free[vertices] / sizes[vertices]
-    order = np.argsort(-gaps)[: (gaps > MISSED).sum()]
-    order = order[representatives(vertices[order])]
-    return vertices[order], probes[order]
 
 
 def _curve_neighbours(tails: Ints, heads: Ints, size: int) -> tuple[Ints, Ints]:

@@ -6,9 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ....mesh.geometry import cross, dot, unit
-from ....mesh.topology import components
 from ....support.arrays import Floats
-from ..feature_mesh import FREE
 from ..polygons import PolygonMesh
 
 EVEN, SQUARE = 0.8, 0.03  # the shares of a face's errors in area and aspect that a step mends
@@ -28,13 +26,7 @@ class ShapeMatching:
         self._mean = sparse.csr_matrix((1 / np.bincount(vertices)[vertices], (vertices, slots)))
         self._one_rings = sparse.csr_matrix((ones, (vertices, slots % len(corners))))
         self._due = faces.vertices.sizes[self._columns].mean(axis=0) ** 2
-        # No area can cross a curve. Faces that were due more than their region has would buckle.
-        owners, places = np.nonzero(faces.vertices.features[corners] == FREE)
-        links = owners, len(corners) + corners[owners, places]
-        self._regions = components(*links, len(corners) + len(faces.vertices.features))[
-            : len(corners)
-        ]
-        self._due /= np.bincount(self._regions, self._due)[self._regions]
+        self._due /= self._due.sum()
         turns = np.exp(2j * np.pi * (np.arange(self._sides) + 0.5) / self._sides)
         self._shape = np.array([turns.real, turns.imag])
 
@@ -53,7 +45,7 @@ class ShapeMatching:
         normals *= np.where(dot(normals, upward) < 0, -1, 1) / areas
         u += cross(v, normals)  # the longer axis counts for more, so a crushed face reopens
         u /= np.sqrt(dot(u, u)) + 1e-300
-        goals = self._due * np.bincount(self._regions, areas)[self._regions]
+        goals = self._due * areas.sum()
         scale = np.sqrt(np.maximum(areas, 0.1 * goals) ** (1 - EVEN) * goals**EVEN)
         aspect = (long / wide).clip(0.3, 3) ** ((1 - SQUARE) / 2 * quads)
         axes = np.array([u * (scale * aspect), cross(normals, u) * (scale / aspect)])

@@ -19,10 +19,12 @@ from ..feature_mesh import CORNER
 from ..polygons import PolygonMesh
 from ..reference import ReferenceSurface
 
-THRESHOLDS = np.geomspace(0.15, 15, 12)  # of a face's flaws, from which a round mends it
+# The cost of a face's flaws from which each round mends it. The last rounds are for folds alone.
+THRESHOLDS = np.r_[np.geomspace(0.15, 15, 12), np.full(8, 25)]
 GRAVE = 1.5  # the neighbours of a face with such flaws move too, to make room
 STEPS = 6  # in a round
 STRIDES = np.array([0.06, 0.12, 0.2, 0.3, 0.5, 0.8])  # of the random trials, in edges
+REACH = 1.2  # of an edge: the farthest that a vertex goes
 TOLERANCE = 0.22  # of an edge: the distance from the source that costs nothing
 PINCHED = 0.3  # the scaled Jacobian under which a corner is poor
 SHORT = 0.25  # of the size: a shorter edge is poor
@@ -41,13 +43,13 @@ def untangle(
     scaled Jacobians and distances. From round to round, only worse faces count as poor.
 
     Corners stay. With `held` (n,), this is a second pass for grave flaws alone, and those vertices
-    stay too unless a fold outlasts its first half.
+    stay too unless a fold outlasts its first rounds.
     """
     search, random = _Search(faces, reference), np.random.default_rng(0)
     if held is not None:
         search.vertices.points[held] = faces.vertices.points[held]
     corners, size = faces.corners, len(faces.vertices.points)
-    thresholds = THRESHOLDS if held is None else THRESHOLDS[len(THRESHOLDS) // 3 :]
+    thresholds = THRESHOLDS if held is None else THRESHOLDS[THRESHOLDS > GRAVE / 2]
     for done, threshold in enumerate(thresholds):
         progress(done / len(thresholds))
         flaws = search.find_flaws()
@@ -55,10 +57,12 @@ def untangle(
         active |= grow(corners, mask_of(corners[flaws > max(threshold, GRAVE)], size))
         active &= faces.vertices.features != CORNER
         if held is not None:
-            late = 2 * done >= len(thresholds)
+            late = threshold > 4 * GRAVE
             active &= ~held | late & mask_of(corners[flaws > FOLD_COST], size)
+        if not active.any():
+            break
         waits = np.zeros(size)
-        for _ in range(STEPS * active.any()):
+        for _ in range(STEPS):
             progress()
             chosen = _choose_apart(corners, (waits + 1 + random.random(size)) * active)
             search.move(np.flatnonzero(chosen), random)
@@ -82,7 +86,7 @@ class _Search:
     def __init__(self, faces: PolygonMesh, reference: ReferenceSurface) -> None:
         self._faces, self._reference, corners = faces, reference, faces.corners
         points, self._normals = reference.locate(faces.vertices, faces.normals)
-        self.vertices = faces.vertices._replace(points=points)
+        self.vertices, self._origins = faces.vertices._replace(points=points), points.copy()
         self._slots, self._valences = stable_order(corners.ravel()), np.bincount(corners.ravel())
         self._starts = np.cumsum(self._valences) - self._valences
         self._sizes = faces.vertices.sizes[corners].mean(axis=1)
@@ -123,7 +127,8 @@ class _Search:
         ring = np.ascontiguousarray(ring.T)
         lengths, jacobians = scaled_jacobians(ring, normals.sum(axis=1).T)
         poor = 4 * ((PINCHED - jacobians).clip(0)).sum(axis=0)
-        poor += FOLD_COST * (np.sort(jacobians, axis=0)[1] < 0.05)
+        second = np.sort(jacobians, axis=0)[1]
+        poor += FOLD_COST * (second < 0.05) * (1.05 - second)
         poor += 2 * (np.log(lengths / (SHORT * self._sizes[faces])).clip(None, 0) ** 2).sum(axis=0)
         probes = self._watched[faces].reshape(-1, 3).T
         a, *others = ring.repeat(WATCHED, axis=2).transpose(1, 0, 2)
@@ -154,7 +159,10 @@ class _Search:
         costs = self.measure(
             np.tile(faces, total), (np.tile(places, total), positions[rows], normals[rows])
         )[0]
-        best = np.bincount(rows, costs).reshape(total, count).argmin(axis=0)
+        costs = np.bincount(rows, costs).reshape(total, count)
+        ways = np.linalg.norm(positions.reshape(total, count, 3) - self._origins[chosen], axis=2)
+        costs[1:][ways[1:] > REACH * self.vertices.sizes[chosen]] = np.inf
+        best = costs.argmin(axis=0)
         rows = best * count + np.arange(count)
         points[chosen], self._normals[chosen] = positions[rows], normals[rows]
         self._changed[faces[best[owners] > 0]] = True

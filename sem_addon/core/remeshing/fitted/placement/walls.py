@@ -15,10 +15,13 @@ from ....support.arrays import Bools, Floats, Ints
 from ....surface.nearest import Nearest
 from ..polygons import PolygonMesh
 from ..reference import ReferenceSurface
+from .untangling import find_folds
 
 ROUNDS = 6
 OPPOSED = -0.7  # the cosine between the normals of two sides
 THIN = 0.3  # of an edge: sides that are farther apart in the source are left alone
+HIGHEST = 0.2  # of an edge: the farthest that a vertex leaves the surface
+UPRIGHT = 0.9  # the cosine by which a face may tilt
 CLEARANCE = 0.5  # of their distance in the source
 # Barycentric weights of the points of each triangle that are tested.
 SAMPLES = (
@@ -36,7 +39,7 @@ def separate_walls(
     triangles = triangles[_face_another(faces)]
     if not len(triangles):
         return faces
-    points, directions, groups = points.copy(), faces.normals, parts[triangles[:, 0]]
+    directions, groups = faces.normals, parts[triangles[:, 0]]
     if held is not None:
         directions[held] = 0
     owners = np.repeat(np.arange(len(triangles)), len(SAMPLES))
@@ -47,6 +50,7 @@ def separate_walls(
     depths = _depths(source, under.positions, groups[owners], source.normals[under.triangles])[0]
     thin = np.flatnonzero(abs(depths) < THIN * sizes[triangles[owners, 0]])
     owners, depths, weights = owners[thin], depths[thin], SAMPLES[thin % len(SAMPLES)]
+    heights = np.zeros(len(points))
     for done in range(ROUNDS):
         progress(done / ROUNDS)
         samples = np.einsum("kj,kjc->kc", weights, points[triangles[owners]])
@@ -61,9 +65,22 @@ def separate_walls(
         )
         np.maximum.at(steps[0], corners, lacks)
         np.minimum.at(steps[1], corners, lacks)
-        points += steps.sum(axis=0)[:, None] * directions
+        heights = (heights + steps.sum(axis=0)).clip(-HIGHEST * sizes, HIGHEST * sizes)
+        points = faces.vertices.points + heights[:, None] * directions
         nearest = Nearest(points, triangles, groups, 0)
-    return faces.with_points(points)
+    return _undo_folds(faces, points, reference) if heights.any() else faces
+
+
+def _undo_folds(faces: PolygonMesh, points: Floats, reference: ReferenceSurface) -> PolygonMesh:
+    """With the new `points` (n, 3), except where they would fold a face or tip it over."""
+    sound, normals = ~find_folds(faces, reference), unit(faces.area_vectors)
+    while True:
+        moved = faces.with_points(points)
+        tipped = np.einsum("kc,kc->k", unit(moved.area_vectors), normals) < UPRIGHT
+        back = np.unique(faces.corners[tipped | sound & find_folds(moved, reference)])
+        if (points[back] == faces.vertices.points[back]).all():
+            return moved
+        points[back] = faces.vertices.points[back]
 
 
 def _face_another(faces: PolygonMesh) -> Ints:

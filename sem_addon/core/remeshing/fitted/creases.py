@@ -1,0 +1,106 @@
+"""Creases at the scale of the new faces: a narrow bevel is one crease, and so is a bundle."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...mesh.geometry import unit
+from ...mesh.topology import expand_ranges, graph
+from ...support.arrays import Bools, Floats, Ints
+from ...surface.nearest import Nearest
+from .feature_mesh import FeatureMesh
+from .fields.sleeves import Sleeves
+
+# In new edges:
+BESIDE = 0.45  # from a bevel's edges to the flats on both sides
+BUNDLE = 0.35  # between creases that have no room for a face
+THIN = 12.0  # round a limb
+FACET = np.radians(70)
+FLAT = np.radians(8)
+WIDEST = np.radians(120)  # anything sharper and round is a rim or a wire
+SLIVER = 3.0  # a bevel's triangles are this many times as long as high
+
+
+def measure_bevels(mesh: FeatureMesh, halfedges: Ints, folds: Floats) -> tuple[Floats, Floats]:
+    """For `halfedges` (k,) with dihedral angles `folds` (k,): the angle between the two flats whose
+    bevel each lies in, or 0, and the cosine between its normal and their bisector."""
+    (points, sizes, _, parts), angles = mesh.vertices, np.zeros((2, len(halfedges)))
+    sides = np.array([halfedges // 3, mesh.twins[halfedges] // 3])
+    a, b = points[mesh.tails[halfedges]], points[mesh.heads[halfedges]]
+    narrow = 2 * SLIVER * mesh.areas[sides].min(axis=0) < np.einsum("kc,kc->k", b - a, b - a)
+    own = np.flatnonzero(narrow & (folds > FLAT))
+    if not len(own):
+        return angles[0], angles[1]
+    triangles, tails = mesh.triangles[mesh.real], mesh.tails[halfedges[own]]
+    nearest = Nearest(points, triangles, parts[triangles[:, 0]])
+    normals = unit(unit(mesh.area_vectors[sides[:, own]]).sum(axis=0))
+    across = np.cross(normals, unit(b - a)[own]) * BESIDE * sizes[tails, None]
+    left, far_left, right, far_right = (
+        nearest.normals[nearest.find((a + b)[own] / 2 + way * across, parts[tails]).triangles]
+        for way in (1, 2, -1, -2)
+    )
+    wide = np.arccos(np.einsum("kc,kc->k", left, right).clip(-1, 1))
+    flat = np.minimum((left * far_left).sum(axis=1), (right * far_right).sum(axis=1)) > np.cos(FLAT)
+    angles[:, own] = wide * (flat & (wide < WIDEST)), (normals * unit(left + right)).sum(axis=1)
+    return angles[0], angles[1]
+
+
+def find_facets(mesh: FeatureMesh, halfedges: Ints, folds: Floats, sleeves: Sleeves) -> Bools:
+    """Which `halfedges` (k,), with dihedral angles `folds` (k,), only run along a low-poly limb so
+    thin that its new faces will turn about as much at every edge."""
+    (points, sizes, _, _), tails, heads = (
+        mesh.vertices,
+        mesh.tails[halfedges],
+        mesh.heads[halfedges],
+    )
+    if not (gentle := folds < FACET).any():
+        return gentle
+    middles = mesh.vertices.take(tails)._replace(points=(points[tails] + points[heads]) / 2)
+    sections = sleeves.locate(middles, mesh.normals[tails] + mesh.normals[heads], sleeves.all)
+    along = abs((sections.axes * unit(points[heads] - points[tails])).sum(axis=1)) > 0.7
+    return gentle & along & (sections.girths < THIN * sizes[tails])
+
+
+def thin_bundles(
+    mesh: FeatureMesh, halfedges: Ints, chains: Ints, strengths: Floats, given: Bools
+) -> Bools:
+    """Non-maximum suppression: the `halfedges` (k,) to keep, of `chains` (k,) side by side.
+
+    A chain goes if stronger ones run beside most of it, unless it is `given` (k,). The two edges
+    of a plate's rim both stay. `strengths` (k,) count for each new edge of length.
+    """
+    (points, sizes, _, parts), lengths = mesh.vertices, mesh.lengths(halfedges)
+    counts = (2 * lengths / BUNDLE).astype(np.int64) + 1
+    owners, ranks = expand_ranges(0 * counts, counts)
+    tails, heads = mesh.tails[halfedges[owners]], mesh.heads[halfedges[owners]]
+    along = points[heads] - points[tails]
+    samples = points[tails] + ((ranks + 0.5) / counts[owners])[:, None] * along
+    normals = unit(mesh.area_vectors[np.array([halfedges, mesh.twins[halfedges]]) // 3])
+    normals, along, labels = unit(normals.sum(axis=0))[owners], unit(along), chains[owners]
+
+    reaches = BUNDLE * sizes[tails]
+    a, b = cKDTree(samples).query_pairs(np.median(reaches), output_type="ndarray").T
+    a, b = (
+        each[(labels[a] != labels[b]) & (parts[tails[a]] == parts[tails[b]])] for each in (a, b)
+    )
+    offsets = samples[a] - samples[b]
+    beside = abs((along[a] * along[b]).sum(axis=1)) > 0.9
+    beside &= abs((unit(offsets) * along[a]).sum(axis=1)) < 0.9
+    beside &= np.linalg.norm(offsets, axis=1) < reaches[a]
+    rim = (offsets * (normals[a] - normals[b])).sum(axis=1) > 0
+    beside &= ~rim | ((normals[a] * normals[b]).sum(axis=1) > 0.3)
+    a, b = np.r_[a[beside], b[beside]], np.r_[b[beside], a[beside]]
+    covers = graph(labels[a], b, max(len(samples), chains.max() + 1))
+
+    weights, totals = (lengths / counts)[owners], np.bincount(chains, lengths)
+    fixed, bare = np.bincount(chains, given) > 0, totals.copy()
+    kept, covered = np.ones(len(totals), bool), np.zeros(len(samples), bool)
+    order = np.lexsort((-np.bincount(chains, lengths * strengths), ~fixed))
+    for chain in order[np.diff(covers.indptr)[order] > 0]:
+        kept[chain] = fixed[chain] or bare[chain] > 0.3 * totals[chain]
+        new = covers.indices[covers.indptr[chain] : covers.indptr[chain + 1]]
+        new = new[~covered[new] & kept[chain]]
+        covered[new] = True
+        np.subtract.at(bare, labels[new], weights[new])
+    return kept[chains]
