@@ -58,6 +58,6 @@ def test_uvs_are_steadied_within_their_outline():
         return folds(lifted, mesh._replace(triangles=corners.reshape(-1, 3)), smooth_border=False)
 
     assert flipped(before) > 4 * flipped(after) and flipped(after) <= 2 * flips
-    border = (abs(before - 0.5) > 0.4999).any(axis=2)
+    border = ~inner[mesh.triangles]
     assert np.array_equal(after[border], before[border])
     assert (np.linalg.det(after[:, 1:] - after[:, :1]) > 0).all()
