@@ -6,12 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..morphing.morphing import IN_PLACE, Morph, morph_spheres
-from ..progress import ProgressCallback
+from ..morphing.morphing import IN_PLACE, Morph, morph_by_fit, morph_spheres
+from ..progress import Progress, ProgressCallback
 from ..settings import (
+    MapSettings,
     MorphSettings,
 )
+from ..sphere.parameterize import prepare_surface
 from ..support.arrays import Floats, Ints
+from ..surface.mesh import validated
+from ..surface.surface import Surface
 from ..textures.matching import project_target
 from ..textures.transfer import transfer_textures
 from .spheres import sphere_to_sample
@@ -39,13 +43,18 @@ def morph(
     `placement` (4, 4) takes the source's mesh to where it stands beside the target's.
     """
     whole, painting = split_progress(progress, target)
-    solved = 0.4 if settings.fit else 0.7
-    start = sphere_to_sample(source, settings.handles, settings.symmetry, whole.span(0, solved / 2))
-    with blame(f'The target "{target.name}" cannot be a sphere.'):
-        end = sphere_to_sample(target, settings.handles, "none", whole.span(solved / 2, solved))
-    result = morph_spheres(
-        start, end, landmarks, whole.span(solved, 1), settings, exempt, placement
-    )
+    culprit = f'The target "{target.name}" cannot be a sphere.'
+    if settings.fit:
+        ours = _prepare(source, settings.handles, whole.span(0, 0.05, "Checking the mesh"))
+        with blame(culprit):
+            theirs = _prepare(target, settings.handles, whole.span(0.05, 0.1, "Checking the mesh"))
+        fitting = whole.span(0.1, 1)
+        result = morph_by_fit(ours, theirs, landmarks, fitting, settings, exempt, placement)
+    else:
+        start = sphere_to_sample(source, settings.handles, settings.symmetry, whole.span(0, 0.35))
+        with blame(culprit):
+            end = sphere_to_sample(target, settings.handles, "none", whole.span(0.35, 0.7))
+        result = morph_spheres(start, end, landmarks, whole.span(0.7, 1))
     if (textured := target.textured) is None or uvs is None:
         return Morphed(result, [], np.zeros(0, np.int64))
     mesh = source.mesh._replace(vertices=result.positions @ np.linalg.inv(target.scale))
@@ -53,3 +62,12 @@ def morph(
     onto = project_target(textured, mesh, uvs, below, np.ones(len(uvs), bool), source.sharp)
     beneath = onto.match(np.arange(len(uvs)), np.full((len(uvs), 3), 1 / 3))[0]
     return Morphed(result, transfer_textures(textured, onto, painting), beneath)
+
+
+def _prepare(subject: Subject, handles: str, progress: Progress) -> Surface:
+    """The repaired surface. Handles that a stored sphere has cut stay allowed."""
+    if subject.stored is not None and subject.stored.settings.get("handles") == "cut":
+        handles = "cut"
+    surface = prepare_surface(validated(*subject.mesh), MapSettings(handles=handles), progress)
+    surface.require(strict=False, skip_failed=False)
+    return surface

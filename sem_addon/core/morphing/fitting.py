@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,23 +10,20 @@ from scipy.spatial import cKDTree
 
 from ..errors import MeshError
 from ..mesh.geometry import (
-    best_rotation,
     nearest_rotations,
     sum_rows,
     triangle_areas,
     vertex_areas,
 )
 from ..mesh.topology import compact, components, find_edges, halfedge_ends, mask_of
-from ..progress import SILENT, Progress
-from ..sampling.sampler import Sampler, Samples
+from ..progress import Progress
+from ..sampling.sampler import Samples
 from ..settings import MorphSettings
-from ..sphere.parameterize import Spheres
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.surface import Surface
 from ..surface.symmetry import Mirror, find_mirror, pair_vertices
 from .arap import Deformation, Landmarks
-from .fit_mesh import FitMesh, oriented_points
-from .landmark_flow import flow_to_landmarks
+from .fit_mesh import FitMesh
 from .limb_matching import find_limb_ends
 from .overlap import APART, crop_to_reach, is_patch, keep_overlap
 from .projection import Projection, Projector
@@ -53,15 +49,12 @@ class Fit(NamedTuple):
 class FitSurface:
     """The largest part of a surface, with its handles whole, at an area of 1."""
 
-    def __init__(self, spheres: Spheres, exempt: Floats | None = None) -> None:
-        surface = spheres.surface
+    def __init__(self, surface: Surface, exempt: Floats | None = None) -> None:
         self.surface, welded, part = surface, surface.mesh, surface.parts[0]
         self.origins, triangles = compact(surface.merged[welded.triangles.ravel()[part.corners]])
         self.own = np.full(len(welded.vertices), -1)  # the mesh's vertex for each of the input's
         self.own[self.origins] = np.arange(len(self.origins))
         self.own = self.own[surface.merged]
-        self.sphere = np.empty((len(self.origins), 3))  # at a cut handle, either side's place
-        self.sphere[triangles] = spheres.points[0][part.real]
         points = welded.vertices[self.origins]
         mass = vertex_areas(triangles, triangle_areas(points, triangles), len(points))
         data_weights = np.ones(len(points)) if exempt is None else 1 - exempt[self.origins]
@@ -101,7 +94,6 @@ class FitSurface:
 def fit_surface(
     source: FitSurface,
     target: FitSurface,
-    sampler: Sampler,
     pairs: Ints,
     placement: Floats,
     settings: MorphSettings,
@@ -109,7 +101,7 @@ def fit_surface(
 ) -> Fit:
     """Align, register, project and measure.
 
-    `sampler` is the target's, `pairs` (k, 2) are input vertices, and the rigid `placement` (4, 4)
+    `pairs` (k, 2) are input vertices, and the rigid `placement` (4, 4)
     takes the source's input, as rows, to where it stands in the target's coordinates.
     """
     mesh, pinned, partners = source.mesh, source.own[pairs[:, 0]], target.own[pairs[:, 1]]
@@ -131,8 +123,7 @@ def fit_surface(
         ends = find_limb_ends(mesh, progress), find_limb_ends(goal, progress)
     stiffness = RANGE ** (settings.stiffness - 0.5)
     problem = Problem(mesh, goal, landmarks, ends, stiffness, only_part)
-    guide = partial(_sphere_guide, source, target, sampler, pairs)
-    starts = list_starts(problem, settings.align, taken, frame.rotation, guide)
+    starts = list_starts(problem, settings.align, taken, frame.rotation)
     registration = register(problem, starts, progress.span(0, 0.8))
 
     deformation, notes = registration.deformation, []
@@ -171,30 +162,6 @@ def _project(
     points = symmetrize(projection.points)
     points[pinned] = met
     return projection._replace(points=points)
-
-
-def _sphere_guide(
-    source: FitSurface,
-    target: FitSurface,
-    sampler: Sampler,
-    pairs: Ints,
-    rotation: Floats,
-    some: Ints,
-) -> Floats:
-    """(k, 3) the sphere's morph of some vertices, aligned as the surfaces are by `rotation`.
-
-    It finds a limb whatever its pose.
-    """
-    mesh, goal, step = source.mesh, target.mesh, len(target.origins) // 5000 + 1
-    tree = cKDTree(oriented_points(goal.points, goal.normals)[::step])
-    keys = oriented_points(mesh.points[some] @ rotation, mesh.normals[some] @ rotation)
-    found = target.sphere[step * tree.query(keys)[1]]
-    aligned = best_rotation(source.sphere[some], found, mesh.data_weights[some])
-    points = source.sphere[np.r_[source.own[pairs[:, 0]], some]] @ aligned
-    if len(pairs):
-        goals = target.sphere[target.own[pairs[:, 1]]]
-        points = flow_to_landmarks(points, np.arange(len(pairs)), goals, SILENT)
-    return target.normalize(sampler.sample(points[len(pairs) :]).positions)
 
 
 def _symmetrizer(

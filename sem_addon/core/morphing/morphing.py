@@ -16,6 +16,7 @@ from ..settings import MorphSettings
 from ..sphere.parameterize import SphereMap, Spheres
 from ..sphere.unfold import unfold
 from ..support.arrays import Bools, Floats, Ints
+from ..surface.surface import Surface
 from .fitting import FitSurface, fit_surface
 from .landmark_flow import flow_to_landmarks
 from .report import FitReport
@@ -57,62 +58,74 @@ def morph(
     settings = MorphSettings(
         fit=fit, stiffness=stiffness, symmetry=symmetry, align=align, partial=partial
     )
-    spheres = source._spheres, target._spheres
-    return morph_spheres(*spheres, landmarks, Progress(progress), settings, exempt)
+    ours, theirs = source._spheres, target._spheres
+    if not fit:
+        return morph_spheres(ours, theirs, landmarks, Progress(progress))
+    return morph_by_fit(
+        ours.surface, theirs.surface, landmarks, Progress(progress), settings, exempt
+    )
 
 
 @explain_memory()
-def morph_spheres(
-    source: Spheres,
-    target: Spheres,
+def morph_by_fit(
+    source: Surface,
+    target: Surface,
     landmarks: ArrayLike,
     progress: Progress,
-    settings: MorphSettings = MorphSettings(),
+    settings: MorphSettings,
     exempt: ArrayLike | None = None,
     placement: Floats = IN_PLACE,
 ) -> Morph:
-    """`morph`, for spheres that may have been stored.
+    """`morph` with `fit`, which needs no spheres.
 
     The rigid `placement` (4, 4) takes the source's points, as rows, to where they stand in the
     target's coordinates.
     """
-    pairs = np.asarray(landmarks)
-    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
-        raise ValueError("Landmarks must be pairs of vertex indices: (source, target).")
-    pairs = pairs.reshape(-1, 2).astype(np.int64)
-    starts, ends = (
-        _part_vertices(source, pairs[:, 0], "source"),
-        _part_vertices(target, pairs[:, 1], "target"),
-    )
+    pairs = _validate_landmarks(source, target, landmarks)
+    weights = _validate_exempt(exempt, len(source.mesh.vertices))
+    surfaces = FitSurface(source, weights), FitSurface(target)
+    fit = fit_surface(*surfaces, pairs, placement, settings, progress.span(0, 1, "Fitting"))
+    misses, notes = _check_target(fit.positions, target, pairs, fit.notes, not settings.partial)
+    progress(1)
+    return Morph(fit.positions, fit.samples, misses, notes, fit.report, fit.poor)
+
+
+@explain_memory()
+def morph_spheres(
+    source: Spheres, target: Spheres, landmarks: ArrayLike, progress: Progress
+) -> Morph:
+    """`morph` without `fit`, for spheres that may have been stored."""
+    pairs = _validate_landmarks(source.surface, target.surface, landmarks)
     source.require_fold_free()
     target.require_fold_free()
-    goal, size, fit = Sampler(target), len(source.surface.mesh.vertices), None
-    if settings.fit:
-        surfaces = FitSurface(source, _validate_exempt(exempt, size)), FitSurface(target)
-        fit = fit_surface(
-            *surfaces, goal, pairs, placement, settings, progress.span(0, 1, "Fitting")
-        )
-        positions, samples, notes = fit.positions, fit.samples, fit.notes
-    else:
-        samples, notes = _map_through_spheres(source, goal, starts, ends, progress)
-        positions = samples.positions
-    misses = np.linalg.norm(positions[pairs[:, 0]] - goal.part.vertices[ends], axis=1)
+    starts = source.surface.vertex_sources[pairs[:, 0]]
+    ends = target.surface.vertex_sources[pairs[:, 1]]
+    samples, remarks = _map_through_spheres(source, Sampler(target), starts, ends, progress)
+    misses, notes = _check_target(samples.positions, target.surface, pairs, remarks, True)
+    progress(1)
+    poor = np.zeros(len(samples.positions), bool)
+    return Morph(samples.positions, samples, misses, notes, None, poor)
 
-    diagonal = np.linalg.norm(np.ptp(goal.part.vertices, axis=0))
+
+def _check_target(
+    positions: Floats, target: Surface, pairs: Ints, notes: list[str], whole: bool
+) -> tuple[Floats, tuple[str, ...]]:
+    """Each landmark's miss, and the notes with those on what was not reached of the target."""
+    part = target.parts[0]
+    places = part.vertices[target.vertex_sources[pairs[:, 1]]]
+    misses = np.linalg.norm(positions[pairs[:, 0]] - places, axis=1)
+    diagonal = np.linalg.norm(np.ptp(part.vertices, axis=0))
     if missed := int((misses > MET * diagonal).sum()):
         notes.insert(
             0,
             f"{counted(missed, 'landmark pair')} could not be met. Pair {misses.argmax() + 1} "
             f"misses most, by {misses.max() / diagonal:.1%} of the target's size.",
         )
-    if len(target.points) > 1 or len(target.surface.refused):
+    if len(target.parts) > 1 or len(target.refused):
         notes.append("Only the target's largest part is used.")
-    if (holes := goal.part.holes - 2 * goal.part.handles) > 0 and not (fit and settings.partial):
+    if whole and (holes := part.holes - 2 * part.handles) > 0:
         notes.append(f"The morph spans the target's {counted(holes, 'hole')}.")
-    progress(1)
-    if fit is None:
-        return Morph(positions, samples, misses, tuple(notes), None, np.zeros(size, bool))
-    return Morph(positions, samples, misses, tuple(notes), fit.report, fit.poor)
+    return misses, tuple(notes)
 
 
 def _map_through_spheres(
@@ -157,13 +170,18 @@ def _validate_exempt(exempt: ArrayLike | None, size: int) -> Floats | None:
     return weights.astype(float)
 
 
-def _part_vertices(spheres: Spheres, vertices: Ints, role: str) -> Ints:
-    """Input vertices as vertices of the largest part."""
-    sources = spheres.surface.vertex_sources
-    for pair, vertex in enumerate(vertices, 1):
-        if not 0 <= vertex < len(sources) or not 0 <= sources[vertex] < len(spheres.points[0]):
-            raise MeshError(
-                f"Landmark pair {pair} uses vertex {vertex}, which is not on the {role}'s largest "
-                "part. Remove that pair."
-            )
-    return sources[vertices]
+def _validate_landmarks(source: Surface, target: Surface, landmarks: ArrayLike) -> Ints:
+    """The pairs (k, 2) of input vertices, all of which must be on the largest parts."""
+    pairs = np.asarray(landmarks)
+    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
+        raise ValueError("Landmarks must be pairs of vertex indices: (source, target).")
+    pairs = pairs.reshape(-1, 2).astype(np.int64)
+    for role, surface, vertices in ("source", source, pairs[:, 0]), ("target", target, pairs[:, 1]):
+        sources, size = surface.vertex_sources, len(surface.parts[0].vertices)
+        for pair, vertex in enumerate(vertices, 1):
+            if not 0 <= vertex < len(sources) or not 0 <= sources[vertex] < size:
+                raise MeshError(
+                    f"Landmark pair {pair} uses vertex {vertex}, which is not on the {role}'s "
+                    "largest part. Remove that pair."
+                )
+    return pairs

@@ -5,7 +5,7 @@ The stiffness falls from round to round (Amberg, Romdhani and Vetter, 2007).
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -23,8 +23,8 @@ from .limb_matching import LimbEnds, LimbGuide, measure_strays
 
 STIFFNESS = 0.02, 7e-4  # the first and the last
 REACH = 0.15, 0.06  # of a partial fit's correspondences, likewise
-GUIDE_DECAY = 0.85  # of a guide's weight, from round to round
-STRAY_COST = 0.004  # of a limb's end that lies on no other
+POSE_DECAY = 0.85  # of the weight of the limbs' pose, from round to round
+STRAIN_COST, STRAY_COST = 0.2, 0.008  # beside the misfit: of strain, and of a stray limb's end
 CLOSE, ANOTHER_WAY = 1.5, 0.1  # a rival's cost over the best's, and its mean distance from it
 LEAD = 1.4  # the rival must then fit this many times more closely
 AS_WELL = 1.05  # of the bent source's misfit: up to it, the unbent one counts as the target's like
@@ -37,13 +37,11 @@ class Stage(NamedTuple):
     start: float  # how far the stiffness has fallen, at its start and at its end
     end: float
     coverage: float  # the most that an uncovered part of the target pulls harder than the rest
-    strain: float = 0  # its weight beside the misfit, in choosing between the candidates
     leads: tuple[float, ...] = (1,)  # the bias of each candidate that may go on, the best first
-    may_be_rigid: bool = True
 
 
 STAGES = (
-    Stage(400, 20, 0, 0.4, 1, strain=0.2, leads=(LEAD, 1), may_be_rigid=False),
+    Stage(400, 20, 0, 0.4, 1, leads=(LEAD, 1)),
     Stage(2000, 20, 0.4, 0.8, 1),
     Stage(30_000, 14, 0.8, 1, 5),
 )
@@ -51,14 +49,13 @@ FEWEST_POINTS = 8000  # on the target, in the last stage
 
 
 class Start(NamedTuple):
-    """One way to begin: the source at `points @ rotation + offset`, with guides or without."""
+    """One way to begin: the source at `points @ rotation + offset`, with limbs paired or not."""
 
     align: str  # the setting that it stands for
     rotation: Floats
     offset: Floats
     bias: float = 1  # it wins at up to this multiple of another's cost
     limbs: LimbGuide | None = None
-    guide: Callable[[Ints], Floats] | None = None  # where these vertices should head at first
 
 
 class Problem(NamedTuple):
@@ -81,7 +78,6 @@ class Registration(NamedTuple):
 class _Level(NamedTuple):
     mesh: FitMesh
     landmarks: Landmarks
-    origins: Ints  # the source's vertex behind each of its own
     labels: Ints  # its vertex for each of the next finer level's
     gather: sparse.csr_matrix  # (source's vertices, its own) 1 where the first is in the second
 
@@ -89,7 +85,6 @@ class _Level(NamedTuple):
 class _Candidate(NamedTuple):
     start: int
     deformation: Deformation
-    guide: Floats | None
     bias: float
     age: int  # the rounds that it has run
 
@@ -99,8 +94,11 @@ def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> R
     levels, history = _build_levels(problem), []
     first, last = STIFFNESS[0] * max(problem.stiffness, 1) ** 0.5, STIFFNESS[1] * problem.stiffness
     coarsest = Deformation(levels[0].mesh, levels[0].landmarks)
-    candidates = [_initialize(coarsest, k, start, levels[0]) for k, start in enumerate(starts)]
+    candidates = [_Candidate(k, copy(coarsest), start.bias, 0) for k, start in enumerate(starts)]
+    for each, begin in zip(candidates, starts, strict=True):
+        each.deformation.place(begin.rotation, begin.offset)
     for stage, level, finer in zip(STAGES, levels, levels[1:], strict=False):
+        opening = stage is STAGES[0]
         fallen = np.linspace(stage.start, stage.end, stage.rounds)
         stiffnesses = first * (last / first) ** fallen
         reaches = REACH[0] * (REACH[1] / REACH[0]) ** fallen if problem.partial else fallen + np.inf
@@ -111,20 +109,15 @@ def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> R
         for each, start, end in zip(candidates, marks, marks[1:], strict=False):
             if limbs := starts[each.start].limbs:
                 limbs = limbs._replace(patches=limbs.patches @ level.gather)
-            rigid = stage.may_be_rigid and _prefer_rigid(each.deformation, cloud, reaches[0])
+            rigid = not opening and _prefer_rigid(each.deformation, cloud, reaches[0])
             schedule = np.column_stack([stiffnesses * (ALIKE if rigid else 1), reaches])
             cost = _iterate(each, limbs, cloud, schedule, stage.coverage, progress.span(start, end))
-            cost += stage.strain and stage.strain * each.deformation.strain()
-            if problem.ends:
-                centres = problem.ends[0].patches @ level.gather @ each.deformation.points
-                cost += STRAY_COST * sum(map(np.sum, measure_strays(centres, *problem.ends)))
-            costs.append(cost)
+            costs.append(cost + (_penalize(problem, level, each.deformation) if opening else 0))
         history.append(np.array(costs))
         candidates = [
             _Candidate(
                 each.start,
                 _prolong(each.deformation, level.labels, finer),
-                None,
                 lead,
                 each.age + stage.rounds,
             )
@@ -136,23 +129,23 @@ def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> R
 def _build_levels(problem: Problem) -> list[_Level]:
     """One for each stage, and then the source itself."""
     own = every = np.arange(size := len(problem.source.points))
-    levels = [_Level(problem.source, problem.landmarks, every, every, graph(every, every, size))]
+    levels = [_Level(problem.source, problem.landmarks, every, graph(every, every, size))]
     for stage in STAGES[::-1]:
         mesh, labels, seeds = levels[0].mesh.coarsen(stage.vertices)
         own = labels[own]
         landmarks = problem.landmarks._replace(vertices=own[problem.landmarks.vertices])
         gather = graph(every, own, size)[:, : len(seeds)]
-        levels.insert(0, _Level(mesh, landmarks, levels[0].origins[seeds], labels, gather))
+        levels.insert(0, _Level(mesh, landmarks, labels, gather))
     return levels
 
 
-def _initialize(blank: Deformation, number: int, start: Start, level: _Level) -> _Candidate:
-    mesh, deformation, rotation = blank.mesh, copy(blank), start.rotation
-    guide = None if start.guide is None else start.guide(level.origins)
-    if guide is not None:
-        rotation = best_rotation(mesh.points, guide, mesh.mass * mesh.data_weights)
-    deformation.place(rotation, start.offset)
-    return _Candidate(number, deformation, guide, start.bias, 0)
+def _penalize(problem: Problem, level: _Level, deformation: Deformation) -> float:
+    """What a start costs besides its misfit: strain, and the ends of limbs that lie on no other."""
+    cost = STRAIN_COST * deformation.strain()
+    if problem.ends:
+        centres = problem.ends[0].patches @ level.gather @ deformation.points
+        cost += STRAY_COST * sum(map(np.sum, measure_strays(centres, *problem.ends)))
+    return cost
 
 
 def _select_finalists(candidates: list[_Candidate], costs: list[float]) -> list[_Candidate]:
@@ -199,24 +192,15 @@ def _iterate(
     progress: Progress,
 ) -> float:
     """Match and solve, once for each row of `schedule` (stiffness, reach). Returns the misfit."""
-    deformation, guide, mesh = candidate.deformation, candidate.guide, candidate.deformation.mesh
+    deformation, mesh = candidate.deformation, candidate.deformation.mesh
     posed = limbs.pose(mesh.points) if limbs else (0.0, 0.0)
     for done, (stiffness, reach) in enumerate(schedule):
         progress(done / len(schedule))
-        weights, sums, misfit = find_correspondences(
-            mesh, deformation.points, cloud, coverage, reach
-        )
-        if guide is not None:
-            share, mass = GUIDE_DECAY**done, mesh.mass * mesh.data_weights
-            weights = (1 - share) * weights + share * mass
-            sums = (1 - share) * sums + share * mass[:, None] * guide
-        if limbs is not None:
-            share, (pulls, goals) = (
-                GUIDE_DECAY ** (candidate.age + done + 0.1),
-                limbs.pull(deformation.points),
-            )
-            kept = 1 - share * (guide is None)  # with no other guide, the limbs move first
-            weights = kept * weights + pulls + share * posed[0]
-            sums = kept * sums + goals + share * posed[1]
+        points = deformation.points
+        weights, sums, misfit = find_correspondences(mesh, points, cloud, coverage, reach)
+        if limbs:  # they move first, and closest points take over
+            share, pulled = POSE_DECAY ** (candidate.age + done + 0.1), limbs.pull(points)
+            weights = (1 - share) * weights + share * posed[0] + pulled[0]
+            sums = (1 - share) * sums + share * posed[1] + pulled[1]
         deformation.solve(stiffness, weights, sums)
     return misfit

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 from ..settings import MorphSettings
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Floats
 from .fit_mesh import FitMesh, PointCloud
 from .limb_matching import pair_limbs
 from .overlap import LIKE_AREAS, lie_on_each_other
@@ -64,17 +61,11 @@ def choose_frame(
     return _frame_by_shape(source, target, placed, align)
 
 
-def list_starts(
-    problem: Problem,
-    align: str,
-    taken: str,
-    rotation: Floats,
-    guide: Callable[[Floats, Ints], Floats],
-) -> list[Start]:
+def list_starts(problem: Problem, align: str, taken: str, rotation: Floats) -> list[Start]:
     """The starts for the setting `align`, in a frame that amounts to `taken` and has `rotation`.
 
-    The likeliest rotations are each tried plainly, with limbs paired, and with the sphere's morph
-    as a guide: `guide(rotation, vertices)`. The others are tried once.
+    Each rotation is tried with its limbs paired. The likeliest are also tried without, in case the
+    pairs are wrong.
     """
     source, target, landmarks, ends, *_ = problem
     if ends is None:
@@ -85,7 +76,7 @@ def list_starts(
         paired = [start._replace(limbs=limbs, bias=PAIRED * start.bias)] if limbs else []
         if not thorough or ends[0].patches[:, landmarks.vertices].nnz:
             return paired or [start]
-        return [start, *paired, start._replace(limbs=limbs, guide=partial(guide, start.rotation))]
+        return [start, *paired]
 
     standing = Start(taken, rotation, np.zeros(3), TRUST.get(align, 1))
     if align not in TRUST or not 1 / LIKE_AREAS < target.mass @ target.data_weights < LIKE_AREAS:

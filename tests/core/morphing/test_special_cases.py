@@ -1,0 +1,118 @@
+"""Each schedule and special case of the fit, on a pair that comes out worse without it."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from sem_addon.core.morphing.morphing import morph_by_fit
+from sem_addon.core.progress import SILENT
+from sem_addon.core.settings import MapSettings, MorphSettings
+from sem_addon.core.sphere.parameterize import prepare_surface
+from sem_addon.core.surface.mesh import validated
+
+from ... import figures, shapes
+
+SAME = np.eye(3)
+ABOUT = np.diag([-1.0, -1, 1])
+
+
+def head(count, wide=1.0, rotation=SAME):
+    vertices, triangles, _ = figures.head(count, wide)
+    return vertices @ rotation, triangles, figures.head(40, wide)[0] @ rotation
+
+
+def ball(reach):
+    points, triangles = shapes.ball(1500)
+    return points * (1 + reach * np.exp((points[:, 2:] - 1) / 0.02)), triangles, points[::99]
+
+
+def biped(crotch, girth, reach):
+    """Three tall, with its legs close together."""
+    bones = [((0, 0, crotch + 0.2), (0, 0, 2.7), 1.9 * girth)]
+    ends = [(x * 1.3 * girth + x * 0.03, 0, 0) for x in (1, -1)] + [
+        (x * reach, 0, 2.3) for x in (1, -1)
+    ]
+    bones += [((x, 0, crotch + 0.2), (x, 0, 0), girth) for x, *_ in ends[:2]]
+    bones += [((0, 0, 2.3), end, 0.13) for end in ends[2:]]
+    return *figures.capsules(bones, 0.085), np.array(ends, float)
+
+
+def pebble(count, bump, rotation=SAME, taper=0.0):
+    """An ellipsoid with a row of small bumps, or a blunt end."""
+    points, triangles = shapes.ball(count)
+    sites = np.array([[np.sin(k), -np.cos(k), 0.2] for k in (-0.6, -0.2, 0.2, 0.6)])
+    radii = 1 + bump * np.exp(-((points[:, None] - sites) ** 2).sum(2) / 0.012).sum(1)
+    points = points * radii[:, None] * (1 + taper * points[:, 1:2] * [1, 0, 1])
+    return (
+        points * [1, 0.7, 1.4] @ rotation,
+        triangles,
+        shapes.ball(20)[0] * [1, 0.7, 1.4] @ rotation,
+    )
+
+
+def blob(stretch, bend):
+    vertices, triangles = shapes.blob(1200, limbs=4, reach=1.3, width=0.3)
+    vertices = vertices * stretch + bend * vertices[:, [2, 0, 1]] ** 2
+    return vertices, triangles, vertices[::60]
+
+
+SHAPES = {
+    "blob": lambda: blob(1, 0),
+    "bent blob": lambda: blob([1.4, 1, 0.8], 0.15),
+    "short arms": lambda: biped(1.2, 0.2, 1),
+    "long arms": lambda: biped(1.2, 0.17, 2.8),
+    "pebble": lambda: pebble(2500, 0.2),
+    "pebble from behind": lambda: pebble(3000, 0.2, ABOUT),
+    "egg": lambda: pebble(900, 0, SAME, 0.05),
+    "egg from behind": lambda: pebble(1100, 0, ABOUT * [1.2, 1, 0.9], 0.05),
+    "thin": lambda: figures.person(cell=0.11),
+    "stout": lambda: figures.person((0.75, -0.8, 1.7), 0.5, 0.8, 0.11),
+    "animal": figures.animal,
+    "looking aside": lambda: figures.animal((0.7, -1.3, 1.9), 1.3, 0.3, 0.45, 0.6),
+    "head": lambda: head(2000),
+    "finer head": lambda: head(3000),
+    "ball": lambda: ball(0),
+    "horned ball": lambda: ball(0.7),
+}
+
+
+@cache
+def shape(name):
+    vertices, triangles, marks = SHAPES[name]()
+    return prepare_surface(
+        validated(vertices, triangles), MapSettings(handles="cut"), SILENT
+    ), marks
+
+
+def figure(source, target, name):
+    """One of the report's, or the farthest that the surface round a mark lands from its partner."""
+    (ours, marks), (theirs, wanted) = shape(source), shape(target)
+    apart = np.eye(4)
+    apart[3, 0] = 99
+    result = morph_by_fit(ours, theirs, (), SILENT, MorphSettings(align="auto"), None, apart)
+    if name != "error":
+        return getattr(result.report, name)
+    distances = np.linalg.norm(ours.mesh.vertices - marks[:, None], axis=2)
+    near = distances < distances.min(1)[:, None] + 0.1
+    moves = near @ (result.positions - ours.mesh.vertices) / near.sum(1)[:, None]
+    return np.linalg.norm(marks + moves - wanted, axis=1).max()
+
+
+@pytest.mark.parametrize(
+    ("constant", "off", "source", "target", "name", "gain"),
+    [
+        ("registration.ALIKE", 1, "head", "finer head", "error", 2),
+        ("correspondences.UNCOVERED", 9, "ball", "horned ball", "missed", 1.2),
+        ("limb_matching.UNPAIRED", 0, "thin", "stout", "error", 2),
+        ("limb_matching.POSE", 0, "animal", "looking aside", "error", 2),
+        ("registration.CLOSE", 1, "pebble", "pebble from behind", "error", 2),
+        ("starts.TRUST", {"auto": 1}, "egg", "egg from behind", "turn", 2),
+        ("registration.STIFFNESS", (7e-4, 7e-4), "blob", "bent blob", "error", 2),
+        ("registration.STRAY_COST", 0, "short arms", "long arms", "error", 1.5),
+    ],
+)
+def test_it_is_worse_without(monkeypatch, constant, off, source, target, name, gain):
+    usual = figure(source, target, name)
+    monkeypatch.setattr(f"sem_addon.core.morphing.{constant}", off)
+    assert figure(source, target, name) > gain * usual
