@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...mesh.geometry import AHEAD
-from ...mesh.topology import find_edges, mask_of
+from ...mesh.topology import find_edges, mask_of, next_halfedge
 from ...optimize.hessian import Hessian
 from ...optimize.source import Source
 from ...progress import Progress
@@ -62,9 +62,8 @@ class DistortionMinimizer:
         )
         corners, pulls, gaps = (each[..., used[contacts.corners].all(axis=0)] for each in contacts)
         self._used, renamed = np.flatnonzero(used), np.cumsum(used) - 1
-        if (
-            len(gaps) > REORDER
-        ):  # contacts link far vertices, which the surface's order would fill in
+        # Contacts link far vertices, between which the surface's order would fill in.
+        if len(gaps) > REORDER:
             edges = find_edges(renamed[np.vstack([mesh.triangles[own], corners.T])])
             self._used = self._used[
                 elimination_order(edges, mesh.surface.vertices[mesh.origins[self._used]])
@@ -90,7 +89,8 @@ class DistortionMinimizer:
         self._springs = CONTACT * (gaps / GAP).clip(0.02) / totals[self._touching]
         self._all = np.hstack([self._corners, self._contacts.corners])
         guided = np.flatnonzero((guides.weights > 0) & np.repeat(own, 3))
-        self._guides = Guides(*(each[guided] for each in guides))
+        self._guides = Guides(*(np.tile(each[guided], 2) for each in guides))
+        guided = np.r_[guided, next_halfedge(guided)]  # the corners at both ends
         self._guides.weights[:] *= (
             mesh.areas[mesh.islands[guided // 3]] / totals[numbers[mesh.islands[guided // 3]]]
         )
@@ -178,7 +178,7 @@ class DistortionMinimizer:
         strays -= (
             np.bincount(self._lines, taut * strays) / (np.bincount(self._lines, taut) + 1e-300)
         )[self._lines]
-        gradient[self._slots] += 2 * taut * strays * normals
+        np.add.at(gradient, self._slots, 2 * taut * strays * normals)
 
         # Gauss-Newton, with the curvature of |b| under the flip penalty, and a little that of |a|.
         shear = 8 * weights + flip_penalty * depth / np.maximum(size_b, 0.1)
@@ -192,7 +192,7 @@ class DistortionMinimizer:
         for kind, product in enumerate(
             [normals.real**2, normals.real * normals.imag, normals.imag**2]
         ):
-            entries[kind][self._slots] += 2 * taut * product
+            np.add.at(entries[kind], self._slots, 2 * taut * product)
         penalized = np.flatnonzero(flip_penalty)
         entries[..., penalized] += _outer_products(
             np.sqrt(flip_penalty[penalized]) * by_least[:, penalized]

@@ -8,11 +8,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...errors import SolverError
-from ...mesh.distortion import log_aspects
 from ...mesh.geometry import AHEAD, NEGLIGIBLE, plane_areas, sum_complex
 from ...mesh.topology import mask_of
 from ...progress import Progress
-from ...support.arrays import Bools, Complexes, Floats, Ints
+from ...support.arrays import Bools, Complexes, Ints
 from .conformal import ConformalFlattening
 from .contacts import NO_CONTACTS, Contacts, find_contacts
 from .cut_mesh import CutMesh
@@ -29,10 +28,8 @@ from .surface_mesh import SurfaceMesh
 SAFE = 4e-7  # at a total area of 1: what rounding to single precision can close, and more
 SPLITS = 8  # rounds of splitting before the areas are evened out, and again for the packer
 PUSHES = 3  # rounds of pushing an island's overlaps apart, before it is split
-SPARE_SHEAR = 0.16, 0.06  # the log shear that straightening may add to a part, and to other islands
 LARGE, PATCH = 20_000, 0.06  # triangles, and the reach of a repair on so large an island
-SETBACKS = 3  # closings that are taken back, after which no more are tried
-CRUSHING = 1000  # the growth of a triangle's flip weight that shows an island to be in knots
+BLOB = 0.25  # how much of a part's straightening an organic shape without joints gets
 GENTLE_ROUNDS, MAX_ROUNDS = 14, 100  # after the first, cuts alone go on
 
 
@@ -69,7 +66,6 @@ class _Islands:
             share,
         )
         self._closable, self._safe = ~marked, SAFE / np.sqrt(share)
-        self._setbacks = 0
         self._contacts, self._guides = NO_CONTACTS, Guides.none(len(marked))
         self._penalties = np.tile([[STIFFNESS[0]], [FIRST_FLIP_WEIGHT]], len(marked) // 3)
         self.uv: Complexes
@@ -134,19 +130,13 @@ class _Islands:
     def straighten(self, hints: PeltHints, split: Bools, progress: Progress) -> None:
         """All islands but the artist's own. Those that were `split` (count,) relax meanwhile."""
         mesh, turns = self.mesh, find_box_turns(self.mesh, self.uv, hints)
-        chosen, organic = ~mesh.islands_with(self._marked), mesh.islands_with(self._organic)
-        shears = self._log_shears()
+        chosen, parts = ~mesh.islands_with(self._marked), mesh.islands_with(self._cutter.joints > 0)
+        softness = np.where(parts, 1, BLOB * mesh.islands_with(self._organic))
         self._guides, self.uv = straighten_outlines(
-            mesh, self.uv, outer_loops(mesh, self.uv), turns, chosen, organic
+            mesh, self.uv, outer_loops(mesh, self.uv), turns, chosen, softness
         )
         if (guided := split | mesh.islands_with(self._guides.weights > 0)).any():
             self.flatten(guided, progress)
-        excess = (self._log_shears() - shears) / np.where(
-            mesh.islands_with(self._cutter.joints > 0), *SPARE_SHEAR
-        )
-        if (dear := excess > 1).any():
-            self._guides.weights[:] /= np.repeat(np.where(dear, 2 * excess**2, 1)[mesh.islands], 3)
-            self.flatten(dear, progress)
 
     def untangle(self, progress: Progress) -> None:
         """Push overlaps apart, or else close their darts, or else split their islands."""
@@ -243,11 +233,9 @@ class _Islands:
             chosen := self.mesh.islands_with(halfedges), progress, self.mesh.tails[halfedges]
         )
         branched = (self.mesh.angle_sums(self.uv) > 3 * np.pi)[self.mesh.triangles].any(axis=1)
-        crushed = self._flipped() | (self._penalties[1] > CRUSHING * before[-1][1])
-        if (branched | crushed)[chosen[self.mesh.islands]].any():
+        if (branched | self._flipped())[chosen[self.mesh.islands]].any():
             self.mesh, self.uv, self._contacts, self._guides, self._penalties = before
-            self._cutter.mesh, self._setbacks = self.mesh, self._setbacks + 1
-            self._closable &= self._setbacks < SETBACKS
+            self._cutter.mesh = self.mesh
 
     def _follow_cutter(self) -> None:
         """Each corner keeps its place. Those that are joined again meet halfway."""
@@ -275,13 +263,6 @@ class _Islands:
         wanted = (sides[:, 0].conj() * sides[:, 1]).imag * mesh.surface.factors
         scales = np.sqrt(np.bincount(mesh.islands, wanted) / areas.clip(1e-300))
         self.uv = (uv - mesh.means(uv)[mesh.island_of]) * scales[mesh.island_of]
-
-    def _log_shears(self) -> Floats:
-        """(count,) the mean over each island."""
-        mesh, sides, corners = self.mesh, self._cutter.sides, self.uv[self.mesh.triangles]
-        products = abs(plane_areas(corners) * (sides[:, 0].conj() * sides[:, 1]).imag) / 2 + 1e-300
-        logs = log_aspects(abs(sides.T) ** 2, abs(corners[:, AHEAD] - corners).T ** 2, products)
-        return np.bincount(mesh.islands, logs * mesh.surface.areas) / mesh.areas
 
     def _flipped(self) -> Bools:
         """The triangles with an area of their own that rounding could turn over."""

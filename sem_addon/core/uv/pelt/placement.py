@@ -15,7 +15,7 @@ from .hints import PeltHints
 from .islands import FlatMesh
 from .orientation import orient_islands
 
-EFFORT, EFFORTS = 3500, (6e6, 1.5e8)  # the packer's for each triangle, and its least and most
+EFFORT, EFFORTS = 2400, (6e6, 1.5e8)  # the packer's for each triangle, and its least and most
 MIRRORED = 0.8  # of a free layout's scale: below it, mirrored islands give up mirrored places
 
 
@@ -33,6 +33,8 @@ def place_islands(
     upright = np.repeat([own.upright for own in hints], np.diff(offsets[:, 1]))
 
     effort = np.clip(EFFORT * sum(len(flat.mesh.triangles) for flat in flats), *EFFORTS)
+
+    effort /= 1 + upright.all()  # without rotations there is less to try
 
     def nested(uv: Complexes, chosen: Bools, centred: Bools, halved: bool) -> Complexes:
         own = chosen[island_of[tails]]

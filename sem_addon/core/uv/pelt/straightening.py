@@ -32,7 +32,7 @@ NORMALS = 1j ** np.arange(4)  # of a rectangle's sides, counter-clockwise
 
 
 class Guides(NamedTuple):
-    """For each half-edge (3t,), the side of its island's rectangle that its tail is drawn to."""
+    """For each half-edge (3t,), the side of its island's rectangle that its ends are drawn to."""
 
     normals: Complexes  # the side's outward unit normal
     sides: Ints  # from 0 to 3
@@ -49,19 +49,19 @@ class _Outline:
     def __init__(self, points: Complexes) -> None:
         self.points, lengths = points, abs(np.roll(points, -1) - points)
         self.stations, self.length = np.cumsum(lengths) - lengths, lengths.sum()
-        self.shares = (lengths + np.roll(lengths, 1)) / 2 / self.length
+        self.shares = lengths / 2 / self.length  # of each edge, for either end
 
     def at(self, stations: Floats) -> Complexes:
         return np.interp(stations, self.stations, self.points, period=self.length)
 
 
 def straighten_outlines(
-    mesh: CutMesh, uv: Complexes, outlines: Bools, turns: Complexes, chosen: Bools, organic: Bools
+    mesh: CutMesh, uv: Complexes, outlines: Bools, turns: Complexes, chosen: Bools, softness: Floats
 ) -> tuple[Guides, Complexes]:
     """The springs for the `chosen` islands (count,), and `uv` (size,) with the strips unbent.
 
-    `outlines` marks each island's outer loop, and `turns` (count,) take its box onto the axes. Of
-    the islands that are not `organic` (count,), only strips that waste room are straightened.
+    `outlines` marks each island's outer loop, and `turns` (count,) take its box onto the axes.
+    `softness` (count,) scales the pull towards it. At 0, only a strip that wastes room is drawn.
     """
     guides, start, strips = Guides.none(len(mesh.twins)), uv.copy(), np.zeros(mesh.count, bool)
     firsts = np.searchsorted(mesh.loops, np.arange(len(outlines) + 1))
@@ -72,11 +72,12 @@ def straighten_outlines(
             mesh.boundary_halfedges[firsts[loop] : firsts[loop + 1]],
         )
         outline, area = _Outline(uv[mesh.tails[own]] * turns[island]), mesh.areas[island]
-        if solid[island] and (strip := _fit_strip(outline, area, organic[island])):
+        if solid[island] and (strip := _fit_strip(outline, area, softness[island] > 0)):
             sides, stiffness, start[mesh.tails[own]] = strip
             strips[island], guides.normals[own] = True, NORMALS[sides]
-        elif organic[island] and area > LEAST_BOX and mesh.cut[own].mean() > 0.5:
+        elif softness[island] and area > LEAST_BOX and mesh.cut[own].mean() > 0.5:
             sides, stiffness = _fit_box(outline)
+            stiffness *= softness[island]
             guides.normals[own] = NORMALS[sides] / turns[island]
         else:
             continue

@@ -45,13 +45,6 @@ def hand():
     return figures.capsules(bones, 0.05)
 
 
-@cache
-def lattice():
-    """Round bars along a grid of 5 by 5 cells, which is 25 handles."""
-    bones = [((k, 0, 0), (k, 5, 0), 0.22) for k in range(6)]
-    return figures.capsules(bones + [((0, k, 0), (5, k, 0), 0.22) for k in range(6)], 0.2)
-
-
 def limbs(seed=0, count=800):
     return shapes.blob(count, seed, limbs=5, reach=2.2, width=0.22)
 
@@ -63,3 +56,29 @@ def seams_of(triangles, uvs):
     parted = (corners != heads[mesh.twins]).any(axis=1) | (heads != corners[mesh.twins]).any(axis=1)
     cut = parted & (mesh.twins >= 0)
     return np.c_[mesh.tails, mesh.heads][cut], label_components(np.where(cut, -1, mesh.twins))
+
+
+def stairs(steps):
+    return cubes(np.tri(steps, dtype=int)[:, :, None])
+
+
+def drilled():
+    """A block with 3 by 3 square tunnels along each axis, which is 81 handles."""
+    return cubes(1 * ((np.indices((7, 7, 7)) % 2).sum(axis=0) < 2))
+
+
+def cubes(solid):
+    """The surface of the unit cubes where `solid` is 1."""
+    solid, quads = np.pad(solid, 1), []
+    for axis, (a, b) in enumerate([(1, 2), (2, 0), (0, 1)]):
+        jumps, corners = np.diff(solid, axis=axis), np.eye(3, dtype=int)
+        square = corners[axis] + [0 * corners[a], corners[a], corners[a] + corners[b], corners[b]]
+        quads += [np.argwhere(jumps == sign)[:, None] + square[::-sign] for sign in (1, -1)]
+    vertices, quads = np.unique(np.vstack(quads).reshape(-1, 3), axis=0, return_inverse=True)
+    return 1.0 * vertices, quads.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+
+
+def spiky(seed):
+    random = np.random.default_rng(seed)
+    vertices, triangles = shapes.ball(150)
+    return vertices * np.exp(0.5 * random.normal(size=(150, 1))), triangles

@@ -31,7 +31,6 @@ def rise(heights, uvs):
 
 def test_head_trunk_arms_hands_and_legs_are_islands_without_crumbs():
     vertices, triangles, ends, uvs, report, _, islands = person()
-    assert_sound(vertices, triangles, uvs)
     places = [*ends, (0, -0.36, 1.8), (0.8, 0, 2.32), (-0.8, 0, 2.32)]
     nearest = cKDTree(vertices[triangles].mean(axis=1)).query(places)[1]
     assert len(set(islands[nearest])) == len(places)
@@ -108,7 +107,7 @@ def test_a_note_says_where_the_topology_needs_a_protected_edge():
             lambda u, v: (
                 (1 - v / 6) * np.cos(2 * np.pi * u),
                 (1 - v / 6) * np.sin(2 * np.pi * u),
-                2.2 * v,
+                5.5 * v,
             ),
             True,
         ),

@@ -56,7 +56,8 @@ def find_anatomy(mesh: CutMesh, hints: PeltHints, progress: Progress) -> Anatomy
     neck, face, front = _find_face(surface, organic, Parts(labels, joints), hints)
     loops = [joint.halfedges for joint in joints]
     loops = [loop for loop in loops if not surface.diagonal[loop].any()]
-    loops = [loop for loop in loops if face[surface.tails[loop]].mean() < 0.3]
+    if len(neck):  # a muzzle or a jaw stays on its head
+        loops = [loop for loop in loops if face[surface.tails[loop]].mean() < 0.3]
     return Anatomy(loops, neck, mesh.origins[[tip.vertex for tip in tips]], face, organic, front)
 
 
@@ -168,7 +169,9 @@ def _find_head(surface: SurfaceMesh, parts: Parts, body: _Region, up: Floats) ->
     shapes = np.log([(each.area, each.compactness) for each in regions.values()])
     best, found = 0.0, (np.zeros(len(parts.labels), bool), NONE)
     for (part, region), shape in zip(regions.items(), shapes, strict=True):
-        twinned = (abs(shapes - shape) < 0.2).all(axis=1).sum() > 1
+        ends = np.array([(loop[0], surface.twins[loop[0]]) for _, loop in borders[part]])
+        apart = ~np.isin(list(regions), parts.labels[ends // 3])  # a neck is no twin
+        twinned = (apart & (abs(shapes - shape) < 0.2).all(axis=1)).any()
         limbs = sum(area > LEAST_HEAD / 2 for area, _ in borders[part])
         height = (region.centre - body.centre) @ up / body.radius
         sized = region.area > LEAST_HEAD and (region.area < MOST_HEAD or limbs == 1)

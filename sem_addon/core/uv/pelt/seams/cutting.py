@@ -23,7 +23,7 @@ SEAM_WEIGHT = 0.07  # a seam must lower the RMS of u by this times its cost, on 
 VISIBLE_STRAIN = 0.2  # an RMS of u beyond this counts double, since the shear then shows
 MARKED_WEIGHT = 3.0  # how many times more that is where the artist has made seams
 PART_WEIGHT = 1.25  # and on a creature's parts, whose outlines should stay plain
-PATIENCE = 2  # rounds without a gain
+PATIENCE = 2  # rounds without a gain. At a box's corners only several darts together pay
 MAX_ROUNDS = 60
 SMALLNESS = 0.25  # the power of its area by which a creature's small parts get fewer darts
 JOINT, NECK = 1, 2
@@ -133,6 +133,7 @@ class SeamCutter:
             edge_graph = edge_graph.subgraph(sides[edge_graph.heads] >= 0)
         straddles = mask_of(island_of[sides < 0], count)[island_of]
         pinned = mesh.on_loops(conformal.classify_loops()[1])
+        patience = PATIENCE * ~mesh.islands_with(self.joints > 0)
         rounds = np.full(len(self.costs), MAX_ROUNDS + 1)  # in which each half-edge was cut
         least, best, spent = np.full(count, np.inf), np.zeros(count, np.int64), np.zeros(count)
         for done in range(MAX_ROUNDS):
@@ -142,7 +143,7 @@ class SeamCutter:
             strain += np.maximum(strain - VISIBLE_STRAIN, 0)
             best[strain + spent < least] = done
             least = np.minimum(least, strain + spent)
-            active = chosen & (done - best <= PATIENCE) & (spent < least) & (strain > 1e-4)
+            active = chosen & (done - best <= patience) & (spent < least) & (strain > 1e-4)
             distances, parents, _ = edge_graph.shortest_paths(pinned)
             scores = np.maximum(u, -SADDLES * u) * np.nan_to_num(distances, posinf=0) ** 0.25
             scores *= active[island_of] & (sides >= 0) & ~descendants(parents, protected)
