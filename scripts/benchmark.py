@@ -32,6 +32,7 @@ PARTS = {  # loaded on demand, since some need Blender
     "outlines": "benchmark_uvs.creatures",
     "pelts": "benchmark_uvs.everywhere",
     "remesh": "benchmark_remesh.compare",
+    "flow": "benchmark_remesh.compare_flow",
     "bake": "benchmark_baking.compare",
     "baked-glb": "benchmark_baking.exports",
     "large-bake": "benchmark_baking.large",

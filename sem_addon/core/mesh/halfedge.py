@@ -38,13 +38,6 @@ class HalfedgeMesh:
         if twins is not None:
             self.twins = twins
 
-    @classmethod
-    def closed(cls, triangles: Ints, size: int) -> HalfedgeMesh:
-        """A manifold without boundary, whose twins need no sort: they are a transposition."""
-        mesh = cls(triangles, size, np.empty(triangles.size, np.int64))
-        mesh.twins[mesh.adjacency.data] = mesh.adjacency.tocsc().data
-        return mesh
-
     @cached_property
     def tails(self) -> Ints:
         """(3m,) the vertex that each half-edge leaves."""

@@ -78,3 +78,9 @@ def test_a_bevelled_box_stays_crisp():
 def test_the_facets_of_a_thin_limb_are_no_creases(sides, length, creased):
     new = retopologize(*shapes.tube(30, sides, length), "quads", 400)
     assert (abs(np.diff(new.vertices[new.sharp, 2])) > 0.01).any() == creased
+
+
+def test_the_two_edges_of_a_blade_get_no_more_faces_than_its_flats():
+    vertices, triangles, _ = shapes.box(2, 1, 0.01)
+    new = retopologize(vertices, triangles, "quads", 400)
+    assert len(new.faces) == pytest.approx(400, rel=0.15)

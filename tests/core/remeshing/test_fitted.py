@@ -94,11 +94,11 @@ def test_a_marked_ring_stays_closed_in_any_face_order(seed, latitude, faces):
 def test_painted_regions_get_smaller_faces(pattern):
     vertices, triangles = shapes.ball(1500)
     new = retopologize(
-        vertices, triangles, pattern, 3000, density=np.where(vertices[:, 2] > 0, 4, 1)
+        vertices, triangles, pattern, 1200, density=np.where(vertices[:, 2] > 0, 4, 1)
     )
     areas, z = face_areas(new), new.vertices[new.faces, 2].mean(axis=1)
     assert areas[z < -0.5].mean() / areas[z > 0.5].mean() == pytest.approx(4, rel=0.15)
-    assert len(new.faces) == pytest.approx(3000, rel=0.05)
+    assert len(new.faces) == pytest.approx(1200, rel=0.05)
 
 
 def test_adaptivity_shrinks_the_faces_on_tips():

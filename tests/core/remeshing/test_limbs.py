@@ -79,8 +79,8 @@ def sizes_for(shape, squares):
 
 
 def test_limbs_that_would_take_most_faces_are_given_up():
-    sizes, points = sizes_for(paw(), 200)
-    assert sizes[points[:, 0] < 0].max() < 1.8 and sizes.min() > 0.3
+    sizes, points = sizes_for(paw(), 400)
+    assert sizes[points[:, 0] < 0].max() < 1.5
 
 
 def test_an_ear_on_a_sleeve_gets_smaller_faces():

@@ -10,10 +10,13 @@ from sem_addon.core.remeshing.fitted import coarsening
 from sem_addon.core.remeshing.fitted.feature_mesh import CREASE, FREE, Vertices
 from sem_addon.core.remeshing.fitted.features import detect_features
 from sem_addon.core.remeshing.fitted.fields.cross_field import VertexConnection, compute_cross_field
+from sem_addon.core.remeshing.fitted.fields.extraction import _pair_triangles
 from sem_addon.core.remeshing.fitted.fields.position_field import FrameField
 from sem_addon.core.remeshing.fitted.fields.sizing import limit_gradation, measure_bending
+from sem_addon.core.remeshing.fitted.isotropic import remesh_isotropic
 from sem_addon.core.remeshing.fitted.placement.untangling import scaled_jacobians
 from sem_addon.core.remeshing.fitted.polygons import PolygonMesh, to_triangles
+from sem_addon.core.remeshing.fitted.reference import ReferenceSurface
 
 from ... import measures, shapes
 from .inspecting import feature_mesh
@@ -127,3 +130,18 @@ def test_coarsening_keeps_creases_and_marks_them(monkeypatch):
     coarse = coarsening.coarsen(feature_mesh(vertices, triangles), np.radians(40), 300, SILENT)
     assert coarse.size < 900 and set(coarse.curves.ravel()) == {FREE, CREASE}
     assert (coarse.curves == CREASE).sum() == 2 * 2 * 60
+
+
+def test_no_pairing_leaves_a_vertex_with_two_faces():
+    vertices, triangles = shapes.tetrahedron()
+    mesh = feature_mesh(vertices, triangles)
+    assert not len(_pair_triangles(mesh, mesh.real_edges))
+
+
+def test_isotropic_remeshing_keeps_a_tip():
+    vertices, triangles = shapes.ball(3000)
+    vertices = vertices.copy()
+    vertices[1500] *= 1.25
+    mesh = feature_mesh(vertices, triangles)
+    coarse = remesh_isotropic(mesh, ReferenceSurface(mesh), 0.2, 3, SILENT)
+    assert np.linalg.norm(coarse.vertices.points, axis=1).max() > 1.2

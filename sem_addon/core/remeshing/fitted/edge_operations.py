@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...mesh.geometry import sum_rows, unit
 from ...mesh.topology import expand_ranges, mask_of, next_halfedge, pair_keys
 from ...support.arrays import Bools, Floats, Ints
 from .feature_mesh import CORNER, FREE, GHOST, FeatureMesh, Vertices
@@ -94,11 +95,16 @@ def is_collapsible(mesh: FeatureMesh, halfedges: Ints, lengths: Floats) -> Bools
 
     A corner or a second curve may go only if `lengths` (k,), over their targets, are TINY. The
     loose ends of curves join from farther, as they must at the corner of a bevelled box.
+    Where two curves run together, the corners at which they touch may merge along them.
     """
     ends, curves = np.array([mesh.tails[halfedges], mesh.heads[halfedges]]), mesh.curves.ravel()
     a, b = mesh.vertices.features[ends]
-    loose = (np.bincount(mesh.tails[curves >= 0], minlength=mesh.size)[ends] == 1).any(axis=0)
-    along = (curves[halfedges] >= 0) & ((a != CORNER) | (b != CORNER))
+    tails, heads, points = mesh.tails[curves >= 0], mesh.heads[curves >= 0], mesh.vertices.points
+    degrees, ways = np.bincount(tails, minlength=mesh.size), unit(points[heads] - points[tails])
+    spreads = sum_rows(tails, (ways[:, None] * ways[..., None]).reshape(-1, 9), mesh.size)
+    straight = (degrees > 1) & (np.einsum("nc,nc->n", spreads, spreads) > 0.9 * degrees**2)
+    loose = (degrees[ends] == 1).any(axis=0)
+    along = (curves[halfedges] >= 0) & ((a != CORNER) | (b != CORNER) | straight[ends].all(axis=0))
     return (a == FREE) | (b == FREE) | along | (lengths < np.where(loose, LOOSE, TINY))
 
 
@@ -106,11 +112,12 @@ def collapse(
     mesh: FeatureMesh,
     halfedges: Ints,
     allows: Callable[[Ints, Ints, Floats], Bools] | None = None,
+    weights: Floats | None = None,
 ) -> tuple[FeatureMesh, Ints]:
     """Collapse an independent set of `halfedges` (k,). Returns the new mesh, and the old vertex
     behind each of its own.
 
-    Two vertices meet at their midpoint, or else at the one that is on more curves.
+    Two vertices meet at their mean by `weights` (n,), or else at the one that is on more curves.
     `allows(tails, heads, places)` may object.
     """
     (points, sizes, features, parts), links = mesh.vertices, mesh.adjacency
@@ -121,6 +128,7 @@ def collapse(
         features.copy(),
         np.arange(mesh.size),
     )
+    weights = np.ones(mesh.size) if weights is None else weights
     for _ in range(TRIES):
         a, b, order = mesh.tails[halfedges], mesh.heads[halfedges], np.arange(len(halfedges))
         firsts = np.full(mesh.size, len(halfedges), np.int32)
@@ -129,7 +137,7 @@ def collapse(
         won = np.minimum(firsts[a], firsts[b]) == order
         along = mesh.curves.ravel()[halfedges[won]] >= 0
         a, b = np.where(ranks[a[won]] >= ranks[b[won]], [a[won], b[won]], [b[won], a[won]])
-        shares = 0.5 * (ranks[a] == ranks[b])
+        shares = weights[b] / (weights[a] + weights[b]) * (ranks[a] == ranks[b])
         places = points[a] + shares[:, None] * (points[b] - points[a])
         sound = _meets_link_condition(mesh, a, b)
         if allows is not None:

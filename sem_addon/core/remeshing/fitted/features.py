@@ -101,8 +101,8 @@ def _label_chains(
 ) -> tuple[Ints, Ints]:
     """Label edges by the smooth run that they are in, and give the vertices at which runs end.
 
-    With `lengths`, in new edges, a bend is no corner if it lies between two short runs, as on a
-    scan's ragged border, or if the curve is straight again within KINK.
+    With `lengths`, in new edges, a bend is no corner if the curve is straight again within KINK, as
+    on a scan's ragged border.
     """
     ends = np.r_[mesh.tails[halfedges], mesh.heads[halfedges]]
     order, degrees = np.argsort(ends, kind="stable"), np.bincount(ends, minlength=mesh.size)
@@ -113,7 +113,6 @@ def _label_chains(
     straight = -np.einsum("kc,kc->k", away[pairs[0]], away[pairs[1]]) > np.cos(BEND)
     chains = components(pairs[0, straight] % count, pairs[1, straight] % count, len(halfedges))
     if lengths is not None:
-        ragged = (np.bincount(chains, lengths)[chains] < LONG / 2)[pairs % count].all(axis=0)
         # Each end of an edge leads over that edge to the end of the next one.
         far, onward = np.roll(np.arange(len(ends)), len(halfedges)), np.full(len(ends), -1)
         onward[pairs] = pairs[::-1]
@@ -123,6 +122,6 @@ def _label_chains(
             reached = np.where(going, onward[far[reached]], reached)
             walked = walked + going * lengths[reached % count]
         away = unit(points[ends[far[reached]]] - points[ends[pairs]])
-        straight |= ragged | (-np.einsum("kc,kc->k", *away) > np.cos(BEND))
+        straight |= -np.einsum("kc,kc->k", *away) > np.cos(BEND)
         chains = components(pairs[0, straight] % count, pairs[1, straight] % count, len(halfedges))
     return chains, np.setdiff1d(ends, ends[pairs[0, straight]])

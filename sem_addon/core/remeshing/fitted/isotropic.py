@@ -47,7 +47,7 @@ def remesh_to_count(
             shortest = order[is_collapsible(mesh, mesh.real_edges[order], lengths[order])]
             shortest = shortest[: excess * 3 // 2]
             halfedges = prioritize(mesh.real_edges[shortest], -lengths[shortest], 0.1)
-            mesh = collapse(mesh, halfedges, partial(_is_safe_collapse, mesh, 1.25 * LONG))[0]
+            mesh = _collapse_safely(mesh, halfedges, 1.25 * LONG)
         mesh = _equalize_and_smooth(mesh, reference)
     return mesh
 
@@ -68,17 +68,21 @@ def split_and_collapse(
         longest = np.argsort(-lengths)[: (lengths > max(long, lengths.max() / 2.5)).sum()]
         if len(longest):
             mesh = split(mesh, mesh.real_edges[longest])
-            if lengths.max() > 2 * long:
-                mesh = flip(mesh, find_non_delaunay(mesh))
             before, lengths = mesh.size, mesh.lengths(mesh.real_edges)
         halfedges, shortest = mesh.real_edges[lengths < short], lengths[lengths < short]
         chosen = is_collapsible(mesh, halfedges, shortest)
         halfedges = prioritize(halfedges[chosen], -np.log(shortest[chosen] + 1e-9), 0.4)
         if len(halfedges) > SETTLED * mesh.size or lengths.max() < long:
-            mesh = collapse(mesh, halfedges, partial(_is_safe_collapse, mesh, long))[0]
+            mesh = _collapse_safely(mesh, halfedges, long)
         if before - mesh.size <= SETTLED * mesh.size and lengths.max() < 1.3 * long:
             break
     return mesh
+
+
+def _collapse_safely(mesh: FeatureMesh, halfedges: Ints, long: float) -> FeatureMesh:
+    """Tips and rims, where the mean normal is short, stay where they are."""
+    weights = (1.03 - np.linalg.norm(mesh.mean_normals, axis=1)) ** 2
+    return collapse(mesh, halfedges, partial(_is_safe_collapse, mesh, long), weights)[0]
 
 
 def smooth_tangentially(
@@ -87,7 +91,7 @@ def smooth_tangentially(
     """Move each vertex in its tangent plane towards the area-weighted centroid of its triangles, or
     along its curve, and project it onto the reference surface."""
     (points, sizes, features, _), normals = mesh.vertices, mesh.normals
-    freedom = np.interp(np.linalg.norm(mesh.mean_normals, axis=1), [0.5, 0.85], [0, 1])
+    freedom = np.interp(np.linalg.norm(mesh.mean_normals, axis=1), [0.5, 0.85], [0, 1])  # of tips
     bound = np.flatnonzero((mesh.curves.ravel() >= 0) & (features[mesh.tails] >= 0))
     tails, heads, areas = mesh.tails[bound], mesh.heads[bound], mesh.areas
     for step in range(steps):
@@ -113,7 +117,7 @@ def _slide_along_curves(points: Floats, sizes: Floats, tails: Ints, heads: Ints)
     return sum_rows(tails, unit(sides) * (sizes[tails] * excess.clip(0))[:, None], len(points))
 
 
-def find_non_delaunay(mesh: FeatureMesh, flatness: float = 0.9) -> Ints:
+def find_non_delaunay(mesh: FeatureMesh, flatness: float) -> Ints:
     """Half-edges (k,) whose opposite angles sum to over 180 degrees, the worst first. Left out are
     those whose flip would make a fold with a cosine under `flatness`."""
     halfedges, points = mesh.free_edges, mesh.vertices.points

@@ -8,7 +8,7 @@ from ....mesh.geometry import sum_rows, unit
 from ....mesh.topology import components, edge_keys
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
-from ..edge_operations import collapse, flip, is_collapsible, prioritize, select_independent, split
+from ..edge_operations import collapse, flip, is_collapsible, prioritize, select_independent
 from ..feature_mesh import CORNER, FREE, FeatureMesh
 from ..isotropic import find_non_delaunay
 from ..reference import ReferenceSurface
@@ -18,7 +18,6 @@ CROWDED = 0.4  # of a cell: lattice points that are nearer become one
 ON_A_LINE = 0.4  # added to the cost of a quad whose diagonal is a line of the lattice
 WORST = 0.55  # the cost from which two triangles are better left apart
 FLAT = -0.6  # the cosine of the widest corner that a flip may make
-BOWED = 0.25  # of a cell: an edge that is farther from its curve would bury a row, and is split
 CLEANUP_PASSES = 12
 
 
@@ -48,9 +47,6 @@ def extract_cells(
     )
     mesh, labels = _collapse_clusters(mesh.with_vertices(points=points), labels, progress)
     mesh = mesh.with_vertices(points=reference.project(mesh.vertices, normals[labels]))
-    halfedges, middles = _find_bowed_edges(mesh, reference, cell)
-    labels = np.r_[labels, labels[mesh.tails[halfedges]]]
-    mesh = split(mesh, halfedges).with_vertices(points=np.vstack([mesh.vertices.points, middles]))
 
     def on_lines(a: Ints, b: Ints) -> Bools:
         return np.isin(edge_keys(labels[a], labels[b], count), lines)
@@ -99,19 +95,6 @@ def _collapse_clusters(
         if fewer is mesh:
             return mesh, labels
         mesh, labels = fewer, labels[kept]
-
-
-def _find_bowed_edges(
-    mesh: FeatureMesh, reference: ReferenceSurface, cell: float
-) -> tuple[Ints, Floats]:
-    """The edges that cut a bend of their curve short, and the curve's points at their middles."""
-    halfedges = mesh.real_edges[mesh.curves.ravel()[mesh.real_edges] >= 0]
-    ends = np.column_stack([mesh.tails[halfedges], mesh.heads[halfedges]])
-    vertices = mesh.vertices.with_means(ends, mesh.curves.ravel()[halfedges])
-    middles = vertices.take(mesh.size + np.arange(len(halfedges)))
-    places = reference.project(middles, 0 * middles.points)
-    far = np.linalg.norm(places - middles.points, axis=1) > BOWED * cell * middles.sizes
-    return halfedges[far], places[far]
 
 
 def _corner_cosines(mesh: FeatureMesh, halfedges: Ints) -> Floats:

@@ -27,7 +27,7 @@ BENDING = 0.6  # the faces' density rises by this times the square of the bendin
 FINEST_BEND = 0.45
 ROUND_A_CURVE = 12  # edges along a small hole or guide
 FINEST_TUBES = 1 / 10, 1 / 5, 1 / 3, 0.6, 1  # of the even size, tried in turn
-MOST_GROWTH = 1.8  # until the faces on a flat grow by less than this
+MOST_GROWTH = 1.6  # until the faces on a flat grow by less than this
 
 
 def scale_sizes(mesh: FeatureMesh, squares: float) -> FeatureMesh:
