@@ -13,8 +13,9 @@ from scipy.spatial.transform import Rotation
 
 from ..limbs.sleeves import find_limbs
 from ..mesh.geometry import nearest_rotations
+from ..mesh.topology import mask_of
 from ..progress import Progress
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.segments import Segments
 from .arap import Landmarks
 from .fit_mesh import FitMesh
@@ -157,14 +158,11 @@ def pair_limbs(
     )
 
 
-def measure_strays(centres: Floats, source: LimbEnds, target: LimbEnds) -> tuple[Floats, Floats]:
-    """For each end of the source, now at `centres` (k, 3), and each of the target: from 0 if it
-    lies on one of the other's, to 1 if it is far from all that are free."""
+def find_strays(centres: Floats, source: LimbEnds, target: LimbEnds) -> Bools:
+    """Which source ends, now at `centres` (k, 3), have no end of the target to themselves."""
     gaps = cdist(centres, target.centres) / (STRAY * (source.radii[:, None] + target.radii))
-    rows, columns = linear_sum_assignment(costs := np.minimum(gaps, 1) ** 2)
-    ours, theirs = np.ones(len(centres)), np.ones(len(target.centres))
-    ours[rows] = theirs[columns] = costs[rows, columns]
-    return ours, theirs
+    rows, columns = linear_sum_assignment(np.minimum(gaps, 1) ** 2)
+    return ~mask_of(rows[gaps[rows, columns] < 1], len(centres))
 
 
 def _align_end(

@@ -19,12 +19,12 @@ from ..support.arrays import Floats, Ints
 from .arap import Deformation, Landmarks
 from .correspondences import find_correspondences
 from .fit_mesh import FitMesh, PointCloud
-from .limb_matching import LimbEnds, LimbGuide, measure_strays
+from .limb_matching import LimbEnds, LimbGuide
 
 STIFFNESS = 0.02, 7e-4  # the first and the last
 REACH = 0.15, 0.06  # of a partial fit's correspondences, likewise
 POSE_DECAY = 0.85  # of the weight of the limbs' pose, from round to round
-STRAIN_COST, STRAY_COST = 0.2, 0.008  # beside the misfit: of strain, and of a stray limb's end
+STRAIN_COST = 0.2  # beside the misfit, in choosing between the starts
 CLOSE, ANOTHER_WAY = 1.5, 0.1  # a rival's cost over the best's, and its mean distance from it
 LEAD = 1.4  # the rival must then fit this many times more closely
 AS_WELL = 1.05  # of the bent source's misfit: up to it, the unbent one counts as the target's like
@@ -112,7 +112,7 @@ def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> R
             rigid = not opening and _prefer_rigid(each.deformation, cloud, reaches[0])
             schedule = np.column_stack([stiffnesses * (ALIKE if rigid else 1), reaches])
             cost = _iterate(each, limbs, cloud, schedule, stage.coverage, progress.span(start, end))
-            costs.append(cost + (_penalize(problem, level, each.deformation) if opening else 0))
+            costs.append(cost + (STRAIN_COST * each.deformation.strain() if opening else 0))
         history.append(np.array(costs))
         candidates = [
             _Candidate(
@@ -137,15 +137,6 @@ def _build_levels(problem: Problem) -> list[_Level]:
         gather = graph(every, own, size)[:, : len(seeds)]
         levels.insert(0, _Level(mesh, landmarks, labels, gather))
     return levels
-
-
-def _penalize(problem: Problem, level: _Level, deformation: Deformation) -> float:
-    """What a start costs besides its misfit: strain, and the ends of limbs that lie on no other."""
-    cost = STRAIN_COST * deformation.strain()
-    if problem.ends:
-        centres = problem.ends[0].patches @ level.gather @ deformation.points
-        cost += STRAY_COST * sum(map(np.sum, measure_strays(centres, *problem.ends)))
-    return cost
 
 
 def _select_finalists(candidates: list[_Candidate], costs: list[float]) -> list[_Candidate]:

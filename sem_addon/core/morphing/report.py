@@ -15,7 +15,7 @@ from ..mesh.topology import mask_of
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.nearest import Nearest
 from .fit_mesh import FitMesh, PointCloud
-from .limb_matching import measure_strays
+from .limb_matching import find_strays
 from .projection import Projection
 from .registration import Problem, Registration, Start
 from .rigid_alignment import degrees_between
@@ -84,7 +84,7 @@ def review_fit(
     doubts = len(notes)
     if problem.ends:
         ends = problem.ends[0]
-        strays = measure_strays(ends.patches @ points, *problem.ends)[0] >= 1
+        strays = find_strays(ends.patches @ points, *problem.ends)
         strays &= ends.patches[:, problem.landmarks.vertices].getnnz(axis=1) == 0
         if strays.any():
             doubtful[ends.patches[strays].indices] = True

@@ -21,7 +21,7 @@ from .rigid_alignment import (
 
 # The way that the models stand wins at up to this multiple of the cost of another.
 TRUST = {"auto": 1.25, "search": 1.1}
-PAIRED = 1.15  # and so do paired limbs, whose bending to another pose counts as strain
+PAIRED = 3.0  # and so do paired limbs: a new pose counts as strain, and a web costs little
 HOPELESS = (
     2.5  # the way that they stand is not tried if it fits this many times worse as a rigid motion
 )

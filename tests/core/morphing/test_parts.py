@@ -11,7 +11,7 @@ from sem_addon.core.morphing.arap import SCALING, Deformation, Landmarks
 from sem_addon.core.morphing.correspondences import REVERSE, find_correspondences
 from sem_addon.core.morphing.fit_mesh import FitMesh, PointCloud
 from sem_addon.core.morphing.landmark_flow import flow_to_landmarks
-from sem_addon.core.morphing.limb_matching import find_limb_ends, measure_strays, pair_limbs
+from sem_addon.core.morphing.limb_matching import find_limb_ends, find_strays, pair_limbs
 from sem_addon.core.morphing.projection import Projector
 from sem_addon.core.morphing.rigid_alignment import degrees_between, fit_similarity
 from sem_addon.core.progress import SILENT
@@ -144,5 +144,5 @@ def test_limbs_are_paired_with_their_own_and_a_lone_one_strays():
     ours, theirs = (guide.patches @ meshes[0].points)[:5], guide.goals[:5]
     feet = ours[:, 2] < -0.1
     assert feet.sum() == 4 and (np.sign(ours[feet]) == np.sign(theirs[feet])).all()
-    strays, bare = measure_strays(ends[1].centres[[0, 1, 2, 3, 4, 4]], *ends)
-    assert sorted(strays) == [0, 0, 0, 0, 0, 1] and not bare.any()
+    strays = find_strays(ends[1].centres[[0, 1, 2, 3, 4, 4]], *ends)
+    assert strays.sum() == 1 and not strays[:4].any()

@@ -57,11 +57,15 @@ def blob(stretch, bend):
     return vertices, triangles, vertices[::60]
 
 
+def crotch(height, girth, reach):
+    return *biped(height, girth, reach)[:2], np.array([[0, 0, height + 0.2 - 1.9 * girth]])
+
+
 SHAPES = {
+    "short legs": lambda: crotch(1.2, 0.2, 1.1),
+    "long legs": lambda: crotch(2, 0.14, 1.5),
     "blob": lambda: blob(1, 0),
     "bent blob": lambda: blob([1.4, 1, 0.8], 0.15),
-    "short arms": lambda: biped(1.2, 0.2, 1),
-    "long arms": lambda: biped(1.2, 0.17, 2.8),
     "pebble": lambda: pebble(2500, 0.2),
     "pebble from behind": lambda: pebble(3000, 0.2, ABOUT),
     "egg": lambda: pebble(900, 0, SAME, 0.05),
@@ -109,7 +113,8 @@ def figure(source, target, name):
         ("registration.CLOSE", 1, "pebble", "pebble from behind", "error", 2),
         ("starts.TRUST", {"auto": 1}, "egg", "egg from behind", "turn", 2),
         ("registration.STIFFNESS", (7e-4, 7e-4), "blob", "bent blob", "error", 2),
-        ("registration.STRAY_COST", 0, "short arms", "long arms", "error", 1.5),
+        ("limb_matching.ROOT_PLAY", 9, "short legs", "long legs", "error", 2),
+        ("starts.PAIRED", 1, "short legs", "long legs", "error", 2),
     ],
 )
 def test_it_is_worse_without(monkeypatch, constant, off, source, target, name, gain):
