@@ -16,7 +16,8 @@ from .islands import FlatMesh
 from .orientation import orient_islands
 
 EFFORT, EFFORTS = 2400, (6e6, 1.5e8)  # the packer's for each triangle, and its least and most
-MIRRORED = 0.8  # of a free layout's scale: below it, mirrored islands give up mirrored places
+# Below these shares of a free layout's scale, mirrored islands give up mirrored places.
+MIRRORED, MIRRORED_UPRIGHT = 0.8, 0.92
 
 
 def place_islands(
@@ -63,7 +64,7 @@ def place_islands(
             half = 0 * laid
         half = np.where(chosen[island_of], half, 1 - half[partners].conj())
         scale = abs(half[heads] - half[tails]).sum() / abs(laid[heads] - laid[tails]).sum()
-        if scale > MIRRORED and not askew.any():
+        if scale > (MIRRORED_UPRIGHT if upright.any() else MIRRORED) and not askew.any():
             laid = half
     points = np.rint(np.column_stack([laid.real, laid.imag]) * GRID)
     if points.min() < 0 or points.max() > GRID or find_overlaps(points, tails, heads, loops).any():

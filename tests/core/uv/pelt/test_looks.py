@@ -150,3 +150,11 @@ def test_a_sheet_stays_whole_and_a_strip_without_cross_edges_gets_a_note():
 def test_bad_hints_are_named(options, error, cause):
     with pytest.raises(error, match=cause):
         pelt(*shapes.ball(60), **options)
+
+
+def test_a_bevelled_box_is_a_hard_surface_with_no_face():
+    vertices, triangles = making.cubes(np.ones((7, 7, 7), int))
+    core = (vertices - 4.5).clip(-1.5, 1.5)
+    outward = vertices - 4.5 - core
+    vertices = 3 * core + outward / np.linalg.norm(outward, axis=1, keepdims=True)
+    assert pelt(vertices, triangles).report.shear < 1.1

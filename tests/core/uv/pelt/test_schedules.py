@@ -44,7 +44,7 @@ def test_a_figure_is_worse_without_it(monkeypatch, module, name, off, make, figu
 
 
 def test_the_flip_penalty_rises_where_a_sock_must_lie_flat(monkeypatch):
-    vertices, triangles = shapes.tube(12, 8, 30.0)
+    vertices, triangles = shapes.tube(30, 8, 60.0)
     options = {"protect": vertices[:, 2] > 0.5}
     uvs, report = pelt(vertices, triangles, **options)
     assert_sound(vertices, triangles, uvs)

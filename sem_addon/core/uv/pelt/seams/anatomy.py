@@ -21,6 +21,7 @@ CREASE, PLANAR = 0.6, 0.01  # dihedral angles, in radians
 HARD = 0.25  # the share of the bending that is in creases, times that of the area that is planar
 FACETED = 0.5  # the first of those alone
 DEVELOPABLE = 0.95  # the share of the Gaussian curvature that is on creases
+PANEL, PANELLED = 0.02, 0.35  # the shares of the area in one wide plane, and in all of them
 LEAST_PART = 0.005  # of the area
 LEAST_HEAD, MOST_HEAD = 0.025, 0.42  # of the area
 COMPACT = 0.35  # the least compactness of a head. A ball has 1, and an arm about 0.2
@@ -106,8 +107,8 @@ def _loop_costs(surface: SurfaceMesh) -> Floats:
 def classify_components(surface: SurfaceMesh) -> tuple[Bools, Bools]:
     """The triangles (t,) of hard-surface components, and those (t,) of faceted ones.
 
-    A faceted component bends mostly in creases. A hard one is also made of planes, or else it is
-    developable between its creases, as a cylinder is.
+    A faceted component bends mostly in creases. A hard one is also made of planes, or is
+    developable between its creases, as a cylinder is, or has wide planes, as a bevelled box has.
     """
     components, folds = label_components(surface.twins), abs(surface.folds) * (surface.twins >= 0)
 
@@ -130,9 +131,16 @@ def classify_components(surface: SurfaceMesh) -> tuple[Bools, Bools]:
     flat = ((folds < PLANAR) & (surface.twins >= 0)).reshape(-1, 3).any(axis=1)
     planar = share(np.repeat(surface.areas, 3), np.repeat(flat, 3))
     creased = share(folds * surface.lengths, folds > CREASE)
-    return (np.maximum(creased, developable * planar) * planar >= HARD)[components], (
-        creased >= FACETED
-    )[components]
+    planes = label_components(np.where(folds < PLANAR / 10, surface.twins, -1))
+    wide = (
+        np.bincount(planes, surface.areas)[planes]
+        > PANEL * np.bincount(components, surface.areas)[components]
+    )
+    hard = np.maximum(creased, developable * planar) * planar >= HARD
+    hard |= (share(np.repeat(surface.areas, 3), np.repeat(wide, 3)) > PANELLED) & (
+        planar > 2 * PANELLED
+    )
+    return hard[components], (creased >= FACETED)[components]
 
 
 class _Region(NamedTuple):

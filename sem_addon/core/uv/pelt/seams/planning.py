@@ -67,7 +67,7 @@ def plan_seams(
             inner = hands[mesh.island_of] & ~mask_of(mesh.boundary_tails, mesh.size)
             reflection.release(mesh.origins[inner])
         cutter.cut(split_hands(mesh, hands))
-    split_tunnels(cutter)
+    split_tunnels(cutter, progress)
     conformal = cutter.cut_to_discs(progress)
     cutter.cut_to_cones(conformal, marked, np.ones(cutter.mesh.count, bool), progress)
     if reflection is not None:
