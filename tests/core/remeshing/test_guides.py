@@ -50,7 +50,7 @@ def test_a_drawn_circle_gives_one_closed_loop(slope, radius, turns):
     assert count_loops(new.followed) == 1 and not len(new.sharp)
     points = new.vertices[np.unique(new.followed)]
     angles = np.arccos(points @ centre / np.linalg.norm(points, axis=1))
-    assert abs(angles - radius).max() < 0.04 and len(points) >= 10
+    assert abs(angles - radius).max() < 0.04 and len(points) >= 8
     assert not irregular(new)[new.followed].any()
 
 

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from sem_addon.core import MeshError, retopologize
 from sem_addon.core.progress import SILENT
+from sem_addon.core.remeshing.fitted.features import detect_features
 from sem_addon.core.remeshing.fitted.fields.sizing import scale_sizes, size_automatically
 from sem_addon.core.remeshing.fitted.fields.sleeves import Sleeves
 from sem_addon.core.remeshing.fitted.isotropic import split_and_collapse
@@ -72,7 +73,8 @@ def test_the_count_that_a_note_suggests_works():
 
 def sizes_for(shape, squares):
     """Automatic sizes over even ones, and the points that have them."""
-    mesh = split_and_collapse(scale_sizes(feature_mesh(*shape), squares), 0, 1, SILENT)
+    mesh = detect_features(feature_mesh(*shape), np.pi, squares)[0]
+    mesh = split_and_collapse(scale_sizes(mesh, squares), 0, 1, SILENT)
     sleeves = Sleeves(ReferenceSurface(mesh).nearest, SILENT)
     sized = size_automatically(mesh, sleeves, 0, False, SILENT)[0]
     return sized.vertices.sizes / mesh.vertices.sizes, mesh.vertices.points
@@ -81,6 +83,13 @@ def sizes_for(shape, squares):
 def test_limbs_that_would_take_most_faces_are_given_up():
     sizes, points = sizes_for(paw(), 400)
     assert sizes[points[:, 0] < 0].max() < 1.5
+
+
+def test_a_small_hole_gets_smaller_faces():
+    vertices, triangles = shapes.ball(2000)
+    holed = shapes.without(vertices, triangles, vertices[:, 2] > 0.99)
+    sizes, points = sizes_for(holed, 300)
+    assert sizes[points[:, 2] > 0.97].min() < 0.7 * np.median(sizes)
 
 
 def test_an_ear_on_a_sleeve_gets_smaller_faces():
