@@ -1,4 +1,4 @@
-"""`core.parameterize` beside release 1, taken from git and run in turn with it, as Markdown."""
+"""`core.parameterize` beside release 2, taken from git and run in turn with it, as Markdown."""
 
 from __future__ import annotations
 
@@ -21,22 +21,22 @@ from watching import COLUMNS, in_a_fresh_process, watched
 from sem_addon.core.sampling.grids import geodesic_grid
 from sem_addon.core.support.arrays import Floats, Ints
 
-RELEASE_1 = "b16ae9e"
-OLD, NEW = "release_1.core", "sem_addon.core"
+RELEASE_2 = "137af24"
+OLD, NEW = "release_2.core", "sem_addon.core"
 Arrays = tuple[Floats, Ints, Ints | None]
 
 
 class Run(NamedTuple):
     seconds: float
-    error: float
+    error: float  # the worse of the flat one and that by solid angle
     shear: float
     folds: int
 
 
 @contextmanager
-def release_1() -> Iterator[None]:
-    """Make release 1's package importable as `release_1`."""
-    command = ["git", "archive", "--prefix=release_1/", f"{RELEASE_1}:sem_addon"]
+def release_2() -> Iterator[None]:
+    """Make release 2's package importable as `release_2`."""
+    command = ["git", "archive", "--prefix=release_2/", f"{RELEASE_2}:sem_addon"]
     archive = subprocess.run(
         command, cwd=Path(__file__).parents[1], capture_output=True, check=True
     )
@@ -64,7 +64,9 @@ def run(package: str, mesh: Arrays) -> Run:
     while len(times) < 3 and sum(times) < 1:
         sphere, seconds = timed(parameterize, mesh[0], mesh[1], polygons=mesh[2])
         times.append(seconds)
-    return Run(min(times), sphere.report.weighted_sd, sphere.report.shear, sphere.report.folds)
+    flat = reference.judge_sphere(mesh[0], mesh[1], sphere.positions).weighted_sd
+    ball = reference.tool("judge_looks.py", "judge_ball")(mesh[0], mesh[1], sphere.positions).error
+    return Run(min(times), max(flat, ball), sphere.report.shear, sphere.report.folds)
 
 
 def compare(group: str, meshes: dict[str, Arrays]) -> None:
@@ -81,22 +83,23 @@ def compare(group: str, meshes: dict[str, Arrays]) -> None:
     print(
         f"\n- {group}: {before[0].sum() / after[0].sum():.3g} times as fast in total and "
         f"{1 / slower:.3g} in geometric mean; the longest takes {after[0].max():.3g} s. Area error "
-        f"{error:.3g} and shear {shear:.3g} times release 1's; {worse} clearly worse; "
+        f"{error:.3g} and shear {shear:.3g} times release 2's; {worse} clearly worse; "
         f"{after[3].sum():.0f} folds"
     )
 
 
 def speed(names: list[str]) -> None:
-    """The groups "props", "sheets", "necks", "smooth" and "faults", or those that are named."""
+    """The groups "characters", "smooth" and "faults", or those that are named."""
     smooth = [name for name, row in reference.table().items() if row["group"] == "smooth"]
     groups = {
-        "props": {name: load("props", name) for name in names_in("props")},
-        "sheets": {name: load("sheets", name) for name in names_in("sheets")},
-        "necks": {name: load("closed", name) for name in ("giraffe", "glasses", "lcd_knob")},
+        "characters": {
+            name: load("closed", name) for name in ("human", "hand", "horse", "armadillo")
+        }
+        | {name: load("pairs", name) for name in names_in("pairs")},
         "smooth": {name: load("closed", name) for name in smooth},
         "faults": {name: fault(name) for name in ("ball", "floaters", "no_slivers", "slivers")},
     }
-    with release_1():
+    with release_2():
         for group in names or groups:
             compare(group, groups[group])
 
@@ -110,8 +113,8 @@ def million(names: list[str]) -> None:
     """One mesh at a million vertices."""
     mesh = refined(*reference.mesh((names or ["david"])[0]), 1_000_000)
     print_head("a million vertices", "area error", "shear", *COLUMNS)
-    with release_1():
-        for label, package in ("now", NEW), ("release 1", OLD):
+    with release_2():
+        for label, package in ("now", NEW), ("release 2", OLD):
             print_row(label, *in_a_fresh_process(_alone, package, mesh))
 
 

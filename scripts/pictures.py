@@ -39,13 +39,13 @@ def ball() -> None:
     }
     across, along = (0, np.pi / 2, 0), (np.pi / 2, 0, 0)
     pieces = [  # the kind, its place, its half sizes, its rotation and its paint
-        ("cylinder", (0, -0.5, 0.55), (0.5, 0.5, 0.9), along, "boiler"),
+        ("cylinder", (0, -0.5, 0.42), (0.44, 0.44, 0.9), along, "boiler"),
         ("cube", (0, 0.8, 0.75), (0.6, 0.5, 0.7), (0, 0, 0), "cab"),
         ("cube", (0, 0.8, 1.5), (0.7, 0.6, 0.06), (0, 0, 0), "iron"),
         ("cube", (0, 0, 0), (0.55, 1.5, 0.12), (0, 0, 0), "iron"),
-        ("cone", (0, -1, 1.15), (0.28, 0.28, 0.45), (np.pi, 0, 0), "iron"),
+        ("cone", (0, -1, 1.0), (0.28, 0.28, 0.45), (np.pi, 0, 0), "iron"),
         *(
-            ("cylinder", (x, y, -0.15), (0.38, 0.38, 0.08), across, "wheel")
+            ("cylinder", (x, y, -0.24), (0.38, 0.38, 0.08), across, "wheel")
             for x in (-0.62, 0.62)
             for y in (-0.9, 0, 0.9)
         ),
@@ -67,7 +67,7 @@ def ball() -> None:
             blender.context.object.data.uv_layers.remove(blender.context.object.data.uv_layers[0])
             blender.context.object.data.uv_layers.new()  # the whole image on each face
     blender.ops.object.select_all(action="SELECT")
-    blender.ops.sem.round_copy(fuse=True, symmetry="AUTO", texture_size=1024)
+    blender.ops.sem.round_copy(fuse=True, gap=0.01, symmetry="AUTO", texture_size=1024)
     engine = blender.context.object
     studio.render(
         [studio.duplicate(engine, "SEM Sphere", value) for value in (0, 0.5, 1)],

@@ -87,5 +87,7 @@ def _build_group() -> Any:
     mixed = node("ShaderNodeVectorMath", mixed, operation="NORMALIZE")[0]
     [shaded] = node("GeometryNodeSetMeshNormal", mesh, mixed, mode="TANGENT_SPACE", domain="CORNER")
     begun = node("ShaderNodeMath", share, 0.0, operation="GREATER_THAN")[0]
-    node("NodeGroupOutput", node("GeometryNodeSwitch", begun, mesh, shaded)[0])
+    node(
+        "NodeGroupOutput", node("GeometryNodeSwitch", begun, mesh, shaded, input_type="GEOMETRY")[0]
+    )
     return group

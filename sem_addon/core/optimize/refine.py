@@ -44,6 +44,7 @@ class PenaltySchedule(NamedTuple):
     )
     steps: int = 150  # at the last stiffness: a guard against endless creeping
     stage_steps: int = 150  # the most at each one before
+    enough: float = 0.0  # an area error below which a stage is the last
     goal: float = np.inf  # while the area error is above it, the tolerance is `CLOSE`
 
     def stages(self) -> list[float]:
@@ -88,7 +89,9 @@ def minimize(
         steady = (error >= (1 - 10 * tolerance) * before) | (error < 1e-8)
         settled = steady & ((step.promise < tolerance) | stalled)
         done = moving & (settled | (taken >= np.where(final, schedule.steps, schedule.stage_steps)))
-        converged |= done & final & settled
+        final |= (error < schedule.enough) & (done | (step.length >= schedule.advance_at))
+        done |= final & (stage < len(stages) - 1)
+        converged |= done & final & (settled | (error < schedule.enough))
         rising = ~final & (done | (step.length >= schedule.advance_at))
         moving &= ~(done & final)
         stage += rising

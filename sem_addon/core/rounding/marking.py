@@ -8,14 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..mesh.geometry import SPHERE_AREA, area_vectors, triangle_areas, unit
+from ..mesh.geometry import SPHERE_AREA, triangle_areas
 from ..sphere.report import Faces
 from ..support.arrays import Bools, Floats
 from .bisection import Refinement
 
 SOURCE_EDGE = 0.4  # the longest before the first map, which needs vertices enough to be of use
 SPHERE_EDGE = 0.22  # chords of this length leave out about 0.5% of the ball's volume
-LEAN = np.radians(12)  # of a triangle from the sphere's tangent plane
 AREA_ERROR = 0.03
 COARSEST = 3.0  # how many times these limits a tiny part is allowed
 
@@ -49,20 +48,10 @@ def indicate_on_sphere(mesh: Refinement) -> Floats:
 
 
 def indicate_by_faces(mesh: Refinement, faces: Faces) -> Floats:
-    """By the long edges of the real triangles that lean or miss their area, measured in `faces`."""
-    real = mesh.parents >= 0
-    triangles, edges = (
-        mesh.triangles[real],
-        mesh.connectivity.edges.of_halfedge.reshape(-1, 3)[real],
-    )
-    upright = (
-        unit(area_vectors(mesh.points, triangles)) * unit(mesh.points[triangles].sum(axis=1))
-    ).sum(axis=1)
-    errors = np.maximum(abs(faces.ratio - 1), abs(faces.solid_ratio - 1)) / AREA_ERROR
-    flaws = np.maximum(np.arccos(upright.clip(-1, 1)) / LEAN, errors) * faces.counts
-    flaws *= np.sqrt(
-        np.minimum(faces.areas / faces.areas.mean(), 1)
-    )  # a sliver is not worth many more
+    """By the long edges of the real triangles that miss their area, measured in `faces`."""
+    edges = mesh.connectivity.edges.of_halfedge.reshape(-1, 3)[mesh.parents >= 0]
+    errors = np.maximum(abs(faces.ratio - 1), abs(faces.solid_ratio - 1)) * faces.counts
+    flaws = errors * np.sqrt(faces.areas / faces.areas.mean()) / AREA_ERROR  # as they add to the SD
     lengths = mesh.lengths(mesh.points)
     long = lengths[edges] > 0.7 * lengths[edges].max(axis=1, keepdims=True)
     indicators = np.zeros(len(lengths))

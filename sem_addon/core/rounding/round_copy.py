@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from ..progress import Progress, ProgressCallback
 from ..sampling.sampler import Samples
 from ..settings import MapSettings, RoundSettings
 from ..sphere.parameterize import ROUND_COPY, Spheres, describe_spheres, prepare_surface
-from ..sphere.report import Report, measure_union, summarize
+from ..sphere.report import Faces, Report, measure_union, summarize
 from ..sphere.solver import SphereSolver
 from ..sphere.subdivided import CageSpheres
 from ..summaries import sphere_error
@@ -27,15 +28,21 @@ from .mirroring import match_triangles
 
 MOST_TRIANGLES, MOST_GROWTH = 50_000, 3  # a copy has at most the more of these
 GOOD_ERROR, GOOD_HOLLOW = 0.009, 0.009  # the area error, and the share of the ball that is missing
-SOLVES = 8
+SOLVES = 9
 LEAST_MARKED = 0.07  # of the edges, where the flaws are spread so thinly that none stands out
 STUCK = "Slivers, thin necks or many parts keep this copy from being rounder or more even."
 
 
 class _Level(NamedTuple):
-    flaw: float  # at most 1 if it is good enough
+    error: float  # the area error, over one that is good enough
+    hollow: float  # the ball's missing volume, likewise
     mesh: Refinement
+    faces: Faces
     solver: SphereSolver
+
+    @property
+    def flaw(self) -> float:
+        return max(self.error, self.hollow)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,31 +119,37 @@ def _divide(
             break
         fine = fine.bisect(marked)
 
-    levels: list[_Level] = []
-    for done in range(SOLVES):
+    def solve(fine: Refinement, done: int) -> _Level:
+        # The first map only shows where faces are needed, and a soft one does that soonest.
+        quality = "balanced" if done else "low_shear"
         fine, surface, pairings = copier.assemble(fine, signatures)
-        solver = SphereSolver(surface, options, stored_in_place, pairings)
-        try:
-            span = progress.span(1 - 0.9 * 0.6**done, 1 - 0.9 * 0.6 ** (done + 1))
-            solver.run(span, surface.union.points.split(fine.points) if levels else None)
-        except SolverError:  # slivers can be halved only so often in single precision
-            if not levels:
-                raise
-            break
+        solver = SphereSolver(surface, replace(options, quality=quality), stored_in_place, pairings)
+        span = progress.span(1 - 0.9 * 0.7**done, 1 - 0.9 * 0.7 ** (done + 1))
+        solver.run(span, surface.union.points.split(fine.points) if done else None)
         fine = replace(fine, points=np.vstack(solver.points))
         fine = fine.without_symmetry(np.flatnonzero([each is None for each in solver.pairings]))
         faces = measure_union(surface.union, fine.points)
         figures = summarize([faces])
-        error, hollow = sphere_error(figures) / GOOD_ERROR, (1 - figures["roundness"]) / GOOD_HOLLOW
-        levels.append(_Level(max(error, hollow), fine, solver))
-        if levels[-1].flaw <= 1 or (len(levels) > 2 and levels[-1].flaw > levels[-3].flaw):
-            break
-        indicators = marking.indicate_on_sphere(fine)
-        if error > 1:
-            indicators = np.maximum(indicators, marking.indicate_by_faces(fine, faces))
-        if not (marked := marking.mark(fine, indicators, allowances, budget, LEAST_MARKED)).any():
-            break
-        fine = fine.bisect(marked)
+        hollow = (1 - figures["roundness"]) / GOOD_HOLLOW
+        return _Level(sphere_error(figures) / GOOD_ERROR, hollow, fine, faces, solver)
+
+    levels = [solve(fine, 0)]
+    with suppress(SolverError):  # slivers can be halved only so often in single precision
+        for done in range(1, SOLVES):
+            level = levels[-1]
+            indicators = marking.indicate_on_sphere(level.mesh)
+            if done > 1 and level.error > 1:
+                indicators = np.maximum(
+                    indicators, marking.indicate_by_faces(level.mesh, level.faces)
+                )
+            marked = marking.mark(
+                level.mesh, indicators, allowances, budget, LEAST_MARKED * (done > 1)
+            )
+            if done > 1 and not marked.any():
+                break
+            levels.append(solve(level.mesh.bisect(marked), done))
+            if levels[-1].flaw <= 1 or (done > 1 and levels[-1].flaw > levels[-3].flaw):
+                break
     return _deliver(min(levels, key=lambda each: each.flaw), copier, progress.span(0.99, 1))
 
 

@@ -24,10 +24,12 @@ SMOOTH = 0.05  # below it, Newton's steps are nearly linear
 CRUSHED = 0.075  # above it, they have met a limb with few vertices around it
 
 GRADUAL = PenaltySchedule(Barrier, 16, BALANCED, CLOSE, advance_at=np.inf, steps=40, stage_steps=40)
-# For a map that is nearly even already: an open sheet's start, or a coarser mesh's map.
+# For a map that is nearly even already, as an open sheet's start is.
 WARM = PenaltySchedule(
     Barrier, 60, BALANCED, 0.02, growth=8, damping=2, steps=12, stage_steps=6, goal=2 * SETTLED
 )
+# From a coarser mesh's map. More stiffness than is needed would put ripples in a texture.
+REFINED = WARM._replace(first=20, last=6 * BALANCED, growth=6, stage_steps=4, enough=0.007)
 # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
 FAST = PenaltySchedule(
     Barrier,
@@ -78,7 +80,9 @@ def solve(
     search.stiffness_scale = stiffness(quality, bool(search.source.tied.any())) / BALANCED
     search.solid = solid_share(quality)
     if start is not None:
-        search.attempt(search.all_components, start, WARM, progress.span(0, 1, "Evening out areas"))
+        search.attempt(
+            search.all_components, start, REFINED, progress.span(0, 1, "Evening out areas")
+        )
         return
     stages: list[tuple[Stage, float, str]] = [  # each with its usual share of the time
         (from_projection if _is_small(search) else from_disc, 1, "Evening out areas"),

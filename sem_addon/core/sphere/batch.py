@@ -24,8 +24,8 @@ from ..surface.symmetry import join_involutions
 from ..surface.union import DisjointUnion
 
 PLUMP = 0.01  # a sliver's least area, as a share of its longest edge squared
-SHUT = 0.001  # the share of its sphere that the holes of a part keep, if they are to be shut
-SHUT_IMPORTANCE = 50.0  # of such a cap's shape: with less, a long rim closes as a slit
+SHUT = 0.0004  # the share of its sphere that the holes of a part keep, if they are to be shut
+SHUT_IMPORTANCE = 400.0  # of such a cap's shape: with less, a long rim closes as a slit
 ALIKE = 1e-3  # the relative difference between triangles that count as congruent
 
 
