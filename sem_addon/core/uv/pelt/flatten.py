@@ -26,10 +26,7 @@ from .straightening import Guides
 
 STIFFNESS = 6.0, 1000.0  # the first and the most
 EVEN = 0.015  # the area error up to which an island is stiffened
-FLIP_ONSET, CRUSHED = (
-    0.4,
-    0.1,
-)  # lesser singular values: the penalty starts, and is raised
+FLIP_ONSET, CRUSHED = 0.4, 0.1  # lesser singular values at which the penalty starts, and rises
 FIRST_FLIP_WEIGHT = 10.0
 CONTACT = 150.0  # the stiffness of a contact. Less on short edges, of which there are more
 SETTLED = 0.25  # the share of the energy that a step must gain

@@ -34,7 +34,6 @@ def place_islands(
     upright = np.repeat([own.upright for own in hints], np.diff(offsets[:, 1]))
 
     effort = np.clip(EFFORT * sum(len(flat.mesh.triangles) for flat in flats), *EFFORTS)
-
     effort /= 1 + upright.all()  # without rotations there is less to try
 
     def nested(uv: Complexes, chosen: Bools, centred: Bools, halved: bool) -> Complexes:

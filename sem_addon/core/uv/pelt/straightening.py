@@ -17,11 +17,7 @@ from ...support.arrays import Bools, Complexes, Floats, Ints
 from .cut_mesh import CutMesh
 
 # Stiffnesses, against the mean squared shear of an island of area 1.
-SOFT, JAGGED, STRAIGHT = (
-    22.0,
-    300.0,
-    3e4,
-)  # for any outline, and for the two kinds of a strip's side
+SOFT, JAGGED, STRAIGHT = 22.0, 300.0, 3e4  # for any outline, and for a strip's two kinds of side
 REACH = 0.4  # of the box: an edge that is farther from its side is in a dart, and stays free
 WINDOW = 0.05  # of an outline, over which its direction is averaged
 CORNER = np.radians([55, 125])  # the turn at a strip's corners. Elsewhere it is below the first

@@ -158,3 +158,15 @@ def test_a_bevelled_box_is_a_hard_surface_with_no_face():
     outward = vertices - 4.5 - core
     vertices = 3 * core + outward / np.linalg.norm(outward, axis=1, keepdims=True)
     assert pelt(vertices, triangles).report.shear < 1.1
+
+
+def test_a_mirrored_seam_keeps_out_of_an_area_that_is_protected_on_one_side():
+    for (vertices, triangles), symmetry in (
+        (making.person()[:2], "none"),
+        (shapes.mirrored_blob(400), "x"),
+    ):
+        seams = making.seams_of(triangles, pelt(vertices, triangles, symmetry=symmetry).uvs)[0]
+        spot = vertices[seams[vertices[seams[:, 0], 0].argmin(), 0]]
+        painted = np.linalg.norm(vertices - spot, axis=1) < 0.25
+        uvs = pelt(vertices, triangles, symmetry=symmetry, protect=painted).uvs
+        assert not painted[making.seams_of(triangles, uvs)[0]].all(axis=1).any()

@@ -26,7 +26,7 @@ PART_WEIGHT = 1.25  # and on a creature's parts, whose outlines should stay plai
 PATIENCE = 2  # rounds without a gain. At a box's corners only several darts together pay
 MAX_ROUNDS = 60
 SMALLNESS = 0.25  # the power of its area by which a creature's small parts get fewer darts
-JOINT, NECK = 1, 2
+JOINT, NECK = 1, 2  # the ranks of seams in `SeamCutter.joints`
 SINGLE_JOINS = 2  # of an island's ends. The rest are joined at once
 SADDLES = 0.5  # a seam that ends in one opens into an overlap, so they count for less
 RIVALS = 0.6  # of the best tip's score: others above it are cut in the same round
@@ -51,9 +51,7 @@ class SeamCutter:
     ) -> None:
         self.mesh, self.surface, self.sides, self.costs = mesh, mesh.surface, sides, costs
         self.protected, self.organic, self.reflection = protected, organic, reflection
-        self.hiding: Floats | None = (
-            None  # (3t,) a further factor on the costs of a part's main seam
-        )
+        self.hiding: Floats | None = None  # (3t,) a further factor for a part's main seam
         self._discs: ConformalFlattening | None = None
         self._graph: EdgeGraph | None = None
         self.joints = np.zeros(len(costs), np.int8)  # JOINT or NECK on those seams

@@ -35,6 +35,8 @@ def plan_seams(
     painted = np.zeros(surface.size)
     if hints.protect is not None:
         painted = surface.from_input_vertices(hints.protect)
+        if surface.mirror is not None:  # every seam is cut on both sides
+            painted = np.maximum(painted, painted[surface.mirror.partners])
         painted -= painted.min()
     seamed = whole.islands_with(marked)[whole.islands]
     joints = [
@@ -45,7 +47,8 @@ def plan_seams(
     protection = np.maximum(painted, FACE * face)
     exposure = measure_exposure(surface, hints._replace(front=front), organic)
     costs = seam_costs(surface, exposure, protection, organic)
-    reflection = _find_reflection(surface) if joints and not marked.any() else None
+    alike = joints and not marked.any() and (surface.mirror is not None or not painted.any())
+    reflection = _find_reflection(surface) if alike else None
     if reflection is not None:
         on_plane = (reflection.sides[surface.tails] == 0) & (reflection.sides[surface.heads] == 0)
         costs *= np.where(on_plane, ON_PLANE, 1)
@@ -58,9 +61,8 @@ def plan_seams(
     if joints:
         cutter.cut_alike(np.concatenate(joints))
         cutter.joints[cutter.mesh.cut & ~marked] = JOINT
-        cutter.joints[cutter.mesh.cut & mask_of(np.r_[neck, surface.twins[neck]], len(marked))] = (
-            NECK
-        )
+        neck = mask_of(np.r_[neck, surface.twins[neck]], len(marked))
+        cutter.joints[cutter.mesh.cut & neck] = NECK
         mesh, cutter.hiding = cutter.mesh, exposure
         hands = find_hands(mesh, tips) & ~mesh.islands_with(cutter.protected[surface.tails])
         if reflection is not None:
