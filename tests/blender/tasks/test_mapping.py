@@ -29,7 +29,7 @@ def test_one_call_writes_everything_and_agrees_with_the_library():
     assert np.allclose(after["sem_stretch"], expected.stretch, atol=1e-4)
     assert obj.data.color_attributes["SEM Stretch"].domain == "POINT"
     record = obj.data["sem_sphere"]
-    assert (record["version"], record["settings"]["quality"]) == (2, "balanced")
+    assert (record["version"], record["settings"]["quality"]) == (3, "balanced")
     assert record["report"]["weighted_sd"] == pytest.approx(expected.report.weighted_sd)
     assert sum(record["histogram"]) == pytest.approx(1)
 
