@@ -14,7 +14,7 @@ from ..progress import Progress, ProgressCallback
 from ..sampling.sampler import Sampler, Samples
 from ..settings import MorphSettings
 from ..sphere.parameterize import SphereMap, Spheres
-from ..sphere.unfold import unfold
+from ..sphere.unfolding.unfold import unfold
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.surface import Surface
 from .fitting import FitSurface, fit_surface

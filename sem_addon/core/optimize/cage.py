@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ..mesh.geometry import AHEAD, BEHIND, cross, determinants, gather, perimeters
+from ..mesh.subdivision import catmull_clark
 from ..mesh.topology import find_edges, graph
 from ..progress import Progress
 from ..sparse.factor import factorize
 from ..support.arrays import Floats, Ints
-from ..surface.subdivision import catmull_clark
 from .domain import Domain
 
 QUAD_CORNERS = [[0, 1, 2], [1, 2, 3], [2, 3, 0], [3, 0, 1]]

@@ -15,7 +15,7 @@ from ..support.arrays import Bools, Floats, Ints
 from .mirroring import symmetrize_start
 from .sem import stretch_energy
 from .sweeping import SweptMap, swept_start
-from .unfold import unfold
+from .unfolding.unfold import unfold
 
 SHEAR_POWER = 1.5  # between two maps, 10% less shear is worth 15% more area error
 NOTICED = 0.01  # the share of the whole mesh's squared error from which a component stands out

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..mesh.bvh import BVH
 from ..mesh.geometry import area_vectors, dot, squared_lengths, unit
 from ..mesh.topology import expand_ranges, find_edges, find_twins
 from ..support.arrays import Floats, Ints
-from .bvh import BVH
 
 SEEDS = 2  # for each triangle, on average
 WALK = 6  # steps from a seed's triangle

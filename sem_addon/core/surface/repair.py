@@ -11,6 +11,7 @@ from ..errors import MeshError, Problem, counted
 from ..mesh.geometry import triangle_areas
 from ..mesh.halfedge import label_components, orient
 from ..mesh.topology import distinct, find_edges, mask_of, pair_keys, stable_order
+from ..mesh.weld import weld_open_edges
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Ints
 from ..support.segments import Segments
@@ -23,7 +24,6 @@ from .problems import problem
 from .stitch import stitch
 from .surface import Surface
 from .union import DisjointUnion
-from .weld import weld_open_edges
 
 MAX_NAMED = 5  # failing parts that are described one by one
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..mesh.topology import components
+from ..mesh.weld import welded
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.mesh import Mesh
 from ..surface.nearest import Nearest
-from ..surface.weld import welded
 from .frames import shading_normals
 from .transfer import TargetMesh, TexturedMesh
 

@@ -11,9 +11,9 @@ import numpy as np
 from ..mesh.distortion import area_error, area_ratios, log_aspects, mean_shear
 from ..mesh.geometry import AHEAD, NEGLIGIBLE, dot, opposite_edges, squared_lengths, triangle_areas
 from ..mesh.topology import components, find_edges, find_twins, halfedge_ends
+from ..mesh.weld import welded
 from ..support.arrays import Floats
 from ..surface.mesh import Mesh
-from ..surface.weld import welded
 from .overlaps import doubled_areas
 
 

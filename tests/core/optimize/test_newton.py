@@ -11,7 +11,7 @@ from sem_addon.core.optimize.image import FLAT, differentiate, measure
 from sem_addon.core.optimize.newton import Newton
 from sem_addon.core.optimize.refine import PenaltySchedule, minimize, widen_thin_triangles
 from sem_addon.core.optimize.source import Source
-from sem_addon.core.sphere.unfold import unfold
+from sem_addon.core.sphere.unfolding.unfold import unfold
 
 from ... import measures, shapes
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from sem_addon.core.mesh.geometry import unit
 from sem_addon.core.optimize.source import Source
-from sem_addon.core.sphere.unfold import unfold
+from sem_addon.core.sphere.unfolding.unfold import unfold
 
 from ... import measures, shapes
 

@@ -1,7 +1,7 @@
 import numpy as np
 from hypothesis import given
 
-from sem_addon.core.surface.bvh import BVH
+from sem_addon.core.mesh.bvh import BVH
 from sem_addon.core.surface.nearest import Nearest
 
 from ... import measures, shapes

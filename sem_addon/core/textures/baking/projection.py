@@ -14,11 +14,11 @@ import numpy as np
 
 from ...mesh.geometry import area_vectors, triangle_areas, unit
 from ...mesh.topology import components, halfedge_ends, representatives
+from ...mesh.weld import welded
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
 from ...surface.mesh import Mesh
 from ...surface.nearest import Nearest
-from ...surface.weld import welded
 from ..frames import interpolate_corners, shading_normals
 
 RELIEF = 0.01  # over the root of the target's area: how far above the nearest face a detail may lie

@@ -21,12 +21,12 @@ from ...mesh.topology import (
     lookup,
     pair_keys,
 )
+from ...mesh.weld import welded as weld
 from ...progress import SILENT, Progress
 from ...sparse.factor import elimination_order
 from ...support.arrays import Bools, Complexes, Floats, Ints
 from ...surface.mesh import Mesh
 from ...surface.symmetry import Involution, asymmetry, find_mirror, pair_vertices
-from ...surface.weld import welded as weld
 from .twins import find_asymmetric_vertices, find_reversed_faces, mirror_halfedges, pair_halfedges
 
 THINNEST = 4e-6  # of the root of the area: a lower triangle could flip in single precision

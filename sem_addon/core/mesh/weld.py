@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..mesh.topology import components, find_edges, representatives
 from ..support.arrays import Floats, Ints
+from .topology import components, find_edges, representatives
 
 NEAR = 1e-6  # of the mesh's diagonal: a few roundings of single precision
 

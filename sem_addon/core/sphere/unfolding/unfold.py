@@ -8,21 +8,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..mesh.geometry import (
-    SPHERE_AREA,
-    cotangents,
-    covers_once,
-    determinants,
-    squared_lengths,
-)
-from ..mesh.topology import compact, grow, mask_of
-from ..optimize.domain import Sphere
-from ..optimize.energy import Barrier
-from ..optimize.newton import Newton
-from ..optimize.source import Source
-from ..progress import SILENT, Progress
-from ..support.arrays import Bools, Floats, Ints
-from ..support.segments import Segments
+from ...mesh.geometry import SPHERE_AREA, cotangents, covers_once, determinants, squared_lengths
+from ...mesh.topology import compact, grow, mask_of
+from ...optimize.domain import Sphere
+from ...optimize.energy import Barrier
+from ...optimize.newton import Newton
+from ...optimize.source import Source
+from ...progress import SILENT, Progress
+from ...support.arrays import Bools, Floats, Ints
+from ...support.segments import Segments
 from .decimate import Fans, Level, choose_collapses, collapse
 from .insert import insert_vertices
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import AHEAD, BEHIND, triangle_areas
-from ..mesh.topology import (
+from ...mesh.geometry import AHEAD, BEHIND, triangle_areas
+from ...mesh.topology import (
     edge_keys,
     expand_ranges,
     grow,
@@ -17,7 +17,7 @@ from ..mesh.topology import (
     pair_keys,
     representatives,
 )
-from ..support.arrays import Bools, Floats, Ints
+from ...support.arrays import Bools, Floats, Ints
 
 MAX_DEGREE = 12  # the mean is below 6, so most vertices qualify, and the link test stays cheap
 

@@ -5,16 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..mesh.topology import (
-    distinct,
-    edge_keys,
-    find_edges,
-    find_twins,
-    halfedge_ends,
-    lookup,
-    pair_keys,
-)
 from ..support.arrays import Floats, Ints
+from .topology import distinct, edge_keys, find_edges, find_twins, halfedge_ends, lookup, pair_keys
 
 
 def catmull_clark(

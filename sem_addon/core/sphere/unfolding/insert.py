@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..mesh.geometry import dot, sum_rows, tangent_frames, unit
-from ..support.arrays import Floats
+from ...mesh.geometry import dot, sum_rows, tangent_frames, unit
+from ...support.arrays import Floats
 from .decimate import Level
 
 CENTRING_STEPS = 6

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..mesh.geometry import cross, dot, gather
-from ..mesh.topology import expand_ranges
 from ..support.arrays import Bools, Floats, Ints
+from .geometry import cross, dot, gather
+from .topology import expand_ranges
 
 LEAF = 3  # the most triangles in a leaf
 PAIRS = 30_000  # of a query and a box, tested at a time, which keeps the work in the cache

@@ -1,0 +1,1 @@
+"""Removing folds by edge collapses and vertex splits. Start at `unfold.py`."""
