@@ -84,6 +84,6 @@ def explain_memory() -> Iterator[None]:
         ) from error
 
 
-def counted(count: int, singular: str, plural: str = "") -> str:
+def format_count(count: int, singular: str, plural: str = "") -> str:
     """For messages: '1 hole', '1,200 holes'."""
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import Problem, counted
+from .errors import Problem, format_count
 from .support.arrays import Ints
 
 EVEN, UNEVEN = 0.02, 0.1  # area errors
@@ -33,7 +33,7 @@ def sphere_error(report: Any) -> float:
 def why_round_copy(report: Any) -> str:
     """What a Round Copy would mend in this sphere, or nothing."""
     if report["spanning"]:
-        faces = counted(report["spanning"], "face")
+        faces = format_count(report["spanning"], "face")
         return f"The sphere spans the handles' cuts with {faces}, which the figures leave out."
     if report["method"] != "auto":
         return ""
@@ -45,7 +45,7 @@ def why_round_copy(report: Any) -> str:
 
 
 def of_sphere(report: Any, uv: Any = None) -> str:
-    error, folds = percent(sphere_error(report)), counted(report["folds"], "fold")
+    error, folds = percent(sphere_error(report)), format_count(report["folds"], "fold")
     text = f"area error {error}, shear {report['shear']:.2f}, {folds}"
     if (filled := report.get("roundness", 1)) < ROUND:
         text += f", roundness {filled:.0%}"
@@ -59,7 +59,7 @@ def of_round_copy(faces: Ints, report: Any) -> str:
 def of_uvs(uv: Any) -> str:
     return (
         f"{uv['layout']} UVs with area error {percent(uv['weighted_sd'])}, "
-        f"shear {uv['shear']:.2f}, {counted(uv['islands'], 'island')}, fill {uv['fill']:.0%}"
+        f"shear {uv['shear']:.2f}, {format_count(uv['islands'], 'island')}, fill {uv['fill']:.0%}"
     )
 
 
@@ -68,7 +68,7 @@ def of_check(problems: Sequence[Problem]) -> tuple[str, list[str]]:
     if not all(each.repair for each in problems):
         summary = "cannot be a sphere as it is"
     elif problems:
-        summary = f"can be mapped, after {counted(len(problems), 'repair')} to a working copy"
+        summary = f"can be mapped, after {format_count(len(problems), 'repair')} to a working copy"
     else:
         summary = "closed, in one piece, and without handles"
     return summary, [each.message if each.repair else str(each) for each in problems]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...core.errors import counted
+from ...core.errors import format_count
 from ...core.support.arrays import Bools, Floats, Ints
 from . import bulk, modifiers, names, read, record
 from .edit import Edit
@@ -40,7 +40,7 @@ def entry(obj: bpy.types.Object, report: UVReport, origin: dict[str, Any]) -> di
     figures: dict[str, Any] = report.as_dict() | {"cage_flips": flips_when_subdivided(obj)}
     if flips := figures["cage_flips"]:
         figures["notes"].append(
-            f"Subdivision flips the UVs within {counted(flips, 'face')}. "
+            f"Subdivision flips the UVs within {format_count(flips, 'face')}. "
             "Map a Copy with Modifiers avoids that."
         )
     return record.of_uvs(figures, origin)

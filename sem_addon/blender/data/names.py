@@ -16,15 +16,15 @@ PREVIEW = "SEM Preview"  # the modifier through which release 1 showed a preview
 MAX_BYTES = 63
 
 
-def fitted(name: str, suffix: str = "") -> str:
+def fit(name: str, suffix: str = "") -> str:
     """The name as Blender will keep it, so that it can be found again. The suffix survives."""
     if len((name + suffix).encode()) <= MAX_BYTES:
         return name + suffix
-    suffix = _shortened(suffix, MAX_BYTES // 2)
-    return _shortened(name, MAX_BYTES - len(suffix.encode())) + suffix
+    suffix = _shorten(suffix, MAX_BYTES // 2)
+    return _shorten(name, MAX_BYTES - len(suffix.encode())) + suffix
 
 
-def _shortened(text: str, size: int) -> str:
+def _shorten(text: str, size: int) -> str:
     """A checksum stands for what is cut off, so that names that begin alike stay apart."""
     whole = text.encode()
     if len(whole) <= size:

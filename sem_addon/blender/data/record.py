@@ -52,7 +52,7 @@ def of_sphere(
     return origin | {
         "settings": result.stored.settings,
         "layout": layout,
-        "report": _packed(result.stored.report),
+        "report": _pack(result.stored.report),
         "histogram": result.histogram,
         "extra": result.stored.extra.ravel().tolist(),
         "cuts": {
@@ -64,10 +64,10 @@ def of_sphere(
 
 
 def of_uvs(figures: dict[str, Any], origin: dict[str, Any]) -> dict[str, Any]:
-    return {"uv": origin | _packed(figures)}
+    return {"uv": origin | _pack(figures)}
 
 
-def unpacked(figures: Any) -> Any:
+def unpack(figures: Any) -> Any:
     """Stored figures with their lists as lists. None stays None."""
     return figures and figures | {
         name: json.loads(figures[name]) for name in LISTS if name in figures
@@ -75,7 +75,7 @@ def unpacked(figures: Any) -> Any:
 
 
 def report_of(record: Any) -> Any:
-    return unpacked(record.get("report"))
+    return unpack(record.get("report"))
 
 
 def is_same_origin(a: Any, b: Any) -> bool:
@@ -90,5 +90,5 @@ def same_proportions(a: Any, b: Any) -> bool:
     return bool(abs(first - second).max() < 1e-5)
 
 
-def _packed(figures: dict[str, Any]) -> dict[str, Any]:
+def _pack(figures: dict[str, Any]) -> dict[str, Any]:
     return figures | {name: json.dumps(figures[name]) for name in LISTS if name in figures}

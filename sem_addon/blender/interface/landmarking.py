@@ -8,7 +8,7 @@ import bpy
 from bpy_extras import view3d_utils
 from mathutils import Vector
 
-from ...core.errors import MeshError, counted
+from ...core.errors import MeshError, format_count
 from ..data import landmarks, read, status
 from . import markers, properties
 from .properties import UNPLACED, props, with_options
@@ -94,7 +94,7 @@ class SEM_OT_mirror_landmarks(LandmarkOperator):
                 known.append((source, target))
                 new = pairs.add()
                 new.source, new.target = source, target
-        self.report({"INFO"}, f"Added {counted(len(known) - before, 'pair')}.")
+        self.report({"INFO"}, f"Added {format_count(len(known) - before, 'pair')}.")
 
 
 class SEM_OT_place_landmark(bpy.types.Operator):

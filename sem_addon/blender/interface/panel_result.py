@@ -31,7 +31,7 @@ class SEM_PT_result(SidebarPanel):
             paragraph(layout, context, newer, "ERROR")
             return
         report = record.report_of(kept)
-        uv = record.unpacked(kept.get("uv")) if names.UV_MAP in obj.data.uv_layers else None
+        uv = record.unpack(kept.get("uv")) if names.UV_MAP in obj.data.uv_layers else None
         if report and status.is_stale(obj, kept):
             _alert(layout, context, "The mesh has changed since. Map it again.")
         elif uv and status.is_stale(obj, uv):

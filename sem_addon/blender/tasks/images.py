@@ -71,7 +71,7 @@ def to_object(image: bpy.types.Image | None) -> bpy.types.Object:
 
 
 def _image(owner: str, kind: str, vectors: Floats) -> bpy.types.Image:
-    name, size = names.fitted(owner, f" {kind}"), len(vectors)
+    name, size = names.fit(owner, f" {kind}"), len(vectors)
     image: Any = bpy.data.images.new(name, size, size, float_buffer=True, is_data=True)
     if (old := bpy.data.images.get(name)) not in (None, image) and old and old.get(OURS):
         old.user_remap(image)

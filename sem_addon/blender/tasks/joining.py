@@ -34,7 +34,7 @@ def plan(objects: Sequence[bpy.types.Object], plan_one: Callable[[Any], Task], s
             task.snapshot._replace(uid=joined.session_uid).find()  # none was moved meanwhile
             summary, notes, new = again.apply(result)
             notes = [note for note in notes if note not in step_aside(joined)]
-        new.name = mesh_of(new).name = names.fitted(sources[0].name, suffix)
+        new.name = mesh_of(new).name = names.fit(sources[0].name, suffix)
         if any(each.animation_data or each.parent_bone for each in sources[1:]):
             notes.append(f'All now move as "{sources[0].name}" does, without motions of their own.')
         for source in sources[1:]:

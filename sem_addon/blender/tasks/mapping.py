@@ -75,13 +75,13 @@ def plan(
         source = target = snapshot.find()
         if evaluated:
             mesh = read.evaluated_copy(source)
-            mesh.name = names.fitted(source.name, " SEM")
+            mesh.name = names.fit(source.name, " SEM")
             target = add_successor(mesh, source, ["ARMATURE"])
         earlier = (record.read(mesh_of(target)) or {}).get("version")
         displaced = write(target, snapshot, layout, outputs, result)
         status.forget(mesh_of(target))
         report = result.stored.report
-        uv = result.uv_report and record.unpacked(record.read(mesh_of(target))["uv"])
+        uv = result.uv_report and record.unpack(record.read(mesh_of(target))["uv"])
         notes = summaries.sphere_notes(report) + (uv["notes"] if uv else [])
         notes += texturing.follow(target, found, result.images, texture, displaced)
         _remove_outdated(target, outputs, earlier)  # last, since it cannot be taken back

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 def key_name(target: bpy.types.Object) -> str:
-    return names.fitted(f"SEM Morph {target.name}")
+    return names.fit(f"SEM Morph {target.name}")
 
 
 def plan(
@@ -79,10 +79,10 @@ def plan(
             fits.write(edit, key.name, result)
             if settings.copy_colors:
                 for name, values in transfer.colors(goal, end.loops, result.samples):
-                    edit.side_color(names.fitted(name, suffix), values)
+                    edit.side_color(names.fit(name, suffix), values)
             if settings.copy_groups:
                 for name, values in transfer.groups(goal, result.samples):
-                    edit.vertex_group(names.fitted(name, suffix), values)
+                    edit.vertex_group(names.fit(name, suffix), values)
         if answer.images:
             worn = textures.new_materials(textures.materials_of(goal), found, answer.images, uv_map)
             numbers = bulk.get(mesh_of(goal).polygons, "material_index", 1, np.int32)

@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 
 from ...core import summaries
-from ...core.errors import MeshError, counted
+from ...core.errors import MeshError, format_count
 from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
 from ..data import bulk, carrying, layouts, names, read, record, standin, strokes, transfer
 from ..data.edit import MAX_UV_MAPS, Edit, editing
@@ -73,7 +73,7 @@ def plan(
             textures.maps_in_use(source, but=found.readings) - {names.UV_MAP} if keeps else set()
         )
         materials = textures.new_materials(textures.materials_of(source), found, images)
-        name = names.fitted(source.name, SUFFIX)
+        name = names.fit(source.name, SUFFIX)
         mesh = bulk.new_mesh(name, snapshot.to_local(result.vertices), result.faces)
         for material in materials:
             mesh.materials.append(material)
@@ -97,7 +97,7 @@ def plan(
             origin = read.origin_of(mesh, snapshot.subject.scale)
             record.update(mesh, layouts.entry(new, uv_report, origin))
         if images:
-            notes.append(f"Transferred {counted(len(images), 'texture')} into the new UVs.")
+            notes.append(f"Transferred {format_count(len(images), 'texture')} into the new UVs.")
         if needed and not settings.copy_uvs:
             notes.append(f'The UV maps were copied, since the materials need "{min(needed)}".')
         if transfer.their_keys(old) and not settings.copy_shape_keys:

@@ -60,7 +60,7 @@ def _plan_one(obj: Any, settings: RoundSettings, density: DensitySettings, size:
         source, copy = snapshot.find(), result.copy
         old, notes = mesh_of(source), [f"Could not bake {unread}."] * bool(unread)
         mesh = bulk.new_mesh(
-            names.fitted(source.name, SUFFIX), snapshot.to_local(copy.vertices), copy.faces
+            names.fit(source.name, SUFFIX), snapshot.to_local(copy.vertices), copy.faces
         )
         for slot in source.material_slots:
             mesh.materials.append(slot.material)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import bpy
 import numpy as np
 
-from ...core.errors import MeshError, counted
+from ...core.errors import MeshError, format_count
 from ...core.settings import TextureSettings
 from ...core.support.arrays import Floats
 from ..data import bulk, names, read
@@ -44,7 +44,7 @@ def plan(obj: bpy.types.Object, size: int = 0) -> Task:
         ):
             raise MeshError("The UVs were edited meanwhile, so nothing was written. Run it again.")
         notes = _assign_resampled(target, found, images)
-        return Outcome(f"transferred {counted(len(images), 'texture')}", notes, target)
+        return Outcome(f"transferred {format_count(len(images), 'texture')}", notes, target)
 
     arguments = (
         snapshot.subject._replace(textured=found.textured),
@@ -81,7 +81,7 @@ def follow(
         )
     if images and (settings.transfer_textures or displaced):
         notes += [
-            f"Transferred {counted(len(images), 'texture')}.",
+            f"Transferred {format_count(len(images), 'texture')}.",
             *_assign_resampled(obj, found, images),
         ]
     elif settings.transfer_textures:

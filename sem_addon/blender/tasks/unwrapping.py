@@ -67,7 +67,7 @@ def plan(
                 record.update(edit.mesh, entry)
             status.forget(edit.mesh)
             notes += [
-                *record.unpacked(entry["uv"])["notes"],
+                *record.unpack(entry["uv"])["notes"],
                 *texturing.follow(obj, found, result.images, texture, displaced),
             ]
             if (active := edit.mesh.uv_layers.active) and active.name != names.UV_MAP:

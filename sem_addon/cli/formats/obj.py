@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.errors import counted
+from ...core.errors import format_count
 from ...core.mesh.topology import edge_keys
 from ...core.support.arrays import Floats, Ints
 from ..errors import FileError
@@ -73,7 +73,7 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
         chosen = resolve(column, key)
         known = (chosen >= 0) & (chosen < len(rows))
         if wrong := np.count_nonzero(~known & (references[:, column] != 0)):
-            notes.append(f'No "{key.decode()}" line exists for {counted(wrong, "corner")}.')
+            notes.append(f'No "{key.decode()}" line exists for {format_count(wrong, "corner")}.')
         return np.where(known[:, None], np.nan_to_num(rows[chosen * known]), np.nan)
 
     tags = {}
@@ -88,7 +88,7 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
             f"but the file has only {len(points.widths):,}."
         )
     if others := sum(len(statements.at(key)) for key in (b"l", b"p", b"curv", b"surf")):
-        notes.append(f"Left out {counted(others, 'line or curve', 'lines and curves')}.")
+        notes.append(f"Left out {format_count(others, 'line or curve', 'lines and curves')}.")
     colors, properties = _read_colors(statements, points, notes)
     mesh = Polygons(
         points.columns(0, 3),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.errors import counted
+from ...core.errors import format_count
 from ...core.mesh.geometry import unit
 from ...core.sampling.sampler import Samples
 from ...core.support.arrays import Bools, Floats, Ints
@@ -24,7 +24,7 @@ def read(path: Path, notes: list[str]) -> Polygons:
     suffix = path.suffix.lower()
     mesh = READERS[suffix](kinds.contents(path), path, notes)
     if few := np.count_nonzero(mesh.sizes < 3):
-        notes.append(f"Left out {counted(few, 'face')} of fewer than three corners.")
+        notes.append(f"Left out {format_count(few, 'face')} of fewer than three corners.")
         mesh = mesh.only(mesh.sizes >= 3)
     if not len(mesh.sizes) or not len(mesh.vertices):
         points = " It is a point cloud: make a surface of it first." * (len(mesh.vertices) > 0)
@@ -144,7 +144,7 @@ def write(mesh: Polygons, path: Path, home: Path, closed: bool, notes: list[str]
         scan = ply.has_vertex_uvs(mesh) or ply.has_colors(mesh)
         if mesh.uvs is not None and not closed and not scan:
             mesh = mesh.with_vertices(*split_vertices(count, mesh.corners, mesh.uvs))
-            more = counted(len(mesh.vertices) - count, "copy", "copies")
+            more = format_count(len(mesh.vertices) - count, "copy", "copies")
             notes.append(f"The mesh's {count:,} vertices are followed by {more} along UV seams.")
         else:
             notes.append('The UVs are in "texcoord", which MeshLab reads and Blender does not.')

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.errors import MeshError, Problem, counted
+from ...core.errors import MeshError, Problem, format_count
 from ...core.mesh.topology import expand_ranges
 from ...core.support.arrays import Bools, Floats, Ints
 from ...core.surface.mesh import Mesh, check_size, validated
@@ -149,7 +149,7 @@ class Polygons:
                 cure += " Add 1 to each." if low < 0 else " Subtract 1 from each."
             faces = len(np.unique(self.owners[bad]))
             message = (
-                f"This mesh has {counted(faces, 'face')} with a vertex that does not exist, "
+                f"This mesh has {format_count(faces, 'face')} with a vertex that does not exist, "
                 f"such as vertex {self.corners[bad][0] + first:,}."
             )
             raise MeshError.of(Problem("bad_index", faces, message, cure))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...blender.data import bulk
-from ...core.errors import counted
+from ...core.errors import format_count
 from ...core.mesh.topology import components, find_edges, representatives
 from ...core.support.arrays import Floats, Ints
 
@@ -35,7 +35,7 @@ def close_cracks(gltf: Any, meshes: Iterable[Any], notes: list[str]) -> None:
         mesh.update()
         moved += np.count_nonzero((snapped != vertices).any(axis=1))
     if moved:
-        notes.append(f"Moved {counted(moved, 'vertex', 'vertices')} to close Draco's cracks.")
+        notes.append(f"Moved {format_count(moved, 'vertex', 'vertices')} to close Draco's cracks.")
 
 
 def snap_borders(vertices: Floats, triangles: Ints) -> Floats:

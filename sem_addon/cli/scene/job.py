@@ -176,7 +176,7 @@ class SceneJob(Job):
                 outcome = task.run(self.progress)
             self._loaded.numberings.pop(obj.data.name, None)
             made.append(self._adopt_fused(group, outcome.product))
-            uv = record.unpacked(record.read(made[-1].data)["uv"])
+            uv = record.unpack(record.read(made[-1].data)["uv"])
             return [remesh_line(obj.name, outcome.summary, self._relevant_notes(outcome), uv)]
 
         if succeeded(lines := self.each(groups, work)):

@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 
 from ...blender.data import bulk, names
-from ...core.errors import counted
+from ...core.errors import format_count
 
 blender: Any = bpy
 
@@ -95,4 +95,4 @@ def split_double_faces(mesh: Any, notes: list[str]) -> None:
         )
         editable.to_mesh(mesh)
         editable.free()
-        notes.append(f"{counted(len(doubles), 'double face')} got vertices of their own.")
+        notes.append(f"{format_count(len(doubles), 'double face')} got vertices of their own.")

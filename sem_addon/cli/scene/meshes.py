@@ -13,7 +13,7 @@ import numpy as np
 
 from ...blender.data import bulk, names, weights
 from ...blender.data.scene import add_object
-from ...core.errors import counted
+from ...core.errors import format_count
 from ...core.mesh.geometry import sum_rows
 from ...core.mesh.topology import pair_keys
 from ...core.settings import RemeshSettings
@@ -88,7 +88,9 @@ def _without_repeats(mesh: Polygons, notes: list[str]) -> Polygons:
     bad = np.unique(keys[1:][np.diff(keys) == 0] // len(mesh.vertices))
     if not len(bad):
         return mesh
-    notes.append(f"{counted(len(bad), 'face')} used a vertex twice. What has no area was left out.")
+    notes.append(
+        f"{format_count(len(bad), 'face')} used a vertex twice. What has no area was left out."
+    )
     ends, owners = mesh.corners[mesh.loops], mesh.owners[mesh.loops[:, 0]]
     cut = np.isin(owners, bad) & (ends != np.roll(ends, 1, axis=1)).all(axis=1)
     good = np.setdiff1d(np.arange(len(mesh.sizes)), bad)

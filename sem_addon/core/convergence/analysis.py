@@ -72,15 +72,15 @@ def analyze_convergence(
 
     sets, sizes = {}, {"n": source.size}
     for number, hemisphere in enumerate(hemispheres, 1):
-        for letter, size, members in (
+        for letter, size, indices in (
             ("I", "n", hemisphere.problem.free),
             ("B", "m", hemisphere.problem.held),
         ):
             solved = (sweep.midway if number == 1 else sweep.points for sweep in run)
             sets[f"{letter}{number}"] = np.array(
-                [to_plane(p[members], hemisphere.side) for p in solved]
+                [to_plane(p[indices], hemisphere.side) for p in solved]
             )
-            sizes[f"{size}{number}"] = len(members)
+            sizes[f"{size}{number}"] = len(indices)
     areas = source.areas * (SPHERE_AREA / source.areas.sum())
     images = np.array([triangle_areas(sweep.points, source.triangles) for sweep in run])
     stretch, k = areas / np.maximum(images, 1e-100), np.arange(1, len(run))

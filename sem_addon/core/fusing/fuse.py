@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import MeshError, Problem, counted, explain_memory
+from ..errors import MeshError, Problem, explain_memory, format_count
 from ..mesh.geometry import triangle_areas
 from ..mesh.topology import lookup
 from ..progress import Progress
@@ -74,7 +74,9 @@ def fuse_parts(
     if mirror is not None:
         points, triangles = _symmetrize(points, triangles, lattice, shape, mirror.axis)
     skin = Mesh(points * spacing + origin, triangles, np.arange(len(triangles)))
-    notes = [f"Joined parts that lie apart with {counted(bridges, 'thin bridge')}."] * bool(bridges)
+    notes = [f"Joined parts that lie apart with {format_count(bridges, 'thin bridge')}."] * bool(
+        bridges
+    )
     if triangle_areas(skin.vertices, triangles).sum() > TWO_SIDED * area:
         notes.append(
             "The skin covers both sides of open surfaces. A larger Gap closes their openings."

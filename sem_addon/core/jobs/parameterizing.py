@@ -48,7 +48,7 @@ def map_subject(
     own, solved = validated(*subject.mesh), subject
     if (axis := subject.modifiers.mirror) >= 0:
         both, stored = complete_half(own, axis, subject.modifiers.reach), subject.stored
-        stored = stored and stored._replace(directions=both.mirrored(stored.directions))
+        stored = stored and stored._replace(directions=both.mirror(stored.directions))
         solved = subject._replace(mesh=both.mesh, stored=stored)
         settings = replace(settings, symmetry="xyz"[axis])
     spheres, stored = load_or_compute_sphere(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..mesh.geometry import sum_rows, unit
 from ..mesh.halfedge import HalfedgeMesh
-from ..mesh.topology import components, distinct, expand_ranges, pair_keys, representatives
+from ..mesh.topology import components, expand_ranges, pair_keys, rank_keys, representatives
 from ..support.arrays import Bools, Floats
 
 
@@ -58,7 +58,7 @@ def measure_rings(
     below = areas[faces] * np.where(lone_above, 1 - shares.prod(axis=0), shares.prod(axis=0))
 
     crossed = mesh.edges.of_halfedge[3 * faces + turns[[0, 2]]]
-    firsts, nodes = distinct(pair_keys(crossed, rings, count).ravel())
+    firsts, nodes = rank_keys(pair_keys(crossed, rings, count).ravel())
     of_node = np.tile(rings, 2)[firsts]
     loops = components(nodes[: len(faces)], nodes[len(faces) :], len(firsts))
     single = np.bincount(of_node[representatives(loops)], minlength=count) == 1

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Floats, Ints
-from .topology import distinct, edge_keys, find_edges, find_twins, halfedge_ends, lookup, pair_keys
+from .topology import edge_keys, find_edges, find_twins, halfedge_ends, lookup, pair_keys, rank_keys
 
 
 def catmull_clark(
@@ -21,7 +21,7 @@ def catmull_clark(
     matrix = sparse.identity(size, format="csr")
     quads: list[Ints] = []
     while True:
-        firsts, edges = distinct(edge_keys(tails, heads, size))
+        firsts, edges = rank_keys(edge_keys(tails, heads, size))
         uses = np.bincount(edges)
         centres = _means(faces, tails, faces.max() + 1, size)
         both = np.r_[tails[firsts], heads[firsts]]

@@ -56,7 +56,7 @@ def find_edges(triangles: Ints) -> Edges:
     """The undirected edges of the triangles (m, 3), by one sort of the half-edges."""
     size = int(triangles.max(initial=0)) + 1
     keys = edge_keys(*halfedge_ends(triangles), size)
-    firsts, of_halfedge = distinct(keys)
+    firsts, of_halfedge = rank_keys(keys)
     return Edges(*np.divmod(keys[firsts], size), of_halfedge)
 
 
@@ -74,7 +74,7 @@ def stable_order(keys: Ints) -> Ints:
     return packed & ((1 << bits) - 1)
 
 
-def distinct(keys: Ints) -> tuple[Ints, Ints]:
+def rank_keys(keys: Ints) -> tuple[Ints, Ints]:
     """The first index of each distinct key (k,), from the lowest up, and each key's rank (k,) among
     them: a faster `np.unique` for keys that are not negative."""
     order = stable_order(keys)
@@ -137,7 +137,7 @@ def mask_of(indices: Ints, size: int) -> Bools:
     return mask
 
 
-def grow(triangles: Ints, chosen: Bools, rings: int = 1) -> Bools:
+def dilate(triangles: Ints, chosen: Bools, rings: int = 1) -> Bools:
     """Dilate a mask of vertices (n,) by this many rings of the triangles (m, 3)."""
     for _ in range(rings):
         chosen = chosen | mask_of(triangles[chosen[triangles].any(axis=1)], len(chosen))

@@ -11,7 +11,7 @@ from .topology import components, find_edges, representatives
 NEAR = 1e-6  # of the mesh's diagonal: a few roundings of single precision
 
 
-def welded(vertices: Floats, triangles: Ints) -> Ints:
+def weld_seams(vertices: Floats, triangles: Ints) -> Ints:
     """For each vertex (n,), the one that stands for it once a file format's seams are closed."""
     edges = find_edges(triangles)
     return weld_open_edges(vertices, np.column_stack(edges[:2])[edges.uses == 1])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from ..errors import MeshError, SolverError, counted, explain_memory
+from ..errors import MeshError, SolverError, explain_memory, format_count
 from ..optimize.source import Source
 from ..progress import Progress, ProgressCallback
 from ..sampling.sampler import Sampler, Samples
@@ -118,13 +118,13 @@ def _check_target(
     if missed := int((misses > MET * diagonal).sum()):
         notes.insert(
             0,
-            f"{counted(missed, 'landmark pair')} could not be met. Pair {misses.argmax() + 1} "
+            f"{format_count(missed, 'landmark pair')} could not be met. Pair {misses.argmax() + 1} "
             f"misses most, by {misses.max() / diagonal:.1%} of the target's size.",
         )
     if len(target.parts) > 1 or len(target.refused):
         notes.append("Only the target's largest part is used.")
     if whole and (holes := part.holes - 2 * part.handles) > 0:
-        notes.append(f"The morph spans the target's {counted(holes, 'hole')}.")
+        notes.append(f"The morph spans the target's {format_count(holes, 'hole')}.")
     return misses, tuple(notes)
 
 
@@ -153,10 +153,12 @@ def _map_through_spheres(
         places[others] = cKDTree(real).query(vertices[others])[1]
         notes.append("The source's smaller parts are flattened onto the target with the largest.")
     if handles := origin.part.handles:
-        faces = counted(len(np.unique(origin.part.polygons[origin.part.spanning])), "face")
-        notes.append(f"Cut the source's {counted(handles, 'handle')}: {faces} span the cuts.")
+        faces = format_count(len(np.unique(origin.part.polygons[origin.part.spanning])), "face")
+        notes.append(f"Cut the source's {format_count(handles, 'handle')}: {faces} span the cuts.")
     if handles := goal.part.handles:
-        notes.append(f"Cut the target's {counted(handles, 'handle')}: the morph closes both sides.")
+        notes.append(
+            f"Cut the target's {format_count(handles, 'handle')}: the morph closes both sides."
+        )
     return goal.sample(points[places]), notes
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import AHEAD, BEHIND, area_vectors, sum_rows, unit
-from ..mesh.topology import components, grow, mask_of
+from ..mesh.topology import components, dilate, mask_of
 from ..progress import Progress
 from ..sampling.sampler import blend
 from ..sparse.factor import factorize
@@ -52,7 +52,7 @@ class Projector:
         it uncovers."""
         source, size = self._source, len(loose)
         folded = mask_of(source.triangles[projection.backward], size)
-        chosen = grow(source.triangles, folded, rings - 1) & loose
+        chosen = dilate(source.triangles, folded, rings - 1) & loose
         if not chosen.any() or chosen.all():
             return projection
         own, points, normals = (

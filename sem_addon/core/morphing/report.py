@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import counted
+from ..errors import format_count
 from ..mesh.distortion import log_aspects, mean_shear
 from ..mesh.geometry import best_rotation, squared_lengths, triangle_areas
 from ..mesh.topology import mask_of
@@ -90,7 +90,8 @@ def review_fit(
             doubtful[ends.patches[strays].indices] = True
             doubts += int(strays.sum())
             notes.append(
-                f"Doubtful: the tip of {counted(int(strays.sum()), 'limb')} landed on no tip of "
+                f"Doubtful: the tip of {format_count(int(strays.sum()), 'limb')} landed on no "
+                "tip of "
                 "the target. If the target has such a limb, add a landmark at vertex "
                 f"{', '.join(map(str, numbers[ends.tips[strays]]))}."
             )

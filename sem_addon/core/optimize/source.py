@@ -15,7 +15,7 @@ from ..mesh.geometry import (
     squared_lengths,
     triangle_areas,
 )
-from ..mesh.topology import Edges, distinct, find_edges, mask_of, stable_order
+from ..mesh.topology import Edges, find_edges, mask_of, rank_keys, stable_order
 from ..progress import SILENT, Progress
 from ..sparse.factor import elimination_order
 from ..sparse.harmonic import edge_weights
@@ -130,7 +130,7 @@ class Source:
         """
         triangles = np.unique(self._stars[inside].indices)
         corners = self.corners.take(triangles, axis=1)
-        firsts, places = distinct(corners.ravel())
+        firsts, places = rank_keys(corners.ravel())
         vertices = corners.ravel()[firsts]
         free, leaders = mask_of(np.searchsorted(vertices, inside), len(vertices)), None
         if self.leaders is not None:

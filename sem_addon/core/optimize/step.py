@@ -100,13 +100,13 @@ class Stepper:
             moves = moves + response * source.points.spread(growth)
             return moves, growth, inner(gradient, moves) - urge * growth
 
-        def moved(moves: Floats) -> tuple[Floats, Floats]:
+        def move(moves: Floats) -> tuple[Floats, Floats]:
             points = domain.settle(state.points + np.einsum("dcn,dn->cn", linear.frames, moves))
             return points, measure(source, domain, points)
 
         direction, growth, slope = solve(model.first)
         # The coefficient of t^2 in J and d along the step, from a probe at t = 1/4.
-        probe = moved(direction / 4)[1][:2] - state.measures[:2]
+        probe = move(direction / 4)[1][:2] - state.measures[:2]
         bend = (16 * probe - 4 * linear.rates(direction)) / targets
         loads = np.array([model.jj * bend[FLAT], model.dd * bend[SIGNED], model.dD * bend[SIGNED]])
         correction, more_growth, _ = solve(CURVE * loads)
@@ -121,7 +121,7 @@ class Stepper:
         for length in [*LENGTHS, 0.0]:
             lengths[searching] = length
             along = source.points.spread(lengths)
-            points, measures = moved(along * (direction + along * correction))
+            points, measures = move(along * (direction + along * correction))
             scales = 1 + lengths * (growth + lengths * more_growth)
             ratios = measures / targets
             ratios[FLAT] /= faces.spread(scales)

@@ -8,7 +8,7 @@ from ..errors import explain_memory
 from ..mesh.geometry import unit
 from ..progress import Progress, ProgressCallback
 from ..sampling.grids import cube_grid, fan_mesh, geodesic_grid
-from ..sampling.sampler import Sampler, closing_notes, joined
+from ..sampling.sampler import Sampler, closing_notes, concatenate_samples
 from ..settings import LayoutSettings, MapSettings, RemeshSettings
 from ..sphere.parameterize import SphereMap, Spheres, map_mesh
 from ..support.arrays import Floats, Ints
@@ -73,11 +73,21 @@ def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progres
         centres.append(sampler.sample(unit(points[grid].sum(axis=1))))
         faces.append(grid + size)
         size += len(points)
-    all_faces, all_samples = np.vstack(faces), joined(samples)
+    all_faces, all_samples = np.vstack(faces), concatenate_samples(samples)
     uvs = _lay_out_atlas(np.vstack(balls), all_faces, progress.span(0.8, 1))
     notes, none, source = closing_notes(parts), np.zeros((0, 2), np.int64), spheres.surface.mesh
     vertices = all_samples.positions
-    return Remesh(vertices, all_faces, all_samples, joined(centres), notes, none, none, source, uvs)
+    return Remesh(
+        vertices,
+        all_faces,
+        all_samples,
+        concatenate_samples(centres),
+        notes,
+        none,
+        none,
+        source,
+        uvs,
+    )
 
 
 def _lay_out_atlas(balls: Floats, faces: Ints, progress: Progress) -> Floats:

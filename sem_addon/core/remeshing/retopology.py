@@ -13,7 +13,7 @@ from ..progress import SILENT, Progress, ProgressCallback
 from ..sampling.grids import fan_mesh
 from ..settings import MAX_FITTED_FACES, PELT_MARGIN, RemeshSettings
 from ..support.arrays import Floats
-from ..surface.mesh import Mesh, validated, validated_edges
+from ..surface.mesh import Mesh, validate_edges, validated
 from ..surface.repair import repair
 from ..surface.symmetry import Mirror, find_mirror, find_near_mirror
 from ..uv.pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
@@ -90,7 +90,7 @@ def retopologize(
     mesh = validated(vertices, triangles, polygons, density)
     hints = validate_hints(mesh, settings.upright, up, front)
     lines = Lines(
-        validated_edges(sharp, mesh, "sharp edges"), validated_edges(guides, mesh, "guides")
+        validate_edges(sharp, mesh, "sharp edges"), validate_edges(guides, mesh, "guides")
     )
     return replace(_retopologize(mesh, settings, Progress(progress), lines), _hints=hints)
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import counted
+from ..errors import format_count
 from ..mesh.geometry import triangle_areas
-from ..mesh.topology import distinct, pair_keys, representatives, stable_order
+from ..mesh.topology import pair_keys, rank_keys, representatives, stable_order
 from ..sampling.sampler import Samples, blend
 from ..support.arrays import Bools, Floats, Ints
 from ..support.segments import Segments
@@ -30,7 +30,9 @@ class Copier:
         self._origins = np.concatenate([part.origins for part in self.parts])
         self.factors = surface.mesh.factors[self._origins]  # the real triangles' densities
         doubles = sum(each.count for each in surface.repairs if each.kind == "duplicates")
-        self.notes = [f"The copy lacks {counted(doubles, 'duplicate triangle')}."] * bool(doubles)
+        self.notes = [f"The copy lacks {format_count(doubles, 'duplicate triangle')}."] * bool(
+            doubles
+        )
 
     def start(self) -> Refinement:
         """The parts as they are."""
@@ -64,7 +66,7 @@ class Copier:
             keys[order] = np.cumsum(
                 np.r_[0, (np.diff(corners[order]) > 0) | (np.diff(values[order]) > 1e-6)]
             )
-        firsts, numbers = distinct(keys)
+        firsts, numbers = rank_keys(keys)
         count = len(numbers) // 3
         copy = Mesh(mesh.vertices[corners[firsts]], numbers.reshape(-1, 3), np.arange(count))
         origins = np.full(len(mesh.vertices), -1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import counted
+from ..errors import format_count
 from ..mesh.geometry import unit
 from ..mesh.topology import next_halfedge
 from ..sphere.parameterize import SphereMap, Spheres
@@ -40,11 +40,11 @@ def closing_notes(parts: Sequence[Part]) -> tuple[str, ...]:
     """What a surface sampled from these parts' spheres makes of their handles and holes."""
     handles = sum(part.handles for part in parts)
     holes = sum(max(part.holes - 2 * part.handles, 0) for part in parts)
-    cut = f"Cut {counted(handles, 'handle')} and closed both sides, so no tunnel is left."
-    return (cut,) * bool(handles) + (f"Closed {counted(holes, 'hole')}.",) * bool(holes)
+    cut = f"Cut {format_count(handles, 'handle')} and closed both sides, so no tunnel is left."
+    return (cut,) * bool(handles) + (f"Closed {format_count(holes, 'hole')}.",) * bool(holes)
 
 
-def joined(samples: Sequence[Samples]) -> Samples:
+def concatenate_samples(samples: Sequence[Samples]) -> Samples:
     """Concatenate samples."""
     return Samples(*map(np.concatenate, zip(*samples, strict=True)))
 

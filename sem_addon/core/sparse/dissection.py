@@ -19,20 +19,20 @@ def dissect(points: Floats, low: Ints, high: Ints, progress: Progress = SILENT) 
     separator's number is above those of the pieces that it parts (George, 1973)."""
     groups, count = np.zeros(len(points), np.int64), 0
 
-    def number(members: Ints, a: Ints, b: Ints) -> None:
+    def number(vertices: Ints, a: Ints, b: Ints) -> None:
         nonlocal count
         progress()
         if (
-            len(members) > max(LEAF, len(points) // PIECES)
-            and (below := _best_cut(points[members], a, b)) is not None
+            len(vertices) > max(LEAF, len(points) // PIECES)
+            and (below := _best_cut(points[vertices], a, b)) is not None
         ):
             crossing = below[a] != below[b]
-            cut = mask_of(np.where(below[a], a, b)[crossing], len(members))
+            cut = mask_of(np.where(below[a], a, b)[crossing], len(vertices))
             for side in below & ~cut, ~below:
                 inner, place = side[a] & side[b], np.cumsum(side) - 1
-                number(members[side], place[a[inner]], place[b[inner]])
-            members = members[cut]
-        groups[members], count = count, count + 1
+                number(vertices[side], place[a[inner]], place[b[inner]])
+            vertices = vertices[cut]
+        groups[vertices], count = count, count + 1
 
     number(np.arange(len(points)), low, high)
     return groups

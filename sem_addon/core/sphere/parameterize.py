@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import MeshError, Problem, SolverError, counted, explain_memory
+from ..errors import MeshError, Problem, SolverError, explain_memory, format_count
 from ..mesh.geometry import covers_once, determinants, triangle_areas, unit
 from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings
@@ -198,7 +198,7 @@ def _notes(spheres: Spheres, report: Report, asymmetric: int, untangled: bool) -
     for refusal in spheres.surface.refusals:
         yield f"Skipped: {refusal.message}"
     if report.folds:
-        yield f"{counted(report.folds, 'triangle')} folded. The Automatic method never folds."
+        yield f"{format_count(report.folds, 'triangle')} folded. The Automatic method never folds."
     elif report.method != "auto" and not spheres.is_fold_free():
         yield "The sphere is not covered exactly once. The Automatic method ensures that."
     if untangled:
@@ -210,9 +210,9 @@ def _notes(spheres: Spheres, report: Report, asymmetric: int, untangled: bool) -
         tied = report.symmetry != "none" and sphere_error(figures) > EVEN
         yield f"{why} {ROUND_COPY}{' Turning Symmetry off may help too.' * tied}"
     if report.cage_folds:
-        yield f"Subdividing twice folds {counted(report.cage_folds, 'face')} of the sphere."
+        yield f"Subdividing twice folds {format_count(report.cage_folds, 'face')} of the sphere."
     if spheres.surface.mirror is not None and asymmetric:
         yield (
-            f"No symmetric sphere was found for {counted(asymmetric, 'part')}. Give both sides the "
-            "same faces with Mesh > Symmetrize."
+            f"No symmetric sphere was found for {format_count(asymmetric, 'part')}. Give both "
+            "sides the same faces with Mesh > Symmetrize."
         )

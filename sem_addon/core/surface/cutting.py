@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..errors import Problem, counted
+from ..errors import Problem, format_count
 from ..mesh.topology import components, corner_fans, edge_keys, graph, mask_of, representatives
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Ints
@@ -64,7 +64,7 @@ def cut_handles(surface: Surface, progress: Progress = SILENT) -> Surface:
     edges = np.vstack([part.vertex_origins[cuts[place]] for place, part in enumerate(originals)])
     count = sum(part.genus for part in originals)
     done = problem("handles", count, edges=np.unique(edges, axis=0))
-    done = replace(done, cure="Close each tunnel.", repair=f"Cut {counted(count, 'handle')}")
+    done = replace(done, cure="Close each tunnel.", repair=f"Cut {format_count(count, 'handle')}")
     return replace(surface, parts=parts, repairs=[*surface.repairs, done])
 
 
@@ -75,7 +75,7 @@ def _cut_along(part: Part, pairs: Ints) -> Part:
     cut = np.isin(keys, edge_keys(pairs[:, 0], pairs[:, 1], size))[part.edges.of_halfedge[:count]]
     twins = np.where(part.twins[:count] < count, part.twins[:count], -1)
     cut &= twins >= 0
-    cut &= ~_parting(part, twins, cut)
+    cut &= ~_keep_connected(part, twins, cut)
     triangles = corner_fans(part.real, np.where(cut, -1, twins))
     old = np.empty(triangles.max() + 1, np.int64)
     old[triangles] = part.real
@@ -85,7 +85,7 @@ def _cut_along(part: Part, pairs: Ints) -> Part:
     )
 
 
-def _parting(part: Part, twins: Ints, cut: Bools) -> Bools:
+def _keep_connected(part: Part, twins: Ints, cut: Bools) -> Bools:
     """The cut half-edges to leave whole, where a loop and a hole pinch some faces off."""
     whole, halfedges = np.flatnonzero(~cut & (twins >= 0)), np.flatnonzero(cut)
     pieces = components(whole // 3, twins[whole] // 3, len(part.real))

@@ -15,7 +15,7 @@ class MirroredMesh(NamedTuple):
     axis: int
     originals: Ints  # the vertex that each added one is the image of
 
-    def mirrored(self, points: Floats) -> Floats:
+    def mirror(self, points: Floats) -> Floats:
         """Points (n, 3) for the half's vertices, completed for the whole's."""
         images = points[self.originals]
         images[:, self.axis] *= -1
@@ -33,7 +33,7 @@ def complete_half(half: Mesh, axis: int, reach: float = 0.0) -> MirroredMesh:
     check_size(size + len(originals), len(apart) + int(apart.sum()))
     whole = MirroredMesh(half, axis, originals)
     mesh = Mesh(
-        whole.mirrored(vertices),
+        whole.mirror(vertices),
         np.vstack([half.triangles, images[half.triangles[apart, ::-1]]]),
         np.r_[half.polygons, half.polygons.max() + 1 + half.polygons[apart]],
         None if half.density is None else np.r_[half.density, half.density[originals]],

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import MeshError, Problem, counted
+from ..errors import MeshError, Problem, format_count
 from ..settings import MAX_VERTICES
 from ..support.arrays import Floats, Ints
 
@@ -64,21 +64,23 @@ def validated(
         raise _malformed("The polygons must be one integer for each triangle.")
 
     if len(bad := np.flatnonzero(~(abs(points) < 1e70).all(axis=1))):
-        message = f"This mesh has {counted(len(bad), 'vertex', 'vertices')} at no finite position."
+        message = (
+            f"This mesh has {format_count(len(bad), 'vertex', 'vertices')} at no finite position."
+        )
         cure = "Delete or move them."
         raise MeshError.of(Problem("not_finite", len(bad), message, cure, vertices=bad))
     if len(bad := np.flatnonzero(((corners < 0) | (corners >= len(points))).any(axis=1))):
         message = (
-            f"This mesh has {counted(len(bad), 'triangle')} with a vertex that does not exist."
+            f"This mesh has {format_count(len(bad), 'triangle')} with a vertex that does not exist."
         )
         cure = f"Indices must run from 0 to {len(points) - 1}."
         raise MeshError.of(Problem("bad_index", len(bad), message, cure, triangles=bad))
     owners = np.unique(owners, return_inverse=True)[1]
-    factors = None if density is None else _validated_density(density, len(points))
+    factors = None if density is None else _validate_density(density, len(points))
     return Mesh(points.copy(), corners.astype(np.int64, order="C"), owners, factors)
 
 
-def validated_edges(edges: ArrayLike | None, mesh: Mesh, name: str) -> Ints:
+def validate_edges(edges: ArrayLike | None, mesh: Mesh, name: str) -> Ints:
     """The caller's pairs of vertices as an array (k, 2). `name` says what they are, for errors."""
     pairs = np.asarray(() if edges is None else edges)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
@@ -90,12 +92,12 @@ def validated_edges(edges: ArrayLike | None, mesh: Mesh, name: str) -> Ints:
     return pairs.reshape(-1, 2).astype(np.int64)
 
 
-def _validated_density(density: ArrayLike, size: int) -> Floats:
+def _validate_density(density: ArrayLike, size: int) -> Floats:
     factors = np.asarray(density)
     if factors.shape != (size,) or factors.dtype.kind not in "iuf":
         raise _malformed(f"The density must be one number for each of the {size:,} vertices.")
     if len(bad := np.flatnonzero(~((factors > 0) & np.isfinite(factors)))):
-        things = counted(len(bad), "vertex", "vertices")
+        things = format_count(len(bad), "vertex", "vertices")
         message = f"The density is zero, negative or not finite at {things}."
         cure = "Give each vertex a positive factor: 1 for no change."
         raise MeshError.of(Problem("bad_density", len(bad), message, cure, vertices=bad))

@@ -12,11 +12,11 @@ from ..mesh.halfedge import HalfedgeMesh
 from ..mesh.topology import (
     Edges,
     cap_fans,
-    distinct,
     find_edges,
     halfedge_ends,
     mask_of,
     pair_keys,
+    rank_keys,
     stable_order,
 )
 from ..support.arrays import Bools, Floats, Ints
@@ -127,7 +127,7 @@ def close_sheets(
     behind each. `turn` (k,) marks those that disagree with the first of their sheet.
     """
     keys = pair_keys(sheets.owners[:, None], triangles, triangles.max() + 1).ravel()
-    firsts, numbers = distinct(keys)
+    firsts, numbers = rank_keys(keys)
     triangles, homes = numbers.reshape(-1, 3), sheets.owners[firsts // 3]
     vertex_origins = np.empty(len(firsts), np.int64)
     vertex_origins[triangles] = mesh.triangles.ravel()[corners]

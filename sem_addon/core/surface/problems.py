@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ..errors import Problem, counted
+from ..errors import Problem, format_count
 
 CLEAN_UP = "Use Mesh > Clean Up"
 
@@ -86,7 +86,7 @@ WORDINGS = {
 def problem(kind: str, count: int, subject: str = "This mesh", **elements: Any) -> Problem:
     """A `Problem` of one of the kinds in `WORDINGS`, with its vertices, edges or triangles."""
     wording = WORDINGS[kind]
-    things = counted(count, wording.singular, wording.plural)
+    things = format_count(count, wording.singular, wording.plural)
     message = f"{subject} has {things}."
     return Problem(
         kind, int(count), message, wording.cure, wording.repair.format(things), **elements

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import MeshError, Problem, counted
+from ..errors import MeshError, Problem, format_count
 from ..mesh.geometry import triangle_areas
 from ..mesh.halfedge import label_components, orient
-from ..mesh.topology import distinct, find_edges, mask_of, pair_keys, stable_order
+from ..mesh.topology import find_edges, mask_of, pair_keys, rank_keys, stable_order
 from ..mesh.weld import weld_open_edges
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Ints
@@ -47,11 +47,11 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
     corners = retriangulate(mesh.triangles, mesh.polygons)
     indexed = mesh.triangles.ravel()[corners]
     areas = triangle_areas(mesh.vertices, indexed)
-    merged = weld_open_edges(mesh.vertices, _edges_used(indexed[~_collapsed(indexed)], 1, 1))
+    merged = weld_open_edges(mesh.vertices, _edges_used(indexed[~_find_collapsed(indexed)], 1, 1))
     welded = merged[indexed]
     progress(0.3)
 
-    collapsed = _collapsed(welded)
+    collapsed = _find_collapsed(welded)
     originals = _first_copies(welded)
     duplicate = ~collapsed & (originals != np.arange(len(welded)))
     sound = np.flatnonzero(~collapsed & ~duplicate)
@@ -109,7 +109,7 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
     return Surface(mesh, parts, merged, originals, refused, repairs, _refusals(found, failing))
 
 
-def _collapsed(triangles: Ints) -> Bools:
+def _find_collapsed(triangles: Ints) -> Bools:
     a, b, c = triangles.T
     return (a == b) | (b == c) | (c == a)
 
@@ -126,7 +126,7 @@ def _first_copies(triangles: Ints) -> Ints:
     a, c = np.minimum(np.minimum(x, y), z), np.maximum(np.maximum(x, y), z)
     b = x + y + z - a - c
     size = int(c.max()) + 1
-    firsts, copies = distinct(pair_keys(distinct(pair_keys(a, b, size))[1], c, size))
+    firsts, copies = rank_keys(pair_keys(rank_keys(pair_keys(a, b, size))[1], c, size))
     return firsts[copies]
 
 
@@ -141,7 +141,7 @@ def _vertex_repairs(mesh: Mesh, parts: list[Part]) -> list[Problem]:
         joined = DisjointUnion(parts)
         new = joined.triangles[joined.real].ravel()
         old = mesh.triangles.ravel()[np.concatenate([part.corners for part in parts]).ravel()]
-        firsts = distinct(pair_keys(new, old, size))[0]
+        firsts = rank_keys(pair_keys(new, old, size))[0]
         new, old = new[firsts], old[firsts]
     seams = np.unique(old[1:][new[1:] == new[:-1]])
     pinched = np.flatnonzero(np.bincount(old, minlength=size) > 1)
@@ -166,11 +166,11 @@ def _refusals(found: _Pieces, parts: list[Part]) -> list[Problem]:
     failing = [(number, part) for number, part in enumerate(found.parts, 1) if part.genus and parts]
     refusals = []
     for number, part in failing[:MAX_NAMED]:
-        faces = counted(len(np.unique(part.polygons)), "face")
+        faces = format_count(len(np.unique(part.polygons)), "face")
         subject = f"Part {number} of {total} ({faces})" if total > 1 else "This mesh"
         refusals.append(problem("handles", part.genus, subject, edges=handle_edges(part)))
     if rest := [part for _, part in failing[MAX_NAMED:]]:
-        subject = f"A group of {counted(len(rest), 'smaller part')}"
+        subject = f"A group of {format_count(len(rest), 'smaller part')}"
         triangles = _concatenate([part.origins for part in rest])
         genus = sum(part.genus for part in rest)
         refusals.append(problem("handles", genus, subject, triangles=triangles))

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..errors import MeshError, Problem, counted
+from ..errors import MeshError, Problem, format_count
 from ..mesh.topology import lookup, mask_of, pair_keys
 from ..support.arrays import Bools, Floats, Ints
 from .mesh import Mesh
@@ -40,7 +40,7 @@ class Surface:
             if not blocking:
                 cures.append("Or turn Strict off, to have a working copy repaired.")
             elif self.parts:
-                rest = counted(len(self.parts), "part")
+                rest = format_count(len(self.parts), "part")
                 cures.append(f"Or turn on Skip Failed Parts (skip_failed) to map the other {rest}.")
             raise MeshError(" ".join([each.message for each in problems] + cures), problems)
 

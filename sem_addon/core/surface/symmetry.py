@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..errors import MeshError, Problem, counted
+from ..errors import MeshError, Problem, format_count
 from ..mesh.geometry import AHEAD, BEHIND, sum_rows, triangle_areas, unit
 from ..mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, next_halfedge
 from ..support.arrays import Bools, Floats, Ints
@@ -116,7 +116,8 @@ def find_near_mirror(
 def asymmetry(symmetry: str, vertices: Ints) -> MeshError:
     message = (
         f"This mesh is not symmetric across {symmetry.upper()}: it has "
-        f"{counted(len(vertices), 'vertex', 'vertices')} with no mirror image of the same kind."
+        f"{format_count(len(vertices), 'vertex', 'vertices')} with no mirror image of the "
+        "same kind."
     )
     cure = "Use Mesh > Symmetrize, or set Symmetry to Automatic or None."
     return MeshError.of(Problem("asymmetric", len(vertices), message, cure, vertices=vertices))
@@ -129,14 +130,14 @@ def pair_vertices(vertices: Floats, triangles: Ints, mirror: Mirror) -> Ints:
     partners = found[:, 0]
     crowded = distances[:, 1] <= 2 * distances[:, 0] + 1e-7 * np.ptp(vertices, axis=0).max()
     if crowded.any():
-        around = vertices + _leaning(vertices, triangles)
+        around = vertices + _point_inward(vertices, triangles)
         keys = np.hstack([vertices, 0.01 * around])
         wanted = np.hstack([images, 0.01 * mirror.reflect(around)])
         partners[crowded] = cKDTree(keys).query(wanted[crowded])[1]
     return partners
 
 
-def _leaning(vertices: Floats, triangles: Ints) -> Floats:
+def _point_inward(vertices: Floats, triangles: Ints) -> Floats:
     """The way from each vertex into its faces: the integral of the direction over their angles,
     which does not depend on how a polygon is cut."""
     ahead, behind = (vertices[triangles[:, turn]] - vertices[triangles] for turn in (AHEAD, BEHIND))
@@ -184,12 +185,12 @@ def unmatched_halves(triangles: Ints, partners: Ints) -> tuple[Bools, Bools]:
     (tails, heads), edges, size = halfedge_ends(triangles), find_edges(triangles), len(partners)
     known, twins = edge_keys(edges.low, edges.high, size), find_twins(edges)
 
-    def imaged(a: Ints, b: Ints) -> Bools:
+    def has_image(a: Ints, b: Ints) -> Bools:
         wanted = edge_keys(partners[a], partners[b], size)
         return known[np.searchsorted(known, wanted) % len(known)] == wanted
 
-    lonely, facing = ~imaged(tails, heads), heads[next_halfedge(np.arange(len(tails)))]
-    return lonely, lonely & ((twins < 0) | ~imaged(facing, facing[twins]))
+    lonely, facing = ~has_image(tails, heads), heads[next_halfedge(np.arange(len(tails)))]
+    return lonely, lonely & ((twins < 0) | ~has_image(facing, facing[twins]))
 
 
 def join_involutions(partners: Sequence[Ints | None], starts: Ints, points: Segments) -> Ints:

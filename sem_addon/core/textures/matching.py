@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..mesh.topology import components
-from ..mesh.weld import welded
+from ..mesh.weld import weld_seams
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.mesh import Mesh
 from ..surface.nearest import Nearest
@@ -23,7 +23,7 @@ def project_target(
     triangle of the source at each of its own, which tells the part.
     """
     points, faces = source.mesh[:2]
-    joined = welded(points, faces)[faces]
+    joined = weld_seams(points, faces)[faces]
     parts = components(joined[:, [0, 0]].ravel(), joined[:, 1:].ravel(), len(points))[joined[:, 0]]
     normals, nearest = shading_normals(mesh, smooth, sharp), Nearest(points, joined, parts)
     corners = mesh.vertices[mesh.triangles]

@@ -11,7 +11,7 @@ import numpy as np
 from ..mesh.distortion import area_error, area_ratios, log_aspects, mean_shear
 from ..mesh.geometry import AHEAD, NEGLIGIBLE, dot, opposite_edges, squared_lengths, triangle_areas
 from ..mesh.topology import components, find_edges, find_twins, halfedge_ends
-from ..mesh.weld import welded
+from ..mesh.weld import weld_seams
 from ..support.arrays import Floats
 from ..surface.mesh import Mesh
 from .overlaps import doubled_areas
@@ -51,7 +51,7 @@ def measure_layout(mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = ()
     squares = squared_lengths(mesh.vertices, mesh.triangles[real])
     aspects = log_aspects(squares, dot(sides, sides), areas[real] * images[real])
 
-    triangles = welded(mesh.vertices, mesh.triangles)[mesh.triangles]
+    triangles = weld_seams(mesh.vertices, mesh.triangles)[mesh.triangles]
     twins, (tails, heads) = find_twins(find_edges(triangles)), halfedge_ends(triangles)
     middles = (stored + stored[:, AHEAD]).reshape(-1, 2)
     joined = (twins >= 0) & (middles == middles[twins]).all(axis=1)

@@ -46,7 +46,7 @@ def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> F
         island, size = None, cells[index, 2:]
         if pairing is not None and pairing.part < index:
             other = islands[pairing.part] / cells[pairing.part, 2:]
-            island = _reflected(surface.parts[index], surface.parts[pairing.part], pairing, other)
+            island = _reflect(surface.parts[index], surface.parts[pairing.part], pairing, other)
             island = island * size if _covers_as(island, other) else None
         elif pairing is not None and pairing.part == index:
             island = _symmetric_island(spheres, pairing, settings, size, span)
@@ -101,12 +101,12 @@ def _symmetric_island(
             return mirrored_atlas(part, points, size, partners, progress)
         equal_area = settings.uv_layout == "cylindrical"
         island = world_map(part, points, equal_area, progress, partners)
-        mean = (island + _reflected(part, part, pairing, island)) / 2
+        mean = (island + _reflect(part, part, pairing, island)) / 2
         return mean if _survives_rounding(mean) and _covers_as(mean, island) else island
     return None
 
 
-def _reflected(part: Part, image: Part, pairing: Pairing, island: Floats) -> Floats:
+def _reflect(part: Part, image: Part, pairing: Pairing, island: Floats) -> Floats:
     """An island of the `image` in the unit square, mirrored for the part's corners."""
     corners = mirror_corners(part.real, image.real, pairing.partners)
     return island.reshape(-1, 2)[corners] * [-1, 1] + [1, 0]

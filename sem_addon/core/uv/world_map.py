@@ -10,8 +10,8 @@ from scipy.sparse import csgraph
 from ..errors import SolverError
 from ..mesh.geometry import AHEAD, cotangents, cross, dot, opposite_edges, perimeters
 from ..mesh.topology import (
+    dilate,
     graph,
-    grow,
     halfedge_ends,
     mask_of,
     next_halfedge,
@@ -137,11 +137,11 @@ def _in_order(wanted: Floats) -> Floats:
 def _without_flips(uv: Floats, triangles: Ints, plane: Plane, progress: Progress) -> Floats:
     """Average the vertices around flipped faces, in a region that grows until none is left."""
 
-    def lifted(layout: Floats) -> Floats:
+    def lift(layout: Floats) -> Floats:
         return np.column_stack([layout, np.ones(len(layout))])
 
     def clearances(layout: Floats) -> tuple[Floats, Floats]:
-        corners = plane.corners(lifted(layout).T, triangles.T, slice(None))
+        corners = plane.corners(lift(layout).T, triangles.T, slice(None))
         edges = opposite_edges(corners)
         signed = cross(edges[:, 0], edges[:, 1])[2]
         return signed / (2 * FLOAT32 * perimeters(corners)), dot(edges, edges)
@@ -152,7 +152,7 @@ def _without_flips(uv: Floats, triangles: Ints, plane: Plane, progress: Progress
             if (free == plane.free[0]).all():
                 raise SolverError("No layout without flipped faces was found. Choose another pole.")
             progress()
-            free |= grow(triangles, mask_of(triangles[poor], len(layout)), rings) & plane.free[0]
+            free |= dilate(triangles, mask_of(triangles[poor], len(layout)), rings) & plane.free[0]
             layout = tutte_embedding(layout, free, triangles, weights, plane.wraps)
             rings += 1 + rings // 3
         return layout
@@ -164,12 +164,10 @@ def _without_flips(uv: Floats, triangles: Ints, plane: Plane, progress: Progress
     # Some faces are too thin for single precision. Widen them, and keep the rest as it is.
     areas = np.maximum(clearance, 2) * np.sqrt(squares).sum(axis=0)
     source = Source(triangles, len(uv), areas, cotangents(squares), np.ones(len(areas)))
-    source, order = source.reorder(lifted(uv))
+    source, order = source.reorder(lift(uv))
     wraps = np.asarray(plane.wraps)[:, source.origins]
-    near = grow(triangles, mask_of(triangles[clearance <= 1], len(uv)), 8)
-    newton = Newton(
-        source, lifted(uv)[order], Plane((plane.free & near)[:, order], wraps), progress
-    )
+    near = dilate(triangles, mask_of(triangles[clearance <= 1], len(uv)), 8)
+    newton = Newton(source, lift(uv)[order], Plane((plane.free & near)[:, order], wraps), progress)
     if widen_thin_triangles(newton, 1.0, 2 * FLOAT32)[0]:
         return newton.points[np.argsort(order), :2]
     with suppress(SolverError):  # mean-value weights reproduce a flat face, and equal ones do not

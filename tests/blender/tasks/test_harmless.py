@@ -74,7 +74,7 @@ def test_long_names_that_begin_alike_stay_apart():
     for target in *targets, targets[0]:
         bpy.ops.sem.morph(target=target.name)
     assert len(obj.data.shape_keys.key_blocks) == 3 and len(obj.vertex_groups) == 2
-    assert names.fitted("x" * 59, " SEM") == "x" * 59 + " SEM"
+    assert names.fit("x" * 59, " SEM") == "x" * 59 + " SEM"
 
 
 @pytest.mark.parametrize("mode", ["OBJECT", "EDIT"])

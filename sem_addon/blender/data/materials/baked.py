@@ -30,7 +30,7 @@ def apply_bake(
     """
     obj, notes = edit.obj, baked.notes + [OCCLUSION] * (baked.ao is not None)
     images = {
-        kind: _new_image(names.fitted(obj.name, f" {label}"), pixels, kind != "color")
+        kind: _new_image(names.fit(obj.name, f" {label}"), pixels, kind != "color")
         for kind, label in LABELS.items()
         if (pixels := getattr(baked, kind)) is not None
     }

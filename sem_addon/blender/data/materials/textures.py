@@ -185,4 +185,4 @@ def derive_name(name: str) -> str:
         if dot and (suffix.isdigit() or suffix.lower() in ("png", "jpg", "jpeg", "exr"))
         else name
     )
-    return names.fitted(stem.removesuffix(" SEM"), " SEM")
+    return names.fit(stem.removesuffix(" SEM"), " SEM")

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ...mesh.topology import distinct, edge_keys, lookup, mask_of, pair_keys
+from ...mesh.topology import edge_keys, lookup, mask_of, pair_keys, rank_keys
 from ...progress import Progress
 from ...support.arrays import Bools, Ints
 from .feature_mesh import FREE, GHOST, FeatureMesh
@@ -67,7 +67,7 @@ def _spread_sites(mesh: FeatureMesh, count: int) -> Ints:
     boxes, offsets = np.divmod(places / (np.median(sizes) * 2.0**levels)[:, None], 1)
     ways = np.hstack([mesh.normals, -mesh.normals]).argmax(axis=1)
     keys = boxes.astype(np.int64) @ [73856093, 19349663, 83492791] + 6 * levels + ways  # a hash
-    ranks = distinct(keys - keys.min())[1]
+    ranks = rank_keys(keys - keys.min())[1]
     distances, least = ((offsets - 0.5) ** 2).sum(axis=1), np.ones(ranks.max() + 1)
     np.minimum.at(least, ranks, distances)
     return np.flatnonzero(distances == least[ranks])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...errors import counted
+from ...errors import format_count
 from ...settings import MAX_FITTED_FACES, RemeshSettings
 from .fields.sizing import FINEST_TUBES
 from .fields.sleeves import FEWEST_ROUND, STRETCH, Sleeves
@@ -28,13 +28,13 @@ def describe_flaws(
     size, flaws, needed = np.sqrt(area / made), [], 0.0
     gap = faces.measure_distances(probes, parts)[0].max()
     if starved := _count_starved(faces, sleeves, size):
-        limbs = counted(starved, "limb")
+        limbs = format_count(starved, "limb")
         flaws.append(f"Some thin parts are cut short: too few faces go round {limbs}.")
         needed = _count_for_limbs(sleeves, area, made, settings)
     elif gap > max(LOST[0] * size, LOST[1] * np.linalg.norm(np.ptp(probes, axis=0))):
         flaws.append("Some thin parts are cut short.")
     if folds := int(find_folds(faces, reference).sum()):
-        flaws.append(f"Folded {counted(folds, 'face')} on finer details.")
+        flaws.append(f"Folded {format_count(folds, 'face')} on finer details.")
     count = f"about {needed:,.0f}" if 0 < needed <= MAX_FITTED_FACES else "more"
     cure = "Set Sizing to Automatic, or ask" if settings.sizing == "even" else "Ask"
     return [f"{' '.join(flaws)} {cure} for {count} faces."] if flaws else []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import SolverError, counted
+from ...errors import SolverError, format_count
 from ...mesh.topology import mask_of
 from ...progress import Progress
 from ...settings import RemeshSettings
@@ -79,7 +79,7 @@ def fit_faces(
     progress(1)
     notes += describe_flaws(faces, fit.reference, fit.sleeves, settings)
     if len(faces.corners) > 1.1 * settings.faces:
-        count = counted(len(faces.corners), "face")
+        count = format_count(len(faces.corners), "face")
         notes.append(f"Made {count}, since the mesh's parts, holes and creases need that many.")
     followed, sharp = (
         faces.curve_edges(each, inner=True) for each in (kinds >= 0, kinds == CREASE)

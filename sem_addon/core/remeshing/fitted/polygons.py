@@ -9,12 +9,12 @@ import numpy as np
 from ...mesh.geometry import sum_rows, unit
 from ...mesh.topology import (
     components,
-    distinct,
     edge_keys,
     lookup,
     mask_of,
     next_halfedge,
     pair_keys,
+    rank_keys,
     representatives,
 )
 from ...sampling.grids import fan_triangles
@@ -67,7 +67,7 @@ class PolygonMesh(NamedTuple):
     def measure_ringed(self) -> float:
         """The share of the quads' area that lies in a face loop which does not cross itself."""
         keys = edge_keys(self.corners, np.roll(self.corners, -1, axis=1), len(self.vertices.points))
-        edges = distinct(keys.ravel())[1].reshape(-1, 4)
+        edges = rank_keys(keys.ravel())[1].reshape(-1, 4)
         loops = components(edges[:, :2].ravel(), edges[:, 2:].ravel(), edges.size)[edges[:, :2]]
         crossing = mask_of(loops[loops[:, 0] == loops[:, 1]], edges.size)
         areas = np.linalg.norm(self.area_vectors, axis=1)

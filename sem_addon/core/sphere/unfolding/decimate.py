@@ -9,9 +9,9 @@ import numpy as np
 
 from ...mesh.geometry import AHEAD, BEHIND, triangle_areas
 from ...mesh.topology import (
+    dilate,
     edge_keys,
     expand_ranges,
-    grow,
     halfedge_ends,
     mask_of,
     pair_keys,
@@ -50,7 +50,7 @@ def choose_collapses(
     says which sphere each vertex is on, and `spare` (c,) how many each sphere can lose.
     """
     size = len(eligible)
-    near = triangles[grow(triangles, eligible)[triangles].any(axis=1)]
+    near = triangles[dilate(triangles, eligible)[triangles].any(axis=1)]
     tails, heads = halfedge_ends(near)
     order = np.argsort(pair_keys(tails, heads, size))
     tails, heads, thirds = tails[order], heads[order], near[:, BEHIND].ravel()[order]

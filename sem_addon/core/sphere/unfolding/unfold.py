@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...mesh.geometry import SPHERE_AREA, cotangents, covers_once, determinants, squared_lengths
-from ...mesh.topology import compact, grow, mask_of
+from ...mesh.topology import compact, dilate, mask_of
 from ...optimize.domain import Sphere
 from ...optimize.energy import Barrier
 from ...optimize.newton import Newton
@@ -54,7 +54,7 @@ def _faces(level: Level, owners: Ints) -> Segments:
     return Segments(np.bincount(owners[level.triangles[:, 0]]))
 
 
-def _folded(points: Floats, level: Level, faces: Segments, least: float = CRUSHED) -> Bools:
+def _find_folds(points: Floats, level: Level, faces: Segments, least: float = CRUSHED) -> Bools:
     targets = faces.shares(level.areas) * (2 * SPHERE_AREA)
     return determinants(points, level.triangles) <= least * targets
 
@@ -79,7 +79,7 @@ def _coarsen(vertices: Floats, source: Source, points: Floats, progress: Progres
         progress()
         level = levels[-1]
         faces = _faces(level, owners)
-        folded = _folded(points, level, faces)
+        folded = _find_folds(points, level, faces)
         if (flat := faces.all(~folded)).any():
             folded |= faces.spread(flat & ~covers_once(points, level.triangles, faces))
         for component in np.flatnonzero((faces.lengths == 4) & ~faces.all(~folded)):
@@ -91,11 +91,11 @@ def _coarsen(vertices: Floats, source: Source, points: Floats, progress: Progres
         if not folded.any():
             return levels
         eligible, spare = mask_of(level.triangles[folded], len(points)), faces.lengths // 2 - 2
-        eligible = grow(level.triangles, eligible, len(levels) // SPREAD)
+        eligible = dilate(level.triangles, eligible, len(levels) // SPREAD)
         while not len(
             (collapses := choose_collapses(level.triangles, eligible, cost, owners, spare))[0]
         ):
-            eligible = grow(level.triangles, eligible)
+            eligible = dilate(level.triangles, eligible)
         levels[-1] = level._replace(removed=collapses[0], parents=collapses[1])
         levels.append(Level(*collapse(vertices, levels[-1]), none, none))
 
@@ -115,9 +115,9 @@ def _widen(
 ) -> None:
     """Give crushed triangles room, from a patch around them that grows until that is enough."""
     for rings in PATCH_RINGS:
-        if not (crushed := _folded(points, level, faces, 1e3 * CRUSHED)).any():
+        if not (crushed := _find_folds(points, level, faces, 1e3 * CRUSHED)).any():
             return
-        free = grow(level.triangles, mask_of(level.triangles[crushed], len(points)), rings)
+        free = dilate(level.triangles, mask_of(level.triangles[crushed], len(points)), rings)
         source, used = _coarse(vertices, level, free[level.triangles].any(axis=1), None)
         patch = Sphere(np.tile(free[used], (2, 1)))
         points[used] = _relax(Newton(source, points[used], patch, progress))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...mesh.geometry import area_vectors, triangle_areas, unit
 from ...mesh.topology import components, halfedge_ends, representatives
-from ...mesh.weld import welded
+from ...mesh.weld import weld_seams
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
 from ...surface.mesh import Mesh
@@ -51,7 +51,7 @@ class Projector:
         self._is_vast = bool(triangle_areas(*source[:2]).sum() > 4 * area)
         self._rays = np.dstack([target.vertices[target.triangles], _aim_rays(target, normals)])
         self._on_target = Nearest(*target[:2])
-        triangles = welded(*source[:2])[source.triangles]
+        triangles = weld_seams(*source[:2])[source.triangles]
         progress(0.2)
         self.nearest = Nearest(source.vertices, triangles)
         progress(0.6)
@@ -182,7 +182,7 @@ class Projector:
 def _aim_rays(target: Mesh, normals: Floats) -> Floats:
     """Directions (m, 3, 3) at the corners: continuous across slight creases, so that no strip of
     the source is skipped, and along the normals at strong ones, so that no detail leans."""
-    whole = target._replace(triangles=welded(*target[:2])[target.triangles])
+    whole = target._replace(triangles=weld_seams(*target[:2])[target.triangles])
     smooth = shading_normals(whole, np.ones(len(normals), bool), np.zeros((0, 2), np.int64))
     return np.where((smooth * normals).sum(axis=2, keepdims=True) > SKEW, smooth, normals)
 

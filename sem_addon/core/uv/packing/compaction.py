@@ -13,7 +13,7 @@ from scipy.optimize import linprog
 from scipy.spatial import cKDTree
 
 from ...mesh.geometry import sum_complex
-from ...mesh.topology import distinct, pair_keys
+from ...mesh.topology import pair_keys, rank_keys
 from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Floats, Ints
 
@@ -130,4 +130,4 @@ def _solve_step(
 def _worst_of_groups(groups: Ints, scores: Floats, chosen: Bools) -> Ints:
     own = np.flatnonzero(chosen)
     own = own[np.argsort(-scores[own], kind="stable")]
-    return own[distinct(groups[own])[0]]
+    return own[rank_keys(groups[own])[0]]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...errors import MeshError, Problem
 from ...support.arrays import Floats, Ints
-from ...surface.mesh import Mesh, validated_edges
+from ...surface.mesh import Mesh, validate_edges
 
 UP, FRONT = (0.0, 0.0, 1.0), (0.0, -1.0, 0.0)  # Blender's
 PROTECTED = 0.5  # the weight from which an area gets only the seams that it must have
@@ -36,7 +36,7 @@ def validate_hints(
 ) -> PeltHints:
     """From the library's arguments, as `pelt` describes them."""
     return PeltHints(
-        validated_edges(seams, mesh, "seams"),
+        validate_edges(seams, mesh, "seams"),
         _validate_protection(protect, len(mesh.vertices)),
         *_validate_directions(up, front),
         upright,

@@ -144,7 +144,7 @@ class _Islands:
         for done in range(MAX_ROUNDS):
             progress(1 - 0.7**done)
             mesh, crossed = self.mesh, find_self_crossings(self.mesh, self.uv, self._safe)
-            if (flipped := self._flipped()).any():
+            if (flipped := self._find_flips()).any():
                 self._isolate(flipped)
                 continue
             if not crossed.size:
@@ -233,7 +233,7 @@ class _Islands:
             chosen := self.mesh.islands_with(halfedges), progress, self.mesh.tails[halfedges]
         )
         branched = (self.mesh.angle_sums(self.uv) > 3 * np.pi)[self.mesh.triangles].any(axis=1)
-        if (branched | self._flipped())[chosen[self.mesh.islands]].any():
+        if (branched | self._find_flips())[chosen[self.mesh.islands]].any():
             self.mesh, self.uv, self._contacts, self._guides, self._penalties = before
             self._cutter.mesh = self.mesh
 
@@ -264,7 +264,7 @@ class _Islands:
         scales = np.sqrt(np.bincount(mesh.islands, wanted) / areas.clip(1e-300))
         self.uv = (uv - mesh.means(uv)[mesh.island_of]) * scales[mesh.island_of]
 
-    def _flipped(self) -> Bools:
+    def _find_flips(self) -> Bools:
         """The triangles with an area of their own that rounding could turn over."""
         corners, surface = self.uv[self.mesh.triangles], self.mesh.surface
         longest = abs(corners - corners[:, AHEAD]).max(axis=1)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import counted, explain_memory
+from ...errors import explain_memory, format_count
 from ...progress import Progress, ProgressCallback
 from ...settings import UnwrapSettings
 from ...support.arrays import Bools
@@ -83,16 +83,16 @@ def pelt_meshes(
 def _write_notes(flat: FlatMesh, hints: PeltHints, marked: Bools, unknown: int) -> list[str]:
     surface, notes = flat.mesh.surface, []
     if unknown:
-        notes.append(f"Ignored {counted(unknown, 'seam')} on no face's edge.")
+        notes.append(f"Ignored {format_count(unknown, 'seam')} on no face's edge.")
     if surface.reversed_faces:
-        faces = counted(surface.reversed_faces, "face")
+        faces = format_count(surface.reversed_faces, "face")
         notes.append(f"Unwrapped {faces} from the back, to agree with the rest.")
     if hints.protect is not None:
         protected = surface.from_input_vertices(hints.protect) >= PROTECTED
         inside = flat.mesh.cut & ~marked & protected[surface.tails] & protected[surface.heads]
         if inside.any():
             notes.append(
-                f"Cut {counted(int(inside.sum()) // 2, 'edge')} in the protected area, which "
+                f"Cut {format_count(int(inside.sum()) // 2, 'edge')} in the protected area, which "
                 "could not lie flat otherwise. Paint less, or mark seams."
             )
     if abs(flat.uv).max() > FAR_TOO_LONG:  # from the island's middle, so twice too long

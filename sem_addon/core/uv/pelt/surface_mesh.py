@@ -21,7 +21,7 @@ from ...mesh.topology import (
     lookup,
     pair_keys,
 )
-from ...mesh.weld import welded as weld
+from ...mesh.weld import weld_seams
 from ...progress import SILENT, Progress
 from ...sparse.factor import elimination_order
 from ...support.arrays import Bools, Complexes, Floats, Ints
@@ -147,7 +147,7 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
     Only triangles that collapse are left out. Raises `MeshError` for a mesh without area, or
     without the symmetry that is asked for.
     """
-    merged = weld(mesh.vertices, mesh.triangles)
+    merged = weld_seams(mesh.vertices, mesh.triangles)
     triangles = merged[mesh.triangles]
     kept = np.flatnonzero((triangles[:, AHEAD] != triangles[:, BEHIND]).all(axis=1))
     triangles, corners = triangles[kept], 3 * kept[:, None] + np.arange(3)
@@ -164,17 +164,17 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
     welded = np.full(len(mesh.vertices), -1)
     welded[used] = np.arange(len(used))
 
-    def paired() -> tuple[Ints, Bools]:
+    def pair() -> tuple[Ints, Bools]:
         return pair_halfedges(
             vertices, triangles, mesh.triangles.ravel()[corners], mesh.polygons[kept]
         )
 
     progress()
-    twins, diagonal = paired()
+    twins, diagonal = pair()
     progress()
     if (turn := find_reversed_faces(vertices, triangles, twins)).any():
         triangles[turn], corners[turn] = triangles[turn, ::-1], corners[turn, ::-1]
-        twins, diagonal = paired()
+        twins, diagonal = pair()
     twins[triangles.ravel() == triangles.ravel()[twins]] = -1
     surface = SurfaceMesh(
         vertices,

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from ....mesh.geometry import cross, dot, sum_rows
-from ....mesh.topology import expand_ranges, grow, mask_of, stable_order
+from ....mesh.topology import dilate, expand_ranges, mask_of, stable_order
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
 from ....surface.nearest import closest_on_triangles
@@ -54,7 +54,7 @@ def untangle(
         progress(done / len(thresholds))
         flaws = search.find_flaws()
         active = mask_of(corners[flaws > threshold], size)
-        active |= grow(corners, mask_of(corners[flaws > max(threshold, GRAVE)], size))
+        active |= dilate(corners, mask_of(corners[flaws > max(threshold, GRAVE)], size))
         active &= faces.vertices.features != CORNER
         if held is not None:
             late = threshold > 4 * GRAVE
@@ -76,7 +76,7 @@ def _choose_apart(corners: Ints, ranks: Floats) -> Bools:
     for _ in range(2):
         own = ranks[corners]
         chosen |= (ranks > 0) & ~mask_of(corners[own < own.max(axis=1)[:, None]], len(ranks))
-        ranks = ranks * ~grow(corners, chosen)
+        ranks = ranks * ~dilate(corners, chosen)
     return chosen
 
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from ....mesh.geometry import sum_rows
-from ....mesh.topology import components, distinct, pair_keys
+from ....mesh.topology import components, pair_keys, rank_keys
 from ....support.arrays import Bools, Ints
 from ..cut_mesh import CutMesh, argmax_by_group
 
@@ -71,7 +71,7 @@ def find_fragment_seams(mesh: CutMesh, closable: Bools, joints: Bools, organic: 
         return own
     across = surface.twins[own]
     ends = np.r_[mesh.tails[own], mesh.heads[own]], np.r_[mesh.heads[across], mesh.tails[across]]
-    nodes = distinct(pair_keys(*ends, mesh.size))[1].reshape(2, -1)
+    nodes = rank_keys(pair_keys(*ends, mesh.size))[1].reshape(2, -1)
     stretches = components(nodes[0], nodes[1], nodes.max() + 1)[nodes[0]]
     lengths = np.bincount(stretches, surface.lengths[own])
     vectors = surface.vertices[surface.heads[own]] - surface.vertices[surface.tails[own]]
