@@ -155,6 +155,8 @@ def _mark_seams() -> Any:
 
 @dataclass(frozen=True)
 class MapSettings(Options):
+    """How the sphere is computed."""
+
     method: str = option(
         "auto",
         "Method",
@@ -197,11 +199,15 @@ class MapSettings(Options):
 
 @dataclass(frozen=True)
 class CheckSettings(Options):
+    """What Check Mesh allows."""
+
     handles: str = _handles()
 
 
 @dataclass(frozen=True)
 class RoundSettings(Options):
+    """How a round copy is made."""
+
     symmetry: str = _symmetry()
     fuse: bool = _fuse()
     gap: float = _gap()
@@ -209,6 +215,8 @@ class RoundSettings(Options):
 
 @dataclass(frozen=True)
 class OutputSettings(Options):
+    """What a map writes beside its UVs."""
+
     shape_key: bool = option(
         True, "Shape Key", "Add the sphere as a shape key. Any shape key blocks Apply Modifier"
     )
@@ -242,6 +250,8 @@ VERTEX_LIMITS = (SELECTED, MAX_VERTICES)
 
 @dataclass(frozen=True)
 class LayoutSettings(Options):
+    """The UVs that come with a sphere."""
+
     uv_layout: str = option(
         "atlas",
         "UV Layout",
@@ -275,6 +285,8 @@ class LayoutSettings(Options):
 
 @dataclass(frozen=True)
 class UnwrapSettings(Options):
+    """A pelt on its own."""
+
     margin: float = _margin(PELT_MARGIN)
     use_seams: bool = _use_seams()
     mark_seams: bool = _mark_seams()
@@ -286,6 +298,8 @@ class UnwrapSettings(Options):
 
 @dataclass(frozen=True)
 class TextureSettings(Options):
+    """Whether and how large images follow new UVs."""
+
     transfer_textures: bool = option(
         False, "Transfer Textures", "Resample the materials' images into the new UVs, as new images"
     )
@@ -294,12 +308,16 @@ class TextureSettings(Options):
 
 @dataclass(frozen=True)
 class BakeSettings(Options):
+    """What a bake makes."""
+
     maps: frozenset[str] = option(USUAL_MAPS, "Maps", "What to bake", choices=MAPS)
     texture_size: int = _texture_size()
 
 
 @dataclass(frozen=True)
 class RemeshSettings(Options):
+    """The grid's and the fitted remesh's options."""
+
     pattern: str = option(
         "quads",
         "Pattern",
@@ -377,6 +395,8 @@ class RemeshSettings(Options):
 
 @dataclass(frozen=True)
 class MorphSettings(Options):
+    """The morph's and the fit's options."""
+
     match_pose: bool = option(
         False, "Match Pose", "Turn and move the target's shape to face as this mesh does"
     )
@@ -415,5 +435,7 @@ class MorphSettings(Options):
 
 @dataclass(frozen=True)
 class ImageSettings(Options):
+    """A geometry image's options."""
+
     size: int = option(512, "Size", "Width and height of the images in pixels", limits=(5, 4097))
     handles: str = _handles()

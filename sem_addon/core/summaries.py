@@ -19,6 +19,7 @@ STREAKY, SKEWED = 3.0, 1.6  # shears
 
 
 def percent(share: float) -> str:
+    """A share as a percentage with two significant digits."""
     return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"
 
 

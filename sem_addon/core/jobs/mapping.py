@@ -28,6 +28,8 @@ class Cuts(NamedTuple):
 
 
 class Mapping(NamedTuple):
+    """Everything that Map to Sphere writes to a mesh."""
+
     stored: StoredMap
     shape: Floats  # (n, 3) local
     stretch: Floats  # for each polygon

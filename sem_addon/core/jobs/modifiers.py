@@ -11,6 +11,8 @@ from ..uv.figures import Layout, measure_layout
 
 
 class Modifiers(NamedTuple):
+    """What the displayed mesh has beyond its base."""
+
     mirror: int = -1  # the axis across which the mesh is half a model, if it is
     reach: float = 0.0  # how near to that plane a vertex merges with its image
     flips: tuple[int, ...] = ()  # the UV axes across which the other half's UVs are mirrored

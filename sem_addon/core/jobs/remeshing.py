@@ -40,6 +40,7 @@ class Remeshed(NamedTuple):
 def remesh(
     subject: Subject, settings: RemeshSettings, progress: ProgressCallback | None = None
 ) -> Remeshed:
+    """The subject's remesh, with its textures transferred or its look baked."""
     whole, painting = split_progress(progress, subject)
     if settings.topology == "fitted":
         hints = subject.hints(settings.upright, settings.follow_seams)

@@ -13,6 +13,8 @@ from ..surface.surface import Surface
 
 
 class StoredMap(NamedTuple):
+    """Spheres in single precision, with how they were made."""
+
     directions: Floats  # (n, 3) float32, for the input's vertices; zero on a skipped part
     extra: Floats  # (k, 3) float32, for caps' centres and the other sides of pinched vertices
     settings: dict[str, Any]

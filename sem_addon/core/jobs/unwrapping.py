@@ -55,4 +55,5 @@ def unwrap(
 def retexture(
     subject: Subject, uvs: Floats, progress: ProgressCallback | None = None
 ) -> list[Floats]:
+    """The subject's textures, resampled into its existing corner UVs (m, 3, 2)."""
     return resample_textures(subject, uvs, Progress(progress))

@@ -28,6 +28,8 @@ MET = 0.005  # of the target's diagonal: a landmark this near counts as met
 
 @dataclass(frozen=True, eq=False)
 class Morph:
+    """The source's vertices on the target's surface."""
+
     positions: Floats  # (n, 3) for the source's vertices, in the target's coordinates
     samples: Samples  # where they lie on the target, for carrying its data over
     misses: Floats  # the distance by which each landmark pair is missed

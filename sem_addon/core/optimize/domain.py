@@ -42,6 +42,8 @@ class Domain(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Sphere:
+    """The unit sphere as a `Domain`."""
+
     free: Bools | None = None
     curvature = 1.0
 
@@ -64,6 +66,8 @@ class Sphere:
 
 @dataclass(frozen=True, eq=False)
 class Plane:
+    """The plane z = 1 as a `Domain`."""
+
     free: Bools
     wraps: Floats | None = None  # (3, m) added to x at each corner, for a layout that repeats
     curvature = 0.0

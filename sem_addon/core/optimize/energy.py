@@ -25,6 +25,8 @@ class Derivatives(NamedTuple):
 
 
 class Weights(NamedTuple):
+    """Each triangle's (m,) weights on the terms of an energy."""
+
     area: Floats
     shape: Floats
     guard: Floats  # of an extra barrier 1 / d, for triangles that rounding could fold

@@ -14,6 +14,8 @@ from ..surface.nearest import Nearest
 
 @dataclass(frozen=True, eq=False)
 class NewMesh:
+    """New faces, and where they lie on the source."""
+
     vertices: Floats  # (n, 3) on the source surface
     faces: Ints  # (k, 4) or (k, 3), wound outwards
     samples: Samples  # where each vertex lies on the source
@@ -49,4 +51,6 @@ class NewMesh:
 
 @dataclass(frozen=True, eq=False)
 class Remesh(NewMesh):
+    """A new mesh with its UVs."""
+
     uvs: Floats  # (k, 4, 2) or (k, 3, 2). A grid's atlas depends on the settings alone

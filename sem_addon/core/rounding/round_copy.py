@@ -47,6 +47,8 @@ class _Level(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RoundCopy:
+    """A finer copy of a surface, and its map onto the sphere."""
+
     vertices: Floats  # (n, 3) on the input's surface
     faces: Ints  # (m, 3) open at the input's holes, and at a cut round each handle
     positions: Floats  # (n, 3) on the unit sphere of each vertex's part

@@ -60,6 +60,8 @@ class Spheres(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SphereMap:
+    """A mesh's map onto the unit sphere, by the input's own vertices and triangles."""
+
     positions: Floats  # (n, 3) on the unit sphere, in input order; NaN for a skipped part
     stretch: Floats  # (m,) source area over image area; 1 for a triangle that does not count
     parts: Ints  # (n,) which sphere each vertex is on, the largest first; -1 for a skipped part

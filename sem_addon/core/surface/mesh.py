@@ -16,6 +16,8 @@ MAX_CONTRAST = 10_000
 
 
 class Mesh(NamedTuple):
+    """A triangle mesh as the caller gave it, flaws and all."""
+
     vertices: Floats  # (n, 3)
     triangles: Ints  # (m, 3)
     polygons: Ints  # (m,) the polygon that each triangle was cut from

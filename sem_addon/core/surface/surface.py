@@ -20,6 +20,8 @@ from .union import DisjointUnion
 
 @dataclass(frozen=True, eq=False)
 class Surface:
+    """A mesh with the closed manifold parts that its repair gave."""
+
     mesh: Mesh
     parts: list[Part]  # those that can be spheres, largest first
     merged: Ints  # (n,) the vertex that stands for each one after welding

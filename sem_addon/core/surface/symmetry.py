@@ -22,6 +22,8 @@ PROBES = 2000
 
 
 class Mirror(NamedTuple):
+    """A mirror plane across a coordinate axis."""
+
     axis: int
     centre: float  # where the plane meets that axis
 
@@ -39,6 +41,8 @@ class Involution(NamedTuple):
 
 
 class Pairing(NamedTuple):
+    """An involution as one part sees it."""
+
     part: int  # the part that is this one's mirror image, which may be itself
     partners: Ints  # the vertex there of each vertex here
 
@@ -114,6 +118,7 @@ def find_near_mirror(
 
 
 def asymmetry(symmetry: str, vertices: Ints) -> MeshError:
+    """The refusal of a named axis, with the vertices (k,) that have no mirror image."""
     message = (
         f"This mesh is not symmetric across {symmetry.upper()}: it has "
         f"{format_count(len(vertices), 'vertex', 'vertices')} with no mirror image of the "

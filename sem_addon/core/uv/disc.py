@@ -27,6 +27,8 @@ STRAYING = 20  # the price of a cut's distance from its meridian
 
 
 class Disc(NamedTuple):
+    """A part cut open to a topological disc, with its boundary parameterized on a square."""
+
     kept: Ints  # the part's triangles in the disc, in order
     triangles: Ints  # those, then the padding, on the disc's own vertices
     outline: Ints  # the boundary vertices, counter-clockwise

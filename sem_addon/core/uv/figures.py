@@ -19,6 +19,8 @@ from .overlaps import doubled_areas
 
 @dataclass(frozen=True)
 class UVReport:
+    """A layout's distortion and packing."""
+
     layout: str
     weighted_sd: float  # the area error, against the painted density if there is one
     shear: float
