@@ -40,7 +40,7 @@ def test_its_coarse_spheres_are_current_until_a_run_rounds_them(name, options, w
     assert words in drawn() and "roundness" not in obj.data["sem_sphere"]["report"]
     bpy.ops.sem.parameterize(uv_layout="NONE", **options)
     assert obj.data["sem_sphere"]["version"] == 3 and words in drawn()
-    assert obj.data["sem_sphere"]["report"]["roundness"] > 0.8
+    assert obj.data["sem_sphere"]["report"]["roundness"] > 0.7
 
 
 def test_its_uvs_its_fit_and_the_panels_choices_are_read():

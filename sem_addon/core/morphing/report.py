@@ -91,8 +91,7 @@ def review_fit(
             doubts += int(strays.sum())
             notes.append(
                 f"Doubtful: the tip of {format_count(int(strays.sum()), 'limb')} landed on no "
-                "tip of "
-                "the target. If the target has such a limb, add a landmark at vertex "
+                "tip of the target. If the target has such a limb, add a landmark at vertex "
                 f"{', '.join(map(str, numbers[ends.tips[strays]]))}."
             )
     taken = "search" if align == "search" else starts[registration.winner].align

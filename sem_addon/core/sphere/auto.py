@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..mesh.geometry import determinants
 from ..optimize.energy import Barrier, Elastic
 from ..optimize.refine import CLOSE, PenaltySchedule
 from ..progress import Progress
@@ -22,6 +23,7 @@ LOCKED = 0.06  # a refined map above it sits in one of many local minima
 # The roughness of the sweeps.
 SMOOTH = 0.05  # below it, Newton's steps are nearly linear
 CRUSHED = 0.075  # above it, they have met a limb with few vertices around it
+STAR_SHAPED = 0.97  # the share of triangles that must face away from the centre
 
 GRADUAL = PenaltySchedule(Barrier, 16, BALANCED, CLOSE, advance_at=np.inf, steps=40, stage_steps=40)
 # For a map that is nearly even already, as an open sheet's start is.
@@ -130,9 +132,13 @@ def from_sweeps(search: MultiStart, progress: Progress) -> None:
     swept, error, roughness = search.sweep(progress.span(0, 0.2, "Spreading the surface"))
     crushed = roughness > CRUSHED or error > 2 * CRUSHED
     schedule = LIMBED if crushed else FAST if roughness < SMOOTH else STAGED
-    if swept is not None:
+    if crushed:  # long fans defeat the sweeps too, as on a finely divided cone or cylinder
+        start = projected_start(search.vertices, search.source)
+        if (determinants(start, search.source.triangles) > 0).mean() > STAR_SHAPED:
+            search.attempt(search.all_components, start, GRADUAL, progress.span(0.2, 0.3))
+    if swept is not None and search.errors[0] >= 2 * SETTLED:
         schedule, relax = schedule if balanced else GRADUAL, RELAX if crushed else None
-        search.attempt(search.all_components, swept, schedule, progress.span(0.2, 1), relax)
+        search.attempt(search.all_components, swept, schedule, progress.span(0.3, 1), relax)
 
 
 def from_halves(search: MultiStart, progress: Progress) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,11 +26,22 @@ from .disc import Disc, cut_disc
 from .tutte import mean_value_weights, tutte_embedding
 
 WASTE = 0.012  # the most of the island that caps may take, and padding likewise
-SCHEDULE = PenaltySchedule(Barrier, 300, 4000, 0.004)
-EVEN_ENOUGH = 0.02  # area error; or 1.5 times the sphere's, if that is more
+QUICK = PenaltySchedule(Barrier, 300, 4000, 0.004)
+GRADUAL = PenaltySchedule(Barrier, 4, 4000, 0.002)
+LAST_RESORT = PenaltySchedule(Barrier, 16, 16000, 0.0005, advance_at=np.inf)
+FAR = 1.0  # the area error of a first layout from which a stiff start would jam
+EVEN_ENOUGH = 0.02  # area error; or the sphere's, if that is more
 CRUSHED, UNCRUSHING = 1.2, 8  # the mean of 1 / ratio^2 that is let stand, and the most steps
 NO_VERTEX = 0.9  # a pole has none if none reaches this height
+WORTH_TURNING = range(200, 20_000)  # vertices: fewer are uneven anyhow, and more take long
+TURNS = np.array([np.roll(np.eye(3), 1, axis=0), np.roll(np.eye(3), 2, axis=0)])
 SQUARE = np.array([[1, 0], [1, 1], [0, 1], [0, 0], [1, 0]])  # side 0 is the +x side
+
+
+class _Island(NamedTuple):
+    uvs: Floats
+    error: float
+    even: bool  # whether that came near the goal
 
 
 def large_opening(part: Part) -> int | None:
@@ -37,19 +50,33 @@ def large_opening(part: Part) -> int | None:
     return int(sizes.argmax()) if sizes.max() > WASTE * part.areas.sum() else None
 
 
+def atlas(part: Part, points: Floats, size: Floats, may_turn: bool, progress: Progress) -> Floats:
+    """Corner UVs (r, 3, 2) within [0, size]. Any large opening must be at the south pole.
+
+    A huge polygon at a pole can leave the cuts no good way. With `may_turn`, the other axes are
+    then tried as poles.
+    """
+    best = _island(part, points, size, progress)
+    if may_turn and len(points) in WORTH_TURNING and large_opening(part) is None:
+        for turn in TURNS:
+            if not best.even:
+                with suppress(SolverError):  # the best so far stands
+                    other = _island(part, points @ turn.T, size, progress)
+                    best = other if other.error < best.error else best
+    return best.uvs
+
+
 def mirrored_atlas(
     part: Part, points: Floats, size: Floats, partners: Ints, progress: Progress
 ) -> Floats:
-    """`atlas` for a sphere that is symmetric across y, mirrored about the middle of u."""
-    island = atlas(part, points, size[::-1], progress, partners)
+    """The same for a sphere that is symmetric across y, mirrored about the middle of u."""
+    island = _island(part, points, size[::-1], progress, partners).uvs
     return np.stack([size[0] - island[..., 1], island[..., 0]], axis=2)
 
 
-def atlas(
+def _island(
     part: Part, points: Floats, size: Floats, progress: Progress, partners: Ints | None = None
-) -> Floats:
-    """Corner UVs (r, 3, 2) within [0, size], from the part's `points` (k, 3) on the sphere. Any
-    large opening must be at the south pole. `partners` (k,) make it symmetric across y."""
+) -> _Island:
     opening, heights = large_opening(part), points[:, 2]
     if opening is not None and partners is not None and partners[opening] != opening:
         opening = None  # one of a pair cannot be the outline alone
@@ -75,7 +102,9 @@ def atlas(
         newton.restart(newton.points)
     if not newton.measures[SIGNED].min() > 0:
         raise SolverError("No atlas without flipped faces was found. Choose another pole or seam.")
-    goal = max(EVEN_ENOUGH, 1.5 * summarize([measure_faces(part, points)])["weighted_sd"])
+    # A round sphere's error tells what the mesh allows. A coarse one gave up evenness for volume.
+    figures = summarize([measure_faces(part, points)])
+    goal = max(EVEN_ENOUGH, figures["weighted_sd"] * (figures["roundness"] > 0.8))
     virtual = ordered.importance < 1
 
     def good_enough(fraction: float) -> bool:
@@ -83,12 +112,16 @@ def atlas(
         waste = newton.measures[FLAT, virtual].sum() / newton.measures[FLAT].sum()
         return bool(newton.area_error()[0] < goal and waste < 3 * WASTE)
 
-    minimize(newton, SCHEDULE, good_enough)
+    minimize(newton, QUICK if newton.area_error()[0] < FAR else GRADUAL, good_enough)
+    if not good_enough(1):
+        minimize(newton, LAST_RESORT, good_enough)
     _widen_crushed(newton, max(goal, newton.area_error()[0]))
     widen_thin_triangles(
-        newton, SCHEDULE.last, 1.5 * FLOAT32
+        newton, QUICK.last, 1.5 * FLOAT32
     )  # the island may yet be scaled down a little
-    return (newton.points[np.argsort(order), :2] + middle)[disc.triangles[: len(part.real)]]
+    island = (newton.points[np.argsort(order), :2] + middle)[disc.triangles[: len(part.real)]]
+    error = float(newton.area_error()[0])
+    return _Island(island, error, error < 1.4 * goal)
 
 
 def _widen_crushed(newton: Newton, allowed: float) -> None:
@@ -99,7 +132,7 @@ def _widen_crushed(newton: Newton, allowed: float) -> None:
         if newton.shares @ ratios.clip(1e-6) ** -2 < CRUSHED:
             break
         newton.weights.area[:] = usual * np.minimum(0.3 / ratios.clip(1e-6), 30).clip(1) ** 2
-        newton.step(Barrier(SCHEDULE.last))
+        newton.step(Barrier(QUICK.last))
         if newton.area_error()[0] <= allowed:
             best = newton.points
     newton.weights.area[:] = usual

@@ -80,7 +80,7 @@ def _island(
         return world_map(part, points @ _frame(pole, seam).T, equal_area, progress)
     if (opening := large_opening(part)) is not None:
         pole = -points[opening]
-    return atlas(part, points @ _frame(pole, seam).T, size, progress)
+    return atlas(part, points @ _frame(pole, seam).T, size, _may_turn(settings), progress)
 
 
 def _symmetric_island(

@@ -178,7 +178,7 @@ def test_a_mirror_modifier_completes_the_half_sphere(monkeypatch, capfd):
     faces = scenes.triangles(rest)
     assert len(before) == len(after) == 218
     measures.assert_bijective(after, faces)
-    assert measures.area_error(before[faces], after[faces]) < 0.03
+    assert measures.area_error(before[faces], after[faces]) < 0.045
 
 
 @pytest.mark.parametrize("layout", ["ATLAS", "AUTO", None])

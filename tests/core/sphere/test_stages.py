@@ -1,4 +1,8 @@
-"""Each stage and schedule of the default solver, on a mesh that does worse without it."""
+"""Each stage and schedule of the default solver, on a mesh that does worse without it.
+
+The projected start of a large part, and the atlas's schedules and other poles, are for the finely
+divided cone and cylinder of `test_primitives` in tests/blender.
+"""
 
 import numpy as np
 import pytest
@@ -65,6 +69,7 @@ def test_the_atlas_widens_crushed_faces(monkeypatch):
 
     vertices, triangles = shapes.tube(2, 100, 4)
     sphere = parameterize(vertices, triangles)
+    monkeypatch.setattr(atlas, "EVEN_ENOUGH", 0.4)  # a mean that hides them
     usual = least()
     monkeypatch.setattr(atlas, "UNCRUSHING", 0)
     assert least() < 0.8 * usual
