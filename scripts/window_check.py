@@ -379,13 +379,15 @@ def mug() -> Steps:
     yield 1.5
     screenshot("mug_spanning")
     expect(active().data.total_face_sel, "the spanning faces are selected")
-    in_viewport(blender.ops.sem.cut_copy)
+    yield from press("TAB")
+    if bpy.app.version >= (4, 5):  # its shading needs that
+        yield from run(blender.ops.sem.round_copy)
     in_viewport(blender.ops.sem.preview, kind="CHECKER")
     active().data.shape_keys.key_blocks["SEM Sphere"].value = 1
     yield from unfolded("Map", "details", "advanced")
     screenshot("mug_cut")
     active().data.shape_keys.key_blocks["SEM Sphere"].value = 0
-    yield from unfolded("Uses", "unwrap", "remesh", "remesh_options")
+    yield from unfolded("Uses", "round", "remesh", "remesh_options")
     yield from run(blender.ops.sem.remesh, faces=2000)
     active().show_wire = True
     yield 1.0
