@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +10,12 @@ import numpy as np
 from .errors import Cancelled
 
 ProgressCallback = Callable[[str, float], object]
+
+
+@dataclass
+class _Report:
+    stage: str = ""
+    fraction: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -20,17 +26,30 @@ class Progress:
     start: float = 0.0
     width: float = 1.0
     stage: str = ""
-    _reached: list[float] = field(default_factory=lambda: [0.0])
+    _last: _Report = field(default_factory=_Report)  # shared by all spans of a job
 
     def __call__(self, fraction: float = 0.0) -> None:
         """Report a fraction of this span. With none, only offer the chance to cancel."""
         if self.callback is None:
             return
         reached = min(self.start + self.width * min(fraction, 1.0), 1.0)
-        self._reached[0] = max(self._reached[0], float(reached))
-        answer = self.callback(self.stage, self._reached[0])
+        self._last.stage, self._last.fraction = self.stage, max(self._last.fraction, float(reached))
+        self.tick()
+
+    def tick(self) -> None:
+        """Repeat the job's last report, for work that serves several of its stages."""
+        if self.callback is None:
+            return
+        answer = self.callback(self._last.stage or self.stage, self._last.fraction)
         if answer is False or answer is np.False_:
             raise Cancelled("Cancelled. Nothing was changed.")
+
+    def batches(self, count: int, size: int = 100_000) -> Iterator[slice]:
+        """One or more slices that cover `count` rows, with a `tick` before each. Passes over a
+        large array are also faster so, since their temporaries stay in the cache."""
+        for start in range(0, max(count, 1), size):
+            self.tick()
+            yield slice(start, min(start + size, count))
 
     def forward(self, stage: str, fraction: float) -> None:
         """The callback for a call that has a `Progress` of its own."""

@@ -65,5 +65,5 @@ def bake_faces(
         apart = np.flatnonzero((halves[:, 0] * halves[:, 1]).sum(axis=1) < 0)
         corners.reshape(-1, 2, 3)[apart] = 4 * apart[:, None, None] + [[0, 1, 3], [1, 2, 3]]
     mesh = Mesh(local, faces.ravel()[corners], polygons)
-    normals = shading_normals(mesh, np.ones(len(corners), bool), sharp)
+    normals = shading_normals(mesh, np.ones(len(corners), bool), sharp, progress)
     return bake(source, TargetMesh(mesh, normals, uvs.reshape(-1, 2)[corners]), scale, progress)

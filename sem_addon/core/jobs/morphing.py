@@ -59,7 +59,9 @@ def morph(
         return Morphed(result, [], np.zeros(0, np.int64))
     mesh = source.mesh._replace(vertices=result.positions @ np.linalg.inv(target.scale))
     below = result.samples.triangles[mesh.triangles[:, 0]]
-    onto = project_target(textured, mesh, uvs, below, np.ones(len(uvs), bool), source.sharp)
+    onto = project_target(
+        textured, mesh, uvs, below, np.ones(len(uvs), bool), source.sharp, painting
+    )
     beneath = onto.match(np.arange(len(uvs)), np.full((len(uvs), 3), 1 / 3))[0]
     return Morphed(result, transfer_textures(textured, onto, painting), beneath)
 

@@ -62,7 +62,9 @@ def remesh(
         return Remeshed(result, report, [], baked)
     local = mesh._replace(vertices=mesh.vertices @ np.linalg.inv(subject.scale))
     below = result.centres.triangles[mesh.polygons]
-    onto = project_target(textured, local, uvs, below, textured.smooth[below], result.sharp)
+    onto = project_target(
+        textured, local, uvs, below, textured.smooth[below], result.sharp, painting
+    )
     return Remeshed(
         result, report, transfer_textures(textured, onto, painting.span(mark, 1)), baked
     )

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Floats, Ints
 from .geometry import cross, dot, gather
 from .topology import expand_ranges
 
 LEAF = 3  # the most triangles in a leaf
+BRANCH = 250_000  # triangles that are sorted at a time
 PAIRS = 30_000  # of a query and a box, tested at a time, which keeps the work in the cache
 SLACK = 1e-9  # of a triangle: a ray along a shared edge must not slip between the two
 
@@ -29,14 +31,15 @@ class Hits(NamedTuple):
 class BVH:
     """A complete binary tree of axis-aligned boxes, split at the median of the centroids."""
 
-    def __init__(self, vertices: Floats, triangles: Ints) -> None:
-        self._corners = gather(vertices, triangles)
-        self._order = cKDTree(self._corners.mean(axis=1).T, LEAF, compact_nodes=False).indices
+    def __init__(self, vertices: Floats, triangles: Ints, progress: Progress = SILENT) -> None:
+        self._corners, self._progress = gather(vertices, triangles), progress
+        self._order = _sort_by_medians(self._corners.mean(axis=1).T, progress)
         starts, counts = np.zeros(1, np.int64), np.array([len(triangles)])
         while counts.max() > LEAF:
             starts = np.column_stack([starts, starts + counts // 2]).ravel()
             counts = np.diff(starts, append=len(triangles))
         self._leaves = starts, counts
+        progress.tick()
         low = np.minimum.reduceat(self._corners.min(axis=1)[:, self._order], starts, axis=1)
         high = np.maximum.reduceat(self._corners.max(axis=1)[:, self._order], starts, axis=1)
         self._levels = [(low, high)]
@@ -62,6 +65,7 @@ class BVH:
             kept = meets(queries, low.take(nodes, axis=1), high.take(nodes, axis=1))
             queries, nodes = queries[kept], nodes[kept]
             if depth + 1 == len(self._levels):
+                self._progress.tick()
                 owners, places = expand_ranges(*(each[nodes] for each in self._leaves))
                 yield queries[owners], self._order[places]
             elif len(queries):
@@ -119,3 +123,13 @@ class BVH:
             found[queries[hit]] = triangles[hit]
             weights[queries[hit]] = np.column_stack([1 - s[hit] - t[hit], s[hit], t[hit]])
         return Hits(np.where(found < 0, np.inf, nearest), found, weights.clip(0, 1))
+
+
+def _sort_by_medians(points: Floats, progress: Progress) -> Ints:
+    """The order (m,) of the points (m, 3) in the leaves of a balanced k-d tree."""
+    progress.tick()
+    if len(points) <= BRANCH:
+        return cKDTree(points, LEAF, compact_nodes=False).indices
+    middle, widest = len(points) // 2, np.ptp(points[::16], axis=0).argmax()
+    halves = np.split(np.argpartition(points[:, widest], middle), [middle])
+    return np.concatenate([own[_sort_by_medians(points[own], progress)] for own in halves])

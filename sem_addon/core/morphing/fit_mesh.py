@@ -26,6 +26,7 @@ from ..support.arrays import Bools, Floats, Ints
 NORMALS = 0.08  # their weight beside positions, in the search for nearest points
 EXEMPT_STIFFNESS = 10.0  # how many times stiffer an exempt part is
 WEIGHTS = 0.02, 10.0  # the range of the cotangent weights
+DENSE = 200_000  # triangles, so small that a closest point may be off by one of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +92,15 @@ class FitMesh:
 
     @cached_property
     def spatial_order(self) -> Ints:
-        """The triangles in an order in which those near each other come together."""
+        """The triangles in an order in which those near each other come together. Samples
+        of a dense mesh lie too far apart to gain by it."""
+        if len(self.triangles) > DENSE:
+            return np.arange(len(self.triangles))
         return cKDTree(self.points[self.triangles[:, 0]], 2, balanced_tree=False).indices
 
     @cached_property
     def normals(self) -> Floats:
-        return self.normals_at(self.points)
+        return unit(self.corners @ self.vectors)
 
     def normals_at(self, points: Floats) -> Floats:
         """(n, 3) unit vertex normals, were the vertices at `points` (n, 3)."""
@@ -104,7 +108,23 @@ class FitMesh:
 
     def reframe(self, scale: float, origin: Floats) -> FitMesh:
         """The mesh with `origin` (3,) at zero, and `scale` as its unit of length."""
-        return replace(self, points=(self.points - origin) / scale, mass=self.mass / scale**2)
+        other = replace(self, points=(self.points - origin) / scale, mass=self.mass / scale**2)
+        return self._share(other, "corners", "normals", "spatial_order")
+
+    def reweigh(self, data_weights: Floats) -> FitMesh:
+        other = replace(self, data_weights=data_weights)
+        return self._share(other, "corners", "normals", "spatial_order", "vectors")
+
+    def crop(self, chosen: Bools) -> FitMesh:
+        """The triangles at the `chosen` vertices (n,). All vertices keep their numbers."""
+        triangles = self.triangles[chosen[self.triangles.T].any(axis=0)]
+        return replace(self, triangles=triangles, edges=find_edges(triangles))
+
+    def _share(self, other: FitMesh, *caches: str) -> FitMesh:
+        other.__dict__.update(
+            {name: self.__dict__[name] for name in caches if name in self.__dict__}
+        )
+        return other
 
     def coarsen(self, count: int) -> tuple[FitMesh, Ints, Ints]:
         """A mesh of about `count` vertices, the cluster (n,) of each vertex, and each cluster's
@@ -129,16 +149,17 @@ class FitMesh:
         triangles = triangles[(triangles != triangles[:, AHEAD]).all(axis=1)]
         if len(np.unique(triangles)) < 0.8 * (labels.max() + 1):  # a wire, or a ribbon
             return self.coarsen(4 * count)
-        mass, data_weights = (
-            np.bincount(labels, self.mass),
-            _means(labels, self.data_weights[:, None], self.mass),
-        )
-        boundary = np.bincount(labels, self.boundary) > 0
         seeds = np.sort(seeds)
-        mesh = FitMesh(
-            self.points[seeds], triangles, find_edges(triangles), mass, boundary, data_weights[:, 0]
+        return self.cluster(labels, seeds, triangles), labels, seeds
+
+    def cluster(self, labels: Ints, seeds: Ints, triangles: Ints) -> FitMesh:
+        """The mesh of `triangles` between clusters, each of which lies at one of the `seeds` (k,)
+        and sums up the vertices with its number in `labels` (n,)."""
+        mass, boundary = np.bincount(labels, self.mass), np.bincount(labels, self.boundary) > 0
+        weights = _means(labels, self.data_weights[:, None], self.mass)[:, 0]
+        return FitMesh(
+            self.points[seeds], triangles, find_edges(triangles), mass, boundary, weights
         )
-        return mesh, labels, seeds
 
 
 class PointCloud:

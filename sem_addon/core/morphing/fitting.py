@@ -23,13 +23,14 @@ from ..support.arrays import Bools, Floats, Ints
 from ..surface.surface import Surface
 from ..surface.symmetry import Mirror, find_mirror, pair_vertices
 from .arap import Deformation, Landmarks
-from .fit_mesh import FitMesh
+from .fit_mesh import DENSE, FitMesh
 from .limb_matching import find_limb_ends
-from .overlap import APART, crop_to_reach, is_patch, keep_overlap
+from .overlap import APART, crop_to_reach, find_overlap, is_patch
 from .projection import Projection, Projector
 from .registration import Problem, register
 from .report import FitReport, measure_fit, review_fit
 from .rigid_alignment import Similarity
+from .stand_in import StandIn
 from .starts import choose_frame, list_starts
 
 RANGE = 900.0  # of the last stiffness, over the setting's whole range
@@ -49,7 +50,8 @@ class Fit(NamedTuple):
 class FitSurface:
     """The largest part of a surface, with its handles whole, at an area of 1."""
 
-    def __init__(self, surface: Surface, exempt: Floats | None = None) -> None:
+    def __init__(self, surface: Surface, exempt: Floats | None, progress: Progress) -> None:
+        progress()
         self.surface, welded, part = surface, surface.mesh, surface.parts[0]
         self.origins, triangles = compact(surface.merged[welded.triangles.ravel()[part.corners]])
         self.own = np.full(len(welded.vertices), -1)  # the mesh's vertex for each of the input's
@@ -62,7 +64,9 @@ class FitSurface:
             raise MeshError("Nearly all of the source is exempt from the fit. Exempt less of it.")
         self.size = np.sqrt(mass @ data_weights)
         self.centre = np.average(points, 0, mass * data_weights)
+        progress()
         edges = find_edges(triangles)
+        progress()
         boundary = mask_of(np.array(edges[:2])[:, edges.uses == 1], len(points))
         self.mesh = FitMesh(
             self.normalize(points), triangles, edges, mass / self.size**2, boundary, data_weights
@@ -108,10 +112,11 @@ def fit_surface(
     rotation, tails = placement[:3, :3], source.mesh.points[pinned]
     offset = target.normalize(source.centre @ rotation + placement[3, :3])
     placed = Similarity(source.size / target.size, rotation, offset)
+    ours, theirs = StandIn(mesh, pinned, progress), StandIn(target.mesh, partners, progress)
     taken, frame = choose_frame(
-        mesh, target.mesh, placed, tails, target.mesh.points[partners], settings
+        ours.mesh, theirs.mesh, placed, tails, target.mesh.points[partners], settings, progress
     )
-    only_part = settings.partial or (taken == "place" and is_patch(mesh, target.mesh, placed))
+    only_part = settings.partial or (taken == "place" and is_patch(ours.mesh, theirs.mesh, placed))
     target.reframe(frame)
     goal, landmarks = target.mesh, Landmarks(pinned, tails, target.mesh.points[partners])
     ends = None
@@ -119,30 +124,44 @@ def fit_surface(
         goal = crop_to_reach(goal, mesh.points @ frame.rotation)
         if not goal.data_weights.any():
             raise MeshError(APART)
+        theirs = StandIn(goal, partners, progress)  # all its vertices go to what is within reach
+        coarse = theirs.mesh
     else:
-        ends = find_limb_ends(mesh, progress), find_limb_ends(goal, progress)
+        coarse = theirs.mesh.reframe(frame.scale, frame.offset)
+        ends = find_limb_ends(ours.mesh, progress), find_limb_ends(coarse, progress)
+    marks = landmarks._replace(vertices=ours.cells[pinned])
     stiffness = RANGE ** (settings.stiffness - 0.5)
-    problem = Problem(mesh, goal, landmarks, ends, stiffness, only_part)
+    problem = Problem(ours.mesh, coarse, marks, ends, stiffness, only_part)
     starts = list_starts(problem, settings.align, taken, frame.rotation)
     registration = register(problem, starts, progress.span(0, 0.8))
 
     deformation, notes = registration.deformation, []
     if only_part:
-        mesh, goal = keep_overlap(mesh, deformation.points, goal)
-    symmetrize = _symmetrizer(source, target, deformation.points, settings.symmetry)
+        own, other = find_overlap(ours.mesh, deformation.points, coarse)
+        mesh = mesh.reweigh(np.minimum(ours.interpolate(own), mesh.data_weights))
+        goal = goal.reweigh(other[theirs.cells])
+    points = ours.prolong(deformation)
+    symmetrize = _symmetrizer(source, target, points, settings.symmetry, progress)
     if symmetrize is None and settings.symmetry not in ("none", "auto"):
         notes.append("The fit is not symmetric, since the target has no matching mirror plane.")
-    projector = Projector(mesh, goal, mesh.data_weights * min(2 * (1 - settings.stiffness), 1))
-    projection = _project(projector, deformation.points, landmarks, symmetrize or np.copy, progress)
-    verdict = review_fit(problem, starts, registration, rotation, settings.align, source.origins)
-    report, poor = measure_fit(mesh, goal, projection, verdict)
+    shares = mesh.data_weights * min(2 * (1 - settings.stiffness), 1)
+    projector = Projector(mesh, goal, shares, progress.span(0.8, 0.95))
+    projection = _project(projector, points, landmarks, symmetrize or np.copy)
+    numbers = source.origins[ours.sites]
+    verdict = review_fit(problem, starts, registration, rotation, settings.align, numbers)
+    verdict = verdict._replace(doubtful=verdict.doubtful[ours.cells])
+    report, poor = measure_fit(mesh, goal, projection, verdict, progress)
 
     inside, every = source.own >= 0, source.normalize(source.surface.mesh.vertices)
     moved, normals = projection.points[source.own], projection.normals[source.own] * inside[:, None]
     if not inside.all():
-        deformation.points, labels = projection.points, _label_components(source.surface)
+        deformation.points, labels = (
+            projection.points[ours.sites],
+            _label_components(source.surface),
+        )
+        progress()
         moved[~inside] = _carry_components(deformation, every[~inside], labels[~inside])
-    _, under, weights = projector.nearest.find(moved, None, normals)
+    _, under, weights = projector.nearest.find(moved, None, normals, len(goal.triangles) <= DENSE)
     positions, samples = moved * target.size + target.centre, target.sample(under, weights)
     return Fit(positions, samples, report, poor[source.own] & inside, verdict.notes + notes)
 
@@ -152,25 +171,26 @@ def _project(
     points: Floats,
     landmarks: Landmarks,
     symmetrize: Callable[[Floats], Floats],
-    progress: Progress,
 ) -> Projection:
     """Landmarks are met exactly, or half way where one vertex has several."""
     points, pinned = symmetrize(points), landmarks.vertices
     counts = np.bincount(pinned, minlength=len(points))[pinned, None]
     points[pinned] = met = sum_rows(pinned, landmarks.places, len(points))[pinned] / counts
-    projection = projector.project_and_untangle(points, pinned, progress.span(0.8, 0.95))
+    projection = projector.project_and_untangle(points, pinned)
     points = symmetrize(projection.points)
     points[pinned] = met
     return projection._replace(points=points)
 
 
 def _symmetrizer(
-    source: FitSurface, target: FitSurface, points: Floats, symmetry: str
+    source: FitSurface, target: FitSurface, points: Floats, symmetry: str, progress: Progress
 ) -> Callable[[Floats], Floats] | None:
     """What averages points (n, 3) with their mirror partners, if the fit takes plane to plane."""
     mesh, own = source.mesh, source.mirror(symmetry)
+    progress()
     if own is None or (other := target.mirror("auto")) is None:
         return None
+    progress()
     partners = pair_vertices(mesh.points, mesh.triangles, own)
     if mesh.mass @ np.linalg.norm(other.reflect(points[partners]) - points, axis=1) > LOPSIDED:
         return None

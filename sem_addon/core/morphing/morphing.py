@@ -18,9 +18,8 @@ from ..sphere.unfolding.unfold import unfold
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.surface import Surface
 from .fitting import FitSurface, fit_surface
-from .landmark_flow import flow_to_landmarks
 from .report import FitReport
-from .sphere_alignment import align_spheres
+from .sphere_alignment import align_spheres, flow_to_landmarks
 
 IN_PLACE = np.eye(4)
 MET = 0.005  # of the target's diagonal: a landmark this near counts as met
@@ -85,8 +84,9 @@ def morph_by_fit(
     """
     pairs = _validate_landmarks(source, target, landmarks)
     weights = _validate_exempt(exempt, len(source.mesh.vertices))
-    surfaces = FitSurface(source, weights), FitSurface(target)
-    fit = fit_surface(*surfaces, pairs, placement, settings, progress.span(0, 1, "Fitting"))
+    fitting = progress.span(0, 1, "Fitting")
+    surfaces = FitSurface(source, weights, fitting), FitSurface(target, None, fitting)
+    fit = fit_surface(*surfaces, pairs, placement, settings, fitting)
     misses, notes = _check_target(fit.positions, target, pairs, fit.notes, not settings.partial)
     progress(1)
     return Morph(fit.positions, fit.samples, misses, notes, fit.report, fit.poor)
@@ -98,11 +98,14 @@ def morph_spheres(
 ) -> Morph:
     """`morph` without `fit`, for spheres that may have been stored."""
     pairs = _validate_landmarks(source.surface, target.surface, landmarks)
-    source.require_fold_free()
-    target.require_fold_free()
+    for spheres in source, target:
+        progress.span(0, 0, "Aligning the spheres")()
+        spheres.require_fold_free()
     starts = source.surface.vertex_sources[pairs[:, 0]]
     ends = target.surface.vertex_sources[pairs[:, 1]]
-    samples, remarks = _map_through_spheres(source, Sampler(target), starts, ends, progress)
+    samples, remarks = _map_through_spheres(
+        source, Sampler(target, 0, progress), starts, ends, progress
+    )
     misses, notes = _check_target(samples.positions, target.surface, pairs, remarks, True)
     progress(1)
     poor = np.zeros(len(samples.positions), bool)
@@ -134,7 +137,7 @@ def _map_through_spheres(
     source: Spheres, goal: Sampler, starts: Ints, ends: Ints, progress: Progress
 ) -> tuple[Samples, list[str]]:
     """Compose one map with the other's inverse, after a rotation and a flow to the landmarks."""
-    origin, aligning = Sampler(source), progress.span(0, 0.5, "Aligning the spheres")
+    origin, aligning = Sampler(source, 0, progress), progress.span(0, 0.5, "Aligning the spheres")
     points = origin.points @ align_spheres(
         origin, goal, origin.points[starts], goal.points[ends], aligning
     )

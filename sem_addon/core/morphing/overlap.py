@@ -50,19 +50,20 @@ def is_patch(source: FitMesh, target: FitMesh, placed: Similarity) -> bool:
 
 def crop_to_reach(target: FitMesh, points: Floats) -> FitMesh:
     """The target, with data weights only on triangles near the box round `points` (n, 3)."""
-    corners = target.points[target.triangles]
     low, high = points.min(axis=0) - MARGIN, points.max(axis=0) + MARGIN
-    near = ((corners.max(axis=1) > low) & (corners.min(axis=1) < high)).all(axis=1)
-    return replace(target, data_weights=1.0 * (target.corners @ near > 0))
+    # A triangle is far if all its corners lie beyond one side of the box.
+    beyond = np.packbits(np.hstack([target.points <= low, target.points >= high]), axis=1)[:, 0]
+    near = np.bitwise_and.reduce(beyond[target.triangles.T]) == 0
+    return target.reweigh(1.0 * (target.corners @ near > 0))
 
 
-def keep_overlap(source: FitMesh, points: Floats, target: FitMesh) -> tuple[FitMesh, FitMesh]:
-    """Both meshes, with data weights only where the source at `points` (n, 3) meets the target."""
+def find_overlap(source: FitMesh, points: Floats, target: FitMesh) -> tuple[Floats, Floats]:
+    """Both meshes' data weights, kept only where the source at `points` (n, 3) meets the target."""
     moved = replace(source, points=points)
     ours, theirs = _weigh_overlap(moved, target), _weigh_overlap(target, moved)
     if min(source.mass @ ours, target.mass @ theirs) < 1e-3 * min(1, target.mass.sum()):
         raise MeshError(APART)
-    return replace(source, data_weights=ours), replace(target, data_weights=theirs)
+    return ours, theirs
 
 
 def _weigh_overlap(mesh: FitMesh, other: FitMesh) -> Floats:

@@ -28,14 +28,20 @@ class Projection(NamedTuple):
 
 
 class Projector:
-    def __init__(self, source: FitMesh, target: FitMesh, shares: Floats) -> None:
+    def __init__(
+        self, source: FitMesh, target: FitMesh, shares: Floats, progress: Progress
+    ) -> None:
         """Each vertex goes its one of `shares` (n,) of the way to the target."""
         self._source, self._target, self._shares = source, target, shares
+        self._progress = progress
+        progress()
         self._areas = np.linalg.norm(source.vectors, axis=1)
-        self._fitted = (source.data_weights[source.triangles] > 0.5).all(axis=1)
-        self.nearest = Nearest(target.points, target.triangles)
+        self._fitted = (source.data_weights > 0.5)[source.triangles.T].all(axis=0)
+        self.nearest = Nearest(
+            target.points, target.triangles, progress=progress, edges=target.edges
+        )
 
-    def project_and_untangle(self, points: Floats, pinned: Ints, progress: Progress) -> Projection:
+    def project_and_untangle(self, points: Floats, pinned: Ints) -> Projection:
         """Move `points` (n, 3) to their nearest on the target, then remove inverted triangles by
         harmonic smoothing and by gradient steps on their areas. Untangling leaves `pinned` (k,)
         alone."""
@@ -43,7 +49,7 @@ class Projector:
         every, normals = np.arange(len(points)), self._source.normals_at(points)
         projection = self._measure(*self._project(points, every, normals))
         for done, rings in enumerate(SMOOTHING_RINGS):
-            progress(done / len(SMOOTHING_RINGS))
+            self._progress(done / len(SMOOTHING_RINGS))
             projection = self._smooth_folds(projection, loose, rings)
         return self._push_inverted(projection, loose)
 
@@ -60,20 +66,22 @@ class Projector:
             projection.points.copy(),
             projection.normals.copy(),
         )
-        rows = source.laplacian[own]
+        self._progress()
+        around = source.crop(chosen)
+        rows = around.laplacian[own]
+        self._progress()
         points[own] -= factorize(rows[:, own])(rows @ points)
-        points[own], normals[own] = self._project(points[own], own, source.normals_at(points)[own])
-        tried, (low, high, _) = self._measure(points, normals), source.edges
+        points[own], normals[own] = self._project(points[own], own, around.normals_at(points)[own])
+        tried, (low, high, _) = self._measure(points, normals, projection, chosen), around.edges
 
         inner = chosen[low] & chosen[high]
         patches = components(low[inner], high[inner], size)
         owners = np.where(chosen, patches, size)[source.triangles.T].min(axis=0)
         gains = self._areas * (1.0 * projection.backward - tried.backward)
         gains -= COVERAGE * (projection.signed_areas - tried.signed_areas)
-        kept = (chosen & (np.bincount(owners, gains, size)[patches] > 0))[:, None]
-        return self._measure(
-            np.where(kept, points, projection.points), np.where(kept, normals, projection.normals)
-        )
+        undone = chosen & (np.bincount(owners, gains, size)[patches] <= 0)
+        points[undone], normals[undone] = projection.points[undone], projection.normals[undone]
+        return self._measure(points, normals, tried, undone)
 
     def _push_inverted(self, projection: Projection, loose: Bools) -> Projection:
         """Move the corners of each inverted triangle up the gradient of its signed area."""
@@ -83,7 +91,7 @@ class Projector:
             near = mask_of(self._source.triangles[projection.backward], len(loose))
             thin &= near[self._source.triangles.T].any(axis=0)
             triangles = self._source.triangles[thin]
-            if not len(own := np.flatnonzero(mask_of(triangles, len(loose)) & loose)):
+            if not len(own := np.flatnonzero(moved := mask_of(triangles, len(loose)) & loose)):
                 break
             points, normals = projection.points.copy(), projection.normals.copy()
             up = unit(normals[triangles].sum(axis=1))[:, None]
@@ -94,7 +102,7 @@ class Projector:
             moves = sum_rows(triangles.ravel(), slopes.reshape(-1, 3), len(loose))[own]
             moves /= np.sqrt(np.bincount(triangles.ravel())[own, None])
             points[own], normals[own] = self._project(points[own] + moves, own, normals[own])
-            projection = self._measure(points, normals)
+            projection = self._measure(points, normals, projection, moved)
             best = min(best, projection, key=lambda each: self._areas @ each.backward)
         return best
 
@@ -107,8 +115,20 @@ class Projector:
         moved = points + shares[:, None] * (found.positions - points)
         return moved, target.normals[corners].sum(axis=1)
 
-    def _measure(self, points: Floats, normals: Floats) -> Projection:
+    def _measure(
+        self,
+        points: Floats,
+        normals: Floats,
+        before: Projection | None = None,
+        moved: Bools | None = None,
+    ) -> Projection:
+        """Of all triangles, or of those at the vertices (n,) that have `moved` since `before`."""
         triangles = self._source.triangles
-        up = unit(normals[triangles.T].sum(axis=0))
-        signed_areas = np.einsum("mc,mc->m", area_vectors(points, triangles), up)
+        stale, signed_areas = np.arange(len(triangles)), np.empty(len(triangles))
+        if before is not None and moved is not None:
+            stale, signed_areas = stale[moved[triangles.T].any(axis=0)], before.signed_areas.copy()
+        for some in self._progress.batches(len(stale)):
+            own = triangles[stale[some]]
+            up = unit(normals[own.T].sum(axis=0))
+            signed_areas[stale[some]] = np.einsum("mc,mc->m", area_vectors(points, own), up)
         return Projection(points, normals, signed_areas, (signed_areas < 0) & self._fitted)

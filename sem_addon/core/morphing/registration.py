@@ -91,7 +91,7 @@ class _Candidate(NamedTuple):
 
 def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> Registration:
     """Deform the source onto the target from each start, and finish the one that costs least."""
-    levels, history = _build_levels(problem), []
+    levels, history = _build_levels(problem, progress), []
     first, last = STIFFNESS[0] * max(problem.stiffness, 1) ** 0.5, STIFFNESS[1] * problem.stiffness
     coarsest = Deformation(levels[0].mesh, levels[0].landmarks)
     candidates = [_Candidate(k, copy(coarsest), start.bias, 0) for k, start in enumerate(starts)]
@@ -117,7 +117,7 @@ def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> R
         candidates = [
             _Candidate(
                 each.start,
-                _prolong(each.deformation, level.labels, finer),
+                _prolong(each.deformation, level.labels, finer, progress),
                 lead,
                 each.age + stage.rounds,
             )
@@ -126,11 +126,12 @@ def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> R
     return Registration(candidates[0].deformation, candidates[0].start, history[0])
 
 
-def _build_levels(problem: Problem) -> list[_Level]:
+def _build_levels(problem: Problem, progress: Progress) -> list[_Level]:
     """One for each stage, and then the source itself."""
     own = every = np.arange(size := len(problem.source.points))
     levels = [_Level(problem.source, problem.landmarks, every, graph(every, every, size))]
     for stage in STAGES[::-1]:
+        progress()
         mesh, labels, seeds = levels[0].mesh.coarsen(stage.vertices)
         own = labels[own]
         landmarks = problem.landmarks._replace(vertices=own[problem.landmarks.vertices])
@@ -164,12 +165,14 @@ def _prefer_rigid(deformation: Deformation, cloud: PointCloud, reach: float) -> 
     return better
 
 
-def _prolong(coarse: Deformation, labels: Ints, level: _Level) -> Deformation:
+def _prolong(coarse: Deformation, labels: Ints, level: _Level, progress: Progress) -> Deformation:
     """Carry a deformation to a finer level, and smooth the steps between its clusters."""
     if (mesh := level.mesh) is coarse.mesh:
         return coarse
+    progress()
     fine, points = Deformation(mesh, level.landmarks), coarse.transform_points(labels, mesh.points)
     fine.start(points, coarse.rotations[..., labels], coarse.scales[labels])
+    progress()
     fine.solve(1 / len(coarse.points), mesh.mass, mesh.mass[:, None] * points, 1)
     return fine
 

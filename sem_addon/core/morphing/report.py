@@ -12,9 +12,10 @@ from ..errors import format_count
 from ..mesh.distortion import log_aspects, mean_shear
 from ..mesh.geometry import best_rotation, squared_lengths, triangle_areas
 from ..mesh.topology import mask_of
+from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.nearest import Nearest
-from .fit_mesh import FitMesh, PointCloud
+from .fit_mesh import DENSE, FitMesh, PointCloud
 from .limb_matching import find_strays
 from .projection import Projection
 from .registration import Problem, Registration, Start
@@ -99,17 +100,23 @@ def review_fit(
 
 
 def measure_fit(
-    source: FitMesh, target: FitMesh, projection: Projection, review: Review
+    source: FitMesh, target: FitMesh, projection: Projection, review: Review, progress: Progress
 ) -> tuple[FitReport, Bools]:
     """The report, and the vertices (n,) at which the fit is inverted, sheared or far from the
     target."""
     triangles, points = source.triangles, projection.points
-    before, after = (triangle_areas(each, triangles) + 1e-30 for each in (source.points, points))
-    data_weights = source.data_weights[triangles].mean(axis=1)
-    squares = squared_lengths(source.points, triangles), squared_lengths(points, triangles)
-    shear = log_aspects(*squares, before * after).clip(0, 14.5)  # lest one null face rule the mean
+    before, after, shear = np.empty((3, len(triangles)))
+    for some in progress.batches(len(triangles)):
+        shapes = [(each, triangles[some]) for each in (source.points, points)]
+        before[some], after[some] = (triangle_areas(*each) + 1e-30 for each in shapes)
+        squares = [squared_lengths(*each) for each in shapes]
+        shear[some] = log_aspects(squares[0], squares[1], before[some] * after[some])
+    shear = shear.clip(0, 14.5)  # lest one null face rule the mean
+    data_weights = source.data_weights[triangles.T].mean(axis=0)
+    progress.tick()
     probes = PointCloud(target, 20_000).points
-    found = Nearest(points, triangles).find(probes)
+    nearest = Nearest(points, triangles, progress=progress, edges=source.edges)
+    found = nearest.find(probes, exact=len(triangles) <= DENSE)
     gaps = np.linalg.norm(found.positions - probes, axis=1) / target.diagonal
     report = FitReport(
         float(np.average(projection.backward, weights=before * data_weights)),

@@ -1,17 +1,19 @@
-"""The rotation between two spheres under which their surfaces look most alike."""
+"""Aligning two spheres: the rotation under which their surfaces look most alike, and a smooth flow
+that carries landmarks to their partners."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from ..mesh.geometry import vertex_normals
+from ..mesh.geometry import unit, vertex_normals
 from ..progress import Progress
 from ..sampling.grids import geodesic_grid
 from ..sampling.sampler import Sampler
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 
 CANDIDATES = 800
 NORMALS = 0.5  # their weight beside positions, which have unit spread
@@ -20,6 +22,11 @@ LANDMARKS = 10.0
 # this multiple of the best cost: by shape alone, one animal's head may fit another's rump.
 SAME_WAY = 1.15
 ALONG_AXES = 1.4
+
+WIDTH = 0.4  # radians over which a landmark drags its surroundings
+STRIDE = 0.03  # the farthest that any point moves in one step
+MAX_STEPS = 400
+RIDGE = 1e-5  # lets landmarks that contradict each other settle for a compromise
 
 
 class _Candidate(NamedTuple):
@@ -36,8 +43,10 @@ def align_spheres(
     Random rotations are polished by pattern search. Each is scored by the Procrustes residual of
     the points and normals that it pairs up, so the two objects need not face the same way.
     """
+    progress()
     probes = geodesic_grid(980)[0]
-    wanted, offered = source.values(_features(source), probes), _features(target)
+    wanted = source.values(_features(source, progress), probes)
+    offered = _features(target, progress)
 
     def costs(rotations: Floats, pose: Floats | None = None) -> Floats:
         found = target.values(offered, (probes @ rotations).reshape(-1, 3))
@@ -72,8 +81,35 @@ def align_spheres(
     return min(free + square, key=lambda each: each.cost).rotation
 
 
-def _features(sampler: Sampler) -> Floats:
+def _features(sampler: Sampler, progress: Progress) -> Floats:
     part = sampler.part
     centred = part.vertices - part.centroid
     spread = np.sqrt(part.mass @ (centred**2).sum(axis=1))
+    progress()
     return np.hstack([centred / spread, NORMALS * vertex_normals(centred, part.triangles)])
+
+
+def flow_to_landmarks(points: Floats, landmarks: Ints, goals: Floats, progress: Progress) -> Floats:
+    """Move unit `points` (n, 3) so that `points[landmarks]` reach `goals` (k, 3), or come near.
+
+    Short steps of a velocity field, interpolated with a Matérn kernel, keep the flow one-to-one,
+    as in diffeomorphic landmark matching. Long thin triangles between the moved points can still
+    fold.
+    """
+    for step in range(MAX_STEPS):
+        progress(1 - 0.97**step)
+        here = points[landmarks]
+        kernel = _kernel(points, here)
+        gram = kernel[landmarks] + RIDGE * np.eye(len(here))
+        velocities: Floats = kernel @ np.linalg.solve(gram, goals - here)
+        velocities -= points * np.einsum("nc,nc->n", velocities, points)[:, None]
+        fastest = np.linalg.norm(velocities, axis=1).max()
+        if fastest < 1e-9:
+            break
+        points = unit(points + velocities * min(1, STRIDE / fastest))
+    return points
+
+
+def _kernel(a: Floats, b: Floats) -> Floats:
+    scaled = cdist(a, b) / WIDTH
+    return (1 + scaled) * np.exp(-scaled)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..progress import Progress
 from ..settings import MorphSettings
 from ..support.arrays import Floats
 from .fit_mesh import FitMesh, PointCloud
@@ -38,6 +39,7 @@ def choose_frame(
     tails: Floats,
     heads: Floats,
     settings: MorphSettings,
+    progress: Progress,
 ) -> tuple[str, Similarity]:
     """How the source is first laid on the target, and the `align` that this amounts to.
 
@@ -58,7 +60,7 @@ def choose_frame(
         and min(np.linalg.svd(each - each.mean(axis=0))[1][1] for each in (tails, heads)) > 0.01
     ):
         return _frame_by_landmarks(tails, heads, placed.rotation, align)
-    return _frame_by_shape(source, target, placed, align)
+    return _frame_by_shape(source, target, placed, align, progress)
 
 
 def list_starts(problem: Problem, align: str, taken: str, rotation: Floats) -> list[Start]:
@@ -105,7 +107,7 @@ def _frame_by_landmarks(
 
 
 def _frame_by_shape(
-    source: FitMesh, target: FitMesh, placed: Similarity, align: str
+    source: FitMesh, target: FitMesh, placed: Similarity, align: str, progress: Progress
 ) -> tuple[str, Similarity]:
     """Look for each mesh as a part of the other, at its size in the world and at several more."""
     found = []
@@ -113,6 +115,7 @@ def _frame_by_shape(
         clouds = PointCloud(part, 60), PointCloud(whole, 4000)
         scales = np.r_[PART_SCALES, [way.scale] * int(0.1 < way.scale < 1.05)]
         for taken in ("facing", "search") if align == "auto" else (align,):
+            progress()
             turning = taken == "search"
             rotations = way.rotation @ QUARTER_TURNS if turning else way.rotation[None]
             cost, frame = locate_part(*clouds, rotations, scales, turning)

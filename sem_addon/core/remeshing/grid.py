@@ -55,6 +55,7 @@ def remesh_skin(mesh: Mesh, settings: RemeshSettings, progress: Progress) -> Rem
 def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progress) -> Remesh:
     """Sample a cube's or a geodesic grid on each part's sphere, and give it an atlas."""
     spheres.require_fold_free()
+    progress.tick()
     parts = spheres.surface.parts
     shares = np.array([part.target_areas.sum() for part in parts])
     shares /= shares.sum()
@@ -64,7 +65,7 @@ def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progres
     for index, share in enumerate(shares):
         span = progress.span(marks[index], marks[index + 1], "Remeshing")
         span()
-        sampler = Sampler(spheres, index)
+        sampler = Sampler(spheres, index, span)
         points, grid = make_grid(settings.faces * share)
         balls.append(points * np.sqrt(share))
         if settings.relax:
@@ -92,7 +93,7 @@ def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progres
 
 def _lay_out_atlas(balls: Floats, faces: Ints, progress: Progress) -> Floats:
     mesh, corners = fan_mesh(balls, faces)
-    surface = repair(mesh)
+    surface = repair(mesh, progress.span(0, 0))
     spheres = Spheres(surface, [unit(part.vertices) for part in surface.parts])
     uvs = np.empty((faces.size, 2))
     uvs[corners] = lay_out(spheres, LayoutSettings(), progress)

@@ -25,6 +25,7 @@ COVER = 0.15
 SHAPE = 0.05
 SETTLED = 0.004  # a sweep that gains less than this share of the cost is the last
 MAX_SWEEPS = 60
+BATCH = 50_000  # vertices. Within so many, those of one colour move at a time
 # By number of sides. A quad's pieces are its outline, then the triangle at each corner. AREAS adds
 # pieces up, and FACING gives the edge that faces the first corner in each piece.
 AREAS = {3: np.ones((1, 1)), 4: np.array([[1, 0, 0, 0, 0], [0, 1, 0, 1, 0], [0, 0, 1, 0, 1.0]])}
@@ -52,8 +53,8 @@ class _ColourClass(NamedTuple):
 
 def relax_grid(sampler: Sampler, points: Floats, faces: Ints, progress: Progress) -> Floats:
     """New unit directions (n, 3) for the `points` of a grid of `faces` (k, 3) or (k, 4)."""
-    grid = _Grid(sampler, points, len(faces))
-    classes = _colour_vertices(faces, len(points))
+    grid = _Grid(sampler, points, len(faces), progress)
+    classes = _colour_vertices(faces, len(points), progress)
     for sweep in range(MAX_SWEEPS):
         progress(1 - 0.9**sweep)
         gains, costs = np.sum([grid.move(each) for each in classes], axis=0)
@@ -62,18 +63,21 @@ def relax_grid(sampler: Sampler, points: Floats, faces: Ints, progress: Progress
     return grid.points.T
 
 
-def _colour_vertices(faces: Ints, size: int) -> list[_ColourClass]:
+def _colour_vertices(faces: Ints, size: int, progress: Progress) -> list[_ColourClass]:
     rings = np.hstack([np.roll(faces, -turn, axis=1).T for turn in range(faces.shape[1])])
     ranks = np.random.default_rng(0).permutation(size) + 1
     waiting, classes = np.ones(size, bool), []
     while waiting.any():
+        progress()
         chosen, possible = np.zeros(size, bool), waiting.copy()
         for _ in range(3):
             live = np.where(possible, ranks, 0)[rings]
             chosen |= possible & ~mask_of(rings[0, live[0] < live.max(axis=0)], size)
             possible &= ~mask_of(rings[:, chosen[rings[0]]], size)
-        own = rings[:, chosen[rings[0]]]
-        classes.append(_ColourClass(np.flatnonzero(chosen), np.cumsum(chosen)[own[0]] - 1, own))
+        for batch in range(int(np.ceil(size / BATCH))):
+            some = chosen & (np.arange(size) // BATCH == batch)
+            if (own := rings[:, some[rings[0]]]).size:
+                classes.append(_ColourClass(np.flatnonzero(some), np.cumsum(some)[own[0]] - 1, own))
         waiting &= ~chosen
     return classes
 
@@ -81,7 +85,7 @@ def _colour_vertices(faces: Ints, size: int) -> list[_ColourClass]:
 class _Grid:
     """Arrays are by component. The surface is scaled so that a face's fair area is 1."""
 
-    def __init__(self, sampler: Sampler, points: Floats, faces: int) -> None:
+    def __init__(self, sampler: Sampler, points: Floats, faces: int, progress: Progress) -> None:
         part = sampler.part
         fair = triangle_areas(part.vertices, part.triangles).sum() / faces
         self._surface = (part.vertices - part.centroid) / np.sqrt(fair)
@@ -90,8 +94,12 @@ class _Grid:
         self._found, self._places = self._sample(self.points, None)
         self._reach = np.ones(len(points))
         # Each source triangle's linear map from its cone on the sphere to its corners in space.
-        self._maps = np.linalg.solve(sampler.points[part.triangles], self._surface[part.triangles])
-        self._scales = np.linalg.solve(sampler.points[part.triangles], np.ones((1, 3, 1)))[..., 0]
+        maps, ones = np.empty((len(part.triangles), 3, 4)), np.ones((len(part.vertices), 1))
+        self._maps, self._scales = maps[..., :3], maps[..., 3]
+        homogeneous = np.hstack([self._surface, ones])
+        for some in progress.batches(len(maps)):
+            own = part.triangles[some]
+            maps[some] = np.linalg.solve(sampler.points[own], homogeneous[own])
 
     def _sample(self, points: Floats, near: Ints | None) -> tuple[Ints, Floats]:
         found, weights = self._sampler.locator.find(points.T, near)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..mesh.geometry import AHEAD
+from ..progress import SILENT, Progress
 from ..support.arrays import Floats, Ints
 from .octahedron import from_square, to_square
 
 ON_EDGE = 1e-14  # radians beyond an edge that still count as inside
 BLOCK = 1 << 16
+MOST_CELLS = 1 << 20  # of the grid. More would take longer to fill than they save
 
 
 class Locator:
@@ -19,15 +21,21 @@ class Locator:
     (Devillers, Pion and Teillaud, "Walking in a triangulation").
     """
 
-    def __init__(self, points: Floats, triangles: Ints, twins: Ints) -> None:
-        tails, heads = points[triangles], points[triangles[:, AHEAD]]
-        normals = np.cross(tails + heads, heads - tails)  # exactly opposite for an edge's twin
-        self._sines = np.linalg.norm(normals, axis=2)
-        self._normals = normals / self._sines[..., None]
-        self._neighbours = (twins // 3).reshape(-1, 3)
+    def __init__(
+        self, points: Floats, triangles: Ints, twins: Ints, progress: Progress = SILENT
+    ) -> None:
+        """`progress` also ticks during later searches."""
+        self._sines, self._normals = np.empty(triangles.shape), np.empty((*triangles.shape, 3))
+        for some in progress.batches(len(triangles)):
+            tails = points[triangles[some]]
+            heads = tails[:, AHEAD]
+            normals = np.cross(tails + heads, heads - tails)  # exactly opposite for an edge's twin
+            self._sines[some] = np.linalg.norm(normals, axis=2)
+            self._normals[some] = normals / self._sines[some, :, None]
+        self._neighbours, self._progress = (twins // 3).reshape(-1, 3), progress
         self._random = np.random.default_rng(0)
         self._grid = np.zeros((1, 1), np.int64)
-        while self._grid.size < len(triangles):
+        while self._grid.size < min(len(triangles), MOST_CELLS):
             side = 2 * len(self._grid)
             cells = (np.indices((side, side)).reshape(2, -1).T + 0.5) * (2 / side) - 1
             self._grid = self.find(from_square(cells))[0].reshape(side, side)
@@ -39,8 +47,8 @@ class Locator:
             cells = np.clip(((to_square(directions) + 1) * (side / 2)).astype(int), 0, side - 1)
             near = self._grid[cells[:, 0], cells[:, 1]]
         found, heights = near.copy(), np.empty((len(near), 3))
-        for start in range(0, len(near), BLOCK):
-            walking = np.arange(start, min(start + BLOCK, len(near)))
+        for some in self._progress.batches(len(near), BLOCK):
+            walking = np.arange(some.start, some.stop)
             while len(walking):
                 here = found[walking]
                 over = np.einsum("kec,kc->ke", self._normals[here], directions[walking])

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import format_count
 from ..mesh.geometry import unit
 from ..mesh.topology import next_halfedge
+from ..progress import SILENT, Progress
 from ..sphere.parameterize import SphereMap, Spheres
 from ..support.arrays import Floats, Ints
 from ..surface.part import Part
@@ -52,9 +53,10 @@ def concatenate_samples(samples: Sequence[Samples]) -> Samples:
 class Sampler:
     """For one part of fold-free spheres."""
 
-    def __init__(self, spheres: Spheres, index: int = 0) -> None:
+    def __init__(self, spheres: Spheres, index: int = 0, progress: Progress = SILENT) -> None:
         self.part, self.points = spheres.pairs()[index]
-        self.locator = Locator(self.points, self.part.triangles, self.part.twins)
+        progress.tick()
+        self.locator = Locator(self.points, self.part.triangles, self.part.twins, progress)
         self._input_triangles = spheres.surface.mesh.triangles
 
     def values(self, values: Floats, directions: Floats) -> Floats:

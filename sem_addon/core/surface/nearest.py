@@ -9,12 +9,14 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..mesh.bvh import BVH
-from ..mesh.geometry import area_vectors, dot, squared_lengths, unit
-from ..mesh.topology import expand_ranges, find_edges, find_twins
+from ..mesh.geometry import cross, dot, opposite_edges, unit
+from ..mesh.topology import Edges, expand_ranges, find_edges, find_twins, rank_keys
+from ..progress import SILENT, Progress
 from ..support.arrays import Floats, Ints
 
 SEEDS = 2  # for each triangle, on average
-WALK = 6  # steps from a seed's triangle
+MOST_SEEDS = 500_000  # about
+WALK = 6  # steps from a seed's triangle, or more where seeds are shared
 RIVALS = 24  # seeds that are weighed where the nearest faces the wrong way
 CHUNK = 50_000  # points at a time, which keeps the work in the cache
 
@@ -33,34 +35,59 @@ class Nearest:
     """
 
     def __init__(
-        self, vertices: Floats, triangles: Ints, groups: Ints | None = None, seeds: int = 50_000
+        self,
+        vertices: Floats,
+        triangles: Ints,
+        groups: Ints | None = None,
+        seeds: int = 50_000,
+        progress: Progress = SILENT,
+        edges: Edges | None = None,
     ) -> None:
+        """`seeds` is their least number. `progress` also ticks during later searches. `edges` are
+        the triangles', if they are at hand."""
         self.vertices, self.triangles, self._groups = vertices, triangles, groups
-        self._columns = np.ascontiguousarray(vertices.T)
-        vectors = area_vectors(vertices, triangles)
-        self.normals, areas = unit(vectors), np.linalg.norm(vectors, axis=1)
-        self.twins = find_twins(find_edges(triangles)).reshape(-1, 3)
+        self._columns, self._progress = np.ascontiguousarray(vertices.T), progress
+        progress.tick()
+        edges = edges or find_edges(triangles)
+        progress.tick()
+        self.twins = find_twins(edges).reshape(-1, 3)
         self._apart = 4 * np.ptp(vertices, axis=0).max() * (groups is not None and groups.any())
+        self.normals, apex = np.empty(triangles.shape), np.empty(len(triangles), np.int64)
+        areas, longest = np.empty((2, len(triangles)))
+        for some in progress.batches(len(triangles)):
+            sides = opposite_edges(self._columns.take(triangles[some].T, axis=1))
+            vectors, squares = cross(sides[:, 1], sides[:, 2]).T / 2, dot(sides, sides)
+            self.normals[some], areas[some] = unit(vectors), np.linalg.norm(vectors, axis=1)
+            apex[some], longest[some] = (
+                squares.argmax(axis=0),
+                np.sqrt(squares.max(axis=0)) + 1e-300,
+            )
 
         # Rows of seeds run along each triangle's longest side.
-        squares = squared_lengths(vertices, triangles)
-        apex, longest = squares.argmax(axis=0), np.sqrt(squares.max(axis=0)) + 1e-300
-        count = max(seeds, SEEDS * len(triangles))
+        count = max(seeds, min(SEEDS * len(triangles), MOST_SEEDS))
         step = max(np.sqrt(2 * areas.sum() / count), longest.sum() / count)
         along = (longest / step).astype(np.int64) + 1
         rows = (2 * areas / longest / step).astype(np.int64) + 1
-        self.seed_triangles, ranks = expand_ranges(0 * along, (along * rows + 1) // 2)
-        own = self.seed_triangles
-        up = 1 - np.sqrt((ranks + 0.5) / ((along * rows + 1) // 2)[own])
-        aside = (0.5 + ranks * 0.618034) % 1
+        counts = (along * rows + 1) // 2
+        if len(triangles) > count:  # small triangles share a seed, and each group keeps one
+            skipped = np.arange(len(triangles)) * 0.618034 % 1 * len(triangles) > count
+            if groups is not None:
+                skipped[rank_keys(groups)[0]] = False
+            counts[skipped & (counts == 1)] = 0
+        self._steps = int(WALK * max(len(triangles) / count, 1) ** 0.5)
+        progress.tick()
+        own, ranks = expand_ranges(0 * counts, counts)
+        up, aside = 1 - np.sqrt((ranks + 0.5) / counts[own]), (0.5 + ranks * 0.618034) % 1
         a, b, c = (vertices[triangles[own, (apex[own] + turn) % 3]] for turn in range(3))
+        self.seed_triangles = own
         self.seeds = a + (1 - up)[:, None] * (b - a + aside[:, None] * (c - b))
         keys = self._keys(self.seeds, None if groups is None else groups[own])
+        progress.tick()
         self._tree = cKDTree(keys, balanced_tree=False, compact_nodes=False)
 
     @cached_property
     def bvh(self) -> BVH:
-        return BVH(self.vertices, self.triangles)
+        return BVH(self.vertices, self.triangles, self._progress)
 
     def find(
         self,
@@ -78,7 +105,7 @@ class Nearest:
         keys = self._keys(points, groups)
         pieces = [
             self._descend(keys[some], None if normals is None else normals[some])
-            for some in np.array_split(np.arange(len(keys)), len(keys) // CHUNK + 1)
+            for some in self._progress.batches(len(keys), CHUNK)
         ]
         found = Found(*map(np.concatenate, zip(*pieces, strict=True)))
         if exact:
@@ -128,7 +155,7 @@ class Nearest:
             found[wrong] = rivals[np.arange(len(wrong)), facing.argmax(axis=1)]
         weights, offsets = self._closest(points, found)
         walking = np.arange(len(found))
-        for _ in range(WALK):
+        for _ in range(self._steps):
             which, corner = np.nonzero(weights[:, walking].T == 0)
             which = walking[which]
             beyond = self.twins[found[which], (corner + 1) % 3] // 3

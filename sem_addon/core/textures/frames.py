@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..mesh.geometry import AHEAD, BEHIND, area_vectors, cross, dot, sum_rows, unit
-from ..mesh.topology import corner_fans, edge_keys, find_edges, find_twins, halfedge_ends
+from ..mesh.topology import corner_fans, edge_keys, find_edges, find_twins
+from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.mesh import Mesh
 
@@ -20,19 +21,25 @@ class TangentFrames(NamedTuple):
     signs: Floats  # (m,) -1 where the UVs are mirrored
 
     @classmethod
-    def of(cls, mesh: Mesh, normals: Floats, uvs: Floats) -> TangentFrames:
+    def of(cls, mesh: Mesh, normals: Floats, uvs: Floats, progress: Progress) -> TangentFrames:
         """From corner normals (m, 3, 3) and UVs (m, 3, 2), by Mikkelsen's (2008) rules."""
-        corners = mesh.vertices[mesh.triangles]
-        sides, steps = corners[:, 1:] - corners[:, :1], uvs[:, 1:] - uvs[:, :1]
-        signs = np.where(steps[:, 0, 0] * steps[:, 1, 1] < steps[:, 0, 1] * steps[:, 1, 0], -1, 1)
-        along_u = sides[:, 0] * steps[:, 1, 1:] - sides[:, 1] * steps[:, 0, 1:]
-        along_u = (along_u * signs[:, None])[:, None]
-        own = unit(along_u - normals * (normals * along_u).sum(axis=2, keepdims=True))
-        # Corners that agree in all of these share one tangent.
-        keys = np.dstack([corners, normals, uvs, np.repeat(signs[:, None], 3, axis=1)])
-        rows = np.ascontiguousarray(keys.reshape(-1, 9), np.float32) + np.float32(0)
-        groups = np.unique(rows.view("V36").ravel(), return_inverse=True)[1]
-        return cls(_average_corners(own, groups, corners), normals, signs)
+        own, signs = np.empty(normals.shape), np.empty(len(uvs), np.int64)
+        keys = np.empty((len(uvs), 3), np.int64)
+        for some in progress.batches(len(uvs)):
+            corners, up, places = mesh.vertices[mesh.triangles[some]], normals[some], uvs[some]
+            sides, steps = corners[:, 1:] - corners[:, :1], places[:, 1:] - places[:, :1]
+            mirrored = steps[:, 0, 0] * steps[:, 1, 1] < steps[:, 0, 1] * steps[:, 1, 0]
+            signs[some] = np.where(mirrored, -1, 1)
+            along_u = sides[:, 0] * steps[:, 1, 1:] - sides[:, 1] * steps[:, 0, 1:]
+            along_u = (along_u * signs[some, None])[:, None]
+            own[some] = unit(along_u - up * (up * along_u).sum(axis=2, keepdims=True))
+            # Corners that agree in all of these share one tangent.
+            keys[some] = _hash(np.dstack([corners, up, places, signs[some, None].repeat(3, 1)]))
+        order = np.argsort(keys, axis=None)
+        progress.tick()
+        groups = np.empty(keys.size, np.int64)
+        groups[order] = np.cumsum(np.diff(keys.take(order), prepend=0) != 0)
+        return cls(_average_corners(own, groups, mesh, progress), normals, signs)
 
     def astype(self, dtype: Any) -> TangentFrames:
         return TangentFrames(*(each.astype(dtype) for each in self))
@@ -59,24 +66,42 @@ def express_in(directions: Floats, frames: Floats) -> Floats:
     return unit(found.T)
 
 
-def shading_normals(mesh: Mesh, smooth: Bools, sharp: Ints) -> Floats:
+def shading_normals(mesh: Mesh, smooth: Bools, sharp: Ints, progress: Progress = SILENT) -> Floats:
     """Blender's angle-weighted corner normals (m, 3, 3), given which triangles (m,) are
     `smooth`, and the `sharp` edges (k, 2)."""
-    size, twins = len(mesh.vertices), find_twins(find_edges(mesh.triangles))
-    own, other = np.arange(len(twins)) // 3, twins // 3
-    creased = np.isin(
-        edge_keys(*halfedge_ends(mesh.triangles), size), edge_keys(sharp[:, 0], sharp[:, 1], size)
-    )
-    soft = (smooth[own] & smooth[other] & ~creased) | (mesh.polygons[own] == mesh.polygons[other])
+    progress.tick()
+    size, edges = len(mesh.vertices), find_edges(mesh.triangles)
+    progress.tick()
+    twins = find_twins(edges)
+    creased = np.isin(edge_keys(*edges[:2], size), edge_keys(sharp[:, 0], sharp[:, 1], size))
+    progress.tick()
+    soft = smooth.repeat(3) & smooth[twins // 3] & ~creased[edges.of_halfedge]
+    soft |= mesh.polygons.repeat(3) == mesh.polygons[twins // 3]
+    progress.tick()
     fans = corner_fans(mesh.triangles, np.where(soft, twins, -1))
+    progress.tick()
     vectors = area_vectors(mesh.vertices, mesh.triangles)
     faces = unit(sum_rows(mesh.polygons, vectors, mesh.polygons.max() + 1))[mesh.polygons]
-    return _average_corners(faces[:, None], fans.ravel(), mesh.vertices[mesh.triangles])
+    return _average_corners(faces[:, None], fans.ravel(), mesh, progress)
 
 
-def _average_corners(vectors: Floats, groups: Ints, corners: Floats) -> Floats:
+def _average_corners(vectors: Floats, groups: Ints, mesh: Mesh, progress: Progress) -> Floats:
     """The mean direction in each group of corners, weighted by their angles."""
-    sides = unit(corners[:, AHEAD] - corners)
-    angles = np.arccos((-sides * np.roll(sides, 1, axis=1)).sum(axis=2).clip(-1, 1))
-    sums = sum_rows(groups, (vectors * angles[..., None]).reshape(-1, 3), groups.max() + 1)
-    return unit(sums)[groups].reshape(-1, 3, 3)
+    weighted = np.empty((len(vectors), 3, 3))
+    for some in progress.batches(len(vectors)):
+        corners = mesh.vertices[mesh.triangles[some]]
+        sides = unit(corners[:, AHEAD] - corners)
+        angles = np.arccos((-sides * np.roll(sides, 1, axis=1)).sum(axis=2).clip(-1, 1))
+        weighted[some] = vectors[some] * angles[..., None]
+    means = unit(sum_rows(groups, weighted.reshape(-1, 3), groups.max() + 1))
+    progress.tick()
+    return means.take(groups, axis=0).reshape(-1, 3, 3)
+
+
+def _hash(rows: Floats) -> Ints:
+    """64 bits (...) for each row (..., k), which depend on its values in single precision."""
+    keys = np.zeros(rows.shape[:-1], np.uint64)
+    for words in np.moveaxis((rows.astype(np.float32) + np.float32(0)).view(np.uint32), -1, 0):
+        keys = (keys ^ words) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(32)
+    return keys.view(np.int64)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..mesh.topology import components
 from ..mesh.weld import weld_seams
+from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.mesh import Mesh
 from ..surface.nearest import Nearest
@@ -14,7 +15,13 @@ from .transfer import TargetMesh, TexturedMesh
 
 
 def project_target(
-    source: TexturedMesh, mesh: Mesh, uvs: Floats, below: Ints, smooth: Bools, sharp: Ints
+    source: TexturedMesh,
+    mesh: Mesh,
+    uvs: Floats,
+    below: Ints,
+    smooth: Bools,
+    sharp: Ints,
+    progress: Progress,
 ) -> TargetMesh:
     """Match each point of `mesh` to the closest point of the source's same part that faces
     alike.
@@ -23,12 +30,16 @@ def project_target(
     triangle of the source at each of its own, which tells the part.
     """
     points, faces = source.mesh[:2]
+    progress.tick()
     joined = weld_seams(points, faces)[faces]
+    progress.tick()
     parts = components(joined[:, [0, 0]].ravel(), joined[:, 1:].ravel(), len(points))[joined[:, 0]]
-    normals, nearest = shading_normals(mesh, smooth, sharp), Nearest(points, joined, parts)
+    normals = shading_normals(mesh, smooth, sharp, progress)
+    nearest = Nearest(points, joined, parts, progress=progress)
     corners = mesh.vertices[mesh.triangles]
     # A part that was inside out has been turned.
     agreement = (nearest.normals[below] * normals.sum(axis=1)).sum(axis=1)
+    progress.tick()
     turned = np.bincount(parts[below], agreement)[parts[below]] < 0
     facing = np.where(turned[:, None, None], -normals, normals)
 

@@ -14,6 +14,7 @@ from .pixels import as_stored, downsample, find_contrast, nearest_known
 from .texels import Texels
 
 CHUNK = 2**13  # texels that are supersampled at a time
+BAND = 64  # rows that are padded and averaged at a time
 
 
 class Matches(NamedTuple):
@@ -60,6 +61,7 @@ def resample(
             pixels[own.texels.places] = as_stored(layer.shade(own), pixels)
             known[id(layer.shown)][own.texels.places] = True
     if subsample is not None:
+        progress()
         covered = known[id(None)].reshape(grid, grid)
         edges = [find_contrast(each.reshape(grid, grid, 4), covered) for each in images]
         places = np.flatnonzero(np.any(edges, axis=0))
@@ -78,6 +80,9 @@ def resample(
         nearest = nearest_known(mask.reshape(grid, grid))
         for index, layer in enumerate(layers):
             if id(layer.shown) == key:
-                progress()
-                images[index] = downsample(images[index].take(nearest, axis=0), split, layer.srgb)
+                bands = [
+                    downsample(images[index].take(nearest[rows], axis=0), split, layer.srgb)
+                    for rows in progress.batches(grid, BAND * split)
+                ]
+                images[index] = np.concatenate(bands)
     return images

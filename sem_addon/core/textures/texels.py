@@ -36,7 +36,8 @@ def rasterize(uvs: Floats, size: int) -> Iterator[Texels]:
         x, y = np.rint(points[chosen].mean(axis=1)).astype(np.int64).T % size
         yield Texels(y * size + x, chosen, np.full((len(chosen), 3), 1 / 3))
 
-    inverses = np.linalg.inv(sides[real])
+    (a, b), (c, d) = sides[real].T / doubled[real]
+    inverses = np.array([[d, -b], [-c, a]]).T
     lowest, rows = _range(points[real, :, 1].min(axis=1), points[real, :, 1].max(axis=1), size)
     for batch in _batches(rows):
         owners, y = expand_ranges(lowest[batch], rows[batch])
@@ -74,8 +75,7 @@ def _batches(counts: Ints) -> list[slice]:
     return [slice(start, end) for start, end in pairwise(marks)]
 
 
-def measure_areas(corners: Floats) -> Floats:
-    """The areas (m,) of triangles (m, 3, 2) or (m, 3, 3)."""
-    a, b = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    squares = (a * a).sum(axis=1) * (b * b).sum(axis=1) - (a * b).sum(axis=1) ** 2
-    return np.sqrt(squares.clip(0)) / 2
+def measure_areas(uvs: Floats) -> Floats:
+    """The areas (m,) of triangles (m, 3, 2)."""
+    (a, b), (c, d) = (uvs[:, 1:] - uvs[:, :1]).T
+    return abs(a * d - b * c) / 2

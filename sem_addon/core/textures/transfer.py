@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import explain_memory
+from ..mesh.geometry import triangle_areas
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.mesh import Mesh
@@ -64,14 +65,16 @@ def transfer_textures(source: TexturedMesh, target: TargetMesh, progress: Progre
 
     Returns square images (size, size, 4) of the textures' own number types and encodings.
     """
-    plans = [_choose_size(texture, source, target) for texture in source.textures]
+    areas = triangle_areas(*source.mesh[:2])
+    plans = [_choose_size(each, areas, source.size, target, progress) for each in source.textures]
     grids = {plan: (plan[0] * plan[1]) ** 2 for plan in plans}
     marks = np.cumsum([0, *grids.values()]) / max(sum(grids.values()), 1)
     made: dict[int, Floats] = {}
     for (size, split), start, end in zip(grids, marks, marks[1:], strict=False):
         chosen = [index for index, plan in enumerate(plans) if plan == (size, split)]
-        layers = [_make_layer(source.textures[index], source, target) for index in chosen]
         span = progress.span(start, end, "Transferring textures")
+        span()
+        layers = [_make_layer(source.textures[index], source, target, span) for index in chosen]
         batches = _match_texels(target, size * split, span.span(0, 0.9))
         images = resample(batches, layers, size, split, span.span(0.9, 1))
         made.update(zip(chosen, images, strict=True))
@@ -97,11 +100,13 @@ def _match_texels(target: TargetMesh, grid: int, progress: Progress) -> Iterator
         yield Matches(texels, *target.match(texels.triangles, texels.weights))
 
 
-def _make_layer(texture: Texture, source: TexturedMesh, target: TargetMesh) -> Layer:
+def _make_layer(
+    texture: Texture, source: TexturedMesh, target: TargetMesh, progress: Progress
+) -> Layer:
     frames = None
     if texture.tangent_uvs is not None:
-        old = TangentFrames.of(source.mesh, source.normals, texture.tangent_uvs)
-        frames = old, TangentFrames.of(target.mesh, target.normals, target.uvs)
+        old = TangentFrames.of(source.mesh, source.normals, texture.tangent_uvs, progress)
+        frames = old, TangentFrames.of(target.mesh, target.normals, target.uvs, progress)
 
     def shade(matches: Matches) -> Floats:
         values = texture.sample(*matches[1:])
@@ -115,11 +120,14 @@ def _make_layer(texture: Texture, source: TexturedMesh, target: TargetMesh) -> L
     return Layer(shade, texture.pixels.dtype, texture.srgb, texture.shown)
 
 
-def _choose_size(texture: Texture, source: TexturedMesh, target: TargetMesh) -> tuple[int, int]:
-    """The new image's size, and into how many parts each side of its texels is split."""
-    areas = measure_areas(source.mesh.vertices[source.mesh.triangles])
+def _choose_size(
+    texture: Texture, areas: Floats, asked: int, target: TargetMesh, progress: Progress
+) -> tuple[int, int]:
+    """The new image's size, and into how many parts each side of its texels is split, given the
+    source's triangle `areas` (m,) and the size that was `asked` for, or 0."""
+    progress.tick()
     share = areas[texture.shown].sum() / max(areas.sum(), 1e-300)
     detail = measure_detail(texture, share, target.uvs)
     nearest = 2 ** round(np.log2(np.clip(detail, SMALLEST, LARGEST)))
-    size = source.size or max(nearest, *texture.pixels.shape[:2])
+    size = asked or max(nearest, *texture.pixels.shape[:2])
     return size, choose_split(detail, size)

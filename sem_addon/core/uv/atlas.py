@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import SolverError
-from ..mesh.geometry import AHEAD, BEHIND, triangle_areas, vertex_areas
-from ..mesh.topology import mask_of
+from ..mesh.distortion import area_error
+from ..mesh.geometry import AHEAD, BEHIND, plane_areas, triangle_areas, vertex_areas
+from ..mesh.topology import compact, dilate, mask_of
 from ..optimize.domain import Plane, choose_leaders, symmetrize
 from ..optimize.energy import Barrier
 from ..optimize.image import FLAT, SIGNED
@@ -20,7 +21,7 @@ from ..optimize.source import Source
 from ..progress import Progress
 from ..sampling.octahedron import to_square
 from ..sphere.report import measure_faces, summarize
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..surface.part import CAP_IMPORTANCE, Part
 from .disc import Disc, cut_disc
 from .tutte import mean_value_weights, tutte_embedding
@@ -34,6 +35,7 @@ EVEN_ENOUGH = 0.02  # area error; or the sphere's, if that is more
 CRUSHED, UNCRUSHING = 1.2, 8  # the mean of 1 / ratio^2 that is let stand, and the most steps
 NO_VERTEX = 0.9  # a pole has none if none reaches this height
 WORTH_TURNING = range(200, 20_000)  # vertices: fewer are uneven anyhow, and more take long
+FINE, BAND = 100_000, 12  # vertices from which the octahedral map may do, and rings along its cuts
 TURNS = np.array([np.roll(np.eye(3), 1, axis=0), np.roll(np.eye(3), 2, axis=0)])
 SQUARE = np.array([[1, 0], [1, 1], [0, 1], [0, 0], [1, 0]])  # side 0 is the +x side
 
@@ -84,10 +86,38 @@ def _island(
         points = points * [1, -1, -1]  # cuts cannot meet inside a polygon, such as a cone's base
     disc = cut_disc(part, points, opening, partners)
     progress(0.1)
-    source = _source(part, disc)
-    uv = _first_layout(disc, to_square(points)[part.triangles[disc.kept]], source.size) * size
+    plain = len(points) > FINE and opening is None and disc.partners is None
+    if plain and (band := _crop_to_band(part, points, disc)):
+        with suppress(SolverError):
+            return _flatten(part, points, *band, size, progress)
+    return _flatten(part, points, disc, np.zeros(disc.triangles.max() + 1, bool), size, progress)
+
+
+def _crop_to_band(part: Part, points: Floats, disc: Disc) -> tuple[Disc, Bools] | None:
+    """The disc's triangles along its outline, and the vertices that join them to the rest, if the
+    octahedral map of that rest is even as it is. So it is for a fine, regular grid."""
+    loose = dilate(disc.triangles, mask_of(disc.outline, disc.triangles.max() + 1), BAND)
+    near = loose[disc.triangles.T].any(axis=0)
+    rest = np.flatnonzero(~near[: len(part.real)])
+    due = part.target_areas[rest] / part.target_areas.sum() + 1e-300
+    ratios = plane_areas((to_square(points) @ [0.5, 0.5j])[part.triangles[rest]]) / due
+    if ratios.min(initial=1) < 0.3 or not len(rest) or area_error(ratios, due) > EVEN_ENOUGH:
+        return None
+    used, triangles = compact(disc.triangles[near])
+    kept, outline = disc.kept[near[: len(disc.kept)]], np.searchsorted(used, disc.outline)
+    return Disc(kept, triangles, outline, disc.places), ~loose[used]
+
+
+def _flatten(
+    part: Part, points: Floats, disc: Disc, held: Bools, size: Floats, progress: Progress
+) -> _Island:
+    """The disc's `held` vertices, and the triangles that it lacks, keep to the octahedral map."""
+    progress()
+    source, octahedral = _source(part, disc), to_square(points)[part.triangles]
+    progress()
+    uv = _first_layout(disc, octahedral[disc.kept], held) * size
     progress(0.2)
-    free = np.ones((2, source.size), bool)
+    free = np.tile(~held, (2, 1))
     free[:, disc.outline] = (_on_square(disc.places) % 1 != 0).T  # the outline slides
 
     start, middle = np.column_stack([uv, np.ones(len(uv))]), np.zeros(2)
@@ -119,9 +149,10 @@ def _island(
     widen_thin_triangles(
         newton, QUICK.last, 1.5 * FLOAT32
     )  # the island may yet be scaled down a little
-    island = (newton.points[np.argsort(order), :2] + middle)[disc.triangles[: len(part.real)]]
+    island, uv = (octahedral + 1) / 2 * size, newton.points[np.argsort(order), :2] + middle
+    island[disc.kept] = uv[disc.triangles[: len(disc.kept)]]
     error = float(newton.area_error()[0])
-    return _Island(island, error, error < 1.4 * goal)
+    return _Island(island[: len(part.real)], error, error < 1.4 * goal)
 
 
 def _widen_crushed(newton: Newton, allowed: float) -> None:
@@ -142,16 +173,17 @@ def _widen_crushed(newton: Newton, allowed: float) -> None:
 def _source(part: Part, disc: Disc) -> Source:
     """Caps, padding and faces without area get targets that are small, but not hard to meet."""
     whole = Source.of(part.vertices, part.triangles, part.importance, part.density)
-    count, real, mean = len(disc.kept), len(part.real), part.target_areas.mean()
+    count, real, mean = len(disc.kept), (disc.kept < len(part.real)).sum(), part.target_areas.mean()
     size, padding = disc.triangles.max() + 1, disc.triangles[count:]
     nearby = vertex_areas(disc.triangles[:count], whole.areas[disc.kept], size)
     areas = np.r_[whole.areas[disc.kept], 0.2 * np.maximum(nearby[padding].max(axis=1), mean)]
     for virtual in areas[real:count], areas[count:]:
         virtual *= min(1, WASTE * part.target_areas.sum() / (virtual.sum() + 1e-300))
-    counts = np.r_[~part.negligible, np.zeros(len(areas) - real, bool)]
+    negligible = part.negligible[disc.kept[:real]]
+    counts = np.r_[~negligible, np.zeros(len(areas) - real, bool)]
     areas[~counts] = np.maximum(areas[~counts], 0.005 * mean)
     shapes = np.hstack([whole.cotangents[:, disc.kept], np.full((3, len(padding)), 3**-0.5)])
-    shapes[:, :real][:, part.negligible] = 3**-0.5
+    shapes[:, :real][:, negligible] = 3**-0.5
     return Source(disc.triangles, size, areas, shapes, np.where(counts, 1, CAP_IMPORTANCE))
 
 
@@ -159,9 +191,10 @@ def _on_square(places: Floats) -> Floats:
     return np.column_stack([np.interp(places, np.arange(5), side) for side in SQUARE.T])
 
 
-def _first_layout(disc: Disc, octahedral: Floats, size: int) -> Floats:
-    """A flip-free layout in the unit square, close to the `octahedral` corners (k, 3, 2)."""
-    a, b = octahedral[:, AHEAD], octahedral[:, BEHIND]
+def _first_layout(disc: Disc, octahedral: Floats, held: Bools) -> Floats:
+    """A flip-free layout in the unit square, close to the `octahedral` corners (k, 3, 2),
+    at which the `held` vertices (n,) stay."""
+    a, b, size = octahedral[:, AHEAD], octahedral[:, BEHIND], len(held)
     squares = ((a - b) ** 2).sum(axis=2)
     # An edge may cross a side of the square, beyond which lies the square turned about its middle.
     for middle in (1, 0), (0, 1), (-1, 0), (0, -1):
@@ -172,8 +205,9 @@ def _first_layout(disc: Disc, octahedral: Floats, size: int) -> Floats:
     pulls = np.bincount(disc.triangles[:count].T.ravel(), weights.sum(axis=0).ravel(), size)
     padding = np.tile(pulls[disc.triangles[count:].T] / 2 + 1e-9, (2, 1, 1))
     uv = np.zeros((size, 2))
+    uv[disc.triangles[:count]] = (octahedral + 1) / 2
     uv[disc.outline] = _on_square(disc.places)
-    free = ~mask_of(disc.outline, size)
+    free = ~held & ~mask_of(disc.outline, size)
     return tutte_embedding(uv, free, disc.triangles, np.concatenate([weights, padding], axis=2))
 
 

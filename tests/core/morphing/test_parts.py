@@ -10,10 +10,10 @@ from sem_addon.core.morphing import projection
 from sem_addon.core.morphing.arap import SCALING, Deformation, Landmarks
 from sem_addon.core.morphing.correspondences import REVERSE, find_correspondences
 from sem_addon.core.morphing.fit_mesh import FitMesh, PointCloud
-from sem_addon.core.morphing.landmark_flow import flow_to_landmarks
 from sem_addon.core.morphing.limb_matching import find_limb_ends, find_strays, pair_limbs
 from sem_addon.core.morphing.projection import Projector
 from sem_addon.core.morphing.rigid_alignment import degrees_between, fit_similarity
+from sem_addon.core.morphing.sphere_alignment import flow_to_landmarks
 from sem_addon.core.progress import SILENT
 
 from ... import figures, measures, shapes
@@ -132,7 +132,7 @@ def test_pushing_rights_a_fan_whose_rim_is_not_convex(monkeypatch):
 
 
 def count_folds(mesh, points, pinned=NONE.vertices):
-    found = Projector(mesh, mesh, np.ones(len(points))).project_and_untangle(points, pinned, SILENT)
+    found = Projector(mesh, mesh, np.ones(len(points)), SILENT).project_and_untangle(points, pinned)
     return found.backward.sum()
 
 

@@ -88,7 +88,7 @@ def test_two_layers_close_together_keep_their_own_colours(kind):
     )
     sunk = plate._replace(vertices=points - (0, 0, 8e-4))  # its top is nearer the other's bottom
     uvs = np.vstack([FLAT, FLAT[:, ::-1] + (1, 0)]) * (0.5, 1)
-    target = project_target(source, sunk, uvs, np.arange(4), every, np.zeros((0, 2), int))
+    target = project_target(source, sunk, uvs, np.arange(4), every, np.zeros((0, 2), int), SILENT)
     [image] = transfer_textures(source, target, SILENT)
     assert (image[:, :4, 0] == 1).all() and (image[:, 4:, 0] == 0).all()
 

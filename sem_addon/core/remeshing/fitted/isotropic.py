@@ -54,6 +54,7 @@ def remesh_to_count(
 
 def _equalize_and_smooth(mesh: FeatureMesh, reference: ReferenceSurface) -> FeatureMesh:
     for _ in range(2):
+        reference.progress.tick()
         mesh = flip(mesh, _find_valence_flips(mesh))
     return smooth_tangentially(mesh, reference)
 
@@ -95,6 +96,7 @@ def smooth_tangentially(
     bound = np.flatnonzero((mesh.curves.ravel() >= 0) & (features[mesh.tails] >= 0))
     tails, heads, areas = mesh.tails[bound], mesh.heads[bound], mesh.areas
     for step in range(steps):
+        reference.progress.tick()
         if step:
             areas = mesh.with_vertices(points=points).areas
         weights = areas / sizes[mesh.triangles.T].mean(axis=0) ** 2

@@ -26,7 +26,7 @@ def describe_flaws(
     probes, parts = reference.probes
     area, made = reference.mesh.areas.sum(), len(faces.corners)
     size, flaws, needed = np.sqrt(area / made), [], 0.0
-    gap = faces.measure_distances(probes, parts)[0].max()
+    gap = faces.measure_distances(probes, parts, reference.progress)[0].max()
     if starved := _count_starved(faces, sleeves, size):
         limbs = format_count(starved, "limb")
         flaws.append(f"Some thin parts are cut short: too few faces go round {limbs}.")

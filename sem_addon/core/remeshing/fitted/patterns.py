@@ -47,7 +47,9 @@ def remesh_quads(
     mesh, plan = _make_working_mesh(
         reference, count, cell * WORKING_EDGE * finer, adaptivity, sleeves, evening
     )
+    combing()
     connection = VertexConnection(mesh)
+    combing()
     if plan is None:
         angles, tubes = compute_cross_field(connection, cell, combing), None
     else:
@@ -80,7 +82,9 @@ def _lay_out(
     cells, found, closest = count / 4, [], np.inf
     for done in range(max(tries, 3)):
         span = progress.span(*1 - (1 - 0.7 / tries) ** np.array([done, done + 1]))
-        frames.reduce_curl(cells)
+        span()
+        frames.reduce_curl(cells, span)
+        span()
         positions = frames.solve_positions(done, span.span(0, 0.5))
         positions = remove_dislocations(frames, positions, span.span(0.5, 0.8))
         faces = to_quads(*extract_cells(frames, positions, reference, cell, span.span(0.8, 1)))
@@ -98,7 +102,9 @@ def _lay_out(
 def _rate_layout(faces: PolygonMesh, reference: ReferenceSurface) -> float:
     """A cost of spirals, irregular vertices, folds and lost details, in which 1 is very much."""
     faces = faces.with_points(reference.project(faces.vertices, faces.normals))
-    gap = faces.measure_distances(*reference.probes)[0].max() / np.median(faces.vertices.sizes)
+    gap = faces.measure_distances(*reference.probes, reference.progress)[0].max() / np.median(
+        faces.vertices.sizes
+    )
     irregular = (
         (np.bincount(faces.corners.ravel()) - 4).clip(-1) ** 2
     ).mean()  # a pole counts most

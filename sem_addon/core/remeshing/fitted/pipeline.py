@@ -59,6 +59,7 @@ def fit_faces(
     """
     preparing, notes = progress.span(0, 0, "Finding limbs and creases"), []
     wanted = topology_signature(to_triangles(source).corners)
+    preparing()
     size = np.sqrt(source.areas.sum() / settings.faces)
     marked = insert_strokes(source, strokes, size, preparing)
     if len(strokes) and marked is source:
@@ -73,6 +74,7 @@ def fit_faces(
         axis = "XYZ"[mirror.axis]
         notes.append(f"The mesh is nearly symmetric across {axis}, so its faces were mirrored.")
     faces, kinds = made or fit.make_whole(progress)
+    progress.tick()
     if topology_signature(faces.corners) != wanted or not np.isfinite(faces.vertices.points).all():
         raise SolverError("The new mesh failed its check. Try another number of faces.")
 
@@ -97,12 +99,12 @@ class _Fit:
     def __init__(self, marked: FeatureMesh, settings: RemeshSettings, progress: Progress) -> None:
         self._marked, self._settings = marked, settings
         progress()
-        nearest = ReferenceSurface(marked).nearest
+        nearest = ReferenceSurface(marked, None, progress).nearest
         self.sleeves = Sleeves(nearest, progress)
         angle = np.radians(settings.sharp_angle)
         mesh, self._kinds = detect_features(marked, angle, settings.faces, self.sleeves)
         progress()
-        self.reference = ReferenceSurface(mesh, nearest)
+        self.reference = ReferenceSurface(mesh, nearest, progress)
 
     def make_whole(self, progress: Progress) -> tuple[PolygonMesh, Ints]:
         count, relaxing = self._settings.faces, progress.span(0.85, 1, "Relaxing")
@@ -126,7 +128,7 @@ class _Fit:
         doubled = mirror_half(to_triangles(split_bridges(half, kinds)), mirror, kinds)
         if topology_signature(doubled.corners) != topology_signature(to_triangles(mesh).corners):
             return None
-        reference = ReferenceSurface(half)
+        reference = ReferenceSurface(half, None, progress)
         faces = self._make(reference, kinds, count, sleeves, progress.span(0, 0.85))
         if exact:
             faces = mirror_half(_finish(faces, reference, relaxing), mirror, kinds)

@@ -17,6 +17,7 @@ from ...mesh.topology import (
     rank_keys,
     representatives,
 )
+from ...progress import Progress
 from ...sampling.grids import fan_triangles
 from ...support.arrays import Bools, Floats, Ints
 from ...surface.nearest import Nearest
@@ -56,10 +57,14 @@ class PolygonMesh(NamedTuple):
         edges, counts = np.unique(np.sort(ends), axis=0, return_counts=True)
         return edges[counts > inner]
 
-    def measure_distances(self, points: Floats, parts: Ints) -> tuple[Floats, Ints]:
+    def measure_distances(
+        self, points: Floats, parts: Ints, progress: Progress
+    ) -> tuple[Floats, Ints]:
         """From each of `points` (p, 3) to the faces of its part (p,), and the face (p,) there."""
         triangles = self.triangles
-        nearest = Nearest(self.vertices.points, triangles, self.vertices.parts[triangles[:, 0]], 0)
+        nearest = Nearest(
+            self.vertices.points, triangles, self.vertices.parts[triangles[:, 0]], 0, progress
+        )
         found = nearest.find(points, parts, exact=False)
         faces = found.triangles // (self.corners.shape[1] - 2)
         return np.linalg.norm(found.positions - points, axis=1), faces

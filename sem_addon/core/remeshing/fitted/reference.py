@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ...mesh.topology import components, representatives
+from ...progress import SILENT, Progress
 from ...support.arrays import Floats, Ints
 from ...surface.nearest import Nearest
 from .feature_mesh import CORNER, FREE, GHOST, FeatureMesh, Vertices
@@ -23,12 +24,18 @@ class ReferenceSurface:
     `nearest` is the search of another with the same triangles, if there is one.
     """
 
-    def __init__(self, mesh: FeatureMesh, nearest: Nearest | None = None) -> None:
+    def __init__(
+        self, mesh: FeatureMesh, nearest: Nearest | None = None, progress: Progress = SILENT
+    ) -> None:
+        self.progress = (
+            progress  # ticks during searches, here and in the meshes that are laid on it
+        )
         self.mesh, (points, _, _, parts) = mesh, mesh.vertices
         triangles = mesh.triangles[mesh.real]
         self._parts = parts[triangles[:, 0]]
-        self.nearest = nearest or Nearest(points, triangles, self._parts)
+        self.nearest = nearest or Nearest(points, triangles, self._parts, progress=progress)
         self._smooth_normals = mesh.normals[triangles].mean(axis=1)
+        progress.tick()
         curves = mesh.curves.ravel()[mesh.real_edges]
         halfedges = mesh.real_edges[curves >= 0]
         segments = np.column_stack(
@@ -40,8 +47,9 @@ class ReferenceSurface:
     @cached_property
     def nearest_of_all(self) -> Nearest:
         """For points that belong to no part yet."""
-        several = self._parts.any()
-        return Nearest(self.nearest.vertices, self.nearest.triangles) if several else self.nearest
+        if not self._parts.any():
+            return self.nearest
+        return Nearest(self.nearest.vertices, self.nearest.triangles, progress=self.progress)
 
     def project(self, vertices: Vertices, normals: Floats | None = None) -> Floats:
         """The closest point (n, 3) to each vertex on its own part or curve. Corners stay.

@@ -89,7 +89,9 @@ def sample_source(
         near = np.arange(len(corners))
     progress(0.4)
     triangles = mesh.triangles[near]
-    nearest = Nearest(mesh.vertices.points, triangles, mesh.vertices.parts[triangles[:, 0]])
+    nearest = Nearest(
+        mesh.vertices.points, triangles, mesh.vertices.parts[triangles[:, 0]], progress=progress
+    )
     progress(0.7)
     at_vertices = nearest.find(points, parts, faces.normals, exact=not dense)
     at_centres = nearest.find(centres, parts[faces.corners[:, 0]], normals, exact=not dense)

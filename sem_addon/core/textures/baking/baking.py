@@ -65,10 +65,10 @@ def bake(source: BakeSource, target: TargetMesh, scale: Floats, progress: Progre
     source stands where the target does once its rows are multiplied by `scale` (3, 3).
     """
     placed = target.mesh._replace(vertices=target.mesh.vertices @ scale)
-    surface = _Surface(source.patches)
+    surface = _Surface(source.patches, progress)
     normals = unit(target.normals @ np.linalg.inv(scale).T)
     projector = Projector(surface.mesh, placed, normals, progress.span(0, 0.1, "Baking"))
-    frames = TangentFrames.of(target.mesh, target.normals, target.uvs).astype(np.float32)
+    frames = TangentFrames.of(target.mesh, target.normals, target.uvs, progress).astype(np.float32)
 
     def shade_color(matches: Matches) -> Floats:
         return to_srgb(surface.evaluate(matches, lambda each: [(each.color, 3), (each.alpha, 1)]))
@@ -91,7 +91,7 @@ def bake(source: BakeSource, target: TargetMesh, scale: Floats, progress: Progre
             layers["finish"] = Layer(shade_finish)
     if "normal" in source.maps:
         layers["normal"] = Layer(shade_normal)
-    size, split = _choose_size(source, placed, target.uvs)
+    size, split = _choose_size(source, placed, target.uvs, progress)
     mark = 1 if "ao" not in source.maps else 0.6 if layers else 0.1
     images: dict[str, Any] = {}
     if layers:
@@ -110,7 +110,8 @@ def bake(source: BakeSource, target: TargetMesh, scale: Floats, progress: Progre
 class _Surface:
     """The patches as one mesh."""
 
-    def __init__(self, patches: Sequence[Patch]) -> None:
+    def __init__(self, patches: Sequence[Patch], progress: Progress) -> None:
+        self._progress = progress
         self._patches, self._frames = patches, dict[int, TangentFrames]()
         self._starts = np.cumsum([0] + [len(each.triangles) for each in patches])
         offsets = np.cumsum([0] + [len(each.vertices) for each in patches])
@@ -141,7 +142,9 @@ class _Surface:
                 normals[rows] = interpolate_corners(patch.normals, *points)
                 continue
             if index not in self._frames:
-                self._frames[index] = TangentFrames.of(patch.mesh, patch.normals, normal_map.uvs)
+                self._frames[index] = TangentFrames.of(
+                    patch.mesh, patch.normals, normal_map.uvs, self._progress
+                )
             strength = evaluate(normal_map.strength, *points)
             vectors = (2 * evaluate(normal_map.color, *points) - 1) * (1, normal_map.green, 1)
             heights = 1 + (vectors[:, 2:] - 1) * strength.clip(0, 1)  # as Cycles does
@@ -201,7 +204,9 @@ def _find_constant_finish(patches: Sequence[Patch]) -> dict[str, float] | None:
     return dict(zip(("roughness", "metallic"), *found, strict=True)) if len(found) == 1 else None
 
 
-def _choose_size(source: BakeSource, target: Mesh, uvs: Floats) -> tuple[int, int]:
+def _choose_size(
+    source: BakeSource, target: Mesh, uvs: Floats, progress: Progress
+) -> tuple[int, int]:
     """The images' size, and into how many parts a texel's side is split for finer textures."""
     detail, whole = 1.0, triangle_areas(*target[:2]).sum()
     for patch in source.patches:
@@ -209,6 +214,7 @@ def _choose_size(source: BakeSource, target: Mesh, uvs: Floats) -> tuple[int, in
         expressions = [*values, normal_map.color] if normal_map else values
         for leaf in (leaf for each in expressions for leaf in list_leaves(each)):
             if isinstance(leaf, Texture):
+                progress.tick()
                 share = triangle_areas(*patch[:2]).sum() / whole
                 detail = max(detail, measure_detail(leaf, share, uvs))
     size = source.size or 2 ** round(np.log2(np.clip(detail, USUAL_SIZE, LARGEST)))

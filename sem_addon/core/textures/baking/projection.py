@@ -44,16 +44,20 @@ class Projector:
 
     def __init__(self, source: Mesh, target: Mesh, normals: Floats, progress: Progress) -> None:
         """`normals` (m, 3, 3) are the target's, as it is shaded."""
-        self.target, self._progress = target, progress
+        self.target = target
+        progress()
         area = triangle_areas(*target[:2]).sum()
         self.relief = RELIEF * np.sqrt(area)
         # The quick closest-point search starts from seeds, of which a vast ground takes them all.
         self._is_vast = bool(triangle_areas(*source[:2]).sum() > 4 * area)
-        self._rays = np.dstack([target.vertices[target.triangles], _aim_rays(target, normals)])
-        self._on_target = Nearest(*target[:2])
+        directions = _aim_rays(target, normals, progress)
+        progress()
+        self._rays = np.dstack([target.vertices[target.triangles], directions])
+        self._on_target = Nearest(*target[:2], progress=progress)
+        progress(0.1)
         triangles = weld_seams(*source[:2])[source.triangles]
         progress(0.2)
-        self.nearest = Nearest(source.vertices, triangles)
+        self.nearest = Nearest(source.vertices, triangles, progress=progress)
         progress(0.6)
         self._neighbours = np.roll(self.nearest.twins // 3, -1, axis=1)  # across from each corner
         self.labels = _label_sheets(triangles, self.nearest.twins.ravel())
@@ -61,7 +65,10 @@ class Projector:
         self.sides = self._find_sides()
         self.nearest.normals *= self.sides[:, None]
         progress(0.8)
-        self._frames = _barycentric_frames(*source[:2], self.nearest.normals)
+        self._frames = np.empty((len(triangles), 12))
+        for some in progress.batches(len(triangles)):
+            own = source.triangles[some], self.nearest.normals[some]
+            self._frames[some] = _barycentric_frames(source.vertices, *own)
 
     def make_rays(self, triangles: Ints, weights: Floats) -> Floats:
         """The rays at points of the target."""
@@ -120,7 +127,6 @@ class Projector:
             weights, depths, alike = self._intersect(rays[queries], triangles)
             met = alike & _is_inside(weights) & (depths >= -reach[queries])
             pieces.append((queries[met], triangles[met], weights[met], depths[met]))
-            self._progress()
         hits = Hits(np.full(count, -1), np.zeros((count, 3)), np.full(count, np.nan))
         if not pieces:
             return hits
@@ -179,11 +185,14 @@ class Projector:
         return self.nearest.vertices[self.nearest.triangles[triangles]].mean(axis=1)
 
 
-def _aim_rays(target: Mesh, normals: Floats) -> Floats:
+def _aim_rays(target: Mesh, normals: Floats, progress: Progress) -> Floats:
     """Directions (m, 3, 3) at the corners: continuous across slight creases, so that no strip of
     the source is skipped, and along the normals at strong ones, so that no detail leans."""
+    progress()
     whole = target._replace(triangles=weld_seams(*target[:2])[target.triangles])
-    smooth = shading_normals(whole, np.ones(len(normals), bool), np.zeros((0, 2), np.int64))
+    smooth = shading_normals(
+        whole, np.ones(len(normals), bool), np.zeros((0, 2), np.int64), progress
+    )
     return np.where((smooth * normals).sum(axis=2, keepdims=True) > SKEW, smooth, normals)
 
 

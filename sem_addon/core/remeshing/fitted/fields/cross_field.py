@@ -162,9 +162,11 @@ def compute_cross_field(
     )
     degrees = np.bincount(np.r_[connection.tails, connection.heads], np.tile(weights, 2), mesh.size)
     own = degrees + abs(pulls) + INERTIA
-    solve = factorize(
-        real_form(sparse.diags(own) - connection.transport_matrix(4, weights)), connection.order
-    )
+    matrix = real_form(sparse.diags(own) - connection.transport_matrix(4, weights))
+    progress()
+    order = connection.order
+    progress()
+    solve = factorize(matrix, order)
     field = 1e-3 * np.exp(1j * np.arange(mesh.size) ** 2.0) * (features != GHOST)
     for done in range(ROUNDS):
         progress(done / ROUNDS)

@@ -41,9 +41,10 @@ def remove_dislocations(
     )
     pins = PINNED * frames.pinned.ravel() + 1e-6
     matrix = real_form(slope.conj().T @ slope) + sparse.diags(pins)
-    solve, edge_steps = factorize(matrix, frames.connection.order), frames.closed_steps()
-
-    moves = _DislocationPaths(frames)
+    progress()
+    solve = factorize(matrix, frames.connection.order)
+    progress()
+    edge_steps, moves = frames.closed_steps(), _DislocationPaths(frames)
     jumps = np.zeros(mesh.triangles.size, complex)
     jumps[edges] = positions.jumps
     for done in range(ROUNDS + 1):

@@ -14,6 +14,7 @@ from scipy import sparse
 from ....mesh.geometry import BEHIND, sum_rows, unit
 from ....progress import Progress
 from ....sparse.factor import factorize
+from ....sparse.iterative import conjugate_gradients
 from ....support.arrays import Complexes, Floats
 from ..feature_mesh import CORNER
 from .cross_field import VertexConnection
@@ -25,6 +26,7 @@ MOST_SWELLING, MOST_STRETCHING = 0.15, 0.3  # logarithms
 SMOOTH = 0.01  # the cost of a change of spacing from row to row
 SLEEVE_WEIGHT = 3.0  # keeps dislocations out of the sleeves
 SHIFT, ROUNDS = 2e-3, 10
+ITERATE_FROM, STEPS = 35_000, 50  # vertices, and steps of conjugate gradients in each round
 FEATURE_WEIGHT = 3.0  # the pull of a curve onto a line of the lattice
 QUARTERS = np.array([1, 1j, -1, -1j])
 
@@ -95,7 +97,7 @@ class FrameField:
         """Add to each of the steps `values` (3m,) its twin's, taken backwards."""
         return values - values[self.connection.mesh.twins] * QUARTERS[-self.turns]
 
-    def reduce_curl(self, cells: float) -> None:
+    def reduce_curl(self, cells: float, progress: Progress) -> None:
         """Curl correction: choose the two spacings by least squares so that the frame field is
         nearly integrable, and covers about this many `cells`. Each unit of curl that is left
         becomes a dislocation. Without `tubes`, painted sizes are not evened out."""
@@ -125,6 +127,7 @@ class FrameField:
         matrix = curl.T @ curl + SMOOTH * (slope.T @ slope)
         matrix += sparse.kron(sparse.diags(mass), stiff / 2)
         matrix += sparse.kron(sparse.diags(mass * fixed), np.diag([0, 10.0]))
+        progress()
         s, t = factorize(matrix, self.connection.order)(-(curl.T @ curls)).reshape(-1, 2).T
         swelling = MOST_SWELLING * np.tanh((s + t) / 2 / MOST_SWELLING)
         stretching = MOST_STRETCHING * np.tanh((s - t) / 2 / MOST_STRETCHING)
@@ -160,12 +163,20 @@ class FrameField:
         )
         pulls = FEATURE_WEIGHT * self.pinned
         own = np.bincount(np.r_[a, b], np.tile(weights, 2), size)[:, None] + pulls + SHIFT
-        solve = factorize(sparse.diags(own.repeat(2)) - links - links.T, self.connection.order)
+        matrix = (sparse.diags(own.repeat(2)) - links - links.T).tocsr()
+        progress()
+        solve = factorize(matrix, self.connection.order) if size < ITERATE_FROM else None
+        solution = np.zeros(4 * size)
         phases = np.exp(1j * np.arange(2 * size) ** 2.0 * (1 + seed))
         for done in range(ROUNDS):
             progress(done / ROUNDS)
-            phases = solve((pulls.ravel() + SHIFT * phases).view(float)).view(complex)
-            phases /= abs(phases) + 1e-300
+            loads = (pulls.ravel() + SHIFT * phases).view(float)
+            solution = (
+                solve(loads)
+                if solve
+                else conjugate_gradients(matrix, loads, solution, STEPS, progress)
+            )
+            phases = solution.view(complex) / (abs(solution.view(complex)) + 1e-300)
 
         offsets = (np.angle(phases) / (2 * np.pi)).view(complex)
         jumps = offsets[a] + edge_steps - offsets[b] * QUARTERS[-turns]

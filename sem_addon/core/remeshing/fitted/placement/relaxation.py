@@ -34,6 +34,7 @@ def relax_tangentially(
         progress(done / rounds)
         normals, upward = matching.normals(points)
         for _ in range(STEPS * (done > 0)):
+            progress()
             moves = matching.moves(points, upward) * ~held
             speed = momentum * (dot(speed, moves) > 0) * speed + moves  # an overshoot would fold
             tangents = unit((points[:, after[bound]] - points[:, before[bound]]).T).T

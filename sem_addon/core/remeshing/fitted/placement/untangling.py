@@ -31,6 +31,7 @@ SHORT = 0.25  # of the size: a shorter edge is poor
 FOLD_COST = 30.0
 GAP_COST = 6.0  # times a logarithm, so that no fold is made to reach a far tip
 WATCHED = 5  # probes for each face: its farthest
+BATCH = 20_000  # faces that are measured at a time
 
 
 def untangle(
@@ -103,7 +104,9 @@ class _Search:
         faces = self._faces._replace(vertices=self.vertices)
         probes, parts = self._reference.probes
         stale = self._changed[self._under]
-        self._gaps[stale], self._under[stale] = faces.measure_distances(probes[stale], parts[stale])
+        self._gaps[stale], self._under[stale] = faces.measure_distances(
+            probes[stale], parts[stale], self._reference.progress
+        )
         changed = self._changed | mask_of(self._under[stale], len(self._changed))
         self._changed[:] = False
         order = np.lexsort((-self._gaps, self._under))
@@ -111,7 +114,8 @@ class _Search:
         ranks = np.minimum(np.arange(WATCHED), counts[:, None] - 1)
         self._watched = probes[order[(np.cumsum(counts) - counts)[:, None] + ranks]]
         self._probed = counts > 0
-        self._flaws[changed] = self.measure(np.flatnonzero(changed))[1]
+        for some in self._reference.progress.batches(len(own := np.flatnonzero(changed)), BATCH):
+            self._flaws[own[some]] = self.measure(own[some])[1]
         return self._flaws
 
     def measure(

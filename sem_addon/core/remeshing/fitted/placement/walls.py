@@ -36,14 +36,15 @@ def separate_walls(
     """Move vertices along their normals until opposite sides lie in the source's order. The
     `held` (n,) vertices stay."""
     triangles, (points, sizes, _, parts) = faces.triangles, faces.vertices
-    triangles = triangles[_face_another(faces)]
+    progress()
+    triangles = triangles[_face_another(faces, progress)]
     if not len(triangles):
         return faces
     directions, groups = faces.normals, parts[triangles[:, 0]]
     if held is not None:
         directions[held] = 0
     owners = np.repeat(np.arange(len(triangles)), len(SAMPLES))
-    nearest = Nearest(points, triangles, groups, 0)
+    nearest = Nearest(points, triangles, groups, 0, progress)
     samples, normals = (SAMPLES @ points[triangles]).reshape(-1, 3), nearest.normals[owners]
     source = reference.nearest
     under = source.find(samples, groups[owners], normals, exact=False)
@@ -67,7 +68,7 @@ def separate_walls(
         np.minimum.at(steps[1], corners, lacks)
         heights = (heights + steps.sum(axis=0)).clip(-HIGHEST * sizes, HIGHEST * sizes)
         points = faces.vertices.points + heights[:, None] * directions
-        nearest = Nearest(points, triangles, groups, 0)
+        nearest = Nearest(points, triangles, groups, 0, progress)
     return _undo_folds(faces, points, reference) if heights.any() else faces
 
 
@@ -83,15 +84,20 @@ def _undo_folds(faces: PolygonMesh, points: Floats, reference: ReferenceSurface)
         points[back] = faces.vertices.points[back]
 
 
-def _face_another(faces: PolygonMesh) -> Ints:
+def _face_another(faces: PolygonMesh, progress: Progress) -> Ints:
     """The triangles that have an opposed one within an edge's length."""
     a, b, c = faces.vertices.points[faces.triangles.T]
     centres, normals = (a + b + c) / 3, unit(np.cross(b - a, c - a))
     sizes = faces.vertices.sizes[faces.triangles[:, 0]]
     size = float(np.median(sizes))
-    tree = cKDTree(np.hstack([centres, size * normals]))
-    distances = tree.query(np.hstack([centres, -size * normals]), distance_upper_bound=size)[0]
-    return np.flatnonzero(distances < sizes)
+    progress()
+    tree = cKDTree(np.hstack([centres, size * normals]), balanced_tree=False)
+    opposed = np.hstack([centres, -size * normals])
+    distances = [
+        tree.query(opposed[some], distance_upper_bound=size)[0]
+        for some in progress.batches(len(opposed))
+    ]
+    return np.flatnonzero(np.concatenate(distances) < sizes)
 
 
 def _depths(nearest: Nearest, points: Floats, groups: Ints, normals: Floats) -> tuple[Floats, Ints]:
