@@ -1,6 +1,7 @@
 """Measures of a result that share no code with the product."""
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 
 def areas(corners):
@@ -103,10 +104,13 @@ def skew(corners):
 
 def overlaps(uvs):
     """How many triangles have their centre inside another."""
-    towards = uvs.mean(axis=1)[:, None, None] - uvs
-    sides = np.roll(uvs, -1, axis=1) - uvs
-    inside = (sides[..., 0] * towards[..., 1] - sides[..., 1] * towards[..., 0] > 0).all(axis=2)
-    return int((inside & ~np.eye(len(uvs), dtype=bool)).any(axis=1).sum())
+    centres = uvs.mean(axis=1)
+    radii = np.linalg.norm(uvs - centres[:, None], axis=2).max(axis=1)
+    near = cKDTree(centres).query_ball_point(centres, radii)
+    outer, inner = np.repeat(np.arange(len(uvs)), list(map(len, near))), np.concatenate(near)
+    towards, sides = centres[inner, None] - uvs[outer], (np.roll(uvs, -1, axis=1) - uvs)[outer]
+    inside = (sides[..., 0] * towards[..., 1] - sides[..., 1] * towards[..., 0] > 0).all(axis=1)
+    return len(np.unique(inner[inside & (inner != outer)]))
 
 
 def solid_error(source_corners, image_corners):

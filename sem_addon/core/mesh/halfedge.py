@@ -18,6 +18,7 @@ from .topology import (
     components,
     find_edges,
     find_twins,
+    mask_of,
     next_halfedge,
     pair_keys,
     representatives,
@@ -97,21 +98,32 @@ class HalfedgeMesh:
         order = np.lexsort((sum_to_roots(before, 1.0 * (before != places)), loops))
         return halfedges[order], loops[order]
 
-    def cut_open(self, cut: Bools) -> tuple[HalfedgeMesh, Ints]:
+    def cut_open(self, cut: Bools, pinched: Bools | None = None) -> tuple[HalfedgeMesh, Ints]:
         """Cut along the half-edges `cut` (3m,), which must be marked together with their twins.
 
         Returns the mesh with a vertex for each side of a cut, and the old vertex behind each new
         one. Triangles and half-edges keep their numbers, and vertices their order, so an order
-        that suits factorization still does.
+        that suits factorization still does. It is quicker if `pinched` (size,) tells which
+        vertices have several fans already.
         """
         twins = np.where(cut, -1, self.twins)
-        inner = np.flatnonzero(twins >= 0)
-        fans = components(inner, next_halfedge(twins[inner]), len(twins))
-        origins = np.empty(fans.max() + 1, np.int64)
-        origins[fans] = self.tails
-        order = stable_order(origins)
-        triangles = np.argsort(order)[fans].reshape(-1, 3)
-        return HalfedgeMesh(triangles, len(order), twins), origins[order]
+        loose = mask_of(self.tails[slice(None) if pinched is None else cut], self.size)
+        loose |= pinched is not None and pinched
+        corners, places = np.flatnonzero(loose[self.tails]), np.empty(len(twins), np.int64)
+        places[corners] = np.arange(len(corners))
+        inner = corners[twins[corners] >= 0]
+        fans = components(places[inner], places[next_halfedge(twins[inner])], len(corners))
+        split = np.empty(fans.max(initial=-1) + 1, np.int64)
+        split[fans] = self.tails[corners]
+        whole = np.flatnonzero(mask_of(self.tails, self.size) & ~loose)
+        origins = np.r_[split, whole]
+        order, numbers = stable_order(origins), np.empty(len(origins), np.int64)
+        numbers[order] = np.arange(len(order))
+        renamed = np.empty(self.size, np.int64)
+        renamed[whole] = numbers[len(split) :]
+        tails = renamed[self.tails]
+        tails[corners] = numbers[fans]
+        return HalfedgeMesh(tails.reshape(-1, 3), len(order), twins), origins[order]
 
 
 def orient(triangles: Ints, twins: Ints) -> tuple[Bools, Bools]:

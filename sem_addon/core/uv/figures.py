@@ -11,7 +11,8 @@ import numpy as np
 from ..mesh.distortion import area_error, area_ratios, log_aspects, mean_shear
 from ..mesh.geometry import AHEAD, NEGLIGIBLE, dot, opposite_edges, squared_lengths, triangle_areas
 from ..mesh.topology import components, find_edges, find_twins, halfedge_ends
-from ..mesh.weld import weld_seams
+from ..mesh.weld import weld_open_edges
+from ..progress import SILENT, Progress
 from ..support.arrays import Floats
 from ..surface.mesh import Mesh
 from .overlaps import doubled_areas
@@ -39,7 +40,9 @@ class Layout(NamedTuple):
     report: UVReport
 
 
-def measure_layout(mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = ()) -> Layout:
+def measure_layout(
+    mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = (), progress: Progress = SILENT
+) -> Layout:
     """The corner `uvs` (m, 3, 2) with their report, under the layout's `name`.
 
     They are measured as stored, in single precision, on the faces that have a place in the layout.
@@ -49,22 +52,34 @@ def measure_layout(mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = ()
     areas = triangle_areas(mesh.vertices, mesh.triangles)
     real = (areas > NEGLIGIBLE * areas.mean()) & (images > 0)
     wanted = (areas * mesh.factors)[real]
+    progress()
     sides = opposite_edges(stored[real].T)
     squares = squared_lengths(mesh.vertices, mesh.triangles[real])
     aspects = log_aspects(squares, dot(sides, sides), areas[real] * images[real])
 
-    triangles = weld_seams(mesh.vertices, mesh.triangles)[mesh.triangles]
-    twins, (tails, heads) = find_twins(find_edges(triangles)), halfedge_ends(triangles)
-    middles = (stored + stored[:, AHEAD]).reshape(-1, 2)
-    joined = (twins >= 0) & (middles == middles[twins]).all(axis=1)
+    del sides, squares
+    progress()
+    triangles, edges = mesh.triangles, find_edges(mesh.triangles)
+    if (edges.uses == 1).any():
+        progress()
+        triangles = weld_open_edges(mesh.vertices, np.column_stack(edges[:2])[edges.uses == 1])[
+            triangles
+        ]
+        edges = find_edges(triangles)
+    progress()
+    twins, (tails, heads) = find_twins(edges), halfedge_ends(triangles)
+    middles = (stored + stored[:, AHEAD]).reshape(-1, 2) @ [1, 1j]
+    joined = (twins >= 0) & (middles == middles[twins])
     cut = (twins >= 0) & ~joined
     length = np.linalg.norm(mesh.vertices[tails[cut]] - mesh.vertices[heads[cut]], axis=1).sum()
-    islands = components(np.flatnonzero(joined) // 3, twins[joined] // 3, len(triangles))
+    progress()
+    once = np.flatnonzero(joined & (twins > np.arange(len(twins))))
+    islands = components(once // 3, twins[once] // 3, len(triangles))
     report = UVReport(
         name,
         float(area_error(area_ratios(wanted, images[real]), wanted)),
         float(mean_shear(aspects, wanted)),
-        len(np.unique(islands[real])),
+        int(np.count_nonzero(np.bincount(islands[real]))),
         float(images.sum()),
         float(length / 2 / np.sqrt(areas.sum())),
         tuple(notes),

@@ -58,7 +58,7 @@ def find_contacts(
     lengths = abs(along) + 1e-300
     normals = -1j * along / lengths
     # Halfway round the outer angle, which is negative where a vertex has over a full turn of faces.
-    outer = 2 * np.pi - mesh.angle_sums(uv)[tails]
+    outer = 2 * np.pi - mesh.angle_sums(uv, mask_of(tails, mesh.size))[tails]
     outward = along / lengths * np.exp(-0.5j * outer)
     gaps = np.minimum(GAP, 0.2 * np.minimum(lengths, lengths[before]))
     probes = starts + gaps / 2 * outward

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...mesh.geometry import sum_complex
 from ...mesh.halfedge import HalfedgeMesh
-from ...mesh.topology import components, mask_of, representatives
+from ...mesh.topology import components, mask_of, next_halfedge, representatives
 from ...support.arrays import Bools, Complexes, Floats, Ints
 from .surface_mesh import SurfaceMesh
 
@@ -20,10 +20,13 @@ class CutMesh(HalfedgeMesh):
     """
 
     def __init__(self, surface: SurfaceMesh, cut: Bools) -> None:
-        mesh, self.origins = surface.cut_open(cut)  # (size,) the surface's vertex behind each
+        mesh, self.origins = surface.cut_open(
+            cut, surface.pinched
+        )  # (size,) the surface's vertex behind each
         super().__init__(mesh.triangles, mesh.size, mesh.twins)
         self.surface, self.cut = surface, cut
-        self.island_of = components(self.tails, self.heads, self.size)  # (size,) of each vertex
+        once = np.flatnonzero(self.twins < np.arange(len(cut)))
+        self.island_of = components(self.tails[once], self.heads[once], self.size)  # (size,)
         self.islands = self.island_of[self.triangles[:, 0]]  # (t,) of each triangle
         self.count = int(self.island_of.max()) + 1
         self.boundary_halfedges, self.loops = self.boundary
@@ -34,6 +37,11 @@ class CutMesh(HalfedgeMesh):
     def areas(self) -> Floats:
         """(count,) each island's share of the wanted area. None is quite zero."""
         return np.bincount(self.islands, self.surface.areas) + 1e-14
+
+    @cached_property
+    def fan_sizes(self) -> Ints:
+        """(size,) the number of triangles at each vertex."""
+        return np.bincount(self.tails)
 
     @cached_property
     def loop_islands(self) -> Ints:
@@ -68,12 +76,12 @@ class CutMesh(HalfedgeMesh):
         """(count,) the mean of `values` (size,) over each island's vertices."""
         return sum_complex(self.island_of, values) / np.bincount(self.island_of)
 
-    def angle_sums(self, uv: Complexes) -> Floats:
-        """(size,) the sum of the signed angles at each vertex, in radians, in the layout `uv`."""
-        at = uv[self.tails]
-        return np.bincount(
-            self.tails, np.angle((uv[self.opposites] - at) * (uv[self.heads] - at).conj())
-        )
+    def angle_sums(self, uv: Complexes, chosen: Bools) -> Floats:
+        """(size,) the sum of the signed angles at each `chosen` vertex in the layout `uv`."""
+        own = np.flatnonzero(chosen[self.tails])
+        at, ahead = uv[self.tails[own]], next_halfedge(own)
+        angles = np.angle((uv[self.heads[ahead]] - at) * (uv[self.heads[own]] - at).conj())
+        return np.bincount(self.tails[own], angles, self.size)
 
     def on_loops(self, chosen: Bools) -> Bools:
         """(size,) the vertices of the chosen boundary loops."""

@@ -14,12 +14,12 @@ from __future__ import annotations
 import numpy as np
 
 from ...mesh.geometry import AHEAD
-from ...mesh.topology import find_edges, mask_of, next_halfedge
+from ...mesh.topology import find_edges, mask_of
 from ...optimize.hessian import Hessian
 from ...optimize.source import Source
 from ...progress import Progress
 from ...sparse.factor import SingularMatrix, elimination_order
-from ...support.arrays import Bools, Complexes, Floats
+from ...support.arrays import Bools, Complexes, Floats, Ints
 from .contacts import GAP, Contacts
 from .cut_mesh import CutMesh
 from .straightening import Guides
@@ -30,48 +30,53 @@ FLIP_ONSET, CRUSHED = 0.4, 0.1  # lesser singular values at which the penalty st
 FIRST_FLIP_WEIGHT = 10.0
 CONTACT = 150.0  # the stiffness of a contact. Less on short edges, of which there are more
 SETTLED = 0.25  # the share of the energy that a step must gain
-MAX_STEPS, PUSH_STEPS = 30, 5
+STALLED = 0.9, 0.1  # and below which an uneven island is stiffened: at first, and in a repair
+MAX_STEPS, PUSH_STEPS, POLISH_STEPS = 30, 5, 4
+HARDENING = 4  # of a contact, at each step that leaves it shut
+TETHER = 1.0  # the stiffness that keeps an outline's vertex near its place while polishing
 REORDER = 60  # contacts
 DAMPING = 0.02
 
 
 class DistortionMinimizer:
-    """Lowers the distortion of the triangles `own` (t,), under their `contacts` and `guides`.
+    """Lowers the distortion of the triangles `own` (j,), under their `contacts` and `guides`.
 
     They are whole islands, or patches whose borders with the rest stay in place.
 
     `sides` (t, 3) are the triangles' edge vectors. `penalties` (2, t) holds each triangle's area
     stiffness and flip weight, and is raised in place, so that a later run goes on from there.
+    `polishing` takes a few steps from a layout that is right at large, and keeps its outlines.
     """
 
     def __init__(
         self,
         mesh: CutMesh,
         sides: Complexes,
-        own: Bools,
+        own: Ints,
         penalties: Floats,
         contacts: Contacts,
         guides: Guides,
+        polishing: bool = False,
     ) -> None:
-        used, numbers = (
-            mask_of(mesh.triangles[own], mesh.size),
-            np.cumsum(mask_of(mesh.islands[own], mesh.count)) - 1,
-        )
-        corners, pulls, gaps = (each[..., used[contacts.corners].all(axis=0)] for each in contacts)
-        self._used, renamed = np.flatnonzero(used), np.cumsum(used) - 1
+        triangles, touched = mesh.triangles[own], mask_of(mesh.triangles[own], mesh.size)
+        numbers = np.cumsum(mask_of(mesh.islands[own], mesh.count)) - 1
+        within = touched[contacts.corners].all(axis=0)
+        corners, pulls, gaps = (each[..., within] for each in contacts)
+        self._used, renamed = np.flatnonzero(touched), np.empty(mesh.size, np.int64)
+        renamed[self._used] = ranks = np.arange(len(self._used))
         # Contacts link far vertices, between which the surface's order would fill in.
         if len(gaps) > REORDER:
-            edges = find_edges(renamed[np.vstack([mesh.triangles[own], corners.T])])
+            edges = find_edges(renamed[np.vstack([triangles, corners.T])])
             self._used = self._used[
                 elimination_order(edges, mesh.surface.vertices[mesh.origins[self._used]])
             ]
-            renamed[self._used] = np.arange(len(self._used))
+            renamed[self._used] = ranks
         self._islands = numbers[mesh.islands[own]]
         self._island_of = numbers[mesh.island_of[self._used]]
         sides = np.ascontiguousarray((sides[own] * np.sqrt(mesh.surface.factors[own])[:, None]).T)
         areas = (sides[0].conj() * sides[1]).imag / 2
         self._gradients = 0.25j * sides[AHEAD] / areas  # b is their sum, weighted by the corners
-        self._corners = np.ascontiguousarray(renamed[mesh.triangles[own]].T)
+        self._corners = np.ascontiguousarray(renamed[triangles].T)
         totals = np.bincount(self._islands, areas)
         self._shares = areas / totals[self._islands]
         self._weights = np.maximum(self._shares, 1e-3 / np.bincount(self._islands)[self._islands])
@@ -81,31 +86,33 @@ class DistortionMinimizer:
             penalties[:, own],
         )
 
+        self._polishing = polishing
+        self._stalled = STALLED[not polishing and bool(self._stiffness.max() > STIFFNESS[0])]
         self._contacts = Contacts(renamed[corners], pulls, gaps)
         self._touching = self._island_of[renamed[corners[0]]]
         self._springs = CONTACT * (gaps / GAP).clip(0.02) / totals[self._touching]
         self._all = np.hstack([self._corners, self._contacts.corners])
-        guided = np.flatnonzero((guides.weights > 0) & np.repeat(own, 3))
-        self._guides = Guides(*(np.tile(each[guided], 2) for each in guides))
-        guided = np.r_[guided, next_halfedge(guided)]  # the corners at both ends
-        self._guides.weights[:] *= (
-            mesh.areas[mesh.islands[guided // 3]] / totals[numbers[mesh.islands[guided // 3]]]
-        )
-        self._guided = renamed[mesh.tails[guided]]
-        self._slots = guided % 3, (np.cumsum(own) - 1)[guided // 3]
+        rows, starts = np.nonzero(guides.weights.reshape(-1, 3)[own])
+        self._guides = Guides(*(np.tile(each[3 * own[rows] + starts], 2) for each in guides))
+        self._slots = np.r_[starts, (starts + 1) % 3], (rows := np.tile(rows, 2))  # both ends
+        self._guides.weights[:] *= mesh.areas[mesh.islands[own[rows]]] / totals[self._islands[rows]]
+        self._guided = self._corners[self._slots]
         self._lines = 4 * self._island_of[self._guided] + self._guides.sides
-        blank, held = np.ones(self._all.shape), mask_of(mesh.triangles[~own], mesh.size)[self._used]
-        self._whole = ~mask_of(self._island_of[held], len(totals))
+        blank = np.ones(self._all.shape)
+        held = np.bincount(self._corners.ravel()) < mesh.fan_sizes[self._used]
+        self._tied = np.nonzero((mesh.twins.reshape(-1, 3)[own].T < 0) & polishing)
+        self._tethers = TETHER / totals[self._islands[self._tied[1]]]
+        self._whole = ~mask_of(self._island_of[held], len(totals)) | polishing
         self._hessian = Hessian(
             Source(self._all.T, len(self._island_of), blank[0], blank, blank[0]),
             np.array([~held, ~held]) if held.any() else None,
         )
 
-    def run(self, uv: Complexes, progress: Progress) -> Complexes:
-        """The positions `uv` (size,) of all vertices, with those of its own triangles improved."""
-        islands, self._uv = self._islands, uv[self._used]
+    def run(self, uv: Complexes, progress: Progress) -> None:
+        """Improve the positions `uv` (size,) in place."""
+        islands, self._uv, self._start = self._islands, uv[self._used], uv[self._used]
         active = np.ones(islands.max() + 1, bool)
-        for done in range(MAX_STEPS):
+        for done in range(POLISH_STEPS if self._polishing else MAX_STEPS):
             progress(1 - 0.8**done)
             gains = self._step(active, done == 0)
             a, b = map(abs, self._maps(self._uv))
@@ -117,17 +124,22 @@ class DistortionMinimizer:
                 & (excess > 1)
                 & (self._sum(self._shares * self._stiffness) < STIFFNESS[1])
             )
-            self._stiffness *= np.where(uneven & (gains < 0.9), (excess**2).clip(2, 4), 1)[islands]
+            self._stiffness *= np.where(
+                uneven & (gains < self._stalled), (excess**2).clip(2, 4), 1
+            )[islands]
             crushed = (a - b < CRUSHED) & (self._flip_weights < 1e9)
             self._flip_weights[crushed] *= 5
             active = uneven | (gains > SETTLED) | mask_of(islands[crushed], len(active))
+            pressed = (self._clearances(self._uv) < self._contacts.gaps / 2) & (done < PUSH_STEPS)
+            self._springs[pressed] *= HARDENING
+            active[self._touching[pressed]] = True
             passable = (a - b).min() > CRUSHED / 4 and not uneven.any()
+            if self._polishing and done and not (uneven.any() or crushed.any()):
+                break
             if not active.any() or (done >= PUSH_STEPS and len(self._touching) and passable):
                 break
         self._penalties[:, self._own] = self._stiffness, self._flip_weights
-        uv = uv.copy()
         uv[self._used] = self._uv
-        return uv
 
     def _sum(self, values: Floats) -> Floats:
         return np.bincount(self._islands, values)
@@ -145,13 +157,21 @@ class DistortionMinimizer:
     def _heights(self, uv: Complexes) -> Floats:
         return (self._guides.normals.conj() * uv[self._guided]).real
 
-    def _energies(self, a: Complexes, b: Complexes, clearances: Floats, strays: Floats) -> Floats:
+    def _drifts(self, moves: Complexes) -> Complexes:
+        return moves[self._corners[self._tied]]
+
+    def _energies(
+        self, a: Complexes, b: Complexes, clearances: Floats, strays: Floats, drifts: Complexes
+    ) -> Floats:
         a, b = abs(a), abs(b)
         area = self._stiffness * (a * a - b * b - 1) ** 2
         flip_penalty = self._flip_weights * np.maximum(FLIP_ONSET - a + b, 0) ** 2
         total = self._sum(self._weights * (4 * b * b + area + flip_penalty))
         pressed = self._springs * np.maximum(self._contacts.gaps - clearances, 0) ** 2
         total += np.bincount(self._lines // 4, self._guides.weights * strays**2, len(total))
+        total += np.bincount(
+            self._islands[self._tied[1]], self._tethers * abs(drifts) ** 2, len(total)
+        )
         return total + np.bincount(self._touching, pressed, len(total))
 
     def _step(self, active: Bools, first: bool) -> Floats:
@@ -176,11 +196,14 @@ class DistortionMinimizer:
             np.bincount(self._lines, taut * strays) / (np.bincount(self._lines, taut) + 1e-300)
         )[self._lines]
         np.add.at(gradient, self._slots, 2 * taut * strays * normals)
+        drifts = self._drifts(self._uv - self._start)
+        gradient[self._tied] += 2 * self._tethers * drifts
 
         # Gauss-Newton, with the curvature of |b| under the flip penalty, and a little that of |a|.
         shear = 8 * weights + flip_penalty * depth / np.maximum(size_b, 0.1)
         turn = weights * DAMPING + area * np.maximum(excess, 0)
         own = (shear + turn) * (gradients.real**2 + gradients.imag**2) * (1 + 1e-10)
+        own[self._tied] += 2 * self._tethers
         shared = gradients.conj() * gradients[AHEAD]
         same, mixed = (shear + turn) * shared.real, (shear - turn) * shared.imag
         entries = _outer_products(np.hstack([np.sqrt(area) * by_area, np.sqrt(springs) * pulls]))
@@ -203,12 +226,12 @@ class DistortionMinimizer:
         # Follow a parabola that cancels the second-order change of the areas, as the sphere does.
         da, db = self._maps(move)
         bend = self._descent(np.hstack([area * (abs(da) ** 2 - abs(db) ** 2) * by_area, 0 * pulls]))
-        rates = da, db, self._clearances(move), self._heights(move)
-        bends = *self._maps(bend), self._clearances(bend), self._heights(bend)
-        before = self._energies(a, b, clear, strays)
+        rates = da, db, self._clearances(move), self._heights(move), self._drifts(move)
+        bends = *self._maps(bend), self._clearances(bend), self._heights(bend), self._drifts(bend)
+        before = self._energies(a, b, clear, strays, drifts)
         lengths, least = np.zeros(len(active)), before.copy()
         for length in 0.5 ** np.arange(16):
-            terms = zip((a, b, clear, strays), rates, bends, strict=True)
+            terms = zip((a, b, clear, strays, drifts), rates, bends, strict=True)
             after = self._energies(*(x + length * (dx + length * ddx) for x, dx, ddx in terms))
             better = active & (after < least)
             lengths[better], least[better] = length, after[better]

@@ -17,19 +17,23 @@ from .contacts import NO_CONTACTS, Contacts, find_contacts
 from .cut_mesh import CutMesh
 from .flatten import FIRST_FLIP_WEIGHT, STIFFNESS, DistortionMinimizer
 from .hints import PeltHints
+from .lifting import cover_with_patches, lift_cutter, lift_layout
 from .orientation import find_box_turns, symmetrize_islands
-from .seams.closing import find_crossed_darts, find_fragment_seams
+from .seams.closing import find_crossed_darts, find_fragment_seams, find_narrow_tips
 from .seams.cutting import SeamCutter
 from .seams.planning import plan_seams
 from .seams.splitting import find_self_crossings, outer_loops, split_overlaps, split_wasteful
+from .stand_in import StandIn, find_stand_in
 from .straightening import Guides, straighten_outlines
-from .surface_mesh import SurfaceMesh
+from .surface_mesh import THINNEST, SurfaceMesh
 
 SAFE = 4e-7  # at a total area of 1: what rounding to single precision can close, and more
 SPLITS = 8  # rounds of splitting before the areas are evened out, and again for the packer
 PUSHES = 3  # rounds of pushing an island's overlaps apart, before it is split
 LARGE, PATCH = 20_000, 0.06  # triangles, and the reach of a repair on so large an island
 BLOB = 0.25  # how much of a part's straightening an organic shape without joints gets
+PATCH_EDGES = 16  # that reach on a very fine surface
+HOPELESS = 0.002  # the share of the triangles that a lifted layout may leave flipped
 GENTLE_ROUNDS, MAX_ROUNDS = 14, 100  # after the first, cuts alone go on
 
 
@@ -45,31 +49,100 @@ def flatten_surface(
 
     `marked` (3t,) are the artist's seams, and `share` is this surface's part of the whole area.
     """
+    islands = _flatten_by_stand_in(surface, marked, hints, share, progress)
+    islands = islands or _flatten_directly(surface, marked, hints, share, progress)
+    islands.untangle(progress.span(0.8, 1, "Removing overlaps"))
+    return FlatMesh(islands.mesh, islands.uv)
+
+
+def _flatten_by_stand_in(
+    surface: SurfaceMesh, marked: Bools, hints: PeltHints, share: float, progress: Progress
+) -> _Islands | None:
+    """None if the surface has no stand-in, or if that does not stand for it."""
+    if (stand_in := find_stand_in(surface, marked, progress.span(0, 0, "Simplifying"))) is None:
+        return None
+    coarse = _flatten_directly(
+        stand_in.surface, stand_in.marked, hints, share, progress.span(0.1, 0.3)
+    )
+    coarse.untangle(progress.span(0.26, 0.3, "Removing overlaps"))
+    islands, patches = coarse.lift(stand_in, marked, progress.span(0.3, 0.3, "Refining"))
+    del stand_in  # it holds a fine mesh
+    return islands if islands.polish(patches, progress.span(0.4, 0.8, "Refining")) else None
+
+
+def _flatten_directly(
+    surface: SurfaceMesh, marked: Bools, hints: PeltHints, share: float, progress: Progress
+) -> _Islands:
     cutter = plan_seams(surface, marked, hints, share, progress.span(0, 0.3, "Choosing seams"))
-    islands = _Islands(cutter, marked, share, progress.span(0.3, 0.3))
+    islands = _Islands(cutter, marked, share)
+    islands.lay_out(progress.span(0.3, 0.3))
     islands.split_roughly(hints, progress.span(0.3, 0.4, "Splitting islands"))
     islands.flatten(np.ones(islands.mesh.count, bool), progress.span(0.4, 0.65, "Flattening"))
     split = islands.split_parts(hints, progress.span(0.65, 0.7, "Splitting islands"))
     islands.straighten(hints, split, progress.span(0.7, 0.8, "Straightening"))
-    islands.untangle(progress.span(0.8, 1, "Removing overlaps"))
-    return FlatMesh(islands.mesh, islands.uv)
+    return islands
 
 
 class _Islands:
     """The islands as they lie so far. A cut leaves every corner in its place."""
 
-    def __init__(self, cutter: SeamCutter, marked: Bools, share: float, progress: Progress) -> None:
+    def __init__(self, cutter: SeamCutter, marked: Bools, share: float) -> None:
         self._cutter, self._organic, self._marked, self._share = (
             cutter,
             cutter.organic,
             marked,
             share,
         )
-        self._closable, self._safe = ~marked, SAFE / np.sqrt(share)
+        self._closable = ~marked
         self._contacts, self._guides = NO_CONTACTS, Guides.none(len(marked))
         self._penalties = np.tile([[STIFFNESS[0]], [FIRST_FLIP_WEIGHT]], len(marked) // 3)
+        self.mesh = cutter.mesh
         self.uv: Complexes
-        self._lay_out(progress)
+
+    @property
+    def _safe(self) -> float:
+        """A length that survives rounding. An overlong island makes the grid coarser."""
+        return SAFE * max(1 / np.sqrt(self._share), abs(self.uv).max())
+
+    def lift(
+        self, stand_in: StandIn, marked: Bools, progress: Progress
+    ) -> tuple[_Islands, list[Ints]]:
+        """These islands of a `stand_in` on its fine surface, and patches that cover them."""
+        sides = stand_in.fine.surface.edge_vectors(THINNEST / np.sqrt(self._share), progress)
+        cutter = lift_cutter(stand_in, self._cutter, sides, progress)
+        fine = _Islands(cutter, marked, self._share)
+        fine.uv, owners = lift_layout(stand_in, self.mesh, self.uv, fine.mesh, progress)
+        fine._penalties[0] = self._penalties[0, owners]
+        cutter.close(find_narrow_tips(fine.mesh, fine.uv, ~marked & cutter.organic))
+        progress()
+        fine._follow_cutter()
+        return fine, list(cover_with_patches(self.mesh, self.uv, owners))
+
+    def polish(self, patches: list[Ints], progress: Progress) -> bool:
+        """A lifted layout, patch by patch as in Schwarz's alternating method. Whether it worked."""
+        for done, own in enumerate(patches):
+            span = progress.span(done / len(patches), (done + 1) / len(patches))
+            self._minimizer(own, polishing=True).run(self.uv, span)
+        self._normalize(self.uv)
+        if (flipped := self._find_flips()).mean() > HOPELESS:
+            return False
+        if flipped.any():
+            near = self.mesh.triangles[flipped].ravel()
+            self.flatten(
+                mask_of(self.mesh.island_of[near], self.mesh.count), progress.span(1, 1), near
+            )
+        return True
+
+    def _minimizer(self, own: Ints, polishing: bool = False) -> DistortionMinimizer:
+        return DistortionMinimizer(
+            self.mesh,
+            self._cutter.sides,
+            own,
+            self._penalties,
+            self._contacts,
+            self._guides,
+            polishing,
+        )
 
     def split_roughly(self, hints: PeltHints, progress: Progress) -> None:
         """Where the conformal layout overlaps deeply or would pack badly.
@@ -96,25 +169,29 @@ class _Islands:
                     self.mesh, self._closable, self._cutter.joints > 0, self._organic
                 )
             )
-            self._lay_out(progress)
+            self.lay_out(progress)
 
     def flatten(self, chosen: Bools, progress: Progress, near: Ints | None = None) -> None:
         """Lower the distortion of the `chosen` islands (count,).
 
         If some vertices are all that changed, a large island moves only `near` them.
         """
-        mesh, own = self.mesh, chosen[self.mesh.islands]
+        progress()
+        mesh, moving = self.mesh, chosen[self.mesh.island_of]
         if near is not None and (large := chosen & (np.bincount(mesh.islands) > LARGE)).any():
-            tree = cKDTree(mesh.surface.vertices[mesh.origins[near]])
-            some = np.flatnonzero(large[mesh.islands])
-            own[some] = np.isfinite(
-                tree.query(mesh.surface.centres[some], distance_upper_bound=PATCH)[0]
+            some, points = (
+                np.flatnonzero(large[mesh.island_of]),
+                mesh.surface.vertices[mesh.origins],
             )
-            own |= mask_of(near, mesh.size)[mesh.triangles].any(axis=1) & chosen[mesh.islands]
-        minimizer = DistortionMinimizer(
-            mesh, self._cutter.sides, own, self._penalties, self._contacts, self._guides
-        )
-        self._normalize(minimizer.run(self.uv, progress))
+            reach = min(PATCH, PATCH_EDGES / np.sqrt(mesh.size))
+            moving[some] = (
+                cKDTree(points[near]).query(points[some], distance_upper_bound=reach)[0] < reach
+            )
+        own = np.flatnonzero(np.any([moving[corners] for corners in mesh.triangles.T], axis=0))
+        progress()
+        self._minimizer(own).run(uv := self.uv.copy(), progress)
+        progress()
+        self._normalize(uv)
 
     def split_parts(self, hints: PeltHints, progress: Progress) -> Bools:
         """A creature's, where that saves room. Returns the islands (count,) with a new seam."""
@@ -163,9 +240,8 @@ class _Islands:
             pushed[mesh.islands[pushes >= PUSHES]] = False
             pushed &= ~self._islands_at(crossed[:, deep[crossed].any(axis=0)])
             if pushed.any():
-                self._contacts = self._contacts.merge(contacts)
-                self.flatten(pushed, quietly, contacts.corners.ravel())
-                pushes += pushed[mesh.islands]
+                failed = self._push(pushed, contacts, quietly)
+                pushes += (pushed + PUSHES * failed)[mesh.islands]
                 if (tangled & ~pushed).any():
                     crossed = find_self_crossings(mesh, self.uv, self._safe)
             owners = mesh.island_of[mesh.boundary_tails[crossed[0]]]
@@ -182,7 +258,7 @@ class _Islands:
                 self._isolate(mask_of(mesh.boundary_halfedges[crossed] // 3, len(pushes)))
         raise SolverError("No UVs without overlaps were found. Remove slivers (Mesh > Clean Up).")
 
-    def _lay_out(self, progress: Progress) -> None:
+    def lay_out(self, progress: Progress) -> None:
         conformal = self._cutter.cut_to_discs(progress)
         self.mesh = conformal.mesh
         self._normalize(conformal.layout())
@@ -195,6 +271,18 @@ class _Islands:
         ours = mesh.islands_with(mesh.cut) & ~mesh.islands_with(self._marked)
         uv = self.uv * find_box_turns(mesh, self.uv, hints)[mesh.island_of]
         return split_wasteful(self._cutter, uv, chosen, ours, self._share)
+
+    def _push(self, chosen: Bools, contacts: Contacts, progress: Progress) -> Bools:
+        """Part the `contacts`. Returns the islands (count,) that folded, and are as they were."""
+        mesh, uv, penalties = self.mesh, self.uv, self._penalties.copy()
+        self._contacts = self._contacts.merge(contacts)
+        self.flatten(chosen, progress, contacts.corners.ravel())
+        if (failed := mask_of(mesh.islands[self._find_flips()], mesh.count) & chosen).any():
+            kept = ~failed[mesh.island_of[self._contacts.corners[0]]]
+            self._contacts = Contacts(*(each[..., kept] for each in self._contacts))
+            self._penalties = np.where(failed[mesh.islands], penalties, self._penalties)
+            self.uv = np.where(failed[mesh.island_of], uv, self.uv)
+        return failed
 
     def _split(self, crossed: Ints, deep: Bools) -> bool:
         chords = split_overlaps(self._cutter, self.uv, crossed, deep, self._share)
@@ -232,8 +320,11 @@ class _Islands:
         self.flatten(
             chosen := self.mesh.islands_with(halfedges), progress, self.mesh.tails[halfedges]
         )
-        branched = (self.mesh.angle_sums(self.uv) > 3 * np.pi)[self.mesh.triangles].any(axis=1)
-        if (branched | self._find_flips())[chosen[self.mesh.islands]].any():
+        branched = (
+            self.mesh.angle_sums(self.uv, mask_of(self.mesh.tails[halfedges], self.mesh.size))
+            > 3 * np.pi
+        )
+        if branched.any() or self._find_flips()[chosen[self.mesh.islands]].any():
             self.mesh, self.uv, self._contacts, self._guides, self._penalties = before
             self._cutter.mesh = self.mesh
 
@@ -265,12 +356,16 @@ class _Islands:
         self.uv = (uv - mesh.means(uv)[mesh.island_of]) * scales[mesh.island_of]
 
     def _find_flips(self) -> Bools:
-        """The triangles with an area of their own that rounding could turn over."""
-        corners, surface = self.uv[self.mesh.triangles], self.mesh.surface
-        longest = abs(corners - corners[:, AHEAD]).max(axis=1)
-        areas = surface.areas / surface.factors
-        real = areas > NEGLIGIBLE / 2 * areas.sum() / surface.input_triangles
-        return real & ~(plane_areas(corners) > self._safe / 4 * longest)
+        """The triangles that rounding could turn over. One that has no area of its own counts only
+        if its whole island could turn."""
+        surface, areas = self.mesh.surface, plane_areas(self.uv[self.mesh.triangles])
+        longest = 2 * abs(self.uv).max()  # a bound, which clears most at once
+        own = np.flatnonzero(~(areas > self._safe / 4 * longest))
+        corners, sizes = self.uv[self.mesh.triangles[own]], surface.areas / surface.factors
+        least = self._safe / 4 * abs(corners - corners[:, AHEAD]).max(axis=1)
+        real = sizes[own] > NEGLIGIBLE / 2 * sizes.sum() / surface.input_triangles
+        real |= ~(np.bincount(self.mesh.islands, areas)[self.mesh.islands[own]] > least)
+        return mask_of(own[real & ~(areas[own] > least)], len(areas))
 
     def _isolate(self, wrong: Bools) -> None:
         """Make islands of these triangles' polygons. One that was alone already becomes regular."""
@@ -282,7 +377,8 @@ class _Islands:
             self._follow_cutter()
         mesh, uv, sizes = self.mesh, self.uv.copy(), np.bincount(self.mesh.loops)
         own = mesh.triangles[chosen]
-        uv[own] = ConformalFlattening(mesh, self._cutter.sides).layout()[own]
+        loose = CutMesh(surface.take_polygons(chosen), np.zeros(own.size, bool))
+        uv[own] = ConformalFlattening(loose, self._cutter.sides[chosen]).layout()[loose.triangles]
         ranks = np.arange(len(mesh.loops)) - (np.cumsum(sizes) - sizes)[mesh.loops]
         hopeless = (chosen & alone)[mesh.boundary_halfedges // 3]
         uv[mesh.boundary_tails[hopeless]] = np.exp(2j * np.pi * ranks / sizes[mesh.loops])[hopeless]

@@ -72,8 +72,9 @@ def pelt_meshes(
         flats.append(flat._replace(uv=flat.uv * np.sqrt(shares[index])))
         notes.append(_write_notes(flats[-1], own, marked, unknown))
     laid = place_islands(flats, hints, margin, progress.span(0.85, 0.98, "Packing"))
+    (measuring := progress.span(0.98, 0.98, "Measuring"))()
     layouts = [
-        measure_layout(mesh, surface.to_input_corners(mesh, uvs), "pelt", said)
+        measure_layout(mesh, surface.to_input_corners(mesh, uvs), "pelt", said, measuring)
         for mesh, surface, uvs, said in zip(meshes, surfaces, laid, notes, strict=True)
     ]
     progress.span(1, 1, "Done")()

@@ -20,6 +20,7 @@ from ...mesh.topology import (
     find_edges,
     lookup,
     pair_keys,
+    stable_order,
 )
 from ...mesh.weld import weld_seams
 from ...progress import SILENT, Progress
@@ -30,6 +31,7 @@ from ...surface.symmetry import Involution, asymmetry, find_mirror, pair_vertice
 from .twins import find_asymmetric_vertices, find_reversed_faces, mirror_halfedges, pair_halfedges
 
 THINNEST = 4e-6  # of the root of the area: a lower triangle could flip in single precision
+SORTED_FROM = 80_000  # triangles, from which it pays to keep neighbours near each other in memory
 
 
 @dataclass(eq=False)
@@ -60,9 +62,24 @@ class SurfaceMesh(HalfedgeMesh):
         return mirror_halfedges(self, self.diagonal, self.mirror.partners)
 
     @cached_property
+    def mirror_sides(self) -> Ints:
+        """(k,) 1 and -1 on the two sides of the `mirror`, and 0 on it or without one."""
+        if self.mirror is None:
+            return np.zeros(self.size, np.int64)
+        offsets = self.vertices[:, self.mirror.plane.axis]
+        return np.sign(offsets - offsets[self.mirror.partners]).astype(np.int64)
+
+    @cached_property
+    def pinched(self) -> Bools:
+        """(k,) the vertices at which several fans of triangles touch."""
+        return np.bincount(self.cut_open(np.zeros(len(self.twins), bool))[1]) > 1
+
+    @cached_property
     def lengths(self) -> Floats:
         """(3t,) of the half-edges."""
-        return np.linalg.norm(self.vertices[self.heads] - self.vertices[self.tails], axis=1)
+        return np.sqrt(
+            sum((each[self.heads] - each[self.tails]) ** 2 for each in self.vertices.T.copy())
+        )
 
     @cached_property
     def areas(self) -> Floats:
@@ -90,7 +107,7 @@ class SurfaceMesh(HalfedgeMesh):
         """(t,) the polygon that each triangle is in."""
         return label_components(np.where(self.diagonal, self.twins, -1))
 
-    def edge_vectors(self, thinnest: float) -> Complexes:
+    def edge_vectors(self, thinnest: float, progress: Progress = SILENT) -> Complexes:
         """(t, 3) each half-edge as a complex number in its triangle's own plane.
 
         Slivers are mollified to a height of `thinnest`: their edges are lengthened a little, alike
@@ -98,6 +115,7 @@ class SurfaceMesh(HalfedgeMesh):
         """
         lengths = self.lengths.reshape(-1, 3)
         for _ in range(6):
+            progress()
             a, b, c = np.sort(lengths, axis=1).T
             needed = thinnest**2 / 2 * (1 / np.maximum(a, thinnest) + 1 / np.maximum(b, thinnest))
             if (a + b - c >= needed).all():
@@ -112,8 +130,27 @@ class SurfaceMesh(HalfedgeMesh):
         sides = np.column_stack([base, apex - base, -apex])
         return np.take_along_axis(sides, (np.arange(3) - first) % 3, axis=1)
 
+    def take_polygons(self, chosen: Bools) -> SurfaceMesh:
+        """The polygons of the `chosen` triangles (t,), no longer joined along their edges."""
+        used, triangles = compact(self.triangles[chosen])
+        own = np.repeat(chosen, 3)
+        twins = np.where(self.diagonal[own], (np.cumsum(own) - 1)[self.twins[own]], -1)
+        return replace(
+            self,
+            vertices=self.vertices[used],
+            triangles=triangles,
+            twins=twins,
+            diagonal=self.diagonal[own],
+            corners=self.corners[chosen],
+            log_scale=self.log_scale[used],
+            factors=self.factors[chosen],
+            mirror=None,
+        )
+
     def find_halfedges(self, edges: Ints) -> tuple[Bools, int]:
         """The half-edges (3t,) on these input edges (e, 2), and how many of those no face has."""
+        if not len(edges):
+            return np.zeros(len(self.twins), bool), 0
         size, (a, b) = self.size + 1, self.welded[edges].T + 1
         ours, theirs = edge_keys(self.tails + 1, self.heads + 1, size), edge_keys(a, b, size)
         found = np.isin(ours, theirs) & ~self.diagonal
@@ -148,6 +185,7 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
     without the symmetry that is asked for.
     """
     merged = weld_seams(mesh.vertices, mesh.triangles)
+    progress()
     triangles = merged[mesh.triangles]
     kept = np.flatnonzero((triangles[:, AHEAD] != triangles[:, BEHIND]).all(axis=1))
     triangles, corners = triangles[kept], 3 * kept[:, None] + np.arange(3)
@@ -159,8 +197,14 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
 
     used, triangles = compact(triangles)
     vertices = (mesh.vertices[used] - mesh.vertices[used].mean(axis=0)) / size
+    progress()
     order = elimination_order(find_edges(triangles), vertices, progress)
     used, vertices, triangles = used[order], vertices[order], np.argsort(order)[triangles]
+    if len(triangles) > SORTED_FROM:
+        order = stable_order(triangles[:, 0])
+        triangles, corners, kept, factors = (
+            each[order] for each in (triangles, corners, kept, factors)
+        )
     welded = np.full(len(mesh.vertices), -1)
     welded[used] = np.arange(len(used))
 
@@ -175,6 +219,7 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
     if (turn := find_reversed_faces(vertices, triangles, twins)).any():
         triangles[turn], corners[turn] = triangles[turn, ::-1], corners[turn, ::-1]
         twins, diagonal = pair()
+    progress()
     twins[triangles.ravel() == triangles.ravel()[twins]] = -1
     surface = SurfaceMesh(
         vertices,

@@ -6,7 +6,15 @@ import numpy as np
 
 from ...mesh.geometry import area_vectors, unit
 from ...mesh.halfedge import HalfedgeMesh, label_components, orient
-from ...mesh.topology import components, expand_ranges, find_edges, halfedge_ends, lookup, pair_keys
+from ...mesh.topology import (
+    components,
+    expand_ranges,
+    find_edges,
+    halfedge_ends,
+    lookup,
+    pair_keys,
+    stable_order,
+)
 from ...support.arrays import Bools, Floats, Ints
 
 MOST_FACES = 16  # at an edge where more meet, none are paired
@@ -22,7 +30,7 @@ def pair_halfedges(
     came from. Where just two faces meet, they are twins even if they disagree in winding.
     """
     edges, (tails, heads) = find_edges(triangles), halfedge_ends(triangles)
-    order, uses = np.argsort(edges.of_halfedge, kind="stable"), edges.uses
+    order, uses = stable_order(edges.of_halfedge), edges.uses
     starts, twins = np.cumsum(uses) - uses, np.full(triangles.size, -1)
     a, b = order[starts[uses == 2]], order[starts[uses == 2] + 1]
     twins[a], twins[b] = b, a
@@ -51,11 +59,13 @@ def _find_diagonals(triangles: Ints, twins: Ints, polygons: Ints) -> Bools:
     """Triangles count as a polygon only if their diagonals join them as a tree."""
     tails = triangles.ravel()
     inner = (twins >= 0) & (np.repeat(polygons, 3) == polygons[twins // 3])
-    halfedges = np.flatnonzero(inner & (tails != tails[twins]))
+    inner &= tails != tails[twins]
+    if not len(halfedges := np.flatnonzero(inner)):
+        return inner
     faces = components(halfedges // 3, twins[halfedges] // 3, len(triangles))
     sizes = np.bincount(faces)
     trees = np.bincount(faces[halfedges // 3], minlength=len(sizes)) == 2 * (sizes - 1)
-    return inner & (tails != tails[twins]) & np.repeat(trees[faces], 3)
+    return inner & np.repeat(trees[faces], 3)
 
 
 def find_reversed_faces(vertices: Floats, triangles: Ints, twins: Ints) -> Bools:

@@ -82,3 +82,13 @@ def spiky(seed):
     random = np.random.default_rng(seed)
     vertices, triangles = shapes.ball(150)
     return vertices * np.exp(0.5 * random.normal(size=(150, 1))), triangles
+
+
+def subdivided(vertices, triangles, least):
+    """Split at the middles of the edges until it has that many vertices."""
+    while len(vertices) < least:
+        low, high, of_halfedge = HalfedgeMesh(triangles, len(vertices)).edges
+        (a, b, c), (ab, bc, ca) = triangles.T, len(vertices) + of_halfedge.reshape(-1, 3).T
+        triangles = np.hstack([[a, ab, ca], [ab, b, bc], [ca, bc, c], [ab, bc, ca]]).T
+        vertices = np.vstack([vertices, (vertices[low] + vertices[high]) / 2])
+    return vertices, triangles

@@ -7,12 +7,14 @@ from itertools import product
 import numpy as np
 
 from ....mesh.geometry import sum_rows
-from ....mesh.topology import components, pair_keys, rank_keys
-from ....support.arrays import Bools, Ints
+from ....mesh.topology import components, mask_of, pair_keys, rank_keys
+from ....support.arrays import Bools, Complexes, Ints
 from ..cut_mesh import CutMesh, argmax_by_group
+from .paths import prune_spurs
 
 LONGEST = 0.07  # at an area of 1: closing a longer dart would show as shear
 BEYOND = 3, 1, 0  # edges past the crossing that are closed too, if the dart goes on
+NARROW = 2.0  # edges
 MOST_PAIRS = 200
 HOLD = 0.15  # of a fragment's outline. On less, it would hang as a flap
 CRUMB, FRAGMENT = 0.004, 0.015  # of the area: too small for an island, and for one that is no part
@@ -48,6 +50,17 @@ def find_crossed_darts(mesh: CutMesh, crossed: Ints, closable: Bools) -> Ints:
     for pair in crossed.T[:: crossed.shape[1] // MOST_PAIRS + 1]:
         found.append(min(map(find_dart, pair), key=lambda dart: dart[0])[1])
     return boundary[np.concatenate(found)]
+
+
+def find_narrow_tips(mesh: CutMesh, uv: Complexes, closable: Bools) -> Ints:
+    """The half-edges of each dart from its tip on, as far as they are `closable` (3t,) and their
+    two sides lie within a few edges of each other in `uv` (size,)."""
+    surface, own = mesh.surface, mesh.boundary_halfedges
+    across = surface.twins[own]
+    gaps = abs(uv[mesh.tails[own]] - uv[mesh.heads[across]])
+    wide = own[(gaps > NARROW * surface.lengths[own].mean()) | ~closable[own] | (across < 0)]
+    left = prune_spurs(surface, own, mask_of(surface.tails[wide], surface.size))
+    return own[(across > own) & ~np.isin(own, left)]
 
 
 def find_fragment_seams(mesh: CutMesh, closable: Bools, joints: Bools, organic: Bools) -> Ints:

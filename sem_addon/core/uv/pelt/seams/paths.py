@@ -8,7 +8,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ....mesh.geometry import unit
-from ....mesh.topology import expand_ranges, graph, mask_of, pair_keys, sum_to_roots
+from ....mesh.halfedge import HalfedgeMesh
+from ....mesh.topology import expand_ranges, graph, mask_of, pair_keys, rank_keys, sum_to_roots
 from ....support.arrays import Bools, Floats, Ints
 from ..cut_mesh import CutMesh, argmax_by_group
 
@@ -30,7 +31,7 @@ class EdgeGraph:
         boundary = np.flatnonzero(mesh.twins < 0)
         tails = np.r_[mesh.tails[usable], mesh.heads[boundary]]
         heads = np.r_[mesh.heads[usable], mesh.tails[boundary]]
-        order = np.unique(pair_keys(tails, heads, mesh.size), return_index=True)[1]
+        order = rank_keys(pair_keys(tails, heads, mesh.size))[0]
         self.tails, self.heads, self.halfedges = (
             tails[order],
             heads[order],
@@ -118,3 +119,18 @@ def descendants(parents: Ints, marked: Bools) -> Bools:
     if not (marked := marked & ~roots).any():
         return marked
     return sum_to_roots(np.where(roots, np.arange(len(parents)), parents), 1.0 * marked) > 0
+
+
+def find_free_ends(mesh: HalfedgeMesh, halfedges: Ints, attached: Bools) -> Bools:
+    """(size,) the vertices at which just one of the edges ends, and that are not `attached`."""
+    ends = np.r_[mesh.tails[halfedges], mesh.heads[halfedges]]
+    return (np.bincount(ends, minlength=mesh.size) == 1) & ~attached
+
+
+def prune_spurs(mesh: HalfedgeMesh, halfedges: Ints, kept: Bools) -> Ints:
+    """Without the dead ends that two paths leave at a junction, unless they are `kept` (size,)."""
+    halfedges = halfedges[mesh.twins[halfedges] >= 0]
+    halfedges = np.unique(np.minimum(halfedges, mesh.twins[halfedges]))
+    while (free := find_free_ends(mesh, halfedges, kept)).any():
+        halfedges = halfedges[~free[mesh.tails[halfedges]] & ~free[mesh.heads[halfedges]]]
+    return halfedges

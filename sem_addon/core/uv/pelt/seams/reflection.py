@@ -13,6 +13,7 @@ from ....mesh.topology import graph, lookup, mask_of, pair_keys, path_to_root
 from ....support.arrays import Bools, Ints
 from ....surface.symmetry import Mirror
 from ..surface_mesh import SurfaceMesh
+from .paths import find_free_ends, prune_spurs
 
 # So near counts as on: by the gaps between the neighbours' images and a vertex, and by the edges.
 SLACK, LEAST_SLACK = 1.0, 0.15
@@ -32,7 +33,7 @@ class Reflection:
         offsets = surface.vertices[:, plane.axis] - plane.centre
         if surface.mirror is not None:
             self.images: Ints = surface.mirror.partners
-            self.sides = np.sign(offsets - offsets[self.images]).astype(np.int64)
+            self.sides = surface.mirror_sides
             return
         normals = FACING * vertex_normals(surface.vertices, surface.triangles)
         self._keys = np.hstack([surface.vertices, normals])
@@ -93,8 +94,8 @@ class Reflection:
         for path in paths:
             found.append(self._trace_path(path, images[path[[0, -1]]], tied, taken))
             taken[found[-1]] = taken[surface.twins[found[-1]]] = True
-        on_any[images[_find_free_ends(surface, halfedges, on_old)]] = True
-        return _prune_spurs(surface, np.concatenate(found), on_any)
+        on_any[images[find_free_ends(surface, halfedges, on_old)]] = True
+        return prune_spurs(surface, np.concatenate(found), on_any)
 
     def _trace_path(self, path: Ints, ends: Ints, usable: Bools, taken: Bools) -> Ints:
         """The half-edges from one of the `ends` to the other near the image of a vertex `path`."""
@@ -125,21 +126,6 @@ class Reflection:
         return edges[
             lookup(pair_keys(a, b, len(near)), pair_keys(route[1:], route[:-1], len(near)))
         ]
-
-
-def _find_free_ends(surface: SurfaceMesh, halfedges: Ints, attached: Bools) -> Bools:
-    """(k,) the vertices at which just one of the edges ends, and that are not `attached`."""
-    ends = np.r_[surface.tails[halfedges], surface.heads[halfedges]]
-    return (np.bincount(ends, minlength=surface.size) == 1) & ~attached
-
-
-def _prune_spurs(surface: SurfaceMesh, halfedges: Ints, kept: Bools) -> Ints:
-    """Without the dead ends that two paths leave at a junction, unless they are `kept` (k,)."""
-    halfedges = halfedges[surface.twins[halfedges] >= 0]
-    halfedges = np.unique(np.minimum(halfedges, surface.twins[halfedges]))
-    while (free := _find_free_ends(surface, halfedges, kept)).any():
-        halfedges = halfedges[~free[surface.tails[halfedges]] & ~free[surface.heads[halfedges]]]
-    return halfedges
 
 
 def _split_into_paths(tails: Ints, heads: Ints, stops: Bools) -> list[Ints]:
