@@ -10,8 +10,9 @@ PACKAGE = Path(__file__).parents[1] / "sem_addon"
 # From the bottom up. A module may import its own entry and those of earlier rows.
 LAYERS = [
     "core.support core.settings worker version",
-    "core.errors core.mesh core.stretch_colors",
+    "core.errors core.stretch_colors",
     "core.progress core.summaries",
+    "core.mesh",
     "core.support.pool core.surface",
     "core.sparse",
     "core.optimize core.limbs",

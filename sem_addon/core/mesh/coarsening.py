@@ -13,7 +13,8 @@ from scipy.sparse import csgraph
 
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
-from .topology import mask_of, pair_keys, rank_keys
+from .geometry import sum_rows, vertex_normals
+from .topology import halfedge_ends, mask_of, pair_keys, rank_keys
 
 
 class Coarse(NamedTuple):
@@ -69,6 +70,27 @@ def find_voronoi_dual(
     kept = labels == np.arange(size)
     numbers = np.cumsum(kept) - 1
     return Coarse(np.flatnonzero(kept), numbers[dual], numbers[labels])
+
+
+def prolong(coarse: Coarse, points: Floats, values: Floats, trusted: Bools) -> Floats:
+    """Carry `values` (k, d) from the sites to all the `points` (n, 3), linearly in each cell.
+
+    Each site's gradient is fitted by least squares to its edges in the `trusted` triangles (j,).
+    The result jumps a little from cell to cell, so smooth it.
+    """
+    sites, triangles, count = points[coarse.sites], coarse.triangles[trusted], len(values)
+    tails, heads = halfedge_ends(np.vstack([triangles, triangles[:, ::-1]]))
+    sides, normals = sites[heads] - sites[tails], vertex_normals(sites, triangles)[tails]
+    sides -= normals * np.einsum("hc,hc->h", sides, normals)[:, None]
+    spreads, rises = (
+        sum_rows(tails, (sides[:, :, None] * each[:, None]).reshape(len(tails), -1), count)
+        for each in (sides, values[heads] - values[tails])
+    )
+    spreads[:, ::4] += 1e-3 * spreads[:, ::4].sum(axis=1, keepdims=True) + 1e-100
+    gradients = np.linalg.solve(spreads.reshape(count, 3, 3), rises.reshape(count, 3, -1))
+    offsets = points - sites.take(coarse.cells, axis=0)
+    changes = np.einsum("nc,ncd->nd", offsets, gradients.take(coarse.cells, axis=0))
+    return values.take(coarse.cells, axis=0) + changes
 
 
 def _join_cells(triangles: Ints, labels: Ints) -> tuple[Ints, Bools]:

@@ -7,6 +7,8 @@ NumPy's inner loops long.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from ..support.arrays import Bools, Complexes, Floats, Ints
@@ -20,11 +22,34 @@ NEGLIGIBLE = 1e-4
 # Added to each squared edge length, as a share of the triangle's mean one. It leaves sound
 # triangles alone and keeps the cotangents of slivers finite.
 SLIVER = 1e-6
+BLOCK = 4096  # triangles handled at once, so that the temporaries stay in the cache
 
 
 def gather(points: Floats, triangles: Ints) -> Floats:
     """The corners of each triangle, indexed [coordinate, corner, triangle]."""
     return np.ascontiguousarray(points.T).take(triangles.T, axis=1)
+
+
+def blocks(count: int) -> Iterator[slice]:
+    """Slices that cover `count` triangles, a cache's worth at a time."""
+    return (slice(start, start + BLOCK) for start in range(0, count, BLOCK))
+
+
+def _by_blocks(function: Callable[[Floats], Floats], points: Floats, triangles: Ints) -> Floats:
+    """`function` (..., m) of the `gather`ed corners."""
+    if len(triangles) <= 2 * BLOCK:
+        return function(gather(points, triangles))
+    rows = np.ascontiguousarray(points.T)
+    results = [function(rows.take(triangles[own].T, axis=1)) for own in blocks(len(triangles))]
+    return np.concatenate(results, axis=-1)
+
+
+def _normals(corners: Floats) -> Floats:
+    return cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+
+
+def _squares(vectors: Floats) -> Floats:
+    return dot(vectors, vectors)
 
 
 def cross(a: Floats, b: Floats) -> Floats:
@@ -62,20 +87,17 @@ def unit(vectors: Floats) -> Floats:
 
 def area_vectors(points: Floats, triangles: Ints) -> Floats:
     """Each triangle's normal at the length of its area, (m, 3)."""
-    corners = gather(points, triangles)
-    return cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]).T / 2
+    return _by_blocks(lambda corners: _normals(corners) / 2, points, triangles).T
 
 
 def triangle_areas(points: Floats, triangles: Ints) -> Floats:
     """The area (m,) of each triangle."""
-    normals = area_vectors(points, triangles).T
-    return np.sqrt(dot(normals, normals))
+    return _by_blocks(lambda corners: np.sqrt(_squares(_normals(corners))) / 2, points, triangles)
 
 
 def squared_lengths(points: Floats, triangles: Ints) -> Floats:
     """The squared length of the edge that faces each corner, (3, m)."""
-    edges = opposite_edges(gather(points, triangles))
-    return dot(edges, edges)
+    return _by_blocks(lambda corners: _squares(opposite_edges(corners)), points, triangles)
 
 
 def corner_dots(squares: Floats) -> Floats:
@@ -109,16 +131,18 @@ def plane_areas(corners: Complexes) -> Floats:
 
 def determinants(points: Floats, triangles: Ints) -> Floats:
     """det(a, b, c) of each triangle (m,): positive where it faces away from the origin."""
-    corners = gather(points, triangles)
-    a = corners[:, 0]
-    return dot(cross(corners[:, 1] - a, corners[:, 2] - a), a)
+    return _by_blocks(lambda corners: dot(_normals(corners), corners[:, 0]), points, triangles)
 
 
 def solid_angles(points: Floats, triangles: Ints) -> Floats:
     """The signed area (m,) of each spherical triangle, for points on the unit sphere (Van Oosterom
     and Strackee, 1983)."""
-    a, b, c = gather(points, triangles).transpose(1, 0, 2)
-    return 2 * np.arctan2(dot(cross(b - a, c - a), a), 1 + dot(a, b) + dot(b, c) + dot(c, a))
+
+    def angles(corners: Floats) -> Floats:
+        a, b, c = corners.transpose(1, 0, 2)
+        return 2 * np.arctan2(dot(_normals(corners), a), 1 + dot(a, b) + dot(b, c) + dot(c, a))
+
+    return _by_blocks(angles, points, triangles)
 
 
 def covers_once(points: Floats, triangles: Ints, components: Segments | None = None) -> Bools:
@@ -144,8 +168,11 @@ def vertex_areas(triangles: Ints, areas: Floats, size: int) -> Floats:
 
 def vertex_normals(points: Floats, triangles: Ints) -> Floats:
     """Unit normals (n, 3), weighted by the triangles' areas."""
-    normals = np.repeat(area_vectors(points, triangles), 3, axis=0)
-    return unit(sum_rows(triangles.ravel(), normals, len(points)))
+    corners, size = triangles.ravel(), len(points)
+    sums = [
+        np.bincount(corners, each.repeat(3), size) for each in area_vectors(points, triangles).T
+    ]
+    return unit(np.column_stack(sums))
 
 
 def best_rotation(moving: Floats, fixed: Floats, weights: Floats) -> Floats:

@@ -63,13 +63,16 @@ def find_edges(triangles: Ints) -> Edges:
 def stable_order(keys: Ints) -> Ints:
     """A stable argsort of keys (k,) that are not negative.
 
-    Sorting them with the index in their low bits, where they leave room, is faster if they are
-    scattered.
+    Many small keys take a counting sort, as the transpose of a sparse matrix. Others are sorted
+    with the index in their low bits, where they leave room, which is faster if they are scattered.
     """
-    bits = len(keys).bit_length()
-    if int(keys.max(initial=0)).bit_length() + bits > 63:
+    count, bits, most = len(keys), len(keys).bit_length(), int(keys.max(initial=0))
+    if count > 4000 and most < 16 * count:
+        rows = np.ones(count, bool), keys, np.arange(count + 1)
+        return sparse.csr_matrix(rows, (count, most + 1)).tocsc().indices.astype(np.int64)
+    if most.bit_length() + bits > 63:
         return np.argsort(keys, kind="stable")
-    packed = keys.astype(np.int64) << bits | np.arange(len(keys))
+    packed = keys.astype(np.int64) << bits | np.arange(count)
     packed.sort(kind="stable")  # merges the sorted runs that a mesh's keys often hold
     return packed & ((1 << bits) - 1)
 

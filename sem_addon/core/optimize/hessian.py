@@ -18,20 +18,25 @@ class Hessian:
     Kinds 3 to 6 are uu, uv, vu and vv between corner k and corner k + 1.
 
     Unknowns that are not `free` (2, n) stay zero. A mirror image moves by its leader's (u, -v).
+    The vertices are eliminated in `order` (n,), or else as they are numbered.
     """
 
-    def __init__(self, source: Source, free: Bools | None = None) -> None:
+    def __init__(
+        self, source: Source, free: Bools | None = None, order: Ints | None = None
+    ) -> None:
         corners, size = source.corners, source.size
         self._signs: Floats | None = None if free is None else free * 1.0
         self._shared: Ints | None = None
-        if source.leaders is None:
+        if source.leaders is None and order is None:
             low, high, of_halfedge = source.edges
         else:
-            own, tied = np.arange(size), source.leaders >= 0
-            follows = tied & (source.leaders != own)
-            self._shared = (np.cumsum(~follows) - 1)[np.where(follows, source.leaders, own)]
-            signs = np.array([np.ones(size), 1.0 - tied - follows])
-            self._signs = signs if free is None else signs * free
+            own, pairs = np.arange(size), source.pairs()
+            follows, order = pairs != own, own if order is None else order
+            own[order] = np.cumsum(~follows[order]) - 1
+            self._shared = own[pairs]
+            if source.leaders is not None:
+                signs = np.array([np.ones(size), 1.0 - (source.leaders >= 0) - follows])
+                self._signs = signs if free is None else signs * free
             corners, size = self._shared[corners], size - int(follows.sum())
             low, high, of_halfedge = find_edges(corners.T)
             proper = low != high  # an edge between mirror images adds to their own entries

@@ -2,22 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from ..mesh.geometry import AHEAD, BEHIND, cross, dot, opposite_edges
+from ..mesh.geometry import AHEAD, BEHIND, blocks, cross, dot, opposite_edges
 from ..support.arrays import Floats
 from .domain import Domain
 from .source import Source
 
 FLAT, SIGNED, DIRICHLET = range(3)
-BLOCK = 4096  # triangles handled at once, so that the temporaries stay in the cache
-
-
-def blocks(count: int) -> Iterator[slice]:
-    """Slices that cover `count` triangles, a cache's worth at a time."""
-    return (slice(start, start + BLOCK) for start in range(0, count, BLOCK))
 
 
 def measure(source: Source, domain: Domain, points: Floats) -> Floats:

@@ -1,17 +1,21 @@
-"""A cheap step for the spots where a long step of the whole has left most of the area error."""
+"""Cheap steps of the spots that are worst, or at fault, while the rest is held."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ..mesh.topology import dilate, mask_of
 from ..support.arrays import Bools, Floats
 from .energy import Energy
 from .newton import Newton
+from .patches import HUGE
 from .source import Source
+from .step import CAUTION, Step
 
 SHARE = 0.1  # of the vertices, that move
 WORTH = 0.6  # the share of the squared error that their triangles must hold
 RINGS = 2  # over which the error is spread, so that a bad triangle has room around it
+ROOM = 8  # rings that move around a fault
 
 
 def local_newton_step(newton: Newton, energy: Energy, caution: float) -> None:
@@ -22,8 +26,23 @@ def local_newton_step(newton: Newton, energy: Energy, caution: float) -> None:
         squared_errors[worst[newton.source.corners].any(axis=0)].sum()
         > WORTH * squared_errors.sum()
     ):
-        patch, place = newton.cut_patch(np.flatnonzero(worst), newton.total())
-        newton.paste_patches([(patch.take_step(energy, caution, newton.progress), place)])
+        _step_patch(newton, worst, energy, caution)
+
+
+def step_around(newton: Newton, energy: Energy, moving: Bools, faulty: Bools) -> Step:
+    """Step the `moving` components (c,), or in a huge one only around the `faulty` triangles."""
+    if (source := newton.source).size <= HUGE:
+        return newton.step(energy, moving)
+    near = dilate(source.triangles, mask_of(source.triangles[faulty], source.size), ROOM)
+    pairs = source.pairs()
+    return _step_patch(newton, mask_of(pairs[near], source.size)[pairs], energy, CAUTION)
+
+
+def _step_patch(newton: Newton, free: Bools, energy: Energy, caution: float) -> Step:
+    patch, place = newton.cut_patch(np.flatnonzero(free), newton.total())
+    state, step = patch.take_steps(energy, caution, newton.progress)
+    newton.paste_patches([(state, place)])
+    return step
 
 
 def _worst(source: Source, squared_errors: Floats) -> Bools:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..mesh.geometry import AHEAD, BEHIND
+from ..mesh.geometry import AHEAD, BEHIND, blocks
 from ..support.arrays import Floats
 from .domain import Domain
 from .energy import Derivatives
-from .image import DIRICHLET, FLAT, SIGNED, blocks, differentiate
+from .image import DIRICHLET, FLAT, SIGNED, differentiate
 from .source import Source
 
 

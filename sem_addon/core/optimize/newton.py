@@ -179,5 +179,5 @@ class Newton:
             if not whole:
                 self._components = np.flatnonzero(moving)
                 source, self._vertices, self._triangles = source.select(self._components)
-            self._stepper = Stepper(source, self.domain)
+            self._stepper = Stepper(source, self.domain, self._points[:, self._vertices])
         return self._stepper

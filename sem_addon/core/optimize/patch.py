@@ -1,4 +1,4 @@
-"""A piece of one component on the sphere, which takes a step while the rest is held."""
+"""A piece of one component on the sphere, which takes steps while the rest is held."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from ..support.arrays import Bools, Ints
 from .domain import Sphere
 from .energy import Energy, Weights
 from .source import Source
-from .step import State, Stepper
+from .step import State, Step, Stepper
+
+SHORTFALL = 0.03  # a share of the energy
 
 
 class Place(NamedTuple):
@@ -27,9 +29,17 @@ class Patch(NamedTuple):
     state: State
     weights: Weights
 
-    def take_step(self, energy: Energy, caution: float, progress: Progress) -> State:
-        """The state after one Newton step of the free vertices."""
-        stepper = Stepper(self.source, Sphere(np.tile(self.free, (2, 1))))
-        moving = np.ones(1, bool)
-        state, _ = stepper.step(self.state, energy, self.weights, moving, False, caution, progress)
-        return state._replace(points=np.where(self.free, state.points, self.state.points))
+    def take_steps(
+        self, energy: Energy, caution: float, progress: Progress, most: int = 1
+    ) -> tuple[State, Step]:
+        """The state after Newton steps of the free vertices, and the last step. It takes another
+        while one falls short of its promise."""
+        state, moving = self.state, np.ones(1, bool)
+        stepper = Stepper(self.source, Sphere(np.tile(self.free, (2, 1))), state.points)
+        for _ in range(most):
+            state, step = stepper.step(
+                state, energy, self.weights, moving, False, caution, progress
+            )
+            if not step.gain[0] > 0 or step.promise[0] - step.gain[0] < SHORTFALL:
+                break
+        return state._replace(points=np.where(self.free, state.points, self.state.points)), step

@@ -1,6 +1,7 @@
 """Refining one huge component on the sphere a patch at a time, with new borders in each pass.
 
-No area can pass between patches, so the map must be even at their scale already.
+No area can pass between patches, so the map should be even at their scale already. For what is
+not, they grow from pass to pass.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from ..mesh.topology import mask_of, stable_order
 from ..progress import Progress, ProgressCallback
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.pool import ProcessPool
 from ..support.segments import Segments
 from .energy import Barrier
@@ -21,30 +22,38 @@ from .patch import Patch, Place
 from .source import Source
 from .step import State
 
-HUGE = 400_000  # vertices, from which a step of the whole takes gigabytes and many seconds
-PATCH = 30_000  # vertices
-# One step in each pass: its stiffness, and the factor by which its damping grows.
-PASSES = ((32_000, 2), (64_000, 1), (64_000, 1), (64_000, 1))
+HUGE = 200_000  # vertices, from which a step of the whole takes a gigabyte and seconds
+PATCH, WIDEST = 20_000, 6  # vertices in the first pass, and how many times more in later ones
+STEPS, PASSES = 3, 12  # the most for each patch in a pass, and the most passes
+# A pass's stiffness is at most this over the squared area error, or its steps would be short.
+REACH = 20.0
+EVEN, WORTH = 0.002, 0.93  # it ends at this error, or once a pass leaves this share of it
 CAUTION = 40.0
 
 
-def minimize_by_patches(newton: Newton, on_pass: Callable[[float], object]) -> None:
-    """Refine `newton`'s map in place by block coordinate descent, a step for each of `PASSES`.
-    `on_pass` gets the fraction done."""
-    turns = Rotation.random(len(PASSES), 0).as_matrix()
+def minimize_by_patches(newton: Newton, last: float, on_pass: Callable[[float], object]) -> Bools:
+    """Refine `newton`'s map in place by block coordinate descent, up to the stiffness `last`, and
+    say (1,) whether it converged. `on_pass` gets a guess at the fraction done."""
+    error, converged = float(newton.area_error()[0]), False
     with ProcessPool(worthwhile=True) as pool:
-        for done, (stiffness, damping) in enumerate(PASSES):
-            progress = newton.progress.span(done / len(PASSES), (done + 1) / len(PASSES))
-            newton.damp(np.array([damping]))
-            _pass(newton, turns[done], Barrier(stiffness), pool, progress)
-            on_pass((done + 1) / len(PASSES))
-    newton.restart(newton.points)
+        for done, turn in enumerate(Rotation.random(PASSES, 0).as_matrix()):
+            progress = newton.progress.span(1 - 0.6**done, 1 - 0.6 ** (done + 1))
+            newton.damp(np.array([2]))
+            size = PATCH * min(2**done, WIDEST)
+            insides = _insides(newton.source, newton.points @ turn, size)
+            _pass(newton, insides, Barrier(min(REACH / (error**2 + 1e-12), last)), pool, progress)
+            on_pass(1 - 0.6 ** (done + 1))
+            before, error = error, float(newton.area_error()[0])
+            # The first pass's borders have not moved yet.
+            if converged := done > 0 and not EVEN < error < WORTH * before:
+                break
+    return np.array([converged])
 
 
 def _pass(
-    newton: Newton, turn: Floats, energy: Barrier, pool: ProcessPool, progress: Progress
+    newton: Newton, insides: list[Ints], energy: Barrier, pool: ProcessPool, progress: Progress
 ) -> None:
-    insides, total = _insides(newton.source, newton.points @ turn), newton.total()
+    total = newton.total()
     places: dict[int, Place] = {}
 
     def patches() -> Iterator[tuple[Patch, Barrier]]:
@@ -57,16 +66,18 @@ def _pass(
 
 
 def _refine_patch(patch: Patch, energy: Barrier, progress: ProgressCallback) -> State:
-    return patch.take_step(energy, CAUTION, Progress(progress, stage="Evening out areas"))
+    return patch.take_steps(energy, CAUTION, Progress(progress, stage="Evening out areas"), STEPS)[
+        0
+    ]
 
 
-def _insides(source: Source, points: Floats) -> list[Ints]:
-    """Sets of vertices of about one size: bands around z, in sectors. No triangle touches two,
+def _insides(source: Source, points: Floats, size: int) -> list[Ints]:
+    """Sets of vertices of about this `size`: bands around z, in sectors. No triangle touches two,
     so their order does not matter. Mirror images stay together."""
     leaders = source.pairs()
     x, y, z = points[leaders].T
-    bands = int(np.sqrt(source.size / PATCH / np.pi)) + 1
-    sectors = int(source.size / PATCH / bands) + 1
+    bands = int(np.sqrt(source.size / size / np.pi)) + 1
+    sectors = int(source.size / size / bands) + 1
     labels = np.empty(source.size, np.int64)
     for band, own in enumerate(_groups(_ranks(z, bands))):
         labels[own] = band * sectors + _ranks(np.arctan2(y[own], x[own]), sectors)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import perimeters
+from ..mesh.geometry import blocks, perimeters
 from ..support.arrays import Bools, Floats
 from .energy import Barrier, Energy, Untangling
 from .image import FLAT, SIGNED
-from .local import local_newton_step
+from .local import local_newton_step, step_around
 from .newton import Newton
 from .step import CAUTION
 
@@ -38,7 +38,7 @@ class PenaltySchedule(NamedTuple):
     growth: float = GROWTH  # of the stiffness, from stage to stage
     damping: float = 1.0  # the damping grows by this at each rise, so a steep one is taken in steps
     caution: float = CAUTION
-    by_patches: bool = False  # whether a huge component may be refined a patch at a time
+    by_patches: bool = False  # whether a single component is refined a patch at a time
     local_steps: bool = (
         False  # whether a single component's worst spots get a step after each stiff one
     )
@@ -108,8 +108,13 @@ def widen_thin_triangles(
     component, could fold. Returns the `moving` components (c,) in which none is left."""
     source, faces = newton.source, newton.source.faces
     for _ in range(60):
-        corners = newton.domain.corners(newton.points.T, source.corners, slice(None))
-        needed = perimeters(corners) * faces.spread(np.broadcast_to(rounding, len(faces)))
+        needed = np.concatenate(
+            [
+                perimeters(newton.domain.corners(newton.points.T, source.corners, block))
+                for block in blocks(len(source.areas))
+            ]
+        )
+        needed *= faces.spread(np.broadcast_to(rounding, len(faces)))
         safe = faces.all(newton.measures[SIGNED] > needed)
         if not (moving & ~safe).any():
             break
@@ -117,7 +122,7 @@ def widen_thin_triangles(
         scale = faces.spread(faces.sum(newton.measures[FLAT]) * faces.lengths)
         guard = newton.weights.guard
         guard[thin] = np.maximum(3 * guard, needed / (newton.shares * scale))[thin]
-        newton.step(Barrier(stiffness), moving & ~safe)
+        step_around(newton, Barrier(stiffness), moving & ~safe, thin)
     return moving & safe
 
 
@@ -129,17 +134,18 @@ def untangle(newton: Newton, moving: Bools, stiffness: float, steps: int) -> Boo
     """
     faces = newton.source.faces
 
-    def worst() -> Floats:
+    def ratios() -> Floats:
         signed = newton.measures[SIGNED]
-        return -faces.max(-signed / newton.shares) / (abs(faces.sum(signed)) + 1e-100)
+        return signed / newton.shares / faces.spread(abs(faces.sum(signed)) + 1e-100)
 
-    least = worst()
+    least = -faces.max(-ratios())
     widths = np.full(len(faces), FIRST_WIDTH)
     for _ in range(steps):
         if not (moving := moving & (least <= UNTANGLED)).any():
             break
-        step = newton.step(Untangling(stiffness, widths), moving)
-        least = worst()
+        energy = Untangling(stiffness, widths)
+        step = step_around(newton, energy, moving, ratios() <= UNTANGLED)
+        least = -faces.max(-ratios())
         # Narrow the width until the worst triangle counts as this much smaller.
         goal = (least + np.hypot(least, widths)) / 2 * np.where(step.promise < 0.15, 0.5, 0.85)
         widths = 2 * np.sqrt(goal * np.maximum(goal - least, 0) + 1e-24)

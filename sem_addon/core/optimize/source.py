@@ -15,12 +15,14 @@ from ..mesh.geometry import (
     squared_lengths,
     triangle_areas,
 )
-from ..mesh.topology import Edges, find_edges, mask_of, rank_keys, stable_order
+from ..mesh.topology import Edges, find_edges, mask_of, stable_order
 from ..progress import SILENT, Progress
 from ..sparse.factor import elimination_order
 from ..sparse.harmonic import edge_weights
 from ..support.arrays import Bools, Floats, Ints
 from ..support.segments import Segments
+
+BOXES = 100  # along each side of the grid that `localize` sorts by
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ class Source:
     # In a symmetric map, the vertex that each one mirrors: itself on the plane, and -1 for one
     # that leads or has no image.
     leaders: Ints | None = None
+    in_order: bool = True  # whether the vertices are numbered in an elimination order
 
     @classmethod
     def of(
@@ -101,13 +104,23 @@ class Source:
         order = elimination_order(self.edges, points, progress)
         if len(self.points) > 1:
             order = order[np.argsort(self.points.owners[order], kind="stable")]
+        return replace(self._renumber(order), in_order=True), order
+
+    def localize(self, points: Floats) -> tuple[Source, Ints]:
+        """As `reorder`, for one component, but only for the cache: box by box of a grid."""
+        side = np.ptp(points, axis=0).max() / BOXES
+        boxes = ((points - points.min(axis=0)) / side).astype(np.int64)
+        order = stable_order(boxes @ (BOXES + 1) ** np.arange(3))
+        return replace(self._renumber(order), in_order=False), order
+
+    def _renumber(self, order: Ints) -> Source:
         places = np.empty_like(order)
         places[order] = np.arange(self.size)
         corners = places[self.corners]
         by_vertex = stable_order(corners.min(axis=0))
         source = self._subset(corners.take(by_vertex, axis=1), by_vertex, self.size)
         leaders = None if self.leaders is None else np.r_[places, -1][self.leaders[order]]
-        return replace(source, origins=by_vertex, segments=self.segments, leaders=leaders), order
+        return replace(source, origins=by_vertex, segments=self.segments, leaders=leaders)
 
     def select(self, components: Ints) -> tuple[Source, Ints, Ints]:
         """Some components, which may repeat, and the old index of each vertex and each triangle."""
@@ -128,15 +141,15 @@ class Source:
         """The patch around some vertices as one component, the old index of each of its vertices
         and triangles, and the vertices that are inside it. Mirror images must be inside together.
         """
-        triangles = np.unique(self._stars[inside].indices)
+        triangles = np.flatnonzero(mask_of(self._stars[inside].indices, len(self.areas)))
         corners = self.corners.take(triangles, axis=1)
-        firsts, places = rank_keys(corners.ravel())
-        vertices = corners.ravel()[firsts]
-        free, leaders = mask_of(np.searchsorted(vertices, inside), len(vertices)), None
+        vertices, places = np.flatnonzero(mask_of(corners, self.size)), np.empty(self.size, int)
+        places[vertices] = np.arange(len(vertices))
+        free, leaders = mask_of(places[inside], len(vertices)), None
         if self.leaders is not None:
             leaders = self.leaders[vertices]
-            leaders = np.where(free & (leaders >= 0), np.searchsorted(vertices, leaders), -1)
-        patch = self._subset(places.reshape(3, -1), triangles, len(vertices))
+            leaders = np.where(free & (leaders >= 0), places[leaders], -1)
+        patch = self._subset(places[corners], triangles, len(vertices))
         return replace(patch, leaders=leaders), vertices, triangles, free
 
     @cached_property
@@ -147,4 +160,5 @@ class Source:
 
     def _subset(self, corners: Ints, triangles: Ints, size: int) -> Source:
         shapes = self.cotangents.take(triangles, axis=1)
-        return Source(corners.T, size, self.areas[triangles], shapes, self.importance[triangles])
+        areas, importance = self.areas[triangles], self.importance[triangles]
+        return Source(corners.T, size, areas, shapes, importance, in_order=self.in_order)

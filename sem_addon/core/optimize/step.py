@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..progress import Progress
-from ..sparse.factor import SingularMatrix
+from ..sparse.factor import SingularMatrix, elimination_order
 from ..support.arrays import Bools, Floats
 from .domain import Domain
 from .energy import Energy, Weights
@@ -49,10 +49,12 @@ class Step(NamedTuple):
 class Stepper:
     """Takes Levenberg-Marquardt steps with a geodesic acceleration term and an Armijo search."""
 
-    def __init__(self, source: Source, domain: Domain) -> None:
+    def __init__(self, source: Source, domain: Domain, points: Floats) -> None:
+        """The `points` (3, n) serve to order a source that is not in order."""
         self.source, self.domain = source, domain
         self._shares = source.faces.shares(source.areas)
-        self._hessian = Hessian(source, domain.free)
+        order = None if source.in_order else elimination_order(source.edges, points.T)
+        self._hessian = Hessian(source, domain.free, order)
 
     def step(
         self,

@@ -11,6 +11,7 @@ from ..optimize.energy import Barrier, Elastic
 from ..optimize.refine import CLOSE, PenaltySchedule
 from ..progress import Progress
 from ..support.arrays import Bools, Floats
+from .multilevel import SWEEPS, Hierarchy
 from .multistart import MultiStart
 from .starts import disc_start, halved_start, projected_start
 
@@ -42,7 +43,6 @@ FAST = PenaltySchedule(
     growth=33,
     damping=3,
     caution=40,
-    by_patches=True,
     local_steps=True,
     steps=40,
     goal=SETTLED,
@@ -67,9 +67,12 @@ TRIAL = PenaltySchedule(Barrier, 8, 200, 0.01, growth=5, steps=4, stage_steps=4)
 FINISH = PenaltySchedule(
     Barrier, 250, 2 * BALANCED, 0.004, growth=6, damping=2, steps=10, stage_steps=10
 )
+# A huge component's stand-in stays soft, since a stiff map has ripples that would be carried up.
+STAND_IN = 1000.0
+PATCHED = PenaltySchedule(Barrier, BALANCED, 25 * BALANCED, CLOSE, by_patches=True)
 SMALL_RESTARTS, LARGE_RESTARTS = 3, 2
 
-Stage = Callable[[MultiStart, Progress], None]
+Stages = list[tuple[Callable[[MultiStart, Progress], None], float, str]]  # with shares of the time
 
 
 def solve(
@@ -86,16 +89,27 @@ def solve(
             search.all_components, start, REFINED, progress.span(0, 1, "Evening out areas")
         )
         return
-    stages: list[tuple[Stage, float, str]] = [  # each with its usual share of the time
+    if not search.source.in_order:
+        stages: Stages = [(from_stand_in, 10, "Evening out areas")]
+    else:
+        stages = _starts(search)
+        if quality != "low_shear":
+            stages += [(reweighted_restart, 1, "Freeing thin necks")]
+    if quality == "exact":
+        stages += [(stiffen, 10, "Matching areas exactly")]
+    _run(search, stages, progress)
+
+
+def _starts(search: MultiStart) -> Stages:
+    return [
         (from_projection if _is_small(search) else from_disc, 1, "Evening out areas"),
         (from_sweeps, 8, "Evening out areas"),
         (from_halves, 0.2, "Trying another start"),
         (from_tetrahedron, 0.2, "Trying another start"),
     ]
-    if quality != "low_shear":
-        stages += [(reweighted_restart, 1, "Freeing thin necks")]
-    if quality == "exact":
-        stages += [(stiffen, 10, "Matching areas exactly")]
+
+
+def _run(search: MultiStart, stages: Stages, progress: Progress) -> None:
     marks = np.cumsum([0] + [share for _, share, _ in stages])
     for (stage, _, name), begin, end in zip(stages, marks, marks[1:], strict=False):
         stage(search, progress.span(begin / marks[-1], end / marks[-1], name))
@@ -139,6 +153,30 @@ def from_sweeps(search: MultiStart, progress: Progress) -> None:
     if swept is not None and search.errors[0] >= 2 * SETTLED:
         schedule, relax = schedule if balanced else GRADUAL, RELAX if crushed else None
         search.attempt(search.all_components, swept, schedule, progress.span(0.3, 1), relax)
+
+
+def from_stand_in(search: MultiStart, progress: Progress) -> None:
+    """A huge component: map a coarse stand-in, carry that up, and refine it patch by patch."""
+    levels = Hierarchy(search.vertices, search.source, progress.span(0, 0.1, "Preparing"))
+    source, order = levels.coarse.reorder(levels.coarse_vertices)
+    coarse = MultiStart(levels.coarse_vertices[order], source, np.ones(1), np.zeros(1))
+    balanced = search.stiffness_scale >= 1
+    coarse.stiffness_scale = STAND_IN / BALANCED if balanced else search.stiffness_scale
+    coarse.solid = search.solid
+    _run(coarse, _starts(coarse), progress.span(0.1, 0.15))
+    if np.isinf(coarse.errors[0]):  # only a symmetric one can fail
+        return
+    progress = progress.span(0.15, 1, "Spreading the surface")
+    start = levels.carry_up(coarse.points[np.argsort(order)], progress.span(0, 0.1))
+    if balanced:
+        start = levels.sweep(start, progress.span(0.1, 0.3))
+        search.sweeps += SWEEPS
+    del levels
+    schedule = PATCHED if balanced else PATCHED._replace(last=BALANCED)
+    search.floating = False
+    search.attempt(
+        search.all_components, start, schedule, progress.span(0.3, 1, "Evening out areas")
+    )
 
 
 def from_halves(search: MultiStart, progress: Progress) -> None:

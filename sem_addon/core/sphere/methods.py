@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import SolverError
+from ..optimize.patches import HUGE
 from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings
 from ..sparse.factor import SingularMatrix
@@ -48,7 +49,10 @@ def _by_default(
     """Congruent components are solved once."""
     firsts, copies = find_congruent(batch.source)
     source, vertices, _ = batch.source.select(firsts)
-    source, order = source.reorder(batch.vertices[vertices], progress)
+    if source.size > HUGE:  # it is never factorized whole, as a rule
+        source, order = source.localize(batch.vertices[vertices])
+    else:
+        source, order = source.reorder(batch.vertices[vertices], progress)
     coarsest = np.zeros(len(firsts))
     np.maximum.at(coarsest, copies, rounding)
     search = MultiStart(

@@ -7,7 +7,7 @@ import numpy as np
 from ..mesh.geometry import covers_once
 from ..optimize.image import FLAT
 from ..optimize.newton import Newton
-from ..optimize.patches import HUGE, minimize_by_patches
+from ..optimize.patches import minimize_by_patches
 from ..optimize.refine import PenaltySchedule, minimize, untangle, widen_thin_triangles
 from ..optimize.source import Source
 from ..progress import Progress
@@ -20,7 +20,6 @@ from .unfolding.unfold import unfold
 SHEAR_POWER = 1.5  # between two maps, 10% less shear is worth 15% more area error
 NOTICED = 0.01  # the share of the whole mesh's squared error from which a component stands out
 REWEIGHTING = 20  # how much more weight a restart gives to a triangle that is far from its area
-PATCHED = 0.005  # an area error that patches leave above this needs steps of the whole
 UNTANGLING = (10.0, 60)  # stiffness, and the most steps
 
 
@@ -173,13 +172,8 @@ class MultiStart:
             progress(fraction)
 
         newton.progress = progress
-        huge = (
-            schedule.by_patches and newton.source.size > HUGE and (moving is None or moving.all())
-        )
-        if huge:
-            minimize_by_patches(newton, on_step)
-            if (converged := newton.area_error() < PATCHED).all():
-                return converged
+        if schedule.by_patches and (moving is None or moving.all()):
+            return minimize_by_patches(newton, schedule.last, on_step)
         return minimize(newton, schedule, on_step, moving)
 
     def _keep(self, newton: Newton, components: Ints, winners: Ints, converged: Bools) -> None:

@@ -148,6 +148,7 @@ def map_mesh(
     """
     surface = prepare_surface(mesh, settings, progress.span(0, 0.05, "Checking the mesh"))
     surface.require(settings.strict, settings.skip_failed)
+    progress.span(0.05, 1, "Preparing")()
     solver = SphereSolver(surface, settings, stored_in_place)
     solver.run(progress.span(0.05, 0.7 if cage else 0.98, "Preparing"))
     found = CageSpheres(solver.points)
@@ -167,7 +168,9 @@ def describe_spheres(solver: SphereSolver, found: CageSpheres, progress: Progres
             "The map failed its check for folds, so it was discarded. Remove slivers "
             "(Mesh > Clean Up > Degenerate Dissolve) or remesh, and please report this mesh."
         )
+    progress.span(0.3, 1, "Verifying")()
     faces = measure_union(surface.union, np.concatenate(spheres.points))
+    progress.span(0.8, 1, "Verifying")()
     mirror = surface.mirror if solver.asymmetric_parts < len(surface.parts) else None
     report = Report(
         method=settings.method,
@@ -186,9 +189,10 @@ def describe_spheres(solver: SphereSolver, found: CageSpheres, progress: Progres
         cage_folds=found.folds,
         **summarize([faces]),
     )
+    positions = surface.per_vertex(spheres.points)
     progress.span(1, 1, "Done")()
     return SphereMap(
-        surface.per_vertex(spheres.points),
+        positions,
         surface.per_triangle([faces.stretch], 1.0),
         surface.per_vertex([surface.union.points.owners], -1),
         replace(report, notes=tuple(_notes(spheres, report, solver.asymmetric_parts, found.moved))),

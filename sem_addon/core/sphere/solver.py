@@ -72,6 +72,7 @@ class SphereSolver:
         self.points = [points @ self.turn.T for points in self.points]
 
     def _solve(self, indices: list[int], progress: Progress) -> None:
+        progress()
         groups = list(self._groups(indices))
         sizes = [sum(len(self._parts[index].vertices) for index in group) for group in groups]
         largest = max(sizes, default=0)

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..mesh.geometry import covers_once, dot, triangle_areas, unit
 from ..optimize.domain import symmetrize
-from ..optimize.patches import HUGE
 from ..optimize.source import Source
 from ..progress import Progress
 from ..sparse.factor import SingularMatrix
@@ -23,8 +22,6 @@ RADIUS = 1.1
 MAX_SWEEPS = 14
 NEAR = 0.2  # the area error from which the weights hardly change, and old factors serve
 GOOD = 0.1  # an area error at large from which Newton's steps gain more than sweeps
-# What is uneven at large in a huge component stays so, and a wider overlap spreads it sooner.
-HUGE_RADIUS, HUGE_GOOD = 1.4, 0.0005
 
 
 class SweptMap(NamedTuple):
@@ -38,7 +35,6 @@ class SweptMap(NamedTuple):
 def swept_start(source: Source, progress: Progress) -> tuple[SweptMap, list[float]]:
     """Sweep from the conformal map. Returns the most even sweep, and the stretch energy of each."""
     best, least, history = SweptMap(None, np.inf, np.inf), np.inf, []
-    radius, good = (RADIUS, GOOD) if source.size <= HUGE else (HUGE_RADIUS, HUGE_GOOD)
     with suppress(SingularMatrix):
         points = symmetrize_start(source, conformal_map(source, RADIUS, progress.span(0, 0.2), 0))
         hemispheres: list[Hemisphere] = []
@@ -46,7 +42,7 @@ def swept_start(source: Source, progress: Progress) -> tuple[SweptMap, list[floa
         for _ in range(MAX_SWEEPS):
             fresh = factorized_at > NEAR
             factorized_at = least if fresh else factorized_at
-            points = _sweep(source, points, hemispheres, radius, fresh, progress)
+            points = _sweep(source, points, hemispheres, fresh, progress)
             areas = triangle_areas(points, source.triangles)
             history.append(stretch_energy(source.areas, areas))
             progress(1 - 0.8 ** len(history))
@@ -59,7 +55,7 @@ def swept_start(source: Source, progress: Progress) -> tuple[SweptMap, list[floa
                 real = source.importance == 1
                 own = (error, roughness) if real.all() else _errors(source, areas, real)
                 best, least = SweptMap(points, *own), error
-            if not pays or error**2 - roughness**2 < good**2:
+            if not pays or error**2 - roughness**2 < GOOD**2:
                 break
     return best, history
 
@@ -68,7 +64,6 @@ def _sweep(
     source: Source,
     points: Floats,
     hemispheres: list[Hemisphere],
-    radius: float,
     fresh: bool,
     progress: Progress,
 ) -> Floats:
@@ -76,7 +71,7 @@ def _sweep(
     for index, side in enumerate(SIDES):
         progress()
         if index == len(hemispheres):
-            hemispheres.append(Hemisphere(source.edges, points, side, radius))
+            hemispheres.append(Hemisphere(source.edges, points, side, RADIUS))
         hemisphere, weights = hemispheres[index], stretch_weights(source, points)
         if fresh:
             hemisphere.problem.set_weights(weights)

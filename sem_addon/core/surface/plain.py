@@ -20,6 +20,9 @@ def recognize_sound_sphere(mesh: Mesh, progress: Progress = SILENT) -> Part | No
     factors = None if mesh.density is None else mesh.factors
     origins = np.arange(len(vertices))
     part = Part(vertices, triangles, corners, own, mesh.polygons, origins, own[:0], False, factors)
+    if len(part.edges.low) != 3 * len(vertices) - 6:
+        return None
+    progress()
     (tails, heads), twins = halfedge_ends(triangles), part.twins
     if (twins < 0).any() or (tails[twins] != heads).any() or part.negligible.any():
         return None
@@ -27,6 +30,7 @@ def recognize_sound_sphere(mesh: Mesh, progress: Progress = SILENT) -> Part | No
     # With Euler's count, one sheet that uses every vertex has neither handles nor pinches.
     halfedges = np.flatnonzero(tails < heads)
     whole = not components(halfedges // 3, twins[halfedges] // 3, len(own)).any()
+    progress()
     heights = vertices[triangles[:, 0]] - vertices[0]
     volume = (area_vectors(vertices, triangles) * heights).sum() / 3
     outward = volume > 1e-6 * part.areas.sum() ** 1.5

@@ -45,6 +45,7 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
     if (part := recognize_sound_sphere(mesh, progress)) is not None:
         return Surface(mesh, [part], part.vertex_origins, part.origins, part.turned, [], [])
     corners = retriangulate(mesh.triangles, mesh.polygons)
+    progress(0.1)
     indexed = mesh.triangles.ravel()[corners]
     areas = triangle_areas(mesh.vertices, indexed)
     merged = weld_open_edges(mesh.vertices, _edges_used(indexed[~_find_collapsed(indexed)], 1, 1))
@@ -62,10 +63,13 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
         )
         raise MeshError.of(Problem("empty", 0, message, cure))
     crowded = _edges_used(welded[sound], 3, len(sound))
+    progress()
 
     def pieces(rejoin: bool) -> _Pieces:
-        sheets = stitch(welded[sound], indexed[sound], areas[sound], rejoin)
+        sheets = stitch(welded[sound], indexed[sound], areas[sound], rejoin, progress)
+        progress(0.5)
         origins, labels = sound[sheets.kept], label_components(sheets.twins)
+        progress()
         turn, twisted = orient(sheets.triangles, sheets.twins)
         sizes = np.bincount(labels, areas[origins])
         progress(0.7)
@@ -88,6 +92,7 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
     if len(crowded) and found.failures():
         found = min(found, pieces(rejoin=False), key=_Pieces.failures)
 
+    progress(0.9)
     parts = [part for part in found.parts if keep_handles or part.genus == 0]
     failing = [] if keep_handles else [part for part in found.parts if part.genus]
     refused = _concatenate(found.twisted + [part.origins for part in failing])

@@ -21,6 +21,7 @@ from ..mesh.topology import (
     representatives,
     sum_to_roots,
 )
+from ..progress import Progress
 from ..support.arrays import Floats, Ints
 
 STRAY = 0.01  # a flap on a non-manifold edge is set aside below this share of its neighbour's area
@@ -32,7 +33,9 @@ class Sheets(NamedTuple):
     twins: Ints  # (3k,)
 
 
-def stitch(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> Sheets:
+def stitch(
+    triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool, progress: Progress
+) -> Sheets:
     """Make sheets of welded `triangles`. Neighbours before welding (`indexed`) stay neighbours.
 
     Edges with more than two faces are cut. With `rejoin`, the likeliest pairs are joined again,
@@ -41,9 +44,11 @@ def stitch(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> Sheet
     kept, doubtful = np.arange(len(triangles)), np.zeros(triangles.shape, bool)
     while True:
         twins, crowded = _pair(triangles[kept], indexed[kept], areas[kept], rejoin)
+        progress()
         doubtful[kept[crowded // 3], crowded % 3] = True  # also once the other faces have gone
         _untwist(triangles[kept], twins, np.flatnonzero(doubtful[kept]))
         split = corner_fans(triangles[kept], twins)
+        progress()
         # Where a cut did not part its two ends, the faces still share an edge. Let the least go.
         edges = find_edges(split)
         uses = edges.uses[edges.of_halfedge]

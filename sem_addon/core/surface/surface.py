@@ -119,7 +119,9 @@ class Surface:
         placed = np.flatnonzero(anchors >= 0)
         refused = mask_of(triangles[self.refused], len(vertices))
         if len(left_out := np.flatnonzero((anchors < 0) & ~refused)):
-            nearest = cKDTree(vertices[placed]).query(vertices[left_out])[1]
+            nearest = cKDTree(vertices[placed], balanced_tree=False, compact_nodes=False).query(
+                vertices[left_out]
+            )[1]
             anchors[left_out] = anchors[placed[nearest]]
         return anchors
 

@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from scipy.spatial.transform import Rotation
 
 from sem_addon.core import parameterize
-from sem_addon.core.optimize import patches, step
-from sem_addon.core.sphere import auto, multistart, sweeping
+from sem_addon.core.sphere import auto
 from sem_addon.core.surface.mesh import validated
 from sem_addon.core.surface.plain import recognize_sound_sphere
 
@@ -78,16 +77,3 @@ def test_only_a_sound_sphere_skips_the_repair():
     )  # with a sphere's Euler count
     for mesh in (vertices, triangles[:, ::-1]), (vertices, one_turned), ring_and_ball:
         assert recognize_sound_sphere(validated(*mesh)) is None
-
-
-def test_a_huge_mesh_is_refined_a_patch_at_a_time(monkeypatch):
-    for module in multistart, sweeping:
-        monkeypatch.setattr(module, "HUGE", 2000)
-    monkeypatch.setattr(patches, "PATCH", 700)
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    hessian, sizes = step.Hessian, []
-    monkeypatch.setattr(step, "Hessian", lambda s, free: sizes.append(s.size) or hessian(s, free))
-    vertices, triangles = shapes.blob(4000, reach=0.3)
-    sphere = parameterize(vertices, triangles)
-    measures.assert_bijective(sphere.positions, triangles)
-    assert max(sizes) < 1500 and sphere.report.weighted_sd < 0.003

@@ -10,7 +10,7 @@ import pytest
 from sem_addon import worker
 from sem_addon.core import Cancelled, parameterize
 from sem_addon.core.optimize import patches
-from sem_addon.core.sphere import multistart, solver, sweeping
+from sem_addon.core.sphere import methods, multilevel, solver
 from sem_addon.core.support import pool
 
 from ... import shapes
@@ -36,8 +36,8 @@ def pebbles(monkeypatch):
 
 @pytest.fixture
 def huge(monkeypatch):
-    for module in multistart, sweeping:
-        monkeypatch.setattr(module, "HUGE", 2000)
+    monkeypatch.setattr(methods, "HUGE", 2000)
+    monkeypatch.setattr(multilevel, "FEWEST", 300)
     monkeypatch.setattr(patches, "PATCH", 700)
     return shapes.blob(4000, reach=0.3)
 

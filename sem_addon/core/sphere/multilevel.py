@@ -1,0 +1,123 @@
+"""The start for a huge component: a coarse stand-in's map, carried up and swept by multigrid."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from ..mesh.coarsening import Coarse, find_voronoi_dual, prolong, spread_sites
+from ..mesh.geometry import (
+    SPHERE_AREA,
+    cotangents,
+    squared_lengths,
+    triangle_areas,
+    unit,
+    vertex_areas,
+    vertex_normals,
+)
+from ..mesh.topology import graph, mask_of
+from ..optimize.source import Source
+from ..progress import Progress
+from ..sparse.iterative import conjugate_gradients, laplacian_matrix, make_jacobi, make_two_grid
+from ..support.arrays import Floats
+from .sem import stretch_weights
+
+CELL, FEWEST = 40, 15_000  # fine vertices for each coarse one, and the fewest coarse ones
+SMOOTHING, SMOOTHING_ITERATIONS = 1.5, 25  # the diffusion's time, in cell areas
+SWEEPS, SWEEP_ITERATIONS = 2, 8
+
+
+class Hierarchy:
+    """The `fine` source of one component at `vertices` (n, 3), and the `coarse` one at
+    `coarse_vertices` (k, 3). Large caps and a mirror carry over."""
+
+    def __init__(self, vertices: Floats, fine: Source, progress: Progress) -> None:
+        self._vertices, self.fine = vertices, fine
+        size, triangles = fine.size, fine.triangles
+        self._count = max(size / CELL, FEWEST)
+        self._mass = vertex_areas(triangles, fine.areas / fine.areas.sum(), size)
+        virtual = fine.importance != 1
+        large = np.bincount(triangles[virtual, 2], fine.areas[virtual], size)
+        self._centres = large > 4 * fine.areas.sum() / self._count
+        self._caps = self._centres[triangles[:, 2]]
+        self._held = mask_of(triangles[self._caps], size)
+        progress(0.1)
+        areas = triangle_areas(vertices, triangles[~self._caps])
+        normals = vertex_normals(vertices, triangles)
+        progress(0.2)
+        sites = spread_sites(
+            vertices, normals, np.full(size, np.sqrt(1.5 * areas.sum() / self._count))
+        )
+        sites = sites[fine.pairs()] | self._held
+        progress(0.3)
+        links = graph(fine.edges.low, fine.edges.high, size)
+        self._dual = find_voronoi_dual(vertices, triangles, links + links.T, sites, progress)
+        self.coarse_vertices = vertices[self._dual.sites]
+        self.coarse = self._coarsen(self._dual)
+
+    def _coarsen(self, dual: Coarse) -> Source:
+        """Each triangle is due the area of the fine surface around it."""
+        fine, (sites, triangles, cells), size = self.fine, dual, len(dual.sites)
+        areas = triangle_areas(self.coarse_vertices, triangles)
+        areas += 0.01 * np.median(areas)
+        shapes = cotangents(squared_lengths(self.coarse_vertices, triangles) + 0.02 * areas)
+        caps, importance = self._centres[sites[triangles[:, 2]]], np.ones(len(areas))
+        due = vertex_areas(fine.triangles, fine.areas * ~self._caps, fine.size)
+        masses = np.bincount(cells, due), vertex_areas(triangles, areas * ~caps, size)
+        means = [each[triangles].sum(axis=1) for each in masses]
+        for _ in range(2):  # a cell and its site's share of the triangles differ at random
+            means = [vertex_areas(triangles, each * ~caps, size) for each in means]
+            means = [each[triangles].sum(axis=1) for each in means]
+        areas *= means[0] / means[1]
+        areas[caps], shapes[:, caps] = fine.areas[self._caps], fine.cotangents[:, self._caps]
+        importance[caps], leaders = fine.importance[self._caps], None
+        if fine.leaders is not None:
+            led = fine.leaders[sites]
+            leaders = np.where((led >= 0) & (sites[cells[led]] == led), cells[led], -1)
+        return Source(triangles, size, areas, shapes, importance, leaders=leaders)
+
+    def carry_up(self, points: Floats, progress: Progress) -> Floats:
+        """A fine map (n, 3) from the coarse one's `points` (k, 3): linear in each cell, and then
+        smoothed by one implicit step of diffusion."""
+        points = prolong(self._dual, self._vertices, points, self.coarse.importance == 1)
+        progress()
+        laplacian = laplacian_matrix(self.fine.edges, self.fine.laplacian, self.fine.size)
+        matrix = self._screen(laplacian, self._count / SMOOTHING)
+        loads, jacobi = -(laplacian @ points), make_jacobi(matrix)
+        return unit(points + _solve(matrix, loads, SMOOTHING_ITERATIONS, jacobi, progress))
+
+    def sweep(self, points: Floats, progress: Progress) -> Floats:
+        """The map (n, 3) after SEM's iteration on the whole sphere at once, in space."""
+        for done in range(SWEEPS):
+            weights = stretch_weights(self.fine, points)
+            progress()
+            laplacian = laplacian_matrix(self.fine.edges, weights, self.fine.size)
+            loads = -(laplacian @ points)
+            loads -= points * np.einsum("nc,nc->n", loads, points)[:, None]
+            progress()
+            # The sphere's own eigenvalue. With less, the lowest modes overshoot.
+            matrix = self._screen(laplacian, 2 * SPHERE_AREA)
+            cycle = make_two_grid(matrix, self._dual.cells)
+            points = unit(points + _solve(matrix, loads, SWEEP_ITERATIONS, cycle, progress))
+            progress((done + 1) / SWEEPS)
+        return points
+
+    def _screen(self, laplacian: sparse.csr_matrix, factor: float) -> sparse.csr_matrix:
+        """Add the mass matrix times `factor`, and hold the large caps."""
+        held = 1e6 * laplacian.diagonal() * self._held
+        return laplacian + sparse.diags(factor * self._mass + held, format="csr")
+
+
+def _solve(
+    matrix: sparse.csr_matrix,
+    loads: Floats,
+    steps: int,
+    precondition: Callable[[Floats], Floats],
+    progress: Progress,
+) -> Floats:
+    zero = np.zeros(len(loads))
+    return np.column_stack(
+        [conjugate_gradients(matrix, each, zero, steps, progress, precondition) for each in loads.T]
+    )
