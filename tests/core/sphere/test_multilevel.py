@@ -40,11 +40,14 @@ def test_the_whole_is_never_factorized(factorized):
     assert max(factorized) < 2500 and sphere.report.weighted_sd < 0.003
 
 
-def test_a_large_opening_keeps_its_share(factorized):
+def test_an_open_scan_is_as_good_as_when_it_is_solved_whole(factorized, monkeypatch):
     vertices, triangles = shapes.blob(5000, reach=0.3)
-    sphere = parameterize(vertices, triangles[vertices[triangles, 2].mean(axis=1) > -0.3])
-    assert max(factorized) < 2500 and not sphere.report.folds
-    assert sphere.report.weighted_sd < 0.004 and sphere.report.shear < 1.4
+    mesh = vertices, triangles[vertices[triangles, 2].mean(axis=1) > -0.3]
+    report = parameterize(*mesh).report
+    assert max(factorized) < 2500 and not report.folds
+    monkeypatch.setattr(methods, "HUGE", 5000)
+    whole = parameterize(*mesh).report
+    assert report.weighted_sd < 1.05 * whole.weighted_sd and report.shear < 1.05 * whole.shear
 
 
 def test_a_mirror_is_kept(factorized):

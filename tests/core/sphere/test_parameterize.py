@@ -124,6 +124,7 @@ def test_says_when_the_mesh_limits_the_accuracy():
 
 
 def test_scipy_alone_gives_the_same(monkeypatch):
+    pytest.importorskip("cvxopt")
     mesh = shapes.blob()
     fast = parameterize(*mesh)
     for name in "cvxopt", "cvxopt.amd", "cvxopt.cholmod":
@@ -152,7 +153,8 @@ def test_running_out_of_memory_is_explained(monkeypatch):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr(factor._Cholmod, "update", fail)
+    for backend in factor._Cholmod, factor._SuperLU:
+        monkeypatch.setattr(backend, "update", fail)
     with pytest.raises(MemoryError, match="decimate"):
         parameterize(*shapes.ball(50))
 
