@@ -6,6 +6,8 @@ curvature and u = 0 on the outline (Springborn, Schroeder and Pinkall, 2008).
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csgraph
 
@@ -45,7 +47,9 @@ class ConformalFlattening:
         flow = self._weights * (self._log_scale[low] - self._log_scale[high])
         self.curvature = defects + np.bincount(low, flow, size) - np.bincount(high, flow, size)
 
-        self._laplacian = Laplacian(low, high, size)
+    @cached_property
+    def _laplacian(self) -> Laplacian:
+        return Laplacian(self.mesh.edges.low, self.mesh.edges.high, self.mesh.size)
 
     def classify_loops(self) -> tuple[Bools, Bools]:
         """Two masks over the boundary loops: the ends, and the outlines.

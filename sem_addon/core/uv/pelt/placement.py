@@ -15,7 +15,7 @@ from .hints import PeltHints
 from .islands import FlatMesh
 from .orientation import orient_islands
 
-EFFORT, EFFORTS = 2400, (6e6, 1.5e8)  # the packer's for each triangle, and its least and most
+EFFORT, EFFORTS = 1500, (6e6, 1.5e8)  # the packer's for each triangle, and its least and most
 # Below these shares of a free layout's scale, mirrored islands give up mirrored places.
 MIRRORED, MIRRORED_UPRIGHT = 0.8, 0.92
 

@@ -15,7 +15,8 @@ from . import making
 CASES = [
     (cutting, "PATIENCE", 0, lambda: making.stairs(5), "shear"),
     (cutting, "RIVALS", 1, lambda: making.stairs(5), "shear"),
-    (cutting, "SADDLES", 1, shapes.torus, "shear"),
+    (cutting, "SADDLES", 1, lambda: making.spiky(3), "seams"),
+    (cutting, "HARD_WEIGHT", 1, shapes.torus, "shear"),
     (cutting, "VISIBLE_STRAIN", np.inf, lambda: shapes.globe(8, 12), "shear"),
     (cutting, "SMALLNESS", 0, lambda: making.limbs(5, 500), "seams"),
     (planning, "MISSED", np.inf, lambda: making.limbs(1, 500), "shear"),
@@ -24,6 +25,7 @@ CASES = [
     (closing, "CRUMB", 0, lambda: making.spiky(1), "islands"),
     (contacts, "SUPPLE", 1, lambda: making.spiky(2), "islands"),
     (flatten, "STIFFNESS", (6, 6), lambda: making.limbs(1, 500), "weighted_sd"),
+    (islands, "MOST_SHEAR", np.inf, lambda: shapes.blob(1500, 0, 4, 1.8, 0.25), "shear"),
     (islands, "PUSHES", 0, lambda: making.stairs(2), "islands"),
     (islands, "SPLITS", 0, shapes.torus, "shear"),
 ]

@@ -16,6 +16,7 @@ from ....support.arrays import Bools, Floats, Ints
 from ..cut_mesh import CutMesh
 from ..hints import PeltHints
 from ..surface_mesh import SurfaceMesh
+from .tunnels import MANY
 
 CREASE, PLANAR = 0.6, 0.01  # dihedral angles, in radians
 HARD = 0.25  # the share of the bending that is in creases, times that of the area that is planar
@@ -25,6 +26,7 @@ PANEL, PANELLED = 0.02, 0.35  # the shares of the area in one wide plane, and in
 LEAST_PART = 0.005  # of the area
 LEAST_HEAD, MOST_HEAD = 0.025, 0.42  # of the area
 COMPACT = 0.35  # the least compactness of a head. A ball has 1, and an arm about 0.2
+TWIN_DROP = 0.8  # radii of the body. A like part that lies farther below a head is no twin of it
 FACE_CONE = 0.4  # the cosine within which the face lies, about the way that the head points
 FINGERS, HAND = 3, 0.04  # a hand has at least so many tips, and at most this share of the area
 NONE = np.zeros(0, np.int64)
@@ -50,7 +52,8 @@ def find_anatomy(mesh: CutMesh, hints: PeltHints, progress: Progress) -> Anatomy
     sleeves, tips = find_limbs(points, mesh.triangles[organic], progress)
     labels, joints = split_at_joints(points, mesh, sleeves, LEAST_PART, _loop_costs(surface))
     if len(joints) < 2:  # no creature: a low-poly shape is then cut along its creases
-        organic &= ~faceted
+        # So is a sponge of tiny handles, whose saddles lie in its creases.
+        organic &= ~faceted & (mesh.genera < MANY)[mesh.islands]
         joints = [joint for joint in joints if organic[joint.beyond].all()]
     if not organic.any():
         return Anatomy([], NONE, NONE, np.zeros(surface.size, bool), organic, hints.front)
@@ -175,13 +178,16 @@ def _find_head(surface: SurfaceMesh, parts: Parts, body: _Region, up: Floats) ->
             borders.setdefault(parts.labels[halfedge // 3], []).append((across, loop))
     regions = {part: _Region.of(surface, parts.labels == part) for part in borders}
     shapes = np.log([(each.area, each.compactness) for each in regions.values()])
+    heights = (
+        np.array([(each.centre - body.centre) @ up for each in regions.values()]) / body.radius
+    )
     best, found = 0.0, (np.zeros(len(parts.labels), bool), NONE)
-    for (part, region), shape in zip(regions.items(), shapes, strict=True):
+    for (part, region), shape, height in zip(regions.items(), shapes, heights, strict=True):
         ends = np.array([(loop[0], surface.twins[loop[0]]) for _, loop in borders[part]])
         apart = ~np.isin(list(regions), parts.labels[ends // 3])  # a neck is no twin
-        twinned = (apart & (abs(shapes - shape) < 0.2).all(axis=1)).any()
+        alike = (abs(shapes - shape) < 0.2).all(axis=1) & (heights > height - TWIN_DROP)
+        twinned = (apart & alike).any()
         limbs = sum(area > LEAST_HEAD / 2 for area, _ in borders[part])
-        height = (region.centre - body.centre) @ up / body.radius
         sized = region.area > LEAST_HEAD and (region.area < MOST_HEAD or limbs == 1)
         score = region.compactness * np.sqrt(region.area) * np.exp(height)
         sized &= sum(sorted(area for area, _ in borders[part])[-2:-1]) < region.area / 2

@@ -19,7 +19,7 @@ from .reflection import Reflection
 from .tunnels import split_tunnels
 
 FACE = 0.6  # the protection of a face, below that of a painted area
-MISSED = 0.45  # the RMS log scale of an island that lacks a seam
+MISSED = 0.33  # the RMS log scale of an island that lacks a seam
 ON_PLANE = 0.5  # the factor on the cost of a seam that is its own mirror image
 
 
