@@ -34,7 +34,7 @@ def find_correspondences(
     out towards it (Tukey's biweight), no boundary draws at all, and what is left follows the
     matched part as a solid.
     """
-    keys, whole = oriented_points(points, mesh.normals_at(points)), np.isinf(reach)
+    keys, whole = oriented_points(points, mesh.normals_at(points), mesh.traits), np.isinf(reach)
     there, found = _find_closest(target.tree, keys, reach)
     goals = _project_to_discs(points, target.points[found], target.normals[found], target.mass**0.5)
     weights = mesh.mass * mesh.data_weights * (~target.boundary[found] | (whole & mesh.boundary))

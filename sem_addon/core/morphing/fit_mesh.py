@@ -39,6 +39,7 @@ class FitMesh:
     mass: Floats  # (n,) lumped: a third of the area around each vertex
     boundary: Bools  # (n,)
     data_weights: Floats  # (n,) 1, or less where the vertex is exempt from the fit
+    traits: Floats | None = None  # (n,) a length that partners should share, beside their places
 
     @property
     def diagonal(self) -> float:
@@ -157,9 +158,11 @@ class FitMesh:
         and sums up the vertices with its number in `labels` (n,)."""
         mass, boundary = np.bincount(labels, self.mass), np.bincount(labels, self.boundary) > 0
         weights = _means(labels, self.data_weights[:, None], self.mass)[:, 0]
-        return FitMesh(
-            self.points[seeds], triangles, find_edges(triangles), mass, boundary, weights
+        traits = (
+            None if self.traits is None else _means(labels, self.traits[:, None], self.mass)[:, 0]
         )
+        edges = find_edges(triangles)
+        return FitMesh(self.points[seeds], triangles, edges, mass, boundary, weights, traits)
 
 
 class PointCloud:
@@ -181,16 +184,17 @@ class PointCloud:
             low, high = mesh.points[np.array(mesh.edges[:2])[:, mesh.edges.uses == 1]]
             border = np.linspace(low, high, 9).reshape(-1, 3)
             self.boundary = cKDTree(border).query(self.points)[0] < self.mass**0.5
-        self.keys = oriented_points(self.points, self.normals)
+        traits = None if mesh.traits is None else blend(mesh.traits, corners, weights)
+        self.keys = oriented_points(self.points, self.normals, traits)
 
     @cached_property
     def tree(self) -> cKDTree:
         return cKDTree(self.keys)
 
 
-def oriented_points(points: Floats, normals: Floats) -> Floats:
-    """(k, 6) keys whose distance compares both position and normal."""
-    return np.column_stack([points, NORMALS * normals])
+def oriented_points(points: Floats, normals: Floats, traits: Floats | None = None) -> Floats:
+    """Keys (k, 6) whose distance compares both position and normal, or (k, 7) with `traits`."""
+    return np.column_stack([points, NORMALS * normals, *([] if traits is None else [traits])])
 
 
 def _means(labels: Ints, rows: Floats, weights: Floats) -> Floats:

@@ -7,11 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ..limbs.thickness import measure_thickness
 from ..mesh.geometry import best_rotation
 from ..mesh.topology import graph
 from ..progress import Progress
@@ -29,6 +31,8 @@ CLOSE, ANOTHER_WAY = 1.5, 0.1  # a rival's cost over the best's, and its mean di
 LEAD = 1.4  # the rival must then fit this many times more closely
 AS_WELL = 1.05  # of the bent source's misfit: up to it, the unbent one counts as the target's like
 ALIKE = 100.0  # and is then this many times stiffer
+THICKNESS = 0.035  # the distance that a factor of e in thickness is worth to a correspondence
+THINNEST = 0.003
 
 
 class Stage(NamedTuple):
@@ -91,6 +95,9 @@ class _Candidate(NamedTuple):
 
 def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> Registration:
     """Deform the source onto the target from each start, and finish the one that costs least."""
+    if not problem.partial:
+        source, target = (_with_thickness(each, progress) for each in problem[:2])
+        problem = problem._replace(source=source, target=target)
     levels, history = _build_levels(problem, progress), []
     first, last = STIFFNESS[0] * max(problem.stiffness, 1) ** 0.5, STIFFNESS[1] * problem.stiffness
     coarsest = Deformation(levels[0].mesh, levels[0].landmarks)
@@ -124,6 +131,14 @@ def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> R
             for each, lead in zip(_select_finalists(candidates, costs), stage.leads, strict=False)
         ]
     return Registration(candidates[0].deformation, candidates[0].start, history[0])
+
+
+def _with_thickness(mesh: FitMesh, progress: Progress) -> FitMesh:
+    """With the logarithm of its thickness as its trait, so that a neck keeps off a head, and a leg
+    off a flank, though they are as near."""
+    progress()
+    thickness = measure_thickness(mesh.points, mesh.triangles)
+    return replace(mesh, traits=THICKNESS * np.log(thickness.clip(THINNEST)))
 
 
 def _build_levels(problem: Problem, progress: Progress) -> list[_Level]:

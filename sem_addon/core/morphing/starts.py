@@ -23,9 +23,8 @@ from .rigid_alignment import (
 # The way that the models stand wins at up to this multiple of the cost of another.
 TRUST = {"auto": 1.25, "search": 1.1}
 PAIRED = 3.0  # and so do paired limbs: a new pose counts as strain, and a web costs little
-HOPELESS = (
-    2.5  # the way that they stand is not tried if it fits this many times worse as a rigid motion
-)
+HOPELESS = 2.5  # the way that they stand is not tried if it fits this many times worse, rigidly
+TURNING_COST = 2.5  # a part is turned only if it then fits this many times better
 SAME = 15  # degrees, within which a rotation is no other start
 OFF_PLACE = 0.25  # landmarks that are farther apart on average say that the meshes are not in place
 ASKEW = 40  # degrees, from which landmarks say that the meshes do not face the same way
@@ -120,5 +119,5 @@ def _frame_by_shape(
             rotations = way.rotation @ QUARTER_TURNS if turning else way.rotation[None]
             cost, frame = locate_part(*clouds, rotations, scales, turning)
             frame = frame if part is source else frame.inverse()
-            found.append((cost * (HOPELESS if turning else 1), taken, frame))
+            found.append((cost * (TURNING_COST if turning else 1), taken, frame))
     return min(found, key=lambda each: each[0])[1:]

@@ -18,7 +18,7 @@ SEEDS = 2  # for each triangle, on average
 MOST_SEEDS = 500_000  # about
 WALK = 6  # steps from a seed's triangle, or more where seeds are shared
 RIVALS = 24  # seeds that are weighed where the nearest faces the wrong way
-CHUNK = 50_000  # points at a time, which keeps the work in the cache
+CHUNK = 25_000  # points at a time, which keeps the work in the cache
 
 
 class Found(NamedTuple):

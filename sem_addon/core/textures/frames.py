@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..mesh.geometry import AHEAD, BEHIND, area_vectors, cross, dot, sum_rows, unit
-from ..mesh.topology import corner_fans, edge_keys, find_edges, find_twins
+from ..mesh.topology import corner_fans, edge_keys, find_edges, find_twins, mask_of
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.mesh import Mesh
@@ -77,8 +77,12 @@ def shading_normals(mesh: Mesh, smooth: Bools, sharp: Ints, progress: Progress =
     progress.tick()
     soft = smooth.repeat(3) & smooth[twins // 3] & ~creased[edges.of_halfedge]
     soft |= mesh.polygons.repeat(3) == mesh.polygons[twins // 3]
+    # Only at the ends of hard edges does a vertex have several fans.
+    split = mask_of(np.array(edges[:2])[:, edges.of_halfedge[~soft | (twins < 0)]], size)
+    soft &= (split[edges.low] | split[edges.high])[edges.of_halfedge]
     progress.tick()
     fans = corner_fans(mesh.triangles, np.where(soft, twins, -1))
+    fans = np.where(split[mesh.triangles], size + fans, mesh.triangles)
     progress.tick()
     vectors = area_vectors(mesh.vertices, mesh.triangles)
     faces = unit(sum_rows(mesh.polygons, vectors, mesh.polygons.max() + 1))[mesh.polygons]

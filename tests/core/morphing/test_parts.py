@@ -6,12 +6,13 @@ from hypothesis import given, settings
 from scipy.spatial.transform import Rotation
 
 from sem_addon.core.mesh.topology import find_edges
-from sem_addon.core.morphing import projection
+from sem_addon.core.morphing import projection, starts
 from sem_addon.core.morphing.arap import SCALING, Deformation, Landmarks
 from sem_addon.core.morphing.correspondences import REVERSE, find_correspondences
 from sem_addon.core.morphing.fit_mesh import FitMesh, PointCloud
 from sem_addon.core.morphing.limb_matching import find_limb_ends, find_strays, pair_limbs
 from sem_addon.core.morphing.projection import Projector
+from sem_addon.core.morphing.registration import Problem
 from sem_addon.core.morphing.rigid_alignment import degrees_between, fit_similarity
 from sem_addon.core.morphing.sphere_alignment import flow_to_landmarks
 from sem_addon.core.progress import SILENT
@@ -129,6 +130,32 @@ def test_pushing_rights_a_fan_whose_rim_is_not_convex(monkeypatch):
     assert count_folds(mesh, points, np.arange(1, 5)) == 0
     monkeypatch.setattr(projection, "PUSHES", 0)
     assert count_folds(mesh, points, np.arange(1, 5)) == 2
+
+
+def test_smoothing_does_not_take_a_horn_away_to_mend_a_fold_beside_it(monkeypatch):
+    monkeypatch.setattr(projection, "SMOOTHING_RINGS", (3,))
+    vertices, triangles = shapes.ball(500)
+    tip, *near = np.argsort(np.linalg.norm(vertices - vertices[250], axis=1))
+    mesh = mesh_of(vertices * (1 + (np.arange(500) == tip))[:, None], triangles)
+    points, projector = mesh.points.copy(), Projector(mesh, mesh, np.ones(500), SILENT)
+    points[near[8]] += 1.6 * (points[near[8]] - points[near[:6]].mean(axis=0)) / 2
+    kept = projector.project_and_untangle(points, NONE.vertices)
+    assert np.allclose(kept.points[tip], points[tip]) and not kept.backward.any()
+    monkeypatch.setattr(projection, "COVERAGE", 0)
+    lost = projector.project_and_untangle(points, NONE.vertices)
+    assert np.linalg.norm(lost.points[tip] - points[tip]) > 0.1
+
+
+def test_the_way_that_a_mesh_stands_is_not_tried_where_it_is_hopeless(monkeypatch):
+    vertices, triangles, _ = figures.head(500)
+    upright, lying = (
+        mesh_of(vertices @ each, triangles) for each in (np.eye(3), np.eye(3)[[1, 2, 0]])
+    )
+    ends = find_limb_ends(upright, SILENT), find_limb_ends(lying, SILENT)
+    given = Problem(upright, lying, NONE, ends, 1, False), "auto", "facing", np.eye(3)
+    assert {each.align for each in starts.list_starts(*given)} == {"search"}
+    monkeypatch.setattr(starts, "HOPELESS", np.inf)
+    assert {each.align for each in starts.list_starts(*given)} == {"facing", "search"}
 
 
 def count_folds(mesh, points, pinned=NONE.vertices):

@@ -5,13 +5,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from sem_addon.core.morphing.morphing import morph_by_fit
-from sem_addon.core.progress import SILENT
-from sem_addon.core.settings import MapSettings, MorphSettings
-from sem_addon.core.sphere.parameterize import prepare_surface
-from sem_addon.core.surface.mesh import validated
-
 from ... import figures, shapes
+from .fitting import fit
 
 SAME = np.eye(3)
 ABOUT = np.diag([-1.0, -1, 1])
@@ -83,24 +78,22 @@ SHAPES = {
 
 @cache
 def shape(name):
-    vertices, triangles, marks = SHAPES[name]()
-    return prepare_surface(
-        validated(vertices, triangles), MapSettings(handles="cut"), SILENT
-    ), marks
+    return SHAPES[name]()
 
 
-def figure(source, target, name):
+def figure(source, target, name, align):
     """One of the report's, or the farthest that the surface round a mark lands from its partner."""
-    (ours, marks), (theirs, wanted) = shape(source), shape(target)
-    apart = np.eye(4)
-    apart[3, 0] = 99
-    result = morph_by_fit(ours, theirs, (), SILENT, MorphSettings(align="auto"), None, apart)
+    (vertices, _, marks), wanted = shape(source), shape(target)[2]
+    result = fit(shape(source), shape(target), shift=99, align=align)
     if name != "error":
         return getattr(result.report, name)
-    distances = np.linalg.norm(ours.mesh.vertices - marks[:, None], axis=2)
+    distances = np.linalg.norm(vertices - marks[:, None], axis=2)
     near = distances < distances.min(1)[:, None] + 0.1
-    moves = near @ (result.positions - ours.mesh.vertices) / near.sum(1)[:, None]
+    moves = near @ (result.positions - vertices) / near.sum(1)[:, None]
     return np.linalg.norm(marks + moves - wanted, axis=1).max()
+
+
+usual_figure = cache(figure)
 
 
 @pytest.mark.parametrize(
@@ -118,6 +111,7 @@ def figure(source, target, name):
     ],
 )
 def test_it_is_worse_without(monkeypatch, constant, off, source, target, name, gain):
-    usual = figure(source, target, name)
+    align = "auto" if source in ("pebble", "egg", "blob") else "facing"  # a search is slow
+    usual = usual_figure(source, target, name, align)
     monkeypatch.setattr(f"sem_addon.core.morphing.{constant}", off)
-    assert figure(source, target, name) > gain * usual
+    assert figure(source, target, name, align) > gain * usual

@@ -7,6 +7,7 @@ from sem_addon.core import (
     morph,
     parameterize,
 )
+from sem_addon.core.morphing import sphere_alignment
 
 from ... import measures, shapes
 
@@ -47,3 +48,34 @@ def test_landmarks_that_contradict_say_how_far_they_miss(sphere, other):
     measures.assert_bijective(normalized(result.samples.interpolate(other.positions)), TRIANGLES)
     with pytest.raises(MeshError, match="pair 1 uses vertex 5000"):
         morph(sphere, other, [(0, 5000)])
+
+
+def find_turn(source, target):
+    positions = morph(parameterize(*source), parameterize(*target)).positions
+    return Rotation.align_vectors(positions - positions.mean(axis=0), source[0])[0]
+
+
+def egg(count, axes, taper):
+    points, triangles = shapes.ball(count)
+    return points * (1 + taper * points[:, 1:2] * [1, 0, 1]) * axes, triangles
+
+
+def test_two_that_fit_nearly_as_well_unturned_stay_so(monkeypatch):
+    both = egg(300, [1, 0.7, 1.4], 0.03), egg(350, [1.2, 0.7, 1.26], -0.03)
+    assert find_turn(*both).magnitude() < 0.1
+    monkeypatch.setattr(sphere_alignment, "SAME_WAY", 1)
+    assert find_turn(*both).magnitude() > 3
+
+
+def test_a_quarter_turn_wins_over_a_slightly_better_odd_one(monkeypatch):
+    def knobbed(count, angle, length):
+        points, triangles = shapes.ball(count)
+        away = ((points - [np.cos(angle), np.sin(angle), 0]) ** 2).sum(axis=1, keepdims=True)
+        radii = (1 + 0.15 * np.exp(-away / 0.1)) * (1 + 0.15 * points[:, 2:] * [1, 1, 0])
+        return points * radii * [1, 1, length], triangles
+
+    quarter, (points, triangles) = Rotation.from_rotvec([np.pi / 2, 0, 0]), knobbed(350, 0.6, 2)
+    both = knobbed(300, 0, 1.5), (quarter.apply(points), triangles)
+    assert (find_turn(*both) * quarter.inv()).magnitude() < 0.1
+    monkeypatch.setattr(sphere_alignment, "ALONG_AXES", 1)
+    assert (find_turn(*both) * quarter.inv()).magnitude() > 0.4

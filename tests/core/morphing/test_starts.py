@@ -6,8 +6,10 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from sem_addon.core import MeshError, morph, parameterize
+from sem_addon.core.morphing import correspondences, fitting, stand_in, starts
 
 from ... import figures, shapes
+from .fitting import fit
 
 HEAD, TRIANGLES, DIRECTIONS = figures.head()
 WIDER = figures.head(wide=1.1)[0]
@@ -15,11 +17,6 @@ SCAN, SCAN_TRIANGLES, SCAN_DIRECTIONS = figures.head(3000, 1.1)
 FACE = DIRECTIONS[:, 1] < -0.3
 QUARTER = Rotation.from_euler("x", 90, degrees=True).as_matrix()
 ABOUT = np.diag([-1.0, -1, 1])
-
-
-def fit(source, target, pairs=(), **options):
-    spheres = (parameterize(*each[:2]) for each in (source, target))
-    return morph(*spheres, pairs, fit=True, **options)
 
 
 def miss(result, truth, where=slice(None)):
@@ -122,3 +119,59 @@ def test_a_turn_that_gains_little_is_doubted():
     result = fit((egg, triangles), (egg * [-1.4, 1, -0.8], triangles))
     assert result.report.turn > 170 and result.report.doubts == 1
     assert "turned this mesh" in result.notes[0] and result.poor.any()
+
+
+def test_a_part_keeps_its_facing_where_a_turn_gains_little(monkeypatch):
+    points, triangles = shapes.ball(700)
+    whole = shapes.ball(500)[0] * [1, 0.7, 1.4], shapes.ball(500)[1]
+    half = shapes.without(points * [1.1, 0.7, 1.4], triangles, points[:, 1] > -0.2)
+    assert fit(whole, half, shift=99, align="auto", partial=True).report.align == "facing"
+    monkeypatch.setattr(starts, "TURNING_COST", 1)
+    assert fit(whole, half, shift=99, align="auto", partial=True).report.align == "search"
+
+
+def test_the_unmatched_back_grows_with_the_face_that_it_holds_to(monkeypatch):
+    scan, triangles = face_scan()
+    options = {"source": (HEAD, TRIANGLES), "target": (1.06 * scan, triangles), "partial": True}
+    held = miss(fit(**options, align="place"), 1.06 * WIDER)
+    monkeypatch.setattr(correspondences, "HOLD", 0)
+    assert miss(fit(**options, align="place"), 1.06 * WIDER) > 1.5 * held
+
+
+def test_limbs_that_are_wrongly_paired_lose_to_the_start_without_pairs(monkeypatch):
+    """Each has two stubs, and only the longer counts as a limb: the left here, the right there."""
+    body = [((-0.8, 0, 0), (0.8, 0, 0), 0.45), ((0, 0, 0), (0, 0.8, 0), 0.45)]
+    source, target = (
+        figures.capsules(
+            [*body, ((x, 0, 0), (x, 0, 0.78), 0.11), ((-x, 0, 0), (-x, 0, 0.67), 0.11)], 0.12
+        )
+        for x in (0.4, -0.4)
+    )
+    assert miss(fit(source, target, align="facing"), source[0]) < 0.02
+    monkeypatch.setattr(
+        fitting, "list_starts", lambda *given: [s for s in starts.list_starts(*given) if s.limbs]
+    )
+    assert miss(fit(source, target, align="facing"), source[0]) > 0.08
+
+
+def test_a_fit_that_takes_no_mirror_plane_to_the_other_is_not_made_symmetric(monkeypatch):
+    points, triangles = shapes.globe(13, 24)
+    both = (points * [1, 0.6, 1.4], triangles), (points * [0.6, 1, 1.4], triangles)
+    result = fit(*both, symmetry="x")
+    assert result.report.shear < 1.05 and "not symmetric" in result.notes[0]
+    monkeypatch.setattr(fitting, "LOPSIDED", 9)
+    assert fit(*both, symmetry="x").report.shear > 2
+
+
+@pytest.mark.parametrize("partial", [False, True])
+def test_large_meshes_are_fitted_through_their_stand_ins(monkeypatch, partial):
+    monkeypatch.setattr(stand_in, "LARGE", 0)
+    monkeypatch.setattr(stand_in, "SITES", 500)
+    (head, triangles, directions), wider = figures.head(4000), figures.head(4000, 1.1)[0]
+    scan = face_scan() if partial else (SCAN, SCAN_TRIANGLES)
+    pair = directions[:, 1].argmin(), scan[0][:, 1].argmin()
+    result = fit((head, triangles), scan, [pair], align="auto", partial=partial)
+    assert miss(result, wider) < 0.06 and result.misses[0] < 1e-9
+    assert result.report.shear < 1.2 and not result.report.backward
+    face = directions[:, 1] < -0.6
+    assert np.allclose(result.samples.interpolate(scan[0])[face], result.positions[face], atol=1e-3)

@@ -11,10 +11,15 @@ from scipy.spatial import cKDTree
 
 from sem_addon.core import MeshError, retopologize
 from sem_addon.core.progress import SILENT
+from sem_addon.core.remeshing.fitted import coarsening, patterns, pipeline
+from sem_addon.core.remeshing.fitted.feature_mesh import Vertices
 from sem_addon.core.remeshing.fitted.features import detect_features
+from sem_addon.core.remeshing.fitted.fields import position_field
 from sem_addon.core.remeshing.fitted.fields.sizing import scale_sizes, size_automatically
 from sem_addon.core.remeshing.fitted.fields.sleeves import Sleeves
 from sem_addon.core.remeshing.fitted.isotropic import split_and_collapse
+from sem_addon.core.remeshing.fitted.placement import untangling, walls
+from sem_addon.core.remeshing.fitted.polygons import PolygonMesh
 from sem_addon.core.remeshing.fitted.reference import ReferenceSurface
 
 from ... import figures, measures, shapes
@@ -151,11 +156,56 @@ def test_parts_that_poke_through_the_plane_are_still_mirrored():
     assert not new.notes and cKDTree(new.vertices).query(new.vertices * [-1, 1, 1])[0].max() < 1e-9
 
 
-def test_the_lining_of_a_pleated_cloth_stays_inside():
+def cloth(pleats, depth):
     angles, heights = np.meshgrid(np.arange(96) * np.pi / 48, np.r_[0:1:8j, 1:0:8j])
-    radii = 1 + 0.1 * np.sin(6 * angles + heights) + 0.003 * (np.arange(16) < 8)[:, None]
+    radii = 1 + depth * np.sin(pleats * angles + heights) + 0.003 * (np.arange(16) < 8)[:, None]
     vertices = np.stack([radii * np.cos(angles), radii * np.sin(angles), heights], 2).reshape(-1, 3)
-    new = retopologize(vertices, shapes.torus(16, 96)[1], "quads", 1000, sizing="auto")
+    return vertices, shapes.torus(16, 96)[1]
+
+
+def test_walls_are_not_parted_where_that_would_fold_faces(monkeypatch):
+    def count_folds():
+        found = re.search(
+            r"Folded (\d+)", " ".join(retopologize(*cloth(9, 0.15), "quads", 400).notes)
+        )
+        return int(found[1]) if found else 0
+
+    usual = count_folds()
+    monkeypatch.setattr(walls, "_undo_folds", lambda faces, points, _: faces.with_points(points))
+    assert count_folds() > 2 * usual + 5
+
+
+def test_untangling_does_not_drag_faces_up_a_thin_limb(monkeypatch):
+    mesh = shapes.blob(2000, limbs=4, reach=2.5, width=0.12)
+    usual = face_areas(retopologize(*mesh, "quads", 200, sharp_angle=180))
+    monkeypatch.setattr(untangling, "REACH", np.inf)
+    assert face_areas(retopologize(*mesh, "quads", 200, sharp_angle=180)).std() > 1.1 * usual.std()
+
+
+def test_the_best_of_several_layouts_has_more_closed_rings(monkeypatch):
+    def measure_ringed(seed):
+        mesh = shapes.blob(1000, seed, limbs=4, reach=1.5, width=0.25)
+        new = retopologize(*mesh, "quads", 400, sizing="auto")
+        return PolygonMesh(
+            Vertices(new.vertices, None, None, None), new.faces, None
+        ).measure_ringed()
+
+    usual = sum(map(measure_ringed, (1, 2, 3)))
+    monkeypatch.setattr(patterns, "SEARCH", 0)
+    assert sum(map(measure_ringed, (1, 2, 3))) < usual - 0.2
+
+
+def test_a_large_source_keeps_its_fingers_through_the_thinned_out_stages(monkeypatch):
+    monkeypatch.setattr(coarsening, "LARGE", 0)
+    monkeypatch.setattr(pipeline, "LIMB_VERTICES", 4000)
+    monkeypatch.setattr(position_field, "ITERATE_FROM", 0)
+    new = retopologize(*paw(), "quads", 1000, sizing="auto")
+    assert len(new.faces) == pytest.approx(1000, rel=0.07) and irregular(new).mean() < 0.07
+    assert farthest(paw()[0][paw()[0][:, 0] > 1.3][::5], new) < 0.04
+
+
+def test_the_lining_of_a_pleated_cloth_stays_inside():
+    new = retopologize(*cloth(6, 0.1), "quads", 1000, sizing="auto")
     a, b, c = new.vertices[fanned(new.faces).T]
     normals, showing = np.cross(b - a, c - a), []
     for angle, height in np.random.default_rng(0).uniform((0, 0.1), (6.28, 0.9), (300, 2)):

@@ -2,6 +2,7 @@ import numpy as np
 from hypothesis import given
 
 from sem_addon.core.mesh.bvh import BVH
+from sem_addon.core.progress import Progress
 from sem_addon.core.surface.nearest import Nearest
 
 from ... import measures, shapes
@@ -70,3 +71,19 @@ def test_a_ray_along_an_edge_hits_and_one_out_of_reach_does_not():
     cube, origins = BVH(*shapes.box()[:2]), np.array([[0.5, 0.5, 3], [0, 0, 3], [0.5, 0.5, 3]])
     hits = cube.cast(origins, np.tile([0, 0, -1.0], (3, 1)), np.array([9, 9, 1.5]))
     assert hits.distances.tolist() == [2, 2, np.inf] and hits.triangles[2] == -1
+
+
+def test_a_mesh_with_more_triangles_than_seeds_is_searched_as_well(monkeypatch):
+    monkeypatch.setattr("sem_addon.core.surface.nearest.MOST_SEEDS", 400)
+    monkeypatch.setattr("sem_addon.core.mesh.bvh.BRANCH", 500)
+    tiny = 1e-3 * shapes.tetrahedron()[0], shapes.tetrahedron()[1]
+    vertices, triangles = shapes.join(shapes.blob(2000), tiny)
+    groups, ticks = 1 * (triangles[:, 0] >= 2000), []
+    search = Nearest(vertices, triangles, groups, 0, Progress(lambda *_: ticks.append(0)))
+    points, built = 1.05 * vertices[:2000:10], len(ticks)
+    true = measures.distances(points, vertices, triangles)
+    for exact, share in (True, 1), (False, 0.9):
+        found = search.find(points, np.zeros(200, int), exact=exact)
+        assert np.isclose(np.linalg.norm(found.positions - points, axis=1), true).mean() >= share
+    assert groups[search.find(points, np.ones(200, int), exact=False).triangles].all()
+    assert len(search.seeds) < 1000 and 0 < built < len(ticks)

@@ -7,12 +7,14 @@ import numpy as np
 from ...mesh.coarsening import find_voronoi_dual, spread_sites
 from ...mesh.topology import edge_keys, lookup, mask_of
 from ...progress import Progress
-from .feature_mesh import FREE, GHOST, FeatureMesh
+from ...support.arrays import Ints
+from .feature_mesh import FREE, FeatureMesh
 from .features import find_feature_edges
 from .fields.sizing import scale_sizes
 
 SITES = 2, 20_000  # for each new face, and at least
 WORTHWHILE = 3  # the source's vertices for each site
+LARGE = 100_000  # vertices, from which the limbs and the layout are found on fewer
 
 
 def coarsen(mesh: FeatureMesh, angle: float, faces: int, progress: Progress) -> FeatureMesh:
@@ -25,15 +27,34 @@ def coarsen(mesh: FeatureMesh, angle: float, faces: int, progress: Progress) -> 
     if mesh.size < WORTHWHILE * count:
         return mesh
     progress()
-    edges, kinds = find_feature_edges(mesh, angle, faces)
+    edges, kinds = find_feature_edges(mesh, angle, faces, None, progress)
+    return _simplify(mesh, count, edges, kinds, progress)
+
+
+def thin_out(mesh: FeatureMesh, count: float, progress: Progress) -> FeatureMesh:
+    """A large mesh on about `count` of its vertices, with its curves as they are. It serves the
+    stages that need fewer vertices than the new faces do."""
+    if mesh.size < max(LARGE, 1.5 * count):
+        return mesh
+    progress.tick()
+    edges = np.flatnonzero(mesh.curves.ravel() != FREE)
+    return _simplify(mesh, count, edges, mesh.curves.ravel()[edges], progress)
+
+
+def _simplify(
+    mesh: FeatureMesh, count: float, edges: Ints, curves: Ints, progress: Progress
+) -> FeatureMesh:
+    """The caps and the half-edges `edges` (k,) stay, and those are marked with `curves` (k,)."""
     sites = mask_of(np.r_[mesh.tails[edges], mesh.heads[edges]], mesh.size)
-    sites |= mesh.vertices.features == GHOST
-    progress()
+    sites[mesh.triangles[~mesh.real]] = True
+    progress.tick()
     points, spacings = mesh.vertices.points, scale_sizes(mesh, count / 1.5).vertices.sizes
+    progress.tick()
     sites |= spread_sites(points, mesh.normals, spacings)
-    progress()
+    progress.tick()
     kept, triangles, _ = find_voronoi_dual(points, mesh.triangles, mesh.adjacency, sites, progress)
     keys = edge_keys(kept[triangles], np.roll(kept[triangles], -1, axis=1), mesh.size)
     known = np.r_[edge_keys(mesh.tails[edges], mesh.heads[edges], mesh.size), -1]
-    curves = np.r_[kinds, FREE][lookup(known, keys)]
-    return FeatureMesh(mesh.vertices.take(kept), triangles, curves)
+    return FeatureMesh(
+        mesh.vertices.take(kept), triangles, np.r_[curves, FREE][lookup(known, keys)]
+    )

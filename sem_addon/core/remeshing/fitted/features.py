@@ -6,6 +6,7 @@ import numpy as np
 
 from ...mesh.geometry import unit
 from ...mesh.topology import components, mask_of
+from ...progress import SILENT, Progress
 from ...support.arrays import Floats, Ints
 from .creases import WIDEST, find_facets, measure_bevels, thin_bundles
 from .feature_mesh import BOUNDARY, CORNER, CREASE, FREE, GHOST, GUIDE, PLANE, FeatureMesh
@@ -20,13 +21,17 @@ CLEAN = 3.0  # a crease is this many times sharper than the surface beside it
 
 
 def detect_features(
-    mesh: FeatureMesh, angle: float, faces: float, sleeves: Sleeves | None = None
+    mesh: FeatureMesh,
+    angle: float,
+    faces: float,
+    sleeves: Sleeves | None = None,
+    progress: Progress = SILENT,
 ) -> tuple[FeatureMesh, Ints]:
     """Number the curves of `find_feature_edges`, and mark the corners at which they end or bend.
 
     Also returns the kind of each curve.
     """
-    halfedges, kinds = find_feature_edges(mesh, angle, faces, sleeves)
+    halfedges, kinds = find_feature_edges(mesh, angle, faces, sleeves, progress)
     lengths = scale_sizes(mesh, faces).lengths(halfedges)
     chains, corners = _label_chains(mesh, halfedges, kinds, lengths)
     # Where two curves come to share an edge, the higher number stays: a border's over a crease's.
@@ -41,7 +46,11 @@ def detect_features(
 
 
 def find_feature_edges(
-    mesh: FeatureMesh, angle: float, faces: float, sleeves: Sleeves | None = None
+    mesh: FeatureMesh,
+    angle: float,
+    faces: float,
+    sleeves: Sleeves | None = None,
+    progress: Progress = SILENT,
 ) -> tuple[Ints, Ints]:
     """A half-edge (k,) on each feature edge, and its kind (k,).
 
@@ -49,9 +58,12 @@ def find_feature_edges(
     chains of dihedral angles over `angle` radians that are long for a remesh of `faces` squares,
     and sharper than the surface beside them. The facets along thin `sleeves` are no creases.
     """
-    halfedges, normals, marked = mesh.real_edges, unit(mesh.area_vectors), mesh.curves.ravel()
+    halfedges, marked = mesh.real_edges, mesh.curves.ravel()
+    progress.tick()
+    normals = unit(mesh.area_vectors)
     twins, sized = mesh.twins[halfedges], scale_sizes(mesh, faces)
     left, right, solid = halfedges // 3, twins // 3, mesh.areas > 1e-9 * mesh.areas.mean()
+    progress.tick()
     cosines = np.einsum("kc,kc->k", normals.take(left, axis=0), normals.take(right, axis=0))
     folds = strengths = np.arccos(cosines.clip(-1, 1)) * (solid[left] & solid[right])
     kinds = np.maximum(marked[halfedges], marked[twins])
@@ -66,6 +78,7 @@ def find_feature_edges(
     if sleeves is not None:
         own = own[given[own] | ~find_facets(sized, halfedges[own], folds[own], sleeves)]
 
+    progress.tick()
     # How much the triangles on either side are folded against their other, smooth neighbours.
     smooth = np.zeros(mesh.triangles.size)
     smooth[halfedges] = smooth[twins] = folds

@@ -38,6 +38,7 @@ def remesh_to_count(
     for done in range(COUNT_ROUNDS):
         progress(done / COUNT_ROUNDS)
         mesh = split_and_collapse(mesh, SHORT, LONG, progress) if done < COUNT_ROUNDS / 2 else mesh
+        progress()
         lengths, excess = mesh.lengths(mesh.real_edges), int(mesh.real.sum() - count) // 2
         if excess < 0:
             longest = np.argsort(-lengths)[:-excess]
@@ -70,10 +71,12 @@ def split_and_collapse(
         if len(longest):
             mesh = split(mesh, mesh.real_edges[longest])
             before, lengths = mesh.size, mesh.lengths(mesh.real_edges)
+        progress()
         halfedges, shortest = mesh.real_edges[lengths < short], lengths[lengths < short]
         chosen = is_collapsible(mesh, halfedges, shortest)
         halfedges = prioritize(halfedges[chosen], -np.log(shortest[chosen] + 1e-9), 0.4)
         if len(halfedges) > SETTLED * mesh.size or lengths.max() < long:
+            progress()
             mesh = _collapse_safely(mesh, halfedges, long)
         if before - mesh.size <= SETTLED * mesh.size and lengths.max() < 1.3 * long:
             break

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...progress import Progress
 from ...support.arrays import Ints
+from .coarsening import thin_out
 from .feature_mesh import GUIDE, FeatureMesh
 from .fields.cross_field import VertexConnection, compute_cross_field
 from .fields.dislocations import remove_dislocations
@@ -27,26 +30,27 @@ SEARCH = 10_000  # with sleeves, layouts are tried until they come to about so m
 EQUILATERAL = np.sqrt(3) / 4
 
 
-def remesh_quads(
-    reference: ReferenceSurface,
-    count: float,
-    adaptivity: float,
-    sleeves: Sleeves | None,
-    kinds: Ints,
-    progress: Progress,
-) -> PolygonMesh:
-    """About `count` field-aligned quads, sized automatically if there are `sleeves`.
+class Request(NamedTuple):
+    """What a pattern is asked for."""
+
+    reference: ReferenceSurface
+    kinds: Ints  # of its feature curves
+    faces: float  # about
+    adaptivity: float
+    sleeves: Sleeves | None  # if the faces are to be sized automatically
+
+
+def remesh_quads(request: Request, progress: Progress) -> PolygonMesh:
+    """Field-aligned quads.
 
     They are laid out at twice their size, and then split, which turns the triangles that are left
-    into quads too. `kinds` are those of the feature curves.
+    into quads too.
     """
+    reference, kinds, count, *_ = request
     levels = max(int(np.ceil(np.log2(count / MOST_CELLS) / 2)), 1)
     cell = 2**levels
-    finer = np.clip((count / 10_000) ** 0.25, 0.6, 1)  # a small job can afford it
     evening, combing = progress.span(0, 0.3, "Evening out"), progress.span(0.3, 0.4, "Combing")
-    mesh, plan = _make_working_mesh(
-        reference, count, cell * WORKING_EDGE * finer, adaptivity, sleeves, evening
-    )
+    mesh, plan = _make_working_mesh(request, count, cell * WORKING_EDGE, evening)
     combing()
     connection = VertexConnection(mesh)
     combing()
@@ -112,34 +116,25 @@ def _rate_layout(faces: PolygonMesh, reference: ReferenceSurface) -> float:
     return float(-0.6 * faces.measure_ringed() + 5 * irregular + 10 * folded + 0.3 * gap)
 
 
-def remesh_triangles(
-    reference: ReferenceSurface,
-    count: float,
-    adaptivity: float,
-    sleeves: Sleeves | None,
-    kinds: Ints,
-    progress: Progress,
-) -> PolygonMesh:
-    """About `count` isotropic triangles. `kinds` are those of the feature curves."""
+def remesh_triangles(request: Request, progress: Progress) -> PolygonMesh:
+    """Isotropic triangles."""
+    reference, kinds, count, *_ = request
     evening, squares = progress.span(0, 0.8, "Evening out"), count * EQUILATERAL
-    mesh, _ = _make_working_mesh(
-        reference, squares, 1, adaptivity, sleeves, evening.span(0, 0.4), isotropic=True
-    )
+    mesh, _ = _make_working_mesh(request, squares, 1, evening.span(0, 0.4), isotropic=True)
     mesh = split_bridges(remesh_to_count(mesh, reference, count, evening.span(0.4, 1)), kinds)
     return relax_tangentially(to_triangles(mesh), reference, 6, progress.span(0.8, 1, "Relaxing"))
 
 
 def _make_working_mesh(
-    reference: ReferenceSurface,
+    request: Request,
     squares: float,
     scale: float,
-    adaptivity: float,
-    sleeves: Sleeves | None,
     progress: Progress,
     isotropic: bool = False,
 ) -> tuple[FeatureMesh, TubePlan | None]:
     """Isotropic triangles of `scale` times the sizing field for this many `squares`."""
-    mesh = scale_sizes(reference.mesh, squares)
+    reference, _, _, adaptivity, sleeves = request
+    mesh = scale_sizes(thin_out(reference.mesh, 1.5 * squares / scale**2, progress), squares)
     if sleeves is not None:  # sized before any collapse, which would take the thin parts away
         mesh = split_and_collapse(mesh, 0, 1, progress.span(0, 0))
         mesh, plan = size_automatically(mesh, sleeves, adaptivity, isotropic, progress.span(0, 0))

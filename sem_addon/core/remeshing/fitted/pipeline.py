@@ -13,7 +13,8 @@ from ...progress import Progress
 from ...settings import RemeshSettings
 from ...support.arrays import Bools, Floats, Ints
 from ...surface.symmetry import Mirror
-from .feature_mesh import CORNER, CREASE, FREE, PLANE, FeatureMesh
+from .coarsening import thin_out
+from .feature_mesh import CORNER, CREASE, FREE, GHOST, PLANE, FeatureMesh
 from .features import detect_features
 from .fields.sleeves import Sleeves
 from .guides import insert_strokes
@@ -26,12 +27,13 @@ from .mirroring import (
     symmetrize,
 )
 from .notes import describe_flaws
-from .patterns import remesh_quads, remesh_triangles
+from .patterns import Request, remesh_quads, remesh_triangles
 from .placement.untangling import untangle
 from .placement.walls import separate_walls
 from .polygons import PolygonMesh, to_triangles, topology_signature
 from .reference import ReferenceSurface
 
+LIMB_VERTICES = 40_000  # of a large source, on which its limbs are found
 ONE_SIDED = "The result is not symmetric, since the mesh's sides touch or differ in their parts."
 
 
@@ -58,7 +60,7 @@ def fit_faces(
     across `mirror` vertex for vertex, or only nearly.
     """
     preparing, notes = progress.span(0, 0, "Finding limbs and creases"), []
-    wanted = topology_signature(to_triangles(source).corners)
+    wanted = _count_topology(source)
     preparing()
     size = np.sqrt(source.areas.sum() / settings.faces)
     marked = insert_strokes(source, strokes, size, preparing)
@@ -100,9 +102,11 @@ class _Fit:
         self._marked, self._settings = marked, settings
         progress()
         nearest = ReferenceSurface(marked, None, progress).nearest
-        self.sleeves = Sleeves(nearest, progress)
+        coarse = thin_out(marked, LIMB_VERTICES, progress)
+        under = nearest if coarse is marked else ReferenceSurface(coarse, None, progress).nearest
+        self.sleeves = Sleeves(under, progress)
         angle = np.radians(settings.sharp_angle)
-        mesh, self._kinds = detect_features(marked, angle, settings.faces, self.sleeves)
+        mesh, self._kinds = detect_features(marked, angle, settings.faces, self.sleeves, progress)
         progress()
         self.reference = ReferenceSurface(mesh, nearest, progress)
 
@@ -126,7 +130,7 @@ class _Fit:
         half = insert_strokes(half, reflect_lone_lines(mesh, mirror, size), size, preparing)
         half, kinds = detect_features(half, np.pi, count)
         doubled = mirror_half(to_triangles(split_bridges(half, kinds)), mirror, kinds)
-        if topology_signature(doubled.corners) != topology_signature(to_triangles(mesh).corners):
+        if topology_signature(doubled.corners) != _count_topology(mesh):
             return None
         reference = ReferenceSurface(half, None, progress)
         faces = self._make(reference, kinds, count, sleeves, progress.span(0, 0.85))
@@ -158,7 +162,13 @@ class _Fit:
         settings = self._settings
         sizing = sleeves if settings.sizing == "auto" else None
         remesh = remesh_quads if settings.pattern == "quads" else remesh_triangles
-        return remesh(reference, count, settings.adaptivity, sizing, kinds, span)
+        return remesh(Request(reference, kinds, count, settings.adaptivity, sizing), span)
+
+
+def _count_topology(mesh: FeatureMesh) -> tuple[int, int, int]:
+    """The `topology_signature` of the real triangles, which are known to be a manifold."""
+    holes = int((mesh.vertices.features == GHOST).sum())
+    return int(mesh.vertices.parts.max()) + 1, holes, mesh.size - len(mesh.triangles) // 2 - holes
 
 
 def _finish(

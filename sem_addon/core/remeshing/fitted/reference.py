@@ -34,7 +34,13 @@ class ReferenceSurface:
         triangles = mesh.triangles[mesh.real]
         self._parts = parts[triangles[:, 0]]
         self.nearest = nearest or Nearest(points, triangles, self._parts, progress=progress)
-        self._smooth_normals = mesh.normals[triangles].mean(axis=1)
+        progress.tick()
+        self._smooth_normals = np.concatenate(
+            [
+                mesh.normals[triangles[some].T].mean(axis=0)
+                for some in progress.batches(len(triangles))
+            ]
+        )
         progress.tick()
         curves = mesh.curves.ravel()[mesh.real_edges]
         halfedges = mesh.real_edges[curves >= 0]

@@ -16,12 +16,14 @@ LIFT = 1.5  # pixels from the surface, so that a point does not shadow itself
 
 class Occluder:
     def __init__(self, vertices: Floats, triangles: Ints, progress: Progress) -> None:
+        progress()
         areas = triangle_areas(vertices, triangles)
         self._centre = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
         diameter = 2 * np.linalg.norm(vertices - self._centre, axis=1).max()
         self._pixel = max(np.sqrt(areas.sum() / PIXELS), diameter / WIDEST)
         self._width = int(diameter / self._pixel) + 2
         count = int(5 * areas.sum() / self._pixel**2) + 1
+        progress()
         points = self._in_pixels(_scatter(vertices[triangles], areas, count))
         steps = np.arange(DIRECTIONS) + 0.5  # a Fibonacci lattice on the upper hemisphere
         heights, turns = steps / DIRECTIONS, steps * np.pi * (3 - np.sqrt(5))
