@@ -15,6 +15,7 @@ from .step import CAUTION, Step
 SHARE = 0.1  # of the vertices, that move
 WORTH = 0.6  # the share of the squared error that their triangles must hold
 RINGS = 2  # over which the error is spread, so that a bad triangle has room around it
+LARGE = 2000  # vertices. With a mirror, folds need the whole map to give way
 ROOM = 8  # rings that move around a fault
 
 
@@ -30,8 +31,9 @@ def local_newton_step(newton: Newton, energy: Energy, caution: float) -> None:
 
 
 def step_around(newton: Newton, energy: Energy, moving: Bools, faulty: Bools) -> Step:
-    """Step the `moving` components (c,), or in a huge one only around the `faulty` triangles."""
-    if (source := newton.source).size <= HUGE:
+    """Step the `moving` components (c,), or in a large one only around the `faulty` triangles."""
+    source = newton.source
+    if len(source.faces) > 1 or source.size <= (HUGE if source.tied.any() else LARGE):
         return newton.step(energy, moving)
     near = dilate(source.triangles, mask_of(source.triangles[faulty], source.size), ROOM)
     pairs = source.pairs()

@@ -59,8 +59,10 @@ STAGED = PenaltySchedule(
     steps=10,
     stage_steps=2,
 )
-LIMBED = STAGED._replace(first=16, growth=4.5)
-RELAX = PenaltySchedule(Elastic, 30, 100, 0.015, caution=40, steps=2, stage_steps=2)
+LIMBED = STAGED._replace(
+    first=16, last=2.5 * BALANCED, growth=5.1, tolerance=0.03, caution=35, steps=30, goal=LOCKED
+)
+RELAX = PenaltySchedule(Elastic, 30, 100, 0.015, caution=40, steps=1, stage_steps=2)
 # Which minimum a locked map is in shows while it is still soft, so only the best is finished.
 REWEIGHTED = PenaltySchedule(Elastic, 30, 100, 0.004, advance_at=np.inf, steps=4, stage_steps=4)
 TRIAL = PenaltySchedule(Barrier, 8, 200, 0.01, growth=5, steps=4, stage_steps=4)
@@ -70,7 +72,8 @@ FINISH = PenaltySchedule(
 # A huge component's stand-in stays soft, since a stiff map has ripples that would be carried up.
 STAND_IN = 1000.0
 PATCHED = PenaltySchedule(Barrier, BALANCED, 25 * BALANCED, CLOSE, by_patches=True)
-SMALL_RESTARTS, LARGE_RESTARTS = 3, 2
+# The area error from which restarts pay for their time, and their number.
+SMALL_RESTARTS, LARGE_RESTARTS = (LOCKED, 3), (2 * LOCKED, 2)
 
 Stages = list[tuple[Callable[[MultiStart, Progress], None], float, str]]  # with shares of the time
 
@@ -194,10 +197,10 @@ def from_tetrahedron(search: MultiStart, progress: Progress) -> None:
 
 def reweighted_restart(search: MultiStart, progress: Progress) -> None:
     """Relax the best map with its worst triangles made dearer, so that its flaws move."""
-    if not len(locked := np.flatnonzero(search.find_uneven(LOCKED))):
+    threshold, restarts = SMALL_RESTARTS if _is_small(search) else LARGE_RESTARTS
+    if not len(locked := np.flatnonzero(search.find_uneven(threshold))):
         return
     trials, best = search.split_off(locked), search.best_of(locked)
-    restarts = SMALL_RESTARTS if _is_small(search) else LARGE_RESTARTS
     for done in range(restarts):
         span = progress.span(done / (restarts + 1), (done + 1) / (restarts + 1))
         trials.attempt(trials.all_components, best, TRIAL, span, REWEIGHTED, reweight=True)

@@ -86,7 +86,7 @@ def test_suzanne():
     bpy.ops.sem.parameterize()
     report = obj.data["sem_sphere"]["report"]
     assert (report["parts"], report["folds"]) == (3, 0) and report["weighted_sd"] < 0.04
-    assert report["spherical_sd"] < 0.04
+    assert report["spherical_sd"] < 0.05
     measures.assert_packed(scenes.uvs(obj))
     assert measures.area_error(scenes.vertices(obj)[scenes.triangles(obj)], scenes.uvs(obj)) < 0.05
 

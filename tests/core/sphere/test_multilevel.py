@@ -40,14 +40,15 @@ def test_the_whole_is_never_factorized(factorized):
     assert max(factorized) < 2500 and sphere.report.weighted_sd < 0.003
 
 
-def test_an_open_scan_is_even_and_no_more_sheared_than_if_solved_whole(factorized, monkeypatch):
-    vertices, triangles = shapes.blob(5000, reach=0.3)
+def test_an_open_scan_is_even_and_hardly_more_sheared_than_if_solved_whole(factorized, monkeypatch):
+    scale_down(monkeypatch, 4000)  # the stand-in's cells need ten vertices or so
+    vertices, triangles = shapes.blob(20_000, reach=0.3)
     mesh = vertices, triangles[vertices[triangles, 2].mean(axis=1) > -0.3]
     report = parameterize(*mesh).report
-    assert max(factorized) < 2500 and not report.folds
-    monkeypatch.setattr(methods, "HUGE", 5000)
+    assert max(factorized) < 5000 and not report.folds
+    monkeypatch.setattr(methods, "HUGE", 20_000)
     whole = parameterize(*mesh).report
-    assert report.weighted_sd < 0.004 and report.shear < 1.05 * whole.shear
+    assert report.weighted_sd < 0.003 and report.shear < 1.05 * whole.shear
 
 
 def test_a_mirror_is_kept(factorized):
