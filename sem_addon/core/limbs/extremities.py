@@ -21,8 +21,7 @@ def find_extremities(vertices: Floats, edges: Edges) -> tuple[Ints, Floats]:
     lengths = np.linalg.norm(vertices[edges.low] - vertices[edges.high], axis=1) + 1e-12
     links = graph(edges.low, edges.high, len(vertices), lengths)
     links = links + links.T
-    outermost = ((vertices - vertices.mean(axis=0)) ** 2).sum(axis=1).argmax()  # however numbered
-    nearest, farthest = csgraph.dijkstra(links, indices=outermost), np.zeros(len(vertices))
+    nearest, farthest = csgraph.dijkstra(links, indices=0), np.zeros(len(vertices))
     for sample in range(FARTHEST_POINTS):
         distances = csgraph.dijkstra(links, indices=nearest.argmax())
         nearest = np.minimum(nearest, distances) if sample else distances

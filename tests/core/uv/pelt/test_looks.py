@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 from sem_addon.core import MeshError, parameterize, pelt, retopologize, unwrap
-from sem_addon.core.uv.pelt.seams import anatomy, planning
 
-from .... import figures, measures, shapes
+from .... import measures, shapes
 from ..test_pelt import assert_sound
 from . import making
 
@@ -171,19 +170,3 @@ def test_a_mirrored_seam_keeps_out_of_an_area_that_is_protected_on_one_side():
         painted = np.linalg.norm(vertices - spot, axis=1) < 0.25
         uvs = pelt(vertices, triangles, symmetry=symmetry, protect=painted).uvs
         assert not painted[making.seams_of(triangles, uvs)[0]].all(axis=1).any()
-
-
-def test_fists_as_large_as_the_head_are_no_twins_of_it(monkeypatch):
-    head = (0, 0, 3.0)
-    bones = [((0, 0, 1.2), (0, 0, 2.1), 0.42), ((0, 0, 2), head, 0.13), (head, head, 0.3)]
-    for side in 1, -1:
-        fist = 1.1 * side, 0, 1.3
-        bones += [((0, 0, 2.3), fist, 0.12), (fist, fist, 0.3)]
-    vertices, triangles = figures.capsules(bones, 0.1)
-    faces, find = [], planning.find_anatomy
-    monkeypatch.setattr(planning, "find_anatomy", lambda *a: faces.append(find(*a)) or faces[-1])
-    pelt(vertices, triangles)
-    monkeypatch.setattr(anatomy, "TWIN_DROP", np.inf)
-    pelt(vertices, triangles)
-    found, missed = ((each.face & (vertices[:, 2] > 2.8)).sum() for each in faces)
-    assert found > 10 and not missed

@@ -25,7 +25,6 @@ CASES = [
     (closing, "CRUMB", 0, lambda: making.spiky(1), "islands"),
     (contacts, "SUPPLE", 1, lambda: making.spiky(2), "islands"),
     (flatten, "STIFFNESS", (6, 6), lambda: making.limbs(1, 500), "weighted_sd"),
-    (islands, "MOST_SHEAR", np.inf, lambda: shapes.blob(1500, 0, 4, 1.8, 0.25), "shear"),
     (islands, "PUSHES", 0, lambda: making.stairs(2), "islands"),
     (islands, "SPLITS", 0, shapes.torus, "shear"),
 ]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from sem_addon.core.limbs.joints import Parts
 from sem_addon.core.mesh.topology import mask_of
 from sem_addon.core.progress import SILENT
 from sem_addon.core.surface.mesh import validated
@@ -12,13 +13,14 @@ from sem_addon.core.uv.packing.raster import rasterize, sample_edges
 from sem_addon.core.uv.pelt.conformal import ConformalFlattening
 from sem_addon.core.uv.pelt.cut_mesh import CutMesh
 from sem_addon.core.uv.pelt.hints import NO_HINTS
+from sem_addon.core.uv.pelt.seams import anatomy
 from sem_addon.core.uv.pelt.seams.anatomy import split_hands
 from sem_addon.core.uv.pelt.seams.closing import find_crossed_darts
 from sem_addon.core.uv.pelt.seams.paths import EdgeGraph
 from sem_addon.core.uv.pelt.seams.planning import plan_seams
 from sem_addon.core.uv.pelt.surface_mesh import THINNEST, weld_and_orient
 
-from .... import shapes
+from .... import figures, shapes
 from . import making
 
 SQUARE = np.array([[0, 1, 1 + 1j, 1j], [1, 1 + 1j, 1j, 0]])
@@ -119,3 +121,21 @@ def test_a_hand_is_split_into_a_back_and_a_palm():
     mesh = CutMesh(surface, mask_of(np.r_[seam, surface.twins[seam]], len(surface.twins)))
     back, palm = (set(mesh.islands[side * surface.normals[:, 2] > 0.8]) for side in (1, -1))
     assert mesh.count == 2 and len(back) == len(palm) == 1 and back != palm
+
+
+@pytest.mark.parametrize(("height", "head"), [(1.3, True), (3.0, False)])
+def test_a_head_has_no_twin_at_its_own_height(height, head):
+    """Three like balls on a trunk. The outer two hang as fists, or stand beside the middle one."""
+    balls = np.array([(0, 0, 3.0), (1.2, 0, height), (-1.2, 0, height)])
+    bones = [((0, 0, 1.2), (0, 0, 2), 0.45)]
+    bones += [bone for each in balls for bone in (((0, 0, 2.1), each, 0.13), (each, each, 0.3))]
+    vertices, triangles = figures.capsules(bones, 0.1)
+    surface = cut_mesh((vertices, triangles)).surface
+    low, size = surface.vertices.min(axis=0), np.ptp(surface.vertices[:, 2])
+    centres = (surface.centres - low) * np.ptp(vertices[:, 2]) / size + vertices.min(axis=0)
+    labels = (np.linalg.norm(centres[:, None] - balls, axis=2) < 0.36) @ [1, 2, 3]
+    here, across = labels.repeat(3), labels[surface.twins // 3]
+    joints = [(np.flatnonzero((here == k) & (across == 0)), None, labels == k) for k in (1, 2, 3)]
+    body = anatomy._Region.of(surface, labels >= 0)
+    found = anatomy._find_head(surface, Parts(labels, joints), body, np.eye(3)[2])[0]
+    assert (found == (labels == 1)).all() == head
