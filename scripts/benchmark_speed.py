@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 import reference
-from reference import load, names_in, print_head, print_row, refined, timed
+from reference import load, names_in, print_head, print_row, timed
 from watching import COLUMNS, in_a_fresh_process, watched
 
 from sem_addon.core.sampling.grids import geodesic_grid
@@ -104,18 +104,9 @@ def speed(names: list[str]) -> None:
             compare(group, groups[group])
 
 
-def _alone(package: str, mesh: tuple[Floats, Ints]) -> list[float]:
-    sphere, times = watched(importlib.import_module(package).parameterize, *mesh)
+def _alone(mesh: tuple[Floats, Ints]) -> list[float]:
+    sphere, times = watched(importlib.import_module(NEW).parameterize, *mesh)
     return [sphere.report.weighted_sd, sphere.report.shear, *times]
-
-
-def million(names: list[str]) -> None:
-    """One mesh at a million vertices."""
-    mesh = refined(*reference.mesh((names or ["david"])[0]), 1_000_000)
-    print_head("a million vertices", "area error", "shear", *COLUMNS)
-    with release_2():
-        for label, package in ("now", NEW), ("release 2", OLD):
-            print_row(label, *in_a_fresh_process(_alone, package, mesh))
 
 
 def many_parts(names: list[str]) -> None:
@@ -129,4 +120,4 @@ def many_parts(names: list[str]) -> None:
         pebbles += random.normal(0, 50, (count, 1, 3))
         faces = triangles + len(points) * np.arange(count)[:, None, None]
         mesh = pebbles.reshape(-1, 3), faces.reshape(-1, 3)
-        print_row(count, *in_a_fresh_process(_alone, NEW, mesh))
+        print_row(count, *in_a_fresh_process(_alone, mesh))
