@@ -28,6 +28,7 @@ from .mirroring import match_triangles
 
 MOST_TRIANGLES, MOST_GROWTH = 50_000, 3  # a copy has at most the more of these
 GOOD_ERROR, GOOD_HOLLOW = 0.009, 0.009  # the area error, and the share of the ball that is missing
+POOR = 2.0  # times those
 SOLVES = 9
 LEAST_MARKED = 0.07  # of the edges, where the flaws are spread so thinly that none stands out
 STUCK = "Slivers, thin necks or many parts keep this copy from being rounder or more even."
@@ -147,10 +148,11 @@ def _divide(
             marked = marking.mark(
                 level.mesh, indicators, allowances, budget, LEAST_MARKED * (done > 1)
             )
-            if done > 1 and not marked.any():
+            if done > 1 and not marked.any() and level.flaw < POOR:  # else more steps may help
                 break
             levels.append(solve(level.mesh.bisect(marked), done))
-            if levels[-1].flaw <= 1 or (done > 1 and levels[-1].flaw > levels[-3].flaw):
+            to_beat = levels[max(done - 2, 0)].flaw if marked.any() else 0.98 * level.flaw
+            if levels[-1].flaw <= 1 or (done > 1 and levels[-1].flaw > to_beat):
                 break
     return _deliver(min(levels, key=lambda each: each.flaw), copier, progress.span(0.99, 1))
 
@@ -160,7 +162,7 @@ def _deliver(level: _Level, copier: Copier, progress: Progress) -> RoundCopy:
     copy = level.solver.surface.mesh
     corners, samples, reversed_faces = copier.sample(level.mesh, copy)
     notes = [note for note in sphere.report.notes if ROUND_COPY not in note]
-    notes += [STUCK] * (level.flaw > 2)
+    notes += [STUCK] * (level.flaw > POOR)
     report = replace(sphere.report, notes=(*copier.notes, *notes))
     return RoundCopy(
         copy.vertices,

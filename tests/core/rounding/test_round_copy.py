@@ -1,3 +1,5 @@
+import importlib
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -104,3 +106,13 @@ def test_a_stray_flap_stays_in_the_copy():
 def test_it_can_be_cancelled():
     with pytest.raises(Cancelled):
         round_copy(*MESHES["box"], progress=lambda _, fraction: fraction < 0.5)
+
+
+def test_a_poor_copy_is_solved_on_after_its_faces_are_used_up(monkeypatch):
+    module = importlib.import_module("sem_addon.core.rounding.round_copy")
+    monkeypatch.setattr(module, "MOST_TRIANGLES", 0)
+    mesh = shapes.blob(400, 1, 5, 10, 0.12)
+    monkeypatch.setattr(module, "POOR", 1)
+    usual = round_copy(*mesh).report.weighted_sd
+    monkeypatch.setattr(module, "POOR", np.inf)
+    assert round_copy(*mesh).report.weighted_sd > usual
