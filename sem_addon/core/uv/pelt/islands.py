@@ -11,7 +11,7 @@ from ...errors import SolverError
 from ...mesh.geometry import AHEAD, NEGLIGIBLE, plane_areas, sum_complex
 from ...mesh.topology import mask_of
 from ...progress import Progress
-from ...support.arrays import Bools, Complexes, Ints
+from ...support.arrays import Bools, Complexes, Floats, Ints
 from .conformal import ConformalFlattening
 from .contacts import NO_CONTACTS, Contacts, find_contacts
 from .cut_mesh import CutMesh
@@ -32,6 +32,7 @@ SPLITS = 8  # rounds of splitting before the areas are evened out, and again for
 PUSHES = 3  # rounds of pushing an island's overlaps apart, before it is split
 LARGE, PATCH = 20_000, 0.06  # triangles, and the reach of a repair on so large an island
 BLOB = 0.25  # how much of a part's straightening an organic shape without joints gets
+MOST_SHEAR = 0.02  # that a repair may add to the mean log shear. Beyond, a split is better
 PATCH_EDGES = 16  # that reach on a very fine surface
 HOPELESS = 0.002  # the share of the triangles that a lifted layout may leave flipped
 GENTLE_ROUNDS, MAX_ROUNDS = 14, 100  # after the first, cuts alone go on
@@ -273,11 +274,11 @@ class _Islands:
         return split_wasteful(self._cutter, uv, chosen, ours, self._share)
 
     def _push(self, chosen: Bools, contacts: Contacts, progress: Progress) -> Bools:
-        """Part the `contacts`. Returns the islands (count,) that folded, and are as they were."""
+        """Part the `contacts`. Returns the islands (count,) that this would spoil, unchanged."""
         mesh, uv, penalties = self.mesh, self.uv, self._penalties.copy()
-        self._contacts = self._contacts.merge(contacts)
+        self._contacts, shears = self._contacts.merge(contacts), self._measure_shears(chosen)
         self.flatten(chosen, progress, contacts.corners.ravel())
-        if (failed := mask_of(mesh.islands[self._find_flips()], mesh.count) & chosen).any():
+        if (failed := self._find_spoiled(chosen, shears)).any():
             kept = ~failed[mesh.island_of[self._contacts.corners[0]]]
             self._contacts = Contacts(*(each[..., kept] for each in self._contacts))
             self._penalties = np.where(failed[mesh.islands], penalties, self._penalties)
@@ -311,10 +312,11 @@ class _Islands:
         self._close(own, uv, progress)
 
     def _close(self, halfedges: Ints, uv: Complexes, progress: Progress) -> None:
-        """Close seams, from `uv`. That is taken back if it leaves a fold or a branch point."""
+        """Close seams, from `uv`. Undone if it spoils an island or leaves a branch point."""
         before = self.mesh, self.uv, self._contacts, self._guides, self._penalties.copy()
         halfedges, self.uv = self._cutter.both_sides(halfedges), uv
         self._closable[halfedges] = False
+        shears = self._measure_shears(self.mesh.islands_with(halfedges))
         self._cutter.close(halfedges)
         self._follow_cutter()
         self.flatten(
@@ -324,7 +326,7 @@ class _Islands:
             self.mesh.angle_sums(self.uv, mask_of(self.mesh.tails[halfedges], self.mesh.size))
             > 3 * np.pi
         )
-        if branched.any() or self._find_flips()[chosen[self.mesh.islands]].any():
+        if branched.any() or self._find_spoiled(chosen, shears).any():
             self.mesh, self.uv, self._contacts, self._guides, self._penalties = before
             self._cutter.mesh = self.mesh
 
@@ -354,6 +356,25 @@ class _Islands:
         wanted = (sides[:, 0].conj() * sides[:, 1]).imag * mesh.surface.factors
         scales = np.sqrt(np.bincount(mesh.islands, wanted) / areas.clip(1e-300))
         self.uv = (uv - mesh.means(uv)[mesh.island_of]) * scales[mesh.island_of]
+
+    def _measure_shears(self, chosen: Bools) -> Floats:
+        """(t,) the log aspect of each triangle of the `chosen` islands, times its area."""
+        own, shears = np.flatnonzero(chosen[self.mesh.islands]), np.zeros(len(self.mesh.islands))
+        (first, second), sides = (
+            np.diff(self.uv[self.mesh.triangles[own].T], axis=0),
+            self._cutter.sides[own].T,
+        )
+        a, b = (abs(first * each[1] - second * each[0]) for each in (sides.conj(), sides))
+        shears[own] = (
+            2 * np.arctanh((b / (a + 1e-300)).clip(max=0.99)) * self.mesh.surface.areas[own]
+        )
+        return shears
+
+    def _find_spoiled(self, chosen: Bools, shears: Floats) -> Bools:
+        """The `chosen` islands (count,) that fold, or have gained much on their former `shears`."""
+        gains = np.bincount(self.mesh.islands, self._measure_shears(chosen) - shears)
+        folded = mask_of(self.mesh.islands[self._find_flips()], self.mesh.count)
+        return chosen & (folded | (gains > MOST_SHEAR))
 
     def _find_flips(self) -> Bools:
         """The triangles that rounding could turn over. One that has no area of its own counts only
