@@ -19,6 +19,8 @@ GROWTH = 4.0
 CLOSE = 0.005  # a tolerance at which further steps would gain next to nothing
 WINDOW = 4  # steps over which the gain is averaged, as one short step proves nothing
 FIRST_WIDTH, UNTANGLED = 0.3, 1e-6  # as shares of a triangle's target area
+JAMMED = 45  # steps of widening, after which the stiffness falls
+MOST_GUARD = 10.0  # more would crush the neighbours
 # How far rounding to float32 can move a point of length 1, twice over for safety.
 FLOAT32 = 2.0**-23
 TOO_THIN = (
@@ -105,9 +107,12 @@ def widen_thin_triangles(
     newton: Newton, stiffness: float, rounding: float | Floats, moving: Bools | bool = True
 ) -> Bools:
     """Widen every triangle that moving its corners by `rounding`, a length or one for each
-    component, could fold. Returns the `moving` components (c,) in which none is left."""
+    component, could fold. Returns the `moving` components (c,) in which none is left.
+
+    Needles jam each other. So the thin ones beside them join in, and at last the areas give way.
+    """
     source, faces = newton.source, newton.source.faces
-    for _ in range(60):
+    for done in range(2 * JAMMED):
         needed = np.concatenate(
             [
                 perimeters(newton.domain.corners(newton.points.T, source.corners, block))
@@ -118,11 +123,13 @@ def widen_thin_triangles(
         safe = faces.all(newton.measures[SIGNED] > needed)
         if not (moving & ~safe).any():
             break
-        thin = newton.measures[SIGNED] < 2 * needed
+        thin = newton.measures[SIGNED] < 2 * 1.5 ** np.clip(done - 3, 0, 16) * needed
         scale = faces.spread(faces.sum(newton.measures[FLAT]) * faces.lengths)
         guard = newton.weights.guard
         guard[thin] = np.maximum(3 * guard, needed / (newton.shares * scale))[thin]
-        step_around(newton, Barrier(stiffness), moving & ~safe, thin)
+        guard.clip(max=MOST_GUARD, out=guard)
+        energy = Barrier(max(stiffness * 0.3 ** max(done - JAMMED, 0), 0.1))
+        step_around(newton, energy, moving & ~safe, thin)
     return moving & safe
 
 

@@ -72,3 +72,13 @@ def test_the_atlas_widens_crushed_faces(monkeypatch):
     usual = least()
     monkeypatch.setattr(atlas, "UNCRUSHING", 0)
     assert least() < 0.8 * usual
+
+
+@pytest.mark.parametrize("seed", [8, 25])
+def test_needles_that_jam_each_other_are_widened(seed):
+    vertices, triangles = shapes.blob(60, seed, 4, 8, 0.2)
+    triangles = shapes.flip_edges(triangles, 40, np.random.default_rng(seed))
+    vertices[:3] *= 30
+    vertices[triangles[:6, 0]] = vertices[triangles[:6, 1]]
+    sphere = parameterize(vertices * [1, 1, 30], triangles)
+    assert sphere._spheres.is_fold_free() and not sphere.report.folds
