@@ -21,6 +21,7 @@ WINDOW = 4  # steps over which the gain is averaged, as one short step proves no
 FIRST_WIDTH, UNTANGLED = 0.3, 1e-6  # as shares of a triangle's target area
 JAMMED = 45  # steps of widening, after which the stiffness falls
 MOST_GUARD = 10.0  # more would crush the neighbours
+NEEDLE = 0.002  # of the mean area
 # How far rounding to float32 can move a point of length 1, twice over for safety.
 FLOAT32 = 2.0**-23
 TOO_THIN = (
@@ -123,8 +124,12 @@ def widen_thin_triangles(
         safe = faces.all(newton.measures[SIGNED] > needed)
         if not (moving & ~safe).any():
             break
-        thin = newton.measures[SIGNED] < 2 * 1.5 ** np.clip(done - 3, 0, 16) * needed
-        scale = faces.spread(faces.sum(newton.measures[FLAT]) * faces.lengths)
+        totals = faces.sum(newton.measures[FLAT])
+        beside = np.minimum(
+            1.5 ** np.clip(done - 3, 0, 16) * needed, NEEDLE * faces.spread(totals / faces.lengths)
+        )
+        thin = newton.measures[SIGNED] < 2 * np.maximum(needed, beside)
+        scale = faces.spread(totals * faces.lengths)
         guard = newton.weights.guard
         guard[thin] = np.maximum(3 * guard, needed / (newton.shares * scale))[thin]
         guard.clip(max=MOST_GUARD, out=guard)

@@ -73,7 +73,7 @@ FINISH = PenaltySchedule(
 STAND_IN = 1000.0
 PATCHED = PenaltySchedule(Barrier, BALANCED, 25 * BALANCED, CLOSE, by_patches=True)
 # The area error from which restarts pay for their time, and their number.
-SMALL_RESTARTS, LARGE_RESTARTS = (LOCKED, 3), (2 * LOCKED, 2)
+SMALL_RESTARTS, LARGE_RESTARTS = (LOCKED, 3), (1.5 * LOCKED, 1)
 
 Stages = list[tuple[Callable[[MultiStart, Progress], None], float, str]]  # with shares of the time
 
