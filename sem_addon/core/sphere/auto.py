@@ -72,8 +72,8 @@ FINISH = PenaltySchedule(
 # A huge component's stand-in stays soft, since a stiff map has ripples that would be carried up.
 STAND_IN = 1000.0
 PATCHED = PenaltySchedule(Barrier, BALANCED, 25 * BALANCED, CLOSE, by_patches=True)
-# The area error from which restarts pay for their time, and their number.
-SMALL_RESTARTS, LARGE_RESTARTS = (LOCKED, 3), (1.5 * LOCKED, 1)
+# The area errors from which one more restart pays for its time.
+SMALL_RESTARTS, LARGE_RESTARTS = (LOCKED,) * 3, (1.5 * LOCKED, 2 * LOCKED)
 
 Stages = list[tuple[Callable[[MultiStart, Progress], None], float, str]]  # with shares of the time
 
@@ -197,9 +197,10 @@ def from_tetrahedron(search: MultiStart, progress: Progress) -> None:
 
 def reweighted_restart(search: MultiStart, progress: Progress) -> None:
     """Relax the best map with its worst triangles made dearer, so that its flaws move."""
-    threshold, restarts = SMALL_RESTARTS if _is_small(search) else LARGE_RESTARTS
-    if not len(locked := np.flatnonzero(search.find_uneven(threshold))):
+    thresholds = SMALL_RESTARTS if _is_small(search) else LARGE_RESTARTS
+    if not len(locked := np.flatnonzero(search.find_uneven(thresholds[0]))):
         return
+    restarts = int(np.searchsorted(thresholds, search.errors[locked].max()))
     trials, best = search.split_off(locked), search.best_of(locked)
     for done in range(restarts):
         span = progress.span(done / (restarts + 1), (done + 1) / (restarts + 1))

@@ -34,7 +34,7 @@ def shear(report):
 CASES = {  # the mesh, what takes the stage's place, and the figure that then grows, by how much
     "from_tetrahedron": (shapes.tube(12, 12), skip, error, 1.5),
     "from_halves": (creature(216, 2, reach=25), skip, error, 1.3),
-    "reweighted_restart": (shapes.blob(1100, 9, 8, 30, 0.08), skip, error, 1.5),
+    "reweighted_restart": (shapes.blob(1200, 1, 6, 20, 0.1), skip, error, 1.5),
     "RELAX": (shapes.blob(1500, 1, 5, 6, 0.15), None, error, 1.1),
     "CRUSHED": (shapes.blob(1500, 0, 6, 10, 0.12), np.inf, error, 1.2),
     "FAST": (shapes.blob(1500), auto.STAGED, steps, 1.4),
