@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from sem_addon.core.limbs.joints import Parts
 from sem_addon.core.mesh.topology import mask_of
 from sem_addon.core.progress import SILENT
 from sem_addon.core.surface.mesh import validated
+from sem_addon.core.surface.symmetry import find_near_mirror
 from sem_addon.core.uv.packing.compaction import compact_square
 from sem_addon.core.uv.packing.nesting import Outlines, nest
 from sem_addon.core.uv.packing.raster import rasterize, sample_edges
@@ -18,6 +20,7 @@ from sem_addon.core.uv.pelt.seams.anatomy import split_hands
 from sem_addon.core.uv.pelt.seams.closing import find_crossed_darts
 from sem_addon.core.uv.pelt.seams.paths import EdgeGraph
 from sem_addon.core.uv.pelt.seams.planning import plan_seams
+from sem_addon.core.uv.pelt.seams.reflection import Reflection
 from sem_addon.core.uv.pelt.surface_mesh import THINNEST, weld_and_orient
 
 from .... import figures, shapes
@@ -139,3 +142,18 @@ def test_a_head_has_no_twin_at_its_own_height(height, head):
     body = anatomy._Region.of(surface, labels >= 0)
     found = anatomy._find_head(surface, Parts(labels, joints), body, np.eye(3)[2])[0]
     assert (found == (labels == 1)).all() == head
+
+
+def test_a_seam_along_the_mirror_plane_is_its_own_image():
+    """The plane runs between two meridians, so the image of one would be the other."""
+    vertices, triangles = shapes.globe(15, 32)
+    vertices = Rotation.from_euler("z", np.pi / 32).apply(vertices)
+    surface = cut_mesh((vertices, triangles)).surface
+    reflection = Reflection(surface, find_near_mirror(surface.vertices, surface.triangles, "x"))
+    x, y, z = (surface.vertices - surface.vertices.mean(axis=0)).T
+    meridians = np.floor(np.arctan2(x, y) * 16 / np.pi)
+    for meridian, mirrored in (0, False), (5, True):
+        own = (meridians == meridian) & (abs(z) < 0.6 * z.max())
+        seam = np.flatnonzero(own[surface.tails] & own[surface.heads])
+        images = reflection.trace_images(seam, np.zeros(len(surface.twins), bool))
+        assert len(seam) and bool(len(images)) == mirrored

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from ....mesh.geometry import vertex_normals
-from ....mesh.topology import graph, lookup, mask_of, pair_keys, path_to_root
+from ....mesh.topology import dilate, graph, lookup, mask_of, pair_keys, path_to_root
 from ....support.arrays import Bools, Ints
 from ....surface.symmetry import Mirror
 from ..surface_mesh import SurfaceMesh
@@ -19,6 +19,7 @@ from .paths import find_free_ends, prune_spurs
 SLACK, LEAST_SLACK = 1.0, 0.15
 FACING = 0.01  # the weight of the normals in a search, which keeps to one side of a thin part
 ALONG_SEAM = 0.2  # the factor on the length of an edge that is cut already
+ALONG_PLANE = 0.8  # of a path's vertices
 CORRIDOR = 5.0  # tolerances, within which an image is traced
 
 
@@ -51,6 +52,7 @@ class Reflection:
             abs(offsets) <= self._tolerances
         )
         self.sides = (np.sign(offsets) * ~on_plane).astype(np.int64)
+        self._by_plane = dilate(surface.triangles, mask_of(surface.tails[crossing], surface.size))
 
     def release(self, vertices: Ints) -> None:
         """Let these vertices have seams of their own: fingers are thinner than their mismatch."""
@@ -83,6 +85,9 @@ class Reflection:
         taken[halfedges] = taken[surface.twins[halfedges]] = True
         on_any = mask_of(surface.tails[taken], surface.size)
         paths = _split_into_paths(surface.tails[halfedges], surface.heads[halfedges], on_old)
+        # The image of a path along the plane would only cut a strip off beside it.
+        if not (paths := [path for path in paths if self._by_plane[path].mean() < ALONG_PLANE]):
+            return halfedges[:0]
 
         ends = np.unique([path[[0, -1]] for path in paths])
         anchors, images = np.flatnonzero(on_any & ~self._released), self.images.copy()
