@@ -15,6 +15,7 @@ from ..support.arrays import Bools, Floats, Ints
 
 STEP = 0.4  # between the samples of a triangle, which leaves no way through between voxels' faces
 SAMPLES = 1_000_000  # at a time
+BRIDGE = 8  # the width of a rod. The sphere collapses beyond a neck with fewer vertices round it
 
 
 def voxelize(vertices: Floats, triangles: Ints, shape: Ints, progress: Progress) -> Bools:
@@ -80,10 +81,15 @@ def bridge(solid: Bools) -> tuple[Bools, int]:
     a, b = (labels[tuple(each[order].T)] for each in (starts, ends))
     best = representatives(edge_keys(a, b, count + 1))
     tree = csgraph.minimum_spanning_tree(graph(a[best], b[best], count + 1, best + 1.0))
-    chosen = order[tree.data.astype(np.int64) - 1]
-    rods, solid = _sample_segments(starts[chosen] + 0.5, ends[chosen] + 0.5), solid.copy()
-    for offset in product((-0.5, 0.5), repeat=3):
-        solid[tuple((rods + offset).astype(np.int64).T)] = True
+    links = tree.data.astype(np.int64) - 1
+    starts, ends, solid = starts[order[links]] + 0.5, ends[order[links]] + 0.5, solid.copy()
+    volumes = np.bincount(labels.ravel())[np.array([a[links], b[links]])].min(axis=0)
+    reaches = (np.cbrt(volumes) // 4).clip(max=BRIDGE // 2 - 1)  # a speck needs only a thread
+    for reach in np.unique(reaches):
+        rods = _sample_segments(starts[reaches == reach], ends[reaches == reach])
+        for offset in product(np.arange(-reach - 0.5, reach + 1), repeat=3):
+            places = (rods + offset).astype(np.int64).clip(2, np.array(solid.shape) - 3)
+            solid[tuple(places.T)] = True
     return solid, count - 1
 
 
