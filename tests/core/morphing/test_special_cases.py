@@ -68,7 +68,7 @@ SHAPES = {
     "thin": lambda: figures.person(cell=0.11),
     "stout": lambda: figures.person((0.75, -0.8, 1.7), 0.5, 0.8, 0.11),
     "animal": figures.animal,
-    "looking aside": lambda: figures.animal((0.7, -1.3, 1.9), 1.3, 0.3, 0.45, 0.6),
+    "looking aside": lambda: figures.animal((0.7, -1.3, 1.9)),
     "head": lambda: head(2000),
     "finer head": lambda: head(3000),
     "ball": lambda: ball(0),
@@ -101,7 +101,7 @@ usual_figure = cache(figure)
     [
         ("registration.ALIKE", 1, "head", "finer head", "error", 2),
         ("correspondences.UNCOVERED", 9, "ball", "horned ball", "missed", 1.2),
-        ("limb_matching.UNPAIRED", 0, "thin", "stout", "error", 2),
+        ("limb_matching.UNPAIRED", 0, "stout", "thin", "error", 2),
         ("limb_matching.POSE", 0, "animal", "looking aside", "error", 2),
         ("registration.CLOSE", 1, "pebble", "pebble from behind", "error", 2),
         ("starts.TRUST", {"auto": 1}, "egg", "egg from behind", "turn", 2),

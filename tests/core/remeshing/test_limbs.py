@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.spatial import cKDTree
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import cKDTree, distance
 
 from sem_addon.core import MeshError, retopologize
 from sem_addon.core.progress import SILENT
@@ -135,7 +136,8 @@ def test_a_nearly_symmetric_mesh_gets_mirrored_faces_on_its_own_sides():
     middle = np.unique(new.followed)
     plane = new.vertices[middle[0], 0]
     assert np.ptp(new.vertices[middle, 0]) == 0 and abs(plane) < 0.01
-    partners = cKDTree(new.vertices).query(new.vertices * [-1, 1, 1] + [2 * plane, 0, 0])[1]
+    images = new.vertices * [-1, 1, 1] + [2 * plane, 0, 0]
+    partners = linear_sum_assignment(distance.cdist(images, new.vertices, "sqeuclidean"))[1]
     assert {*map(frozenset, partners[new.faces])} == {*map(frozenset, new.faces)}
     assert measures.distances(new.vertices[::3], *lopsided()).max() < 1e-3
 
@@ -176,10 +178,14 @@ def test_walls_are_not_parted_where_that_would_fold_faces(monkeypatch):
 
 
 def test_untangling_does_not_drag_faces_up_a_thin_limb(monkeypatch):
-    mesh = shapes.blob(2000, limbs=4, reach=2.5, width=0.12)
-    usual = face_areas(retopologize(*mesh, "quads", 200, sharp_angle=180))
+    def measure_largest_face():
+        meshes = (shapes.blob(2000, seed, limbs=4, reach=2.5, width=0.12) for seed in (2, 4))
+        areas = [face_areas(retopologize(*mesh, "quads", 200, sharp_angle=180)) for mesh in meshes]
+        return max(each.max() / each.mean() for each in areas)
+
+    usual = measure_largest_face()
     monkeypatch.setattr(untangling, "REACH", np.inf)
-    assert face_areas(retopologize(*mesh, "quads", 200, sharp_angle=180)).std() > 1.1 * usual.std()
+    assert measure_largest_face() > 1.1 * usual
 
 
 def test_the_best_of_several_layouts_has_more_closed_rings(monkeypatch):

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from ....mesh.geometry import vertex_normals
-from ....mesh.topology import dilate, graph, lookup, mask_of, pair_keys, path_to_root
+from ....mesh.topology import graph, lookup, mask_of, pair_keys, path_to_root
 from ....support.arrays import Bools, Ints
 from ....surface.symmetry import Mirror
 from ..surface_mesh import SurfaceMesh
@@ -48,11 +48,9 @@ class Reflection:
         crossing = (offsets[surface.tails] * offsets[surface.heads] <= 0) | (
             self.images[surface.tails] == surface.tails
         )
-        on_plane = mask_of(surface.tails[crossing], surface.size) & (
-            abs(offsets) <= self._tolerances
-        )
+        self._by_plane = mask_of(surface.tails[crossing], surface.size)
+        on_plane = self._by_plane & (abs(offsets) <= self._tolerances)
         self.sides = (np.sign(offsets) * ~on_plane).astype(np.int64)
-        self._by_plane = dilate(surface.triangles, mask_of(surface.tails[crossing], surface.size))
 
     def release(self, vertices: Ints) -> None:
         """Let these vertices have seams of their own: fingers are thinner than their mismatch."""
