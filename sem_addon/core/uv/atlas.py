@@ -24,6 +24,7 @@ from ..sphere.report import measure_faces, summarize
 from ..support.arrays import Bools, Floats, Ints
 from ..surface.part import CAP_IMPORTANCE, Part
 from .disc import Disc, cut_disc
+from .overlaps import doubled_areas
 from .tutte import mean_value_weights, tutte_embedding
 
 WASTE = 0.012  # the most of the island that caps may take, and padding likewise
@@ -36,13 +37,13 @@ CRUSHED, UNCRUSHING = 1.2, 8  # the mean of 1 / ratio^2 that is let stand, and t
 NO_VERTEX = 0.9  # a pole has none if none reaches this height
 WORTH_TURNING = range(200, 20_000)  # vertices: fewer are uneven anyhow, and more take long
 FINE, BAND = 100_000, 12  # vertices from which the octahedral map may do, and rings along its cuts
-TURNS = np.array([np.roll(np.eye(3), 1, axis=0), np.roll(np.eye(3), 2, axis=0)])
+TURNS = [np.roll(np.eye(3), k, axis=0) * [[1], [s], [s]] for s in (1, -1) for k in range(3)][1:]
 SQUARE = np.array([[1, 0], [1, 1], [0, 1], [0, 0], [1, 0]])  # side 0 is the +x side
 
 
 class _Island(NamedTuple):
     uvs: Floats
-    error: float
+    error: float  # infinite if a face flips in single precision
     even: bool  # whether that came near the goal
 
 
@@ -56,12 +57,12 @@ def atlas(part: Part, points: Floats, size: Floats, may_turn: bool, progress: Pr
     """Corner UVs (r, 3, 2) within [0, size]. Any large opening must be at the south pole.
 
     A huge polygon at a pole can leave the cuts no good way. With `may_turn`, the other axes are
-    then tried as poles.
+    then tried as poles. Needles on a thin neck can jam all three, and then the opposite ones follow.
     """
     best = _island(part, points, size, progress)
     if may_turn and len(points) in WORTH_TURNING and large_opening(part) is None:
-        for turn in TURNS:
-            if not best.even:
+        for index, turn in enumerate(TURNS):
+            if not best.even and (index < 2 or best.error == np.inf):
                 with suppress(SolverError):  # the best so far stands
                     other = _island(part, points @ turn.T, size, progress)
                     best = other if other.error < best.error else best
@@ -151,8 +152,10 @@ def _flatten(
     )  # the island may yet be scaled down a little
     island, uv = (octahedral + 1) / 2 * size, newton.points[np.argsort(order), :2] + middle
     island[disc.kept] = uv[disc.triangles[: len(disc.kept)]]
-    error = float(newton.area_error()[0])
-    return _Island(island[: len(part.real)], error, error < 1.4 * goal)
+    island = island[: len(part.real)]
+    rounded = island.astype(np.float32).astype(float).transpose(1, 0, 2)
+    error = float(newton.area_error()[0]) if doubled_areas(*rounded).min() > 0 else np.inf
+    return _Island(island, error, error < 1.4 * goal)
 
 
 def _widen_crushed(newton: Newton, allowed: float) -> None:

@@ -76,7 +76,7 @@ def test_a_plane_draws_a_parallel_one_straight_down():
     weights, sums, misfit = find_correspondences(
         mesh, mesh.points + np.array([0, 0, 0.5]), PointCloud(mesh, 300)
     )
-    assert np.allclose(sums[:, 2], 0) and weights.sum() <= 1 + REVERSE
+    assert np.allclose(sums[:, 2], 0) and weights.sum() < 1 + REVERSE + 1e-9
     assert misfit <= 2 * 0.5**2 * 1.2
 
 

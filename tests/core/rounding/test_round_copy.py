@@ -111,7 +111,7 @@ def test_it_can_be_cancelled():
 def test_a_poor_copy_is_solved_on_after_its_faces_are_used_up(monkeypatch):
     module = importlib.import_module("sem_addon.core.rounding.round_copy")
     monkeypatch.setattr(module, "MOST_TRIANGLES", 0)
-    mesh = shapes.blob(400, 1, 5, 10, 0.12)
+    mesh = shapes.blob(500, 0, 6, 20, 0.1)
     monkeypatch.setattr(module, "POOR", 1)
     usual = round_copy(*mesh).report.weighted_sd
     monkeypatch.setattr(module, "POOR", np.inf)

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from sem_addon.core import MeshError, parameterize, unwrap
 from sem_addon.core.sampling.octahedron import from_square, to_square
+from sem_addon.core.uv import atlas
 from sem_addon.core.uv.packing.cells import pack
 
 from ... import measures, shapes
@@ -94,3 +95,16 @@ def test_the_octahedral_map_keeps_areas_and_inverts():
     assert np.allclose(to_square(points), square)
     du, dv = ((from_square(square + step) - points) / 1e-7 for step in 1e-7 * np.eye(2))
     assert np.allclose((np.cross(du, dv) * points).sum(axis=1), np.pi, rtol=1e-4)
+
+
+def test_an_atlas_that_jams_at_three_poles_takes_a_fourth(monkeypatch):
+    calls = []
+
+    def crush(newton, *_):
+        calls.append(1)
+        if len(calls) <= 3:
+            newton.points[:] = newton.points[0]
+
+    monkeypatch.setattr(atlas, "widen_thin_triangles", crush)
+    uvs = unwrap(parameterize(*shapes.ball(300)))
+    assert len(calls) == 4 and measures.areas(uvs).sum() > 0.95

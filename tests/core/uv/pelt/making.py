@@ -78,6 +78,11 @@ def cubes(solid):
     return 1.0 * vertices, quads.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
+def rough(vertices, triangles):
+    """Without ties between seams, which rounding would decide."""
+    return vertices + 0.01 * np.random.default_rng(0).normal(size=vertices.shape), triangles
+
+
 def spiky(seed):
     random = np.random.default_rng(seed)
     vertices, triangles = shapes.ball(150)
