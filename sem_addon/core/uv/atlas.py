@@ -57,7 +57,7 @@ def atlas(part: Part, points: Floats, size: Floats, may_turn: bool, progress: Pr
     """Corner UVs (r, 3, 2) within [0, size]. Any large opening must be at the south pole.
 
     A huge polygon at a pole can leave the cuts no good way. With `may_turn`, the other axes are
-    then tried as poles. Needles on a thin neck can jam all three, and then the opposite ones follow.
+    then tried as poles. If needles on a thin neck jam all three, the opposite ones follow.
     """
     best = _island(part, points, size, progress)
     if may_turn and len(points) in WORTH_TURNING and large_opening(part) is None:

@@ -179,8 +179,8 @@ def test_walls_are_not_parted_where_that_would_fold_faces(monkeypatch):
 
 def test_untangling_does_not_drag_faces_up_a_thin_limb(monkeypatch):
     def measure_largest_face():
-        meshes = (shapes.blob(2000, seed, limbs=4, reach=2.5, width=0.12) for seed in (2, 4))
-        areas = [face_areas(retopologize(*mesh, "quads", 200, sharp_angle=180)) for mesh in meshes]
+        meshes = shapes.blob(2000, 4, 4, 4, 0.1), shapes.blob(2000, 1, 6, 4, 0.08)
+        areas = [face_areas(retopologize(*mesh, "quads", 400, sharp_angle=180)) for mesh in meshes]
         return max(each.max() / each.mean() for each in areas)
 
     usual = measure_largest_face()

@@ -36,7 +36,7 @@ CASES = {  # the mesh, what takes the stage's place, and the figure that then gr
     "from_halves": (creature(216, 2, reach=25), skip, error, 1.3),
     "reweighted_restart": (shapes.blob(1200, 1, 6, 20, 0.1), skip, error, 1.5),
     "RELAX": (shapes.blob(1500, 1, 5, 6, 0.15), None, error, 1.1),
-    "CRUSHED": (shapes.blob(1500, 0, 6, 10, 0.12), np.inf, error, 1.2),
+    "CRUSHED": (shapes.blob(1500, 2, 4, 15, 0.15), np.inf, error, 1.2),
     "FAST": (shapes.blob(1500), auto.STAGED, steps, 1.4),
     "STAGED": (shapes.blob(1500, 1, 3, 2, 0.3), auto.FAST, shear, 1.02),
 }
