@@ -53,7 +53,9 @@ class Hierarchy:
         sites = sites[fine.pairs()] | self._held
         progress(0.3)
         links = graph(fine.edges.low, fine.edges.high, size)
-        self._dual = find_voronoi_dual(vertices, triangles, links + links.T, sites, progress)
+        links += links.T
+        progress(0.3)
+        self._dual = find_voronoi_dual(vertices, triangles, links, sites, progress)
         self.coarse_vertices = vertices[self._dual.sites]
         self.coarse = self._coarsen(self._dual)
 

@@ -119,6 +119,7 @@ def lift_layout(
 
     progress()
     ahead, behind = mean_value_weights(lengths.reshape(-1, 3).T[AHEAD] ** 2)
+    progress()
     weights = ahead.T.ravel() + behind[AHEAD].T.ravel()[mesh.twins]
     progress()
     links = graph(mesh.tails, mesh.heads, mesh.size, weights)

@@ -210,7 +210,7 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
 
     def pair() -> tuple[Ints, Bools]:
         return pair_halfedges(
-            vertices, triangles, mesh.triangles.ravel()[corners], mesh.polygons[kept]
+            vertices, triangles, mesh.triangles.ravel()[corners], mesh.polygons[kept], progress
         )
 
     progress()

@@ -15,6 +15,7 @@ from ...mesh.topology import (
     pair_keys,
     stable_order,
 )
+from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
 
 MOST_FACES = 16  # at an edge where more meet, none are paired
@@ -22,7 +23,7 @@ SCATTERED = 3.0  # roots of the area: a longer border between windings is noise,
 
 
 def pair_halfedges(
-    vertices: Floats, triangles: Ints, indexed: Ints, polygons: Ints
+    vertices: Floats, triangles: Ints, indexed: Ints, polygons: Ints, progress: Progress
 ) -> tuple[Ints, Bools]:
     """Each half-edge's twin or -1 (3t,), and whether it is a diagonal of a polygon (3t,).
 
@@ -30,10 +31,12 @@ def pair_halfedges(
     came from. Where just two faces meet, they are twins even if they disagree in winding.
     """
     edges, (tails, heads) = find_edges(triangles), halfedge_ends(triangles)
+    progress()
     order, uses = stable_order(edges.of_halfedge), edges.uses
     starts, twins = np.cumsum(uses) - uses, np.full(triangles.size, -1)
     a, b = order[starts[uses == 2]], order[starts[uses == 2] + 1]
     twins[a], twins[b] = b, a
+    progress()
 
     # At a crowded edge, pair within a polygon first, then old neighbours, then the flattest.
     crowd = uses[edges.of_halfedge]
