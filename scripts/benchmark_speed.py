@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import reference
@@ -34,8 +34,8 @@ class Run(NamedTuple):
 
 
 @contextmanager
-def release_2() -> Iterator[None]:
-    """Make release 2's package importable as `release_2`."""
+def release_2() -> Iterator[Any]:
+    """Make release 2's package importable as `release_2`, and give its core."""
     command = ["git", "archive", "--prefix=release_2/", f"{RELEASE_2}:sem_addon"]
     archive = subprocess.run(
         command, cwd=Path(__file__).parents[1], capture_output=True, check=True
@@ -45,7 +45,7 @@ def release_2() -> Iterator[None]:
             files.extractall(folder, filter="data")
         sys.path.append(folder)
         try:
-            yield
+            yield importlib.import_module(OLD)
         finally:
             sys.path.remove(folder)
 
@@ -89,7 +89,7 @@ def compare(group: str, meshes: dict[str, Arrays]) -> None:
 
 
 def speed(names: list[str]) -> None:
-    """The groups "characters", "smooth" and "faults", or those that are named."""
+    """The groups "characters", "smooth", "closed" and "faults", or those that are named."""
     smooth = [name for name, row in reference.table().items() if row["group"] == "smooth"]
     groups = {
         "characters": {
@@ -97,6 +97,7 @@ def speed(names: list[str]) -> None:
         }
         | {name: load("pairs", name) for name in names_in("pairs")},
         "smooth": {name: load("closed", name) for name in smooth},
+        "closed": {name: load("closed", name) for name in reference.table()},
         "faults": {name: fault(name) for name in ("ball", "floaters", "no_slivers", "slivers")},
     }
     with release_2():

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import reference
 import studio
+from benchmark_speed import release_2
 from reference import print_head, print_row, timed
 from studio import blender
 
@@ -72,17 +75,22 @@ def compare(names: list[str]) -> None:
 
 
 def everywhere(names: list[str]) -> None:
-    print_head("folder", "meshes", "with flips or overlaps", "median shear", "worst area error")
-    for folder in names or ["closed", "props", "sheets", "handles"]:
-        found = []
-        for name in reference.names_in(folder):
-            vertices, triangles, polygons = reference.load(folder, name)
-            uvs = core.pelt(vertices, triangles, polygons=polygons).uvs
-            found.append(_judged(vertices, triangles, uvs))
-        flips, overlaps, _, _, errors, shears, _, _ = np.transpose(found)
-        print_row(
-            folder, len(found), int((flips + overlaps > 0).sum()), np.median(shears), errors.max()
-        )
+    """The pelt's medians on whole folders, beside release 2's. The seconds are a sum."""
+    print_head("folder", "release", "flips and overlaps", *FIGURES[2:], "worst area error")
+    with release_2() as old:
+        for folder in names or ["closed", "props", "sheets", "handles"]:
+            rows: dict[str, list[list[float]]] = {"this": [], "2": []}
+            for name in reference.names_in(folder):
+                vertices, triangles, polygons = reference.load(folder, name)
+                for label, package in ("this", core), ("2", old):
+                    made, seconds = timed(
+                        package.pelt, vertices, triangles, polygons=polygons, margin=MARGIN
+                    )
+                    rows[label].append([*_judged(vertices, triangles, made.uvs), seconds])
+            for label, own in rows.items():
+                flips, overlaps, *figures, times = np.transpose(own)
+                faults, medians = int(flips.sum() + overlaps.sum()), np.median(figures, axis=1)
+                print_row(folder, label, faults, *medians, times.sum(), figures[2].max())
 
 
 # The up and the front of the creatures that do not stand on Y and face Z.
@@ -97,20 +105,29 @@ STANCES = {
 
 
 def creatures(names: list[str]) -> None:
-    """The outlines of the characters and animals, packed freely and upright, beside xatlas's."""
+    """The outlines of the characters and animals, free and upright, beside the others'."""
     folders = dict.fromkeys((row["mesh"] for row in reference.rows("flows")), "closed")
     folders |= dict.fromkeys(reference.names_in("pairs"), "pairs")
     outline, rows = reference.tool("judge_looks.py", "judge_outline"), dict[str, list[Any]]()
     print_head("mesh", "layout", *FIGURES[:-1], "crumbs", "convex", "boxed", "s")
-    for name in names or folders:
-        mesh, (up, front) = reference.load(folders[name], name)[:2], STANCES.get(name, (Y, Z))
-        for label in "pelt", "upright pelt", "xatlas":
-            if label == "xatlas":
-                uvs, seconds = timed(xatlas, *mesh)
-            else:
-                options = {"upright": label != "pelt", "up": up, "front": front}
-                (uvs, _), seconds = timed(core.pelt, *mesh, margin=MARGIN, **options)
-            rows.setdefault(label, []).append([*_judged(*mesh, uvs), *outline(*mesh, uvs), seconds])
-            print_row(name, label, *rows[label][-1])
+    with release_2() as old:
+        for name in names or folders:
+            mesh, (up, front) = reference.load(folders[name], name)[:2], STANCES.get(name, (Y, Z))
+            ours = partial(core.pelt, margin=MARGIN, up=up, front=front)
+            layouts: dict[str, Callable[..., Any]] = {
+                "pelt": ours,
+                "upright pelt": partial(ours, upright=True),
+                "release 2": partial(old.pelt, margin=MARGIN),
+                "xatlas": xatlas,
+            }
+            for label, layout in layouts.items():
+                made, seconds = timed(layout, *mesh)
+                uvs = getattr(made, "uvs", made)
+                row = [*_judged(*mesh, uvs), *outline(*mesh, uvs), seconds]
+                rows.setdefault(label, []).append(row)
+                print_row(name, label, *row)
     for label, own in rows.items():
         print_row("median", label, *np.median(own, axis=0))
+    ratios = np.array(rows["pelt"])[:, -1] / np.array(rows["release 2"])[:, -1]
+    print()
+    reference.summary("the pelt's time over release 2's", ratios.tolist())
