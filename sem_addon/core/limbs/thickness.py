@@ -10,7 +10,7 @@ from ..mesh.topology import components, halfedge_ends
 from ..support.arrays import Floats, Ints
 from ..surface.nearest import Nearest
 
-PROBES = 5000
+PROBES = 2000
 STEPS = 8
 NEIGHBOURS = 7  # probes, whose median a vertex takes
 LARGEST = 0.3  # over the root of the area. A ball has 0.28

@@ -34,6 +34,7 @@ SAMPLES, TURN_COST = 100, 0.2
 TURNS = Rotation.from_rotvec(
     np.r_[[[0, 0, 0]], np.kron([[-1.5], [-0.75], [0.75], [1.5]], np.eye(3))]
 ).as_matrix()
+SURVIVORS = 9, 6, 4, 3, 3, 1  # of those turns, after each step
 
 
 class LimbEnds(NamedTuple):
@@ -181,11 +182,12 @@ def _align_end(
         sizes.append(np.sqrt((offsets**2).sum(axis=1).mean()) + 1e-9)
         trees.append(cKDTree(np.hstack([offsets / sizes[-1], mesh.normals[picks] / 2])))
     rotations = rotation @ TURNS
-    for _ in range(6):
+    for count in SURVIVORS:
         costs, covariances = match_rigidly(trees[0], trees[1], rotations)
         rotations = nearest_rotations(covariances)
-    costs *= 1 + TURN_COST * (3 - (rotations * rotation).sum(axis=(1, 2))) / 2
-    return rotations[costs.argmin()] * sizes[1] / sizes[0]
+        costs *= 1 + TURN_COST * (3 - (rotations * rotation).sum(axis=(1, 2))) / 2
+        rotations = rotations[np.argsort(costs, kind="stable")[:count]]
+    return rotations[0] * sizes[1] / sizes[0]
 
 
 def _describe(mesh: FitMesh, ends: LimbEnds) -> Floats:
