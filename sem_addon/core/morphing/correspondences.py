@@ -1,13 +1,14 @@
-"""Where the target draws each vertex: closest points both ways, by position and normal."""
+"""Where the target draws each vertex: to closest points both ways, and out of webs."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
-from ..mesh.geometry import sum_rows
+from ..mesh.geometry import dot, sum_rows
 from ..support.arrays import Floats, Ints
 from .fit_mesh import FitMesh, PointCloud, oriented_points
 from .rigid_alignment import fit_similarity
@@ -15,12 +16,18 @@ from .rigid_alignment import fit_similarity
 REVERSE = 0.4  # the weight of the target's pull on the source, beside the source's own
 HOLD = 0.2  # the weight with which a vertex without a counterpart keeps to the rest shape
 UNCOVERED = 0.012  # the distance from which a point of the target counts as uncovered
+DIMENSIONS = 8  # of the geodesic embedding
+WINDING = 1.3  # a path along the edges is up to so much longer than a straight one on a flat mesh
+# The detours that mark a web. A longer one leads round a whole limb that lies against another.
+DETOURS = 0.03, 0.25
+FACING = 0.3  # the cosine by which both banks face the other, unlike the two sides of an ear
 
 
 class Correspondences(NamedTuple):
     weights: Floats  # (n,)
     sums: Floats  # (n, 3) each vertex's goal, times its weight
     misfit: float  # the mean squared distance by position and normal, there plus back
+    partners: Ints  # (n,) each vertex's closest among the target's points
 
 
 def find_correspondences(
@@ -35,9 +42,10 @@ def find_correspondences(
     matched part as a solid.
     """
     keys, whole = oriented_points(points, mesh.normals_at(points), mesh.traits), np.isinf(reach)
-    there, found = _find_closest(target.tree, keys, reach)
-    goals = _project_to_discs(points, target.points[found], target.normals[found], target.mass**0.5)
-    weights = mesh.mass * mesh.data_weights * (~target.boundary[found] | (whole & mesh.boundary))
+    there, partners = _find_closest(target.tree, keys, reach)
+    centres, normals = target.points[partners], target.normals[partners]
+    goals = _project_to_discs(points, centres, normals, target.mass**0.5)
+    weights = mesh.mass * mesh.data_weights * (~target.boundary[partners] | (whole & mesh.boundary))
 
     active = np.flatnonzero(mesh.data_weights >= mesh.data_weights.max() / 2)
     back, found = _find_closest(cKDTree(keys[active], balanced_tree=False), target.keys, reach)
@@ -58,7 +66,50 @@ def find_correspondences(
             mesh.points, points, weights + 1e-9 * mesh.mass
         ).apply(mesh.points)
         weights += holds
-    return Correspondences(weights + np.bincount(found, pulls, len(points)), sums, misfit)
+    weights += np.bincount(found, pulls, len(points))
+    return Correspondences(weights, sums, misfit, partners)
+
+
+def embed_geodesically(mesh: FitMesh) -> Floats:
+    """(n, DIMENSIONS) each vertex's distance along the edges to some that lie far apart: a Fréchet
+    embedding. The largest difference between two rows bounds their geodesic distance from below."""
+    rows, nearest = [], csgraph.dijkstra(mesh.edge_lengths, indices=0)
+    for _ in range(DIMENSIONS):
+        rows.append(csgraph.dijkstra(mesh.edge_lengths, indices=nearest.argmax()))
+        nearest = np.min(rows, axis=0)
+    return np.nan_to_num(np.column_stack(rows), posinf=0)
+
+
+class WebRetraction:
+    """Draws a web back into its cleft, such as one that hangs between two thighs.
+
+    Closest points hold a web where it is, since its vertices lie on the target. But its edges join
+    points that are near in space and far apart over the target. Drawing their ends to the geodesic
+    midpoint lowers the map's Dirichlet energy in the target's own metric (compare Ezuz, Solomon and
+    Ben-Chen, 2019).
+    """
+
+    def __init__(self, target: PointCloud, embedding: Floats) -> None:
+        """`embedding` (n, d) is the geodesic one of the cloud's mesh."""
+        self._target = target
+        self._tree = cKDTree(target.interpolate(embedding), balanced_tree=False)
+
+    def pull(self, mesh: FitMesh, partners: Ints) -> tuple[Floats, Floats]:
+        """Weights (n,) and weighted goals (n, 3) for a mesh whose vertices have these `partners`
+        (n,) in the cloud. An edge that spans a hole is no web."""
+        target, embedded, size = self._target, self._tree.data, len(partners)
+        ends = np.array(mesh.edges[:2])
+        a, b = partners[ends]
+        chords = (target.points[b] - target.points[a]).T
+        lengths = np.sqrt(dot(chords, chords))
+        detours = abs(embedded[a] - embedded[b]).max(axis=1) - WINDING * lengths
+        webbed = (DETOURS[0] < detours) & (detours < DETOURS[1])
+        outwards = np.minimum(dot(target.normals[a].T, chords), -dot(target.normals[b].T, chords))
+        webbed &= (outwards > FACING * lengths) & ~target.boundary[a] & ~target.boundary[b]
+        midpoints = self._tree.query((embedded[a[webbed]] + embedded[b[webbed]]) / 2)[1]
+        drawn, goals = ends[:, webbed].ravel(), target.points[np.tile(midpoints, 2)]
+        weights = (mesh.mass * mesh.data_weights)[drawn]
+        return np.bincount(drawn, weights, size), sum_rows(drawn, weights[:, None] * goals, size)
 
 
 def _find_closest(tree: cKDTree, keys: Floats, reach: float) -> tuple[Floats, Ints]:

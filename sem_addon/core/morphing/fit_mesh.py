@@ -176,16 +176,21 @@ class PointCloud:
         ranks = np.arange(count) + 0.5
         own = mesh.spatial_order[np.searchsorted(totals, ranks * totals[-1] / count)]
         a, b = np.sqrt(ranks * 0.7548777 % 1), ranks * 0.5698403 % 1
-        weights, corners = np.column_stack([1 - a, a * (1 - b), a * b]), mesh.triangles[own]
-        self.points = blend(mesh.points, corners, weights)
-        self.normals = unit(blend(mesh.normals, corners, weights) + unit(mesh.vectors[own]) / 2)
+        self._weights = np.column_stack([1 - a, a * (1 - b), a * b])
+        self._corners = mesh.triangles[own]
+        self.points = self.interpolate(mesh.points)
+        self.normals = unit(self.interpolate(mesh.normals) + unit(mesh.vectors[own]) / 2)
         self.mass, self.boundary = totals[-1] / count, np.zeros(count, bool)
         if mesh.boundary.any():  # a point stands for its surroundings, and so for a border near it
             low, high = mesh.points[np.array(mesh.edges[:2])[:, mesh.edges.uses == 1]]
             border = np.linspace(low, high, 9).reshape(-1, 3)
             self.boundary = cKDTree(border).query(self.points)[0] < self.mass**0.5
-        traits = None if mesh.traits is None else blend(mesh.traits, corners, weights)
+        traits = None if mesh.traits is None else self.interpolate(mesh.traits)
         self.keys = oriented_points(self.points, self.normals, traits)
+
+    def interpolate(self, values: Floats) -> Floats:
+        """Values (n, ...) on the mesh's vertices, at the samples."""
+        return blend(values, self._corners, self._weights)
 
     @cached_property
     def tree(self) -> cKDTree:

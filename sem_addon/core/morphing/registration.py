@@ -19,7 +19,7 @@ from ..mesh.topology import graph
 from ..progress import Progress
 from ..support.arrays import Floats, Ints
 from .arap import Deformation, Landmarks
-from .correspondences import find_correspondences
+from .correspondences import WebRetraction, embed_geodesically, find_correspondences
 from .fit_mesh import FitMesh, PointCloud
 from .limb_matching import LimbEnds, LimbGuide
 
@@ -95,9 +95,11 @@ class _Candidate(NamedTuple):
 
 def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> Registration:
     """Deform the source onto the target from each start, and finish the one that costs least."""
+    embedding = None
     if not problem.partial:
         source, target = (_with_thickness(each, progress) for each in problem[:2])
         problem = problem._replace(source=source, target=target)
+        embedding = embed_geodesically(target)
     levels, history = _build_levels(problem, progress), []
     first, last = STIFFNESS[0] * max(problem.stiffness, 1) ** 0.5, STIFFNESS[1] * problem.stiffness
     coarsest = Deformation(levels[0].mesh, levels[0].landmarks)
@@ -112,13 +114,15 @@ def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> R
         count = max(len(level.mesh.points), min(stage.vertices, FEWEST_POINTS))
         area = np.clip(problem.target.mass @ problem.target.data_weights, 1, 4)
         cloud, costs = PointCloud(problem.target, int(1.5 * count * area + 0.5)), []
+        webs = None if opening or embedding is None else WebRetraction(cloud, embedding)
         marks = np.linspace(stage.start, stage.end, len(candidates) + 1)
         for each, start, end in zip(candidates, marks, marks[1:], strict=False):
             if limbs := starts[each.start].limbs:
                 limbs = limbs._replace(patches=limbs.patches @ level.gather)
             rigid = not opening and _prefer_rigid(each.deformation, cloud, reaches[0])
             schedule = np.column_stack([stiffnesses * (ALIKE if rigid else 1), reaches])
-            cost = _iterate(each, limbs, cloud, schedule, stage.coverage, progress.span(start, end))
+            span = progress.span(start, end)
+            cost = _iterate(each, limbs, webs, cloud, schedule, stage.coverage, span)
             costs.append(cost + (STRAIN_COST * each.deformation.strain() if opening else 0))
         history.append(np.array(costs))
         candidates = [
@@ -195,6 +199,7 @@ def _prolong(coarse: Deformation, labels: Ints, level: _Level, progress: Progres
 def _iterate(
     candidate: _Candidate,
     limbs: LimbGuide | None,
+    webs: WebRetraction | None,
     cloud: PointCloud,
     schedule: Floats,
     coverage: float,
@@ -206,7 +211,10 @@ def _iterate(
     for done, (stiffness, reach) in enumerate(schedule):
         progress(done / len(schedule))
         points = deformation.points
-        weights, sums, misfit = find_correspondences(mesh, points, cloud, coverage, reach)
+        weights, sums, misfit, partners = find_correspondences(mesh, points, cloud, coverage, reach)
+        if webs:
+            drawn = webs.pull(mesh, partners)
+            weights, sums = weights + drawn[0], sums + drawn[1]
         if limbs:  # they move first, and closest points take over
             share, pulled = POSE_DECAY ** (candidate.age + done + 0.1), limbs.pull(points)
             weights = (1 - share) * weights + share * posed[0] + pulled[0]

@@ -115,3 +115,22 @@ def test_it_is_worse_without(monkeypatch, constant, off, source, target, name, g
     usual = usual_figure(source, target, name, align)
     monkeypatch.setattr(f"sem_addon.core.morphing.{constant}", off)
     assert figure(source, target, name, align) > gain * usual
+
+
+def test_a_web_is_drawn_back_into_a_narrow_cleft(monkeypatch):
+    def fork(depth):
+        prongs = [((x, 0, 0), (x, 0, 2), 0.25) for x in (0.35, -0.35)]
+        palm = [((0, 0, depth + 0.25), (0, 0, 2), 0.25), ((0, 0, 2), (0, 0, 2.3), 0.5)]
+        vertices, triangles = figures.capsules(prongs + palm, 0.1)
+        vertices[:, 0] -= 0.8 * vertices[:, 0].clip(-0.1, 0.1)
+        return vertices, triangles
+
+    def sag():
+        source = fork(0.3)
+        points = fit(source, fork(1.1), shift=99, align="facing").positions
+        x, y, z = points[source[1]].mean(axis=1).T
+        return 1.1 - z[(abs(x) < 0.012) & (abs(y) < 0.15)].min()
+
+    usual = sag()
+    monkeypatch.setattr("sem_addon.core.morphing.correspondences.DETOURS", (9, 9))
+    assert sag() > 1.25 * usual
