@@ -47,7 +47,7 @@ class Stage(NamedTuple):
 STAGES = (
     Stage(400, 20, 0, 0.4, 1, leads=(LEAD, 1)),
     Stage(2000, 20, 0.4, 0.8, 1),
-    Stage(30_000, 10, 0.8, 1, 5),
+    Stage(30_000, 11, 0.8, 1, 6),
 )
 FEWEST_POINTS = 8000  # on the target, in the last stage
 
