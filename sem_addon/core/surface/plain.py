@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from ..mesh.geometry import area_vectors
-from ..mesh.topology import components, halfedge_ends
+from ..mesh.topology import halfedge_ends
 from ..progress import SILENT, Progress
 from .mesh import Mesh
 from .part import Part
@@ -28,8 +30,9 @@ def recognize_sound_sphere(mesh: Mesh, progress: Progress = SILENT) -> Part | No
         return None
     progress()
     # With Euler's count, one sheet that uses every vertex has neither handles nor pinches.
-    halfedges = np.flatnonzero(tails < heads)
-    whole = not components(halfedges // 3, twins[halfedges] // 3, len(own)).any()
+    rows = np.ones(len(twins)), twins // 3, np.arange(0, len(twins) + 1, 3)
+    reached = csgraph.breadth_first_order(sparse.csr_matrix(rows), 0, return_predecessors=False)
+    whole = len(reached) == len(own)
     progress()
     heights = vertices[triangles[:, 0]] - vertices[0]
     volume = (area_vectors(vertices, triangles) * heights).sum() / 3
