@@ -39,6 +39,10 @@ class Domain(Protocol):
     def settle(self, points: Floats) -> Floats:
         """Bring moved points back into the domain."""
 
+    def restrict(self, vertices: Ints, triangles: Ints, moving: Bools) -> Domain:
+        """The domain of a patch of these vertices (k,) and triangles, where only the `moving`
+        vertices (k,) are free."""
+
 
 @dataclass(frozen=True, eq=False)
 class Sphere:
@@ -63,6 +67,11 @@ class Sphere:
     def settle(self, points: Floats) -> Floats:
         return points / np.sqrt(dot(points, points))
 
+    def restrict(self, vertices: Ints, triangles: Ints, moving: Bools) -> Sphere:
+        return Sphere(
+            moving & (np.ones((2, 1), bool) if self.free is None else self.free[:, vertices])
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Plane:
@@ -83,6 +92,10 @@ class Plane:
 
     def settle(self, points: Floats) -> Floats:
         return points
+
+    def restrict(self, vertices: Ints, triangles: Ints, moving: Bools) -> Plane:
+        wraps = None if self.wraps is None else self.wraps[:, triangles]
+        return Plane(moving & self.free[:, vertices], wraps)
 
 
 SPHERE = Sphere()

@@ -155,7 +155,8 @@ class Newton:
         area = total * self.shares[own].sum(keepdims=True)
         state = State(self._points[:, vertices], self.measures[:, own], self._damping[own], area)
         weights = Weights(*(each[own] for each in self.weights))
-        return Patch(source, free, state, weights), Place(vertices, own)
+        domain = self.domain.restrict(vertices, own, free)
+        return Patch(source, domain, free, state, weights), Place(vertices, own)
 
     def paste_patches(self, stepped: Iterable[tuple[State, Place]]) -> None:
         """Take over the states of patches that share no triangle."""

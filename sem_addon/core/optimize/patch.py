@@ -1,4 +1,4 @@
-"""A piece of one component on the sphere, which takes steps while the rest is held."""
+"""A piece of one component, which takes steps while the rest is held."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..progress import Progress
 from ..support.arrays import Bools, Ints
-from .domain import Sphere
+from .domain import Domain
 from .energy import Energy, Weights
 from .source import Source
 from .step import State, Step, Stepper
@@ -25,6 +25,7 @@ class Place(NamedTuple):
 
 class Patch(NamedTuple):
     source: Source
+    domain: Domain
     free: Bools
     state: State
     weights: Weights
@@ -35,7 +36,7 @@ class Patch(NamedTuple):
         """The state after Newton steps of the free vertices, and the last step. It takes another
         while one falls short of its promise."""
         state, moving = self.state, np.ones(1, bool)
-        stepper = Stepper(self.source, Sphere(np.tile(self.free, (2, 1))), state.points)
+        stepper = Stepper(self.source, self.domain, state.points)
         for _ in range(most):
             state, step = stepper.step(
                 state, energy, self.weights, moving, False, caution, progress

@@ -5,11 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sem_addon.core.mesh.geometry import unit
-from sem_addon.core.optimize.domain import symmetrize
+from sem_addon.core.optimize.domain import Plane, symmetrize
 from sem_addon.core.optimize.energy import Barrier
 from sem_addon.core.optimize.image import measure
 from sem_addon.core.optimize.local import local_newton_step
 from sem_addon.core.optimize.newton import Newton
+from sem_addon.core.optimize.refine import widen_thin_triangles
 from sem_addon.core.optimize.source import Source
 
 from ... import measures, shapes
@@ -57,3 +58,18 @@ def test_mirrored_spots_stay_mirrored():
     local_newton_step(newton, Barrier(32_000), 40)
     assert newton.area_error() < error / 2
     assert abs(symmetrize(newton.points, leaders) - newton.points).max() < 1e-12
+
+
+def test_a_thin_triangle_of_a_large_layout_is_widened_within_the_plane():
+    side = 50
+    x, y = np.indices((side, side)).reshape(2, -1) / (side - 1)
+    cells = np.flatnonzero((x < 1) & (y < 1))[:, None]
+    triangles = np.vstack([cells + np.array(each) for each in ([0, side, 1], [1, side, side + 1])])
+    vertices = np.column_stack([x, y, np.ones(side**2)])
+    start, middle = vertices.copy(), side * (side + 1) // 2
+    start[middle, :2] += (0.5 - 1e-7) / (side - 1)  # onto the far side of its triangle
+    inside = (x % 1 > 0) & (y % 1 > 0)
+    newton = Newton(Source.of(vertices, triangles), start, Plane(np.tile(inside, (2, 1))))
+    assert widen_thin_triangles(newton, 4000, 1e-6)
+    assert (newton.points[:, 2] == 1).all() and (newton.points[~inside] == start[~inside]).all()
+    assert measures.areas(newton.points[triangles, :2].astype(np.float32)).min() > 1e-8
