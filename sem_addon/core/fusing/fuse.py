@@ -67,7 +67,7 @@ def fuse_parts(
             break
         spacing *= max(np.sqrt(len(faces) / quads), (1.1 * shape.prod() / MAX_VOXELS) ** (1 / 3))
 
-    surface = Nearest(on_grid, mesh.triangles)
+    surface = Nearest(on_grid, mesh.triangles, progress=progress)
     points = place_vertices(lattice, faces, surface, progress.span(0.6, 0.9))
     progress(0.9)
     triangles = triangulate(points, faces, surface)
@@ -82,7 +82,8 @@ def fuse_parts(
             "The skin covers both sides of open surfaces. A larger Gap closes their openings."
         )
     axis = "none" if mirror is None else "xyz"[mirror.axis]
-    fused = Fused(skin, mesh, Nearest(mesh.vertices, mesh.triangles), axis, tuple(notes))
+    source = Nearest(mesh.vertices, mesh.triangles, progress=progress)
+    fused = Fused(skin, mesh, source, axis, tuple(notes))
     if mesh.density is None:
         return fused
     density = fused.sample(skin.vertices).interpolate(mesh.density)
