@@ -37,6 +37,8 @@ CRUSHED, UNCRUSHING = 1.2, 8  # the mean of 1 / ratio^2 that is let stand, and t
 NO_VERTEX = 0.9  # a pole has none if none reaches this height
 WORTH_TURNING = range(200, 20_000)  # vertices: fewer are uneven anyhow, and more take long
 FINE, BAND = 100_000, 12  # vertices from which the octahedral map may do, and rings along its cuts
+VAST = 500_000  # vertices from which refining the whole, to lower the shear, would take minutes
+FLAW, RINGS = 0.1, 4  # the miss of its area that marks a triangle there, and the rings round it
 TURNS = [np.roll(np.eye(3), k, axis=0) * [[1], [s], [s]] for s in (1, -1) for k in range(3)][1:]
 SQUARE = np.array([[1, 0], [1, 1], [0, 1], [0, 0], [1, 0]])  # side 0 is the +x side
 
@@ -85,7 +87,7 @@ def _island(
         opening = None  # one of a pair cannot be the outline alone
     if opening is None and heights.min() > -NO_VERTEX and heights.max() > NO_VERTEX:
         points = points * [1, -1, -1]  # cuts cannot meet inside a polygon, such as a cone's base
-    disc = cut_disc(part, points, opening, partners)
+    disc = cut_disc(part, points, opening, partners, progress)
     progress(0.1)
     plain = len(points) > FINE and opening is None and disc.partners is None
     if plain and (band := _crop_to_band(part, points, disc)):
@@ -96,13 +98,22 @@ def _island(
 
 def _crop_to_band(part: Part, points: Floats, disc: Disc) -> tuple[Disc, Bools] | None:
     """The disc's triangles along its outline, and the vertices that join them to the rest, if the
-    octahedral map of that rest is even as it is. So it is for a fine, regular grid."""
-    loose = dilate(disc.triangles, mask_of(disc.outline, disc.triangles.max() + 1), BAND)
+    octahedral map of that rest is even as it is. So it is for a fine, regular grid.
+
+    On a vast mesh the band also takes in the triangles that the map's creases or rounding spoil.
+    """
+    corners = (to_square(points) @ [0.5, 0.5j])[part.real]
+    areas, due = plane_areas(corners), part.target_areas / part.target_areas.sum() + 1e-300
+    size, real = disc.triangles.max() + 1, disc.triangles[: len(due)]
+    loose = dilate(disc.triangles, mask_of(disc.outline, size), BAND - RINGS)
+    if len(points) > VAST:
+        thin = areas < 2 * FLOAT32 * abs(corners - corners[:, AHEAD]).sum(axis=1)
+        loose[real[thin | (abs(areas / due - 1) > FLAW)]] = True
+    loose = dilate(disc.triangles, loose, RINGS)
     near = loose[disc.triangles.T].any(axis=0)
-    rest = np.flatnonzero(~near[: len(part.real)])
-    due = part.target_areas[rest] / part.target_areas.sum() + 1e-300
-    ratios = plane_areas((to_square(points) @ [0.5, 0.5j])[part.triangles[rest]]) / due
-    if ratios.min(initial=1) < 0.3 or not len(rest) or area_error(ratios, due) > EVEN_ENOUGH:
+    rest = np.flatnonzero(~near[: len(due)])
+    ratios = areas[rest] / due[rest]
+    if ratios.min(initial=1) < 0.3 or not len(rest) or area_error(ratios, due[rest]) > EVEN_ENOUGH:
         return None
     used, triangles = compact(disc.triangles[near])
     kept, outline = disc.kept[near[: len(disc.kept)]], np.searchsorted(used, disc.outline)
@@ -127,16 +138,19 @@ def _flatten(
         start[:, :2] -= middle
         leaders = choose_leaders(disc.partners)
         start, source = symmetrize(start, leaders), replace(source, leaders=leaders)
-    ordered, order = source.reorder(start)
+    ordered, order = source.reorder(start, progress)
     newton = Newton(ordered, start[order], Plane(free[:, order]), progress)
-    if disc.partners is not None and untangle(newton, source.tied, 1.0, 60)[0]:
+    # A mirror or a held border voids Tutte's guarantee.
+    if (disc.partners is not None or held.any()) and untangle(newton, np.ones(1, bool), 1.0, 60)[0]:
         newton.restart(newton.points)
     if not newton.measures[SIGNED].min() > 0:
         raise SolverError("No atlas without flipped faces was found. Choose another pole or seam.")
+    progress()
     # A round sphere's error tells what the mesh allows. A coarse one gave up evenness for volume.
     figures = summarize([measure_faces(part, points)])
     goal = max(EVEN_ENOUGH, figures["weighted_sd"] * (figures["roundness"] > 0.8))
     virtual = ordered.importance < 1
+    progress()
 
     def good_enough(fraction: float) -> bool:
         progress(0.2 + 0.8 * fraction)

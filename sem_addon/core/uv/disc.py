@@ -17,6 +17,7 @@ from ..mesh.topology import (
     mask_of,
     path_to_root,
 )
+from ..progress import Progress
 from ..support.arrays import Floats, Ints
 from ..surface.part import Part
 from .mirrored import mirror_corners
@@ -36,7 +37,9 @@ class Disc(NamedTuple):
     partners: Ints | None = None  # of a disc that is symmetric across y
 
 
-def cut_disc(part: Part, points: Floats, opening: int | None, partners: Ints | None = None) -> Disc:
+def cut_disc(
+    part: Part, points: Floats, opening: int | None, partners: Ints | None, progress: Progress
+) -> Disc:
     """Cut from the south pole, or from the cap there that is centred on `opening`, up four
     meridians to the equator. The cuts may share edges, so any vertex can be the pole.
 
@@ -46,13 +49,16 @@ def cut_disc(part: Part, points: Floats, opening: int | None, partners: Ints | N
     a, b = points[part.edges.low], points[part.edges.high]
     straying = (abs(a[:, :2]).min(axis=1) + abs(b[:, :2]).min(axis=1)) / 2
     costs = np.linalg.norm(a - b, axis=1) * (1 + STRAYING * straying)
+    progress()
     paths = [] if partners is None else _mirrored_cuts(part, points, opening, costs, partners)
     if not paths:
         paths, partners = _cuts(part, points, opening, costs), None
     ends = [path[0] for path in paths]
     removed = part.triangles[:, 2] == (-1 if opening is None else opening)
     cut = edges_along(part, paths) | mask_of(part.edges.of_halfedge[np.repeat(removed, 3)], len(a))
+    progress()
     opened = part.connectivity.cut_open(cut[part.edges.of_halfedge])[0]
+    progress()
     kept = np.flatnonzero(~removed)
     triangles = compact(opened.triangles[kept])[1]
 
@@ -70,6 +76,7 @@ def cut_disc(part: Part, points: Floats, opening: int | None, partners: Ints | N
     around = origins[outline]
     places = _places(points[around], depths[around], lookup(around, np.array(ends)), opening)
     disc = Disc(kept, triangles, outline.astype(np.int64), places)
+    progress()
     return _pad_chords(
         disc if partners is None else _pair_sides(disc, part.triangles[kept], partners)
     )

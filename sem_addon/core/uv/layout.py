@@ -15,6 +15,7 @@ from ..settings import LayoutSettings
 from ..sphere.parameterize import SphereMap, Spheres
 from ..sphere.report import measure_faces
 from ..support.arrays import Floats
+from .atlas import VAST
 from .figures import Layout, measure_layout
 from .pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
 from .pelt.pelting import pelt_meshes
@@ -84,8 +85,10 @@ def make_layout(
 
 
 def _suits_an_atlas(spheres: Spheres) -> bool:
-    """Whether every face has a place on a sphere of little shear."""
-    if spheres.surface.refusals or not spheres.is_fold_free():
+    """Whether every face has a place on a sphere of little shear, and none is too vast to keep
+    that shear in its atlas."""
+    vast = max(map(len, spheres.points)) > VAST
+    if vast or spheres.surface.refusals or not spheres.is_fold_free():
         return False
     faces = [measure_faces(part, points) for part, points in spheres.pairs()]
     weights = np.concatenate([each.areas * each.counts for each in faces])

@@ -108,3 +108,16 @@ def test_an_atlas_that_jams_at_three_poles_takes_a_fourth(monkeypatch):
     monkeypatch.setattr(atlas, "widen_thin_triangles", crush)
     uvs = unwrap(parameterize(*shapes.ball(300)))
     assert len(calls) == 4 and measures.areas(uvs).sum() > 0.95
+
+
+def test_a_vast_atlas_is_refined_only_at_its_cuts_and_flaws(monkeypatch):
+    vertices, triangles = shapes.blob(8000)
+    sphere = parameterize(vertices, triangles)
+    for name, value in ("FINE", 0), ("VAST", 0), ("BAND", 4), ("RINGS", 2):
+        monkeypatch.setattr(atlas, name, value)
+    uvs = unwrap(sphere)
+    measures.assert_packed(uvs)
+    assert measures.area_error(vertices[triangles], uvs) < 0.03
+    # What is not refined keeps the octahedral map, which is as far from the centre for any seam.
+    octahedral = abs(to_square(sphere.positions)[triangles]).sum(axis=2)
+    assert (abs(abs(2 * uvs - 1).sum(axis=2) - octahedral) < 1e-9).mean() > 0.2
