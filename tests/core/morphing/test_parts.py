@@ -73,7 +73,7 @@ def test_scaling_costs_only_what_is_not_free():
 
 def test_a_plane_draws_a_parallel_one_straight_down():
     mesh = square()
-    weights, sums, misfit = find_correspondences(
+    weights, sums, misfit, _ = find_correspondences(
         mesh, mesh.points + np.array([0, 0, 0.5]), PointCloud(mesh, 300)
     )
     assert np.allclose(sums[:, 2], 0) and weights.sum() < 1 + REVERSE + 1e-9
@@ -83,7 +83,7 @@ def test_a_plane_draws_a_parallel_one_straight_down():
 def test_a_partial_fit_leaves_what_hangs_over_the_edge():
     mesh = square(21)
     points = mesh.points + np.array([0.5, 0, 0.02])
-    weights, sums, _ = find_correspondences(mesh, points, PointCloud(mesh, 600), 1, 0.15)
+    weights, sums, *_ = find_correspondences(mesh, points, PointCloud(mesh, 600), 1, 0.15)
     goals = sums / weights[:, None]
     assert np.allclose(goals[points[:, 0] > 0.56], points[points[:, 0] > 0.56])
     assert np.allclose(goals[abs(points[:, :2] - [0.2, 0]).max(1) < 0.15, 2], 0)

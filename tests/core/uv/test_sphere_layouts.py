@@ -115,9 +115,8 @@ def test_a_vast_atlas_is_refined_only_at_its_cuts_and_flaws(monkeypatch):
     sphere = parameterize(vertices, triangles)
     for name, value in ("FINE", 0), ("VAST", 0), ("BAND", 4), ("RINGS", 2):
         monkeypatch.setattr(atlas, name, value)
-    uvs = unwrap(sphere)
+    uvs = unwrap(sphere, pole="z", seam="neg_x")
     measures.assert_packed(uvs)
     assert measures.area_error(vertices[triangles], uvs) < 0.03
-    # What is not refined keeps the octahedral map, which is as far from the centre for any seam.
-    octahedral = abs(to_square(sphere.positions)[triangles]).sum(axis=2)
-    assert (abs(abs(2 * uvs - 1).sum(axis=2) - octahedral) < 1e-9).mean() > 0.2
+    unrefined = abs(2 * uvs - 1 - to_square(sphere.positions)[triangles]) < 1e-9
+    assert unrefined.mean() > 0.2
