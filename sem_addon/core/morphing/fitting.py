@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from ..errors import MeshError
 from ..mesh.geometry import (
+    dot,
     nearest_rotations,
     sum_rows,
     triangle_areas,
@@ -62,7 +63,7 @@ class FitSurface:
         data_weights = np.ones(len(points)) if exempt is None else 1 - exempt[self.origins]
         if not mass @ data_weights > 0.01 * mass.sum():
             raise MeshError("Nearly all of the source is exempt from the fit. Exempt less of it.")
-        self.size = np.sqrt(mass @ data_weights)
+        self.size = np.sqrt(dot(mass, data_weights))
         self.centre = np.average(points, 0, mass * data_weights)
         progress()
         edges = find_edges(triangles)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from ..mesh.geometry import best_rotation, nearest_rotations
+from ..mesh.geometry import best_rotation, dot, nearest_rotations
 from ..support.arrays import Floats
 from .fit_mesh import PointCloud
 
@@ -40,7 +40,7 @@ def fit_similarity(moving: Floats, fixed: Floats, weights: Floats) -> Similarity
     start, end = np.average(moving, 0, weights), np.average(fixed, 0, weights)
     ours, theirs = moving - start, fixed - end
     rotation = best_rotation(ours, theirs, weights)
-    scale = float(np.sqrt((weights @ theirs**2).sum() / (weights @ ours**2).sum()))
+    scale = float(np.sqrt(dot(weights, theirs**2).sum() / dot(weights, ours**2).sum()))
     return Similarity(scale, rotation, end - scale * start @ rotation)
 
 

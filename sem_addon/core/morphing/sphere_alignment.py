@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from ..mesh.geometry import unit, vertex_normals
+from ..mesh.geometry import dot, unit, vertex_normals
 from ..progress import Progress
 from ..sampling.grids import geodesic_grid
 from ..sampling.sampler import Sampler
@@ -84,7 +84,7 @@ def align_spheres(
 def _features(sampler: Sampler, progress: Progress) -> Floats:
     part = sampler.part
     centred = part.vertices - part.centroid
-    spread = np.sqrt(part.mass @ (centred**2).sum(axis=1))
+    spread = np.sqrt(dot(part.mass, (centred**2).sum(axis=1)))
     progress()
     return np.hstack([centred / spread, NORMALS * vertex_normals(centred, part.triangles)])
 

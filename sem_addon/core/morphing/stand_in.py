@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..mesh.coarsening import find_voronoi_dual, spread_sites
+from ..mesh.geometry import dot
 from ..mesh.topology import graph
 from ..progress import Progress
 from ..sampling.sampler import blend
@@ -30,7 +31,7 @@ class StandIn:
             return
         progress.tick()
         weighted, normals = fine.data_weights > 0, fine.normals
-        spacing = np.sqrt(1.5 * (fine.mass @ weighted) / SITES)
+        spacing = np.sqrt(1.5 * dot(fine.mass, weighted) / SITES)
         progress.tick()
         sites = spread_sites(fine.points, normals, spacing * np.where(weighted, 1, UNWEIGHTED))
         sites[kept] = sites[fine.boundary] = True

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..errors import MeshError, Problem, format_count
-from ..mesh.geometry import AHEAD, BEHIND, sum_rows, triangle_areas, unit
+from ..mesh.geometry import AHEAD, BEHIND, dot, sum_rows, triangle_areas, unit
 from ..mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, next_halfedge
 from ..support.arrays import Bools, Floats, Ints
 from ..support.segments import Segments
@@ -96,7 +96,7 @@ def find_near_mirror(
     widths = np.ptp(points, axis=0)
     for axis in range(3) if symmetry == "auto" else ["xyz".index(symmetry)]:
         reach = min(ROUGHLY * np.linalg.norm(widths), widths[axis] / 10)
-        centre = areas @ vertices[triangles, axis].mean(axis=1) / areas.sum()
+        centre = dot(areas, vertices[triangles, axis].mean(axis=1)) / areas.sum()
         for _ in range(3):
             images = Mirror(axis, centre).reflect(points)
             found = nearest.find(images, exact=False)

@@ -99,10 +99,19 @@ def test_the_usual_variable_limits_the_cores(monkeypatch):
     assert pool.cores() == 1
 
 
-def test_the_map_does_not_depend_on_the_threads_of_blas():
+@pytest.mark.parametrize(
+    "result",
+    [
+        "parameterize(*mesh).positions",
+        "pelt(*mesh).uvs",
+        "retopologize(*mesh, faces=3000, sizing='auto').vertices",
+    ],
+)
+def test_a_result_does_not_depend_on_the_threads_of_blas(result):
+    """It shares out a dot product of over 10,000 terms, which changes the rounding."""
     script = (
-        "import zlib; from tests import shapes; from sem_addon.core import parameterize;"
-        "print(zlib.crc32(parameterize(*shapes.blob(12_000, reach=0.3)).positions.tobytes()))"
+        "import zlib; from tests import shapes; from sem_addon import core;"
+        f"mesh = shapes.blob(12_000, reach=0.3); print(zlib.crc32(core.{result}.tobytes()))"
     )
     sums = {
         subprocess.check_output(

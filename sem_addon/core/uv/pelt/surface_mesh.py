@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import MeshError, Problem
-from ...mesh.geometry import AHEAD, BEHIND, area_vectors, fold_angles, triangle_areas, unit
+from ...mesh.geometry import AHEAD, BEHIND, area_vectors, dot, fold_angles, triangle_areas, unit
 from ...mesh.halfedge import HalfedgeMesh, label_components
 from ...mesh.topology import (
     compact,
@@ -190,7 +190,7 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
     kept = np.flatnonzero((triangles[:, AHEAD] != triangles[:, BEHIND]).all(axis=1))
     triangles, corners = triangles[kept], 3 * kept[:, None] + np.arange(3)
     factors = mesh.factors[kept]
-    size = float(np.sqrt(triangle_areas(mesh.vertices, triangles) @ factors))
+    size = float(np.sqrt(dot(triangle_areas(mesh.vertices, triangles), factors)))
     if not size > 0:
         cure = "Check its scale, and that its faces are not lines."
         raise MeshError.of(Problem("empty", 0, "This mesh has no area.", cure))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ....mesh.geometry import BEHIND, sum_rows, unit
+from ....mesh.geometry import BEHIND, dot, sum_rows, unit
 from ....progress import Progress
 from ....sparse.factor import factorize
 from ....sparse.iterative import conjugate_gradients
@@ -133,10 +133,10 @@ class FrameField:
         stretching = MOST_STRETCHING * np.tanh((s - t) / 2 / MOST_STRETCHING)
         if self.tubes is None:
             painted = np.log(self._sizes) - np.average(np.log(self._sizes), weights=mass)
-            swelling -= (
-                painted * (mass * painted @ swelling) / (mass @ painted**2 + 1e-3 * mass.sum())
-            )
-        swelling += np.log(cells / (due @ np.exp(2 * swelling))) / (2 - due @ fixed / due.sum())
+            spread = dot(mass, painted**2) + 1e-3 * mass.sum()
+            swelling -= painted * dot(mass * painted, swelling) / spread
+        shortfall = np.log(cells / dot(due, np.exp(2 * swelling)))
+        swelling += shortfall / (2 - dot(due, fixed) / due.sum())
         self.scales = (
             np.column_stack([swelling + stretching, (swelling - stretching) * ~fixed])
             + self._planned.densities

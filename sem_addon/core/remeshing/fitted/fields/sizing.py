@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ....mesh.geometry import cotangents, squared_lengths, sum_rows, vertex_areas
+from ....mesh.geometry import cotangents, dot, squared_lengths, sum_rows, vertex_areas
 from ....mesh.topology import components, find_edges, graph
 from ....progress import Progress
 from ....sparse.factor import factorize
@@ -74,7 +74,7 @@ def size_automatically(
     details would take most of the faces, the finest of them are given up.
     """
     plain, areas = mesh.vertices.sizes, mesh.vertex_areas
-    squares = areas @ plain**-2.0
+    squares = dot(areas, plain**-2.0)
     own = sleeves.longer_than(np.sqrt(areas.sum() / squares))
     sections = sleeves.locate(mesh.vertices, mesh.normals, own)
     progress()
@@ -100,9 +100,8 @@ def size_automatically(
                 free, growth * plain * details.clip(finest), np.minimum(lengths, widths)
             )
             sizes = _limit_slope(mesh, sizes, AUTO_GRADATION)
-            excess = (
-                areas @ np.where(free | isotropic, sizes**-2.0, 1 / (lengths * widths)) / squares
-            )
+            densities = np.where(free | isotropic, sizes**-2.0, 1 / (lengths * widths))
+            excess = float(dot(areas, densities) / squares)
             growth *= excess**0.7
         if growth < MOST_GROWTH and excess < 1.1:
             break
