@@ -16,7 +16,6 @@ CASES = [
     (cutting, "PATIENCE", 0, lambda: making.stairs(5), "shear"),
     (cutting, "RIVALS", 1, lambda: making.stairs(5), "shear"),
     (cutting, "SADDLES", 1, lambda: making.spiky(3), "seams"),
-    (cutting, "HARD_WEIGHT", 1, lambda: making.rough(*shapes.torus(12, 8)), "shear"),
     (cutting, "VISIBLE_STRAIN", np.inf, lambda: shapes.globe(8, 12), "shear"),
     (cutting, "SMALLNESS", 0, lambda: making.limbs(5, 500), "seams"),
     (planning, "MISSED", np.inf, lambda: making.limbs(1, 500), "shear"),

@@ -23,7 +23,6 @@ SEAM_WEIGHT = 0.07  # a seam must lower the RMS of u by this times its cost, on 
 VISIBLE_STRAIN = 0.2  # an RMS of u beyond this counts double, since the shear then shows
 MARKED_WEIGHT = 3.0  # how many times more that is where the artist has made seams
 PART_WEIGHT = 1.25  # and on a creature's parts, whose outlines should stay plain
-HARD_WEIGHT = 0.65  # and on a hard surface, where straight lines show shear
 PATIENCE = 2  # rounds without a gain. At a box's corners only several darts together pay
 MAX_ROUNDS = 60
 SMALLNESS = 0.25  # the power of its area by which a creature's small parts get fewer darts
@@ -121,7 +120,6 @@ class SeamCutter:
         mesh, edge_graph = self.mesh, self.graph
         island_of, count, protected = mesh.island_of, mesh.count, self.protected[mesh.origins]
         worth = np.where(mesh.islands_with(self.joints > 0), PART_WEIGHT, 1.0)
-        worth[~mesh.islands_with(self.organic)] = HARD_WEIGHT
         worth = SEAM_WEIGHT * np.where(mesh.islands_with(marked), MARKED_WEIGHT, worth)
         worth /= np.sqrt(mesh.areas) * np.minimum(mesh.areas / mesh.areas.max(), 1) ** (
             SMALLNESS * self.joints.any()

@@ -14,7 +14,7 @@ from .closing import CRUMB
 from .cutting import SeamCutter
 
 ISLAND = 0.12  # one more island is as bad as a seam of this cost
-ROOM = 0.12  # the waste in the square, as a share of the whole area, that pays for a price of 1
+ROOM = 0.28  # the waste in the square, as a share of the whole area, that pays for a price of 1
 OVERLONG = 4  # the waste for each unit by which an island's length squared exceeds the square
 FAR_TOO_LONG = 1.5  # squares
 SQUARE = 1.4  # about the square that the whole area, taken as 1, will need
