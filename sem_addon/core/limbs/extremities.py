@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..mesh.topology import Edges, graph
+from ..mesh.topology import Edges, graph, sample_distances
 from ..support.arrays import Floats, Ints
 
 LEAST_PERSISTENCE = 0.015  # over the root of the area
@@ -21,11 +21,7 @@ def find_extremities(vertices: Floats, edges: Edges) -> tuple[Ints, Floats]:
     lengths = np.linalg.norm(vertices[edges.low] - vertices[edges.high], axis=1) + 1e-12
     links = graph(edges.low, edges.high, len(vertices), lengths)
     links = links + links.T
-    nearest, farthest = csgraph.dijkstra(links, indices=0), np.zeros(len(vertices))
-    for sample in range(FARTHEST_POINTS):
-        distances = csgraph.dijkstra(links, indices=nearest.argmax())
-        nearest = np.minimum(nearest, distances) if sample else distances
-        farthest = np.maximum(farthest, distances)
+    farthest = sample_distances(links, FARTHEST_POINTS).max(axis=0)
     heights = csgraph.dijkstra(links, indices=farthest.argmin())
     peaks = persistent_maxima(heights, edges)
     # A beam with no vertex half way has its middle at one end, which is then no maximum.

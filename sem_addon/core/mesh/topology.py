@@ -106,6 +106,16 @@ def components(a: Ints, b: Ints, size: int) -> Ints:
     return csgraph.connected_components(graph(a, b, size), directed=False)[1].astype(np.int64)
 
 
+def sample_distances(links: sparse.csr_matrix, count: int) -> Floats:
+    """The distances (count, n) along the weighted `links` (n, n) from nodes that lie far apart,
+    chosen by farthest-point sampling (Gonzalez, 1985)."""
+    rows, nearest = [], csgraph.dijkstra(links, indices=0)
+    for _ in range(count):
+        rows.append(csgraph.dijkstra(links, indices=nearest.argmax()))
+        nearest = np.min(rows, axis=0)
+    return np.array(rows)
+
+
 def corner_fans(triangles: Ints, twins: Ints) -> Ints:
     """Label corners (m, 3) alike where they share a vertex and `twins` (3m,) connect them around
     it.

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from ..mesh.geometry import dot, sum_rows
+from ..mesh.topology import sample_distances
 from ..support.arrays import Floats, Ints
 from .fit_mesh import FitMesh, PointCloud, oriented_points
 from .rigid_alignment import fit_similarity
@@ -73,11 +73,7 @@ def find_correspondences(
 def embed_geodesically(mesh: FitMesh) -> Floats:
     """(n, DIMENSIONS) each vertex's distance along the edges to some that lie far apart: a Fréchet
     embedding. The largest difference between two rows bounds their geodesic distance from below."""
-    rows, nearest = [], csgraph.dijkstra(mesh.edge_lengths, indices=0)
-    for _ in range(DIMENSIONS):
-        rows.append(csgraph.dijkstra(mesh.edge_lengths, indices=nearest.argmax()))
-        nearest = np.min(rows, axis=0)
-    return np.nan_to_num(np.column_stack(rows), posinf=0)
+    return np.nan_to_num(sample_distances(mesh.edge_lengths, DIMENSIONS).T, posinf=0)
 
 
 class WebRetraction:

@@ -61,9 +61,10 @@ class FitSurface:
         points = welded.vertices[self.origins]
         mass = vertex_areas(triangles, triangle_areas(points, triangles), len(points))
         data_weights = np.ones(len(points)) if exempt is None else 1 - exempt[self.origins]
-        if not mass @ data_weights > 0.01 * mass.sum():
+        fitted_area = dot(mass, data_weights)
+        if not fitted_area > 0.01 * mass.sum():
             raise MeshError("Nearly all of the source is exempt from the fit. Exempt less of it.")
-        self.size = np.sqrt(dot(mass, data_weights))
+        self.size = np.sqrt(fitted_area)
         self.centre = np.average(points, 0, mass * data_weights)
         progress()
         edges = find_edges(triangles)

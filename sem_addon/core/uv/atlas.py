@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import SolverError
 from ..mesh.distortion import area_error
-from ..mesh.geometry import AHEAD, BEHIND, plane_areas, triangle_areas, vertex_areas
+from ..mesh.geometry import AHEAD, BEHIND, perimeters, plane_areas, triangle_areas, vertex_areas
 from ..mesh.topology import compact, dilate, mask_of
 from ..optimize.domain import Plane, choose_leaders, symmetrize
 from ..optimize.energy import Barrier
@@ -102,12 +102,13 @@ def _crop_to_band(part: Part, points: Floats, disc: Disc) -> tuple[Disc, Bools] 
 
     On a vast mesh the band also takes in the triangles that the map's creases or rounding spoil.
     """
-    corners = (to_square(points) @ [0.5, 0.5j])[part.real]
-    areas, due = plane_areas(corners), part.target_areas / part.target_areas.sum() + 1e-300
+    square = to_square(points) / 2
+    areas = plane_areas((square @ [1, 1j])[part.real])
+    due = part.target_areas / part.target_areas.sum() + 1e-300
     size, real = disc.triangles.max() + 1, disc.triangles[: len(due)]
     loose = dilate(disc.triangles, mask_of(disc.outline, size), BAND - RINGS)
     if len(points) > VAST:
-        thin = areas < 2 * FLOAT32 * abs(corners - corners[:, AHEAD]).sum(axis=1)
+        thin = areas < 2 * FLOAT32 * perimeters(square[part.real].T)
         loose[real[thin | (abs(areas / due - 1) > FLAW)]] = True
     loose = dilate(disc.triangles, loose, RINGS)
     near = loose[disc.triangles.T].any(axis=0)
