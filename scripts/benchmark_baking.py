@@ -22,7 +22,8 @@ from reference import print_head, print_row
 from studio import blender
 from watching import COLUMNS, in_a_fresh_process, watched
 
-from sem_addon.blender.data import bulk, scene
+from sem_addon.blender.scene import objects as scene
+from sem_addon.blender.storage import bulk
 from sem_addon.blender.tasks import baking, remeshing
 from sem_addon.core.mesh.geometry import unit
 from sem_addon.core.settings import BakeSettings, RemeshSettings

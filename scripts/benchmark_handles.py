@@ -8,10 +8,10 @@ from reference import load, names_in, print_head, print_row, timed
 from scipy.spatial import cKDTree
 
 from sem_addon.core import parameterize
+from sem_addon.core.mesh.input import validated
 from sem_addon.core.progress import SILENT
 from sem_addon.core.settings import MapSettings
 from sem_addon.core.sphere.parameterize import prepare_surface
-from sem_addon.core.surface.mesh import validated
 
 
 def handles(names: list[str]) -> None:

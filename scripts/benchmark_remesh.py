@@ -11,7 +11,8 @@ import studio
 from reference import print_head, print_row, timed
 from studio import blender
 
-from sem_addon.blender.data import bulk, scene
+from sem_addon.blender.scene import objects as scene
+from sem_addon.blender.storage import bulk
 from sem_addon.core import parameterize, remesh, retopologize
 from sem_addon.core.support.arrays import Floats, Ints
 

@@ -11,7 +11,7 @@ from reference import load, names_in, print_head, print_row, timed
 from studio import blender
 
 from sem_addon import core
-from sem_addon.blender.data import read
+from sem_addon.blender.scene import read
 from sem_addon.core.mesh.geometry import triangle_areas
 from sem_addon.core.mesh.topology import compact, components
 from sem_addon.core.support.arrays import Floats, Ints

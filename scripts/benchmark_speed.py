@@ -18,7 +18,7 @@ import reference
 from reference import load, names_in, print_head, print_row, timed
 from watching import COLUMNS, in_a_fresh_process, watched
 
-from sem_addon.core.sampling.grids import geodesic_grid
+from sem_addon.core.sphere.sampling.grids import geodesic_grid
 from sem_addon.core.support.arrays import Floats, Ints
 
 RELEASE_2 = "137af24"

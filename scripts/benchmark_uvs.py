@@ -15,7 +15,8 @@ from reference import print_head, print_row, timed
 from studio import blender
 
 from sem_addon import core
-from sem_addon.blender.data import bulk, scene
+from sem_addon.blender.scene import objects as scene
+from sem_addon.blender.storage import bulk
 from sem_addon.core.support.arrays import Floats, Ints
 
 MARGIN = 0.002

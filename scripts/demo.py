@@ -12,7 +12,7 @@ import numpy as np
 import studio
 from studio import blender
 
-from sem_addon.blender.data import bulk, names
+from sem_addon.blender.storage import bulk, names
 from sem_addon.core import summaries
 
 

@@ -16,7 +16,7 @@ import reference
 from reference import print_head, print_row
 
 from sem_addon.core import Report, SolverError, analyze_convergence, parameterize, remesh
-from sem_addon.core.convergence.analysis import Convergence
+from sem_addon.core.sphere.convergence.analysis import Convergence
 
 # n, n1, m1, n2, m2 of Table 1, then mean - 1, SD and 4 pi - E of Table 2. igea is the Venus head.
 PAPER = {

@@ -53,7 +53,7 @@ def duplicate(obj: Any, key: str | None = None, value: float = 1.0) -> Any:
 
 
 def preview(obj: Any, kind: str) -> Any:
-    from sem_addon.blender.data import preview_materials
+    from sem_addon.blender.writing import preview_materials
 
     preview_materials.assign(obj, kind)
     return obj

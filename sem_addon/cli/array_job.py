@@ -6,7 +6,8 @@ import numpy as np
 
 from ..core import jobs, summaries
 from ..core.errors import MeshError
-from ..core.morphing import landmarks
+from ..core.mesh.input import Mesh
+from ..core.registration import landmarks
 from ..core.settings import (
     CheckSettings,
     DensitySettings,
@@ -19,7 +20,6 @@ from ..core.settings import (
 )
 from ..core.support.arrays import Floats
 from ..core.support.srgb import to_srgb
-from ..core.surface.mesh import Mesh
 from .arguments import GLTF
 from .errors import NeedsBlender, blaming_target
 from .formats import npz, plain

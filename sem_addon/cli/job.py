@@ -14,11 +14,11 @@ from ..core import jobs, summaries
 from ..core.errors import MeshError, Problem, SolverError
 from ..core.mesh.distortion import log_aspects, mean_shear
 from ..core.mesh.geometry import squared_lengths, triangle_areas
-from ..core.morphing.report import FitReport
+from ..core.mesh.input import Mesh
 from ..core.progress import ProgressCallback
+from ..core.registration.report import FitReport
 from ..core.settings import MapSettings, Options, RemeshSettings, TextureSettings
 from ..core.support.arrays import Floats
-from ..core.surface.mesh import Mesh
 from .arguments import NO_MATERIALS, ONE_SHAPE, spell_flags
 from .errors import FileError
 from .formats.polygons import FAR

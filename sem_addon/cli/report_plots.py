@@ -12,8 +12,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from ..core import stretch_colors
-from ..core.convergence.analysis import Convergence
 from ..core.mesh.geometry import area_vectors, unit
+from ..core.sphere.convergence.analysis import Convergence
 from ..core.support.arrays import Floats, Ints
 
 LINES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")  # told apart by colour-blind eyes

@@ -10,32 +10,32 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .convergence.analysis import analyze_convergence
     from .errors import Cancelled, MeshError, Problem, SolverError
-    from .morphing.morphing import morph
+    from .registration.morphing import morph
     from .remeshing.grid import remesh
     from .remeshing.retopology import retopologize
     from .rounding.round_copy import round_copy
-    from .sampling.images import geometry_image, mesh_from_image
-    from .sampling.sampler import locate
+    from .sphere.convergence.analysis import analyze_convergence
     from .sphere.parameterize import SphereMap, check, parameterize
     from .sphere.report import Report
-    from .uv.layout import unwrap
-    from .uv.pelt.pelting import pelt
+    from .sphere.sampling.images import geometry_image, mesh_from_image
+    from .sphere.sampling.sampler import locate
+    from .unwrapping.layout import unwrap
+    from .unwrapping.pelt.pelting import pelt
 
 _HOMES = {
-    "convergence.analysis": ("analyze_convergence",),
+    "sphere.convergence.analysis": ("analyze_convergence",),
     "errors": ("Cancelled", "MeshError", "Problem", "SolverError"),
     "sphere.report": ("Report",),
-    "sampling.images": ("geometry_image", "mesh_from_image"),
-    "morphing.morphing": ("morph",),
+    "sphere.sampling.images": ("geometry_image", "mesh_from_image"),
+    "registration.morphing": ("morph",),
     "remeshing.grid": ("remesh",),
     "remeshing.retopology": ("retopologize",),
     "rounding.round_copy": ("round_copy",),
-    "sampling.sampler": ("locate",),
+    "sphere.sampling.sampler": ("locate",),
     "sphere.parameterize": ("SphereMap", "check", "parameterize"),
-    "uv.layout": ("unwrap",),
-    "uv.pelt.pelting": ("pelt",),
+    "unwrapping.layout": ("unwrap",),
+    "unwrapping.pelt.pelting": ("pelt",),
 }
 __all__ = [
     "Cancelled",

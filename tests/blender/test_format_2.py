@@ -5,7 +5,8 @@ from pathlib import Path
 import bpy
 import pytest
 
-from sem_addon.blender.data import record, status
+from sem_addon.blender.scene import status
+from sem_addon.blender.storage import record
 
 from . import scenes
 from .interface.test_interface import drawn

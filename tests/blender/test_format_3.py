@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 import pytest
 
-from sem_addon.blender.data import status
+from sem_addon.blender.scene import status
 from sem_addon.core import jobs
 
 from . import scenes

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sem_addon
-from sem_addon.blender.data import status
+from sem_addon.blender.scene import status
 
 from .. import measures
 from . import scenes

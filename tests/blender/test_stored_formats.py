@@ -6,7 +6,8 @@ import bpy
 import numpy as np
 import pytest
 
-from sem_addon.blender.data import record, status
+from sem_addon.blender.scene import status
+from sem_addon.blender.storage import record
 from sem_addon.core import jobs
 
 from .. import measures

@@ -8,9 +8,10 @@ import bpy
 
 from ...core.errors import MeshError
 from ...core.settings import RoundSettings
-from ..data import fits, preview_materials, previews, status
-from ..data.scene import mesh_of
+from ..scene import previews, status
+from ..scene.objects import mesh_of
 from ..tasks import checking, rounding
+from ..writing import fits, preview_materials
 from . import properties
 from .properties import props, with_options
 from .running import DirectOperator, Result, Run

@@ -9,7 +9,7 @@ from bpy_extras import view3d_utils
 from mathutils import Vector
 
 from ...core.errors import MeshError, format_count
-from ..data import landmarks, read, status
+from ..scene import landmarks, read, status
 from . import markers, properties
 from .properties import UNPLACED, props, with_options
 from .running import DirectOperator, Result

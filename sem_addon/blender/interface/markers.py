@@ -14,8 +14,8 @@ from bpy_extras import view3d_utils
 from gpu_extras.batch import batch_for_shader
 from mathutils import Vector
 
-from ..data import landmarks
-from ..data.scene import is_mesh
+from ..scene import landmarks
+from ..scene.objects import is_mesh
 from . import properties
 
 RADIUS = 10  # pixels

@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 
 from ...core.errors import MeshError
-from ...core.morphing.landmarks import parse_landmarks
+from ...core.registration.landmarks import parse_landmarks
 from ...core.settings import (
     BakeSettings,
     CheckSettings,
@@ -22,8 +22,8 @@ from ...core.settings import (
     TextureSettings,
     UnwrapSettings,
 )
-from ..data import previews
-from ..data.scene import chosen_meshes, one_per_mesh, select_only
+from ..scene import previews
+from ..scene.objects import chosen_meshes, one_per_mesh, select_only
 from ..tasks import (
     baking,
     checking,

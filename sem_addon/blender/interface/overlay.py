@@ -11,7 +11,8 @@ import numpy as np
 from bpy.app.handlers import persistent
 from gpu_extras.batch import batch_for_shader
 
-from ..data import bulk, previews
+from ..scene import previews
+from ..storage import bulk
 from . import properties
 
 # The surface is drawn a second time, a little nearer than the viewport's own.

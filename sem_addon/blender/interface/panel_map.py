@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..data import status
-from ..data.scene import has_modifiers, is_mesh
+from ..scene import status
+from ..scene.objects import has_modifiers, is_mesh
 from . import properties
 from .widgets import (
     MeshPanel,

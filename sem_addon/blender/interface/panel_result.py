@@ -6,8 +6,9 @@ from typing import Any
 
 from ...core import summaries
 from ...core.stretch_colors import STOPS
-from ..data import names, previews, record, status
-from ..data.scene import is_mesh
+from ..scene import previews, status
+from ..scene.objects import is_mesh
+from ..storage import names, record
 from . import properties
 from .widgets import SidebarPanel, action, paragraph, table
 

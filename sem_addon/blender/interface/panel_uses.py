@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.summaries import percent
-from ..data import fits
 from ..tasks import morphing
+from ..writing import fits
 from . import properties
 from .landmarking import HINT, LandmarkTool
 from .widgets import MeshPanel, action, density, fields, group_field, paragraph, table, textures

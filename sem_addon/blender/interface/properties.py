@@ -9,7 +9,7 @@ import bpy
 
 from ...core import settings
 from ...core.errors import MeshError
-from ..data.scene import is_mesh
+from ..scene.objects import is_mesh
 
 props: Any = bpy.props  # the stubs say that its functions return nothing
 UNPLACED = -1  # as a landmark's vertex: the other end is placed, and this one not yet

@@ -9,7 +9,7 @@ from typing import Any
 import bpy
 from bpy.app import handlers
 
-from ..data import previews, status
+from ..scene import previews, status
 from . import (
     buttons,
     landmarking,

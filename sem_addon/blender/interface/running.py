@@ -12,8 +12,8 @@ from bpy.app.handlers import persistent
 
 from ...core.errors import MeshError, SolverError
 from ...worker import Worker, WorkerDied
-from ..data import status
-from ..data.scene import Focus, active_mesh, edited_meshes, is_mesh, mesh_of, object_mode
+from ..scene import status
+from ..scene.objects import Focus, active_mesh, edited_meshes, is_mesh, mesh_of, object_mode
 from ..tasks.task import Task
 from . import properties
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import bpy
 
-from ..data.scene import is_mesh
+from ..scene.objects import is_mesh
 from . import properties
 from .running import Run
 

@@ -9,13 +9,15 @@ import bpy
 import numpy as np
 
 from ...core.errors import MeshError
+from ...core.mesh.input import Mesh, validated
 from ...core.settings import BakeSettings
 from ...core.support.arrays import Floats
-from ...core.surface.mesh import Mesh, validated
-from ..data import bulk, layouts, names, read, record
-from ..data.edit import editing, require_room
-from ..data.materials.baked import apply_bake
-from ..data.scene import mesh_of, require_editable
+from ..materials.baked import apply_bake
+from ..scene import read
+from ..scene.objects import mesh_of, require_editable
+from ..storage import bulk, names, record
+from ..writing import layouts
+from ..writing.edit import editing, require_room
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
@@ -28,7 +30,7 @@ MOST_COVER = 16  # times that a target's UVs may cover the square
 def plan(obj: bpy.types.Object, sources: Sequence[Any], settings: BakeSettings) -> Task:
     """Into the active UV map, or into a pelt if there is none."""
     from ...core import jobs
-    from ..data.materials.sources import read_look
+    from ..materials.sources import read_look
 
     if not sources:
         raise MeshError("Select the meshes to bake from, and then this one, so that it is active.")
@@ -68,7 +70,7 @@ def read_for_remesh(
 ) -> tuple[BakeSource | None, list[str]]:
     """An object's own look for its remesh, and notes. The modifiers of the `kept` types will act
     on the remesh too, so they are left out. Materials that cannot be read are not baked."""
-    from ..data.materials.sources import read_look
+    from ..materials.sources import read_look
 
     if not maps:
         return None, []

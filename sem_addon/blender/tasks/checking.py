@@ -8,8 +8,10 @@ import numpy as np
 from ...core import summaries
 from ...core.errors import MeshError, Problem
 from ...core.settings import CheckSettings
-from ..data import bulk, read, record, selection, status
-from ..data.scene import mesh_of
+from ..scene import read, status
+from ..scene.objects import mesh_of
+from ..storage import bulk, record
+from ..writing import selection
 from .task import Outcome, Task
 
 

@@ -12,12 +12,13 @@ from ...core.errors import MeshError
 from ...core.mesh.geometry import unit
 from ...core.settings import ImageSettings
 from ...core.support.arrays import Floats
-from ..data import bulk, names, read
-from ..data.scene import add_object
+from ..scene import read
+from ..scene.objects import add_object
+from ..storage import bulk, names
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ...core.sampling.images import GeometryImage
+    from ...core.sphere.sampling.images import GeometryImage
 
 OURS = "sem_geometry_image"  # marks the images that a second run may replace
 
@@ -59,7 +60,7 @@ def save(image: bpy.types.Image, path: Path) -> None:
 
 
 def to_object(image: bpy.types.Image | None) -> bpy.types.Object:
-    from ...core.sampling.images import mesh_from_image
+    from ...core.sphere.sampling.images import mesh_from_image
 
     if image is None or not image.size[0] or not image.is_float:
         raise MeshError("Choose a position image with float pixels, such as an EXR file.")

@@ -7,8 +7,10 @@ from typing import Any
 
 import bpy
 
-from ..data import names, read, standin
-from ..data.scene import mesh_of, step_aside
+from ..scene import read
+from ..scene.objects import mesh_of, step_aside
+from ..storage import names
+from ..writing import standin
 from .task import Outcome, Task
 
 HIDDEN = "The fused objects are hidden, in renders too. The Outliner brings them back."

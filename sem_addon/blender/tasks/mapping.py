@@ -17,16 +17,12 @@ from ...core.settings import (
     OutputSettings,
     TextureSettings,
 )
-from ..data import ball_shading, bulk, layouts, modifiers, names, read, record, status, transfer
-from ..data.edit import (
-    demote_color,
-    editing,
-    has_absolute_keys,
-    remove_attribute,
-    require_room,
-)
-from ..data.materials import textures
-from ..data.scene import add_successor, has_modifiers, mesh_of, require_editable
+from ..materials import textures
+from ..scene import modifiers, read, status, transfer
+from ..scene.objects import add_successor, has_modifiers, mesh_of, require_editable
+from ..storage import bulk, names, record
+from ..writing import ball_shading, layouts
+from ..writing.edit import demote_color, editing, has_absolute_keys, remove_attribute, require_room
 from . import texturing
 from .task import Outcome, Task
 

@@ -11,13 +11,15 @@ import numpy as np
 
 from ...core import summaries
 from ...core.errors import MeshError
-from ...core.morphing.landmarks import pose_shape
+from ...core.registration.landmarks import pose_shape
 from ...core.settings import MorphSettings, TextureSettings
 from ...core.support.arrays import Floats, Ints
-from ..data import bulk, fits, names, read, transfer, weights
-from ..data.edit import editing, has_absolute_keys
-from ..data.materials import textures
-from ..data.scene import has_modifiers, is_mesh, mesh_of, require_editable
+from ..materials import textures
+from ..scene import read, transfer
+from ..scene.objects import has_modifiers, is_mesh, mesh_of, require_editable
+from ..storage import bulk, names, weights
+from ..writing import fits
+from ..writing.edit import editing, has_absolute_keys
 from .task import Outcome, Task
 
 if TYPE_CHECKING:

@@ -12,11 +12,13 @@ import numpy as np
 from ...core import summaries
 from ...core.errors import MeshError, format_count
 from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
-from ..data import bulk, carrying, layouts, names, read, record, standin, strokes, transfer
-from ..data.edit import MAX_UV_MAPS, Edit, editing
-from ..data.materials import textures
-from ..data.materials.baked import apply_bake
-from ..data.scene import add_successor, mesh_of, step_aside
+from ..materials import textures
+from ..materials.baked import apply_bake
+from ..scene import read, strokes, transfer
+from ..scene.objects import add_successor, mesh_of, step_aside
+from ..storage import bulk, names, record
+from ..writing import carrying, layouts, standin
+from ..writing.edit import MAX_UV_MAPS, Edit, editing
 from . import baking, joining
 from .task import Outcome, Task
 

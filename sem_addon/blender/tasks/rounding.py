@@ -12,11 +12,13 @@ from ...core import summaries
 from ...core.errors import MeshError
 from ...core.settings import DensitySettings, LayoutSettings, OutputSettings, RoundSettings
 from ...core.support.arrays import Floats
-from ..data import ball_shading, bulk, carrying, names, read, standin, transfer, weights
-from ..data.edit import editing, has_absolute_keys
-from ..data.materials import shading
-from ..data.materials.baked import apply_bake
-from ..data.scene import add_successor, mesh_of, step_aside
+from ..materials import shading
+from ..materials.baked import apply_bake
+from ..scene import read, transfer
+from ..scene.objects import add_successor, mesh_of, step_aside
+from ..storage import bulk, names, weights
+from ..writing import ball_shading, carrying, standin
+from ..writing.edit import editing, has_absolute_keys
 from . import joining, mapping
 from .task import Outcome, Task
 
@@ -49,7 +51,7 @@ def plan(
 
 def _plan_one(obj: Any, settings: RoundSettings, density: DensitySettings, size: int) -> Task:
     from ...core import jobs
-    from ..data.materials.sources import read_look
+    from ..materials.sources import read_look
 
     snapshot, look, unread = read.take(obj, density=density), None, ""
     if settings.fuse:

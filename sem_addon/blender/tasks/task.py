@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ...core.progress import ProgressCallback
-from ..data.edit import transaction
-from ..data.read import Snapshot
+from ..scene.read import Snapshot
+from ..writing.edit import transaction
 
 
 class Outcome(NamedTuple):

@@ -10,11 +10,12 @@ import numpy as np
 from ...core.errors import MeshError, format_count
 from ...core.settings import TextureSettings
 from ...core.support.arrays import Floats
-from ..data import bulk, names, read
-from ..data.edit import editing
-from ..data.materials import textures
-from ..data.modifiers import shaping
-from ..data.scene import mesh_of, require_editable
+from ..materials import textures
+from ..scene import read
+from ..scene.modifiers import shaping
+from ..scene.objects import mesh_of, require_editable
+from ..storage import bulk, names
+from ..writing.edit import editing
 from .task import Outcome, Task
 
 FIRST_MAP = "For a program that reads only the first UV map, delete the old ones."

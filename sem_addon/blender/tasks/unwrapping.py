@@ -12,9 +12,11 @@ import numpy as np
 from ...core import summaries
 from ...core.errors import MeshError
 from ...core.settings import DensitySettings, TextureSettings, UnwrapSettings
-from ..data import bulk, layouts, names, read, record, status
-from ..data.edit import editing, require_room
-from ..data.scene import mesh_of, require_editable
+from ..scene import read, status
+from ..scene.objects import mesh_of, require_editable
+from ..storage import bulk, names, record
+from ..writing import layouts
+from ..writing.edit import editing, require_room
 from . import texturing
 from .task import Outcome, Task
 

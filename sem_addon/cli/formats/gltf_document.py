@@ -15,8 +15,8 @@ from urllib.parse import quote, unquote_to_bytes
 import numpy as np
 
 from ...core.errors import MeshError
+from ...core.mesh.input import check_size
 from ...core.support.arrays import Floats
-from ...core.surface.mesh import check_size
 from ..errors import CUT_OFF, FileError
 from . import kinds, mtl, text
 

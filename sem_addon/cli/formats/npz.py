@@ -15,8 +15,8 @@ import numpy as np
 
 from ...core.errors import MeshError
 from ...core.jobs.mapping import Mapping
+from ...core.mesh.input import Mesh, check_size, validated
 from ...core.support.arrays import Floats
-from ...core.surface.mesh import Mesh, check_size, validated
 from ..errors import FileError
 from . import kinds
 from .axes import stretch_of, transform_points

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import MeshError, Problem, format_count
+from ...core.mesh.input import Mesh, check_size, validated
 from ...core.mesh.topology import expand_ranges
 from ...core.support.arrays import Bools, Floats, Ints
-from ...core.surface.mesh import Mesh, check_size, validated
 from .triangulate import triangulate
 
 NORMAL = "nx", "ny", "nz"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...blender.data import bulk
+from ...blender.storage import bulk
 from ...core.errors import format_count
 from ...core.mesh.topology import components, find_edges, representatives
 from ...core.support.arrays import Floats, Ints

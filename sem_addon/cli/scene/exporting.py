@@ -11,8 +11,8 @@ from urllib.parse import quote
 import bpy
 import numpy as np
 
-from ...blender.data import names
-from ...blender.data.scene import is_mesh
+from ...blender.scene.objects import is_mesh
+from ...blender.storage import names
 from ...core.mesh.topology import lookup
 from ..arguments import GLTF, ONE_SHAPE, USD
 from ..errors import FileError

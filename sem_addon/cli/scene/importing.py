@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import bpy
 import numpy as np
 
-from ...blender.data import previews
-from ...blender.data.scene import is_mesh, mesh_of
+from ...blender.scene import previews
+from ...blender.scene.objects import is_mesh, mesh_of
 from ...core.support.arrays import Floats, Ints
 from ..arguments import GLTF, PLAIN, USD
 from ..errors import FileError, NeedsBlender

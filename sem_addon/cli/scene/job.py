@@ -10,9 +10,10 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...blender.data import bulk, names, read, record
-from ...blender.data.materials import textures
-from ...blender.data.scene import has_modifiers, is_mesh, one_per_mesh, step_aside
+from ...blender.materials import textures
+from ...blender.scene import read
+from ...blender.scene.objects import has_modifiers, is_mesh, one_per_mesh, step_aside
+from ...blender.storage import bulk, names, record
 from ...blender.tasks import (
     baking,
     checking,
@@ -27,7 +28,7 @@ from ...blender.tasks import (
 )
 from ...core import summaries
 from ...core.errors import MeshError
-from ...core.morphing import landmarks
+from ...core.registration import landmarks
 from ...core.settings import (
     BakeSettings,
     CheckSettings,

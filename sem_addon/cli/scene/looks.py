@@ -9,7 +9,7 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...blender.data import bulk, names
+from ...blender.storage import bulk, names
 from ...core.errors import format_count
 
 blender: Any = bpy

@@ -14,8 +14,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...blender.data import bulk
-from ...blender.data.scene import add_object
+from ...blender.scene.objects import add_object
+from ...blender.storage import bulk
 from ..formats import mtl
 
 blender: Any = bpy

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from ..mesh.geometry import sum_rows, triangle_areas, unit
+from ..mesh.queries.closest_point import Nearest
 from ..mesh.topology import graph
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
-from ..surface.nearest import Nearest
 
 STAND_OFF = 0.3  # from which the surface is looked at, so that the outermost face is the nearest
 REACH = 2.2  # farther from the surface, the skin spans an opening or is a bridge

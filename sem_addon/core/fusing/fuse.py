@@ -8,13 +8,13 @@ import numpy as np
 
 from ..errors import MeshError, Problem, explain_memory, format_count
 from ..mesh.geometry import triangle_areas
+from ..mesh.input import Mesh
+from ..mesh.queries.closest_point import Nearest
 from ..mesh.topology import lookup
 from ..progress import Progress
-from ..sampling.sampler import Samples
+from ..repair.symmetry import Mirror, find_mirror
+from ..sphere.sampling.sampler import Samples
 from ..support.arrays import Bools, Floats, Ints
-from ..surface.mesh import Mesh
-from ..surface.nearest import Nearest
-from ..surface.symmetry import Mirror, find_mirror
 from . import voxels
 from .contouring import place_vertices, triangulate
 

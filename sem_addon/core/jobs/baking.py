@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import area_vectors
+from ..mesh.input import Mesh
 from ..progress import Progress, ProgressCallback
-from ..sampling.grids import fan_triangles
 from ..settings import UnwrapSettings
+from ..sphere.sampling.grids import fan_triangles
 from ..support.arrays import Floats, Ints
-from ..surface.mesh import Mesh
 from ..textures.baking.baking import Baked, BakeSource, bake
 from ..textures.frames import shading_normals
 from ..textures.transfer import TargetMesh

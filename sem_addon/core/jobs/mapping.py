@@ -10,12 +10,12 @@ import numpy as np
 from .. import stretch_colors
 from ..errors import SolverError
 from ..mesh.geometry import unit
+from ..mesh.input import Mesh
 from ..sphere.parameterize import Spheres
 from ..sphere.report import measure_faces
 from ..summaries import sphere_error
 from ..support.arrays import Floats, Ints
-from ..surface.mesh import Mesh
-from ..uv.figures import UVReport
+from ..unwrapping.figures import UVReport
 from .stored import StoredMap
 
 

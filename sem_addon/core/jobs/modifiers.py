@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from ..mesh.input import Mesh
 from ..progress import SILENT, Progress
-from ..surface.mesh import Mesh
-from ..uv.cage import untangle_subdivided_uvs
-from ..uv.figures import Layout, measure_layout
+from ..unwrapping.cage import untangle_subdivided_uvs
+from ..unwrapping.figures import Layout, measure_layout
 
 
 class Modifiers(NamedTuple):

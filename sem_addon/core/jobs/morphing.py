@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..morphing.morphing import IN_PLACE, Morph, morph_by_fit, morph_spheres
+from ..mesh.input import validated
 from ..progress import Progress, ProgressCallback
+from ..registration.morphing import IN_PLACE, Morph, morph_by_fit, morph_spheres
+from ..repair.surface import Surface
 from ..settings import (
     MapSettings,
     MorphSettings,
 )
 from ..sphere.parameterize import prepare_surface
 from ..support.arrays import Floats, Ints
-from ..surface.mesh import validated
-from ..surface.surface import Surface
 from ..textures.matching import project_target
 from ..textures.transfer import transfer_textures
 from .spheres import sphere_to_sample

@@ -5,20 +5,20 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..errors import MeshError, Problem
+from ..mesh.input import Mesh, validated
 from ..progress import Progress, ProgressCallback
-from ..sampling.images import GeometryImage, sample_image
-from ..sampling.sampler import closing_notes
+from ..repair.half import complete_half
 from ..settings import (
     ImageSettings,
     LayoutSettings,
     MapSettings,
 )
 from ..sphere.parameterize import Spheres, map_mesh, prepare_surface
-from ..surface.half import complete_half
-from ..surface.mesh import Mesh, validated
-from ..uv.figures import Layout, measure_layout
-from ..uv.layout import make_layout
-from ..uv.pelt.pelting import pelt_meshes
+from ..sphere.sampling.images import GeometryImage, sample_image
+from ..sphere.sampling.sampler import closing_notes
+from ..unwrapping.figures import Layout, measure_layout
+from ..unwrapping.layout import make_layout
+from ..unwrapping.pelt.pelting import pelt_meshes
 from .mapping import Mapping, build_mapping
 from .modifiers import adapt_to_modifiers
 from .spheres import load_or_compute_sphere, sphere_to_sample

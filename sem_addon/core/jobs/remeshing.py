@@ -9,22 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import triangle_areas
+from ..mesh.input import Mesh, validated
 from ..progress import ProgressCallback
 from ..remeshing.fitted.fields.sizing import MIN_FACES
 from ..remeshing.fitted.source import Lines
 from ..remeshing.grid import remesh_skin, remesh_spheres
 from ..remeshing.result import Remesh
 from ..remeshing.retopology import retopologize_mesh
-from ..sampling.grids import fan_mesh
 from ..settings import (
     RemeshSettings,
 )
+from ..sphere.sampling.grids import fan_mesh
 from ..support.arrays import Floats
-from ..surface.mesh import Mesh, validated
 from ..textures.baking.baking import Baked
 from ..textures.matching import project_target
 from ..textures.transfer import transfer_textures
-from ..uv.figures import UVReport, measure_layout
+from ..unwrapping.figures import UVReport, measure_layout
 from .baking import bake_faces
 from .spheres import sphere_to_sample
 from .subject import Subject, split_progress

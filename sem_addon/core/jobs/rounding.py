@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import area_vectors, unit
+from ..mesh.input import Mesh, validated
 from ..mesh.topology import find_edges, find_twins, halfedge_ends
 from ..progress import Progress, ProgressCallback
 from ..rounding.round_copy import RoundCopy, make_round_copy
 from ..settings import PELT_MARGIN, MapSettings, RoundSettings
 from ..support.arrays import Floats, Ints
-from ..surface.mesh import Mesh, validated
 from ..textures.baking.baking import Baked
-from ..uv.pelt.pelting import pelt_meshes
+from ..unwrapping.pelt.pelting import pelt_meshes
 from .baking import bake_faces
 from .mapping import Mapping, build_mapping
 from .stored import StoredMap, pack

@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from ..mesh.input import validated
 from ..progress import Progress
 from ..settings import (
     MapSettings,
@@ -13,7 +14,6 @@ from ..settings import (
 from ..sphere.parameterize import Spheres, map_mesh, prepare_surface
 from ..sphere.report import measure_union, summarize
 from ..summaries import EVEN
-from ..surface.mesh import validated
 from .stored import StoredMap, pack, unpack
 from .subject import Subject
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..mesh.geometry import unit
+from ..repair.surface import Surface
 from ..sphere.parameterize import Spheres
 from ..support.arrays import Floats, Ints
-from ..surface.surface import Surface
 
 
 class StoredMap(NamedTuple):

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import MeshError
+from ..mesh.input import Mesh
 from ..progress import Progress, ProgressCallback
 from ..support.arrays import Floats, Ints
-from ..surface.mesh import Mesh
 from ..textures.baking.baking import BakeSource
 from ..textures.transfer import TargetMesh, TexturedMesh, transfer_textures
-from ..uv.pelt.hints import FRONT, UP, PeltHints
+from ..unwrapping.pelt.hints import FRONT, UP, PeltHints
 from .modifiers import Modifiers
 from .stored import StoredMap
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..mesh.input import Mesh, validated
 from ..progress import Progress, ProgressCallback
+from ..repair.symmetry import find_mirror
 from ..settings import (
     UnwrapSettings,
 )
 from ..support.arrays import Floats
-from ..surface.mesh import Mesh, validated
-from ..surface.symmetry import find_mirror
-from ..uv.figures import UVReport
-from ..uv.pelt.pelting import pelt_meshes
+from ..unwrapping.figures import UVReport
+from ..unwrapping.pelt.pelting import pelt_meshes
 from .modifiers import adapt_to_modifiers
 from .subject import Subject, blame, resample_textures, split_progress
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..mesh.geometry import area_vectors, unit
+from ..mesh.queries.closest_point import Nearest
 from ..mesh.topology import components, halfedge_ends
 from ..support.arrays import Floats, Ints
-from ..surface.nearest import Nearest
 
 PROBES = 2000
 STEPS = 8

@@ -9,9 +9,9 @@ from typing import TypeVar
 import numpy as np
 
 from ..fusing.fuse import QUADS, fuse_parts
+from ..mesh.input import Mesh
 from ..progress import Progress
 from ..settings import RemeshSettings
-from ..surface.mesh import Mesh
 from .result import NewMesh
 
 FINER, MOST_QUADS = 4, 250_000  # the skin's quads for each new face, and in all

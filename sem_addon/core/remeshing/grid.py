@@ -6,15 +6,15 @@ import numpy as np
 
 from ..errors import explain_memory
 from ..mesh.geometry import unit
+from ..mesh.input import Mesh
 from ..progress import Progress, ProgressCallback
-from ..sampling.grids import cube_grid, fan_mesh, geodesic_grid
-from ..sampling.sampler import Sampler, closing_notes, concatenate_samples
+from ..repair.repair import repair
 from ..settings import LayoutSettings, MapSettings, RemeshSettings
 from ..sphere.parameterize import SphereMap, Spheres, map_mesh
+from ..sphere.sampling.grids import cube_grid, fan_mesh, geodesic_grid
+from ..sphere.sampling.sampler import Sampler, closing_notes, concatenate_samples
 from ..support.arrays import Floats, Ints
-from ..surface.mesh import Mesh
-from ..surface.repair import repair
-from ..uv.sphere_layouts import lay_out
+from ..unwrapping.sphere_layouts import lay_out
 from .fused import remesh_fused
 from .grid_relaxation import relax_grid
 from .result import Remesh

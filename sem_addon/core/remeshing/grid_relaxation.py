@@ -18,7 +18,7 @@ import numpy as np
 from ..mesh.geometry import cross, dot, tangent_frames, triangle_areas, unit
 from ..mesh.topology import mask_of
 from ..progress import Progress
-from ..sampling.sampler import Sampler, blend
+from ..sphere.sampling.sampler import Sampler, blend
 from ..support.arrays import Floats, Ints
 
 COVER = 0.15

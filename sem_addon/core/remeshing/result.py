@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..sampling.sampler import Samples, blend
+from ..mesh.input import Mesh
+from ..mesh.queries.closest_point import Nearest
+from ..sphere.sampling.sampler import Samples, blend
 from ..support.arrays import Floats, Ints
-from ..surface.mesh import Mesh
-from ..surface.nearest import Nearest
 
 
 @dataclass(frozen=True, eq=False)

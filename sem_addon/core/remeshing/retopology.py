@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import MeshError, Problem, explain_memory
+from ..mesh.input import Mesh, validate_edges, validated
 from ..progress import SILENT, Progress, ProgressCallback
-from ..sampling.grids import fan_mesh
+from ..repair.repair import repair
+from ..repair.symmetry import Mirror, find_mirror, find_near_mirror
 from ..settings import MAX_FITTED_FACES, PELT_MARGIN, RemeshSettings
+from ..sphere.sampling.grids import fan_mesh
 from ..support.arrays import Floats
-from ..surface.mesh import Mesh, validate_edges, validated
-from ..surface.repair import repair
-from ..surface.symmetry import Mirror, find_mirror, find_near_mirror
-from ..uv.pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
-from ..uv.pelt.pelting import pelt_meshes
+from ..unwrapping.pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
+from ..unwrapping.pelt.pelting import pelt_meshes
 from .fitted.coarsening import coarsen
 from .fitted.feature_mesh import FeatureMesh
 from .fitted.pipeline import fit_faces

@@ -8,16 +8,16 @@ import numpy as np
 
 from ..errors import format_count
 from ..mesh.geometry import triangle_areas
+from ..mesh.input import Mesh
 from ..mesh.topology import pair_keys, rank_keys, representatives, stable_order
-from ..sampling.sampler import Samples, blend
+from ..repair.part import Part
+from ..repair.repair import repair
+from ..repair.surface import Surface
+from ..repair.symmetry import Pairing, join_involutions, pair_parts
+from ..repair.union import DisjointUnion
+from ..sphere.sampling.sampler import Samples, blend
 from ..support.arrays import Bools, Floats, Ints
 from ..support.segments import Segments
-from ..surface.mesh import Mesh
-from ..surface.part import Part
-from ..surface.repair import repair
-from ..surface.surface import Surface
-from ..surface.symmetry import Pairing, join_involutions, pair_parts
-from ..surface.union import DisjointUnion
 from .bisection import Refinement
 
 

@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 
 from ..errors import SolverError, explain_memory
 from ..fusing.fuse import fuse_parts
+from ..mesh.input import Mesh, validated
 from ..progress import Progress, ProgressCallback
-from ..sampling.sampler import Samples
 from ..settings import MapSettings, RoundSettings
 from ..sphere.parameterize import ROUND_COPY, Spheres, describe_spheres, prepare_surface
 from ..sphere.report import Faces, Report, measure_union, summarize
+from ..sphere.sampling.sampler import Samples
 from ..sphere.solver import SphereSolver
 from ..sphere.subdivided import CageSpheres
 from ..summaries import sphere_error
 from ..support.arrays import Bools, Floats, Ints
-from ..surface.mesh import Mesh, validated
 from . import marking
 from .bisection import Refinement
 from .copying import Copier

@@ -17,11 +17,11 @@ from ..mesh.geometry import (
 )
 from ..optimize.domain import choose_leaders, symmetrize
 from ..optimize.source import Source
+from ..repair.part import CAP_IMPORTANCE, Part
+from ..repair.symmetry import join_involutions
+from ..repair.union import DisjointUnion
 from ..support.arrays import Floats, Ints
 from ..support.segments import Segments
-from ..surface.part import CAP_IMPORTANCE, Part
-from ..surface.symmetry import join_involutions
-from ..surface.union import DisjointUnion
 
 PLUMP = 0.01  # a sliver's least area, as a share of its longest edge squared
 SHUT = 0.0004  # the share of its sphere that the holes of a part keep, if they are to be shut

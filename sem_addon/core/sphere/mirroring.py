@@ -8,8 +8,8 @@ from ..mesh.geometry import tangent_frames, unit
 from ..mesh.topology import edge_keys
 from ..optimize.domain import symmetrize
 from ..optimize.source import Source
+from ..repair.part import Part
 from ..support.arrays import Floats, Ints
-from ..surface.part import Part
 
 
 def symmetrize_start(source: Source, points: Floats) -> Floats:

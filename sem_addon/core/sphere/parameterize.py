@@ -12,17 +12,17 @@ from numpy.typing import ArrayLike
 
 from ..errors import MeshError, Problem, SolverError, explain_memory, format_count
 from ..mesh.geometry import covers_once, determinants, triangle_areas, unit
+from ..mesh.input import Mesh, validated
 from ..progress import Progress, ProgressCallback
+from ..repair.cutting import cut_handles
+from ..repair.part import Part
+from ..repair.repair import repair
+from ..repair.surface import Surface
+from ..repair.symmetry import find_mirror
 from ..settings import MapSettings
 from ..sparse.factor import backend
 from ..summaries import EVEN, sphere_error, why_round_copy
 from ..support.arrays import Floats, Ints
-from ..surface.cutting import cut_handles
-from ..surface.mesh import Mesh, validated
-from ..surface.part import Part
-from ..surface.repair import repair
-from ..surface.surface import Surface
-from ..surface.symmetry import find_mirror
 from .report import Report, measure_union, summarize
 from .solver import SphereSolver
 from .subdivided import CageSpheres, untangle_subdivided

@@ -11,9 +11,9 @@ import numpy as np
 from ..errors import Problem
 from ..mesh.distortion import area_error, log_aspects, mean_shear
 from ..mesh.geometry import SPHERE_AREA, determinants, solid_angles, squared_lengths, triangle_areas
+from ..repair.part import Part
+from ..repair.union import DisjointUnion
 from ..support.arrays import Floats
-from ..surface.part import Part
-from ..surface.union import DisjointUnion
 
 
 @dataclass(frozen=True)

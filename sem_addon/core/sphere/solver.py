@@ -13,11 +13,11 @@ from ..optimize.newton import Newton
 from ..optimize.patches import HUGE
 from ..optimize.refine import FLOAT32, TOO_THIN, minimize, untangle, widen_thin_triangles
 from ..progress import Progress
+from ..repair.surface import Surface
+from ..repair.symmetry import Pairing, pair_parts
 from ..settings import MapSettings
 from ..support.arrays import Floats
 from ..support.pool import ProcessPool
-from ..surface.surface import Surface
-from ..surface.symmetry import Pairing, pair_parts
 from . import auto
 from .batch import Batch, align_to_source, make_batch
 from .methods import solve_batch

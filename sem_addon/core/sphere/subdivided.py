@@ -10,8 +10,8 @@ import numpy as np
 from ..optimize.cage import WORTHWHILE, untangle_cage
 from ..optimize.domain import SPHERE, choose_leaders, symmetrize
 from ..progress import Progress
+from ..repair.symmetry import join_involutions
 from ..support.arrays import Floats
-from ..surface.symmetry import join_involutions
 from .report import measure_union, summarize
 from .solver import SphereSolver
 

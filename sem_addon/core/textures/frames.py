@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..mesh.geometry import AHEAD, BEHIND, area_vectors, cross, dot, sum_rows, unit
+from ..mesh.input import Mesh
 from ..mesh.topology import corner_fans, edge_keys, find_edges, find_twins, mask_of
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Floats, Ints
-from ..surface.mesh import Mesh
 
 
 class TangentFrames(NamedTuple):

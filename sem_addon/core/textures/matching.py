@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..mesh.input import Mesh
+from ..mesh.queries.closest_point import Nearest
 from ..mesh.topology import components
 from ..mesh.weld import weld_seams
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
-from ..surface.mesh import Mesh
-from ..surface.nearest import Nearest
 from .frames import shading_normals
 from .transfer import TargetMesh, TexturedMesh
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..errors import explain_memory
 from ..mesh.geometry import triangle_areas
+from ..mesh.input import Mesh
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
-from ..surface.mesh import Mesh
 from .frames import TangentFrames, express_in, interpolate_corners
 from .pixels import sample_image
 from .resampling import Layer, Matches, resample

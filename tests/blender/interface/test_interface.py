@@ -9,8 +9,9 @@ from types import SimpleNamespace
 import bpy
 import pytest
 
-from sem_addon.blender.data import bulk, status
 from sem_addon.blender.interface import registration, running
+from sem_addon.blender.scene import status
+from sem_addon.blender.storage import bulk
 from sem_addon.blender.tasks import mapping
 from sem_addon.core import MeshError
 from sem_addon.core.settings import LayoutSettings, MapSettings

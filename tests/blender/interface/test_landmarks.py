@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from mathutils import Vector
 
-from sem_addon.blender.data import landmarks
 from sem_addon.blender.interface import landmarking
+from sem_addon.blender.scene import landmarks
 
 from .. import scenes
 

@@ -4,8 +4,8 @@ import bpy
 import numpy as np
 import pytest
 
-from sem_addon.blender.data import names
 from sem_addon.blender.interface import running
+from sem_addon.blender.storage import names
 from sem_addon.blender.tasks import mapping, remeshing
 from sem_addon.core.settings import LayoutSettings, MapSettings, RemeshSettings
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from sem_addon import core
-from sem_addon.blender.data import edit
+from sem_addon.blender.writing import edit
 from sem_addon.core import jobs
 
 from ... import measures, shapes

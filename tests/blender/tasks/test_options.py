@@ -7,7 +7,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from sem_addon.blender.data import layouts, status
+from sem_addon.blender.scene import status
+from sem_addon.blender.writing import layouts
 from sem_addon.core import jobs
 
 from ... import measures, shapes

@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import pytest
 
-from sem_addon.blender.data import status
+from sem_addon.blender.scene import status
 
 from ... import measures, shapes
 from .. import looks, scenes

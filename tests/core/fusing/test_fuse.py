@@ -6,8 +6,8 @@ from scipy.spatial import cKDTree
 from sem_addon import core
 from sem_addon.core.fusing import voxels
 from sem_addon.core.fusing.fuse import fuse_parts
+from sem_addon.core.mesh.input import validated
 from sem_addon.core.progress import SILENT
-from sem_addon.core.surface.mesh import validated
 
 from ... import measures, shapes
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
+from sem_addon.core.mesh.input import validated
 from sem_addon.core.mesh.subdivision import catmull_clark
 from sem_addon.core.progress import SILENT
 from sem_addon.core.settings import MapSettings
 from sem_addon.core.sphere.parameterize import map_mesh
-from sem_addon.core.surface.mesh import validated
-from sem_addon.core.uv.cage import untangle_subdivided_uvs
-from sem_addon.core.uv.tutte import tutte_embedding
+from sem_addon.core.unwrapping.cage import untangle_subdivided_uvs
+from sem_addon.core.unwrapping.tutte import tutte_embedding
 
 from ..sphere.test_symmetry import creature, lopsidedness
 

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from sem_addon.core.mesh.input import validated
 from sem_addon.core.progress import SILENT
 from sem_addon.core.remeshing.fitted.source import Lines, build_feature_mesh
-from sem_addon.core.surface.mesh import validated
-from sem_addon.core.surface.repair import repair
+from sem_addon.core.repair.repair import repair
 
 from ... import measures
 

@@ -6,7 +6,7 @@ from sem_addon.core import (
     remesh,
     unwrap,
 )
-from sem_addon.core.uv import atlas
+from sem_addon.core.unwrapping import atlas
 
 from ... import measures, shapes
 

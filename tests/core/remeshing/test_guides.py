@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from sem_addon.core import MeshError, jobs, retopologize
+from sem_addon.core.mesh.input import validated
 from sem_addon.core.remeshing.fitted.guides import order_chains
 from sem_addon.core.settings import RemeshSettings
-from sem_addon.core.surface.mesh import validated
 
 from ... import shapes
 from .inspecting import count_loops, irregular

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from scipy.spatial import cKDTree
 
 from sem_addon.core import Cancelled, round_copy
+from sem_addon.core.mesh.input import validated
+from sem_addon.core.repair.repair import repair
 from sem_addon.core.rounding.copying import Copier
-from sem_addon.core.surface.mesh import validated
-from sem_addon.core.surface.repair import repair
 
 from ... import measures, shapes
 

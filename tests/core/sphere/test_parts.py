@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from scipy.spatial.transform import Rotation
 
 from sem_addon.core import parameterize
+from sem_addon.core.mesh.input import validated
+from sem_addon.core.repair.plain import recognize_sound_sphere
 from sem_addon.core.sphere import auto
-from sem_addon.core.surface.mesh import validated
-from sem_addon.core.surface.plain import recognize_sound_sphere
 
 from ... import measures, shapes
 

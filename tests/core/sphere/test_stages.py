@@ -9,7 +9,7 @@ import pytest
 
 from sem_addon.core import parameterize, summaries, unwrap
 from sem_addon.core.sphere import auto
-from sem_addon.core.uv import atlas
+from sem_addon.core.unwrapping import atlas
 
 from ... import measures, shapes
 from .test_symmetry import creature

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 from sem_addon import core
-from sem_addon.core.sampling.grids import cube_grid
-from sem_addon.core.surface.half import complete_half
-from sem_addon.core.surface.mesh import validated
+from sem_addon.core.mesh.input import validated
+from sem_addon.core.repair.half import complete_half
+from sem_addon.core.sphere.sampling.grids import cube_grid
 
 from ... import measures, shapes
 

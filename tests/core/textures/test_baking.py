@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from sem_addon.core.errors import Cancelled
 from sem_addon.core.mesh.geometry import area_vectors, unit
+from sem_addon.core.mesh.input import Mesh
 from sem_addon.core.progress import SILENT, Progress
-from sem_addon.core.surface.mesh import Mesh
 from sem_addon.core.textures.baking.baking import BakeSource, Patch, bake
 from sem_addon.core.textures.baking.projection import Projector
 from sem_addon.core.textures.baking.shaders import Material, NormalMap, Operation

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sem_addon.core.errors import Cancelled
+from sem_addon.core.mesh.input import Mesh
 from sem_addon.core.progress import SILENT, Progress
-from sem_addon.core.surface.mesh import Mesh
 from sem_addon.core.textures.matching import project_target
 from sem_addon.core.textures.texels import rasterize
 from sem_addon.core.textures.transfer import (

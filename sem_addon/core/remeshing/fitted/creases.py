@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...mesh.geometry import unit
+from ...mesh.queries.closest_point import Nearest
 from ...mesh.topology import expand_ranges, graph
 from ...support.arrays import Bools, Floats, Ints
-from ...surface.nearest import Nearest
 from .feature_mesh import FeatureMesh
 from .fields.sleeves import Sleeves
 

@@ -10,10 +10,10 @@ from scipy.sparse import csgraph
 from scipy.spatial import cKDTree, distance
 
 from ...mesh.geometry import unit
+from ...mesh.queries.closest_point import Nearest
 from ...mesh.topology import compact, edge_keys, graph, mask_of, path_to_root
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
-from ...surface.nearest import Nearest
 from .edge_operations import split
 from .feature_mesh import FREE, GUIDE, FeatureMesh
 

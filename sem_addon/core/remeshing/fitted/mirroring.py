@@ -14,8 +14,8 @@ from scipy.spatial import cKDTree, distance
 from ...mesh.geometry import unit
 from ...mesh.topology import compact, components, mask_of
 from ...progress import Progress
+from ...repair.symmetry import NEAR, Mirror
 from ...support.arrays import Bools, Floats, Ints
-from ...surface.symmetry import NEAR, Mirror
 from .edge_operations import split
 from .feature_mesh import FREE, PLANE, FeatureMesh, Vertices, cap_boundaries
 from .guides import order_chains

@@ -10,9 +10,9 @@ import numpy as np
 from ...errors import SolverError, format_count
 from ...mesh.topology import mask_of
 from ...progress import Progress
+from ...repair.symmetry import Mirror
 from ...settings import RemeshSettings
 from ...support.arrays import Bools, Floats, Ints
-from ...surface.symmetry import Mirror
 from .coarsening import thin_out
 from .feature_mesh import CORNER, CREASE, FREE, GHOST, PLANE, FeatureMesh
 from .features import detect_features

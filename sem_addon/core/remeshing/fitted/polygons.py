@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mesh.geometry import sum_rows, unit
+from ...mesh.queries.closest_point import Nearest
 from ...mesh.topology import (
     components,
     edge_keys,
@@ -18,9 +19,8 @@ from ...mesh.topology import (
     representatives,
 )
 from ...progress import Progress
-from ...sampling.grids import fan_triangles
+from ...sphere.sampling.grids import fan_triangles
 from ...support.arrays import Bools, Floats, Ints
-from ...surface.nearest import Nearest
 from .feature_mesh import CORNER, FREE, GHOST, FeatureMesh, Vertices
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
+from ...mesh.queries.closest_point import Nearest
 from ...mesh.topology import components, representatives
 from ...progress import SILENT, Progress
 from ...support.arrays import Floats, Ints
-from ...surface.nearest import Nearest
 from .feature_mesh import CORNER, FREE, GHOST, FeatureMesh, Vertices
 from .polygons import PolygonMesh
 

@@ -10,12 +10,12 @@ from scipy.spatial import cKDTree
 
 from ...mesh.geometry import triangle_areas, unit
 from ...mesh.halfedge import label_components
+from ...mesh.queries.closest_point import Nearest
 from ...mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, mask_of
 from ...progress import Progress
-from ...sampling.sampler import Samples
+from ...repair.surface import Surface
+from ...sphere.sampling.sampler import Samples
 from ...support.arrays import Floats, Ints
-from ...surface.nearest import Nearest
-from ...surface.surface import Surface
 from .feature_mesh import CREASE, FREE, GHOST, GUIDE, FeatureMesh, Vertices
 from .polygons import PolygonMesh
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...errors import explain_memory
 from ...mesh.geometry import triangle_areas, unit
+from ...mesh.input import Mesh
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
 from ...support.srgb import to_srgb
-from ...surface.mesh import Mesh
 from ..frames import TangentFrames, express_in, interpolate_corners
 from ..resampling import Layer, Matches, resample
 from ..transfer import LARGEST, TargetMesh, Texture, choose_split, measure_detail

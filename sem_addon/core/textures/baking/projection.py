@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mesh.geometry import area_vectors, triangle_areas, unit
+from ...mesh.input import Mesh
+from ...mesh.queries.closest_point import Nearest
 from ...mesh.topology import components, halfedge_ends, representatives
 from ...mesh.weld import weld_seams
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
-from ...surface.mesh import Mesh
-from ...surface.nearest import Nearest
 from ..frames import interpolate_corners, shading_normals
 
 RELIEF = 0.01  # over the root of the target's area: how far above the nearest face a detail may lie

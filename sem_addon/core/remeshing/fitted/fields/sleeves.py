@@ -14,9 +14,9 @@ import numpy as np
 
 from ....limbs.sleeves import Sleeve, find_limbs
 from ....mesh.geometry import unit
+from ....mesh.queries.closest_point import Nearest
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
-from ....surface.nearest import Nearest
 from ..feature_mesh import FREE, GHOST, Vertices
 from .cross_field import VertexConnection, compute_cross_field
 

@@ -11,10 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from ....mesh.geometry import cross, dot, sum_rows
+from ....mesh.queries.closest_point import closest_on_triangles
 from ....mesh.topology import dilate, expand_ranges, mask_of, stable_order
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
-from ....surface.nearest import closest_on_triangles
 from ..feature_mesh import CORNER
 from ..polygons import PolygonMesh
 from ..reference import ReferenceSurface

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ....mesh.geometry import unit
+from ....mesh.queries.closest_point import Nearest
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
-from ....surface.nearest import Nearest
 from ..polygons import PolygonMesh
 from ..reference import ReferenceSurface
 from .untangling import find_folds

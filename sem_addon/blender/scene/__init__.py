@@ -1,0 +1,1 @@
+"""Reading the scene. Nothing here changes the user's data."""

@@ -1,0 +1,69 @@
+"""Where landmarks are on a mesh as it is displayed, and which vertex a ray or a mirror meets."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Vector
+
+from ..storage import bulk
+from . import read
+from .objects import mesh_of
+
+KEEP_ORDER = ("SUBSURF", "MULTIRES", "MIRROR", "ARRAY", "SOLIDIFY", "ARMATURE", "LATTICE")
+
+
+def displayed(obj: bpy.types.Object) -> Any:
+    """The evaluated mesh if it begins with the object's own vertices, and else the base mesh."""
+    base = mesh_of(obj)
+    if obj.mode == "EDIT":
+        return base
+    shown = mesh_of(obj.evaluated_get(bpy.context.evaluated_depsgraph_get()))
+    orderly = all(each.type in KEEP_ORDER for each in obj.modifiers if each.show_viewport)
+    extra = len(shown.vertices) - len(base.vertices)
+    return shown if extra == 0 or (extra > 0 and orderly) else base
+
+
+def place(obj: bpy.types.Object, vertex: int) -> tuple[Vector, Vector] | None:
+    """A vertex's position and normal in the world, if there is such a vertex."""
+    if not 0 <= vertex < len(mesh_of(obj).vertices):
+        return None
+    found, matrix = displayed(obj).vertices[vertex], obj.matrix_world
+    return matrix @ found.co, (found.normal @ matrix.inverted_safe().to_3x3()).normalized()
+
+
+def pick(obj: bpy.types.Object, origin: Vector, direction: Vector) -> tuple[float, int] | None:
+    """How far a ray in the world travels to the surface, and the vertex nearest to that point."""
+    to_local, size = obj.matrix_world.inverted_safe(), len(mesh_of(obj).vertices)
+    if not mesh_of(obj).polygons:
+        return None
+    hit, point, _, face = obj.ray_cast(to_local @ origin, to_local.to_3x3() @ direction)
+    if not hit:
+        return None
+    mesh = displayed(obj)
+    if mesh != obj.data and len(mesh.vertices) == size and face < len(mesh.polygons):
+        # The face's own vertices, since the far side of a thin wall may be nearer.
+        vertex = min(
+            mesh.polygons[face].vertices, key=lambda at: (mesh.vertices[at].co - point).length
+        )
+    else:
+        vertex = _nearest(bulk.get_attribute(mesh, "position")[:size], point)
+    return (obj.matrix_world @ point - origin).length, vertex
+
+
+def mirrored(obj: bpy.types.Object, vertex: int) -> int | None:
+    """The vertex opposite across the object's X, or across the mesh's middle if that is far off."""
+    points = read.rest_positions(mesh_of(obj))
+    if not 0 <= vertex < len(points):
+        return None
+    low, high = points[:, 0].min(), points[:, 0].max()
+    image = points[vertex].copy()
+    image[0] = (low + high) * (abs(low + high) > 0.2 * (high - low)) - image[0]
+    other = _nearest(points, image)
+    return vertex if np.array_equal(points[other], points[vertex]) else other
+
+
+def _nearest(points: Any, point: Any) -> int:
+    return int(np.linalg.norm(points - np.array(point), axis=1).argmin())

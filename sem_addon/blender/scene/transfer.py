@@ -1,0 +1,37 @@
+"""Reading a mesh's colours and vertex groups at sampled points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import bpy
+
+from ...core.support.arrays import Floats, Ints
+from ..storage import bulk, names, weights
+from .objects import mesh_of
+
+if TYPE_CHECKING:
+    from ...core.sphere.sampling.sampler import Samples
+
+
+def their_keys(mesh: bpy.types.Mesh) -> list[bpy.types.ShapeKey]:
+    """The user's shape keys, without the basis."""
+    keys = list(mesh.shape_keys.key_blocks) if mesh.shape_keys else []
+    return [key for key in keys[1:] if key.name != names.SHAPE_KEY]
+
+
+def colors(obj: bpy.types.Object, loops: Ints, samples: Samples) -> Iterator[tuple[str, Floats]]:
+    """Each of the user's colour attributes. `loops` are the triangles' corners."""
+    from ...core.sphere.sampling.sampler import blend
+
+    mesh = mesh_of(obj)
+    for name, domain in [(each.name, each.domain) for each in mesh.color_attributes]:
+        if name != names.COLORS:
+            at = samples.vertices if domain == "POINT" else loops.ravel()[samples.corners]
+            yield name, blend(bulk.get_attribute(mesh, name), at, samples.weights)
+
+
+def groups(obj: bpy.types.Object, samples: Samples) -> Iterator[tuple[str, Floats]]:
+    for name, values in weights.every(obj, mesh_of(obj)):
+        yield name, samples.interpolate(values)

@@ -1,0 +1,1 @@
+"""Writing results into the scene, all or nothing."""

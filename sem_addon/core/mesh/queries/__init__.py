@@ -1,0 +1,1 @@
+"""Spatial queries on triangle meshes: closest points and rays."""

@@ -1,0 +1,135 @@
+"""A bounding volume hierarchy over triangles, which many queries descend together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...progress import SILENT, Progress
+from ...support.arrays import Bools, Floats, Ints
+from ..geometry import cross, dot, gather
+from ..topology import expand_ranges
+
+LEAF = 3  # the most triangles in a leaf
+BRANCH = 250_000  # triangles that are sorted at a time
+PAIRS = 30_000  # of a query and a box, tested at a time, which keeps the work in the cache
+SLACK = 1e-9  # of a triangle: a ray along a shared edge must not slip between the two
+
+# Whether each query (k,) may meet the box with these lowest and highest corners (3, k).
+BoxTest = Callable[[Ints, Floats, Floats], Bools]
+
+
+class Hits(NamedTuple):
+    distances: Floats  # (k,) in lengths of the direction; infinite for a miss
+    triangles: Ints  # (k,) or -1
+    weights: Floats  # (k, 3) barycentric
+
+
+class BVH:
+    """A complete binary tree of axis-aligned boxes, split at the median of the centroids."""
+
+    def __init__(self, vertices: Floats, triangles: Ints, progress: Progress = SILENT) -> None:
+        self._corners, self._progress = gather(vertices, triangles), progress
+        self._order = _sort_by_medians(self._corners.mean(axis=1).T, progress)
+        starts, counts = np.zeros(1, np.int64), np.array([len(triangles)])
+        while counts.max() > LEAF:
+            starts = np.column_stack([starts, starts + counts // 2]).ravel()
+            counts = np.diff(starts, append=len(triangles))
+        self._leaves = starts, counts
+        progress.tick()
+        low = np.minimum.reduceat(self._corners.min(axis=1)[:, self._order], starts, axis=1)
+        high = np.maximum.reduceat(self._corners.max(axis=1)[:, self._order], starts, axis=1)
+        self._levels = [(low, high)]
+        while low.shape[1] > 1:
+            low = np.minimum(low[:, ::2], low[:, 1::2])
+            high = np.maximum(high[:, ::2], high[:, 1::2])
+            self._levels.insert(0, (low, high))
+
+    def traverse(self, count: int, meets: BoxTest) -> Iterator[tuple[Ints, Ints]]:
+        """Batches of (query, triangle) pairs, for each leaf that one of `count` queries meets.
+
+        The caller may tighten its test between batches.
+        """
+        stack = [(0, np.arange(count), np.zeros(count, np.int64))]
+        while stack:
+            depth, queries, nodes = stack.pop()
+            if len(queries) > PAIRS:
+                half = len(queries) // 2
+                stack.append((depth, queries[half:], nodes[half:]))
+                stack.append((depth, queries[:half], nodes[:half]))
+                continue
+            low, high = self._levels[depth]
+            kept = meets(queries, low.take(nodes, axis=1), high.take(nodes, axis=1))
+            queries, nodes = queries[kept], nodes[kept]
+            if depth + 1 == len(self._levels):
+                self._progress.tick()
+                owners, places = expand_ranges(*(each[nodes] for each in self._leaves))
+                yield queries[owners], self._order[places]
+            elif len(queries):
+                children = (2 * nodes).repeat(2)
+                children[1::2] += 1
+                stack.append((depth + 1, queries.repeat(2), children))
+
+    def near(self, points: Floats, squares: Floats) -> Iterator[tuple[Ints, Ints]]:
+        """Batches of pairs that hold every triangle within a squared distance (k,) of each of the
+        points (3, k). The caller may lower `squares` in place."""
+
+        def meets(queries: Ints, low: Floats, high: Floats) -> Bools:
+            own = points.take(queries, axis=1)
+            gaps = np.minimum(np.maximum(own, low, out=low), high, out=low) - own
+            return dot(gaps, gaps) < squares[queries]
+
+        return self.traverse(len(squares), meets)
+
+    def along(
+        self, origins: Floats, directions: Floats, first: Floats, last: Floats
+    ) -> Iterator[tuple[Ints, Ints]]:
+        """Batches of pairs that hold every triangle which each ray (k, 3) meets between two
+        distances (k,), by the slab test. The caller may lower `last` in place."""
+        starts, ways = origins.T.copy(), directions.T.copy()
+        slopes = 1 / np.where(abs(ways) < 1e-100, 1e-100, ways)
+        margin = SLACK * (self._levels[0][1] - self._levels[0][0]).max()
+
+        def meets(queries: Ints, low: Floats, high: Floats) -> Bools:
+            own, slope = starts.take(queries, axis=1), slopes.take(queries, axis=1)
+            low, high = (low - margin - own) * slope, (high + margin - own) * slope
+            enters, leaves = np.minimum(low, high).max(axis=0), np.maximum(low, high).min(axis=0)
+            return np.maximum(enters, first[queries]) <= np.minimum(leaves, last[queries])
+
+        return self.traverse(len(origins), meets)
+
+    def cast(self, origins: Floats, directions: Floats, reach: Floats | float = np.inf) -> Hits:
+        """Where each ray (k, 3) first meets either side of a triangle, within `reach`.
+
+        By Möller and Trumbore's (1997) test.
+        """
+        count, starts, ways = len(origins), origins.T.copy(), directions.T.copy()
+        nearest = np.full(count, reach, float)
+        found, weights = np.full(count, -1), np.zeros((count, 3))
+        for queries, triangles in self.along(origins, directions, np.zeros(count), nearest):
+            a, b, c = self._corners.take(triangles, axis=2).transpose(1, 0, 2)
+            way, offset = ways.take(queries, axis=1), starts.take(queries, axis=1) - a
+            normal, moment = cross(b - a, c - a), cross(offset, way)
+            scale = -dot(way, normal)
+            scale[abs(scale) < 1e-200] = np.nan  # parallel, or no area
+            s, t = dot(c - a, moment) / scale, -dot(b - a, moment) / scale
+            far = dot(offset, normal) / scale
+            hit = np.flatnonzero((np.minimum(s, t) >= -SLACK) & (s + t <= 1 + SLACK) & (far >= 0))
+            np.minimum.at(nearest, queries[hit], far[hit])
+            hit = hit[far[hit] == nearest[queries[hit]]]
+            found[queries[hit]] = triangles[hit]
+            weights[queries[hit]] = np.column_stack([1 - s[hit] - t[hit], s[hit], t[hit]])
+        return Hits(np.where(found < 0, np.inf, nearest), found, weights.clip(0, 1))
+
+
+def _sort_by_medians(points: Floats, progress: Progress) -> Ints:
+    """The order (m,) of the points (m, 3) in the leaves of a balanced k-d tree."""
+    progress.tick()
+    if len(points) <= BRANCH:
+        return cKDTree(points, LEAF, compact_nodes=False).indices
+    middle, widest = len(points) // 2, np.ptp(points[::16], axis=0).argmax()
+    halves = np.split(np.argpartition(points[:, widest], middle), [middle])
+    return np.concatenate([own[_sort_by_medians(points[own], progress)] for own in halves])

@@ -1,0 +1,87 @@
+"""A UV layout, and the figures that describe it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..mesh.distortion import area_error, area_ratios, log_aspects, mean_shear
+from ..mesh.geometry import AHEAD, NEGLIGIBLE, dot, opposite_edges, squared_lengths, triangle_areas
+from ..mesh.input import Mesh
+from ..mesh.topology import components, find_edges, find_twins, halfedge_ends
+from ..mesh.weld import weld_open_edges
+from ..progress import SILENT, Progress
+from ..support.arrays import Floats
+from .overlaps import doubled_areas
+
+
+@dataclass(frozen=True)
+class UVReport:
+    """A layout's distortion and packing."""
+
+    layout: str
+    weighted_sd: float  # the area error, against the painted density if there is one
+    shear: float
+    islands: int
+    fill: float  # the share of the unit square that is used
+    seams: float  # their length over the root of the surface's area
+    notes: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values that `json.dumps` takes."""
+        return asdict(self) | {"notes": list(self.notes)}
+
+
+class Layout(NamedTuple):
+    uvs: Floats  # (m, 3, 2)
+    report: UVReport
+
+
+def measure_layout(
+    mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = (), progress: Progress = SILENT
+) -> Layout:
+    """The corner `uvs` (m, 3, 2) with their report, under the layout's `name`.
+
+    They are measured as stored, in single precision, on the faces that have a place in the layout.
+    """
+    stored = uvs.astype(np.float32).astype(float)
+    images = abs(doubled_areas(*stored.transpose(1, 0, 2))) / 2
+    areas = triangle_areas(mesh.vertices, mesh.triangles)
+    real = (areas > NEGLIGIBLE * areas.mean()) & (images > 0)
+    wanted = (areas * mesh.factors)[real]
+    progress()
+    sides = opposite_edges(stored[real].T)
+    squares = squared_lengths(mesh.vertices, mesh.triangles[real])
+    aspects = log_aspects(squares, dot(sides, sides), areas[real] * images[real])
+
+    del sides, squares
+    progress()
+    triangles, edges = mesh.triangles, find_edges(mesh.triangles)
+    if (edges.uses == 1).any():
+        progress()
+        triangles = weld_open_edges(mesh.vertices, np.column_stack(edges[:2])[edges.uses == 1])[
+            triangles
+        ]
+        edges = find_edges(triangles)
+    progress()
+    twins, (tails, heads) = find_twins(edges), halfedge_ends(triangles)
+    middles = (stored + stored[:, AHEAD]).reshape(-1, 2) @ [1, 1j]
+    joined = (twins >= 0) & (middles == middles[twins])
+    cut = (twins >= 0) & ~joined
+    length = np.linalg.norm(mesh.vertices[tails[cut]] - mesh.vertices[heads[cut]], axis=1).sum()
+    progress()
+    once = np.flatnonzero(joined & (twins > np.arange(len(twins))))
+    islands = components(once // 3, twins[once] // 3, len(triangles))
+    report = UVReport(
+        name,
+        float(area_error(area_ratios(wanted, images[real]), wanted)),
+        float(mean_shear(aspects, wanted)),
+        int(np.count_nonzero(np.bincount(islands[real]))),
+        float(images.sum()),
+        float(length / 2 / np.sqrt(areas.sum())),
+        tuple(notes),
+    )
+    return Layout(uvs, report)

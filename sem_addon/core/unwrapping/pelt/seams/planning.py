@@ -1,0 +1,97 @@
+"""The seams that are chosen before anything lies flat, in the order in which an artist would."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....mesh.topology import mask_of
+from ....progress import Progress
+from ....repair.symmetry import find_near_mirror
+from ....support.arrays import Bools
+from ..cut_mesh import CutMesh
+from ..hints import PROTECTED, PeltHints
+from ..surface_mesh import THINNEST, SurfaceMesh
+from .anatomy import find_anatomy, find_hands, split_hands
+from .closing import find_fragment_seams
+from .costs import measure_exposure, seam_costs
+from .cutting import JOINT, NECK, SeamCutter
+from .reflection import Reflection
+from .tunnels import split_tunnels
+
+FACE = 0.6  # the protection of a face, below that of a painted area
+MISSED = 0.33  # the RMS log scale of an island that lacks a seam
+ON_PLANE = 0.5  # the factor on the cost of a seam that is its own mirror image
+
+
+def plan_seams(
+    surface: SurfaceMesh, marked: Bools, hints: PeltHints, share: float, progress: Progress
+) -> SeamCutter:
+    """Cut the artist's seams `marked` (3t,), the joints, what the topology needs, and then darts.
+
+    `share` is this surface's part of the whole area. A component with seams keeps its own parts.
+    """
+    whole = CutMesh(surface, np.zeros(len(marked), bool))
+    joints, neck, tips, face, organic, front = find_anatomy(whole, hints, progress.span(0, 0))
+    painted = np.zeros(surface.size)
+    if hints.protect is not None:
+        painted = surface.from_input_vertices(hints.protect)
+        if surface.mirror is not None:  # every seam is cut on both sides
+            painted = np.maximum(painted, painted[surface.mirror.partners])
+        painted -= painted.min()
+    seamed = whole.islands_with(marked)[whole.islands]
+    joints = [
+        loop
+        for loop in joints
+        if not seamed[loop[0] // 3] and painted[surface.tails[loop]].max() < PROTECTED
+    ]
+    protection = np.maximum(painted, FACE * face)
+    exposure = measure_exposure(surface, hints._replace(front=front), organic)
+    costs = seam_costs(surface, exposure, protection, organic)
+    alike = joints and not marked.any() and (surface.mirror is not None or not painted.any())
+    reflection = _find_reflection(surface) if alike else None
+    if reflection is not None:
+        on_plane = (reflection.sides[surface.tails] == 0) & (reflection.sides[surface.heads] == 0)
+        costs *= np.where(on_plane, ON_PLANE, 1)
+
+    sides = surface.edge_vectors(THINNEST / np.sqrt(share))
+    cutter = SeamCutter(
+        whole, sides, costs, protection >= PROTECTED, np.repeat(organic, 3), reflection
+    )
+    cutter.cut(np.flatnonzero(marked))
+    if joints:
+        cutter.cut_alike(np.concatenate(joints))
+        cutter.joints[cutter.mesh.cut & ~marked] = JOINT
+        neck = mask_of(np.r_[neck, surface.twins[neck]], len(marked))
+        cutter.joints[cutter.mesh.cut & neck] = NECK
+        mesh, cutter.hiding = cutter.mesh, exposure
+        hands = find_hands(mesh, tips) & ~mesh.islands_with(cutter.protected[surface.tails])
+        if reflection is not None:
+            inner = hands[mesh.island_of] & ~mask_of(mesh.boundary_tails, mesh.size)
+            reflection.release(mesh.origins[inner])
+        cutter.cut(split_hands(mesh, hands))
+    split_tunnels(cutter, progress)
+    conformal = cutter.cut_to_discs(progress)
+    cutter.cut_to_cones(conformal, marked, np.ones(cutter.mesh.count, bool), progress)
+    if reflection is not None:
+        cutter.close(find_fragment_seams(cutter.mesh, ~marked, cutter.joints > 0, cutter.organic))
+    if reflection is not None or face.any():
+        # The image of a seam may have missed a thin part, and a "face" may have been a whole limb.
+        conformal = cutter.cut_to_discs(progress)
+        u = conformal.solve(cutter.mesh.on_loops(conformal.classify_loops()[1]))
+        if (missed := conformal.strains(u) > MISSED).any():
+            kept = cutter.costs, cutter.protected, cutter.reflection
+            cutter.set_costs(
+                seam_costs(surface, exposure, np.maximum(painted, FACE / 4 * face), organic),
+                painted >= PROTECTED,
+                None,
+            )
+            cutter.cut_to_cones(conformal, marked, missed, progress)
+            cutter.set_costs(*kept)
+    return cutter
+
+
+def _find_reflection(surface: SurfaceMesh) -> Reflection | None:
+    if surface.mirror is not None:
+        return Reflection(surface, surface.mirror.plane)
+    plane = find_near_mirror(surface.vertices, surface.triangles, "auto")
+    return None if plane is None else Reflection(surface, plane)

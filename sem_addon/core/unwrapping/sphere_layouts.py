@@ -1,0 +1,151 @@
+"""The atlas or a world map for every part of a surface, mirrored where the spheres are."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..errors import MeshError, SolverError, explain_memory
+from ..mesh.geometry import perimeters, tangent_frames, unit
+from ..mesh.input import Mesh
+from ..optimize.refine import FLOAT32
+from ..progress import Progress
+from ..repair.part import Part
+from ..repair.symmetry import Pairing
+from ..settings import LayoutSettings
+from ..sphere.parameterize import Spheres
+from ..support.arrays import Floats
+from .atlas import atlas, large_opening, mirrored_atlas
+from .mirrored import mirror_corners, on_mirror, pair_mirrored_spheres
+from .overlaps import doubled_areas
+from .packing.cells import pack
+from .world_map import world_map
+
+
+def require_places(mesh: Mesh, settings: LayoutSettings) -> None:
+    """Refuse a pole or a seam at a vertex that the mesh does not have."""
+    for name in "pole", "seam":
+        vertex = getattr(settings, f"{name}_vertex")
+        if getattr(settings, name) == "vertex" and not 0 <= vertex < len(mesh.vertices):
+            raise MeshError(f"The {name} cannot go to vertex {vertex}: there is no such vertex.")
+
+
+@explain_memory()
+def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> Floats:
+    """Corner UVs (m, 3, 2) of the input's triangles: an atlas cell or a world map for each part."""
+    require_places(spheres.surface.mesh, settings)
+    surface, is_atlas = spheres.surface, settings.uv_layout == "atlas"
+    areas = np.array([part.target_areas.sum() for part in surface.parts])
+    cells = pack(areas, settings.margin) if is_atlas else np.tile([0, 0, 1, 1], (len(areas), 1))
+    marks = surface.offsets / surface.offsets[-1]
+    islands: list[Floats] = []
+    for index, pairing in enumerate(pair_mirrored_spheres(spheres)):
+        span = progress.span(marks[index], marks[index + 1], "Laying out UVs")
+        span()
+        island, size = None, cells[index, 2:]
+        if pairing is not None and pairing.part < index:
+            other = islands[pairing.part] / cells[pairing.part, 2:]
+            island = _reflect(surface.parts[index], surface.parts[pairing.part], pairing, other)
+            island = island * size if _covers_as(island, other) else None
+        elif pairing is not None and pairing.part == index:
+            island = _symmetric_island(spheres, pairing, settings, size, span)
+        if island is None or not _survives_rounding(island):
+            island = _island(spheres, index, settings, size, span)
+        islands.append(island)
+
+    if is_atlas:  # caps and padding took a little more of some cells than of others
+        densities = np.array([_signed_areas(island).sum() for island in islands]) / areas
+        scales = np.sqrt(densities.min() / densities)
+        islands = [island * scale for island, scale in zip(islands, scales, strict=True)]
+    for part, island, (x, y, width, _) in zip(surface.parts, islands, cells, strict=True):
+        if part.inside_out:  # its user looks at it from within
+            island[..., 0] = width - island[..., 0]
+        island += x, y
+        if is_atlas:
+            np.clip(island, 0, 1, out=island)
+        rounded = _signed_areas(island.astype(np.float32).astype(float))
+        if not (rounded * (-1 if part.inside_out else 1) > 0).all():
+            raise SolverError("The UVs failed their check for flipped faces. Choose another pole.")
+    return surface.per_corner(islands, 0.0)
+
+
+def _island(
+    spheres: Spheres, index: int, settings: LayoutSettings, size: Floats, progress: Progress
+) -> Floats:
+    part, points = spheres.surface.parts[index], spheres.points[index]
+    pole, seam = _directions(spheres, index, settings)
+    if settings.uv_layout != "atlas":
+        equal_area = settings.uv_layout == "cylindrical"
+        return world_map(part, points @ _frame(pole, seam).T, equal_area, progress)
+    if (opening := large_opening(part)) is not None:
+        pole = -points[opening]
+    return atlas(part, points @ _frame(pole, seam).T, size, _may_turn(settings), progress)
+
+
+def _symmetric_island(
+    spheres: Spheres, pairing: Pairing, settings: LayoutSettings, size: Floats, progress: Progress
+) -> Floats | None:
+    """An island that mirrors itself, unless the chosen pole or seam or the mesh rules that out."""
+    (index, partners), mirror = pairing, spheres.surface.mirror
+    part, points = spheres.surface.parts[index], spheres.points[index]
+    pole, seam = _directions(spheres, index, settings)
+    opening = large_opening(part) if settings.uv_layout == "atlas" else None
+    if opening is not None and partners[opening] == opening:
+        pole = -points[opening]
+    if mirror is None or not (chosen := on_mirror(pole, seam, mirror.axis, _may_turn(settings))):
+        return None
+    points = points @ _frame(*chosen).T
+    with suppress(SolverError):
+        if settings.uv_layout == "atlas":
+            return mirrored_atlas(part, points, size, partners, progress)
+        equal_area = settings.uv_layout == "cylindrical"
+        island = world_map(part, points, equal_area, progress, partners)
+        mean = (island + _reflect(part, part, pairing, island)) / 2
+        return mean if _survives_rounding(mean) and _covers_as(mean, island) else island
+    return None
+
+
+def _reflect(part: Part, image: Part, pairing: Pairing, island: Floats) -> Floats:
+    """An island of the `image` in the unit square, mirrored for the part's corners."""
+    corners = mirror_corners(part.real, image.real, pairing.partners)
+    return island.reshape(-1, 2)[corners] * [-1, 1] + [1, 0]
+
+
+def _covers_as(island: Floats, other: Floats) -> bool:
+    return bool(abs(_signed_areas(island).sum() / _signed_areas(other).sum() - 1) < 0.02)
+
+
+def _survives_rounding(island: Floats) -> bool:
+    return bool((2 * _signed_areas(island) > FLOAT32 * perimeters(island.T)).all())
+
+
+def _may_turn(settings: LayoutSettings) -> bool:
+    return (settings.pole, settings.seam) == (LayoutSettings.pole, LayoutSettings.seam)
+
+
+def _directions(spheres: Spheres, index: int, settings: LayoutSettings) -> list[Floats]:
+    """Where the pole and the seam lie on one part's sphere. A chosen vertex sets them on its own
+    part, and the others take the default axis."""
+    surface, found = spheres.surface, []
+    for name in "pole", "seam":
+        place, vertex = getattr(settings, name), getattr(settings, f"{name}_vertex")
+        if place == "vertex":
+            own = surface.vertex_sources[vertex] - surface.offsets[index]
+            if 0 <= own < len(spheres.points[index]):
+                found.append(spheres.points[index][own])
+                continue
+            place = getattr(LayoutSettings, name)
+        found.append(np.eye(3)["xyz".index(place[-1])] * (-1 if place.startswith("neg") else 1))
+    return found
+
+
+def _frame(pole: Floats, seam: Floats) -> Floats:
+    """The rotation that takes the pole to +z, and the seam into the half-plane of -x."""
+    back: Floats = seam - (seam @ pole) * pole
+    x = -unit(back) if np.linalg.norm(back) > 1e-6 else tangent_frames(pole[None])[0, :, 0]
+    return np.array([x, np.cross(pole, x), pole])
+
+
+def _signed_areas(corners: Floats) -> Floats:
+    return doubled_areas(*corners.transpose(1, 0, 2)) / 2

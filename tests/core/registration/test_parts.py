@@ -1,0 +1,175 @@
+"""The fit's routines, against cases worked by hand."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from scipy.spatial.transform import Rotation
+
+from sem_addon.core.mesh.topology import find_edges
+from sem_addon.core.progress import SILENT
+from sem_addon.core.registration import projection, starts
+from sem_addon.core.registration.arap import SCALING, Deformation, Landmarks
+from sem_addon.core.registration.correspondences import REVERSE, find_correspondences
+from sem_addon.core.registration.fit_mesh import FitMesh, PointCloud
+from sem_addon.core.registration.limb_matching import find_limb_ends, find_strays, pair_limbs
+from sem_addon.core.registration.projection import Projector
+from sem_addon.core.registration.registration import Problem
+from sem_addon.core.registration.rigid_alignment import degrees_between, fit_similarity
+from sem_addon.core.registration.sphere_alignment import flow_to_landmarks
+
+from ... import figures, measures, shapes
+
+NONE = Landmarks(np.zeros(0, int), np.zeros((0, 3)), np.zeros((0, 3)))
+
+
+def mesh_of(vertices, triangles):
+    """At unit area, about the origin."""
+    areas = measures.areas(vertices[triangles])
+    mass, edges = (
+        np.bincount(triangles.ravel(), areas.repeat(3) / 3 / areas.sum()),
+        find_edges(triangles),
+    )
+    boundary = np.isin(np.arange(len(mass)), np.array(edges[:2])[:, edges.uses == 1])
+    points = (vertices - mass @ vertices) / np.sqrt(areas.sum())
+    return FitMesh(points, triangles, edges, mass, boundary, np.ones(len(mass)))
+
+
+def square(side=11):
+    cells = np.arange(side * side).reshape(side, side)[:-1, :-1].reshape(-1, 1, 1)
+    triangles = cells + np.array([[0, side, side + 1], [0, side + 1, 1]])
+    return mesh_of(np.indices((side, side, 1)).reshape(3, -1).T * 1.0, triangles.reshape(-1, 3))
+
+
+def rotation_from(seed):
+    return Rotation.from_quat(np.random.default_rng(seed).normal(size=4)).as_matrix()
+
+
+@settings(max_examples=10)
+@given(shapes.seeds)
+def test_a_rigid_motion_has_no_strain_and_is_found_by_the_local_step(seed):
+    mesh, rotation = mesh_of(*shapes.blob(200)), rotation_from(seed)
+    deformation = Deformation(mesh, NONE)
+    deformation.place(rotation, np.array([1.0, 2, 3]))
+    assert deformation.strain() == pytest.approx(0, abs=1e-10)
+    rotation = rotation @ Rotation.from_rotvec([0.3, 0, 0.2]).as_matrix()
+    deformation.points = mesh.points @ rotation
+    assert deformation.strain() > 0.01
+    for _ in range(30):
+        deformation.update_rotations()
+    assert np.allclose(deformation.rotations, rotation[..., None], atol=1e-4)
+    assert deformation.strain() == pytest.approx(0, abs=1e-6)
+
+
+def test_scaling_costs_only_what_is_not_free():
+    """Cotangent weights times squared lengths sum to twice the area."""
+    mesh = mesh_of(*shapes.ball(400))
+    deformation = Deformation(mesh, NONE)
+    deformation.place(np.eye(3), np.zeros(3))
+    deformation.points = 2 * mesh.points
+    deformation.update_rotations()
+    assert deformation.scales == pytest.approx(2**SCALING)
+    assert deformation.strain() == pytest.approx(2 * (2 - 2**SCALING) ** 2, rel=0.01)
+
+
+def test_a_plane_draws_a_parallel_one_straight_down():
+    mesh = square()
+    weights, sums, misfit, _ = find_correspondences(
+        mesh, mesh.points + np.array([0, 0, 0.5]), PointCloud(mesh, 300)
+    )
+    assert np.allclose(sums[:, 2], 0) and weights.sum() < 1 + REVERSE + 1e-9
+    assert misfit <= 2 * 0.5**2 * 1.2
+
+
+def test_a_partial_fit_leaves_what_hangs_over_the_edge():
+    mesh = square(21)
+    points = mesh.points + np.array([0.5, 0, 0.02])
+    weights, sums, *_ = find_correspondences(mesh, points, PointCloud(mesh, 600), 1, 0.15)
+    goals = sums / weights[:, None]
+    assert np.allclose(goals[points[:, 0] > 0.56], points[points[:, 0] > 0.56])
+    assert np.allclose(goals[abs(points[:, :2] - [0.2, 0]).max(1) < 0.15, 2], 0)
+
+
+def test_a_similarity_is_recovered_and_inverted():
+    points, rotation = shapes.tetrahedron()[0], Rotation.from_rotvec([0, 0, np.pi / 3]).as_matrix()
+    found = fit_similarity(points, 3 * points @ rotation + 5, np.arange(1.0, 5))
+    assert found.scale == pytest.approx(3) and np.allclose(found.offset, 5)
+    assert degrees_between(found.rotation, np.eye(3)) == pytest.approx(60)
+    assert np.allclose(found.inverse().apply(found.apply(points)), points)
+
+
+def test_coarsening_keeps_the_area_and_does_not_collapse_a_wire():
+    mesh = mesh_of(*shapes.ball(3000))
+    coarse, clusters, seeds = mesh.coarsen(300)
+    assert 200 < len(seeds) < 450 and coarse.mass.sum() == pytest.approx(1)
+    assert (clusters[seeds] == np.arange(len(seeds))).all()
+    wire = mesh_of(*shapes.tube(600, 4, 3000.0)).coarsen(20)[0]
+    assert len(np.unique(wire.triangles)) > 0.8 * len(wire.points)
+
+
+def test_the_flow_meets_its_landmark_and_fades_with_distance():
+    points = np.array([[0, 0, 1.0], [0, 0, -1]])
+    moved = flow_to_landmarks(points, np.array([0]), np.array([[0.6, 0, 0.8]]), SILENT)
+    assert np.allclose(moved[0], [0.6, 0, 0.8], atol=1e-4) and moved[1, 2] < -0.999
+
+
+def test_smoothing_takes_out_a_pleat(monkeypatch):
+    mesh = square(21)
+    points = (
+        np.where(np.linalg.norm(mesh.points, axis=1)[:, None] < 0.16, [-1, 1, 1], 1) * mesh.points
+    )
+    assert count_folds(mesh, points) == 0
+    monkeypatch.setattr(projection, "SMOOTHING_RINGS", ())
+    assert count_folds(mesh, points) > 0
+
+
+def test_pushing_rights_a_fan_whose_rim_is_not_convex(monkeypatch):
+    """The mean of a chevron's corners, where smoothing puts the centre, lies outside it."""
+    fan = np.array([[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 1]])
+    mesh = mesh_of(np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0.0]]), fan)
+    points = np.array([[0, -0.05, 0], [0.2, -0.2, 0], [0, 0.15, 0], [-0.2, -0.2, 0], [0, 0.05, 0]])
+    assert count_folds(mesh, points, np.arange(1, 5)) == 0
+    monkeypatch.setattr(projection, "PUSHES", 0)
+    assert count_folds(mesh, points, np.arange(1, 5)) == 2
+
+
+def test_smoothing_does_not_take_a_horn_away_to_mend_a_fold_beside_it(monkeypatch):
+    monkeypatch.setattr(projection, "SMOOTHING_RINGS", (3,))
+    vertices, triangles = shapes.ball(500)
+    tip, *near = np.argsort(np.linalg.norm(vertices - vertices[250], axis=1))
+    mesh = mesh_of(vertices * (1 + (np.arange(500) == tip))[:, None], triangles)
+    points, projector = mesh.points.copy(), Projector(mesh, mesh, np.ones(500), SILENT)
+    points[near[8]] += 1.6 * (points[near[8]] - points[near[:6]].mean(axis=0)) / 2
+    kept = projector.project_and_untangle(points, NONE.vertices)
+    assert np.allclose(kept.points[tip], points[tip]) and not kept.backward.any()
+    monkeypatch.setattr(projection, "COVERAGE", 0)
+    lost = projector.project_and_untangle(points, NONE.vertices)
+    assert np.linalg.norm(lost.points[tip] - points[tip]) > 0.1
+
+
+def test_the_way_that_a_mesh_stands_is_not_tried_where_it_is_hopeless(monkeypatch):
+    vertices, triangles, _ = figures.head(500)
+    upright, lying = (
+        mesh_of(vertices @ each, triangles) for each in (np.eye(3), np.eye(3)[[1, 2, 0]])
+    )
+    ends = find_limb_ends(upright, SILENT), find_limb_ends(lying, SILENT)
+    given = Problem(upright, lying, NONE, ends, 1, False), "auto", "facing", np.eye(3)
+    assert {each.align for each in starts.list_starts(*given)} == {"search"}
+    monkeypatch.setattr(starts, "HOPELESS", np.inf)
+    assert {each.align for each in starts.list_starts(*given)} == {"facing", "search"}
+
+
+def count_folds(mesh, points, pinned=NONE.vertices):
+    found = Projector(mesh, mesh, np.ones(len(points)), SILENT).project_and_untangle(points, pinned)
+    return found.backward.sum()
+
+
+def test_limbs_are_paired_with_their_own_and_a_lone_one_strays():
+    meshes = mesh_of(*figures.animal()[:2]), mesh_of(*figures.animal(stride=0.4, tail=0)[:2])
+    ends = find_limb_ends(meshes[0], SILENT), find_limb_ends(meshes[1], SILENT)
+    assert [len(each.tips) for each in ends] == [6, 5]
+    guide = pair_limbs(meshes, ends, NONE, np.eye(3))
+    ours, theirs = (guide.patches @ meshes[0].points)[:5], guide.goals[:5]
+    feet = ours[:, 2] < -0.1
+    assert feet.sum() == 4 and (np.sign(ours[feet]) == np.sign(theirs[feet])).all()
+    strays = find_strays(ends[1].centres[[0, 1, 2, 3, 4, 4]], *ends)
+    assert strays.sum() == 1 and not strays[:4].any()
