@@ -8,7 +8,7 @@ from reference import load, names_in, print_head, print_row, timed
 from scipy.spatial import cKDTree
 
 from sem_addon.core import parameterize
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.progress import SILENT
 from sem_addon.core.settings import MapSettings
 from sem_addon.core.sphere.parameterize import prepare_surface
@@ -29,7 +29,9 @@ def handles(names: list[str]) -> None:
     )
     for name in names or names_in("handles"):
         vertices, triangles, polygons = mesh = load("handles", name)
-        cutting = timed(prepare_surface, validated(*mesh), MapSettings(handles="cut"), SILENT)[1]
+        cutting = timed(prepare_surface, validate_mesh(*mesh), MapSettings(handles="cut"), SILENT)[
+            1
+        ]
         sphere, seconds = timed(parameterize, vertices, triangles, polygons=polygons, handles="cut")
         report = sphere.report
         figures = report.handles, report.spanning, report.folds, report.weighted_sd, report.shear

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core import jobs, summaries
 from ..core.errors import MeshError, SolverError
-from ..core.mesh.input import validated
+from ..core.mesh.input import validate_mesh
 from ..core.progress import Progress, ProgressCallback
 from ..core.settings import PELT_MARGIN, LayoutSettings, MapSettings, MorphSettings
 from ..core.sphere.convergence.analysis import Convergence, analyze_convergence
@@ -61,7 +61,7 @@ class Study(NamedTuple):
 def write_report(path: Path, study: Study, progress: ProgressCallback) -> str:
     """Write the page, and return the verdict in words."""
     file, subject, settings, sweeps, _ = study
-    name, mesh, whole = subject.name, validated(*subject.mesh), Progress(progress)
+    name, mesh, whole = subject.name, validate_mesh(*subject.mesh), Progress(progress)
     maps, rows = {}, []
     for done, (method, label) in enumerate(METHODS.items()):
         started = time.perf_counter()

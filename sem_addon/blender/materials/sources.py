@@ -15,7 +15,7 @@ from ...core.mesh.input import check_size
 from ...core.mesh.topology import compact
 from ...core.settings import MAX_BAKE_SIZE
 from ...core.support.arrays import Floats
-from ...core.textures.baking.baking import BakeSource, Patch
+from ...core.textures.baking.baking import BakeSource, SourcePatch
 from ..scene import read
 from ..storage import bulk
 from . import textures
@@ -64,7 +64,7 @@ def read_look(
                 compact(triangles[chosen]),
             )
             patches.append(
-                Patch(vertices[used], own, normals[loops[chosen]], reader.read(material))
+                SourcePatch(vertices[used], own, normals[loops[chosen]], reader.read(material))
             )
             if material and reader.unread:
                 unread.append(f'{", ".join(dict.fromkeys(reader.unread))} in "{material.name}"')

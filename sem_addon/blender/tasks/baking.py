@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 
 from ...core.errors import MeshError
-from ...core.mesh.input import Mesh, validated
+from ...core.mesh.input import Mesh, validate_mesh
 from ...core.settings import BakeSettings
 from ...core.support.arrays import Floats
 from ..materials.baked import apply_bake
@@ -114,7 +114,7 @@ def _read_target(obj: Any, uv_map: str) -> tuple[Mesh, Floats, Any]:
     loops = bulk.get(data.loop_triangles, "loops", 3, np.int32)
     polygons = bulk.get(data.loop_triangle_polygons, "value", 1, np.int32)
     vertices = bulk.get(data.vertices, "co", 3) if uv_map else read.rest_positions(data)
-    mesh = validated(vertices, bulk.corner_vertices(data)[loops], polygons)
+    mesh = validate_mesh(vertices, bulk.corner_vertices(data)[loops], polygons)
     normals = bulk.get(data.corner_normals, "vector", 3)[loops].astype(float)
     if not uv_map:
         return mesh, normals, None

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...core.errors import MeshError
 from ...core.jobs.mapping import Mapping
-from ...core.mesh.input import Mesh, check_size, validated
+from ...core.mesh.input import Mesh, check_size, validate_mesh
 from ...core.support.arrays import Floats
 from ..errors import FileError
 from . import kinds
@@ -55,7 +55,7 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
     numbers = triangles.dtype.kind in "iu" and vertices.dtype.kind in "fiu"
     if numbers and vertices.size and vertices.shape[1:] == triangles.shape[1:] == (3,):
         Polygons.of(vertices, triangles.astype(np.int64)).validate()  # it explains more
-    mesh = Polygons.of(*validated(vertices, triangles)[:2])
+    mesh = Polygons.of(*validate_mesh(vertices, triangles)[:2])
     properties = {
         name: values
         for name, values in sorted(further.items())

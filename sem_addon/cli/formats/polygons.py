@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import MeshError, Problem, format_count
-from ...core.mesh.input import Mesh, check_size, validated
+from ...core.mesh.input import Mesh, check_size, validate_mesh
 from ...core.mesh.topology import expand_ranges
 from ...core.support.arrays import Bools, Floats, Ints
 from .triangulate import triangulate
@@ -153,7 +153,7 @@ class Polygons:
                 f"such as vertex {self.corners[bad][0] + first:,}."
             )
             raise MeshError.of(Problem("bad_index", faces, message, cure))
-        validated(self.vertices, [[0, 0, 0]])
+        validate_mesh(self.vertices, [[0, 0, 0]])
         return self
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..mesh.geometry import sum_rows, triangle_areas, unit
-from ..mesh.queries.closest_point import Nearest
+from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import graph
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
@@ -22,7 +22,9 @@ LIFT = 0.02  # off the surface, which keeps the two sides of a sheet apart
 DIAGONALS = np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])
 
 
-def place_vertices(lattice: Ints, quads: Ints, surface: Nearest, progress: Progress) -> Floats:
+def place_vertices(
+    lattice: Ints, quads: Ints, surface: ClosestPointQuery, progress: Progress
+) -> Floats:
     """Positions (n, 3) on the surface for the lattice points (n, 3) of the quads (k, 4).
 
     Each quad takes the tangent plane of the nearest face. A vertex goes to where its quads' planes
@@ -50,7 +52,7 @@ def place_vertices(lattice: Ints, quads: Ints, surface: Nearest, progress: Progr
 
 
 def _fit_planes(
-    points: Floats, quads: Ints, eyes: Floats, means: sparse.csr_matrix, surface: Nearest
+    points: Floats, quads: Ints, eyes: Floats, means: sparse.csr_matrix, surface: ClosestPointQuery
 ) -> tuple[Floats, Bools]:
     """The points that minimize their quadric errors, and those of them that have any plane."""
 
@@ -81,7 +83,7 @@ def _fit_planes(
     return points, counts[:, 0] > 0
 
 
-def triangulate(points: Floats, quads: Ints, surface: Nearest) -> Ints:
+def triangulate(points: Floats, quads: Ints, surface: ClosestPointQuery) -> Ints:
     """Two triangles (2k, 3) for each quad, by the diagonal that keeps to the surface. Where both
     do, by the one that leaves no sliver along a crease."""
     costs = []

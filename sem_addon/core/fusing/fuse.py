@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import MeshError, Problem, explain_memory, format_count
 from ..mesh.geometry import triangle_areas
 from ..mesh.input import Mesh
-from ..mesh.queries.closest_point import Nearest
+from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import lookup
 from ..progress import Progress
 from ..repair.symmetry import Mirror, find_mirror
@@ -27,7 +27,7 @@ TWO_SIDED = 1.3  # a skin of so many times the mesh's area lies on both sides of
 class Fused(NamedTuple):
     mesh: Mesh  # closed, in one piece and wound outwards
     source: Mesh
-    nearest: Nearest  # on the source
+    nearest: ClosestPointQuery  # on the source
     symmetry: str  # the axis across which it is symmetric, or "none"
     notes: tuple[str, ...]
 
@@ -67,7 +67,7 @@ def fuse_parts(
             break
         spacing *= max(np.sqrt(len(faces) / quads), (1.1 * shape.prod() / MAX_VOXELS) ** (1 / 3))
 
-    surface = Nearest(on_grid, mesh.triangles, progress=progress)
+    surface = ClosestPointQuery(on_grid, mesh.triangles, progress=progress)
     points = place_vertices(lattice, faces, surface, progress.span(0.6, 0.9))
     progress(0.9)
     triangles = triangulate(points, faces, surface)
@@ -82,7 +82,7 @@ def fuse_parts(
             "The skin covers both sides of open surfaces. A larger Gap closes their openings."
         )
     axis = "none" if mirror is None else "xyz"[mirror.axis]
-    source = Nearest(mesh.vertices, mesh.triangles, progress=progress)
+    source = ClosestPointQuery(mesh.vertices, mesh.triangles, progress=progress)
     fused = Fused(skin, mesh, source, axis, tuple(notes))
     if mesh.density is None:
         return fused

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.input import validated
+from ..mesh.input import validate_mesh
 from ..progress import Progress, ProgressCallback
 from ..registration.morphing import IN_PLACE, Morph, morph_by_fit, morph_spheres
 from ..repair.surface import Surface
@@ -70,6 +70,6 @@ def _prepare(subject: Subject, handles: str, progress: Progress) -> Surface:
     """The repaired surface. Handles that a stored sphere has cut stay allowed."""
     if subject.stored is not None and subject.stored.settings.get("handles") == "cut":
         handles = "cut"
-    surface = prepare_surface(validated(*subject.mesh), MapSettings(handles=handles), progress)
+    surface = prepare_surface(validate_mesh(*subject.mesh), MapSettings(handles=handles), progress)
     surface.require(strict=False, skip_failed=False)
     return surface

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..errors import MeshError, Problem
-from ..mesh.input import Mesh, validated
+from ..mesh.input import Mesh, validate_mesh
 from ..progress import Progress, ProgressCallback
 from ..repair.half import complete_half
 from ..settings import (
@@ -31,7 +31,9 @@ def check(
     """What is wrong with the subject's mesh, the worst first."""
     try:
         checking = Progress(progress, stage="Checking the mesh")
-        surface = prepare_surface(validated(*subject.mesh), MapSettings(handles=handles), checking)
+        surface = prepare_surface(
+            validate_mesh(*subject.mesh), MapSettings(handles=handles), checking
+        )
     except MeshError as error:
         return list(error.problems)
     return surface.refusals + surface.repairs
@@ -45,7 +47,7 @@ def map_subject(
 ) -> Mapping:
     """The subject's sphere, with its UVs and the images that follow them."""
     (whole, painting), has_uvs = split_progress(progress, subject), layout.uv_layout != "none"
-    own, solved = validated(*subject.mesh), subject
+    own, solved = validate_mesh(*subject.mesh), subject
     if (axis := subject.modifiers.mirror) >= 0:
         both, stored = complete_half(own, axis, subject.modifiers.reach), subject.stored
         stored = stored and stored._replace(directions=both.mirror(stored.directions))

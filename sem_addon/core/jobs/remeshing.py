@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import triangle_areas
-from ..mesh.input import Mesh, validated
+from ..mesh.input import Mesh, validate_mesh
 from ..progress import ProgressCallback
 from ..remeshing.fitted.fields.sizing import MIN_FACES
 from ..remeshing.fitted.source import Lines
@@ -45,9 +45,9 @@ def remesh(
     if settings.topology == "fitted":
         hints = subject.hints(settings.upright, settings.follow_seams)
         lines = Lines(subject.sharp, hints.seams, subject.materials, subject.strokes)
-        result = retopologize_mesh(validated(*subject.mesh), settings, whole, lines, hints)
+        result = retopologize_mesh(validate_mesh(*subject.mesh), settings, whole, lines, hints)
     elif settings.fuse:
-        result = remesh_skin(validated(*subject.mesh), settings, whole)
+        result = remesh_skin(validate_mesh(*subject.mesh), settings, whole)
     else:
         spheres = sphere_to_sample(subject, settings.handles, settings.symmetry, whole.span(0, 0.4))
         result = remesh_spheres(spheres, settings, whole.span(0.4, 1))

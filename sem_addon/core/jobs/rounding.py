@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import area_vectors, unit
-from ..mesh.input import Mesh, validated
+from ..mesh.input import Mesh, validate_mesh
 from ..mesh.topology import find_edges, find_twins, halfedge_ends
 from ..progress import Progress, ProgressCallback
 from ..rounding.round_copy import RoundCopy, make_round_copy
@@ -41,7 +41,7 @@ def round_subject(
     look, that is baked into a pelt of the copy."""
     whole, mark = Progress(progress), 0.5 if subject.look else 1
     copy = make_round_copy(
-        validated(*subject.mesh), settings, whole.span(0, mark), True, signatures
+        validate_mesh(*subject.mesh), settings, whole.span(0, mark), True, signatures
     )
     mesh, options = (
         copy._spheres.surface.mesh,

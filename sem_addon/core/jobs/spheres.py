@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ..mesh.input import validated
+from ..mesh.input import validate_mesh
 from ..progress import Progress
 from ..settings import (
     MapSettings,
@@ -26,7 +26,7 @@ def load_or_compute_sphere(
     Spheres that are wanted `to_store` must come from these very settings. For sampling, any will do
     that are equal-area, fold-free and as symmetric, and that leave no part out.
     """
-    mesh, stored = validated(*subject.mesh), subject.stored
+    mesh, stored = validate_mesh(*subject.mesh), subject.stored
     if stored is not None and _was_made_for(stored, settings, to_store):
         reading = progress.span(0, 0.05, "Reading the sphere")
         surface = prepare_surface(mesh, MapSettings(**stored.settings), reading)

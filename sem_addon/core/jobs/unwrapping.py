@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..mesh.input import Mesh, validated
+from ..mesh.input import Mesh, validate_mesh
 from ..progress import Progress, ProgressCallback
 from ..repair.symmetry import find_mirror
 from ..settings import (
@@ -36,7 +36,7 @@ def unwrap(
     symmetry, meshes = "auto" if mirrored else settings.symmetry, list[Mesh]()
     for subject in subjects:
         with blame(f'"{subject.name}" cannot be unwrapped.' * bool(meshes)):
-            meshes.append(mesh := validated(*subject.mesh))
+            meshes.append(mesh := validate_mesh(*subject.mesh))
             if symmetry != "auto":
                 find_mirror(mesh.vertices, mesh.triangles, symmetry, mesh.density)
     hints = [each.hints(settings.upright, settings.use_seams) for each in subjects]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..mesh.geometry import area_vectors, unit
-from ..mesh.queries.closest_point import Nearest
+from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import components, halfedge_ends
 from ..support.arrays import Floats, Ints
 
@@ -28,7 +28,7 @@ def measure_thickness(vertices: Floats, triangles: Ints) -> Floats:
     vectors = area_vectors(vertices, triangles)
     areas = np.linalg.norm(vectors, axis=1)
     groups = components(*halfedge_ends(triangles), len(vertices))
-    nearest = Nearest(vertices, triangles, groups[triangles[:, 0]], seeds=2 * PROBES)
+    nearest = ClosestPointQuery(vertices, triangles, groups[triangles[:, 0]], seeds=2 * PROBES)
     # Half of the probes go by area, and half to where the triangles are small.
     shares = np.cumsum(areas / areas.sum() + (areas > 0) / np.count_nonzero(areas)) / 2
     faces = np.unique(np.searchsorted(shares, (np.arange(PROBES) + 0.5) / PROBES))

@@ -41,7 +41,7 @@ def check_size(vertices: int, triangles: int) -> None:
         raise MeshError.of(Problem("too_large", vertices, message, "Decimate it first."))
 
 
-def validated(
+def validate_mesh(
     vertices: ArrayLike,
     triangles: ArrayLike,
     polygons: ArrayLike | None = None,

@@ -112,7 +112,7 @@ def symmetrize(points: Floats, leaders: Ints) -> Floats:
 
 
 def choose_leaders(partners: Ints, heights: Floats | None = None) -> Ints:
-    """`Source.leaders` (n,) from a mirror's involution of the vertices (n,), which is -1 where a
+    """`RestMesh.leaders` (n,) from a mirror's involution of the vertices (n,), which is -1 where a
     vertex has no image. Of each pair the one with the greater height leads, or else the first."""
     own = np.arange(len(partners))
     gaps = np.zeros(len(own)) if heights is None else heights[partners] - heights

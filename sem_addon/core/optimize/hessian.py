@@ -8,7 +8,7 @@ from ..mesh.geometry import AHEAD
 from ..mesh.topology import find_edges
 from ..sparse.factor import SingularMatrix, analyze
 from ..support.arrays import Bools, Floats, Ints
-from .source import Source
+from .rest_mesh import RestMesh
 
 
 class Hessian:
@@ -22,7 +22,7 @@ class Hessian:
     """
 
     def __init__(
-        self, source: Source, free: Bools | None = None, order: Ints | None = None
+        self, source: RestMesh, free: Bools | None = None, order: Ints | None = None
     ) -> None:
         corners, size = source.corners, source.size
         self._signs: Floats | None = None if free is None else free * 1.0

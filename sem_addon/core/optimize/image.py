@@ -7,12 +7,12 @@ import numpy as np
 from ..mesh.geometry import AHEAD, BEHIND, blocks, cross, dot, opposite_edges
 from ..support.arrays import Floats
 from .domain import Domain
-from .source import Source
+from .rest_mesh import RestMesh
 
 FLAT, SIGNED, DIRICHLET = range(3)
 
 
-def measure(source: Source, domain: Domain, points: Floats) -> Floats:
+def measure(source: RestMesh, domain: Domain, points: Floats) -> Floats:
     """(3, m): twice the flat area, det(a, b, c), and twice the Dirichlet energy.
 
     For a small triangle mapped conformally all three are equal.

@@ -9,7 +9,7 @@ from ..support.arrays import Bools, Floats
 from .energy import Energy
 from .newton import Newton
 from .patches import HUGE
-from .source import Source
+from .rest_mesh import RestMesh
 from .step import CAUTION, Step
 
 SHARE = 0.1  # of the vertices, that move
@@ -47,7 +47,7 @@ def _step_patch(newton: Newton, free: Bools, energy: Energy, caution: float) -> 
     return step
 
 
-def _worst(source: Source, squared_errors: Floats) -> Bools:
+def _worst(source: RestMesh, squared_errors: Floats) -> Bools:
     def at_vertices(values: Floats) -> Floats:
         return np.sum([np.bincount(each, values, source.size) for each in source.corners], axis=0)
 

@@ -9,7 +9,7 @@ from ..support.arrays import Floats
 from .domain import Domain
 from .energy import Derivatives
 from .image import DIRICHLET, FLAT, SIGNED, differentiate
-from .source import Source
+from .rest_mesh import RestMesh
 
 
 def add_area_curvature(exact: Derivatives, ratios: Floats) -> Derivatives:
@@ -27,7 +27,7 @@ def add_area_curvature(exact: Derivatives, ratios: Floats) -> Derivatives:
 class Linearization:
     """The gradients of every triangle's measures, and with them its block of the Newton matrix."""
 
-    def __init__(self, source: Source, domain: Domain, points: Floats, measures: Floats) -> None:
+    def __init__(self, source: RestMesh, domain: Domain, points: Floats, measures: Floats) -> None:
         self._source, self._domain, self._points, self._measures = source, domain, points, measures
         self.frames = domain.frames(points, source.leaders)
         self._gradients = np.empty((3, 2, *source.corners.shape))

@@ -14,7 +14,7 @@ from .domain import SPHERE, Domain
 from .energy import Energy, Weights
 from .image import DIRICHLET, FLAT, SIGNED, measure
 from .patch import Patch, Place
-from .source import Source
+from .rest_mesh import RestMesh
 from .step import CAUTION, State, Step, Stepper
 
 SHAPE_FLOOR = 0.005  # a small triangle's shape counts as if it had this share of the mean area
@@ -35,7 +35,7 @@ class Newton:
 
     def __init__(
         self,
-        source: Source,
+        source: RestMesh,
         points: Floats,
         domain: Domain = SPHERE,
         progress: Progress = SILENT,

@@ -10,7 +10,7 @@ from ..progress import Progress
 from ..support.arrays import Bools, Ints
 from .domain import Domain
 from .energy import Energy, Weights
-from .source import Source
+from .rest_mesh import RestMesh
 from .step import State, Step, Stepper
 
 SHORTFALL = 0.03  # a share of the energy
@@ -24,7 +24,7 @@ class Place(NamedTuple):
 
 
 class Patch(NamedTuple):
-    source: Source
+    source: RestMesh
     domain: Domain
     free: Bools
     state: State
@@ -41,6 +41,6 @@ class Patch(NamedTuple):
             state, step = stepper.step(
                 state, energy, self.weights, moving, False, caution, progress
             )
-            if not step.gain[0] > 0 or step.promise[0] - step.gain[0] < SHORTFALL:
+            if not step.gain[0] > 0 or step.predicted_decrease[0] - step.gain[0] < SHORTFALL:
                 break
         return state._replace(points=np.where(self.free, state.points, self.state.points)), step

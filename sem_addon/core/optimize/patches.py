@@ -19,7 +19,7 @@ from ..support.segments import Segments
 from .energy import Barrier
 from .newton import Newton
 from .patch import Patch, Place
-from .source import Source
+from .rest_mesh import RestMesh
 from .step import State
 
 HUGE = 200_000  # vertices, from which a step of the whole takes a gigabyte and seconds
@@ -71,7 +71,7 @@ def _refine_patch(patch: Patch, energy: Barrier, progress: ProgressCallback) -> 
     ]
 
 
-def _insides(source: Source, points: Floats, size: int) -> list[Ints]:
+def _insides(source: RestMesh, points: Floats, size: int) -> list[Ints]:
     """Sets of vertices of about this `size`: bands around z, in sectors. No triangle touches two,
     so their order does not matter. Mirror images stay together."""
     leaders = source.pairs()

@@ -90,7 +90,7 @@ def minimize(
         )
         stalled = (taken >= WINDOW) & (gains.sum(axis=0) < WINDOW * tolerance)
         steady = (error >= (1 - 10 * tolerance) * before) | (error < 1e-8)
-        settled = steady & ((step.promise < tolerance) | stalled)
+        settled = steady & ((step.predicted_decrease < tolerance) | stalled)
         done = moving & (settled | (taken >= np.where(final, schedule.steps, schedule.stage_steps)))
         final |= (error < schedule.enough) & (done | (step.length >= schedule.advance_at))
         done |= final & (stage < len(stages) - 1)
@@ -159,6 +159,10 @@ def untangle(newton: Newton, moving: Bools, stiffness: float, steps: int) -> Boo
         step = step_around(newton, energy, moving, ratios() <= UNTANGLED)
         least = -faces.max(-ratios())
         # Narrow the width until the worst triangle counts as this much smaller.
-        goal = (least + np.hypot(least, widths)) / 2 * np.where(step.promise < 0.15, 0.5, 0.85)
+        goal = (
+            (least + np.hypot(least, widths))
+            / 2
+            * np.where(step.predicted_decrease < 0.15, 0.5, 0.85)
+        )
         widths = 2 * np.sqrt(goal * np.maximum(goal - least, 0) + 1e-24)
     return least > 0

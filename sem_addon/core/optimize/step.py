@@ -19,7 +19,7 @@ from .energy import Energy, Weights
 from .hessian import Hessian
 from .image import FLAT, SIGNED, measure
 from .model import Linearization, add_area_curvature
-from .source import Source
+from .rest_mesh import RestMesh
 
 TRUST = 0.7  # how large a step's second-order effect on a triangle may be, against its energy
 # The weight in that effect of a triangle's failing to reach its area. More makes the first steps
@@ -43,13 +43,13 @@ class Step(NamedTuple):
 
     length: Floats  # 1 for a full step, 0 if none lowered the energy
     gain: Floats  # the share of the energy that it removed
-    promise: Floats  # the share that the quadratic model expected of a full step
+    predicted_decrease: Floats  # the share that the quadratic model expected of a full step
 
 
 class Stepper:
     """Takes Levenberg-Marquardt steps with a geodesic acceleration term and an Armijo search."""
 
-    def __init__(self, source: Source, domain: Domain, points: Floats) -> None:
+    def __init__(self, source: RestMesh, domain: Domain, points: Floats) -> None:
         """The `points` (3, n) serve to order a source that is not in order."""
         self.source, self.domain = source, domain
         self._shares = source.faces.shares(source.areas)

@@ -27,8 +27,8 @@ from .arap import Deformation, Landmarks
 from .fit_mesh import DENSE, FitMesh
 from .limb_matching import find_limb_ends
 from .overlap import APART, crop_to_reach, find_overlap, is_patch
-from .projection import Projection, Projector
-from .registration import Problem, register
+from .projection import Projection, SurfaceProjector
+from .registration import RegistrationProblem, register
 from .report import FitReport, measure_fit, review_fit
 from .rigid_alignment import Similarity
 from .stand_in import StandIn
@@ -133,7 +133,7 @@ def fit_surface(
         ends = find_limb_ends(ours.mesh, progress), find_limb_ends(coarse, progress)
     marks = landmarks._replace(vertices=ours.cells[pinned])
     stiffness = RANGE ** (settings.stiffness - 0.5)
-    problem = Problem(ours.mesh, coarse, marks, ends, stiffness, only_part)
+    problem = RegistrationProblem(ours.mesh, coarse, marks, ends, stiffness, only_part)
     starts = list_starts(problem, settings.align, taken, frame.rotation)
     registration = register(problem, starts, progress.span(0, 0.8))
 
@@ -147,7 +147,7 @@ def fit_surface(
     if symmetrize is None and settings.symmetry not in ("none", "auto"):
         notes.append("The fit is not symmetric, since the target has no matching mirror plane.")
     shares = mesh.data_weights * min(2 * (1 - settings.stiffness), 1)
-    projector = Projector(mesh, goal, shares, progress.span(0.8, 0.95))
+    projector = SurfaceProjector(mesh, goal, shares, progress.span(0.8, 0.95))
     projection = _project(projector, points, landmarks, symmetrize or np.copy)
     numbers = source.origins[ours.sites]
     verdict = review_fit(problem, starts, registration, rotation, settings.align, numbers)
@@ -169,7 +169,7 @@ def fit_surface(
 
 
 def _project(
-    projector: Projector,
+    projector: SurfaceProjector,
     points: Floats,
     landmarks: Landmarks,
     symmetrize: Callable[[Floats], Floats],

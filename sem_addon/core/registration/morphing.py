@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from ..errors import MeshError, SolverError, explain_memory, format_count
-from ..optimize.source import Source
+from ..optimize.rest_mesh import RestMesh
 from ..progress import Progress, ProgressCallback
 from ..repair.surface import Surface
 from ..settings import MorphSettings
@@ -145,7 +145,7 @@ def _map_through_spheres(
         warping = progress.span(0.5, 1, "Matching landmarks")
         points = flow_to_landmarks(points, starts, goal.points[ends], warping)
         points = unfold(
-            origin.points, Source.of(origin.points, origin.part.triangles), points, warping
+            origin.points, RestMesh.of(origin.points, origin.part.triangles), points, warping
         )
         if not source._replace(points=[points, *source.points[1:]]).is_fold_free():
             raise SolverError("The landmarks twist the surface too far. Remove pairs that cross.")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import AHEAD, BEHIND, area_vectors, sum_rows, unit
-from ..mesh.queries.closest_point import Nearest
+from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import components, dilate, mask_of
 from ..progress import Progress
 from ..sparse.factor import factorize
@@ -27,7 +27,7 @@ class Projection(NamedTuple):
     backward: Bools  # (m,) the triangles that face against the target
 
 
-class Projector:
+class SurfaceProjector:
     def __init__(
         self, source: FitMesh, target: FitMesh, shares: Floats, progress: Progress
     ) -> None:
@@ -37,7 +37,7 @@ class Projector:
         progress()
         self._areas = np.linalg.norm(source.vectors, axis=1)
         self._fitted = (source.data_weights > 0.5)[source.triangles.T].all(axis=0)
-        self.nearest = Nearest(
+        self.nearest = ClosestPointQuery(
             target.points, target.triangles, progress=progress, edges=target.edges
         )
 

@@ -62,7 +62,7 @@ class Start(NamedTuple):
     limbs: LimbGuide | None = None
 
 
-class Problem(NamedTuple):
+class RegistrationProblem(NamedTuple):
     source: FitMesh
     target: FitMesh
     landmarks: Landmarks
@@ -93,7 +93,9 @@ class _Candidate(NamedTuple):
     age: int  # the rounds that it has run
 
 
-def register(problem: Problem, starts: Sequence[Start], progress: Progress) -> Registration:
+def register(
+    problem: RegistrationProblem, starts: Sequence[Start], progress: Progress
+) -> Registration:
     """Deform the source onto the target from each start, and finish the one that costs least."""
     embedding = None
     if not problem.partial:
@@ -145,7 +147,7 @@ def _with_thickness(mesh: FitMesh, progress: Progress) -> FitMesh:
     return replace(mesh, traits=THICKNESS * np.log(thickness.clip(THINNEST)))
 
 
-def _build_levels(problem: Problem, progress: Progress) -> list[_Level]:
+def _build_levels(problem: RegistrationProblem, progress: Progress) -> list[_Level]:
     """One for each stage, and then the source itself."""
     own = every = np.arange(size := len(problem.source.points))
     levels = [_Level(problem.source, problem.landmarks, every, graph(every, every, size))]

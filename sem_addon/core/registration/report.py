@@ -11,14 +11,14 @@ import numpy as np
 from ..errors import format_count
 from ..mesh.distortion import log_aspects, mean_shear
 from ..mesh.geometry import best_rotation, squared_lengths, triangle_areas
-from ..mesh.queries.closest_point import Nearest
+from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import mask_of
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 from .fit_mesh import DENSE, FitMesh, PointCloud
 from .limb_matching import find_strays
 from .projection import Projection
-from .registration import Problem, Registration, Start
+from .registration import Registration, RegistrationProblem, Start
 from .rigid_alignment import degrees_between
 
 POOR_SHEAR, POOR_GAP = 4.0, 0.015  # beyond these a landmark would help
@@ -57,7 +57,7 @@ class Review(NamedTuple):
 
 
 def review_fit(
-    problem: Problem,
+    problem: RegistrationProblem,
     starts: Sequence[Start],
     registration: Registration,
     facing: Floats,
@@ -115,7 +115,7 @@ def measure_fit(
     data_weights = source.data_weights[triangles.T].mean(axis=0)
     progress.tick()
     probes = PointCloud(target, 20_000).points
-    nearest = Nearest(points, triangles, progress=progress, edges=source.edges)
+    nearest = ClosestPointQuery(points, triangles, progress=progress, edges=source.edges)
     found = nearest.find(probes, exact=len(triangles) <= DENSE)
     gaps = np.linalg.norm(found.positions - probes, axis=1) / target.diagonal
     report = FitReport(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..mesh.coarsening import find_voronoi_dual, spread_sites
 from ..mesh.geometry import dot
-from ..mesh.queries.closest_point import Nearest
+from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import graph
 from ..progress import Progress
 from ..sphere.sampling.sampler import blend
@@ -62,6 +62,6 @@ class StandIn:
     @cached_property
     def _embedding(self) -> tuple[Ints, Floats]:
         """The corners (n, 3) and barycentric weights (n, 3) of each fine vertex's closest point."""
-        nearest = Nearest(self.mesh.points, self.mesh.triangles, progress=self._progress)
+        nearest = ClosestPointQuery(self.mesh.points, self.mesh.triangles, progress=self._progress)
         found = nearest.find(self._fine.points, None, self._fine.normals, exact=False)
         return self.mesh.triangles[found.triangles], found.weights

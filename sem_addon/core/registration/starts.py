@@ -10,7 +10,7 @@ from ..support.arrays import Floats
 from .fit_mesh import FitMesh, PointCloud
 from .limb_matching import pair_limbs
 from .overlap import LIKE_AREAS, lie_on_each_other
-from .registration import Problem, Start
+from .registration import RegistrationProblem, Start
 from .rigid_alignment import (
     QUARTER_TURNS,
     Similarity,
@@ -62,7 +62,9 @@ def choose_frame(
     return _frame_by_shape(source, target, placed, align, progress)
 
 
-def list_starts(problem: Problem, align: str, taken: str, rotation: Floats) -> list[Start]:
+def list_starts(
+    problem: RegistrationProblem, align: str, taken: str, rotation: Floats
+) -> list[Start]:
     """The starts for the setting `align`, in a frame that amounts to `taken` and has `rotation`.
 
     Each rotation is tried with its limbs paired. The likeliest are also tried without, in case the

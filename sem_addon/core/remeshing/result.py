@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..mesh.input import Mesh
-from ..mesh.queries.closest_point import Nearest
+from ..mesh.queries.closest_point import ClosestPointQuery
 from ..sphere.sampling.sampler import Samples, blend
 from ..support.arrays import Floats, Ints
 
@@ -31,7 +31,9 @@ class NewMesh:
             return np.full(len(self.followed), -1)
         a, b = self.vertices[self.followed.T]
         points = np.vstack([(a + b) / 2, a, b])
-        found = Nearest(self._source.vertices, np.asarray(edges)[:, [0, 1, 1]]).find(points)
+        found = ClosestPointQuery(self._source.vertices, np.asarray(edges)[:, [0, 1, 1]]).find(
+            points
+        )
         gaps = np.linalg.norm(found.positions - points, axis=1).reshape(3, -1).max(axis=0)
         return np.where(gaps < 0.45 * np.linalg.norm(a - b, axis=1), found.triangles[: len(a)], -1)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import MeshError, Problem, explain_memory
-from ..mesh.input import Mesh, validate_edges, validated
+from ..mesh.input import Mesh, validate_edges, validate_mesh
 from ..progress import SILENT, Progress, ProgressCallback
 from ..repair.repair import repair
 from ..repair.symmetry import Mirror, find_mirror, find_near_mirror
@@ -87,7 +87,7 @@ def retopologize(
         fuse=fuse,
         gap=gap,
     )
-    mesh = validated(vertices, triangles, polygons, density)
+    mesh = validate_mesh(vertices, triangles, polygons, density)
     hints = validate_hints(mesh, settings.upright, up, front)
     lines = Lines(
         validate_edges(sharp, mesh, "sharp edges"), validate_edges(guides, mesh, "guides")

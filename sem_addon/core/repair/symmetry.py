@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from ..errors import MeshError, Problem, format_count
 from ..mesh.geometry import AHEAD, BEHIND, dot, sum_rows, triangle_areas, unit
-from ..mesh.queries.closest_point import Nearest
+from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, next_halfedge
 from ..support.arrays import Bools, Floats, Ints
 from ..support.segments import Segments
@@ -92,7 +92,10 @@ def find_near_mirror(
     # Half of the probes go by area, and half to where the triangles are small.
     shares = np.cumsum(areas / areas.sum() + 1 / len(areas)) / 2
     probes = triangles[np.unique(np.searchsorted(shares, (np.arange(PROBES) + 0.5) / PROBES))]
-    points, nearest = vertices[probes].mean(axis=1), Nearest(vertices, triangles, seeds=PROBES)
+    points, nearest = (
+        vertices[probes].mean(axis=1),
+        ClosestPointQuery(vertices, triangles, seeds=PROBES),
+    )
     widths = np.ptp(points, axis=0)
     for axis in range(3) if symmetry == "auto" else ["xyz".index(symmetry)]:
         reach = min(ROUGHLY * np.linalg.norm(widths), widths[axis] / 10)
@@ -184,7 +187,7 @@ def _with_caps(part: Part, image: Part, pairing: Pairing) -> Pairing | None:
     return pairing._replace(partners=partners.astype(np.int64)) if sound else None
 
 
-def unmatched_halves(triangles: Ints, partners: Ints) -> tuple[Bools, Bools]:
+def unmatched_halfedges(triangles: Ints, partners: Ints) -> tuple[Bools, Bools]:
     """The half-edges whose mirror image is no edge, and those of them that are more than the
     diagonal of a quad whose image is cut the other way."""
     (tails, heads), edges, size = halfedge_ends(triangles), find_edges(triangles), len(partners)

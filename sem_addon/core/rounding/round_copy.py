@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import SolverError, explain_memory
 from ..fusing.fuse import fuse_parts
-from ..mesh.input import Mesh, validated
+from ..mesh.input import Mesh, validate_mesh
 from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings, RoundSettings
 from ..sphere.parameterize import ROUND_COPY, Spheres, describe_spheres, prepare_surface
@@ -76,7 +76,7 @@ def round_copy(
     The arguments are those of `parameterize`. Handles are cut, and holes shrink to dots. With
     `fuse`, it is a copy of one closed skin round all parts, which shuts openings up to `gap` wide.
     """
-    mesh = validated(vertices, triangles, polygons, density)
+    mesh = validate_mesh(vertices, triangles, polygons, density)
     return make_round_copy(mesh, RoundSettings(symmetry, fuse, gap), Progress(progress))
 
 

@@ -16,7 +16,7 @@ from ..mesh.geometry import (
     vertex_areas,
 )
 from ..optimize.domain import choose_leaders, symmetrize
-from ..optimize.source import Source
+from ..optimize.rest_mesh import RestMesh
 from ..repair.part import CAP_IMPORTANCE, Part
 from ..repair.symmetry import join_involutions
 from ..repair.union import DisjointUnion
@@ -33,7 +33,7 @@ class Batch(NamedTuple):
     """Each part is a component, about its centroid and at area 1."""
 
     vertices: Floats
-    source: Source
+    source: RestMesh
     mass: Floats  # each vertex's share of its part's real area
     centroids: Floats  # (k, 3)
     areas: Floats  # (k,)
@@ -80,7 +80,7 @@ def make_batch(
     importance = np.where(real & ~slivers, 1, CAP_IMPORTANCE)
     if parts[0].shut:
         importance[~real] = SHUT_IMPORTANCE
-    source = Source(
+    source = RestMesh(
         triangles, len(vertices), areas, shapes, importance, None, (faces, points), leaders
     )
     return Batch(vertices, source, mass, centroids.T, totals)
@@ -107,7 +107,7 @@ def _leaders(
     return choose_leaders(join_involutions(partners, points.starts, points), heights)
 
 
-def find_congruent(source: Source) -> tuple[Ints, Ints]:
+def find_congruent(source: RestMesh) -> tuple[Ints, Ints]:
     """The first component (k,) of each shape, and which of those each component (c,) copies."""
     faces, points = source.faces, source.points
     if len(faces) == 1:

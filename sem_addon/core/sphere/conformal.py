@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..mesh.geometry import SPHERE_AREA, determinants, dot, triangle_areas, unit, vertex_areas
-from ..optimize.source import Source
+from ..optimize.rest_mesh import RestMesh
 from ..progress import SILENT, Progress
 from ..sparse.factor import SingularMatrix
 from ..sparse.harmonic import DirichletProblem
@@ -18,7 +18,7 @@ SETTLED = 1e-4  # relative change of the Dirichlet energy
 
 
 def conformal_map(
-    source: Source, radius: float, progress: Progress = SILENT, rounds: int = 10
+    source: RestMesh, radius: float, progress: Progress = SILENT, rounds: int = 10
 ) -> Floats:
     """Points (n, 3) on the unit sphere: a dipole solve (Angenent et al., 1999), Moebius centring,
     then `rounds` of harmonic solves on two hemispheres that overlap by `radius`."""
@@ -54,7 +54,7 @@ def conformal_map(
     return points
 
 
-def _dipole_map(source: Source, weights: Floats, mass: Floats, progress: Progress) -> Floats:
+def _dipole_map(source: RestMesh, weights: Floats, mass: Floats, progress: Progress) -> Floats:
     """The harmonic map that sends one triangle to the north pole, half the area on each side.
 
     That triangle is the most regular one, unless it lies far out on a limb, from where the body

@@ -7,12 +7,12 @@ import numpy as np
 from ..mesh.geometry import tangent_frames, unit
 from ..mesh.topology import edge_keys
 from ..optimize.domain import symmetrize
-from ..optimize.source import Source
+from ..optimize.rest_mesh import RestMesh
 from ..repair.part import Part
 from ..support.arrays import Floats, Ints
 
 
-def symmetrize_start(source: Source, points: Floats) -> Floats:
+def symmetrize_start(source: RestMesh, points: Floats) -> Floats:
     """Rotate the maps (n, 3) of the symmetric components so that their own mirror lies across y,
     and average each point with its partner's image."""
     if source.leaders is None:

@@ -18,7 +18,7 @@ from ..mesh.geometry import (
     vertex_normals,
 )
 from ..mesh.topology import graph, mask_of
-from ..optimize.source import Source
+from ..optimize.rest_mesh import RestMesh
 from ..progress import Progress
 from ..sparse.iterative import conjugate_gradients, laplacian_matrix, make_jacobi, make_two_grid
 from ..support.arrays import Floats
@@ -33,7 +33,7 @@ class Hierarchy:
     """The `fine` source of one component at `vertices` (n, 3), and the `coarse` one at
     `coarse_vertices` (k, 3). Large caps and a mirror carry over."""
 
-    def __init__(self, vertices: Floats, fine: Source, progress: Progress) -> None:
+    def __init__(self, vertices: Floats, fine: RestMesh, progress: Progress) -> None:
         self._vertices, self.fine = vertices, fine
         size, triangles = fine.size, fine.triangles
         self._count = max(size / CELL, FEWEST)
@@ -59,7 +59,7 @@ class Hierarchy:
         self.coarse_vertices = vertices[self._dual.sites]
         self.coarse = self._coarsen(self._dual)
 
-    def _coarsen(self, dual: Coarse) -> Source:
+    def _coarsen(self, dual: Coarse) -> RestMesh:
         """Each triangle is due the area of the fine surface around it."""
         fine, (sites, triangles, cells), size = self.fine, dual, len(dual.sites)
         areas = triangle_areas(self.coarse_vertices, triangles)
@@ -78,7 +78,7 @@ class Hierarchy:
         if fine.leaders is not None:
             led = fine.leaders[sites]
             leaders = np.where((led >= 0) & (sites[cells[led]] == led), cells[led], -1)
-        return Source(triangles, size, areas, shapes, importance, leaders=leaders)
+        return RestMesh(triangles, size, areas, shapes, importance, leaders=leaders)
 
     def carry_up(self, points: Floats, progress: Progress) -> Floats:
         """A fine map (n, 3) from the coarse one's `points` (k, 3): linear in each cell, and then

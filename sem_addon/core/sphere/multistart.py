@@ -9,7 +9,7 @@ from ..optimize.image import FLAT
 from ..optimize.newton import Newton
 from ..optimize.patches import minimize_by_patches
 from ..optimize.refine import PenaltySchedule, minimize, untangle, widen_thin_triangles
-from ..optimize.source import Source
+from ..optimize.rest_mesh import RestMesh
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 from .mirroring import symmetrize_start
@@ -30,7 +30,9 @@ class MultiStart:
     when each point moves by up to its `rounding` (c,).
     """
 
-    def __init__(self, vertices: Floats, source: Source, shares: Floats, rounding: Floats) -> None:
+    def __init__(
+        self, vertices: Floats, source: RestMesh, shares: Floats, rounding: Floats
+    ) -> None:
         self.vertices, self.source = vertices, source
         self._shares, self._rounding = shares, rounding
         self.all_components = np.arange(len(shares))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import MeshError, Problem, SolverError, explain_memory, format_count
 from ..mesh.geometry import covers_once, determinants, triangle_areas, unit
-from ..mesh.input import Mesh, validated
+from ..mesh.input import Mesh, validate_mesh
 from ..progress import Progress, ProgressCallback
 from ..repair.cutting import cut_handles
 from ..repair.part import Part
@@ -110,7 +110,9 @@ def parameterize(
     settings = MapSettings(
         method, quality, strict, skip_failed, tolerance, radius, max_sweeps, handles, symmetry
     )
-    return map_mesh(validated(vertices, triangles, polygons, density), settings, Progress(progress))
+    return map_mesh(
+        validate_mesh(vertices, triangles, polygons, density), settings, Progress(progress)
+    )
 
 
 def check(
@@ -120,7 +122,7 @@ def check(
 
     Raises MeshError for arrays that are no mesh at all.
     """
-    surface = repair(validated(vertices, triangles, polygons))
+    surface = repair(validate_mesh(vertices, triangles, polygons))
     return surface.refusals + surface.repairs
 
 

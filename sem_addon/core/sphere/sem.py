@@ -9,7 +9,7 @@ import numpy as np
 
 from ..mesh.geometry import SPHERE_AREA, corner_dots, squared_lengths, triangle_areas, unit
 from ..optimize.domain import symmetrize
-from ..optimize.source import Source
+from ..optimize.rest_mesh import RestMesh
 from ..progress import SILENT, Progress
 from ..sparse.factor import SingularMatrix
 from ..sparse.harmonic import edge_weights
@@ -36,14 +36,14 @@ class Solution(NamedTuple):
     steps: int = 0
 
 
-def stretch_weights(source: Source, points: Floats) -> Floats:
+def stretch_weights(source: RestMesh, points: Floats) -> Floats:
     """The paper's -w_ij for each edge (e,), from the image's points (n, 3): dot products of image
     edges over four times the source area."""
     squares = squared_lengths(points, source.triangles)
     return weights_from_squares(source, squares) + TRACE * source.laplacian
 
 
-def weights_from_squares(source: Source, squares: Floats) -> Floats:
+def weights_from_squares(source: RestMesh, squares: Floats) -> Floats:
     """The weights are linear in the image's squared edge lengths (3, m)."""
     scale = source.areas.sum() / SPHERE_AREA
     return edge_weights(source.edges, corner_dots(squares) * scale / (4 * source.areas))
@@ -60,7 +60,7 @@ def has_collapsed(image_areas: Floats) -> bool:
 
 
 def sweeps(
-    source: Source, points: Floats, radius: float, progress: Progress = SILENT
+    source: RestMesh, points: Floats, radius: float, progress: Progress = SILENT
 ) -> Iterator[Sweep]:
     """Sweep south then north without end, or until a linear system turns singular.
 
@@ -86,7 +86,7 @@ def sweeps(
 
 
 def minimize_stretch(
-    source: Source,
+    source: RestMesh,
     points: Floats,
     radius: float,
     tolerance: float,

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 from ..mesh.geometry import plane_areas, unit, vertex_areas
 from ..mesh.topology import edge_keys, graph, halfedge_ends, mask_of
-from ..optimize.source import Source
+from ..optimize.rest_mesh import RestMesh
 from ..sparse.factor import SingularMatrix
 from ..sparse.harmonic import DirichletProblem, edge_weights
 from ..support.arrays import Bools, Floats
@@ -19,7 +19,7 @@ DISC_SWEEPS = 4
 OPEN = 0.1  # the share of the area from which a cap is a large opening
 
 
-def projected_start(vertices: Floats, source: Source) -> Floats:
+def projected_start(vertices: Floats, source: RestMesh) -> Floats:
     """Points (n, 3) on the sphere: each component whitened by its covariance, and projected from
     its centroid.
 
@@ -37,7 +37,7 @@ def projected_start(vertices: Floats, source: Source) -> Floats:
     return points
 
 
-def halved_start(source: Source) -> Floats:
+def halved_start(source: RestMesh) -> Floats:
     """For one symmetric component: its loop on the mirror laid round a great circle, and each side
     spanned within it by Tutte's averages. Unlike other starts, this cannot twist."""
     leaders, own = np.asarray(source.leaders), np.arange(source.size)
@@ -58,7 +58,7 @@ def halved_start(source: Source) -> Floats:
     return points[:, [1, 2, 0]]
 
 
-def disc_start(source: Source) -> Floats | None:
+def disc_start(source: RestMesh) -> Floats | None:
     """For one component with a large opening: the rest spanned within its rim, on a part of the
     sphere in proportion. The sweeps would shrink it, since the cap has but one vertex."""
     virtual = source.importance < 1
@@ -91,7 +91,7 @@ def disc_start(source: Source) -> Floats | None:
     return points
 
 
-def _mirrored_edges(source: Source) -> Bools:
+def _mirrored_edges(source: RestMesh) -> Bools:
     """The edges of a symmetric component whose mirror images are edges too."""
     (low, high, _), partners = source.edges, np.array(source.leaders)
     partners[partners[partners >= 0]] = np.flatnonzero(partners >= 0)
@@ -99,5 +99,5 @@ def _mirrored_edges(source: Source) -> Bools:
     return np.isin(wanted, edge_keys(low, high, source.size))
 
 
-def _mass(source: Source) -> Floats:
+def _mass(source: RestMesh) -> Floats:
     return vertex_areas(source.triangles, source.faces.shares(source.areas), source.size)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..mesh.geometry import covers_once, dot, triangle_areas, unit
 from ..optimize.domain import symmetrize
-from ..optimize.source import Source
+from ..optimize.rest_mesh import RestMesh
 from ..progress import Progress
 from ..sparse.factor import SingularMatrix
 from ..support.arrays import Bools, Floats
@@ -32,7 +32,7 @@ class SweptMap(NamedTuple):
     roughness: float
 
 
-def swept_start(source: Source, progress: Progress) -> tuple[SweptMap, list[float]]:
+def swept_start(source: RestMesh, progress: Progress) -> tuple[SweptMap, list[float]]:
     """Sweep from the conformal map. Returns the most even sweep, and the stretch energy of each."""
     best, least, history = SweptMap(None, np.inf, np.inf), np.inf, []
     with suppress(SingularMatrix):
@@ -61,7 +61,7 @@ def swept_start(source: Source, progress: Progress) -> tuple[SweptMap, list[floa
 
 
 def _sweep(
-    source: Source,
+    source: RestMesh,
     points: Floats,
     hemispheres: list[Hemisphere],
     fresh: bool,
@@ -79,7 +79,7 @@ def _sweep(
     return points if source.leaders is None else unit(symmetrize(points, source.leaders))
 
 
-def _errors(source: Source, areas: Floats, counted: Bools) -> tuple[float, float]:
+def _errors(source: RestMesh, areas: Floats, counted: Bools) -> tuple[float, float]:
     """The area error and the roughness of the counted triangles."""
     due, given = (each * counted / dot(each, counted) for each in (source.areas, areas))
     corners = source.corners

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..mesh.input import Mesh
-from ..mesh.queries.closest_point import Nearest
+from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import components
 from ..mesh.weld import weld_seams
 from ..progress import Progress
@@ -35,7 +35,7 @@ def project_target(
     progress.tick()
     parts = components(joined[:, [0, 0]].ravel(), joined[:, 1:].ravel(), len(points))[joined[:, 0]]
     normals = shading_normals(mesh, smooth, sharp, progress)
-    nearest = Nearest(points, joined, parts, progress=progress)
+    nearest = ClosestPointQuery(points, joined, parts, progress=progress)
     corners = mesh.vertices[mesh.triangles]
     # A part that was inside out has been turned.
     agreement = (nearest.normals[below] * normals.sum(axis=1)).sum(axis=1)

@@ -17,7 +17,7 @@ from ..optimize.energy import Barrier
 from ..optimize.image import FLAT, SIGNED
 from ..optimize.newton import Newton
 from ..optimize.refine import FLOAT32, PenaltySchedule, minimize, untangle, widen_thin_triangles
-from ..optimize.source import Source
+from ..optimize.rest_mesh import RestMesh
 from ..progress import Progress
 from ..repair.part import CAP_IMPORTANCE, Part
 from ..sphere.report import measure_faces, summarize
@@ -188,9 +188,9 @@ def _widen_crushed(newton: Newton, allowed: float) -> None:
     newton.restart(best)
 
 
-def _source(part: Part, disc: Disc) -> Source:
+def _source(part: Part, disc: Disc) -> RestMesh:
     """Caps, padding and faces without area get targets that are small, but not hard to meet."""
-    whole = Source.of(part.vertices, part.triangles, part.importance, part.density)
+    whole = RestMesh.of(part.vertices, part.triangles, part.importance, part.density)
     count, real, mean = len(disc.kept), (disc.kept < len(part.real)).sum(), part.target_areas.mean()
     size, padding = disc.triangles.max() + 1, disc.triangles[count:]
     nearby = vertex_areas(disc.triangles[:count], whole.areas[disc.kept], size)
@@ -202,7 +202,7 @@ def _source(part: Part, disc: Disc) -> Source:
     areas[~counts] = np.maximum(areas[~counts], 0.005 * mean)
     shapes = np.hstack([whole.cotangents[:, disc.kept], np.full((3, len(padding)), 3**-0.5)])
     shapes[:, :real][:, negligible] = 3**-0.5
-    return Source(disc.triangles, size, areas, shapes, np.where(counts, 1, CAP_IMPORTANCE))
+    return RestMesh(disc.triangles, size, areas, shapes, np.where(counts, 1, CAP_IMPORTANCE))
 
 
 def _on_square(places: Floats) -> Floats:

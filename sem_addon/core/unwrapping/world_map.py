@@ -21,7 +21,7 @@ from ..mesh.topology import (
 from ..optimize.domain import Plane
 from ..optimize.newton import Newton
 from ..optimize.refine import FLOAT32, widen_thin_triangles
-from ..optimize.source import Source
+from ..optimize.rest_mesh import RestMesh
 from ..progress import Progress
 from ..repair.part import Part
 from ..support.arrays import Floats, Ints
@@ -163,7 +163,7 @@ def _without_flips(uv: Floats, triangles: Ints, plane: Plane, progress: Progress
         return uv
     # Some faces are too thin for single precision. Widen them, and keep the rest as it is.
     areas = np.maximum(clearance, 2) * np.sqrt(squares).sum(axis=0)
-    source = Source(triangles, len(uv), areas, cotangents(squares), np.ones(len(areas)))
+    source = RestMesh(triangles, len(uv), areas, cotangents(squares), np.ones(len(areas)))
     source, order = source.reorder(lift(uv))
     wraps = np.asarray(plane.wraps)[:, source.origins]
     near = dilate(triangles, mask_of(triangles[clearance <= 1], len(uv)), 8)

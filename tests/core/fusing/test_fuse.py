@@ -6,7 +6,7 @@ from scipy.spatial import cKDTree
 from sem_addon import core
 from sem_addon.core.fusing import voxels
 from sem_addon.core.fusing.fuse import fuse_parts
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.progress import SILENT
 
 from ... import measures, shapes
@@ -15,7 +15,7 @@ CUBE = shapes.box()[:2]
 
 
 def fuse(*meshes, gap=0.02, symmetry="none", quads=1500):
-    return fuse_parts(validated(*shapes.join(*meshes)), gap, symmetry, SILENT, quads)
+    return fuse_parts(validate_mesh(*shapes.join(*meshes)), gap, symmetry, SILENT, quads)
 
 
 def moved(mesh, *way):

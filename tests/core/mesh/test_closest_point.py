@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 
 from sem_addon.core.mesh.queries.bvh import BVH
-from sem_addon.core.mesh.queries.closest_point import Nearest
+from sem_addon.core.mesh.queries.closest_point import ClosestPointQuery
 from sem_addon.core.progress import Progress
 
 from ... import measures, shapes
@@ -13,7 +13,7 @@ def test_the_point_is_on_the_surface_and_none_is_nearer(mesh, seed):
     (vertices, triangles), random = mesh, np.random.default_rng(seed)
     points = vertices[triangles[random.integers(len(triangles), size=200)]].mean(axis=1)
     points += random.normal(size=points.shape) * random.choice([0.01, 0.1, 3], (200, 1))
-    found = Nearest(vertices, triangles).find(points)
+    found = ClosestPointQuery(vertices, triangles).find(points)
     assert found.weights.min() >= 0 and np.allclose(found.weights.sum(axis=1), 1)
     corners = vertices[triangles[found.triangles]]
     assert np.allclose(np.einsum("kj,kjc->kc", found.weights, corners), found.positions)
@@ -22,7 +22,7 @@ def test_the_point_is_on_the_surface_and_none_is_nearer(mesh, seed):
 
 
 def test_a_normal_chooses_the_side_of_a_thin_wall():
-    nearest, point = Nearest(*shapes.box(1, 1, 0.004)[:2]), np.array([[0.3, 0.6, 0.003]])
+    nearest, point = ClosestPointQuery(*shapes.box(1, 1, 0.004)[:2]), np.array([[0.3, 0.6, 0.003]])
     assert np.allclose(
         nearest.find(point, normals=np.array([[0, 0, -1.0]])).positions, [0.3, 0.6, 0]
     )
@@ -31,7 +31,7 @@ def test_a_normal_chooses_the_side_of_a_thin_wall():
 
 def test_a_point_keeps_to_its_own_group_of_segments():
     ends = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0.0]])
-    nearest = Nearest(ends, np.array([[0, 1, 1], [2, 3, 3]]), np.array([0, 1]))
+    nearest = ClosestPointQuery(ends, np.array([[0, 1, 1], [2, 3, 3]]), np.array([0, 1]))
     found = nearest.find(np.array([[0.25, 0.1, 0], [2, 0.1, 0]]), np.array([1, 0]))
     assert np.allclose(found.positions, [[0.25, 1, 0], [1, 0, 0]])
 
@@ -40,7 +40,10 @@ def test_the_exact_search_finds_what_the_walk_misses():
     random, (points, triangles) = np.random.default_rng(0), shapes.ball(300)
     points = points * random.uniform(0.9, 1.1, (300, 1))
     queries = points + random.normal(0, 0.1, (300, 3))
-    true, nearest = measures.distances(queries, points, triangles), Nearest(points, triangles)
+    true, nearest = (
+        measures.distances(queries, points, triangles),
+        ClosestPointQuery(points, triangles),
+    )
     rough, exact = (
         np.linalg.norm(nearest.find(queries, exact=each).positions - queries, axis=1) - true
         for each in (False, True)
@@ -79,7 +82,7 @@ def test_a_mesh_with_more_triangles_than_seeds_is_searched_as_well(monkeypatch):
     tiny = 1e-3 * shapes.tetrahedron()[0], shapes.tetrahedron()[1]
     vertices, triangles = shapes.join(shapes.blob(2000), tiny)
     groups, ticks = 1 * (triangles[:, 0] >= 2000), []
-    search = Nearest(vertices, triangles, groups, 0, Progress(lambda *_: ticks.append(0)))
+    search = ClosestPointQuery(vertices, triangles, groups, 0, Progress(lambda *_: ticks.append(0)))
     points, built = 1.05 * vertices[:2000:10], len(ticks)
     true = measures.distances(points, vertices, triangles)
     for exact, share in (True, 1), (False, 0.9):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.mesh.subdivision import catmull_clark
 from sem_addon.core.progress import SILENT
 from sem_addon.core.settings import MapSettings
@@ -23,7 +23,7 @@ def grid(count):
     i, j = np.indices((count, count)).reshape(2, -1)
     quads = (i * (count + 1) + j)[:, None] + [0, count + 1, count + 2, 1]
     points = np.c_[np.indices((count + 1,) * 2).reshape(2, -1).T / count, np.ones((count + 1) ** 2)]
-    return validated(
+    return validate_mesh(
         points, quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3), np.arange(2 * count**2) // 2
     )
 
@@ -37,7 +37,7 @@ def test_the_limit_surface_of_a_regular_grid_is_the_cubic_spline():
 
 
 def test_a_cage_gives_up_evenness_to_stay_fold_free_and_stays_symmetric():
-    mesh, settings = validated(*creature(216, 2, reach=25)), MapSettings(symmetry="x")
+    mesh, settings = validate_mesh(*creature(216, 2, reach=25)), MapSettings(symmetry="x")
     assert folds(map_mesh(mesh, settings, SILENT).positions, mesh) > 0
     sphere = map_mesh(mesh, settings, SILENT, cage=True)
     assert folds(sphere.positions, mesh) == sphere.report.cage_folds == sphere.report.folds == 0

@@ -11,7 +11,7 @@ from sem_addon.core.optimize.image import measure
 from sem_addon.core.optimize.local import local_newton_step
 from sem_addon.core.optimize.newton import Newton
 from sem_addon.core.optimize.refine import widen_thin_triangles
-from sem_addon.core.optimize.source import Source
+from sem_addon.core.optimize.rest_mesh import RestMesh
 
 from ... import measures, shapes
 
@@ -22,7 +22,7 @@ def jittered(seed, shaken):
     """The map of a ball onto itself, with some vertices moved by a small part of an edge."""
     vertices, triangles = shapes.ball(COUNT)
     noise = np.random.default_rng(seed).uniform(-0.01, 0.01, vertices.shape)
-    return Newton(Source.of(vertices, triangles), unit(vertices + noise * shaken[:, None]))
+    return Newton(RestMesh.of(vertices, triangles), unit(vertices + noise * shaken[:, None]))
 
 
 @given(shapes.seeds, st.integers(0, COUNT - 1))
@@ -52,7 +52,7 @@ def test_mirrored_spots_stay_mirrored():
     half = (vertices[:, 1] > 0).sum()
     leaders = np.r_[np.full(half, -1), np.arange(half), np.arange(2 * half, len(vertices))]
     noise = np.random.default_rng(0).uniform(-0.01, 0.01, vertices.shape) * (vertices[:, :1] > 0.95)
-    source = replace(Source.of(vertices, triangles), leaders=leaders)
+    source = replace(RestMesh.of(vertices, triangles), leaders=leaders)
     newton = Newton(source, unit(symmetrize(vertices + noise, leaders)))
     error = newton.area_error()
     local_newton_step(newton, Barrier(32_000), 40)
@@ -69,7 +69,7 @@ def test_a_thin_triangle_of_a_large_layout_is_widened_within_the_plane():
     start, middle = vertices.copy(), side * (side + 1) // 2
     start[middle, :2] += (0.5 - 1e-7) / (side - 1)  # onto the far side of its triangle
     inside = (x % 1 > 0) & (y % 1 > 0)
-    newton = Newton(Source.of(vertices, triangles), start, Plane(np.tile(inside, (2, 1))))
+    newton = Newton(RestMesh.of(vertices, triangles), start, Plane(np.tile(inside, (2, 1))))
     assert widen_thin_triangles(newton, 4000, 1e-6)
     assert (newton.points[:, 2] == 1).all() and (newton.points[~inside] == start[~inside]).all()
     assert measures.areas(newton.points[triangles, :2].astype(np.float32)).min() > 1e-8

@@ -10,7 +10,7 @@ from sem_addon.core.optimize.hessian import Hessian
 from sem_addon.core.optimize.image import FLAT, differentiate, measure
 from sem_addon.core.optimize.newton import Newton
 from sem_addon.core.optimize.refine import PenaltySchedule, minimize, widen_thin_triangles
-from sem_addon.core.optimize.source import Source
+from sem_addon.core.optimize.rest_mesh import RestMesh
 from sem_addon.core.sphere.unfolding.unfold import unfold
 
 from ... import measures, shapes
@@ -19,7 +19,7 @@ H = 1e-6
 
 
 def test_measures_of_a_hand_computed_triangle():
-    source = Source.of(np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0.0]]), np.array([[0, 1, 2]]))
+    source = RestMesh.of(np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0.0]]), np.array([[0, 1, 2]]))
     image = np.array([[0, 0, 1], [3, 0, 1], [0, 2, 1.0]]).T
     assert measure(source, SPHERE, image).ravel() == pytest.approx([6, 6, (9 + 4) / 2], rel=1e-5)
 
@@ -27,7 +27,7 @@ def test_measures_of_a_hand_computed_triangle():
 @given(shapes.seeds, st.booleans())
 def test_gradients_of_the_measures_match_finite_differences(seed, planar):
     random = np.random.default_rng(seed)
-    source = Source.of(*shapes.blob(30, seed))
+    source = RestMesh.of(*shapes.blob(30, seed))
     points, domain = unit(random.normal(size=(30, 3))).T, SPHERE
     if planar:
         points[2], domain = 1, Plane(random.random((2, 30)) < 0.8, random.integers(2, size=(3, 56)))
@@ -68,7 +68,7 @@ def test_a_fold_costs_infinitely_much():
 
 
 def test_sparse_assembly_matches_a_dense_one():
-    random, source = np.random.default_rng(0), Source.of(*shapes.ball(25))
+    random, source = np.random.default_rng(0), RestMesh.of(*shapes.ball(25))
     roots = random.normal(size=(len(source.triangles), 6, 6))
     blocks, dense = roots @ roots.transpose(0, 2, 1), np.zeros((50, 50))
     for triangle, block in zip(source.triangles, blocks, strict=True):
@@ -86,9 +86,9 @@ def test_sparse_assembly_matches_a_dense_one():
 def test_newton_finds_the_known_minimum():
     """A mesh inscribed in the sphere is its own best map, up to a rotation."""
     vertices, triangles = shapes.ball(200)
-    newton = Newton(Source.of(vertices, triangles), unit(vertices * [1, 1.5, 0.7] + 0.2))
+    newton = Newton(RestMesh.of(vertices, triangles), unit(vertices * [1, 1.5, 0.7] + 0.2))
     assert minimize(newton, PenaltySchedule(Barrier, 10, 1000, 1e-7), lambda _: None)
-    assert newton.step(Barrier(1000)).promise < 1e-6
+    assert newton.step(Barrier(1000)).predicted_decrease < 1e-6
     assert abs(newton.points @ newton.points.T - vertices @ vertices.T).max() < 0.01
 
 
@@ -97,7 +97,8 @@ def test_thin_triangles_are_widened_until_rounding_cannot_fold_them():
     a, b, _ = triangles[7]
     vertices[a] = unit(vertices[b] + 1e-6 * (vertices[a] - vertices[b]))
     newton = Newton(
-        Source.of(vertices, triangles), unfold(vertices, Source.of(vertices, triangles), vertices)
+        RestMesh.of(vertices, triangles),
+        unfold(vertices, RestMesh.of(vertices, triangles), vertices),
     )
     minimize(newton, PenaltySchedule(Barrier, 100, 4000, 0.005), lambda _: None)
     shaken = np.random.default_rng(0).uniform(-5e-4, 5e-4, (20, 100, 3))

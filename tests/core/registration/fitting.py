@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.progress import SILENT
 from sem_addon.core.registration.morphing import morph_by_fit
 from sem_addon.core.settings import MapSettings, MorphSettings
@@ -12,7 +12,7 @@ from sem_addon.core.sphere.parameterize import prepare_surface
 def fit(source, target, pairs=(), shift=0, progress=SILENT, **options):
     """Each mesh starts with its vertices and triangles. The source stands `shift` along X."""
     ours, theirs = (
-        prepare_surface(validated(*each[:2]), MapSettings(handles="cut"), SILENT)
+        prepare_surface(validate_mesh(*each[:2]), MapSettings(handles="cut"), SILENT)
         for each in (source, target)
     )
     placement = np.eye(4)

@@ -12,8 +12,8 @@ from sem_addon.core.registration.arap import SCALING, Deformation, Landmarks
 from sem_addon.core.registration.correspondences import REVERSE, find_correspondences
 from sem_addon.core.registration.fit_mesh import FitMesh, PointCloud
 from sem_addon.core.registration.limb_matching import find_limb_ends, find_strays, pair_limbs
-from sem_addon.core.registration.projection import Projector
-from sem_addon.core.registration.registration import Problem
+from sem_addon.core.registration.projection import SurfaceProjector
+from sem_addon.core.registration.registration import RegistrationProblem
 from sem_addon.core.registration.rigid_alignment import degrees_between, fit_similarity
 from sem_addon.core.registration.sphere_alignment import flow_to_landmarks
 
@@ -137,7 +137,7 @@ def test_smoothing_does_not_take_a_horn_away_to_mend_a_fold_beside_it(monkeypatc
     vertices, triangles = shapes.ball(500)
     tip, *near = np.argsort(np.linalg.norm(vertices - vertices[250], axis=1))
     mesh = mesh_of(vertices * (1 + (np.arange(500) == tip))[:, None], triangles)
-    points, projector = mesh.points.copy(), Projector(mesh, mesh, np.ones(500), SILENT)
+    points, projector = mesh.points.copy(), SurfaceProjector(mesh, mesh, np.ones(500), SILENT)
     points[near[8]] += 1.6 * (points[near[8]] - points[near[:6]].mean(axis=0)) / 2
     kept = projector.project_and_untangle(points, NONE.vertices)
     assert np.allclose(kept.points[tip], points[tip]) and not kept.backward.any()
@@ -152,14 +152,16 @@ def test_the_way_that_a_mesh_stands_is_not_tried_where_it_is_hopeless(monkeypatc
         mesh_of(vertices @ each, triangles) for each in (np.eye(3), np.eye(3)[[1, 2, 0]])
     )
     ends = find_limb_ends(upright, SILENT), find_limb_ends(lying, SILENT)
-    given = Problem(upright, lying, NONE, ends, 1, False), "auto", "facing", np.eye(3)
+    given = RegistrationProblem(upright, lying, NONE, ends, 1, False), "auto", "facing", np.eye(3)
     assert {each.align for each in starts.list_starts(*given)} == {"search"}
     monkeypatch.setattr(starts, "HOPELESS", np.inf)
     assert {each.align for each in starts.list_starts(*given)} == {"facing", "search"}
 
 
 def count_folds(mesh, points, pinned=NONE.vertices):
-    found = Projector(mesh, mesh, np.ones(len(points)), SILENT).project_and_untangle(points, pinned)
+    found = SurfaceProjector(mesh, mesh, np.ones(len(points)), SILENT).project_and_untangle(
+        points, pinned
+    )
     return found.backward.sum()
 
 

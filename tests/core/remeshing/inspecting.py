@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.progress import SILENT
 from sem_addon.core.remeshing.fitted.source import Lines, build_feature_mesh
 from sem_addon.core.repair.repair import repair
@@ -46,6 +46,6 @@ def count_loops(edges):
 
 
 def feature_mesh(vertices, triangles, guides=None, faces=1000):
-    surface = repair(validated(vertices, triangles), SILENT, keep_handles=True)
+    surface = repair(validate_mesh(vertices, triangles), SILENT, keep_handles=True)
     none = np.zeros((0, 2), int)
     return build_feature_mesh(surface, Lines(none, none if guides is None else guides), faces)[0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sem_addon.core import MeshError, jobs, retopologize
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.remeshing.fitted.guides import order_chains
 from sem_addon.core.settings import RemeshSettings
 
@@ -16,7 +16,7 @@ RING = 32 * 5 + np.c_[np.arange(32), (np.arange(32) + 1) % 32]
 
 
 def remesh(mesh, faces=600, options=None, **lines):
-    subject = jobs.Subject(validated(*mesh), np.eye(3), None, "Ball", **lines)
+    subject = jobs.Subject(validate_mesh(*mesh), np.eye(3), None, "Ball", **lines)
     chosen = RemeshSettings(faces=faces, topology="fitted", sizing="auto", **options or {})
     return jobs.remesh(subject, chosen).remesh
 
@@ -94,6 +94,6 @@ def test_edges_are_ordered_into_paths_between_junctions():
 
 
 def test_one_budget_is_shared_by_area_with_a_floor():
-    meshes = [validated(scale * GLOBE[0], GLOBE[1]) for scale in (1, 2, 0.001)]
+    meshes = [validate_mesh(scale * GLOBE[0], GLOBE[1]) for scale in (1, 2, 0.001)]
     shares = jobs.share_faces(meshes, RemeshSettings(faces=1024, together=True))
     assert [each.faces for each in shares] == [200, 800, 24]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sem_addon import core
 from sem_addon.core.jobs.stored import StoredMap, pack, unpack
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.progress import SILENT
 from sem_addon.core.repair import cutting
 from sem_addon.core.settings import MapSettings
@@ -66,7 +66,7 @@ def test_the_cut_copy_has_a_whole_sphere(ring):
 
 def test_a_stored_sphere_fits_a_scaled_copy(ring):
     vertices, triangles, sphere = ring
-    surface = prepare_surface(validated(vertices * 3.7, triangles), CUT, SILENT)
+    surface = prepare_surface(validate_mesh(vertices * 3.7, triangles), CUT, SILENT)
     restored = unpack(surface, StoredMap(*pack(sphere._spheres), {}, {}))
     assert restored.is_fold_free()
     assert np.allclose(restored.points[0], sphere._spheres.points[0], atol=1e-6)
@@ -92,7 +92,7 @@ def test_the_uses_say_what_became_of_the_handle(ring):
 def test_cuts_leave_one_sphere_and_whole_polygons_whatever_the_holes(across, along, holes, seed):
     vertices, triangles, polygons = sieve(across, along)
     kept = ~np.isin(polygons, np.random.default_rng(seed).choice(polygons, holes))
-    mesh = validated(vertices, triangles[kept], polygons[kept])
+    mesh = validate_mesh(vertices, triangles[kept], polygons[kept])
     surface = prepare_surface(mesh, CUT, SILENT)
     assert not surface.refusals and all(part.genus == 0 for part in surface.parts)
     assert holes or surface.parts[0].handles == across * along

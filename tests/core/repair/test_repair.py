@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sem_addon.core import MeshError, check, parameterize, unwrap
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.repair.repair import repair
 
 from ... import measures, shapes
@@ -189,7 +189,7 @@ def test_any_damage_ends_in_sound_parts_or_a_refusal(mesh):
     except MeshError as error:
         assert {problem.kind for problem in error.problems} <= {"handles", "one_sided", "empty"}
         return
-    for part in repair(validated(*mesh)).parts:
+    for part in repair(validate_mesh(*mesh)).parts:
         measures.assert_sphere_topology(part.triangles)
     assert np.allclose(np.linalg.norm(result.positions[result.parts >= 0], axis=1), 1)
     for layout in "atlas", "cylindrical":

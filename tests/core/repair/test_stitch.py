@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sem_addon.core import check, parameterize
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.repair.repair import repair
 
 
@@ -36,6 +36,6 @@ def test_voxels_are_never_one_sided_however_they_are_wound(seed, share, scramble
     vertices, triangles = skin(random.random((4, 4, 4)) < share)
     turned = scrambled & (random.random(len(triangles)) < 0.5)
     triangles[turned] = triangles[turned, ::-1]
-    surface = repair(validated(vertices, triangles), keep_handles=True)
+    surface = repair(validate_mesh(vertices, triangles), keep_handles=True)
     assert not surface.refusals
     assert sum(len(part.real) for part in surface.parts) == len(triangles)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from scipy.spatial import cKDTree
 
 from sem_addon.core import Cancelled, round_copy
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.repair.repair import repair
 from sem_addon.core.rounding.copying import Copier
 
@@ -55,7 +55,7 @@ def test_a_fine_mesh_is_left_as_it_is():
 @given(shapes.any_surfaces(), shapes.seeds)
 def test_bisection_keeps_a_closed_manifold_on_the_same_surface(mesh, seed):
     copier, random = (
-        Copier(repair(validated(*mesh), keep_handles=True)),
+        Copier(repair(validate_mesh(*mesh), keep_handles=True)),
         np.random.default_rng(seed),
     )
     coarse = fine = copier.start()

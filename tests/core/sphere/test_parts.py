@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from scipy.spatial.transform import Rotation
 
 from sem_addon.core import parameterize
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.repair.plain import recognize_sound_sphere
 from sem_addon.core.sphere import auto
 
@@ -70,10 +70,10 @@ def test_slivers_do_not_bend_the_map():
 
 def test_only_a_sound_sphere_skips_the_repair():
     vertices, triangles = shapes.ball(30)
-    assert recognize_sound_sphere(validated(vertices, triangles)) is not None
+    assert recognize_sound_sphere(validate_mesh(vertices, triangles)) is not None
     one_turned = np.vstack([triangles[:1, ::-1], triangles[1:]])
     ring_and_ball = shapes.join(
         shapes.torus(), (vertices, triangles)
     )  # with a sphere's Euler count
     for mesh in (vertices, triangles[:, ::-1]), (vertices, one_turned), ring_and_ball:
-        assert recognize_sound_sphere(validated(*mesh)) is None
+        assert recognize_sound_sphere(validate_mesh(*mesh)) is None

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 from sem_addon import core
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.repair.half import complete_half
 from sem_addon.core.sphere.sampling.grids import cube_grid
 
@@ -101,7 +101,7 @@ def test_a_handle_is_cut_symmetrically():
 def test_half_a_model_gets_half_the_sphere_and_half_the_square():
     vertices, triangles, _ = creature()
     vertices, triangles = shapes.without(vertices, triangles, vertices[:, 0] < -1e-9)
-    whole = complete_half(validated(vertices, triangles), 0, 1e-6)
+    whole = complete_half(validate_mesh(vertices, triangles), 0, 1e-6)
     sphere = core.parameterize(*whole.mesh[:2], symmetry="x")
     half, border = sphere.positions[: len(vertices)], abs(vertices[:, 0]) < 1e-6
     assert (half[border, 0] == 0).all() and (half[~border, 0] > 0).all()

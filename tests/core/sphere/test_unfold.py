@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sem_addon.core.mesh.geometry import unit
-from sem_addon.core.optimize.source import Source
+from sem_addon.core.optimize.rest_mesh import RestMesh
 from sem_addon.core.sphere.unfolding.unfold import unfold
 
 from ... import measures, shapes
@@ -16,7 +16,7 @@ def test_unfolding_repairs_any_guess(mesh, seed, noise):
     if noise is not None:
         jitter = np.random.default_rng(seed).normal(size=vertices.shape)
         guess = unit(shapes.ball(len(vertices))[0] + noise * jitter)
-    measures.assert_bijective(unfold(vertices, Source.of(vertices, triangles), guess), triangles)
+    measures.assert_bijective(unfold(vertices, RestMesh.of(vertices, triangles), guess), triangles)
 
 
 def test_unfolding_is_local():
@@ -24,6 +24,6 @@ def test_unfolding_is_local():
     guess = vertices.copy()
     guess[500] = unit(guess[500] + [0, 0, 0.3])
     assert measures.folds(guess, triangles)
-    result = unfold(vertices, Source.of(vertices, triangles), guess)
+    result = unfold(vertices, RestMesh.of(vertices, triangles), guess)
     assert measures.folds(result, triangles) == 0
     assert (result != guess).any(axis=1).sum() < 10

@@ -9,8 +9,8 @@ from sem_addon.core.errors import Cancelled
 from sem_addon.core.mesh.geometry import area_vectors, unit
 from sem_addon.core.mesh.input import Mesh
 from sem_addon.core.progress import SILENT, Progress
-from sem_addon.core.textures.baking.baking import BakeSource, Patch, bake
-from sem_addon.core.textures.baking.projection import Projector
+from sem_addon.core.textures.baking.baking import BakeSource, SourcePatch, bake
+from sem_addon.core.textures.baking.projection import RayProjector
 from sem_addon.core.textures.baking.shaders import Material, NormalMap, Operation
 from sem_addon.core.textures.baking.texel_map import TexelMap
 from sem_addon.core.textures.transfer import TargetMesh, Texture
@@ -34,7 +34,7 @@ def flat_normals(vertices, triangles):
 
 def patch(material, *arguments, **options):
     mesh = sheet(*arguments, **options)
-    return Patch(*mesh, flat_normals(*mesh), material)
+    return SourcePatch(*mesh, flat_normals(*mesh), material)
 
 
 def target(*sheets, uvs=lambda xy: xy):
@@ -153,7 +153,7 @@ def test_walking_from_coarse_to_fine_finds_what_a_full_search_does(seed):
     triangles = np.r_[ground[1], tile[1] + len(ground[0])]
     source = Mesh(np.r_[ground[0], tile[0]], triangles, np.arange(len(triangles)))
     onto = target(sheet())
-    projector = Projector(source, onto.mesh, onto.normals, SILENT)
+    projector = RayProjector(source, onto.mesh, onto.normals, SILENT)
     for matches in TexelMap(projector, onto.uvs, 300, SILENT).list_matches(SILENT):
         rays = projector.make_rays(*matches.texels[1:])
         points = np.einsum(

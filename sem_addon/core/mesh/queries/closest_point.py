@@ -21,13 +21,13 @@ RIVALS = 24  # seeds that are weighed where the nearest faces the wrong way
 CHUNK = 25_000  # points at a time, which keeps the work in the cache
 
 
-class Found(NamedTuple):
+class SurfacePoints(NamedTuple):
     positions: Floats  # (k, 3)
     triangles: Ints  # (k,)
     weights: Floats  # (k, 3) barycentric
 
 
-class Nearest:
+class ClosestPointQuery:
     """Closest-point queries: walks downhill from the triangle of the nearest of many seeds, and
     with that distance as a bound searches a bounding volume hierarchy.
 
@@ -95,7 +95,7 @@ class Nearest:
         groups: Ints | None = None,
         normals: Floats | None = None,
         exact: bool = True,
-    ) -> Found:
+    ) -> SurfacePoints:
         """The closest point on the surface to each of `points` (k, 3).
 
         With `normals` (k, 3), a point prefers the side of a thin wall that faces as it does.
@@ -107,13 +107,13 @@ class Nearest:
             self._descend(keys[some], None if normals is None else normals[some])
             for some in self._progress.batches(len(keys), CHUNK)
         ]
-        found = Found(*map(np.concatenate, zip(*pieces, strict=True)))
+        found = SurfacePoints(*map(np.concatenate, zip(*pieces, strict=True)))
         if exact:
             self._correct(found, points, groups, normals)
         return found
 
     def _correct(
-        self, found: Found, points: Floats, groups: Ints | None, normals: Floats | None
+        self, found: SurfacePoints, points: Floats, groups: Ints | None, normals: Floats | None
     ) -> None:
         """Try every triangle that could be nearer than those `found`, which change in place."""
         columns, gaps = np.array(points.T, float, order="C"), (points - found.positions).T
@@ -141,7 +141,7 @@ class Nearest:
             return points
         return np.column_stack([points, self._apart * groups])
 
-    def _descend(self, keys: Floats, normals: Floats | None) -> Found:
+    def _descend(self, keys: Floats, normals: Floats | None) -> SurfacePoints:
         points, found = (
             keys[:, :3].T.copy(),
             self.seed_triangles[self._tree.query(keys, eps=0.1)[1]],
@@ -174,7 +174,7 @@ class Nearest:
             offsets[:, walking] = new_offsets[:, better]
             if not len(walking):
                 break
-        return Found((points - offsets).T, found, weights.T)
+        return SurfacePoints((points - offsets).T, found, weights.T)
 
     def _closest(self, points: Floats, triangles: Ints) -> tuple[Floats, Floats]:
         """Weights (3, k) of each triangle's point nearest to `points` (3, k), and the way there."""

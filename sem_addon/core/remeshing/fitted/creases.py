@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...mesh.geometry import unit
-from ...mesh.queries.closest_point import Nearest
+from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import expand_ranges, graph
 from ...support.arrays import Bools, Floats, Ints
 from .feature_mesh import FeatureMesh
@@ -33,7 +33,7 @@ def measure_bevels(mesh: FeatureMesh, halfedges: Ints, folds: Floats) -> tuple[F
     if not len(own):
         return angles[0], angles[1]
     triangles, tails = mesh.triangles[mesh.real], mesh.tails[halfedges[own]]
-    nearest = Nearest(points, triangles, parts[triangles[:, 0]])
+    nearest = ClosestPointQuery(points, triangles, parts[triangles[:, 0]])
     normals = unit(unit(mesh.area_vectors[sides[:, own]]).sum(axis=0))
     across = np.cross(normals, unit(b - a)[own]) * BESIDE * sizes[tails, None]
     left, far_left, right, far_right = (

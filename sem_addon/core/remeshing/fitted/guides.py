@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import cKDTree, distance
 
 from ...mesh.geometry import unit
-from ...mesh.queries.closest_point import Nearest
+from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import compact, edge_keys, graph, mask_of, path_to_root
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
@@ -34,7 +34,7 @@ def insert_strokes(
     if not len(strokes):
         return mesh
     points = mesh.vertices.points
-    nearest = Nearest(points, mesh.triangles[mesh.real])
+    nearest = ClosestPointQuery(points, mesh.triangles[mesh.real])
     reach = max(REACH * float(np.linalg.norm(np.ptp(points, axis=0))), 2 * size)
     runs = [run for each in strokes for run in _project(each, nearest, size / SAMPLES, reach)]
     if not runs:
@@ -48,7 +48,7 @@ def insert_strokes(
     return FeatureMesh(mesh.vertices, mesh.triangles, curves)
 
 
-def _project(stroke: Floats, nearest: Nearest, step: float, reach: float) -> list[Floats]:
+def _project(stroke: Floats, nearest: ClosestPointQuery, step: float, reach: float) -> list[Floats]:
     """The runs of a stroke that lie within `reach` of the surface, resampled on it."""
     stations = np.r_[0, np.linalg.norm(np.diff(stroke, axis=0), axis=1).cumsum()]
     wanted = np.linspace(0, stations[-1], int(min(stations[-1] / step, 1e5)) + 2)

@@ -30,7 +30,7 @@ SEARCH = 10_000  # with sleeves, layouts are tried until they come to about so m
 EQUILATERAL = np.sqrt(3) / 4
 
 
-class Request(NamedTuple):
+class PatternRequest(NamedTuple):
     """What a pattern is asked for."""
 
     reference: ReferenceSurface
@@ -40,7 +40,7 @@ class Request(NamedTuple):
     sleeves: Sleeves | None  # if the faces are to be sized automatically
 
 
-def remesh_quads(request: Request, progress: Progress) -> PolygonMesh:
+def remesh_quads(request: PatternRequest, progress: Progress) -> PolygonMesh:
     """Field-aligned quads.
 
     They are laid out at twice their size, and then split, which turns the triangles that are left
@@ -116,7 +116,7 @@ def _rate_layout(faces: PolygonMesh, reference: ReferenceSurface) -> float:
     return float(-0.6 * faces.measure_ringed() + 5 * irregular + 10 * folded + 0.3 * gap)
 
 
-def remesh_triangles(request: Request, progress: Progress) -> PolygonMesh:
+def remesh_triangles(request: PatternRequest, progress: Progress) -> PolygonMesh:
     """Isotropic triangles."""
     reference, kinds, count, *_ = request
     evening, squares = progress.span(0, 0.8, "Evening out"), count * EQUILATERAL
@@ -126,7 +126,7 @@ def remesh_triangles(request: Request, progress: Progress) -> PolygonMesh:
 
 
 def _make_working_mesh(
-    request: Request,
+    request: PatternRequest,
     squares: float,
     scale: float,
     progress: Progress,

@@ -27,7 +27,7 @@ from .mirroring import (
     symmetrize,
 )
 from .notes import describe_flaws
-from .patterns import Request, remesh_quads, remesh_triangles
+from .patterns import PatternRequest, remesh_quads, remesh_triangles
 from .placement.untangling import untangle
 from .placement.walls import separate_walls
 from .polygons import PolygonMesh, to_triangles, topology_signature
@@ -162,7 +162,7 @@ class _Fit:
         settings = self._settings
         sizing = sleeves if settings.sizing == "auto" else None
         remesh = remesh_quads if settings.pattern == "quads" else remesh_triangles
-        return remesh(Request(reference, kinds, count, settings.adaptivity, sizing), span)
+        return remesh(PatternRequest(reference, kinds, count, settings.adaptivity, sizing), span)
 
 
 def _count_topology(mesh: FeatureMesh) -> tuple[int, int, int]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mesh.geometry import sum_rows, unit
-from ...mesh.queries.closest_point import Nearest
+from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import (
     components,
     edge_keys,
@@ -62,7 +62,7 @@ class PolygonMesh(NamedTuple):
     ) -> tuple[Floats, Ints]:
         """From each of `points` (p, 3) to the faces of its part (p,), and the face (p,) there."""
         triangles = self.triangles
-        nearest = Nearest(
+        nearest = ClosestPointQuery(
             self.vertices.points, triangles, self.vertices.parts[triangles[:, 0]], 0, progress
         )
         found = nearest.find(points, parts, exact=False)

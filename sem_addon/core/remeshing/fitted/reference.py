@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ...mesh.queries.closest_point import Nearest
+from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import components, representatives
 from ...progress import SILENT, Progress
 from ...support.arrays import Floats, Ints
@@ -25,7 +25,10 @@ class ReferenceSurface:
     """
 
     def __init__(
-        self, mesh: FeatureMesh, nearest: Nearest | None = None, progress: Progress = SILENT
+        self,
+        mesh: FeatureMesh,
+        nearest: ClosestPointQuery | None = None,
+        progress: Progress = SILENT,
     ) -> None:
         self.progress = (
             progress  # ticks during searches, here and in the meshes that are laid on it
@@ -33,7 +36,9 @@ class ReferenceSurface:
         self.mesh, (points, _, _, parts) = mesh, mesh.vertices
         triangles = mesh.triangles[mesh.real]
         self._parts = parts[triangles[:, 0]]
-        self.nearest = nearest or Nearest(points, triangles, self._parts, progress=progress)
+        self.nearest = nearest or ClosestPointQuery(
+            points, triangles, self._parts, progress=progress
+        )
         progress.tick()
         self._smooth_normals = np.concatenate(
             [
@@ -48,14 +53,18 @@ class ReferenceSurface:
             [mesh.tails[halfedges], mesh.heads[halfedges], mesh.heads[halfedges]]
         )
         self._curve_numbers = curves[curves >= 0]
-        self._curves = Nearest(points, segments, self._curve_numbers) if len(halfedges) else None
+        self._curves = (
+            ClosestPointQuery(points, segments, self._curve_numbers) if len(halfedges) else None
+        )
 
     @cached_property
-    def nearest_of_all(self) -> Nearest:
+    def nearest_of_all(self) -> ClosestPointQuery:
         """For points that belong to no part yet."""
         if not self._parts.any():
             return self.nearest
-        return Nearest(self.nearest.vertices, self.nearest.triangles, progress=self.progress)
+        return ClosestPointQuery(
+            self.nearest.vertices, self.nearest.triangles, progress=self.progress
+        )
 
     def project(self, vertices: Vertices, normals: Floats | None = None) -> Floats:
         """The closest point (n, 3) to each vertex on its own part or curve. Corners stay.
@@ -95,7 +104,9 @@ class ReferenceSurface:
             parts = np.asarray(votes.argmax(axis=1)).ravel()[labels]
         bound, new = np.flatnonzero(features != FREE), np.full(len(points), FREE)
         if self._curves is not None and len(bound):
-            found = Nearest(ours.points, self._curves.triangles).find(points[bound], exact=False)
+            found = ClosestPointQuery(ours.points, self._curves.triangles).find(
+                points[bound], exact=False
+            )
             near = np.linalg.norm(found.positions - points[bound], axis=1) < sizes[bound] / 2
             new[bound[near]] = self._curve_numbers[found.triangles[near]]
         corners = ours.points[ours.features == CORNER]

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from ...mesh.geometry import triangle_areas, unit
 from ...mesh.halfedge import label_components
-from ...mesh.queries.closest_point import Nearest
+from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, mask_of
 from ...progress import Progress
 from ...repair.surface import Surface
@@ -89,7 +89,7 @@ def sample_source(
         near = np.arange(len(corners))
     progress(0.4)
     triangles = mesh.triangles[near]
-    nearest = Nearest(
+    nearest = ClosestPointQuery(
         mesh.vertices.points, triangles, mesh.vertices.parts[triangles[:, 0]], progress=progress
     )
     progress(0.7)

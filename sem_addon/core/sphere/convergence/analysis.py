@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from ...errors import SolverError, explain_memory
 from ...mesh.geometry import SPHERE_AREA, triangle_areas
-from ...mesh.input import validated
-from ...optimize.source import Source
+from ...mesh.input import validate_mesh
+from ...optimize.rest_mesh import RestMesh
 from ...progress import Progress, ProgressCallback
 from ...repair.repair import repair
 from ...settings import MapSettings
@@ -62,7 +62,7 @@ def analyze_convergence(
     `products` are the k for which the product of the first k sweeps is examined.
     """
     MapSettings(radius=radius, max_sweeps=sweeps)
-    surface = repair(validated(vertices, triangles))
+    surface = repair(validate_mesh(vertices, triangles))
     surface.require(strict=False, skip_failed=False)
     batch = make_batch(surface.parts[:1])
     source = batch.source.reorder(batch.vertices)[0]
@@ -110,7 +110,7 @@ def analyze_convergence(
     )
 
 
-def _iterate(source: Source, radius: float, count: int, progress: Progress) -> list[sem.Sweep]:
+def _iterate(source: RestMesh, radius: float, count: int, progress: Progress) -> list[sem.Sweep]:
     """Sweep 0, the one that fixes the index sets, and up to `count` after it."""
     run: list[sem.Sweep] = []
     with suppress(SingularMatrix):

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from ...mesh.geometry import dot, gather, opposite_edges
 from ...mesh.topology import mask_of
-from ...optimize.source import Source
+from ...optimize.rest_mesh import RestMesh
 from ...sparse.harmonic import DirichletProblem
 from ...support.arrays import Complexes, Floats, Ints
 from ..hemisphere import Hemisphere, to_plane, to_sphere
@@ -29,7 +29,7 @@ def charts(hemispheres: Sequence[Hemisphere], size: int) -> Ints:
 class LinearSweep:
     """One sweep from `points` with the index sets of `hemispheres`, and its derivative there."""
 
-    def __init__(self, source: Source, points: Floats, hemispheres: Sequence[Hemisphere]) -> None:
+    def __init__(self, source: RestMesh, points: Floats, hemispheres: Sequence[Hemisphere]) -> None:
         self.sides = charts(hemispheres, source.size)
         self.start = points
         self._hemispheres = []
@@ -70,7 +70,7 @@ def spectral_radius(sweeps: Sequence[LinearSweep]) -> float:
 
 
 class _LinearHemisphere:
-    def __init__(self, source: Source, points: Floats, hemisphere: Hemisphere) -> None:
+    def __init__(self, source: RestMesh, points: Floats, hemisphere: Hemisphere) -> None:
         self._source, self._side, self._start = source, hemisphere.side, points
         self._problem = DirichletProblem(
             source.edges, mask_of(hemisphere.problem.free, source.size)

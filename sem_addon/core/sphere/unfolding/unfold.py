@@ -13,7 +13,7 @@ from ...mesh.topology import compact, dilate, mask_of
 from ...optimize.domain import Sphere
 from ...optimize.energy import Barrier
 from ...optimize.newton import Newton
-from ...optimize.source import Source
+from ...optimize.rest_mesh import RestMesh
 from ...progress import SILENT, Progress
 from ...support.arrays import Bools, Floats, Ints
 from ...support.segments import Segments
@@ -30,7 +30,7 @@ PATCH_RINGS = (2, 6, 24)
 
 
 def unfold(
-    vertices: Floats, source: Source, guess: Floats | None, progress: Progress = SILENT
+    vertices: Floats, source: RestMesh, guess: Floats | None, progress: Progress = SILENT
 ) -> Floats:
     """A fold-free map (n, 3) of the source at `vertices` (n, 3), which keeps what it can of `guess`
     (n, 3). A component with none, or with only zeros, starts from a tetrahedron."""
@@ -59,7 +59,7 @@ def _find_folds(points: Floats, level: Level, faces: Segments, least: float = CR
     return determinants(points, level.triangles) <= least * targets
 
 
-def _coarsen(vertices: Floats, source: Source, points: Floats, progress: Progress) -> list[Level]:
+def _coarsen(vertices: Floats, source: RestMesh, points: Floats, progress: Progress) -> list[Level]:
     """Levels from the mesh down to one that `points` maps validly. Sets a tetrahedron's points."""
     random, owners = np.random.default_rng(0), source.points.owners
 
@@ -125,11 +125,11 @@ def _widen(
 
 def _coarse(
     vertices: Floats, level: Level, kept: Bools, segments: tuple[Segments, Segments] | None
-) -> tuple[Source, Ints]:
+) -> tuple[RestMesh, Ints]:
     """Some triangles of a level as a source, and the vertices that it uses."""
     (used, triangles), areas = compact(level.triangles[kept]), level.areas[kept]
     shapes = cotangents(squared_lengths(vertices[used], triangles) + 0.02 * areas)
-    coarse = Source(triangles, len(used), areas, shapes, np.ones(len(areas)), segments=segments)
+    coarse = RestMesh(triangles, len(used), areas, shapes, np.ones(len(areas)), segments=segments)
     source, order = coarse.reorder(vertices[used])
     return source, used[order]
 
@@ -137,6 +137,8 @@ def _coarse(
 def _relax(newton: Newton) -> Floats:
     moving = np.ones(len(newton.source.faces), bool)
     for _ in range(POLISH_STEPS):
-        if not (moving := moving & (newton.step(COARSE_ENERGY, moving).promise >= 0.02)).any():
+        if not (
+            moving := moving & (newton.step(COARSE_ENERGY, moving).predicted_decrease >= 0.02)
+        ).any():
             break
     return newton.points

@@ -17,7 +17,7 @@ from ..frames import TangentFrames, express_in, interpolate_corners
 from ..resampling import Layer, Matches, resample
 from ..transfer import LARGEST, TargetMesh, Texture, choose_split, measure_detail
 from .occlusion import Occluder
-from .projection import Projector
+from .projection import RayProjector
 from .shaders import Expression, Material, evaluate, list_leaves
 from .texel_map import TexelMap
 
@@ -26,7 +26,7 @@ BEHIND = -0.5  # a cosine with the target's normal, below which it shows the bac
 OCCLUSION_SIZE = 1024  # the most: it is soft, and the dearest for each texel
 
 
-class Patch(NamedTuple):
+class SourcePatch(NamedTuple):
     """The faces of one source object that have one material, where they stand in the bake."""
 
     vertices: Floats  # (n, 3)
@@ -40,7 +40,7 @@ class Patch(NamedTuple):
 
 
 class BakeSource(NamedTuple):
-    patches: Sequence[Patch]
+    patches: Sequence[SourcePatch]
     maps: frozenset[str]  # of "color", "normal" and "ao"
     size: int = 0  # of the images; 0 chooses
 
@@ -67,7 +67,7 @@ def bake(source: BakeSource, target: TargetMesh, scale: Floats, progress: Progre
     placed = target.mesh._replace(vertices=target.mesh.vertices @ scale)
     surface = _Surface(source.patches, progress)
     normals = unit(target.normals @ np.linalg.inv(scale).T)
-    projector = Projector(surface.mesh, placed, normals, progress.span(0, 0.1, "Baking"))
+    projector = RayProjector(surface.mesh, placed, normals, progress.span(0, 0.1, "Baking"))
     frames = TangentFrames.of(target.mesh, target.normals, target.uvs, progress).astype(np.float32)
 
     def shade_color(matches: Matches) -> Floats:
@@ -110,7 +110,7 @@ def bake(source: BakeSource, target: TargetMesh, scale: Floats, progress: Progre
 class _Surface:
     """The patches as one mesh."""
 
-    def __init__(self, patches: Sequence[Patch], progress: Progress) -> None:
+    def __init__(self, patches: Sequence[SourcePatch], progress: Progress) -> None:
         self._progress = progress
         self._patches, self._frames = patches, dict[int, TangentFrames]()
         self._starts = np.cumsum([0] + [len(each.triangles) for each in patches])
@@ -163,7 +163,7 @@ class _Surface:
 
 
 def _fill(
-    projector: Projector, uvs: Floats, layers: list[Layer], size: int, split: int, span: Progress
+    projector: RayProjector, uvs: Floats, layers: list[Layer], size: int, split: int, span: Progress
 ) -> tuple[list[Floats], list[str]]:
     """The layers' images, and notes."""
     texels = TexelMap(projector, uvs, size * split, span.span(0, 0.5))
@@ -173,7 +173,7 @@ def _fill(
     return images, texels.list_notes()
 
 
-def _occlusion_layer(surface: _Surface, projector: Projector, progress: Progress) -> Layer:
+def _occlusion_layer(surface: _Surface, projector: RayProjector, progress: Progress) -> Layer:
     vertices, triangles = surface.mesh[:2]
     occluder = Occluder(vertices, triangles, progress)
 
@@ -193,7 +193,7 @@ def _finish_channels(material: Material) -> list[tuple[Expression, int]]:
     return [((1.0,), 1), (material.roughness, 1), (material.metallic, 1), ((1.0,), 1)]
 
 
-def _find_constant_finish(patches: Sequence[Patch]) -> dict[str, float] | None:
+def _find_constant_finish(patches: Sequence[SourcePatch]) -> dict[str, float] | None:
     """The roughness and the metalness, if they are the same everywhere."""
     found, nowhere = set(), (np.zeros(0, np.int64), np.zeros((0, 3)))
     for patch in patches:

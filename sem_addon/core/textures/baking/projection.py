@@ -14,7 +14,7 @@ import numpy as np
 
 from ...mesh.geometry import area_vectors, triangle_areas, unit
 from ...mesh.input import Mesh
-from ...mesh.queries.closest_point import Nearest
+from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import components, halfedge_ends, representatives
 from ...mesh.weld import weld_seams
 from ...progress import Progress
@@ -39,7 +39,7 @@ class Hits(NamedTuple):
             own[rows] = new
 
 
-class Projector:
+class RayProjector:
     """Rays are rows (k, 6) of an origin and a direction of about unit length."""
 
     def __init__(self, source: Mesh, target: Mesh, normals: Floats, progress: Progress) -> None:
@@ -53,11 +53,11 @@ class Projector:
         directions = _aim_rays(target, normals, progress)
         progress()
         self._rays = np.dstack([target.vertices[target.triangles], directions])
-        self._on_target = Nearest(*target[:2], progress=progress)
+        self._on_target = ClosestPointQuery(*target[:2], progress=progress)
         progress(0.1)
         triangles = weld_seams(*source[:2])[source.triangles]
         progress(0.2)
-        self.nearest = Nearest(source.vertices, triangles, progress=progress)
+        self.nearest = ClosestPointQuery(source.vertices, triangles, progress=progress)
         progress(0.6)
         self._neighbours = np.roll(self.nearest.twins // 3, -1, axis=1)  # across from each corner
         self.labels = _label_sheets(triangles, self.nearest.twins.ravel())

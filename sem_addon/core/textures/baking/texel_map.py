@@ -17,7 +17,7 @@ from ...support.arrays import Bools, Floats, Ints
 from ..frames import interpolate_corners
 from ..resampling import Matches
 from ..texels import Texels, measure_areas, rasterize
-from .projection import Hits, Projector
+from .projection import Hits, RayProjector
 
 LATTICE = 256  # the most texels along a side that start with a full search
 CHUNK = 2**14  # texels at a time, which keeps the work in the cache
@@ -30,7 +30,7 @@ ROTATED_GRID = np.array([[1, 3], [3, -1], [-1, -3], [-3, 1]]) / 8  # subsamples,
 class TexelMap:
     """Arrays over the texels, row after row. Where islands overlap, a texel has one of them."""
 
-    def __init__(self, projector: Projector, uvs: Floats, size: int, progress: Progress) -> None:
+    def __init__(self, projector: RayProjector, uvs: Floats, size: int, progress: Progress) -> None:
         """`uvs` (m, 3, 2) are the target's, and the image is `size` texels wide."""
         self._projector, self._uvs, self._size, count = projector, uvs, size, size * size
         self._owners = np.full(count, -1, np.int32)

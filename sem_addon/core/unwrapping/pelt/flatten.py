@@ -16,7 +16,7 @@ import numpy as np
 from ...mesh.geometry import AHEAD
 from ...mesh.topology import find_edges, mask_of
 from ...optimize.hessian import Hessian
-from ...optimize.source import Source
+from ...optimize.rest_mesh import RestMesh
 from ...progress import Progress
 from ...sparse.factor import SingularMatrix, elimination_order
 from ...support.arrays import Bools, Complexes, Floats, Ints
@@ -104,7 +104,7 @@ class DistortionMinimizer:
         self._tethers = TETHER / totals[self._islands[self._tied[1]]]
         self._whole = ~mask_of(self._island_of[held], len(totals)) | polishing
         self._hessian = Hessian(
-            Source(self._all.T, len(self._island_of), blank[0], blank, blank[0]),
+            RestMesh(self._all.T, len(self._island_of), blank[0], blank, blank[0]),
             np.array([~held, ~held]) if held.any() else None,
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import explain_memory, format_count
-from ...mesh.input import Mesh, validated
+from ...mesh.input import Mesh, validate_mesh
 from ...progress import Progress, ProgressCallback
 from ...settings import UnwrapSettings
 from ...support.arrays import Bools
@@ -43,7 +43,7 @@ def pelt(
     the texels that an area gets. The result has `uvs` and `report`.
     """
     settings = UnwrapSettings(margin=margin, symmetry=symmetry, upright=upright)
-    mesh = validated(vertices, triangles, polygons, density)
+    mesh = validate_mesh(vertices, triangles, polygons, density)
     hints = validate_hints(mesh, settings.upright, up, front, protect, seams)
     return pelt_meshes([mesh], [hints], settings.margin, settings.symmetry, Progress(progress))[0]
 

@@ -5,7 +5,7 @@ import pytest
 
 from sem_addon.core import analyze_convergence, parameterize
 from sem_addon.core.mesh.geometry import triangle_areas, unit
-from sem_addon.core.optimize.source import Source
+from sem_addon.core.optimize.rest_mesh import RestMesh
 from sem_addon.core.sphere.conformal import conformal_map
 from sem_addon.core.sphere.convergence.transfer import LinearSweep, spectral_radius
 from sem_addon.core.sphere.convergence.verdict import classify
@@ -47,7 +47,7 @@ def test_verdicts_on_known_sequences(states, kind, rate):
 
 @pytest.fixture(scope="module")
 def small():
-    source = Source.of(*shapes.blob(120, reach=0.2))
+    source = RestMesh.of(*shapes.blob(120, reach=0.2))
     run = list(islice(sweeps(source, conformal_map(source, 1.2), 1.2), 3, 6))
     return (
         source,
@@ -96,7 +96,7 @@ def test_spectral_radius_matches_a_dense_computation(small, count):
 def test_the_radius_is_the_observed_rate_at_which_errors_grow():
     """Two real runs from nearly the same start, on a mesh where the iterates barely move."""
     points, triangles = geodesic_grid(180)
-    source = Source.of(points, triangles)
+    source = RestMesh.of(points, triangles)
     nudged = unit(points + 1e-11 * np.random.default_rng(0).normal(size=points.shape))
     run, twin = (list(islice(sweeps(source, start, 1.3), 241)) for start in (points, nudged))
     apart = [

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from sem_addon.core.limbs.joints import Parts
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.mesh.topology import mask_of
 from sem_addon.core.progress import SILENT
 from sem_addon.core.repair.symmetry import find_near_mirror
@@ -30,7 +30,7 @@ SQUARE = np.array([[0, 1, 1 + 1j, 1j], [1, 1 + 1j, 1j, 0]])
 
 
 def cut_mesh(mesh, edges=()):
-    surface = weld_and_orient(validated(*mesh))
+    surface = weld_and_orient(validate_mesh(*mesh))
     return CutMesh(surface, surface.find_halfedges(np.reshape(edges, (-1, 2)).astype(int))[0])
 
 
@@ -69,7 +69,7 @@ def test_a_cut_along_a_ring_takes_a_torus_handle_and_leaves_two_loops():
 
 
 def test_a_mirror_takes_each_halfedge_to_its_reflection_reversed():
-    surface = weld_and_orient(validated(*shapes.mirrored_blob(300)), "x")
+    surface = weld_and_orient(validate_mesh(*shapes.mirrored_blob(300)), "x")
     own = np.flatnonzero(surface.images >= 0)
     reflected = surface.mirror.plane.reflect(surface.vertices[surface.tails[own]])
     assert np.allclose(reflected, surface.vertices[surface.heads[surface.images[own]]])

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from scipy.spatial import cKDTree
 
 from sem_addon.core import pelt
-from sem_addon.core.mesh.input import validated
+from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.progress import SILENT
 from sem_addon.core.unwrapping.pelt import islands, lifting, stand_in
 from sem_addon.core.unwrapping.pelt.hints import NO_HINTS
@@ -60,7 +60,7 @@ def test_a_bumpy_surface_comes_out_as_it_would_directly(monkeypatch):
 @settings(max_examples=10)
 @given(shapes.any_surfaces())
 def test_lifted_seams_keep_their_topology(mesh):
-    surface = weld_and_orient(validated(*making.subdivided(*mesh, 2000)))
+    surface = weld_and_orient(validate_mesh(*making.subdivided(*mesh, 2000)))
     found = stand_in.find_stand_in(surface, np.zeros(surface.triangles.size, bool), SILENT)
     coarse = plan_seams(found.surface, found.marked, NO_HINTS, 1, SILENT)
     coarse.cut_to_discs(SILENT)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ....limbs.sleeves import Sleeve, find_limbs
 from ....mesh.geometry import unit
-from ....mesh.queries.closest_point import Nearest
+from ....mesh.queries.closest_point import ClosestPointQuery
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
 from ..feature_mesh import FREE, GHOST, Vertices
@@ -45,7 +45,7 @@ class Sections(NamedTuple):
 class Sleeves:
     """The sleeves of the surface in `nearest`, which any mesh on that surface can look up."""
 
-    def __init__(self, nearest: Nearest, progress: Progress) -> None:
+    def __init__(self, nearest: ClosestPointQuery, progress: Progress) -> None:
         self._nearest = nearest
         self._warp: Callable[[Floats], Floats] = np.asarray
         self.all = find_limbs(nearest.vertices, nearest.triangles, progress).sleeves

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ....mesh.geometry import unit
-from ....mesh.queries.closest_point import Nearest
+from ....mesh.queries.closest_point import ClosestPointQuery
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
 from ..polygons import PolygonMesh
@@ -44,7 +44,7 @@ def separate_walls(
     if held is not None:
         directions[held] = 0
     owners = np.repeat(np.arange(len(triangles)), len(SAMPLES))
-    nearest = Nearest(points, triangles, groups, 0, progress)
+    nearest = ClosestPointQuery(points, triangles, groups, 0, progress)
     samples, normals = (SAMPLES @ points[triangles]).reshape(-1, 3), nearest.normals[owners]
     source = reference.nearest
     under = source.find(samples, groups[owners], normals, exact=False)
@@ -68,7 +68,7 @@ def separate_walls(
         np.minimum.at(steps[1], corners, lacks)
         heights = (heights + steps.sum(axis=0)).clip(-HIGHEST * sizes, HIGHEST * sizes)
         points = faces.vertices.points + heights[:, None] * directions
-        nearest = Nearest(points, triangles, groups, 0, progress)
+        nearest = ClosestPointQuery(points, triangles, groups, 0, progress)
     return _undo_folds(faces, points, reference) if heights.any() else faces
 
 
@@ -100,7 +100,9 @@ def _face_another(faces: PolygonMesh, progress: Progress) -> Ints:
     return np.flatnonzero(np.concatenate(distances) < sizes)
 
 
-def _depths(nearest: Nearest, points: Floats, groups: Ints, normals: Floats) -> tuple[Floats, Ints]:
+def _depths(
+    nearest: ClosestPointQuery, points: Floats, groups: Ints, normals: Floats
+) -> tuple[Floats, Ints]:
     """How far (k,) the opposed side lies behind each point, and the triangle (k,) there. It is
     negative in front of the point, and NaN if the nearest such side is not across from it."""
     found = nearest.find(points, groups, -normals, exact=False)

@@ -26,7 +26,7 @@ BOXES = 100  # along each side of the grid that `localize` sorts by
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class RestMesh:
     """One or more components laid end to end. They are solved together, but do not interact."""
 
     triangles: Ints  # (m, 3)
@@ -51,7 +51,7 @@ class Source:
         triangles: Ints,
         importance: Floats | None = None,
         density: Floats | None = None,
-    ) -> Source:
+    ) -> RestMesh:
         """The source of one component, from its vertices (n, 3), triangles (m, 3), and optionally
         each triangle's importance and factor on its area (m,)."""
         areas = triangle_areas(vertices, triangles)
@@ -98,7 +98,7 @@ class Source:
         own = np.arange(self.size)
         return own if self.leaders is None else np.where(self.leaders < 0, own, self.leaders)
 
-    def reorder(self, points: Floats, progress: Progress = SILENT) -> tuple[Source, Ints]:
+    def reorder(self, points: Floats, progress: Progress = SILENT) -> tuple[RestMesh, Ints]:
         """This source renumbered in an elimination order of its `points` (n, 3), and the old index
         (n,) of each new vertex."""
         order = elimination_order(self.edges, points, progress)
@@ -106,14 +106,14 @@ class Source:
             order = order[np.argsort(self.points.owners[order], kind="stable")]
         return replace(self._renumber(order), in_order=True), order
 
-    def localize(self, points: Floats) -> tuple[Source, Ints]:
+    def localize(self, points: Floats) -> tuple[RestMesh, Ints]:
         """As `reorder`, for one component, but only for the cache: box by box of a grid."""
         side = np.ptp(points, axis=0).max() / BOXES
         boxes = ((points - points.min(axis=0)) / side).astype(np.int64)
         order = stable_order(boxes @ (BOXES + 1) ** np.arange(3))
         return replace(self._renumber(order), in_order=False), order
 
-    def _renumber(self, order: Ints) -> Source:
+    def _renumber(self, order: Ints) -> RestMesh:
         places = np.empty_like(order)
         places[order] = np.arange(self.size)
         corners = places[self.corners]
@@ -122,7 +122,7 @@ class Source:
         leaders = None if self.leaders is None else np.r_[places, -1][self.leaders[order]]
         return replace(source, origins=by_vertex, segments=self.segments, leaders=leaders)
 
-    def select(self, components: Ints) -> tuple[Source, Ints, Ints]:
+    def select(self, components: Ints) -> tuple[RestMesh, Ints, Ints]:
         """Some components, which may repeat, and the old index of each vertex and each triangle."""
         if np.array_equal(components, np.arange(len(self.faces))):
             return self, np.arange(self.size), np.arange(len(self.areas))
@@ -137,7 +137,7 @@ class Source:
         source = self._subset(corners, triangles, len(vertices))
         return replace(source, segments=(faces, points), leaders=leaders), vertices, triangles
 
-    def around(self, inside: Ints) -> tuple[Source, Ints, Ints, Bools]:
+    def around(self, inside: Ints) -> tuple[RestMesh, Ints, Ints, Bools]:
         """The patch around some vertices as one component, the old index of each of its vertices
         and triangles, and the vertices that are inside it. Mirror images must be inside together.
         """
@@ -158,7 +158,7 @@ class Source:
         corners, starts = self.triangles.ravel(), np.arange(0, self.triangles.size + 1, 3)
         return sparse.csc_matrix((np.ones(len(corners), bool), corners, starts)).tocsr()
 
-    def _subset(self, corners: Ints, triangles: Ints, size: int) -> Source:
+    def _subset(self, corners: Ints, triangles: Ints, size: int) -> RestMesh:
         shapes = self.cotangents.take(triangles, axis=1)
         areas, importance = self.areas[triangles], self.importance[triangles]
-        return Source(corners.T, size, areas, shapes, importance, in_order=self.in_order)
+        return RestMesh(corners.T, size, areas, shapes, importance, in_order=self.in_order)
