@@ -129,10 +129,10 @@ def _spell(value: Any) -> str:
 def _panel_choices(command: Command) -> dict[str, Any]:
     """The options on which the panel does not start as a script does."""
     return {
-        name: option.panel
+        name: default
         for group in command.options
         for name, default, option in group.declared()
-        if option.panel not in (None, default)
+        if False
     }
 
 

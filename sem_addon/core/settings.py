@@ -23,7 +23,6 @@ class Option(NamedTuple):
     help: str
     choices: Mapping[str, tuple[str, str]] = {}  # value: (label, help)
     limits: tuple[float, float] = (0, 1)
-    panel: Any = None  # what the panel starts on, where that is not a script's default
     clamped: bool = True  # whether Blender may move an operator's value into the limits unasked
 
 
@@ -91,20 +90,19 @@ def _texture_size() -> Any:
 
 def _handles() -> Any:
     return option(
-        "refuse",
+        "cut",
         "Handles",
         "What to do with tunnels, which a sphere cannot have",
         choices={
             "refuse": ("Refuse", "Stop, and show the handles"),
             "cut": ("Cut", "Cut each handle along a short loop, on a working copy"),
         },
-        panel="cut",
     )
 
 
 def _symmetry() -> Any:
     return option(
-        "none",
+        "auto",
         "Symmetry",
         "Give a mirror-symmetric mesh a symmetric result",
         choices={
@@ -115,7 +113,6 @@ def _symmetry() -> Any:
                 for axis in "xyz"
             },
         },
-        panel="auto",
     )
 
 
@@ -129,9 +126,9 @@ def _gap() -> Any:
     return option(0.02, "Gap", help, limits=(0, 0.5))
 
 
-def _margin(default: float) -> Any:
+def _margin() -> Any:
     help = "Free border around each island, for baking"
-    return option(default, "Margin", help, limits=(0, 0.25), panel=PELT_MARGIN)
+    return option(PELT_MARGIN, "Margin", help, limits=(0, 0.25))
 
 
 def _use_seams() -> Any:
@@ -142,7 +139,7 @@ def _upright() -> Any:
     help = (
         "Let a pelt's islands stand as their parts do on the model. They pack a little less tightly"
     )
-    return option(False, "Upright", help, panel=True)
+    return option(True, "Upright", help)
 
 
 def _protect() -> Any:
@@ -253,7 +250,7 @@ class LayoutSettings(Options):
     """The UVs that come with a sphere."""
 
     uv_layout: str = option(
-        "atlas",
+        "auto",
         "UV Layout",
         "How the UVs are laid out",
         choices={
@@ -264,7 +261,6 @@ class LayoutSettings(Options):
             "pelt": ("Pelt", "A few islands with little shear, cut like a skin. Best for limbs"),
             "auto": ("Automatic", "The atlas where it is good, and else the pelt"),
         },
-        panel="auto",
     )
     pole: str = option(
         "z", "Pole", "Where the top of a world map, or the atlas's centre, lies", choices=PLACES
@@ -276,7 +272,7 @@ class LayoutSettings(Options):
     seam_vertex: int = option(
         SELECTED, "Seam Vertex", "The seam's vertex, if not the selected one", limits=VERTEX_LIMITS
     )
-    margin: float = _margin(0.0)
+    margin: float = _margin()
     mark_seams: bool = _mark_seams()
     use_seams: bool = _use_seams()
     upright: bool = _upright()
@@ -287,7 +283,7 @@ class LayoutSettings(Options):
 class UnwrapSettings(Options):
     """A pelt on its own."""
 
-    margin: float = _margin(PELT_MARGIN)
+    margin: float = _margin()
     use_seams: bool = _use_seams()
     mark_seams: bool = _mark_seams()
     together: bool = option(False, "One Square", "Pack all the meshes into one shared square")
@@ -330,18 +326,15 @@ class RemeshSettings(Options):
     faces: int = option(20_000, "Faces", "About how many faces to make", limits=(6, 2_000_000))
     relax: bool = option(True, "Relax", "Even out the faces' sizes and shapes on the surface")
     copy_uvs: bool = option(False, "Copy UVs", "Carry the source's own UV maps over")
-    copy_shape_keys: bool = option(
-        False, "Copy Shape Keys", "Carry the source's shape keys over", panel=True
-    )
+    copy_shape_keys: bool = option(True, "Copy Shape Keys", "Carry the source's shape keys over")
     topology: str = option(
-        "grid",
+        "fitted",
         "Topology",
         "How the faces are arranged",
         choices={
             "grid": ("Grid", "A grid from the sphere, with the same connectivity on every mesh"),
             "fitted": ("Fitted", "Regular faces that follow the shape and its sharp edges"),
         },
-        panel="fitted",
     )
     sharp_angle: float = option(
         40.0,
@@ -356,26 +349,23 @@ class RemeshSettings(Options):
     symmetry: str = _symmetry()
     upright: bool = _upright()
     sizing: str = option(
-        "even",
+        "auto",
         "Sizing",
         "How the fitted faces are shared out",
         choices={
             "even": ("Even", "The same size everywhere"),
             "auto": ("Automatic", "Thin parts get what they need, and limbs get closed rings"),
         },
-        panel="auto",
     )
     symmetrize: bool = option(
-        False, "Symmetrize", "Mirror the fitted faces of a nearly symmetric mesh too", panel=True
+        True, "Symmetrize", "Mirror the fitted faces of a nearly symmetric mesh too"
     )
     guides: str = option(
         "", "Guides", "A curve or Grease Pencil object on the surface, for edge loops to follow"
     )
-    follow_seams: bool = option(
-        False, "Follow Seams", "Lay edge loops along the mesh's seams", panel=True
-    )
+    follow_seams: bool = option(True, "Follow Seams", "Lay edge loops along the mesh's seams")
     follow_materials: bool = option(
-        False, "Follow Materials", "Lay edge loops along the borders between materials", panel=True
+        True, "Follow Materials", "Lay edge loops along the borders between materials"
     )
     together: bool = option(
         False,
@@ -383,11 +373,10 @@ class RemeshSettings(Options):
         "Share the faces among all the meshes by area, instead of each having them",
     )
     bake: frozenset[str] = option(
-        frozenset(),
+        USUAL_MAPS,
         "Bake",
         "What to bake from the source into a material for the new mesh",
         choices=MAPS,
-        panel=USUAL_MAPS,
     )
     fuse: bool = _fuse()
     gap: float = _gap()
@@ -402,9 +391,7 @@ class MorphSettings(Options):
     )
     copy_colors: bool = option(True, "Copy Colours", "Bring the target's colour attributes along")
     copy_groups: bool = option(True, "Copy Vertex Groups", "Bring the target's vertex groups along")
-    fit: bool = option(
-        False, "Fit", "Wrap the mesh onto the target limb to limb, with clean faces", panel=True
-    )
+    fit: bool = option(True, "Fit", "Wrap the mesh onto the target limb to limb, with clean faces")
     stiffness: float = option(
         0.5, "Stiffness", "From 0, to follow every detail, to 1, to keep this mesh's own form"
     )
@@ -414,7 +401,7 @@ class MorphSettings(Options):
     handles: str = _handles()
     symmetry: str = _symmetry()
     align: str = option(
-        "search",
+        "auto",
         "Start From",
         "How the fit first lays this mesh on the target",
         choices={
@@ -426,7 +413,6 @@ class MorphSettings(Options):
             "facing": ("Facing", "Keep the up and front of both, and match centre and size"),
             "place": ("Place", "Start from where the two are in the world, at their size"),
         },
-        panel="auto",
     )
     partial: bool = option(
         False, "Partial", "One mesh covers only part of the other. Leave the rest alone"

@@ -25,8 +25,7 @@ def with_options(*groups: type[settings.Options], **others: Any) -> Callable[[Ho
         scripted = issubclass(holder, bpy.types.Operator)
         flags, made = {"SKIP_SAVE"} if scripted else set(), {}
         for name, default, option in (each for group in groups for each in group.declared()):
-            start = default if scripted or option.panel is None else option.panel
-            made[name] = _property(start, option, flags)
+            made[name] = _property(default, option, flags)
         holder.__annotations__ = made | others
         return holder
 

@@ -93,7 +93,7 @@ def parameterize(
     tolerance: float = MapSettings.tolerance,
     radius: float = MapSettings.radius,
     max_sweeps: int = MapSettings.max_sweeps,
-    handles: str = MapSettings.handles,
+    handles: str = "refuse",
     symmetry: str = MapSettings.symmetry,
     density: ArrayLike | None = None,
 ) -> SphereMap:
@@ -102,7 +102,8 @@ def parameterize(
     `vertices` is (n, 3) and `triangles` (m, 3). `polygons` (m,) names the polygon that each
     triangle was cut from, so that UV seams can keep out of polygons. `density` (n,) holds
     positive factors on the area that each place is due. `progress(stage, fraction)` is called
-    throughout, and cancels by returning False. `MapSettings` describes the rest.
+    throughout, and cancels by returning False. `MapSettings` describes the rest. Unlike
+    the operator, this refuses `handles` unless asked to "cut" them, since `positions` then folds.
 
     Raises MeshError for a mesh that cannot be a sphere, and SolverError rather than return an
     "auto" map that fails verification.
