@@ -28,7 +28,7 @@ def cut_edges(triangles, uvs):
 
 @given(shapes.any_surfaces())
 def test_any_surface_lies_flat_and_even(mesh):
-    uvs = pelt(*mesh).uvs
+    uvs = pelt(*mesh, symmetry="none").uvs
     assert_sound(*mesh, uvs)
     assert measures.area_error(mesh[0][mesh[1]], uvs) < 0.03
 
@@ -103,7 +103,7 @@ def test_auto_keeps_the_atlas_only_where_it_is_good():
     waves = np.c_[grid, 0.05 * np.sin(6 * grid).prod(axis=1)], Delaunay(grid).simplices
     sheet, limbs = parameterize(*waves), parameterize(*BLOB)
     assert (unwrap(sheet, "auto") == unwrap(sheet, "atlas")).all()
-    assert (unwrap(limbs, "auto") == pelt(*BLOB, margin=0).uvs).all()
+    assert (unwrap(limbs, "auto") == pelt(*BLOB).uvs).all()
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ def sphere():
 @given(shapes.nasty_spheres(), AXES, AXES)
 def test_layouts_never_flip(mesh, pole, seam):
     sphere = parameterize(*mesh, quality="low_shear")
-    measures.assert_packed(unwrap(sphere, pole=pole, seam=seam))
+    measures.assert_packed(unwrap(sphere, "atlas", pole=pole, seam=seam))
     for layout in "cylindrical", "equirectangular":
         uvs = unwrap(sphere, layout, pole=pole, seam=seam).astype(np.float32)
         assert measures.areas(uvs).min() > 0
@@ -30,13 +30,13 @@ def test_layouts_never_flip(mesh, pole, seam):
 
 
 def test_the_atlas_fills_the_square_evenly(sphere):
-    uvs = unwrap(sphere)
+    uvs = unwrap(sphere, "atlas", margin=0)
     assert measures.areas(uvs).sum() > 0.99
     assert measures.area_error(VERTICES[TRIANGLES], uvs) < 0.03
 
 
 def test_a_margin_stays_free(sphere):
-    uvs = unwrap(sphere, margin=0.05)
+    uvs = unwrap(sphere, "atlas", margin=0.05)
     assert (uvs.min(), uvs.max()) == pytest.approx((0.05, 0.95))
 
 
@@ -46,7 +46,7 @@ def test_parts_share_the_square_at_one_density():
         (VERTICES, TRIANGLES), (small[0] * 0.2, small[1]), (small[0] * 0.3, small[1])
     )
     sphere = parameterize(vertices, triangles)
-    uvs, part = unwrap(sphere), sphere.parts[triangles[:, 0]]
+    uvs, part = unwrap(sphere, "atlas"), sphere.parts[triangles[:, 0]]
     measures.assert_packed(uvs)
     densities = np.bincount(part, measures.areas(uvs)) / np.bincount(
         part, measures.areas(vertices[triangles])
@@ -84,7 +84,7 @@ def test_a_vertex_sets_the_pole_or_the_seam(sphere):
     assert np.allclose(
         np.cos(2 * np.pi * unwrap(sphere, "cylindrical", seam=600)[TRIANGLES == 600][:, 0]), 1
     )
-    assert np.allclose(unwrap(sphere, pole=600)[TRIANGLES == 600], 0.5, atol=0.1)
+    assert np.allclose(unwrap(sphere, "atlas", pole=600)[TRIANGLES == 600], 0.5, atol=0.1)
     with pytest.raises(MeshError, match="no such vertex"):
         unwrap(sphere, pole=len(VERTICES))
 
@@ -106,7 +106,7 @@ def test_an_atlas_that_jams_at_three_poles_takes_a_fourth(monkeypatch):
             newton.points[:] = newton.points[0]
 
     monkeypatch.setattr(atlas, "widen_thin_triangles", crush)
-    uvs = unwrap(parameterize(*shapes.ball(300)))
+    uvs = unwrap(parameterize(*shapes.ball(300)), "atlas")
     assert len(calls) == 4 and measures.areas(uvs).sum() > 0.95
 
 
@@ -115,7 +115,7 @@ def test_a_vast_atlas_is_refined_only_at_its_cuts_and_flaws(monkeypatch):
     sphere = parameterize(vertices, triangles)
     for name, value in ("FINE", 0), ("VAST", 0), ("BAND", 4), ("RINGS", 2):
         monkeypatch.setattr(atlas, name, value)
-    uvs = unwrap(sphere, pole="z", seam="neg_x")
+    uvs = unwrap(sphere, "atlas", pole="z", seam="neg_x", margin=0)
     measures.assert_packed(uvs)
     assert measures.area_error(vertices[triangles], uvs) < 0.03
     unrefined = abs(2 * uvs - 1 - to_square(sphere.positions)[triangles]) < 1e-9

@@ -70,7 +70,8 @@ def test_upright_islands_stand_as_their_parts_do():
 def test_up_turns_the_seams_with_the_model():
     vertices, triangles = shapes.ball(600)
     for turn, options in (np.eye(3), {}), (Y_UP, {"up": (0, 2, 0)}):
-        seams = making.seams_of(triangles, pelt(vertices @ turn, triangles, **options).uvs)[0]
+        uvs = pelt(vertices @ turn, triangles, upright=False, **options).uvs
+        seams = making.seams_of(triangles, uvs)[0]
         _, y, z = vertices[seams.ravel()].mean(axis=0)
         assert y > 0.15 and z < 0
 

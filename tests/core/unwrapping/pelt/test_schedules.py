@@ -1,9 +1,11 @@
 """Each schedule and special case of the pelt, with a mesh that comes out worse without it."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
-from sem_addon.core import pelt
+from sem_addon import core
 from sem_addon.core.unwrapping.pelt import contacts, flatten, islands, placement
 from sem_addon.core.unwrapping.pelt.seams import closing, cutting, planning, tunnels
 
@@ -11,6 +13,7 @@ from .... import shapes
 from ..test_pelt import assert_sound
 from . import making
 
+pelt = partial(core.pelt, symmetry="none", upright=False)
 # The module, its constant, the value that turns it off, the mesh, and the figure that then rises.
 CASES = [
     (cutting, "PATIENCE", 0, lambda: making.stairs(5), "shear"),
