@@ -13,8 +13,8 @@ from ...progress import Progress, ProgressCallback
 from ...settings import UnwrapSettings
 from ...support.arrays import Bools
 from ..figures import Layout, measure_layout
+from .flattening.islands import FlatMesh, flatten_surface
 from .hints import PROTECTED, UP, PeltHints, validate_hints
-from .islands import FlatMesh, flatten_surface
 from .placement import place_islands
 from .seams.splitting import FAR_TOO_LONG
 from .surface_mesh import weld_and_orient

@@ -11,8 +11,8 @@ from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Floats
 from ..overlaps import GRID, find_overlaps
 from ..packing.nesting import Outlines, nest
+from .flattening.islands import FlatMesh
 from .hints import PeltHints
-from .islands import FlatMesh
 from .orientation import orient_islands
 
 EFFORT, EFFORTS = 1500, (6e6, 1.5e8)  # the packer's for each triangle, and its least and most

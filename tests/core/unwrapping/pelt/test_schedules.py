@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from sem_addon import core
-from sem_addon.core.unwrapping.pelt import contacts, flatten, islands, placement
+from sem_addon.core.unwrapping.pelt import placement
+from sem_addon.core.unwrapping.pelt.flattening import contacts, islands
+from sem_addon.core.unwrapping.pelt.flattening import distortion as flatten
 from sem_addon.core.unwrapping.pelt.seams import closing, cutting, planning, tunnels
 
 from .... import shapes
@@ -26,7 +28,7 @@ CASES = [
     (closing, "FRAGMENT", 0, lambda: making.limbs(5, 500), "islands"),
     (closing, "CRUMB", 0, lambda: making.spiky(1), "islands"),
     (contacts, "SUPPLE", 1, lambda: making.spiky(2), "islands"),
-    (flatten, "STIFFNESS", (6, 6), lambda: making.limbs(1, 500), "weighted_sd"),
+    (distortion, "STIFFNESS", (6, 6), lambda: making.limbs(1, 500), "weighted_sd"),
     (islands, "PUSHES", 0, lambda: making.stairs(2), "islands"),
     (islands, "SPLITS", 0, shapes.torus, "shear"),
 ]
@@ -51,7 +53,7 @@ def test_the_flip_penalty_rises_where_a_sock_must_lie_flat(monkeypatch):
     options = {"protect": vertices[:, 2] > 0.5}
     uvs, report = pelt(vertices, triangles, **options)
     assert_sound(vertices, triangles, uvs)
-    monkeypatch.setattr(flatten, "CRUSHED", -np.inf)
+    monkeypatch.setattr(distortion, "CRUSHED", -np.inf)
     assert pelt(vertices, triangles, **options).report.islands > report.islands
 
 
@@ -69,7 +71,7 @@ def test_a_drilled_block_is_taken_apart_before_its_handles_are_opened(monkeypatc
 def test_a_large_island_is_repaired_in_patches(monkeypatch):
     monkeypatch.setattr(islands, "LARGE", 0)
     monkeypatch.setattr(islands, "PATCH", 0.2)
-    monkeypatch.setattr(flatten, "REORDER", 0)
+    monkeypatch.setattr(distortion, "REORDER", 0)
     for mesh in making.stairs(2), making.limbs(5, 500):
         uvs, report = pelt(*mesh)
         assert_sound(*mesh, uvs)

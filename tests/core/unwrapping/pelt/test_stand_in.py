@@ -8,7 +8,8 @@ from scipy.spatial import cKDTree
 from sem_addon.core import pelt
 from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.progress import SILENT
-from sem_addon.core.unwrapping.pelt import islands, lifting, stand_in
+from sem_addon.core.unwrapping.pelt import lifting, stand_in
+from sem_addon.core.unwrapping.pelt.flattening import islands
 from sem_addon.core.unwrapping.pelt.hints import NO_HINTS
 from sem_addon.core.unwrapping.pelt.seams.planning import plan_seams
 from sem_addon.core.unwrapping.pelt.surface_mesh import weld_and_orient

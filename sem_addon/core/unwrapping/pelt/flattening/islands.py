@@ -7,25 +7,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...errors import SolverError
-from ...mesh.geometry import AHEAD, NEGLIGIBLE, plane_areas, sum_complex
-from ...mesh.topology import mask_of
-from ...progress import Progress
-from ...support.arrays import Bools, Complexes, Floats, Ints
-from .conformal import ConformalFlattening
+from ....errors import SolverError
+from ....mesh.geometry import AHEAD, NEGLIGIBLE, plane_areas, sum_complex
+from ....mesh.topology import mask_of
+from ....progress import Progress
+from ....support.arrays import Bools, Complexes, Floats, Ints
+from ..conformal import ConformalFlattening
+from ..cut_mesh import CutMesh
+from ..hints import PeltHints
+from ..lifting import cover_with_patches, lift_cutter, lift_layout
+from ..orientation import find_box_turns, symmetrize_islands
+from ..seams.closing import find_crossed_darts, find_fragment_seams, find_narrow_tips
+from ..seams.cutting import SeamCutter
+from ..seams.planning import plan_seams
+from ..seams.splitting import find_self_crossings, outer_loops, split_overlaps, split_wasteful
+from ..stand_in import StandIn, find_stand_in
+from ..surface_mesh import THINNEST, SurfaceMesh
 from .contacts import NO_CONTACTS, Contacts, find_contacts
-from .cut_mesh import CutMesh
-from .flatten import FIRST_FLIP_WEIGHT, STIFFNESS, DistortionMinimizer
-from .hints import PeltHints
-from .lifting import cover_with_patches, lift_cutter, lift_layout
-from .orientation import find_box_turns, symmetrize_islands
-from .seams.closing import find_crossed_darts, find_fragment_seams, find_narrow_tips
-from .seams.cutting import SeamCutter
-from .seams.planning import plan_seams
-from .seams.splitting import find_self_crossings, outer_loops, split_overlaps, split_wasteful
-from .stand_in import StandIn, find_stand_in
+from .distortion import FIRST_FLIP_WEIGHT, STIFFNESS, DistortionMinimizer
 from .straightening import Guides, straighten_outlines
-from .surface_mesh import THINNEST, SurfaceMesh
 
 SAFE = 4e-7  # at a total area of 1: what rounding to single precision can close, and more
 SPLITS = 8  # rounds of splitting before the areas are evened out, and again for the packer

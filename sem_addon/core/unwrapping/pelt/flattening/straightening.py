@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...mesh.geometry import AHEAD, cotangents
-from ...mesh.topology import mask_of
-from ...sparse.harmonic import DirichletProblem, edge_weights
-from ...support.arrays import Bools, Complexes, Floats, Ints
-from .cut_mesh import CutMesh
+from ....mesh.geometry import AHEAD, cotangents
+from ....mesh.topology import mask_of
+from ....sparse.harmonic import DirichletProblem, edge_weights
+from ....support.arrays import Bools, Complexes, Floats, Ints
+from ..cut_mesh import CutMesh
 
 # Stiffnesses, against the mean squared shear of an island of area 1.
 SOFT, JAGGED, STRAIGHT = 22.0, 300.0, 3e4  # for any outline, and for a strip's two kinds of side

@@ -13,15 +13,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...mesh.geometry import AHEAD
-from ...mesh.topology import find_edges, mask_of
-from ...optimize.hessian import Hessian
-from ...optimize.rest_mesh import RestMesh
-from ...progress import Progress
-from ...sparse.factor import SingularMatrix, elimination_order
-from ...support.arrays import Bools, Complexes, Floats, Ints
+from ....mesh.geometry import AHEAD
+from ....mesh.topology import find_edges, mask_of
+from ....optimize.hessian import Hessian
+from ....optimize.rest_mesh import RestMesh
+from ....progress import Progress
+from ....sparse.factor import SingularMatrix, elimination_order
+from ....support.arrays import Bools, Complexes, Floats, Ints
+from ..cut_mesh import CutMesh
 from .contacts import GAP, Contacts
-from .cut_mesh import CutMesh
 from .straightening import Guides
 
 STIFFNESS = 6.0, 1000.0  # the first and the most

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...mesh.topology import components, mask_of
-from ...support.arrays import Bools, Complexes, Floats, Ints
-from ..overlaps import winding_numbers
-from .cut_mesh import CutMesh, argmax_by_group
+from ....mesh.topology import components, mask_of
+from ....support.arrays import Bools, Complexes, Floats, Ints
+from ...overlaps import winding_numbers
+from ..cut_mesh import CutMesh, argmax_by_group
 
 SHALLOW = 0.05  # of the root of an island's area: a deeper overlap is split, not pushed apart
 ROWS = 5  # of triangles: so is one that is deeper than this, since pushing would crush them

@@ -1,0 +1,1 @@
+"""How the cut islands come to lie flat, even, straight and clear of themselves."""
