@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..mesh.geometry import AHEAD
-from ..mesh.topology import find_edges
+from ..mesh.topology import Edges, find_edges
 from ..sparse.factor import SingularMatrix, analyze
 from ..support.arrays import Bools, Floats, Ints
-from .rest_mesh import RestMesh
 
 
 class Hessian:
@@ -17,25 +16,34 @@ class Hessian:
     Entries are indexed [kind, corner k, triangle]. Kinds 0 to 2 are uu, uv and vv at corner k.
     Kinds 3 to 6 are uu, uv, vu and vv between corner k and corner k + 1.
 
-    Unknowns that are not `free` (2, n) stay zero. A mirror image moves by its leader's (u, -v).
+    The triangles have `corners` (3, m) among `size` vertices, and `edges` if those are known.
+    Unknowns that are not `free` (2, n) stay zero. A mirror image moves by the (u, -v) of its vertex
+    in `leaders` (n,), which are as in `RestMesh`.
     The vertices are eliminated in `order` (n,), or else as they are numbered.
     """
 
     def __init__(
-        self, source: RestMesh, free: Bools | None = None, order: Ints | None = None
+        self,
+        corners: Ints,
+        size: int,
+        free: Bools | None = None,
+        order: Ints | None = None,
+        leaders: Ints | None = None,
+        edges: Edges | None = None,
     ) -> None:
-        corners, size = source.corners, source.size
+        unshared = corners
         self._signs: Floats | None = None if free is None else free * 1.0
         self._shared: Ints | None = None
-        if source.leaders is None and order is None:
-            low, high, of_halfedge = source.edges
+        if leaders is None and order is None:
+            low, high, of_halfedge = find_edges(corners.T) if edges is None else edges
         else:
-            own, pairs = np.arange(size), source.pairs()
+            own = np.arange(size)
+            pairs = own.copy() if leaders is None else np.where(leaders < 0, own, leaders)
             follows, order = pairs != own, own if order is None else order
             own[order] = np.cumsum(~follows[order]) - 1
             self._shared = own[pairs]
-            if source.leaders is not None:
-                signs = np.array([np.ones(size), 1.0 - (source.leaders >= 0) - follows])
+            if leaders is not None:
+                signs = np.array([np.ones(size), 1.0 - (leaders >= 0) - follows])
                 self._signs = signs if free is None else signs * free
             corners, size = self._shared[corners], size - int(follows.sum())
             low, high, of_halfedge = find_edges(corners.T)
@@ -65,7 +73,7 @@ class Hessian:
         slots = np.array([own_u, own_u + 1, v_column[corners], *shared])
         self._factors = None
         if self._signs is not None:
-            u, v = self._signs.take(source.corners, axis=1)
+            u, v = self._signs.take(unshared, axis=1)
             a, b = u[AHEAD], v[AHEAD]
             self._factors = np.array([u * u, u * v, v * v, u * a, u * b, v * a, v * b], np.int8)
             across = corners == corners[AHEAD]

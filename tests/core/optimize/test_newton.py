@@ -78,7 +78,7 @@ def test_sparse_assembly_matches_a_dense_one():
     entries = [
         [blocks[:, 2 * k + a, 2 * ((k + hop) % 3) + b] for k in range(3)] for a, b, hop in kinds
     ]
-    hessian, loads = Hessian(source), random.normal(size=(2, 25))
+    hessian, loads = Hessian(source.corners, source.size), random.normal(size=(2, 25))
     hessian.update(np.array(entries))
     assert np.allclose(dense @ hessian.solve(loads).T.ravel(), loads.T.ravel())
 

@@ -7,8 +7,7 @@ import pytest
 
 from sem_addon import core
 from sem_addon.core.unwrapping.pelt import placement
-from sem_addon.core.unwrapping.pelt.flattening import contacts, islands
-from sem_addon.core.unwrapping.pelt.flattening import distortion as flatten
+from sem_addon.core.unwrapping.pelt.flattening import contacts, distortion, islands
 from sem_addon.core.unwrapping.pelt.seams import closing, cutting, planning, tunnels
 
 from .... import shapes

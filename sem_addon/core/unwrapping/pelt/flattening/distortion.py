@@ -16,7 +16,6 @@ import numpy as np
 from ....mesh.geometry import AHEAD
 from ....mesh.topology import find_edges, mask_of
 from ....optimize.hessian import Hessian
-from ....optimize.rest_mesh import RestMesh
 from ....progress import Progress
 from ....sparse.factor import SingularMatrix, elimination_order
 from ....support.arrays import Bools, Complexes, Floats, Ints
@@ -98,13 +97,13 @@ class DistortionMinimizer:
         self._guides.weights[:] *= mesh.areas[mesh.islands[own[rows]]] / totals[self._islands[rows]]
         self._guided = self._corners[self._slots]
         self._lines = 4 * self._island_of[self._guided] + self._guides.sides
-        blank = np.ones(self._all.shape)
         held = np.bincount(self._corners.ravel()) < mesh.fan_sizes[self._used]
         self._tied = np.nonzero((mesh.twins.reshape(-1, 3)[own].T < 0) & polishing)
         self._tethers = TETHER / totals[self._islands[self._tied[1]]]
         self._whole = ~mask_of(self._island_of[held], len(totals)) | polishing
         self._hessian = Hessian(
-            RestMesh(self._all.T, len(self._island_of), blank[0], blank, blank[0]),
+            self._all,
+            len(self._island_of),
             np.array([~held, ~held]) if held.any() else None,
         )
 
