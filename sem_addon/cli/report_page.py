@@ -132,9 +132,7 @@ def _layouts(study: Study, sphere: SphereMap, progress: Progress) -> str:
     for done, name in enumerate(("atlas", "pelt")):
         settings = LayoutSettings(name, margin=PELT_MARGIN)
         span = progress.span(done / 2, (done + 1) / 2)
-        uvs, found = make_layout(
-            sphere._spheres, settings, span, study.subject.hints(upright=False)
-        )
+        uvs, found = make_layout(sphere.spheres, settings, span, study.subject.hints(upright=False))
         error, label = summaries.percent(found.weighted_sd), name.capitalize()
         rows.append([label, error, f"{found.shear:.2f}", f"{found.islands:,}", f"{found.fill:.0%}"])
         words.append(f"{label}: {summaries.verdict(None, found.as_dict())[0]}")

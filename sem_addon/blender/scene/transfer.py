@@ -12,7 +12,7 @@ from ..storage import bulk, names, weights
 from .objects import mesh_of
 
 if TYPE_CHECKING:
-    from ...core.sphere.sampling.sampler import Samples
+    from ...core.mesh.queries.samples import Samples
 
 
 def their_keys(mesh: bpy.types.Mesh) -> list[bpy.types.ShapeKey]:
@@ -23,7 +23,7 @@ def their_keys(mesh: bpy.types.Mesh) -> list[bpy.types.ShapeKey]:
 
 def colors(obj: bpy.types.Object, loops: Ints, samples: Samples) -> Iterator[tuple[str, Floats]]:
     """Each of the user's colour attributes. `loops` are the triangles' corners."""
-    from ...core.sphere.sampling.sampler import blend
+    from ...core.mesh.queries.samples import blend
 
     mesh = mesh_of(obj)
     for name, domain in [(each.name, each.domain) for each in mesh.color_attributes]:

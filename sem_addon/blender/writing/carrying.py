@@ -15,8 +15,8 @@ from ..storage import bulk, names, weights
 from .edit import COLOR_ROLES, Edit
 
 if TYPE_CHECKING:
+    from ...core.mesh.queries.samples import Samples
     from ...core.remeshing.result import NewMesh
-    from ...core.sphere.sampling.sampler import Samples
 
 KEY_FIELDS = (
     "slider_min",
@@ -92,7 +92,7 @@ def attributes(
     Triangles that each lie within one of the source's have samples at their `corners`. Then the
     data of corners and edges come too, UVs among them.
     """
-    from ...core.sphere.sampling.sampler import blend
+    from ...core.mesh.queries.samples import blend
 
     mesh, lost = mesh_of(source), []
     done = {*OWN_RULES, names.STRETCH, names.DIRECTION, names.COLORS}
@@ -156,7 +156,7 @@ def normals(
 ) -> None:
     """The source's shading as custom normals, for triangles that each lie within one of its own."""
     from ...core.mesh.geometry import unit
-    from ...core.sphere.sampling.sampler import blend
+    from ...core.mesh.queries.samples import blend
 
     given = bulk.get(source.corner_normals, "vector", 3)[loops.ravel()]
     values = unit(blend(given, corners.corners, corners.weights))

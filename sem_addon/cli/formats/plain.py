@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.errors import format_count
 from ...core.mesh.geometry import unit
-from ...core.sphere.sampling.sampler import Samples
+from ...core.mesh.queries.samples import Samples
 from ...core.support.arrays import Bools, Floats, Ints
 from ...core.textures.frames import shading_normals
 from ..errors import FileError

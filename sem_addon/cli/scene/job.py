@@ -106,7 +106,7 @@ class SceneJob(Job):
             name, task = group[0].name, rounding.plan(group, *options)
             outcome = task.apply(result := task.function(*task.arguments, progress=self.progress))
             self._loaded.numberings.pop(group[0].data.name, None)
-            mesh = result.copy._spheres.surface.mesh
+            mesh = result.copy.spheres.surface.mesh
             made[self._adopt_fused(group, outcome.product)] = npz.of_map(
                 mesh, result.mapping, self._axes
             )

@@ -10,10 +10,11 @@ from ..errors import MeshError, Problem, explain_memory, format_count
 from ..mesh.geometry import triangle_areas
 from ..mesh.input import Mesh
 from ..mesh.queries.closest_point import ClosestPointQuery
+from ..mesh.queries.samples import Samples
+from ..mesh.symmetry import Mirror
 from ..mesh.topology import lookup
 from ..progress import Progress
-from ..repair.symmetry import Mirror, find_mirror
-from ..sphere.sampling.sampler import Samples
+from ..repair.symmetry import find_mirror
 from ..support.arrays import Bools, Floats, Ints
 from . import voxels
 from .contouring import place_vertices, triangulate

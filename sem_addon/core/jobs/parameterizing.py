@@ -93,7 +93,7 @@ def _layout(
         automatic = MapSettings(
             skip_failed=True, handles=settings.handles, symmetry=settings.symmetry
         )
-        spheres = map_mesh(spheres.surface.mesh, automatic, progress.span(0, 0.6))._spheres
+        spheres = map_mesh(spheres.surface.mesh, automatic, progress.span(0, 0.6)).spheres
         notes = ["The UVs come from the Automatic method, since a folded sphere has no layout."]
         progress = progress.span(0.6, 1)
     uvs, report = make_layout(spheres, layout, progress, hints, settings.symmetry)

@@ -44,11 +44,11 @@ def round_subject(
         validate_mesh(*subject.mesh), settings, whole.span(0, mark), True, signatures
     )
     mesh, options = (
-        copy._spheres.surface.mesh,
+        copy.spheres.surface.mesh,
         MapSettings(handles="cut", symmetry=settings.symmetry),
     )
-    stored = StoredMap(*pack(copy._spheres), asdict(options), copy.report.as_dict())
-    mapping = build_mapping(copy._spheres, stored, subject.scale, mesh)
+    stored = StoredMap(*pack(copy.spheres), asdict(options), copy.report.as_dict())
+    mapping = build_mapping(copy.spheres, stored, subject.scale, mesh)
     if not subject.look:
         return Rounded(copy, mapping, NO_EDGES, None)
     hints, sharp = subject.hints(upright=False, use_seams=False), _find_creases(mesh)

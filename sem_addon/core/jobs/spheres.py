@@ -36,7 +36,7 @@ def load_or_compute_sphere(
         if spheres and intact and (current := _bring_up_to_date(stored, spheres)):
             return spheres, current
     result = map_mesh(mesh, settings, progress, to_store, to_store and subject.modifiers.subdivided)
-    spheres = result._spheres
+    spheres = result.spheres
     stored = StoredMap(*pack(spheres), asdict(settings), result.report.as_dict())
     # Go on from the rounded values, so that a later run that reuses them gives the same.
     return (to_store and unpack(spheres.surface, stored)) or spheres, stored

@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from ..mesh.geometry import dot, tangent_frames
+from ..mesh.symmetry import Symmetry
 from ..support.arrays import Bools, Floats, Ints
 
 REFLECTION = np.array([[1.0], [-1.0], [1.0]])
@@ -30,7 +31,7 @@ class Domain(Protocol):
     def corners(self, points: Floats, triangles: Ints, block: slice) -> Floats:
         """The corners of a block of the triangles (3, m), as [coordinate, corner, triangle]."""
 
-    def frames(self, points: Floats, leaders: Ints | None) -> Floats:
+    def frames(self, points: Floats, symmetry: Symmetry | None) -> Floats:
         """Two directions (u, v) at each point, (2, 3, n), with u x v outwards.
 
         A mirror image has the images of its leader's u and -v. On the mirror, v points across.
@@ -54,12 +55,12 @@ class Sphere:
     def corners(self, points: Floats, triangles: Ints, block: slice) -> Floats:
         return points.take(triangles[:, block], axis=1)
 
-    def frames(self, points: Floats, leaders: Ints | None) -> Floats:
+    def frames(self, points: Floats, symmetry: Symmetry | None) -> Floats:
         frames = tangent_frames(points.T)
-        if leaders is not None:
-            tied = np.flatnonzero(leaders >= 0)
-            frames[:, :, tied] = frames[:, :, leaders[tied]] * [REFLECTION, -REFLECTION]
-            on_plane = tied[leaders[tied] == tied]
+        if symmetry is not None:
+            follows, on_plane = symmetry.follows, symmetry.on_plane
+            led = frames[:, :, symmetry.partners[follows]]
+            frames[:, :, follows] = led * [REFLECTION, -REFLECTION]
             x, zero, z = points[:, on_plane]
             frames[:, :, on_plane] = [[z, zero, -x], [zero, zero + 1, zero]]
         return frames
@@ -87,7 +88,7 @@ class Plane:
             corners[0] += self.wraps[:, block]
         return corners
 
-    def frames(self, points: Floats, leaders: Ints | None) -> Floats:
+    def frames(self, points: Floats, symmetry: Symmetry | None) -> Floats:
         return np.eye(3)[:2, :, None].repeat(points.shape[1], axis=2)
 
     def settle(self, points: Floats) -> Floats:
@@ -99,21 +100,3 @@ class Plane:
 
 
 SPHERE = Sphere()
-
-
-def symmetrize(points: Floats, leaders: Ints) -> Floats:
-    """The nearest points (n, 3) that are symmetric in y: each is averaged with its partner's mirror
-    image."""
-    tied, points = np.flatnonzero(leaders >= 0), points.copy()
-    means = (points[tied] * REFLECTION.T + points[leaders[tied]]) / 2
-    points[tied] = means * REFLECTION.T
-    points[leaders[tied]] = means
-    return points
-
-
-def choose_leaders(partners: Ints, heights: Floats | None = None) -> Ints:
-    """`RestMesh.leaders` (n,) from a mirror's involution of the vertices (n,), which is -1 where a
-    vertex has no image. Of each pair the one with the greater height leads, or else the first."""
-    own = np.arange(len(partners))
-    gaps = np.zeros(len(own)) if heights is None else heights[partners] - heights
-    return np.where((gaps > 0) | ((gaps == 0) & (partners <= own)), partners, -1)

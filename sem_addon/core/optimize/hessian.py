@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..mesh.geometry import AHEAD
+from ..mesh.symmetry import Symmetry
 from ..mesh.topology import Edges, find_edges
 from ..sparse.factor import SingularMatrix, analyze
 from ..support.arrays import Bools, Floats, Ints
@@ -28,22 +29,23 @@ class Hessian:
         size: int,
         free: Bools | None = None,
         order: Ints | None = None,
-        leaders: Ints | None = None,
+        symmetry: Symmetry | None = None,
         edges: Edges | None = None,
     ) -> None:
         unshared = corners
         self._signs: Floats | None = None if free is None else free * 1.0
         self._shared: Ints | None = None
-        if leaders is None and order is None:
+        if symmetry is None and order is None:
             low, high, of_halfedge = find_edges(corners.T) if edges is None else edges
         else:
-            own = np.arange(size)
-            pairs = own.copy() if leaders is None else np.where(leaders < 0, own, leaders)
-            follows, order = pairs != own, own if order is None else order
-            own[order] = np.cumsum(~follows[order]) - 1
-            self._shared = own[pairs]
-            if leaders is not None:
-                signs = np.array([np.ones(size), 1.0 - (leaders >= 0) - follows])
+            leaders = np.arange(size) if symmetry is None else symmetry.leaders
+            follows = leaders != np.arange(size)
+            order = np.arange(size) if order is None else order
+            unknowns = np.empty(size, np.int64)
+            unknowns[order] = np.cumsum(~follows[order]) - 1
+            self._shared = unknowns[leaders]
+            if symmetry is not None:
+                signs = np.array([np.ones(size), np.where(follows, -1.0, ~symmetry.on_plane)])
                 self._signs = signs if free is None else signs * free
             corners, size = self._shared[corners], size - int(follows.sum())
             low, high, of_halfedge = find_edges(corners.T)

@@ -36,8 +36,8 @@ def step_around(newton: Newton, energy: Energy, moving: Bools, faulty: Bools) ->
     if len(source.faces) > 1 or source.size <= (HUGE if source.tied.any() else LARGE):
         return newton.step(energy, moving)
     near = dilate(source.triangles, mask_of(source.triangles[faulty], source.size), ROOM)
-    pairs = source.pairs()
-    return _step_patch(newton, mask_of(pairs[near], source.size)[pairs], energy, CAUTION)
+    leaders = source.leaders
+    return _step_patch(newton, mask_of(leaders[near], source.size)[leaders], energy, CAUTION)
 
 
 def _step_patch(newton: Newton, free: Bools, energy: Energy, caution: float) -> Step:
@@ -54,6 +54,6 @@ def _worst(source: RestMesh, squared_errors: Floats) -> Bools:
     scores = at_vertices(squared_errors)
     for _ in range(RINGS):
         scores = at_vertices(scores[source.corners].sum(axis=0))
-    pairs = source.pairs()
-    scores = np.bincount(pairs, scores)[pairs] / np.bincount(pairs)[pairs]
+    leaders = source.leaders
+    scores = np.bincount(leaders, scores)[leaders] / np.bincount(leaders)[leaders]
     return scores >= np.quantile(scores, 1 - SHARE)

@@ -29,7 +29,7 @@ class Linearization:
 
     def __init__(self, source: RestMesh, domain: Domain, points: Floats, measures: Floats) -> None:
         self._source, self._domain, self._points, self._measures = source, domain, points, measures
-        self.frames = domain.frames(points, source.leaders)
+        self.frames = domain.frames(points, source.symmetry)
         self._gradients = np.empty((3, 2, *source.corners.shape))
 
     def entries(self, model: Derivatives, targets: Floats, damping: Floats) -> Floats:

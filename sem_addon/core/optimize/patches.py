@@ -74,7 +74,7 @@ def _refine_patch(patch: Patch, energy: Barrier, progress: ProgressCallback) -> 
 def _insides(source: RestMesh, points: Floats, size: int) -> list[Ints]:
     """Sets of vertices of about this `size`: bands around z, in sectors. No triangle touches two,
     so their order does not matter. Mirror images stay together."""
-    leaders = source.pairs()
+    leaders = source.leaders
     x, y, z = points[leaders].T
     bands = int(np.sqrt(source.size / size / np.pi)) + 1
     sectors = int(source.size / size / bands) + 1

@@ -15,6 +15,7 @@ from ..mesh.geometry import (
     squared_lengths,
     triangle_areas,
 )
+from ..mesh.symmetry import Symmetry
 from ..mesh.topology import Edges, find_edges, mask_of, stable_order
 from ..progress import SILENT, Progress
 from ..sparse.factor import elimination_order
@@ -36,12 +37,8 @@ class RestMesh:
     importance: Floats  # (m,) 1 for the user's triangles, less for those that give way, more for
     # the caps of holes that are shut
     origins: Ints | None = None  # after `reorder`, the old index of each triangle
-    segments: tuple[Segments, Segments] | None = (
-        None  # of several components: their triangles, their vertices
-    )
-    # In a symmetric map, the vertex that each one mirrors: itself on the plane, and -1 for one
-    # that leads or has no image.
-    leaders: Ints | None = None
+    segments: tuple[Segments, Segments] | None = None  # each component's triangles and vertices
+    symmetry: Symmetry | None = None  # across y, which the map must keep
     in_order: bool = True  # whether the vertices are numbered in an elimination order
 
     @classmethod
@@ -89,14 +86,14 @@ class RestMesh:
     @cached_property
     def tied(self) -> Bools:
         """Whether each component is held symmetric."""
-        if self.leaders is None:
+        if self.symmetry is None:
             return np.zeros(len(self.points), bool)
-        return self.points.max(self.leaders) >= 0
+        return self.points.max(self.symmetry.partners) >= 0
 
-    def pairs(self) -> Ints:
-        """For each vertex (n,), its leader or else itself: the same for two mirror images."""
-        own = np.arange(self.size)
-        return own if self.leaders is None else np.where(self.leaders < 0, own, self.leaders)
+    @property
+    def leaders(self) -> Ints:
+        """(n,) the vertex that holds each one's unknowns: its mirror image, or itself."""
+        return np.arange(self.size) if self.symmetry is None else self.symmetry.leaders
 
     def reorder(self, points: Floats, progress: Progress = SILENT) -> tuple[RestMesh, Ints]:
         """This source renumbered in an elimination order of its `points` (n, 3), and the old index
@@ -119,23 +116,22 @@ class RestMesh:
         corners = places[self.corners]
         by_vertex = stable_order(corners.min(axis=0))
         source = self._subset(corners.take(by_vertex, axis=1), by_vertex, self.size)
-        leaders = None if self.leaders is None else np.r_[places, -1][self.leaders[order]]
-        return replace(source, origins=by_vertex, segments=self.segments, leaders=leaders)
+        symmetry = self.symmetry and self.symmetry.take(order)
+        return replace(source, origins=by_vertex, segments=self.segments, symmetry=symmetry)
 
     def select(self, components: Ints) -> tuple[RestMesh, Ints, Ints]:
-        """Some components, which may repeat, and the old index of each vertex and each triangle."""
+        """Return some distinct components, and the old index of each vertex and triangle."""
         if np.array_equal(components, np.arange(len(self.faces))):
             return self, np.arange(self.size), np.arange(len(self.areas))
         faces, triangles = self.faces.select(components)
         points, vertices = self.points.select(components)
         shifts = points.starts - self.points.starts[components]
         corners = self.corners.take(triangles, axis=1) + faces.spread(shifts)
-        leaders = None
-        if self.leaders is not None and self.tied[components].any():
-            leaders = self.leaders[vertices]
-            leaders = np.where(leaders < 0, -1, leaders + points.spread(shifts))
+        symmetry = None
+        if self.symmetry is not None and self.tied[components].any():
+            symmetry = self.symmetry.take(vertices)
         source = self._subset(corners, triangles, len(vertices))
-        return replace(source, segments=(faces, points), leaders=leaders), vertices, triangles
+        return replace(source, segments=(faces, points), symmetry=symmetry), vertices, triangles
 
     def around(self, inside: Ints) -> tuple[RestMesh, Ints, Ints, Bools]:
         """The patch around some vertices as one component, the old index of each of its vertices
@@ -145,12 +141,10 @@ class RestMesh:
         corners = self.corners.take(triangles, axis=1)
         vertices, places = np.flatnonzero(mask_of(corners, self.size)), np.empty(self.size, int)
         places[vertices] = np.arange(len(vertices))
-        free, leaders = mask_of(places[inside], len(vertices)), None
-        if self.leaders is not None:
-            leaders = self.leaders[vertices]
-            leaders = np.where(free & (leaders >= 0), places[leaders], -1)
+        free = mask_of(places[inside], len(vertices))
+        symmetry = self.symmetry and self.symmetry.take(vertices).without(~free)
         patch = self._subset(places[corners], triangles, len(vertices))
-        return replace(patch, leaders=leaders), vertices, triangles, free
+        return replace(patch, symmetry=symmetry), vertices, triangles, free
 
     @cached_property
     def _stars(self) -> sparse.csr_matrix:

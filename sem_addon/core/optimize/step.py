@@ -54,9 +54,9 @@ class Stepper:
         self.source, self.domain = source, domain
         self._shares = source.faces.shares(source.areas)
         order = None if source.in_order else elimination_order(source.edges, points.T)
-        edges = source.edges if source.leaders is None and order is None else None
+        edges = source.edges if source.symmetry is None and order is None else None
         self._hessian = Hessian(
-            source.corners, source.size, domain.free, order, source.leaders, edges
+            source.corners, source.size, domain.free, order, source.symmetry, edges
         )
 
     def step(

@@ -18,9 +18,9 @@ from ..mesh.geometry import (
     sum_rows,
     unit,
 )
+from ..mesh.queries.samples import blend
 from ..mesh.topology import Edges, find_edges, graph, representatives
 from ..sparse.harmonic import edge_weights
-from ..sphere.sampling.sampler import blend
 from ..support.arrays import Bools, Floats, Ints
 
 NORMALS = 0.08  # their weight beside positions, in the search for nearest points

@@ -16,12 +16,13 @@ from ..mesh.geometry import (
     triangle_areas,
     vertex_areas,
 )
+from ..mesh.queries.samples import Samples
+from ..mesh.symmetry import Mirror
 from ..mesh.topology import compact, components, find_edges, halfedge_ends, mask_of
 from ..progress import Progress
 from ..repair.surface import Surface
-from ..repair.symmetry import Mirror, find_mirror, pair_vertices
+from ..repair.symmetry import find_mirror, pair_vertices
 from ..settings import MorphSettings
-from ..sphere.sampling.sampler import Samples
 from ..support.arrays import Bools, Floats, Ints
 from .arap import Deformation, Landmarks
 from .fit_mesh import DENSE, FitMesh

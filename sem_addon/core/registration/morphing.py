@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from ..errors import MeshError, SolverError, explain_memory, format_count
+from ..mesh.queries.samples import Samples
 from ..optimize.rest_mesh import RestMesh
 from ..progress import Progress, ProgressCallback
 from ..repair.surface import Surface
 from ..settings import MorphSettings
 from ..sphere.parameterize import SphereMap, Spheres
-from ..sphere.sampling.sampler import Sampler, Samples
+from ..sphere.sampling.sampler import Sampler
 from ..sphere.unfolding.unfold import unfold
 from ..support.arrays import Bools, Floats, Ints
 from .fitting import FitSurface, fit_surface
@@ -59,7 +60,7 @@ def morph(
     settings = MorphSettings(
         fit=fit, stiffness=stiffness, symmetry=symmetry, align=align, partial=partial
     )
-    ours, theirs = source._spheres, target._spheres
+    ours, theirs = source.spheres, target.spheres
     if not fit:
         return morph_spheres(ours, theirs, landmarks, Progress(progress))
     return morph_by_fit(

@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..mesh.coarsening import find_voronoi_dual, spread_sites
+from ..mesh.coarsening import grow_cells, spread_sites
 from ..mesh.geometry import dot
 from ..mesh.queries.closest_point import ClosestPointQuery
+from ..mesh.queries.samples import blend
 from ..mesh.topology import graph
+from ..mesh.triangle_mesh import TriangleMesh
 from ..progress import Progress
-from ..sphere.sampling.sampler import blend
 from ..support.arrays import Floats, Ints
 from .arap import Deformation
 from .fit_mesh import FitMesh
@@ -39,8 +40,8 @@ class StandIn:
         low, high, _ = fine.edges
         links = graph(np.r_[low, high], np.r_[high, low], size)
         progress.tick()
-        coarse = find_voronoi_dual(fine.points, fine.triangles, links, sites, progress)
-        self.sites, triangles, self.cells = coarse
+        coarse = grow_cells(TriangleMesh(fine.points, fine.triangles), sites, links, progress)
+        self.sites, triangles, self.cells = coarse.sites, coarse.mesh.triangles, coarse.cells
         self.mesh = fine.cluster(self.cells, self.sites, triangles)
 
     def interpolate(self, values: Floats) -> Floats:

@@ -7,12 +7,13 @@ import numpy as np
 from ..errors import explain_memory
 from ..mesh.geometry import unit
 from ..mesh.input import Mesh
+from ..mesh.queries.samples import concatenate_samples
 from ..progress import Progress, ProgressCallback
 from ..repair.repair import repair
 from ..settings import LayoutSettings, MapSettings, RemeshSettings
 from ..sphere.parameterize import SphereMap, Spheres, map_mesh
 from ..sphere.sampling.grids import cube_grid, fan_mesh, geodesic_grid
-from ..sphere.sampling.sampler import Sampler, closing_notes, concatenate_samples
+from ..sphere.sampling.sampler import Sampler, closing_notes
 from ..support.arrays import Floats, Ints
 from ..unwrapping.sphere_layouts import lay_out
 from .fused import remesh_fused
@@ -36,8 +37,8 @@ def remesh(
     """
     settings = RemeshSettings(pattern, faces, relax, fuse=fuse, gap=gap)
     if settings.fuse:
-        return remesh_skin(sphere._spheres.surface.mesh, settings, Progress(progress))
-    return remesh_spheres(sphere._spheres, settings, Progress(progress))
+        return remesh_skin(sphere.spheres.surface.mesh, settings, Progress(progress))
+    return remesh_spheres(sphere.spheres, settings, Progress(progress))
 
 
 def remesh_skin(mesh: Mesh, settings: RemeshSettings, progress: Progress) -> Remesh:
@@ -45,7 +46,7 @@ def remesh_skin(mesh: Mesh, settings: RemeshSettings, progress: Progress) -> Rem
 
     def remesh_one(skin: Mesh, span: Progress) -> Remesh:
         options = MapSettings(handles="cut", symmetry=settings.symmetry)
-        spheres = map_mesh(skin, options, span.span(0, 0.4))._spheres
+        spheres = map_mesh(skin, options, span.span(0, 0.4)).spheres
         return remesh_spheres(spheres, settings, span.span(0.4, 1))
 
     return remesh_fused(mesh, settings, progress, remesh_one)

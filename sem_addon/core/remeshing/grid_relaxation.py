@@ -16,9 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import cross, dot, tangent_frames, triangle_areas, unit
+from ..mesh.queries.samples import blend
 from ..mesh.topology import mask_of
 from ..progress import Progress
-from ..sphere.sampling.sampler import Sampler, blend
+from ..sphere.sampling.sampler import Sampler
 from ..support.arrays import Floats, Ints
 
 COVER = 0.15

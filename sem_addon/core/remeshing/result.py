@@ -8,7 +8,7 @@ import numpy as np
 
 from ..mesh.input import Mesh
 from ..mesh.queries.closest_point import ClosestPointQuery
-from ..sphere.sampling.sampler import Samples, blend
+from ..mesh.queries.samples import Samples, blend
 from ..support.arrays import Floats, Ints
 
 

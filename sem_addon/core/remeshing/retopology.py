@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import MeshError, Problem, explain_memory
 from ..mesh.input import Mesh, validate_edges, validate_mesh
+from ..mesh.symmetry import Mirror
 from ..progress import SILENT, Progress, ProgressCallback
 from ..repair.repair import repair
-from ..repair.symmetry import Mirror, find_mirror, find_near_mirror
+from ..repair.symmetry import find_mirror, find_near_mirror
 from ..settings import MAX_FITTED_FACES, PELT_MARGIN, RemeshSettings
 from ..sphere.sampling.grids import fan_mesh
 from ..support.arrays import Floats

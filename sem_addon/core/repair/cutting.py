@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ..errors import Problem, format_count
+from ..mesh.symmetry import Mirror
 from ..mesh.topology import components, corner_fans, edge_keys, graph, mask_of, representatives
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Ints
@@ -15,7 +16,7 @@ from .handles import edges_of, handle_loops
 from .part import Part, cap_holes
 from .problems import problem
 from .surface import Surface
-from .symmetry import Mirror, pair_parts
+from .symmetry import pair_parts
 
 MAX_HANDLES = 1000  # in one mesh
 
@@ -40,15 +41,15 @@ def cut_handles(surface: Surface, progress: Progress = SILENT) -> Surface:
     if sum(part.genus for part in parts) > MAX_HANDLES:
         return _without_handles(surface)
     cuts: dict[int, Ints] = {}
-    pairings = pair_parts([parts[index] for index in chosen], mirror)
-    for place, (index, pairing) in enumerate(zip(chosen, pairings, strict=True)):
+    symmetry = pair_parts([parts[index] for index in chosen], mirror)
+    for place, (index, image) in enumerate(zip(chosen, symmetry.part_images, strict=True)):
         progress(place / len(chosen))
         part = parts[index]
-        if pairing is not None and pairing.part < place:
-            parts[index] = _cut_along(part, np.argsort(pairing.partners)[cuts[pairing.part]])
+        if 0 <= image < place:
+            parts[index] = _cut_along(part, symmetry.of_part(image).partners[cuts[image]])
         while parts[index].genus:
-            own = pair_parts([parts[index]], mirror)[0]
-            loops = handle_loops(parts[index], own.partners if own else None, progress)
+            own = pair_parts([parts[index]], mirror)
+            loops = handle_loops(parts[index], own.partners if own.paired.any() else None, progress)
             parts[index] = _cut_along(parts[index], np.vstack([edges_of(loop) for loop in loops]))
         halfedges = np.flatnonzero(
             parts[index].twins[: part.real.size] != part.twins[: part.real.size]

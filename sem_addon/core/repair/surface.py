@@ -11,10 +11,10 @@ from scipy.spatial import cKDTree
 
 from ..errors import MeshError, Problem, format_count
 from ..mesh.input import Mesh
+from ..mesh.symmetry import Mirror
 from ..mesh.topology import lookup, mask_of, pair_keys
 from ..support.arrays import Bools, Floats, Ints
 from .part import Part
-from .symmetry import Mirror
 from .union import DisjointUnion
 
 

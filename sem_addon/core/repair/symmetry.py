@@ -2,55 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..errors import MeshError, Problem, format_count
 from ..mesh.geometry import AHEAD, BEHIND, dot, sum_rows, triangle_areas, unit
 from ..mesh.queries.closest_point import ClosestPointQuery
-from ..mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, next_halfedge
-from ..support.arrays import Bools, Floats, Ints
+from ..mesh.symmetry import Mirror, Symmetry
+from ..mesh.topology import compact
+from ..support.arrays import Floats, Ints
 from ..support.segments import Segments
 from .part import Part
+from .union import DisjointUnion
 
 NEAR = 1e-4  # of the diagonal
 ROUGHLY = 0.01  # of the diagonal, and at most a tenth of the width across the plane
 PROBES = 2000
 
 
-class Mirror(NamedTuple):
-    """A mirror plane across a coordinate axis."""
-
-    axis: int
-    centre: float  # where the plane meets that axis
-
-    def reflect(self, points: Floats) -> Floats:
-        images = np.array(points, float)
-        images[..., self.axis] = 2 * self.centre - images[..., self.axis]
-        return images
-
-
-class Involution(NamedTuple):
-    """A mesh's mirror symmetry. Images of half-edges, faces and parts are derived from it."""
-
-    plane: Mirror
-    partners: Ints  # (n,) each vertex's mirror image, which on the plane is itself
-
-
-class Pairing(NamedTuple):
-    """An involution as one part sees it."""
-
-    part: int  # the part that is this one's mirror image, which may be itself
-    partners: Ints  # the vertex there of each vertex here
-
-
 def find_mirror(
     vertices: Floats, triangles: Ints, symmetry: str, density: Floats | None = None
 ) -> Mirror | None:
-    """The plane that `symmetry` asks for. Every vertex in use must have its mirror image."""
+    """Find the plane that `symmetry` asks for. Every vertex in use must have its mirror image."""
     if symmetry == "none":
         return None
     used = np.flatnonzero(np.bincount(triangles.ravel()))
@@ -81,8 +54,8 @@ def find_mirror(
 def find_near_mirror(
     vertices: Floats, triangles: Ints, symmetry: str, density: Floats | None = None
 ) -> Mirror | None:
-    """A plane that `symmetry` asks for, across which the surface nearly mirrors, whatever its
-    triangles: 99% of the images lie within ROUGHLY of it, and none is three times as far.
+    """Find a plane that `symmetry` asks for, across which the surface nearly mirrors, whatever
+    its triangles: 99% of the images lie within ROUGHLY of it, and none is three times as far.
 
     The plane starts at the centroid, and moves along its axis by point-to-plane ICP.
     """
@@ -92,10 +65,8 @@ def find_near_mirror(
     # Half of the probes go by area, and half to where the triangles are small.
     shares = np.cumsum(areas / areas.sum() + 1 / len(areas)) / 2
     probes = triangles[np.unique(np.searchsorted(shares, (np.arange(PROBES) + 0.5) / PROBES))]
-    points, nearest = (
-        vertices[probes].mean(axis=1),
-        ClosestPointQuery(vertices, triangles, seeds=PROBES),
-    )
+    points = vertices[probes].mean(axis=1)
+    nearest = ClosestPointQuery(vertices, triangles, seeds=PROBES)
     widths = np.ptp(points, axis=0)
     for axis in range(3) if symmetry == "auto" else ["xyz".index(symmetry)]:
         reach = min(ROUGHLY * np.linalg.norm(widths), widths[axis] / 10)
@@ -121,7 +92,7 @@ def find_near_mirror(
 
 
 def asymmetry(symmetry: str, vertices: Ints) -> MeshError:
-    """The refusal of a named axis, with the vertices (k,) that have no mirror image."""
+    """Word the refusal of a named axis, with the vertices (k,) that have no mirror image."""
     message = (
         f"This mesh is not symmetric across {symmetry.upper()}: it has "
         f"{format_count(len(vertices), 'vertex', 'vertices')} with no mirror image of the "
@@ -132,7 +103,8 @@ def asymmetry(symmetry: str, vertices: Ints) -> MeshError:
 
 
 def pair_vertices(vertices: Floats, triangles: Ints, mirror: Mirror) -> Ints:
-    """Each vertex's partner. Those at one place, as on touching parts, go by their neighbours."""
+    """Find each vertex's partner (n,). Those that lie at one place, as on touching parts, go by
+    their neighbours."""
     tree, images = cKDTree(vertices), mirror.reflect(vertices)
     distances, found = tree.query(images, 2)
     partners = found[:, 0]
@@ -154,60 +126,31 @@ def _point_inward(vertices: Floats, triangles: Ints) -> Floats:
     return length * sum_rows(triangles.ravel(), pulls.reshape(-1, 3), len(vertices))
 
 
-def pair_parts(parts: list[Part], mirror: Mirror | None) -> list[Pairing | None]:
-    """Each part's mirror image among the parts, if it has one vertex for vertex."""
+def pair_parts(parts: list[Part], mirror: Mirror | None) -> Symmetry:
+    """Pair the vertices of the parts, laid end to end. A part has an image only if it has one
+    vertex for vertex, and none has without a `mirror`."""
+    points = Segments([len(part.vertices) for part in parts])
+    partners = np.full(points.lengths.sum(), -1)
     if mirror is None:
-        return [None] * len(parts)
-    sizes = np.array([len(part.vertex_origins) for part in parts])
-    starts, owners = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(parts)), sizes)
-    vertices = np.vstack([part.vertices[: len(part.vertex_origins)] for part in parts])
-    triangles = np.vstack([part.real + start for part, start in zip(parts, starts, strict=True)])
-    partners = pair_vertices(vertices, triangles, mirror)
-    others = owners[partners[starts]]
-    apart = np.linalg.norm(mirror.reflect(vertices) - vertices[partners], axis=1)
-    sound = apart <= 2 * NEAR * np.linalg.norm(np.ptp(vertices, axis=0))
-    sound &= (partners[partners] == np.arange(len(vertices))) & (owners[partners] == others[owners])
-    paired = np.logical_and.reduceat(sound, starts)
-    found = zip(parts, others, np.split(partners, starts[1:]), paired & paired[others], strict=True)
-    return [
-        _with_caps(part, parts[other], Pairing(int(other), own - starts[other])) if holds else None
-        for part, other, own, holds in found
-    ]
+        return Symmetry(partners, parts=points)
+    union = DisjointUnion(parts)
+    real, triangles = compact(union.triangles[union.real])
+    vertices = union.vertices[real]
+    found = pair_vertices(vertices, triangles, mirror)
+    partners[real] = real[found]
+    sound = np.ones(len(partners), bool)
+    gaps = np.linalg.norm(mirror.reflect(vertices) - vertices[found], axis=1)
+    sound[real] = gaps <= 2 * NEAR * np.linalg.norm(np.ptp(vertices, axis=0))
 
+    # The centres of caps go by their rims, since those of a cut lie at one place.
+    rims, _, centres = union.triangles[~union.real].T
+    centre_beside = np.full(len(partners), -1)
+    centre_beside[rims] = centres
+    wanted = centre_beside[partners[rims]]
+    partners[centres] = wanted
+    sound[rims] &= (wanted >= 0) & (partners[centres] == wanted)
 
-def _with_caps(part: Part, image: Part, pairing: Pairing) -> Pairing | None:
-    """The centres of caps go by their rims, since those of a cut lie at one place."""
-    if part.holes != image.holes or len(part.caps) != len(image.caps):
-        return None
-    centres, partners = np.full(len(image.vertices), -1), np.r_[pairing.partners, [-1] * part.holes]
-    centres[image.caps[:, 0]] = image.caps[:, 2]
-    wanted = centres[pairing.partners[part.caps[:, 0]]]
-    partners[part.caps[:, 2]] = wanted
-    sound = (wanted >= 0).all() and (partners[part.caps[:, 2]] == wanted).all()
-    return pairing._replace(partners=partners.astype(np.int64)) if sound else None
-
-
-def unmatched_halfedges(triangles: Ints, partners: Ints) -> tuple[Bools, Bools]:
-    """The half-edges whose mirror image is no edge, and those of them that are more than the
-    diagonal of a quad whose image is cut the other way."""
-    (tails, heads), edges, size = halfedge_ends(triangles), find_edges(triangles), len(partners)
-    known, twins = edge_keys(edges.low, edges.high, size), find_twins(edges)
-
-    def has_image(a: Ints, b: Ints) -> Bools:
-        wanted = edge_keys(partners[a], partners[b], size)
-        return known[np.searchsorted(known, wanted) % len(known)] == wanted
-
-    lonely, facing = ~has_image(tails, heads), heads[next_halfedge(np.arange(len(tails)))]
-    return lonely, lonely & ((twins < 0) | ~has_image(facing, facing[twins]))
-
-
-def join_involutions(partners: Sequence[Ints | None], starts: Ints, points: Segments) -> Ints:
-    """One involution (n,) of the vertices of parts laid end to end, -1 in a part without one.
-
-    `starts` (c,) says where the vertices of each part's image begin.
-    """
-    images = np.full(points.lengths.sum(), -1)
-    for own, pairing, start in zip(points.split(images), partners, starts, strict=True):
-        if pairing is not None:
-            own[:] = start + pairing
-    return images
+    images = points.owners[partners]
+    sound &= partners[partners] == np.arange(len(partners))
+    sound &= images == points.spread(images[points.starts])
+    return Symmetry(partners, mirror, parts=points).without_parts(~points.all(sound))

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..mesh.geometry import unit
 from ..mesh.halfedge import HalfedgeMesh
-from ..mesh.topology import edge_keys, lookup, mask_of
+from ..mesh.symmetry import Symmetry
+from ..mesh.topology import mask_of
 from ..support.arrays import Bools, Floats, Ints
 
 # The children of a triangle with corners 0, 1, 2, and new points 3, 4, 5 on the edges that leave
@@ -31,7 +32,7 @@ class Refinement:
     vertices: Floats  # (n, 3)
     points: Floats  # (n, 3) on the unit sphere, or zero before there is a map
     parts: Ints  # (n,)
-    partners: Ints  # (n,) mirror images, or -1
+    symmetry: Symmetry
     triangles: Ints  # (m, 3)
     parents: Ints  # (m,) the first mesh's triangle that each lies in, or -1 in a cap
     weights: Floats  # (m, 3, 3) each corner's barycentric coordinates in that triangle
@@ -49,11 +50,10 @@ class Refinement:
     @cached_property
     def images(self) -> Ints:
         """(e,) each edge's mirror image, or -1."""
-        (low, high, _), size = self.connectivity.edges, len(self.vertices)
-        a, b = self.partners[low], self.partners[high]
-        if (a < 0).all():
-            return a
-        return np.where(a < 0, -1, lookup(edge_keys(low, high, size), edge_keys(a, b, size)))
+        edges = self.connectivity.edges
+        if not self.symmetry.paired.any():
+            return np.full(len(edges.low), -1)
+        return self.symmetry.edge_images(edges)
 
     def lengths(self, positions: Floats) -> Floats:
         """(e,) of the edges, with the vertices at these positions (n, 3)."""
@@ -76,7 +76,7 @@ class Refinement:
             np.vstack([each, each[a] + along * (each[b] - each[a])])
             for each in (self.vertices, self.points)
         )
-        partners = np.r_[self.partners, np.r_[numbers, -1][images[marked]]]
+        partners = np.r_[self.symmetry.partners, np.r_[numbers, -1][images[marked]]]
 
         edges = of_halfedge.reshape(-1, 3)
         cut, counts = marked[edges], marked[edges].sum(axis=1)
@@ -108,16 +108,15 @@ class Refinement:
             vertices,
             unit(points),
             np.r_[self.parts, self.parts[a]],
-            partners,
+            Symmetry(partners, self.symmetry.plane),
             corners[owners[:, None], slots],
             self.parents[owners],
             weights[owners[:, None], slots],
         )
 
     def without_symmetry(self, parts: Ints) -> Refinement:
-        """The same, with the vertices of these parts and of their mirror images unpaired."""
-        lonely = np.isin(self.parts, parts)
-        return replace(self, partners=np.where(lonely | lonely[self.partners], -1, self.partners))
+        """Unpair the vertices of these parts and of their mirror images."""
+        return replace(self, symmetry=self.symmetry.without(np.isin(self.parts, parts)))
 
 
 def _prefers_other_diagonal(vertices: Floats, partners: Ints, corners: Ints) -> Bools:

@@ -9,13 +9,14 @@ import numpy as np
 from ..errors import format_count
 from ..mesh.geometry import triangle_areas
 from ..mesh.input import Mesh
+from ..mesh.queries.samples import Samples, blend
+from ..mesh.symmetry import Symmetry
 from ..mesh.topology import pair_keys, rank_keys, representatives, stable_order
 from ..repair.part import Part
 from ..repair.repair import repair
 from ..repair.surface import Surface
-from ..repair.symmetry import Pairing, join_involutions, pair_parts
+from ..repair.symmetry import pair_parts
 from ..repair.union import DisjointUnion
-from ..sphere.sampling.sampler import Samples, blend
 from ..support.arrays import Bools, Floats, Ints
 from ..support.segments import Segments
 from .bisection import Refinement
@@ -29,23 +30,18 @@ class Copier:
         self._corners = np.vstack([part.corners for part in self.parts])
         self._origins = np.concatenate([part.origins for part in self.parts])
         self.factors = surface.mesh.factors[self._origins]  # the real triangles' densities
-        doubles = sum(each.count for each in surface.repairs if each.kind == "duplicates")
-        self.notes = [f"The copy lacks {format_count(doubles, 'duplicate triangle')}."] * bool(
-            doubles
-        )
+        self.notes = []
+        if doubles := sum(each.count for each in surface.repairs if each.kind == "duplicates"):
+            self.notes.append(f"The copy lacks {format_count(doubles, 'duplicate triangle')}.")
 
     def start(self) -> Refinement:
         """The parts as they are."""
-        union, pairings = DisjointUnion(self.parts), pair_parts(self.parts, self._surface.mirror)
-        starts = union.points.starts[[each.part if each else 0 for each in pairings]]
-        partners = join_involutions(
-            [each and each.partners for each in pairings], starts, union.points
-        )
+        union = DisjointUnion(self.parts)
         return Refinement(
             union.vertices,
             np.zeros_like(union.vertices),
             union.points.owners,
-            partners,
+            pair_parts(self.parts, self._surface.mirror),
             np.ascontiguousarray(union.triangles),
             np.where(union.real, np.cumsum(union.real) - 1, -1),
             np.broadcast_to(np.eye(3), (len(union.real), 3, 3)),
@@ -53,7 +49,7 @@ class Copier:
 
     def assemble(
         self, mesh: Refinement, signatures: Floats | None
-    ) -> tuple[Refinement, Surface, list[Pairing | None]]:
+    ) -> tuple[Refinement, Surface, Symmetry]:
         """The refinement in the order of a `DisjointUnion`, the copy as a surface to map, and its
         parts' mirror images. `signatures` are those of `make_round_copy`."""
         mesh, real = _sort_vertices(mesh), mesh.parents >= 0
@@ -101,11 +97,6 @@ class Copier:
             )
             for old, vertices, triangles, own, used, factors in columns
         ]
-        images = mesh.parts[mesh.partners[points.starts]].tolist()
-        pairings = [
-            Pairing(image, own - points.starts[image]) if own[0] >= 0 else None
-            for image, own in zip(images, points.split(mesh.partners), strict=True)
-        ]
         surface = replace(
             self._surface,
             mesh=copy,
@@ -113,7 +104,7 @@ class Copier:
             merged=np.arange(len(firsts)),
             originals=np.arange(count),
         )
-        return mesh, surface, pairings
+        return mesh, surface, replace(mesh.symmetry, parts=points)
 
     def sample(self, mesh: Refinement, copy: Mesh) -> tuple[Samples, Samples, Bools]:
         """The input at the copy's corners and at its vertices, and the faces that were reversed."""
@@ -141,13 +132,13 @@ def _sort_vertices(mesh: Refinement) -> Refinement:
     centres = np.zeros(len(mesh.vertices), np.int64)
     centres[mesh.triangles[mesh.parents < 0, 2]] = 1
     order = stable_order(pair_keys(mesh.parts, centres, 2))
-    places = np.r_[np.argsort(order), -1]
+    places = np.argsort(order)
     return replace(
         mesh,
         vertices=mesh.vertices[order],
         points=mesh.points[order],
         parts=mesh.parts[order],
-        partners=places[mesh.partners[order]],
+        symmetry=mesh.symmetry.take(order),
         triangles=places[mesh.triangles],
     )
 

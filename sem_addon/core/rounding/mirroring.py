@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ..mesh.geometry import dot
-from ..mesh.topology import edge_keys, lookup
 from .bisection import Refinement
 
 
@@ -15,19 +14,17 @@ def match_triangles(mesh: Refinement) -> Refinement:
     A quad and its image may be cut along different diagonals. Each then gets a vertex where the two
     would cross, and so both. Parts that differ by more than that lose their pairing.
     """
-    if (mesh.partners < 0).all():
+    if not mesh.symmetry.paired.any():
         return mesh
-    connectivity, size = mesh.connectivity, len(mesh.vertices)
+    connectivity = mesh.connectivity
     low, high, of_halfedge = connectivity.edges
     halfedges = np.empty(len(low), np.int64)
     halfedges[of_halfedge] = np.arange(len(of_halfedge))
     left, right = (
         connectivity.opposites[each] for each in (halfedges, connectivity.twins[halfedges])
     )
-    crossing = lookup(
-        edge_keys(low, high, size), edge_keys(mesh.partners[left], mesh.partners[right], size)
-    )
-    lonely = (mesh.partners[low] >= 0) & (mesh.images < 0)
+    crossing = mesh.symmetry.edge_images(connectivity.edges, (left, right))
+    lonely = mesh.symmetry.paired[low] & (mesh.images < 0)
 
     # Where each edge passes nearest to the line between the two vertices that face it.
     start = mesh.vertices[low]
@@ -40,5 +37,5 @@ def match_triangles(mesh: Refinement) -> Refinement:
     mesh = mesh.split(quads, shares, crossing)
 
     low, high, _ = mesh.connectivity.edges
-    mesh = mesh.without_symmetry(mesh.parts[low[(mesh.partners[low] >= 0) & (mesh.images < 0)]])
-    return mesh.bisect(mesh.partners[low] == high)
+    mesh = mesh.without_symmetry(mesh.parts[low[mesh.symmetry.paired[low] & (mesh.images < 0)]])
+    return mesh.bisect(mesh.symmetry.partners[low] == high)

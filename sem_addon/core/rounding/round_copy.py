@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from ..errors import SolverError, explain_memory
 from ..fusing.fuse import fuse_parts
 from ..mesh.input import Mesh, validate_mesh
+from ..mesh.queries.samples import Samples
 from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings, RoundSettings
 from ..sphere.parameterize import ROUND_COPY, Spheres, describe_spheres, prepare_surface
 from ..sphere.report import Faces, Report, measure_union, summarize
-from ..sphere.sampling.sampler import Samples
 from ..sphere.solver import SphereSolver
 from ..sphere.subdivided import CageSpheres
 from ..summaries import sphere_error
@@ -57,7 +57,7 @@ class RoundCopy:
     report: Report
     _corners: Samples = field(repr=False)  # of the input, at the 3m corners
     _reversed: Bools = field(repr=False)  # (m,) the faces that are wound against the input's
-    _spheres: Spheres = field(repr=False)
+    spheres: Spheres = field(repr=False)
 
 
 def round_copy(
@@ -125,12 +125,12 @@ def _divide(
     def solve(fine: Refinement, done: int) -> _Level:
         # The first map only shows where faces are needed, and a soft one does that soonest.
         quality = "balanced" if done else "low_shear"
-        fine, surface, pairings = copier.assemble(fine, signatures)
-        solver = SphereSolver(surface, replace(options, quality=quality), stored_in_place, pairings)
+        fine, surface, paired = copier.assemble(fine, signatures)
+        solver = SphereSolver(surface, replace(options, quality=quality), stored_in_place, paired)
         span = progress.span(1 - 0.9 * 0.7**done, 1 - 0.9 * 0.7 ** (done + 1))
         solver.run(span, surface.union.points.split(fine.points) if done else None)
         fine = replace(fine, points=np.vstack(solver.points))
-        fine = fine.without_symmetry(np.flatnonzero([each is None for each in solver.pairings]))
+        fine = fine.without_symmetry(np.flatnonzero(solver.symmetry.part_images < 0))
         faces = measure_union(surface.union, fine.points)
         figures = summarize([faces])
         hollow = (1 - figures["roundness"]) / GOOD_HOLLOW
@@ -162,7 +162,8 @@ def _deliver(level: _Level, copier: Copier, progress: Progress) -> RoundCopy:
     copy = level.solver.surface.mesh
     corners, samples, reversed_faces = copier.sample(level.mesh, copy)
     notes = [note for note in sphere.report.notes if ROUND_COPY not in note]
-    notes += [STUCK] * (level.flaw > POOR)
+    if level.flaw > POOR:
+        notes.append(STUCK)
     report = replace(sphere.report, notes=(*copier.notes, *notes))
     return RoundCopy(
         copy.vertices,
@@ -172,5 +173,5 @@ def _deliver(level: _Level, copier: Copier, progress: Progress) -> RoundCopy:
         report,
         corners,
         reversed_faces,
-        sphere._spheres,
+        sphere.spheres,
     )

@@ -15,13 +15,11 @@ from ..mesh.geometry import (
     unit,
     vertex_areas,
 )
-from ..optimize.domain import choose_leaders, symmetrize
+from ..mesh.symmetry import Symmetry
 from ..optimize.rest_mesh import RestMesh
 from ..repair.part import CAP_IMPORTANCE, Part
-from ..repair.symmetry import join_involutions
 from ..repair.union import DisjointUnion
 from ..support.arrays import Floats, Ints
-from ..support.segments import Segments
 
 PLUMP = 0.01  # a sliver's least area, as a share of its longest edge squared
 SHUT = 0.0004  # the share of its sphere that the holes of a part keep, if they are to be shut
@@ -40,11 +38,11 @@ class Batch(NamedTuple):
 
 
 def make_batch(
-    parts: list[Part], partners: list[Ints | None] | None = None, turn: Floats | None = None
+    parts: list[Part], partners: Ints | None = None, turn: Floats | None = None
 ) -> Batch:
     """Lay parts end to end as the components of one source.
 
-    `partners` is the mirror's involution of each symmetric part's vertices, and the rotation `turn`
+    `partners` (n,) are the images of the vertices of symmetric parts, or -1. The rotation `turn`
     (3, 3) takes that mirror to y.
     """
     union = DisjointUnion(parts)
@@ -76,12 +74,14 @@ def make_batch(
     shapes, areas = cotangents(squares), np.maximum(np.where(slivers, plump, areas), floor)
     if parts[0].factors is not None:
         areas *= np.concatenate([part.density for part in parts])
-    leaders = None if partners is None else _leaders(vertices[:, 1], triangles, partners, points)
+    symmetry = None
+    if partners is not None and (partners >= 0).any():
+        symmetry = Symmetry(partners, heights=_blur_heights(vertices[:, 1], triangles))
     importance = np.where(real & ~slivers, 1, CAP_IMPORTANCE)
     if parts[0].shut:
         importance[~real] = SHUT_IMPORTANCE
     source = RestMesh(
-        triangles, len(vertices), areas, shapes, importance, None, (faces, points), leaders
+        triangles, len(vertices), areas, shapes, importance, None, (faces, points), symmetry
     )
     return Batch(vertices, source, mass, centroids.T, totals)
 
@@ -96,15 +96,12 @@ def _round_caps(caps: Ints, rims: Floats, areas: Floats) -> tuple[Floats, Floats
     return np.array([spokes, spokes, rims**2]), np.bincount(holes, areas)[holes] * rims / around
 
 
-def _leaders(
-    heights: Floats, triangles: Ints, partners: list[Ints | None], points: Segments
-) -> Ints | None:
-    if all(each is None for each in partners):
-        return None
+def _blur_heights(heights: Floats, triangles: Ints) -> Floats:
+    """Add a little of its neighbours' to each vertex's height (n,) above the mirror."""
     for _ in range(2):  # the two sides of a cut along the mirror differ only in their neighbours
         around = vertex_areas(triangles, heights[triangles].sum(axis=1), len(heights))
         heights = heights + 0.01 * around
-    return choose_leaders(join_involutions(partners, points.starts, points), heights)
+    return heights
 
 
 def find_congruent(source: RestMesh) -> tuple[Ints, Ints]:
@@ -116,8 +113,9 @@ def find_congruent(source: RestMesh) -> tuple[Ints, Ints]:
     shapes = np.vstack([np.log(source.areas), np.arcsinh(source.cotangents), source.importance])
     rows = np.vstack([corners, np.rint(shapes / ALIKE).astype(np.int64)]).T
     keys = [each.tobytes() for each in faces.split(np.ascontiguousarray(rows))]
-    if source.leaders is not None:
-        ties = np.where(source.leaders < 0, -1, source.leaders - points.spread(points.starts))
+    if (symmetry := source.symmetry) is not None:
+        led = symmetry.follows | symmetry.on_plane
+        ties = np.where(led, symmetry.partners - points.spread(points.starts), -1)
         keys = [key + each.tobytes() for key, each in zip(keys, points.split(ties), strict=True)]
     seen: dict[bytes, int] = {}
     firsts = [seen.setdefault(key, index) for index, key in enumerate(keys)]
@@ -136,4 +134,4 @@ def align_to_source(batch: Batch, points: Floats) -> Floats:
     moments[source.tied, 1, 1] = 10  # more than the rest can be, so that y stays y
     turns = source.points.spread(nearest_rotations(moments).transpose(1, 2, 0))
     points = unit(np.einsum("an,abn->nb", points.T, turns))
-    return points if source.leaders is None else symmetrize(points, source.leaders)
+    return points if source.symmetry is None else source.symmetry.symmetrize(points)

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..mesh.geometry import tangent_frames, unit
-from ..mesh.topology import edge_keys
-from ..optimize.domain import symmetrize
+from ..mesh.symmetry import Symmetry
 from ..optimize.rest_mesh import RestMesh
 from ..repair.part import Part
 from ..support.arrays import Floats, Ints
@@ -15,28 +14,28 @@ from ..support.arrays import Floats, Ints
 def symmetrize_start(source: RestMesh, points: Floats) -> Floats:
     """Rotate the maps (n, 3) of the symmetric components so that their own mirror lies across y,
     and average each point with its partner's image."""
-    if source.leaders is None:
+    if (symmetry := source.symmetry) is None:
         return points
-    gaps = np.where((source.leaders >= 0)[:, None], points[source.leaders] - points, 0)
+    gaps = points[symmetry.leaders] - points
     across = source.points.sum(gaps.T).T
     across = unit(np.where(across.any(axis=1, keepdims=True), across, [0, 1, 0]))
     u, v = tangent_frames(across)
     turns = np.where(source.tied, [v, across.T, u], np.eye(3)[:, :, None])
     turned = np.einsum("abn,nb->na", source.points.spread(turns), points)
-    points = symmetrize(turned, source.leaders)
+    points = symmetry.symmetrize(turned)
     points[~points.any(axis=1)] = [1, 0, 0]
     return unit(points)
 
 
-def edges_differ(part: Part, image: Part, partners: Ints) -> bool:
-    """Whether some edge has no mirror image. The diagonals of polygons do not count."""
-    (low, high, _), size = part.edges, len(partners)
-    wanted = edge_keys(partners[low], partners[high], size)[~part.virtual_edges]
-    return not np.isin(wanted, edge_keys(*image.edges[:2], size)).all()
+def edges_differ(part: Part, image: Part, symmetry: Symmetry) -> bool:
+    """Tell whether some edge of the part has none in its image. Diagonals of polygons do not
+    count."""
+    images = symmetry.edge_images(image.edges, (part.edges.low, part.edges.high))
+    return bool((images[~part.virtual_edges] < 0).any())
 
 
 def overlay_mirror_image(part: Part, image: Part, partners: Ints) -> Part | None:
-    """The part with the triangles of its mirror image laid over its own, or None if they are the
+    """Lay the triangles of its mirror image over the part's own, or return None if they are the
     same. A map of that suits both. `partners` takes the image's vertices to the part's."""
     others = partners[image.triangles[:, [1, 0, 2]]]
     if np.array_equal(*(np.unique(np.sort(each), axis=0) for each in (part.triangles, others))):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..mesh.coarsening import Coarse, find_voronoi_dual, prolong, spread_sites
+from ..mesh.coarsening import CoarseLevel, coarsen, spacing_for
 from ..mesh.geometry import (
     SPHERE_AREA,
     cotangents,
@@ -15,9 +15,9 @@ from ..mesh.geometry import (
     triangle_areas,
     unit,
     vertex_areas,
-    vertex_normals,
 )
-from ..mesh.topology import graph, mask_of
+from ..mesh.topology import mask_of
+from ..mesh.triangle_mesh import TriangleMesh
 from ..optimize.rest_mesh import RestMesh
 from ..progress import Progress
 from ..sparse.iterative import conjugate_gradients, laplacian_matrix, make_jacobi, make_two_grid
@@ -34,7 +34,7 @@ class Hierarchy:
     `coarse_vertices` (k, 3). Large caps and a mirror carry over."""
 
     def __init__(self, vertices: Floats, fine: RestMesh, progress: Progress) -> None:
-        self._vertices, self.fine = vertices, fine
+        self.fine = fine
         size, triangles = fine.size, fine.triangles
         self._count = max(size / CELL, FEWEST)
         self._mass = vertex_areas(triangles, fine.areas / fine.areas.sum(), size)
@@ -44,24 +44,18 @@ class Hierarchy:
         self._caps = self._centres[triangles[:, 2]]
         self._held = mask_of(triangles[self._caps], size)
         progress(0.1)
-        areas = triangle_areas(vertices, triangles[~self._caps])
-        normals = vertex_normals(vertices, triangles)
+        mesh = TriangleMesh(vertices, triangles)
+        spacing = spacing_for(mesh.areas[~self._caps].sum(), self._count)
         progress(0.2)
-        sites = spread_sites(
-            vertices, normals, np.full(size, np.sqrt(1.5 * areas.sum() / self._count))
-        )
-        sites = sites[fine.pairs()] | self._held
-        progress(0.3)
-        links = graph(fine.edges.low, fine.edges.high, size)
-        links += links.T
-        progress(0.3)
-        self._dual = find_voronoi_dual(vertices, triangles, links, sites, progress)
-        self.coarse_vertices = vertices[self._dual.sites]
-        self.coarse = self._coarsen(self._dual)
+        self._level = coarsen(mesh, spacing, self._held, symmetry=fine.symmetry, progress=progress)
+        self.coarse_vertices = self._level.mesh.points
+        self.coarse = self._make_rest_mesh(self._level)
 
-    def _coarsen(self, dual: Coarse) -> RestMesh:
-        """Each triangle is due the area of the fine surface around it."""
-        fine, (sites, triangles, cells), size = self.fine, dual, len(dual.sites)
+    def _make_rest_mesh(self, level: CoarseLevel) -> RestMesh:
+        """Give each coarse triangle the area of the fine surface around it."""
+        fine = self.fine
+        sites, cells = level.sites, level.cells
+        triangles, size = level.mesh.triangles, level.mesh.size
         areas = triangle_areas(self.coarse_vertices, triangles)
         areas += 0.01 * np.median(areas)
         shapes = cotangents(squared_lengths(self.coarse_vertices, triangles) + 0.02 * areas)
@@ -74,16 +68,14 @@ class Hierarchy:
             means = [each[triangles].sum(axis=1) for each in means]
         areas *= means[0] / means[1]
         areas[caps], shapes[:, caps] = fine.areas[self._caps], fine.cotangents[:, self._caps]
-        importance[caps], leaders = fine.importance[self._caps], None
-        if fine.leaders is not None:
-            led = fine.leaders[sites]
-            leaders = np.where((led >= 0) & (sites[cells[led]] == led), cells[led], -1)
-        return RestMesh(triangles, size, areas, shapes, importance, leaders=leaders)
+        importance[caps] = fine.importance[self._caps]
+        symmetry = fine.symmetry and fine.symmetry.take(sites)
+        return RestMesh(triangles, size, areas, shapes, importance, symmetry=symmetry)
 
     def carry_up(self, points: Floats, progress: Progress) -> Floats:
         """A fine map (n, 3) from the coarse one's `points` (k, 3): linear in each cell, and then
         smoothed by one implicit step of diffusion."""
-        points = prolong(self._dual, self._vertices, points, self.coarse.importance == 1)
+        points = self._level.prolong(points, self.coarse.importance == 1)
         progress()
         laplacian = laplacian_matrix(self.fine.edges, self.fine.laplacian, self.fine.size)
         matrix = self._screen(laplacian, self._count / SMOOTHING)
@@ -101,7 +93,7 @@ class Hierarchy:
             progress()
             # The sphere's own eigenvalue. With less, the lowest modes overshoot.
             matrix = self._screen(laplacian, 2 * SPHERE_AREA)
-            cycle = make_two_grid(matrix, self._dual.cells)
+            cycle = make_two_grid(matrix, self._level.cells)
             points = unit(points + _solve(matrix, loads, SWEEP_ITERATIONS, cycle, progress))
             progress((done + 1) / SWEEPS)
         return points

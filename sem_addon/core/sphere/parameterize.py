@@ -66,18 +66,18 @@ class SphereMap:
     stretch: Floats  # (m,) source area over image area; 1 for a triangle that does not count
     parts: Ints  # (n,) which sphere each vertex is on, the largest first; -1 for a skipped part
     report: Report
-    _spheres: Spheres = field(repr=False)
+    spheres: Spheres = field(repr=False)
 
     @cached_property
     def corner_positions(self) -> Floats:
         """(m, 3, 3): as `positions[triangles]`, but each side of a cut has its own place."""
-        spheres = self._spheres
+        spheres = self.spheres
         return spheres.surface.per_corner([points[part.real] for part, points in spheres.pairs()])
 
     @property
     def spanning(self) -> Ints:
         """The triangles that span a cut in `positions`."""
-        return self._spheres.surface.spanning
+        return self.spheres.surface.spanning
 
 
 def parameterize(

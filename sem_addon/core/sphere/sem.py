@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import SPHERE_AREA, corner_dots, squared_lengths, triangle_areas, unit
-from ..optimize.domain import symmetrize
 from ..optimize.rest_mesh import RestMesh
 from ..progress import SILENT, Progress
 from ..sparse.factor import SingularMatrix
@@ -78,8 +77,8 @@ def sweeps(
                 hemispheres[side].problem.set_weights(stretch_weights(source, points))
                 midway, points = points, hemispheres[side].solve(points)
             done += 1
-            if source.leaders is not None:
-                points = unit(symmetrize(points, source.leaders))
+            if source.symmetry is not None:
+                points = unit(source.symmetry.symmetrize(points))
             yield Sweep(points, midway, tuple(hemispheres.values()))
     except SingularMatrix:
         return

@@ -8,16 +8,18 @@ import numpy as np
 
 from ..errors import SolverError
 from ..mesh.geometry import SPHERE_AREA
+from ..mesh.symmetry import Symmetry
 from ..optimize.domain import REFLECTION
 from ..optimize.newton import Newton
 from ..optimize.patches import HUGE
 from ..optimize.refine import FLOAT32, TOO_THIN, minimize, untangle, widen_thin_triangles
 from ..progress import Progress
 from ..repair.surface import Surface
-from ..repair.symmetry import Pairing, pair_parts
+from ..repair.symmetry import pair_parts
 from ..settings import MapSettings
 from ..support.arrays import Floats
 from ..support.pool import ProcessPool
+from ..support.segments import Segments
 from . import auto
 from .batch import Batch, align_to_source, make_batch
 from .methods import solve_batch
@@ -26,14 +28,14 @@ from .multistart import UNTANGLING
 from .sem import Solution
 
 BATCH = 20_000  # vertices of small parts that are solved together
-DEAR = 0.02  # an area error above which symmetry may be to blame
+SUSPECT_ERROR = 0.02  # an area error above which symmetry may be to blame
 
 
 class SphereSolver:
     """Fills `points` with a sphere for each part.
 
     With `stored_in_place`, each also survives single precision at its part's size and place.
-    The parts' `pairings` under the surface's mirror are looked for, unless they are given.
+    The parts' `symmetry` under the surface's mirror is looked for, unless it is given.
     """
 
     def __init__(
@@ -41,11 +43,13 @@ class SphereSolver:
         surface: Surface,
         settings: MapSettings,
         stored_in_place: bool,
-        pairings: list[Pairing | None] | None = None,
+        symmetry: Symmetry | None = None,
     ) -> None:
         parts, mirror, union = surface.parts, surface.mirror, surface.union
-        self._parts, self.settings, self.in_place = parts, settings, stored_in_place
-        self.surface, self.pairings = surface, pairings or pair_parts(parts, mirror)
+        self.surface, self._parts = surface, parts
+        self.settings = settings
+        self.in_place = stored_in_place
+        self.symmetry = symmetry or pair_parts(parts, mirror)
         # The solver mirrors in y. This takes the surface's mirror there.
         self.turn = np.roll(np.eye(3), 0 if mirror is None else mirror.axis - 1, axis=0)
         self._area = (union.areas * union.real).sum()
@@ -57,7 +61,7 @@ class SphereSolver:
     @property
     def asymmetric_parts(self) -> int:
         """How many parts have no symmetric sphere."""
-        return sum(pairing is None for pairing in self.pairings)
+        return int((self.symmetry.part_images < 0).sum())
 
     def run(self, progress: Progress, starts: list[Floats] | None = None) -> None:
         """Solve one of each pair of mirror images, and give the other its partner's sphere.
@@ -65,9 +69,10 @@ class SphereSolver:
         With `starts`, a fold-free map (k, 3) of each part, those are only refined.
         """
         self._starts = starts
-        twins = {i: p for i, p in enumerate(self.pairings) if p is not None and p.part < i}
-        self._solve([i for i in range(len(self._parts)) if i not in twins], progress.span(0, 0.95))
-        self._mirror(list(twins), progress.span(0.95, 1))
+        images = self.symmetry.part_images
+        follows = (images >= 0) & (images < np.arange(len(images)))
+        self._solve(np.flatnonzero(~follows).tolist(), progress.span(0, 0.95))
+        self._mirror(np.flatnonzero(follows).tolist(), progress.span(0.95, 1))
         self._without_symmetry(progress.span(1, 1))
         self.points = [points @ self.turn.T for points in self.points]
 
@@ -87,35 +92,33 @@ class SphereSolver:
         self.solutions += [solutions[number] for number in range(len(groups))]
 
     def _task(self, group: list[int]) -> tuple[Batch, Floats, Floats, MapSettings, Floats | None]:
-        pairings = [(index, self.pairings[index]) for index in group]
-        partners = [p.partners if p and p.part == index else None for index, p in pairings]
-        batch = make_batch([self._parts[index] for index in group], partners, self.turn)
+        parts = [self._parts[index] for index in group]
+        points = Segments([len(part.vertices) for part in parts])
+        partners = np.full(points.lengths.sum(), -1)
+        for index, own, first in zip(group, points.split(partners), points.starts, strict=True):
+            if self.symmetry.part_images[index] == index:
+                own[:] = first + self.symmetry.of_part(index).partners
+        batch = make_batch(parts, partners, self.turn)
         start = np.vstack([self._starts[i] for i in group]) @ self.turn if self._starts else None
         return batch, batch.areas / self._area, self._rounding(batch), self.settings, start
 
     def _without_symmetry(self, progress: Progress) -> None:
         """Solve again, freely, where no symmetric map was found. Where none was asked for by name,
         do so too if the two sides' edges differ so much that the symmetric map is far worse."""
-        errors, points = self._errors.copy(), list(self.points)
-        doubtful = np.isinf(errors) | (errors > DEAR) & (self.settings.symmetry == "auto")
-        tied = {
-            index: pairing
-            for index in np.flatnonzero(doubtful).tolist()
-            if (pairing := self.pairings[index])
-            and (
-                np.isinf(errors[index])
-                or edges_differ(self._parts[index], self._parts[pairing.part], pairing.partners)
-            )
-        }
-        for index in tied:
-            self.pairings[index] = None
-        self._solve(list(tied), progress)
-        for index, pairing in tied.items():
-            if (
-                pairing.part in tied
-                and errors[index] < 2 * self._errors[[index, pairing.part]].max()
-            ):
-                self.pairings[index], self.points[index] = pairing, points[index]
+        symmetry, images = self.symmetry, self.symmetry.part_images
+        errors, points = self._errors.copy(), list(self.points)  # of the symmetric maps
+        freed = np.isinf(errors) & (images >= 0)
+        if self.settings.symmetry == "auto":
+            for index in np.flatnonzero((errors > SUSPECT_ERROR) & (images >= 0) & ~freed):
+                part, image = self._parts[index], self._parts[images[index]]
+                freed[index] = edges_differ(part, image, symmetry.of_part(index))
+        self.symmetry = symmetry.without_parts(freed)
+        self._solve(np.flatnonzero(freed).tolist(), progress)
+        free_errors = np.maximum(self._errors, self._errors[images])
+        restored = freed & freed[images] & (errors < 2 * free_errors)
+        for index in np.flatnonzero(restored):
+            self.points[index] = points[index]
+        self.symmetry = symmetry.without_parts(freed & ~restored)
         if np.isinf(self._errors).any():
             raise SolverError(TOO_THIN)
 
@@ -136,7 +139,8 @@ class SphereSolver:
 
     def _mirror(self, twins: list[int], progress: Progress) -> None:
         """Give each twin the image of its partner's sphere, changed to suit the faces of both."""
-        pairs = {index: pairing for index in twins if (pairing := self.pairings[index])}
+        images = self.symmetry.part_images.tolist()
+        pairs = {index: (images[index], self.symmetry.of_part(index).partners) for index in twins}
         both = {
             other: overlaid
             for index, (other, partners) in pairs.items()

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ..mesh.geometry import plane_areas, unit, vertex_areas
-from ..mesh.topology import edge_keys, graph, halfedge_ends, mask_of
+from ..mesh.topology import graph, halfedge_ends, mask_of
 from ..optimize.rest_mesh import RestMesh
 from ..sparse.factor import SingularMatrix
 from ..sparse.harmonic import DirichletProblem, edge_weights
-from ..support.arrays import Bools, Floats
+from ..support.arrays import Floats
 from .hemisphere import to_sphere
 
 DISC_SWEEPS = 4
@@ -40,9 +40,12 @@ def projected_start(vertices: Floats, source: RestMesh) -> Floats:
 def halved_start(source: RestMesh) -> Floats:
     """For one symmetric component: its loop on the mirror laid round a great circle, and each side
     spanned within it by Tutte's averages. Unlike other starts, this cannot twist."""
-    leaders, own = np.asarray(source.leaders), np.arange(source.size)
-    on_plane, (tails, heads) = leaders == own, halfedge_ends(source.triangles)
-    leading = (leaders[source.triangles] < 0).any(axis=1).repeat(3)
+    symmetry = source.symmetry
+    assert symmetry is not None
+    on_plane = symmetry.on_plane
+    leads = ~(symmetry.follows | on_plane)
+    tails, heads = halfedge_ends(source.triangles)
+    leading = leads[source.triangles].any(axis=1).repeat(3)
     border = on_plane[tails] & on_plane[heads] & leading
     links = graph(tails[border], heads[border], source.size)
     links = (links > links.T).astype(float)  # a chord has the leading side on both hands
@@ -52,9 +55,10 @@ def halved_start(source: RestMesh) -> Floats:
     with suppress(SingularMatrix):
         if len(loop) == on_plane.sum() < source.size:
             problem = DirichletProblem(source.edges, ~on_plane)
-            problem.set_weights(_mirrored_edges(source) + 1e-3)  # so that polygons come out convex
+            mirrored = symmetry.edge_images(source.edges) >= 0
+            problem.set_weights(mirrored + 1e-3)  # so that polygons come out convex
             plane[problem.free] = problem.solve(plane[problem.held])
-    points = to_sphere(plane, np.where(leaders < 0, -1, 1))
+    points = to_sphere(plane, np.where(leads, -1, 1))
     return points[:, [1, 2, 0]]
 
 
@@ -89,14 +93,6 @@ def disc_start(source: RestMesh) -> Floats | None:
     points = np.column_stack([across.real, across.imag, 1 - squares / 2])
     points[centres] = [0, 0, -1]
     return points
-
-
-def _mirrored_edges(source: RestMesh) -> Bools:
-    """The edges of a symmetric component whose mirror images are edges too."""
-    (low, high, _), partners = source.edges, np.array(source.leaders)
-    partners[partners[partners >= 0]] = np.flatnonzero(partners >= 0)
-    wanted = edge_keys(partners[low], partners[high], source.size)
-    return np.isin(wanted, edge_keys(low, high, source.size))
 
 
 def _mass(source: RestMesh) -> Floats:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..mesh.symmetry import Symmetry
 from ..optimize.cage import WORTHWHILE, untangle_cage
-from ..optimize.domain import SPHERE, choose_leaders, symmetrize
+from ..optimize.domain import SPHERE
 from ..progress import Progress
-from ..repair.symmetry import join_involutions
 from ..support.arrays import Floats
 from .report import measure_union, summarize
 from .solver import SphereSolver
@@ -46,9 +46,6 @@ def untangle_subdivided(solver: SphereSolver, progress: Progress) -> CageSpheres
 
 def _untangle(solver: SphereSolver, progress: Progress) -> CageSpheres:
     union = solver.surface.union
-    starts = union.points.starts[[each.part if each else 0 for each in solver.pairings]]
-    partners = [each.partners if each else None for each in solver.pairings]
-    leaders = choose_leaders(join_involutions(partners, starts, union.points))
     before = np.vstack(solver.points) @ solver.turn
     points, folds = untangle_cage(
         before,
@@ -56,6 +53,6 @@ def _untangle(solver: SphereSolver, progress: Progress) -> CageSpheres:
         np.concatenate([part.polygons for part in union.parts]),
         SPHERE,
         progress,
-        lambda points: symmetrize(points, leaders),
+        Symmetry(solver.symmetry.partners).symmetrize,
     )
     return CageSpheres(union.points.split(points @ solver.turn.T), folds, points is not before)

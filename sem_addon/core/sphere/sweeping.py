@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import covers_once, dot, triangle_areas, unit
-from ..optimize.domain import symmetrize
 from ..optimize.rest_mesh import RestMesh
 from ..progress import Progress
 from ..sparse.factor import SingularMatrix
@@ -76,7 +75,7 @@ def _sweep(
         if fresh:
             hemisphere.problem.set_weights(weights)
         points = hemisphere.solve(points) if fresh else hemisphere.correct(points, weights)
-    return points if source.leaders is None else unit(symmetrize(points, source.leaders))
+    return points if source.symmetry is None else unit(source.symmetry.symmetrize(points))
 
 
 def _errors(source: RestMesh, areas: Floats, counted: Bools) -> tuple[float, float]:

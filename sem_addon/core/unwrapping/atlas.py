@@ -11,8 +11,9 @@ import numpy as np
 from ..errors import SolverError
 from ..mesh.distortion import area_error
 from ..mesh.geometry import AHEAD, BEHIND, perimeters, plane_areas, triangle_areas, vertex_areas
+from ..mesh.symmetry import Symmetry
 from ..mesh.topology import compact, dilate, mask_of
-from ..optimize.domain import Plane, choose_leaders, symmetrize
+from ..optimize.domain import Plane
 from ..optimize.energy import Barrier
 from ..optimize.image import FLAT, SIGNED
 from ..optimize.newton import Newton
@@ -137,8 +138,9 @@ def _flatten(
     if disc.partners is not None:
         middle[1] = size[1] / 2
         start[:, :2] -= middle
-        leaders = choose_leaders(disc.partners)
-        start, source = symmetrize(start, leaders), replace(source, leaders=leaders)
+        symmetry = Symmetry(disc.partners)
+        start = symmetry.symmetrize(start)
+        source = replace(source, symmetry=symmetry)
     ordered, order = source.reorder(start, progress)
     newton = Newton(ordered, start[order], Plane(free[:, order]), progress)
     # A mirror or a held border voids Tutte's guarantee.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
+from ..mesh.symmetry import Symmetry
 from ..mesh.topology import (
     compact,
-    edge_keys,
     find_edges,
     graph,
     halfedge_ends,
@@ -20,7 +20,6 @@ from ..mesh.topology import (
 from ..progress import Progress
 from ..repair.part import Part
 from ..support.arrays import Floats, Ints
-from .mirrored import mirror_corners
 from .paths import edges_along, penalize_virtual_edges, shortest_paths
 
 EQUATOR = np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
@@ -104,7 +103,7 @@ def _mirrored_cuts(
     root = int(np.where(on_plane & real, points[:, 2], 2).argmin()) if opening is None else opening
     if not on_plane[root]:
         return []
-    imaged = np.isin(edge_keys(partners[low], partners[high], size), edge_keys(low, high, size))
+    imaged = Symmetry(partners).edge_images(part.edges) >= 0
     tails, heads = np.r_[low, high], np.r_[high, low]
     allowed = np.tile(imaged, 2) & np.where(on_plane[heads], on_plane[tails], points[heads, 1] > 0)
     allowed &= on_plane[tails] | (points[tails, 1] > 0)
@@ -125,7 +124,7 @@ def _mirrored_cuts(
 def _pair_sides(disc: Disc, closed: Ints, partners: Ints) -> Disc:
     """The disc with its own partners, and its outline's places made symmetric."""
     own = np.empty(disc.triangles.max() + 1, np.int64)
-    own[disc.triangles] = disc.triangles.ravel()[mirror_corners(closed, closed, partners)]
+    own[disc.triangles] = disc.triangles.ravel()[Symmetry(partners).corner_images(closed, closed)]
     count = len(disc.outline)
     images = lookup(disc.outline, own[disc.outline])
     if (own[own] != np.arange(len(own))).any() or (np.diff(images) % count != count - 1).any():

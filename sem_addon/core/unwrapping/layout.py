@@ -51,12 +51,12 @@ def unwrap(
     )
     if settings.uv_layout == "none":
         raise ValueError("uv_layout must name a layout, such as atlas or pelt, not 'none'.")
-    sphere._spheres.require_fold_free()
+    sphere.spheres.require_fold_free()
     if settings.uv_layout not in ("pelt", "auto"):
-        return lay_out(sphere._spheres, settings, Progress(progress))
-    hints = validate_hints(sphere._spheres.surface.mesh, settings.upright, up, front, protect)
+        return lay_out(sphere.spheres, settings, Progress(progress))
+    hints = validate_hints(sphere.spheres.surface.mesh, settings.upright, up, front, protect)
     return make_layout(
-        sphere._spheres, settings, Progress(progress), hints, sphere.report.symmetry
+        sphere.spheres, settings, Progress(progress), hints, sphere.report.symmetry
     ).uvs
 
 

@@ -9,15 +9,15 @@ import numpy as np
 from ..errors import MeshError, SolverError, explain_memory
 from ..mesh.geometry import perimeters, tangent_frames, unit
 from ..mesh.input import Mesh
+from ..mesh.symmetry import Symmetry
 from ..optimize.refine import FLOAT32
 from ..progress import Progress
 from ..repair.part import Part
-from ..repair.symmetry import Pairing
 from ..settings import LayoutSettings
 from ..sphere.parameterize import Spheres
 from ..support.arrays import Floats
 from .atlas import atlas, large_opening, mirrored_atlas
-from .mirrored import mirror_corners, on_mirror, pair_mirrored_spheres
+from .mirrored import on_mirror, pair_mirrored_spheres
 from .overlaps import doubled_areas
 from .packing.cells import pack
 from .world_map import world_map
@@ -40,16 +40,21 @@ def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> F
     cells = pack(areas, settings.margin) if is_atlas else np.tile([0, 0, 1, 1], (len(areas), 1))
     marks = surface.offsets / surface.offsets[-1]
     islands: list[Floats] = []
-    for index, pairing in enumerate(pair_mirrored_spheres(spheres)):
+    symmetry = pair_mirrored_spheres(spheres)
+    for index, image in enumerate(symmetry.part_images):
         span = progress.span(marks[index], marks[index + 1], "Laying out UVs")
         span()
         island, size = None, cells[index, 2:]
-        if pairing is not None and pairing.part < index:
-            other = islands[pairing.part] / cells[pairing.part, 2:]
-            island = _reflect(surface.parts[index], surface.parts[pairing.part], pairing, other)
+        if 0 <= image < index:
+            other = islands[image] / cells[image, 2:]
+            island = _reflect(
+                surface.parts[index], surface.parts[image], symmetry.of_part(index), other
+            )
             island = island * size if _covers_as(island, other) else None
-        elif pairing is not None and pairing.part == index:
-            island = _symmetric_island(spheres, pairing, settings, size, span)
+        elif image == index:
+            island = _symmetric_island(
+                spheres, index, symmetry.of_part(index), settings, size, span
+            )
         if island is None or not _survives_rounding(island):
             island = _island(spheres, index, settings, size, span)
         islands.append(island)
@@ -84,16 +89,21 @@ def _island(
 
 
 def _symmetric_island(
-    spheres: Spheres, pairing: Pairing, settings: LayoutSettings, size: Floats, progress: Progress
+    spheres: Spheres,
+    index: int,
+    symmetry: Symmetry,
+    settings: LayoutSettings,
+    size: Floats,
+    progress: Progress,
 ) -> Floats | None:
     """An island that mirrors itself, unless the chosen pole or seam or the mesh rules that out."""
-    (index, partners), mirror = pairing, spheres.surface.mirror
+    partners, mirror = symmetry.partners, symmetry.plane
     part, points = spheres.surface.parts[index], spheres.points[index]
     pole, seam = _directions(spheres, index, settings)
     opening = large_opening(part) if settings.uv_layout == "atlas" else None
     if opening is not None and partners[opening] == opening:
         pole = -points[opening]
-    if mirror is None or not (chosen := on_mirror(pole, seam, mirror.axis, _may_turn(settings))):
+    if not (chosen := on_mirror(pole, seam, mirror.axis, _may_turn(settings))):
         return None
     points = points @ _frame(*chosen).T
     with suppress(SolverError):
@@ -101,14 +111,14 @@ def _symmetric_island(
             return mirrored_atlas(part, points, size, partners, progress)
         equal_area = settings.uv_layout == "cylindrical"
         island = world_map(part, points, equal_area, progress, partners)
-        mean = (island + _reflect(part, part, pairing, island)) / 2
+        mean = (island + _reflect(part, part, symmetry, island)) / 2
         return mean if _survives_rounding(mean) and _covers_as(mean, island) else island
     return None
 
 
-def _reflect(part: Part, image: Part, pairing: Pairing, island: Floats) -> Floats:
+def _reflect(part: Part, image: Part, symmetry: Symmetry, island: Floats) -> Floats:
     """An island of the `image` in the unit square, mirrored for the part's corners."""
-    corners = mirror_corners(part.real, image.real, pairing.partners)
+    corners = symmetry.corner_images(part.real, image.real)
     return island.reshape(-1, 2)[corners] * [-1, 1] + [1, 0]
 
 

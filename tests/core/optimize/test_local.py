@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sem_addon.core.mesh.geometry import unit
-from sem_addon.core.optimize.domain import Plane, symmetrize
+from sem_addon.core.mesh.symmetry import Symmetry
+from sem_addon.core.optimize.domain import Plane
 from sem_addon.core.optimize.energy import Barrier
 from sem_addon.core.optimize.image import measure
 from sem_addon.core.optimize.local import local_newton_step
@@ -50,14 +51,14 @@ def test_mirrored_spots_stay_mirrored():
     vertices, triangles = shapes.mirrored_blob(COUNT, reach=0)
     vertices = np.roll(unit(vertices / [0.8, 1, 1.2]), 1, axis=1)  # the solver mirrors across y
     half = (vertices[:, 1] > 0).sum()
-    leaders = np.r_[np.full(half, -1), np.arange(half), np.arange(2 * half, len(vertices))]
+    symmetry = Symmetry(np.r_[half : 2 * half, :half, 2 * half : len(vertices)])
     noise = np.random.default_rng(0).uniform(-0.01, 0.01, vertices.shape) * (vertices[:, :1] > 0.95)
-    source = replace(RestMesh.of(vertices, triangles), leaders=leaders)
-    newton = Newton(source, unit(symmetrize(vertices + noise, leaders)))
+    source = replace(RestMesh.of(vertices, triangles), symmetry=symmetry)
+    newton = Newton(source, unit(symmetry.symmetrize(vertices + noise)))
     error = newton.area_error()
     local_newton_step(newton, Barrier(32_000), 40)
     assert newton.area_error() < error / 2
-    assert abs(symmetrize(newton.points, leaders) - newton.points).max() < 1e-12
+    assert abs(symmetry.symmetrize(newton.points) - newton.points).max() < 1e-12
 
 
 def test_a_thin_triangle_of_a_large_layout_is_widened_within_the_plane():

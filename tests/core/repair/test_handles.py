@@ -57,7 +57,7 @@ def test_a_ring_is_cut_round_its_tube_and_only_one_side_spans(ring):
 
 def test_the_cut_copy_has_a_whole_sphere(ring):
     vertices, triangles, sphere = ring
-    origins, opened = sphere._spheres.surface.cut_copy()
+    origins, opened = sphere.spheres.surface.cut_copy()
     assert np.array_equal(origins[opened], triangles) and len(origins) == len(vertices) + 12
     places = np.zeros((len(origins), 3))
     places[opened] = sphere.corner_positions
@@ -67,9 +67,9 @@ def test_the_cut_copy_has_a_whole_sphere(ring):
 def test_a_stored_sphere_fits_a_scaled_copy(ring):
     vertices, triangles, sphere = ring
     surface = prepare_surface(validate_mesh(vertices * 3.7, triangles), CUT, SILENT)
-    restored = unpack(surface, StoredMap(*pack(sphere._spheres), {}, {}))
+    restored = unpack(surface, StoredMap(*pack(sphere.spheres), {}, {}))
     assert restored.is_fold_free()
-    assert np.allclose(restored.points[0], sphere._spheres.points[0], atol=1e-6)
+    assert np.allclose(restored.points[0], sphere.spheres.points[0], atol=1e-6)
 
 
 @pytest.mark.parametrize("layout", ["atlas", "cylindrical", "equirectangular"])
@@ -80,7 +80,7 @@ def test_layouts_flip_no_face(ring, layout):
 
 def test_the_uses_say_what_became_of_the_handle(ring):
     sphere, ball = ring[2], core.parameterize(*shapes.ball(100))
-    assert core.remesh(sphere, "quads", 100).notes == closing_notes(sphere._spheres.surface.parts)
+    assert core.remesh(sphere, "quads", 100).notes == closing_notes(sphere.spheres.surface.parts)
     assert "Cut 1 handle" in core.remesh(sphere, "quads", 100).notes[0]
     assert "source's 1 handle: 24 faces" in core.morph(sphere, ball).notes[0]
     assert "target's 1 handle" in core.morph(ball, sphere).notes[0]

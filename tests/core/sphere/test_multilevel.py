@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from sem_addon.core import parameterize
-from sem_addon.core.mesh.coarsening import Coarse, prolong
 from sem_addon.core.mesh.topology import find_edges
 from sem_addon.core.optimize import local, patches, step
 from sem_addon.core.progress import SILENT
@@ -75,17 +73,6 @@ def test_no_mesh_folds(mesh):
         result = parameterize(*mesh)
     turned = any(repair.kind == "winding" for repair in result.report.repairs)  # spikes can do that
     measures.assert_bijective(result.positions, mesh[1][:, :: -1 if turned else 1])
-
-
-@given(st.integers(0, 1000))
-def test_a_linear_function_on_a_plane_is_prolonged_as_it_is(seed):
-    random = np.random.default_rng(seed)
-    square = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
-    points = np.vstack([square, random.random((20, 3)) * [1, 1, 0]])
-    cells = np.r_[0:4, random.integers(0, 4, 20)]
-    coarse = Coarse(np.arange(4), np.array([[0, 1, 2], [0, 2, 3]]), cells)
-    values = points @ random.uniform(-1, 1, (3, 2))
-    assert prolong(coarse, points, values[:4], np.ones(2, bool)) == pytest.approx(values, abs=0.02)
 
 
 def test_two_grids_converge_where_jacobi_does_not():

@@ -18,7 +18,7 @@ from ... import measures, shapes
 def test_parts_that_are_solved_together_never_fold(first, second, seed):
     third = shapes.blob(30, seed, reach=4)
     sphere = parameterize(*shapes.join(first, second, (third[0] + 500, third[1])))
-    assert sphere._spheres.is_fold_free() and sphere.report.folds == 0
+    assert sphere.spheres.is_fold_free() and sphere.report.folds == 0
 
 
 def test_congruent_parts_are_solved_once_and_each_faces_its_own_way(monkeypatch):

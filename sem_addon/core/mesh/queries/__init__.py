@@ -1,1 +1,1 @@
-"""Spatial queries on triangle meshes: closest points and rays."""
+"""Spatial queries on triangle meshes: closest points, rays, and samples of the input."""

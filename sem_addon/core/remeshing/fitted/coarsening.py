@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...mesh.coarsening import find_voronoi_dual, spread_sites
+from ...mesh.coarsening import grow_cells, spread_sites
 from ...mesh.topology import edge_keys, lookup, mask_of
+from ...mesh.triangle_mesh import TriangleMesh
 from ...progress import Progress
 from ...support.arrays import Ints
 from .feature_mesh import FREE, FeatureMesh
@@ -52,7 +53,8 @@ def _simplify(
     progress.tick()
     sites |= spread_sites(points, mesh.normals, spacings)
     progress.tick()
-    kept, triangles, _ = find_voronoi_dual(points, mesh.triangles, mesh.adjacency, sites, progress)
+    level = grow_cells(TriangleMesh(points, mesh.triangles), sites, mesh.adjacency, progress)
+    kept, triangles = level.sites, level.mesh.triangles
     keys = edge_keys(kept[triangles], np.roll(kept[triangles], -1, axis=1), mesh.size)
     known = np.r_[edge_keys(mesh.tails[edges], mesh.heads[edges], mesh.size), -1]
     return FeatureMesh(

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.spatial import cKDTree, distance
 
 from ...mesh.geometry import unit
+from ...mesh.symmetry import Mirror
 from ...mesh.topology import compact, components, mask_of
 from ...progress import Progress
-from ...repair.symmetry import NEAR, Mirror
+from ...repair.symmetry import NEAR
 from ...support.arrays import Bools, Floats, Ints
 from .edge_operations import split
 from .feature_mesh import FREE, PLANE, FeatureMesh, Vertices, cap_boundaries

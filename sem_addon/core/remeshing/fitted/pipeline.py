@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import SolverError, format_count
+from ...mesh.symmetry import Mirror
 from ...mesh.topology import mask_of
 from ...progress import Progress
-from ...repair.symmetry import Mirror
 from ...settings import RemeshSettings
 from ...support.arrays import Bools, Floats, Ints
 from .coarsening import thin_out

@@ -11,10 +11,10 @@ from scipy.spatial import cKDTree
 from ...mesh.geometry import triangle_areas, unit
 from ...mesh.halfedge import label_components
 from ...mesh.queries.closest_point import ClosestPointQuery
+from ...mesh.queries.samples import Samples
 from ...mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, mask_of
 from ...progress import Progress
 from ...repair.surface import Surface
-from ...sphere.sampling.sampler import Samples
 from ...support.arrays import Floats, Ints
 from .feature_mesh import CREASE, FREE, GHOST, GUIDE, FeatureMesh, Vertices
 from .polygons import PolygonMesh

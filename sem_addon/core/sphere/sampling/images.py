@@ -32,7 +32,7 @@ def geometry_image(
     sphere: SphereMap, size: int = ImageSettings.size, *, progress: ProgressCallback | None = None
 ) -> GeometryImage:
     """Sample a mesh of one part in the equal-area octahedral layout. Holes come out capped."""
-    return sample_image(sphere._spheres, ImageSettings(size), Progress(progress))
+    return sample_image(sphere.spheres, ImageSettings(size), Progress(progress))
 
 
 @explain_memory()

@@ -3,51 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import format_count
 from ...mesh.geometry import unit
+from ...mesh.queries.samples import Samples, blend
 from ...mesh.topology import next_halfedge
 from ...progress import SILENT, Progress
 from ...repair.part import Part
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Floats
 from ..parameterize import SphereMap, Spheres
 from .locator import Locator
 
 
-class Samples(NamedTuple):
-    """Points on the input mesh. Over a capped hole, the data comes from the hole's rim."""
-
-    positions: Floats  # (k, 3)
-    triangles: Ints  # (k,) the input triangle under each point
-    vertices: Ints  # (k, 3) its input vertices
-    weights: Floats  # (k, 3) barycentric, in the order of `vertices`
-    corners: Ints  # (k, 3) the same corners, as indices into `triangles.ravel()` of the input
-
-    def interpolate(self, values: ArrayLike) -> Floats:
-        """Values (n, ...) at the input's vertices, at these points."""
-        return blend(np.asarray(values), self.vertices, self.weights)
-
-
-def blend(values: Floats, indices: Ints, weights: Floats) -> Floats:
-    """Barycentric interpolation (k, ...) of values (n, ...) by `indices` and `weights` (k, 3)."""
-    return np.einsum("kj...,kj->k...", values[indices], weights)
-
-
 def closing_notes(parts: Sequence[Part]) -> tuple[str, ...]:
-    """What a surface sampled from these parts' spheres makes of their handles and holes."""
-    handles = sum(part.handles for part in parts)
-    holes = sum(max(part.holes - 2 * part.handles, 0) for part in parts)
-    cut = f"Cut {format_count(handles, 'handle')} and closed both sides, so no tunnel is left."
-    return (cut,) * bool(handles) + (f"Closed {format_count(holes, 'hole')}.",) * bool(holes)
-
-
-def concatenate_samples(samples: Sequence[Samples]) -> Samples:
-    """Concatenate samples."""
-    return Samples(*map(np.concatenate, zip(*samples, strict=True)))
+    """Say what a surface sampled from these parts' spheres makes of their handles and holes."""
+    notes = []
+    if handles := sum(part.handles for part in parts):
+        count = format_count(handles, "handle")
+        notes.append(f"Cut {count} and closed both sides, so no tunnel is left.")
+    if holes := sum(max(part.holes - 2 * part.handles, 0) for part in parts):
+        notes.append(f"Closed {format_count(holes, 'hole')}.")
+    return tuple(notes)
 
 
 class Sampler:
@@ -86,5 +65,5 @@ def locate(sphere: SphereMap, directions: ArrayLike, part: int = 0) -> Samples:
         raise ValueError("Every direction must be finite and not zero.")
     if not 0 <= part < sphere.report.parts:
         raise ValueError(f"part must be from 0 to {sphere.report.parts - 1}, not {part}.")
-    sphere._spheres.require_fold_free()
-    return Sampler(sphere._spheres, part).sample(unit(wanted / abs(wanted).max(axis=1)[:, None]))
+    sphere.spheres.require_fold_free()
+    return Sampler(sphere.spheres, part).sample(unit(wanted / abs(wanted).max(axis=1)[:, None]))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...mesh.coarsening import find_voronoi_dual, spread_sites
+from ...mesh.coarsening import grow_cells, spread_sites
 from ...mesh.geometry import (
     AHEAD,
     area_vectors,
@@ -23,6 +23,7 @@ from ...mesh.geometry import (
 )
 from ...mesh.halfedge import HalfedgeMesh
 from ...mesh.topology import cap_fans, components, edge_keys, find_edges, graph, mask_of
+from ...mesh.triangle_mesh import TriangleMesh
 from ...progress import Progress
 from ...sparse.factor import elimination_order
 from ...support.arrays import Bools, Floats, Ints
@@ -112,11 +113,11 @@ class _Simplifier:
         tails = np.r_[fine.tails[usable], caps.ravel()]
         heads = np.r_[fine.heads[usable], caps[:, AHEAD].ravel()]
         progress()
-        found = find_voronoi_dual(
-            np.vstack([self._points, np.zeros((count, 3))]),
-            np.vstack([fine.triangles, caps]),
-            graph(tails, heads, fine.size + count),
+        points = np.vstack([self._points, np.zeros((count, 3))])
+        found = grow_cells(
+            TriangleMesh(points, np.vstack([fine.triangles, caps])),
             np.r_[sites, np.ones(count, bool)],
+            graph(tails, heads, fine.size + count),
             progress,
         )
         labels = found.sites[found.cells[: fine.size]]
@@ -169,7 +170,7 @@ class _Simplifier:
                 coarse,
                 vertices=(vertices + surface.mirror.plane.reflect(vertices[partners])) / 2,
                 diagonal=images < 0,
-                mirror=surface.mirror._replace(partners=partners),
+                mirror=replace(surface.mirror, partners=partners),
             )
         marked = crossed_by(self._marked)
         return StandIn(coarse, marked, fine, sites, cells, self._kept, duals), faulty

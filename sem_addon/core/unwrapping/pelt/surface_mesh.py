@@ -15,6 +15,7 @@ from ...errors import MeshError, Problem
 from ...mesh.geometry import AHEAD, BEHIND, area_vectors, dot, fold_angles, triangle_areas, unit
 from ...mesh.halfedge import HalfedgeMesh, label_components
 from ...mesh.input import Mesh
+from ...mesh.symmetry import Symmetry
 from ...mesh.topology import (
     compact,
     edge_keys,
@@ -25,7 +26,7 @@ from ...mesh.topology import (
 )
 from ...mesh.weld import weld_seams
 from ...progress import SILENT, Progress
-from ...repair.symmetry import Involution, asymmetry, find_mirror, pair_vertices
+from ...repair.symmetry import asymmetry, find_mirror, pair_vertices
 from ...sparse.factor import elimination_order
 from ...support.arrays import Bools, Complexes, Floats, Ints
 from .twins import find_asymmetric_vertices, find_reversed_faces, mirror_halfedges, pair_halfedges
@@ -49,7 +50,7 @@ class SurfaceMesh(HalfedgeMesh):
     scale: float  # the root of the wanted area, in the input's units
     input_triangles: int
     reversed_faces: int  # faces that were wound the other way to agree with their neighbours
-    mirror: Involution | None = None  # if the surface is symmetric edge for edge
+    mirror: Symmetry | None = None  # if the surface is symmetric edge for edge
 
     def __post_init__(self) -> None:
         self.size = len(self.vertices)
@@ -240,7 +241,7 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
     images = mirror_halfedges(surface, diagonal, partners)
     plane = plane._replace(centre=(plane.centre - mesh.vertices[used, plane.axis].mean()) / size)
     if not len(lonely := find_asymmetric_vertices(surface, images)):
-        return replace(surface, diagonal=images < 0, mirror=Involution(plane, partners))
+        return replace(surface, diagonal=images < 0, mirror=Symmetry(partners, plane))
     if symmetry != "auto":
         raise asymmetry(symmetry, used[lonely])
     return surface

@@ -9,8 +9,8 @@ from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from ....mesh.geometry import vertex_normals
+from ....mesh.symmetry import Mirror
 from ....mesh.topology import graph, lookup, mask_of, pair_keys, path_to_root
-from ....repair.symmetry import Mirror
 from ....support.arrays import Bools, Ints
 from ..surface_mesh import SurfaceMesh
 from .paths import find_free_ends, prune_spurs
