@@ -1,6 +1,6 @@
 """Set up a virtual environment if there is none, and run a development task in it.
 
-python scripts/dev.py demo | test [PYTEST ARGUMENTS] | lint | run SCRIPT [ARGUMENTS]
+python scripts/dev.py demo | test [PYTEST ARGUMENTS] | lint | windows | run SCRIPT [ARGUMENTS]
 """
 
 from __future__ import annotations
@@ -101,7 +101,7 @@ def first_environment() -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("task", choices=["demo", "test", "lint", "run"])
+    parser.add_argument("task", choices=["demo", "test", "lint", "windows", "run"])
     parser.add_argument("rest", nargs=argparse.REMAINDER)
     arguments = parser.parse_args()
     python = first_environment()
@@ -116,7 +116,8 @@ def main() -> None:
         if not arguments.rest and (lowest := environment("3.11", lowest=True)):
             test(lowest, "tests/core")
     else:
-        run(python, *["scripts/demo.py"] * (arguments.task == "demo"), *arguments.rest)
+        script = {"demo": ["scripts/demo.py"], "windows": ["scripts/wine.py"], "run": []}
+        run(python, *script[arguments.task], *arguments.rest)
 
 
 if __name__ == "__main__":
