@@ -22,9 +22,9 @@ from reference import print_head, print_row
 from studio import blender
 from watching import COLUMNS, in_a_fresh_process, watched
 
-from sem_addon.blender.scene import objects as scene
 from sem_addon.blender.storage import bulk
 from sem_addon.blender.tasks import baking, remeshing
+from sem_addon.blender.writing.successors import add_object
 from sem_addon.core.mesh.geometry import unit
 from sem_addon.core.settings import BakeSettings, RemeshSettings
 from sem_addon.core.support.arrays import Floats
@@ -149,7 +149,7 @@ def _pair(vertices: Floats, triangles: Any) -> tuple[Any, Any]:
 
 def _add_scan(vertices: Floats, triangles: Any) -> Any:
     """Smooth, and with vertex colours."""
-    obj: Any = scene.add_object(bulk.new_mesh("Scan", vertices, triangles))
+    obj: Any = add_object(bulk.new_mesh("Scan", vertices, triangles))
     obj.data.shade_smooth()
     colors = np.column_stack([0.5 + np.sin(90 * vertices) / 2, np.ones(len(vertices))])
     bulk.put_attribute(

@@ -11,8 +11,8 @@ import studio
 from reference import print_head, print_row, timed
 from studio import blender
 
-from sem_addon.blender.scene import objects as scene
 from sem_addon.blender.storage import bulk
+from sem_addon.blender.writing.successors import add_object
 from sem_addon.core import parameterize, remesh, retopologize
 from sem_addon.core.support.arrays import Floats, Ints
 
@@ -62,7 +62,7 @@ def _load(name: str) -> Arrays:
 
 def _object(mesh: Arrays) -> Any:
     studio.start()
-    return scene.add_object(bulk.new_mesh("Source", *mesh))
+    return add_object(bulk.new_mesh("Source", *mesh))
 
 
 def _quads(obj: Any) -> Arrays:

@@ -15,8 +15,8 @@ from reference import print_head, print_row, timed
 from studio import blender
 
 from sem_addon import core
-from sem_addon.blender.scene import objects as scene
 from sem_addon.blender.storage import bulk
+from sem_addon.blender.writing.successors import add_object
 from sem_addon.core.support.arrays import Floats, Ints
 
 MARGIN = 0.002
@@ -43,7 +43,7 @@ def xatlas(vertices: Floats, triangles: Ints) -> Floats:
 
 def smart_project(vertices: Floats, triangles: Ints) -> Floats:
     studio.start()
-    obj: Any = scene.add_object(bulk.new_mesh("Source", vertices, triangles))
+    obj: Any = add_object(bulk.new_mesh("Source", vertices, triangles))
     blender.ops.object.mode_set(mode="EDIT")
     blender.ops.mesh.select_all(action="SELECT")
     blender.ops.uv.smart_project(margin_method="FRACTION", island_margin=MARGIN)

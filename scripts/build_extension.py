@@ -68,13 +68,11 @@ def blender_tool() -> list[str]:
     return [sys.executable, str(tool)]
 
 
-def build(platform: str, output: Path, cache: Path, blender_min: str | None = None) -> Path:
+def build(platform: str, output: Path, cache: Path) -> Path:
     tool, wheels = blender_tool(), download(platform, cache)
     manifest = (ROOT / "blender_manifest.toml").read_text()
     listed = [f"./wheels/{wheel.name}" for wheel in wheels]
     changes: dict[str, str | Sequence[str]] = {"platforms": [platform], "wheels": listed}
-    if blender_min:
-        changes["blender_version_min"] = blender_min
     for key, value in changes.items():
         manifest = re.sub(rf"(?m)^{key} = .*$", f"{key} = {json.dumps(value)}", manifest)
     version = re.findall(r'(?m)^version = "(.*)"', manifest)[0]
@@ -102,10 +100,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--platform", choices=list(PLATFORMS), action="append", help="default: all")
     parser.add_argument("--output", type=Path, default=ROOT / "dist")
-    parser.add_argument("--blender-min", help="claim an older Blender, for scripts/window_check.py")
     arguments = parser.parse_args()
     for platform in arguments.platform or PLATFORMS:
-        print(build(platform, arguments.output, ROOT / "build" / "wheels", arguments.blender_min))
+        print(build(platform, arguments.output, ROOT / "build" / "wheels"))
 
 
 if __name__ == "__main__":

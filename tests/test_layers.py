@@ -9,7 +9,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "sem_addon"
 # From the bottom up. A module may import its own entry and those of earlier rows.
 LAYERS = [
-    "core.support core.settings worker version",
+    "core.support core.settings worker version presets",
     "core.errors core.stretch_colors",
     "core.progress core.summaries",
     "core.mesh",

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .. import presets
 from ..core import settings
 from ..version import __version__
 from .errors import UsageError
@@ -28,6 +30,7 @@ class Command(NamedTuple):
     inputs: tuple[str, ...] = MESH_INPUTS
 
 
+EXTRAS = {"use_modifiers": False, "texture_size": 0}  # flags outside a command's option groups
 DETAIL = settings.DensitySettings, settings.TextureSettings
 COMMANDS = {
     "map": Command(
@@ -84,24 +87,27 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         _add_extras(sub, name)
         for group in command.options:
             _add_options(sub, group)
-        _add_preset(sub, command)
     arguments = parser.parse_args(argv)
-    panel = _panel_choices(COMMANDS[arguments.command])
-    choices.choices[arguments.command].set_defaults(**panel)
-    preset = parser.parse_args(argv)  # a flag that was given overrides either default
-    arguments = preset if arguments.preset else arguments
-    arguments.preset_changes = {
-        name: value
-        for name, value in panel.items()
-        if getattr(arguments, name) != getattr(preset, name)
-    }
+    declared = [each for group in COMMANDS[arguments.command].options for each in group.declared()]
+    arguments.given = set(vars(arguments))  # an option is there only if its flag was
     try:
+        saved = _read_preset(arguments)
+        for name, default, _ in declared:
+            vars(arguments).setdefault(name, saved.get(name, default))
         arguments.settings = {
             group: group(**{name: getattr(arguments, name) for name, _, _ in group.declared()})
             for group in COMMANDS[arguments.command].options
         }
-    except ValueError as error:
+    except presets.PresetError as error:
         raise UsageError(str(error)) from error
+    except ValueError as error:
+        name, _, rest = str(error).partition(" ")
+        origin = "" if name in arguments.given else "The preset's "
+        raise UsageError(f"{origin}--{name.replace('_', '-')} {rest}") from error
+    for options in arguments.settings.values():
+        vars(arguments).update(vars(options))
+    for name, default in EXTRAS.items():
+        vars(arguments).setdefault(name, saved.get(name, default))
     if arguments.command == "bake" and not (arguments.source or arguments.object):
         raise UsageError(
             "Name the file to bake from with --source, or the light mesh with --object."
@@ -111,40 +117,20 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     return arguments
 
 
-def spell_flags(values: Mapping[str, Any]) -> str:
-    """The flags that give options these values."""
-
-    def spell(flag: str, value: Any) -> str:
-        if isinstance(value, bool):
-            return f"--{flag}" if value else f"--no-{flag}"
-        return f"--{flag} {_spell(value)}"
-
-    return " ".join(spell(name.replace("_", "-"), value) for name, value in values.items())
+def _read_preset(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the preset's values, by the names of this command's options."""
+    if arguments.preset.lower() == presets.DEFAULTS:
+        return {}
+    saved = presets.read(presets.find(arguments.preset))
+    for name, kept_as in presets.PANEL_NAMES.get(arguments.command, {}).items():
+        saved.pop(name, None)
+        if kept_as in saved:
+            saved[name] = saved[kept_as]
+    return saved
 
 
 def _spell(value: Any) -> str:
     return (",".join(sorted(value)) or "none") if isinstance(value, frozenset) else str(value)
-
-
-def _panel_choices(command: Command) -> dict[str, Any]:
-    """The options on which the panel does not start as a script does."""
-    return {
-        name: default
-        for group in command.options
-        for name, default, option in group.declared()
-        if False
-    }
-
-
-def _add_preset(parser: argparse.ArgumentParser, command: Command) -> None:
-    flags = spell_flags(_panel_choices(command)) or "here, the defaults"
-    parser.add_argument(
-        "--preset",
-        type=str.lower,
-        choices=["panel"],
-        help=f"start from the panel's choices, which are the better ones ({flags}). "
-        "Other flags override them",
-    )
 
 
 def _positive(text: str) -> int:
@@ -182,6 +168,13 @@ def _add_files(parser: argparse.ArgumentParser, command: Command) -> None:
             action="store_true",
             help="allow an output to replace its own input",
         )
+    add(
+        "--preset",
+        default=presets.DEFAULTS,
+        metavar="NAME",
+        help="start from options that were saved in the panel's preset menu, by name or path. "
+        f"Other flags override them (default: {presets.DEFAULTS}, the panel's own defaults)",
+    )
     add("--jobs", type=_positive, default=1, metavar="N", help="files to work on at once")
     add("--json", action="store_true", help="print one JSON line for each mesh")
     add("--object", metavar="NAME", help="of a file's meshes, take only this one")
@@ -199,20 +192,24 @@ def _add_extras(parser: argparse.ArgumentParser, name: str) -> None:
     if name in ("map", "morph", "round-copy"):
         add(
             "--apply-shape",
-            action="store_true",
-            help="export the new shape itself, not the mesh; for OBJ, PLY and OFF",
+            action=argparse.BooleanOptionalAction,
+            help="export the new shape itself, not the mesh "
+            "(default: only where the file could hold nothing else of the result)",
         )
     if name == "round-copy":
         add(
             "--texture-size",
             type=_positive,
-            default=0,
+            default=argparse.SUPPRESS,
             metavar="N",
             help="of a fused copy's images",
         )
     if name in ("map", "check"):
         add(
-            "--use-modifiers", action="store_true", help="work on a copy with the modifiers applied"
+            "--use-modifiers",
+            action=argparse.BooleanOptionalAction,
+            default=argparse.SUPPRESS,
+            help="work on a copy with the modifiers applied",
         )
     if name == "morph":
         add(
@@ -247,17 +244,12 @@ def _add_options(parser: argparse.ArgumentParser, group: type[settings.Options])
     for name, default, option in group.declared():
         flag, help = f"--{name.replace('_', '-')}", option.help.replace("%", "%%")
         help += f" (default: {_spell(default)})" * (default != "")
+        add = partial(parser.add_argument, flag, default=argparse.SUPPRESS)
         if isinstance(default, frozenset):
-            help = f"any of {','.join(option.choices)}, or none. {help}"
-            parser.add_argument(flag, default=default, metavar="A,B", help=help)
+            add(metavar="A,B", help=f"any of {','.join(option.choices)}, or none. {help}")
         elif option.choices:
-            parser.add_argument(
-                flag, type=str.lower, choices=list(option.choices), default=default, help=help
-            )
+            add(type=str.lower, choices=list(option.choices), help=help)
         elif isinstance(default, bool):
-            parser.add_argument(
-                flag, action=argparse.BooleanOptionalAction, default=default, help=help
-            )
+            add(action=argparse.BooleanOptionalAction, help=help)
         else:
-            kind = "NAME" if isinstance(default, str) else "N"
-            parser.add_argument(flag, type=type(default), default=default, metavar=kind, help=help)
+            add(type=type(default), metavar="NAME" if isinstance(default, str) else "N", help=help)

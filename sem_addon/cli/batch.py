@@ -2,11 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
-import os
-import re
-import secrets
-import shutil
 import signal
 import sys
 import tempfile
@@ -17,18 +12,19 @@ from pathlib import Path
 from typing import Any
 
 from ..worker import ONE_THREAD, PYTHON, Worker
-from .arguments import COMMANDS
+from . import staging
 from .display import Display
-from .errors import FileError, NeedsBlender, UsageError
-from .planning import Line, Request
+from .errors import INSTALL, FileError, UsageError
+from .planning import Line, Request, has_blender
 
 DONE, FAILED, USAGE, REFUSED, INTERRUPTED = 0, 1, 2, 3, 130
-INSTALL = 'Install this package as ".[blender]", or keep to .npz and .off files.'
 
 
 def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:
-    if not _has_blender() and all(request.needs_blender() for request in requests):
-        raise UsageError(f"{_conversion(requests[0])} needs Blender. {INSTALL}")
+    if not has_blender() and all(request.needs_blender() for request in requests):
+        raise UsageError(f"{requests[0].describe()} needs Blender. {INSTALL}")
+    for home in {Path(tempfile.gettempdir()), *(each.home for each in requests if each.output)}:
+        staging.sweep(home)
     runner, waiting = _runner(), list(reversed(requests))
     lanes = [_Lane(runner, jobs) for _ in range(min(jobs, len(requests)))]
     display, statuses = Display(len(requests), as_json), set[str]()
@@ -59,31 +55,11 @@ def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:
     return FAILED if "failed" in statuses else REFUSED if "refused" in statuses else DONE
 
 
-def do_file(request: Request, staging: Path, progress: Any) -> list[Line]:
-    """Runs in the child, which alone imports SciPy, and Blender if the file needs it."""
-    from .array_job import ArrayJob
+def do_file(request: Request, folder: Path, progress: Any) -> list[Line]:
+    """Do one file. This runs in the child, which alone imports NumPy, SciPy and Blender."""
+    from . import running
 
-    if request.input.suffix.lower() not in (known := COMMANDS[request.arguments.command].inputs):
-        return [
-            _failure(FileError(f"This is not a file that can be read. Use {', '.join(known)}."))
-        ]
-    try:
-        if request.needs_blender():
-            raise NeedsBlender(_conversion(request))
-        return ArrayJob(request, staging, progress).run()
-    except NeedsBlender as cause:
-        if not _has_blender():
-            return [_failure(FileError(f"{cause} needs Blender. {cause.cure or INSTALL}"))]
-    import bpy  # noqa: F401  (before bmesh)
-
-    from .scene.job import SceneJob
-
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        before, tempfile.tempdir = tempfile.tempdir, scratch  # or a long batch fills the disk
-        try:
-            return SceneJob(request, staging, progress).run()
-        finally:
-            tempfile.tempdir = before
+    return running.do_file(request, folder, progress)
 
 
 class _Lane:
@@ -104,15 +80,14 @@ class _Lane:
         if output and request.arguments.skip_existing and output.exists():
             return [{"status": "skipped", "message": "Its output exists."}]
         try:
+            if output:
+                staging.require_writable(output)
             home = output.parent.absolute() if output else Path(tempfile.gettempdir())
-            self._staging = home / f".sem-{secrets.token_hex(6)}"
-            self._file.callback(self._remove_staging)
-            # Not mkdtemp: on Windows, files that are moved out of its folders stay private.
-            self._staging.mkdir(parents=True)
+            self._staging = self._file.enter_context(staging.hidden_folder(home))
             self._call(request)
-        except OSError as error:
+        except (FileError, OSError) as error:
             self.close()
-            return [_failure(error)]
+            return [_failure(error, request)]
         self.request = request
         return []
 
@@ -123,9 +98,9 @@ class _Lane:
                 lines = worker.result(keep=True)
                 # A job that failed while it wrote may have left a part of its output.
                 if (output := request.output) and any(line["status"] == "ok" for line in lines):
-                    self._publish(request.input, output)
+                    staging.publish(self._staging, output)
             except Exception as error:  # whatever one file does, the rest go on
-                return [_failure(error)]
+                return [_failure(error, request)]
         return lines
 
     def close(self) -> None:
@@ -138,54 +113,19 @@ class _Lane:
             self.worker.call(do_file, (request, self._staging))
             return
         self._child.close()
-        scratch = tempfile.mkdtemp(prefix="sem-sphere-")
-        self._child.callback(shutil.rmtree, scratch, ignore_errors=True)
-        variables = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch)
+        scratch = self._child.enter_context(staging.hidden_folder(Path(tempfile.gettempdir())))
+        scratch.chmod(0o700)
+        variables = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch))
         if not self._alone:
             variables |= ONE_THREAD
         self.worker = Worker(do_file, (request, self._staging), self._runner, variables)
         self._child.callback(self.worker.close)
 
-    def _publish(self, source: Path, output: Path) -> None:
-        """Side files first, so that the output's presence means that all is there."""
-        files = [path for path in self._staging.rglob("*") if path.is_file()]
-        for path in files:
-            _protect_side_file(output.parent / path.relative_to(self._staging), source, output)
-        for path in sorted(files, key=lambda path: path == self._staging / output.name):
-            place = output.parent / path.relative_to(self._staging)
-            place.parent.mkdir(parents=True, exist_ok=True)
-            os.replace(path, place)
 
-    def _remove_staging(self) -> None:
-        shutil.rmtree(self._staging, ignore_errors=True)
-        for stray in self._staging.parent.glob(f"{self._staging.name}.blend*"):
-            stray.unlink()
-
-
-def _protect_side_file(place: Path, source: Path, output: Path) -> None:
-    """Our `b.bin` or `b.mtl` must not replace the one that the input `a` names."""
-    if place.suffix not in (".bin", ".mtl") or not place.exists():
-        return
-    own = output.exists() and output.samefile(source)
-    if not own and place.parent.samefile(source.parent):
-        names = re.compile(rb'(?:mtllib[ \t]+|")(?:\./)?' + re.escape(os.fsencode(place.name)))
-        if names.search(source.read_bytes().replace(b"%20", b" ")):
-            raise FileError(
-                f"The input needs {place}, which would be overwritten. Choose another output."
-            )
-
-
-def _failure(error: Exception) -> Line:
+def _failure(error: Exception, request: Request) -> Line:
+    if isinstance(error, OSError) and request.output:
+        return {"status": "failed", "message": staging.explain(error, request.output)}
     return {"status": "failed", "message": str(error) or type(error).__name__}
-
-
-def _conversion(request: Request) -> str:
-    writing = f" and writing {request.output.name}" if request.output else ""
-    return f"Reading {request.input.name}{writing}"
-
-
-def _has_blender() -> bool:
-    return "bpy" in sys.modules or importlib.util.find_spec("bpy") is not None
 
 
 def _runner() -> Sequence[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..core.errors import MeshError
 
+INSTALL = 'Install this package as ".[blender]", or keep to .npz and .off files.'
 CUT_OFF = "It may have been cut off: export or download it again."
 
 

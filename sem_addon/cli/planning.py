@@ -5,47 +5,120 @@ from __future__ import annotations
 import argparse
 import glob
 import hashlib
+import importlib.util
 import os
+import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from .arguments import COMMANDS, GLTF, MESH_INPUTS, PLAIN
+from ..core.settings import Options, TextureSettings
+from .arguments import COMMANDS, GLTF, MESH_INPUTS, NO_MATERIALS, ONE_SHAPE, PLAIN
 from .errors import UsageError
 
+Group = TypeVar("Group", bound=Options)
 Line = dict[str, Any]  # what is said of one mesh: the fields of a JSON line
 
 
 class Request(NamedTuple):
+    """What is to be done with one file."""
+
     arguments: argparse.Namespace
     input: Path
     output: Path | None
 
+    @property
+    def inputs(self) -> list[Path]:
+        return [self.input, *_further_inputs(self.arguments)]
+
+    @property
+    def suffix(self) -> str:
+        """The output's ending in small letters, or nothing."""
+        return self.output.suffix.lower() if self.output else ""
+
+    @property
+    def home(self) -> Path:
+        """The output's folder."""
+        return (self.output or self.input).parent
+
+    @property
+    def groups(self) -> list[str]:
+        """The vertex groups that the options name, or "" for each that names none."""
+        return [getattr(self.arguments, name, "") for name in ("density", "exempt", "protect")]
+
+    @property
+    def applies_shape(self) -> bool:
+        """Whether the output shows the new shape: if that is asked, or is all that it can hold."""
+        arguments = self.arguments
+        if (asked := getattr(arguments, "apply_shape", False)) is not None:
+            return bool(asked)
+        if arguments.command == "map":
+            holds_uvs = self.suffix != ".off" and arguments.uv_layout != "none"
+            return self.suffix in ONE_SHAPE and arguments.shape_key and not holds_uvs
+        return self.suffix in ONE_SHAPE and arguments.command == "morph"
+
+    def options(self, group: type[Group]) -> Group:
+        return self.arguments.settings.get(group) or group()
+
+    def textures(self, textured: bool) -> TextureSettings:
+        """Return the texture options. Where only one set of UVs fits, textures move to ours."""
+        asked, arguments = self.options(TextureSettings), self.arguments
+        makes_uvs = arguments.command in ("unwrap", "map") and not self.applies_shape
+        makes_uvs &= getattr(arguments, "uv_layout", "") != "none"
+        must = textured and makes_uvs and self.suffix in (".obj", ".ply")
+        must &= "transfer_textures" not in arguments.given
+        return TextureSettings(asked.transfer_textures or must, asked.texture_size)
+
+    def why_no_bake(self) -> str:
+        """Say what keeps a remesh from being baked, or nothing."""
+        if self.suffix in NO_MATERIALS:
+            return f"a {self.suffix} file holds no such material"
+        if "bake" not in self.arguments.given and not has_blender():
+            return 'that needs Blender, which the package has if it is installed as ".[blender]"'
+        return ""
+
     def needs_blender(self) -> bool:
-        """By the names alone. What a file holds may need it too."""
-        if self.arguments.command == "bake":
+        """Decide by the names alone. What a file holds may need Blender too."""
+        command, kind = self.arguments.command, self.input.suffix.lower()
+        if command == "bake":
             return True
-        sources = {path.suffix.lower() for path in (self.input, *_further_inputs(self.arguments))}
-        kind, written = self.input.suffix.lower(), self.output.suffix.lower() if self.output else ""
-        if self.arguments.command == "round-copy":
-            fits = written == ".npz"
-        elif kind in GLTF and written in GLTF:
-            fits = self.arguments.command != "remesh"
+        if command == "round-copy":
+            fits = self.suffix == ".npz"
+        elif kind in GLTF and self.suffix in GLTF:
+            fits = command != "remesh"
         else:
-            fits = written in ("", ".html", ".npz") or (kind in PLAIN and written in PLAIN)
-        return not (fits and sources <= {*PLAIN, *GLTF})
+            fits = self.suffix in ("", ".html", ".npz") or (kind in PLAIN and self.suffix in PLAIN)
+        return not (fits and {path.suffix.lower() for path in self.inputs} <= {*PLAIN, *GLTF})
+
+    def describe(self) -> str:
+        writing = f" and writing {self.output.name}" if self.output else ""
+        return f"Reading {self.input.name}{writing}"
+
+    def up_of(self, path: Path) -> str:
+        """Return a plain file's up axis. Beside a plain or glTF input, numbers keep their axes."""
+        if self.arguments.up:
+            return str(self.arguments.up)
+        kind = self.input.suffix.lower()
+        if kind in GLTF and path not in _further_inputs(self.arguments):
+            return "y"
+        return "y" if (kind if kind in (*PLAIN, ".exr") else path.suffix.lower()) == ".obj" else "z"
+
+    def axis_notes(self) -> list[str]:
+        """Say which axis was taken as up in each input that does not tell, unless a flag told."""
+        if self.arguments.up:
+            return []
+        ups = {path: self.up_of(path) for path in self.inputs if path.suffix.lower() in PLAIN}
+        return [
+            f'{up.upper()} was taken as up in "{path.name}". '
+            f"Pass --up {'z' if up == 'y' else 'y'} if that is wrong."
+            for path, up in ups.items()
+        ]
 
 
-def up_of(arguments: argparse.Namespace, path: Path, source: Path | None = None) -> str:
-    """The up axis of a plain file. Beside a plain or glTF `source`, its numbers keep their axes."""
-    if arguments.up:
-        return arguments.up
-    kind = source.suffix.lower() if source else ""
-    if kind in GLTF and path not in _further_inputs(arguments):
-        return "y"
-    return "y" if (kind if kind in (*PLAIN, ".exr") else path.suffix.lower()) == ".obj" else "z"
+def has_blender() -> bool:
+    return "bpy" in sys.modules or importlib.util.find_spec("bpy") is not None
 
 
 def plan_requests(arguments: argparse.Namespace) -> list[Request]:

@@ -18,8 +18,13 @@ ROUND = 0.98  # the share of its ball that a sphere must fill to look like one
 STREAKY, SKEWED = 3.0, 1.6  # shears
 
 
+class Loss(str):
+    """A note that a result lacks something of its source. Blender reports it as a warning."""
+
+
 def percent(share: float) -> str:
-    """A share as a percentage with two significant digits."""
+    """Format a share as a percentage with two significant digits, and without rounding noise."""
+    share = round(share, 6)
     return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}%"
 
 

@@ -7,16 +7,15 @@ from typing import Any
 import bpy
 
 from ...core.errors import MeshError
-from ...core.settings import RoundSettings
 from ..scene import previews, status
 from ..scene.objects import mesh_of
-from ..tasks import checking, rounding
+from ..tasks import checking
 from ..writing import fits, preview_materials
 from . import properties
 from .properties import props, with_options
-from .running import DirectOperator, Result, Run
+from .running import UNDOABLE, DirectOperator, Result, Run
 
-INTERNAL: Any = {"INTERNAL", "UNDO"}
+INTERNAL: Any = {"INTERNAL", *UNDOABLE}
 
 
 class SEM_OT_cancel(bpy.types.Operator):
@@ -52,7 +51,7 @@ class Selector(DirectOperator):
         return result
 
 
-@with_options(index=props.IntProperty(min=0))
+@with_options(index=props.IntProperty(min=0, options={"HIDDEN"}))
 class SEM_OT_select_problem(Selector):
     """Select the elements with this problem in Edit Mode"""
 
@@ -85,16 +84,16 @@ class SEM_OT_select_poor(Selector):
         return "VERT"
 
 
-class SEM_OT_cut_copy(DirectOperator):
-    """Round Copy, under the name that scripts for release 2 may call"""
+class SEM_OT_dismiss(bpy.types.Operator):
+    """Take these warnings off the panel"""
 
-    bl_idname = "sem.cut_copy"
-    bl_label = "Make a Cut Copy"
-    bl_options = INTERNAL
-    keeps_mode = False
+    bl_idname = "sem.dismiss"
+    bl_label = "Dismiss"
+    bl_options: Any = {"INTERNAL"}  # noqa: RUF012
 
-    def act(self, context: Any) -> None:
-        rounding.plan([context.active_object], RoundSettings()).run()
+    def execute(self, context: bpy.types.Context) -> Result:
+        status.warnings.clear()
+        return {"FINISHED"}
 
 
 @with_options(

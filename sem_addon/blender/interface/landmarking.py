@@ -11,10 +11,10 @@ from mathutils import Vector
 from ...core.errors import MeshError, format_count
 from ..scene import landmarks, read, status
 from . import markers, properties
+from .buttons import INTERNAL
 from .properties import UNPLACED, props, with_options
 from .running import DirectOperator, Result
 
-INTERNAL: Any = {"INTERNAL", "UNDO"}
 HINT = "Click a spot on each mesh to pair them. Drag a marker to move it. Ctrl-click deletes."
 
 

@@ -22,7 +22,7 @@ from ...core.settings import (
     TextureSettings,
     UnwrapSettings,
 )
-from ..scene import previews
+from ..scene import previews, rendered
 from ..scene.objects import chosen_meshes, one_per_mesh, select_only
 from ..tasks import (
     baking,
@@ -40,7 +40,16 @@ from . import properties
 from .properties import collect, props, with_options
 from .running import DirectOperator, TaskOperator
 
+SURFACES = "MESH", "CURVE", "SURFACE", "FONT", "META", "CURVES", "POINTCLOUD", "EMPTY"
 FRESH: Any = {"SKIP_SAVE"}
+
+
+def chosen_surfaces(context: Any) -> list[bpy.types.Object]:
+    """Return the selected objects that show faces, text and curves too, the active one first."""
+    chosen = sorted(context.selected_objects or (), key=lambda obj: obj != context.active_object)
+    return rendered.with_faces(chosen) or chosen_meshes(context)
+
+
 MAPPING = MapSettings, LayoutSettings, OutputSettings, DensitySettings, TextureSettings
 
 
@@ -68,13 +77,14 @@ class SEM_OT_round_copy(TaskOperator):
 
     bl_idname = "sem.round_copy"
     bl_label = "Round Copy"
+    takes = SURFACES
 
     def objects(self: Any, context: bpy.types.Context) -> list[bpy.types.Object]:
-        return chosen_meshes(context)[: 1 if self.fuse else None]
+        return chosen_surfaces(context)[: 1 if self.fuse else None]
 
     def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
         options = collect(RoundSettings, self), collect(DensitySettings, self), self.texture_size
-        return rounding.plan(chosen_meshes(context) if self.fuse else [obj], *options)
+        return rounding.plan(chosen_surfaces(context) if self.fuse else [obj], *options)
 
 
 @with_options(UnwrapSettings, DensitySettings, TextureSettings)
@@ -109,7 +119,6 @@ class SEM_OT_transfer_textures(TaskOperator):
 
     bl_idname = "sem.transfer_textures"
     bl_label = "Transfer Textures"
-    panel_names = {"size": "texture_size"}  # noqa: RUF012
 
     def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
         return one_per_mesh(chosen_meshes(context))
@@ -126,7 +135,7 @@ class SEM_OT_bake(TaskOperator):
     bl_label = "Bake Selected to Active"
 
     def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
-        sources = [each for each in chosen_meshes(context) if each != obj]
+        sources = [each for each in chosen_surfaces(context) if each != obj]
         return baking.plan(obj, sources, collect(BakeSettings, self))
 
 
@@ -150,21 +159,29 @@ class SEM_OT_remesh(TaskOperator):
     """For each selected mesh, make a new object with the same shape and regular faces"""
 
     bl_idname = "sem.remesh"
-    bl_label = "Remesh from Sphere"
-    panel_names = {"together": "one_budget", "fuse": "fuse_remesh"}  # noqa: RUF012
+    bl_label = "Remesh"
+    takes = SURFACES
 
     def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
-        options = collect(RemeshSettings, self), collect(DensitySettings, self)
-        chosen = chosen_meshes(context)[: 1 if options[0].fuse else None]
-        self._options = remeshing.share_options(chosen, *options)
-        self._made: list[bpy.types.Object] = []
-        return list(self._options)
+        from ...core import jobs
 
-    def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
-        options = *self._options[obj], collect(TextureSettings, self)
-        if options[0].fuse:
-            return remeshing.plan_fused(chosen_meshes(context), *options)
-        task = remeshing.plan(obj, *options)
+        settings, density = collect(RemeshSettings, self), collect(DensitySettings, self)
+        chosen = self._chosen = chosen_surfaces(context)
+        leads = chosen[:1] if settings.fuse else chosen
+        densities = [
+            density if settings.fuse else remeshing.density_of(obj, leads, density) for obj in leads
+        ]
+        shares = [settings] * len(leads)
+        if settings.together and len(leads) > 1:
+            shares = jobs.share_faces(list(map(remeshing.read_source, leads, densities)), settings)
+        self._options = dict(zip(leads, zip(shares, densities, strict=True), strict=True))
+        self._made: list[bpy.types.Object] = []
+        return leads
+
+    def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+        settings, density = self._options[obj]
+        others = self._chosen[1:] if settings.fuse else ()
+        task = remeshing.plan(obj, settings, density, collect(TextureSettings, self), others)
 
         def apply(result: Any) -> Outcome:
             outcome = task.apply(result)
@@ -188,7 +205,6 @@ class SEM_OT_morph(TaskOperator):
 
     bl_idname = "sem.morph"
     bl_label = "Morph to Target"
-    panel_names = {"transfer_textures": "morph_textures"}  # noqa: RUF012
 
     def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
         chosen = properties.of(obj)

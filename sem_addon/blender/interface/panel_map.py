@@ -7,6 +7,7 @@ from typing import Any
 from ..scene import status
 from ..scene.objects import has_modifiers, is_mesh
 from . import properties
+from .running import MOST_SHOWN
 from .widgets import (
     MeshPanel,
     SidebarPanel,
@@ -22,9 +23,14 @@ from .widgets import (
 class SEM_PT_main(SidebarPanel):
     bl_label = "SEM Sphere"
 
+    def draw_header_preset(self: Any, context: Any) -> None:
+        self.layout.menu("SEM_MT_presets", text="", icon="PRESET")
+
     def draw(self: Any, context: Any) -> None:
         layout, obj, options = self.layout, context.active_object, properties.of(context.scene)
         action(layout, "sem.parameterize", "SPHERE", height=1.7)
+        if status.warnings:
+            _warnings(layout.box(), context)
         if not is_mesh(obj):
             paragraph(layout, context, "Select a mesh.", "INFO")
             return
@@ -57,7 +63,8 @@ class SEM_PT_advanced(MeshPanel):
             fields(
                 layout,
                 options,
-                *["pole", "seam"] * (kind != "PELT"),
+                "pole",
+                "seam",
                 *["margin"] * (kind in ("ATLAS", "PELT", "AUTO")),
                 *["upright", "use_seams"] * (kind in ("PELT", "AUTO")),
                 "mark_seams",
@@ -79,6 +86,16 @@ class SEM_PT_round(MeshPanel):
         options = properties.of(context.scene)
         fields(self.layout, options, "fuse", *["gap", "texture_size"] * options.fuse)
         action(self.layout, "sem.round_copy", "DUPLICATE")
+
+
+def _warnings(box: Any, context: Any) -> None:
+    row = box.row()
+    column = row.column()
+    for text in status.warnings[:MOST_SHOWN]:
+        paragraph(column, context, text, "ERROR", inset=40)
+    if (more := len(status.warnings) - MOST_SHOWN) > 0:
+        paragraph(column, context, f"The Info editor has {more:,} more.")
+    row.operator("sem.dismiss", text="", icon="X", emboss=False)
 
 
 def _problems(box: Any, context: Any, problems: Any) -> None:

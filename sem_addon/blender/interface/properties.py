@@ -82,7 +82,7 @@ def directory(flags: Any) -> Any:
         name="Folder",
         description="Where to save the EXR files. If empty, they are packed into the .blend file",
         subtype="DIR_PATH",
-        options=flags | {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else flags,
+        options=flags | {"PATH_SUPPORTS_BLEND_RELATIVE"},
     )
 
 

@@ -19,13 +19,23 @@ from . import (
     panel_map,
     panel_result,
     panel_uses,
+    preset_menu,
     properties,
     running,
 )
 
 CLASSES: list[Any] = [
     member
-    for module in (properties, operators, buttons, landmarking, panel_map, panel_result, panel_uses)
+    for module in (
+        properties,
+        operators,
+        buttons,
+        landmarking,
+        preset_menu,
+        panel_map,
+        panel_result,
+        panel_uses,
+    )
     for name, member in vars(module).items()
     if name.startswith("SEM_")
 ]
@@ -37,8 +47,8 @@ HANDLERS: list[Any] = [
     (handlers.load_pre, running.stop_current),
     (handlers.load_pre, status.reset),
     (handlers.load_pre, overlay.reset),
-    (handlers.load_post, previews.retire_modifiers),
-    (handlers.blend_import_post, previews.retire_modifiers),
+    (handlers.load_post, previews.adopt_saved),
+    (handlers.blend_import_post, previews.adopt_saved),
     (handlers.depsgraph_update_post, status.on_update),
     (handlers.depsgraph_update_post, overlay.on_update),
     (handlers.frame_change_post, overlay.drop_batches),
@@ -103,9 +113,9 @@ def register(command: Callable[[Sequence[str]], int]) -> None:
     _drawings[:] = [view.draw_handler_add(draw, (), "WINDOW", at) for draw, at in DRAWINGS.items()]
     # The file that is open already: its data is out of reach while an add-on is being enabled.
     if isinstance(bpy.data, bpy.types.BlendData):
-        previews.retire_modifiers()
+        previews.adopt_saved()
     else:
-        bpy.app.timers.register(previews.retire_modifiers)
+        bpy.app.timers.register(previews.adopt_saved)
     utils: Any = bpy.utils  # the stubs lose the handle that is returned
     _commands.append(utils.register_cli_command("sem_sphere", command))
     atexit.register(unregister)  # Blender 4.5 as a module hangs on exit if classes are left
@@ -118,8 +128,8 @@ def unregister() -> None:
     running.stop_current()
     status.reset()
     overlay.reset()
-    if bpy.app.timers.is_registered(previews.retire_modifiers):
-        bpy.app.timers.unregister(previews.retire_modifiers)
+    if bpy.app.timers.is_registered(previews.adopt_saved):
+        bpy.app.timers.unregister(previews.adopt_saved)
     bpy.utils.unregister_tool(landmarking.LandmarkTool)
     while _drawings:
         bpy.types.SpaceView3D.draw_handler_remove(_drawings.pop(), "WINDOW")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
@@ -11,6 +12,8 @@ import bpy
 from bpy.app.handlers import persistent
 
 from ...core.errors import MeshError, SolverError
+from ...core.summaries import Loss
+from ...presets import PANEL_NAMES
 from ...worker import Worker, WorkerDied
 from ..scene import status
 from ..scene.objects import Focus, active_mesh, edited_meshes, is_mesh, mesh_of, object_mode
@@ -19,6 +22,9 @@ from . import properties
 
 Result = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
 EXPECTED = (MeshError, SolverError, MemoryError, WorkerDied)  # their text is meant for the user
+# Without REGISTER, F9 would open the operator before ours, and a change there would undo our step.
+UNDOABLE = {"REGISTER", "UNDO"}
+MOST_SHOWN = 8  # notes under F9, or warnings in the panel
 TOOLS = ("TRANSFORM_OT", "SCULPT_OT", "PAINT_OT", "MESH_OT")
 
 
@@ -82,7 +88,7 @@ def stop_current(*_: Any) -> None:
 class DirectOperator(bpy.types.Operator):
     """An operator that is done at once, in Object Mode."""
 
-    bl_options: Any = {"UNDO"}  # noqa: RUF012
+    bl_options: Any = UNDOABLE
     keeps_mode = True  # an undo step made in Edit Mode holds the mesh, and nothing of its object
 
     def act(self, context: Any) -> None:
@@ -105,8 +111,9 @@ class DirectOperator(bpy.types.Operator):
 class TaskOperator(bpy.types.Operator):
     """An operator that says which objects it works on, and plans a task for each."""
 
-    bl_options: Any = {"UNDO"}  # noqa: RUF012  # no redo panel: it would solve again without a worker
-    panel_names: ClassVar[dict[str, str]] = {}  # of the options that the panel keeps under another
+    bl_options: Any = UNDOABLE
+    takes: ClassVar[tuple[str, ...]] = ("MESH",)  # the types of objects that it works on
+    said: ClassVar[list[str]] = []  # the last job's summaries and notes
     edited: Sequence[bpy.types.Object] = ()  # the meshes that were in Edit Mode, while planning
 
     def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
@@ -121,18 +128,32 @@ class TaskOperator(bpy.types.Operator):
             cls.poll_message_set("Wait for the running job, or press Esc to cancel it")
             return False
         cls.poll_message_set("Select a mesh object first")
-        return any(map(is_mesh, [context.active_object, *(context.selected_objects or ())]))
+        chosen = [context.active_object, *(context.selected_objects or ())]
+        return any(obj and obj.type in cls.takes for obj in chosen)
+
+    def draw(self: Any, context: bpy.types.Context) -> None:
+        """Show the outcome under F9. Options there would redo the job with the window frozen."""
+        column = self.layout.column(align=True)
+        for text in [
+            *TaskOperator.said,
+            "To change an option, undo, and use the sidebar's SEM tab.",
+        ]:
+            for line in textwrap.wrap(text, 48):
+                column.label(text=line, translate=False)
+            column.separator()
 
     def execute(self, context: bpy.types.Context) -> Result:
         self.edited = edited_meshes(context)
         with object_mode(context, follow=True):
             tasks = self._plan_all(context)
-            return self._finish([(task, task.run) for task in tasks])
+            run = Task.run if bpy.app.background else _wait_for_worker
+            return self._finish([(task, partial(run, task)) for task in tasks])
 
     def invoke(self, context: Any, event: bpy.types.Event) -> Result:
         options = properties.of(context.scene)
+        renamed = PANEL_NAMES.get(type(self).bl_idname.removeprefix("sem."), {})
         for name in self.properties.bl_rna.properties.keys()[1:]:
-            kept = self.panel_names.get(name, name)
+            kept = renamed.get(name, name)
             if hasattr(options, kept) and not self.properties.is_property_set(name):
                 setattr(self, name, getattr(options, kept))
         self.edited = edited_meshes(context)
@@ -193,7 +214,9 @@ class TaskOperator(bpy.types.Operator):
 
     def _finish(self, steps: list[tuple[Task, Callable[[], Any]]]) -> Result:
         """Apply and report. Some failures among successes are warnings; only failures, an error."""
-        summaries = []
+        summaries: list[str] = []
+        notes: list[str] = []
+        losses: list[str] = []
         for task, step in steps:
             name = task.snapshot.subject.name
             try:
@@ -207,16 +230,27 @@ class TaskOperator(bpy.types.Operator):
                         )
                 continue
             for note in outcome.notes:
-                self.report({"INFO"}, f"{name}: {note}")
+                (losses if isinstance(note, Loss) else notes).append(f"{name}: {note}")
             summaries.append(f"{name}: {outcome.summary}")
+        for note in notes:
+            self.report({"INFO"}, note)
         if summaries:
             self.report({"INFO"}, "; ".join(summaries))
+            TaskOperator.said = [*losses, *summaries, *notes][:MOST_SHOWN]
+            status.warnings[:] = [*self._failures, *losses]
+        for loss in losses:  # last, since the status bar shows only the last report
+            self.report({"WARNING"}, loss)
         if self._failures:
             # Blender's error box does not wrap, so each sentence gets a line. The status bar
             # drops line breaks, so the spaces stay.
             text = "\n".join(self._failures).replace(". ", ". \n" if not summaries else ". ")
             self.report({"WARNING" if summaries else "ERROR"}, text)
         return {"FINISHED"} if summaries else {"CANCELLED"}
+
+
+def _wait_for_worker(task: Task) -> Any:
+    """Do a task for a script in a window, whose process must not load SciPy (see libraries.py)."""
+    return task.apply(Worker(task.function, task.arguments).result())
 
 
 def _deliver(task: Task, answer: Any) -> Any:

@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 from mathutils import Vector
 
-from ..storage import bulk
+from ..storage import bulk, names
 from . import read
 from .objects import mesh_of
 
@@ -21,9 +21,15 @@ def displayed(obj: bpy.types.Object) -> Any:
     if obj.mode == "EDIT":
         return base
     shown = mesh_of(obj.evaluated_get(bpy.context.evaluated_depsgraph_get()))
-    orderly = all(each.type in KEEP_ORDER for each in obj.modifiers if each.show_viewport)
-    extra = len(shown.vertices) - len(base.vertices)
-    return shown if extra == 0 or (extra > 0 and orderly) else base
+    return shown if keeps_numbers(obj, len(shown.vertices)) else base
+
+
+def keeps_numbers(obj: bpy.types.Object, count: int) -> bool:
+    """Say whether an evaluated mesh of `count` vertices begins with the object's own, in order."""
+    shown = [each for each in obj.modifiers if each.show_viewport or each.show_render]
+    orderly = all(each.type in KEEP_ORDER or each.name in names.MODIFIERS for each in shown)
+    extra = count - len(mesh_of(obj).vertices)
+    return extra == 0 or (extra > 0 and orderly)
 
 
 def place(obj: bpy.types.Object, vertex: int) -> tuple[Vector, Vector] | None:

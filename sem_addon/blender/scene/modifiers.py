@@ -1,7 +1,8 @@
-"""The modifiers that a map of the base mesh can allow for."""
+"""Which modifiers are applied, which a result keeps, and which a base mesh's map allows for."""
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import bpy
@@ -13,13 +14,36 @@ if TYPE_CHECKING:
     from ...core.jobs.modifiers import Modifiers
     from ...core.mesh.input import Mesh
 
-OURS = names.PREVIEW, names.BALL_SHADING
+# These pose, move or grow on a mesh over time, so they are no part of its shape at rest.
+LIVE = (
+    "ARMATURE",
+    "PARTICLE_SYSTEM",
+    "CLOTH",
+    "SOFT_BODY",
+    "COLLISION",
+    "DYNAMIC_PAINT",
+    "FLUID",
+)
+# These only bend a mesh, whatever its vertices are.
+BENDING = "LATTICE", "CURVE", "SIMPLE_DEFORM", "CAST", "WARP", "WAVE", "SHRINKWRAP"
 
 
 def shaping(obj: bpy.types.Object) -> list[Any]:
-    """Those that change the mesh itself. An armature only poses it."""
-    shown = [each for each in obj.modifiers if each.show_viewport]
-    return [each for each in shown if each.name not in OURS and each.type != "ARMATURE"]
+    """Return the user's modifiers that change the mesh at rest in a render."""
+    shown = [each for each in obj.modifiers if each.show_render]
+    return [each for each in shown if each.name not in names.MODIFIERS and each.type not in LIVE]
+
+
+def unapplied(obj: bpy.types.Object, passing: Collection[str] = ()) -> list[Any]:
+    """Return the modifiers that a result keeps: live ones, and the last if of `passing` types."""
+    if obj.type != "MESH":
+        return []
+    applied = shaping(obj)
+    while applied and applied[-1].type in passing:
+        applied.pop()
+    return [
+        each for each in obj.modifiers if each not in applied and each.type in (*LIVE, *passing)
+    ]
 
 
 def smoothing(obj: bpy.types.Object) -> list[Any]:

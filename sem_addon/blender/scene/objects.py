@@ -1,8 +1,8 @@
-"""Finding objects, switching modes and adding new objects."""
+"""Finding and selecting objects, and switching modes."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, cast
 
@@ -18,6 +18,14 @@ def mesh_of(obj: bpy.types.Object) -> bpy.types.Mesh:
 
 def is_mesh(obj: bpy.types.Object | None) -> bool:
     return obj is not None and obj.type == "MESH"
+
+
+def find_object(uid: int) -> bpy.types.Object:
+    """Return the object with this session id."""
+    obj = next((each for each in bpy.data.objects if each.session_uid == uid), None)
+    if obj is None or not obj.users:
+        raise MeshError("The object was deleted meanwhile, so nothing was written.")
+    return obj
 
 
 def active_mesh(context: bpy.types.Context) -> bpy.types.Object:
@@ -104,53 +112,6 @@ class Focus(NamedTuple):
             for uid, obj in objects.items():
                 obj.select_set(uid in self.selected)
             context.view_layer.objects.active = objects.get(self.active)
-
-
-def add_object(mesh: bpy.types.Mesh) -> bpy.types.Object:
-    """A new object for the mesh, made the only selected one."""
-    context: Any = bpy.context
-    return _present(bpy.data.objects.new(mesh.name, mesh), [context.collection])
-
-
-def add_successor(
-    mesh: bpy.types.Mesh, source: bpy.types.Object, modifiers: Collection[str]
-) -> bpy.types.Object:
-    """An object like `source` but for its mesh, with the modifiers of the given types.
-
-    It has the same parent or bone, constraints, animation and custom properties.
-    """
-    obj: Any = source.copy()
-    if obj.override_library:
-        obj = obj.make_local(clear_liboverride=True)
-    obj.data, obj.name = mesh, mesh.name
-    for each in list(obj.modifiers):
-        if each.type not in modifiers:
-            obj.modifiers.remove(each)
-    if hasattr(obj, "sem_options"):
-        obj.property_unset("sem_options")  # landmarks count the source's vertices
-    obj.show_only_shape_key, obj.active_shape_key_index = False, 0
-    return _present(obj, [each for each in source.users_collection if each.is_editable])
-
-
-def step_aside(source: bpy.types.Object) -> list[str]:
-    """Hide an object that would flicker against its successor. Return the note that says so."""
-    context: Any = bpy.context
-    if source.name in context.view_layer.objects:
-        source.hide_set(True)
-    if source.is_editable:
-        source.hide_render = True
-    return [f'"{source.name}" is hidden, in renders too. The Outliner brings it back.']
-
-
-def _present(obj: bpy.types.Object, homes: list[Any]) -> bpy.types.Object:
-    context: Any = bpy.context
-    for home in homes:
-        home.objects.link(obj)
-    context.view_layer.update()
-    if obj.name not in context.view_layer.objects:  # its collections are excluded
-        context.scene.collection.objects.link(obj)
-    select_only([obj])
-    return obj
 
 
 def select_only(objects: list[bpy.types.Object]) -> None:

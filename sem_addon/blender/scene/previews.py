@@ -11,7 +11,7 @@ import bpy
 from bpy.app.handlers import persistent
 
 from ...core.errors import MeshError
-from ..storage import names
+from ..storage import migrations, names
 from .objects import mesh_of
 
 KINDS = {
@@ -25,7 +25,7 @@ KINDS = {
 }
 CHECKS, LIGHT, DARK = 32, (0.85, 0.85, 0.82, 1), (0.03, 0.17, 0.4, 1)
 GRID = "SEM Panorama Grid"
-KIND = "sem_preview"  # marks release 1's node groups, whatever they have been renamed to
+
 
 shown: dict[int, str] = {}  # by the object's session id
 
@@ -56,30 +56,8 @@ def grid_image() -> bpy.types.Image:
 
 
 @persistent
-def retire_modifiers(*_: Any) -> None:
-    """Turn the modifiers through which release 1 showed its previews into previews."""
-    for obj in bpy.data.objects:
-        for modifier in list(obj.modifiers):
-            group = getattr(modifier, "node_group", None)
-            if group is None or group.get(KIND) not in KINDS:
-                continue
-            if modifier.show_viewport:
-                shown[obj.session_uid] = group[KIND]
-            _keep_panorama(group)
-            if obj.is_editable and not obj.override_library:
-                obj.modifiers.remove(modifier)
-            else:
-                modifier.show_viewport = modifier.show_render = False
-
-
-def _keep_panorama(group: Any) -> None:
-    """The image that the user had opened becomes the panel's."""
-    for node in (each for each in group.nodes if each.type == "SET_MATERIAL"):
-        tree = getattr(node.inputs["Material"].default_value, "node_tree", None)
-        images = (
-            [each.image for each in tree.nodes if each.type == "TEX_ENVIRONMENT"] if tree else []
-        )
-        for scene in bpy.data.scenes if images else ():
-            options = getattr(scene, "sem_options", None)
-            if options and options.panorama is None:
-                options.panorama = images[0]
+def adopt_saved(*_: Any) -> None:
+    """Show the previews that an opened file has saved as modifiers."""
+    for obj, kind in migrations.retire_preview_modifiers():
+        if kind in KINDS:
+            shown[obj.session_uid] = kind

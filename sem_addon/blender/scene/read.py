@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,8 +16,8 @@ from ...core.mesh.input import Mesh, check_size
 from ...core.settings import DensitySettings
 from ...core.support.arrays import Bools, Floats, Ints
 from ..storage import bulk, names, record, weights
-from . import modifiers
-from .objects import mesh_of
+from . import flattening, modifiers, rendered
+from .objects import find_object, mesh_of
 
 if TYPE_CHECKING:
     from ...core.jobs import Subject
@@ -43,9 +43,7 @@ class Snapshot(NamedTuple):
 
     def find(self) -> bpy.types.Object:
         """The object, provided that it is still as it was read."""
-        obj = next((each for each in bpy.data.objects if each.session_uid == self.uid), None)
-        if obj is None or not obj.users:
-            raise MeshError("The object was deleted meanwhile, so nothing was written.")
+        obj = find_object(self.uid)
         with source_mesh(obj, self.evaluated) as mesh:
             same = fingerprint(mesh) == self.fingerprint
         if not same or not record.same_proportions(scale_of(obj), self.subject.scale):
@@ -63,17 +61,19 @@ def take(
     halves: bool = False,
     protect: str = "",
 ) -> Snapshot:
-    """Read an object that is in Object Mode. With `halves`, its Mirror modifier is heeded."""
+    """Read an object in Object Mode: its base mesh, or if `evaluated` what it renders as at rest.
+
+    With `halves`, the base mesh's Mirror modifier is heeded.
+    """
     from ...core.jobs import Subject
     from ...core.jobs.modifiers import Modifiers
 
     if obj.mode == "EDIT":
         raise MeshError("This mesh is in Edit Mode through another object. Leave Edit Mode first.")
-    if layer := bpy.context.view_layer:
-        layer.update()  # a script may have just set the transform
+    rendered.update_transform(obj)
     scale = scale_of(obj)
     if not np.linalg.cond(scale) < 1e7:
-        raise MeshError("This object is scaled to zero along an axis. Give it a scale first.")
+        raise MeshError(f'"{obj.name}" is scaled to zero along an axis. Give it a scale first.')
     with source_mesh(obj, evaluated) as mesh:
         check_size(len(mesh.vertices), len(mesh.loops) - 2 * len(mesh.polygons))
         loops = bulk.get(mesh.loop_triangles, "loops", 3, np.int32)
@@ -150,34 +150,10 @@ def selected_vertex(obj: bpy.types.Object, purpose: str) -> int:
     return int(selected[0])
 
 
-def evaluated_copy(obj: bpy.types.Object, *more: tuple[Any, str, Any]) -> bpy.types.Mesh:
-    """A new mesh with the modifiers applied to the basis, in its rest pose."""
-    with at_rest(obj, *more) as graph:
-        return bpy.data.meshes.new_from_object(
-            obj.evaluated_get(graph), preserve_all_data_layers=True, depsgraph=graph
-        )
-
-
-@contextmanager
-def at_rest(obj: bpy.types.Object, *more: tuple[Any, str, Any]) -> Iterator[bpy.types.Depsgraph]:
-    """The scene without the object's shape keys and pose, and with `more` (owner, name, value)."""
-    changes: list[tuple[Any, str, Any]] = [
-        (each, "show_viewport", False)
-        for each in obj.modifiers
-        if each.type == "ARMATURE" or each.name == names.PREVIEW
-    ]
-    if mesh_of(obj).shape_keys:
-        changes += [(obj, "show_only_shape_key", True), (obj, "active_shape_key_index", 0)]
-    with ExitStack() as undo:
-        for item, name, value in (*changes, *more):
-            undo.callback(setattr, item, name, getattr(item, name))
-            setattr(item, name, value)
-        yield bpy.context.evaluated_depsgraph_get()
-
-
 @contextmanager
 def source_mesh(obj: bpy.types.Object, evaluated: bool) -> Iterator[bpy.types.Mesh]:
-    mesh = evaluated_copy(obj) if evaluated else mesh_of(obj)
+    """Yield the base mesh, or if `evaluated` what the object renders as at rest."""
+    mesh = flattening.flatten(obj, modifiers.unapplied(obj)) if evaluated else mesh_of(obj)
     try:
         yield mesh
     finally:

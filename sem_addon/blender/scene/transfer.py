@@ -9,7 +9,6 @@ import bpy
 
 from ...core.support.arrays import Floats, Ints
 from ..storage import bulk, names, weights
-from .objects import mesh_of
 
 if TYPE_CHECKING:
     from ...core.mesh.queries.samples import Samples
@@ -21,17 +20,18 @@ def their_keys(mesh: bpy.types.Mesh) -> list[bpy.types.ShapeKey]:
     return [key for key in keys[1:] if key.name != names.SHAPE_KEY]
 
 
-def colors(obj: bpy.types.Object, loops: Ints, samples: Samples) -> Iterator[tuple[str, Floats]]:
+def colors(mesh: bpy.types.Mesh, loops: Ints, samples: Samples) -> Iterator[tuple[str, Floats]]:
     """Each of the user's colour attributes. `loops` are the triangles' corners."""
     from ...core.mesh.queries.samples import blend
 
-    mesh = mesh_of(obj)
     for name, domain in [(each.name, each.domain) for each in mesh.color_attributes]:
         if name != names.COLORS:
             at = samples.vertices if domain == "POINT" else loops.ravel()[samples.corners]
             yield name, blend(bulk.get_attribute(mesh, name), at, samples.weights)
 
 
-def groups(obj: bpy.types.Object, samples: Samples) -> Iterator[tuple[str, Floats]]:
-    for name, values in weights.every(obj, mesh_of(obj)):
+def groups(
+    obj: bpy.types.Object, mesh: bpy.types.Mesh, samples: Samples
+) -> Iterator[tuple[str, Floats]]:
+    for name, values in weights.every(obj, mesh):
         yield name, samples.interpolate(values)

@@ -4,6 +4,7 @@ from zlib import crc32
 
 SHAPE_KEY = "SEM Sphere"
 UV_MAP = "SEM UV"
+SPHERE_UV_MAP = "SEM Sphere UV"  # the world map, where UV_MAP is a pelt
 COLORS = "SEM Stretch"
 STRETCH = "sem_stretch"
 DIRECTION = "sem_direction"
@@ -13,6 +14,7 @@ FIT = "sem_morph"
 POOR = ".sem_poor"
 BALL_SHADING = "SEM Ball Shading"  # a round copy's modifier, and its node group
 PREVIEW = "SEM Preview"  # the modifier through which release 1 showed a preview
+MODIFIERS = BALL_SHADING, PREVIEW
 MAX_BYTES = 63
 
 

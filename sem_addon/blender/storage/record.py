@@ -12,32 +12,23 @@ import bpy
 import numpy as np
 
 from ...core.support.arrays import Ints
-from . import names
+from . import migrations, names
 
 if TYPE_CHECKING:
     from ...core.jobs.mapping import Mapping
 
 VERSION = 3
 LISTS = "repairs", "notes", "history"  # custom properties cannot nest them, so they are JSON text
-# What format 1 lacks, at the values that its results were made with.
+# The origin of a result that depends on no weights or modifiers.
 PLAIN = {"density": "", "density_factor": 1.0, "weights": "", "mirror": -1, "cage": 0}
-NO_CUTS: dict[str, Any] = {"corners": [], "directions": [], "shape": []}
 
 
 def read(mesh: bpy.types.Mesh) -> Any:
-    """The mesh's record in the present format, or None if it has none that this release knows.
-
-    A report from before format 3 stays without `spherical_sd` and `roundness`.
-    """
+    """Return the mesh's record in today's format, or None if it has none that we know."""
     stored: Any = mesh.get(names.RECORD)
     if not hasattr(stored, "to_dict") or stored.get("version") not in (1, 2, VERSION):
         return None
-    record = stored.to_dict()
-    if record["version"] == 1:
-        record |= PLAIN | {"cuts": NO_CUTS}
-        record["settings"] |= {"handles": "refuse", "symmetry": "none"}
-        record["report"] |= {"handles": 0, "spanning": 0, "symmetry": "none", "cage_folds": 0}
-    return record
+    return migrations.upgrade_record(stored.to_dict())
 
 
 def update(mesh: bpy.types.Mesh, entries: dict[str, Any]) -> None:

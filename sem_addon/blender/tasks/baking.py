@@ -18,6 +18,7 @@ from ..scene.objects import mesh_of, require_editable
 from ..storage import bulk, names, record
 from ..writing import layouts
 from ..writing.edit import editing, require_room
+from .succession import Sources
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
@@ -66,24 +67,15 @@ def plan(obj: bpy.types.Object, sources: Sequence[Any], settings: BakeSettings) 
 
 
 def read_for_remesh(
-    obj: Any, maps: frozenset[str], size: int, kept: Collection[str]
+    sources: Sources, maps: frozenset[str], size: int
 ) -> tuple[BakeSource | None, list[str]]:
-    """An object's own look for its remesh, and notes. The modifiers of the `kept` types will act
-    on the remesh too, so they are left out. Materials that cannot be read are not baked."""
+    """The sources' look for their successor, and notes. Unreadable materials are not baked."""
     from ..materials.sources import read_look
 
     if not maps:
         return None, []
-    changes: list[Any] = [
-        (each, "show_viewport", False) for each in obj.modifiers if each.type in kept
-    ]
-    changes += [
-        (each, "levels", max(each.levels, each.render_levels))
-        for each in obj.modifiers
-        if each.type in ("MULTIRES", "SUBSURF")
-    ]
-    with read.at_rest(obj, *changes):
-        source, unread = read_look([obj], obj, maps, size)
+    with sources.at_rest():
+        source, unread = read_look([sources.whole], sources.whole, maps, size)
     if not unread or "color" not in maps:
         return source, []
     rest = maps - {"color"}

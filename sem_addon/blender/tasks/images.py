@@ -13,8 +13,9 @@ from ...core.mesh.geometry import unit
 from ...core.settings import ImageSettings
 from ...core.support.arrays import Floats
 from ..scene import read
-from ..scene.objects import add_object
+from ..scene.objects import has_modifiers
 from ..storage import bulk, names
+from ..writing.successors import add_object
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def plan(obj: bpy.types.Object, settings: ImageSettings, directory: str = "") ->
         raise MeshError("The folder is relative to a .blend file that is not saved yet. Save it.")
     if directory and not Path(bpy.path.abspath(directory)).is_dir():
         raise MeshError(f'The folder "{directory}" does not exist. Choose another.')
-    snapshot = read.take(obj)
+    snapshot = read.take(obj, has_modifiers(obj))
 
     def apply(answer: tuple[GeometryImage, list[str]]) -> Outcome:
         result, notes = answer

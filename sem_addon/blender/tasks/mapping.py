@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import bpy
+import numpy as np
 
 from ...core import summaries
 from ...core.errors import MeshError
@@ -17,13 +18,21 @@ from ...core.settings import (
     OutputSettings,
     TextureSettings,
 )
+from ...core.summaries import Loss
 from ..materials import textures
-from ..scene import modifiers, read, status, transfer
-from ..scene.objects import add_successor, has_modifiers, mesh_of, require_editable
-from ..storage import bulk, names, record
+from ..scene import flattening, modifiers, read, status, transfer
+from ..scene.objects import has_modifiers, mesh_of, require_editable
+from ..storage import bulk, migrations, names, record
 from ..writing import ball_shading, layouts
-from ..writing.edit import demote_color, editing, has_absolute_keys, remove_attribute, require_room
-from . import texturing
+from ..writing.edit import (
+    MAX_UV_MAPS,
+    editing,
+    has_absolute_keys,
+    remove_attribute,
+    require_room,
+)
+from ..writing.successors import add_successor, step_aside
+from . import succession, texturing
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
@@ -35,8 +44,12 @@ ATTRIBUTES = {
     names.COLORS: ("FLOAT_COLOR", "POINT"),
     names.UV_MAP: ("FLOAT2", "CORNER"),
 }
-BASE_MESH = "Modifiers were left out. Turn on Map a Copy with Modifiers to have them applied."
-ABSOLUTE = (
+BASE_MESH = "The base mesh was mapped. Turn on Map a Copy with Modifiers to have those applied."
+NO_ROOM = Loss(
+    f'This mesh has no room for "{names.SPHERE_UV_MAP}", the world map of its sphere. '
+    "Delete a UV map, and map it again."
+)
+ABSOLUTE = Loss(
     "No shape key was added, since it would change how this mesh's absolute keys play. "
     "Turn on Relative under Shape Keys, or map a duplicate without them."
 )
@@ -61,6 +74,10 @@ def plan(
         if wanted.get(name, True):
             require_room(obj, name, *kind)
     layout = _with_selection(obj, layout, evaluated)
+    layers = set(mesh_of(obj).uv_layers.keys()) | {names.UV_MAP, names.SPHERE_UV_MAP}
+    has_room = len(layers) <= MAX_UV_MAPS
+    if has_room and layout.uv_layout in ("pelt", "auto"):
+        require_room(obj, names.SPHERE_UV_MAP, "FLOAT2", "CORNER")
     protect = layout.protect * (layout.uv_layout in ("pelt", "auto"))
     snapshot = read.take(obj, evaluated, density, halves=True, protect=protect)
     if texture.transfer_textures and layout.uv_layout == "none":
@@ -70,41 +87,60 @@ def plan(
     def apply(result: Mapping) -> Outcome:
         source = target = snapshot.find()
         if evaluated:
-            mesh = read.evaluated_copy(source)
+            kept = modifiers.unapplied(source)
+            mesh = flattening.flatten(source, kept)
             mesh.name = names.fit(source.name, " SEM")
-            target = add_successor(mesh, source, ["ARMATURE"])
-        earlier = (record.read(mesh_of(target)) or {}).get("version")
+            target = add_successor(mesh, source, kept)
+        was_mapped = record.read(mesh_of(target)) is not None
+        migrations.demote_stretch_colors(mesh_of(target))
         displaced = write(target, snapshot, layout, outputs, result)
         status.forget(mesh_of(target))
         report = result.stored.report
         uv = result.uv_report and record.unpack(record.read(mesh_of(target))["uv"])
         notes = summaries.sphere_notes(report) + (uv["notes"] if uv else [])
         notes += texturing.follow(target, found, result.images, texture, displaced)
-        _remove_outdated(target, outputs, earlier)  # last, since it cannot be taken back
+        if uv and uv["layout"] == "pelt" and not has_room:
+            notes.append(NO_ROOM)
+        # Last, since it cannot be taken back.
+        if was_mapped:
+            _remove_outdated(target, outputs)
+        if uv and result.sphere_uvs is None:
+            _remove_uv_map(target, names.SPHERE_UV_MAP)
         completed = snapshot.subject.modifiers.mirror >= 0
         notes += [BASE_MESH] * (len(modifiers.shaping(source)) > completed and not evaluated)
         notes += [ABSOLUTE] * (outputs.shape_key and has_absolute_keys(target))
         if evaluated and transfer.their_keys(mesh_of(source)):
-            notes.append("The copy has the basis shape, without the other shape keys.")
-        return Outcome(summaries.of_sphere(report, uv), notes, (target, snapshot, result))
+            notes.append(Loss("The copy has the basis shape, without the other shape keys."))
+        if evaluated:
+            step_aside(source)
+            notes.append(f'"{source.name}" {succession.HIDDEN}')
+        return Outcome(summaries.of_sphere(report, uv), notes, target)
 
     subject = snapshot.subject._replace(textured=found.textured)
-    return Task(snapshot, jobs.map_subject, (subject, settings, layout), apply)
+    return Task(snapshot, jobs.map_subject, (subject, settings, layout, has_room), apply)
 
 
 def clear(obj: bpy.types.Object) -> None:
-    """Remove the results, but for UVs that transferred textures depend on."""
+    """Remove the results, but for the UV maps that the materials read."""
     require_editable(obj)
     mesh = mesh_of(obj)
     if names.OUR_SEAMS in mesh.attributes:
         ours = bulk.get_attribute(mesh, names.OUR_SEAMS)
         bulk.put(mesh.edges, "use_seam", bulk.get(mesh.edges, "use_seam", 1, bool) & ~ours, bool)
-    for name in (*ATTRIBUTES, names.OUR_SEAMS):
-        if name in mesh.attributes and not (name == names.UV_MAP and textures.has_ours(obj)):
+    for name in names.DIRECTION, names.STRETCH, names.COLORS, names.OUR_SEAMS:
+        if name in mesh.attributes:
             remove_attribute(mesh, name)
+    for name in names.SPHERE_UV_MAP, names.UV_MAP:
+        _remove_uv_map(obj, name)
     _remove_key(obj)
     mesh.pop(names.RECORD, None)
     mesh.update()
+
+
+def _remove_uv_map(obj: bpy.types.Object, name: str) -> None:
+    """Remove a UV map of ours, unless a material reads it."""
+    if name in mesh_of(obj).uv_layers and name not in textures.maps_in_use(obj):
+        remove_attribute(mesh_of(obj), name)
 
 
 def _remove_key(obj: bpy.types.Object) -> None:
@@ -128,7 +164,7 @@ def _with_selection(
         for place in ("pole", "seam")
         if getattr(layout, place) == "vertex" and getattr(layout, f"{place}_vertex") == SELECTED
     ]
-    if not wanted or layout.uv_layout in ("none", "pelt"):
+    if not wanted or layout.uv_layout == "none":
         return layout
     if len(wanted) > 1:
         raise MeshError("One vertex cannot set both the pole and the seam. Use an axis for one.")
@@ -159,6 +195,10 @@ def write(
         if result.uvs is not None and result.uv_report:
             displaced = layouts.write(edit, snapshot.loops, result.uvs, layout.mark_seams)
             entries |= layouts.entry(obj, result.uv_report, snapshot.origin)
+        if result.sphere_uvs is not None:
+            world = np.zeros((len(mesh.loops), 2), np.float32)
+            world[snapshot.loops] = result.sphere_uvs
+            edit.attribute(names.SPHERE_UV_MAP, "FLOAT2", "CORNER", world)
         if outputs.colors:
             edit.side_color(names.COLORS, result.colors)
         if outputs.shape_key and not has_absolute_keys(obj):
@@ -167,12 +207,9 @@ def write(
     return displaced
 
 
-def _remove_outdated(obj: bpy.types.Object, outputs: OutputSettings, earlier: int | None) -> None:
-    """What a run in the `earlier` format wrote, and this one does not, shows another sphere."""
-    mesh = mesh_of(obj)
-    if earlier and not outputs.shape_key:
+def _remove_outdated(obj: bpy.types.Object, outputs: OutputSettings) -> None:
+    """Remove what an earlier run wrote and this one does not, since it shows another sphere."""
+    if not outputs.shape_key:
         _remove_key(obj)
-    if earlier and not outputs.colors and names.COLORS in mesh.color_attributes:
-        remove_attribute(mesh, names.COLORS)
-    if earlier == 1:  # release 1 let a mesh's first colours become the active ones
-        demote_color(mesh, names.COLORS)
+    if not outputs.colors and names.COLORS in mesh_of(obj).color_attributes:
+        remove_attribute(mesh_of(obj), names.COLORS)

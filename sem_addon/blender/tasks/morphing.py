@@ -15,7 +15,8 @@ from ...core.registration.landmarks import pose_shape
 from ...core.settings import MorphSettings, TextureSettings
 from ...core.support.arrays import Floats, Ints
 from ..materials import textures
-from ..scene import read, transfer
+from ..scene import modifiers, read, transfer
+from ..scene.landmarks import keeps_numbers
 from ..scene.objects import has_modifiers, is_mesh, mesh_of, require_editable
 from ..storage import bulk, names, weights
 from ..writing import fits
@@ -47,7 +48,9 @@ def plan(
             "This mesh has absolute shape keys, and a further key would change how they play. "
             "Turn on Relative under Shape Keys, or morph a duplicate without them."
         )
-    start, end = read.take(obj), read.take(target)
+    start = read.take(obj, halves=True)
+    end = read.take(target, has_modifiers(target))
+    landmarks = _find_on_rendered(target, end, landmarks)
     found = textures.survey(target, end, texture.texture_size, lambda *_: texture.transfer_textures)
     exempt = None
     if settings.fit and settings.exempt:
@@ -72,22 +75,26 @@ def plan(
         elif taken == "facing":
             shape = shape @ placement[:3, :3].T
         shape, notes = pose_shape(shape, rest, settings.match_pose)
+        if (axis := start.subject.modifiers.mirror) >= 0:  # the halves must still meet
+            shape[
+                abs(start.subject.mesh.vertices[:, axis]) <= start.subject.modifiers.reach, axis
+            ] = 0
         notes = [*result.notes, *notes]
-        if has_modifiers(source) or has_modifiers(goal):
-            notes.append("Modifiers were left out.")
+        if len(modifiers.shaping(source)) > (start.subject.modifiers.mirror >= 0):
+            notes.append("The base mesh was morphed, and its modifiers act on top of that.")
         suffix = f" ({goal.name})"
-        with editing(source) as edit:
+        with editing(source) as edit, read.source_mesh(goal, end.evaluated) as theirs:
+            numbers = bulk.get(theirs.polygons, "material_index", 1, np.int32)
             key = edit.shape_key(key_name(goal), shape)
             fits.write(edit, key.name, result)
             if settings.copy_colors:
-                for name, values in transfer.colors(goal, end.loops, result.samples):
+                for name, values in transfer.colors(theirs, end.loops, result.samples):
                     edit.side_color(names.fit(name, suffix), values)
             if settings.copy_groups:
-                for name, values in transfer.groups(goal, result.samples):
+                for name, values in transfer.groups(goal, theirs, result.samples):
                     edit.vertex_group(names.fit(name, suffix), values)
         if answer.images:
             worn = textures.new_materials(textures.materials_of(goal), found, answer.images, uv_map)
-            numbers = bulk.get(mesh_of(goal).polygons, "material_index", 1, np.int32)
             notes += _wear(source, start, worn, numbers[end.subject.mesh.polygons[answer.beneath]])
         elif texture.transfer_textures:
             notes.append("The target has no image texture that follows a UV map.")
@@ -104,6 +111,19 @@ def plan(
         placement,
     )
     return Task(start, jobs.morph, arguments, apply, (end,))
+
+
+def _find_on_rendered(
+    target: bpy.types.Object, rendered: read.Snapshot, pairs: Sequence[tuple[int, int]]
+) -> Sequence[tuple[int, int]]:
+    """Renumber the landmarks' ends from the target's base mesh to the one that it renders as."""
+    base = read.rest_positions(mesh_of(target)) @ rendered.subject.scale
+    if beyond := [end for _, end in pairs if not 0 <= end < len(base)]:
+        raise MeshError(f"The target has no vertex {beyond[0]}. Remove that landmark pair.")
+    points = rendered.subject.mesh.vertices
+    if keeps_numbers(target, len(points)):
+        return pairs
+    return [(start, int(((points - base[end]) ** 2).sum(axis=1).argmin())) for start, end in pairs]
 
 
 def _placement(objects: Sequence[bpy.types.Object], snapshots: Sequence[read.Snapshot]) -> Floats:
@@ -135,4 +155,5 @@ def _wear(
             edit.add_slot(material)
         edit.assign_all(mesh.polygons, "material_index", chosen, np.int32)
     unassigned = " The mesh's own keep their slots, but no longer their faces." * bool(theirs)
-    return [f"The target's textures are on new materials.{unassigned}"]
+    note = f"The target's textures are on new materials.{unassigned}"
+    return [summaries.Loss(note) if theirs else note]

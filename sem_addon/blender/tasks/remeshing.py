@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import bpy
@@ -11,15 +12,19 @@ import numpy as np
 
 from ...core import summaries
 from ...core.errors import MeshError, format_count
+from ...core.mesh.input import Mesh
 from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
+from ...core.summaries import Loss
 from ..materials import textures
 from ..materials.baked import apply_bake
-from ..scene import read, strokes, transfer
-from ..scene.objects import add_successor, mesh_of, step_aside
+from ..scene import modifiers, read, strokes, transfer
+from ..scene.objects import mesh_of
 from ..storage import bulk, names, record
 from ..writing import carrying, layouts, standin
 from ..writing.edit import MAX_UV_MAPS, Edit, editing
-from . import baking, joining
+from ..writing.successors import add_successor
+from . import baking, succession
+from .succession import Draft, Sources
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
@@ -28,23 +33,21 @@ if TYPE_CHECKING:
 
 SUFFIX = " Remesh"
 # The modifiers that do the same to a surface whatever its faces are.
-KEPT = "MIRROR", "ARRAY", "SOLIDIFY", *standin.BENDING
+PASSING = "MIRROR", "ARRAY", "SOLIDIFY", *modifiers.BENDING
 
 
-def share_options(
-    objects: Sequence[bpy.types.Object], settings: RemeshSettings, density: DensitySettings
-) -> dict[bpy.types.Object, tuple[RemeshSettings, DensitySettings]]:
-    """The options of each object's `plan`. Not all need have the painted vertex group."""
-    from ...core import jobs
+def density_of(obj: Any, among: Sequence[Any], density: DensitySettings) -> DensitySettings:
+    """Return one object's density options. Not all need have the painted vertex group."""
+    painted = [each for each in among if density.density in each.vertex_groups] or among
+    return density if obj in painted else DensitySettings()
 
-    painted = [obj for obj in objects if density.density in obj.vertex_groups] or objects
-    options = {obj: (settings, density if obj in painted else DensitySettings()) for obj in objects}
-    meshes = {}
-    for obj in objects if settings.together else ():
-        with suppress(MeshError):  # its own plan will say so
-            meshes[obj] = read.take(obj, density=options[obj][1]).subject.mesh
-    shares = zip(meshes, jobs.share_faces(list(meshes.values()), settings), strict=True)
-    return options | {obj: (share, options[obj][1]) for obj, share in shares}
+
+def read_source(obj: bpy.types.Object, density: DensitySettings) -> Mesh:
+    """Return the mesh that a remesh of the object starts from, or none if it cannot be read."""
+    kept = modifiers.unapplied(obj, PASSING)
+    with suppress(MeshError), standin.stand_in([obj], kept, keys=False) as whole:
+        return read.take(whole, density=density).subject.mesh
+    return Mesh(np.zeros((0, 3)), np.zeros((0, 3), np.int64), np.zeros(0, np.int64))
 
 
 def plan(
@@ -52,14 +55,25 @@ def plan(
     settings: RemeshSettings,
     density: DensitySettings = DensitySettings(),
     texture: TextureSettings = TextureSettings(),
+    others: Sequence[bpy.types.Object] = (),
 ) -> Task:
+    """Plan the remesh of an object, and with `fuse` of the `others` along with it."""
+    passing = modifiers.BENDING if settings.fuse else PASSING
+    draft = partial(_draft, settings=settings, density=density, texture=texture)
+    return succession.plan([obj, *others], draft, SUFFIX, passing)
+
+
+def _draft(
+    sources: Sources, settings: RemeshSettings, density: DensitySettings, texture: TextureSettings
+) -> Draft:
     from ...core import jobs
 
+    obj = sources.whole
     snapshot = _add_lines(read.take(obj, density=density), obj, settings)
     # A texture needs either its UVs or a transfer. Ours give way to the remesh's own.
     always = texture.transfer_textures or not settings.copy_uvs
     maps = settings.bake if always else settings.bake - {"color"}
-    look, remarks = baking.read_for_remesh(obj, maps, texture.texture_size, KEPT)
+    look, remarks = baking.read_for_remesh(sources, maps, texture.texture_size)
     keeps = look is None or "color" not in look.maps  # its materials
     found = textures.survey(
         obj,
@@ -68,25 +82,23 @@ def plan(
         lambda each, _: keeps and (always or each.uv_map == names.UV_MAP),
     )
 
-    def apply(answer: Remeshed) -> Outcome:
-        source, (result, uv_report, images, baked) = snapshot.find(), answer
+    def apply(answer: Remeshed, sources: Sources) -> Outcome:
+        source = sources.whole
+        result, uv_report, images, baked = answer
         old, notes = mesh_of(source), [*result.notes, *remarks]
         needed = (
             textures.maps_in_use(source, but=found.readings) - {names.UV_MAP} if keeps else set()
         )
         materials = textures.new_materials(textures.materials_of(source), found, images)
-        name = names.fit(source.name, SUFFIX)
-        mesh = bulk.new_mesh(name, snapshot.to_local(result.vertices), result.faces)
+        mesh = bulk.new_mesh(sources.name, snapshot.to_local(result.vertices), result.faces)
         for material in materials:
             mesh.materials.append(material)
-        new = add_successor(mesh, source, KEPT)
-        for slot in new.material_slots:
-            slot.link = "DATA"
+        new = add_successor(mesh, source, modifiers.unapplied(source, PASSING))
         polygons = snapshot.subject.mesh.polygons[result.centres.triangles]
         with editing(new) as edit:
             carrying.faces(edit, old, polygons)
             carried = carrying.edges(edit, old, result)
-            _write_uvs(edit, old, snapshot, result, settings.copy_uvs or bool(needed))
+            crowded = _write_uvs(edit, old, snapshot, result, settings.copy_uvs or bool(needed))
             lost = carrying.attributes(edit, source, snapshot.loops, result.samples, polygons)
             lost = [name for name in lost if name not in carried]
             if settings.copy_shape_keys:
@@ -103,23 +115,19 @@ def plan(
         if needed and not settings.copy_uvs:
             notes.append(f'The UV maps were copied, since the materials need "{min(needed)}".')
         if transfer.their_keys(old) and not settings.copy_shape_keys:
-            notes.append("Shape keys were left out. Copy Shape Keys carries them over.")
-        dropped = [each.name for each in source.modifiers if each.name not in new.modifiers]
-        for kind, left in ("Modifiers", dropped), ("Attributes", lost):
-            notes += [f"{kind} were left out: {', '.join(left)}."] * bool(left)
-        return Outcome(summaries.of_remesh(result.faces), notes + step_aside(source), new)
+            notes.append(Loss("Shape keys were left out. Turn on Copy Shape Keys to keep them."))
+        if crowded:
+            notes.append(Loss(f'The UV map "{crowded}" was left out, to make room for ours.'))
+        if lost:
+            notes.append(Loss(f"Attributes were left out: {', '.join(lost)}."))
+        return Outcome(summaries.of_remesh(result.faces), notes, new)
 
-    return Task(
+    return Draft(
         snapshot,
         jobs.remesh,
         (snapshot.subject._replace(textured=found.textured, look=look), settings),
         apply,
     )
-
-
-def plan_fused(objects: Sequence[bpy.types.Object], *options: Any) -> Task:
-    """One remesh of the objects together. The options are those of `plan`."""
-    return joining.plan(objects, lambda joined: plan(joined, *options), SUFFIX)
 
 
 def _add_lines(
@@ -138,11 +146,15 @@ def _add_lines(
 
 def _write_uvs(
     edit: Edit, source: bpy.types.Mesh, snapshot: read.Snapshot, result: Remesh, theirs_too: bool
-) -> None:
-    """The source's come first, the rendered one foremost, so that its materials keep working."""
+) -> str:
+    """Write the source's UV maps, and ours. Return the name of one that found no room, if any.
+
+    The rendered one comes first, so that the materials keep working.
+    """
     theirs = [layer for layer in source.uv_layers if theirs_too and layer.name != names.UV_MAP]
     theirs.sort(key=lambda layer: not layer.active_render)
     for layer in theirs[: MAX_UV_MAPS - 1]:
         uvs = result.transfer_uvs(bulk.get_attribute(source, layer.name)[snapshot.loops])
         edit.attribute(layer.name, "FLOAT2", "CORNER", uvs)
     edit.attribute(names.UV_MAP, "FLOAT2", "CORNER", result.uvs)
+    return theirs[-1].name if len(theirs) == MAX_UV_MAPS else ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import bpy
@@ -11,15 +12,18 @@ import numpy as np
 from ...core import summaries
 from ...core.errors import MeshError
 from ...core.settings import DensitySettings, LayoutSettings, OutputSettings, RoundSettings
+from ...core.summaries import Loss
 from ...core.support.arrays import Floats
 from ..materials import shading
 from ..materials.baked import apply_bake
-from ..scene import read, transfer
-from ..scene.objects import add_successor, mesh_of, step_aside
+from ..scene import modifiers, read, transfer
+from ..scene.objects import is_mesh, mesh_of
 from ..storage import bulk, names, weights
-from ..writing import ball_shading, carrying, standin
+from ..writing import ball_shading, carrying
 from ..writing.edit import editing, has_absolute_keys
-from . import joining, mapping
+from ..writing.successors import add_successor
+from . import mapping, succession
+from .succession import Draft, Sources
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
@@ -39,37 +43,33 @@ def plan(
     texture_size: int = 0,
 ) -> Task:
     """Of one object, or with `fuse` of several."""
-    if any(map(has_absolute_keys, objects)):
+    if any(has_absolute_keys(obj) for obj in objects if is_mesh(obj)):
         raise MeshError(
             "This mesh has absolute shape keys, and the sphere's key would change how they play. "
             "Turn on Relative under Shape Keys, or copy a duplicate without them."
         )
-    return joining.plan(
-        objects, lambda obj: _plan_one(obj, settings, density, texture_size), SUFFIX
-    )
+    draft = partial(_draft, settings=settings, density=density, size=texture_size)
+    return succession.plan(objects, draft, SUFFIX, modifiers.BENDING)
 
 
-def _plan_one(obj: Any, settings: RoundSettings, density: DensitySettings, size: int) -> Task:
+def _draft(sources: Sources, settings: RoundSettings, density: DensitySettings, size: int) -> Draft:
     from ...core import jobs
     from ..materials.sources import read_look
 
+    obj = sources.whole
     snapshot, look, unread = read.take(obj, density=density), None, ""
     if settings.fuse:
-        with read.at_rest(obj, *[(each, "show_viewport", False) for each in obj.modifiers]):
+        with sources.at_rest():
             look, unread = read_look([obj], obj, frozenset({"color", "normal"}), size)
 
-    def write(result: Rounded) -> Outcome:
-        source, copy = snapshot.find(), result.copy
+    def write(result: Rounded, sources: Sources) -> Outcome:
+        source, copy = sources.whole, result.copy
         old, notes = mesh_of(source), [f"Could not bake {unread}."] * bool(unread)
-        mesh = bulk.new_mesh(
-            names.fit(source.name, SUFFIX), snapshot.to_local(copy.vertices), copy.faces
-        )
+        mesh = bulk.new_mesh(sources.name, snapshot.to_local(copy.vertices), copy.faces)
         for slot in source.material_slots:
             mesh.materials.append(slot.material)
-        new = add_successor(mesh, source, standin.BENDING)
+        new = add_successor(mesh, source, modifiers.unapplied(source, modifiers.BENDING))
         ball_shading.remove(new)
-        for slot in new.material_slots:
-            slot.link = "DATA"
         with editing(new) as edit:
             corners = None if settings.fuse else copy._corners
             polygons = snapshot.subject.mesh.polygons[copy._corners.triangles[::3]]
@@ -94,15 +94,14 @@ def _plan_one(obj: Any, settings: RoundSettings, density: DensitySettings, size:
                 notes += apply_bake(edit, result.baked, is_new=True)
                 _flatten_normal_map(new)
         ball_shading.add(new, snapshot.subject.scale)
-        notes += [f"Attributes were left out: {', '.join(lost)}."] * bool(lost)
+        if lost:
+            notes.append(Loss(f"Attributes were left out: {', '.join(lost)}."))
         report = result.mapping.stored.report
         summary = summaries.of_round_copy(copy.faces, report)
-        return Outcome(
-            summary, [*summaries.sphere_notes(report), *notes, EXPORTS, *step_aside(source)], new
-        )
+        return Outcome(summary, [*summaries.sphere_notes(report), *notes, EXPORTS], new)
 
     signatures = None if settings.fuse else _sign_vertices(obj)
-    return Task(
+    return Draft(
         snapshot,
         jobs.round_subject,
         (snapshot.subject._replace(look=look), settings, signatures),

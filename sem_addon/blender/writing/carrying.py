@@ -102,7 +102,7 @@ def attributes(
         "FACE": (polygons[:, None], np.ones((len(polygons), 1))),
     }
     if corners is None:
-        for name, values in transfer.colors(source, loops, samples):
+        for name, values in transfer.colors(mesh, loops, samples):
             edit.side_color(name, values)
         done |= {*mesh.color_attributes.keys(), *mesh.uv_layers.keys()}
     else:
@@ -112,7 +112,7 @@ def attributes(
             "EDGE": (under, 1.0 * (under >= 0)),
         }
         done -= {"sharp_edge", "uv_seam"}
-    for name, values in transfer.groups(source, samples):
+    for name, values in transfer.groups(source, mesh, samples):
         weights.put(edit.obj, name, values)
     layers = {name: index for index, name in enumerate(mesh.uv_layers.keys())}
     found = [(each.name, each.data_type, each.domain) for each in mesh.attributes]
@@ -179,15 +179,21 @@ def sampled_offsets(source: bpy.types.Mesh, samples: Samples) -> Callable[[Any],
     return lambda key: samples.interpolate(bulk.get(key.points, "co", 3) - rest)
 
 
-def shape_keys(edit: Edit, source: bpy.types.Mesh, offsets_of: Callable[[Any], Floats]) -> None:
-    """The user's keys with their animation. `offsets_of` a key are the new vertices' (n, 3)."""
+def shape_keys(
+    edit: Edit, source: Any, offsets_of: Callable[[Any], Floats], ours: bool = False
+) -> None:
+    """Carry the user's keys with their animation, and with `ours` the sphere's too.
+
+    `offsets_of` a key are the new vertices' (n, 3).
+    """
+    keys = source.shape_keys.key_blocks[1:] if ours else transfer.their_keys(source)
     rest, copies = read.rest_positions(edit.mesh), {}
-    for key in transfer.their_keys(source):
+    for key in keys:
         offsets = offsets_of(key)
         if not edit.mesh.shape_keys and source.shape_keys:
             edit.obj.shape_key_add(name=source.shape_keys.reference_key.name, from_mix=False)
         copies[key.name] = edit.shape_key(key.name, rest + offsets)
-    for key in transfer.their_keys(source):
+    for key in keys:
         for field in KEY_FIELDS:  # the slider's ends limit each other
             setattr(copies[key.name], field, getattr(key, field))
         if key.relative_key.name in copies:
@@ -231,5 +237,5 @@ def _animation(old: Any, new: Any) -> None:
 
 def _share_action(old: Any, new: Any) -> None:
     new.action = old.action
-    if slot := getattr(old, "action_slot", None):
+    if slot := old.action_slot:
         new.action_slot = slot

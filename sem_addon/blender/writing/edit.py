@@ -112,8 +112,7 @@ class Edit:
         weights.put(self.obj, name, values)
 
     def seams(self, marked: Floats) -> None:
-        name = "uv_seam" if bpy.app.version >= (4, 5) else ".uv_seam"
-        self.attribute(name, "BOOLEAN", "EDGE", marked)
+        self.attribute("uv_seam", "BOOLEAN", "EDGE", marked)
 
     def shape_key(self, name: str, points: Floats) -> bpy.types.ShapeKey:
         """A new key starts at 0, so the object looks as before. An old one keeps its value."""

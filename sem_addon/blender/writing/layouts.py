@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.errors import format_count
 from ...core.support.arrays import Bools, Floats, Ints
-from ..scene import modifiers, read
+from ..scene import modifiers, read, rendered
 from ..scene.objects import mesh_of
 from ..storage import bulk, names, record
 from .edit import Edit
@@ -54,8 +54,8 @@ def flips_when_subdivided(obj: bpy.types.Object) -> int:
     changes: list[Any] = [(each, "show_viewport", each in smoothing) for each in obj.modifiers]
     changes += [(each, "levels", 1) for each in smoothing if not each.levels]
     base = mesh_of(obj)
-    with read.at_rest(obj, *changes) as graph:
-        fine = mesh_of(obj.evaluated_get(graph))
+    with rendered.changed([*changes, *rendered.show_key(obj)]):
+        fine = mesh_of(obj.evaluated_get(bpy.context.evaluated_depsgraph_get()))
         turns, faces = _turns(fine)
         each = len(fine.polygons) // len(base.loops)  # new faces for each corner, in their order
     if not each:  # the scene's Simplify setting, or a disabled object

@@ -1,9 +1,9 @@
-"""One temporary object that stands in for several, or for one with its modifiers applied."""
+"""One temporary mesh object that stands in for what some objects render as."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import bpy
@@ -11,108 +11,105 @@ import numpy as np
 
 from ...core.errors import MeshError
 from ...core.support.arrays import Floats
-from ..scene import modifiers, read
-from ..scene.objects import Focus, mesh_of
-from ..storage import bulk
+from ..scene import flattening, modifiers, read, rendered
+from ..scene.objects import is_mesh
+from ..storage import bulk, weights
 from . import carrying
-from .edit import COLOR_ROLES, editing
+from .edit import editing
+from .successors import copy_object
 
 blender: Any = bpy
-# The modifiers that only bend a mesh, whatever its vertices are.
-BENDING = "ARMATURE", "LATTICE", "CURVE", "SIMPLE_DEFORM", "CAST", "WARP", "WAVE", "SHRINKWRAP"
 
 
-def is_needed(objects: Sequence[bpy.types.Object]) -> bool:
-    return len(objects) > 1 or bool(_split_modifiers(objects[0])[0])
+class UnevenKeys(MeshError):
+    """A shape key cannot be carried through an object's modifiers."""
+
+
+def is_plain(obj: Any, kept: Collection[Any]) -> bool:
+    """Say whether an object renders as its base mesh, but for the `kept` modifiers."""
+    applied = [each for each in modifiers.shaping(obj) if each not in kept]
+    return is_mesh(obj) and obj.instance_type == "NONE" and not applied
+
+
+def find_main_body(objects: Sequence[Any]) -> Any:
+    """Return the object with the most surface. Of several that are about as large, the first."""
+    if len(objects) == 1:
+        return objects[0]
+    areas = dict.fromkeys(objects, 0.0)
+    with rendered.at_rest(objects) as graph:
+        for piece in rendered.pieces(graph, objects):
+            growth = abs(np.linalg.det(piece.matrix[:3, :3])) ** (2 / 3)
+            areas[piece.owner] += growth * bulk.get(piece.shown.data.polygons, "area").sum()
+    most = max(areas.values())
+    return next((obj for obj in objects if areas[obj] > 0.99 * most), objects[0])
 
 
 @contextmanager
-def stand_in(objects: Sequence[bpy.types.Object]) -> Iterator[bpy.types.Object]:
-    """The objects' meshes as they are displayed at rest, joined in a copy of the first.
+def stand_in(objects: Sequence[Any], kept: Collection[Any], keys: bool = True) -> Iterator[Any]:
+    """Yield one mesh object that renders as all of these do, with their shape keys if `keys`.
 
-    It has their shape keys, and those of the first one's modifiers that only bend the result.
+    It is placed and moved as the first is. The `kept` modifiers are not applied, and it has those
+    of them that are the first one's. A single plain mesh stands for itself.
     """
-    context: Any = bpy.context
-    context.view_layer.update()
-    with ExitStack() as cleanup:
-        pieces = [_flatten(obj, cleanup) for obj in objects]
-        if len(pieces) > 1:
-            focus = Focus.of(context)
-            for piece in pieces:
-                _share_roles(piece, pieces[0])
-            context.view_layer.update()
-            with context.temp_override(active_object=pieces[0], selected_editable_objects=pieces):
-                if blender.ops.object.join() != {"FINISHED"}:
-                    raise MeshError("These objects cannot be joined. Unhide them, and try again.")
-            focus.restore(context)
-        yield pieces[0]
-    context.view_layer.update()
+    first = objects[0]
+    if len(objects) == 1 and is_plain(first, kept):
+        yield first
+        return
+    with flattening.scratch() as made:
+        copies = []
+        for obj in objects:
+            made.append(mesh := apply_modifiers(obj, kept, keys))
+            made.append(copy := copy_object(obj, mesh, kept))
+            copies.append(copy)
+            _follow_bone(copy, first)
+        lead = copies[0]
+        with rendered.at_rest(objects):
+            flattening.join(copies)
+        homes = [each for each in first.users_collection if each.is_editable]
+        if homes:
+            blender.context.scene.collection.objects.unlink(lead)
+        for home in homes:
+            home.objects.link(lead)
+        yield lead
 
 
-def _split_modifiers(obj: Any) -> tuple[list[Any], list[Any]]:
-    """The modifiers to apply, and those to keep: armatures, and the bending ones at the end."""
-    applied = modifiers.shaping(obj)
-    while applied and applied[-1].type in BENDING:
-        applied.pop()
-    return applied, [each for each in obj.modifiers if each not in applied and each.type in BENDING]
+def apply_modifiers(obj: Any, kept: Collection[Any], keys: bool = True, ours: bool = False) -> Any:
+    """Return a new mesh of what the object renders as, without the `kept` modifiers.
+
+    With `keys` it has the user's shape keys, each as the modifiers would show it, and with `ours`
+    the sphere's too.
+    """
+    if is_plain(obj, kept):
+        mesh = obj.data.copy()
+        for index, slot in enumerate(obj.material_slots):
+            mesh.materials[index] = slot.material
+        return mesh
+    with flattening.scratch() as made:
+        made.append(mesh := flattening.flatten(obj, kept))
+        if keys and is_mesh(obj) and obj.data.shape_keys:
+            made.append(holder := bpy.data.objects.new(obj.name, mesh))
+            with editing(holder) as edit:
+                carrying.shape_keys(
+                    edit, obj.data, lambda key: _offsets(obj, kept, key, mesh), ours
+                )
+        return made.pop(0)
 
 
-def _flatten(obj: Any, cleanup: ExitStack) -> Any:
-    applied, kept = _split_modifiers(obj)
-    unapplied = [(each, "show_viewport", False) for each in obj.modifiers if each not in applied]
-    piece = obj.copy()
-    if piece.override_library:
-        piece = piece.make_local(clear_liboverride=True)
-    piece.data = read.evaluated_copy(obj, *unapplied) if applied else mesh_of(obj).copy()
-    cleanup.callback(_remove, piece.session_uid, piece.data.session_uid)
-    for each in [each for each in piece.modifiers if each.name not in {own.name for own in kept}]:
-        piece.modifiers.remove(each)
-    for slot, theirs in zip(piece.material_slots, obj.material_slots, strict=False):
-        if slot.link == "OBJECT":
-            slot.link, slot.material = "DATA", theirs.material
-    homes = [each for each in obj.users_collection if each.is_editable]
-    for home in homes or [blender.context.scene.collection]:
-        home.objects.link(piece)
-
-    def offsets(key: Any) -> Floats:
-        index = obj.data.shape_keys.key_blocks.find(key.name)
-        alone = (
-            (obj, "active_shape_key_index", index),
-            (key, "vertex_group", ""),
-            (key, "mute", False),
+def _offsets(obj: Any, kept: Collection[Any], key: Any, rest: Any) -> Floats:
+    """Return how far (n, 3) a shape key moves the vertices of the flattened mesh `rest`."""
+    moved = flattening.flatten(obj, kept, obj.data.shape_keys.key_blocks.find(key.name))
+    points = read.rest_positions(moved)
+    bpy.data.meshes.remove(moved)
+    if len(points) != len(rest.vertices):
+        raise UnevenKeys(
+            f'Under its modifiers, the shape key "{key.name}" changes how many vertices '
+            f'"{obj.name}" has. Remove that key, or turn the modifiers off.'
         )
-        with read.at_rest(obj, *unapplied, *alone) as graph:
-            points = bulk.get(obj.evaluated_get(graph).data.vertices, "co", 3)
-        rest = read.rest_positions(piece.data)
-        if len(points) != len(rest):
-            raise MeshError(
-                f'Under its modifiers, the shape key "{key.name}" changes how many vertices '
-                f'"{obj.name}" has. Remove that key, or turn the modifiers off.'
-            )
-        return points - rest
-
-    if applied and obj.data.shape_keys:
-        with editing(piece) as edit:
-            carrying.shape_keys(edit, obj.data, offsets)
-    return piece
+    return points - read.rest_positions(rest)
 
 
-def _share_roles(piece: Any, lead: Any) -> None:
-    """Joining goes by names, so a piece's rendered UVs and colours get the lead's names too."""
-    mesh, theirs = piece.data, lead.data
-    own, wanted = (
-        next((uv.name for uv in each.uv_layers if uv.active_render), "") for each in (mesh, theirs)
-    )
-    with editing(piece) as edit, editing(lead) as first:
-        if own and not wanted:
-            first.attribute(own, "FLOAT2", "CORNER", np.zeros((len(theirs.loops), 2)))
-        elif own and wanted not in mesh.uv_layers:
-            edit.attribute(wanted, "FLOAT2", "CORNER", bulk.get_attribute(mesh, own))
-        for role in COLOR_ROLES:
-            if (name := getattr(mesh.attributes, role)) and not getattr(theirs.attributes, role):
-                setattr(theirs.attributes, role, name)
-
-
-def _remove(*uids: int) -> None:
-    blocks = (*blender.data.objects, *blender.data.meshes)
-    blender.data.batch_remove([each for each in blocks if each.session_uid in uids])
+def _follow_bone(copy: Any, first: Any) -> None:
+    """Weight a part that hangs from a bone of the first object's rig wholly to that bone."""
+    rigs = [each.object for each in first.modifiers if each.type == "ARMATURE"]
+    if copy.parent_type == "BONE" and copy.parent in rigs:
+        weights.put(copy, copy.parent_bone, np.ones(len(copy.data.vertices)))

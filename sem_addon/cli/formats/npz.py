@@ -32,6 +32,7 @@ RESULTS = {
     "positions",
     "corner_positions",
     "uvs",
+    "sphere_uvs",
 }
 
 
@@ -86,7 +87,8 @@ def of_mesh(mesh: Mesh, uvs: Floats | None = None) -> Arrays:
 
 def of_map(mesh: Mesh, result: Mapping, axes: Floats) -> Arrays:
     """What `map` adds. `axes` lead back to the file's."""
-    return {
+    world = {} if result.sphere_uvs is None else {"sphere_uvs": result.sphere_uvs.astype("f4")}
+    return world | {
         "positions": result.stored.directions.astype(float) @ axes,
         "corner_positions": result.corner_positions(mesh.triangles) @ axes,
         "stretch": result.stretch[mesh.polygons],

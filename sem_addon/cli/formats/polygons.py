@@ -165,6 +165,7 @@ class Additions(NamedTuple):
     shape: Floats | None = None  # (n, 3)
     key: str = ""  # the shape's name
     colors_are: str = "Our stretch colours"
+    sphere_uvs: Floats | None = None  # (c, 2) the world map, beside a pelt
 
 
 def concatenate(meshes: Sequence[Polygons]) -> Polygons:

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import errno
+import json
+import os
+import shutil
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -14,59 +18,88 @@ import numpy as np
 from ...blender.scene.objects import is_mesh
 from ...blender.storage import names
 from ...core.mesh.topology import lookup
+from .. import staging
 from ..arguments import GLTF, ONE_SHAPE, USD
 from ..errors import FileError
 from ..formats import plain
 from ..formats.axes import upright
-from ..formats.gltf_document import Document
+from ..formats.gltf.document import Document
 from ..formats.polygons import concatenate
-from . import looks, materials, meshes
+from ..planning import Request
+from . import looks, materials, meshes, privacy
 from .importing import Loaded
 
 blender: Any = bpy
 ops = blender.ops
 
 
-def save(
-    path: Path, staging: Path, loaded: Loaded, up: str, applied: bool, notes: list[str]
-) -> None:
-    """Write into the staging folder, under the name of `path`. `up` is for the plain formats."""
-    suffix = path.suffix.lower()
-    lower = staging / f"{path.stem}{suffix}"  # exporters append to a suffix in capitals
-    images = staging / f"{path.stem}_textures"
-    if suffix not in (".blend", *ONE_SHAPE):
-        for mesh in bpy.data.meshes:
-            looks.split_double_faces(mesh, notes)
-    if suffix not in (".blend", *GLTF) and len(bpy.data.scenes) > 1:
-        notes.append("This format holds one scene, so the file's others were left out.")
+def save(request: Request, staged: Path, loaded: Loaded, notes: list[str]) -> None:
+    """Write the scene to `staged`, which is in a hidden folder beside the request's output."""
+    output, suffix = request.output, request.suffix
+    assert output is not None
+    images = staged.with_name(f"{output.stem}_textures")
     if suffix != ".blend":
-        looks.drop_records()
-        hidden = [obj.name for obj in _meshes() if obj.hide_render]
-        if hidden and suffix != ".fbx":
-            notes.append(f"Left out what is hidden in renders: {', '.join(hidden)}.")
-        looks.show_what_renders()
+        _ready_scene(request, notes)
     try:
         if suffix == ".blend":
             # Relative paths must be taken from the output's own folder.
-            lower = staging.with_name(f"{staging.name}.blend")
-            ops.wm.save_as_mainfile(filepath=str(lower), copy=True)
+            beside = staged.parent.with_name(f"{staged.parent.name}.blend")
+            ops.wm.save_as_mainfile(filepath=str(beside), copy=True)
+            beside.replace(staged)
         elif suffix in GLTF:
-            _gltf(lower, images, path.parent, loaded.gltf, notes)
+            _gltf(staged, images, request.home, loaded.gltf, notes)
         elif suffix == ".fbx":
             materials.gather_images(Path(tempfile.mkdtemp()))
-            _fbx(lower, notes)
+            _fbx(staged, notes)
+        elif suffix == ".usdz":
+            materials.gather_images(Path(tempfile.mkdtemp()))
+            _usd(staged, notes)
         elif suffix in USD:
-            materials.gather_images(Path(tempfile.mkdtemp()) if suffix == ".usdz" else images)
-            _usd(lower, notes)
+            _gather_images(images, request.home)
+            _usd(staged, notes)
         else:
             if suffix != ".off":
-                materials.gather_images(images)
-            _plain(lower, loaded, up, applied, notes)
-        lower.replace(staging / path.name)
-    except (RuntimeError, OSError) as error:
-        raise FileError(
-            f"{path} could not be written: {str(error).strip().splitlines()[-1]}"
-        ) from error
+                _gather_images(images, request.home)
+            _plain(staged, loaded, request.up_of(output), request.applies_shape, notes)
+    except RuntimeError as error:
+        raise _find_cause(error, staged) from error
+
+
+def _ready_scene(request: Request, notes: list[str]) -> None:
+    """Make the scene show an exporter what it renders as, and nothing private."""
+    suffix, shown = request.suffix, [obj for obj in _meshes() if not obj.hide_render]
+    if suffix not in GLTF and len(bpy.data.scenes) > 1:
+        notes.append("This format holds one scene, so the file's others were left out.")
+    if hidden := [obj.name for obj in _meshes() if obj.hide_render]:
+        notes.append(f"Left out what is hidden in renders: {', '.join(hidden)}.")
+    if suffix in USD:  # it evaluates the modifiers frame by frame, but not beside keys or a rig
+        shown = [obj for obj in shown if obj.data.shape_keys or obj.find_armature()]
+    looks.apply_modifiers(shown, notes)
+    for mesh in () if suffix in ONE_SHAPE else bpy.data.meshes:
+        looks.split_double_faces(mesh, notes)
+    privacy.drop_settings(from_blend=request.input.suffix.lower() == ".blend")
+    looks.show_what_renders()
+
+
+def _find_cause(error: RuntimeError, staged: Path) -> OSError:
+    """Return the system's error behind an exporter's, which Blender passes on only as text."""
+    text = str(error)
+    for number in errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EACCES, errno.EROFS:
+        if os.strerror(number) in text:
+            return OSError(number, os.strerror(number))
+    if not shutil.disk_usage(staged.parent).free:
+        return OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    lines = [line for line in text.splitlines() if line.strip() and "Location:" not in line]
+    return OSError("".join(lines[-1:]).removeprefix("Error: ").rstrip("."))
+
+
+def _gather_images(folder: Path, home: Path) -> None:
+    """Make every image a file in a staged folder, under a name at which it replaces none."""
+    materials.gather_images(folder)
+    settled = staging.settle_images(folder, home)
+    for image in blender.data.images:
+        if (path := Path(image.filepath)).parent == folder:
+            image.filepath = str(settled / path.name)
 
 
 def _gltf(path: Path, images: Path, home: Path, source: Any, notes: list[str]) -> None:
@@ -103,18 +136,18 @@ def _gltf(path: Path, images: Path, home: Path, source: Any, notes: list[str]) -
                 image.clear()
                 image["uri"] = quote(Path(place).as_posix(), errors="surrogateescape")
         document.write(path, home)
+    elif (settled := staging.settle_images(images, home)) != images:
+        written = json.loads(path.read_bytes())
+        for image in written["images"]:
+            image["uri"] = f"{quote(settled.name)}/{image['uri'].partition('/')[2]}"
+        path.write_bytes(json.dumps(written, indent=1).encode())
     if source:
         kept = Document(path, []).json.get("extensionsUsed", ())
         if lost := sorted(set(source.get("extensionsUsed", ())) - set(kept)):
             notes.append(f"Blender's exporter left out {', '.join(lost)}.")
-    if any(each.type != "ARMATURE" for obj in _meshes() for each in obj.modifiers):
-        notes.append("glTF cannot hold modifiers, so the meshes are written without them.")
 
 
 def _fbx(path: Path, notes: list[str]) -> None:
-    modified = [obj for obj in _meshes() if any(each.type != "ARMATURE" for each in obj.modifiers)]
-    if any(obj.data.shape_keys for obj in modified):
-        notes.append("FBX holds a mesh with its modifiers applied, and then without shape keys.")
     # Asked for all actions, the exporter plays each on one object, and may pick another's channels.
     slots = ([each.target_id_type for each in action.slots] for action in blender.data.actions)
     every = all(each.count("OBJECT") <= 1 for each in slots)
@@ -126,10 +159,13 @@ def _fbx(path: Path, notes: list[str]) -> None:
         embed_textures=True,
         add_leaf_bones=False,
         use_custom_props=True,
+        use_visible=True,
+        use_mesh_modifiers=False,  # they are applied already, and would cost the shape keys
         bake_anim=bool(bpy.data.actions),
         bake_anim_use_all_actions=every,
         bake_anim_use_nla_strips=False,
     )
+    privacy.strip_folders(path)
 
 
 def _play_current_actions(kind: str, notes: list[str]) -> None:

@@ -13,13 +13,15 @@ import numpy as np
 
 from ...blender.scene import previews
 from ...blender.scene.objects import is_mesh, mesh_of
+from ...blender.tasks import images
 from ...core.support.arrays import Floats, Ints
 from ..arguments import GLTF, PLAIN, USD
+from ..arrays.sources import OTHER_SCENES, GltfSource
 from ..errors import FileError, NeedsBlender
-from ..formats import gltf_meshes, kinds, plain, text
+from ..formats import kinds, plain, text
 from ..formats.axes import Y_UP, upright
-from ..formats.gltf_document import UNPACK, Document
-from ..sources import OTHER_SCENES, GltfSource
+from ..formats.gltf import meshes as gltf_meshes
+from ..formats.gltf.document import UNPACK, Document
 from . import draco, materials, meshes, soundness
 
 blender: Any = bpy
@@ -52,6 +54,11 @@ def load(
     """The file's mesh objects. With `append`, the scene keeps what it has."""
     if path.suffix.lower() in PLAIN:
         return _load_plain(path, name, up, groups, notes)
+    if path.suffix.lower() == ".exr":
+        kinds.contents(path)
+        image = blender.data.images.load(str(path.absolute()))
+        image.colorspace_settings.is_data = True
+        return Loaded([images.to_object(image)], np.zeros(3), {}, None)
     before = {obj.session_uid for obj in bpy.data.objects} if append else set()
     gltf, source = None, None
     try:
@@ -68,7 +75,7 @@ def load(
         raise FileError(f"Blender cannot read the file ({reason}). {advice}") from error
     if (active := bpy.context.active_object) and active.mode != "OBJECT":
         ops.object.mode_set(mode="OBJECT")
-    previews.retire_modifiers()
+    previews.adopt_saved()
     notes += [
         f"The image {each} is missing."
         for each in materials.missing_images().values()

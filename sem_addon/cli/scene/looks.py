@@ -9,7 +9,10 @@ import bmesh
 import bpy
 import numpy as np
 
+from ...blender.scene import modifiers
+from ...blender.scene.objects import has_modifiers
 from ...blender.storage import bulk, names
+from ...blender.writing import standin
 from ...core.errors import format_count
 
 blender: Any = bpy
@@ -18,14 +21,16 @@ blender: Any = bpy
 def replace_mesh(source: Any, successor: Any, everywhere: bool) -> None:
     """Give an object its successor's mesh. Its name, children, animation and extras then stay.
 
-    With `everywhere`, so does each other object that shared the old one.
+    With `everywhere`, so does each other object that showed the old one as it was.
     """
     old, new, name = source.data, successor.data, source.data.name
-    for obj in [obj for obj in bpy.data.objects if obj.data == old] if everywhere else [source]:
+    twins = [obj for obj in bpy.data.objects if obj.data == old and not has_modifiers(obj)]
+    for obj in twins if everywhere else [source]:
         obj.data = new
-        for modifier in list(obj.modifiers):
-            if modifier.type not in {each.type for each in successor.modifiers}:
-                obj.modifiers.remove(modifier)
+    for modifier in list(source.modifiers):
+        if modifier.name not in successor.modifiers or modifier.name in names.MODIFIERS:
+            source.modifiers.remove(modifier)
+    source.instance_type = "NONE"
     for slot in source.material_slots:
         slot.link = "DATA"
     for key in set(old.keys()) - set(new.keys()) - {names.RECORD}:
@@ -34,6 +39,39 @@ def replace_mesh(source: Any, successor: Any, everywhere: bool) -> None:
     if not old.users:
         bpy.data.meshes.remove(old)
         new.name = name
+
+
+def remove_objects(objects: Sequence[Any]) -> None:
+    """Take objects out of the file. One that has children only stops rendering."""
+    gone = set(objects)
+    parents: set[Any] = {obj.parent for obj in bpy.data.objects if obj not in gone} & gone
+    for obj in parents:
+        obj.hide_render = True
+    bpy.data.batch_remove(list(gone - parents))
+
+
+def apply_modifiers(objects: Sequence[Any], notes: list[str]) -> None:
+    """Give each mesh the shape that it renders in, with its shape keys, for a format that has no
+    modifiers. A rig stays a rig."""
+    meshes = {}
+    for obj in objects:
+        kept = modifiers.unapplied(obj)
+        if not modifiers.shaping(obj) or not obj.is_editable:
+            continue
+        try:
+            meshes[obj] = standin.apply_modifiers(obj, kept, ours=True)
+        except standin.UnevenKeys as error:
+            meshes[obj] = standin.apply_modifiers(obj, kept, keys=False)
+            notes.append(f"Shape keys were left out. {error}")
+    for obj in (obj for obj in objects if obj.is_editable):  # only now, as they may use each other
+        kept = modifiers.unapplied(obj)
+        for modifier in [each for each in obj.modifiers if each not in kept]:
+            obj.modifiers.remove(modifier)
+        if (mesh := meshes.get(obj)) is not None:
+            name, obj.data.name = obj.data.name, f"{obj.data.name} base"
+            obj.data, mesh.name, obj.instance_type = mesh, name, "NONE"
+            for slot in obj.material_slots:
+                slot.link = "DATA"
 
 
 def show_or_drop_colors(obj: Any, ours: Sequence[str], what: str, notes: list[str]) -> None:
@@ -63,19 +101,21 @@ def put_rendered_uvs_first(mesh: Any) -> None:
 
 
 def show_what_renders() -> None:
-    """Exporters go by the viewport, and would drop a hidden rig from under a visible mesh."""
+    """Make the viewport show just what renders, since exporters go by it. Rigs count as shown."""
     for obj in (obj for obj in blender.data.objects if obj.is_editable):
         obj.hide_render &= obj.type not in ("ARMATURE", "EMPTY") or obj.is_instancer
-        obj.hide_viewport &= obj.hide_render
+        obj.hide_viewport = obj.hide_render
+        for modifier in obj.modifiers:
+            modifier.show_viewport = modifier.show_render
     for collection in (each for each in blender.data.collections if each.is_editable):
         collection.hide_viewport = collection.hide_render
-
-
-def drop_records() -> None:
-    """They would be exported as the user's extras."""
-    for owner in (*blender.data.meshes, *blender.data.objects, *blender.data.scenes):
-        for key in (names.RECORD, names.FIT, "sem_options") if owner.is_editable else ():
-            owner.pop(key, None)
+    layer = blender.context.view_layer
+    for collection in (waiting := [layer.layer_collection]):
+        collection.hide_viewport = False
+        waiting += collection.children
+    layer.update()
+    for obj in layer.objects:
+        obj.hide_set(False)
 
 
 def split_double_faces(mesh: Any, notes: list[str]) -> None:

@@ -14,8 +14,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...blender.scene.objects import add_object
 from ...blender.storage import bulk
+from ...blender.writing.successors import add_object
 from ..formats import mtl
 
 blender: Any = bpy

@@ -11,8 +11,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...blender.scene.objects import add_object
 from ...blender.storage import bulk, names, weights
+from ...blender.writing.successors import add_object
 from ...core.errors import format_count
 from ...core.mesh.geometry import sum_rows
 from ...core.mesh.topology import pair_keys

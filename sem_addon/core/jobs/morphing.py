@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..mesh.input import validate_mesh
 from ..progress import Progress, ProgressCallback
 from ..registration.morphing import IN_PLACE, Morph, morph_by_fit, morph_spheres
+from ..repair.half import complete_half
 from ..repair.surface import Surface
 from ..settings import (
     MapSettings,
@@ -43,6 +45,11 @@ def morph(
     `placement` (4, 4) takes the source's mesh to where it stands beside the target's.
     """
     whole, painting = split_progress(progress, target)
+    own = source.mesh
+    if (axis := source.modifiers.mirror) >= 0:  # the half goes where it would as part of the whole
+        both = complete_half(validate_mesh(*own), axis, source.modifiers.reach)
+        source = source._replace(mesh=both.mesh, stored=None)
+        exempt = None if exempt is None else np.r_[exempt, exempt[both.originals]]
     culprit = f'The target "{target.name}" cannot be a sphere.'
     if settings.fit:
         ours = _prepare(source, settings.handles, whole.span(0, 0.05, "Checking the mesh"))
@@ -55,9 +62,14 @@ def morph(
         with blame(culprit):
             end = sphere_to_sample(target, settings.handles, "none", whole.span(0.35, 0.7))
         result = morph_spheres(start, end, landmarks, whole.span(0.7, 1))
+    half = slice(len(own.vertices))
+    samples = type(result.samples)(*(each[half] for each in result.samples))
+    result = replace(
+        result, positions=result.positions[half], samples=samples, poor=result.poor[half]
+    )
     if (textured := target.textured) is None or uvs is None:
         return Morphed(result, [], np.zeros(0, np.int64))
-    mesh = source.mesh._replace(vertices=result.positions @ np.linalg.inv(target.scale))
+    mesh = own._replace(vertices=result.positions @ np.linalg.inv(target.scale))
     below = result.samples.triangles[mesh.triangles[:, 0]]
     onto = project_target(
         textured, mesh, uvs, below, np.ones(len(uvs), bool), source.sharp, painting

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
-from ..errors import MeshError, Problem
+from ..errors import MeshError, Problem, SolverError
 from ..mesh.input import Mesh, validate_mesh
 from ..progress import Progress, ProgressCallback
 from ..repair.half import complete_half
 from ..settings import (
+    CheckSettings,
     ImageSettings,
     LayoutSettings,
     MapSettings,
@@ -16,9 +18,12 @@ from ..settings import (
 from ..sphere.parameterize import Spheres, map_mesh, prepare_surface
 from ..sphere.sampling.images import GeometryImage, sample_image
 from ..sphere.sampling.sampler import closing_notes
+from ..summaries import Loss
+from ..support.arrays import Floats
 from ..unwrapping.figures import Layout, measure_layout
 from ..unwrapping.layout import make_layout
 from ..unwrapping.pelt.pelting import pelt_meshes
+from ..unwrapping.sphere_layouts import lay_out
 from .mapping import Mapping, build_mapping
 from .modifiers import adapt_to_modifiers
 from .spheres import load_or_compute_sphere, sphere_to_sample
@@ -26,13 +31,13 @@ from .subject import Subject, resample_textures, split_progress
 
 
 def check(
-    subject: Subject, handles: str = "refuse", progress: ProgressCallback | None = None
+    subject: Subject, handles: str = CheckSettings.handles, progress: ProgressCallback | None = None
 ) -> list[Problem]:
     """What is wrong with the subject's mesh, the worst first."""
     try:
         checking = Progress(progress, stage="Checking the mesh")
         surface = prepare_surface(
-            validate_mesh(*subject.mesh), MapSettings(handles=handles), checking
+            validate_mesh(*subject.mesh), MapSettings(handles=handles, symmetry="none"), checking
         )
     except MeshError as error:
         return list(error.problems)
@@ -43,9 +48,13 @@ def map_subject(
     subject: Subject,
     settings: MapSettings,
     layout: LayoutSettings,
+    world_map: bool = True,
     progress: ProgressCallback | None = None,
 ) -> Mapping:
-    """The subject's sphere, with its UVs and the images that follow them."""
+    """Compute the subject's sphere, with its UVs and the images that follow them.
+
+    A pelt holds nothing of the sphere, so with `world_map` the cylindrical layout comes beside it.
+    """
     (whole, painting), has_uvs = split_progress(progress, subject), layout.uv_layout != "none"
     own, solved = validate_mesh(*subject.mesh), subject
     if (axis := subject.modifiers.mirror) >= 0:
@@ -59,11 +68,24 @@ def map_subject(
     mapping = build_mapping(spheres, stored, subject.scale, own)
     if not has_uvs:
         return mapping
-    laid = _layout(subject, own, spheres, settings, layout, whole.span(0.6, 0.95))
-    uvs, report = adapt_to_modifiers(own, laid, subject.modifiers, whole.span(0.95, 1))
-    return mapping._replace(
-        uvs=uvs, uv_report=report, images=resample_textures(subject, uvs, painting)
-    )
+    notes = []
+    if not spheres.is_fold_free():
+        automatic = MapSettings(
+            skip_failed=True, handles=settings.handles, symmetry=settings.symmetry
+        )
+        spheres = map_mesh(spheres.surface.mesh, automatic, whole.span(0.6, 0.7)).spheres
+        notes.append("The UVs come from the Automatic method, since a folded sphere has no layout.")
+    laid = _layout(subject, own, spheres, settings, layout, whole.span(0.7, 0.9))
+    uvs, report = adapt_to_modifiers(own, laid, subject.modifiers, whole.span(0.9, 0.95))
+    if world_map and report.layout == "pelt":
+        world = _world_map(spheres, layout, whole.span(0.95, 1))
+        if world is None:
+            notes.append(Loss("No world map of this sphere is free of flips, so none was written."))
+        else:
+            mapping = mapping._replace(sphere_uvs=world[: len(own.triangles)])
+    report = replace(report, notes=(*notes, *report.notes))
+    images = resample_textures(subject, uvs, painting)
+    return mapping._replace(uvs=uvs, uv_report=report, images=images)
 
 
 def geometry_image(
@@ -85,18 +107,20 @@ def _layout(
     progress: Progress,
 ) -> Layout:
     """The UVs of `own`, which is the spheres' mesh or its first half."""
-    halved, notes = subject.modifiers.mirror >= 0, []
+    halved = subject.modifiers.mirror >= 0
     hints = subject.hints(layout.upright, layout.use_seams)
     if halved and layout.uv_layout in ("pelt", "auto"):  # the half gets all of the square
         return pelt_meshes([own], [hints], layout.margin, "none", progress)[0]
-    if layout.uv_layout != "pelt" and not spheres.is_fold_free():
-        automatic = MapSettings(
-            skip_failed=True, handles=settings.handles, symmetry=settings.symmetry
-        )
-        spheres = map_mesh(spheres.surface.mesh, automatic, progress.span(0, 0.6)).spheres
-        notes = ["The UVs come from the Automatic method, since a folded sphere has no layout."]
-        progress = progress.span(0.6, 1)
     uvs, report = make_layout(spheres, layout, progress, hints, settings.symmetry)
     if halved:
-        uvs, report = measure_layout(own, uvs[: len(own.triangles)], report.layout, report.notes)
-    return Layout(uvs, replace(report, notes=(*notes, *report.notes)))
+        return measure_layout(own, uvs[: len(own.triangles)], report.layout, report.notes)
+    return Layout(uvs, report)
+
+
+def _world_map(spheres: Spheres, layout: LayoutSettings, progress: Progress) -> Floats | None:
+    """Return the cylindrical UVs (m, 3, 2), about another pole if the chosen one gives flips."""
+    for pole, seam in (layout.pole, layout.seam), ("x", "y"), ("y", "z"):
+        with suppress(SolverError):
+            turned = replace(layout, uv_layout="cylindrical", pole=pole, seam=seam)
+            return lay_out(spheres, turned, progress)
+    return None

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sem_addon.cli.arrays.sources import GltfSource
 from sem_addon.cli.errors import FileError
 from sem_addon.cli.formats import plain
 from sem_addon.cli.formats.polygons import Polygons
 from sem_addon.cli.formats.triangulate import triangulate
-from sem_addon.cli.sources import GltfSource
 from sem_addon.core import MeshError
 
 from ... import shapes

@@ -9,17 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core import jobs
-from ..core.errors import MeshError
-from ..core.settings import DensitySettings
-from ..core.support.arrays import Floats
-from .arguments import GLTF
-from .errors import FileError, NeedsBlender
-from .formats import gltf_meshes, plain
-from .formats.axes import AS_IS, Y_UP, stretch_of, upright
-from .formats.gltf_document import UNPACK, Document, explain_damage
-from .formats.gltf_graft import graft
-from .formats.polygons import Additions, Polygons, concatenate
+from ...core import jobs
+from ...core.errors import MeshError
+from ...core.settings import DensitySettings
+from ...core.support.arrays import Floats, Ints
+from ..arguments import GLTF
+from ..errors import FileError, NeedsBlender
+from ..formats import plain
+from ..formats.axes import AS_IS, Y_UP, stretch_of, upright
+from ..formats.gltf import meshes as gltf_meshes
+from ..formats.gltf.document import UNPACK, Document, explain_damage
+from ..formats.gltf.graft import graft
+from ..formats.polygons import Additions, Polygons, concatenate
 
 OTHER_SCENES = "Only the file's own scene was taken. --object chooses a mesh outside it: {}."
 
@@ -42,7 +43,9 @@ class Item:
         """As Blender would read it, so that options about axes mean the same."""
         scale = self.axes.T @ stretch_of(self.places[0]) @ self.axes
         if not np.linalg.cond(scale) < 1e7:
-            raise MeshError("This object is scaled to zero along an axis. Give it a scale first.")
+            raise MeshError(
+                f'"{self.name}" is scaled to zero along an axis. Give it a scale first.'
+            )
         mesh = self.mesh.triangles()
         mesh = mesh._replace(vertices=mesh.vertices @ self.axes @ scale)
         if density.density:
@@ -59,6 +62,12 @@ class Item:
         if not ((weights >= 0) & (weights <= 1)).all():
             raise MeshError(f'The weights in "{name}" must run from 0 to 1.')
         return weights
+
+    def material_numbers(self) -> Ints | None:
+        """Return a number (m,) for each triangle's material, if the file names any."""
+        if (names := self.mesh.tags.get("usemtl")) is None:
+            return None
+        return np.unique(names, return_inverse=True)[1][self.mesh.owners[self.mesh.loops[:, 0]]]
 
     def in_file(self, local: Floats) -> Floats:
         return local.astype(float) @ self.axes.T + self.mesh.origin

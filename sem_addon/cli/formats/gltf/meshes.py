@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...core.support.arrays import Floats, Ints
-from ...core.support.srgb import to_srgb
-from .gltf_document import Document
-from .polygons import Polygons, concatenate
+from ....core.support.arrays import Floats, Ints
+from ....core.support.srgb import to_srgb
+from ..polygons import Polygons, concatenate
+from .document import Document
 
 TRIANGLES, STRIP, FAN = 4, 5, 6
 

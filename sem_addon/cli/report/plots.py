@@ -11,10 +11,10 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ..core import stretch_colors
-from ..core.mesh.geometry import area_vectors, unit
-from ..core.sphere.convergence.analysis import Convergence
-from ..core.support.arrays import Floats, Ints
+from ...core import stretch_colors
+from ...core.mesh.geometry import area_vectors, unit
+from ...core.sphere.convergence.analysis import Convergence
+from ...core.support.arrays import Floats, Ints
 
 LINES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")  # told apart by colour-blind eyes
 VIEW = np.array([[0.87, -0.13, 0.48], [0.5, 0.22, -0.84], [0, 0.97, 0.26]])  # from the front right

@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import jobs, summaries
-from ..core.errors import MeshError, SolverError
-from ..core.mesh.input import validate_mesh
-from ..core.progress import Progress, ProgressCallback
-from ..core.settings import PELT_MARGIN, LayoutSettings, MapSettings, MorphSettings
-from ..core.sphere.convergence.analysis import Convergence, analyze_convergence
-from ..core.sphere.parameterize import SphereMap, map_mesh
-from ..core.unwrapping.layout import make_layout
-from . import report_plots
+from ...core import jobs, summaries
+from ...core.errors import MeshError, SolverError
+from ...core.mesh.input import validate_mesh
+from ...core.progress import Progress, ProgressCallback
+from ...core.settings import PELT_MARGIN, LayoutSettings, MapSettings, MorphSettings
+from ...core.sphere.convergence.analysis import Convergence, analyze_convergence
+from ...core.sphere.parameterize import SphereMap, map_mesh
+from ...core.unwrapping.layout import make_layout
+from . import plots as report_plots
 
 METHODS = {"conformal": "Conformal", "sem": "The paper's SEM", "auto": "SEM Sphere's default"}
 FIGURES = (

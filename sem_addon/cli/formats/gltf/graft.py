@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ...core.mesh.geometry import area_vectors, sum_rows
-from ...core.support.arrays import Floats, Ints
-from ...core.support.srgb import to_linear
-from .gltf_document import INDICES, Document, values_of
-from .gltf_meshes import TRIANGLES, VertexPool, polygons, vertex_pools
-from .polygons import Additions, split_vertices
+from ....core.mesh.geometry import area_vectors, sum_rows
+from ....core.support.arrays import Floats, Ints
+from ....core.support.srgb import to_linear
+from ..polygons import Additions, split_vertices
+from .document import INDICES, Document, values_of
+from .meshes import TRIANGLES, VertexPool, polygons, vertex_pools
 
 
 def graft(document: Document, index: int, new: Additions, weight: float, notes: list[str]) -> None:
@@ -34,6 +34,9 @@ def graft(document: Document, index: int, new: Additions, weight: float, notes: 
     uv_set = sum(name.startswith("TEXCOORD_") for name in names)
     if new.uvs is not None and uv_set:
         notes.append(f"Our UVs are TEXCOORD_{uv_set}.")
+    if new.sphere_uvs is not None:
+        notes.append(f"The sphere's world map is TEXCOORD_{uv_set + 1}.")
+    layouts = [each * [1, -1] + [0, 1] for each in (new.uvs, new.sphere_uvs) if each is not None]
     if new.shape is not None:
         slot = _name_target(document, index, new.key, weight)
         normals = _normals(whole.vertices, new.shape, whole.corners.reshape(-1, 3))
@@ -43,14 +46,14 @@ def graft(document: Document, index: int, new: Additions, weight: float, notes: 
         corners = np.vstack(pool.triangles).ravel()
         rows, attributes = np.arange(pool.count), pool.primitives[0]["attributes"]
         added, target = {}, {}
-        if new.uvs is not None:
-            uvs = (new.uvs[corner : corner + len(corners)] * [1, -1] + [0, 1]).astype(np.float32)
-            rows, split = split_vertices(pool.count, corners, uvs)
+        if layouts:
+            ours = [each[corner : corner + len(corners)].astype(np.float32) for each in layouts]
+            rows, split = split_vertices(pool.count, corners, np.hstack(ours))
             _renumber(document, pool, rows, split)
-            for number in range(uv_set + 1):  # sets may leave no gaps
+            for number in range(uv_set + len(ours)):  # sets may leave no gaps
                 if f"TEXCOORD_{number}" not in attributes:
                     values = np.zeros((len(rows), 2))
-                    values[split] = uvs * (number == uv_set)
+                    values[split] = ours[number - uv_set] if number >= uv_set else 0
                     added[f"TEXCOORD_{number}"] = document.add(values)
         if new.colors is not None and bare:
             added["COLOR_0"] = document.add(to_linear(new.colors[first + rows]))

@@ -1,0 +1,1 @@
+"""glTF files, read and extended without converting them."""

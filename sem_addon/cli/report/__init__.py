@@ -1,0 +1,1 @@
+"""The page that `sem-sphere report` writes."""

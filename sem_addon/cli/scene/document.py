@@ -1,0 +1,332 @@
+"""An input file as a scene in Blender."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...blender.materials import textures
+from ...blender.scene import read, rendered
+from ...blender.scene.objects import has_modifiers, is_mesh, one_per_mesh
+from ...blender.storage import bulk, names
+from ...blender.tasks import (
+    baking,
+    checking,
+    images,
+    mapping,
+    morphing,
+    remeshing,
+    rounding,
+    succession,
+    texturing,
+    unwrapping,
+)
+from ...blender.tasks.task import Task
+from ...blender.writing.standin import find_main_body
+from ...core import jobs
+from ...core.errors import MeshError, Problem
+from ...core.jobs.mapping import Mapping
+from ...core.jobs.morphing import Morphed
+from ...core.jobs.remeshing import Remeshed
+from ...core.jobs.rounding import Rounded
+from ...core.jobs.unwrapping import Unwrapped
+from ...core.mesh.input import Mesh
+from ...core.progress import ProgressCallback
+from ...core.settings import (
+    BakeSettings,
+    CheckSettings,
+    DensitySettings,
+    ImageSettings,
+    LayoutSettings,
+    MapSettings,
+    MorphSettings,
+    OutputSettings,
+    RemeshSettings,
+    RoundSettings,
+    TextureSettings,
+    UnwrapSettings,
+)
+from ..arguments import GLTF
+from ..document import Document, Done, only_one, shift_to
+from ..errors import blaming_target
+from ..formats import npz
+from ..formats.axes import AS_IS, Y_UP
+from ..planning import Request
+from ..staging import NORMALS
+from . import exporting, looks, meshes
+from .importing import Loaded, load
+
+blender: Any = bpy
+# How the notes end that hold only for a .blend file, since an export mends what they speak of.
+BLEND_ONLY = texturing.FIRST_MAP, rounding.EXPORTS, succession.HIDDEN, succession.ALL_HIDDEN
+
+
+class SceneDocument(Document):
+    def __init__(
+        self, request: Request, folder: Path, progress: ProgressCallback, notes: list[str]
+    ) -> None:
+        super().__init__(request, folder, progress, notes)
+        blender.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        up = request.up_of(request.input)
+        self._loaded = load(request.input, self.arguments.object, up, request.groups, notes)
+        self.meshes = self._loaded.objects
+        self._density = request.options(DensitySettings)
+        self._keeps_sources = request.suffix == ".blend"
+        self._axes = Y_UP.T if request.input.suffix.lower() in GLTF else AS_IS  # to the file's
+        self._hidden = {obj: (obj.hide_viewport, obj.hide_render) for obj in self.meshes}
+        # The objects with results, and what an .npz file gets of each besides its mesh.
+        self._made: dict[Any, npz.Arrays] = {}
+
+    def distinct(self, making_copies: bool = False) -> Sequence[Any]:
+        if not making_copies:
+            return one_per_mesh(list(self.meshes))
+        shown = self._shown(self.meshes)
+        plain = one_per_mesh([obj for obj in shown if not has_modifiers(obj)])
+        return [obj for obj in shown if self._keeps_sources or has_modifiers(obj) or obj in plain]
+
+    def fusible(self) -> Sequence[Any]:
+        others = [] if self.arguments.object else self._others()
+        shown = self._shown([*self.meshes, *others])
+        main = find_main_body(shown)
+        return sorted(shown, key=lambda obj: obj != main)
+
+    def subject(self, mesh: Any) -> jobs.Subject:
+        return read.take(mesh).subject
+
+    def target(self, mesh: Any) -> jobs.Subject:
+        [target] = self._load_target(mesh).objects
+        return read.take(target, has_modifiers(target)).subject
+
+    def check(self, mesh: Any) -> list[Problem]:
+        evaluated = self.arguments.use_modifiers and has_modifiers(mesh)
+        task = checking.plan(mesh, evaluated, self.request.options(CheckSettings))
+        return list(self._run(task)[0].result)
+
+    def map(self, mesh: Any) -> Done[Mapping]:
+        options, layout = self.request.options, self.request.options(LayoutSettings)
+        pole, seam = _renumber(self._loaded, mesh, [layout.pole_vertex, layout.seam_vertex])
+        task = mapping.plan(
+            mesh,
+            options(MapSettings),
+            replace(layout, pole_vertex=pole, seam_vertex=seam),
+            self.arguments.use_modifiers,
+            options(OutputSettings),
+            self._density,
+            self._textures([mesh]),
+        )
+        done, product = self._run(task)
+        obj = self._adopt([mesh], product)
+        self._made[obj] = npz.of_map(task.snapshot.subject.mesh, done.result, self._axes)
+        self._show(obj, names.SHAPE_KEY, [names.COLORS], "Our stretch colours")
+        return done
+
+    def round_copy(self, group: Sequence[Any]) -> Done[Rounded]:
+        settings = self.request.options(RoundSettings)
+        task = rounding.plan(group, settings, self._density, self.arguments.texture_size)
+        done, product = self._run(task)
+        obj = self._adopt(group, product)
+        self._made[obj] = npz.of_map(read.take(obj).subject.mesh, done.result.mapping, self._axes)
+        self._show(obj, names.SHAPE_KEY, [], "")
+        return done
+
+    def unwrap(self, group: Sequence[Any]) -> Done[list[Unwrapped]]:
+        settings = self.request.options(UnwrapSettings)
+        done, _ = self._run(unwrapping.plan(group, settings, self._density, self._textures(group)))
+        self._made |= {obj: {} for obj in group}
+        own = {note for result in done.result for note in result.report.notes}
+        return Done(done.result, [note for note in done.notes if note not in own])
+
+    def remesh_source(self, mesh: Any) -> Mesh:
+        return remeshing.read_source(mesh, self._density_of(mesh))
+
+    def remesh(self, group: Sequence[Any], settings: RemeshSettings) -> Done[Remeshed]:
+        first, *others = group
+        options = settings, self._density_of(first), self._textures(group)
+        with nullcontext() if self._loaded.says_shading else meshes.shade_smooth(first.data):
+            done, product = self._run(remeshing.plan(first, *options, others))
+        self._made[self._adopt(group, product)] = {}
+        return done
+
+    def morph(self, mesh: Any, pairs: Sequence[tuple[int, int]]) -> Done[tuple[Morphed, str]]:
+        colors = set(mesh.data.color_attributes.keys())
+        options = self.request.options(MorphSettings), self.request.options(TextureSettings)
+        with _passing_guests():
+            theirs = self._load_target(mesh)
+            [target] = theirs.objects
+            starts = _renumber(self._loaded, mesh, [start for start, _ in pairs])
+            ends = _renumber(theirs, target, [end for _, end in pairs])
+            task = morphing.plan(mesh, target, list(zip(starts, ends, strict=True)), *options)
+            done, key = self._run(task)
+        new = [layer.name for layer in mesh.data.color_attributes if layer.name not in colors]
+        self._show(mesh, key.name, new, "The target's colours")
+        shape = bulk.get(key.points, "co", 3) @ self._axes + self._loaded.origin
+        self._made[mesh] = {"positions": shape}
+        return Done((done.result, key.name), done.notes)
+
+    @contextmanager
+    def bake_sources(self) -> Iterator[list[Any]]:
+        """Yield the objects of `--source`, or else the file's others. Guests leave afterwards."""
+        sources = [] if self.arguments.source else self._others()
+        unshaded = [] if self._loaded.says_shading else sources.copy()
+        if "normal" in self.request.options(BakeSettings).maps and not self._loaded.says_shading:
+            self.meshes[0].data.shade_smooth()
+            self.meshes[0].data.set_sharp_from_angle(angle=meshes.CREASE)
+        with _passing_guests(), ExitStack() as stack:
+            for path in self.arguments.source or ():
+                before = set(blender.context.scene.objects)
+                with blaming_target(path, "source"):
+                    loaded = load(path, None, self.request.up_of(path), (), self.notes, append=True)
+                guests = [obj for obj in blender.context.scene.objects if obj not in before]
+                others = rendered.with_faces([obj for obj in guests if not is_mesh(obj)])
+                shown = self._shown([*loaded.objects, *others])
+                sources += shown
+                unshaded += [] if loaded.says_shading else shown
+            for source in unshaded:
+                stack.enter_context(meshes.shade_smooth(source.data))
+            yield sources
+
+    def bake(self, mesh: Any, sources: Sequence[Any]) -> tuple[str, list[str]]:
+        """Bake onto a mesh. Return the summary and the notes."""
+        outcome = baking.plan(mesh, sources, self.request.options(BakeSettings)).run(self.progress)
+        self._made[mesh] = {}
+        return outcome.summary, self._relevant(outcome.notes)
+
+    def write_images(self, mesh: Any) -> Sequence[str]:
+        """Write a mesh's geometry images as the output. Return the notes."""
+        assert self.request.output is not None
+        staged = self.folder / self.request.output.name
+        done, (positions, normals) = self._run(
+            images.plan(mesh, self.request.options(ImageSettings))
+        )
+        images.save(normals, staged.with_suffix(NORMALS))
+        images.save(positions, staged)
+        if self._loaded.origin.any():
+            origin = ", ".join(map(repr, self._loaded.origin.tolist()))
+            note = f"The positions are measured from ({origin}), to keep their precision."
+            self.notes.append(note)
+        return done.notes
+
+    def _run(self, task: Task) -> tuple[Done[Any], Any]:
+        """Do a task. Return its call's result, and its product in the scene."""
+        result = task.function(*task.arguments, progress=self.progress)
+        outcome = task.apply(result)
+        return Done(result, self._relevant(outcome.notes)), outcome.product
+
+    def _relevant(self, notes: Sequence[str]) -> list[str]:
+        return [note for note in notes if self._keeps_sources or not note.endswith(BLEND_ONLY)]
+
+    def _others(self) -> list[Any]:
+        """Return the scene's objects that show faces and are not among `meshes`."""
+        scene = blender.context.scene
+        return rendered.with_faces([obj for obj in scene.objects if obj not in self.meshes])
+
+    @staticmethod
+    def _shown(objects: Sequence[Any]) -> list[Any]:
+        """Return those objects that render, or all if none does."""
+        return [obj for obj in objects if not obj.hide_render] or list(objects)
+
+    def _density_of(self, obj: Any) -> DensitySettings:
+        return remeshing.density_of(obj, self.meshes, self._density)
+
+    def _textures(self, objects: Sequence[Any]) -> TextureSettings:
+        textured = any(textures.maps_in_use(obj) for obj in objects if is_mesh(obj))
+        return self.request.textures(textured)
+
+    def _adopt(self, sources: Sequence[Any], successor: Any) -> Any:
+        """Return the object with the result. Only a .blend file keeps sources beside their copy."""
+        main, *others = sources
+        if main == successor:
+            return main
+        self._loaded.numberings.pop(getattr(main.data, "name", ""), None)
+        if self._keeps_sources:
+            return successor
+        looks.remove_objects(others if is_mesh(main) else sources)
+        if not is_mesh(main):
+            return successor
+        everywhere = len(sources) == 1 and not has_modifiers(main)
+        looks.replace_mesh(main, successor, everywhere)
+        main.hide_viewport, main.hide_render = self._hidden.get(main, (False, False))
+        if main.name in blender.context.view_layer.objects:
+            main.hide_set(False)
+        return main
+
+    def _load_target(self, obj: Any) -> Loaded:
+        """Load the target with its mesh in `obj`'s axes, so that both stand as in the world."""
+        path = self.arguments.target
+        with blaming_target(path):
+            loaded = load(path, None, self.request.up_of(path), (), self.notes, append=True)
+            target = only_one(self._shown(loaded.objects), target=True)
+        if {path.suffix.lower(), self.request.input.suffix.lower()} != {".blend"}:
+            looks.apply_modifiers([target], self.notes)  # they act in the target's own axes
+            rendered.update_transform(obj)
+            here, there = (meshes.place_of(each.matrix_world)[:3, :3] for each in (obj, target))
+            across = np.eye(4)
+            across[:3, :3] = linear = there @ np.linalg.pinv(here)
+            points = read.rest_positions(target.data) @ linear
+            shift = loaded.origin @ linear - self._loaded.origin
+            across[3, :3] = shift_to(points, shift, self.notes)
+            target.data.transform(across.tolist(), shape_keys=True)
+            matrix = obj.matrix_world.copy()
+            matrix.translation = target.matrix_world.translation
+            target.parent, target.matrix_world = None, matrix
+        return loaded._replace(objects=[target])
+
+    def _show(self, obj: Any, key: str, colors: list[str], what: str) -> None:
+        """Show a new shape if that is asked, and keep new colours only where they do no harm."""
+        keys, layers = obj.data.shape_keys, obj.data.color_attributes
+        if self.request.applies_shape and keys and key in keys.key_blocks:
+            keys.key_blocks[key].value = 1
+        if self.request.suffix in (".obj", ".off"):
+            for name in set(colors) & set(layers.keys()):
+                layers.remove(layers[name])
+        elif self.request.suffix not in (".blend", ".npz"):
+            looks.show_or_drop_colors(obj, colors, what, self.notes)
+
+    def _write(self, staged: Path) -> None:
+        made = self._made or {obj: {} for obj in self.meshes}
+        if self.request.suffix == ".npz":
+            npz.write([piece for each in made.items() for piece in self._arrays(*each)], staged)
+            return
+        for obj in () if self._keeps_sources else made:
+            looks.put_rendered_uvs_first(obj.data)
+        exporting.save(self.request, staged, self._loaded, self.notes)
+
+    def _arrays(self, obj: Any, more: npz.Arrays) -> list[tuple[npz.Arrays, Any]]:
+        """Return a piece for each instance of the object's mesh."""
+        snapshot, uvs, axes = read.take(obj), None, np.eye(4)
+        vertices = read.rest_positions(obj.data).astype(float) @ self._axes + self._loaded.origin
+        if names.UV_MAP in obj.data.uv_layers:
+            uvs = bulk.get_attribute(obj.data, names.UV_MAP)[snapshot.loops]
+        piece = npz.of_mesh(snapshot.subject.mesh._replace(vertices=vertices), uvs) | more
+        axes[:3, :3] = self._axes
+        places = [
+            meshes.place_of(each.matrix_world)
+            for each in blender.context.evaluated_depsgraph_get().object_instances
+            if each.object.original.data == obj.data
+            and (not self.arguments.object or each.object.original == obj)
+        ] or [meshes.place_of(obj.matrix_world)]
+        return [(piece, axes.T @ place @ axes) for place in places]
+
+
+@contextmanager
+def _passing_guests() -> Iterator[None]:
+    """Afterwards, remove the objects and scenes that were loaded meanwhile."""
+    ours = {*bpy.data.objects, *bpy.data.scenes}
+    yield
+    bpy.data.batch_remove(list({*bpy.data.objects, *bpy.data.scenes} - ours))
+
+
+def _renumber(loaded: Loaded, obj: Any, indices: list[int]) -> list[int]:
+    """Return Blender's numbers for the file's vertices."""
+    if (numbering := loaded.numberings.get(obj.data.name)) is None:
+        return indices
+    rows = numbering.rows.tolist()
+    if unused := [index for index in indices if index >= 0 and index not in rows]:
+        raise MeshError(f'No face of "{obj.name}" uses vertex {unused[0]}. Choose another.')
+    return [index if index < 0 else rows.index(index) for index in indices]
