@@ -62,7 +62,7 @@ class SEM_OT_add_landmark(LandmarkOperator):
         pair.source, pair.target = source, target
 
 
-@with_options(index=props.IntProperty(min=0))
+@with_options(index=props.IntProperty(min=0, options={"HIDDEN"}))
 class SEM_OT_remove_landmark(LandmarkOperator):
     """Remove this pair"""
 
