@@ -1,23 +1,28 @@
-"""Materials that show baked images, wired as glTF's exporter expects them."""
+"""Materials that show baked images.
+
+Each input has an image of its own, wired straight to it, which is what every exporter follows.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import bpy
+import mathutils
 import numpy as np
 
-from ...core.support.arrays import Floats
+from ...core.textures.baking.look import NORMAL, Baked, BakedImage, Constant
 from ..storage import names
 from ..writing.edit import Edit
-from . import shading, textures
-
-if TYPE_CHECKING:
-    from ...core.textures.baking.baking import Baked
+from . import shading, textures, variants
+from .nodes import find_link, find_output
+from .principled import ALPHA, BASE, EMISSION, NORMALS, OCCLUSION, STRENGTHS
 
 blender: Any = bpy
-LABELS = {"color": "Color", "finish": "Roughness Metallic", "normal": "Normal", "ao": "AO"}
-OCCLUSION = "The occlusion is wired for glTF alone, since Cycles and EEVEE work out their own."
+Values = Mapping[str, Constant | BakedImage]
+LABELS = {BASE: "Color", EMISSION: "Emission", OCCLUSION: "AO"}
+ONLY_GLTF = "The occlusion is wired for glTF alone, since Cycles and EEVEE work out their own."
 
 
 def apply_bake(
@@ -25,112 +30,281 @@ def apply_bake(
 ) -> list[str]:
     """Show the images on the edited object through one of its UV maps, and return notes.
 
-    With a colour image, all faces get one new material. Without, copies of their own gain the rest.
+    With colours, all faces get one new material. Without, copies of their own gain the rest.
     A mesh that `is_new` is shaded smooth under a normal map, as `jobs.baking.bake_faces` assumes.
     """
-    obj, notes = edit.obj, baked.notes + [OCCLUSION] * (baked.ao is not None)
-    images = {
-        kind: _new_image(names.fit(obj.name, f" {label}"), pixels, kind != "color")
-        for kind, label in LABELS.items()
-        if (pixels := getattr(baked, kind)) is not None
-    }
-    culled = bool(obj.material_slots) and all(
-        each and each.use_backface_culling for each in textures.materials_of(obj)
-    )
-    if is_new and "normal" in images:
+    if is_new and NORMAL in baked.materials[0]:
         edit.assign_all(edit.mesh.polygons, "use_smooth", np.ones(len(edit.mesh.polygons)), bool)
-    if is_new and "color" in images:
+    if is_new and BASE in baked.materials[0]:
         edit.mesh.materials.clear()
-    if not obj.material_slots:
+    if not edit.obj.material_slots:
         edit.add_slot(None)
-    old = textures.materials_of(obj)
-    kept = [None] * len(old) if "color" in images else old
-    made = {each: each.copy() if each else blender.data.materials.new("") for each in set(kept)}
-    for before, material in made.items():
-        material.name = textures.derive_name(before.name if before else obj.name)
-        material.use_fake_user = False
-        material.use_backface_culling |= culled
-        wiring = _Wiring(material, uv_map, images)
-        if "color" in images:
-            wiring.connect_color(baked)
-        elif before is None and (colors := edit.mesh.attributes.default_color_name):
-            wiring.connect_attribute(colors)
-        if "normal" in images and not wiring.connect_normal():
-            notes.append(f'"{material.name}" has no shader that takes the normal map.')
-        if "ao" in images:
-            wiring.connect_occlusion()
-    textures.assign_materials(edit, [made[each] for each in kept], keep_old=not is_new)
-    if "color" in images:
-        for role in "active", "active_render":
-            edit.activate_uv_map(uv_map, role)
+    images = _Images(edit.obj.name, uv_map, textures.choose_extension(edit.mesh, uv_map))
+    extra = {OCCLUSION: baked.occlusion} if baked.occlusion else {}
+    looks = [{**each, **extra} for each in baked.materials]
+    notes = [*baked.notes, ONLY_GLTF] if extra else list(baked.notes)
+    if BASE not in looks[0]:
+        return notes + _add_to_materials(edit, looks[0], images, is_new)
+    made: dict[Any, Any] = {}
+    for look in looks:
+        if (key := tuple(look.items())) not in made:
+            made[key] = _new_material(edit.obj.name, look, baked.traits, images)
+    worn, *others = (made[tuple(look.items())] for look in looks)
+    slots = range(len(edit.obj.material_slots))
+    textures.assign_materials(edit, [worn for _ in slots], keep_old=not is_new)
+    pairs = zip(baked.traits["variants"], others, strict=True)
+    variants.write_variants(edit, {number: dict.fromkeys(slots, each) for number, each in pairs})
+    for role in "active", "active_render":
+        edit.activate_uv_map(uv_map, role)
     return notes
 
 
+class _Images:
+    """Makes each image once, and says how nodes read it."""
+
+    def __init__(self, owner: str, uv_map: str, extension: str) -> None:
+        self.uv_map = uv_map
+        self.extension = extension
+        self._owner = owner
+        self._made: dict[Any, Any] = {}
+
+    def get(self, name: str, color: BakedImage, alpha: BakedImage | None, is_data: bool) -> Any:
+        if (color, alpha) not in self._made:
+            size = len(color.pixels)
+            pixels = np.full((size, size, 4), 255, np.uint8)
+            pixels[..., :3] = color.pixels
+            if alpha:
+                pixels[..., 3:] = alpha.pixels
+            label = names.fit(self._owner, f" {LABELS.get(name, name)}")
+            image = blender.data.images.new(label, size, size, alpha=bool(alpha), is_data=is_data)
+            self._made[color, alpha] = textures.fill_image(image, pixels)
+        return self._made[color, alpha]
+
+
+def _new_material(owner: str, look: Values, traits: Mapping[str, Any], images: _Images) -> Any:
+    material = blender.data.materials.new(textures.derive_name(owner))
+    material.use_backface_culling = traits["culled"]
+    material.use_raytrace_refraction = traits["refracting"]
+    wiring = _Wiring(material, images)
+    wiring.connect_inputs(look, traits["masked"])
+    if traits["unlit"] and _split_strength(look[EMISSION])[1] == 1:
+        wiring.make_unlit(traits["for_camera"])
+    for name, field in (
+        (BASE, "diffuse_color"),
+        ("Roughness", "roughness"),
+        ("Metallic", "metallic"),
+    ):
+        if isinstance(value := look.get(name), tuple):  # for Solid mode
+            setattr(material, field, (*np.resize(value, 3), 1) if name == BASE else value[0])
+    return material
+
+
+def _add_to_materials(edit: Edit, look: Values, images: _Images, is_new: bool) -> list[str]:
+    """Dress the object in copies of its materials that have the normal map and the occlusion."""
+    worn, choices = textures.materials_of(edit.obj), variants.read_variants(edit.mesh)
+    copies, notes = {}, []
+    for before in dict.fromkeys([*worn, *(each for _, each in variants.list_materials(choices))]):
+        copies[before] = material = before.copy() if before else blender.data.materials.new("")
+        material.name = textures.derive_name(before.name if before else edit.obj.name)
+        material.use_fake_user = False
+        wiring = _Wiring(material, images)
+        if before is None and (colors := edit.mesh.attributes.default_color_name):
+            wiring.connect_attribute(colors)
+        if NORMAL in look and not wiring.replace_normals(look[NORMAL], with_bumps=is_new):
+            notes.append(f'"{material.name}" has no shader that takes the normal map.')
+        if OCCLUSION in look:
+            wiring.connect_occlusion(look[OCCLUSION])
+    textures.assign_materials(edit, [copies[each] for each in worn], keep_old=not is_new)
+    variants.write_variants(edit, variants.replace_materials(choices, copies))
+    return notes
+
+
+def _split_strength(value: Constant | BakedImage) -> tuple[Any, float]:
+    """Split a colour into one that is at most white, and a strength."""
+    if isinstance(value, BakedImage):
+        return value, value.gain
+    strength = max(*value, 1.0)
+    return (tuple(each / strength for each in value), strength) if any(value) else ((1.0,), 0.0)
+
+
 class _Wiring:
-    def __init__(self, material: Any, uv_map: str, images: dict[str, Any]) -> None:
+    def __init__(self, material: Any, images: _Images) -> None:
         if shading.tree_of(material) is None:
             material.use_nodes = True
             inputs = _find_principled(material.node_tree).inputs
             inputs["Base Color"].default_value = material.diffuse_color
             inputs["Roughness"].default_value = material.roughness
             inputs["Metallic"].default_value = material.metallic
-        self._tree, self._uv_map, self._images = material.node_tree, uv_map, images
+        self._tree = material.node_tree
+        self._images = images
         self._link = self._tree.links.new
         self._left = min((node.location.x for node in self._tree.nodes), default=0)
-        self._uvs = self._add("ShaderNodeUVMap", 850, 0)
-        self._uvs.uv_map = uv_map
+        self._row = 0
+        self._uvs: Any = None
 
-    def connect_color(self, baked: Baked) -> None:
-        inputs, color = _find_principled(self._tree).inputs, self._add_image("color")
-        self._link(color.outputs["Color"], inputs["Base Color"])
-        if baked.color is not None and baked.color[..., 3].min() < 255:
-            self._link(color.outputs["Alpha"], inputs["Alpha"])
-        inputs["Roughness"].default_value = baked.roughness
-        inputs["Metallic"].default_value = baked.metallic
-        if "finish" in self._images:
-            channels = self._add("ShaderNodeSeparateColor", 250, 1)
-            self._link(self._add_image("finish").outputs["Color"], channels.inputs[0])
-            self._link(channels.outputs["Green"], inputs["Roughness"])
-            self._link(channels.outputs["Blue"], inputs["Metallic"])
-        self._tree.nodes.active = color  # which Solid mode shows, and painting paints
+    def connect_inputs(self, look: Values, is_masked: bool) -> None:
+        """Give the Principled BSDF each value or image. Alpha lies in the colour's image."""
+        inputs, values = _find_principled(self._tree).inputs, dict(look)
+        if isinstance(occlusion := values.pop(OCCLUSION, None), BakedImage):
+            self.connect_occlusion(occlusion)
+        alpha = values.pop(ALPHA) if isinstance(values.get(ALPHA), BakedImage) else None
+        is_black = isinstance(base := values[BASE], tuple) and not any(base)
+        carrier = EMISSION if is_black and values[EMISSION] != (0.0,) else BASE
+        if isinstance(alpha, BakedImage) and isinstance(color := values[carrier], tuple):
+            values[carrier] = _fill_like(alpha, color)
+        for name, value in values.items():
+            gain = value.gain if isinstance(value, BakedImage) else 1.0
+            if name in STRENGTHS:
+                value, inputs[STRENGTHS[name]].default_value = _split_strength(value)
+                gain = 1.0
+            if isinstance(value, tuple):
+                _set_value(inputs[name], value)
+            elif name in NORMALS:
+                self._link(self._add_normal_map(name, value), inputs[name])
+            else:
+                own_alpha: Any = alpha if name == carrier else None
+                node = self._add_image(name, value, inputs[name].type != "RGBA", own_alpha)
+                self._link(self._scale(node.outputs["Color"], gain, inputs[name]), inputs[name])
+                if own_alpha:
+                    self._link(self._cut_off(node.outputs["Alpha"], is_masked), inputs[ALPHA])
+                if name == carrier:
+                    self._tree.nodes.active = node  # which Solid mode shows, and painting paints
+
+    def make_unlit(self, for_camera: bool) -> None:
+        """Show the emission in the nodes by which glTF's exporter knows an unlit material.
+
+        The Principled BSDF stays beside them, for the formats that know nothing else.
+        """
+        inputs = _find_principled(self._tree).inputs
+        color = self._find_source(inputs[EMISSION])
+        shader = color
+        if for_camera:
+            emission = self._add("ShaderNodeEmission", -300)
+            self._link(color, emission.inputs["Color"])
+            is_seen = self._add("ShaderNodeLightPath", -300).outputs["Is Camera Ray"]
+            shader = self._mix_with_clear(is_seen, emission.outputs[0])
+        if find_link(inputs[ALPHA]) or inputs[ALPHA].default_value < 1:
+            shader = self._mix_with_clear(self._find_source(inputs[ALPHA]), shader)
+        self._link(shader, find_output(self._tree).inputs["Surface"])
 
     def connect_attribute(self, name: str) -> None:
-        node = self._add("ShaderNodeVertexColor", 250, 0)
+        node = self._add("ShaderNodeVertexColor", 250)
         node.layer_name = name
         self._link(node.outputs["Color"], _find_principled(self._tree).inputs["Base Color"])
 
-    def connect_normal(self) -> bool:
-        """In place of any other normal map, and beneath any bump. False if no shader takes it."""
+    def replace_normals(self, image: Any, with_bumps: bool) -> bool:
+        """Put a normal map in the place of any other, and return whether a shader takes it.
+
+        It goes beneath the material's bumps, unless it was baked `with_bumps`.
+        """
         shaders = [
             each for each in self._tree.nodes if any(s.type == "SHADER" for s in each.outputs)
         ]
-        sockets = [each.inputs["Normal"] for each in shaders if "Normal" in each.inputs]
-        node = self._add("ShaderNodeNormalMap", 250, 2)
-        node.uv_map = self._uv_map
-        self._link(self._add_image("normal").outputs["Color"], node.inputs["Color"])
+        sockets = [each.inputs[NORMAL] for each in shaders if NORMAL in each.inputs]
+        if not sockets:
+            return False
+        normals = self._add_normal_map(NORMAL, image)
         for socket in sockets:
-            while socket.links and socket.links[0].from_node.type == "BUMP":
-                socket = socket.links[0].from_node.inputs["Normal"]
-            self._link(node.outputs["Normal"], socket)
-        return bool(sockets)
+            while not with_bumps and (link := find_link(socket)) and link.from_node.type == "BUMP":
+                socket = link.from_node.inputs[NORMAL]
+            self._link(normals, socket)
+        output = find_output(self._tree)
+        if with_bumps and output and (link := find_link(output.inputs["Displacement"])):
+            self._tree.links.remove(link)
+        return True
 
-    def connect_occlusion(self) -> None:
+    def connect_occlusion(self, image: Any) -> None:
+        colors = self._add_image(OCCLUSION, image, True).outputs["Color"]
         if (node := shading.find_gltf_output(self._tree)) is None:
-            node = self._add("ShaderNodeGroup", 250, 3)
+            node = self._add("ShaderNodeGroup", 250)
             node.node_tree = _gltf_output_group()
-        self._link(self._add_image("ao").outputs["Color"], node.inputs["Occlusion"])
+        self._link(colors, node.inputs[OCCLUSION])
 
-    def _add_image(self, kind: str) -> Any:
+    def _add_normal_map(self, name: str, image: BakedImage) -> Any:
+        colors = self._add_image(name, image, True).outputs["Color"]
+        node = self._add("ShaderNodeNormalMap", 250)
+        node.uv_map = self._images.uv_map
+        self._link(colors, node.inputs["Color"])
+        return node.outputs["Normal"]
+
+    def _scale(self, output: Any, gain: float, socket: Any) -> Any:
+        """Multiply an output by the node that glTF's exporter reads as this input's factor."""
+        if gain == 1:
+            return output
+        if socket.type == "VALUE":
+            node = self._add("ShaderNodeMath", 250)
+            node.operation = "MULTIPLY"
+            first, second, result = *node.inputs[:2], node.outputs[0]
+        else:
+            node = self._add("ShaderNodeMix", 250)
+            node.data_type, node.blend_type = "RGBA", "MULTIPLY"
+            node.inputs[0].default_value = 1
+            first, second, result = *node.inputs[6:8], node.outputs[2]
+        self._link(output, first)
+        _set_value(second, (gain,))
+        return result
+
+    def _cut_off(self, alpha: Any, is_masked: bool) -> Any:
+        if not is_masked:
+            return alpha
+        node = self._add("ShaderNodeMath", 250)
+        node.operation = "ROUND"
+        self._link(alpha, node.inputs[0])
+        return node.outputs[0]
+
+    def _mix_with_clear(self, factor: Any, shader: Any) -> Any:
+        self._row += 1
+        clear = self._add("ShaderNodeBsdfTransparent", -300)
+        mix = self._add("ShaderNodeMixShader", -500)
+        for output, socket in zip((factor, clear.outputs[0], shader), mix.inputs, strict=True):
+            self._link(output, socket)
+        return mix.outputs[0]
+
+    def _find_source(self, socket: Any) -> Any:
+        """Return the output that feeds an input, or a new one with its value."""
+        if link := find_link(socket):
+            return link.from_socket
+        kind = "ShaderNodeValue" if socket.type == "VALUE" else "ShaderNodeRGB"
+        output = self._add(kind, 250).outputs[0]
+        output.default_value = socket.default_value
+        return output
+
+    def _add_image(
+        self, name: str, image: BakedImage, is_data: bool, alpha: BakedImage | None = None
+    ) -> Any:
         active = self._tree.nodes.active
-        node = self._add("ShaderNodeTexImage", 600, list(LABELS).index(kind))
-        node.image, self._tree.nodes.active = self._images[kind], active
+        if self._uvs is None:
+            self._uvs = self._add("ShaderNodeUVMap", 850)
+            self._uvs.uv_map = self._images.uv_map
+        self._row += 1
+        node = self._add("ShaderNodeTexImage", 600)
+        node.image = self._images.get(name, image, alpha, is_data)
+        node.extension = self._images.extension
+        self._tree.nodes.active = active
         self._link(self._uvs.outputs["UV"], node.inputs["Vector"])
         return node
 
-    def _add(self, kind: str, left: int, row: int) -> Any:
+    def _add(self, kind: str, left: int) -> Any:
         node = self._tree.nodes.new(kind)
-        node.location = self._left - left, 300 - 300 * row
+        node.location = self._left - left, 600 - 300 * self._row
         return node
+
+
+def _fill_like(image: BakedImage, color: Constant) -> BakedImage:
+    """Make an image of this one's size that has one colour."""
+    gain = max(*color, 1.0)
+    rgb = (mathutils.Color(np.resize(color, 3) / gain)).from_scene_linear_to_srgb()
+    texel = np.rint(np.clip(rgb, 0, 1) * 255).astype(np.uint8)
+    return BakedImage(np.broadcast_to(texel, (*image.pixels.shape[:2], 3)), gain)
+
+
+def _set_value(socket: Any, value: Constant) -> None:
+    if socket.type == "RGBA":
+        socket.default_value = *np.resize(value, 3), 1
+    elif socket.type == "VECTOR":
+        socket.default_value = np.resize(value, 3)
+    else:
+        socket.default_value = type(socket.default_value)(value[0])
 
 
 def _find_principled(tree: Any) -> Any:
@@ -139,13 +313,7 @@ def _find_principled(tree: Any) -> Any:
 
 def _gltf_output_group() -> Any:
     group = blender.data.node_groups.get(shading.GLTF_OUTPUT)
-    if group is None or "Occlusion" not in group.interface.items_tree:
+    if group is None or OCCLUSION not in group.interface.items_tree:
         group = blender.data.node_groups.new(shading.GLTF_OUTPUT, "ShaderNodeTree")
-        group.interface.new_socket("Occlusion", socket_type="NodeSocketFloat")
+        group.interface.new_socket(OCCLUSION, socket_type="NodeSocketFloat")
     return group
-
-
-def _new_image(name: str, pixels: Floats, is_data: bool) -> Any:
-    clear = bool(pixels[..., 3].min() < 255)
-    image = blender.data.images.new(name, len(pixels), len(pixels), alpha=clear, is_data=is_data)
-    return textures.fill_image(image, pixels)

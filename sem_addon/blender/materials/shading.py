@@ -43,7 +43,7 @@ class Maps(NamedTuple):
 
 
 def tree_of(material: Any) -> Any:
-    """The nodes that it renders with, or None. From Blender 5 on, there always are some."""
+    """Return the nodes that it renders with, or None. From Blender 5 on, there always are some."""
     return material.node_tree if bpy.app.version >= (5, 0) or material.use_nodes else None
 
 
@@ -53,19 +53,19 @@ def find_gltf_output(tree: Any) -> Any:
 
 
 def readings(material: Any, maps: Maps) -> dict[Reading, Any]:
-    """Each reading that can be resampled, with its image."""
+    """Return each reading that can be resampled, with its image."""
     pairs = ((_reading(node, maps), node) for node in _live_nodes(material.node_tree))
     return {reading: node.image for reading, node in pairs if reading}
 
 
 def unreadable(material: Any) -> list[Any]:
-    """The images that are missing, tiled or moving."""
+    """Return the images that are missing, tiled or moving."""
     images = [node.image for node in _live_nodes(material.node_tree) if node.type == "TEX_IMAGE"]
     return [image for image in images if image and not _has_pixels(image)]
 
 
 def maps_in_use(material: Any, maps: Maps, but: Collection[Reading] = ()) -> set[str]:
-    """The UV maps that the material would still need if these readings did not."""
+    """Return the UV maps that the material would still need if these readings did not."""
     found: set[str] = set()
     for node in _live_nodes(material.node_tree):
         if node.type == "TEX_IMAGE":
@@ -88,27 +88,31 @@ def maps_in_use(material: Any, maps: Maps, but: Collection[Reading] = ()) -> set
     return found & set(maps.names)
 
 
-def copy_rewired(material: Any, maps: Maps, images: Mapping[Reading, Any], uv_map: str) -> Any:
-    """A copy of the material in which each reading takes its new image through `uv_map`."""
+def copy_rewired(
+    material: Any, maps: Maps, images: Mapping[Reading, Any], uv_map: str, extension: str
+) -> Any:
+    """Copy the material, so that each reading takes its new image through `uv_map`."""
     copy = material.copy()
     copy.use_fake_user = False
-    _rewire(copy.node_tree, maps, images, uv_map)
+    _rewire(copy.node_tree, maps, images, uv_map, extension)
     return copy
 
 
-def _rewire(tree: Any, maps: Maps, images: Mapping[Reading, Any], uv_map: str) -> None:
+def _rewire(
+    tree: Any, maps: Maps, images: Mapping[Reading, Any], uv_map: str, extension: str
+) -> None:
     for node, reading in [(node, _reading(node, maps)) for node in tree.nodes]:
         if node.type == "GROUP":
             if any(_reading(each, maps) in images for each in _live_nodes(node.node_tree)):
                 node.node_tree = node.node_tree.copy()
-                _rewire(node.node_tree, maps, images, uv_map)
+                _rewire(node.node_tree, maps, images, uv_map, extension)
         elif reading is not None and reading in images:
             source = tree.nodes.new("ShaderNodeUVMap")
             source.uv_map, source.parent = uv_map, node.parent
             source.location = node.location.x - 200, node.location.y - 120
             tree.links.new(source.outputs[0], node.inputs["Vector"])
             node.image = images[reading]
-            node.extension = "REPEAT"  # as the new image is written
+            node.extension = extension
             for field, value in NO_MAPPING.items():
                 setattr(node.texture_mapping, field, value)
             for user in _users(node.outputs["Color"]) if reading.tangent_map else ():
@@ -125,7 +129,7 @@ def _is_idle(node: Any) -> bool:
 
 
 def _live_nodes(tree: Any) -> Iterator[Any]:
-    """The nodes that feed another, also within groups."""
+    """Yield the nodes that feed another, also within groups."""
     for node in tree.nodes if tree else ():
         if not node.mute and any(socket.is_linked for socket in node.outputs):
             yield node
@@ -134,7 +138,7 @@ def _live_nodes(tree: Any) -> Iterator[Any]:
 
 
 def trace_image(node: Any, maps: Maps) -> Reading | None:
-    """How an image node reads its image, if through a UV map under a constant affine map."""
+    """Find how a node reads its image, if through a UV map under a constant affine map."""
     image = node.image if node.type == "TEX_IMAGE" and node.projection == "FLAT" else None
     if image is None or not _has_pixels(image):
         return None
@@ -167,6 +171,14 @@ def _reading(node: Any, maps: Maps) -> Reading | None:
     return reading
 
 
+def is_missing(image: Any) -> bool:
+    return (
+        image.source in ("FILE", "TILED")
+        and not any(tile.size[0] for tile in image.tiles)
+        and not image.size[0]
+    )
+
+
 def _has_pixels(image: Any) -> bool:
     return image.source in ("FILE", "GENERATED") and bool(image.size[0])
 
@@ -182,7 +194,7 @@ def _reaches_normal_map(node: Any) -> bool:
 
 
 def _is_animated(node: Any) -> bool:
-    """Whether the texture scrolls or turns, which no single image can show."""
+    """Tell whether the texture scrolls or turns, which no single image can show."""
     source = _source(node.inputs["Vector"])
     if not (source and source.node.type == "MAPPING"):
         return False
@@ -190,7 +202,7 @@ def _is_animated(node: Any) -> bool:
 
 
 def _texture_mapping(mapping: Any) -> Any:
-    """The matrix of an image node's own Texture Mapping, or None if that is not affine."""
+    """Return the matrix of an image node's own Texture Mapping, or None if that is not affine."""
     if mapping.vector_type == "NORMAL" or mapping.use_min or mapping.use_max:
         return None
     axes = [getattr(mapping, f"mapping_{axis}") for axis in "xyz"]
@@ -207,7 +219,7 @@ def _affine(vector_type: str, place: Any, turn: Any, scale: Any) -> Any:
 
 
 def _trace(socket: Any, maps: Maps) -> UVReader | None:
-    """What arrives at an input, if it is a UV map under constant Mapping nodes."""
+    """Find what arrives at an input, if it is a UV map under constant Mapping nodes."""
     if (source := _source(socket)) is None:
         return None
     if name := _uv_map_of(source, maps):
@@ -234,7 +246,7 @@ def _uv_map_of(output: Any, maps: Maps) -> str:
 
 
 def _source(socket: Any) -> Any:
-    """The output that feeds an input, past any reroutes."""
+    """Return the output that feeds an input, past any reroutes."""
     link = next((each for each in socket.links if not each.is_muted), None)
     if link and link.from_node.type == "REROUTE":
         return _source(link.from_node.inputs[0])
@@ -242,7 +254,7 @@ def _source(socket: Any) -> Any:
 
 
 def _users(output: Any, *passing: str) -> Iterator[Any]:
-    """The nodes that an output feeds, past reroutes and nodes of the given types."""
+    """Yield the nodes that an output feeds, past reroutes and nodes of the given types."""
     for link in output.links:
         if link.to_node.type in ("REROUTE", *passing):
             yield from _users(link.to_node.outputs[0], *passing)

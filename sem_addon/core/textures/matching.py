@@ -11,7 +11,8 @@ from ..mesh.weld import weld_seams
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 from .frames import shading_normals
-from .transfer import TargetMesh, TexturedMesh
+from .texture import TexturedMesh
+from .transfer import TargetMesh
 
 
 def project_target(

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +12,18 @@ import numpy as np
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 from ..support.srgb import to_linear, to_srgb
-from .pixels import as_stored, downsample, find_contrast, nearest_known
+from .pixels import downsample, measure_contrast, nearest_known
 from .texels import Texels
+from .texture import as_stored
 
 CHUNK = 2**13  # texels that are supersampled at a time
 BAND = 64  # rows that are padded and averaged at a time
+
+
+@dataclass(frozen=True)
+class Antialiasing:
+    contrast: int = 24  # of 255 between two texels, beyond which an edge looks jagged
+    most: int = 200_000  # texels that are supersampled; a grain would otherwise take them all
 
 
 class Matches(NamedTuple):
@@ -32,9 +41,10 @@ class Matches(NamedTuple):
 class Layer(NamedTuple):
     """One image to fill."""
 
-    shade: Callable[[Matches], Floats]  # values (k, 4) as they are encoded, white being 1
-    dtype: Any = np.uint8
+    shade: Callable[[Matches], Floats]  # values (k, channels) as they are encoded, white being 1
+    channels: int
     srgb: bool = False
+    dtype: Any = np.uint8
     shown: Bools | None = None  # (m,) the source's triangles that it is for, if not all
 
 
@@ -45,39 +55,38 @@ def resample(
     split: int,
     progress: Progress,
     subsample: Callable[[Ints], Matches] | None = None,
+    antialiasing: Antialiasing = Antialiasing(),
 ) -> list[Floats]:
-    """An image (size, size, 4) for each layer. Texels off the islands take the nearest value.
+    """Fill an image (size, size, channels) for each layer, padded with the nearest values.
 
     The batches fill a grid of `size * split`, which is then averaged down. `subsample` gives
     equally many samples within each of some texels, texel after texel. With it, those that stand
     out from a neighbour get their mean (adaptive supersampling, as in Whitted, 1980).
     """
     grid = size * split
-    images = [np.zeros((grid * grid, 4), layer.dtype) for layer in layers]
-    known = {id(layer.shown): np.zeros(grid * grid, bool) for layer in layers}
+    images = [np.zeros((grid * grid, layer.channels), layer.dtype) for layer in layers]
+    known = {id(layer.shown): np.zeros((grid, grid), bool) for layer in layers}
     for batch in batches:
         for layer, pixels in zip(layers, images, strict=True):
             own = batch if layer.shown is None else batch.select(layer.shown[batch.triangles])
             pixels[own.texels.places] = as_stored(layer.shade(own), pixels)
-            known[id(layer.shown)][own.texels.places] = True
+            known[id(layer.shown)].ravel()[own.texels.places] = True
     if subsample is not None:
         progress()
-        covered = known[id(None)].reshape(grid, grid)
-        edges = [find_contrast(each.reshape(grid, grid, 4), covered) for each in images]
-        places = np.flatnonzero(np.any(edges, axis=0))
+        places = _find_jagged(images, known[id(None)], antialiasing)
         for start in range(0, len(places), CHUNK):
             progress(0.7 * start / len(places))
             some = places[start : start + CHUNK]
             samples = subsample(some)
             for layer, pixels in zip(layers, images, strict=True):
-                values = layer.shade(samples).reshape(len(some), -1, 4)
+                values = layer.shade(samples).reshape(len(some), -1, layer.channels)
                 mean = (
                     to_srgb(to_linear(values).mean(axis=1)) if layer.srgb else values.mean(axis=1)
                 )
                 pixels[some] = as_stored(mean, pixels)
     for key, mask in known.items():
         progress(0.7)
-        nearest = nearest_known(mask.reshape(grid, grid))
+        nearest = nearest_known(mask)
         for index, layer in enumerate(layers):
             if id(layer.shown) == key:
                 bands = [
@@ -86,3 +95,11 @@ def resample(
                 ]
                 images[index] = np.concatenate(bands)
     return images
+
+
+def _find_jagged(images: Sequence[Floats], known: Bools, antialiasing: Antialiasing) -> Ints:
+    """Find the texels that stand out most from a neighbour, in any of the images."""
+    steps = (measure_contrast(each.reshape(*known.shape, -1), known) for each in images)
+    contrast = reduce(np.maximum, steps).ravel()
+    places = np.flatnonzero(contrast > antialiasing.contrast)
+    return np.sort(places[np.argsort(contrast[places], kind="stable")[-antialiasing.most :]])

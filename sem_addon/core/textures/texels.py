@@ -73,9 +73,3 @@ def _range(low: Floats, high: Floats, size: int) -> tuple[Ints, Ints]:
 def _batches(counts: Ints) -> list[slice]:
     marks = np.r_[0, np.flatnonzero(np.diff(np.cumsum(counts) // BATCH)) + 1, len(counts)]
     return [slice(start, end) for start, end in pairwise(marks)]
-
-
-def measure_areas(uvs: Floats) -> Floats:
-    """The areas (m,) of triangles (m, 3, 2)."""
-    (a, b), (c, d) = (uvs[:, 1:] - uvs[:, :1]).T
-    return abs(a * d - b * c) / 2

@@ -2,220 +2,286 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import explain_memory
 from ...mesh.geometry import triangle_areas, unit
-from ...mesh.input import Mesh
 from ...progress import Progress
-from ...support.arrays import Bools, Floats, Ints
-from ...support.srgb import to_srgb
-from ..frames import TangentFrames, express_in, interpolate_corners
-from ..resampling import Layer, Matches, resample
-from ..transfer import LARGEST, TargetMesh, Texture, choose_split, measure_detail
-from .occlusion import Occluder
-from .projection import RayProjector
-from .shaders import Expression, Material, evaluate, list_leaves
-from .texel_map import TexelMap
+from ...support.arrays import Floats
+from ...support.srgb import to_linear, to_srgb
+from ..frames import TangentFrames
+from ..pixels import downsample
+from ..resampling import Antialiasing, Layer, Matches, resample
+from ..sizing import Sizing, explain_image_memory, measure_cover, measure_detail
+from ..texture import Texture, measure_areas
+from ..transfer import TargetMesh
+from .look import (
+    NORMAL,
+    Baked,
+    BakedImage,
+    BakeSource,
+    Constant,
+    Deferred,
+    Field,
+    Input,
+    Material,
+    NormalMap,
+    Scaled,
+)
+from .occlusion import Occluder, OcclusionTuning
+from .projection import ProjectionTuning, RayProjector
+from .surface import SourceSurface, find_peak
+from .texel_map import SearchTuning, TexelMap
 
-USUAL_SIZE = 2048  # unless a size is asked for, or the source's textures are finer
 BEHIND = -0.5  # a cosine with the target's normal, below which it shows the back of a single sheet
-OCCLUSION_SIZE = 1024  # the most: it is soft, and the dearest for each texel
 
 
-class SourcePatch(NamedTuple):
-    """The faces of one source object that have one material, where they stand in the bake."""
+@dataclass(frozen=True)
+class BakeTuning:
+    sizing: Sizing = Sizing(smallest=2048)
+    rendered_detail: int = 512  # the least size at which a renderer's fields are sampled
+    antialiasing: Antialiasing = Antialiasing()
+    projection: ProjectionTuning = ProjectionTuning()
+    search: SearchTuning = SearchTuning()
+    occlusion: OcclusionTuning = OcclusionTuning()
 
-    vertices: Floats  # (n, 3)
-    triangles: Ints  # (m, 3)
-    normals: Floats  # (m, 3, 3) as it is shaded
-    material: Material
+
+class _Channel(NamedTuple):
+    """One input over the whole source."""
+
+    kind: str
+    fields: tuple[Field, ...]  # one for each patch
+    gain: float
 
     @property
-    def mesh(self) -> Mesh:
-        return Mesh(self.vertices, self.triangles, np.arange(len(self.triangles)))
+    def is_constant(self) -> bool:
+        return self.kind != "normal" and len({*self.fields}) == 1 and type(self.fields[0]) is tuple
 
 
-class BakeSource(NamedTuple):
-    patches: Sequence[SourcePatch]
-    maps: frozenset[str]  # of "color", "normal" and "ao"
-    size: int = 0  # of the images; 0 chooses
-
-
-class Baked(NamedTuple):
-    """Images (size, size, 4) of bytes, with row 0 at the bottom, for the maps that were asked."""
-
-    notes: list[str]
-    color: Floats | None = None  # sRGB, with alpha
-    finish: Floats | None = None  # roughness in green and metalness in blue, if either varies
-    normal: Floats | None = None  # in MikkTSpace, with green up
-    ao: Floats | None = None
-    roughness: float = 0.5  # where there is no `finish`
-    metallic: float = 0.0
-
-
-@explain_memory()
-def bake(source: BakeSource, target: TargetMesh, scale: Floats, progress: Progress) -> Baked:
+@explain_image_memory()
+def bake(
+    source: BakeSource,
+    target: TargetMesh,
+    scale: Floats,
+    progress: Progress,
+    tuning: BakeTuning = BakeTuning(),
+) -> Baked:
     """Bake the source's look into the target's UVs.
 
     The target's vertices and normals are its local ones, in which a normal map is applied. The
     source stands where the target does once its rows are multiplied by `scale` (3, 3).
     """
-    placed = target.mesh._replace(vertices=target.mesh.vertices @ scale)
-    surface = _Surface(source.patches, progress)
-    normals = unit(target.normals @ np.linalg.inv(scale).T)
-    projector = RayProjector(surface.mesh, placed, normals, progress.span(0, 0.1, "Baking"))
-    frames = TangentFrames.of(target.mesh, target.normals, target.uvs, progress).astype(np.float32)
-
-    def shade_color(matches: Matches) -> Floats:
-        return to_srgb(surface.evaluate(matches, lambda each: [(each.color, 3), (each.alpha, 1)]))
-
-    def shade_finish(matches: Matches) -> Floats:
-        return surface.evaluate(matches, _finish_channels)
-
-    def shade_normal(matches: Matches) -> Floats:
-        sides = projector.sides[matches.triangles, None].astype(np.float32)
-        local = np.einsum("kc,dc->kd", surface.find_normals(matches) * sides, np.float32(scale))
-        vectors = express_in(local, frames.at(*matches.texels[1:]))
-        vectors[vectors[:, 2] < BEHIND] *= -1
-        vectors[:, 2] = vectors[:, 2].clip(0.01)  # glTF allows none that points inwards
-        return np.column_stack([unit(vectors) / 2 + 0.5, np.ones(len(vectors), np.float32)])
-
-    layers, finish = {}, _find_constant_finish(source.patches)
-    if "color" in source.maps:
-        layers["color"] = Layer(shade_color, srgb=True)
-        if finish is None:
-            layers["finish"] = Layer(shade_finish)
-    if "normal" in source.maps:
-        layers["normal"] = Layer(shade_normal)
-    size, split = _choose_size(source, placed, target.uvs, progress)
-    mark = 1 if "ao" not in source.maps else 0.6 if layers else 0.1
-    images: dict[str, Any] = {}
-    if layers:
-        span = progress.span(0.1, mark, "Baking")
-        made, notes = _fill(projector, target.uvs, list(layers.values()), size, split, span)
-        images = dict(zip(layers, made, strict=True))
+    baker = _Baker(source, target, scale, progress.span(0, 0.1, "Baking"), tuning)
+    size, split = baker.choose_size()
+    shaded = 0.3 if source.renderer else 0.1
+    variants = baker.resolve_fields(size * split, progress.span(0.1, shaded, "Shading in Cycles"))
+    channels = [
+        {
+            name: channel
+            for name, wanted in source.inputs.items()
+            if (wanted.kind != "normal" or "normal" in source.maps)
+            and (channel := _gather_channel(name, wanted, materials))
+        }
+        for materials in variants
+    ]
+    distinct = dict.fromkeys(channel for each in channels for channel in each.values())
+    varying = [channel for channel in distinct if not channel.is_constant]
+    filled = 0.6 if "ao" in source.maps else 1
+    span = progress.span(shaded, filled, "Baking")
+    images = baker.fill([baker.make_layer(each) for each in varying], size, split, span)
+    results = {
+        channel: _simplify(channel, BakedImage(pixels, channel.gain), source.to_rec709)
+        for channel, pixels in zip(varying, images, strict=True)
+    }
+    occlusion = None
     if "ao" in source.maps:
-        span = progress.span(mark, 1, "Baking occlusion")
-        layer = _occlusion_layer(surface, projector, span.span(0, 0.3))
-        size = min(size, OCCLUSION_SIZE)
-        [images["ao"]], notes = _fill(projector, target.uvs, [layer], size, 1, span.span(0.3, 1))
-    images |= finish or {}
-    return Baked(notes, **images)
+        span = progress.span(filled, 1, "Baking occlusion")
+        normals = [material.get(NORMAL, ()) for material in variants[0]]
+        layer = baker.make_occlusion_layer(normals, span.span(0, 0.3))
+        [pixels] = baker.fill([layer], min(size, tuning.occlusion.size), 1, span.span(0.3, 1))
+        occlusion = BakedImage(pixels)
+    materials = [
+        {name: results.get(channel) or _value_of(channel) for name, channel in each.items()}
+        for each in channels
+    ]
+    return Baked(materials, occlusion, baker.notes, source.traits)
 
 
-class _Surface:
-    """The patches as one mesh."""
+def _gather_channel(name: str, wanted: Input, materials: Sequence[Material]) -> _Channel | None:
+    """Collect the patches' fields. One that has none takes another's value, to spare an image."""
+    given = [material[name] for material in materials if name in material]
+    if wanted.kind == "normal":
+        fields = tuple(material.get(name, ()) for material in materials)
+        return _Channel("normal", fields, 1.0) if given or name == NORMAL else None
+    if not given:
+        return None
+    spare = next((each for each in given if type(each) is tuple), wanted.default)
+    fields = tuple(material.get(name, spare) for material in materials)
+    peak = max(map(find_peak, fields)) if wanted.limit > wanted.white else 0
+    return _Channel(wanted.kind, fields, float(np.clip(peak, wanted.white, wanted.limit)))
 
-    def __init__(self, patches: Sequence[SourcePatch], progress: Progress) -> None:
-        self._progress = progress
-        self._patches, self._frames = patches, dict[int, TangentFrames]()
-        self._starts = np.cumsum([0] + [len(each.triangles) for each in patches])
-        offsets = np.cumsum([0] + [len(each.vertices) for each in patches])
-        self.mesh = Mesh(
-            np.vstack([each.vertices for each in patches]),
-            np.vstack([each.triangles + at for each, at in zip(patches, offsets, strict=False)]),
-            np.arange(self._starts[-1]),
+
+def _value_of(channel: _Channel) -> Constant:
+    return tuple(np.array(channel.fields[0], float).tolist())
+
+
+def _simplify(channel: _Channel, image: BakedImage, to_rec709: Floats) -> Constant | BakedImage:
+    """Replace an image that has one value all over by that value."""
+    first = image.pixels[0, 0]
+    if channel.kind == "normal" or (image.pixels != first).any():
+        return image
+    value = first / 255
+    if channel.kind == "color":
+        value = to_linear(value) @ np.linalg.inv(to_rec709)
+    return tuple((value * image.gain).tolist())
+
+
+class _Baker:
+    """The two surfaces, and the rays between them."""
+
+    def __init__(
+        self,
+        source: BakeSource,
+        target: TargetMesh,
+        scale: Floats,
+        progress: Progress,
+        tuning: BakeTuning,
+    ) -> None:
+        self._source = source
+        self._uvs = target.uvs
+        self._scale = scale.astype(np.float32)
+        self._tuning = tuning
+        self._surface = SourceSurface(source.patches, progress)
+        placed = target.mesh._replace(vertices=target.mesh.vertices @ scale)
+        normals = unit(target.normals @ np.linalg.inv(scale).T)
+        self._projector = RayProjector(
+            self._surface.mesh, placed, normals, progress, tuning.projection
         )
+        frames = TangentFrames.as_exported(target.mesh, target.normals, target.uvs, progress)
+        self._frames = frames.astype(np.float32)
+        self._area = triangle_areas(*placed[:2]).sum()
+        areas = triangle_areas(*self._surface.mesh[:2])
+        self._shares = np.add.reduceat(areas, self._surface.starts[:-1]) / self._area
+        self.notes: list[str] = []
 
-    def evaluate(
-        self, matches: Matches, channels: Callable[[Material], list[tuple[Expression, int]]]
-    ) -> Floats:
-        """Values (k, 4): side by side, the expressions that `channels` lists with their widths."""
-        values = np.empty((len(matches.triangles), 4), np.float32)
-        for index, rows, triangles, weights in self._split(matches):
-            first = 0
-            for expression, width in channels(self._patches[index].material):
-                values[rows, first : first + width] = evaluate(expression, triangles, weights)
-                first += width
-        return values
+    def choose_size(self) -> tuple[int, int]:
+        """Return the images' size, and into how many parts a texel's side is split.
 
-    def find_normals(self, matches: Matches) -> Floats:
-        """Unit normals (k, 3) as they are shaded, with the materials' normal maps."""
-        normals = np.empty((len(matches.triangles), 3), np.float32)
-        for index, rows, *points in self._split(matches):
-            patch = self._patches[index]
-            if (normal_map := patch.material.normal) is None:
-                normals[rows] = interpolate_corners(patch.normals, *points)
-                continue
-            if index not in self._frames:
-                self._frames[index] = TangentFrames.of(
-                    patch.mesh, patch.normals, normal_map.uvs, self._progress
-                )
-            strength = evaluate(normal_map.strength, *points)
-            vectors = (2 * evaluate(normal_map.color, *points) - 1) * (1, normal_map.green, 1)
-            heights = 1 + (vectors[:, 2:] - 1) * strength.clip(0, 1)  # as Cycles does
-            vectors = np.hstack([vectors[:, :2] * strength, heights])
-            frames = self._frames[index].at(*points)
-            normals[rows] = (vectors[..., None] * frames).sum(axis=1)
-        return unit(normals)
+        A tiled texture counts as one tile, since no image could hold all of its repetitions.
+        """
+        details = [float(self._tuning.rendered_detail if self._source.renderer else 1)]
+        for patch, share in zip(self._source.patches, self._shares, strict=True):
+            fields = (field for material in patch.materials for field in material.values())
+            details += [
+                measure_detail(texture, share, self._uvs) / max(measure_cover(texture), 1) ** 0.5
+                for texture in set(filter(None, map(_find_texture, fields)))
+            ]
+        size = self._source.size or self._tuning.sizing.choose_size(max(details))
+        return size, self._tuning.sizing.choose_split(max(details), size)
 
-    def _split(self, matches: Matches) -> Iterator[tuple[int, Bools | slice, Ints, Floats]]:
-        """Each patch that has some of the points: their rows, and their triangles and weights."""
-        owners = np.searchsorted(self._starts, matches.triangles, "right") - 1
-        present = np.flatnonzero(np.bincount(owners))
-        for index in present:
-            rows = owners == index if len(present) > 1 else slice(None)
-            yield index, rows, matches.triangles[rows] - self._starts[index], matches.weights[rows]
+    def resolve_fields(self, grid: int, progress: Progress) -> list[list[Material]]:
+        """Return each variant's material for each patch, fit for a `grid` of samples a side.
+
+        Deferred fields are rendered, and textures that are far finer than the grid are shrunk.
+        """
+        spacing = np.sqrt(self._area / measure_areas(self._uvs).sum()) / grid
+        rendered = self._source.renderer(spacing, progress) if self._source.renderer else {}
+
+        @cache
+        def shrink(texture: Texture, share: float) -> Texture:
+            return _shrink(texture, measure_detail(texture, share, self._uvs) / grid)
+
+        def resolve(field: Field, share: float) -> Field:
+            if isinstance(field, Deferred):
+                return rendered[field]
+            return _map_texture(field, lambda texture: shrink(texture, share))
+
+        patches = [
+            [{name: resolve(field, share) for name, field in each.items()} for each in materials]
+            for (*_, materials, _), share in zip(self._source.patches, self._shares, strict=True)
+        ]
+        return [list(variant) for variant in zip(*patches, strict=True)]
+
+    def make_layer(self, channel: _Channel) -> Layer:
+        kind, fields, gain = channel
+        to_rec709 = (self._source.to_rec709 / gain).astype(np.float32)
+
+        def shade_color(matches: Matches) -> Floats:
+            return to_srgb(self._surface.read_values(fields, matches, 3) @ to_rec709)
+
+        def shade_data(matches: Matches) -> Floats:
+            return self._surface.read_values(fields, matches, width) / np.float32(gain)
+
+        def shade_normal(matches: Matches) -> Floats:
+            local = self._read_normals(fields, matches) @ self._scale.T
+            return self._frames.encode(local, *matches.texels[1:], behind=BEHIND)
+
+        if kind == "data":
+            width = max(map(_count_channels, fields))
+            return Layer(shade_data, width)
+        return Layer(shade_color, 3, srgb=True) if kind == "color" else Layer(shade_normal, 3)
+
+    def make_occlusion_layer(self, fields: Sequence[Field], progress: Progress) -> Layer:
+        """`fields` are the patches' normals."""
+        vertices, triangles = self._surface.mesh[:2]
+        occluder = Occluder(vertices, triangles, progress, self._tuning.occlusion)
+
+        def shade(matches: Matches) -> Floats:
+            corners = vertices[triangles[matches.triangles]]
+            points = np.einsum("kjc,kj->kc", corners, matches.weights)
+            normals = self._read_normals(fields, matches)
+            outward = self._projector.make_rays(*matches.texels[1:])[:, 3:]
+            normals[(normals * outward).sum(axis=1) < BEHIND] *= -1
+            return occluder.measure_openness(points, normals)[:, None]
+
+        return Layer(shade, 1)
+
+    def fill(self, layers: list[Layer], size: int, split: int, progress: Progress) -> list[Floats]:
+        """Return the layers' images, and keep the notes on them."""
+        if not layers:
+            return []
+        texels = TexelMap(
+            self._projector, self._uvs, size * split, progress.span(0, 0.5), self._tuning.search
+        )
+        self.notes = texels.list_notes()
+        batches = texels.list_matches(progress.span(0.5, 0.8))
+        subsample = texels.subsample if split == 1 else None
+        span = progress.span(0.8, 1)
+        return resample(batches, layers, size, split, span, subsample, self._tuning.antialiasing)
+
+    def _read_normals(self, fields: Sequence[Field], matches: Matches) -> Floats:
+        sides = self._projector.sides[matches.triangles, None].astype(np.float32)
+        return self._surface.read_normals(fields, matches) * sides
 
 
-def _fill(
-    projector: RayProjector, uvs: Floats, layers: list[Layer], size: int, split: int, span: Progress
-) -> tuple[list[Floats], list[str]]:
-    """The layers' images, and notes."""
-    texels = TexelMap(projector, uvs, size * split, span.span(0, 0.5))
-    batches = texels.list_matches(span.span(0.5, 0.8))
-    subsample = texels.subsample if split == 1 else None
-    images = resample(batches, layers, size, split, span.span(0.8, 1), subsample)
-    return images, texels.list_notes()
+def _find_texture(field: Field) -> Texture | None:
+    inner = field[0] if isinstance(field, Scaled | NormalMap) else field
+    return inner if isinstance(inner, Texture) else None
 
 
-def _occlusion_layer(surface: _Surface, projector: RayProjector, progress: Progress) -> Layer:
-    vertices, triangles = surface.mesh[:2]
-    occluder = Occluder(vertices, triangles, progress)
-
-    def shade(matches: Matches) -> Floats:
-        corners = vertices[triangles[matches.triangles]]
-        points = np.einsum("kjc,kj->kc", corners, matches.weights)
-        normals = surface.find_normals(matches) * projector.sides[matches.triangles, None]
-        outward = projector.make_rays(*matches.texels[1:])[:, 3:]
-        normals[(normals * outward).sum(axis=1) < BEHIND] *= -1
-        open_ = occluder.measure_openness(points, normals)
-        return np.column_stack([open_, open_, open_, np.ones_like(open_)])
-
-    return Layer(shade)
+def _map_texture(field: Field, change: Callable[[Texture], Texture]) -> Field:
+    if (texture := _find_texture(field)) is None:
+        return field
+    if isinstance(field, Scaled | NormalMap):
+        return type(field)(change(texture), field[1])
+    return change(texture)
 
 
-def _finish_channels(material: Material) -> list[tuple[Expression, int]]:
-    return [((1.0,), 1), (material.roughness, 1), (material.metallic, 1), ((1.0,), 1)]
+def _count_channels(field: Field) -> int:
+    if texture := _find_texture(field):
+        return int(texture.pixels.shape[2])
+    inner = field.field if isinstance(field, Scaled) else field
+    return len(inner) if isinstance(inner, tuple) else int(inner.values.shape[2])
 
 
-def _find_constant_finish(patches: Sequence[SourcePatch]) -> dict[str, float] | None:
-    """The roughness and the metalness, if they are the same everywhere."""
-    found, nowhere = set(), (np.zeros(0, np.int64), np.zeros((0, 3)))
-    for patch in patches:
-        pair = patch.material.roughness, patch.material.metallic
-        if any(True for each in pair for _ in list_leaves(each)):
-            return None
-        found.add(tuple(evaluate(each, *nowhere).item() for each in pair))
-    return dict(zip(("roughness", "metallic"), *found, strict=True)) if len(found) == 1 else None
-
-
-def _choose_size(
-    source: BakeSource, target: Mesh, uvs: Floats, progress: Progress
-) -> tuple[int, int]:
-    """The images' size, and into how many parts a texel's side is split for finer textures."""
-    detail, whole = 1.0, triangle_areas(*target[:2]).sum()
-    for patch in source.patches:
-        *values, normal_map = patch.material
-        expressions = [*values, normal_map.color] if normal_map else values
-        for leaf in (leaf for each in expressions for leaf in list_leaves(each)):
-            if isinstance(leaf, Texture):
-                progress.tick()
-                share = triangle_areas(*patch[:2]).sum() / whole
-                detail = max(detail, measure_detail(leaf, share, uvs))
-    size = source.size or 2 ** round(np.log2(np.clip(detail, USUAL_SIZE, LARGEST)))
-    return size, choose_split(detail, size)
+def _shrink(texture: Texture, excess: float) -> Texture:
+    """Take the mip level that suits samples which lie `excess` texels apart."""
+    pixels = texture.pixels
+    while excess > 2 and not (pixels.shape[0] % 2 or pixels.shape[1] % 2):
+        pixels = downsample(pixels, 2, texture.srgb)
+        excess /= 2
+    return texture if pixels is texture.pixels else replace(texture, pixels=pixels)

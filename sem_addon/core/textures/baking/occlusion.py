@@ -2,46 +2,55 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...mesh.geometry import tangent_frames, triangle_areas
 from ...progress import Progress
 from ...support.arrays import Floats, Ints
 
-DIRECTIONS = 96  # each looks both ways
-WIDEST = 640  # pixels across a depth map
-PIXELS = 150_000  # that the surface has, seen square on
-LIFT = 1.5  # pixels from the surface, so that a point does not shadow itself
+
+@dataclass(frozen=True)
+class OcclusionTuning:
+    size: int = 1024  # of its image at most: occlusion is soft, and the dearest for each texel
+    directions: int = 96  # each looks both ways
+    widest: int = 640  # pixels across a depth map
+    pixels: int = 150_000  # that the surface has, seen square on
+    lift: float = 1.5  # pixels from the surface, so that a point does not shadow itself
 
 
 class Occluder:
-    def __init__(self, vertices: Floats, triangles: Ints, progress: Progress) -> None:
+    def __init__(
+        self, vertices: Floats, triangles: Ints, progress: Progress, tuning: OcclusionTuning
+    ) -> None:
+        self._lift = tuning.lift
         progress()
         areas = triangle_areas(vertices, triangles)
         self._centre = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
         diameter = 2 * np.linalg.norm(vertices - self._centre, axis=1).max()
-        self._pixel = max(np.sqrt(areas.sum() / PIXELS), diameter / WIDEST)
+        self._pixel = max(np.sqrt(areas.sum() / tuning.pixels), diameter / tuning.widest)
         self._width = int(diameter / self._pixel) + 2
         count = int(5 * areas.sum() / self._pixel**2) + 1
         progress()
         points = self._in_pixels(_scatter(vertices[triangles], areas, count))
-        steps = np.arange(DIRECTIONS) + 0.5  # a Fibonacci lattice on the upper hemisphere
-        heights, turns = steps / DIRECTIONS, steps * np.pi * (3 - np.sqrt(5))
+        steps = np.arange(tuning.directions) + 0.5  # a Fibonacci lattice on the upper hemisphere
+        heights, turns = steps / tuning.directions, steps * np.pi * (3 - np.sqrt(5))
         radii = np.sqrt(1 - heights**2)
         ways = np.column_stack([radii * np.cos(turns), radii * np.sin(turns), heights])
         self._views = np.concatenate([tangent_frames(ways), ways.T[None]]).astype(np.float32)
         # For each view, the farthest that the surface reaches along the direction, and against it.
-        self._depths = np.full((DIRECTIONS, 2, self._width**2), -np.inf, np.float32)
+        self._depths = np.full((tuning.directions, 2, self._width**2), -np.inf, np.float32)
         for view, depths in enumerate(self._depths):
-            progress(view / DIRECTIONS)
+            progress(view / tuning.directions)
             cells, along = self._project(points, view)
             np.maximum.at(depths[0], cells, along)
             np.maximum.at(depths[1], cells, -along)
 
     def measure_openness(self, points: Floats, normals: Floats) -> Floats:
-        """(k,) the cosine-weighted share of the sky that points (k, 3) with unit normals see."""
+        """Measure the cosine-weighted share (k,) of the sky that points with normals see."""
         normals = np.ascontiguousarray(normals.T, np.float32)
-        points = self._in_pixels(points) + LIFT * normals
+        points = self._in_pixels(points) + self._lift * normals
         seen, total = np.zeros((2, points.shape[1]), np.float32)
         for view, depths in enumerate(self._depths):
             cells, along = self._project(points, view)
@@ -55,7 +64,7 @@ class Occluder:
         return np.ascontiguousarray((points - self._centre).T / self._pixel, np.float32)
 
     def _project(self, points: Floats, view: int) -> tuple[Ints, Floats]:
-        """The pixel and the depth of points (3, k) in one view."""
+        """Return the pixel and the depth of points (3, k) in one view."""
         x, y, along = np.einsum("ic,ck->ik", self._views[..., view], points)
         x, y = (
             (each + self._width / 2).astype(np.intp).clip(0, self._width - 1) for each in (x, y)
@@ -64,7 +73,7 @@ class Occluder:
 
 
 def _scatter(corners: Floats, areas: Floats, count: int) -> Floats:
-    """Points (count, 3) spread evenly by area over triangles (m, 3, 3)."""
+    """Spread points (count, 3) evenly by area over triangles (m, 3, 3)."""
     ends, steps = np.cumsum(areas), np.arange(count) + 0.5
     shares = steps * (ends[-1] / count)
     owners = np.searchsorted(ends, shares).clip(0, len(areas) - 1)

@@ -8,6 +8,7 @@ of the target. A ray that meets nothing takes the closest point.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +20,18 @@ from ...mesh.topology import components, halfedge_ends, representatives
 from ...mesh.weld import weld_seams
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
-from ..frames import interpolate_corners, shading_normals
+from .aiming import RayField
 
-RELIEF = 0.01  # over the root of the target's area: how far above the nearest face a detail may lie
-SKEW = np.cos(np.radians(25))  # the most that a ray leans from the normal, to close a gap
-STEPS = 48  # of a walk from triangle to triangle
-VOTERS = 10_000  # triangles that tell which way their sheets face
-VOTING_RANGE = 10  # reliefs from the target, beyond which they are mere surroundings
 EDGE = -1e-9  # a barycentric weight that still counts as inside
+
+
+@dataclass(frozen=True)
+class ProjectionTuning:
+    relief: float = 0.01  # over the root of the target's area: how high a detail may lie on a face
+    band: float = 5.0  # reliefs from a hard edge, within which the rays turn to close its gap
+    steps: int = 48  # of a walk from triangle to triangle
+    voters: int = 10_000  # triangles that tell which way their sheets face
+    voting_range: float = 10.0  # reliefs from the target, beyond which they are mere surroundings
 
 
 class Hits(NamedTuple):
@@ -42,17 +47,24 @@ class Hits(NamedTuple):
 class RayProjector:
     """Rays are rows (k, 6) of an origin and a direction of about unit length."""
 
-    def __init__(self, source: Mesh, target: Mesh, normals: Floats, progress: Progress) -> None:
+    def __init__(
+        self,
+        source: Mesh,
+        target: Mesh,
+        normals: Floats,
+        progress: Progress,
+        tuning: ProjectionTuning = ProjectionTuning(),
+    ) -> None:
         """`normals` (m, 3, 3) are the target's, as it is shaded."""
         self.target = target
+        self._tuning = tuning
         progress()
         area = triangle_areas(*target[:2]).sum()
-        self.relief = RELIEF * np.sqrt(area)
+        self.relief = tuning.relief * np.sqrt(area)
         # The quick closest-point search starts from seeds, of which a vast ground takes them all.
         self._is_vast = bool(triangle_areas(*source[:2]).sum() > 4 * area)
-        directions = _aim_rays(target, normals, progress)
+        self._rays = RayField(target, normals, tuning.band * self.relief, progress)
         progress()
-        self._rays = np.dstack([target.vertices[target.triangles], directions])
         self._on_target = ClosestPointQuery(*target[:2], progress=progress)
         progress(0.1)
         triangles = weld_seams(*source[:2])[source.triangles]
@@ -71,17 +83,17 @@ class RayProjector:
             self._frames[some] = _barycentric_frames(source.vertices, *own)
 
     def make_rays(self, triangles: Ints, weights: Floats) -> Floats:
-        """The rays at points of the target."""
-        return interpolate_corners(self._rays, triangles, weights)
+        """Return the rays at points of the target."""
+        return self._rays.at(triangles, weights)
 
     def locate_sheets(self) -> tuple[Ints, Floats]:
-        """The target's triangle and weights under some point of each of the source's sheets."""
-        firsts = representatives(self.labels)[:VOTERS]
+        """Find the target's triangle and weights under some point of each source sheet."""
+        firsts = representatives(self.labels)[: self._tuning.voters]
         found = self._on_target.find(self._centroids(firsts), exact=False)
         return found.triangles, found.weights
 
     def search(self, rays: Floats) -> Hits:
-        """What each ray shows, among all the source's faces."""
+        """Find what each ray shows, among all the source's faces."""
         hits = self._cast(rays, np.full(len(rays), self.relief))
         if len(missed := np.flatnonzero(hits.triangles < 0)):
             closest, gaps = self.find_closest(rays[missed])
@@ -92,14 +104,14 @@ class RayProjector:
         return hits
 
     def find_closest(self, rays: Floats) -> tuple[Hits, Floats]:
-        """The closest point to each origin, on a face that looks its way if one is near, and the
-        distance (k,) to it."""
+        """Find the closest point to each origin, on a face that looks its way if one is near, and
+        the distance (k,) to it."""
         found = self.nearest.find(rays[:, :3], normals=rays[:, 3:], exact=self._is_vast)
         gaps = np.linalg.norm(found.positions - rays[:, :3], axis=1)
         return Hits(found.triangles, found.weights, np.full(len(rays), np.nan)), gaps
 
     def walk(self, rays: Floats, starts: Ints, depths: Floats) -> Hits:
-        """Where rays meet the sheets that neighbouring rays met at these triangles and depths.
+        """Find where rays meet the sheets that their neighbours met at these places.
 
         A visibility walk (Devillers, Pion and Teillaud, 2002), some fifty times as fast as
         `search`. It gives up at a border, at a face that looks away, and far from the depth.
@@ -108,7 +120,7 @@ class RayProjector:
         hits = Hits(starts.copy(), weights, found)
         hits.triangles[~alike] = -1
         walking = np.flatnonzero(alike & ~_is_inside(weights))
-        for _ in range(STEPS):
+        for _ in range(self._tuning.steps):
             ahead = self._neighbours[hits.triangles[walking], weights[walking].argmin(axis=1)]
             weights[walking], found[walking], alike = self._intersect(rays[walking], ahead)
             hits.triangles[walking] = np.where(alike, ahead, -1)
@@ -120,7 +132,7 @@ class RayProjector:
         return hits
 
     def _cast(self, rays: Floats, reach: Floats) -> Hits:
-        """The rule of this module, for rays that have a face within `reach` (k,) either way."""
+        """Apply this module's rule to rays that have a face within `reach` (k,) either way."""
         count, pieces = len(rays), []
         pairs = self.nearest.bvh.along(rays[:, :3], rays[:, 3:], -reach, reach + self.relief)
         for queries, triangles in pairs:
@@ -147,8 +159,8 @@ class RayProjector:
         return hits
 
     def _intersect(self, rays: Floats, triangles: Ints) -> tuple[Floats, Floats, Bools]:
-        """Where each ray meets a triangle's plane, as weights (k, 3) and a depth (k,), and whether
-        the triangle looks the ray's way."""
+        """Find where each ray meets a triangle's plane, as weights (k, 3) and a depth (k,), and
+        whether the triangle looks the ray's way."""
         frames = self._frames.take(triangles, axis=0).T
         x, y, z, u, v, w = rays.T
         slopes = frames[8] * u + frames[9] * v + frames[10] * w
@@ -161,19 +173,19 @@ class RayProjector:
         return np.column_stack([1 - s - t, s, t]), depths, alike
 
     def _find_sides(self) -> Floats:
-        """(m,) -1 on the sheets that are inside out, as they face against the target near them.
+        """Return signs (m,): -1 on sheets that are inside out, as they face against the target.
 
         Beside a thin wall of the target, which faces both ways, a triangle has no vote.
         """
-        spread = np.arange(0, len(self.labels), len(self.labels) // VOTERS + 1)
-        voters = np.union1d(spread, representatives(self.labels)[:VOTERS])
+        spread = np.arange(0, len(self.labels), len(self.labels) // self._tuning.voters + 1)
+        voters = np.union1d(spread, representatives(self.labels)[: self._tuning.voters])
         points, votes = self._centroids(voters), np.zeros(len(voters))
         vectors = area_vectors(self.nearest.vertices, self.nearest.triangles[voters])
         for side in 1, -1:
             found = self._on_target.find(points, normals=side * vectors, exact=False)
             gaps = np.linalg.norm(found.positions - points, axis=1)
             agreement = (vectors * self._on_target.normals[found.triangles]).sum(axis=1)
-            near = gaps < VOTING_RANGE * self.relief
+            near = gaps < self._tuning.voting_range * self.relief
             votes += agreement / (gaps + self.relief) ** 2 * (near & (side * agreement < 0))
         balance, total = (
             np.bincount(self.labels[voters], each, self.labels.max() + 1)
@@ -185,27 +197,16 @@ class RayProjector:
         return self.nearest.vertices[self.nearest.triangles[triangles]].mean(axis=1)
 
 
-def _aim_rays(target: Mesh, normals: Floats, progress: Progress) -> Floats:
-    """Directions (m, 3, 3) at the corners: continuous across slight creases, so that no strip of
-    the source is skipped, and along the normals at strong ones, so that no detail leans."""
-    progress()
-    whole = target._replace(triangles=weld_seams(*target[:2])[target.triangles])
-    smooth = shading_normals(
-        whole, np.ones(len(normals), bool), np.zeros((0, 2), np.int64), progress
-    )
-    return np.where((smooth * normals).sum(axis=2, keepdims=True) > SKEW, smooth, normals)
-
-
 def _label_sheets(triangles: Ints, twins: Ints) -> Ints:
-    """(m,) the components that are connected by edges on which the winding agrees."""
+    """Label the triangles (m,) that are connected by edges on which the winding agrees."""
     tails, heads = halfedge_ends(triangles)
     joined = np.flatnonzero((twins > np.arange(len(twins))) & (tails[twins] == heads))
     return components(joined // 3, twins[joined] // 3, len(triangles))
 
 
 def _barycentric_frames(vertices: Floats, triangles: Ints, normals: Floats) -> Floats:
-    """Rows (m, 12) of the affine maps from space to each triangle's last two weights and the
-    height along its normal (Baldwin and Weber, 2016). Zero for a triangle without area."""
+    """Compute the affine maps (m, 12) from space to each triangle's last two weights and the
+    height along its normal (Baldwin and Weber, 2016). A triangle without area gets zeros."""
     first, second, third = (vertices[each] for each in triangles.T)
     second, third, frames = second - first, third - first, np.zeros((len(triangles), 3, 4))
     frames[:, 0, :3], frames[:, 1, :3] = np.cross(third, normals), np.cross(normals, second)

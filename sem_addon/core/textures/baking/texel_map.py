@@ -8,31 +8,47 @@ and spreads for as long as it changes something.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...mesh.geometry import triangle_areas
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
-from ..frames import interpolate_corners
 from ..resampling import Matches
-from ..texels import Texels, measure_areas, rasterize
+from ..texels import Texels, rasterize
+from ..texture import interpolate_corners, measure_areas
 from .projection import Hits, RayProjector
 
-LATTICE = 256  # the most texels along a side that start with a full search
 CHUNK = 2**14  # texels at a time, which keeps the work in the cache
-JUMP = 4  # texels of depth between two neighbours, beyond which they show different sheets
-ROUNDS = 200  # in which a full search spreads by a texel
 MANY = 0.05  # of the texels
 ROTATED_GRID = np.array([[1, 3], [3, -1], [-1, -3], [-3, 1]]) / 8  # subsamples, in texels
+
+
+@dataclass(frozen=True)
+class SearchTuning:
+    lattice: int = 256  # the most texels along a side that start with a full search
+    jump: float = 4.0  # texels of depth between neighbours, beyond which they show different sheets
+    rounds: int = 200  # in which a full search spreads by a texel
 
 
 class TexelMap:
     """Arrays over the texels, row after row. Where islands overlap, a texel has one of them."""
 
-    def __init__(self, projector: RayProjector, uvs: Floats, size: int, progress: Progress) -> None:
+    def __init__(
+        self,
+        projector: RayProjector,
+        uvs: Floats,
+        size: int,
+        progress: Progress,
+        tuning: SearchTuning = SearchTuning(),
+    ) -> None:
         """`uvs` (m, 3, 2) are the target's, and the image is `size` texels wide."""
-        self._projector, self._uvs, self._size, count = projector, uvs, size, size * size
+        self._projector = projector
+        self._uvs = uvs
+        self._size = size
+        self._tuning = tuning
+        count = size * size
         self._owners = np.full(count, -1, np.int32)
         self._own_weights = np.zeros((count, 3), np.float32)
         for texels in rasterize(uvs, size):
@@ -46,7 +62,7 @@ class TexelMap:
         ratios = triangle_areas(*projector.target[:2]) / (measure_areas(uvs) + 1e-30)
         self._widths = np.sqrt(ratios) / size  # (m,) of a texel on each triangle
 
-        step = 1 << ((size - 1) // LATTICE).bit_length()
+        step = 1 << ((size - 1) // tuning.lattice).bit_length()
         for places in _chunks(self._find_open(step), progress.span(0.1, 0.3)):
             self._search(places)
         while step := step // 2:
@@ -62,7 +78,7 @@ class TexelMap:
             yield Matches(texels, self._hits.triangles[places], weights)
 
     def subsample(self, places: Ints) -> Matches:
-        """Four samples within each of these texels."""
+        """Take four samples within each of these texels."""
         offsets, places = np.tile(ROTATED_GRID, (len(places), 1)), places.repeat(4)
         owners = self._owners[places]
         (a, b), (c, d) = ((self._uvs[owners, 1:] - self._uvs[owners, :1]) * self._size).T
@@ -76,7 +92,7 @@ class TexelMap:
         return Matches(Texels(places, owners, weights), hits.triangles, hits.weights)
 
     def list_notes(self) -> list[str]:
-        """On texels whose rays meet nothing, and on islands that overlap, if they are many."""
+        """Say if many texels' rays meet nothing, or many islands overlap."""
         covered, notes = max(np.count_nonzero(self._owners >= 0), 1), []
         if (missed := np.isnan(self._hits.depths).sum() / covered) > MANY:
             notes.append(
@@ -87,7 +103,7 @@ class TexelMap:
         return notes
 
     def _find_open(self, step: int) -> Ints:
-        """The texels without a hit, on the lattice of this spacing."""
+        """Find the texels without a hit, on the lattice of this spacing."""
         owners, found = (
             each.reshape(self._size, -1)[::step, ::step] for each in (self._owners, self._hits[0])
         )
@@ -139,7 +155,7 @@ class TexelMap:
         pieces += [
             self._find_jumps(each, 1, size) for each in _chunks(covered, progress.span(0, 0))
         ]
-        for _ in range(ROUNDS):
+        for _ in range(self._tuning.rounds):
             front = np.unique(np.concatenate(pieces))
             if not len(front := front[~self._searched[front]]):
                 break
@@ -150,9 +166,9 @@ class TexelMap:
             pieces = [self._find_jumps(changed, 1, -1, size, -size)]
 
     def _find_jumps(self, places: Ints, *offsets: int) -> Ints:
-        """Both texels of each pair, at these offsets, that show different sheets."""
+        """Find both texels of each pair, at these offsets, that show different sheets."""
         (found, _, depths), labels, pairs = self._hits, self._projector.labels, []
-        own, limits = depths[places], JUMP * self._widths[self._owners[places]]
+        own, limits = depths[places], self._tuning.jump * self._widths[self._owners[places]]
         for others in ((places + offset) % len(found) for offset in offsets):
             theirs = depths[others]
             apart = ~(abs(own - theirs) <= limits) | (

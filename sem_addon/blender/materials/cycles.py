@@ -1,0 +1,287 @@
+"""Cycles' own evaluation of a material's inputs, all over a patch. It runs in a second Blender.
+
+Each closure is replaced by an Emission shader of the value that is wanted, so the material's own
+nodes compute it and mix the closures. That is baked on the source itself, into an image with a cell
+for each triangle. No ray is cast, so there is no cage.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache, reduce
+from typing import Any
+
+import bpy
+import mathutils
+import numpy as np
+
+from ...core.mesh.geometry import unit
+from ...core.progress import Progress
+from ...core.support.arrays import Floats
+from ...core.textures.baking.cells import Cells, crop_triangles, lay_out_cells
+from ...core.textures.baking.look import Deferred, Field, Input
+from ...core.textures.texture import Texture
+from ..storage import bulk
+from . import parcel, principled, shading
+from .fields import find_occlusion
+from .nodes import find_link, find_output, list_upstream
+from .principled import ALPHA, AMOUNTS, NORMALS, OCCLUSION, Closure, Term
+
+blender: Any = bpy
+CELLS = "SEM Cells"  # the UV map
+MOST_PIXELS = 24_000_000  # of one patch's image
+UNDRAWN = -1e9
+EVEN = 1e-3  # the range of values below which they are a constant
+SAMPLED = "AMBIENT_OCCLUSION", "BEVEL"  # the nodes that cast rays, and so are noisy
+KINDS = {1: "FLOAT", 2: "FLOAT2", 3: "FLOAT_VECTOR", 4: "FLOAT_COLOR"}
+Job = dict[str, Any]  # a patch and a material, as `deferring` describes them
+
+
+def render_fields(
+    data: parcel.Parcel,
+    jobs: Sequence[Job],
+    inputs: dict[str, Input],
+    box: Floats,
+    spacing: float,
+    progress: Progress,
+) -> dict[Deferred, Field]:
+    """Sample the jobs' inputs this far apart, within a `box` (2, 3) of the bake's space."""
+    parcel.unpack(data)
+    scene = blender.context.scene
+    scene.render.engine = "CYCLES"
+    scene.cycles.use_denoising = scene.cycles.use_adaptive_sampling = False
+    for obj in scene.objects:
+        obj.hide_render = True
+        obj.select_set(False)
+    fields = {}
+    for number, job in enumerate(jobs):
+        span = progress.span(number / len(jobs), (number + 1) / len(jobs))
+        obj, cells = _add_patch(job, box, spacing)
+        canvas = _Canvas(obj, parcel.find(blender.data.materials, job["material"]), cells)
+        for step, name in enumerate(job["names"]):
+            span(step / len(job["names"]))
+            values = canvas.evaluate(name, inputs[name])
+            if name in NORMALS:
+                values = unit(values @ job["matrix"][:3, :3].astype(np.float32))
+            fields[Deferred(number, name)] = _as_field(values, cells)
+        blender.data.batch_remove([obj, obj.data, canvas.image])
+    return fields
+
+
+def _as_field(values: Floats, cells: Cells) -> Field:
+    first = values[0, 0]
+    if abs(values - first).max() < EVEN:
+        return tuple(first.astype(float).round(6).tolist())
+    return Texture(values.clip(-6e4, 6e4).astype(np.float16), cells.read, extension="EXTEND")
+
+
+def _add_patch(job: Job, box: Floats, spacing: float) -> tuple[Any, Cells]:
+    """Rebuild a patch where it stood, as the active object. Its first `count` triangles get cells,
+    and the others are there for the nodes that look around."""
+    vertices, triangles, count = job["vertices"], job["triangles"].copy(), job["count"]
+    placed = vertices[triangles[:count]] @ job["placement"][:3] + job["placement"][3]
+    vast = np.flatnonzero(np.ptp(placed, axis=1).max(axis=1) > np.ptp(box, axis=0).max())
+    crops = crop_triangles(placed[vast], box)
+
+    def crop(corners: Floats) -> Floats:
+        corners = corners.copy()
+        corners[vast] = crops @ corners[vast]
+        return corners
+
+    cells = lay_out_cells(crop(placed), spacing, MOST_PIXELS)
+    cells.read[vast] = np.linalg.inv(crops) @ cells.read[vast]
+
+    def add_corners(points: Floats) -> Floats:
+        return np.vstack([points, (crops @ points[job["triangles"][vast]]).reshape(-1, 3)])
+
+    triangles[vast] = len(vertices) + np.arange(3 * len(vast)).reshape(-1, 3)
+    mesh: Any = bulk.new_mesh("Patch", add_corners(job.get("undeformed", vertices)), triangles)
+    mesh.shade_smooth()
+    written = np.zeros((len(triangles), 3, 2))
+    written[:count] = cells.written
+    attributes = job["attributes"] | {"custom_normal": job["normals"]}
+    attributes = {name: crop(values) for name, values in attributes.items()}
+    for name, values in (attributes | {CELLS: written}).items():
+        mesh.attributes.new(name, KINDS[values.shape[2]], "CORNER")
+        bulk.put_attribute(mesh, name, values)
+    if not job["uv_map"]:
+        mesh.uv_layers.new(name="SEM None").uv.foreach_set("vector", 0 * written.ravel())
+    mesh.uv_layers[job["uv_map"] or "SEM None"].active_render = True
+    mesh.uv_layers.active = mesh.uv_layers[CELLS]
+    mesh.attributes.default_color_name = job["colors"]
+    mesh.use_auto_texspace = False
+    mesh.texspace_location, mesh.texspace_size = job["texture_space"]
+    if namesake := blender.data.objects.get((job["name"], None)):  # Object Info hashes the name
+        namesake.name += " Before"
+    obj = blender.data.objects.new(job["name"], mesh)
+    obj.color, obj.pass_index = job["color"], job["pass_index"]
+    for key, value in job["properties"].items():
+        obj[key] = value
+    if (job.get("undeformed", vertices) != vertices).any():  # the basis gives Generated coordinates
+        obj.shape_key_add()
+        key = obj.shape_key_add()
+        key.value = 1
+        bulk.put(key.points, "co", add_corners(vertices))
+    _place(obj, job["matrix"])
+    blender.context.scene.collection.objects.link(obj)
+    blender.context.view_layer.objects.active = obj
+    obj.select_set(True)
+    return obj, cells
+
+
+def _place(obj: Any, matrix: Floats) -> None:
+    """Give an object a world matrix. Only that of a parent's inverse can hold a shear."""
+    obj.parent = blender.data.objects.new("SEM Origin", None)
+    obj.matrix_parent_inverse = mathutils.Matrix(matrix.tolist())
+
+
+class _Canvas:
+    """A copy of a material on a patch, whose closures emit what they are told."""
+
+    def __init__(self, obj: Any, material: Any, cells: Cells) -> None:
+        material = material.copy()
+        material.displacement_method = "BUMP"
+        material.cycles.emission_sampling = "NONE"
+        obj.data.materials.append(material)
+        self._tree = material.node_tree
+        _prepare_nodes(self._tree)
+        self._output = find_output(self._tree)
+        if link := find_link(self._output.inputs["Volume"]):
+            self._tree.links.remove(link)
+        nodes = {each.node.type for each in list_upstream(self._output.inputs)}
+        blender.context.scene.cycles.samples = 8 if nodes & set(SAMPLED) else 1
+        self._shader = principled.read_shader(self._tree)
+        self._cells = cells
+        self.image = blender.data.images.new(
+            "Cells", *cells.shape[::-1], alpha=True, float_buffer=True, is_data=True
+        )
+        self._tree.nodes.active = target = self._tree.nodes.new("ShaderNodeTexImage")
+        target.image = self.image
+        self._emitters = [_Emitter(each) for each in self._shader.closures]
+        self._measure_share = cache(self._bake_share)
+
+    def evaluate(self, name: str, wanted: Input) -> Floats:
+        """Return the input's values (height, width, channels) over the cells."""
+        if name == OCCLUSION:
+            return self._bake_occlusion()
+        if name == ALPHA and self._shader.is_mixed:
+            return self._measure_share(ALPHA)[..., 1:]
+        values = self._bake(lambda each: each.multiply(name, self._shader.is_mixed))
+        if name in NORMALS and self._shader.is_mixed:
+            return 2 * values - self._measure_share(name)[..., :1]
+        if name in NORMALS:
+            return 2 * values - 1
+        values = values[..., : len(wanted.default)]
+        if not self._shader.is_mixed:
+            return values
+        shares = (
+            self._measure_share(ALPHA)[..., 1:] if name in AMOUNTS else self._measure_share(name)
+        )
+        shares = shares[..., :1]
+        known = shares[..., 0] > EVEN
+        values = values / np.maximum(shares, EVEN)
+        values[~known] = values[known].mean(axis=0, dtype=float) if known.any() else wanted.default
+        return values
+
+    def _bake_share(self, name: str) -> Floats:
+        """Bake (height, width, 2) the weight of the closures that have a say on an input, and its
+        part of all weight, the transparent included."""
+        sums = self._bake(lambda each: each.weigh(name))
+        part = np.divide(
+            sums[..., 0], sums[..., 1], np.ones_like(sums[..., 0]), where=sums[..., 1] > 0
+        )
+        return np.dstack([sums[..., 0], part])
+
+    def _bake_occlusion(self) -> Floats:
+        if find_occlusion(self._tree) is None:
+            return np.ones((1, 1, 1))
+        surface = self._output.inputs["Surface"]
+        before = find_link(surface).from_socket
+        self._tree.links.new(_as_value(self._tree, find_occlusion(self._tree)), surface)
+        values = self._bake(lambda _: None)[..., :1]
+        self._tree.links.new(before, surface)
+        return values
+
+    def _bake(self, color_of: Callable[[_Emitter], Any]) -> Floats:
+        for emitter in self._emitters:
+            emitter.emit(color_of(emitter))
+        pixels = np.full((*self._cells.shape, 4), UNDRAWN, np.float32)
+        self.image.pixels.foreach_set(pixels.ravel())
+        blender.ops.object.bake(type="EMIT", margin=0, use_clear=False)
+        self.image.pixels.foreach_get(pixels.ravel())
+        drawn = pixels[..., 3] != UNDRAWN
+        return np.nan_to_num(self._cells.pad(pixels[..., :3], drawn), copy=False)
+
+
+class _Emitter:
+    """An Emission shader in a closure's place. It lies in the tree of the closure's node."""
+
+    def __init__(self, closure: Closure) -> None:
+        self._terms = closure.terms
+        self._tree = closure.output.id_data
+        self._emission = self._tree.nodes.new("ShaderNodeEmission")
+        self._tree.links.new(self._emission.outputs[0], closure.entry)
+        self._color = closure.output if closure.output.type != "SHADER" else None
+
+    def emit(self, color: Any) -> None:
+        """Emit this output's value, or nothing for None."""
+        self._emission.inputs["Strength"].default_value = color is not None
+        if color is not None:
+            self._tree.links.new(color, self._emission.inputs["Color"])
+
+    def multiply(self, name: str, by_alpha: bool) -> Any:
+        """Return an output with the closure's value of an input, or None if it has no say."""
+        if name not in self._terms:
+            return None
+        value = self._compute(self._terms[name])
+        if name in NORMALS:  # no light is negative
+            if not self._terms[name].inputs:
+                value = self._tree.nodes.new("ShaderNodeNewGeometry").outputs["Normal"]
+            value = self._apply("MULTIPLY_ADD", self._apply("NORMALIZE", value), (0.5,), (0.5,))
+        return self._apply("MULTIPLY", value, self._find_alpha()) if by_alpha else value
+
+    def weigh(self, name: str) -> Any:
+        """Return an output of the closure's alpha if it has a say on an input, and of 1."""
+        say = float(name in self._terms), 0.0, 0.0
+        return self._apply("MULTIPLY_ADD", self._find_alpha(), say, (0.0, 1.0, 0.0))
+
+    def _find_alpha(self) -> Any:
+        alpha = self._compute(self._terms[ALPHA])
+        return self._apply("MINIMUM", self._apply("MAXIMUM", alpha, (0.0,)), (1.0,))
+
+    def _compute(self, term: Term) -> Any:
+        factors = [self._color or _as_value(self._tree, each.socket) for each in term.inputs]
+        start = self._apply("ADD", term.scale, (0.0,))
+        return reduce(lambda a, b: self._apply("MULTIPLY", a, b), factors, start)
+
+    def _apply(self, operation: str, *operands: Any) -> Any:
+        node = self._tree.nodes.new("ShaderNodeVectorMath")
+        node.operation = operation
+        for socket, operand in zip(node.inputs, operands, strict=False):
+            if isinstance(operand, tuple):
+                socket.default_value = np.resize(operand, 3)
+            else:
+                self._tree.links.new(operand, socket)
+        return node.outputs[0]
+
+
+def _as_value(tree: Any, socket: Any) -> Any:
+    """Return an output with what a linked input gets, converted as that input converts it."""
+    source = find_link(socket).from_socket
+    if socket.type != "VALUE":
+        return source
+    node = tree.nodes.new("ShaderNodeMath")
+    node.inputs[1].default_value = 0
+    tree.links.new(source, node.inputs[0])
+    return node.outputs[0]
+
+
+def _prepare_nodes(tree: Any) -> None:
+    """Give each group node a tree of its own, so that a closure in it stands for one use. Remove
+    the nodes of missing images, so that what they feed has its own value and is not pink."""
+    for node in list(tree.nodes):
+        if node.type == "GROUP" and node.node_tree:
+            node.node_tree = node.node_tree.copy()
+            _prepare_nodes(node.node_tree)
+        elif getattr(node, "image", None) and shading.is_missing(node.image):
+            tree.nodes.remove(node)

@@ -1,0 +1,126 @@
+"""Describing to a second Blender the patches whose materials only Cycles can evaluate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core.support.arrays import Floats, Ints
+from ...core.textures.baking.look import Input, Renderer
+from ..scene import modifiers, rendered
+from ..scene.rendered import Piece
+from ..storage import bulk
+from . import cycles, parcel, shading
+from .fields import compact_corners, find_occlusion, read_corners
+from .nodes import find_output, list_upstream
+
+LOOKING_AROUND = *cycles.SAMPLED, "NEW_GEOMETRY"  # nodes that need the faces of other materials too
+PLACED = "NEW_GEOMETRY", "OBJECT_INFO", "VECT_TRANSFORM"  # nodes that tell instances apart
+# The modifiers under which Generated coordinates stay on their vertices.
+DEFORMING = (
+    *modifiers.BENDING,
+    *("DISPLACE", "HOOK", "SMOOTH", "CORRECTIVE_SMOOTH", "LAPLACIANSMOOTH", "LAPLACIANDEFORM"),
+    *("MESH_DEFORM", "SURFACE_DEFORM", "MESH_CACHE"),
+)
+
+
+class Jobs:
+    """Collects the work for `cycles.render_fields`. It is used while the scene is at rest."""
+
+    def __init__(self) -> None:
+        self._jobs: list[cycles.Job] = []
+        self._materials: set[Any] = set()
+        self._deformed: list[tuple[cycles.Job, Any, Ints]] = []
+
+    def add(
+        self, piece: Piece, placement: Floats, chosen: Ints, material: Any, names: Sequence[str]
+    ) -> int:
+        """Ask for some inputs of a material on the `chosen` triangles. Return the job's number."""
+        mesh, obj, nodes = piece.shown.data, piece.shown.original, list_nodes(material)
+        loops = bulk.get(mesh.loop_triangles, "loops", 3, np.int32)
+        is_alone = not any(node.type in LOOKING_AROUND for node in nodes)
+        loops = (
+            loops[chosen] if is_alone else np.vstack([loops[chosen], np.delete(loops, chosen, 0)])
+        )
+        used, triangles = compact_corners(mesh, loops)
+        uv_map, colors = shading.Maps.of(mesh).default, mesh.attributes.default_color_name
+        fields = "uv_map", "layer_name", "attribute_name"
+        named = {getattr(node, field, "") for node in nodes for field in fields}
+        is_own = obj == piece.owner and obj.type == "MESH" and not piece.shown.is_from_instancer
+        space = obj.data if is_own else mesh
+        job = {
+            "material": material.name_full,
+            "names": names,
+            "vertices": bulk.get_attribute(mesh, "position")[used],
+            "triangles": triangles,
+            "count": len(chosen),
+            "normals": bulk.get(mesh.corner_normals, "vector", 3)[loops],
+            "attributes": {
+                each.name: read_corners(mesh, each.name, loops)
+                for each in mesh.attributes
+                if each.name in {*named, uv_map, colors} - {"position"}
+                and each.data_type in bulk.LAYOUTS
+                and each.domain != "EDGE"
+            },
+            "uv_map": uv_map,
+            "colors": colors,
+            "texture_space": (space.texspace_location[:], space.texspace_size[:]),
+            "matrix": piece.matrix.T,
+            "placement": placement,
+            "name": obj.name if is_own else f"{len(self._jobs)} {obj.name}",
+            "color": obj.color[:],
+            "pass_index": obj.pass_index,
+            "properties": {
+                key: np.array(obj[key]).tolist()
+                for key in (name.strip('["]') for name in named)
+                if np.array(obj.get(key)).dtype.kind in "bif"
+            },
+        }
+        if is_own:
+            job["vertex_count"] = len(mesh.vertices)
+            self._deformed.append((job, obj, used))
+        self._jobs.append(job)
+        self._materials.add(material)
+        return len(self._jobs) - 1
+
+    def make_renderer(self, inputs: Mapping[str, Input], box: Floats) -> Renderer | None:
+        """Return what evaluates all jobs within a `box` (2, 3), or None if there are none."""
+        if not self._jobs:
+            return None
+        self._read_undeformed()
+        nodes = (node for each in self._materials for node in list_nodes(each))
+        images = {node.image for node in nodes if getattr(node, "image", None)}
+        data = parcel.pack(self._materials, images)
+        return parcel.prepare_call(cycles.render_fields, data, self._jobs, inputs, box)
+
+    def _read_undeformed(self) -> None:
+        """Give each job the vertices from which Blender takes Generated coordinates."""
+        objects = {obj for _, obj, _ in self._deformed}
+        bending = [each for obj in objects for each in obj.modifiers if each.type in DEFORMING]
+        changes = [(each, "show_viewport", False) for each in bending]
+        changes += [change for obj in objects for change in rendered.show_key(obj)]
+        with rendered.changed(changes):
+            graph = bpy.context.evaluated_depsgraph_get()
+            for job, obj, used in self._deformed:
+                mesh = obj.evaluated_get(graph).data
+                if len(mesh.vertices) == job["vertex_count"]:
+                    job["undeformed"] = bulk.get_attribute(mesh, "position")[used]
+
+
+def list_nodes(material: Any) -> set[Any]:
+    """Return the nodes that may contribute to a material's look, also within groups."""
+    tree = material and shading.tree_of(material)
+    if not tree or (output := find_output(tree)) is None:
+        return set()
+    sockets = filter(None, [*output.inputs, find_occlusion(tree)])
+    return {each.node for each in list_upstream(sockets)}
+
+
+def depends_on_place(material: Any) -> bool:
+    """Tell whether two instances of one mesh can look different in this material."""
+    return any(
+        node.type in PLACED or getattr(node, "object", None) for node in list_nodes(material)
+    )
