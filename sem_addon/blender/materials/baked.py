@@ -13,6 +13,7 @@ import mathutils
 import numpy as np
 
 from ...core.textures.baking.look import NORMAL, Baked, BakedImage, Constant
+from ...core.textures.sizing import explain_image_memory
 from ..storage import names
 from ..writing.edit import Edit
 from . import shading, textures, variants
@@ -68,6 +69,7 @@ class _Images:
         self._owner = owner
         self._made: dict[Any, Any] = {}
 
+    @explain_image_memory()
     def get(self, name: str, color: BakedImage, alpha: BakedImage | None, is_data: bool) -> Any:
         if (color, alpha) not in self._made:
             size = len(color.pixels)
@@ -101,9 +103,9 @@ def _new_material(owner: str, look: Values, traits: Mapping[str, Any], images: _
 
 def _add_to_materials(edit: Edit, look: Values, images: _Images, is_new: bool) -> list[str]:
     """Dress the object in copies of its materials that have the normal map and the occlusion."""
-    worn, choices = textures.materials_of(edit.obj), variants.read_variants(edit.mesh)
+    wearable = [material for _, material in textures.list_wearable(edit.obj)]
     copies, notes = {}, []
-    for before in dict.fromkeys([*worn, *(each for _, each in variants.list_materials(choices))]):
+    for before in dict.fromkeys([*textures.materials_of(edit.obj), *wearable]):
         copies[before] = material = before.copy() if before else blender.data.materials.new("")
         material.name = textures.derive_name(before.name if before else edit.obj.name)
         material.use_fake_user = False
@@ -114,8 +116,7 @@ def _add_to_materials(edit: Edit, look: Values, images: _Images, is_new: bool) -
             notes.append(f'"{material.name}" has no shader that takes the normal map.')
         if OCCLUSION in look:
             wiring.connect_occlusion(look[OCCLUSION])
-    textures.assign_materials(edit, [copies[each] for each in worn], keep_old=not is_new)
-    variants.write_variants(edit, variants.replace_materials(choices, copies))
+    textures.wear_copies(edit, copies, keep_old=not is_new)
     return notes
 
 

@@ -107,10 +107,7 @@ def _rewire(
                 node.node_tree = node.node_tree.copy()
                 _rewire(node.node_tree, maps, images, uv_map, extension)
         elif reading is not None and reading in images:
-            source = tree.nodes.new("ShaderNodeUVMap")
-            source.uv_map, source.parent = uv_map, node.parent
-            source.location = node.location.x - 200, node.location.y - 120
-            tree.links.new(source.outputs[0], node.inputs["Vector"])
+            _feed_with_uvs(node.inputs["Vector"], uv_map)
             node.image = images[reading]
             node.extension = extension
             for field, value in NO_MAPPING.items():
@@ -121,6 +118,41 @@ def _rewire(
     while idle := [node for node in tree.nodes if _is_idle(node)]:
         for node in idle:
             tree.nodes.remove(node)
+
+
+def has_fixed_images(material: Any, maps: Maps) -> bool:
+    """Tell whether a material has an image that cannot be resampled."""
+    nodes = _live_nodes(material.node_tree)
+    return any(getattr(node, "image", None) and not _reading(node, maps) for node in nodes)
+
+
+def redirect(tree: Any, maps: Maps, old: str, new: str) -> None:
+    """Let all that reads the UV map `old` read `new`."""
+    for node in list(tree.nodes):
+        if node.type == "GROUP" and node.node_tree:
+            node.node_tree = node.node_tree.copy()
+            redirect(node.node_tree, maps, old, new)
+        inputs = [
+            link.to_socket
+            for each in node.outputs
+            if _uv_map_of(each, maps) == old
+            for link in each.links
+        ]
+        if node.type == "TEX_IMAGE" and not node.inputs["Vector"].is_linked and maps.default == old:
+            inputs.append(node.inputs["Vector"])
+        for socket in inputs:
+            _feed_with_uvs(socket, new)
+        if node.type in ("NORMAL_MAP", "TANGENT") and (node.uv_map or maps.default) == old:
+            node.uv_map = new
+
+
+def _feed_with_uvs(socket: Any, uv_map: str) -> None:
+    tree, node = socket.id_data, socket.node
+    source = tree.nodes.new("ShaderNodeUVMap")
+    source.uv_map = uv_map
+    source.parent = node.parent
+    source.location = node.location.x - 200, node.location.y - 120
+    tree.links.new(source.outputs[0], socket)
 
 
 def _is_idle(node: Any) -> bool:

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
 
 from ...core.errors import MeshError
 from ...core.support.arrays import Bools, Floats
+from ...core.textures.sizing import explain_image_memory
+from ...core.textures.texture import Texture, TexturedMesh
 from ..scene.objects import mesh_of
 from ..scene.read import Snapshot, source_mesh
 from ..storage import bulk, names
 from ..writing.edit import Edit
-from . import shading
+from . import shading, variants
 from .shading import Maps, Reading
 
-if TYPE_CHECKING:
-    from ...core.textures.transfer import Texture, TexturedMesh
-
-OURS = "sem_transferred"  # marks the images that we made
+OUR_MAPS = names.UV_MAP, names.SPHERE_UV_MAP
 
 
 class Survey(NamedTuple):
@@ -29,6 +28,7 @@ class Survey(NamedTuple):
     textured: TexturedMesh | None  # None if there are none
     readings: list[Reading]
     maps: Maps
+    before: dict[str, Floats]  # the corners' UVs, in those maps of ours that the materials read
 
 
 def survey(
@@ -37,17 +37,17 @@ def survey(
     size: int,
     wanted: Callable[[Reading, bpy.types.Image], bool] = lambda *_: True,
 ) -> Survey:
-    from ...core.textures.transfer import TexturedMesh
-
+    """Read the `wanted` textures on the snapshot's faces, those of glTF's variants too."""
     maps, images = Maps.of(mesh_of(obj)), {}
     slots: dict[Reading, list[int]] = {}
-    for number, material in enumerate(materials_of(obj)):
-        for reading, image in shading.readings(material, maps).items() if material else ():
+    for number, material in list_wearable(obj):
+        for reading, image in shading.readings(material, maps).items():
             if wanted(reading, image):
                 images[reading] = image
                 slots.setdefault(reading, []).append(number)
-    if not images:
-        return Survey(None, [], maps)
+    ours = maps_in_use(obj) & {*OUR_MAPS}
+    if not images and not ours:
+        return Survey(None, [], maps, {})
     arrays, found = snapshot.subject.mesh, {}
     with source_mesh(obj, snapshot.evaluated) as mesh:
         numbers = bulk.get(mesh.polygons, "material_index", 1, np.int32)[arrays.polygons]
@@ -55,21 +55,24 @@ def survey(
         normals = bulk.get(mesh.corner_normals, "vector", 3)[snapshot.loops]
         used = {name for each in images for name in (each.uv_map, each.tangent_map) if name}
         uvs = {name: np.nan_to_num(bulk.get_attribute(mesh, name))[snapshot.loops] for name in used}
+        before = {name: bulk.get_attribute(mesh, name) for name in ours}
     for reading, image in images.items():
         shown = np.isin(numbers.clip(0, len(obj.material_slots) - 1), slots[reading])
         if shown.any():
             found[reading] = make_texture(reading, image, read_pixels(image), uvs, shown)
     local = arrays._replace(vertices=snapshot.to_local(arrays.vertices))
     textured = TexturedMesh(local, normals, smooth, list(found.values()), size)
-    return Survey(textured if found else None, list(found), maps)
+    return Survey(textured if found else None, list(found), maps, before)
 
 
 def make_texture(
-    reading: Reading, image: Any, pixels: Floats, uvs: Mapping[str, Floats], shown: Bools
+    reading: Reading,
+    image: Any,
+    pixels: Floats,
+    uvs: Mapping[str, Floats],
+    shown: Bools | None = None,
 ) -> Texture:
-    """`uvs` holds the reading's UV maps (m, 3, 2) by name."""
-    from ...core.textures.transfer import Texture
-
+    """Describe a reading to the core. `uvs` holds its UV maps (m, 3, 2) by name."""
     matrix = np.reshape(reading.matrix, (2, 3))
     return Texture(
         pixels,
@@ -87,12 +90,18 @@ def materials_of(obj: bpy.types.Object) -> list[Any]:
     return [slot.material for slot in obj.material_slots]
 
 
+def list_wearable(obj: bpy.types.Object) -> list[tuple[int, Any]]:
+    """List each slot's number with its material, and with those of glTF's variants."""
+    worn = [(number, material) for number, material in enumerate(materials_of(obj)) if material]
+    return list(dict.fromkeys(worn + variants.list_materials(variants.read_variants(obj.data))))
+
+
 def maps_in_use(obj: bpy.types.Object, but: Sequence[Reading] = ()) -> set[str]:
-    """The UV maps that the object's materials need, other than for these readings."""
+    """Return the UV maps that the object's materials need, other than for these readings."""
     maps = Maps.of(mesh_of(obj))
     return {
         name
-        for material in filter(None, materials_of(obj))
+        for _, material in list_wearable(obj)
         for name in shading.maps_in_use(material, maps, but)
     }
 
@@ -102,34 +111,41 @@ def unreadable(obj: bpy.types.Object) -> list[bpy.types.Image]:
     return list(dict.fromkeys(image for images in found for image in images))
 
 
-def is_ours(reading: Reading, image: bpy.types.Image) -> bool:
-    """Whether we made this image for our UV map, so that it has to follow when that changes."""
-    return reading.uv_map == names.UV_MAP and bool(image.get(OURS))
+def is_painted_on_ours(reading: Reading, image: bpy.types.Image) -> bool:
+    """Tell whether an image has to follow when our UVs change. A test grid is there to show them."""
+    is_grid = image.source == "GENERATED" and not (image.is_dirty or image.packed_file)
+    return bool({reading.uv_map, reading.tangent_map} & {*OUR_MAPS}) and not is_grid
 
 
-def has_ours(obj: bpy.types.Object) -> bool:
-    maps = Maps.of(mesh_of(obj))
-    found = [shading.readings(material, maps) for material in filter(None, materials_of(obj))]
-    return any(is_ours(*pair) for each in found for pair in each.items())
+def choose_extension(mesh: Any, uv_map: str) -> str:
+    """Choose how a new image goes on beyond its square. Repeating would blend its far side in."""
+    uvs = bulk.get_attribute(mesh, uv_map)
+    return "REPEAT" if (abs(uvs - 0.5) > 0.5 + 1e-5).any() else "EXTEND"
 
 
-def new_materials(
-    materials: Sequence[Any], found: Survey, pixels: Sequence[Floats], uv_map: str = names.UV_MAP
-) -> list[Any]:
-    """Copies that show the resampled images. A material that reads none stands for itself."""
+def copy_materials(
+    obj: bpy.types.Object, found: Survey, pixels: Mapping[Reading, Floats], mesh: Any, uv_map: str
+) -> dict[Any, Any]:
+    """Copy those of the object's materials that read any of these images, so that they show the
+    new `pixels` through a UV map of `mesh`. Return the copy of each."""
     originals = {image.session_uid: image for image in bpy.data.images}
-    if any(reading.image not in originals for reading in found.readings):
+    if any(reading.image not in originals for reading in pixels):
         raise MeshError("An image was deleted meanwhile, so nothing was written. Run it again.")
-    images = {
-        reading: _new_image(originals[reading.image], values)
-        for reading, values in zip(found.readings, pixels, strict=True)
-    }
+    images = {each: _new_image(originals[each.image], values) for each, values in pixels.items()}
     copies = {}
-    for material in dict.fromkeys(filter(None, materials)):
+    for material in dict.fromkeys(material for _, material in list_wearable(obj)):
         if images.keys() & shading.readings(material, found.maps).keys():
-            copies[material] = shading.copy_rewired(material, found.maps, images, uv_map)
+            extension = choose_extension(mesh, uv_map)
+            copies[material] = shading.copy_rewired(material, found.maps, images, uv_map, extension)
             copies[material].name = derive_name(material.name)
-    return [copies.get(material, material) for material in materials]
+    return copies
+
+
+def wear_copies(edit: Edit, copies: Mapping[Any, Any], keep_old: bool = True) -> None:
+    """Put each copy in its original's place, in the slots and in glTF's variants."""
+    assign_materials(edit, [copies.get(each, each) for each in materials_of(edit.obj)], keep_old)
+    choices = variants.read_variants(edit.mesh)
+    variants.write_variants(edit, variants.replace_materials(choices, copies))
 
 
 def assign_materials(edit: Edit, materials: Sequence[Any], keep_old: bool = True) -> None:
@@ -142,7 +158,7 @@ def assign_materials(edit: Edit, materials: Sequence[Any], keep_old: bool = True
 
 
 def read_pixels(image: Any) -> Floats:
-    """(height, width, 4): bytes as they are encoded, or linear floats."""
+    """Read (height, width, 4) bytes as they are encoded, or linear floats."""
     values = np.empty(len(image.pixels), np.float32)
     image.pixels.foreach_get(values)
     values = values.reshape(image.size[1], image.size[0], -1)
@@ -170,10 +186,10 @@ def _new_image(original: Any, pixels: Floats) -> Any:
     return fill_image(image, pixels)
 
 
+@explain_image_memory()
 def fill_image(image: Any, pixels: Floats) -> Any:
-    """Give a new image its pixels, mark it as ours, and pack it into the file."""
+    """Give a new image its pixels, and pack it into the file."""
     image.pixels.foreach_set((pixels if image.is_float else pixels / np.float32(255)).ravel())
-    image[OURS] = True
     image.pack()
     return image
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from ..progress import Progress, ProgressCallback
 from ..settings import UnwrapSettings
 from ..sphere.sampling.grids import fan_triangles
 from ..support.arrays import Floats, Ints
-from ..textures.baking.baking import Baked, BakeSource, bake
+from ..textures.baking.baking import bake
+from ..textures.baking.look import Baked, BakeSource
 from ..textures.frames import shading_normals
 from ..textures.transfer import TargetMesh
 from .subject import Subject
@@ -29,19 +31,20 @@ class BakedOnto(NamedTuple):
 def bake_onto(
     subject: Subject,
     source: BakeSource,
-    mesh: Mesh,
-    normals: Floats,
-    uvs: Floats | None,
+    target: tuple[Mesh, Floats, Floats] | Callable[[Floats, Progress], Any],
     progress: ProgressCallback | None = None,
 ) -> BakedOnto:
-    """Bake onto a subject, given as it is displayed: its local `mesh`, corner `normals` (m, 3, 3)
-    and `uvs` (m, 3, 2). Without UVs, the mesh is the subject's own, and gets a pelt."""
+    """Bake onto a subject. The `target` is how that renders: its local mesh, corner normals
+    (m, 3, 3) and UVs (m, 3, 2). For a subject without UVs, it is a function that finds those three
+    from the UVs of a pelt."""
     whole, pelt = Progress(progress), None
-    if uvs is None:
-        [pelt] = unwrap([subject], UNWRAPPING, whole.span(0, 0.3).forward)
-        uvs = pelt.uvs
-    span = whole.span(0.3 * bool(pelt), 1)
-    return BakedOnto(bake(source, TargetMesh(mesh, normals, uvs), subject.scale, span), pelt)
+    if callable(target):
+        [pelt] = unwrap([subject], UNWRAPPING, whole.span(0, 0.25).forward)
+        rendered = target(pelt.uvs, whole.span(0.25, 0.3, "Applying modifiers"))
+    else:
+        rendered = target
+    span = whole.span(0.3 if pelt else 0, 1)
+    return BakedOnto(bake(source, TargetMesh(*rendered), subject.scale, span), pelt)
 
 
 def bake_faces(
