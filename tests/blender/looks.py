@@ -2,6 +2,7 @@
 
 import bpy
 import numpy as np
+from mathutils import Vector
 
 from .. import shapes
 from . import scenes
@@ -72,3 +73,45 @@ def textured(name="Blob", seed=0, mesh=None):
     node = emitting(obj, "ShaderNodeTexImage")[1]
     node.image = waves()
     return obj, node
+
+
+def render_views(folder, size=48, samples=16, centre=(0, 0, 0), width=2.8):
+    """Render the scene from three sides under a grey sky and a sun, as (size, 3 * size, 4).
+
+    The values are linear, and clipped at 1.
+    """
+    scene = bpy.context.scene
+    camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
+    camera.data.type = "ORTHO"
+    camera.data.ortho_scale = width
+    camera.data.clip_start, camera.data.clip_end = width / 100, 10 * width
+    sun = bpy.data.objects.new("Sun", bpy.data.lights.new("Sun", "SUN"))
+    sun.data.energy, sun.data.angle, sun.rotation_euler = 1.5, 0.5, (0.9, 0.2, 0.6)
+    scene.camera, scene.world = camera, bpy.data.worlds.new("Sky")
+    if bpy.app.version < (5, 0):
+        scene.world.use_nodes = True
+    scene.world.node_tree.nodes["Background"].inputs[0].default_value = 0.5, 0.5, 0.5, 1
+    scene.render.engine, scene.render.film_transparent = "CYCLES", True
+    scene.cycles.samples, scene.cycles.use_denoising = samples, False
+    scene.render.resolution_x = scene.render.resolution_y = size
+    scene.render.image_settings.file_format = "OPEN_EXR"
+    scene.render.filepath = str(folder / "view.exr")
+    for obj in camera, sun:
+        scene.collection.objects.link(obj)
+    views = []
+    for eye in map(Vector, [(0.3, -1, 0.3), (1, 0.6, 0.6), (-1, 0.4, -0.3)]):
+        camera.location = Vector(centre) + 3 * width * eye.normalized()
+        camera.rotation_euler = eye.to_track_quat("Z", "Y").to_euler()
+        bpy.ops.render.render(write_still=True)
+        views.append(pixels(picture := bpy.data.images.load(scene.render.filepath)))
+        bpy.data.images.remove(picture)
+    bpy.data.batch_remove([camera, sun])
+    return np.hstack(views).clip(0, 1)
+
+
+def open_file(path):
+    """Start a scene with what Blender's own importer makes of a file."""
+    bpy.ops.wm.read_homefile(use_empty=True)
+    importers = {".fbx": bpy.ops.import_scene.fbx, ".obj": bpy.ops.wm.obj_import}
+    importers |= dict.fromkeys((".glb", ".gltf"), bpy.ops.import_scene.gltf)
+    importers.get(path.suffix, bpy.ops.wm.usd_import)(filepath=str(path))

@@ -111,10 +111,9 @@ def unreadable(obj: bpy.types.Object) -> list[bpy.types.Image]:
     return list(dict.fromkeys(image for images in found for image in images))
 
 
-def is_painted_on_ours(reading: Reading, image: bpy.types.Image) -> bool:
-    """Tell whether an image has to follow when our UVs change. A test grid is there to show them."""
-    is_grid = image.source == "GENERATED" and not (image.is_dirty or image.packed_file)
-    return bool({reading.uv_map, reading.tangent_map} & {*OUR_MAPS}) and not is_grid
+def follows_ours(reading: Reading) -> bool:
+    """Tell whether an image is read through UVs of ours, and so has to follow when they change."""
+    return bool({reading.uv_map, reading.tangent_map} & {*OUR_MAPS})
 
 
 def choose_extension(mesh: Any, uv_map: str) -> str:

@@ -67,7 +67,7 @@ def survey(
         obj,
         snapshot,
         settings.texture_size,
-        lambda *use: possible and (settings.transfer_textures or textures.is_painted_on_ours(*use)),
+        lambda each, _: possible and (settings.transfer_textures or textures.follows_ours(each)),
     )
 
 

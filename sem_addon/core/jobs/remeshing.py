@@ -21,7 +21,7 @@ from ..settings import (
 )
 from ..sphere.sampling.grids import fan_mesh
 from ..support.arrays import Floats
-from ..textures.baking.baking import Baked
+from ..textures.baking.look import Baked
 from ..textures.matching import project_target
 from ..textures.transfer import transfer_textures
 from ..unwrapping.figures import UVReport, measure_layout

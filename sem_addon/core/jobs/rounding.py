@@ -14,7 +14,7 @@ from ..progress import Progress, ProgressCallback
 from ..rounding.round_copy import RoundCopy, make_round_copy
 from ..settings import PELT_MARGIN, MapSettings, RoundSettings
 from ..support.arrays import Floats, Ints
-from ..textures.baking.baking import Baked
+from ..textures.baking.look import Baked
 from ..unwrapping.pelt.pelting import pelt_meshes
 from .baking import bake_faces
 from .mapping import Mapping, build_mapping

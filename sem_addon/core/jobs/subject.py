@@ -12,8 +12,9 @@ from ..errors import MeshError
 from ..mesh.input import Mesh
 from ..progress import Progress, ProgressCallback
 from ..support.arrays import Floats, Ints
-from ..textures.baking.baking import BakeSource
-from ..textures.transfer import TargetMesh, TexturedMesh, transfer_textures
+from ..textures.baking.look import BakeSource
+from ..textures.texture import TexturedMesh
+from ..textures.transfer import TargetMesh, transfer_textures
 from ..unwrapping.pelt.hints import FRONT, UP, PeltHints
 from .modifiers import Modifiers
 from .stored import StoredMap

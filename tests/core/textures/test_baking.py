@@ -9,13 +9,27 @@ from sem_addon.core.errors import Cancelled
 from sem_addon.core.mesh.geometry import area_vectors, unit
 from sem_addon.core.mesh.input import Mesh
 from sem_addon.core.progress import SILENT, Progress
-from sem_addon.core.textures.baking.baking import BakeSource, SourcePatch, bake
+from sem_addon.core.textures.baking.baking import bake
+from sem_addon.core.textures.baking.look import (
+    BakeSource,
+    Deferred,
+    Input,
+    NormalMap,
+    Scaled,
+    SourcePatch,
+)
 from sem_addon.core.textures.baking.projection import RayProjector
-from sem_addon.core.textures.baking.shaders import Material, NormalMap, Operation
 from sem_addon.core.textures.baking.texel_map import TexelMap
-from sem_addon.core.textures.transfer import TargetMesh, Texture
+from sem_addon.core.textures.texture import Texture
+from sem_addon.core.textures.transfer import TargetMesh
 
-RED, GREEN, BLUE = (Material(tuple(row)) for row in np.eye(3))
+RED, GREEN, BLUE = ({"Color": tuple(row)} for row in np.eye(3).tolist())
+INPUTS = {
+    "Color": Input("color", (0.8, 0.8, 0.8)),
+    "Glow": Input("color", (0.0, 0.0, 0.0), limit=np.inf),
+    "Roughness": Input("data", (0.5,)),
+    "Normal": Input("normal"),
+}
 
 
 def sheet(height=0.0, box=(0, 0, 1, 1), cells=1, down=False):
@@ -34,7 +48,9 @@ def flat_normals(vertices, triangles):
 
 def patch(material, *arguments, **options):
     mesh = sheet(*arguments, **options)
-    return SourcePatch(*mesh, flat_normals(*mesh), material)
+    return SourcePatch(
+        *mesh, flat_normals(*mesh), material if isinstance(material, list) else [material]
+    )
 
 
 def target(*sheets, uvs=lambda xy: xy):
@@ -47,13 +63,22 @@ def target(*sheets, uvs=lambda xy: xy):
     return TargetMesh(mesh, flat_normals(vertices, triangles), corners)
 
 
-def baked(patches, onto=None, kind="color", size=16, scale=(1, 1, 1), progress=SILENT):
-    source = BakeSource(patches, frozenset([kind]), size)
+def baked(patches, onto=None, kind="color", size=16, scale=(1, 1, 1), progress=SILENT, **more):
+    source = BakeSource(patches, INPUTS, frozenset([kind]), size, **more)
     return bake(source, onto or target(sheet()), np.diag(np.array(scale, float)), progress)
 
 
 def normals_of(result):
-    return result.normal[..., :3] / 127.5 - 1
+    return result.materials[0]["Normal"].pixels / 127.5 - 1
+
+
+def colors_of(result):
+    return result.materials[0]["Color"].pixels
+
+
+def texture(pixels, repeats=1, **options):
+    vertices, triangles = sheet()
+    return Texture(np.asarray(pixels), repeats * vertices[triangles, :2], **options)
 
 
 @pytest.mark.parametrize(
@@ -78,41 +103,61 @@ def test_normals_are_in_the_targets_own_space_under_a_scale():
 
 @pytest.mark.parametrize(("strength", "green", "y"), [(1, 1, 0.6), (1, -1, -0.6), (0, 1, 0)])
 def test_the_sources_normal_map_counts(strength, green, y):
-    vertices, triangles = sheet()
-    normal = NormalMap((0.5, 0.8, 0.9), (strength,), vertices[triangles, :2], green)
-    found = normals_of(baked([patch(Material(normal=normal))], None, "normal"))
+    colors = texture([[[0.5, 0.8, 0.9]]], tangent_uvs=target(sheet()).uvs, green=green)
+    found = normals_of(baked([patch({"Normal": NormalMap(colors, strength)})], None, "normal"))
     assert np.allclose(found, (0, y, np.sqrt(1 - y * y)), atol=0.01)
+
+
+@pytest.mark.parametrize("stretch", [2, -2])
+def test_the_sources_normal_map_is_applied_before_its_transform(stretch):
+    colors = texture([[[0.8, 0.5, 0.9]]], tangent_uvs=target(sheet()).uvs)
+    placement = np.r_[np.diag([stretch, 1, 1]), [[0.5 - stretch / 2, 0, 0]]]
+    source = patch({"Normal": NormalMap(colors)})._replace(placement=placement)
+    expected = unit(np.array([0.6 / stretch, 0, 0.8]))
+    assert np.allclose(normals_of(baked([source], None, "normal")), expected, atol=0.01)
+
+
+def test_rays_meet_at_a_hard_edge_and_run_straight_away_from_it():
+    top = sheet(cells=1)
+    vertices = np.r_[top[0], top[0][:, [2, 1, 0]] * (1, 1, 1) + (1, 0, -1)]
+    triangles = np.r_[top[1], top[1][:, ::-1] + 4]
+    roof = Mesh(vertices, triangles, np.arange(4) // 2)
+    projector = RayProjector(roof, roof, flat_normals(vertices, triangles), SILENT)
+    rays = projector.make_rays(np.array([0, 0]), np.array([[0, 0.5, 0.5], [0.4, 0.3, 0.3]]))
+    assert np.allclose(rays[:, 3:], [[0.5**0.5, 0, 0.5**0.5], [0, 0, 1]])
 
 
 def test_each_side_of_a_thin_wall_gets_its_own_though_the_other_is_nearer():
     wall = [patch(RED, 0.001), patch(BLUE, 0.0, down=True)]
-    image = baked(wall, target(sheet(0.0002), sheet(-0.0008, down=True))).color
-    assert (image[:, :8, 0] == 255).all() and (image[:, 8:, 2] == 255).all()
+    image = colors_of(baked(wall, target(sheet(0.0002), sheet(-0.0008, down=True))))
+    assert (image[:, :8, 0] == 255).all()
+    assert (image[:, 8:, 2] == 255).all()
 
 
 def test_a_close_neighbour_is_left_to_the_sheet_that_stands_for_it():
     fingers = [patch(RED, 0.0), patch(GREEN, 0.002, down=True), patch(BLUE, 0.008)]
-    image = baked(
-        fingers, target(sheet(0.0015), sheet(0.0025, down=True), sheet(0.008)), size=12
-    ).color
+    onto = target(sheet(0.0015), sheet(0.0025, down=True), sheet(0.008))
+    image = colors_of(baked(fingers, onto, size=12))
     assert np.array_equal(image[5, [2, 6, 10], :3], 255 * np.eye(3))
 
 
 def test_a_decal_finer_than_the_first_lattice_shows_whole_and_with_smooth_edges():
     """It is 2.5 texels wide, between the lattice's columns, and the body is nearer."""
     decal = patch(BLUE, 0.002, (513 / 1024, 0.1, 515.5 / 1024, 0.2))
-    image = baked([patch(RED), decal], size=1024).color
+    image = colors_of(baked([patch(RED), decal], size=1024))
     assert (image[104:203, 512:517, 2] == (0, 255, 255, 188, 0)).all()
 
 
 def test_an_inside_out_source_is_baked_as_it_is_seen():
     result = baked([patch(RED, lambda x, y: 0.75 * (x - 0.5), cells=4, down=True)], None, "normal")
-    assert np.allclose(normals_of(result), (-0.6, 0, 0.8), atol=0.01) and not result.notes
+    assert np.allclose(normals_of(result), (-0.6, 0, 0.8), atol=0.01)
+    assert not result.notes
 
 
 def test_texels_beside_the_source_take_its_border_and_a_note_says_so():
-    result = baked([patch(GREEN, 0, (0, 0, 0.5, 1))])
-    assert (result.color == (0, 255, 0, 255)).all() and result.notes[0].startswith("50% of")
+    result = baked([patch(RED, 0, (0, 0, 0.25, 1)), patch(GREEN, 0, (0.25, 0, 0.5, 1))])
+    assert (colors_of(result)[:, 5:] == (0, 255, 0)).all()
+    assert result.notes[0].startswith("50% of")
 
 
 def test_islands_that_overlap_are_named_in_a_note():
@@ -121,27 +166,55 @@ def test_islands_that_overlap_are_named_in_a_note():
     assert result.notes == ["The UVs overlap, so 50% of them show another part's look."]
 
 
-def test_a_finer_texture_is_averaged_in_linear_light():
-    pixels = np.repeat(np.indices((64, 64)).sum(axis=0)[..., None] % 2 * 255, 4, axis=2)
-    vertices, triangles = sheet()
-    checker = Texture(pixels.astype(np.uint8), vertices[triangles, :2], np.ones(2, bool), srgb=True)
-    assert (baked([patch(Material(Operation("rgb", (checker,))))]).color[..., :3] == 188).all()
+@pytest.mark.parametrize("repeats", [1, 32])
+def test_a_finer_texture_is_averaged_in_linear_light_and_then_needs_no_image(repeats):
+    pixels = np.repeat(np.indices((64, 64)).sum(axis=0)[..., None] % 2 * 255, 3, axis=2)
+    checker = texture(pixels.astype(np.uint8), repeats, srgb=True)
+    [material] = baked([patch({"Color": checker})]).materials
+    assert material["Color"] == pytest.approx((0.5, 0.5, 0.5), abs=0.005)
 
 
-def test_roughness_and_metalness_get_an_image_only_where_they_vary():
-    gold = Material(roughness=(0.2,), metallic=(1.0,))
-    even = baked([patch(gold)])
-    assert even.finish is None and (even.roughness, even.metallic) == pytest.approx((0.2, 1))
-    mixed = baked([patch(gold, 0, (0, 0, 0.5, 1)), patch(RED, 0, (0.5, 0, 1, 1))])
-    assert mixed.finish[0, [0, -1], 1:3].tolist() == [[51, 255], [128, 0]]
+def test_an_input_gets_an_image_only_if_it_varies():
+    halves = [patch(RED | {"Roughness": (0.2,)}, 0, (0, 0, 0.5, 1))]
+    halves.append(patch(RED | {"Roughness": (0.6,)}, 0, (0.5, 0, 1, 1)))
+    [material] = baked(halves).materials
+    assert material["Color"] == (1, 0, 0)
+    assert material["Roughness"].pixels[0, [0, -1], 0].tolist() == [51, 153]
+
+
+def test_a_patch_that_has_no_say_on_an_input_costs_no_image():
+    halves = [patch({"Roughness": (0.2,)}, 0, (0, 0, 0.5, 1)), patch({}, 0, (0.5, 0, 1, 1))]
+    assert baked(halves).materials == [{"Roughness": (0.2,)}]
+
+
+def test_light_beyond_white_goes_into_a_gain():
+    ramp = Scaled(texture([[[0.0] * 3, [1.0] * 3]], smooth=False), 5.0)
+    image = baked([patch({"Glow": ramp})]).materials[0]["Glow"]
+    assert image.gain == 5
+    assert image.pixels[0, [0, -1], 0].tolist() == [0, 255]
+
+
+def test_variants_share_the_images_that_they_agree_on():
+    rough = {"Roughness": texture([[[0.0], [1.0]]])}
+    first, second = baked([patch([RED | rough, BLUE | rough])]).materials
+    assert first["Roughness"] is second["Roughness"]
+    assert second["Color"] == (0, 0, 1)
+
+
+def test_a_renderer_is_asked_for_samples_as_fine_as_the_texels():
+    def render(spacing, progress):
+        return {Deferred(0, "Roughness"): (spacing,)}
+
+    result = baked([patch({"Roughness": Deferred(0, "Roughness")})], size=1000, renderer=render)
+    assert result.materials[0]["Roughness"] == pytest.approx((0.001,))
 
 
 def test_occlusion_under_a_square_roof_is_its_form_factor():
     """A square of half-width a at height h hides 4/π · s · atan(s), with s = a/√(a² + h²)."""
-    image = baked([patch(RED), patch(RED, 0.5, down=True)], None, "ao", 9).ao
+    image = baked([patch(RED), patch(RED, 0.5, down=True)], None, "ao", 9).occlusion.pixels
     share = np.sqrt(0.5)
     assert image[4, 4, 0] / 255 == pytest.approx(1 - 4 / np.pi * share * np.arctan(share), abs=0.04)
-    assert (baked([patch(RED)], None, "ao", 9).ao == 255).all()
+    assert (baked([patch(RED)], None, "ao", 9).occlusion.pixels == 255).all()
 
 
 @settings(max_examples=5)
@@ -166,4 +239,4 @@ def test_walking_from_coarse_to_fine_finds_what_a_full_search_does(seed):
 
 def test_it_can_be_cancelled():
     with pytest.raises(Cancelled):
-        baked([patch(RED)], progress=Progress(lambda _, fraction: fraction < 0.5))
+        baked([patch(RED)], None, "normal", progress=Progress(lambda _, fraction: fraction < 0.5))

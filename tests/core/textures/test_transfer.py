@@ -8,12 +8,8 @@ from sem_addon.core.mesh.input import Mesh
 from sem_addon.core.progress import SILENT, Progress
 from sem_addon.core.textures.matching import project_target
 from sem_addon.core.textures.texels import rasterize
-from sem_addon.core.textures.transfer import (
-    TargetMesh,
-    Texture,
-    TexturedMesh,
-    transfer_textures,
-)
+from sem_addon.core.textures.texture import Texture, TexturedMesh
+from sem_addon.core.textures.transfer import TargetMesh, transfer_textures
 
 SQUARE = Mesh(
     np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]),
