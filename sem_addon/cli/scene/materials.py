@@ -14,6 +14,7 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ...blender.materials.exporting import has_layers, wire_straight
 from ...blender.storage import bulk
 from ...blender.writing.successors import add_object
 from ..formats import mtl
@@ -23,7 +24,7 @@ ENDINGS = {b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"v/1\x01": ".exr", b"\x89PNG"
 
 
 def from_text(text: str, names: Sequence[str]) -> list[Any]:
-    """A material for each name, or None for faces that have none."""
+    """Make a material for each name, or None for faces that have none."""
     known, folder = mtl.split(text), Path(tempfile.mkdtemp())
     library = "".join(f"newmtl {at}{known.get(name, '')}\n" for at, name in enumerate(names))
     (folder / "all.mtl").write_bytes(library.encode(errors="surrogateescape"))
@@ -48,7 +49,7 @@ def from_text(text: str, names: Sequence[str]) -> list[Any]:
 
 
 def to_text(materials: Sequence[Any]) -> tuple[str, dict[str, str]]:
-    """The MTL text, and each material's name in it."""
+    """Return the MTL text, and each material's name in it."""
     if not materials:
         return "", {}
     corners = np.arange(3 * len(materials))
@@ -59,7 +60,10 @@ def to_text(materials: Sequence[Any]) -> tuple[str, dict[str, str]]:
     add_object(carrier)
     path = Path(tempfile.mkdtemp(), "all.obj")
     blender.ops.wm.obj_export(
-        filepath=str(path), path_mode="ABSOLUTE", export_selected_objects=True
+        filepath=str(path),
+        path_mode="ABSOLUTE",
+        export_selected_objects=True,
+        export_pbr_extensions=any(map(has_layers, materials)),
     )
     blender.data.meshes.remove(carrier)
     text = path.with_suffix(".mtl").read_bytes().decode(errors="surrogateescape")
@@ -67,7 +71,7 @@ def to_text(materials: Sequence[Any]) -> tuple[str, dict[str, str]]:
 
 
 def missing_images() -> dict[Any, str]:
-    """The images in use whose files are not there, and where those should be."""
+    """Find the images in use whose files are not there, and where those should be."""
     files = (each for each in blender.data.images if each.source == "FILE" and each.users)
     paths = {each: blender.path.abspath(each.filepath, library=each.library) for each in files}
     return {
@@ -78,7 +82,7 @@ def missing_images() -> dict[Any, str]:
 
 
 def stand_in_for_missing() -> dict[str, str]:
-    """The glTF exporter would drop missing images. Return each stand-in's path by its name."""
+    """Replace missing images, which glTF's exporter would drop. Return each path by its new name."""
     blender.data.orphans_purge(do_recursive=True)
     paths = {}
     for number, (image, path) in enumerate(missing_images().items()):
@@ -89,7 +93,12 @@ def stand_in_for_missing() -> dict[str, str]:
 
 
 def gather_images(folder: Path) -> None:
-    """Make every image in use a file in `folder`, packed and new ones too."""
+    """Make every image in use a file in `folder`, packed and new ones too.
+
+    The formats that need this follow only images that are wired straight, so they are wired so.
+    """
+    for material in [each for each in blender.data.materials if each.users and each.is_editable]:
+        wire_straight(material)
     blender.data.orphans_purge(do_recursive=True)
     taken: set[str] = set()
     for image in blender.data.images:

@@ -3,7 +3,12 @@
 import bpy
 import numpy as np
 import pytest
+from mathutils import Vector
 
+from sem_addon.blender.materials.sources import read_look
+from sem_addon.blender.materials.targets import read_target
+from sem_addon.core.progress import SILENT
+from sem_addon.core.textures.frames import TangentFrames
 from sem_addon.blender.tasks import baking
 from sem_addon.core.settings import BakeSettings
 from sem_addon.worker import Worker
@@ -27,7 +32,8 @@ def scan(mesh=None):
 
 def principled(obj):
     material = bpy.data.materials.new("Paint")
-    material.use_nodes = True
+    if bpy.app.version < (5, 0):
+        material.use_nodes = True
     obj.data.materials.append(material)
     return material.node_tree, material.node_tree.nodes["Principled BSDF"].inputs
 
@@ -92,7 +98,8 @@ def test_a_remesh_shows_vertex_colours_that_are_finer_than_its_faces(tmp_path):
     assert (
         fed_by(obj, "Normal").inputs["Color"].links[0].from_node.image.colorspace_settings.is_data
     )
-    assert all(image.packed_file for image in bpy.data.images) and not source.material_slots
+    assert all(image.packed_file for image in bpy.data.images)
+    assert not source.material_slots
     tree, inputs = principled(source)
     tree.links.new(tree.nodes.new("ShaderNodeVertexColor").outputs[0], inputs["Base Color"])
     assert looks.difference(shown(source, tmp_path), shown(obj, tmp_path)) < 0.03
@@ -143,22 +150,137 @@ def test_nodes_between_the_image_and_the_shader_count_also_in_a_group(tmp_path):
     tree.links.new(split.outputs["Green"], inputs["Metallic"])
     obj = light(source)
     bpy.ops.sem.bake(texture_size=256)
-    assert fed_by(obj, "Metallic").type == "SEPARATE_COLOR"
+    assert fed_by(obj, "Metallic").type == "TEX_IMAGE"
     assert looks.difference(shown(source, tmp_path), shown(obj, tmp_path)) < 0.03
 
 
-def test_what_cannot_be_read_is_named_and_a_remesh_keeps_it(capfd):
-    source = scan(bumpy(600))
+def node(tree, kind, **settings):
+    made = tree.nodes.new(f"ShaderNode{kind}")
+    for name, value in settings.items():
+        setattr(made, name, value)
+    return made
+
+
+def painted(image=None):
+    """A ball that shows an image. Returns it, its tree and the image's node."""
+    source = scenes.primitive("uv_sphere", radius=1.5)
+    source.data.shade_smooth()
     tree, inputs = principled(source)
-    tree.links.new(tree.nodes.new("ShaderNodeTexNoise").outputs["Color"], inputs["Base Color"])
-    light(source)
-    bpy.ops.sem.bake(texture_size=32)
-    assert 'Could not bake Noise Texture in "Paint"' in capfd.readouterr().out
-    scenes.activate(source)
-    bpy.ops.sem.remesh(topology="FITTED", faces=200, bake=BOTH, texture_size=32)
-    assert 'would lose Noise Texture in "Paint"' in capfd.readouterr().out
+    paint = node(tree, "TexImage", image=image or looks.waves())
+    tree.links.new(paint.outputs["Color"], inputs["Base Color"])
+    return source, tree, paint
+
+
+def test_what_is_wired_straight_needs_no_second_blender():
+    source, tree, paint = painted()
+    split = node(tree, "SeparateColor")
+    tree.links.new(paint.outputs["Color"], split.inputs[0])
+    tree.links.new(split.outputs["Green"], tree.nodes["Principled BSDF"].inputs["Roughness"])
+    assert read_look([source], source, frozenset({"color", "normal"}), 0).source.renderer is None
+
+
+def test_constant_layers_stay_values():
+    values = {"Coat Weight": 0.5, "Coat Roughness": 0.2, "Transmission Weight": 0.25, "IOR": 1.7}
+    values |= {"Specular IOR Level": 0.1, "Alpha": 0.75}
+    inputs = principled(source := scan(bumpy(200)))[1]
+    for name, value in values.items():
+        inputs[name].default_value = value
+    obj = light(source)
+    bpy.ops.sem.bake(maps={"COLOR"}, texture_size=32)
+    found = obj.active_material.node_tree.nodes["Principled BSDF"].inputs
+    assert {name: found[name].default_value for name in values} == pytest.approx(values)
+    assert not bpy.data.images
+
+
+def test_unsaved_painting_in_another_colour_space_is_baked(tmp_path):
+    image = bpy.data.images.new("Fresh", 64, 64)
+    image.colorspace_settings.name = "Display P3"
+    image.pixels = looks.waves().pixels[:]
+    obj = light(source := painted(image)[0])
+    bpy.ops.sem.bake(texture_size=128)
+    assert image.is_dirty
+    assert looks.difference(shown(source, tmp_path), shown(obj, tmp_path)) < 0.02
+
+
+def test_a_source_on_udim_tiles_is_baked_into_one_image(tmp_path):
+    for tile, color in (1001, (1, 0, 0, 1)), (1002, (0, 0, 1, 1)):
+        image = bpy.data.images.new("Tile", 4, 4)
+        image.generated_color = color
+        image.save(filepath=str(tmp_path / f"paint.{tile}.png"))
+    bpy.ops.image.open(filepath=str(tmp_path / "paint.1001.png"), use_udim_detecting=True)
+    source = painted(next(each for each in bpy.data.images if each.source == "TILED"))[0]
+    for uv in source.data.uv_layers[0].uv:
+        uv.vector = 0.01 + 1.98 * uv.vector.y, 0.5
+    obj = light(source)
+    bpy.ops.sem.bake(maps={"COLOR"}, texture_size=64)
+    colors = looks.pixels(fed_by(obj, "Base Color").image)
+    assert colors[[8, 56], 32, :3].tolist() == [[1, 0, 0], [0, 0, 1]]
+
+
+def test_a_remesh_keeps_a_material_that_depends_on_the_view(capfd):
+    tree, inputs = principled(scan(bumpy(600)))
+    tree.links.new(node(tree, "LayerWeight").outputs["Facing"], inputs["Base Color"])
+    bpy.ops.sem.remesh(faces=200, texture_size=32)
+    assert 'would lose Layer Weight in "Paint"' in capfd.readouterr().out
     kinds = [fed_by(bpy.context.object, name).type for name in ("Base Color", "Normal")]
-    assert kinds == ["TEX_NOISE", "NORMAL_MAP"] and not inputs["Normal"].is_linked
+    assert kinds == ["LAYER_WEIGHT", "NORMAL_MAP"]
+    assert not inputs["Normal"].is_linked
+
+
+def test_a_bevel_turns_steadily_to_half_a_hard_edge():
+    source = scenes.primitive("cube")
+    source.data.shade_smooth()
+    bevel = source.modifiers.new("Bevel", "BEVEL")
+    bevel.width, bevel.segments, bevel.harden_normals = 0.15, 6, True
+    obj = scenes.primitive("cube")
+    source.select_set(True)
+    bpy.ops.sem.bake(maps={"NORMAL"}, texture_size=512)
+    image = fed_by(obj, "Normal").inputs["Color"].links[0].from_node.image
+    heights = 2 * looks.pixels(image)[320, 192:256, 2] - 1  # from an edge to a face's middle
+    tilts = np.degrees(np.arccos(heights))
+    assert 38 < tilts[0] < 46
+    assert np.diff(tilts).max() < 1
+    assert tilts[20:].max() < 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_our_tangents_are_those_that_blender_exports(seed):
+    obj = scenes.primitive("torus", major_segments=9, minor_segments=7)
+    mesh = obj.data
+    mesh.shade_smooth()
+    shifts = np.random.default_rng(seed).normal(0, 0.01, (len(mesh.vertices), 2))
+    for corner, uv in zip(mesh.loops, mesh.uv_layers[0].uv, strict=True):
+        uv.vector += Vector(shifts[corner.vertex_index])
+    frames = TangentFrames.as_exported(*read_target(obj, "UVMap"), SILENT)
+    mesh.calc_tangents()
+    exported = scenes.column(mesh.loops, "tangent")[scenes.column(mesh.loop_triangles, "loops")]
+    assert np.degrees(np.linalg.norm(frames.tangents - exported, axis=2)).max() < 1
+
+
+def test_a_target_without_uvs_is_baked_as_its_modifiers_shape_it(tmp_path):
+    source = scan()
+    obj = scenes.primitive("cube", size=3.5, calc_uvs=False)
+    obj.modifiers.new("Smooth", "SUBSURF").render_levels = 3
+    source.select_set(True)
+    bpy.ops.sem.bake(maps={"NORMAL"}, texture_size=256)
+    assert looks.difference(shown(source, tmp_path, True), shown(obj, tmp_path, True)) < 0.03
+
+
+def test_a_source_that_shares_the_mesh_keeps_its_material():
+    obj = painted()[0]
+    bpy.context.collection.objects.link(source := obj.copy())
+    source.select_set(True)
+    bpy.ops.sem.bake(texture_size=32)
+    assert source.active_material.name == "Paint"
+    assert obj.active_material.name == "Sphere SEM"
+
+
+def test_a_target_on_two_uv_tiles_is_refused():
+    obj = light(scan(bumpy(200)))
+    for uv in obj.data.uv_layers[0].uv:
+        uv.vector.x *= 2
+    with pytest.raises(RuntimeError, match="several UV tiles"):
+        bpy.ops.sem.bake(texture_size=32)
 
 
 def test_one_building_takes_its_look_from_a_whole_site_and_gets_a_pelt():
@@ -169,8 +291,10 @@ def test_one_building_takes_its_look_from_a_whole_site_and_gets_a_pelt():
     ground.select_set(True), house.select_set(True)
     before = [scenes.state(each) for each in (ground, house)], bpy.context.scene.render.engine
     bpy.ops.sem.bake(texture_size=64)
-    assert (looks.pixels(fed_by(obj, "Base Color").image) == (1, 0, 0, 1)).all()
-    assert obj.data.uv_layers.keys() == ["SEM UV"] and len(bpy.context.selected_objects) == 3
+    color = obj.active_material.node_tree.nodes["Principled BSDF"].inputs["Base Color"]
+    assert color.default_value[:] == pytest.approx((1, 0, 0, 1), abs=1e-3)
+    assert obj.data.uv_layers.keys() == ["SEM UV"]
+    assert len(bpy.context.selected_objects) == 3
     assert before == (
         [scenes.state(each) for each in (ground, house)],
         bpy.context.scene.render.engine,
@@ -179,13 +303,15 @@ def test_one_building_takes_its_look_from_a_whole_site_and_gets_a_pelt():
 
 def test_a_bake_runs_in_a_worker_and_follows_new_uvs(tmp_path):
     source = scan(bumpy(600))
+    tree, inputs = principled(source)
+    tree.links.new(node(tree, "TexNoise").outputs["Color"], inputs["Base Color"])
     obj = light()
     obj.data.uv_layers.remove(obj.data.uv_layers[0])
     task = baking.plan(obj, [source], BakeSettings(texture_size=256))
     task.apply(Worker(task.function, task.arguments).result())
-    first = fed_by(obj, "Base Color").image
+    first = obj.active_material
     bpy.ops.sem.unwrap(margin=0.02, texture_size=256)
-    assert fed_by(obj, "Base Color").image != first
+    assert obj.active_material != first
     assert looks.difference(shown(source, tmp_path, True), shown(obj, tmp_path, True)) < 0.015
 
 
@@ -204,4 +330,5 @@ def test_a_refusal_leaves_the_mesh_as_it_was(change, options, message):
     before = scenes.state(obj)
     with pytest.raises(RuntimeError, match=message):
         bpy.ops.sem.bake(**options)
-    assert scenes.state(obj) == before and not bpy.data.images
+    assert scenes.state(obj) == before
+    assert not bpy.data.images

@@ -104,9 +104,10 @@ def test_the_mesh_looks_the_same_without_its_old_uvs(tmp_path, prepare):
     prepare(obj, node)
     before, material, image = looks.render(tmp_path, True), obj.active_material, node.image
     pixels, nodes = image.pixels[:], material.node_tree.nodes.keys()
-    bpy.ops.sem.parameterize(margin=0.01)
+    bpy.ops.sem.parameterize(uv_layout="ATLAS", margin=0.01)
     bpy.ops.sem.transfer_textures(size=256)
-    assert obj.active_material != material and material.use_fake_user
+    assert obj.active_material != material
+    assert material.use_fake_user
     assert (node.image, image.pixels[:], material.node_tree.nodes.keys()) == (image, pixels, nodes)
     for name in set(obj.data.uv_layers.keys()) - {"SEM UV"}:
         obj.data.uv_layers.remove(obj.data.uv_layers[name])
@@ -119,22 +120,58 @@ def test_transferred_textures_follow_later_layouts_and_outlast_clearing(tmp_path
     obj, _ = looks.textured()
     before = looks.render(tmp_path, True)
     bpy.ops.sem.unwrap(transfer_textures=True, texture_size=256)
-    bpy.ops.sem.parameterize(texture_size=256)
+    bpy.ops.sem.parameterize(uv_layout="ATLAS", texture_size=256)
     count = len(bpy.data.materials)
-    bpy.ops.sem.parameterize(texture_size=256)
+    bpy.ops.sem.parameterize(uv_layout="ATLAS", texture_size=256)
     bpy.ops.sem.clear()
-    assert len(bpy.data.materials) == count == 3 and obj.data.uv_layers.active.name == "SEM UV"
+    assert len(bpy.data.materials) == count == 3
+    assert obj.data.uv_layers.active.name == "SEM UV"
     assert looks.difference(before, looks.render(tmp_path, True)) < 0.01
 
 
-def test_a_note_says_when_new_uvs_displace_the_ones_painted_on(capfd):
+def painted_on_a_pelt():
     obj = scenes.add()
-    bpy.ops.sem.parameterize()
-    looks.emitting(obj, "ShaderNodeTexImage")[1].image = looks.waves()
-    bpy.ops.sem.parameterize()
-    assert "which has changed" not in capfd.readouterr().out
-    bpy.ops.sem.parameterize(pole="X")
-    assert "which has changed" in capfd.readouterr().out
+    obj.data.shade_smooth()
+    bpy.ops.sem.unwrap()
+    node = looks.emitting(obj, "ShaderNodeTexImage")[1]
+    node.image = looks.waves()
+    return obj, node
+
+
+def unwrap_some_faces():
+    mesh = bpy.context.object.data
+    for each in (*mesh.vertices, *mesh.edges, *mesh.polygons):
+        each.select = False
+    for face in mesh.polygons:
+        face.select = face.center.x > 0
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.sem.unwrap(texture_size=256)
+    bpy.ops.object.mode_set(mode="OBJECT")
+
+
+def map_again():
+    bpy.ops.sem.parameterize(uv_layout="ATLAS", margin=0, texture_size=256)
+
+
+def remove_results():
+    bpy.ops.sem.clear()
+
+
+@pytest.mark.parametrize("change", [map_again, unwrap_some_faces, remove_results])
+def test_the_users_painting_on_our_uvs_outlasts(tmp_path, change):
+    painted_on_a_pelt()
+    before = looks.render(tmp_path, True)
+    change()
+    assert looks.difference(before, looks.render(tmp_path, True)) < 0.01
+
+
+def test_an_image_that_cannot_be_resampled_keeps_a_copy_of_our_old_uvs(tmp_path):
+    obj, node = painted_on_a_pelt()
+    node.texture_mapping.use_max = True
+    before = looks.render(tmp_path, True)
+    map_again()
+    assert "SEM UV 2" in obj.data.uv_layers
+    assert looks.difference(before, looks.render(tmp_path, True)) < 0.001
 
 
 def test_what_cannot_be_transferred_keeps_its_uvs(tmp_path, capfd):
@@ -149,7 +186,8 @@ def test_what_cannot_be_transferred_keeps_its_uvs(tmp_path, capfd):
     tree.links.new(mix.outputs[0], tree.nodes["Material Output"].inputs[0])
     before = looks.render(tmp_path, True)
     bpy.ops.sem.parameterize(transfer_textures=True, texture_size=256)
-    assert 'still read "Front"' in capfd.readouterr().out and "SEM" in obj.active_material.name
+    assert 'still read "Front"' in capfd.readouterr().out
+    assert "SEM" in obj.active_material.name
     assert looks.difference(before, looks.render(tmp_path, True)) < 0.01
 
 
@@ -175,4 +213,5 @@ def test_a_texture_mapping_that_no_image_can_show_is_left_alone():
     node.texture_mapping.use_max = True
     material = obj.active_material
     bpy.ops.sem.unwrap(transfer_textures=True)
-    assert obj.active_material == material and obj.data.uv_layers["Front"].active_render
+    assert obj.active_material == material
+    assert obj.data.uv_layers["Front"].active_render
