@@ -235,15 +235,15 @@ class _Wiring:
         if socket.type == "VALUE":
             node = self._add("ShaderNodeMath", 250)
             node.operation = "MULTIPLY"
-            first, second, result = *node.inputs[:2], node.outputs[0]
+            first, second = node.inputs[:2]
         else:
             node = self._add("ShaderNodeMix", 250)
             node.data_type, node.blend_type = "RGBA", "MULTIPLY"
             node.inputs[0].default_value = 1
-            first, second, result = *node.inputs[6:8], node.outputs[2]
+            first, second = node.inputs[6:8]
         self._link(output, first)
         _set_value(second, (gain,))
-        return result
+        return next(each for each in node.outputs if each.enabled)
 
     def _cut_off(self, alpha: Any, is_masked: bool) -> Any:
         if not is_masked:
@@ -295,7 +295,7 @@ def _fill_like(image: BakedImage, color: Constant) -> BakedImage:
     """Make an image of this one's size that has one colour."""
     gain = max(*color, 1.0)
     rgb = (mathutils.Color(np.resize(color, 3) / gain)).from_scene_linear_to_srgb()
-    texel = np.rint(np.clip(rgb, 0, 1) * 255).astype(np.uint8)
+    texel = np.rint(np.clip(rgb[:], 0, 1) * 255).astype(np.uint8)
     return BakedImage(np.broadcast_to(texel, (*image.pixels.shape[:2], 3)), gain)
 
 

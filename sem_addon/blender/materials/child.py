@@ -10,13 +10,15 @@ import importlib
 import time
 from collections.abc import Sequence
 from contextlib import closing
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from ...core.progress import Progress, ProgressCallback
 from ...worker import Worker
 
 
-class ChildCall(NamedTuple):
+@dataclass(frozen=True)
+class ChildCall:
     """A function of a module in this folder, with its first arguments."""
 
     runner: Sequence[str]  # the command that runs a script with Blender's API at hand

@@ -95,7 +95,7 @@ def _add_patch(job: Job, box: Floats, spacing: float) -> tuple[Any, Cells]:
         return np.vstack([points, (crops @ points[job["triangles"][vast]]).reshape(-1, 3)])
 
     triangles[vast] = len(vertices) + np.arange(3 * len(vast)).reshape(-1, 3)
-    mesh: Any = bulk.new_mesh("Patch", add_corners(job.get("undeformed", vertices)), triangles)
+    mesh: Any = bulk.new_mesh("Patch", add_corners(job["undeformed"]), triangles)
     mesh.shade_smooth()
     written = np.zeros((len(triangles), 3, 2))
     written[:count] = cells.written
@@ -117,7 +117,7 @@ def _add_patch(job: Job, box: Floats, spacing: float) -> tuple[Any, Cells]:
     obj.color, obj.pass_index = job["color"], job["pass_index"]
     for key, value in job["properties"].items():
         obj[key] = value
-    if (job.get("undeformed", vertices) != vertices).any():  # the basis gives Generated coordinates
+    if (job["undeformed"] != vertices).any():  # the basis gives Generated coordinates
         obj.shape_key_add()
         key = obj.shape_key_add()
         key.value = 1

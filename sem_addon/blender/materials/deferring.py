@@ -79,6 +79,7 @@ class Jobs:
                 if np.array(obj.get(key)).dtype.kind in "bif"
             },
         }
+        job["undeformed"] = job["vertices"]
         if is_own:
             job["vertex_count"] = len(mesh.vertices)
             self._deformed.append((job, obj, used))

@@ -30,6 +30,10 @@ class Survey(NamedTuple):
     maps: Maps
     before: dict[str, Floats]  # the corners' UVs, in those maps of ours that the materials read
 
+    def pair(self, images: Sequence[Floats]) -> dict[Reading, Floats]:
+        """Give each reading its resampled image."""
+        return dict(zip(self.readings, images, strict=True))
+
 
 def survey(
     obj: bpy.types.Object,

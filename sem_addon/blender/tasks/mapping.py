@@ -93,12 +93,12 @@ def plan(
             target = add_successor(mesh, source, kept)
         was_mapped = record.read(mesh_of(target)) is not None
         migrations.demote_stretch_colors(mesh_of(target))
-        displaced = write(target, snapshot, layout, outputs, result)
+        write(target, snapshot, layout, outputs, result)
         status.forget(mesh_of(target))
         report = result.stored.report
         uv = result.uv_report and record.unpack(record.read(mesh_of(target))["uv"])
         notes = summaries.sphere_notes(report) + (uv["notes"] if uv else [])
-        notes += texturing.follow(target, found, result.images, texture, displaced)
+        notes += texturing.follow(target, found, result.images, texture)
         if uv and uv["layout"] == "pelt" and not has_room:
             notes.append(NO_ROOM)
         # Last, since it cannot be taken back.
@@ -180,20 +180,19 @@ def write(
     layout: LayoutSettings,
     outputs: OutputSettings,
     result: Mapping,
-) -> bool:
-    """The sphere, its UVs and its record. Return whether earlier UVs of ours were displaced."""
+) -> None:
+    """Write the sphere, its UVs and its record."""
     mesh = mesh_of(obj)
     values = {
         names.DIRECTION: result.stored.directions,
         names.STRETCH: result.stretch,
     }
     entries = record.of_sphere(result, asdict(layout), snapshot.origin, snapshot.loops)
-    displaced = False
     with editing(obj) as edit:
         for name, array in values.items():
             edit.attribute(name, *ATTRIBUTES[name], array)
         if result.uvs is not None and result.uv_report:
-            displaced = layouts.write(edit, snapshot.loops, result.uvs, layout.mark_seams)
+            layouts.write(edit, snapshot.loops, result.uvs, layout.mark_seams)
             entries |= layouts.entry(obj, result.uv_report, snapshot.origin)
         if result.sphere_uvs is not None:
             world = np.zeros((len(mesh.loops), 2), np.float32)
@@ -204,7 +203,6 @@ def write(
         if outputs.shape_key and not has_absolute_keys(obj):
             edit.shape_key(names.SHAPE_KEY, result.shape)
         record.update(mesh, entries)
-    return displaced
 
 
 def _remove_outdated(obj: bpy.types.Object, outputs: OutputSettings) -> None:

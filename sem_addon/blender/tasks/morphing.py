@@ -94,7 +94,9 @@ def plan(
                 for name, values in transfer.groups(goal, theirs, result.samples):
                     edit.vertex_group(names.fit(name, suffix), values)
         if answer.images:
-            worn = textures.new_materials(textures.materials_of(goal), found, answer.images, uv_map)
+            pixels = found.pair(answer.images)
+            copies = textures.copy_materials(goal, found, pixels, source.data, uv_map)
+            worn = [copies.get(each, each) for each in textures.materials_of(goal)]
             notes += _wear(source, start, worn, numbers[end.subject.mesh.polygons[answer.beneath]])
         elif texture.transfer_textures:
             notes.append("The target has no image texture that follows a UV map.")

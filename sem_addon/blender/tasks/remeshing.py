@@ -15,7 +15,7 @@ from ...core.errors import MeshError, format_count
 from ...core.mesh.input import Mesh
 from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
 from ...core.summaries import Loss
-from ..materials import textures
+from ..materials import textures, variants
 from ..materials.baked import apply_bake
 from ..scene import modifiers, read, strokes, transfer
 from ..scene.objects import mesh_of
@@ -73,7 +73,7 @@ def _draft(
     # A texture needs either its UVs or a transfer. Ours give way to the remesh's own.
     always = texture.transfer_textures or not settings.copy_uvs
     maps = settings.bake if always else settings.bake - {"color"}
-    look, remarks = baking.read_for_remesh(sources, maps, texture.texture_size)
+    look, remarks = baking.read_for_successor(sources, maps, texture.texture_size)
     keeps = look is None or "color" not in look.maps  # its materials
     found = textures.survey(
         obj,
@@ -89,9 +89,8 @@ def _draft(
         needed = (
             textures.maps_in_use(source, but=found.readings) - {names.UV_MAP} if keeps else set()
         )
-        materials = textures.new_materials(textures.materials_of(source), found, images)
         mesh = bulk.new_mesh(sources.name, snapshot.to_local(result.vertices), result.faces)
-        for material in materials:
+        for material in textures.materials_of(source):
             mesh.materials.append(material)
         new = add_successor(mesh, source, modifiers.unapplied(source, PASSING))
         polygons = snapshot.subject.mesh.polygons[result.centres.triangles]
@@ -103,6 +102,12 @@ def _draft(
             lost = [name for name in lost if name not in carried]
             if settings.copy_shape_keys:
                 carrying.shape_keys(edit, old, carrying.sampled_offsets(old, result.samples))
+            if keeps:
+                variants.write_variants(edit, variants.read_variants(old))
+                copies = textures.copy_materials(
+                    source, found, found.pair(images), mesh, names.UV_MAP
+                )
+                textures.wear_copies(edit, copies, keep_old=False)
             if look and baked:
                 notes += [
                     f"Baked {baking.list_maps(look.maps)}.",

@@ -14,7 +14,7 @@ from ...core.errors import MeshError
 from ...core.settings import DensitySettings, LayoutSettings, OutputSettings, RoundSettings
 from ...core.summaries import Loss
 from ...core.support.arrays import Floats
-from ..materials import shading
+from ..materials import shading, variants
 from ..materials.baked import apply_bake
 from ..scene import modifiers, read, transfer
 from ..scene.objects import is_mesh, mesh_of
@@ -22,7 +22,7 @@ from ..storage import bulk, names, weights
 from ..writing import ball_shading, carrying
 from ..writing.edit import editing, has_absolute_keys
 from ..writing.successors import add_successor
-from . import mapping, succession
+from . import baking, mapping, succession
 from .succession import Draft, Sources
 from .task import Outcome, Task
 
@@ -54,17 +54,15 @@ def plan(
 
 def _draft(sources: Sources, settings: RoundSettings, density: DensitySettings, size: int) -> Draft:
     from ...core import jobs
-    from ..materials.sources import read_look
 
     obj = sources.whole
-    snapshot, look, unread = read.take(obj, density=density), None, ""
-    if settings.fuse:
-        with sources.at_rest():
-            look, unread = read_look([obj], obj, frozenset({"color", "normal"}), size)
+    snapshot = read.take(obj, density=density)
+    maps = frozenset({"color", "normal"} if settings.fuse else ())
+    look, remarks = baking.read_for_successor(sources, maps, size, can_keep=False)
 
     def write(result: Rounded, sources: Sources) -> Outcome:
         source, copy = sources.whole, result.copy
-        old, notes = mesh_of(source), [f"Could not bake {unread}."] * bool(unread)
+        old, notes = mesh_of(source), list(remarks)
         mesh = bulk.new_mesh(sources.name, snapshot.to_local(copy.vertices), copy.faces)
         for slot in source.material_slots:
             mesh.materials.append(slot.material)
@@ -93,6 +91,8 @@ def _draft(sources: Sources, settings: RoundSettings, density: DensitySettings, 
             if result.baked:
                 notes += apply_bake(edit, result.baked, is_new=True)
                 _flatten_normal_map(new)
+            else:
+                variants.write_variants(edit, variants.read_variants(old))
         ball_shading.add(new, snapshot.subject.scale)
         if lost:
             notes.append(Loss(f"Attributes were left out: {', '.join(lost)}."))

@@ -49,7 +49,7 @@ def plan(obj: bpy.types.Object, size: int = 0) -> Task:
         ):
             raise MeshError("The UVs were edited meanwhile, so nothing was written. Run it again.")
         with editing(target) as edit:
-            notes = _wear_resampled(edit, found, dict(zip(found.readings, images, strict=True)))
+            notes = _wear_resampled(edit, found, found.pair(images))
         return Outcome(f"transferred {format_count(len(images), 'texture')}", notes, target)
 
     arguments = (
@@ -92,7 +92,7 @@ def follow(
     }
     moving = {
         reading: pixels
-        for reading, pixels in zip(found.readings, images, strict=True)
+        for reading, pixels in found.pair(images).items()
         if settings.transfer_textures or {reading.uv_map, reading.tangent_map} & {*changed}
     }
     with editing(obj) as edit:

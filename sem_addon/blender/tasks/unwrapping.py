@@ -10,7 +10,6 @@ import bpy
 import numpy as np
 
 from ...core import summaries
-from ...core.errors import MeshError
 from ...core.settings import DensitySettings, TextureSettings, UnwrapSettings
 from ..scene import read, status
 from ..scene.objects import mesh_of, require_editable
@@ -51,9 +50,7 @@ def plan(
         )
         snapshots.append(_selected_part(obj, whole) if selected else whole)
         parts.append(len(snapshots[-1].loops) < len(whole.loops))
-        if parts[-1] and texture.transfer_textures:
-            raise MeshError("Transfer Textures needs the whole mesh. Select all, or turn it off.")
-        surveys.append(texturing.survey(obj, whole, texture, not parts[-1]))
+        surveys.append(texturing.survey(obj, snapshots[-1], texture))
 
     def apply(results: list[Unwrapped]) -> Outcome:
         targets = [snapshot.find() for snapshot in snapshots]
@@ -64,13 +61,14 @@ def plan(
         ):
             report = replace(result.report, notes=(*result.report.notes, *[PARTIAL] * partial))
             with editing(obj) as edit:
-                displaced = layouts.write(edit, snapshot.loops, result.uvs, settings.mark_seams)
+                layouts.write(edit, snapshot.loops, result.uvs, settings.mark_seams)
                 entry = layouts.entry(obj, report, snapshot.origin)
                 record.update(edit.mesh, entry)
             status.forget(edit.mesh)
+            faces = snapshot.subject.mesh.polygons if partial else None
             notes += [
                 *record.unpack(entry["uv"])["notes"],
-                *texturing.follow(obj, found, result.images, texture, displaced),
+                *texturing.follow(obj, found, result.images, texture, faces),
             ]
             if (active := edit.mesh.uv_layers.active) and active.name != names.UV_MAP:
                 notes.append(f'The UVs are in "{names.UV_MAP}". "{active.name}" stays active.')
@@ -82,7 +80,7 @@ def plan(
         each.subject._replace(textured=found.textured)
         for each, found in zip(snapshots, surveys, strict=True)
     ]
-    untextured = not any(found.textured for found in surveys)
+    untextured = not any(found.textured or found.before for found in surveys)
     return Task(
         snapshots[0], jobs.unwrap, (subjects, settings), apply, tuple(snapshots[1:]), untextured
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -89,6 +89,10 @@ class Edit:
         """Set one property of something that outlives the transaction."""
         self._undo.callback(setattr, owner, field, getattr(owner, field))
         setattr(owner, field, value)
+
+    def on_failure(self, take_back: Callable[..., Any], *arguments: Any) -> None:
+        """Remember how to take back a change that the caller makes."""
+        self._undo.callback(take_back, *arguments)
 
     def activate_uv_map(self, name: str, role: str) -> None:
         """Make a UV map the "active" or the "active_render" one."""

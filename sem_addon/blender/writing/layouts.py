@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from ...core.unwrapping.figures import UVReport
 
 
-def write(edit: Edit, loops: Ints, uvs: Floats, mark_seams: bool) -> bool:
-    """UVs for the triangle corners `loops`. Return whether they displace other UVs of ours.
+def write(edit: Edit, loops: Ints, uvs: Floats, mark_seams: bool) -> None:
+    """Write UVs for the triangle corners `loops`.
 
     Other corners keep theirs, or in a new map take those of the active one.
     """
@@ -28,11 +28,9 @@ def write(edit: Edit, loops: Ints, uvs: Floats, mark_seams: bool) -> bool:
     before = bulk.get_attribute(mesh, start.name) if start else np.zeros((len(mesh.loops), 2))
     values = before.astype(np.float32)
     values[loops] = uvs
-    displaced = names.UV_MAP in mesh.uv_layers and not np.allclose(before, values, atol=1e-6)
     edit.attribute(names.UV_MAP, "FLOAT2", "CORNER", values)
     if mark_seams or names.OUR_SEAMS in mesh.attributes:
         _mark_seams(edit, values, loops, mark_seams)
-    return displaced
 
 
 def entry(obj: bpy.types.Object, report: UVReport, origin: dict[str, Any]) -> dict[str, Any]:

@@ -82,7 +82,7 @@ def missing_images() -> dict[Any, str]:
 
 
 def stand_in_for_missing() -> dict[str, str]:
-    """Replace missing images, which glTF's exporter would drop. Return each path by its new name."""
+    """Replace missing images, which glTF's exporter would drop. Return the paths by new name."""
     blender.data.orphans_purge(do_recursive=True)
     paths = {}
     for number, (image, path) in enumerate(missing_images().items()):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from .subject import Subject
 from .unwrapping import Unwrapped, unwrap
 
 UNWRAPPING = UnwrapSettings(use_seams=True, upright=True)
+Shown = tuple[Mesh, Floats, Floats | None]  # a local mesh, corner normals (m, 3, 3) and UVs
 
 
 class BakedOnto(NamedTuple):
@@ -31,20 +32,22 @@ class BakedOnto(NamedTuple):
 def bake_onto(
     subject: Subject,
     source: BakeSource,
-    target: tuple[Mesh, Floats, Floats] | Callable[[Floats, Progress], Any],
+    target: Shown | Callable[[Floats, Progress], Shown],
     progress: ProgressCallback | None = None,
 ) -> BakedOnto:
-    """Bake onto a subject. The `target` is how that renders: its local mesh, corner normals
-    (m, 3, 3) and UVs (m, 3, 2). For a subject without UVs, it is a function that finds those three
-    from the UVs of a pelt."""
+    """Bake onto a subject, given as it renders. Without UVs, it gets a pelt.
+
+    If its modifiers then have to carry those, `target` is a function that applies them.
+    """
     whole, pelt = Progress(progress), None
-    if callable(target):
+    if callable(target) or target[2] is None:
         [pelt] = unwrap([subject], UNWRAPPING, whole.span(0, 0.25).forward)
-        rendered = target(pelt.uvs, whole.span(0.25, 0.3, "Applying modifiers"))
-    else:
-        rendered = target
+        span = whole.span(0.25, 0.3, "Applying modifiers")
+        target = target(pelt.uvs, span) if callable(target) else (*target[:2], pelt.uvs)
+    mesh, normals, uvs = target
+    assert uvs is not None
     span = whole.span(0.3 if pelt else 0, 1)
-    return BakedOnto(bake(source, TargetMesh(*rendered), subject.scale, span), pelt)
+    return BakedOnto(bake(source, TargetMesh(mesh, normals, uvs), subject.scale, span), pelt)
 
 
 def bake_faces(

@@ -17,6 +17,8 @@ from .sizing import Sizing, explain_image_memory, measure_detail
 from .texels import rasterize
 from .texture import Texture, TexturedMesh, measure_areas
 
+SIZING = Sizing()
+
 
 class TargetMesh(NamedTuple):
     """A mesh with the UVs to be filled."""
@@ -30,7 +32,7 @@ class TargetMesh(NamedTuple):
 
 @explain_image_memory()
 def transfer_textures(
-    source: TexturedMesh, target: TargetMesh, progress: Progress, sizing: Sizing = Sizing()
+    source: TexturedMesh, target: TargetMesh, progress: Progress, sizing: Sizing = SIZING
 ) -> list[Floats]:
     """Resample each of the source's textures into the target's UVs, by inverse mapping.
 

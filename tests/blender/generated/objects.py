@@ -1,5 +1,7 @@
 """Seeded objects, from kinds, modifiers and transforms. Each is about two units across."""
 
+from itertools import pairwise
+
 import bpy
 import numpy as np
 
@@ -68,7 +70,7 @@ def instanced(obj):
     kinds = "GeometryNodeGeometryToInstance", "GeometryNodeTransform"
     chain = [group.nodes.new(each) for each in ("NodeGroupInput", *kinds, "NodeGroupOutput")]
     chain[2].inputs["Rotation"].default_value = 0.5, 0, 0
-    for before, after in zip(chain, chain[1:], strict=False):
+    for before, after in pairwise(chain):
         group.links.new(before.outputs[0], after.inputs[0])
     obj.modifiers.new("Nodes", "NODES").node_group = group
 

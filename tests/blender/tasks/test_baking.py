@@ -7,10 +7,10 @@ from mathutils import Vector
 
 from sem_addon.blender.materials.sources import read_look
 from sem_addon.blender.materials.targets import read_target
-from sem_addon.core.progress import SILENT
-from sem_addon.core.textures.frames import TangentFrames
 from sem_addon.blender.tasks import baking
+from sem_addon.core.progress import SILENT
 from sem_addon.core.settings import BakeSettings
+from sem_addon.core.textures.frames import TangentFrames
 from sem_addon.worker import Worker
 
 from ... import shapes

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from .look import (
     BakedImage,
     BakeSource,
     Constant,
+    CornerValues,
     Deferred,
     Field,
     Input,
@@ -42,12 +44,12 @@ BEHIND = -0.5  # a cosine with the target's normal, below which it shows the bac
 
 @dataclass(frozen=True)
 class BakeTuning:
-    sizing: Sizing = Sizing(smallest=2048)
+    sizing: Sizing = dataclasses.field(default_factory=partial(Sizing, smallest=2048))
     rendered_detail: int = 512  # the least size at which a renderer's fields are sampled
-    antialiasing: Antialiasing = Antialiasing()
-    projection: ProjectionTuning = ProjectionTuning()
-    search: SearchTuning = SearchTuning()
-    occlusion: OcclusionTuning = OcclusionTuning()
+    antialiasing: Antialiasing = dataclasses.field(default_factory=Antialiasing)
+    projection: ProjectionTuning = dataclasses.field(default_factory=ProjectionTuning)
+    search: SearchTuning = dataclasses.field(default_factory=SearchTuning)
+    occlusion: OcclusionTuning = dataclasses.field(default_factory=OcclusionTuning)
 
 
 class _Channel(NamedTuple):
@@ -275,7 +277,9 @@ def _count_channels(field: Field) -> int:
     if texture := _find_texture(field):
         return int(texture.pixels.shape[2])
     inner = field.field if isinstance(field, Scaled) else field
-    return len(inner) if isinstance(inner, tuple) else int(inner.values.shape[2])
+    return (
+        int(inner.values.shape[2]) if isinstance(inner, CornerValues) else np.size(np.array(inner))
+    )
 
 
 def _shrink(texture: Texture, excess: float) -> Texture:
