@@ -22,6 +22,7 @@ from ...core.textures.baking.cells import Cells, crop_triangles, lay_out_cells
 from ...core.textures.baking.look import Deferred, Field, Input
 from ...core.textures.texture import Texture
 from ..storage import bulk
+from ..writing.layouts import parted_edges
 from . import parcel, principled, shading
 from .fields import find_occlusion
 from .nodes import find_link, find_output, list_upstream
@@ -96,11 +97,11 @@ def _add_patch(job: Job, box: Floats, spacing: float) -> tuple[Any, Cells]:
 
     triangles[vast] = len(vertices) + np.arange(3 * len(vast)).reshape(-1, 3)
     mesh: Any = bulk.new_mesh("Patch", add_corners(job["undeformed"]), triangles)
-    mesh.shade_smooth()
     written = np.zeros((len(triangles), 3, 2))
     written[:count] = cells.written
-    attributes = job["attributes"] | {"custom_normal": job["normals"]}
-    attributes = {name: crop(values) for name, values in attributes.items()}
+    if job["normals"] is not None:
+        _shade(mesh, crop(job["normals"]))
+    attributes = {name: crop(values) for name, values in job["attributes"].items()}
     for name, values in (attributes | {CELLS: written}).items():
         mesh.attributes.new(name, KINDS[values.shape[2]], "CORNER")
         bulk.put_attribute(mesh, name, values)
@@ -127,6 +128,14 @@ def _add_patch(job: Job, box: Floats, spacing: float) -> tuple[Any, Cells]:
     blender.context.view_layer.objects.active = obj
     obj.select_set(True)
     return obj, cells
+
+
+def _shade(mesh: Any, normals: Floats) -> None:
+    """Give a mesh these corner normals (m, 3, 3). Cycles parts them only along sharp edges."""
+    mesh.shade_smooth()
+    bulk.put(mesh.edges, "use_edge_sharp", parted_edges(mesh, normals.reshape(-1, 3)), bool)
+    mesh.attributes.new("custom_normal", "FLOAT_VECTOR", "CORNER")
+    bulk.put_attribute(mesh, "custom_normal", normals)
 
 
 def _place(obj: Any, matrix: Floats) -> None:

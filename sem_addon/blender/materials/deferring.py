@@ -51,13 +51,14 @@ class Jobs:
         named = {getattr(node, field, "") for node in nodes for field in fields}
         is_own = obj == piece.owner and obj.type == "MESH" and not piece.shown.is_from_instancer
         space = obj.data if is_own else mesh
+        is_smooth = mesh.normals_domain != "FACE"
         job = {
             "material": material.name_full,
             "names": names,
             "vertices": bulk.get_attribute(mesh, "position")[used],
             "triangles": triangles,
             "count": len(chosen),
-            "normals": bulk.get(mesh.corner_normals, "vector", 3)[loops],
+            "normals": bulk.get(mesh.corner_normals, "vector", 3)[loops] if is_smooth else None,
             "attributes": {
                 each.name: read_corners(mesh, each.name, loops)
                 for each in mesh.attributes

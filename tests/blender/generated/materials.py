@@ -106,7 +106,7 @@ class Graph:
         inputs = ("Vector", self.coordinates()), ("Scale", 2), ("Detail", 0)
         return self.add("TexNoise", *inputs).outputs["Color"]
 
-    def paint(self, space, swing=0.4, middle=0.5, is_float=False):
+    def paint(self, space, swing, middle, is_float=False):
         v, u = (np.indices((32, 32))[..., None] + 0.5) * (2 * np.pi / 32)
         waves = self.random.integers(1, 3, (2, 3))
         colors = middle + swing * np.sin(waves[0] * u + waves[1] * v + self.random.random(3) * 6)
@@ -119,7 +119,9 @@ class Graph:
 
     def image(self):
         space = self.pick(SPACES)
-        node = self.add("TexImage", image=self.paint(space, is_float=space.startswith("Linear")))
+        levels = (0.25, 0.4) if space.startswith("AgX") else (0.4, 0.5)  # none brighter than white
+        image = self.paint(space, *levels, is_float=space.startswith("Linear"))
+        node = self.add("TexImage", image=image)
         node.interpolation = self.pick(["Linear", "Linear", "Cubic"])
         if self.pick(["straight", "mapped"]) == "mapped":
             uvs = self.add("TexCoord").outputs["UV"]
