@@ -22,7 +22,6 @@ PARTS = {  # loaded on demand, since some need Blender
     "qualities": "benchmark.qualities",
     "location": "benchmark.location",
     "speed": "benchmark_speed.speed",
-    "million": "benchmark_sizes.million",
     "parts": "benchmark_speed.many_parts",
     "round": "benchmark_round.copies",
     "fuse": "benchmark_round.fused",

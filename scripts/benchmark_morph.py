@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import reference
-from benchmark_speed import release_2
 from reference import print_head, print_row, timed
 from scipy.spatial.transform import Rotation
 
@@ -47,15 +46,10 @@ def compare(_: list[str]) -> None:
         meshes[name] = vertices @ AXES.get(name, np.eye(3)), triangles
     spheres = {name: parameterize(*mesh) for name, mesh in meshes.items()}
 
-    def measure(a: str, b: str, count: int = 0, fit: bool = True, old: Any = None) -> list[float]:
-        """With `old`, a released core, it is that one's morph."""
+    def measure(a: str, b: str, count: int = 0, fit: bool = True) -> list[float]:
         pairs = np.c_[marks[a], marks[b]] if a in marks else np.zeros((21, 2), int)
         given = pairs[GIVEN[:count]]
-        if old is None:
-            result, seconds = timed(morph, spheres[a], spheres[b], given, fit=fit, align="auto")
-        else:
-            own = [old.parameterize(*meshes[name]) for name in (a, b)]
-            result, seconds = timed(old.morph, *own, given, fit=fit)
+        result, seconds = timed(morph, spheres[a], spheres[b], given, fit=fit)
         found = judge(meshes[a], meshes[b], result.positions, np.delete(pairs, GIVEN, axis=0))
         return [*found[:3], found.missed, seconds, found.error if a in marks else np.nan]
 
@@ -70,11 +64,8 @@ def compare(_: list[str]) -> None:
     summarize("the half not tuned on", [row for key, row in every.items() if not {*key} & {*TUNED}])
     ring = list(zip(names, names[1:] + names[:1], strict=True))
     turned = [(f"{a} turned", b) for a, b in ring]
-    with release_2() as old:
-        for label, own in ("ring", ring), ("ring, turned at random", turned):
-            both = [(measure(*pair), measure(*pair, old=old)) for pair in own]
-            summarize(label, [ours for ours, _ in both])
-            summarize(f"{label}, release 2", [theirs for _, theirs in both])
+    for label, own in ("ring", ring), ("ring, turned at random", turned):
+        summarize(label, [measure(*pair) for pair in own])
     summarize("ring, 6 landmarks", [measure(*pair, len(GIVEN)) for pair in ring])
     summarize("ring, the sphere's morph", [measure(*pair, fit=False) for pair in ring])
     for a, b in OTHERS:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import importlib
 import sys
 from typing import Any
 
 import reference
-from benchmark_speed import NEW, OLD, release_2
 from reference import print_head, print_row
 from watching import COLUMNS, in_a_fresh_process, watched
+
+from sem_addon import core
 
 SCANS = 100_000, 1_000_000
 # The job, the vertices of its source, and the faces that it makes or the vertices of its target.
@@ -20,16 +20,15 @@ JOBS = [
     *(("quads", count, 20_000) for count in SCANS),
     *(("fit", 50_000, count) for count in SCANS),
 ]
-COMPARED = ("sphere", 1_000_000, 0), ("pelt", 500_000, 0), ("quads", 1_000_000, 20_000)
 
 
-def _alone(package: str, job: str, vertices: int, other: int) -> list[float]:
+def _alone(job: str, vertices: int, other: int) -> list[float]:
     """The area error and the shear, where the job has them, and then `watched`'s figures."""
     if job.endswith("SuperLU"):
         sys.modules["cvxopt"] = None  # type: ignore[assignment]
-    core = importlib.import_module(package)
     mesh: Any = reference.refined(*reference.mesh("david"), vertices)
-    call, options = core.parameterize if job.startswith("sphere") else core.pelt, dict[str, Any]()
+    call: Any = core.parameterize if job.startswith("sphere") else core.pelt
+    options: dict[str, Any] = {}
     call(*reference.mesh("duck"))  # load the libraries before the clock starts
     if job == "quads":
         call, options = core.retopologize, {"pattern": job, "faces": other}
@@ -46,14 +45,4 @@ def sizes(names: list[str]) -> None:
     print_head("job", "vertices", "faces or target", "area error", "shear", *COLUMNS)
     for job in JOBS:
         if not names or job[0] in names:
-            print_row(*job, *in_a_fresh_process(_alone, NEW, *job))
-
-
-def million(names: list[str]) -> None:
-    """The largest jobs beside release 2."""
-    print_head("job", "vertices", "faces", "release", "area error", "shear", *COLUMNS)
-    with release_2():
-        for job in COMPARED:
-            for label, package in ("this", NEW), ("2", OLD):
-                if not names or job[0] in names:
-                    print_row(*job, label, *in_a_fresh_process(_alone, package, *job))
+            print_row(*job, *in_a_fresh_process(_alone, *job))

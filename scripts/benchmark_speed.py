@@ -1,28 +1,18 @@
-"""`core.parameterize` beside release 2, taken from git and run in turn with it, as Markdown."""
+"""`core.parameterize` on groups of meshes, and on many parts, as Markdown."""
 
 from __future__ import annotations
 
-import importlib
-import io
-import subprocess
-import sys
-import tarfile
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import reference
 from reference import load, names_in, print_head, print_row, timed
 from watching import COLUMNS, in_a_fresh_process, watched
 
+from sem_addon.core import parameterize
 from sem_addon.core.sphere.sampling.grids import geodesic_grid
 from sem_addon.core.support.arrays import Floats, Ints
 
-RELEASE_2 = "137af24"
-OLD, NEW = "release_2.core", "sem_addon.core"
 Arrays = tuple[Floats, Ints, Ints | None]
 
 
@@ -33,23 +23,6 @@ class Run(NamedTuple):
     folds: int
 
 
-@contextmanager
-def release_2() -> Iterator[Any]:
-    """Make release 2's package importable as `release_2`, and give its core."""
-    command = ["git", "archive", "--prefix=release_2/", f"{RELEASE_2}:sem_addon"]
-    archive = subprocess.run(
-        command, cwd=Path(__file__).parents[1], capture_output=True, check=True
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(folder, filter="data")
-        sys.path.append(folder)
-        try:
-            yield importlib.import_module(OLD)
-        finally:
-            sys.path.remove(folder)
-
-
 def fault(name: str) -> Arrays:
     lines = [line.split() for line in (reference.FOLDER / "faults" / f"{name}.obj").open()]
     vertices = np.array([words[1:4] for words in lines if words[:1] == ["v"]], float)
@@ -57,9 +30,8 @@ def fault(name: str) -> Arrays:
     return vertices, np.array(faces, np.int64) - 1, None
 
 
-def run(package: str, mesh: Arrays) -> Run:
+def run(mesh: Arrays) -> Run:
     """The best of up to three runs, as many as fit in a second."""
-    parameterize = importlib.import_module(package).parameterize
     times: list[float] = []
     while len(times) < 3 and sum(times) < 1:
         sphere, seconds = timed(parameterize, mesh[0], mesh[1], polygons=mesh[2])
@@ -69,22 +41,17 @@ def run(package: str, mesh: Arrays) -> Run:
     return Run(min(times), max(flat, ball), sphere.report.shear, sphere.report.folds)
 
 
-def compare(group: str, meshes: dict[str, Arrays]) -> None:
-    print_head(group, "vertices", "s", "before", "speed-up", "error", "before", "shear", "before")
-    pairs = []
+def measure(group: str, meshes: dict[str, Arrays]) -> None:
+    print_head(group, "vertices", "seconds", "area error", "shear", "folds")
+    runs = []
     for name, mesh in meshes.items():
-        old, new = run(OLD, mesh), run(NEW, mesh)
-        pairs.append([old, new])
-        times = new.seconds, old.seconds, old.seconds / new.seconds
-        print_row(name, len(mesh[0]), *times, new.error, old.error, new.shear, old.shear)
-    before, after = np.array(pairs).transpose(1, 2, 0)
-    slower, error, shear = np.exp(np.log(after[:3] / before[:3]).mean(axis=1))
-    worse = int((after[1] > before[1] + np.maximum(before[1] / 4, 0.005)).sum())
+        runs.append(run(mesh))
+        print_row(name, len(mesh[0]), *runs[-1])
+    seconds, errors, shears, folds = np.transpose(runs)
     print(
-        f"\n- {group}: {before[0].sum() / after[0].sum():.3g} times as fast in total and "
-        f"{1 / slower:.3g} in geometric mean; the longest takes {after[0].max():.3g} s. Area error "
-        f"{error:.3g} and shear {shear:.3g} times release 2's; {worse} clearly worse; "
-        f"{after[3].sum():.0f} folds"
+        f"\n- {group}: {seconds.sum():.3g} s in all, and the longest takes {seconds.max():.3g} s. "
+        f"Median area error {np.median(errors):.3g} and shear {np.median(shears):.3g}; "
+        f"{folds.sum():.0f} folds"
     )
 
 
@@ -100,13 +67,12 @@ def speed(names: list[str]) -> None:
         "closed": {name: load("closed", name) for name in reference.table()},
         "faults": {name: fault(name) for name in ("ball", "floaters", "no_slivers", "slivers")},
     }
-    with release_2():
-        for group in names or groups:
-            compare(group, groups[group])
+    for group in names or groups:
+        measure(group, groups[group])
 
 
 def _alone(mesh: tuple[Floats, Ints]) -> list[float]:
-    sphere, times = watched(importlib.import_module(NEW).parameterize, *mesh)
+    sphere, times = watched(parameterize, *mesh)
     return [sphere.report.weighted_sd, sphere.report.shear, *times]
 
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import reference
 import studio
-from benchmark_speed import release_2
 from reference import print_head, print_row, timed
 from studio import blender
 
@@ -76,22 +75,17 @@ def compare(names: list[str]) -> None:
 
 
 def everywhere(names: list[str]) -> None:
-    """The pelt's medians on whole folders, beside release 2's. The seconds are a sum."""
-    print_head("folder", "release", "flips and overlaps", *FIGURES[2:], "worst area error")
-    with release_2() as old:
-        for folder in names or ["closed", "props", "sheets", "handles"]:
-            rows: dict[str, list[list[float]]] = {"this": [], "2": []}
-            for name in reference.names_in(folder):
-                vertices, triangles, polygons = reference.load(folder, name)
-                for label, package in ("this", core), ("2", old):
-                    made, seconds = timed(
-                        package.pelt, vertices, triangles, polygons=polygons, margin=MARGIN
-                    )
-                    rows[label].append([*_judged(vertices, triangles, made.uvs), seconds])
-            for label, own in rows.items():
-                flips, overlaps, *figures, times = np.transpose(own)
-                faults, medians = int(flips.sum() + overlaps.sum()), np.median(figures, axis=1)
-                print_row(folder, label, faults, *medians, times.sum(), figures[2].max())
+    """The pelt's medians on whole folders. The seconds are a sum."""
+    print_head("folder", "flips and overlaps", *FIGURES[2:], "worst area error")
+    for folder in names or ["closed", "props", "sheets", "handles"]:
+        rows = []
+        for name in reference.names_in(folder):
+            vertices, triangles, polygons = reference.load(folder, name)
+            made, seconds = timed(core.pelt, vertices, triangles, polygons=polygons, margin=MARGIN)
+            rows.append([*_judged(vertices, triangles, made.uvs), seconds])
+        flips, overlaps, *figures, times = np.transpose(rows)
+        faults, medians = int(flips.sum() + overlaps.sum()), np.median(figures, axis=1)
+        print_row(folder, faults, *medians, times.sum(), figures[2].max())
 
 
 # The up and the front of the creatures that do not stand on Y and face Z.
@@ -111,24 +105,19 @@ def creatures(names: list[str]) -> None:
     folders |= dict.fromkeys(reference.names_in("pairs"), "pairs")
     outline, rows = reference.tool("judge_looks.py", "judge_outline"), dict[str, list[Any]]()
     print_head("mesh", "layout", *FIGURES[:-1], "crumbs", "convex", "boxed", "s")
-    with release_2() as old:
-        for name in names or folders:
-            mesh, (up, front) = reference.load(folders[name], name)[:2], STANCES.get(name, (Y, Z))
-            ours = partial(core.pelt, margin=MARGIN, up=up, front=front)
-            layouts: dict[str, Callable[..., Any]] = {
-                "pelt": ours,
-                "upright pelt": partial(ours, upright=True),
-                "release 2": partial(old.pelt, margin=MARGIN),
-                "xatlas": xatlas,
-            }
-            for label, layout in layouts.items():
-                made, seconds = timed(layout, *mesh)
-                uvs = getattr(made, "uvs", made)
-                row = [*_judged(*mesh, uvs), *outline(*mesh, uvs), seconds]
-                rows.setdefault(label, []).append(row)
-                print_row(name, label, *row)
+    for name in names or folders:
+        mesh, (up, front) = reference.load(folders[name], name)[:2], STANCES.get(name, (Y, Z))
+        ours = partial(core.pelt, margin=MARGIN, up=up, front=front)
+        layouts: dict[str, Callable[..., Any]] = {
+            "pelt": partial(ours, upright=False),
+            "upright pelt": ours,
+            "xatlas": xatlas,
+        }
+        for label, layout in layouts.items():
+            made, seconds = timed(layout, *mesh)
+            uvs = getattr(made, "uvs", made)
+            row = [*_judged(*mesh, uvs), *outline(*mesh, uvs), seconds]
+            rows.setdefault(label, []).append(row)
+            print_row(name, label, *row)
     for label, own in rows.items():
         print_row("median", label, *np.median(own, axis=0))
-    ratios = np.array(rows["pelt"])[:, -1] / np.array(rows["release 2"])[:, -1]
-    print()
-    reference.summary("the pelt's time over release 2's", ratios.tolist())

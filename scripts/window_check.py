@@ -30,8 +30,8 @@ FOLDER, *WANTED = map(Path, sys.argv[sys.argv.index("--") + 1 :])
 WIDTH, HEIGHT = 1280, 1000
 PACKAGE = next(name for name in sys.modules if name.endswith(".sem_sphere"))
 Run = importlib.import_module(f"{PACKAGE}.blender.interface.running").Run
-status = importlib.import_module(f"{PACKAGE}.blender.data.status")
-landmarks = importlib.import_module(f"{PACKAGE}.blender.data.landmarks")
+status = importlib.import_module(f"{PACKAGE}.blender.scene.status")
+landmarks = importlib.import_module(f"{PACKAGE}.blender.scene.landmarks")
 registration = importlib.import_module(f"{PACKAGE}.blender.interface.registration")
 Steps = Iterator[float]  # seconds to let the interface run
 
@@ -207,6 +207,26 @@ def main_button() -> Steps:
     expect(all(mapped()), "redo brings them back")
 
 
+def redo_panel() -> Steps:
+    yield from empty_stage()
+    in_viewport(blender.ops.mesh.primitive_uv_sphere_add, "EXEC_DEFAULT", True)
+    for number in range(6):
+        active().data.uv_layers.new(name=f"Map{number}")
+    yield from start_run()
+    yield from until(lambda: Run.current is None)
+    expect(blender.context.active_operator.bl_idname == "SEM_OT_parameterize", "F9 is on our job")
+    expect(status.warnings, "the missing world map is a warning in the panel")
+    yield from press("F9")
+    screenshot("f9")
+    yield from press("ESC")
+    expect(all(mapped()), "F9 leaves the result")
+    in_viewport(blender.ops.wm.call_menu, name="SEM_MT_presets")
+    yield 1.0
+    screenshot("presets")
+    yield from press("ESC")
+    expect("scipy" not in sys.modules, "clicks leave SciPy out of Blender's process")
+
+
 def loading() -> Steps:
     yield from empty_stage()
     in_viewport(blender.ops.mesh.primitive_ico_sphere_add, subdivisions=7)
@@ -380,8 +400,7 @@ def mug() -> Steps:
     screenshot("mug_spanning")
     expect(active().data.total_face_sel, "the spanning faces are selected")
     yield from press("TAB")
-    if bpy.app.version >= (4, 5):  # its shading needs that
-        yield from run(blender.ops.sem.round_copy)
+    yield from run(blender.ops.sem.round_copy)
     in_viewport(blender.ops.sem.preview, kind="CHECKER")
     active().data.shape_keys.key_blocks["SEM Sphere"].value = 1
     yield from unfolded("Map", "details", "advanced")
@@ -411,6 +430,7 @@ def refusal() -> Steps:
 
 SCENES = (
     main_button,
+    redo_panel,
     previews_and_notices,
     elsewhere,
     markers,

@@ -1,3 +1,3 @@
 """The release's number. Blender wants it in blender_manifest.toml too, which a test compares."""
 
-__version__ = "3.0.0"
+__version__ = "4.0.0"

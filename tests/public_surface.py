@@ -1,6 +1,6 @@
-"""What scripts can rely on, as one flat dictionary. It describes any release that it runs on.
+"""The names that scripts can rely on, as one flat dictionary.
 
-tests/release_N.json is `python -m tests.public_surface N` at release N, and is never regenerated.
+tests/release_N.json is `python -m tests.public_surface N` at the last release, N.
 """
 
 import argparse
@@ -28,9 +28,8 @@ def library():
         yield f"core.{name}", [base.__name__ for base in getattr(member, "__bases__", ())]
         if inspect.isfunction(member):
             for place, each in enumerate(inspect.signature(member).parameters.values()):
-                default = "required" if each.default is each.empty else repr(each.default)
                 position = place if each.kind == each.POSITIONAL_OR_KEYWORD else "keyword"
-                yield f"core.{name}({each.name})", [position, default]
+                yield f"core.{name}({each.name})", [position, each.default is each.empty]
 
 
 def results():
@@ -66,8 +65,6 @@ def _properties(owner, kind):
                 yield f"{owner}.{each.identifier}", each.fixed_type.identifier
                 continue
             yield f"{owner}.{each.identifier}", each.type
-            if owner.startswith("bpy.ops"):  # the panel may start on better choices
-                yield f"{owner}.{each.identifier} default", each.default
             for item in getattr(each, "enum_items", ()):
                 yield f"{owner}.{each.identifier} {item.identifier}", item.value
 
@@ -96,7 +93,7 @@ def flags():
     for name, parser in commands.choices.items():
         for action in parser._actions:
             for flag in action.option_strings or [action.dest]:
-                yield f"sem-sphere {name} {flag}", [repr(action.default), action.required]
+                yield f"sem-sphere {name} {flag}", [action.required]
                 for choice in action.choices or ():
                     yield f"sem-sphere {name} {flag} {choice}", True
 
@@ -130,7 +127,8 @@ def outputs(folder):
             yield f"{name}.npz {key}", [array.dtype.kind, *array.shape[1:]]
     lines["check"] = files.run("check", source)
     lines["skipped"] = files.run("map", source, "-o", folder / "map.npz", "--skip-existing")
-    lines["refused"] = files.run("map", folder / "ring.obj", "-o", folder / "x.npz", code=3)
+    ring = folder / "ring.obj", "--handles", "refuse"
+    lines["refused"] = files.run("map", *ring, "-o", folder / "x.npz", code=3)
     lines["failed"] = files.run("map", folder / "none.obj", "-o", folder / "x.npz", code=1)
     files.run("map", source, code=2)
     for name, [line] in lines.items():

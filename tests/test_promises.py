@@ -1,4 +1,4 @@
-"""Each release's public surface still holds. Additions pass; a removal or a new default fails."""
+"""A program that follows the last release's manual still works."""
 
 import json
 import subprocess
@@ -9,31 +9,36 @@ import pytest
 
 import sem_addon
 
-from . import public_surface
+from . import manual, public_surface
 from .cli import files
 
-
-@pytest.fixture(params=[1, 2])
-def pinned(request):
-    return json.loads(Path(__file__).with_name(f"release_{request.param}.json").read_text())
-
-
-@pytest.fixture(scope="module")
-def today():
-    return public_surface.describe()
+LAST = Path(__file__).with_name("release_3")
+PAGES = dict(
+    each.split("\n", 1) for each in LAST.with_suffix(".md").read_text("utf-8").split("\n## ")[1:]
+)
 
 
-def test_nothing_is_removed_and_no_default_changes(today, pinned):
+def test_the_last_releases_names_are_there_and_need_nothing_new():
+    pinned, today = json.loads(LAST.with_suffix(".json").read_bytes()), public_surface.describe()
     assert {name: today.get(name, "removed") for name in pinned} == pinned
-
-
-def test_nothing_new_is_required_of_an_old_call(today, pinned):
     for name in today.keys() - pinned.keys():
-        if name.startswith("core.") and name.split("(")[0] in pinned:
-            assert today[name][1] != "required", name
-        elif name.startswith("sem-sphere ") and today[name] is not True:
-            old_command = f"sem-sphere {name.split()[1]} inputs" in pinned
-            assert not (old_command and today[name][1]), name
+        is_old_function = name.startswith("core.") and name.split("(")[0] in pinned
+        is_old_command = f"{' '.join(name.split()[:2])} inputs" in pinned
+        if (is_old_function or is_old_command) and today[name] is not True:
+            assert not today[name][-1], f"{name} is new, and required"
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_last_releases_examples_run(page, tmp_path):
+    """Those that today's manual still has are run as its own."""
+    todays = [
+        example for each in manual.PAGES for example in manual.examples(each.read_text("utf-8"))
+    ]
+    examples = manual.examples(PAGES[page])
+    assert examples
+    for example in examples:
+        if example not in todays:
+            manual.run(example, tmp_path)
 
 
 def test_the_command_and_the_manifest_name_one_version(pytestconfig):

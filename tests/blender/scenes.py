@@ -1,6 +1,7 @@
 """Making and reading Blender objects through Blender's plain API, not the add-on's helpers."""
 
-import bpy
+import bpy  # isort: skip  (before bmesh)
+import bmesh
 import numpy as np
 
 from .. import measures, shapes
@@ -115,3 +116,31 @@ def rig(obj):
     obj.modifiers.new("Rig", "ARMATURE").object = armature
     activate(obj)
     return armature
+
+
+def node_modifier(obj):
+    """A new, unwired Geometry Nodes modifier's tree, with its input and output nodes."""
+    tree = bpy.data.node_groups.new("Nodes", "GeometryNodeTree")
+    for way in "INPUT", "OUTPUT":
+        tree.interface.new_socket("Geometry", in_out=way, socket_type="NodeSocketGeometry")
+    obj.modifiers.new("Nodes", "NODES").node_group = tree
+    return tree, tree.nodes.new("NodeGroupInput"), tree.nodes.new("NodeGroupOutput")
+
+
+def select(*objects):
+    """The first becomes the active one."""
+    activate(objects[0])
+    for obj in objects:
+        obj.select_set(True)
+
+
+def mirrored_half(**options):
+    """Half a ball, which a Mirror modifier completes."""
+    obj = primitive("uv_sphere", segments=16, ring_count=8, **options)
+    editable = bmesh.new()
+    editable.from_mesh(obj.data)
+    bmesh.ops.delete(editable, geom=[each for each in editable.verts if each.co.x < -1e-4])
+    editable.to_mesh(obj.data)
+    editable.free()
+    obj.modifiers.new("Mirror", "MIRROR")
+    return obj

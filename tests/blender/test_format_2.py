@@ -57,7 +57,7 @@ def test_format_1_is_migrated_and_its_colours_step_back():
     [obj] = ours.objects
     bpy.context.collection.objects.link(obj)
     assert scenes.activate(obj).data.color_attributes.active_color_name == "SEM Stretch"
-    bpy.ops.sem.parameterize()
+    bpy.ops.sem.parameterize(handles="REFUSE", symmetry="NONE")
     kept = obj.data["sem_sphere"]
     assert (kept["version"], kept["settings"]["handles"], kept["mirror"]) == (3, "refuse", -1)
     assert not obj.data.color_attributes.active_color_name

@@ -32,7 +32,7 @@ def test_its_sphere_is_current_and_reused(objects, monkeypatch):
     )
     sphere = scenes.key(obj)
     monkeypatch.setattr(jobs.spheres, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
-    bpy.ops.sem.parameterize(handles="CUT", uv_layout="NONE")
+    bpy.ops.sem.parameterize(symmetry="NONE", uv_layout="NONE")
     assert np.allclose(scenes.key(obj), sphere, atol=1e-5)
 
 

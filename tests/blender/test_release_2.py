@@ -98,7 +98,7 @@ def test_its_geometry_image_gives_a_mesh(objects):
 def test_its_cut_ring_can_be_copied(objects):
     objects["Ring"].hide_set(False)
     scenes.activate(objects["Ring"])
-    bpy.ops.sem.cut_copy()
+    bpy.ops.sem.round_copy()
     report = bpy.context.object.data["sem_sphere"]["report"]
     assert (report["handles"], report["spanning"], report["folds"]) == (1, 0, 0)
 

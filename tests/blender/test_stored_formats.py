@@ -14,6 +14,8 @@ from .. import measures
 from . import scenes
 from .interface.test_interface import drawn
 
+THEN = {"handles": "REFUSE", "symmetry": "NONE"}  # as these spheres were made
+
 
 def test_format_1_opens_whole(monkeypatch):
     """A scaled blob with a hole and a second part, mapped with marked seams, and morphed."""
@@ -35,7 +37,7 @@ def test_format_1_opens_whole(monkeypatch):
     sphere, before = scenes.key(obj), record.report_of(record.read(obj.data))
     assert scenes.column(obj.data.edges, "use_seam").any()
     monkeypatch.setattr(jobs.spheres, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
-    bpy.ops.sem.parameterize(uv_layout="CYLINDRICAL")
+    bpy.ops.sem.parameterize(uv_layout="CYLINDRICAL", **THEN)
     assert np.allclose(scenes.key(obj), sphere, atol=1e-5)
     after = record.report_of(record.read(obj.data))
     assert after.items() > before.items() and 0 < after["spherical_sd"] < 0.1
@@ -72,13 +74,13 @@ def test_a_saved_morph_keeps_its_landmarks_and_its_sphere(saved_scene, monkeypat
     assert [(pair.source, pair.target) for pair in obj.sem_options.landmarks] == [(3, 7), (60, 90)]
     before, target = scenes.key(obj, "SEM Morph Target"), scenes.vertices(obj.sem_options.target)
     assert np.allclose(before[[3, 60]], target[[7, 90]], atol=1e-3)
-    bpy.ops.sem.morph()
+    bpy.ops.sem.morph(fit=False)
     assert obj.data.shape_keys.key_blocks.keys() == ["Basis", "SEM Sphere", "SEM Morph Target"]
     assert np.allclose(scenes.key(obj, "SEM Morph Target")[[3, 60]], target[[7, 90]], atol=1e-3)
 
     uvs = scenes.uvs(obj)
     monkeypatch.setattr(jobs.spheres, "map_mesh", lambda *_, **__: pytest.fail("solved again"))
-    bpy.ops.sem.parameterize(quality="LOW_SHEAR", uv_layout="EQUIRECTANGULAR")
+    bpy.ops.sem.parameterize(quality="LOW_SHEAR", uv_layout="EQUIRECTANGULAR", **THEN)
     assert np.allclose(scenes.uvs(obj), uvs, atol=1e-4)
 
 

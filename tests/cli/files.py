@@ -18,10 +18,10 @@ COMMAND = [sys.executable, "-m", "sem_addon.cli"]
 MESH = shapes.blob(120)
 
 
-def run(*arguments, code=0):
-    """The command's JSON lines."""
+def run(*arguments, code=0, before=()):
+    """The command's JSON lines. `before` is a program that runs it."""
     done = subprocess.run(
-        [*COMMAND, *map(str, arguments), "--json"], capture_output=True, text=True
+        [*before, *COMMAND, *map(str, arguments), "--json"], capture_output=True, text=True
     )
     assert done.returncode == code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
@@ -115,4 +115,4 @@ def write(folder, contents):
 
 
 def listing(folder):
-    return sorted(str(path.relative_to(folder)) for path in folder.rglob("*"))
+    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*"))

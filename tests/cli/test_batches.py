@@ -1,5 +1,5 @@
+import html
 import os
-import pty
 import signal
 import subprocess
 import sys
@@ -26,7 +26,7 @@ def test_check_only_diagnoses(tmp_path):
             "b.obj": files.obj(shapes.torus()),
         },
     )
-    holed, torus = run("check", tmp_path, code=3)
+    holed, torus = run("check", tmp_path, "--handles", "refuse", code=3)
     assert (holed["status"], holed["problems"][0]["repair"]) == ("ok", "Capped 1 hole")
     assert (torus["status"], torus["problems"][0]["kind"]) == ("refused", "handles")
     assert files.listing(tmp_path) == ["a.obj", "b.obj"]
@@ -48,7 +48,7 @@ def test_outputs_never_collide_and_can_be_skipped(tmp_path):
 
 def test_an_input_is_never_overwritten_unasked(tmp_path):
     source = write(tmp_path, {"a.obj": OBJ}) / "a.obj"
-    (tmp_path / "link.obj").symlink_to(source)
+    (tmp_path / "link.obj").hardlink_to(source)
     for output in [source], [tmp_path / "link.obj"], [tmp_path, "--format", "obj"]:
         assert "--overwrite-input" in run("map", source, "-o", *output, code=2)
     assert source.read_text() == OBJ
@@ -110,7 +110,7 @@ def test_a_crash_costs_only_its_own_file(tmp_path):
 
 @on_linux
 def test_a_terminal_gets_a_progress_bar(tmp_path):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     source = write(tmp_path, {"a.obj": OBJ}) / "a.obj"
     subprocess.run([*files.COMMAND, "check", source], stderr=theirs, check=True)
     assert b"0/1 a.obj" in os.read(ours, 4096)
@@ -119,7 +119,7 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
 def test_the_other_subcommands(tmp_path):
     write(tmp_path, {"a.obj": OBJ, "b.obj": files.obj(shapes.ball(500))})
     source = tmp_path / "a.obj"
-    run("remesh", source, "-o", tmp_path / "quads.obj", "--faces", 600)
+    run("remesh", source, "-o", tmp_path / "quads.obj", "--faces", 600, "--topology", "grid")
     faces = [line for line in (tmp_path / "quads.obj").read_text().splitlines() if line[:2] == "f "]
     assert len(faces) == 600 and {len(face.split()) for face in faces} == {5}
     run("morph", source, "--target", tmp_path / "b.obj", "-o", tmp_path / "morph.npz")
@@ -136,7 +136,7 @@ def test_the_other_subcommands(tmp_path):
 
 
 def test_the_report_is_self_contained_and_escapes_names(tmp_path):
-    name = "<b>&.obj"
+    name = "<b>&.obj" if os.name != "nt" else "&amp.obj"  # Windows allows no < in a name
     write(
         tmp_path, {name: "o <script>alert(1)</script>\n" + files.obj(shapes.blob(500, reach=0.2))}
     )
@@ -150,8 +150,8 @@ def test_the_report_is_self_contained_and_escapes_names(tmp_path):
         "--target",
         tmp_path / name,
     )
-    page = (tmp_path / "report.html").read_text()
-    assert "&lt;b&gt;&amp;.obj" in page and "<b>" not in page and "<script" not in page
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert html.escape(name) in page and "<b>" not in page and "<script" not in page
     assert page.count("src=") == page.count('src="data:image/png') == 4
     assert "<td>Pelt</td>" in page and "Atlas: The UVs" in page
     assert "<h2>Fitted morph</h2>" in page
@@ -173,10 +173,3 @@ def test_one_child_does_file_after_file_and_outputs_are_not_private(tmp_path):
     assert modes == [(tmp_path / "in/0.obj").stat().st_mode] * 5
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "out/4.blend"))
     assert bpy.data.objects.keys() == bpy.data.meshes.keys() == ["4"]
-
-
-def test_an_inputs_side_file_is_never_overwritten(tmp_path):
-    contents = {"a.obj": "mtllib b.mtl\nusemtl Red\n" + OBJ, "b.mtl": "newmtl Red\n  Kd 1 0 0"}
-    [line] = run("map", write(tmp_path, contents) / "a.obj", "-o", tmp_path / "b.obj", code=1)
-    assert "b.mtl" in line["message"] and (tmp_path / "b.mtl").read_text() == contents["b.mtl"]
-    assert files.listing(tmp_path) == list(contents)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import bpy
 import numpy as np
 import pytest
@@ -77,7 +79,7 @@ def test_broken_files_name_their_cause_and_stop_no_other(tmp_path):
     lines = run(
         "map", write(tmp_path / "in", contents), "-o", tmp_path / "out", "--jobs", 2, code=1
     )
-    messages = {line["input"].rsplit("/", 1)[1]: line["message"] for line in lines}
+    messages = {Path(line["input"]).name: line["message"] for line in lines}
     for name, (_, words) in broken.items():
         assert words in messages[name], name
     assert files.listing(tmp_path / "out") == ["good.blend"]

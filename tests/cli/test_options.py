@@ -167,41 +167,15 @@ def test_an_exempt_part_rides_along(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("command", ["map", "unwrap", "remesh", "geometry-image"])
-def test_the_preset_is_what_the_panel_starts_on(command):
+def test_the_defaults_are_the_panels(command):
     bpy.ops.wm.read_homefile(use_empty=True)
     sem_addon.register()
     try:
         panel = bpy.context.scene.sem_options
-        chosen = parse([command, "a.obj", "-o", "b", "--preset", "panel"]).settings
+        chosen = parse([command, "a.obj", "-o", "b"]).settings
         assert chosen == {group: collect(group, panel) for group in COMMANDS[command].options}
     finally:
         sem_addon.unregister()
-
-
-def test_other_flags_override_the_preset_wherever_they_stand():
-    flags = "--topology", "grid", "--preset", "panel", "--no-copy-shape-keys"
-    chosen = parse(["remesh", "a.obj", "-o", "b", *flags]).settings[settings.RemeshSettings]
-    assert (chosen.topology, chosen.copy_shape_keys, chosen.handles) == ("grid", False, "cut")
-
-
-def test_the_preset_is_named_where_a_default_gives_a_poor_result(tmp_path):
-    def advised(source, *flags, code=0):
-        [line] = run("map", source, "-o", tmp_path / "o.npz", *flags, code=code)
-        return any("--preset panel" in note for note in line["notes"])
-
-    write(tmp_path, {"ring.obj": files.obj(shapes.torus())})
-    assert advised(FAULTS / "cube.obj") and advised(tmp_path / "ring.obj", code=3)
-    assert not advised(FAULTS / "cube.obj", "--uv-layout", "atlas")
-    assert not advised(FAULTS / "cube.obj", "--preset", "panel")
-    assert not advised(FAULTS / "ball.obj", "--uv-layout", "none")
-
-
-def test_the_preset_is_named_where_a_morph_smears_the_faces(tmp_path):
-    write(tmp_path, {"a.obj": files.obj(shapes.blob(600, reach=3))})
-    [line] = run_here(
-        "morph", tmp_path / "a.obj", "--target", FAULTS / "ball.obj", "-o", tmp_path / "o.npz"
-    )
-    assert "--preset panel. It adds --fit" in line["notes"][-1]
 
 
 def test_round_copy_writes_a_ball(tmp_path):

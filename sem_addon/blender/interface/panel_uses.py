@@ -12,10 +12,6 @@ from .landmarking import HINT, LandmarkTool
 from .widgets import MeshPanel, action, density, fields, group_field, paragraph, table, textures
 
 
-def remesh_label(scene: Any) -> str:
-    return "Remesh to Fit" if properties.of(scene).topology == "FITTED" else "Remesh from Sphere"
-
-
 class SEM_PT_unwrap(MeshPanel):
     bl_label = "UVs and Textures"
 
@@ -45,7 +41,7 @@ class SEM_PT_remesh(MeshPanel):
 
     def draw(self: Any, context: Any) -> None:
         fields(self.layout, properties.of(context.scene), "topology", "pattern", "faces")
-        action(self.layout, "sem.remesh", "MOD_REMESH", text=remesh_label(context.scene))
+        action(self.layout, "sem.remesh", "MOD_REMESH")
 
 
 class SEM_PT_remesh_options(MeshPanel):

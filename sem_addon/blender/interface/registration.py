@@ -80,8 +80,7 @@ class SEM_MT_object(bpy.types.Menu):
     def draw(self: Any, context: bpy.types.Context) -> None:
         self.layout.operator_context = "INVOKE_DEFAULT"
         for name in OFFERED:
-            label = {"text": panel_uses.remesh_label(bpy.context.scene)} if name == "remesh" else {}
-            self.layout.operator(f"sem.{name}", **label)
+            self.layout.operator(f"sem.{name}")
 
 
 def _object_menu(menu: Any, context: bpy.types.Context) -> None:

@@ -75,12 +75,12 @@ def table(layout: Any, *columns: Sequence[str]) -> None:
             column.label(text=text)
 
 
-def action(layout: Any, operator: str, icon: str, height: float = 1.2, text: str = "") -> None:
+def action(layout: Any, operator: str, icon: str, height: float = 1.2) -> None:
     """The operator's button, or the progress bar while that operator runs."""
     row = layout.row(align=True)
     row.scale_y = height
     if Run.current is None or Run.current.operator != operator:
-        row.operator(operator, icon=icon, **{"text": text} if text else {})
+        row.operator(operator, icon=icon)
         return
     stage, fraction = Run.current.progress()
     row.progress(factor=fraction, text=f"{stage}  {fraction:.0%}", translate=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import CUT_OFF, FileError
@@ -46,7 +47,9 @@ def contents(path: Path) -> bytes:
     if len(data) == stl.binary_size(data):  # whose header may say anything
         found = [("an STL file", ".stl")]
     else:
-        heads = head, text.normalize(head)
+        heads = [head]
+        with suppress(FileError):  # it is binary
+            heads.append(text.normalize(head))
         found = [
             (kind, ends)
             for kind, start, ends in KINDS

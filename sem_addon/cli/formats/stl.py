@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import struct
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,10 @@ def binary_size(data: bytes) -> int:
 
 def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
     size = binary_size(data)
-    whole = b"" if len(data) == size else text.normalize(data).lower()
+    whole = b""
+    if len(data) != size:
+        with suppress(FileError):  # it is binary
+            whole = text.normalize(data).lower()
     is_text = whole.lstrip().startswith(b"solid") and b"\0" not in whole.rstrip(b"\0")
     if is_text or b"endfacet" in whole:
         points = _from_text(whole)

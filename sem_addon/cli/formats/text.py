@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import codecs
+import io
+import json
 import re
 import warnings
 from typing import Any, NamedTuple
@@ -12,32 +13,22 @@ import numpy as np
 from ...core.support.arrays import Floats, Ints
 from ..errors import CUT_OFF, FileError
 
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}  # the letters of escaped bytes
 BLANKS = np.isin(np.arange(256), list(b" \t\n\r\v\f"))
 
 
 def normalize(data: bytes) -> bytes:
-    """UTF-8 without a mark, and lines that end in a line feed."""
-    encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    if encoding is not None:
-        data = data.decode(encoding, "replace").encode()
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").removesuffix(b"\x1a")
+    """Return a text file as UTF-8 with line feeds. Bytes of a legacy code page stay as they are."""
+    stream = io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data), "surrogateescape")
+    try:
+        return stream.read().removesuffix("\x1a").encode(errors="surrogateescape")
+    except UnicodeError as error:
+        raise FileError(f"The file is not whole text. {CUT_OFF}") from error
 
 
 def name_of(data: bytes) -> str:
-    """Different bytes give different names, whatever their code page."""
-    try:
-        return data.decode().strip()
-    except UnicodeDecodeError:
-        return data.decode("latin-1").strip()
+    """Return a name that can be shown, whatever its code page."""
+    return data.decode(errors="surrogateescape").translate(LATIN_1).strip()
 
 
 def refuse_line(text: bytes, row: bytes, cause: str) -> FileError:

@@ -100,7 +100,7 @@ def test_check_lists_problems_and_a_click_selects_them():
     vertices, triangles = shapes.blob(100)
     triangles[7] = triangles[7, ::-1]
     obj = scenes.add(mesh=shapes.join((vertices, triangles), shapes.torus(24, 8)))
-    assert bpy.ops.sem.check() == {"FINISHED"}
+    assert bpy.ops.sem.check(handles="REFUSE") == {"FINISHED"}
     for words in "1 handle", "1 triangle facing inwards", "Map the Other Parts":
         assert words in drawn()
     bpy.ops.sem.select_problem(index=0)
@@ -114,7 +114,7 @@ def test_check_lists_problems_and_a_click_selects_them():
 
 
 def task_for(obj):
-    return mapping.plan(obj, MapSettings(), LayoutSettings())
+    return mapping.plan(obj, MapSettings(handles="refuse"), LayoutSettings())
 
 
 def finish(run):
@@ -197,4 +197,4 @@ def test_the_menus_offer_the_operators():
         assert draw in getattr(bpy.types, menu).draw._draw_funcs
     layout = Layout()
     registration.SEM_MT_object.draw(SimpleNamespace(layout=layout), None)
-    assert {"Map to Sphere", "Remesh from Sphere", "Morph to Target"} <= set(layout.texts)
+    assert {"Map to Sphere", "Remesh", "Morph to Target"} <= set(layout.texts)

@@ -22,7 +22,7 @@ def test_a_remesh_shows_the_textures_and_does_not_flicker(tmp_path, topology, pr
     source, node = looks.textured()
     prepare(source, node)
     before, materials = looks.render(tmp_path, True), source.data.materials[:]
-    bpy.ops.sem.remesh(faces=3000, topology=topology, texture_size=256)
+    bpy.ops.sem.remesh(faces=3000, topology=topology, texture_size=256, bake=set())
     assert bpy.context.object.data.uv_layers.keys() == ["SEM UV"]
     assert source.hide_render and not source.visible_get() and source.data.materials[:] == materials
     assert looks.difference(before, looks.render(tmp_path, True)) < 0.02

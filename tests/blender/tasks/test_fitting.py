@@ -87,7 +87,7 @@ def test_a_fit_agrees_with_the_library_and_shows_where_it_is_poor():
     bpy.ops.sem.select_poor()
     bpy.ops.object.mode_set(mode="OBJECT")
     assert np.array_equal(scenes.column(source.data.vertices, "select"), expected.poor)
-    bpy.ops.sem.morph()
+    bpy.ops.sem.morph(fit=False)
     assert "Facing backward" not in drawn() and ".sem_poor" not in source.data.attributes
 
 

@@ -4,7 +4,8 @@ import bpy
 import numpy as np
 import pytest
 
-from sem_addon.blender.interface import running
+from sem_addon import presets
+from sem_addon.blender.interface import registration, running
 from sem_addon.blender.storage import names
 from sem_addon.blender.tasks import mapping, remeshing
 from sem_addon.core.settings import LayoutSettings, MapSettings, RemeshSettings
@@ -122,7 +123,7 @@ def test_the_panel_takes_the_new_geometry_image():
 def test_a_copy_with_modifiers_is_at_rest_and_still_rigged(capfd):
     obj = scenes.primitive("cube")
     rig = scenes.rig(obj)
-    obj.modifiers.new("Smooth", "SUBSURF")
+    obj.modifiers.new("Smooth", "SUBSURF").levels = 2
     posed = scenes.evaluated(obj)
     obj.shape_key_add(name="Basis")
     smile = obj.shape_key_add(name="Smile")
@@ -141,15 +142,15 @@ def test_a_copy_with_modifiers_is_at_rest_and_still_rigged(capfd):
     assert smile.value == 1 and not obj.show_only_shape_key and obj.modifiers[0].show_viewport
 
 
-def test_the_panel_starts_on_the_best_choice_and_scripts_on_release_1s():
-    options = bpy.context.scene.sem_options
-    for operator, name, scripted, panel in (
-        ("parameterize", "uv_layout", "ATLAS", "AUTO"),
-        ("parameterize", "handles", "REFUSE", "CUT"),
-        ("parameterize", "symmetry", "NONE", "AUTO"),
-        ("parameterize", "shape_key", True, True),
-        ("remesh", "topology", "GRID", "FITTED"),
-        ("morph", "fit", False, True),
-    ):
-        assert getattr(bpy.ops.sem, operator).get_rna_type().properties[name].default == scripted
-        assert getattr(options, name) == panel
+@pytest.mark.parametrize("name", registration.OFFERED)
+def test_an_operators_defaults_are_the_panels(name):
+    options, renamed = bpy.context.scene.sem_options, presets.PANEL_NAMES.get(name, {})
+    for each in getattr(bpy.ops.sem, name).get_rna_type().properties[1:]:
+        default = each.default_flag if each.is_enum_flag else each.default
+        assert getattr(options, renamed.get(each.identifier, each.identifier), default) == default
+
+
+def test_f9_opens_no_operator_before_ours():
+    """Blender redoes the last operator that is registered, after undoing all that came since."""
+    kinds = [getattr(bpy.ops.sem, name).bl_options for name in dir(bpy.ops.sem)]
+    assert all("REGISTER" in kind for kind in kinds if "UNDO" in kind)

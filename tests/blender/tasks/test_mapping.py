@@ -66,7 +66,7 @@ def test_colours_are_orange_where_squeezed_and_blue_where_enlarged():
 )
 def test_primitives(name, options):
     obj = scenes.primitive(name, **options)
-    bpy.ops.sem.parameterize()
+    bpy.ops.sem.parameterize(uv_layout="ATLAS", margin=0, symmetry="NONE")
     if name in ("plane", "grid", "circle"):  # open, so only part of a sphere
         assert measures.folds(scenes.key(obj), scenes.triangles(obj)) == 0
     else:
@@ -135,7 +135,7 @@ def test_edit_mode_maps_the_unsaved_edits_and_hidden_faces():
     bpy.ops.object.mode_set(mode="EDIT")
     bpy.ops.mesh.subdivide(number_cuts=5)
     bpy.ops.mesh.hide()
-    bpy.ops.sem.parameterize()
+    bpy.ops.sem.parameterize(symmetry="NONE")
     bpy.ops.object.mode_set(mode="OBJECT")
     assert scenes.assert_round(obj) < 0.01
     assert scenes.column(obj.data.polygons, "hide").sum() == 216
@@ -201,7 +201,7 @@ def test_an_error_names_its_cause_and_changes_nothing(make, words):
     obj = make()
     before = scenes.state(obj)
     with pytest.raises(RuntimeError, match=words) as caught:
-        bpy.ops.sem.parameterize()
+        bpy.ops.sem.parameterize(handles="REFUSE")
     assert "Traceback" not in str(caught.value)
     assert scenes.state(obj) == before
 
@@ -258,26 +258,26 @@ def test_all_selected_meshes_are_mapped_and_one_failure_stops_no_other():
     twin.data = first.data
     bpy.ops.object.light_add()
     bpy.ops.object.select_all(action="SELECT")
-    assert bpy.ops.sem.parameterize() == {"FINISHED"}
+    assert bpy.ops.sem.parameterize(handles="REFUSE") == {"FINISHED"}
     assert scenes.assert_round(twin) < 0.01 and scenes.assert_round(second) < 0.02
     assert not torus.data.shape_keys
 
 
 def test_failed_parts_can_be_skipped():
     obj = scenes.add(mesh=shapes.join(shapes.torus(), shapes.blob(200)))
-    bpy.ops.sem.parameterize(skip_failed=True)
+    bpy.ops.sem.parameterize(skip_failed=True, handles="REFUSE", uv_layout="ATLAS")
     assert np.array_equal(scenes.key(obj)[:192], scenes.vertices(obj)[:192])
     measures.assert_packed(scenes.uvs(obj)[384:])
 
 
 def test_modifiers_are_left_out_or_applied_on_a_copy(capfd):
     obj = scenes.primitive("cube")
-    obj.modifiers.new("Smooth", "SUBSURF").levels = 3
+    obj.modifiers.new("Smooth", "SUBSURF").render_levels = 3
     bpy.ops.sem.parameterize()
-    assert "Modifiers were left out" in capfd.readouterr().out
+    assert "The base mesh was mapped" in capfd.readouterr().out
     obj.data.shape_keys.key_blocks["SEM Sphere"].value = 1
     before = scenes.state(obj)
-    bpy.ops.sem.parameterize(use_modifiers=True)
+    bpy.ops.sem.parameterize(use_modifiers=True, symmetry="NONE")
     copy = bpy.context.object
     assert copy != obj and len(copy.data.polygons) == 384 and not copy.modifiers
     assert scenes.assert_round(copy) < 0.01

@@ -52,7 +52,7 @@ def test_the_uses_take_a_cut_sphere_and_say_so(monkeypatch, capfd):
     scenes.add("Target")
     obj = ring()
     with pytest.raises(RuntimeError, match="Handles"):
-        bpy.ops.sem.geometry_image(size=9)
+        bpy.ops.sem.geometry_image(size=9, handles="REFUSE")
     bpy.ops.sem.parameterize(handles="CUT")
     calls = solves(monkeypatch)
     for run in (
@@ -108,7 +108,7 @@ def test_a_sphere_is_current_only_for_its_options_and_weights(monkeypatch):
         ({"density": "Face"}, 1),
         ({"density": "Face", "density_factor": 2}, 2),
         ({}, 3),
-        ({"symmetry": "AUTO"}, 4),
+        ({"symmetry": "NONE"}, 4),
         ({"density": "Face"}, 5),
     ):
         bpy.ops.sem.parameterize(uv_layout="NONE", **options)

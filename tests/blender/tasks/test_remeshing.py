@@ -47,7 +47,7 @@ def test_no_face_straddles_two_materials():
         obj.data.materials.append(bpy.data.materials.new(name))
     for face in obj.data.polygons:
         face.material_index = int(face.center.z > HEIGHT)
-    new = remesh(follow_materials=True)
+    new = remesh(bake=set())
     for face in new.data.polygons:
         heights = scenes.vertices(new)[face.vertices[:], 2] - HEIGHT
         assert (heights * (1 if face.material_index else -1) > -1e-4).all()

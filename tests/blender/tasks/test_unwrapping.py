@@ -86,7 +86,7 @@ def test_the_artists_seams_are_cut_and_stay_marked(operator):
 
 def test_the_verdict_speaks_of_the_uvs():
     obj = scenes.primitive("cylinder", depth=20, radius=0.2)
-    bpy.ops.sem.parameterize()
+    bpy.ops.sem.parameterize(uv_layout="ATLAS")
     assert obj.data["sem_sphere"]["uv"]["layout"] == "atlas"
     assert "will streak a texture" in drawn()
     bpy.ops.sem.parameterize(uv_layout="AUTO")

@@ -47,7 +47,7 @@ def test_remesh_makes_a_new_object_with_the_data_carried_over(pattern, sides):
     source = painted()
     source.scale, source.location = (1, -2, 1), (3, 0, 0)
     before = scenes.state(source)
-    bpy.ops.sem.remesh(pattern=pattern, faces=2000, copy_uvs=True, copy_shape_keys=True)
+    bpy.ops.sem.remesh(pattern=pattern, faces=2000, copy_uvs=True, topology="GRID", bake=set())
     new = bpy.context.object
     assert new != source and scenes.state(source) == before and not new.data.validate()
     points, faces = scenes.vertices(new), scenes.column(new.data.polygons, "vertices")
@@ -71,7 +71,7 @@ def test_two_remeshes_can_be_joined_as_shapes():
     made = []
     for seed in 0, 1:
         scenes.add(mesh=shapes.blob(400, seed))
-        bpy.ops.sem.remesh(faces=1000)
+        bpy.ops.sem.remesh(faces=1000, topology="GRID", bake=set())
         made.append(bpy.context.object)
     made[0].select_set(True)
     bpy.ops.object.join_shapes()
@@ -117,7 +117,7 @@ def test_morph_refusals(options, words):
     scenes.primitive("torus")
     source = scenes.add()
     with pytest.raises(RuntimeError, match=words):
-        bpy.ops.sem.morph(**options)
+        bpy.ops.sem.morph(handles="REFUSE", **options)
     assert not source.data.shape_keys
 
 
@@ -152,12 +152,12 @@ def test_match_pose_undoes_the_way_that_the_target_faces(capfd):
 def test_parts_that_a_map_skipped_are_not_dropped_later():
     ring = shapes.torus()
     scenes.add("Two", shapes.join(shapes.ball(200), (ring[0] + [6, 0, 0], ring[1])))
-    bpy.ops.sem.parameterize(skip_failed=True, uv_layout="NONE")
+    bpy.ops.sem.parameterize(skip_failed=True, handles="REFUSE", uv_layout="NONE")
     with pytest.raises(RuntimeError, match="handle"):
-        bpy.ops.sem.geometry_image(size=9)
+        bpy.ops.sem.geometry_image(size=9, handles="REFUSE")
     with pytest.raises(RuntimeError, match="handle"):
-        bpy.ops.sem.remesh(faces=400)
-    bpy.ops.sem.remesh(faces=400, handles="CUT")
+        bpy.ops.sem.remesh(faces=400, topology="GRID", handles="REFUSE")
+    bpy.ops.sem.remesh(faces=400, topology="GRID")
     assert (scenes.vertices(bpy.context.object)[:, 0] > 3).any()
 
 
