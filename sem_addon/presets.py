@@ -40,7 +40,7 @@ def read(path: Path) -> dict[str, Any]:
                 continue  # Blender's preamble, which names the owner of the options
             case ast.Assign(targets=[ast.Attribute(attr=name)]):
                 try:
-                    values[name] = ast.literal_eval(statement.value)
+                    values[name] = tidy(ast.literal_eval(statement.value))
                     continue
                 except (ValueError, TypeError):
                     pass
@@ -49,6 +49,11 @@ def read(path: Path) -> dict[str, Any]:
             "Remove that line, or save the preset again from the panel."
         )
     return values
+
+
+def tidy(value: Any) -> Any:
+    """Return a value of Blender's as it was typed, without single precision's last digits."""
+    return float(f"{value:.7g}") if type(value) is float else value
 
 
 def find(name: str) -> Path:

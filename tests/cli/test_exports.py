@@ -48,7 +48,7 @@ def test_modifiers_are_applied_once_and_shape_keys_stay(tmp_path, command, suffi
 def test_an_obj_has_the_render_level(tmp_path):
     scenes.primitive("cube").modifiers.new("Smooth", "SUBSURF").levels = 0
     run_here("unwrap", save(tmp_path), "-o", tmp_path / "out.obj")
-    assert (tmp_path / "out.obj").read_text().count("\nv ") == 98
+    assert (tmp_path / "out.obj").read_text().split().count("v") == 98
 
 
 @pytest.mark.parametrize("suffix", [".glb", ".fbx", ".usda"])
@@ -74,14 +74,17 @@ def test_no_folder_and_no_add_ons_setting_is_written(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("flags", "suffix", "is_ball"),
     [
-        (["morph", "--target", FAULTS / "ball.obj"], ".obj", True),
-        (["morph", "--target", FAULTS / "ball.obj", "--no-apply-shape"], ".obj", False),
+        (["morph", "--target", "ball.obj"], ".obj", True),
+        (["morph", "--target", "ball.obj", "--no-apply-shape"], ".obj", False),
         (["map"], ".off", True),
         (["map", "--uv-layout", "none"], ".obj", True),
         (["map"], ".obj", False),
     ],
 )
-def test_the_new_shape_is_written_where_nothing_else_would_be(tmp_path, flags, suffix, is_ball):
+def test_the_new_shape_is_written_where_nothing_else_would_be(
+    tmp_path, monkeypatch, flags, suffix, is_ball
+):
+    monkeypatch.chdir(write(tmp_path, {"ball.obj": files.obj(files.shapes.ball(500))}))
     source, output = write(tmp_path, {"a.obj": files.obj()}) / "a.obj", tmp_path / f"b{suffix}"
     [line] = run_here(*flags, source, "-o", output)
     rows = [row.removeprefix("v ").split() for row in output.read_text().splitlines()]

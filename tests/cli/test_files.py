@@ -157,8 +157,11 @@ def test_a_file_of_several_meshes_is_written_whole_or_as_asked(tmp_path):
     scenes.primitive("torus")
     source, output = tmp_path / "a.blend", tmp_path / "a.npz"
     bpy.ops.wm.save_as_mainfile(filepath=str(source))
-    assert len(run("map", source, "-o", output, code=3)) == 2 and not output.exists()
-    lines = run("map", source, "-o", output, "--skip-failed")
+    assert (
+        len(run("map", source, "-o", output, "--handles", "refuse", code=3)) == 2
+        and not output.exists()
+    )
+    lines = run("map", source, "-o", output, "--skip-failed", "--handles", "refuse")
     assert {line["object"]: line["status"] for line in lines} == {"Blob": "ok", "Torus": "skipped"}
     [line] = run("map", source, "-o", output, "--object", "Blob")
     assert len(np.load(line["output"])["positions"]) == 120
@@ -180,7 +183,8 @@ def test_ply_properties_may_have_the_names_of_blenders_attributes(tmp_path):
 @pytest.mark.parametrize(("shading", "smooth"), [("", True), ("s off\n", False)])
 def test_a_remesh_is_smooth_unless_the_file_says_otherwise(tmp_path, suffix, shading, smooth):
     write(tmp_path, {"a.obj": shading + files.obj()})
-    run_here("remesh", tmp_path / "a.obj", "-o", output := tmp_path / f"o{suffix}", "--faces", 96)
+    flags = "--faces", 96, "--topology", "grid", "--bake", "none"
+    run_here("remesh", tmp_path / "a.obj", "-o", output := tmp_path / f"o{suffix}", *flags)
     [mesh] = [obj.data for obj in assets.opened(output) if not obj.hide_render]
     first, second = (mesh.corner_normals[corner].vector for corner in (0, 1))
     assert (first.angle(second) > 0.05) == smooth

@@ -76,7 +76,8 @@ def test_a_morph_to_the_same_model_in_another_format_does_not_turn(tmp_path, suf
         shape = np.load(output)["positions"]
     else:
         shape = scenes.key(assets.opened(output)[0], "SEM Morph Twin")
-    assert np.allclose(shape, files.MESH[0], atol=0.03) and not line["notes"]
+    assert np.allclose(shape, files.MESH[0], atol=0.03)
+    assert line["fit"]["align"] == "place"
 
 
 def test_a_small_sphere_is_fold_free_as_written(tmp_path):

@@ -58,8 +58,15 @@ def test_unwrap_takes_handles_and_reports_the_uvs_that_it_wrote(tmp_path, suffix
 
 
 def test_the_verdict_speaks_of_poor_uvs_and_offers_better(tmp_path):
-    command = [*files.COMMAND, "map", FAULTS / "cube.obj", "-o", tmp_path / "o.obj"]
-    assert "The Pelt layout" in subprocess.run(command, capture_output=True, text=True).stdout
+    command = [
+        *files.COMMAND,
+        "map",
+        FAULTS / "cube.obj",
+        "-o",
+        tmp_path / "o.obj",
+        "--uv-layout=atlas",
+    ]
+    assert "--uv-layout pelt" in subprocess.run(command, capture_output=True, text=True).stdout
     [line] = run("map", FAULTS / "cube.obj", "-o", tmp_path / "o.obj", "--uv-layout", "auto")
     assert line["uv"]["layout"] == "pelt" and line["uv"]["shear"] < 1.01
 

@@ -22,15 +22,15 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("suffix", [".obj", ".gltf", ".usda"])
-def test_another_outputs_textures_stay(tmp_path, suffix):
+def test_textures_that_are_there_stay(tmp_path, suffix):
     command = "unwrap", FAULTS / "textured.obj", "--transfer-textures", "--texture-size"
-    run(*command, 8, "-o", tmp_path / "b.ply")
-    before = contents(tmp_path)
-    run(*command, 16, "-o", tmp_path / f"b{suffix}")
-    assert contents(tmp_path).items() > before.items()
+    run(*command, 8, "-o", output := tmp_path / f"b{suffix}")
+    before = contents(tmp_path / "b_textures")
+    run(*command, 16, "-o", output)
+    assert contents(tmp_path / "b_textures") == before
     written = (tmp_path / f"b{suffix}".replace(".obj", ".mtl")).read_text()
-    for image in (tmp_path / "b_textures_2").iterdir():
-        assert f"b_textures_2/{image.name}" in written.replace("%20", " ")
+    assert "b_textures_2/" in written
+    assert "b_textures/" not in written
 
 
 def test_a_second_run_reuses_its_own_side_files(tmp_path):

@@ -9,6 +9,7 @@ import bpy
 
 from ...core import settings
 from ...core.errors import MeshError
+from ...presets import tidy
 from ..scene.objects import is_mesh
 
 props: Any = bpy.props  # the stubs say that its functions return nothing
@@ -33,13 +34,9 @@ def with_options(*groups: type[settings.Options], **others: Any) -> Callable[[Ho
 
 
 def collect(group: type[Settings], holder: Any) -> Settings:
-    values = {name: getattr(holder, name) for name, _, _ in group.declared()}
-    # Blender's floats are single precision. 1.1 should stay 1.1.
-    rounded = {
-        name: float(f"{value:.7g}") for name, value in values.items() if type(value) is float
-    }
+    values = {name: tidy(getattr(holder, name)) for name, _, _ in group.declared()}
     try:
-        return group(**values | rounded)
+        return group(**values)
     except ValueError as error:
         raise MeshError(str(error)) from error
 

@@ -107,7 +107,7 @@ def test_a_mesh_with_material_variants_gets_no_colours(tmp_path):
     document = json.loads(files.gltf()) | {"materials": [{}]}
     variants = {"KHR_materials_variants": {"mappings": [{"material": 0, "variants": [0]}]}}
     document["meshes"][0]["primitives"][0]["extensions"] = variants
-    run_here("map", save(tmp_path, document), "-o", tmp_path / "o.glb")
+    run_here("map", save(tmp_path, document), "-o", tmp_path / "o.glb", "--uv-layout", "atlas")
     assert sorted(Glb(tmp_path / "o.glb").attributes) == ["POSITION", "TEXCOORD_0"]
 
 
