@@ -6,11 +6,14 @@ pixel, and with the scan's at the closest point. Only the first counts where the
 
 from __future__ import annotations
 
+import importlib
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -22,17 +25,20 @@ from reference import print_head, print_row
 from studio import blender
 from watching import COLUMNS, in_a_fresh_process, watched
 
+from sem_addon.blender.scene import rendered
 from sem_addon.blender.storage import bulk
 from sem_addon.blender.tasks import baking, remeshing
 from sem_addon.blender.writing.successors import add_object
 from sem_addon.core.mesh.geometry import unit
 from sem_addon.core.settings import BakeSettings, RemeshSettings
 from sem_addon.core.support.arrays import Floats
+from sem_addon.core.support.srgb import to_srgb
 
 MESHES = "armadillo", "bimba", "hand", "david"
 VALIDATE = """require("gltf-validator").validateBytes(require("fs").readFileSync(process.argv[1]))
     .then(({issues}) => console.log(`${issues.numErrors} ${issues.numWarnings}`))"""
 FACES, SIZE, PIXELS = 3000, 2048, 320
+SCENES = 20  # for each job
 CAGES = 0.005, 0.01, 0.02, 0.04  # extrusions, over the diagonal
 VIEWS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1], [0, -1, 0.1], [0, 1, 0.1]])
 
@@ -92,9 +98,9 @@ def exports(names: list[str]) -> None:
             blender.ops.wm.save_as_mainfile(filepath=scan)
             pictures = []
             for output in blend, glb:
-                flags = f"--preset panel --faces {FACES} --bake color,normal,ao --json".split()
-                command = [sys.executable, "-m", "sem_addon.cli", "remesh", scan, "-o", output]
-                subprocess.run(command + flags, check=True, capture_output=True)
+                _run_command(
+                    "remesh", scan, "-o", output, "--faces", FACES, "--bake", "color,normal,ao"
+                )
                 studio.start()
                 load = (
                     blender.ops.import_scene.gltf if output == glb else blender.ops.wm.open_mainfile
@@ -110,6 +116,106 @@ def exports(names: list[str]) -> None:
         print_row(
             name, *counts, _angles(normals, new_normals).mean(), abs(colors - new_colors).mean()
         )
+
+
+def assets(names: list[str]) -> None:
+    """Remesh each published model by the README's line, and render it beside its source.
+
+    The pictures are left in $SEM_PICTURES, if that names a folder.
+    """
+    looks = _import_tests("blender.looks")
+    print_head("model", "error where both show", "error over the picture", "s", "MB")
+    found = (reference.FOLDER / "meshes/assets").rglob("*")
+    for path in sorted(each for each in found if each.suffix in (".glb", ".gltf", ".obj")):
+        if names and path.stem not in names:
+            continue
+        with tempfile.TemporaryDirectory() as name:
+            output = Path(name, "light.glb")
+            start = time.perf_counter()
+            _run_command("remesh", path, "-o", output, "--faces", FACES)
+            cost = time.perf_counter() - start, output.stat().st_size / 1e6
+            looks.open_file(path)
+            frame = _find_frame()
+            before = looks.render_views(Path(name), 192, 32, *frame)
+            looks.open_file(output)
+            after = looks.render_views(Path(name), 192, 32, *frame)
+        errors = abs(before - after)[..., :3]
+        both = (before[..., 3] > 0.99) & (after[..., 3] > 0.99)
+        print_row(path.stem, float(errors[both].mean()), float(errors.mean()), *cost)
+        if folder := os.environ.get("SEM_PICTURES"):
+            _save_picture(np.vstack([after, before]), Path(folder, f"{path.stem}.png"))
+
+
+def generated(names: list[str]) -> None:
+    """Run each job, or the named ones, on many generated scenes, and list those that fail."""
+    trials, failed = _import_tests("blender.generated.trials"), []
+    studio.start()
+    print_head("job", "scenes", "median error", "largest", "failed")
+    for number, job in enumerate([*trials.JOBS, *trials.FORMATS]):
+        if names and job not in names:
+            continue
+        seeds = range(SCENES * number, SCENES * (number + 1))
+        with tempfile.TemporaryDirectory() as folder:
+            found = {seed: trials.try_job(seed, job, Path(folder)) for seed in seeds}
+        wrong = [f"{job} {seed}: {each.scene}" for seed, each in found.items() if not each.holds]
+        errors = [each.color for each in found.values()]
+        print_row(job, len(errors), float(np.median(errors)), max(errors), len(wrong))
+        failed += wrong
+    print("", *failed, sep="\n")
+
+
+def tiled(names: list[str]) -> None:
+    """Time the bake of a grainy colour and normal map that lie on a ball once, or many times."""
+    print_head("tiles a side", "s", "processor s")
+    for repeats in 1, 5, 20:
+        studio.start()
+        blender.ops.mesh.primitive_uv_sphere_add(segments=128, ring_count=64)
+        scan = blender.context.object
+        bulk.put_attribute(scan.data, "UVMap", repeats * bulk.get_attribute(scan.data, "UVMap"))
+        tree = _add_material(scan)
+        shader, normals = tree.nodes["Principled BSDF"], tree.nodes.new("ShaderNodeNormalMap")
+        tree.links.new(normals.outputs[0], shader.inputs["Normal"])
+        for socket in shader.inputs["Base Color"], normals.inputs["Color"]:
+            node = tree.nodes.new("ShaderNodeTexImage")
+            node.image = blender.data.images.new(
+                "Grain", 1024, 1024, is_data=socket.node == normals
+            )
+            grain = np.random.default_rng(0).uniform((0.3, 0.3, 0.9, 1), 1, (1024**2, 4))
+            node.image.pixels.foreach_set(grain.astype(np.float32).ravel())
+            tree.links.new(node.outputs["Color"], socket)
+        blender.ops.mesh.primitive_uv_sphere_add()
+        task = partial(baking.plan, blender.context.object, [scan], BakeSettings())
+        print_row(repeats, *_clock(lambda task=task: task().run()))  # type: ignore[misc]
+
+
+def _import_tests(name: str) -> Any:
+    sys.path.insert(0, str(Path(__file__).parents[1]))
+    return importlib.import_module(f"tests.{name}")
+
+
+def _run_command(*words: object) -> None:
+    command = [sys.executable, "-m", "sem_addon.cli", *map(str, words)]
+    subprocess.run(command, check=True, capture_output=True)
+
+
+def _find_frame() -> tuple[list[float], float]:
+    """Return the centre of what the scene renders, and a width that holds it from any side."""
+    graph = blender.context.evaluated_depsgraph_get()
+    objects = [each for each in blender.context.scene.objects if each.visible_get()]
+    points = np.vstack(
+        [
+            bulk.get(each.shown.data.vertices, "co", 3) @ each.matrix[:3, :3] + each.matrix[3, :3]
+            for each in rendered.pieces(graph, objects)
+        ]
+    )
+    centre = (points.min(axis=0) + points.max(axis=0)) / 2
+    return centre.tolist(), 2.05 * float(np.linalg.norm(points - centre, axis=1).max())
+
+
+def _save_picture(pixels: Floats, path: Path) -> None:
+    image = blender.data.images.new(path.stem, *pixels.shape[1::-1])
+    image.pixels.foreach_set(to_srgb(pixels).astype(np.float32).ravel())
+    image.save(filepath=str(path))
 
 
 def _angles(a: Floats, b: Floats) -> Floats:

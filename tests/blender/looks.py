@@ -115,3 +115,6 @@ def open_file(path):
     importers = {".fbx": bpy.ops.import_scene.fbx, ".obj": bpy.ops.wm.obj_import}
     importers |= dict.fromkeys((".glb", ".gltf"), bpy.ops.import_scene.gltf)
     importers.get(path.suffix, bpy.ops.wm.usd_import)(filepath=str(path))
+    for image in bpy.data.images if path.suffix == ".obj" else ():  # which all come in as sRGB
+        if any(word in image.name for word in ("Normal", "Roughness", "Metallic")):
+            image.colorspace_settings.name = "Non-Color"

@@ -44,8 +44,22 @@ def from_text(text: str, names: Sequence[str]) -> list[Any]:
     blender.data.meshes.remove(carrier)
     for material, name in zip(made, names, strict=True):
         material.name = name or material.name
+    mark_data_images(made)
     pairs = zip(made, names, strict=True)
     return [None if name in ("", "(null)") else material for material, name in pairs]
+
+
+def mark_data_images(materials: Sequence[Any]) -> None:
+    """Let the images that hold no colours be read as data. OBJ's importer takes all for sRGB."""
+    links = [link for each in materials for link in each.node_tree.links]
+    uses = [link for link in links if link.from_node.type == "TEX_IMAGE" and link.from_node.image]
+    colors = {
+        link.from_node.image
+        for link in uses
+        if link.to_socket.type == "RGBA" and link.to_node.type != "NORMAL_MAP"
+    }
+    for image in {link.from_node.image for link in uses} - colors:
+        image.colorspace_settings.is_data = True
 
 
 def to_text(materials: Sequence[Any]) -> tuple[str, dict[str, str]]:

@@ -20,8 +20,8 @@ class Graph:
             self.material.use_nodes = True
         self.tree = self.material.node_tree
         self.tree.nodes.remove(self.tree.nodes["Principled BSDF"])
-        shaders = [self.principled] * 4 + [self.mixed, self.emission, self.diffuse]
-        shader = self.pick(shaders if plain else [*shaders, self.added, self.cut_out])()
+        others = [] if plain else [self.emission, self.diffuse, self.added, self.cut_out]
+        shader = self.pick([self.principled] * 4 + [self.mixed, *others])()
         self.tree.links.new(shader, self.tree.nodes["Material Output"].inputs["Surface"])
 
     def pick(self, choices):
@@ -60,12 +60,14 @@ class Graph:
         return self.add("BsdfDiffuse", ("Color", self.color())).outputs[0]
 
     def emission(self):
-        strength = 1 if self.plain else self.pick([0.7, 2.5])
+        strength = self.pick([0.7, 2.5])
         return self.add("Emission", ("Color", self.color()), ("Strength", strength)).outputs[0]
 
     def mixed(self):
         mask = self.add("Math", (0, self.noise()), (1, 0.5), operation="GREATER_THAN").outputs[0]
-        other = self.pick([self.principled, self.diffuse, self.emission])()
+        other = self.pick(
+            [self.principled, self.diffuse, self.emission][: 1 if self.plain else 3]
+        )()
         return self.add("MixShader", (0, mask), (1, self.principled()), (2, other)).outputs[0]
 
     def added(self):

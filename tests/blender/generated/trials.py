@@ -19,6 +19,10 @@ class Trial(NamedTuple):
     outline: float  # the share of the pixels that only one of them covers
     pictures: tuple
 
+    @property
+    def holds(self):
+        return self.color < COLOR_LIMIT and self.outline < OUTLINE_LIMIT
+
 
 def remesh(obj):
     bpy.ops.sem.remesh(faces=FACES, texture_size=TEXELS)
