@@ -19,7 +19,6 @@ from .seams.paths import ancestors, prune_spurs
 from .stand_in import FLAT, StandIn
 
 SWEEPS, STEP = 12, 0.8  # of smoothing, and how far each moves a vertex towards its neighbours
-PATCH_TRIANGLES = 24_000
 
 
 def lift_cutter(
@@ -131,10 +130,11 @@ def lift_layout(
     return lifted, owners[mesh.triangles[:, 0]]
 
 
-def cover_with_patches(coarse: CutMesh, uv: Complexes, owners: Ints) -> Iterator[Ints]:
-    """The fine triangles of patches that overlap, given the `coarse` triangle (t,) that owns each.
+def cover_with_patches(coarse: CutMesh, uv: Complexes, owners: Ints, most: int) -> Iterator[Ints]:
+    """Yield the fine triangles of patches, given the `coarse` triangle (t,) that owns each.
 
-    They are the leaves of a k-d tree on the coarse layout `uv`, each with a ring of triangles more.
+    They are the leaves of a k-d tree on the coarse layout `uv`, of about `most` triangles. Each has
+    a ring of triangles more, so that they overlap.
     """
     count = len(coarse.triangles)
     owned = sparse.csr_matrix(
@@ -145,7 +145,7 @@ def cover_with_patches(coarse: CutMesh, uv: Complexes, owners: Ints) -> Iterator
     waiting = [np.arange(count)]
     while waiting:
         own = waiting.pop()
-        parts = min(int(np.ceil(loads[own].sum() / PATCH_TRIANGLES)), len(own))
+        parts = min(int(np.ceil(loads[own].sum() / most)), len(own))
         if parts > 1:
             keys = max(centres[own].real, centres[own].imag, key=np.ptp)
             own = own[np.argsort(keys, kind="stable")]

@@ -13,11 +13,14 @@ from ...progress import Progress, ProgressCallback
 from ...settings import UnwrapSettings
 from ...support.arrays import Bools
 from ..figures import Layout, measure_layout
-from .flattening.islands import FlatMesh, flatten_surface
+from .flattening.islands import FlatMesh
+from .flattening.stages import FlatteningTuning, flatten_surface
 from .hints import PROTECTED, UP, PeltHints, validate_hints
 from .placement import place_islands
 from .seams.splitting import FAR_TOO_LONG
 from .surface_mesh import weld_and_orient
+
+USUAL = FlatteningTuning()
 
 
 def pelt(
@@ -55,6 +58,7 @@ def pelt_meshes(
     margin: float,
     symmetry: str,
     progress: Progress,
+    tuning: FlatteningTuning = USUAL,
 ) -> list[Layout]:
     """The meshes share one square and one density."""
     (reading := progress.span(0, 0, "Reading the mesh"))()
@@ -67,7 +71,7 @@ def pelt_meshes(
     for index, (surface, own) in enumerate(zip(surfaces, hints, strict=True)):
         marked, unknown = surface.find_halfedges(own.seams)
         flat = flatten_surface(
-            surface, marked, own, shares[index], progress.span(*marks[index : index + 2])
+            surface, marked, own, shares[index], tuning, progress.span(*marks[index : index + 2])
         )
         flats.append(flat._replace(uv=flat.uv * np.sqrt(shares[index])))
         notes.append(_write_notes(flats[-1], own, marked, unknown))

@@ -6,7 +6,7 @@ edge, and a triangle at which three cells meet gives it a triangle.
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,14 +32,19 @@ from .seams.costs import SHARP
 from .surface_mesh import SurfaceMesh
 from .twins import find_asymmetric_vertices, mirror_halfedges
 
-SITES = 10_000  # on a smooth and evenly divided surface. Others get more
-WORTHWHILE = 4  # the surface's vertices for each of those
-CROWDED = 6  # times the mean: where a cell would hold more vertices, the cells are smaller
-LEAST_CREASE = 6  # spacings of the sites. A shorter crease is a scan's noise
-CLEAN = 0.8  # the share of the creases that must be long, for any to be kept
 FLAT = 0.02  # a triangle's area over the square of its longest edge
-SMOOTHINGS = 10
-ATTEMPTS = 6  # at a symmetric stand-in, each with more sites where the last one was not
+
+
+@dataclass(frozen=True)
+class StandInTuning:
+    sites: int = 10_000  # on a smooth and evenly divided surface. Others get more
+    worthwhile: float = 4  # the surface's vertices for each of those
+    crowded: float = 6  # times the mean: where a cell would hold more vertices, cells are smaller
+    least_crease: float = 6  # spacings of the sites. A shorter crease is a scan's noise
+    clean: float = 0.8  # the share of the creases that must be long, for any to be kept
+    smoothings: int = 10
+    attempts: int = 6  # at a symmetric stand-in, each with more sites where the last was not
+    patch_triangles: int = 24_000  # that are polished at once
 
 
 class StandIn(NamedTuple):
@@ -54,17 +59,21 @@ class StandIn(NamedTuple):
     duals: Ints  # (j,) the fine triangle at which each triangle's cells meet
 
 
-def find_stand_in(surface: SurfaceMesh, marked: Bools, progress: Progress) -> StandIn | None:
+def find_stand_in(
+    surface: SurfaceMesh, marked: Bools, tuning: StandInTuning, progress: Progress
+) -> StandIn | None:
     """One with the surface's topology and mirror, or None if it would not be much smaller.
 
     Boundaries, clean creases, the seams `marked` (3t,) and the middle line keep all their edges.
     """
-    if surface.size < WORTHWHILE * SITES:
+    if surface.size < tuning.worthwhile * tuning.sites:
         return None
     progress()
-    simplifier = _Simplifier(CutMesh(surface, np.zeros(len(marked), bool)), marked, progress)
+    simplifier = _Simplifier(
+        CutMesh(surface, np.zeros(len(marked), bool)), marked, tuning, progress
+    )
     sites = simplifier.spread_sites()
-    for _ in range(ATTEMPTS):
+    for _ in range(tuning.attempts):
         labels = simplifier.find_cells(sites, progress)
         if 2 * (sites := labels == np.arange(len(labels))).sum() > len(labels):
             break
@@ -79,16 +88,19 @@ def find_stand_in(surface: SurfaceMesh, marked: Bools, progress: Progress) -> St
 class _Simplifier:
     """What is known of the `fine` mesh's vertices (n,), whatever the sites."""
 
-    def __init__(self, fine: CutMesh, marked: Bools, progress: Progress) -> None:
+    def __init__(
+        self, fine: CutMesh, marked: Bools, tuning: StandInTuning, progress: Progress
+    ) -> None:
         progress()
-        self._fine, self._marked, surface = fine, marked, fine.surface
+        self._fine, self._marked, self._tuning = fine, marked, tuning
+        surface = fine.surface
         self._points, areas = surface.vertices[fine.origins], surface.areas / surface.factors
         self._masses = vertex_areas(fine.triangles, areas, fine.size) + 1e-14
         shares = surface.normals * areas[:, None] / 3
         self._normals = np.sum([sum_rows(each, shares, fine.size) for each in fine.triangles.T], 0)
         progress()
-        self._spacing = np.sqrt(1.5 * self._masses.sum() / SITES)
-        self._creases = _find_creases(fine, self._spacing)
+        self._spacing = np.sqrt(1.5 * self._masses.sum() / tuning.sites)
+        self._creases = _find_creases(fine, self._spacing, tuning)
         self._kept = self._creases | mask_of(fine.tails[marked | (fine.twins < 0)], fine.size)
         self._sides = sides = surface.mirror_sides[fine.origins]
         if fine.partners is not None:
@@ -98,7 +110,9 @@ class _Simplifier:
 
     def spread_sites(self) -> Bools:
         """(n,) evenly, but closer where the vertices are crowded."""
-        most = np.sqrt(1.5 * CROWDED * self._masses * self._fine.size / SITES)
+        most = np.sqrt(
+            1.5 * self._tuning.crowded * self._masses * self._fine.size / self._tuning.sites
+        )
         spacings = np.minimum(self._spacing, most)
         return self._kept | spread_sites(self._points, unit(self._normals), spacings)
 
@@ -189,7 +203,7 @@ class _Simplifier:
         centroids = sum_rows(cells, self._points * masses[:, None], mesh.size) / totals[:, None]
         vertices, normals = np.where(free, centroids, self._points[sites]), unit(shadows)
         moving, facing = free, unit(normals[mesh.triangles].sum(axis=1))
-        for _ in range(SMOOTHINGS):
+        for _ in range(self._tuning.smoothings):
             moves = sum_rows(mesh.tails, vertices[mesh.heads] - vertices[mesh.tails], mesh.size)
             moves -= normals * (normals * moves).sum(axis=1, keepdims=True)
             vertices += moving * moves / (2 * mesh.valences.clip(1)[:, None])
@@ -202,14 +216,15 @@ class _Simplifier:
         return vertices, wanted * np.where(self._creases[sites], 1, roughness)
 
 
-def _find_creases(mesh: CutMesh, spacing: float) -> Bools:
+def _find_creases(mesh: CutMesh, spacing: float, tuning: StandInTuning) -> Bools:
     """(size,) the vertices on long creases. None on a noisy surface, or if they are very many."""
     surface, own = mesh.surface, np.flatnonzero(mesh.twins > np.arange(len(mesh.twins)))
     ours, theirs = own // 3, mesh.twins[own] // 3
     own = own[sum(each[ours] * each[theirs] for each in surface.normals.T) < np.cos(SHARP.mean())]
     chains, lengths = components(mesh.tails[own], mesh.heads[own], mesh.size), surface.lengths[own]
     found = (
-        np.bincount(chains[mesh.tails[own]], lengths, mesh.size)[chains] > LEAST_CREASE * spacing
+        np.bincount(chains[mesh.tails[own]], lengths, mesh.size)[chains]
+        > tuning.least_crease * spacing
     )
-    clean = lengths[found[mesh.tails[own]]].sum() > CLEAN * lengths.sum()
-    return found & (clean and found.sum() < 2 * SITES)
+    clean = lengths[found[mesh.tails[own]]].sum() > tuning.clean * lengths.sum()
+    return found & (clean and found.sum() < 2 * tuning.sites)

@@ -26,31 +26,35 @@ class Contacts(NamedTuple):
     pulls: Complexes  # (3, k)
     gaps: Floats
 
+    def select(self, chosen: Bools) -> Contacts:
+        return Contacts(*(each[..., chosen] for each in self))
+
     def merge(self, other: Contacts) -> Contacts:
-        """A vertex that is in both follows the other's contact."""
+        """Join two sets. A vertex that is in both follows the other's contact."""
         kept = ~np.isin(self.corners[0], other.corners[0])
         pairs = zip(self, other, strict=True)
         return Contacts(*(np.concatenate([old[..., kept], new], axis=-1) for old, new in pairs))
 
 
+class Overlaps(NamedTuple):
+    contacts: Contacts  # for those that are shallow
+    covered: Bools  # (b,) the mesh's `boundary_halfedges` with an end under their own island
+    deep: Bools  # (b,) those of them in overlaps that are too deep for contacts
+
+
 NO_CONTACTS = Contacts(np.zeros((3, 0), np.int64), np.zeros((3, 0), complex), np.zeros(0))
 
 
-def find_contacts(
-    mesh: CutMesh, uv: Complexes, chosen: Bools, organic: Bools
-) -> tuple[Contacts, Bools]:
+def find_contacts(mesh: CutMesh, uv: Complexes, chosen: Bools, organic: Bools) -> Overlaps:
     """Turn the shallow self-overlaps of the `chosen` islands into contacts.
 
-    Each covered boundary vertex is paired with the nearest boundary edge that faces it. Also
-    returns which of the mesh's `boundary_halfedges` (b,) lie in overlaps too deep for that. The
-    limit is wider where the half-edges are `organic` (3t,).
+    Each covered boundary vertex is paired with the nearest boundary edge that faces it. The limit
+    on the depth is wider where the half-edges are `organic` (3t,).
     """
     own = np.flatnonzero(chosen[mesh.islands[mesh.boundary_halfedges // 3]])
-    tails, heads = (
-        mesh.boundary_tails[own],
-        mesh.boundary_heads[own],
-    )
-    islands, leaving = mesh.island_of[tails], np.zeros(mesh.size, np.int64)
+    tails, heads = mesh.boundary_tails[own], mesh.boundary_heads[own]
+    islands = mesh.island_of[tails]
+    leaving = np.zeros(mesh.size, np.int64)
     leaving[tails] = np.arange(len(own))
     before = np.argsort(leaving[heads])
     starts = uv[tails] + 4j * abs(uv).max() * islands  # each island in a band of its own
@@ -64,7 +68,8 @@ def find_contacts(
     probes = starts + gaps / 2 * outward
     covered = (winding_numbers(starts, starts[leaving[heads]], probes) > 0) & (outer > 1)
     covered[leaving[heads[outer < 0.02]]] = covered[before[outer < 0.02]] = True
-    inside, edge = np.flatnonzero(covered), np.sqrt(len(mesh.triangles) / 2) ** -1
+    inside = np.flatnonzero(covered)
+    edge = np.sqrt(2 / len(mesh.triangles))
     limits = np.minimum(SHALLOW * np.sqrt(mesh.areas[islands]), ROWS * edge)
     limits *= np.where(organic[mesh.boundary_halfedges[own]], SUPPLE, 1)
 
@@ -94,4 +99,5 @@ def find_contacts(
         normals[edges] * np.array([1 + 0 * shares, shares - 1, -shares]),
         gaps[inside],
     )
-    return contacts, mask_of(own[deep | deep[leaving[heads]]], len(mesh.boundary_halfedges))
+    at_edges = (own[each | each[leaving[heads]]] for each in (covered, deep))
+    return Overlaps(contacts, *(mask_of(each, len(mesh.loops)) for each in at_edges))

@@ -11,6 +11,8 @@ stays crushed, as in a penalty method.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ....mesh.geometry import AHEAD
@@ -23,28 +25,45 @@ from ..cut_mesh import CutMesh
 from .contacts import GAP, Contacts
 from .straightening import Guides
 
-STIFFNESS = 6.0, 1000.0  # the first and the most
-EVEN = 0.015  # the area error up to which an island is stiffened
-FLIP_ONSET, CRUSHED = 0.4, 0.1  # lesser singular values at which the penalty starts, and rises
-FIRST_FLIP_WEIGHT = 10.0
-CONTACT = 150.0  # the stiffness of a contact. Less on short edges, of which there are more
-SETTLED = 0.25  # the share of the energy that a step must gain
-STALLED = 0.9, 0.1  # and below which an uneven island is stiffened: at first, and in a repair
-MAX_STEPS, PUSH_STEPS, POLISH_STEPS = 30, 5, 4
-HARDENING = 4  # of a contact, at each step that leaves it shut
-TETHER = 1.0  # the stiffness that keeps an outline's vertex near its place while polishing
-REORDER = 60  # contacts
-DAMPING = 0.02
+
+@dataclass(frozen=True)
+class DistortionTuning:
+    first_stiffness: float = 6.0  # s, the weight on the area error
+    most_stiffness: float = 1000.0
+    even: float = 0.015  # the area error up to which an island is stiffened
+    flip_weight: float = 10.0  # at first
+    flip_onset: float = 0.4  # the lesser singular value at which the flip penalty starts
+    crushed: float = 0.1  # and below which its weight rises
+    contact: float = 100.0  # a contact's stiffness. Less on short edges, of which there are more
+    tether: float = 1.0  # the stiffness that keeps an outline's vertex in place while polishing
+    damping: float = 0.02
+    settled: float = 0.25  # the share of the energy that a step must gain
+    stalled: float = 0.9  # and below which an uneven island is stiffened
+    stalled_repair: float = 0.1  # the same, once it has been stiffened before
+    steps: int = 30
+    push_steps: int = 2
+    polish_steps: int = 4
+    reorder_from: int = 60  # contacts
+    large: int = 20_000  # triangles, from which an island is repaired in patches
+    reach: float = 0.06  # of such a patch, at a total area of 1
+    reach_in_edges: float = 16.0  # the same, on a very fine surface
+
+
+@dataclass(frozen=True)
+class Forces:
+    """What acts on a layout beside its shear, and lasts from one minimization to the next."""
+
+    penalties: Floats  # (2, t) each triangle's area stiffness and flip weight
+    contacts: Contacts
+    guides: Guides
 
 
 class DistortionMinimizer:
-    """Lowers the distortion of the triangles `own` (j,), under their `contacts` and `guides`.
+    """Lowers the distortion of the triangles `own` (j,), whose corners are the `vertices` (i,).
 
-    They are whole islands, or patches whose borders with the rest stay in place.
-
-    `sides` (t, 3) are the triangles' edge vectors. `penalties` (2, t) holds each triangle's area
-    stiffness and flip weight, and is raised in place, so that a later run goes on from there.
-    `polishing` takes a few steps from a layout that is right at large, and keeps its outlines.
+    They are whole islands, or patches whose borders with the rest stay in place. `sides` (t, 3)
+    are the triangles' edge vectors. `polishing` takes a few steps from a layout that is right at
+    large, and keeps its outlines.
     """
 
     def __init__(
@@ -52,99 +71,96 @@ class DistortionMinimizer:
         mesh: CutMesh,
         sides: Complexes,
         own: Ints,
-        penalties: Floats,
-        contacts: Contacts,
-        guides: Guides,
+        forces: Forces,
+        tuning: DistortionTuning,
         polishing: bool = False,
     ) -> None:
-        triangles, touched = mesh.triangles[own], mask_of(mesh.triangles[own], mesh.size)
-        numbers = np.cumsum(mask_of(mesh.islands[own], mesh.count)) - 1
-        within = touched[contacts.corners].all(axis=0)
-        corners, pulls, gaps = (each[..., within] for each in contacts)
-        self._used, renamed = np.flatnonzero(touched), np.empty(mesh.size, np.int64)
-        renamed[self._used] = ranks = np.arange(len(self._used))
+        self._tuning = tuning
+        self._polishing = polishing
+        triangles = mesh.triangles[own]
+        touched = mask_of(triangles, mesh.size)
+        contacts = forces.contacts.select(touched[forces.contacts.corners].all(axis=0))
+        self.vertices = np.flatnonzero(touched)
+        renamed = np.cumsum(touched) - 1
         # Contacts link far vertices, between which the surface's order would fill in.
-        if len(gaps) > REORDER:
-            edges = find_edges(renamed[np.vstack([triangles, corners.T])])
-            self._used = self._used[
-                elimination_order(edges, mesh.surface.vertices[mesh.origins[self._used]])
-            ]
-            renamed[self._used] = ranks
+        if len(contacts.gaps) > tuning.reorder_from:
+            edges = find_edges(renamed[np.vstack([triangles, contacts.corners.T])])
+            points = mesh.surface.vertices[mesh.origins[self.vertices]]
+            self.vertices = self.vertices[elimination_order(edges, points)]
+            renamed[self.vertices] = np.arange(len(self.vertices))
+        numbers = np.cumsum(mask_of(mesh.islands[own], mesh.count)) - 1
         self._islands = numbers[mesh.islands[own]]
-        self._island_of = numbers[mesh.island_of[self._used]]
+        self._island_of = numbers[mesh.island_of[self.vertices]]
+        self._corners = np.ascontiguousarray(renamed[triangles].T)
+
         sides = np.ascontiguousarray((sides[own] * np.sqrt(mesh.surface.factors[own])[:, None]).T)
         areas = (sides[0].conj() * sides[1]).imag / 2
         self._gradients = 0.25j * sides[AHEAD] / areas  # b is their sum, weighted by the corners
-        self._corners = np.ascontiguousarray(renamed[triangles].T)
         totals = np.bincount(self._islands, areas)
         self._shares = areas / totals[self._islands]
         self._weights = np.maximum(self._shares, 1e-3 / np.bincount(self._islands)[self._islands])
-        self._own, self._penalties, (self._stiffness, self._flip_weights) = (
-            own,
-            penalties,
-            penalties[:, own],
-        )
+        self._stiffness, self._flip_weights = forces.penalties[:, own]
+        repairing = not polishing and self._stiffness.max() > tuning.first_stiffness
+        self._stalled = tuning.stalled_repair if repairing else tuning.stalled
 
-        self._polishing = polishing
-        self._stalled = STALLED[not polishing and bool(self._stiffness.max() > STIFFNESS[0])]
-        self._contacts = Contacts(renamed[corners], pulls, gaps)
-        self._touching = self._island_of[renamed[corners[0]]]
-        self._springs = CONTACT * (gaps / GAP).clip(0.02) / totals[self._touching]
-        self._all = np.hstack([self._corners, self._contacts.corners])
-        rows, starts = np.nonzero(guides.weights.reshape(-1, 3)[own])
-        self._guides = Guides(*(np.tile(each[3 * own[rows] + starts], 2) for each in guides))
-        self._slots = np.r_[starts, (starts + 1) % 3], (rows := np.tile(rows, 2))  # both ends
+        self._contacts = contacts._replace(corners=renamed[contacts.corners])
+        self._touching = self._island_of[self._contacts.corners[0]]
+        self._springs = tuning.contact * (contacts.gaps / GAP).clip(0.02) / totals[self._touching]
+
+        rows, starts = np.nonzero(forces.guides.weights.reshape(-1, 3)[own])
+        self._guides = Guides(*(np.tile(each[3 * own[rows] + starts], 2) for each in forces.guides))
+        rows = np.tile(rows, 2)  # a guide pulls both ends of its edge
+        self._slots = np.r_[starts, (starts + 1) % 3], rows
         self._guides.weights[:] *= mesh.areas[mesh.islands[own[rows]]] / totals[self._islands[rows]]
         self._guided = self._corners[self._slots]
         self._lines = 4 * self._island_of[self._guided] + self._guides.sides
-        held = np.bincount(self._corners.ravel()) < mesh.fan_sizes[self._used]
-        self._tied = np.nonzero((mesh.twins.reshape(-1, 3)[own].T < 0) & polishing)
-        self._tethers = TETHER / totals[self._islands[self._tied[1]]]
-        self._whole = ~mask_of(self._island_of[held], len(totals)) | polishing
-        self._hessian = Hessian(
-            self._all,
-            len(self._island_of),
-            np.array([~held, ~held]) if held.any() else None,
-        )
 
-    def run(self, uv: Complexes, progress: Progress) -> None:
-        """Improve the positions `uv` (size,) in place."""
-        islands, self._uv, self._start = self._islands, uv[self._used], uv[self._used]
+        self._tied = np.nonzero((mesh.twins.reshape(-1, 3)[own].T < 0) & polishing)
+        self._tethers = tuning.tether / totals[self._islands[self._tied[1]]]
+
+        held = np.bincount(self._corners.ravel()) < mesh.fan_sizes[self.vertices]
+        self._whole = ~mask_of(self._island_of[held], len(totals)) | polishing
+        self._all = np.hstack([self._corners, self._contacts.corners])
+        free = np.array([~held, ~held]) if held.any() else None
+        self._hessian = Hessian(self._all, len(self.vertices), free)
+
+    def run(self, uv: Complexes, progress: Progress) -> tuple[Complexes, Floats]:
+        """Start from `uv` (size,). Return the places (i,) and the raised penalties (2, j)."""
+        tuning, islands = self._tuning, self._islands
+        self._uv = self._start = uv[self.vertices]
         active = np.ones(islands.max() + 1, bool)
-        for done in range(POLISH_STEPS if self._polishing else MAX_STEPS):
+        for done in range(tuning.polish_steps if self._polishing else tuning.steps):
             progress(1 - 0.8**done)
             gains = self._step(active, done == 0)
             a, b = map(abs, self._maps(self._uv))
-            ratios: Floats = a * a - b * b
-            ratios /= self._sum(self._shares * ratios)[islands] + 1e-300
-            excess = np.sqrt(self._sum(self._shares * (ratios - 1) ** 2)) / EVEN
-            uneven = (
-                self._whole
-                & (excess > 1)
-                & (self._sum(self._shares * self._stiffness) < STIFFNESS[1])
-            )
-            self._stiffness *= np.where(
-                uneven & (gains < self._stalled), (excess**2).clip(2, 4), 1
-            )[islands]
-            crushed = (a - b < CRUSHED) & (self._flip_weights < 1e9)
+            uneven = self._stiffen_uneven(a * a - b * b, gains < self._stalled)
+            crushed = (a - b < tuning.crushed) & (self._flip_weights < 1e9)
             self._flip_weights[crushed] *= 5
-            active = uneven | (gains > SETTLED) | mask_of(islands[crushed], len(active))
-            pressed = (self._clearances(self._uv) < self._contacts.gaps / 2) & (done < PUSH_STEPS)
-            self._springs[pressed] *= HARDENING
-            active[self._touching[pressed]] = True
-            passable = (a - b).min() > CRUSHED / 4 and not uneven.any()
-            if self._polishing and done and not (uneven.any() or crushed.any()):
+            active = uneven | (gains > tuning.settled) | mask_of(islands[crushed], len(active))
+            if done < tuning.push_steps:
+                pressed = self._clearances(self._uv) < self._contacts.gaps / 2
+                active[self._touching[pressed]] = True
+            elif len(self._touching) and (a - b).min() > tuning.crushed / 4 and not uneven.any():
                 break
-            if not active.any() or (done >= PUSH_STEPS and len(self._touching) and passable):
+            polished = self._polishing and done and not (uneven.any() or crushed.any())
+            if polished or not active.any():
                 break
-        self._penalties[:, self._own] = self._stiffness, self._flip_weights
-        uv[self._used] = self._uv
+        return self._uv, np.array([self._stiffness, self._flip_weights])
+
+    def _stiffen_uneven(self, ratios: Floats, stalled: Bools) -> Bools:
+        """Find the islands whose area `ratios` (j,) are uneven, and stiffen the `stalled` ones."""
+        ratios = ratios / (self._sum(self._shares * ratios)[self._islands] + 1e-300)
+        excess = np.sqrt(self._sum(self._shares * (ratios - 1) ** 2)) / self._tuning.even
+        supple = self._sum(self._shares * self._stiffness) < self._tuning.most_stiffness
+        uneven = self._whole & (excess > 1) & supple
+        self._stiffness *= np.where(uneven & stalled, (excess**2).clip(2, 4), 1)[self._islands]
+        return uneven
 
     def _sum(self, values: Floats) -> Floats:
         return np.bincount(self._islands, values)
 
     def _maps(self, uv: Complexes) -> tuple[Complexes, Complexes]:
-        """Each triangle's conformal part a and anticonformal part b."""
+        """Compute each triangle's conformal part a and anticonformal part b."""
         _, second, third = uv[self._corners] - uv[self._corners[0]]
         _, by_second, by_third = self._gradients
         a = by_second.conj() * second + by_third.conj() * third
@@ -164,7 +180,7 @@ class DistortionMinimizer:
     ) -> Floats:
         a, b = abs(a), abs(b)
         area = self._stiffness * (a * a - b * b - 1) ** 2
-        flip_penalty = self._flip_weights * np.maximum(FLIP_ONSET - a + b, 0) ** 2
+        flip_penalty = self._flip_weights * np.maximum(self._tuning.flip_onset - a + b, 0) ** 2
         total = self._sum(self._weights * (4 * b * b + area + flip_penalty))
         pressed = self._springs * np.maximum(self._contacts.gaps - clearances, 0) ** 2
         total += np.bincount(self._lines // 4, self._guides.weights * strays**2, len(total))
@@ -174,33 +190,32 @@ class DistortionMinimizer:
         return total + np.bincount(self._touching, pressed, len(total))
 
     def _step(self, active: Bools, first: bool) -> Floats:
-        """One Gauss-Newton step. Returns the share of its energy that each island lost."""
+        """Take one Gauss-Newton step. Return the share of its energy that each island lost."""
         gradients, weights, pulls = self._gradients, self._weights, self._contacts.pulls
-        (a, b), clear = self._maps(self._uv), self._clearances(self._uv)
+        a, b = self._maps(self._uv)
+        clear = self._clearances(self._uv)
         size_a, size_b = abs(a) + 1e-300, abs(b) + 1e-300
         by_a, by_b = a * gradients, b * gradients.conj()
         by_area, by_least = 2 * (by_a - by_b), by_a / size_a - by_b / size_b
-        depth = np.maximum(FLIP_ONSET - size_a + size_b, 0)
-        area, flip_penalty = (
-            2 * weights * self._stiffness,
-            2 * weights * self._flip_weights * (depth > 0),
-        )
-        excess, short = size_a**2 - size_b**2 - 1, self._contacts.gaps - clear
+        depth = np.maximum(self._tuning.flip_onset - size_a + size_b, 0)
+        area = 2 * weights * self._stiffness
+        flip_penalty = 2 * weights * self._flip_weights * (depth > 0)
+        excess = size_a**2 - size_b**2 - 1
+        short = self._contacts.gaps - clear
         springs = 2 * self._springs * (short > -0.5 * first * self._contacts.gaps)
         gradient = 8 * weights * by_b + area * excess * by_area - flip_penalty * depth * by_least
         # Each side of a rectangle lies at the mean height of its vertices.
         normals, _, taut = self._guides
         strays = self._heights(self._uv)
-        strays -= (
-            np.bincount(self._lines, taut * strays) / (np.bincount(self._lines, taut) + 1e-300)
-        )[self._lines]
+        means = np.bincount(self._lines, taut * strays) / (np.bincount(self._lines, taut) + 1e-300)
+        strays -= means[self._lines]
         np.add.at(gradient, self._slots, 2 * taut * strays * normals)
         drifts = self._drifts(self._uv - self._start)
         gradient[self._tied] += 2 * self._tethers * drifts
 
         # Gauss-Newton, with the curvature of |b| under the flip penalty, and a little that of |a|.
         shear = 8 * weights + flip_penalty * depth / np.maximum(size_b, 0.1)
-        turn = weights * DAMPING + area * np.maximum(excess, 0)
+        turn = weights * self._tuning.damping + area * np.maximum(excess, 0)
         own = (shear + turn) * (gradients.real**2 + gradients.imag**2) * (1 + 1e-10)
         own[self._tied] += 2 * self._tethers
         shared = gradients.conj() * gradients[AHEAD]
@@ -228,7 +243,8 @@ class DistortionMinimizer:
         rates = da, db, self._clearances(move), self._heights(move), self._drifts(move)
         bends = *self._maps(bend), self._clearances(bend), self._heights(bend), self._drifts(bend)
         before = self._energies(a, b, clear, strays, drifts)
-        lengths, least = np.zeros(len(active)), before.copy()
+        lengths = np.zeros(len(active))
+        least = before.copy()
         for length in 0.5 ** np.arange(16):
             terms = zip((a, b, clear, strays, drifts), rates, bends, strict=True)
             after = self._energies(*(x + length * (dx + length * ddx) for x, dx, ddx in terms))
@@ -250,7 +266,7 @@ class DistortionMinimizer:
 
 
 def _outer_products(vectors: Complexes) -> Floats:
-    """The outer products of vectors (3, k) at the corners, in the layout that `Hessian` takes."""
+    """Multiply out the vectors (3, k) at the corners, in the layout that `Hessian` takes."""
     u, v = vectors.real.copy(), vectors.imag.copy()
     next_u, next_v, entries = u[AHEAD], v[AHEAD], np.empty((7, *u.shape))
     pairs = (u, u), (u, v), (v, v), (u, next_u), (u, next_v), (v, next_u), (v, next_v)

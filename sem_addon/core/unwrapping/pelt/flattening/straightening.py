@@ -38,6 +38,10 @@ class Guides(NamedTuple):
     def none(cls, count: int) -> Guides:
         return cls(np.zeros(count, complex), np.zeros(count, np.int64), np.zeros(count))
 
+    def drop(self, halfedges: Bools) -> Guides:
+        """Take the springs off these half-edges (3t,)."""
+        return self._replace(weights=np.where(halfedges, 0, self.weights))
+
 
 class _Outline:
     """A closed polygon, by arc length."""

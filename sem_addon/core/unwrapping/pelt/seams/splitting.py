@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ....mesh.geometry import AHEAD
-from ....mesh.topology import mask_of, pair_keys
+from ....mesh.topology import components, graph, mask_of, pair_keys
 from ....support.arrays import Bools, Complexes, Floats, Ints
 from ...overlaps import find_crossings
 from ..cut_mesh import CutMesh, argmax_by_group
@@ -20,9 +22,18 @@ FAR_TOO_LONG = 1.5  # squares
 SQUARE = 1.4  # about the square that the whole area, taken as 1, will need
 PART_ROOM = 0.04  # the same for a creature's parts, which have few seams and ragged outlines
 SMALL = 0.03  # of the area: no smaller piece is split off a creature's part just to save room
+CRUMB_COST = 5  # the factor on the cost of a chord that parts an overlap by cutting off a crumb
+MOST = 0.6  # the share of an overlap that a chord must part
 PAIRS_PER_CHORD, MOST_CHORDS = 60, 40  # in one island, in one round
 DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
 STRETCHES = 48  # of the outline. Between each two, only the cheapest chord is weighed
+
+
+class _Weighed(NamedTuple):
+    chords: Ints  # (k,)
+    merits: Floats  # the share by which the room that each saves exceeds its cost
+    costs: Floats
+    pieces: Floats  # the area of the smaller piece
 
 
 class _Chords:
@@ -45,20 +56,20 @@ class _Chords:
         self.ends, self._islands = np.array([low[own], high[own]]), mesh.island_of[mesh.tails[own]]
         self._costs = (costs[own] * np.sqrt(share) + ISLAND) * _room_per_cost(cutter)[self._islands]
 
-    def weigh(self, island: int, least: float) -> tuple[Ints, Floats, Floats]:
-        """An island's chords, by how much the room that each saves exceeds its cost, and the costs.
-
-        The excess is relative, and -inf if a piece would have less than `least` of the area.
-        """
-        mesh, own = self._mesh, np.flatnonzero(self._islands == island)
+    def weigh(self, island: int, least: float) -> _Weighed:
+        """Weigh an island's chords. None has merit that leaves a piece below the area `least`."""
+        mesh = self._mesh
+        own = np.flatnonzero(self._islands == island)
         loop = np.flatnonzero(self.outlines & (mesh.loop_islands == island))[0]
         first, last = np.searchsorted(mesh.loops, [loop, loop + 1])
-        outline, ends = self._uv[mesh.boundary_tails[first:last]], self.ends[:, own] - first
-        allowed, costs = _smaller_piece(outline, ends) >= (least or -np.inf), self._costs[own]
+        outline = self._uv[mesh.boundary_tails[first:last]]
+        ends, costs = self.ends[:, own] - first, self._costs[own]
+        pieces = _smaller_piece(outline, ends)
+        allowed = pieces >= (least or -np.inf)
         merits = np.full(len(own), -np.inf)
         gains = _packing_gain(outline * np.sqrt(self._share), ends[:, allowed], costs[allowed])
         merits[allowed] = gains / costs[allowed] - 1
-        return own, merits, costs
+        return _Weighed(own, merits, costs, pieces)
 
     def trace(self, chosen: list[int]) -> Ints:
         """The half-edges of a smooth path between the ends of each, that keeps off the outline."""
@@ -98,28 +109,28 @@ def find_self_crossings(mesh: CutMesh, uv: Complexes, reach: float) -> Ints:
     return np.hstack([found, [firsts, firsts + 1]])
 
 
-def _covering_pairs(mesh: CutMesh, uv: Complexes, deep: Bools) -> Ints:
-    """Pairs (2, k) of vertices: one on a `deep` boundary edge, and one of a triangle over it."""
-    covered = mesh.boundary_tails[deep]
-    if not len(covered):
+def _covering_pairs(mesh: CutMesh, uv: Complexes, covered: Bools) -> Ints:
+    """Pairs (2, k) of vertices: one on a `covered` boundary edge, and one of a triangle over it."""
+    under = mesh.boundary_tails[covered]
+    if not len(under):
         return np.zeros((2, 0), np.int64)
-    own = np.flatnonzero(mask_of(mesh.island_of[covered], mesh.count)[mesh.islands])
+    own = np.flatnonzero(mask_of(mesh.island_of[under], mesh.count)[mesh.islands])
     apart = uv + 4j * abs(uv).max() * mesh.island_of
-    centres, probes = apart[mesh.triangles[own]].mean(axis=1), apart[covered]
+    centres, probes = apart[mesh.triangles[own]].mean(axis=1), apart[under]
     tree = cKDTree(centres[:, None].view(float), balanced_tree=False)
     near = mesh.triangles[own[tree.query(probes[:, None].view(float), 16)[1] % len(own)]]
     corners = apart[near] - probes[:, None, None]
     which, rank = np.nonzero(((corners.conj() * corners[..., AHEAD]).imag > 0).all(axis=2))
-    return np.array([covered[which], near[which, rank, abs(corners[which, rank]).argmin(axis=1)]])
+    return np.array([under[which], near[which, rank, abs(corners[which, rank]).argmin(axis=1)]])
 
 
 def split_overlaps(
-    cutter: SeamCutter, uv: Complexes, crossed: Ints, deep: Bools, share: float
+    cutter: SeamCutter, uv: Complexes, crossed: Ints, covered: Bools, share: float
 ) -> Ints:
     """For each island with `crossed` boundary edges (2, k), the half-edges of the chords that
     separate most of them for their cost.
 
-    `deep` (b,) marks the boundary edges in deep overlaps. `share` is this surface's part of the
+    `covered` (b,) marks the boundary edges in those overlaps. `share` is this surface's part of the
     whole area.
     """
     mesh = cutter.mesh
@@ -132,15 +143,17 @@ def split_overlaps(
         tips = boundary[nearest[np.unique(mesh.loops[at_holes])]]
         return chords.graph.trace_smooth(chords.distances, chords.parents, tips)
     loops = mask_of(mesh.loops[crossed], len(chords.outlines))
-    covers = _covering_pairs(mesh, uv, deep & outer & loops[mesh.loops])
+    covers = _covering_pairs(mesh, uv, covered & outer & loops[mesh.loops])
+    runs = np.flatnonzero(covered[1:] & covered[:-1] & (np.diff(mesh.loops) == 0))
+    overlaps = components(np.r_[runs, crossed[0]], np.r_[runs + 1, crossed[1]], len(covered))
     crossed = np.hstack([crossed, chords.places[covers]])
     sufferers, chosen = mesh.island_of[boundary[crossed[0]]], []
     for island in np.unique(sufferers):
-        own, merits, costs = chords.weigh(island, 0)
-        merits = (2 + merits.clip(-1)) / costs
-        chosen += own[
-            _choose_separating(chords.ends[:, own], crossed[:, sufferers == island], merits)
-        ].tolist()
+        own, merits, costs, pieces = chords.weigh(island, 0)
+        merits = (2 + merits.clip(-1)) / costs / np.where(pieces < CRUMB, CRUMB_COST, 1)
+        pairs = crossed[:, sufferers == island]
+        best = _choose_separating(chords.ends[:, own], pairs, overlaps[pairs[0]], merits)
+        chosen += own[best].tolist()
     return chords.trace(chosen)
 
 
@@ -170,7 +183,7 @@ def split_wasteful(
     chords, best = _Chords(cutter, uv, share), []
     least = np.where(mesh.islands_with(cutter.joints > 0), SMALL, CRUMB) * (lengths <= 1)
     for island in np.flatnonzero(wasteful):
-        own, merits, _ = chords.weigh(island, least[island])
+        own, merits, _, _ = chords.weigh(island, least[island])
         if merits.max(initial=0) > 0:
             best.append(own[merits.argmax()])
     return chords.trace(best)
@@ -180,16 +193,24 @@ def _room_per_cost(cutter: SeamCutter) -> Floats:
     return np.where(cutter.mesh.islands_with(cutter.joints > 0), PART_ROOM, ROOM)
 
 
-def _choose_separating(ends: Ints, pairs: Ints, merits: Floats) -> list[int]:
+def _choose_separating(ends: Ints, pairs: Ints, overlaps: Ints, merits: Floats) -> list[int]:
     """Of the chords with `ends` (2, k), those that best part the crossing `pairs` (2, p) of edges.
 
-    That is one, unless there are very many crossings, as when a block with tunnels is unfolded.
+    Each pair belongs to one of the `overlaps` (p,), and counts only for a chord that parts most of
+    that. To cut off just the edges that cross would move the crossing on to the next ones.
+
+    One is chosen, unless there are very many crossings, as when a block with tunnels is unfolded.
     Then more follow by greedy set cover, so that the rounds of splitting stay few.
     """
     most = min(1 + pairs.shape[1] // PAIRS_PER_CHORD, MOST_CHORDS)
-    pairs = pairs[:, :: pairs.shape[1] // (64 + 8 * most) + 1, None]
+    stride = pairs.shape[1] // (64 + 8 * most) + 1
+    pairs = pairs[:, ::stride, None]
+    overlaps = np.unique(overlaps[::stride], return_inverse=True)[1]
     within = (ends[0] <= pairs) & (pairs < ends[1])
-    parted, chosen = within[0] != within[1], list[int]()
+    parted = within[0] != within[1]
+    members = graph(overlaps, np.arange(len(overlaps)), len(overlaps))[: overlaps.max() + 1]
+    parted &= (members @ parted > MOST * np.bincount(overlaps)[:, None])[overlaps]
+    chosen: list[int] = []
     counts = parted.sum(axis=0)
     while len(chosen) < most and (scores := merits * counts**1.5).max(initial=0) > 0:
         chosen.append(best := int(scores.argmax()))
