@@ -36,7 +36,7 @@ class ConformalFlattening:
         corners = -sides[:, BEHIND] / sides  # their arguments are the angles
         self._cotangents = cotangents(abs(sides[:, AHEAD].T) ** 2)[BEHIND].T.ravel() / 2
         self._weights = np.bincount(of_halfedge, self._cotangents)
-        self.mass = vertex_areas(mesh.triangles, surface.areas + 1e-14, size)
+        self.mass = vertex_areas(mesh.triangles, surface.wanted_areas + 1e-14, size)
 
         boundary, lengths = mesh.boundary_tails, np.bincount(mesh.loops)
         defects = 2 * np.pi - np.bincount(mesh.tails, np.angle(corners).ravel())

@@ -36,7 +36,7 @@ class CutMesh(HalfedgeMesh):
     @cached_property
     def areas(self) -> Floats:
         """(count,) each island's share of the wanted area. None is quite zero."""
-        return np.bincount(self.islands, self.surface.areas) + 1e-14
+        return np.bincount(self.islands, self.surface.wanted_areas) + 1e-14
 
     @cached_property
     def fan_sizes(self) -> Ints:

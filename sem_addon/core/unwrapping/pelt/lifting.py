@@ -26,7 +26,7 @@ def lift_cutter(
 ) -> SeamCutter:
     """The fine surface, with edge vectors `sides` (t, 3), cut as the `coarse` one is."""
     surface, (tails, heads) = coarse.surface, (stand_in.fine.tails, stand_in.fine.heads)
-    fine, cells = stand_in.fine.surface, stand_in.cells
+    fine, cells = stand_in.fine.surface, stand_in.level.cells
 
     def between(halfedges: Bools) -> Bools:
         chosen = mask_of(surface.tails[halfedges], surface.size)[cells]
@@ -48,6 +48,7 @@ def lift_cutter(
     )
     cutter.cut(seams)
     cutter.joints[cutter.mesh.cut & between(coarse.joints > 0)] = JOINT
+    cutter.throats = cutter.mesh.cut & between(coarse.throats)
     return cutter
 
 
@@ -57,7 +58,8 @@ def _trace_seams(stand_in: StandIn, mesh: CutMesh, costs: Floats) -> Ints:
     Between two junctions, a seam becomes the cheapest path, by `costs` (3t,), that passes through
     the same cells in turn. So the seams keep their topology.
     """
-    coarse, _, fine, sites, cells, kept, _ = stand_in
+    coarse, _, fine, level, kept = stand_in
+    sites, cells = level.sites, level.cells
     seams, size = mesh.boundary_halfedges, coarse.size
     keys = np.unique(edge_keys(coarse.tails[seams], coarse.heads[seams], size))
     low, high = np.divmod(keys, size)
@@ -97,10 +99,10 @@ def lift_layout(
     of Tutte's averaging then undo the steps between the maps, and the folds of bumps.
     """
     surface, lengths = coarse.surface, mesh.surface.lengths
-    areas = surface.areas / surface.factors
+    areas = surface.areas
     sound = areas > FLAT * surface.lengths.reshape(-1, 3).max(axis=1) ** 2  # or its map is wild
     sound[argmax_by_group(coarse.islands, areas)] = True
-    starts = mesh.triangles[stand_in.duals[sound]]
+    starts = mesh.triangles[stand_in.level.duals[sound]]
     progress()
     owners = np.zeros(mesh.size, np.int64)
     owners[starts] = np.flatnonzero(sound)[:, None]
@@ -109,11 +111,11 @@ def lift_layout(
         csgraph.dijkstra(links, True, np.unique(starts), True, min_only=True)[2].clip(0)
     ]
     progress()
-    corners, places = surface.vertices[surface.triangles], uv[coarse.triangles]
-    hats = np.cross(surface.normals[:, None], corners[:, BEHIND] - corners[:, AHEAD])
+    corners, places = surface.points[surface.triangles], uv[coarse.triangles]
+    hats = np.cross(surface.face_normals[:, None], corners[:, BEHIND] - corners[:, AHEAD])
     hats /= 2 * (areas + 1e-14)[:, None, None]
     gradients = np.einsum("tk,tkc->tc", places, hats)
-    offsets = mesh.surface.vertices[mesh.origins] - surface.centres[owners]
+    offsets = mesh.surface.points[mesh.origins] - surface.centres[owners]
     lifted = places.mean(axis=1)[owners] + np.einsum("vc,vc->v", gradients[owners], offsets)
 
     progress()

@@ -59,7 +59,7 @@ def _find_upright_turns(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> Compl
 
     On a level island, such as a table's top or an animal's back, the model's rear takes its place.
     """
-    corners, points = uv[mesh.triangles], mesh.surface.vertices[mesh.surface.triangles]
+    corners, points = uv[mesh.triangles], mesh.surface.points[mesh.surface.triangles]
     by_corner = 0.5j * (corners[:, BEHIND] - corners[:, AHEAD])  # area times each hat's gradient
 
     def mean_gradient(direction: Floats) -> Complexes:

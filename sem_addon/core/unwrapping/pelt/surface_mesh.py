@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import MeshError, Problem
-from ...mesh.geometry import AHEAD, BEHIND, area_vectors, dot, fold_angles, triangle_areas, unit
-from ...mesh.halfedge import HalfedgeMesh, label_components
+from ...mesh.geometry import AHEAD, BEHIND, dot, triangle_areas
+from ...mesh.halfedge import label_components
 from ...mesh.input import Mesh
 from ...mesh.symmetry import Symmetry
 from ...mesh.topology import (
@@ -24,22 +24,23 @@ from ...mesh.topology import (
     pair_keys,
     stable_order,
 )
+from ...mesh.triangle_mesh import TriangleMesh
 from ...mesh.weld import weld_seams
 from ...progress import SILENT, Progress
 from ...repair.symmetry import asymmetry, find_mirror, pair_vertices
 from ...sparse.factor import elimination_order
 from ...support.arrays import Bools, Complexes, Floats, Ints
-from .twins import find_asymmetric_vertices, find_reversed_faces, mirror_halfedges, pair_halfedges
+from .twins import find_asymmetric_vertices, find_reversed_faces, pair_halfedges
 
 THINNEST = 4e-6  # of the root of the area: a lower triangle could flip in single precision
 SORTED_FROM = 80_000  # triangles, from which it pays to keep neighbours near each other in memory
 
 
 @dataclass(eq=False)
-class SurfaceMesh(HalfedgeMesh):
+class SurfaceMesh(TriangleMesh):
     """The input welded and oriented, with k vertices and t triangles, at a wanted area of 1."""
 
-    vertices: Floats  # (k, 3) about the origin, in an order that suits factorization
+    points: Floats  # (k, 3) about the origin, in an order that suits factorization
     triangles: Ints  # (t, 3)
     twins: Ints = field()  # (3t,) or -1 on a boundary
     diagonal: Bools  # (3t,) inside a polygon, where no seam can run
@@ -53,22 +54,21 @@ class SurfaceMesh(HalfedgeMesh):
     mirror: Symmetry | None = None  # if the surface is symmetric edge for edge
 
     def __post_init__(self) -> None:
-        self.size = len(self.vertices)
+        self.size = len(self.points)
 
     @cached_property
     def images(self) -> Ints | None:
         """(3t,) each half-edge's image under the `mirror`, or -1 on a diagonal."""
         if self.mirror is None:
             return None
-        return mirror_halfedges(self, self.diagonal, self.mirror.partners)
+        return self.mirror.halfedge_images(self.triangles, ignored=self.diagonal)
 
     @cached_property
     def mirror_sides(self) -> Ints:
         """(k,) 1 and -1 on the two sides of the `mirror`, and 0 on it or without one."""
         if self.mirror is None:
             return np.zeros(self.size, np.int64)
-        offsets = self.vertices[:, self.mirror.plane.axis]
-        return np.sign(offsets - offsets[self.mirror.partners]).astype(np.int64)
+        return self.mirror.sides(self.points)
 
     @cached_property
     def pinched(self) -> Bools:
@@ -76,32 +76,9 @@ class SurfaceMesh(HalfedgeMesh):
         return np.bincount(self.cut_open(np.zeros(len(self.twins), bool))[1]) > 1
 
     @cached_property
-    def lengths(self) -> Floats:
-        """(3t,) of the half-edges."""
-        return np.sqrt(
-            sum((each[self.heads] - each[self.tails]) ** 2 for each in self.vertices.T.copy())
-        )
-
-    @cached_property
-    def areas(self) -> Floats:
-        """(t,) as wanted in the layout."""
-        return triangle_areas(self.vertices, self.triangles) * self.factors
-
-    @cached_property
-    def centres(self) -> Floats:
-        """(t, 3) of the triangles."""
-        return self.vertices[self.triangles.T].mean(axis=0)
-
-    @cached_property
-    def normals(self) -> Floats:
-        """(t, 3) of unit length, or zero."""
-        return unit(area_vectors(self.vertices, self.triangles))
-
-    @cached_property
-    def folds(self) -> Floats:
-        """(3t,) the dihedral angles in radians, positive on a ridge."""
-        along = unit(self.vertices[self.heads] - self.vertices[self.tails])
-        return fold_angles(self.normals, self.twins, along)
+    def wanted_areas(self) -> Floats:
+        """(t,) the area that each triangle should have in the layout."""
+        return self.areas * self.factors
 
     @cached_property
     def polygons(self) -> Ints:
@@ -138,7 +115,7 @@ class SurfaceMesh(HalfedgeMesh):
         twins = np.where(self.diagonal[own], (np.cumsum(own) - 1)[self.twins[own]], -1)
         return replace(
             self,
-            vertices=self.vertices[used],
+            points=self.points[used],
             triangles=triangles,
             twins=twins,
             diagonal=self.diagonal[own],
@@ -238,10 +215,11 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
     if (plane := find_mirror(mesh.vertices, mesh.triangles, symmetry, mesh.density)) is None:
         return surface
     partners = pair_vertices(mesh.vertices[used], triangles, plane)
-    images = mirror_halfedges(surface, diagonal, partners)
     plane = plane._replace(centre=(plane.centre - mesh.vertices[used, plane.axis].mean()) / size)
+    mirror = Symmetry(partners, plane)
+    images = mirror.halfedge_images(triangles, ignored=diagonal)
     if not len(lonely := find_asymmetric_vertices(surface, images)):
-        return replace(surface, diagonal=images < 0, mirror=Symmetry(partners, plane))
+        return replace(surface, diagonal=images < 0, mirror=mirror)
     if symmetry != "auto":
         raise asymmetry(symmetry, used[lonely])
     return surface

@@ -11,8 +11,6 @@ from ...mesh.topology import (
     expand_ranges,
     find_edges,
     halfedge_ends,
-    lookup,
-    pair_keys,
     stable_order,
 )
 from ...progress import Progress
@@ -88,16 +86,6 @@ def find_reversed_faces(vertices: Floats, triangles: Ints, twins: Ints) -> Bools
     borders = np.bincount(pieces[wrong // 3], lengths, len(totals)) / 2
     minority = (reverse ^ (np.bincount(pieces, areas * reverse) > totals / 2)[pieces]) & ~twisted
     return minority & (borders > SCATTERED * np.sqrt(totals))[pieces]
-
-
-def mirror_halfedges(mesh: HalfedgeMesh, diagonal: Bools, partners: Ints) -> Ints:
-    """(3t,) each half-edge's image under the vertex involution `partners` (k,), or -1.
-
-    A reflection reverses orientation, so the image of a -> b runs from b's partner to a's.
-    """
-    keys = np.where(diagonal, -1, pair_keys(mesh.tails, mesh.heads, mesh.size))
-    wanted = pair_keys(partners[mesh.heads], partners[mesh.tails], mesh.size)
-    return np.where(diagonal, -1, lookup(keys, wanted))
 
 
 def find_asymmetric_vertices(mesh: HalfedgeMesh, images: Ints) -> Ints:

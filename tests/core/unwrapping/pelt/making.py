@@ -3,10 +3,36 @@
 from functools import cache
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from sem_addon.core.mesh.halfedge import HalfedgeMesh, label_components
+from sem_addon.core.mesh.input import validate_mesh
+from sem_addon.core.progress import Progress
+from sem_addon.core.unwrapping.pelt.hints import UP, validate_hints
+from sem_addon.core.unwrapping.pelt.pelting import pelt_meshes
 
 from .... import figures, shapes
+
+
+def tuned_pelt(tuning, vertices, triangles, polygons=None, density=None, symmetry="none", **hints):
+    """Unwrap as `pelt` does, with this `FlatteningTuning`."""
+    progress = Progress(hints.pop("progress", None))
+    mesh = validate_mesh(vertices, triangles, polygons, density)
+    hints = validate_hints(mesh, False, UP, None, **hints)
+    return pelt_meshes([mesh], [hints], 0.002, symmetry, progress, tuning)[0]
+
+
+def open_scan(seed, count=1500):
+    """Make a bumpy, noisy shape with limbs, tear one to three patches out of it, and turn it."""
+    random = np.random.default_rng(seed)
+    vertices, triangles = shapes.blob(count, seed, random.integers(6), 2 * random.random(), 0.25)
+    vertices *= 1 + 0.15 * random.random() * np.sin(9 * vertices).prod(axis=1, keepdims=True)
+    vertices += 0.01 * random.random() * random.normal(size=vertices.shape)
+    for _ in range(random.integers(1, 4)):
+        distances = np.linalg.norm(vertices - random.choice(vertices), axis=1)
+        torn = distances < np.quantile(distances, random.uniform(0.01, 0.3))
+        vertices, triangles = shapes.without(vertices, triangles, torn)
+    return Rotation.from_quat(random.normal(size=4)).apply(vertices), triangles
 
 
 def grid(columns, rows, place, wrap=False):
@@ -43,6 +69,27 @@ def hand():
         knuckle = 2.55, 0.15 * side, 0
         bones += [((2.2, 0, 0), knuckle, 0.1), (knuckle, (3.0, 0.33 * side, 0), 0.07)]
     return figures.capsules(bones, 0.05)
+
+
+@cache
+def face_with_pockets():
+    """Make a head that is open at its neck and faces -Y, with a deep mouth and two sockets.
+
+    Also return the vertices of the skin round those, where no seam may run.
+    """
+    vertices, triangles, directions = figures.head(6000)
+    skin = directions[:, 1] < -0.8
+    for x, z, width, depth in (
+        (0, -0.42, 0.17, 0.9),
+        (0.35, 0.3, 0.11, 0.3),
+        (-0.35, 0.3, 0.11, 0.3),
+    ):
+        away = np.linalg.norm(directions - [x, -np.sqrt(1 - x * x - z * z), z], axis=1) / width
+        vertices[:, 1] += depth * (1 - away**2).clip(0)
+        skin &= away > 1.5
+    kept = triangles[directions[triangles, 2].min(axis=1) > -0.9]
+    used, triangles = np.unique(kept, return_inverse=True)
+    return vertices[used], triangles.reshape(-1, 3), skin[used]
 
 
 def limbs(seed=0, count=800):

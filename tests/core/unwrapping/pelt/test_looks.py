@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
 
 from sem_addon.core import MeshError, parameterize, pelt, retopologize, unwrap
 
-from .... import measures, shapes
+from .... import figures, measures, shapes
 from ..test_pelt import assert_sound
 from . import making
 
@@ -35,7 +36,14 @@ def test_head_trunk_arms_hands_and_legs_are_islands_without_crumbs():
     nearest = cKDTree(vertices[triangles].mean(axis=1)).query(places)[1]
     assert len(set(islands[nearest])) == len(places)
     shares = np.bincount(islands, measures.areas(uvs)) / report.fill
-    assert shares.min() > 0.003 and report.fill > 0.6 and report.shear < 1.25
+    assert shares.min() > 0.003
+    assert report.shear < 1.25
+
+
+def test_people_fill_the_square_well():
+    """One packing is a matter of luck, by some five points, so three are averaged."""
+    people = [figures.person(cell=cell)[:2] for cell in (0.11, 0.12, 0.13)]
+    assert np.mean([pelt(*each).report.fill for each in people]) > 0.6
 
 
 def test_a_sleeve_has_one_seam_on_its_hidden_side():
@@ -51,6 +59,16 @@ def test_no_seam_crosses_the_face():
     vertices, *_, seams, _ = person()
     _, y, z = vertices[seams.ravel()].T
     assert (z > 2.85).any() and not ((z > 2.85) & (y < -0.17)).any()
+
+
+@pytest.mark.parametrize("turn", [(0, 0, 0), (0, 0, 1.6), (0, 0, 3.1), (2, 1, 0.5)])
+def test_no_seam_runs_into_an_eye_or_the_mouth_however_the_head_is_turned(turn):
+    vertices, triangles, skin = making.face_with_pockets()
+    uvs, report = pelt(Rotation.from_rotvec(turn).apply(vertices), triangles)
+    seams = making.seams_of(triangles, uvs)[0]
+    assert not skin[seams].any()
+    assert report.islands <= 8
+    assert report.shear < 1.3
 
 
 def test_a_nearly_symmetric_mesh_gets_like_cuts():
@@ -130,6 +148,16 @@ def test_a_long_strip_is_cut_into_lengths(length):
     uvs, report = pelt(vertices, triangles, polygons=polygons, margin=0)
     assert_sound(vertices, triangles, uvs)
     assert report.fill > 0.55 and report.shear < 1.001
+
+
+@pytest.mark.parametrize("length", [15, 40])
+def test_a_long_rail_among_boxes_is_cut_into_lengths(length):
+    """Most of the edges of its outline are tiny, and lie at its two ends."""
+    cube, triangles = making.cubes(np.ones((8, 8, 8), int))
+    boxes = [(cube / 10 + [2 * k, 1, 0], triangles) for k in range(3)]
+    assert (
+        pelt(*shapes.join((cube * [length, 0.05, 0.05] / 8, triangles), *boxes)).report.fill > 0.4
+    )
 
 
 def test_a_sheet_stays_whole_and_a_strip_without_cross_edges_gets_a_note():

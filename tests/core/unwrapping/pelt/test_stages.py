@@ -56,7 +56,7 @@ def test_a_cone_is_cut_once_from_its_base_to_its_apex_and_unrolls_into_a_sector(
     assert surface.lengths[mesh.cut].sum() / 2 * surface.scale == pytest.approx(np.sqrt(5))
     [apex] = np.flatnonzero(mesh.origins == surface.welded[0])
     radii = np.linalg.norm(
-        surface.vertices[mesh.origins] - surface.vertices[mesh.origins[apex]], axis=1
+        surface.points[mesh.origins] - surface.points[mesh.origins[apex]], axis=1
     )
     assert np.allclose(abs(uv - uv[apex]), radii, atol=1e-4)
 
@@ -71,8 +71,8 @@ def test_a_cut_along_a_ring_takes_a_torus_handle_and_leaves_two_loops():
 def test_a_mirror_takes_each_halfedge_to_its_reflection_reversed():
     surface = weld_and_orient(validate_mesh(*shapes.mirrored_blob(300)), "x")
     own = np.flatnonzero(surface.images >= 0)
-    reflected = surface.mirror.plane.reflect(surface.vertices[surface.tails[own]])
-    assert np.allclose(reflected, surface.vertices[surface.heads[surface.images[own]]])
+    reflected = surface.mirror.plane.reflect(surface.points[surface.tails[own]])
+    assert np.allclose(reflected, surface.points[surface.heads[surface.images[own]]])
 
 
 def test_a_path_across_quads_has_one_corner_and_no_stairs():
@@ -83,7 +83,7 @@ def test_a_path_across_quads_has_one_corner_and_no_stairs():
     graph = graph.subgraph(inside)
     distances, parents, _ = graph.shortest_paths(np.arange(mesh.size) == start)
     path = graph.trace_smooth(distances, parents, np.array([tip]))
-    middles = mesh.surface.vertices[[mesh.tails[path], mesh.heads[path]]].mean(axis=0) * 8
+    middles = mesh.surface.points[[mesh.tails[path], mesh.heads[path]]].mean(axis=0) * 8
     assert len(path) == 8 and np.allclose(abs(middles).max(axis=1), 2)
 
 
@@ -122,7 +122,7 @@ def test_a_hand_is_split_into_a_back_and_a_palm():
     whole = cut_mesh(making.hand())
     surface, seam = whole.surface, split_hands(whole, np.ones(1, bool))
     mesh = CutMesh(surface, mask_of(np.r_[seam, surface.twins[seam]], len(surface.twins)))
-    back, palm = (set(mesh.islands[side * surface.normals[:, 2] > 0.8]) for side in (1, -1))
+    back, palm = (set(mesh.islands[side * surface.face_normals[:, 2] > 0.8]) for side in (1, -1))
     assert mesh.count == 2 and len(back) == len(palm) == 1 and back != palm
 
 
@@ -134,7 +134,7 @@ def test_a_head_has_no_twin_at_its_own_height(height, head):
     bones += [bone for each in balls for bone in (((0, 0, 2.1), each, 0.13), (each, each, 0.3))]
     vertices, triangles = figures.capsules(bones, 0.1)
     surface = cut_mesh((vertices, triangles)).surface
-    low, size = surface.vertices.min(axis=0), np.ptp(surface.vertices[:, 2])
+    low, size = surface.points.min(axis=0), np.ptp(surface.points[:, 2])
     centres = (surface.centres - low) * np.ptp(vertices[:, 2]) / size + vertices.min(axis=0)
     labels = (np.linalg.norm(centres[:, None] - balls, axis=2) < 0.36) @ [1, 2, 3]
     here, across = labels.repeat(3), labels[surface.twins // 3]
@@ -149,8 +149,8 @@ def test_a_seam_along_the_mirror_plane_is_its_own_image():
     vertices, triangles = shapes.globe(15, 32)
     vertices = Rotation.from_euler("z", np.pi / 32).apply(vertices)
     surface = cut_mesh((vertices, triangles)).surface
-    reflection = Reflection(surface, find_near_mirror(surface.vertices, surface.triangles, "x"))
-    x, y, z = (surface.vertices - surface.vertices.mean(axis=0)).T
+    reflection = Reflection(surface, find_near_mirror(surface.points, surface.triangles, "x"))
+    x, y, z = (surface.points - surface.points.mean(axis=0)).T
     meridians = np.floor(np.arctan2(x, y) * 16 / np.pi)
     for meridian, mirrored in (0, False), (5, True):
         own = (meridians == meridian) & (abs(z) < 0.6 * z.max())

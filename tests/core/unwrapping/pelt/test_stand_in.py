@@ -1,39 +1,36 @@
 """Pelts that are found on a stand-in. Here it is tiny, so that small meshes will do."""
 
+from dataclasses import replace
+
 import numpy as np
-import pytest
 from hypothesis import given, settings
 from scipy.spatial import cKDTree
 
-from sem_addon.core import pelt
 from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.progress import SILENT
 from sem_addon.core.unwrapping.pelt import lifting, stand_in
-from sem_addon.core.unwrapping.pelt.flattening import islands
+from sem_addon.core.unwrapping.pelt.flattening.stages import FlatteningTuning
 from sem_addon.core.unwrapping.pelt.hints import NO_HINTS
 from sem_addon.core.unwrapping.pelt.seams.planning import plan_seams
+from sem_addon.core.unwrapping.pelt.stand_in import StandInTuning
 from sem_addon.core.unwrapping.pelt.surface_mesh import weld_and_orient
 
 from .... import shapes
 from ..test_pelt import assert_sound, cut_edges
 from . import making
 
-
-@pytest.fixture(autouse=True)
-def _small_stand_ins(monkeypatch):
-    monkeypatch.setattr(stand_in, "SITES", 300)
-    monkeypatch.setattr(lifting, "PATCH_TRIANGLES", 1500)
+SMALL = FlatteningTuning(stand_in=StandInTuning(sites=300, patch_triangles=1500))
 
 
 def lifted_pelt(vertices, triangles, **options):
-    """A sound pelt that did come from a stand-in."""
-    polished, polish = [], islands._Islands.polish
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            islands._Islands, "polish", lambda *given: polished.append(polish(*given)) or True
-        )
-        layout = pelt(vertices, triangles, **options)
-    assert polished == [True]
+    """Make a sound pelt that did come from a stand-in."""
+    seen = []
+    layout = making.tuned_pelt(
+        SMALL, vertices, triangles, progress=lambda *report: seen.append(report), **options
+    )
+    stages, fractions = zip(*seen, strict=True)
+    assert "Choosing seams" not in stages[stages.index("Refining") :]
+    assert list(fractions) == sorted(fractions)
     assert_sound(vertices, triangles, layout.uvs)
     return layout
 
@@ -48,26 +45,25 @@ def ring(u, v):
     return radius * np.sin(5 * v), radius * np.cos(5 * v), 0.7 * np.sin(2 * np.pi * u)
 
 
-def test_a_bumpy_surface_comes_out_as_it_would_directly(monkeypatch):
-    seen = []
-    report = lifted_pelt(*bumpy(), progress=lambda _, fraction: seen.append(fraction)).report
-    monkeypatch.setattr(stand_in, "SITES", 10**6)
-    direct = pelt(*bumpy()).report
+def test_a_bumpy_surface_comes_out_as_it_would_directly():
+    report = lifted_pelt(*bumpy()).report
+    direct = making.tuned_pelt(FlatteningTuning(), *bumpy()).report
     assert report.weighted_sd < 0.02 and report.shear < 1.05 * direct.shear
     assert report.seams < 1.3 * direct.seams and report.islands <= direct.islands + 2
-    assert seen == sorted(seen)
 
 
 @settings(max_examples=10)
 @given(shapes.any_surfaces())
 def test_lifted_seams_keep_their_topology(mesh):
     surface = weld_and_orient(validate_mesh(*making.subdivided(*mesh, 2000)))
-    found = stand_in.find_stand_in(surface, np.zeros(surface.triangles.size, bool), SILENT)
+    found = stand_in.find_stand_in(
+        surface, np.zeros(surface.triangles.size, bool), SMALL.stand_in, SILENT
+    )
     coarse = plan_seams(found.surface, found.marked, NO_HINTS, 1, SILENT)
     coarse.cut_to_discs(SILENT)
     fine = lifting.lift_cutter(found, coarse, surface.edge_vectors(1e-6), SILENT).mesh
     assert not fine.genera.any() and len(fine.loop_islands) == len(coarse.mesh.loop_islands)
-    pairs = set(zip(coarse.mesh.islands, fine.islands[found.duals], strict=True))
+    pairs = set(zip(coarse.mesh.islands, fine.islands[found.level.duals], strict=True))
     assert len(pairs) == fine.count == coarse.mesh.count
 
 
@@ -100,9 +96,7 @@ def test_a_box_of_slivers_is_still_cut_along_its_creases():
     assert report.shear < 1.01 and report.islands <= 4
 
 
-def test_a_layout_that_cannot_be_polished_is_found_directly(monkeypatch):
+def test_a_layout_that_cannot_be_polished_is_found_directly():
     mesh = shapes.ball(1500)
-    monkeypatch.setattr(islands, "HOPELESS", -1)
-    given_up = pelt(*mesh).uvs
-    monkeypatch.setattr(stand_in, "SITES", 10**6)
-    assert (given_up == pelt(*mesh).uvs).all()
+    given_up = making.tuned_pelt(replace(SMALL, most_flipped=-1), *mesh).uvs
+    assert (given_up == making.tuned_pelt(FlatteningTuning(), *mesh).uvs).all()

@@ -34,7 +34,7 @@ class DistortionTuning:
     flip_weight: float = 10.0  # at first
     flip_onset: float = 0.4  # the lesser singular value at which the flip penalty starts
     crushed: float = 0.1  # and below which its weight rises
-    contact: float = 100.0  # a contact's stiffness. Less on short edges, of which there are more
+    contact: float = 150.0  # a contact's stiffness. Less on short edges, of which there are more
     tether: float = 1.0  # the stiffness that keeps an outline's vertex in place while polishing
     damping: float = 0.02
     settled: float = 0.25  # the share of the energy that a step must gain
@@ -85,7 +85,7 @@ class DistortionMinimizer:
         # Contacts link far vertices, between which the surface's order would fill in.
         if len(contacts.gaps) > tuning.reorder_from:
             edges = find_edges(renamed[np.vstack([triangles, contacts.corners.T])])
-            points = mesh.surface.vertices[mesh.origins[self.vertices]]
+            points = mesh.surface.points[mesh.origins[self.vertices]]
             self.vertices = self.vertices[elimination_order(edges, points)]
             renamed[self.vertices] = np.arange(len(self.vertices))
         numbers = np.cumsum(mask_of(mesh.islands[own], mesh.count)) - 1

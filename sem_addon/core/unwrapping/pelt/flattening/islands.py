@@ -8,7 +8,7 @@ from __future__ import annotations
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -21,7 +21,7 @@ from ..cut_mesh import CutMesh
 from ..orientation import symmetrize_islands
 from ..seams.cutting import SeamCutter
 from ..seams.splitting import find_self_crossings
-from .contacts import NO_CONTACTS, Contacts
+from .contacts import NO_CONTACTS
 from .distortion import DistortionMinimizer, DistortionTuning, Forces
 from .straightening import Guides
 
@@ -84,7 +84,7 @@ class Islands:
         own = np.flatnonzero(~(areas > self.clearance / 4 * longest))
         corners = self.uv[mesh.triangles[own]]
         least = self.clearance / 4 * abs(corners - corners[:, AHEAD]).max(axis=1)
-        sizes = surface.areas / surface.factors
+        sizes = surface.areas
         real = sizes[own] > NEGLIGIBLE / 2 * sizes.sum() / surface.input_triangles
         real |= ~(np.bincount(mesh.islands, areas)[mesh.islands[own]] > least)
         return mask_of(own[real & ~(areas[own] > least)], len(areas))
@@ -101,9 +101,9 @@ class Islands:
         a, b = (abs(first * each[1] - second * each[0]) for each in (sides.conj(), sides))
         shears = np.zeros(len(chosen))
         shears[own] = 2 * np.arctanh((b / (a + 1e-300)).clip(max=0.99))
-        return shears * self.mesh.surface.areas
+        return shears * self.mesh.surface.wanted_areas
 
-    def with_forces(self, **changes: Floats | Contacts | Guides) -> Islands:
+    def with_forces(self, **changes: Any) -> Islands:
         return replace(self, forces=replace(self.forces, **changes))
 
     def move(self, uv: Complexes) -> Islands:
@@ -146,7 +146,7 @@ class Islands:
         large = chosen & (np.bincount(mesh.islands) > tuning.large)
         if near is not None and large.any():
             some = np.flatnonzero(large[mesh.island_of])
-            points = mesh.surface.vertices[mesh.origins]
+            points = mesh.surface.points[mesh.origins]
             reach = min(tuning.reach, tuning.reach_in_edges / np.sqrt(mesh.size))
             distances = cKDTree(points[near]).query(points[some], distance_upper_bound=reach)[0]
             moving[some] = distances < reach

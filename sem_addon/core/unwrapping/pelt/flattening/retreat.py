@@ -24,6 +24,7 @@ from .islands import Islands
 class RetreatTuning:
     rings: int = 4  # of triangles that give way
     strain: float = 0.2  # the most in one step
+    step_error: float = 0.003  # and the most that one step may add to the area error
     steps: int = 16
     least_scale: float = 0.15  # of any length, against the one that it had
     most_error: float = 0.012  # that one overlap may add to the area error, in quadrature
@@ -52,7 +53,7 @@ def retreat(islands: Islands, chosen: Bools, tuning: RetreatTuning, progress: Pr
         if done == tuning.steps or not (unfinished & ~spoiled).any():
             break
         loads = sum_complex(at.ravel(), np.tile(pushes, 2), len(band.vertices))
-        uv[band.vertices] += band.yield_to(uv, loads * ~spoiled[band.patches], tuning.strain)
+        uv[band.vertices] += band.yield_to(uv, loads * ~spoiled[band.patches], tuning)
     if (failed := unfinished | spoiled).all():
         return islands
     kept = band.vertices[failed[band.patches]]
@@ -81,8 +82,8 @@ class _Band:
         np.minimum.at(scales, self._owners, a - b)
         return np.sqrt(np.bincount(self._owners, squares)), scales
 
-    def yield_to(self, uv: Complexes, loads: Complexes, strain: float) -> Complexes:
-        """Find the harmonic moves (i,) under the `loads` (i,), scaled to `strain` in each patch."""
+    def yield_to(self, uv: Complexes, loads: Complexes, tuning: RetreatTuning) -> Complexes:
+        """Find the harmonic moves (i,) under the `loads` (i,), scaled to one step in each patch."""
         corners = uv[self.vertices][self._triangles]
         a, b = _stretches(self._start, corners)
         squares = abs(corners[:, AHEAD] - corners[:, BEHIND]).T ** 2
@@ -91,9 +92,11 @@ class _Band:
         self._laplacian.update(weights, PIN_WEIGHT * ~self._free + 1e-3, 1e-9)
         moves = self._laplacian.solve(np.column_stack([loads.real, loads.imag])) @ [1, 1j]
         moves *= self._free
-        strains = np.full(self.count, 1e-300)
-        np.maximum.at(strains, self._owners, np.add(*_stretches(corners, moves[self._triangles])))
-        return moves * strain / strains[self.patches]
+        strains = np.add(*_stretches(corners, moves[self._triangles]))
+        errors = np.sqrt(np.bincount(self._owners, abs(plane_areas(corners)) * strains**2))
+        excess = errors / tuning.step_error + 1e-300
+        np.maximum.at(excess, self._owners, strains / tuning.strain)
+        return moves / excess[self.patches]
 
 
 def _stretches(corners: Complexes, images: Complexes) -> tuple[Floats, Floats]:

@@ -43,7 +43,7 @@ def separate(islands: Islands, progress: Progress) -> Islands:
 def find_bisectors(mesh: CutMesh, pairs: Ints) -> Ints:
     """Find the half-edges that divide each island midway between one of its `pairs` (2, k).
 
-    Those are triangles of different polygons. The pieces are their two Voronoi cells on the dual
+    The pieces are the Voronoi cells of those two triangles' polygons, on the dual
     graph. So an overlap is divided as far from it as can be, and is never only nibbled at.
     """
     surface, count = mesh.surface, len(mesh.triangles)

@@ -65,7 +65,8 @@ def flatten_directly(
 ) -> Islands:
     """Choose the seams, and lay the islands out evenly. They may still overlap themselves."""
     cutter = plan_seams(surface, marked, hints, share, progress.span(0, 0.3, "Choosing seams"))
-    islands = _lay_out(cutter, ~marked, share, tuning.distortion, progress.span(0.3, 0.3))
+    closable = ~marked & ~cutter.throats
+    islands = _lay_out(cutter, closable, share, tuning.distortion, progress.span(0.3, 0.3))
     islands = _split_roughly(
         islands, marked, hints, tuning.splits, progress.span(0.3, 0.4, "Splitting islands")
     )
@@ -106,7 +107,7 @@ def flatten_by_stand_in(
     cutter = lift_cutter(stand_in, coarse.cutter, sides, lifting)
     uv, owners = lift_layout(stand_in, coarse.mesh, coarse.uv, cutter.mesh, lifting)
     del stand_in  # it holds a fine mesh
-    islands = Islands.start(cutter, uv, ~marked, share, tuning.distortion)
+    islands = Islands.start(cutter, uv, ~marked & ~cutter.throats, share, tuning.distortion)
     islands.forces.penalties[0] = coarse.forces.penalties[0, owners]
     islands = islands.close(find_narrow_tips(cutter.mesh, uv, ~marked & cutter.organic))
     del cutter, uv

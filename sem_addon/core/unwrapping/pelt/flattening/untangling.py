@@ -18,7 +18,7 @@ from ..seams.splitting import split_overlaps
 from .contacts import Contacts, Overlaps, find_contacts
 from .islands import Islands
 from .retreat import RetreatTuning, retreat
-from .separation import isolate, separate
+from .separation import find_bisectors, isolate, separate
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class UntanglingTuning:
     gentle_rounds: int = 18  # in which islands are pushed and seams close
     rounds: int = 40  # in all. In the later ones, outlines retreat or chords are cut
     pushes: int = 3  # rounds of pushing an island's overlaps apart, before it is split
-    most_shear: float = 0.01  # that a repair may add to the mean log shear
+    most_shear: float = 0.02  # that a repair may add to the mean log shear
     retreat: RetreatTuning = field(default_factory=RetreatTuning)
 
 
@@ -66,11 +66,11 @@ def untangle(islands: Islands, tuning: UntanglingTuning, progress: Progress) -> 
             islands = cleared
             continue
         islands = _split(islands, crossed, overlaps)
-        if islands.mesh is not mesh:
-            pushes = np.minimum(pushes, tuning.pushes - 1)
-            islands = _join_fragments(islands, tuning, quietly) if gently else islands
-        elif not pushed.any():
-            break
+        if islands.mesh is mesh:  # within one polygon
+            islands = isolate(islands, mask_of(mesh.boundary_halfedges[crossed] // 3, len(pushes)))
+        pushes = np.minimum(pushes, tuning.pushes - 1)
+        if gently:
+            islands = _join_fragments(islands, tuning, quietly)
     return separate(islands, progress.span(1, 1))
 
 
@@ -86,6 +86,8 @@ def _split(islands: Islands, crossed: Ints, overlaps: Overlaps) -> Islands:
     crossed = crossed[:, deep | shallow[crossed[0]]]
     covered = overlaps.deep | overlaps.covered & shallow
     split = islands.cut(split_overlaps(islands.cutter, islands.uv, crossed, covered, islands.share))
+    if split is islands:
+        split = islands.cut(find_bisectors(mesh, mesh.boundary_halfedges[crossed] // 3))
     return replace(split, closable=split.closable & (mesh.cut | ~split.mesh.cut))
 
 

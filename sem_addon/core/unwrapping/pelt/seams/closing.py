@@ -87,7 +87,7 @@ def find_fragment_seams(mesh: CutMesh, closable: Bools, joints: Bools, organic: 
     nodes = rank_keys(pair_keys(*ends, mesh.size))[1].reshape(2, -1)
     stretches = components(nodes[0], nodes[1], nodes.max() + 1)[nodes[0]]
     lengths = np.bincount(stretches, surface.lengths[own])
-    vectors = surface.vertices[surface.heads[own]] - surface.vertices[surface.tails[own]]
+    vectors = surface.points[surface.heads[own]] - surface.points[surface.tails[own]]
     straight = np.linalg.norm(sum_rows(stretches, vectors, len(lengths)), axis=1) > 0.99 * lengths
     perimeters = np.bincount(
         mesh.island_of[mesh.boundary_tails], surface.lengths[mesh.boundary_halfedges]

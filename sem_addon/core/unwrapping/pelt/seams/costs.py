@@ -33,10 +33,10 @@ def seam_costs(
     `organic` (t,).
     """
     tails, heads = surface.tails, surface.heads
-    creases = np.interp(abs(surface.folds), SHARP, [1, ON_SHARP]) ** np.repeat(
+    creases = np.interp(abs(surface.dihedral_angles), SHARP, [1, ON_SHARP]) ** np.repeat(
         np.where(organic, SOFTNESS, 1), 3
     )
-    valleys = 1 - IN_VALLEY * np.clip(-surface.folds / SHARP[0], 0, 1)
+    valleys = 1 - IN_VALLEY * np.clip(-surface.dihedral_angles / SHARP[0], 0, 1)
     logs = surface.log_scale + np.log(PROTECTION) * protection / 2
     return (
         (surface.lengths * np.exp(logs[tails] + logs[heads]) + 1e-9) * creases * valleys * exposure
@@ -45,9 +45,7 @@ def seam_costs(
 
 def measure_exposure(surface: SurfaceMesh, hints: PeltHints, organic: Bools) -> Floats:
     """The factor (3t,) on a seam's cost for being seen, by a coarse depth buffer for each view."""
-    points = (
-        surface.vertices @ np.array([np.cross(hints.up, hints.front), -hints.front, hints.up]).T
-    )
+    points = surface.points @ np.array([np.cross(hints.up, hints.front), -hints.front, hints.up]).T
     normals = vertex_normals(points, surface.triangles)
     cells = int(np.clip(np.sqrt(len(points)) / 3, 4, 64))
     step = np.linalg.norm(np.ptp(points, axis=0)) / cells

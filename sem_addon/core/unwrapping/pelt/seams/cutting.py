@@ -28,6 +28,7 @@ MAX_ROUNDS = 60
 SMALLNESS = 0.25  # the power of its area by which a creature's small parts get fewer darts
 JOINT, NECK = 1, 2  # the ranks of seams in `SeamCutter.joints`
 SINGLE_JOINS = 2  # of an island's ends. The rest are joined at once
+OPENING = 0.4  # the most girth squared of an eye or a mouth, over the area of its island
 SADDLES = 0.5  # a seam that ends in one opens into an overlap, so they count for less
 RIVALS = 0.6  # of the best tip's score: others above it are cut in the same round
 
@@ -55,6 +56,7 @@ class SeamCutter:
         self._discs: ConformalFlattening | None = None
         self._graph: EdgeGraph | None = None
         self.joints = np.zeros(len(costs), np.int8)  # JOINT or NECK on those seams
+        self.throats = np.zeros(len(costs), bool)  # the seams round pockets, which never close
 
     def set_costs(self, costs: Floats, protected: Bools, reflection: Reflection | None) -> None:
         """For the seams that follow."""
@@ -205,6 +207,7 @@ class SeamCutter:
         mesh, (ends, outlines) = self.mesh, conformal.classify_loops()
         ranks = np.zeros(len(ends))
         np.maximum.at(ranks, mesh.loops, self.joints[mesh.boundary_halfedges])
+        ends &= ~self._find_openings()
         ends |= ranks > 0
         roots = mask_of(
             argmax_by_group(mesh.loop_islands, outlines + 2 * (ranks == NECK)), len(ends)
@@ -224,6 +227,20 @@ class SeamCutter:
             joined |= mesh.on_loops(mask_of(chosen, len(ends)))
             joined[mesh.tails[paths[-1]]] = True
         return np.concatenate(paths)
+
+    def _find_openings(self) -> Bools:
+        """Find the small boundary loops that a protected area surrounds, as a face does its eyes.
+
+        They stay holes, however curved. A slit is none, since it could not open.
+        """
+        mesh, own = self.mesh, self.mesh.boundary_halfedges
+        across = self.surface.twins[own]
+        slit = (across >= 0) & (mesh.islands[across // 3] == mesh.islands[own // 3])
+        exposed = np.bincount(
+            mesh.loops, slit | ~(self.protected[self.surface.tails[own]] | self.throats[own])
+        )
+        girths = np.bincount(mesh.loops, self.surface.lengths[own])
+        return (exposed == 0) & (girths**2 < OPENING * mesh.areas[mesh.loop_islands])
 
     def _open_handles(self, conformal: ConformalFlattening) -> Ints:
         """The cheapest loops from the outline around each handle (Erickson and Whittlesey).

@@ -87,7 +87,7 @@ class EdgeGraph:
 
         degrees = np.bincount(tails, minlength=size)
         before, after = expand_ranges((np.cumsum(degrees) - degrees)[heads], degrees[heads])
-        points = self.mesh.surface.vertices
+        points = self.mesh.surface.points
         along = unit(points[self.mesh.origins[heads]] - points[self.mesh.origins[tails]])
         turns = np.maximum(1 - np.einsum("kc,kc->k", along[before], along[after]), 0) ** np.where(
             self._organic[self.halfedges[arcs[after]]], BEND, 1

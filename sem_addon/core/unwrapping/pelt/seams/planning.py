@@ -7,19 +7,22 @@ import numpy as np
 from ....mesh.topology import mask_of
 from ....progress import Progress
 from ....repair.symmetry import find_near_mirror
-from ....support.arrays import Bools
+from ....support.arrays import Bools, Ints
+from ..conformal import ConformalFlattening
 from ..cut_mesh import CutMesh
 from ..hints import PROTECTED, PeltHints
 from ..surface_mesh import THINNEST, SurfaceMesh
-from .anatomy import find_anatomy, find_hands, split_hands
+from .anatomy import find_anatomy, find_hands, loop_costs, split_hands
 from .closing import find_fragment_seams
 from .costs import measure_exposure, seam_costs
 from .cutting import JOINT, NECK, SeamCutter
+from .pockets import find_pockets
 from .reflection import Reflection
 from .tunnels import split_tunnels
 
 FACE = 0.6  # the protection of a face, below that of a painted area
 MISSED = 0.33  # the RMS log scale of an island that lacks a seam
+MUZZLE = 0.55  # and of a head that is too long to lie flat with its features uncut
 ON_PLANE = 0.5  # the factor on the cost of a seam that is its own mirror image
 
 
@@ -31,7 +34,7 @@ def plan_seams(
     `share` is this surface's part of the whole area. A component with seams keeps its own parts.
     """
     whole = CutMesh(surface, np.zeros(len(marked), bool))
-    joints, neck, tips, face, organic, front = find_anatomy(whole, hints, progress.span(0, 0))
+    joints, throats, tips, face, organic = find_anatomy(whole, hints, progress.span(0, 0))
     painted = np.zeros(surface.size)
     if hints.protect is not None:
         painted = surface.from_input_vertices(hints.protect)
@@ -44,8 +47,8 @@ def plan_seams(
         for loop in joints
         if not seamed[loop[0] // 3] and painted[surface.tails[loop]].max() < PROTECTED
     ]
-    protection = np.maximum(painted, FACE * face)
-    exposure = measure_exposure(surface, hints._replace(front=front), organic)
+    protection = np.maximum(painted, FACE * face.region)
+    exposure = measure_exposure(surface, hints._replace(front=face.front), organic)
     costs = seam_costs(surface, exposure, protection, organic)
     alike = joints and not marked.any() and (surface.mirror is not None or not painted.any())
     reflection = _find_reflection(surface) if alike else None
@@ -61,7 +64,7 @@ def plan_seams(
     if joints:
         cutter.cut_alike(np.concatenate(joints))
         cutter.joints[cutter.mesh.cut & ~marked] = JOINT
-        neck = mask_of(np.r_[neck, surface.twins[neck]], len(marked))
+        neck = mask_of(np.r_[face.neck, surface.twins[face.neck]], len(marked))
         cutter.joints[cutter.mesh.cut & neck] = NECK
         mesh, cutter.hiding = cutter.mesh, exposure
         hands = find_hands(mesh, tips) & ~mesh.islands_with(cutter.protected[surface.tails])
@@ -69,29 +72,46 @@ def plan_seams(
             inner = hands[mesh.island_of] & ~mask_of(mesh.boundary_tails, mesh.size)
             reflection.release(mesh.origins[inner])
         cutter.cut(split_hands(mesh, hands))
+    if not marked.any():
+        _cut_pockets(cutter, throats, face.region, painted >= PROTECTED)
     split_tunnels(cutter, progress)
     conformal = cutter.cut_to_discs(progress)
     cutter.cut_to_cones(conformal, marked, np.ones(cutter.mesh.count, bool), progress)
     if reflection is not None:
-        cutter.close(find_fragment_seams(cutter.mesh, ~marked, cutter.joints > 0, cutter.organic))
-    if reflection is not None or face.any():
-        # The image of a seam may have missed a thin part, and a "face" may have been a whole limb.
+        closable = ~marked & ~cutter.throats
+        cutter.close(find_fragment_seams(cutter.mesh, closable, cutter.joints > 0, cutter.organic))
+    # The image of a seam may have missed a thin part, and a "face" may have been a whole limb.
+    # So the face gives way, its features last.
+    attempts = [(face.features, MISSED)] if reflection is not None or face.region.any() else []
+    if face.features.any():
+        attempts.append((np.zeros(surface.size, bool), MUZZLE))
+    for features, most in attempts:
         conformal = cutter.cut_to_discs(progress)
         u = conformal.solve(cutter.mesh.on_loops(conformal.classify_loops()[1]))
-        if (missed := conformal.strains(u) > MISSED).any():
-            kept = cutter.costs, cutter.protected, cutter.reflection
-            cutter.set_costs(
-                seam_costs(surface, exposure, np.maximum(painted, FACE / 4 * face), organic),
-                painted >= PROTECTED,
-                None,
-            )
-            cutter.cut_to_cones(conformal, marked, missed, progress)
-            cutter.set_costs(*kept)
+        if not (missed := conformal.strains(u) > most).any():
+            break
+        protection = np.maximum(np.maximum(painted, FACE / 4 * face.region), FACE * features)
+        usual = cutter.costs, cutter.protected, cutter.reflection
+        costs = seam_costs(surface, exposure, protection, organic)
+        cutter.set_costs(costs, protection >= PROTECTED, None)
+        cutter.cut_to_cones(conformal, marked, missed, progress)
+        cutter.set_costs(*usual)
     return cutter
+
+
+def _cut_pockets(cutter: SeamCutter, throats: Ints, face: Bools, painted: Bools) -> None:
+    """Cut the known `throats`, and those of the `face` (k,), unless any is `painted` (k,)."""
+    surface, before = cutter.surface, cutter.mesh.cut
+    if not painted[surface.tails[throats]].any():
+        cutter.cut(throats)
+    if face.any() and not painted[face].any():
+        conformal = ConformalFlattening(cutter.mesh, cutter.sides)
+        cutter.cut(find_pockets(conformal, face, loop_costs(surface)))
+    cutter.throats = cutter.mesh.cut & ~before
 
 
 def _find_reflection(surface: SurfaceMesh) -> Reflection | None:
     if surface.mirror is not None:
         return Reflection(surface, surface.mirror.plane)
-    plane = find_near_mirror(surface.vertices, surface.triangles, "auto")
+    plane = find_near_mirror(surface.points, surface.triangles, "auto")
     return None if plane is None else Reflection(surface, plane)

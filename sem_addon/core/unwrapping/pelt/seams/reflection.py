@@ -8,7 +8,6 @@ import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
-from ....mesh.geometry import vertex_normals
 from ....mesh.symmetry import Mirror
 from ....mesh.topology import graph, lookup, mask_of, pair_keys, path_to_root
 from ....support.arrays import Bools, Ints
@@ -31,15 +30,15 @@ class Reflection:
 
     def __init__(self, surface: SurfaceMesh, plane: Mirror) -> None:
         self._surface, self._released = surface, np.zeros(surface.size, bool)
-        offsets = surface.vertices[:, plane.axis] - plane.centre
+        offsets = surface.points[:, plane.axis] - plane.centre
         if surface.mirror is not None:
             self.images: Ints = surface.mirror.partners
             self.sides = surface.mirror_sides
             return
-        normals = FACING * vertex_normals(surface.vertices, surface.triangles)
-        self._keys = np.hstack([surface.vertices, normals])
+        normals = FACING * surface.vertex_normals
+        self._keys = np.hstack([surface.points, normals])
         flipped = plane._replace(centre=0).reflect(normals)
-        self._reflected = np.hstack([plane.reflect(surface.vertices), flipped])
+        self._reflected = np.hstack([plane.reflect(surface.points), flipped])
         self._tree = cKDTree(self._keys, balanced_tree=False)
         gaps, self.images = self._tree.query(self._reflected)
         misses = SLACK * gaps[surface.heads] + LEAST_SLACK * surface.lengths

@@ -22,11 +22,11 @@ FAR_TOO_LONG = 1.5  # squares
 SQUARE = 1.4  # about the square that the whole area, taken as 1, will need
 PART_ROOM = 0.04  # the same for a creature's parts, which have few seams and ragged outlines
 SMALL = 0.03  # of the area: no smaller piece is split off a creature's part just to save room
-CRUMB_COST = 5  # the factor on the cost of a chord that parts an overlap by cutting off a crumb
-MOST = 0.6  # the share of an overlap that a chord must part
+CRUMB_COST = 5  # the factor on the cost of a chord that cuts a crumb off an organic island
+MOST = 0.6  # how much of an overlap a chord must part, against the one that parts most
 PAIRS_PER_CHORD, MOST_CHORDS = 60, 40  # in one island, in one round
 DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
-STRETCHES = 48  # of the outline. Between each two, only the cheapest chord is weighed
+STRETCHES = 48  # of the outline, all as long. Between each two, only the cheapest chord is weighed
 
 
 class _Weighed(NamedTuple):
@@ -144,15 +144,22 @@ def split_overlaps(
         return chords.graph.trace_smooth(chords.distances, chords.parents, tips)
     loops = mask_of(mesh.loops[crossed], len(chords.outlines))
     covers = _covering_pairs(mesh, uv, covered & outer & loops[mesh.loops])
-    runs = np.flatnonzero(covered[1:] & covered[:-1] & (np.diff(mesh.loops) == 0))
+    involved = covered | mask_of(crossed, len(covered))
+    runs = np.flatnonzero(involved[1:] & involved[:-1] & (np.diff(mesh.loops) == 0))
     overlaps = components(np.r_[runs, crossed[0]], np.r_[runs + 1, crossed[1]], len(covered))
-    crossed = np.hstack([crossed, chords.places[covers]])
-    sufferers, chosen = mesh.island_of[boundary[crossed[0]]], []
+    # Places count half steps along the outline: even at its vertices, and odd on its edges.
+    crossed = np.hstack([2 * crossed + 1, 2 * chords.places[covers]])
+    sufferers, chosen = mesh.island_of[boundary[crossed[0] // 2]], []
+    organic = mesh.islands_with(cutter.organic)
     for island in np.unique(sufferers):
         own, merits, costs, pieces = chords.weigh(island, 0)
-        merits = (2 + merits.clip(-1)) / costs / np.where(pieces < CRUMB, CRUMB_COST, 1)
+        # Beyond the cost of a seam across the whole, growth is logarithmic: one dear chord is
+        # better than any number of crumbs.
+        costs = np.minimum(costs, ROOM * (1 + np.log((costs / ROOM).clip(1))))
+        costs *= np.where(organic[island] & (pieces < CRUMB), CRUMB_COST, 1)
+        merits = (2 + merits.clip(-1)) / costs
         pairs = crossed[:, sufferers == island]
-        best = _choose_separating(chords.ends[:, own], pairs, overlaps[pairs[0]], merits)
+        best = _choose_separating(2 * chords.ends[:, own], pairs, overlaps[pairs[0] // 2], merits)
         chosen += own[best].tolist()
     return chords.trace(chosen)
 
@@ -194,7 +201,7 @@ def _room_per_cost(cutter: SeamCutter) -> Floats:
 
 
 def _choose_separating(ends: Ints, pairs: Ints, overlaps: Ints, merits: Floats) -> list[int]:
-    """Of the chords with `ends` (2, k), those that best part the crossing `pairs` (2, p) of edges.
+    """Choose the chords with `ends` (2, k) that best part the `pairs` (2, p) of places.
 
     Each pair belongs to one of the `overlaps` (p,), and counts only for a chord that parts most of
     that. To cut off just the edges that cross would move the crossing on to the next ones.
@@ -206,10 +213,11 @@ def _choose_separating(ends: Ints, pairs: Ints, overlaps: Ints, merits: Floats) 
     stride = pairs.shape[1] // (64 + 8 * most) + 1
     pairs = pairs[:, ::stride, None]
     overlaps = np.unique(overlaps[::stride], return_inverse=True)[1]
-    within = (ends[0] <= pairs) & (pairs < ends[1])
-    parted = within[0] != within[1]
+    sides = np.sign(pairs - ends[0]) * np.sign(pairs - ends[1])
+    parted = sides[0] * sides[1] < 0
     members = graph(overlaps, np.arange(len(overlaps)), len(overlaps))[: overlaps.max() + 1]
-    parted &= (members @ parted > MOST * np.bincount(overlaps)[:, None])[overlaps]
+    shares = members @ parted
+    parted &= (shares > MOST * shares.max(axis=1, keepdims=True, initial=0))[overlaps]
     chosen: list[int] = []
     counts = parted.sum(axis=0)
     while len(chosen) < most and (scores := merits * counts**1.5).max(initial=0) > 0:
@@ -229,13 +237,15 @@ def _smaller_piece(outline: Complexes, ends: Ints) -> Floats:
 
 def _packing_gain(outline: Complexes, ends: Ints, costs: Floats) -> Floats:
     """How much less room the two pieces would take than the whole."""
-    outline, count = outline - outline.mean(), len(outline)
-    width = count // STRETCHES + 1
-    tried = argmax_by_group(pair_keys(ends[0] // width, ends[1] // width, STRETCHES + 1), -costs)
+    outline = outline - outline.mean()
+    stations = np.cumsum(abs(outline - np.roll(outline, 1)))
+    firsts, owners = np.unique(stations * STRETCHES // stations[-1], True, True)[1:]
+    tried = argmax_by_group(pair_keys(owners[ends[0]], owners[ends[1]], len(firsts)), -costs)
     heights = (outline[:, None] * DIRECTIONS.conj()).real
-    stretches = np.maximum.reduceat(heights, np.arange(0, count, width))
-    low, high = ends[:, tried, None] // width
-    at_chord, ranks = heights[ends[:, tried]].max(axis=0), np.arange(len(stretches))
+    stretches = np.maximum.reduceat(heights, firsts)
+    low, high = owners[ends[:, tried, None]]
+    at_chord = heights[ends[:, tried]].max(axis=0)
+    ranks = np.arange(len(firsts))
     gains = np.zeros(len(costs))
     gains[tried] = _packing_area(heights.max(axis=0))
     for side in (low <= ranks) & (ranks <= high), (ranks <= low) | (high <= ranks):

@@ -27,7 +27,7 @@ def split_tunnels(cutter: SeamCutter, progress: Progress) -> None:
         return
     cutter.mesh = mesh
     creases = (
-        (abs(surface.folds) > SHARP.mean())
+        (abs(surface.dihedral_angles) > SHARP.mean())
         & tangled[mesh.island_of[mesh.tails]]
         & ~surface.diagonal
     )
