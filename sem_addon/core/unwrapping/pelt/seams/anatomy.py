@@ -269,6 +269,7 @@ def _find_face(surface: SurfaceMesh, organic: Bools, parts: Parts, hints: PeltHi
     on_head = mask_of(surface.triangles[head], surface.size)
     outward = on_head[:, None] * unit(surface.points - skull.centre)
     detail = on_head * np.bincount(surface.tails, _measure_detail(surface)) / (skull.radius + 1e-14)
+    detail *= head.sum() > LEAST_FACES
 
     def detail_towards(direction: Floats) -> float:
         return detail[outward @ direction > FEATURE_CONE].sum()
@@ -282,7 +283,7 @@ def _find_face(surface: SurfaceMesh, organic: Bools, parts: Parts, hints: PeltHi
         busiest -= (busiest @ axis) * axis
     busiest = unit(busiest)
     most = detail_towards(busiest)
-    clear = head.sum() > LEAST_FACES and most > max(FEATURES, detail_towards(-busiest) / BARE)
+    clear = most > max(FEATURES, detail_towards(-busiest) / BARE)
     if clear and busiest @ facing < FEATURE_CONE:
         region &= outward @ facing > FEATURE_CONE
         features = outward @ busiest > EYE_CONE

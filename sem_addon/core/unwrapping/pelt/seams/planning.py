@@ -73,7 +73,7 @@ def plan_seams(
             reflection.release(mesh.origins[inner])
         cutter.cut(split_hands(mesh, hands))
     if not marked.any():
-        _cut_pockets(cutter, throats, face.region, painted >= PROTECTED)
+        _cut_pockets(cutter, throats, face.features, painted >= PROTECTED)
     split_tunnels(cutter, progress)
     conformal = cutter.cut_to_discs(progress)
     cutter.cut_to_cones(conformal, marked, np.ones(cutter.mesh.count, bool), progress)

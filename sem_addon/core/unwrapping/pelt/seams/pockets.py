@@ -22,7 +22,7 @@ LEVELS = 24  # of the log scale, at which a throat is sought
 
 
 def is_pocket(surface: SurfaceMesh, triangles: Ints) -> bool:
-    """Tell whether these triangles (j,) are a small part and enclose air, unlike a nose or a limb."""
+    """Tell whether these triangles (j,) are a small part that encloses air, unlike a nose."""
 
     def volume(own: Ints | slice) -> float:
         offsets = surface.centres[own] - surface.centres[own].mean(axis=0)
