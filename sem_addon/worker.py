@@ -123,6 +123,14 @@ class Worker:
         return bool(STATUS.unpack(self._status[:])[1])
 
 
+def blender_runner() -> Sequence[str]:
+    """Return the command that runs a script with Blender's API at hand, if there is one."""
+    if (bpy := sys.modules.get("bpy")) and bpy.app.binary_path:
+        flags = "--background --factory-startup --disable-autoexec --python-use-system-env --python"
+        return [bpy.app.binary_path, *flags.split()]
+    return PYTHON
+
+
 def _environment() -> dict[str, str]:
     """The child sees the packages that we see, and no others.
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import signal
-import sys
 import tempfile
 import time
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from ..worker import ONE_THREAD, PYTHON, Worker
+from ..worker import ONE_THREAD, Worker, blender_runner
 from . import staging
 from .display import Display
 from .errors import INSTALL, FileError, UsageError
@@ -25,7 +24,7 @@ def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:
         raise UsageError(f"{requests[0].describe()} needs Blender. {INSTALL}")
     for home in {Path(tempfile.gettempdir()), *(each.home for each in requests if each.output)}:
         staging.sweep(home)
-    runner, waiting = _runner(), list(reversed(requests))
+    runner, waiting = blender_runner(), list(reversed(requests))
     lanes = [_Lane(runner, jobs) for _ in range(min(jobs, len(requests)))]
     display, statuses = Display(len(requests), as_json), set[str]()
 
@@ -126,11 +125,3 @@ def _failure(error: Exception, request: Request) -> Line:
     if isinstance(error, OSError) and request.output:
         return {"status": "failed", "message": staging.explain(error, request.output)}
     return {"status": "failed", "message": str(error) or type(error).__name__}
-
-
-def _runner() -> Sequence[str]:
-    """The command that runs a script with Blender's API at hand, if there is one."""
-    if (bpy := sys.modules.get("bpy")) and bpy.app.binary_path:
-        flags = "--background --factory-startup --disable-autoexec --python-use-system-env --python"
-        return [bpy.app.binary_path, *flags.split()]
-    return PYTHON

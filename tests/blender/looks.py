@@ -115,6 +115,12 @@ def open_file(path):
     importers = {".fbx": bpy.ops.import_scene.fbx, ".obj": bpy.ops.wm.obj_import}
     importers |= dict.fromkeys((".glb", ".gltf"), bpy.ops.import_scene.gltf)
     importers.get(path.suffix, bpy.ops.wm.usd_import)(filepath=str(path))
-    for image in bpy.data.images if path.suffix == ".obj" else ():  # which all come in as sRGB
+    if path.suffix == ".obj":
+        mark_data_images()
+
+
+def mark_data_images():
+    """Do what a user has to after importing an OBJ file, whose images all come in as sRGB."""
+    for image in bpy.data.images:
         if any(word in image.name for word in ("Normal", "Roughness", "Metallic")):
             image.colorspace_settings.name = "Non-Color"

@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 from mathutils import Vector
 
-from ..blender import scenes
+from ..blender import looks, scenes
 
 IMPORTERS = {
     ".blend": bpy.ops.wm.open_mainfile,
@@ -22,6 +22,8 @@ def opened(path):
     """The file's mesh objects."""
     bpy.ops.wm.read_homefile(use_empty=True)
     IMPORTERS[path.suffix.lower()](filepath=str(path))
+    if path.suffix.lower() == ".obj":
+        looks.mark_data_images()
     return [obj for obj in bpy.context.scene.objects if obj.type == "MESH"]
 
 

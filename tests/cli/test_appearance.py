@@ -66,12 +66,11 @@ def test_in_gltf_our_uvs_are_a_further_set(inputs, tmp_path):
 
 def test_an_obj_keeps_the_uvs_that_its_texture_needs(tmp_path):
     source, output = FAULTS / "textured.obj", tmp_path / "deep" / "o.obj"
-    [line] = run_here("map", source, "-o", output)
+    run_here("map", source, "-o", output, "--uv-layout", "none")
     assert np.array_equal(reading.obj_uvs(output), reading.obj_uvs(source))
     [library] = reading.obj(output, "mtllib")
     [image] = reading.obj(output.parent / library, "map_Kd")
     assert (output.parent / image).samefile(FAULTS / "tex.png")
-    assert any("--transfer-textures" in note for note in line["notes"])
 
 
 def test_a_scan_keeps_its_colours(tmp_path):
@@ -154,7 +153,7 @@ def test_a_rigged_model_moves_as_it_did(inputs, tmp_path, command, source, kind,
 
 
 def test_what_a_format_cannot_keep_is_named(inputs, tmp_path):
-    [line] = run_here("map", inputs[1] / "worm.glb", "-o", tmp_path / "o.ply")
+    [line] = run_here("map", inputs[1] / "worm.glb", "-o", tmp_path / "o.ply", *COARSE[2:])
     assert (
         "PLY cannot hold the file's cameras, lights, rig, animation, shape keys." in line["notes"]
     )
@@ -179,7 +178,7 @@ def test_a_missing_image_is_named_and_still_pointed_to(tmp_path):
     output = tmp_path / "deep" / "o.glb"
     [line] = run_here("remesh", tmp_path / "textured.obj", "-o", output, "--faces", 96)
     assert "The image tex.png is missing." in line["notes"]
-    assert Glb(output).json["images"] == [{"uri": "../tex.png"}]
+    assert {"uri": "../tex.png"} in Glb(output).json["images"]
 
 
 def test_objects_that_share_an_action_keep_their_own_motion_in_fbx(tmp_path):

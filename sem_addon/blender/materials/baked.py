@@ -120,6 +120,10 @@ def _add_to_materials(edit: Edit, look: Values, images: _Images, is_new: bool) -
     return notes
 
 
+def _is_black(value: Constant | BakedImage) -> bool:
+    return isinstance(value, tuple) and not any(value)
+
+
 def _split_strength(value: Constant | BakedImage) -> tuple[Any, float]:
     """Split a colour into one that is at most white, and a strength."""
     if isinstance(value, BakedImage):
@@ -149,8 +153,7 @@ class _Wiring:
         if isinstance(occlusion := values.pop(OCCLUSION, None), BakedImage):
             self.connect_occlusion(occlusion)
         alpha = values.pop(ALPHA) if isinstance(values.get(ALPHA), BakedImage) else None
-        is_black = isinstance(base := values[BASE], tuple) and not any(base)
-        carrier = EMISSION if is_black and values[EMISSION] != (0.0,) else BASE
+        carrier = EMISSION if _is_black(values[BASE]) and not _is_black(values[EMISSION]) else BASE
         if isinstance(alpha, BakedImage) and isinstance(color := values[carrier], tuple):
             values[carrier] = _fill_like(alpha, color)
         for name, value in values.items():

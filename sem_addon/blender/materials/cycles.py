@@ -47,7 +47,7 @@ def render_fields(
     progress: Progress,
 ) -> dict[Deferred, Field]:
     """Sample the jobs' inputs this far apart, within a `box` (2, 3) of the bake's space."""
-    parcel.unpack(data)
+    materials = parcel.unpack(data)
     scene = blender.context.scene
     scene.render.engine = "CYCLES"
     scene.cycles.use_denoising = scene.cycles.use_adaptive_sampling = False
@@ -58,7 +58,7 @@ def render_fields(
     for number, job in enumerate(jobs):
         span = progress.span(number / len(jobs), (number + 1) / len(jobs))
         obj, cells = _add_patch(job, box, spacing)
-        canvas = _Canvas(obj, parcel.find(blender.data.materials, job["material"]), cells)
+        canvas = _Canvas(obj, materials[job["material"]], cells)
         for step, name in enumerate(job["names"]):
             span(step / len(job["names"]))
             values = canvas.evaluate(name, inputs[name])

@@ -32,7 +32,7 @@ class Jobs:
 
     def __init__(self) -> None:
         self._jobs: list[cycles.Job] = []
-        self._materials: set[Any] = set()
+        self._materials: dict[Any, int] = {}  # the place of each in the parcel
         self._deformed: list[tuple[cycles.Job, Any, Ints]] = []
 
     def add(
@@ -53,7 +53,7 @@ class Jobs:
         space = obj.data if is_own else mesh
         is_smooth = mesh.normals_domain != "FACE"
         job = {
-            "material": material.name_full,
+            "material": self._materials.setdefault(material, len(self._materials)),
             "names": names,
             "vertices": bulk.get_attribute(mesh, "position")[used],
             "triangles": triangles,
@@ -85,7 +85,6 @@ class Jobs:
             job["vertex_count"] = len(mesh.vertices)
             self._deformed.append((job, obj, used))
         self._jobs.append(job)
-        self._materials.add(material)
         return len(self._jobs) - 1
 
     def make_renderer(self, inputs: Mapping[str, Input], box: Floats) -> Renderer | None:
@@ -95,7 +94,7 @@ class Jobs:
         self._read_undeformed()
         nodes = (node for each in self._materials for node in list_nodes(each))
         images = {node.image for node in nodes if getattr(node, "image", None)}
-        data = parcel.pack(self._materials, images)
+        data = parcel.pack(list(self._materials), images)
         return parcel.prepare_call(cycles.render_fields, data, self._jobs, inputs, box)
 
     def _read_undeformed(self) -> None:

@@ -15,34 +15,34 @@ VIEWED_OUTPUTS = {
 }
 
 
-def list_losses(material: Any) -> list[str]:
-    """Name each such thing in a material, as the user sees it named."""
+def list_losses(material: Any) -> dict[str, bool]:
+    """Name each such thing in a material, and tell whether a file format can hold it."""
     tree = material and shading.tree_of(material)
     if not tree or (output := find_output(tree)) is None:
-        return []
+        return {}
     shader = principled.read_shader(tree)
-    lost = [
-        each.output.node.bl_label
+    lost = {
+        each.output.node.bl_label: False
         for each in shader.closures
         if each.kind not in (*principled.CLOSURES, "BSDF_PRINCIPLED")
-    ]
+    }
     if any(map(_is_brushed, shader.closures)):
-        lost.append("the direction of anisotropy")
+        lost["the direction of anisotropy"] = True
     if find_link(output.inputs["Volume"]):
-        lost.append("the volume")
+        lost["the volume"] = True
     for socket in list_upstream([output.inputs["Surface"]]):
         node, animation = socket.node, socket.id_data.animation_data
         is_viewed = node.type in VIEWED_NODES or socket.name in VIEWED_OUTPUTS.get(node.type, ())
         if is_viewed and not (shader.is_for_camera and socket.name == "Is Camera Ray"):
-            lost.append(node.bl_label)
+            lost[node.bl_label] = False
         if animation and (animation.action or animation.drivers):
-            lost.append("the animation")
+            lost["the animation"] = False
         if image := getattr(node, "image", None):
             if shading.is_missing(image):
-                lost.append(f'the missing image "{image.name}"')
+                lost[f'the missing image "{image.name}"'] = True
             elif image.source in ("MOVIE", "SEQUENCE"):
-                lost.append(f'the moving image "{image.name}"')
-    return list(dict.fromkeys(lost))
+                lost[f'the moving image "{image.name}"'] = False
+    return lost
 
 
 def _is_brushed(closure: principled.Closure) -> bool:

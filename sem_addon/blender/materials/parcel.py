@@ -3,49 +3,55 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
 
-from ...worker import PYTHON
+from ...worker import blender_runner
 from .child import ChildCall
 
 blender: Any = bpy
-FLAGS = "--background --factory-startup --disable-autoexec --python-use-system-env --python"
+HOLDER = "SEM Parcel"
 Parcel = dict[str, Any]  # of plain types, which a worker without Blender can hand on
 
 
 def prepare_call(function: Callable[..., Any], *arguments: Any) -> ChildCall:
     """Make a function of this folder callable from a worker, in a Blender like this one."""
-    runner = [bpy.app.binary_path, *FLAGS.split()] if bpy.app.binary_path else PYTHON
-    return ChildCall(runner, function.__module__.rpartition(".")[2], function.__name__, arguments)
+    module = function.__module__.rpartition(".")[2]
+    return ChildCall(blender_runner(), module, function.__name__, arguments)
 
 
-def pack(blocks: Collection[Any], images: Collection[Any] = ()) -> Parcel:
+def pack(blocks: Sequence[Any], images: Iterable[Any] = ()) -> Parcel:
     """Pack data-blocks. Of these `images`, what was painted and not saved goes along."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "parcel.blend")
-        blender.data.libraries.write(str(path), set(blocks), path_remap="ABSOLUTE", fake_user=True)
-        content = path.read_bytes()
-    painted = {}
-    for image in (each for each in images if each.is_dirty):
-        pixels = np.empty(len(image.pixels), np.float32)
+    painted = [each for each in images if each.is_dirty]
+    holder = blender.data.texts.new(HOLDER)  # linked data is written only if something uses it
+    try:
+        holder[HOLDER] = {str(at): each for at, each in enumerate([*painted, *blocks])}
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "parcel.blend")
+            blender.data.libraries.write(str(path), {holder}, path_remap="ABSOLUTE", fake_user=True)
+            content = path.read_bytes()
+    finally:
+        blender.data.texts.remove(holder)
+    buffers = [(each.size[:], np.empty(len(each.pixels), np.float32)) for each in painted]
+    for image, (_, pixels) in zip(painted, buffers, strict=True):
         image.pixels.foreach_get(pixels)
-        painted[image.name_full] = image.size[:], pixels
-    return {"file": content, "painted": painted, "frame": blender.context.scene.frame_current}
+    return {"file": content, "painted": buffers, "frame": blender.context.scene.frame_current}
 
 
-def unpack(parcel: Parcel) -> None:
-    """Open a parcel as the current file, with its objects in the scene."""
+def unpack(parcel: Parcel) -> list[Any]:
+    """Open a parcel as the current file, with its objects in the scene. Return its data-blocks."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "parcel.blend")
         path.write_bytes(parcel["file"])
         blender.ops.wm.open_mainfile(filepath=str(path), load_ui=False, use_scripts=False)
-    for name, (size, pixels) in parcel["painted"].items():
-        image = find(blender.data.images, name)
+    held = next(each[HOLDER] for each in blender.data.texts if HOLDER in each)
+    blocks = [held[str(at)] for at in range(len(held))]
+    for size, pixels in parcel["painted"]:
+        image = blocks.pop(0)
         image.scale(*size)
         image.pixels.foreach_set(pixels)
         image.pack()
@@ -53,7 +59,4 @@ def unpack(parcel: Parcel) -> None:
     for obj in set(blender.data.objects) - set(scene.objects):
         scene.collection.objects.link(obj)
     scene.frame_set(parcel["frame"])
-
-
-def find(blocks: Any, name_full: str) -> Any:
-    return next(each for each in blocks if each.name_full == name_full)
+    return blocks

@@ -29,6 +29,7 @@ THRESHOLDS = "ROUND", "LESS_THAN", "GREATER_THAN"  # by which glTF's masks cut a
 class Look(NamedTuple):
     source: BakeSource
     lost: str  # what no image can hold, as 'the volume in "Wax"'; empty if nothing
+    is_portable: bool  # whether glTF could hold all of that
 
 
 def read_look(
@@ -56,13 +57,10 @@ def read_look(
     check_size(*(sum(len(each[field]) for each in patches) for field in (0, 1)))
     renderer = reader.jobs.make_renderer(reader.inputs, reader.box)
     traits = _find_traits(list(reader.worn)) | {"variants": reader.numbers}
-    lost = [
-        f'{", ".join(losses)} in "{material.name}"'
-        for material in reader.worn
-        if "color" in maps and (losses := list_losses(material))
-    ]
+    losses = {each: list_losses(each) for each in reader.worn if "color" in maps}
+    lost = [f'{", ".join(names)} in "{each.name}"' for each, names in losses.items() if names]
     source = BakeSource(patches, reader.inputs, maps, size, renderer, reader.to_rec709, traits)
-    return Look(source, "; ".join(lost))
+    return Look(source, "; ".join(lost), all(all(each.values()) for each in losses.values()))
 
 
 class _PatchReader:

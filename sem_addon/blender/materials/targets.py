@@ -16,7 +16,6 @@ from ..scene import rendered
 from ..storage import bulk, names
 from . import parcel
 
-blender: Any = bpy
 MOST_COVER = 16  # times that a target's UVs may cover the square
 PROBES = 256  # along a side of the square, at which tiles are compared
 
@@ -41,11 +40,10 @@ def read_target(obj: Any, uv_map: str) -> tuple[Mesh, Floats, Floats | None]:
 
 
 def read_unwrapped(
-    data: parcel.Parcel, name: str, loops: Ints, uvs: Floats, progress: Progress
+    data: parcel.Parcel, loops: Ints, uvs: Floats, progress: Progress
 ) -> tuple[Mesh, Floats, Floats | None]:
     """In a second Blender, read an object once its corners `loops` (m, 3) have these UVs."""
-    parcel.unpack(data)
-    obj = parcel.find(blender.data.objects, name)
+    [obj] = parcel.unpack(data)
     values = np.zeros((len(obj.data.loops), 2))
     values[loops] = uvs
     if names.UV_MAP not in obj.data.uv_layers:

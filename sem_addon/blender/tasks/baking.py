@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import bpy
 import numpy as np
@@ -25,6 +25,8 @@ from .task import Outcome, Task
 
 if TYPE_CHECKING:
     from ...core.jobs.baking import BakedOnto
+
+Keep = Literal["any", "portable", "none"]  # a file holds no nodes, so it gains only portable things
 
 
 def plan(obj: bpy.types.Object, sources: Sequence[Any], settings: BakeSettings) -> Task:
@@ -48,7 +50,7 @@ def plan(obj: bpy.types.Object, sources: Sequence[Any], settings: BakeSettings) 
     shown: Any = mesh, normals, uvs
     if not uv_map and (obj.modifiers or mesh_of(obj).shape_keys):
         data = parcel.pack([obj])
-        shown = parcel.prepare_call(targets.read_unwrapped, data, obj.name_full, snapshot.loops)
+        shown = parcel.prepare_call(targets.read_unwrapped, data, snapshot.loops)
     own_uvs = bulk.get_attribute(mesh_of(obj), uv_map) if uv_map else None
     is_shared = any(each.data == obj.data for each in sources)
 
@@ -73,17 +75,17 @@ def plan(obj: bpy.types.Object, sources: Sequence[Any], settings: BakeSettings) 
 
 
 def read_for_successor(
-    sources: Sources, maps: frozenset[str], size: int, can_keep: bool = True
+    sources: Sources, maps: frozenset[str], size: int, keep: Keep = "any"
 ) -> tuple[BakeSource | None, list[str]]:
     """Read the sources' look for the new object that takes their place, and return notes too.
 
-    If that `can_keep` their materials, it does so where a bake would lose something of them.
+    It keeps their materials where a bake would lose something of the kind that it is to `keep`.
     """
     if not maps:
         return None, []
     with sources.at_rest():
-        source, lost = read_look(sources.objects, sources.whole, maps, size)
-    if not (lost and can_keep):
+        source, lost, is_portable = read_look(sources.objects, sources.whole, maps, size)
+    if not lost or keep == "none" or (keep == "portable" and not is_portable):
         return source, note_losses(lost)
     note = f"The materials were kept, since a bake would lose {lost}."
     return read_for_successor(sources, maps - {"color"}, size)[0], [note]

@@ -56,15 +56,20 @@ def plan(
     density: DensitySettings = DensitySettings(),
     texture: TextureSettings = TextureSettings(),
     others: Sequence[bpy.types.Object] = (),
+    keep: baking.Keep = "any",
 ) -> Task:
     """Plan the remesh of an object, and with `fuse` of the `others` along with it."""
     passing = modifiers.BENDING if settings.fuse else PASSING
-    draft = partial(_draft, settings=settings, density=density, texture=texture)
+    draft = partial(_draft, settings=settings, density=density, texture=texture, keep=keep)
     return succession.plan([obj, *others], draft, SUFFIX, passing)
 
 
 def _draft(
-    sources: Sources, settings: RemeshSettings, density: DensitySettings, texture: TextureSettings
+    sources: Sources,
+    settings: RemeshSettings,
+    density: DensitySettings,
+    texture: TextureSettings,
+    keep: baking.Keep,
 ) -> Draft:
     from ...core import jobs
 
@@ -73,7 +78,7 @@ def _draft(
     # A texture needs either its UVs or a transfer. Ours give way to the remesh's own.
     always = texture.transfer_textures or not settings.copy_uvs
     maps = settings.bake if always else settings.bake - {"color"}
-    look, remarks = baking.read_for_successor(sources, maps, texture.texture_size)
+    look, remarks = baking.read_for_successor(sources, maps, texture.texture_size, keep)
     keeps = look is None or "color" not in look.maps  # its materials
     found = textures.survey(
         obj,

@@ -58,7 +58,7 @@ def _draft(sources: Sources, settings: RoundSettings, density: DensitySettings, 
     obj = sources.whole
     snapshot = read.take(obj, density=density)
     maps = frozenset({"color", "normal"} if settings.fuse else ())
-    look, remarks = baking.read_for_successor(sources, maps, size, can_keep=False)
+    look, remarks = baking.read_for_successor(sources, maps, size, keep="none")
 
     def write(result: Rounded, sources: Sources) -> Outcome:
         source, copy = sources.whole, result.copy

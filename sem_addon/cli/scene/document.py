@@ -148,8 +148,9 @@ class SceneDocument(Document):
     def remesh(self, group: Sequence[Any], settings: RemeshSettings) -> Done[Remeshed]:
         first, *others = group
         options = settings, self._density_of(first), self._textures(group)
+        keep: baking.Keep = "any" if self.request.suffix == ".blend" else "portable"
         with nullcontext() if self._loaded.says_shading else meshes.shade_smooth(first.data):
-            done, product = self._run(remeshing.plan(first, *options, others))
+            done, product = self._run(remeshing.plan(first, *options, others, keep))
         self._made[self._adopt(group, product)] = {}
         return done
 

@@ -143,7 +143,8 @@ def _gltf(path: Path, images: Path, home: Path, source: Any, notes: list[str]) -
         path.write_bytes(json.dumps(written, indent=1).encode())
     if source:
         kept = Document(path, []).json.get("extensionsUsed", ())
-        if lost := sorted(set(source.get("extensionsUsed", ())) - set(kept)):
+        baked_in = "KHR_texture_transform"  # which goes only with the images that it moved
+        if lost := sorted(set(source.get("extensionsUsed", ())) - {*kept, baked_in}):
             notes.append(f"Blender's exporter left out {', '.join(lost)}.")
 
 

@@ -1,5 +1,13 @@
 """Bakes, as Cycles renders them."""
 
+import io
+import os
+import select
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
 import bpy
 import numpy as np
 import pytest
@@ -225,6 +233,61 @@ def test_a_remesh_keeps_a_material_that_depends_on_the_view(capfd):
     kinds = [fed_by(bpy.context.object, name).type for name in ("Base Color", "Normal")]
     assert kinds == ["LAYER_WEIGHT", "NORMAL_MAP"]
     assert not inputs["Normal"].is_linked
+
+
+def noisy(obj, scale=2):
+    tree, inputs = principled(obj)
+    noise = node(tree, "TexNoise")
+    noise.inputs["Scale"].default_value = scale
+    noise.inputs["Detail"].default_value = 0
+    tree.links.new(node(tree, "TexCoord").outputs["Object"], noise.inputs["Vector"])
+    ramp = node(tree, "Math", operation="GREATER_THAN")
+    tree.links.new(noise.outputs[0], ramp.inputs[0])
+    tree.links.new(ramp.outputs[0], inputs["Base Color"])
+
+
+def test_a_small_patch_of_a_vast_procedural_ground_is_baked_in_full_detail(tmp_path):
+    noisy(ground := scenes.primitive("plane", size=2000, location=(30, 10, 0)))
+    obj = scenes.primitive("plane", size=4)
+    ground.select_set(True)
+    bpy.ops.sem.bake(maps={"COLOR"}, texture_size=256)
+    assert looks.difference(shown(obj, tmp_path), shown(ground, tmp_path)) < 0.02
+
+
+def test_a_material_that_is_linked_from_another_file_is_baked(tmp_path):
+    noisy(scan(bumpy(200)))
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "library.blend"))
+    bpy.ops.wm.read_homefile(use_empty=True)
+    with bpy.data.libraries.load(str(tmp_path / "library.blend"), link=True) as (_, wanted):
+        wanted.materials = ["Paint"]
+    source = scenes.primitive("uv_sphere", radius=1.5)
+    source.data.materials.append(wanted.materials[0])
+    obj = light(source)
+    bpy.ops.sem.bake(maps={"COLOR"}, texture_size=256)
+    assert looks.difference(shown(source, tmp_path), shown(obj, tmp_path)) < 0.05
+
+
+@pytest.mark.skipif(bpy.app.version < (5, 0), reason="this Blender has one working space")
+def test_a_file_that_works_in_acescg_is_baked_as_it_renders(tmp_path):
+    bpy.ops.wm.set_working_color_space(working_space="ACEScg")
+    obj = light(source := painted()[0])
+    bpy.ops.sem.bake(texture_size=128)
+    assert looks.difference(shown(source, tmp_path), shown(obj, tmp_path)) < 0.02
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it finds the child under /proc")
+def test_cancelling_a_click_ends_cycles_too():
+    noisy(source := scan(bumpy(200)))
+    task = baking.plan(light(), [source], BakeSettings(texture_size=4096))
+    worker = Worker(task.function, task.arguments)
+    pid, children = worker._process.pid, ""
+    while not children and worker.alive():
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text()
+        time.sleep(0.05)
+    time.sleep(1.5)
+    with closing(io.FileIO(os.pidfd_open(int(children)))) as child:
+        worker.close()
+        assert select.select([child], [], [], 20)[0]
 
 
 def test_a_bevel_turns_steadily_to_half_a_hard_edge():

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -99,6 +99,7 @@ def bake(
         channel: _simplify(channel, BakedImage(pixels, channel.gain), source.to_rec709)
         for channel, pixels in zip(varying, images, strict=True)
     }
+    results |= {each: cast(Constant, each.fields[0]) for each in distinct if each.is_constant}
     occlusion = None
     if "ao" in source.maps:
         span = progress.span(filled, 1, "Baking occlusion")
@@ -106,10 +107,7 @@ def bake(
         layer = baker.make_occlusion_layer(normals, span.span(0, 0.3))
         [pixels] = baker.fill([layer], min(size, tuning.occlusion.size), 1, span.span(0.3, 1))
         occlusion = BakedImage(pixels)
-    materials = [
-        {name: results.get(channel) or _value_of(channel) for name, channel in each.items()}
-        for each in channels
-    ]
+    materials = [{name: results[channel] for name, channel in each.items()} for each in channels]
     return Baked(materials, occlusion, baker.notes, source.traits)
 
 
@@ -122,13 +120,14 @@ def _gather_channel(name: str, wanted: Input, materials: Sequence[Material]) -> 
     if not given:
         return None
     spare = next((each for each in given if type(each) is tuple), wanted.default)
-    fields = tuple(material.get(name, spare) for material in materials)
+    fields = tuple(
+        tuple(np.resize(np.array(each), len(wanted.default)).tolist())
+        if type(each) is tuple
+        else each
+        for each in (material.get(name, spare) for material in materials)
+    )
     peak = max(map(find_peak, fields)) if wanted.limit > wanted.white else 0
     return _Channel(wanted.kind, fields, float(np.clip(peak, wanted.white, wanted.limit)))
-
-
-def _value_of(channel: _Channel) -> Constant:
-    return tuple(np.array(channel.fields[0], float).tolist())
 
 
 def _simplify(channel: _Channel, image: BakedImage, to_rec709: Floats) -> Constant | BakedImage:
