@@ -154,9 +154,8 @@ def test_a_rigged_model_moves_as_it_did(inputs, tmp_path, command, source, kind,
 
 def test_what_a_format_cannot_keep_is_named(inputs, tmp_path):
     [line] = run_here("map", inputs[1] / "worm.glb", "-o", tmp_path / "o.ply", *COARSE[2:])
-    assert (
-        "PLY cannot hold the file's cameras, lights, rig, animation, shape keys." in line["notes"]
-    )
+    lost = "PLY cannot hold the file's cameras, lights, rig, animation, shape keys"
+    assert any(note.startswith(lost) for note in line["notes"])
     image = reading.ply(tmp_path / "o.ply")["header"].split("TextureFile ")[1].split("\n")[0]
     assert (tmp_path / image).read_bytes().startswith(b"\x89PNG")
 

@@ -30,9 +30,10 @@ def tube():
 
 
 def letter():
-    bpy.ops.object.text_add(radius=2.5)
+    bpy.ops.object.text_add()
     text = bpy.context.object.data
     text.body = "I"
+    text.size = 2.5
     text.align_x = text.align_y = "CENTER"
     text.offset = 0.15
     text.extrude = 0.4
