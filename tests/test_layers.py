@@ -21,6 +21,7 @@ LAYERS = [
     "core.rounding",
     "core.remeshing core.textures",
     "core.registration",
+    "core.morphing",
     "core.jobs",
     "core",
     "blender.storage",

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import Cancelled, MeshError, Problem, SolverError
-    from .registration.morphing import morph
+    from .morphing import morph
     from .remeshing.grid import remesh
     from .remeshing.retopology import retopologize
     from .rounding.round_copy import round_copy
@@ -28,7 +28,7 @@ _HOMES = {
     "errors": ("Cancelled", "MeshError", "Problem", "SolverError"),
     "sphere.report": ("Report",),
     "sphere.sampling.images": ("geometry_image", "mesh_from_image"),
-    "registration.morphing": ("morph",),
+    "morphing": ("morph",),
     "remeshing.grid": ("remesh",),
     "remeshing.retopology": ("retopologize",),
     "rounding.round_copy": ("round_copy",),

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.input import validate_mesh
+from ..morphing import IN_PLACE, Morph, morph_by_fit, morph_spheres
 from ..progress import Progress, ProgressCallback
-from ..registration.morphing import IN_PLACE, Morph, morph_by_fit, morph_spheres
 from ..repair.half import complete_half
 from ..repair.surface import Surface
 from ..settings import (

@@ -27,9 +27,9 @@ from ..support.arrays import Bools, Floats, Ints
 from .arap import Deformation, Landmarks
 from .fit_mesh import DENSE, FitMesh
 from .limb_matching import find_limb_ends
+from .nonrigid_icp import RegistrationProblem, register
 from .overlap import APART, crop_to_reach, find_overlap, is_patch
 from .projection import Projection, SurfaceProjector
-from .registration import RegistrationProblem, register
 from .report import FitReport, measure_fit, review_fit
 from .rigid_alignment import Similarity
 from .stand_in import StandIn

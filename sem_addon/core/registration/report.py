@@ -17,8 +17,8 @@ from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 from .fit_mesh import DENSE, FitMesh, PointCloud
 from .limb_matching import find_strays
+from .nonrigid_icp import Registration, RegistrationProblem, Start
 from .projection import Projection
-from .registration import Registration, RegistrationProblem, Start
 from .rigid_alignment import degrees_between
 
 POOR_SHEAR, POOR_GAP = 4.0, 0.015  # beyond these a landmark would help

@@ -9,8 +9,8 @@ from ..settings import MorphSettings
 from ..support.arrays import Floats
 from .fit_mesh import FitMesh, PointCloud
 from .limb_matching import pair_limbs
+from .nonrigid_icp import RegistrationProblem, Start
 from .overlap import LIKE_AREAS, lie_on_each_other
-from .registration import RegistrationProblem, Start
 from .rigid_alignment import (
     QUARTER_TURNS,
     Similarity,

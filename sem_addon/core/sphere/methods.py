@@ -10,11 +10,11 @@ from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings
 from ..sparse.factor import SingularMatrix
 from ..support.arrays import Floats
-from . import auto
+from .automatic import stages as auto
+from .automatic.attempts import MultiStart
 from .batch import Batch, align_to_source, find_congruent
 from .conformal import conformal_map
 from .mirroring import symmetrize_start
-from .multistart import MultiStart
 from .sem import Solution, minimize_stretch
 
 

@@ -20,11 +20,11 @@ from ..settings import MapSettings
 from ..support.arrays import Floats
 from ..support.pool import ProcessPool
 from ..support.segments import Segments
-from . import auto
+from .automatic import stages as auto
+from .automatic.attempts import UNTANGLING
 from .batch import Batch, align_to_source, make_batch
 from .methods import solve_batch
 from .mirroring import edges_differ, overlay_mirror_image
-from .multistart import UNTANGLING
 from .sem import Solution
 
 BATCH = 20_000  # vertices of small parts that are solved together

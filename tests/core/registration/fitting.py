@@ -3,8 +3,8 @@
 import numpy as np
 
 from sem_addon.core.mesh.input import validate_mesh
+from sem_addon.core.morphing import morph_by_fit
 from sem_addon.core.progress import SILENT
-from sem_addon.core.registration.morphing import morph_by_fit
 from sem_addon.core.settings import MapSettings, MorphSettings
 from sem_addon.core.sphere.parameterize import prepare_surface
 

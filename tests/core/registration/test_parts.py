@@ -12,10 +12,10 @@ from sem_addon.core.registration.arap import SCALING, Deformation, Landmarks
 from sem_addon.core.registration.correspondences import REVERSE, find_correspondences
 from sem_addon.core.registration.fit_mesh import FitMesh, PointCloud
 from sem_addon.core.registration.limb_matching import find_limb_ends, find_strays, pair_limbs
+from sem_addon.core.registration.nonrigid_icp import RegistrationProblem
 from sem_addon.core.registration.projection import SurfaceProjector
-from sem_addon.core.registration.registration import RegistrationProblem
 from sem_addon.core.registration.rigid_alignment import degrees_between, fit_similarity
-from sem_addon.core.registration.sphere_alignment import flow_to_landmarks
+from sem_addon.core.sphere.morphing.alignment import flow_to_landmarks
 
 from ... import figures, measures, shapes
 

@@ -9,7 +9,8 @@ from sem_addon.core.mesh.topology import find_edges
 from sem_addon.core.optimize import local, patches, step
 from sem_addon.core.progress import SILENT
 from sem_addon.core.sparse import iterative
-from sem_addon.core.sphere import methods, multilevel
+from sem_addon.core.sphere import methods
+from sem_addon.core.sphere.automatic import multilevel
 from tests import measures, shapes
 
 

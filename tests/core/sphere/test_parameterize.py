@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from sem_addon.core import Cancelled, MeshError, SolverError, parameterize
 from sem_addon.core.sparse import factor
-from sem_addon.core.sphere import auto
+from sem_addon.core.sphere.automatic import stages as auto
 
 from ... import measures, shapes
 

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from sem_addon.core import parameterize
 from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.repair.plain import recognize_sound_sphere
-from sem_addon.core.sphere import auto
+from sem_addon.core.sphere.automatic import stages as auto
 
 from ... import measures, shapes
 

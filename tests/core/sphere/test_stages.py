@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sem_addon.core import parameterize, summaries, unwrap
-from sem_addon.core.sphere import auto
+from sem_addon.core.sphere.automatic import stages as auto
 from sem_addon.core.unwrapping import atlas
 
 from ... import measures, shapes

@@ -10,7 +10,8 @@ import pytest
 from sem_addon import worker
 from sem_addon.core import Cancelled, parameterize
 from sem_addon.core.optimize import patches
-from sem_addon.core.sphere import methods, multilevel, solver
+from sem_addon.core.sphere import methods, solver
+from sem_addon.core.sphere.automatic import multilevel
 from sem_addon.core.support import pool
 
 from ... import shapes

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..mesh.coarsening import CoarseLevel, coarsen, spacing_for
-from ..mesh.geometry import (
+from ...mesh.coarsening import CoarseLevel, coarsen, spacing_for
+from ...mesh.geometry import (
     SPHERE_AREA,
     cotangents,
     squared_lengths,
@@ -16,13 +16,13 @@ from ..mesh.geometry import (
     unit,
     vertex_areas,
 )
-from ..mesh.topology import mask_of
-from ..mesh.triangle_mesh import TriangleMesh
-from ..optimize.rest_mesh import RestMesh
-from ..progress import Progress
-from ..sparse.iterative import conjugate_gradients, laplacian_matrix, make_jacobi, make_two_grid
-from ..support.arrays import Floats
-from .sem import stretch_weights
+from ...mesh.topology import mask_of
+from ...mesh.triangle_mesh import TriangleMesh
+from ...optimize.rest_mesh import RestMesh
+from ...progress import Progress
+from ...sparse.iterative import conjugate_gradients, laplacian_matrix, make_jacobi, make_two_grid
+from ...support.arrays import Floats
+from ..sem import stretch_weights
 
 CELL, FEWEST = 40, 15_000  # fine vertices for each coarse one, and the fewest coarse ones
 SMOOTHING, SMOOTHING_ITERATIONS = 1.5, 25  # the diffusion's time, in cell areas

@@ -7,13 +7,13 @@ from contextlib import suppress
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..mesh.geometry import plane_areas, unit, vertex_areas
-from ..mesh.topology import graph, halfedge_ends, mask_of
-from ..optimize.rest_mesh import RestMesh
-from ..sparse.factor import SingularMatrix
-from ..sparse.harmonic import DirichletProblem, edge_weights
-from ..support.arrays import Floats
-from .hemisphere import to_sphere
+from ...mesh.geometry import plane_areas, unit, vertex_areas
+from ...mesh.topology import graph, halfedge_ends, mask_of
+from ...optimize.rest_mesh import RestMesh
+from ...sparse.factor import SingularMatrix
+from ...sparse.harmonic import DirichletProblem, edge_weights
+from ...support.arrays import Floats
+from ..hemisphere import to_sphere
 
 DISC_SWEEPS = 4
 OPEN = 0.1  # the share of the area from which a cap is a large opening

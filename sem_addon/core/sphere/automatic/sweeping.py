@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import covers_once, dot, triangle_areas, unit
-from ..optimize.rest_mesh import RestMesh
-from ..progress import Progress
-from ..sparse.factor import SingularMatrix
-from ..support.arrays import Bools, Floats
-from .conformal import conformal_map
-from .hemisphere import SIDES, Hemisphere
-from .mirroring import symmetrize_start
-from .sem import stretch_energy, stretch_weights
+from ...mesh.geometry import covers_once, dot, triangle_areas, unit
+from ...optimize.rest_mesh import RestMesh
+from ...progress import Progress
+from ...sparse.factor import SingularMatrix
+from ...support.arrays import Bools, Floats
+from ..conformal import conformal_map
+from ..hemisphere import SIDES, Hemisphere
+from ..mirroring import symmetrize_start
+from ..sem import stretch_energy, stretch_weights
 
 RADIUS = 1.1
 MAX_SWEEPS = 14

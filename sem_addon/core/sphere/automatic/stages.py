@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..mesh.geometry import determinants
-from ..optimize.energy import Barrier, Elastic
-from ..optimize.refine import CLOSE, PenaltySchedule
-from ..progress import Progress
-from ..support.arrays import Bools, Floats
+from ...mesh.geometry import determinants
+from ...optimize.energy import Barrier, Elastic
+from ...optimize.refine import CLOSE, PenaltySchedule
+from ...progress import Progress
+from ...support.arrays import Bools, Floats
+from .attempts import MultiStart
 from .multilevel import SWEEPS, Hierarchy
-from .multistart import MultiStart
 from .starts import disc_start, halved_start, projected_start
 
 LOW_SHEAR, BALANCED, EXACT = 4.0, 4e3, 4e7  # stiffness

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from ..mesh.geometry import dot, unit, vertex_normals
-from ..progress import Progress
-from ..sphere.sampling.grids import geodesic_grid
-from ..sphere.sampling.sampler import Sampler
-from ..support.arrays import Floats, Ints
+from ...mesh.geometry import dot, unit, vertex_normals
+from ...progress import Progress
+from ...support.arrays import Floats, Ints
+from ..sampling.grids import geodesic_grid
+from ..sampling.sampler import Sampler
 
 CANDIDATES = 800
 NORMALS = 0.5  # their weight beside positions, which have unit spread

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..mesh.geometry import covers_once
-from ..optimize.image import FLAT
-from ..optimize.newton import Newton
-from ..optimize.patches import minimize_by_patches
-from ..optimize.refine import PenaltySchedule, minimize, untangle, widen_thin_triangles
-from ..optimize.rest_mesh import RestMesh
-from ..progress import Progress
-from ..support.arrays import Bools, Floats, Ints
-from .mirroring import symmetrize_start
-from .sem import stretch_energy
+from ...mesh.geometry import covers_once
+from ...optimize.image import FLAT
+from ...optimize.newton import Newton
+from ...optimize.patches import minimize_by_patches
+from ...optimize.refine import PenaltySchedule, minimize, untangle, widen_thin_triangles
+from ...optimize.rest_mesh import RestMesh
+from ...progress import Progress
+from ...support.arrays import Bools, Floats, Ints
+from ..mirroring import symmetrize_start
+from ..sem import stretch_energy
+from ..unfolding.unfold import unfold
 from .sweeping import SweptMap, swept_start
-from .unfolding.unfold import unfold
 
 SHEAR_POWER = 1.5  # between two maps, 10% less shear is worth 15% more area error
 NOTICED = 0.01  # the share of the whole mesh's squared error from which a component stands out

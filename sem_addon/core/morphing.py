@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from ..errors import MeshError, SolverError, explain_memory, format_count
-from ..mesh.queries.samples import Samples
-from ..optimize.rest_mesh import RestMesh
-from ..progress import Progress, ProgressCallback
-from ..repair.surface import Surface
-from ..settings import MorphSettings
-from ..sphere.parameterize import SphereMap, Spheres
-from ..sphere.sampling.sampler import Sampler
-from ..sphere.unfolding.unfold import unfold
-from ..support.arrays import Bools, Floats, Ints
-from .fitting import FitSurface, fit_surface
-from .report import FitReport
-from .sphere_alignment import align_spheres, flow_to_landmarks
+from .errors import MeshError, SolverError, explain_memory, format_count
+from .mesh.queries.samples import Samples
+from .optimize.rest_mesh import RestMesh
+from .progress import Progress, ProgressCallback
+from .registration.fitting import FitSurface, fit_surface
+from .registration.report import FitReport
+from .repair.surface import Surface
+from .settings import MorphSettings
+from .sphere.morphing.alignment import align_spheres, flow_to_landmarks
+from .sphere.parameterize import SphereMap, Spheres
+from .sphere.sampling.sampler import Sampler
+from .sphere.unfolding.unfold import unfold
+from .support.arrays import Bools, Floats, Ints
 
 IN_PLACE = np.eye(4)
 MET = 0.005  # of the target's diagonal: a landmark this near counts as met

@@ -7,9 +7,9 @@ from sem_addon.core import (
     morph,
     parameterize,
 )
-from sem_addon.core.registration import sphere_alignment
+from sem_addon.core.sphere.morphing import alignment as sphere_alignment
 
-from ... import measures, shapes
+from .... import measures, shapes
 
 VERTICES, TRIANGLES = BLOB = shapes.blob(2000, reach=1.2)
 
