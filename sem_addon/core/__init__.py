@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .errors import Cancelled, MeshError, Problem, SolverError
     from .morphing import morph
+    from .registration.register import register
     from .remeshing.grid import remesh
     from .remeshing.retopology import retopologize
     from .rounding.round_copy import round_copy
@@ -29,6 +30,7 @@ _HOMES = {
     "sphere.report": ("Report",),
     "sphere.sampling.images": ("geometry_image", "mesh_from_image"),
     "morphing": ("morph",),
+    "registration.register": ("register",),
     "remeshing.grid": ("remesh",),
     "remeshing.retopology": ("retopologize",),
     "rounding.round_copy": ("round_copy",),
@@ -52,6 +54,7 @@ __all__ = [
     "morph",
     "parameterize",
     "pelt",
+    "register",
     "remesh",
     "retopologize",
     "round_copy",

@@ -13,7 +13,7 @@ from . import selection
 from .edit import Edit, remove_attribute
 
 if TYPE_CHECKING:
-    from ...core.morphing import Morph
+    from ...core.registration.register import Morph
 
 
 def write(edit: Edit, key: str, result: Morph) -> None:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.input import validate_mesh
-from ..morphing import IN_PLACE, Morph, morph_by_fit, morph_spheres
+from ..morphing import morph_spheres
 from ..progress import Progress, ProgressCallback
+from ..registration.register import IN_PLACE, Morph, register_surfaces
 from ..repair.half import complete_half
 from ..repair.surface import Surface
 from ..settings import (
@@ -56,7 +57,7 @@ def morph(
         with blame(culprit):
             theirs = _prepare(target, settings.handles, whole.span(0.05, 0.1, "Checking the mesh"))
         fitting = whole.span(0.1, 1)
-        result = morph_by_fit(ours, theirs, landmarks, fitting, settings, exempt, placement)
+        result = register_surfaces(ours, theirs, landmarks, fitting, settings, exempt, placement)
     else:
         start = sphere_to_sample(source, settings.handles, settings.symmetry, whole.span(0, 0.35))
         with blame(culprit):
@@ -82,6 +83,7 @@ def _prepare(subject: Subject, handles: str, progress: Progress) -> Surface:
     """The repaired surface. Handles that a stored sphere has cut stay allowed."""
     if subject.stored is not None and subject.stored.settings.get("handles") == "cut":
         handles = "cut"
-    surface = prepare_surface(validate_mesh(*subject.mesh), MapSettings(handles=handles), progress)
+    settings = MapSettings(handles=handles, symmetry="none")
+    surface = prepare_surface(validate_mesh(*subject.mesh), settings, progress)
     surface.require(strict=False, skip_failed=False)
     return surface

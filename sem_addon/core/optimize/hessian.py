@@ -18,9 +18,8 @@ class Hessian:
     Kinds 3 to 6 are uu, uv, vu and vv between corner k and corner k + 1.
 
     The triangles have `corners` (3, m) among `size` vertices, and `edges` if those are known.
-    Unknowns that are not `free` (2, n) stay zero. A mirror image moves by the (u, -v) of its vertex
-    in `leaders` (n,), which are as in `RestMesh`.
-    The vertices are eliminated in `order` (n,), or else as they are numbered.
+    Unknowns that are not `free` (2, n) stay zero. Under a `symmetry`, a vertex moves by its
+    leader's (u, -v). The vertices are eliminated in `order` (n,), or else as they are numbered.
     """
 
     def __init__(

@@ -1,1 +1,1 @@
-"""Moving one mesh onto another."""
+"""The fit: non-rigid registration of one mesh onto another. Start at `register.py`."""

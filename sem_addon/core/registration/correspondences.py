@@ -73,7 +73,7 @@ def find_correspondences(
 def embed_geodesically(mesh: FitMesh) -> Floats:
     """(n, DIMENSIONS) each vertex's distance along the edges to some that lie far apart: a Fréchet
     embedding. The largest difference between two rows bounds their geodesic distance from below."""
-    return np.nan_to_num(sample_distances(mesh.edge_lengths, DIMENSIONS).T, posinf=0)
+    return np.nan_to_num(sample_distances(mesh.geometry.edge_graph, DIMENSIONS).T, posinf=0)
 
 
 class WebRetraction:

@@ -10,11 +10,11 @@ from ..errors import MeshError
 from ..mesh.geometry import best_rotation
 from ..support.arrays import Floats
 
-ASKEW = 40  # degrees
+NOTED_DEGREES = 40  # a morph that turns the mesh by more gets a note
 
 
 def parse_landmarks(text: str) -> list[tuple[int, int]]:
-    """'12:40, 7:3' as pairs of source and target vertex."""
+    """Read '12:40, 7:3' as pairs of source and target vertex."""
     pairs = [re.fullmatch(r"\s*(\d{1,9})\s*:\s*(\d{1,9})\s*", each) for each in text.split(",")]
     if text.strip() and not all(pairs):
         raise MeshError(f'Landmarks are pairs of vertex numbers like "12:40, 7:3", not "{text}".')
@@ -22,15 +22,17 @@ def parse_landmarks(text: str) -> list[tuple[int, int]]:
 
 
 def pose_shape(shape: Floats, rest: Floats, match_pose: bool) -> tuple[Floats, list[str]]:
-    """`shape` (n, 3), and notes. With `match_pose` it is first moved rigidly as near to `rest`
-    (n, 3) as it gets (orthogonal Procrustes)."""
+    """Return `shape` (n, 3) and notes. With `match_pose` it is first moved rigidly as near to
+    `rest` (n, 3) as it gets (orthogonal Procrustes)."""
     centred, centre = shape - shape.mean(axis=0), rest.mean(axis=0)
     rotation = best_rotation(centred, rest - centre, np.ones(len(rest)))
     if match_pose:
         return centred @ rotation + centre, []
     degrees = np.degrees(np.arccos(np.clip((np.trace(rotation) - 1) / 2, -1, 1)))
+    if degrees <= NOTED_DEGREES:
+        return shape, []
     note = (
         f"The morph turns this mesh by {degrees:.0f} degrees, so the shapes in between shrink. "
         "Match Pose takes the turn out."
     )
-    return shape, [note] * bool(degrees > ASKEW)
+    return shape, [note]

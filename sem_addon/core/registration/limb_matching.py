@@ -21,7 +21,7 @@ from .arap import Landmarks
 from .fit_mesh import FitMesh
 from .rigid_alignment import match_rigidly
 
-VERTICES = 15_000  # a finer mesh is coarsened before its limbs are sought
+MOST_VERTICES = 15_000  # a finer mesh is coarsened before its limbs are sought
 LEAST_AREA, LEAST_LENGTH = 0.015, 0.1  # of a limb. Fingers, ears and horns have less
 END = 0.7  # a limb's end has this share of its area, or of its least girth squared
 COLLAR = 0.1  # the length of its root, in girths
@@ -81,9 +81,10 @@ class LimbGuide(NamedTuple):
 
 def find_limb_ends(mesh: FitMesh, progress: Progress) -> LimbEnds:
     """The ends of the large limbs, but for those that are exempt from the fit."""
-    coarse, clusters, seeds = mesh.coarsen(VERTICES)
-    area, patches, collars, tips = mesh.mass.sum(), [], [], []
-    taken = np.zeros(len(seeds), bool)  # a limb on a limb, such as a long ear, must be larger
+    coarse, level = mesh.cluster(MOST_VERTICES)
+    area = mesh.mass.sum()
+    patches, collars, tips = [], [], []
+    taken = np.zeros(len(level.sites), bool)  # a limb on a limb, such as an ear, must be larger
     for tip in find_limbs(coarse.points, coarse.triangles, progress).tips:
         field, rings = tip.sleeve.field, tip.sleeve.rings
         least = (1 + taken[tip.vertex]) * LEAST_AREA * area
@@ -95,11 +96,11 @@ def find_limb_ends(mesh: FitMesh, progress: Progress) -> LimbEnds:
         wanted = END * min(rings.areas[-1], rings.girths.min() ** 2)
         bounds = [wanted, rings.areas[-1] - COLLAR * girth**2, rings.areas[-1]]
         end, first, last = np.searchsorted(totals, bounds)
-        ranks = np.argsort(order)[clusters]
+        ranks = np.argsort(order)[level.cells]
         if np.average(mesh.data_weights, 0, mesh.mass * (ranks <= end)) > 0.5:
             patches.append(np.flatnonzero(ranks <= end))
             collars.append(np.flatnonzero((first <= ranks) & (ranks <= last)))
-            tips.append([seeds[tip.vertex], np.sqrt(wanted / 8), girth])
+            tips.append([level.sites[tip.vertex], np.sqrt(wanted / 8), girth])
     vertices, radii, girths = np.reshape(tips, (-1, 3)).T
     ends, roots = _averaging(patches, mesh.mass), _averaging(collars, mesh.mass)
     return LimbEnds(
@@ -115,10 +116,8 @@ def find_limb_ends(mesh: FitMesh, progress: Progress) -> LimbEnds:
 
 def _averaging(patches: list[Ints], mass: Floats) -> sparse.csr_matrix:
     """(k, n) takes the mean by area over each set of vertices."""
-    runs, columns = (
-        Segments([len(each) for each in patches]),
-        np.concatenate([[], *patches]).astype(np.int64),
-    )
+    runs = Segments([len(each) for each in patches])
+    columns = np.concatenate([[], *patches]).astype(np.int64)
     shares = mass[columns] / np.bincount(runs.owners, mass[columns] + 1e-30)[runs.owners]
     return sparse.csr_matrix((shares, (runs.owners, columns)), (len(runs), len(mass)))
 

@@ -22,34 +22,7 @@ from .arap import Deformation, Landmarks
 from .correspondences import WebRetraction, embed_geodesically, find_correspondences
 from .fit_mesh import FitMesh, PointCloud
 from .limb_matching import LimbEnds, LimbGuide
-
-STIFFNESS = 0.02, 7e-4  # the first and the last
-REACH = 0.15, 0.06  # of a partial fit's correspondences, likewise
-POSE_DECAY = 0.85  # of the weight of the limbs' pose, from round to round
-STRAIN_COST = 0.2  # beside the misfit, in choosing between the starts
-CLOSE, ANOTHER_WAY = 1.5, 0.1  # a rival's cost over the best's, and its mean distance from it
-LEAD = 1.4  # the rival must then fit this many times more closely
-AS_WELL = 1.05  # of the bent source's misfit: up to it, the unbent one counts as the target's like
-ALIKE = 100.0  # and is then this many times stiffer
-THICKNESS = 0.035  # the distance that a factor of e in thickness is worth to a correspondence
-THINNEST = 0.003
-
-
-class Stage(NamedTuple):
-    vertices: int
-    rounds: int
-    start: float  # how far the stiffness has fallen, at its start and at its end
-    end: float
-    coverage: float  # the most that an uncovered part of the target pulls harder than the rest
-    leads: tuple[float, ...] = (1,)  # the bias of each candidate that may go on, the best first
-
-
-STAGES = (
-    Stage(400, 20, 0, 0.4, 1, leads=(LEAD, 1)),
-    Stage(2000, 20, 0.4, 0.8, 1),
-    Stage(30_000, 11, 0.8, 1, 6),
-)
-FEWEST_POINTS = 8000  # on the target, in the last stage
+from .tuning import FIT_TUNING, FitTuning, Stage
 
 
 class Start(NamedTuple):
@@ -66,11 +39,10 @@ class RegistrationProblem(NamedTuple):
     source: FitMesh
     target: FitMesh
     landmarks: Landmarks
-    ends: (
-        tuple[LimbEnds, LimbEnds] | None
-    )  # None where only a part has a counterpart, and limbs are not paired
+    ends: tuple[LimbEnds, LimbEnds] | None  # None in a partial fit, which pairs no limbs
     stiffness: float  # a factor on the last stiffness
     partial: bool
+    tuning: FitTuning = FIT_TUNING
 
 
 class Registration(NamedTuple):
@@ -93,87 +65,109 @@ class _Candidate(NamedTuple):
     age: int  # the rounds that it has run
 
 
-def register(
+def deform_onto_target(
     problem: RegistrationProblem, starts: Sequence[Start], progress: Progress
 ) -> Registration:
     """Deform the source onto the target from each start, and finish the one that costs least."""
+    tuning = problem.tuning
     embedding = None
     if not problem.partial:
-        source, target = (_with_thickness(each, progress) for each in problem[:2])
+        source, target = (_with_thickness(each, tuning, progress) for each in problem[:2])
         problem = problem._replace(source=source, target=target)
         embedding = embed_geodesically(target)
-    levels, history = _build_levels(problem, progress), []
-    first, last = STIFFNESS[0] * max(problem.stiffness, 1) ** 0.5, STIFFNESS[1] * problem.stiffness
+    levels = _build_levels(problem, progress)
     coarsest = Deformation(levels[0].mesh, levels[0].landmarks)
     candidates = [_Candidate(k, copy(coarsest), start.bias, 0) for k, start in enumerate(starts)]
     for each, begin in zip(candidates, starts, strict=True):
         each.deformation.place(begin.rotation, begin.offset)
-    for stage, level, finer in zip(STAGES, levels, levels[1:], strict=False):
-        opening = stage is STAGES[0]
-        fallen = np.linspace(stage.start, stage.end, stage.rounds)
-        stiffnesses = first * (last / first) ** fallen
-        reaches = REACH[0] * (REACH[1] / REACH[0]) ** fallen if problem.partial else fallen + np.inf
-        count = max(len(level.mesh.points), min(stage.vertices, FEWEST_POINTS))
+    history = []
+    for stage, level, finer in zip(tuning.stages, levels, levels[1:], strict=False):
+        opening = stage is tuning.stages[0]
+        stiffnesses, reaches = _schedule(problem, stage)
+        count = max(len(level.mesh.points), min(stage.vertices, tuning.least_samples))
         area = np.clip(problem.target.mass @ problem.target.data_weights, 1, 4)
-        cloud, costs = PointCloud(problem.target, int(1.5 * count * area + 0.5)), []
+        cloud = PointCloud(problem.target, int(1.5 * count * area + 0.5))
         webs = None if opening or embedding is None else WebRetraction(cloud, embedding)
         marks = np.linspace(stage.start, stage.end, len(candidates) + 1)
+        costs = []
         for each, start, end in zip(candidates, marks, marks[1:], strict=False):
             if limbs := starts[each.start].limbs:
                 limbs = limbs._replace(patches=limbs.patches @ level.gather)
-            rigid = not opening and _prefer_rigid(each.deformation, cloud, reaches[0])
-            schedule = np.column_stack([stiffnesses * (ALIKE if rigid else 1), reaches])
+            rigid = not opening and _prefer_rigid(each.deformation, cloud, reaches[0], tuning)
+            stiffening = tuning.rigid_stiffening if rigid else 1
+            schedule = np.column_stack([stiffnesses * stiffening, reaches])
             span = progress.span(start, end)
-            cost = _iterate(each, limbs, webs, cloud, schedule, stage.coverage, span)
-            costs.append(cost + (STRAIN_COST * each.deformation.strain() if opening else 0))
+            cost = _iterate(each, limbs, webs, cloud, schedule, stage.coverage, tuning, span)
+            costs.append(cost + (tuning.strain_cost * each.deformation.strain() if opening else 0))
         history.append(np.array(costs))
+        finalists = _select_finalists(candidates, costs, tuning)
         candidates = [
             _Candidate(
                 each.start,
                 _prolong(each.deformation, level.labels, finer, progress),
-                lead,
+                bias,
                 each.age + stage.rounds,
             )
-            for each, lead in zip(_select_finalists(candidates, costs), stage.leads, strict=False)
+            for each, bias in zip(finalists, stage.biases, strict=False)
         ]
     return Registration(candidates[0].deformation, candidates[0].start, history[0])
 
 
-def _with_thickness(mesh: FitMesh, progress: Progress) -> FitMesh:
-    """With the logarithm of its thickness as its trait, so that a neck keeps off a head, and a leg
-    off a flank, though they are as near."""
+def _schedule(problem: RegistrationProblem, stage: Stage) -> tuple[Floats, Floats]:
+    """Return the stiffness and the reach of each round (r,). Both fall geometrically."""
+    tuning = problem.tuning
+    fallen = np.linspace(stage.start, stage.end, stage.rounds)
+    first = tuning.first_stiffness * max(problem.stiffness, 1) ** 0.5
+    last = tuning.last_stiffness * problem.stiffness
+    stiffnesses = first * (last / first) ** fallen
+    if not problem.partial:
+        return stiffnesses, np.full(stage.rounds, np.inf)
+    return stiffnesses, tuning.first_reach * (tuning.last_reach / tuning.first_reach) ** fallen
+
+
+def _with_thickness(mesh: FitMesh, tuning: FitTuning, progress: Progress) -> FitMesh:
+    """Give the mesh the logarithm of its thickness as its trait, so that a neck keeps off a head,
+    and a leg off a flank, though they are as near."""
     progress()
     thickness = measure_thickness(mesh.points, mesh.triangles)
-    return replace(mesh, traits=THICKNESS * np.log(thickness.clip(THINNEST)))
+    return replace(
+        mesh, traits=tuning.thickness_weight * np.log(thickness.clip(tuning.least_thickness))
+    )
 
 
 def _build_levels(problem: RegistrationProblem, progress: Progress) -> list[_Level]:
-    """One for each stage, and then the source itself."""
+    """Make a level for each stage, and end with the source itself."""
     own = every = np.arange(size := len(problem.source.points))
     levels = [_Level(problem.source, problem.landmarks, every, graph(every, every, size))]
-    for stage in STAGES[::-1]:
+    for stage in problem.tuning.stages[::-1]:
         progress()
-        mesh, labels, seeds = levels[0].mesh.coarsen(stage.vertices)
-        own = labels[own]
+        mesh, level = levels[0].mesh.cluster(stage.vertices)
+        own = level.cells[own]
         landmarks = problem.landmarks._replace(vertices=own[problem.landmarks.vertices])
-        gather = graph(every, own, size)[:, : len(seeds)]
-        levels.insert(0, _Level(mesh, landmarks, labels, gather))
+        gather = graph(every, own, size)[:, : len(level.sites)]
+        levels.insert(0, _Level(mesh, landmarks, level.cells, gather))
     return levels
 
 
-def _select_finalists(candidates: list[_Candidate], costs: list[float]) -> list[_Candidate]:
-    """The best, then the close rivals that read the target another way. Only a finer stage can
-    tell a thumb from a little finger."""
+def _select_finalists(
+    candidates: list[_Candidate], costs: list[float], tuning: FitTuning
+) -> list[_Candidate]:
+    """Pick the best, then the close rivals that read the target another way. Only a finer stage
+    can tell a thumb from a little finger."""
     biased = np.divide(costs, [each.bias for each in candidates])
-    close = np.argsort(biased, kind="stable")[: (biased <= CLOSE * biased.min() + 1e-9).sum()]
+    count = (biased <= tuning.rival_cost * biased.min() + 1e-9).sum()
+    close = np.argsort(biased, kind="stable")[:count]
     best, *others = (candidates[k] for k in close)
     points, mass = best.deformation.points, best.deformation.mesh.mass
     apart = [mass @ np.linalg.norm(each.deformation.points - points, axis=1) for each in others]
-    return [best, *(each for each, gap in zip(others, apart, strict=True) if gap > ANOTHER_WAY)]
+    rivals = [each for each, gap in zip(others, apart, strict=True) if gap > tuning.rival_distance]
+    return [best, *rivals]
 
 
-def _prefer_rigid(deformation: Deformation, cloud: PointCloud, reach: float) -> bool:
-    """A coarse level always slides a little. Where a rigid motion fits as well, that is undone."""
+def _prefer_rigid(
+    deformation: Deformation, cloud: PointCloud, reach: float, tuning: FitTuning
+) -> bool:
+    """Undo a coarse level's sliding if a rigid motion fits as well, and say whether it does."""
     mesh, weights = deformation.mesh, deformation.mesh.mass * deformation.mesh.data_weights
     rotation = best_rotation(mesh.points, deformation.points, weights)
     offset = np.average(deformation.points - mesh.points @ rotation, 0, weights)
@@ -181,7 +175,7 @@ def _prefer_rigid(deformation: Deformation, cloud: PointCloud, reach: float) -> 
         find_correspondences(mesh, each, cloud, 1, reach).misfit
         for each in (deformation.points, mesh.points @ rotation + offset)
     )
-    if better := rigid < AS_WELL * bent:
+    if better := rigid < tuning.rigid_misfit * bent:
         deformation.place(rotation, offset)
     return better
 
@@ -191,7 +185,8 @@ def _prolong(coarse: Deformation, labels: Ints, level: _Level, progress: Progres
     if (mesh := level.mesh) is coarse.mesh:
         return coarse
     progress()
-    fine, points = Deformation(mesh, level.landmarks), coarse.transform_points(labels, mesh.points)
+    fine = Deformation(mesh, level.landmarks)
+    points = coarse.transform_points(labels, mesh.points)
     fine.start(points, coarse.rotations[..., labels], coarse.scales[labels])
     progress()
     fine.solve(1 / len(coarse.points), mesh.mass, mesh.mass[:, None] * points, 1)
@@ -205,6 +200,7 @@ def _iterate(
     cloud: PointCloud,
     schedule: Floats,
     coverage: float,
+    tuning: FitTuning,
     progress: Progress,
 ) -> float:
     """Match and solve, once for each row of `schedule` (stiffness, reach). Returns the misfit."""
@@ -218,7 +214,8 @@ def _iterate(
             drawn = webs.pull(mesh, partners)
             weights, sums = weights + drawn[0], sums + drawn[1]
         if limbs:  # they move first, and closest points take over
-            share, pulled = POSE_DECAY ** (candidate.age + done + 0.1), limbs.pull(points)
+            share = tuning.pose_decay ** (candidate.age + done + 0.1)
+            pulled = limbs.pull(points)
             weights = (1 - share) * weights + share * posed[0] + pulled[0]
             sums = (1 - share) * sums + share * posed[1] + pulled[1]
         deformation.solve(stiffness, weights, sums)

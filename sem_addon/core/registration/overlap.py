@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..errors import MeshError
+from ..mesh.topology import mask_of
 from ..support.arrays import Floats
 from .fit_mesh import FitMesh, PointCloud, oriented_points
 from .rigid_alignment import Similarity
@@ -37,10 +36,8 @@ def lie_on_each_other(source: FitMesh, target: FitMesh, placed: Similarity, part
 
 def is_patch(source: FitMesh, target: FitMesh, placed: Similarity) -> bool:
     """Whether one is an open piece that lies on the other, as a mask does on a head."""
-    smaller, ratio = (
-        source if placed.scale < 1 else target,
-        max(placed.scale, 1 / placed.scale) ** 2,
-    )
+    smaller = source if placed.scale < 1 else target
+    ratio = max(placed.scale, 1 / placed.scale) ** 2
     return (
         ratio > LIKE_AREAS
         and bool(smaller.boundary.any())
@@ -54,12 +51,12 @@ def crop_to_reach(target: FitMesh, points: Floats) -> FitMesh:
     # A triangle is far if all its corners lie beyond one side of the box.
     beyond = np.packbits(np.hstack([target.points <= low, target.points >= high]), axis=1)[:, 0]
     near = np.bitwise_and.reduce(beyond[target.triangles.T]) == 0
-    return target.reweigh(1.0 * (target.corners @ near > 0))
+    return target.reweigh(1.0 * mask_of(target.triangles[near], len(target.points)))
 
 
 def find_overlap(source: FitMesh, points: Floats, target: FitMesh) -> tuple[Floats, Floats]:
     """Both meshes' data weights, kept only where the source at `points` (n, 3) meets the target."""
-    moved = replace(source, points=points)
+    moved = source.with_points(points)
     ours, theirs = _weigh_overlap(moved, target), _weigh_overlap(target, moved)
     if min(source.mass @ ours, target.mass @ theirs) < 1e-3 * min(1, target.mass.sum()):
         raise MeshError(APART)

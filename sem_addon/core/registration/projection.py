@@ -14,10 +14,7 @@ from ..progress import Progress
 from ..sparse.factor import factorize
 from ..support.arrays import Bools, Floats, Ints
 from .fit_mesh import FitMesh
-
-SMOOTHING_RINGS = 1, 2, 3, 2, 4  # the rings around each fold that are laid anew, pass by pass
-PUSHES, THIN = 20, 0.02  # steps, and the share of its area that a triangle is pushed beyond
-COVERAGE = 0.8  # the weight of the area that a patch uncovers, beside that which it unfolds
+from .tuning import FitTuning
 
 
 class Projection(NamedTuple):
@@ -28,14 +25,20 @@ class Projection(NamedTuple):
 
 
 class SurfaceProjector:
+    """Moves each vertex of the source by its one of `shares` (n,) of the way to the target."""
+
     def __init__(
-        self, source: FitMesh, target: FitMesh, shares: Floats, progress: Progress
+        self,
+        source: FitMesh,
+        target: FitMesh,
+        shares: Floats,
+        tuning: FitTuning,
+        progress: Progress,
     ) -> None:
-        """Each vertex goes its one of `shares` (n,) of the way to the target."""
         self._source, self._target, self._shares = source, target, shares
-        self._progress = progress
+        self._tuning, self._progress = tuning, progress
         progress()
-        self._areas = np.linalg.norm(source.vectors, axis=1)
+        self._areas = source.geometry.areas
         self._fitted = (source.data_weights > 0.5)[source.triangles.T].all(axis=0)
         self.nearest = ClosestPointQuery(
             target.points, target.triangles, progress=progress, edges=target.edges
@@ -48,8 +51,8 @@ class SurfaceProjector:
         loose = ~mask_of(pinned, len(points)) & (self._shares > 0.99)
         every, normals = np.arange(len(points)), self._source.normals_at(points)
         projection = self._measure(*self._project(points, every, normals))
-        for done, rings in enumerate(SMOOTHING_RINGS):
-            self._progress(done / len(SMOOTHING_RINGS))
+        for done, rings in enumerate(self._tuning.smoothing_rings):
+            self._progress(done / len(self._tuning.smoothing_rings))
             projection = self._smooth_folds(projection, loose, rings)
         return self._push_inverted(projection, loose)
 
@@ -61,24 +64,22 @@ class SurfaceProjector:
         chosen = dilate(source.triangles, folded, rings - 1) & loose
         if not chosen.any() or chosen.all():
             return projection
-        own, points, normals = (
-            np.flatnonzero(chosen),
-            projection.points.copy(),
-            projection.normals.copy(),
-        )
+        own = np.flatnonzero(chosen)
+        points, normals = projection.points.copy(), projection.normals.copy()
         self._progress()
         around = source.crop(chosen)
         rows = around.laplacian[own]
         self._progress()
         points[own] -= factorize(rows[:, own])(rows @ points)
         points[own], normals[own] = self._project(points[own], own, around.normals_at(points)[own])
-        tried, (low, high, _) = self._measure(points, normals, projection, chosen), around.edges
+        tried = self._measure(points, normals, projection, chosen)
 
+        low, high, _ = around.edges
         inner = chosen[low] & chosen[high]
         patches = components(low[inner], high[inner], size)
         owners = np.where(chosen, patches, size)[source.triangles.T].min(axis=0)
         gains = self._areas * (1.0 * projection.backward - tried.backward)
-        gains -= COVERAGE * (projection.signed_areas - tried.signed_areas)
+        gains -= self._tuning.uncovered_cost * (projection.signed_areas - tried.signed_areas)
         undone = chosen & (np.bincount(owners, gains, size)[patches] <= 0)
         points[undone], normals[undone] = projection.points[undone], projection.normals[undone]
         return self._measure(points, normals, tried, undone)
@@ -86,8 +87,9 @@ class SurfaceProjector:
     def _push_inverted(self, projection: Projection, loose: Bools) -> Projection:
         """Move the corners of each inverted triangle up the gradient of its signed area."""
         best = projection
-        for _ in range(PUSHES):
-            thin = projection.signed_areas < THIN * self._areas
+        least_areas = self._tuning.thin_share * self._areas
+        for _ in range(self._tuning.pushes):
+            thin = projection.signed_areas < least_areas
             near = mask_of(self._source.triangles[projection.backward], len(loose))
             thin &= near[self._source.triangles.T].any(axis=0)
             triangles = self._source.triangles[thin]
@@ -96,8 +98,8 @@ class SurfaceProjector:
             points, normals = projection.points.copy(), projection.normals.copy()
             up = unit(normals[triangles].sum(axis=1))[:, None]
             slopes = np.cross(up, points[triangles[:, BEHIND]] - points[triangles[:, AHEAD]]) / 2
-            short = 2 * THIN * self._areas[thin] - projection.signed_areas[thin]
-            steepness = (slopes**2).sum(axis=(1, 2)) + THIN * self._areas[thin] + 1e-30
+            short = 2 * least_areas[thin] - projection.signed_areas[thin]
+            steepness = (slopes**2).sum(axis=(1, 2)) + least_areas[thin] + 1e-30
             slopes *= (short / steepness)[:, None, None]
             moves = sum_rows(triangles.ravel(), slopes.reshape(-1, 3), len(loose))[own]
             moves /= np.sqrt(np.bincount(triangles.ravel())[own, None])

@@ -22,7 +22,7 @@ from .projection import Projection
 from .rigid_alignment import degrees_between
 
 POOR_SHEAR, POOR_GAP = 4.0, 0.015  # beyond these a landmark would help
-TURNED = 40  # degrees
+DOUBTFUL_DEGREES = 40
 STOOD_ALIKE = 1.5  # models did, if the fit as they stood cost less than so many times the best
 STARTED = {
     "place": "The fit started in place, since the two lie on each other.",
@@ -64,17 +64,19 @@ def review_fit(
     align: str,
     numbers: Ints,
 ) -> Review:
-    """What the figures cannot tell: whether a smooth fit took the wrong part for the right one.
+    """Judge what the figures cannot: whether a smooth fit took the wrong part for the right one.
 
     The source stood at the rotation `facing`, `align` is the setting, and `numbers` (n,) are what
     the user calls the source's vertices.
     """
     mesh, points = problem.source, registration.deformation.points
     rotation = best_rotation(mesh.points, points, mesh.mass * mesh.data_weights)
-    turn, doubtful, notes = degrees_between(rotation, facing), np.zeros(len(points), bool), []
+    turn = degrees_between(rotation, facing)
+    doubtful = np.zeros(len(points), bool)
+    notes = []
     standing = registration.costs[[start.align != "search" for start in starts]].min(initial=np.inf)
     unaided = len(problem.landmarks.vertices) < 3
-    if unaided and turn > TURNED and standing < STOOD_ALIKE * registration.costs.min():
+    if unaided and turn > DOUBTFUL_DEGREES and standing < STOOD_ALIKE * registration.costs.min():
         moved = np.linalg.norm(mesh.points @ (rotation - facing), axis=1)
         doubtful |= np.linalg.norm(mesh.points - mesh.points[moved.argmax()], axis=1) < 0.05
         notes.append(
@@ -96,14 +98,16 @@ def review_fit(
                 f"{', '.join(map(str, numbers[ends.tips[strays]]))}."
             )
     taken = "search" if align == "search" else starts[registration.winner].align
-    return Review(taken, turn, doubts, doubtful, notes + [STARTED[taken]] * (align == "auto"))
+    if align == "auto":
+        notes.append(STARTED[taken])
+    return Review(taken, turn, doubts, doubtful, notes)
 
 
 def measure_fit(
     source: FitMesh, target: FitMesh, projection: Projection, review: Review, progress: Progress
 ) -> tuple[FitReport, Bools]:
-    """The report, and the vertices (n,) at which the fit is inverted, sheared or far from the
-    target."""
+    """Make the report, and mark the vertices (n,) at which the fit is inverted, sheared or far
+    from the target."""
     triangles, points = source.triangles, projection.points
     before, after, shear = np.empty((3, len(triangles)))
     for some in progress.batches(len(triangles)):
@@ -117,7 +121,7 @@ def measure_fit(
     probes = PointCloud(target, 20_000).points
     nearest = ClosestPointQuery(points, triangles, progress=progress, edges=source.edges)
     found = nearest.find(probes, exact=len(triangles) <= DENSE)
-    gaps = np.linalg.norm(found.positions - probes, axis=1) / target.diagonal
+    gaps = np.linalg.norm(found.positions - probes, axis=1) / target.geometry.extent
     report = FitReport(
         float(np.average(projection.backward, weights=before * data_weights)),
         float(mean_shear(shear, before * data_weights)),

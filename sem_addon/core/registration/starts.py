@@ -19,15 +19,8 @@ from .rigid_alignment import (
     fit_similarity,
     locate_part,
 )
+from .tuning import FitTuning
 
-# The way that the models stand wins at up to this multiple of the cost of another.
-TRUST = {"auto": 1.25, "search": 1.1}
-PAIRED = 3.0  # and so do paired limbs: a new pose counts as strain, and a web costs little
-HOPELESS = 2.5  # the way that they stand is not tried if it fits this many times worse, rigidly
-TURNING_COST = 2.5  # a part is turned only if it then fits this many times better
-SAME = 15  # degrees, within which a rotation is no other start
-OFF_PLACE = 0.25  # landmarks that are farther apart on average say that the meshes are not in place
-ASKEW = 40  # degrees, from which landmarks say that the meshes do not face the same way
 PART_SCALES = 0.95 / 1.2 ** np.arange(7)  # a part's root area over the whole's
 
 
@@ -38,16 +31,17 @@ def choose_frame(
     tails: Floats,
     heads: Floats,
     settings: MorphSettings,
+    tuning: FitTuning,
     progress: Progress,
 ) -> tuple[str, Similarity]:
-    """How the source is first laid on the target, and the `align` that this amounts to.
+    """Choose how the source is first laid on the target, and the `align` that this amounts to.
 
     Both have unit area about the origin. `placed` is how they stand in the world, and the
     landmarks `tails` (k, 3) should come to `heads`.
     """
     align = settings.align
     apart = np.linalg.norm(placed.apply(tails) - heads, axis=1).sum() / min(placed.scale, 1)
-    may_be_placed = align == "auto" and apart <= OFF_PLACE * len(tails)
+    may_be_placed = align == "auto" and apart <= tuning.most_landmark_gap * len(tails)
     if align == "place" or (
         may_be_placed and lie_on_each_other(source, target, placed, settings.partial)
     ):
@@ -58,49 +52,55 @@ def choose_frame(
         len(tails) > 2
         and min(np.linalg.svd(each - each.mean(axis=0))[1][1] for each in (tails, heads)) > 0.01
     ):
-        return _frame_by_landmarks(tails, heads, placed.rotation, align)
-    return _frame_by_shape(source, target, placed, align, progress)
+        return _frame_by_landmarks(tails, heads, placed.rotation, align, tuning)
+    return _frame_by_shape(source, target, placed, align, tuning, progress)
 
 
 def list_starts(
     problem: RegistrationProblem, align: str, taken: str, rotation: Floats
 ) -> list[Start]:
-    """The starts for the setting `align`, in a frame that amounts to `taken` and has `rotation`.
+    """List the starts for the option `align`, in a frame of `rotation` that amounts to `taken`.
 
     Each rotation is tried with its limbs paired. The likeliest are also tried without, in case the
     pairs are wrong.
     """
     source, target, landmarks, ends, *_ = problem
+    tuning = problem.tuning
     if ends is None:
         return [Start(taken, rotation, np.zeros(3))]
 
     def vary(start: Start, thorough: bool) -> list[Start]:
         limbs = pair_limbs((source, target), ends, landmarks, start.rotation)
-        paired = [start._replace(limbs=limbs, bias=PAIRED * start.bias)] if limbs else []
-        if not thorough or ends[0].patches[:, landmarks.vertices].nnz:
-            return paired or [start]
-        return [start, *paired]
+        if limbs is None:
+            return [start]
+        paired = start._replace(limbs=limbs, bias=tuning.paired_bias * start.bias)
+        marked = ends[0].patches[:, landmarks.vertices].nnz
+        return [start, paired] if thorough and not marked else [paired]
 
-    standing = Start(taken, rotation, np.zeros(3), TRUST.get(align, 1))
-    if align not in TRUST or not 1 / LIKE_AREAS < target.mass @ target.data_weights < LIKE_AREAS:
+    biases = {"auto": tuning.standing_bias, "search": tuning.standing_bias_in_search}
+    standing = Start(taken, rotation, np.zeros(3), biases.get(align, 1))
+    if align not in biases or not 1 / LIKE_AREAS < target.mass @ target.data_weights < LIKE_AREAS:
         return vary(standing, True)
     centre = np.average(target.points, 0, target.mass)
     clouds = PointCloud(source, 200), PointCloud(target.reframe(1, centre), 200)
     rotations, excess = find_rotations(
         *clouds, landmarks.points, landmarks.places - centre, rotation
     )
-    starts = vary(standing, True) if excess < HOPELESS else []
+    plausible = excess < tuning.most_standing_misfit
+    starts = vary(standing, True) if plausible else []
     for rank, turned in enumerate(rotations):
-        if degrees_between(turned, rotation) > SAME or excess >= HOPELESS:
+        if degrees_between(turned, rotation) > tuning.same_degrees or not plausible:
             starts += vary(Start("search", turned, centre), rank == 0)
     return starts
 
 
 def _frame_by_landmarks(
-    tails: Floats, heads: Floats, facing: Floats, align: str
+    tails: Floats, heads: Floats, facing: Floats, align: str, tuning: FitTuning
 ) -> tuple[str, Similarity]:
     free = fit_similarity(tails, heads, np.ones(len(tails)))
-    if align == "search" or (align == "auto" and degrees_between(free.rotation, facing) > ASKEW):
+    if align == "search" or (
+        align == "auto" and degrees_between(free.rotation, facing) > tuning.askew_degrees
+    ):
         return "search", free
     return "facing", Similarity(
         free.scale, facing, (heads - free.scale * tails @ facing).mean(axis=0)
@@ -108,7 +108,12 @@ def _frame_by_landmarks(
 
 
 def _frame_by_shape(
-    source: FitMesh, target: FitMesh, placed: Similarity, align: str, progress: Progress
+    source: FitMesh,
+    target: FitMesh,
+    placed: Similarity,
+    align: str,
+    tuning: FitTuning,
+    progress: Progress,
 ) -> tuple[str, Similarity]:
     """Look for each mesh as a part of the other, at its size in the world and at several more."""
     found = []
@@ -121,5 +126,5 @@ def _frame_by_shape(
             rotations = way.rotation @ QUARTER_TURNS if turning else way.rotation[None]
             cost, frame = locate_part(*clouds, rotations, scales, turning)
             frame = frame if part is source else frame.inverse()
-            found.append((cost * (TURNING_COST if turning else 1), taken, frame))
+            found.append((cost * (tuning.turning_cost if turning else 1), taken, frame))
     return min(found, key=lambda each: each[0])[1:]

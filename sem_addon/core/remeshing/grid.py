@@ -97,5 +97,5 @@ def _lay_out_atlas(balls: Floats, faces: Ints, progress: Progress) -> Floats:
     surface = repair(mesh, progress.span(0, 0))
     spheres = Spheres(surface, [unit(part.vertices) for part in surface.parts])
     uvs = np.empty((faces.size, 2))
-    uvs[corners] = lay_out(spheres, LayoutSettings("atlas"), progress)
+    uvs[corners] = lay_out(spheres, LayoutSettings("atlas", margin=0), progress)
     return uvs.reshape(len(faces), -1, 2)

@@ -19,10 +19,11 @@ from ..sphere.sampling.grids import fan_mesh
 from ..support.arrays import Floats
 from ..unwrapping.pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
 from ..unwrapping.pelt.pelting import pelt_meshes
-from .fitted.coarsening import coarsen
+from .fitted.coarsening import coarsen_source
 from .fitted.feature_mesh import FeatureMesh
 from .fitted.pipeline import fit_faces
 from .fitted.source import Lines, build_feature_mesh, sample_source
+from .fitted.tuning import REMESH_TUNING, RemeshTuning
 from .fused import remesh_fused
 from .result import NewMesh, Remesh
 
@@ -68,7 +69,7 @@ def retopologize(
     front: ArrayLike | None = None,
     progress: ProgressCallback | None = None,
 ) -> Retopology:
-    """About `faces` "quads" or "triangles" on any mesh, with its handles and borders.
+    """Make about `faces` "quads" or "triangles" on any mesh, with its handles and borders.
 
     Edge loops follow the `sharp` edges (k, 2), and creases of more than `sharp_angle` degrees.
     They also follow the edges of `guides` (k, 2), which do not become sharp. `density` (n,)
@@ -93,50 +94,58 @@ def retopologize(
     lines = Lines(
         validate_edges(sharp, mesh, "sharp edges"), validate_edges(guides, mesh, "guides")
     )
-    return replace(_retopologize(mesh, settings, Progress(progress), lines), _hints=hints)
+    return replace(fit_new_mesh(mesh, settings, Progress(progress), lines), _hints=hints)
 
 
 def retopologize_mesh(
     mesh: Mesh, settings: RemeshSettings, progress: Progress, lines: Lines, hints: PeltHints
 ) -> Remesh:
-    """With its UVs made at once, and under the same progress. They are cut along the new edges
-    that follow the seams of `hints`."""
-    new = _retopologize(mesh, settings, progress.span(0, 0.7), lines)
+    """Retopologize, and make the UVs at once, under the same progress. They are cut along the new
+    edges that follow the seams of `hints`."""
+    new = fit_new_mesh(mesh, settings, progress.span(0, 0.7), lines)
     hints = hints._replace(seams=new.followed[new.match_edges(hints.seams) >= 0], protect=None)
     shared = {name: getattr(new, name) for name in NewMesh.__dataclass_fields__}
     return Remesh(**shared, uvs=new._pelt(progress.span(0.7, 1), hints))
 
 
 @explain_memory()
-def _retopologize(
-    mesh: Mesh, settings: RemeshSettings, progress: Progress, lines: Lines
+def fit_new_mesh(
+    mesh: Mesh,
+    settings: RemeshSettings,
+    progress: Progress,
+    lines: Lines,
+    tuning: RemeshTuning = REMESH_TUNING,
 ) -> Retopology:
+    """Do the work of `retopologize`, for a mesh that is already validated."""
     if settings.faces > MAX_FITTED_FACES:
         message = f"A fitted mesh has at most {MAX_FITTED_FACES:,} faces, not {settings.faces:,}."
         cure = "Ask for fewer and subdivide the result, or use the grid."
         raise MeshError.of(Problem("too_large", settings.faces, message, cure))
     if settings.fuse:  # the skin has none of the mesh's edges
-        plain, drawn = (
-            replace(settings, fuse=False),
-            Lines(lines.sharp[:0], lines.guides[:0], None, lines.strokes),
-        )
-        new = remesh_fused(
-            mesh, settings, progress, lambda skin, span: _retopologize(skin, plain, span, drawn)
-        )
-        return replace(new, notes=new.notes + (UNFOLLOWED,) * bool(len(lines.guides)))
+        plain = replace(settings, fuse=False)
+        drawn = Lines(lines.sharp[:0], lines.guides[:0], None, lines.strokes)
+
+        def remesh_skin(skin: Mesh, span: Progress) -> Retopology:
+            return fit_new_mesh(skin, plain, span, drawn, tuning)
+
+        new = remesh_fused(mesh, settings, progress, remesh_skin)
+        return replace(new, notes=(*new.notes, UNFOLLOWED)) if len(lines.guides) else new
     surface = repair(mesh, progress.span(0, 0.05, "Checking the mesh"), keep_handles=True)
     if surface.refusals:
         raise MeshError.of(*surface.refusals)
     source, corners = build_feature_mesh(surface, lines, settings.faces)
     angle = np.radians(settings.sharp_angle)
-    coarse = coarsen(source, angle, settings.faces, progress.span(0.05, 0.05, "Simplifying"))
+    simplifying = progress.span(0.05, 0.05, "Simplifying")
+    coarse = coarsen_source(source, angle, settings.faces, tuning, simplifying)
     if coarse is not source:  # its creases are marked
         settings = replace(settings, sharp_angle=180)
     mirror, exact = _choose_mirror(mesh, coarse, settings)
-    fitted = fit_faces(coarse, lines.strokes, settings, mirror, exact, progress.span(0.05, 0.95))
+    fitted = fit_faces(
+        coarse, lines.strokes, settings, mirror, exact, tuning, progress.span(0.05, 0.95)
+    )
 
     sampling = progress.span(0.95, 1, "Sampling")
-    samples, centres = sample_source(fitted.faces, source, corners, surface, sampling)
+    samples, centres = sample_source(fitted.faces, source, corners, surface, tuning, sampling)
     points = fitted.faces.vertices.points
     if coarse is not source:
         points = np.where(fitted.loose[:, None], samples.positions, points)
@@ -157,12 +166,12 @@ def _retopologize(
 def _choose_mirror(
     mesh: Mesh, source: FeatureMesh, settings: RemeshSettings
 ) -> tuple[Mirror | None, bool]:
-    """The plane that the settings ask for, and whether every vertex has its image across it."""
+    """Find the plane that the settings ask for, and say whether it is a mirror exactly."""
 
     def find_near() -> Mirror | None:
-        (points, sizes, _, _), symmetry = source.vertices, settings.symmetry
-        asked = symmetry if settings.symmetrize else "none"
-        return find_near_mirror(points, source.triangles[source.real], asked, sizes**-2)
+        asked = settings.symmetry if settings.symmetrize else "none"
+        density = source.vertices.sizes**-2
+        return find_near_mirror(source.points, source.triangles[source.real], asked, density)
 
     try:
         exact = find_mirror(mesh.vertices, mesh.triangles, settings.symmetry, mesh.density)

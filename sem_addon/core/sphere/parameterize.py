@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from ..errors import MeshError, Problem, SolverError, explain_memory, format_count
 from ..mesh.geometry import covers_once, determinants, triangle_areas, unit
 from ..mesh.input import Mesh, validate_mesh
-from ..progress import Progress, ProgressCallback
+from ..progress import SILENT, Progress, ProgressCallback
 from ..repair.cutting import cut_handles
 from ..repair.part import Part
 from ..repair.repair import repair
 from ..repair.surface import Surface
 from ..repair.symmetry import find_mirror
-from ..settings import MapSettings
+from ..settings import CheckSettings, MapSettings
 from ..sparse.factor import backend
 from ..summaries import EVEN, sphere_error, why_round_copy
 from ..support.arrays import Floats, Ints
@@ -117,18 +117,24 @@ def parameterize(
 
 
 def check(
-    vertices: ArrayLike, triangles: ArrayLike, *, polygons: ArrayLike | None = None
+    vertices: ArrayLike,
+    triangles: ArrayLike,
+    *,
+    polygons: ArrayLike | None = None,
+    handles: str = CheckSettings.handles,
 ) -> list[Problem]:
-    """What is wrong with a mesh, the worst first. A problem with a `repair` stops no mapping.
+    """List what is wrong with a mesh, the worst first. A problem with a `repair` stops no mapping
+    that has the same `handles`.
 
     Raises MeshError for arrays that are no mesh at all.
     """
-    surface = repair(validate_mesh(vertices, triangles, polygons))
+    mesh = validate_mesh(vertices, triangles, polygons)
+    surface = prepare_surface(mesh, MapSettings(handles=handles), SILENT)
     return surface.refusals + surface.repairs
 
 
 def prepare_surface(mesh: Mesh, settings: MapSettings, progress: Progress) -> Surface:
-    """The mesh repaired, with its mirror found and its handles cut if the settings say so."""
+    """Repair the mesh, and find its mirror and cut its handles if the settings say so."""
     cut = settings.handles == "cut"
     surface = repair(mesh, progress.span(0, 0.5), keep_handles=cut)
     mirror = find_mirror(mesh.vertices, mesh.triangles, settings.symmetry, mesh.density)
@@ -216,8 +222,10 @@ def _notes(spheres: Spheres, report: Report, asymmetric: int, untangled: bool) -
             "subdivided copy can have both."
         )
     elif why := why_round_copy(figures := report.as_dict()):
-        tied = report.symmetry != "none" and sphere_error(figures) > EVEN
-        yield f"{why} {ROUND_COPY}{' Turning Symmetry off may help too.' * tied}"
+        note = f"{why} {ROUND_COPY}"
+        if report.symmetry != "none" and sphere_error(figures) > EVEN:
+            note += " Turning Symmetry off may help too."
+        yield note
     if report.cage_folds:
         yield f"Subdividing twice folds {format_count(report.cage_folds, 'face')} of the sphere."
     if spheres.surface.mirror is not None and asymmetric:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sem_addon.core.mesh.input import validate_mesh
-from sem_addon.core.morphing import morph_by_fit
 from sem_addon.core.progress import SILENT
+from sem_addon.core.registration.register import register_surfaces
 from sem_addon.core.settings import MapSettings, MorphSettings
 from sem_addon.core.sphere.parameterize import prepare_surface
 
@@ -17,4 +17,6 @@ def fit(source, target, pairs=(), shift=0, progress=SILENT, **options):
     )
     placement = np.eye(4)
     placement[3, 0] = shift
-    return morph_by_fit(ours, theirs, pairs, progress, MorphSettings(**options), None, placement)
+    return register_surfaces(
+        ours, theirs, pairs, progress, MorphSettings(**options), None, placement
+    )

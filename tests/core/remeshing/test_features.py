@@ -25,7 +25,7 @@ def detect(shape, faces=400, guides=None):
     """The creases' total length, and the corners."""
     mesh, kinds = detect_features(feature_mesh(*shape, guides), np.radians(40), faces)
     edges = mesh.real_edges[np.r_[kinds == CREASE, False][mesh.curves.ravel()[mesh.real_edges]]]
-    points = mesh.vertices.points
+    points = mesh.points
     length = np.linalg.norm(points[mesh.tails[edges]] - points[mesh.heads[edges]], axis=1).sum()
     return length, points[mesh.vertices.features == CORNER]
 

@@ -83,7 +83,7 @@ def sizes_for(shape, squares):
     mesh = split_and_collapse(scale_sizes(mesh, squares), 0, 1, SILENT)
     sleeves = Sleeves(ReferenceSurface(mesh).nearest, SILENT)
     sized = size_automatically(mesh, sleeves, 0, False, SILENT)[0]
-    return sized.vertices.sizes / mesh.vertices.sizes, mesh.vertices.points
+    return sized.vertices.sizes / mesh.vertices.sizes, mesh.points
 
 
 def test_limbs_that_would_take_most_faces_are_given_up():

@@ -27,7 +27,7 @@ def cylinder(size=1.0):
     vertices, triangles = shapes.tube(31, 32, 6.0)
     vertices, triangles = shapes.without(vertices, triangles, np.arange(len(vertices)) >= 31 * 32)
     mesh = detect_features(feature_mesh(vertices, triangles), np.pi, 100)[0]
-    return mesh.with_vertices(sizes=np.full(mesh.size, size))
+    return mesh.with_sizes(np.full(mesh.size, size))
 
 
 def field_of(mesh, cell=1):
@@ -39,7 +39,7 @@ def test_a_cylinders_crosses_run_along_it_and_round_it():
     connection = VertexConnection(mesh := cylinder())
     angles = compute_cross_field(connection, 1, SILENT)
     axes = connection.to_tangent(np.tile([0, 0, 1.0], (mesh.size, 1)))
-    inner = abs(mesh.vertices.points[:, 2] - 3) < 2
+    inner = abs(mesh.points[:, 2] - 3) < 2
     assert abs(np.angle(np.exp(4j * angles) * axes.conj() ** 4)[inner]).max() / 4 < np.radians(2)
 
 
@@ -55,14 +55,14 @@ def test_the_indices_sum_to_the_euler_characteristic(shape, characteristic):
 
 def test_a_cylinder_of_twelve_cells_round_has_a_lattice_without_dislocations():
     mesh = cylinder(0.5)
-    mesh = mesh.with_vertices(points=mesh.vertices.points * [3 / np.pi, 3 / np.pi, 1])
+    mesh = mesh.with_points(mesh.points * [3 / np.pi, 3 / np.pi, 1])
     frames = field_of(mesh)
     jumps = np.zeros(mesh.triangles.size, complex)
     jumps[mesh.real_edges] = frames.solve_positions(0, SILENT).jumps
     jumps = frames.antisymmetrize(jumps)
     turns = frames.turns.reshape(-1, 3)
     charges = (jumps.reshape(-1, 3) * (-1j) ** (np.cumsum(turns, axis=1) - turns)).sum(axis=1)
-    heights = mesh.vertices.points[:, 2]
+    heights = mesh.points[:, 2]
     ring = (abs(heights[mesh.tails] - 3) < 1e-9) & (abs(heights[mesh.heads] - 3) < 1e-9)
     assert abs(charges[mesh.real]).max() < 1e-9
     assert abs(jumps[ring]).sum() == pytest.approx(2 * 12)
@@ -71,9 +71,9 @@ def test_a_cylinder_of_twelve_cells_round_has_a_lattice_without_dislocations():
 def test_a_cone_is_a_cylinder_in_the_metric_of_sizes_that_grow_with_it():
     """So a cross that is carried round it comes back as it left."""
     mesh = cylinder()
-    x, y, z = mesh.vertices.points.T
+    x, y, z = mesh.points.T
     radii = np.exp(0.15 * z)
-    mesh = mesh.with_vertices(points=radii[:, None] * np.c_[x, y, 0 * z + 6.6])
+    mesh = mesh.with_points(radii[:, None] * np.c_[x, y, 0 * z + 6.6])
     connection = VertexConnection(mesh)
     ring = (abs(z[connection.tails] - 3) < 1e-9) & (abs(z[connection.heads] - 3) < 1e-9)
     ways = np.sign(np.angle((x + 1j * y)[connection.heads] / (x + 1j * y + 1e-9)[connection.tails]))
@@ -91,8 +91,8 @@ def test_a_cylinder_bends_by_an_edge_over_its_radius():
 
 def test_sizes_grow_no_faster_than_the_gradation():
     mesh = cylinder()
-    heights = mesh.vertices.points[:, 2]
-    sizes = limit_gradation(mesh.with_vertices(sizes=np.where(heights < 1, 0.1, 1)), 600).vertices
+    heights = mesh.points[:, 2]
+    sizes = limit_gradation(mesh.with_sizes(np.where(heights < 1, 0.1, 1)), 600).vertices
     rises = np.diff([sizes.sizes[abs(heights - z) < 1e-9].mean() for z in (1, 2, 3)])
     assert rises[0] == pytest.approx(rises[1]) and 0.15 <= rises[0] < 0.2
 

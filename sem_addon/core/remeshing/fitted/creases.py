@@ -57,7 +57,9 @@ def find_facets(mesh: FeatureMesh, halfedges: Ints, folds: Floats, sleeves: Slee
     if not (gentle := folds < FACET).any():
         return gentle
     middles = mesh.vertices.take(tails)._replace(points=(points[tails] + points[heads]) / 2)
-    sections = sleeves.locate(middles, mesh.normals[tails] + mesh.normals[heads], sleeves.all)
+    sections = sleeves.locate(
+        middles, mesh.vertex_normals[tails] + mesh.vertex_normals[heads], sleeves.all
+    )
     along = abs((sections.axes * unit(points[heads] - points[tails])).sum(axis=1)) > 0.7
     return gentle & along & (sections.girths < THIN * sizes[tails])
 
@@ -70,7 +72,7 @@ def thin_bundles(
     A chain goes if stronger ones run beside most of it, unless it is `given` (k,). The two edges
     of a plate's rim both stay. `strengths` (k,) count for each new edge of length.
     """
-    (points, sizes, _, parts), lengths = mesh.vertices, mesh.lengths(halfedges)
+    (points, sizes, _, parts), lengths = mesh.vertices, mesh.relative_lengths(halfedges)
     counts = (2 * lengths / BUNDLE).astype(np.int64) + 1
     owners, ranks = expand_ranges(0 * counts, counts)
     tails, heads = mesh.tails[halfedges[owners]], mesh.heads[halfedges[owners]]

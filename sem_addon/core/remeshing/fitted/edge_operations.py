@@ -99,7 +99,7 @@ def is_collapsible(mesh: FeatureMesh, halfedges: Ints, lengths: Floats) -> Bools
     """
     ends, curves = np.array([mesh.tails[halfedges], mesh.heads[halfedges]]), mesh.curves.ravel()
     a, b = mesh.vertices.features[ends]
-    tails, heads, points = mesh.tails[curves >= 0], mesh.heads[curves >= 0], mesh.vertices.points
+    tails, heads, points = mesh.tails[curves >= 0], mesh.heads[curves >= 0], mesh.points
     degrees, ways = np.bincount(tails, minlength=mesh.size), unit(points[heads] - points[tails])
     spreads = sum_rows(tails, (ways[:, None] * ways[..., None]).reshape(-1, 9), mesh.size)
     straight = (degrees > 1) & (np.einsum("nc,nc->n", spreads, spreads) > 0.9 * degrees**2)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...mesh.geometry import area_vectors, sum_rows, unit
-from ...mesh.halfedge import HalfedgeMesh
+from ...mesh.geometry import area_vectors
 from ...mesh.topology import (
     cap_fans,
     corner_fans,
@@ -17,6 +17,7 @@ from ...mesh.topology import (
     halfedge_ends,
     representatives,
 )
+from ...mesh.triangle_mesh import TriangleMesh
 from ...support.arrays import Bools, Floats, Ints
 
 FREE, CORNER, GHOST = -1, -2, -3  # in place of a feature curve's number
@@ -44,7 +45,7 @@ class Vertices(NamedTuple):
         return Vertices(*map(np.concatenate, zip(self, more, strict=True)))
 
 
-class FeatureMesh(HalfedgeMesh):
+class FeatureMesh(TriangleMesh):
     """A closed manifold with feature curves, which the remesh's edges must follow.
 
     Each hole is capped by a fan around a ghost vertex, which has no real position. `curves` (m, 3)
@@ -52,17 +53,19 @@ class FeatureMesh(HalfedgeMesh):
     """
 
     def __init__(self, vertices: Vertices, triangles: Ints, curves: Ints) -> None:
-        super().__init__(triangles, len(vertices.points))
+        super().__init__(vertices.points, triangles)
         self.vertices, self.curves = vertices, curves
 
-    def with_vertices(self, **changes: Floats) -> FeatureMesh:
-        """A copy with these fields of `vertices` replaced. It shares the caches that still hold."""
-        other = FeatureMesh(self.vertices._replace(**changes), self.triangles, self.curves)
-        kept = ["heads", "opposites", "adjacency", "twins", "real", "real_edges", "_keys"]
-        if "points" not in changes:
-            kept += "area_vectors", "areas", "vertex_areas", "mean_normals", "normals"
-        other.__dict__.update({name: self.__dict__[name] for name in kept if name in self.__dict__})
-        return other
+    def with_points(self, points: Floats) -> Self:
+        moved = super().with_points(points)
+        moved.vertices = self.vertices._replace(points=points)
+        return moved
+
+    def with_sizes(self, sizes: Floats) -> FeatureMesh:
+        """Return a copy with another sizing field (n,), and the same geometry."""
+        resized = copy(self)
+        resized.vertices = self.vertices._replace(sizes=sizes)
+        return resized
 
     @cached_property
     def twins(self) -> Ints:
@@ -91,31 +94,13 @@ class FeatureMesh(HalfedgeMesh):
     @cached_property
     def area_vectors(self) -> Floats:
         """(m, 3) each triangle's normal at the length of its area. Zero in caps."""
-        return area_vectors(self.vertices.points, self.triangles) * self.real[:, None]
+        return area_vectors(self.points, self.triangles) * self.real[:, None]
 
-    @cached_property
-    def areas(self) -> Floats:
-        return np.sqrt(np.einsum("mc,mc->m", self.area_vectors, self.area_vectors))
-
-    @cached_property
-    def vertex_areas(self) -> Floats:
-        """(n,) barycentric: a third of each triangle around the vertex."""
-        return np.bincount(self.tails, np.repeat(self.areas / 3, 3), self.size)
-
-    @cached_property
-    def mean_normals(self) -> Floats:
-        """(n, 3) of length 1 where the surface is flat, and shorter at ridges and tips."""
-        sums = sum_rows(self.tails, np.repeat(self.area_vectors / 3, 3, axis=0), self.size)
-        return sums / (self.vertex_areas + 1e-300)[:, None]
-
-    @cached_property
-    def normals(self) -> Floats:
-        return unit(self.mean_normals)
-
-    def lengths(self, halfedges: Ints) -> Floats:
-        """The lengths of `halfedges` (k,) over their target lengths."""
-        (points, sizes, _, _), a, b = self.vertices, self.tails[halfedges], self.heads[halfedges]
-        along = points.take(a, axis=0) - points.take(b, axis=0)
+    def relative_lengths(self, halfedges: Ints) -> Floats:
+        """Measure the lengths of `halfedges` (k,) over their target lengths."""
+        a, b = self.tails[halfedges], self.heads[halfedges]
+        along = self.points.take(a, axis=0) - self.points.take(b, axis=0)
+        sizes = self.vertices.sizes
         return 2 * np.sqrt(np.einsum("kc,kc->k", along, along)) / (sizes[a] + sizes[b])
 
 
@@ -126,9 +111,9 @@ def cap_boundaries(vertices: Vertices, triangles: Ints, curves: Ints) -> Feature
     """
     twins = find_twins(find_edges(triangles))
     fans = corner_fans(triangles, twins)
-    vertices, size = vertices.take(triangles.ravel()[representatives(fans.ravel())]), fans.max() + 1
+    vertices = vertices.take(triangles.ravel()[representatives(fans.ravel())])
     tails, heads = (each[twins < 0] for each in halfedge_ends(fans))
-    holes, caps = cap_fans(tails, heads, size)
+    holes, caps = cap_fans(tails, heads, fans.max() + 1)
     firsts = tails[representatives(holes), None]
     rims = np.column_stack([curves.ravel()[twins < 0], np.full((len(caps), 2), FREE)])
     vertices = vertices.with_means(firsts, np.full(len(firsts), GHOST))

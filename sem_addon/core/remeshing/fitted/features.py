@@ -32,7 +32,7 @@ def detect_features(
     Also returns the kind of each curve.
     """
     halfedges, kinds = find_feature_edges(mesh, angle, faces, sleeves, progress)
-    lengths = scale_sizes(mesh, faces).lengths(halfedges)
+    lengths = scale_sizes(mesh, faces).relative_lengths(halfedges)
     chains, corners = _label_chains(mesh, halfedges, kinds, lengths)
     # Where two curves come to share an edge, the higher number stays: a border's over a crease's.
     _, firsts, chains = np.unique(kinds * len(chains) + chains, True, True)
@@ -88,7 +88,7 @@ def find_feature_edges(
     halfedges, kinds, folds, strengths = (
         each[own] for each in (halfedges, kinds, folds, strengths)
     )
-    lengths, given = sized.lengths(halfedges), given[own]
+    lengths, given = sized.relative_lengths(halfedges), given[own]
     chains, _ = _label_chains(mesh, halfedges, given)
     clean = np.bincount(chains, lengths * (folds - CLEAN * rough)) > 0
     kept = given | ((np.bincount(chains, lengths) > LONG) & clean)[chains]
@@ -120,7 +120,7 @@ def _label_chains(
     ends = np.r_[mesh.tails[halfedges], mesh.heads[halfedges]]
     order, degrees = np.argsort(ends, kind="stable"), np.bincount(ends, minlength=mesh.size)
     pairs = order[degrees[ends[order]] == 2].reshape(-1, 2).T
-    points, count = mesh.vertices.points, max(len(halfedges), 1)
+    points, count = mesh.points, max(len(halfedges), 1)
     pairs = pairs[:, kinds[pairs[0] % count] == kinds[pairs[1] % count]]
     away = unit(points[np.roll(ends, len(halfedges))] - points[ends])
     straight = -np.einsum("kc,kc->k", away[pairs[0]], away[pairs[1]]) > np.cos(BEND)

@@ -33,7 +33,7 @@ def insert_strokes(
     """
     if not len(strokes):
         return mesh
-    points = mesh.vertices.points
+    points = mesh.points
     nearest = ClosestPointQuery(points, mesh.triangles[mesh.real])
     reach = max(REACH * float(np.linalg.norm(np.ptp(points, axis=0))), 2 * size)
     runs = [run for each in strokes for run in _project(each, nearest, size / SAMPLES, reach)]
@@ -79,7 +79,7 @@ def _refine(mesh: FeatureMesh, tree: cKDTree, longest: float, progress: Progress
     """Split the edges that pass near the points of `tree`, the longest first."""
     while True:
         progress()
-        a, b = (mesh.vertices.points[each[mesh.real_edges]] for each in (mesh.tails, mesh.heads))
+        a, b = (mesh.points[each[mesh.real_edges]] for each in (mesh.tails, mesh.heads))
         lengths = np.linalg.norm(a - b, axis=1)
         long = np.flatnonzero(lengths > longest)
         long = long[tree.query((a + b)[long] / 2)[0] < 0.8 * lengths[long]]
@@ -93,7 +93,7 @@ def _trace(
     mesh: FeatureMesh, runs: list[Floats], tree: cKDTree, size: float, progress: Progress
 ) -> Bools:
     """(3m,) the half-edges on paths that keep close to the `runs`."""
-    points, edges = mesh.vertices.points, mesh.real_edges
+    points, edges = mesh.points, mesh.real_edges
     offsets = tree.query(points, distance_upper_bound=2 * size)[0] / size
     ends = np.column_stack([mesh.tails[edges], mesh.heads[edges]])
     used, ends = compact(ends[np.isfinite(offsets[ends]).all(axis=1)])
@@ -116,13 +116,13 @@ def _trace(
 
 def _snap(mesh: FeatureMesh, chosen: Bools, tree: cKDTree) -> FeatureMesh:
     """Move the `chosen` vertices towards the points of `tree`, as far as no triangle tilts."""
-    points, moves = mesh.vertices.points, np.zeros((mesh.size, 3))
+    points, moves = mesh.points, np.zeros((mesh.size, 3))
     moves[chosen] = tree.data[tree.query(points[chosen])[1]] - points[chosen]
     for share in 0.7, 0.5, 0.5, 0, 0, 0:
-        moved = mesh.with_vertices(points=points + moves).area_vectors
+        moved = mesh.with_points(points + moves).area_vectors
         tilted = np.einsum("mc,mc->m", unit(moved), unit(mesh.area_vectors)) < 0.95
         moves[np.unique(mesh.triangles[tilted & mesh.real])] *= share
-    return mesh.with_vertices(points=points + moves)
+    return mesh.with_points(points + moves)
 
 
 def order_chains(ends: Ints) -> list[Ints]:

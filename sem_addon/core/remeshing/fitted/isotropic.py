@@ -39,7 +39,7 @@ def remesh_to_count(
         progress(done / COUNT_ROUNDS)
         mesh = split_and_collapse(mesh, SHORT, LONG, progress) if done < COUNT_ROUNDS / 2 else mesh
         progress()
-        lengths, excess = mesh.lengths(mesh.real_edges), int(mesh.real.sum() - count) // 2
+        lengths, excess = mesh.relative_lengths(mesh.real_edges), int(mesh.real.sum() - count) // 2
         if excess < 0:
             longest = np.argsort(-lengths)[:-excess]
             mesh = split(mesh, mesh.real_edges[longest])
@@ -66,11 +66,11 @@ def split_and_collapse(
     """Split edges over `long` times their target length, and collapse those under `short`."""
     for _ in range(MOST_PASSES):
         progress()
-        before, lengths = mesh.size, mesh.lengths(mesh.real_edges)
+        before, lengths = mesh.size, mesh.relative_lengths(mesh.real_edges)
         longest = np.argsort(-lengths)[: (lengths > max(long, lengths.max() / 2.5)).sum()]
         if len(longest):
             mesh = split(mesh, mesh.real_edges[longest])
-            before, lengths = mesh.size, mesh.lengths(mesh.real_edges)
+            before, lengths = mesh.size, mesh.relative_lengths(mesh.real_edges)
         progress()
         halfedges, shortest = mesh.real_edges[lengths < short], lengths[lengths < short]
         chosen = is_collapsible(mesh, halfedges, shortest)
@@ -94,14 +94,14 @@ def smooth_tangentially(
 ) -> FeatureMesh:
     """Move each vertex in its tangent plane towards the area-weighted centroid of its triangles, or
     along its curve, and project it onto the reference surface."""
-    (points, sizes, features, _), normals = mesh.vertices, mesh.normals
+    (points, sizes, features, _), normals = mesh.vertices, mesh.vertex_normals
     freedom = np.interp(np.linalg.norm(mesh.mean_normals, axis=1), [0.5, 0.85], [0, 1])  # of tips
     bound = np.flatnonzero((mesh.curves.ravel() >= 0) & (features[mesh.tails] >= 0))
     tails, heads, areas = mesh.tails[bound], mesh.heads[bound], mesh.areas
     for step in range(steps):
         reference.progress.tick()
         if step:
-            areas = mesh.with_vertices(points=points).areas
+            areas = mesh.with_points(points).areas
         weights = areas / sizes[mesh.triangles.T].mean(axis=0) ** 2
         centres = points[mesh.triangles.T].mean(axis=0) * weights[:, None]
         totals = np.bincount(mesh.tails, np.repeat(weights, 3), mesh.size)[:, None] + 1e-300
@@ -109,9 +109,7 @@ def smooth_tangentially(
         moves -= normals * np.einsum("nc,nc->n", moves, normals)[:, None]
         moves *= (STRIDE * freedom * (features == FREE) * (totals[:, 0] > 1e-200))[:, None]
         points = points + moves + _slide_along_curves(points, sizes, tails, heads)
-    return mesh.with_vertices(
-        points=reference.project(mesh.vertices._replace(points=points), normals)
-    )
+    return mesh.with_points(reference.project(mesh.vertices._replace(points=points), normals))
 
 
 def _slide_along_curves(points: Floats, sizes: Floats, tails: Ints, heads: Ints) -> Floats:
@@ -125,7 +123,7 @@ def _slide_along_curves(points: Floats, sizes: Floats, tails: Ints, heads: Ints)
 def find_non_delaunay(mesh: FeatureMesh, flatness: float) -> Ints:
     """Half-edges (k,) whose opposite angles sum to over 180 degrees, the worst first. Left out are
     those whose flip would make a fold with a cosine under `flatness`."""
-    halfedges, points = mesh.free_edges, mesh.vertices.points
+    halfedges, points = mesh.free_edges, mesh.points
     a, b, cosines = (
         points[mesh.tails[halfedges]],
         points[mesh.heads[halfedges]],
@@ -149,8 +147,7 @@ def _is_smooth_flip(mesh: FeatureMesh, halfedges: Ints, flatness: float) -> Bool
         mesh.opposites[twins],
     )
     new = [
-        unit(area_vectors(mesh.vertices.points, np.column_stack(each)))
-        for each in ((a, d, c), (b, c, d))
+        unit(area_vectors(mesh.points, np.column_stack(each))) for each in ((a, d, c), (b, c, d))
     ]
     before = np.einsum(
         "kc,kc->k", unit(mesh.area_vectors[halfedges // 3]), unit(mesh.area_vectors[twins // 3])
@@ -160,7 +157,7 @@ def _is_smooth_flip(mesh: FeatureMesh, halfedges: Ints, flatness: float) -> Bool
 
 def _find_valence_flips(mesh: FeatureMesh) -> Ints:
     """The edges whose flip brings valences nearer to 6, or on a curve to what its angle holds."""
-    halfedges, points, wanted = mesh.free_edges, mesh.vertices.points, np.full(mesh.size, 6.0)
+    halfedges, points, wanted = mesh.free_edges, mesh.points, np.full(mesh.size, 6.0)
     rim = mesh.heads[np.flatnonzero(mesh.vertices.features[mesh.tails] == GHOST)]
     if len(rim):
         own = np.flatnonzero(np.isin(mesh.tails, rim) & np.repeat(mesh.real, 3))
@@ -196,7 +193,10 @@ def _is_safe_collapse(mesh: FeatureMesh, long: float, a: Ints, b: Ints, places: 
     agreement = np.einsum("kc,kc->k", unit(new), unit(mesh.area_vectors[halfedges // 3]))
     turned = agreement < np.where(small, -0.3, 0.3)[owners]
     turned &= (
-        np.einsum("kc,kc->k", unit(new), unit(mesh.normals[a] + mesh.normals[b])[owners]) < 0.3
+        np.einsum(
+            "kc,kc->k", unit(new), unit(mesh.vertex_normals[a] + mesh.vertex_normals[b])[owners]
+        )
+        < 0.3
     )
     wrong = turned | (np.einsum("kc,kc->k", u, u) > limits**2) & ~small[owners]
     return np.bincount(owners, wrong, len(a)) == 0

@@ -31,7 +31,7 @@ WARP_SCALES = 0.1, 0.04, 0.02  # of the diagonal
 
 def cut_half(mesh: FeatureMesh, mirror: Mirror) -> FeatureMesh:
     """The half on the plane's positive side, with the cut marked as PLANE."""
-    points, axis = mesh.vertices.points.copy(), mirror.axis
+    points, axis = mesh.points.copy(), mirror.axis
     reach = NEAR * np.linalg.norm(np.ptp(points, axis=0))
     points[abs(points[:, axis] - mirror.centre) < reach, axis] = mirror.centre
     heights = points[:, axis] - mirror.centre
@@ -41,9 +41,9 @@ def cut_half(mesh: FeatureMesh, mirror: Mirror) -> FeatureMesh:
     edges = edges[heights[mesh.tails[edges]] * heights[mesh.heads[edges]] < 0]
     a, b, size = mesh.tails[edges], mesh.heads[edges], mesh.size
     shares = (heights[a] / (heights[a] - heights[b]))[:, None]
-    mesh, heights = split(mesh.with_vertices(points=points), edges), np.r_[heights, 0 * a]
-    mesh.vertices.points[size:] = points[a] + shares * (points[b] - points[a])
-    mesh.vertices.points[size:, axis] = mirror.centre
+    mesh, heights = split(mesh.with_points(points), edges), np.r_[heights, 0 * a]
+    mesh.points[size:] = points[a] + shares * (points[b] - points[a])
+    mesh.points[size:, axis] = mirror.centre
     kept = mesh.real & (heights[mesh.triangles].sum(axis=1) > 0)
     cut = ~kept[mesh.twins // 3] & (heights[mesh.tails] == 0) & (heights[mesh.heads] == 0)
     curves = np.where(cut.reshape(-1, 3), PLANE, mesh.curves)
@@ -62,7 +62,7 @@ def reflect_lone_lines(mesh: FeatureMesh, mirror: Mirror, size: float) -> list[F
     """The images (k, 3) of the marked lines on the negative side that have none in the mesh, for
     new edges of `size`. Without them, the half would know nothing of those lines."""
     edges = mesh.real_edges[mesh.curves.ravel()[mesh.real_edges] != FREE]
-    ends, points = np.column_stack([mesh.tails[edges], mesh.heads[edges]]), mesh.vertices.points
+    ends, points = np.column_stack([mesh.tails[edges], mesh.heads[edges]]), mesh.points
     below = points[ends, mirror.axis].mean(axis=1) < mirror.centre - size / 4
     marked = cKDTree(np.vstack([points[ends[~below].ravel()], points[ends[~below]].mean(axis=1)]))
     images = [mirror.reflect(points[chain]) for chain in order_chains(ends[below])]

@@ -22,11 +22,8 @@ from .placement.relaxation import relax_tangentially
 from .placement.untangling import find_folds
 from .polygons import PolygonMesh, pad_guides, subdivide, to_quads, to_triangles
 from .reference import ReferenceSurface
+from .tuning import RemeshTuning
 
-MOST_CELLS = 32_000  # beyond them, each cell is divided once more instead
-WORKING_EDGE = 0.55  # of a cell: the edges of the mesh that carries the lattice
-COUNT_TOLERANCE = 0.03  # the share by which the faces may miss their number without another try
-SEARCH = 10_000  # with sleeves, layouts are tried until they come to about so many quads
 EQUILATERAL = np.sqrt(3) / 4
 
 
@@ -38,19 +35,21 @@ class PatternRequest(NamedTuple):
     faces: float  # about
     adaptivity: float
     sleeves: Sleeves | None  # if the faces are to be sized automatically
+    tuning: RemeshTuning
 
 
 def remesh_quads(request: PatternRequest, progress: Progress) -> PolygonMesh:
-    """Field-aligned quads.
+    """Make field-aligned quads.
 
     They are laid out at twice their size, and then split, which turns the triangles that are left
     into quads too.
     """
-    reference, kinds, count, *_ = request
-    levels = max(int(np.ceil(np.log2(count / MOST_CELLS) / 2)), 1)
+    reference, count, tuning = request.reference, request.faces, request.tuning
+    levels = max(int(np.ceil(np.log2(count / tuning.most_cells) / 2)), 1)
     cell = 2**levels
-    evening, combing = progress.span(0, 0.3, "Evening out"), progress.span(0.3, 0.4, "Combing")
-    mesh, plan = _make_working_mesh(request, count, cell * WORKING_EDGE, evening)
+    evening = progress.span(0, 0.3, "Evening out")
+    combing = progress.span(0.3, 0.4, "Combing")
+    mesh, plan = _make_working_mesh(request, count, cell * tuning.working_edge, evening)
     combing()
     connection = VertexConnection(mesh)
     combing()
@@ -59,9 +58,9 @@ def remesh_quads(request: PatternRequest, progress: Progress) -> PolygonMesh:
     else:
         angles, tubes = align_to_sleeves(connection, plan, cell, combing)
     frames = FrameField(connection, angles, cell, tubes)
-    tries = 1 if plan is None else int(np.clip(SEARCH / count, 1, 4))
+    tries = 1 if plan is None else int(np.clip(tuning.searched_quads / count, 1, 4))
     laying = progress.span(0.4, 0.8, "Laying out rows")
-    faces = _lay_out(frames, reference, kinds, count / 4 ** (levels - 1), cell, tries, laying)
+    faces = _lay_out(frames, request, count / 4 ** (levels - 1), cell, tries, laying)
     for level in range(levels):
         start, end = 0.8 + 0.2 * (np.array([level, level + 1]) / levels) ** 2
         relaxing = progress.span(start, end, "Relaxing")
@@ -72,54 +71,55 @@ def remesh_quads(request: PatternRequest, progress: Progress) -> PolygonMesh:
 
 def _lay_out(
     frames: FrameField,
-    reference: ReferenceSurface,
-    kinds: Ints,
+    request: PatternRequest,
     count: float,
     cell: float,
     tries: int,
     progress: Progress,
 ) -> PolygonMesh:
-    """The best of this many layouts of about `count` quads, or of three if all miss the count.
+    """Choose the best of `tries` layouts of about `count` quads, or of three if all miss that.
 
     Each corrects the spacing by the last one's count, and rounds to the lattice differently.
     """
-    cells, found, closest = count / 4, [], np.inf
+    reference, tuning = request.reference, request.tuning
+    cells = count / 4
+    found = []
+    closest = np.inf
     for done in range(max(tries, 3)):
         span = progress.span(*1 - (1 - 0.7 / tries) ** np.array([done, done + 1]))
         span()
         frames.reduce_curl(cells, span)
         span()
-        positions = frames.solve_positions(done, span.span(0, 0.5))
+        positions = frames.solve_positions(done, tuning, span.span(0, 0.5))
         positions = remove_dislocations(frames, positions, span.span(0.5, 0.8))
         faces = to_quads(*extract_cells(frames, positions, reference, cell, span.span(0.8, 1)))
-        faces = pad_guides(faces, kinds == GUIDE)
+        faces = pad_guides(faces, request.kinds == GUIDE)
         excess = len(faces.corners) / count
-        cost = 10 * max(abs(excess - 1), COUNT_TOLERANCE)
+        cost = 10 * max(abs(excess - 1), tuning.count_tolerance)
         found.append((cost + (_rate_layout(faces, reference) if tries > 1 else 0), done, faces))
         closest = min(closest, abs(excess - 1))
-        if done + 1 >= tries and closest < COUNT_TOLERANCE:
+        if done + 1 >= tries and closest < tuning.count_tolerance:
             break
         cells /= np.clip(excess, 0.7, 2) * (1 + 0.015 * (-1) ** done * (tries > 1))
     return min(found)[2]
 
 
 def _rate_layout(faces: PolygonMesh, reference: ReferenceSurface) -> float:
-    """A cost of spirals, irregular vertices, folds and lost details, in which 1 is very much."""
+    """Weigh spirals, irregular vertices, folds and lost details. A cost of 1 is very much."""
     faces = faces.with_points(reference.project(faces.vertices, faces.normals))
-    gap = faces.measure_distances(*reference.probes, reference.progress)[0].max() / np.median(
-        faces.vertices.sizes
-    )
-    irregular = (
-        (np.bincount(faces.corners.ravel()) - 4).clip(-1) ** 2
-    ).mean()  # a pole counts most
+    distances = faces.measure_distances(*reference.probes, reference.progress)[0]
+    gap = distances.max() / np.median(faces.vertices.sizes)
+    valences = np.bincount(faces.corners.ravel())
+    irregular = ((valences - 4).clip(-1) ** 2).mean()  # a pole counts most
     folded = find_folds(faces, reference).mean()
     return float(-0.6 * faces.measure_ringed() + 5 * irregular + 10 * folded + 0.3 * gap)
 
 
 def remesh_triangles(request: PatternRequest, progress: Progress) -> PolygonMesh:
-    """Isotropic triangles."""
+    """Make isotropic triangles."""
     reference, kinds, count, *_ = request
-    evening, squares = progress.span(0, 0.8, "Evening out"), count * EQUILATERAL
+    evening = progress.span(0, 0.8, "Evening out")
+    squares = count * EQUILATERAL
     mesh, _ = _make_working_mesh(request, squares, 1, evening.span(0, 0.4), isotropic=True)
     mesh = split_bridges(remesh_to_count(mesh, reference, count, evening.span(0.4, 1)), kinds)
     return relax_tangentially(to_triangles(mesh), reference, 6, progress.span(0.8, 1, "Relaxing"))
@@ -132,16 +132,18 @@ def _make_working_mesh(
     progress: Progress,
     isotropic: bool = False,
 ) -> tuple[FeatureMesh, TubePlan | None]:
-    """Isotropic triangles of `scale` times the sizing field for this many `squares`."""
-    reference, _, _, adaptivity, sleeves = request
-    mesh = scale_sizes(thin_out(reference.mesh, 1.5 * squares / scale**2, progress), squares)
+    """Make isotropic triangles of `scale` times the sizing field for this many `squares`."""
+    reference, _, _, adaptivity, sleeves, tuning = request
+    mesh = scale_sizes(
+        thin_out(reference.mesh, 1.5 * squares / scale**2, tuning, progress), squares
+    )
     if sleeves is not None:  # sized before any collapse, which would take the thin parts away
         mesh = split_and_collapse(mesh, 0, 1, progress.span(0, 0))
         mesh, plan = size_automatically(mesh, sleeves, adaptivity, isotropic, progress.span(0, 0))
         return remesh_isotropic(mesh, reference, scale, 3, progress), plan
     mesh = remesh_isotropic(mesh, reference, scale, 2, progress.span(0, 0.7))
     if adaptivity:
-        mesh = mesh.with_vertices(sizes=adapt_to_curvature(mesh, adaptivity))
+        mesh = mesh.with_sizes(adapt_to_curvature(mesh, adaptivity))
     if uneven := adaptivity > 0 or np.ptp(reference.mesh.vertices.sizes) > 0:
         mesh = limit_gradation(mesh, squares)
     return remesh_isotropic(mesh, reference, scale, 1 + 2 * uneven, progress.span(0.7, 1)), None

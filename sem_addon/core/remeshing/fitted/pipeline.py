@@ -32,8 +32,8 @@ from .placement.untangling import untangle
 from .placement.walls import separate_walls
 from .polygons import PolygonMesh, to_triangles, topology_signature
 from .reference import ReferenceSurface
+from .tuning import RemeshTuning
 
-LIMB_VERTICES = 40_000  # of a large source, on which its limbs are found
 ONE_SIDED = "The result is not symmetric, since the mesh's sides touch or differ in their parts."
 
 
@@ -52,21 +52,23 @@ def fit_faces(
     settings: RemeshSettings,
     mirror: Mirror | None,
     exact: bool,
+    tuning: RemeshTuning,
     progress: Progress,
 ) -> Fitted:
-    """New faces with the topology of `source`, whose half-edges are marked by kinds of curve.
+    """Make new faces with the topology of `source`, whose half-edges are marked by kinds of curve.
 
     Edge loops also follow the `strokes` (k, 3). `exact` says whether the source is symmetric
     across `mirror` vertex for vertex, or only nearly.
     """
-    preparing, notes = progress.span(0, 0, "Finding limbs and creases"), []
+    notes = []
+    preparing = progress.span(0, 0, "Finding limbs and creases")
     wanted = _count_topology(source)
     preparing()
     size = np.sqrt(source.areas.sum() / settings.faces)
     marked = insert_strokes(source, strokes, size, preparing)
     if len(strokes) and marked is source:
         notes.append("No guide lies on this mesh, so none was followed.")
-    fit = _Fit(marked, settings, preparing)
+    fit = _Fit(marked, settings, tuning, preparing)
     made = None if mirror is None else fit.make_mirrored(mirror, exact, size, progress)
     if made is not None and topology_signature(made[0].corners) != wanted:
         made = None
@@ -98,11 +100,18 @@ class _Fit:
     """The whole source, and the ways to put faces on it. Each returns them with the kinds of
     their feature curves."""
 
-    def __init__(self, marked: FeatureMesh, settings: RemeshSettings, progress: Progress) -> None:
-        self._marked, self._settings = marked, settings
+    def __init__(
+        self,
+        marked: FeatureMesh,
+        settings: RemeshSettings,
+        tuning: RemeshTuning,
+        progress: Progress,
+    ) -> None:
+        self._marked = marked
+        self._settings, self._tuning = settings, tuning
         progress()
         nearest = ReferenceSurface(marked, None, progress).nearest
-        coarse = thin_out(marked, LIMB_VERTICES, progress)
+        coarse = thin_out(marked, tuning.limb_sites, tuning, progress)
         under = nearest if coarse is marked else ReferenceSurface(coarse, None, progress).nearest
         self.sleeves = Sleeves(under, progress)
         angle = np.radians(settings.sharp_angle)
@@ -111,19 +120,23 @@ class _Fit:
         self.reference = ReferenceSurface(mesh, nearest, progress)
 
     def make_whole(self, progress: Progress) -> tuple[PolygonMesh, Ints]:
-        count, relaxing = self._settings.faces, progress.span(0.85, 1, "Relaxing")
+        count = self._settings.faces
+        relaxing = progress.span(0.85, 1, "Relaxing")
         faces = self._make(self.reference, self._kinds, count, self.sleeves, progress.span(0, 0.85))
         return _finish(faces, self.reference, relaxing), self._kinds
 
     def make_mirrored(
         self, mirror: Mirror, exact: bool, size: float, progress: Progress
     ) -> tuple[PolygonMesh, Ints] | None:
-        """None if a half and its image would not have the topology of the whole."""
-        mesh, sleeves, count = self._marked, self.sleeves, self._settings.faces / 2
-        preparing, relaxing = progress.span(0, 0, "Mirroring"), progress.span(0.85, 1, "Relaxing")
+        """Remesh one half and mirror it. Return None if the two would not have the topology of
+        the whole."""
+        mesh, sleeves = self._marked, self.sleeves
+        count = self._settings.faces / 2
+        preparing = progress.span(0, 0, "Mirroring")
+        relaxing = progress.span(0.85, 1, "Relaxing")
         if not exact:
             warp = symmetrize(self.reference, mirror, preparing)
-            mesh = mesh.with_vertices(points=warp.apply(mesh.vertices.points))
+            mesh = mesh.with_points(warp.apply(mesh.points))
             sleeves = sleeves.seen_through(warp.invert().apply)
         curves = np.r_[self._kinds, FREE][self.reference.mesh.curves]
         half = cut_half(FeatureMesh(mesh.vertices, mesh.triangles, curves), mirror)
@@ -140,16 +153,16 @@ class _Fit:
 
         faces = mirror_half(untangle(faces, reference, relaxing.span(0, 0.4)), mirror, kinds)
         faces = faces.with_points(warp.invert().apply(faces.vertices.points))
-        middle, features = np.unique(faces.curve_edges(kinds == PLANE)), faces.vertices.features
+        middle = np.unique(faces.curve_edges(kinds == PLANE))
+        features = faces.vertices.features
         features[middle[features[middle] != CORNER]] = FREE
         faces = self.reference.adopt(faces)
         points = self.reference.project(faces.vertices, faces.normals)
         on_middle = faces.with_points(points).vertices.take(middle)
         points[middle], reached = slide_onto_plane(on_middle, self.reference, mirror)
         held = mask_of(middle[reached], len(points))
-        return _finish(
-            faces.with_points(points), self.reference, relaxing.span(0.4, 1), held
-        ), kinds
+        faces = _finish(faces.with_points(points), self.reference, relaxing.span(0.4, 1), held)
+        return faces, kinds
 
     def _make(
         self,
@@ -162,7 +175,8 @@ class _Fit:
         settings = self._settings
         sizing = sleeves if settings.sizing == "auto" else None
         remesh = remesh_quads if settings.pattern == "quads" else remesh_triangles
-        return remesh(PatternRequest(reference, kinds, count, settings.adaptivity, sizing), span)
+        request = PatternRequest(reference, kinds, count, settings.adaptivity, sizing, self._tuning)
+        return remesh(request, span)
 
 
 def _count_topology(mesh: FeatureMesh) -> tuple[int, int, int]:

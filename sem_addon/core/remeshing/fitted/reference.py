@@ -30,10 +30,9 @@ class ReferenceSurface:
         nearest: ClosestPointQuery | None = None,
         progress: Progress = SILENT,
     ) -> None:
-        self.progress = (
-            progress  # ticks during searches, here and in the meshes that are laid on it
-        )
-        self.mesh, (points, _, _, parts) = mesh, mesh.vertices
+        self.progress = progress  # ticks in searches, here and on the meshes that are laid on it
+        self.mesh = mesh
+        points, parts = mesh.points, mesh.vertices.parts
         triangles = mesh.triangles[mesh.real]
         self._parts = parts[triangles[:, 0]]
         self.nearest = nearest or ClosestPointQuery(
@@ -42,7 +41,7 @@ class ReferenceSurface:
         progress.tick()
         self._smooth_normals = np.concatenate(
             [
-                mesh.normals[triangles[some].T].mean(axis=0)
+                mesh.vertex_normals[triangles[some].T].mean(axis=0)
                 for some in progress.batches(len(triangles))
             ]
         )

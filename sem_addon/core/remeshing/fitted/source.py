@@ -18,9 +18,8 @@ from ...repair.surface import Surface
 from ...support.arrays import Floats, Ints
 from .feature_mesh import CREASE, FREE, GHOST, GUIDE, FeatureMesh, Vertices
 from .polygons import PolygonMesh
+from .tuning import RemeshTuning
 
-# Triangles for each new vertex, and in all, from which only those near the vertices are searched.
-DENSE = 25, 200_000
 SPECK = 2.0  # new faces: a material that covers less is not followed
 
 
@@ -74,23 +73,28 @@ def _find_borders(vertices: Vertices, triangles: Ints, labels: Ints, faces: int)
 
 
 def sample_source(
-    faces: PolygonMesh, mesh: FeatureMesh, corners: Ints, surface: Surface, progress: Progress
+    faces: PolygonMesh,
+    mesh: FeatureMesh,
+    corners: Ints,
+    surface: Surface,
+    tuning: RemeshTuning,
+    progress: Progress,
 ) -> list[Samples]:
-    """The closest points of the input to the new vertices, and to the new faces' centres.
+    """Find the closest points of the input to the new vertices, and to the new faces' centres.
 
     `mesh` and `corners` are those of `build_feature_mesh`.
     """
     points, _, _, parts = faces.vertices
     centres, normals = points[faces.corners].mean(axis=1), unit(faces.area_vectors)
     progress()
-    if dense := len(corners) > max(DENSE[0] * len(points), DENSE[1]):
+    if dense := len(corners) > max(tuning.dense_ratio * len(points), tuning.dense_from):
         near = _find_near(mesh, np.vstack([points, centres]), faces.vertices.sizes.min())
     else:
         near = np.arange(len(corners))
     progress(0.4)
     triangles = mesh.triangles[near]
     nearest = ClosestPointQuery(
-        mesh.vertices.points, triangles, mesh.vertices.parts[triangles[:, 0]], progress=progress
+        mesh.points, triangles, mesh.vertices.parts[triangles[:, 0]], progress=progress
     )
     progress(0.7)
     at_vertices = nearest.find(points, parts, faces.normals, exact=not dense)
@@ -107,6 +111,6 @@ def sample_source(
 def _find_near(mesh: FeatureMesh, points: Floats, size: float) -> Ints:
     """The real triangles at the vertices nearest to `points` (k, 3), and those too large for that
     to tell, with an area over a quarter of `size` squared."""
-    tree = cKDTree(mesh.vertices.points, balanced_tree=False, compact_nodes=False)
+    tree = cKDTree(mesh.points, balanced_tree=False, compact_nodes=False)
     a, b, c = mask_of(tree.query(points, 2)[1], mesh.size)[mesh.triangles.T]
     return np.flatnonzero(mesh.real & (a | b | c | (mesh.areas > size**2 / 4)))

@@ -16,12 +16,12 @@ from ..sampling.grids import geodesic_grid
 from ..sampling.sampler import Sampler
 
 CANDIDATES = 800
-NORMALS = 0.5  # their weight beside positions, which have unit spread
-LANDMARKS = 10.0
+NORMAL_WEIGHT = 0.5  # beside positions, which have unit spread
+LANDMARK_WEIGHT = 10.0
 # Models often face the same way, and are mostly built along the axes. Those readings win even at
 # this multiple of the best cost: by shape alone, one animal's head may fit another's rump.
-SAME_WAY = 1.15
-ALONG_AXES = 1.4
+UNTURNED_BIAS = 1.15
+QUARTER_TURN_BIAS = 1.4
 
 WIDTH = 0.4  # radians over which a landmark drags its surroundings
 STRIDE = 0.03  # the farthest that any point moves in one step
@@ -37,8 +37,8 @@ class _Candidate(NamedTuple):
 def align_spheres(
     source: Sampler, target: Sampler, starts: Floats, ends: Floats, progress: Progress
 ) -> Floats:
-    """R (3, 3) such that `source.points @ R` matches the target, with `starts @ R` near `ends`,
-    which are unit vectors (k, 3).
+    """Find R (3, 3) such that `source.points @ R` matches the target, with `starts @ R` near
+    `ends`, which are unit vectors (k, 3).
 
     Random rotations are polished by pattern search. Each is scored by the Procrustes residual of
     the points and normals that it pairs up, so the two objects need not face the same way.
@@ -60,7 +60,7 @@ def align_spheres(
             agreement = (covariances * pose).sum(axis=(1, 2))
         misfit = (wanted**2).sum() + (found**2).sum(axis=(1, 2)) - 2 * agreement
         apart = ((starts @ rotations - ends) ** 2).sum(axis=(1, 2))
-        return misfit / len(probes) + LANDMARKS * apart / max(len(starts), 1)
+        return misfit / len(probes) + LANDMARK_WEIGHT * apart / max(len(starts), 1)
 
     def polish(rotation: Floats, pose: Floats | None = None, bias: float = 1) -> _Candidate:
         progress()
@@ -73,11 +73,11 @@ def align_spheres(
 
     random = Rotation.from_quat(np.random.default_rng(0).normal(size=(CANDIDATES, 4))).as_matrix()
     free = [polish(each) for each in random[np.argsort(costs(random))[:8]]]
-    kept = polish(np.eye(3), bias=SAME_WAY)
+    kept = polish(np.eye(3), bias=UNTURNED_BIAS)
     if all(kept.cost <= each.cost for each in free):
         return kept.rotation
     quarters = sorted(Rotation.create_group("O").as_matrix(), key=lambda q: costs(q[None], q)[0])
-    square = [polish(each, each, ALONG_AXES) for each in quarters[:4]]
+    square = [polish(each, each, QUARTER_TURN_BIAS) for each in quarters[:4]]
     return min(free + square, key=lambda each: each.cost).rotation
 
 
@@ -86,7 +86,7 @@ def _features(sampler: Sampler, progress: Progress) -> Floats:
     centred = part.vertices - part.centroid
     spread = np.sqrt(dot(part.mass, (centred**2).sum(axis=1)))
     progress()
-    return np.hstack([centred / spread, NORMALS * vertex_normals(centred, part.triangles)])
+    return np.hstack([centred / spread, NORMAL_WEIGHT * vertex_normals(centred, part.triangles)])
 
 
 def flow_to_landmarks(points: Floats, landmarks: Ints, goals: Floats, progress: Progress) -> Floats:

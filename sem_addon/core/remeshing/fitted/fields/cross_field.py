@@ -30,7 +30,7 @@ class VertexConnection:
     """
 
     def __init__(self, mesh: FeatureMesh) -> None:
-        self.mesh, points = mesh, mesh.vertices.points
+        self.mesh, points = mesh, mesh.points
         self.sides = points[mesh.heads] - points[mesh.tails]
         self.along, own = unit(self.sides), np.arange(mesh.triangles.size)
         before, real = next_halfedge(next_halfedge(own)), np.repeat(mesh.real, 3)
@@ -57,7 +57,7 @@ class VertexConnection:
     def order(self) -> Ints:
         low, high = np.sort([self.tails, self.heads], axis=0)
         sort = np.lexsort((high, low))
-        return elimination_order(Edges(low[sort], high[sort], sort), self.mesh.vertices.points)
+        return elimination_order(Edges(low[sort], high[sort], sort), self.mesh.points)
 
     def to_tangent(self, vectors: Floats) -> Complexes:
         """Vectors (n, 3) as unit complex numbers (n,) in the vertices' tangent planes."""

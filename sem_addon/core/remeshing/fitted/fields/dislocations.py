@@ -84,9 +84,7 @@ class _DislocationPaths:
         ends = 4 * (mesh.twins[halfedges] // 3) + (gained + np.arange(4)) % 4
         self._graph = graph(starts.ravel(), ends.ravel(), 4 * len(turns))
         corners = mesh.triangles[:, 0]
-        boxes = np.floor(
-            mesh.vertices.points[corners] / (MOVE_SPACING * np.median(mesh.vertices.sizes))
-        )
+        boxes = np.floor(mesh.points[corners] / (MOVE_SPACING * np.median(mesh.vertices.sizes)))
         self._boxes = np.unique(boxes @ [1, 1e4, 1e8], return_inverse=True)[1]
 
     def choose_moves(self, jumps: Complexes, strains: Complexes) -> Complexes:

@@ -41,19 +41,19 @@ def extract_cells(
     lines = np.unique(edge_keys(labels[a[straight]], labels[b[straight]], count))
     weights = np.exp(-9 * abs(positions.offsets) ** 2)[:, None]
     places = sum_rows(labels, points * weights, count) / sum_rows(labels, weights, count)
-    normals = unit(sum_rows(labels, mesh.normals * weights, count))
+    normals = unit(sum_rows(labels, mesh.vertex_normals * weights, count))
     points = np.where(
-        features == FREE, places[labels], np.where(features == CORNER, mesh.vertices.points, points)
+        features == FREE, places[labels], np.where(features == CORNER, mesh.points, points)
     )
-    mesh, labels = _collapse_clusters(mesh.with_vertices(points=points), labels, progress)
-    mesh = mesh.with_vertices(points=reference.project(mesh.vertices, normals[labels]))
+    mesh, labels = _collapse_clusters(mesh.with_points(points), labels, progress)
+    mesh = mesh.with_points(reference.project(mesh.vertices, normals[labels]))
 
     def on_lines(a: Ints, b: Ints) -> Bools:
         return np.isin(edge_keys(labels[a], labels[b], count), lines)
 
     for _ in range(CLEANUP_PASSES):
         progress()
-        before, lengths = mesh, mesh.lengths(mesh.real_edges)
+        before, lengths = mesh, mesh.relative_lengths(mesh.real_edges)
         short = lengths < CROWDED * cell
         halfedges, lengths = mesh.real_edges[short], lengths[short]
         apart = on_lines(mesh.tails[halfedges], mesh.heads[halfedges]) & (
@@ -71,9 +71,7 @@ def extract_cells(
             break
     if frames.tubes is not None:  # the sizing field had the cells' widths, not their areas
         spacings = frames.connection.mesh.vertices.sizes * np.exp(-frames.scales.mean(axis=1))
-        mesh = mesh.with_vertices(
-            sizes=(np.bincount(clusters, spacings) / np.bincount(clusters))[labels]
-        )
+        mesh = mesh.with_sizes((np.bincount(clusters, spacings) / np.bincount(clusters))[labels])
     halfedges = mesh.free_edges
     costs = (_corner_cosines(mesh, halfedges) ** 2).mean(axis=0)  # 0 for a rectangle
     costs += ON_A_LINE * on_lines(mesh.tails[halfedges], mesh.heads[halfedges])
@@ -105,7 +103,7 @@ def _corner_cosines(mesh: FeatureMesh, halfedges: Ints) -> Floats:
         mesh.heads[halfedges],
         mesh.opposites[halfedges],
     )
-    corners = mesh.vertices.points[np.array(ring)]
+    corners = mesh.points[np.array(ring)]
     sides = unit(np.roll(corners, -1, axis=0) - corners)
     return -np.einsum("jkc,jkc->jk", sides, np.roll(sides, 1, axis=0))
 

@@ -17,6 +17,7 @@ from ....sparse.factor import factorize
 from ....sparse.iterative import conjugate_gradients
 from ....support.arrays import Complexes, Floats
 from ..feature_mesh import CORNER
+from ..tuning import RemeshTuning
 from .cross_field import VertexConnection
 from .sleeves import TubeFrames
 
@@ -26,7 +27,7 @@ MOST_SWELLING, MOST_STRETCHING = 0.15, 0.3  # logarithms
 SMOOTH = 0.01  # the cost of a change of spacing from row to row
 SLEEVE_WEIGHT = 3.0  # keeps dislocations out of the sleeves
 SHIFT, ROUNDS = 2e-3, 10
-ITERATE_FROM, STEPS = 35_000, 50  # vertices, and steps of conjugate gradients in each round
+STEPS = 50  # of conjugate gradients in each round, on a mesh too large to factorize
 FEATURE_WEIGHT = 3.0  # the pull of a curve onto a line of the lattice
 QUARTERS = np.array([1, 1j, -1, -1j])
 
@@ -142,8 +143,8 @@ class FrameField:
             + self._planned.densities
         )
 
-    def solve_positions(self, seed: int, progress: Progress) -> PositionField:
-        """The phases that best follow `closed_steps`, by normalized inverse iteration from a
+    def solve_positions(self, seed: int, tuning: RemeshTuning, progress: Progress) -> PositionField:
+        """Find the phases that best follow `closed_steps`, by normalized inverse iteration from a
         start that depends on `seed`."""
         mesh, a, b = self.connection.mesh, self.connection.tails, self.connection.heads
         turns, edge_steps = self.turns[mesh.real_edges], self.closed_steps()
@@ -165,7 +166,7 @@ class FrameField:
         own = np.bincount(np.r_[a, b], np.tile(weights, 2), size)[:, None] + pulls + SHIFT
         matrix = (sparse.diags(own.repeat(2)) - links - links.T).tocsr()
         progress()
-        solve = factorize(matrix, self.connection.order) if size < ITERATE_FROM else None
+        solve = factorize(matrix, self.connection.order) if size < tuning.iterate_from else None
         solution = np.zeros(4 * size)
         phases = np.exp(1j * np.arange(2 * size) ** 2.0 * (1 + seed))
         for done in range(ROUNDS):
@@ -186,7 +187,7 @@ class FrameField:
         """Each vertex's lattice point (n, 3) in its tangent plane, from its `offsets` (n,)."""
         mesh, size = self.connection.mesh, self.connection.mesh.size
         steps = offsets[:, None].view(float) * self._sizes[:, None] / np.exp(self.scales)
-        points, real = mesh.vertices.points.copy(), np.repeat(mesh.real, 3)
+        points, real = mesh.points.copy(), np.repeat(mesh.real, 3)
         for step, part in zip(steps.T, (self._bearings.real, self._bearings.imag), strict=True):
             axes = unit(sum_rows(mesh.tails, self.connection.along * (part * real)[:, None], size))
             points -= step[:, None] * axes

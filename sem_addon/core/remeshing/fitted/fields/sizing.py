@@ -38,19 +38,19 @@ def scale_sizes(mesh: FeatureMesh, squares: float) -> FeatureMesh:
     fewest = min(MIN_FACES, squares / np.count_nonzero(np.bincount(parts)))
     for _ in range(20):
         factor *= squares / np.maximum(factor * counts, fewest * (counts > 1e-200)).sum()
-    return mesh.with_vertices(sizes=sizes / np.sqrt(np.maximum(factor, fewest / counts))[parts])
+    return mesh.with_sizes(sizes / np.sqrt(np.maximum(factor, fewest / counts))[parts])
 
 
 def limit_gradation(mesh: FeatureMesh, squares: float) -> FeatureMesh:
     """Lower the sizing field to a Lipschitz one of slope GRADATION, scaled for `squares`."""
     mesh = scale_sizes(mesh, squares)
     sizes = _limit_slope(mesh, mesh.vertices.sizes, GRADATION)
-    return scale_sizes(mesh.with_vertices(sizes=sizes), squares)
+    return scale_sizes(mesh.with_sizes(sizes), squares)
 
 
 def _limit_slope(mesh: FeatureMesh, sizes: Floats, slope: float) -> Floats:
     """The largest function (n,) under `sizes` that rises along no edge by more than `slope`."""
-    points, a, b = mesh.vertices.points, mesh.tails[mesh.real_edges], mesh.heads[mesh.real_edges]
+    points, a, b = mesh.points, mesh.tails[mesh.real_edges], mesh.heads[mesh.real_edges]
     steps = slope * np.linalg.norm(points[a] - points[b], axis=1)
     tails, heads = np.r_[a, b, np.full(mesh.size, mesh.size)], np.r_[b, a, np.arange(mesh.size)]
     links = graph(tails, heads, mesh.size + 1, np.r_[steps, steps, sizes])
@@ -76,7 +76,7 @@ def size_automatically(
     plain, areas = mesh.vertices.sizes, mesh.vertex_areas
     squares = dot(areas, plain**-2.0)
     own = sleeves.longer_than(np.sqrt(areas.sum() / squares))
-    sections = sleeves.locate(mesh.vertices, mesh.normals, own)
+    sections = sleeves.locate(mesh.vertices, mesh.vertex_normals, own)
     progress()
     bends = (1 + BENDING * (1 + 4 * adaptivity) * measure_bending(mesh) ** 2) ** -0.5
     details = np.minimum(plain * bends, _measure_curves(mesh) / ROUND_A_CURVE) / plain
@@ -105,7 +105,7 @@ def size_automatically(
             growth *= excess**0.7
         if growth < MOST_GROWTH and excess < 1.1:
             break
-    return mesh.with_vertices(sizes=sizes * (np.sqrt(excess) if isotropic else 1)), plan
+    return mesh.with_sizes(sizes * (np.sqrt(excess) if isotropic else 1)), plan
 
 
 def measure_bending(mesh: FeatureMesh) -> Floats:
@@ -130,7 +130,7 @@ def measure_bending(mesh: FeatureMesh) -> Floats:
 def _measure_curves(mesh: FeatureMesh) -> Floats:
     """(n,) the length of the connected feature curves through each vertex, or infinity."""
     edges = mesh.real_edges[mesh.curves.ravel()[mesh.real_edges] >= 0]
-    a, b, points = mesh.tails[edges], mesh.heads[edges], mesh.vertices.points
+    a, b, points = mesh.tails[edges], mesh.heads[edges], mesh.points
     labels = components(a, b, mesh.size)
     lengths = np.bincount(labels[a], np.linalg.norm(points[a] - points[b], axis=1), mesh.size)
     return np.where(lengths > 0, lengths, np.inf)[labels]

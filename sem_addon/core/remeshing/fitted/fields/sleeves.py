@@ -128,7 +128,9 @@ def align_to_sleeves(
     Where a cross does then follow its sleeve, its angle (n,) is that of the branch along it.
     """
     _, sizes, features, _ = connection.mesh.vertices
-    sections = plan.source.locate(connection.mesh.vertices, connection.mesh.normals, plan.sleeves)
+    sections = plan.source.locate(
+        connection.mesh.vertices, connection.mesh.vertex_normals, plan.sleeves
+    )
     axes, spacings = connection.to_tangent(sections.axes), plan.spacings(sections)
     planned = ~np.isnan(spacings[:, 0])
     rounds = sections.girths / np.where(planned, spacings[:, 1], sizes) + 1e-9
