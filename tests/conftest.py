@@ -1,12 +1,8 @@
 import gc
 
 from hypothesis import HealthCheck, settings
-from hypothesis.internal.conjecture import providers
 
-# Hypothesis also draws the literals of the modules loaded so far. With those, the examples would
-# change with every edit, and with the tests that a worker happened to run before.
-providers.is_local_module_file = lambda _: False
-
+# For examples that never change, draw wide ranges of numbers as tests/shapes.py does.
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -94,7 +94,19 @@ def flip_edges(triangles, count, random):
     return triangles
 
 
-seeds = st.integers(0, 2**32 - 1)
+# Hypothesis mixes the literals of all loaded modules into floats and wide ranges of integers, so
+# those examples change with every edit, and with the order of the tests. Its booleans do not.
+seeds = st.tuples(*[st.booleans()] * 24).map(lambda bits: sum(b << k for k, b in enumerate(bits)))
+
+
+def integers(low, high):
+    """Draw from `low` to `high`, both included, by way of a seed."""
+    return seeds.map(lambda seed: low + seed % (high - low + 1))
+
+
+def floats(low, high):
+    """Draw from `low` up to `high`, by way of a seed."""
+    return seeds.map(lambda seed: low + (high - low) * seed / 2**24)
 
 
 @st.composite
@@ -102,13 +114,11 @@ def nasty_spheres(draw):
     """Valid spheres with limbs, spikes, slivers, coincident vertices and flipped edges."""
     seed, count = draw(seeds), draw(st.sampled_from([4, 5, 6, 9, 20, 60, 200, 1100]))
     random = np.random.default_rng(seed)
-    reach, width = draw(st.floats(0, 8)), draw(st.floats(0.1, 0.5))
+    reach, width = draw(floats(0, 8)), draw(floats(0.1, 0.5))
     vertices, triangles = blob(count, seed, draw(st.integers(0, 5)), reach, width)
-    triangles = flip_edges(triangles, draw(st.integers(0, min(count, 100))), random)
-    vertices[random.integers(count, size=draw(st.integers(0, 3)))] *= draw(st.floats(1, 30))
-    for a, b, c in triangles[
-        random.integers(len(triangles), size=draw(st.integers(0, count // 10)))
-    ]:
+    triangles = flip_edges(triangles, draw(integers(0, min(count, 100))), random)
+    vertices[random.integers(count, size=draw(st.integers(0, 3)))] *= draw(floats(1, 30))
+    for a, b, c in triangles[random.integers(len(triangles), size=draw(integers(0, count // 10)))]:
         gap = draw(st.sampled_from([0, 1e-9, 1e-4]))
         onto = vertices[b] if random.random() < 0.5 else (vertices[b] + vertices[c]) / 2
         vertices[a] += (1 - gap) * (onto - vertices[a])

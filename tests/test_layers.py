@@ -1,6 +1,7 @@
 """Imports only look down, as docs/architecture.md says."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -90,3 +91,9 @@ def test_the_core_needs_no_blender_and_the_package_no_name():
         outside = {each[1:].split(".")[0] for each in imports(module) if each.startswith("/")}
         assert "sem_addon" not in outside, module
         assert not (module.startswith("core") and outside & {"bpy", "bmesh", "mathutils"}), module
+
+
+@pytest.mark.parametrize("root", [PACKAGE, Path(__file__).parent], ids=["source", "tests"])
+def test_no_folder_has_over_16_files(root):
+    counts = Counter(path.parent.relative_to(root).as_posix() for path in root.rglob("*.py"))
+    assert not {folder: count for folder, count in counts.items() if count > 16}

@@ -20,6 +20,7 @@ BOTH_AREAS = {
 }
 MESHES = reference.FOLDER / "meshes"
 NO_SPHERES = {"mug_scan.obj", "rocker_arm.obj", "truck.obj", "x_carriage_back.stl"}
+ATLAS = "--uv-layout", "atlas", "--margin", 0, "--symmetry", "none", "--jobs", 2
 
 
 def assert_good_atlas(vertices, triangles, uvs, sphere_error):
@@ -33,7 +34,7 @@ def assert_good_atlas(vertices, triangles, uvs, sphere_error):
 def test_closed_meshes(name):
     """scripts/benchmark.py covers the larger ones."""
     mesh, trial = reference.mesh(name), TABLE[name]
-    sphere = parameterize(*mesh)
+    sphere = parameterize(*mesh, symmetry="none")  # as the tables were made
     verdict = judge_sphere(*mesh, sphere.positions)
     assert (verdict.folds, verdict.cover) == (0, 1)
     ball = reference.tool("judge_looks.py", "judge_ball")(*mesh, sphere.positions)
@@ -48,7 +49,7 @@ def test_closed_meshes(name):
         )
         assert name in STALLED or verdict.shear <= 1.15 * float(trial["trial_shear"])
     assert sphere.report.weighted_sd == pytest.approx(verdict.weighted_sd, rel=0.01, abs=1e-5)
-    assert_good_atlas(*mesh, unwrap(sphere), verdict.weighted_sd)
+    assert_good_atlas(*mesh, unwrap(sphere, "atlas", margin=0), verdict.weighted_sd)
 
 
 def test_the_papers_method_matches_its_table_2():
@@ -64,7 +65,7 @@ def test_exact_quality():
 
 
 def test_polygon_files(tmp_path):
-    lines = files.run("map", MESHES / "polygons", "-o", tmp_path, "--format", "npz", "--jobs", 2)
+    lines = files.run("map", MESHES / "polygons", "-o", tmp_path, "--format", "npz", *ATLAS)
     assert len(lines) == 6
     for line in lines:
         found = np.load(line["output"])
@@ -75,7 +76,9 @@ def test_polygon_files(tmp_path):
 
 
 def test_messy_files_are_mapped_or_refused(tmp_path):
-    lines = files.run("map", MESHES / "messy", "-o", tmp_path, "--jobs", 2, code=3)
+    lines = files.run(
+        "map", MESHES / "messy", "-o", tmp_path, "--handles", "refuse", *ATLAS, code=3
+    )
     by_file = {line["input"].rsplit("/", 1)[1]: line for line in lines}
     assert len(by_file) == 21
     for name, line in by_file.items():
@@ -85,5 +88,5 @@ def test_messy_files_are_mapped_or_refused(tmp_path):
             assert line["status"] == "ok" and line["report"]["folds"] == 0
     # The knob's thin neck has many local minima, and rounding decides between them.
     for name, spread in ("duck.glb", 1.1), ("lcd_knob.stl", 1.3):
-        twin = parameterize(*reference.mesh(name.split(".")[0])).report
+        twin = parameterize(*reference.mesh(name.split(".")[0]), symmetry="none").report
         assert by_file[name]["report"]["weighted_sd"] <= spread * twin.weighted_sd

@@ -8,15 +8,14 @@ from ..mesh.topology import dilate, mask_of
 from ..support.arrays import Bools, Floats
 from .energy import Energy
 from .newton import Newton
-from .patches import HUGE
 from .rest_mesh import RestMesh
 from .step import CAUTION, Step
 
-SHARE = 0.1  # of the vertices, that move
-WORTH = 0.6  # the share of the squared error that their triangles must hold
-RINGS = 2  # over which the error is spread, so that a bad triangle has room around it
-LARGE = 2000  # vertices. With a mirror, folds need the whole map to give way
-ROOM = 8  # rings that move around a fault
+MOVING_SHARE = 0.1  # of the vertices, that move
+LEAST_ERROR_SHARE = 0.6  # the share of the squared error that their triangles must hold
+SPREAD_RINGS = 2  # over which the error is spread, so that a bad triangle has room around it
+LOCAL_FROM = 2000  # vertices. With a mirror, folds need the whole map to give way
+FAULT_RINGS = 8  # rings that move around a fault
 
 
 def local_newton_step(newton: Newton, energy: Energy, caution: float) -> None:
@@ -25,7 +24,7 @@ def local_newton_step(newton: Newton, energy: Energy, caution: float) -> None:
     worst = _worst(newton.source, squared_errors)
     if (
         squared_errors[worst[newton.source.corners].any(axis=0)].sum()
-        > WORTH * squared_errors.sum()
+        > LEAST_ERROR_SHARE * squared_errors.sum()
     ):
         _step_patch(newton, worst, energy, caution)
 
@@ -33,9 +32,10 @@ def local_newton_step(newton: Newton, energy: Energy, caution: float) -> None:
 def step_around(newton: Newton, energy: Energy, moving: Bools, faulty: Bools) -> Step:
     """Step the `moving` components (c,), or in a large one only around the `faulty` triangles."""
     source = newton.source
-    if len(source.faces) > 1 or source.size <= (HUGE if source.tied.any() else LARGE):
+    most = newton.patches.huge if source.tied.any() else LOCAL_FROM
+    if len(source.faces) > 1 or source.size <= most:
         return newton.step(energy, moving)
-    near = dilate(source.triangles, mask_of(source.triangles[faulty], source.size), ROOM)
+    near = dilate(source.triangles, mask_of(source.triangles[faulty], source.size), FAULT_RINGS)
     leaders = source.leaders
     return _step_patch(newton, mask_of(leaders[near], source.size)[leaders], energy, CAUTION)
 
@@ -52,8 +52,8 @@ def _worst(source: RestMesh, squared_errors: Floats) -> Bools:
         return np.sum([np.bincount(each, values, source.size) for each in source.corners], axis=0)
 
     scores = at_vertices(squared_errors)
-    for _ in range(RINGS):
+    for _ in range(SPREAD_RINGS):
         scores = at_vertices(scores[source.corners].sum(axis=0))
     leaders = source.leaders
     scores = np.bincount(leaders, scores)[leaders] / np.bincount(leaders)[leaders]
-    return scores >= np.quantile(scores, 1 - SHARE)
+    return scores >= np.quantile(scores, 1 - MOVING_SHARE)

@@ -13,7 +13,7 @@ from ..support.arrays import Bools, Floats, Ints
 from .domain import SPHERE, Domain
 from .energy import Energy, Weights
 from .image import DIRICHLET, FLAT, SIGNED, measure
-from .patch import Patch, Place
+from .patch import PATCH_TUNING, Patch, PatchTuning, Place
 from .rest_mesh import RestMesh
 from .step import CAUTION, State, Step, Stepper
 
@@ -41,10 +41,13 @@ class Newton:
         progress: Progress = SILENT,
         floating: bool = False,
         solid: float = 0.0,
+        patches: PatchTuning = PATCH_TUNING,
     ) -> None:
         self.source, self.domain, self.progress = source, domain, progress
         self.floating = floating and not solid
-        faces, self._solid = source.faces, solid
+        self.patches = patches
+        self._solid = solid
+        faces = source.faces
         self.shares = faces.shares(source.areas)
         shapes = np.maximum(self.shares, SHAPE_FLOOR / faces.spread(faces.lengths))
         area, shape = self.shares * np.minimum(source.importance, 1), shapes * source.importance

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,25 @@ from .rest_mesh import RestMesh
 from .step import State, Step, Stepper
 
 SHORTFALL = 0.03  # a share of the energy
+
+
+@dataclass(frozen=True)
+class PatchTuning:
+    """How a component that is too large to factorize is refined a patch at a time."""
+
+    huge: int = 200_000  # vertices, above which a step of the whole takes a gigabyte and seconds
+    first_size: int = 20_000  # a patch's vertices in the first pass
+    most_growth: int = 6  # how many times more it has in later ones
+    steps: int = 3  # the most for each patch in a pass
+    passes: int = 12  # at most
+    # A pass's stiffness is at most this over the squared area error, or its steps would be short.
+    most_penalty: float = 20.0
+    even_error: float = 0.002  # the area error at which it ends
+    stalled_ratio: float = 0.93  # it also ends once a pass leaves this share of the error
+    caution: float = 40.0
+
+
+PATCH_TUNING = PatchTuning()
 
 
 class Place(NamedTuple):

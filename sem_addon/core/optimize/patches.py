@@ -18,34 +18,32 @@ from ..support.pool import ProcessPool
 from ..support.segments import Segments
 from .energy import Barrier
 from .newton import Newton
-from .patch import Patch, Place
+from .patch import Patch, PatchTuning, Place
 from .rest_mesh import RestMesh
 from .step import State
-
-HUGE = 200_000  # vertices, from which a step of the whole takes a gigabyte and seconds
-PATCH, WIDEST = 20_000, 6  # vertices in the first pass, and how many times more in later ones
-STEPS, PASSES = 3, 12  # the most for each patch in a pass, and the most passes
-# A pass's stiffness is at most this over the squared area error, or its steps would be short.
-REACH = 20.0
-EVEN, WORTH = 0.002, 0.93  # it ends at this error, or once a pass leaves this share of it
-CAUTION = 40.0
 
 
 def minimize_by_patches(newton: Newton, last: float, on_pass: Callable[[float], object]) -> Bools:
     """Refine `newton`'s map in place by block coordinate descent, up to the stiffness `last`, and
     say (1,) whether it converged. `on_pass` gets a guess at the fraction done."""
-    error, converged = float(newton.area_error()[0]), False
+    tuning = newton.patches
+    error = float(newton.area_error()[0])
+    converged = False
     with ProcessPool(worthwhile=True) as pool:
-        for done, turn in enumerate(Rotation.random(PASSES, 0).as_matrix()):
+        for done, turn in enumerate(Rotation.random(tuning.passes, 0).as_matrix()):
             progress = newton.progress.span(1 - 0.6**done, 1 - 0.6 ** (done + 1))
             newton.damp(np.array([2]))
-            size = PATCH * min(2**done, WIDEST)
+            size = tuning.first_size * min(2**done, tuning.most_growth)
             insides = _insides(newton.source, newton.points @ turn, size)
-            _pass(newton, insides, Barrier(min(REACH / (error**2 + 1e-12), last)), pool, progress)
+            stiffness = min(tuning.most_penalty / (error**2 + 1e-12), last)
+            _pass(newton, insides, Barrier(stiffness), pool, progress)
             on_pass(1 - 0.6 ** (done + 1))
             before, error = error, float(newton.area_error()[0])
             # The first pass's borders have not moved yet.
-            if converged := done > 0 and not EVEN < error < WORTH * before:
+            if (
+                converged := done > 0
+                and not tuning.even_error < error < tuning.stalled_ratio * before
+            ):
                 break
     return np.array([converged])
 
@@ -56,19 +54,20 @@ def _pass(
     total = newton.total()
     places: dict[int, Place] = {}
 
-    def patches() -> Iterator[tuple[Patch, Barrier]]:
+    def patches() -> Iterator[tuple[Patch, Barrier, PatchTuning]]:
         for number, inside in enumerate(insides):
             patch, places[number] = newton.cut_patch(inside, total)
-            yield patch, energy
+            yield patch, energy, newton.patches
 
     stepped = pool.map(_refine_patch, patches(), list(map(len, insides)), progress)
     newton.paste_patches((state, places.pop(number)) for number, state in stepped)
 
 
-def _refine_patch(patch: Patch, energy: Barrier, progress: ProgressCallback) -> State:
-    return patch.take_steps(energy, CAUTION, Progress(progress, stage="Evening out areas"), STEPS)[
-        0
-    ]
+def _refine_patch(
+    patch: Patch, energy: Barrier, tuning: PatchTuning, progress: ProgressCallback
+) -> State:
+    evening = Progress(progress, stage="Evening out areas")
+    return patch.take_steps(energy, tuning.caution, evening, tuning.steps)[0]
 
 
 def _insides(source: RestMesh, points: Floats, size: int) -> list[Ints]:

@@ -42,9 +42,7 @@ class PenaltySchedule(NamedTuple):
     damping: float = 1.0  # the damping grows by this at each rise, so a steep one is taken in steps
     caution: float = CAUTION
     by_patches: bool = False  # whether a single component is refined a patch at a time
-    local_steps: bool = (
-        False  # whether a single component's worst spots get a step after each stiff one
-    )
+    local_steps: bool = False  # whether one component's worst spots get a step after each last one
     steps: int = 150  # at the last stiffness: a guard against endless creeping
     stage_steps: int = 150  # the most at each one before
     enough: float = 0.0  # an area error below which a stage is the last

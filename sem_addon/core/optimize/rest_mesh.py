@@ -1,4 +1,4 @@
-"""The source surface as the solvers see it: a target area and a shape for each triangle."""
+"""The surface at rest as the solvers see it: a target area and a shape for each triangle."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ class RestMesh:
     origins: Ints | None = None  # after `reorder`, the old index of each triangle
     segments: tuple[Segments, Segments] | None = None  # each component's triangles and vertices
     symmetry: Symmetry | None = None  # across y, which the map must keep
-    in_order: bool = True  # whether the vertices are numbered in an elimination order
+    ordered: bool = True  # whether the numbering is an elimination order; if not, a step finds one
 
     @classmethod
     def of(
@@ -49,8 +49,8 @@ class RestMesh:
         importance: Floats | None = None,
         density: Floats | None = None,
     ) -> RestMesh:
-        """The source of one component, from its vertices (n, 3), triangles (m, 3), and optionally
-        each triangle's importance and factor on its area (m,)."""
+        """Make one component from its vertices (n, 3), triangles (m, 3), and optionally each
+        triangle's importance and factor on its area (m,)."""
         areas = triangle_areas(vertices, triangles)
         floor = NEGLIGIBLE * areas.mean()
         shapes = cotangents(squared_lengths(vertices, triangles) + floor * SLIVER)
@@ -96,19 +96,19 @@ class RestMesh:
         return np.arange(self.size) if self.symmetry is None else self.symmetry.leaders
 
     def reorder(self, points: Floats, progress: Progress = SILENT) -> tuple[RestMesh, Ints]:
-        """This source renumbered in an elimination order of its `points` (n, 3), and the old index
+        """Renumber in an elimination order of the `points` (n, 3). Also return the old index
         (n,) of each new vertex."""
         order = elimination_order(self.edges, points, progress)
         if len(self.points) > 1:
             order = order[np.argsort(self.points.owners[order], kind="stable")]
-        return replace(self._renumber(order), in_order=True), order
+        return replace(self._renumber(order), ordered=True), order
 
     def localize(self, points: Floats) -> tuple[RestMesh, Ints]:
-        """As `reorder`, for one component, but only for the cache: box by box of a grid."""
+        """Renumber one component as `reorder` does, but only for the cache: box by box."""
         side = np.ptp(points, axis=0).max() / BOXES
         boxes = ((points - points.min(axis=0)) / side).astype(np.int64)
         order = stable_order(boxes @ (BOXES + 1) ** np.arange(3))
-        return replace(self._renumber(order), in_order=False), order
+        return replace(self._renumber(order), ordered=False), order
 
     def _renumber(self, order: Ints) -> RestMesh:
         places = np.empty_like(order)
@@ -134,9 +134,9 @@ class RestMesh:
         return replace(source, segments=(faces, points), symmetry=symmetry), vertices, triangles
 
     def around(self, inside: Ints) -> tuple[RestMesh, Ints, Ints, Bools]:
-        """The patch around some vertices as one component, the old index of each of its vertices
-        and triangles, and the vertices that are inside it. Mirror images must be inside together.
-        """
+        """Cut out the patch around some vertices, as one component. Also return the old index of
+        each of its vertices and triangles, and which vertices are inside. Mirror images must be
+        inside together."""
         triangles = np.flatnonzero(mask_of(self._stars[inside].indices, len(self.areas)))
         corners = self.corners.take(triangles, axis=1)
         vertices, places = np.flatnonzero(mask_of(corners, self.size)), np.empty(self.size, int)
@@ -155,4 +155,4 @@ class RestMesh:
     def _subset(self, corners: Ints, triangles: Ints, size: int) -> RestMesh:
         shapes = self.cotangents.take(triangles, axis=1)
         areas, importance = self.areas[triangles], self.importance[triangles]
-        return RestMesh(corners.T, size, areas, shapes, importance, in_order=self.in_order)
+        return RestMesh(corners.T, size, areas, shapes, importance, ordered=self.ordered)

@@ -53,7 +53,7 @@ class Stepper:
         """The `points` (3, n) serve to order a source that is not in order."""
         self.source, self.domain = source, domain
         self._shares = source.faces.shares(source.areas)
-        order = None if source.in_order else elimination_order(source.edges, points.T)
+        order = None if source.ordered else elimination_order(source.edges, points.T)
         edges = source.edges if source.symmetry is None and order is None else None
         self._hessian = Hessian(
             source.corners, source.size, domain.free, order, source.symmetry, edges

@@ -26,12 +26,23 @@ from .bisection import Refinement
 from .copying import Copier
 from .mirroring import match_triangles
 
-MOST_TRIANGLES, MOST_GROWTH = 50_000, 3  # a copy has at most the more of these
-GOOD_ERROR, GOOD_HOLLOW = 0.009, 0.009  # the area error, and the share of the ball that is missing
-POOR = 2.0  # times those
-SOLVES = 9
-LEAST_MARKED = 0.07  # of the edges, where the flaws are spread so thinly that none stands out
 STUCK = "Slivers, thin necks or many parts keep this copy from being rounder or more even."
+
+
+@dataclass(frozen=True)
+class RoundTuning:
+    """When a round copy is good enough, and how large it may grow."""
+
+    most_triangles: int = 50_000
+    most_growth: int = 3  # times the input's triangles, if that is more
+    good_error: float = 0.009  # the area error
+    good_hollow: float = 0.009  # the share of the ball that is missing
+    poor_flaw: float = 2.0  # times those
+    most_solves: int = 9
+    least_marked: float = 0.07  # of the edges, where the flaws are too thinly spread to stand out
+
+
+ROUND_TUNING = RoundTuning()
 
 
 class _Level(NamedTuple):
@@ -55,8 +66,8 @@ class RoundCopy:
     positions: Floats  # (n, 3) on the unit sphere of each vertex's part
     samples: Samples  # of the input, at the vertices
     report: Report
-    _corners: Samples = field(repr=False)  # of the input, at the 3m corners
-    _reversed: Bools = field(repr=False)  # (m,) the faces that are wound against the input's
+    corner_samples: Samples = field(repr=False)  # of the input, at the 3m corners
+    reversed_faces: Bools = field(repr=False)  # (m,) those wound against the input's
     spheres: Spheres = field(repr=False)
 
 
@@ -71,7 +82,7 @@ def round_copy(
     symmetry: str = RoundSettings.symmetry,
     progress: ProgressCallback | None = None,
 ) -> RoundCopy:
-    """The same surface with its faces divided where its sphere needs that, and that sphere.
+    """Divide the surface's faces where its sphere needs that, and map the copy onto the sphere.
 
     The arguments are those of `parameterize`. Handles are cut, and holes shrink to dots. With
     `fuse`, it is a copy of one closed skin round all parts, which shuts openings up to `gap` wide.
@@ -87,32 +98,38 @@ def make_round_copy(
     progress: Progress,
     stored_in_place: bool = False,
     signatures: Floats | None = None,
+    tuning: RoundTuning = ROUND_TUNING,
 ) -> RoundCopy:
-    """`round_copy` for a validated mesh. Vertices that lie at one place are joined, unless their
-    `signatures` (n,) differ. `stored_in_place` is that of `map_mesh`."""
+    """Do the work of `round_copy`, for a validated mesh. Vertices that lie at one place are joined,
+    unless their `signatures` (n,) differ. `stored_in_place` is that of `map_mesh`."""
     if not settings.fuse:
-        return _divide(mesh, settings.symmetry, progress, stored_in_place, signatures)
+        return _divide(mesh, settings.symmetry, progress, stored_in_place, signatures, tuning)
     fused = fuse_parts(mesh, settings.gap, settings.symmetry, progress.span(0, 0.2))
-    copy = _divide(fused.mesh, fused.symmetry, progress.span(0.2, 1), stored_in_place, None)
+    copy = _divide(fused.mesh, fused.symmetry, progress.span(0.2, 1), stored_in_place, None, tuning)
     cuts = tuple(each for each in copy.report.repairs if each.kind == "handles")
     samples, corners = fused.sample(copy.vertices), copy.faces.ravel()
     return replace(
         copy,
         samples=samples,
         report=replace(copy.report, repairs=cuts, notes=(*fused.notes, *copy.report.notes)),
-        _corners=Samples(*(each[corners] for each in samples)),
+        corner_samples=Samples(*(each[corners] for each in samples)),
     )
 
 
 def _divide(
-    mesh: Mesh, symmetry: str, progress: Progress, stored_in_place: bool, signatures: Floats | None
+    mesh: Mesh,
+    symmetry: str,
+    progress: Progress,
+    stored_in_place: bool,
+    signatures: Floats | None,
+    tuning: RoundTuning,
 ) -> RoundCopy:
     options = MapSettings(handles="cut", symmetry=symmetry)
     surface = prepare_surface(mesh, options, progress.span(0, 0.05, "Checking the mesh"))
     surface.require(strict=False, skip_failed=False)
     copier = Copier(surface)
     allowances = marking.weigh_parts(np.array([part.target_areas.sum() for part in copier.parts]))
-    budget = max(MOST_TRIANGLES, MOST_GROWTH * len(mesh.triangles))
+    budget = max(tuning.most_triangles, tuning.most_growth * len(mesh.triangles))
 
     fine = match_triangles(copier.start())
     while True:
@@ -133,36 +150,37 @@ def _divide(
         fine = fine.without_symmetry(np.flatnonzero(solver.symmetry.part_images < 0))
         faces = measure_union(surface.union, fine.points)
         figures = summarize([faces])
-        hollow = (1 - figures["roundness"]) / GOOD_HOLLOW
-        return _Level(sphere_error(figures) / GOOD_ERROR, hollow, fine, faces, solver)
+        hollow = (1 - figures["roundness"]) / tuning.good_hollow
+        return _Level(sphere_error(figures) / tuning.good_error, hollow, fine, faces, solver)
 
     levels = [solve(fine, 0)]
     with suppress(SolverError):  # slivers can be halved only so often in single precision
-        for done in range(1, SOLVES):
+        for done in range(1, tuning.most_solves):
             level = levels[-1]
             indicators = marking.indicate_on_sphere(level.mesh)
             if done > 1 and level.error > 1:
                 indicators = np.maximum(
                     indicators, marking.indicate_by_faces(level.mesh, level.faces)
                 )
-            marked = marking.mark(
-                level.mesh, indicators, allowances, budget, LEAST_MARKED * (done > 1)
-            )
-            if done > 1 and not marked.any() and level.flaw < POOR:  # else more steps may help
+            least = tuning.least_marked if done > 1 else 0
+            marked = marking.mark(level.mesh, indicators, allowances, budget, least)
+            poor = level.flaw >= tuning.poor_flaw  # then more steps may help, with no more faces
+            if done > 1 and not marked.any() and not poor:
                 break
             levels.append(solve(level.mesh.bisect(marked), done))
             to_beat = levels[max(done - 2, 0)].flaw if marked.any() else 0.98 * level.flaw
             if levels[-1].flaw <= 1 or (done > 1 and levels[-1].flaw > to_beat):
                 break
-    return _deliver(min(levels, key=lambda each: each.flaw), copier, progress.span(0.99, 1))
+    best = min(levels, key=lambda each: each.flaw)
+    return _deliver(best, copier, tuning, progress.span(0.99, 1))
 
 
-def _deliver(level: _Level, copier: Copier, progress: Progress) -> RoundCopy:
+def _deliver(level: _Level, copier: Copier, tuning: RoundTuning, progress: Progress) -> RoundCopy:
     sphere = describe_spheres(level.solver, CageSpheres(level.solver.points), progress)
     copy = level.solver.surface.mesh
     corners, samples, reversed_faces = copier.sample(level.mesh, copy)
     notes = [note for note in sphere.report.notes if ROUND_COPY not in note]
-    if level.flaw > POOR:
+    if level.flaw > tuning.poor_flaw:
         notes.append(STUCK)
     report = replace(sphere.report, notes=(*copier.notes, *notes))
     return RoundCopy(

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,8 +21,16 @@ from ..progress import SILENT, Progress
 from ..support.arrays import Floats, Ints
 from .dissection import dissect
 
-DISSECT_FROM = 80_000  # vertices
-STRETCH = 250_000  # vertices that are ordered by minimum degree in one call
+
+@dataclass(frozen=True)
+class OrderingTuning:
+    """How `elimination_order` divides its work."""
+
+    dissect_from: int = 80_000  # vertices
+    ordered_at_once: int = 250_000  # vertices that are ordered by minimum degree in one call
+
+
+ORDERING_TUNING = OrderingTuning()
 
 
 class SingularMatrix(ArithmeticError):
@@ -72,8 +81,13 @@ def factorize(matrix: sparse.spmatrix, order: Ints | None = None) -> Callable[[F
     return factor.solve
 
 
-def elimination_order(edges: Edges, points: Floats, progress: Progress = SILENT) -> Ints:
-    """A fill-reducing order (n,) of the vertices at `points` (n, 3), which also suits the cache.
+def elimination_order(
+    edges: Edges,
+    points: Floats,
+    progress: Progress = SILENT,
+    tuning: OrderingTuning = ORDERING_TUNING,
+) -> Ints:
+    """Find a fill-reducing order (n,) of the vertices at `points` (n, 3) that suits the cache.
 
     Approximate minimum degree (Amestoy, Davis and Duff, 1996), within the pieces of a nested
     dissection if the mesh is large.
@@ -82,16 +96,16 @@ def elimination_order(edges: Edges, points: Floats, progress: Progress = SILENT)
     if cvxopt is None:  # SuperLU finds its own order for fill
         return csgraph.reverse_cuthill_mckee(graph(edges.low, edges.high, size)).astype(np.int64)
     progress()
-    if size < DISSECT_FROM:
+    if size < tuning.dissect_from:
         return _minimum_degree(cvxopt, edges.low, edges.high, size)
     groups = dissect(points, edges.low, edges.high, progress)
     order, places = stable_order(groups), np.empty(size, np.int64)
     places[order] = np.arange(size)
     low, high = np.sort([places[edges.low], places[edges.high]], axis=0)
-    for start in range(0, size, STRETCH):
+    for start in range(0, size, tuning.ordered_at_once):
         progress()
-        own = order[start : start + STRETCH]
-        inner = (start <= low) & (high < start + STRETCH)
+        own = order[start : start + tuning.ordered_at_once]
+        inner = (start <= low) & (high < start + tuning.ordered_at_once)
         own[:] = own[_minimum_degree(cvxopt, low[inner] - start, high[inner] - start, len(own))]
     return order[stable_order(groups[order])]
 

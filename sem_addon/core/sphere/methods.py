@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import SolverError
-from ..optimize.patches import HUGE
 from ..progress import Progress, ProgressCallback
 from ..settings import MapSettings
 from ..sparse.factor import SingularMatrix
 from ..support.arrays import Floats
-from .automatic import stages as auto
-from .automatic.attempts import MultiStart
+from .automatic.attempts import SphereProblem
+from .automatic.stages import solve
+from .automatic.tuning import SphereTuning
 from .batch import Batch, align_to_source, find_congruent
 from .conformal import conformal_map
 from .mirroring import symmetrize_start
@@ -23,16 +23,20 @@ def solve_batch(
     shares: Floats,
     rounding: Floats,
     settings: MapSettings,
+    tuning: SphereTuning,
     start: Floats | None,
     progress: ProgressCallback,
 ) -> tuple[Solution, list[Floats], Floats]:
-    """How it went, and each component's sphere and area error, which is infinite if it has none.
+    """Return how it went, and each component's sphere and area error, infinite if it has none.
 
-    `shares` and `rounding` are those of a `MultiStart`, and `start` that of `auto.solve`.
+    `shares` and `rounding` are those of a `SphereProblem`, and `start` that of `stages.solve`.
     """
-    (own := Progress(progress, stage="Preparing"))()
+    own = Progress(progress, stage="Preparing")
+    own()
     if settings.method == "auto":
-        solution, errors = _by_default(batch, shares, rounding, settings.quality, start, own)
+        solution, errors = _by_default(
+            batch, shares, rounding, settings.quality, tuning, start, own
+        )
     else:
         solution, errors = _by_the_paper(batch, settings, own), np.zeros(1)
     return solution, batch.source.points.split(align_to_source(batch, solution.points)), errors
@@ -43,26 +47,34 @@ def _by_default(
     shares: Floats,
     rounding: Floats,
     quality: str,
+    tuning: SphereTuning,
     start: Floats | None,
     progress: Progress,
 ) -> tuple[Solution, Floats]:
-    """Congruent components are solved once."""
+    """Solve by the Automatic method, once for each set of congruent components."""
     firsts, copies = find_congruent(batch.source)
     source, vertices, _ = batch.source.select(firsts)
-    if source.size > HUGE:  # it is never factorized whole, as a rule
+    if source.size > tuning.patches.huge:  # it is never factorized whole, as a rule
         source, order = source.localize(batch.vertices[vertices])
     else:
         source, order = source.reorder(batch.vertices[vertices], progress)
     coarsest = np.zeros(len(firsts))
     np.maximum.at(coarsest, copies, rounding)
-    search = MultiStart(
-        batch.vertices[vertices[order]], source, np.bincount(copies, shares), coarsest
+    vertices = vertices[order]
+    problem = SphereProblem(
+        batch.vertices[vertices],
+        source,
+        np.bincount(copies, shares),
+        coarsest,
+        tuning.stiffness(quality, bool(source.tied.any())) / tuning.balanced,
+        tuning.solid(quality),
+        tuning,
     )
-    auto.solve(search, quality, progress, None if start is None else start[vertices[order]])
-    points = search.points[np.argsort(order)[source.points.select(copies)[1]]]
-    stopped = "converged" if search.converged[np.isfinite(search.errors)].all() else "limit"
-    solution = Solution(points, stopped, search.history, search.sweeps, search.steps)
-    return solution, search.errors[copies]
+    best = solve(problem, quality, progress, None if start is None else start[vertices])
+    points = best.points[np.argsort(order)[source.points.select(copies)[1]]]
+    stopped = "converged" if best.converged[np.isfinite(best.errors)].all() else "limit"
+    solution = Solution(points, stopped, list(best.history), best.sweeps, best.steps)
+    return solution, best.errors[copies]
 
 
 def _by_the_paper(batch: Batch, settings: MapSettings, progress: Progress) -> Solution:

@@ -23,6 +23,7 @@ from ..settings import CheckSettings, MapSettings
 from ..sparse.factor import backend
 from ..summaries import EVEN, sphere_error, why_round_copy
 from ..support.arrays import Floats, Ints
+from .automatic.tuning import SPHERE_TUNING, SphereTuning
 from .report import Report, measure_union, summarize
 from .solver import SphereSolver
 from .subdivided import CageSpheres, untangle_subdivided
@@ -149,8 +150,9 @@ def map_mesh(
     progress: Progress,
     stored_in_place: bool = False,
     cage: bool = False,
+    tuning: SphereTuning = SPHERE_TUNING,
 ) -> SphereMap:
-    """`parameterize` for a mesh that is already validated.
+    """Do the work of `parameterize`, for a mesh that is already validated.
 
     With `stored_in_place`, the map also survives `Spheres.in_place` in single precision. As a
     `cage`, it gives up some evenness so as not to fold under Catmull-Clark subdivision.
@@ -158,7 +160,7 @@ def map_mesh(
     surface = prepare_surface(mesh, settings, progress.span(0, 0.05, "Checking the mesh"))
     surface.require(settings.strict, settings.skip_failed)
     progress.span(0.05, 1, "Preparing")()
-    solver = SphereSolver(surface, settings, stored_in_place)
+    solver = SphereSolver(surface, settings, stored_in_place, tuning=tuning)
     solver.run(progress.span(0.05, 0.7 if cage else 0.98, "Preparing"))
     found = CageSpheres(solver.points)
     if cage and settings.method == "auto":

@@ -11,7 +11,6 @@ from ..mesh.geometry import SPHERE_AREA
 from ..mesh.symmetry import Symmetry
 from ..optimize.domain import REFLECTION
 from ..optimize.newton import Newton
-from ..optimize.patches import HUGE
 from ..optimize.refine import FLOAT32, TOO_THIN, minimize, untangle, widen_thin_triangles
 from ..progress import Progress
 from ..repair.surface import Surface
@@ -20,15 +19,11 @@ from ..settings import MapSettings
 from ..support.arrays import Floats
 from ..support.pool import ProcessPool
 from ..support.segments import Segments
-from .automatic import stages as auto
-from .automatic.attempts import UNTANGLING
+from .automatic.tuning import SPHERE_TUNING, SphereTuning
 from .batch import Batch, align_to_source, make_batch
 from .methods import solve_batch
 from .mirroring import edges_differ, overlay_mirror_image
 from .sem import Solution
-
-BATCH = 20_000  # vertices of small parts that are solved together
-SUSPECT_ERROR = 0.02  # an area error above which symmetry may be to blame
 
 
 class SphereSolver:
@@ -44,10 +39,11 @@ class SphereSolver:
         settings: MapSettings,
         stored_in_place: bool,
         symmetry: Symmetry | None = None,
+        tuning: SphereTuning = SPHERE_TUNING,
     ) -> None:
         parts, mirror, union = surface.parts, surface.mirror, surface.union
         self.surface, self._parts = surface, parts
-        self.settings = settings
+        self.settings, self.tuning = settings, tuning
         self.in_place = stored_in_place
         self.symmetry = symmetry or pair_parts(parts, mirror)
         # The solver mirrors in y. This takes the surface's mirror there.
@@ -83,7 +79,10 @@ class SphereSolver:
         largest = max(sizes, default=0)
         solutions = {}
         # A huge part spreads its own work over the cores.
-        with ProcessPool(worthwhile=sum(sizes) - largest > BATCH / 2 and largest <= HUGE) as pool:
+        huge = largest > self.tuning.patches.huge
+        with ProcessPool(
+            worthwhile=sum(sizes) - largest > self.tuning.batch / 2 and not huge
+        ) as pool:
             tasks = map(self._task, groups)
             for number, solved in pool.map(solve_batch, tasks, sizes, progress):
                 solutions[number], spheres, self._errors[groups[number]] = solved
@@ -91,7 +90,9 @@ class SphereSolver:
                     self.points[index] = points
         self.solutions += [solutions[number] for number in range(len(groups))]
 
-    def _task(self, group: list[int]) -> tuple[Batch, Floats, Floats, MapSettings, Floats | None]:
+    def _task(
+        self, group: list[int]
+    ) -> tuple[Batch, Floats, Floats, MapSettings, SphereTuning, Floats | None]:
         parts = [self._parts[index] for index in group]
         points = Segments([len(part.vertices) for part in parts])
         partners = np.full(points.lengths.sum(), -1)
@@ -100,7 +101,8 @@ class SphereSolver:
                 own[:] = first + self.symmetry.of_part(index).partners
         batch = make_batch(parts, partners, self.turn)
         start = np.vstack([self._starts[i] for i in group]) @ self.turn if self._starts else None
-        return batch, batch.areas / self._area, self._rounding(batch), self.settings, start
+        shares = batch.areas / self._area
+        return batch, shares, self._rounding(batch), self.settings, self.tuning, start
 
     def _without_symmetry(self, progress: Progress) -> None:
         """Solve again, freely, where no symmetric map was found. Where none was asked for by name,
@@ -109,7 +111,8 @@ class SphereSolver:
         errors, points = self._errors.copy(), list(self.points)  # of the symmetric maps
         freed = np.isinf(errors) & (images >= 0)
         if self.settings.symmetry == "auto":
-            for index in np.flatnonzero((errors > SUSPECT_ERROR) & (images >= 0) & ~freed):
+            suspects = (errors > self.tuning.suspect_error) & (images >= 0) & ~freed
+            for index in np.flatnonzero(suspects):
                 part, image = self._parts[index], self._parts[images[index]]
                 freed[index] = edges_differ(part, image, symmetry.of_part(index))
         self.symmetry = symmetry.without_parts(freed)
@@ -127,11 +130,14 @@ class SphereSolver:
         held = 0
         for index in indices:
             size = len(self._parts[index].vertices)
-            alone = (size > auto.SMALL and not self._starts) or self.settings.method != "auto"
-            size = BATCH if alone else min(size, BATCH)
-            if held + size > BATCH:
+            alone = (
+                size > self.tuning.small and not self._starts
+            ) or self.settings.method != "auto"
+            size = self.tuning.batch if alone else min(size, self.tuning.batch)
+            if held + size > self.tuning.batch:
                 yield group
-                group, held = [], 0
+                group = []
+                held = 0
             group.append(index)
             held += size
         if group:
@@ -159,11 +165,13 @@ class SphereSolver:
 
     def _refine(self, batch: Batch, start: Floats, progress: Progress) -> tuple[Floats, Floats]:
         source, order = batch.source.reorder(batch.vertices)
-        solid = auto.solid_share(self.settings.quality)
+        quality, tuning = self.settings.quality, self.tuning
+        solid = tuning.solid(quality)
         newton = Newton(source, start[order], progress=progress, floating=True, solid=solid)
-        sound = untangle(newton, np.ones(len(batch.areas), bool), *UNTANGLING)
+        every = np.ones(len(batch.areas), bool)
+        sound = untangle(newton, every, tuning.untangling_stiffness, tuning.untangling_steps)
         newton.restart(newton.points)
-        schedule = auto.GRADUAL._replace(last=auto.stiffness(self.settings.quality, tied=True))
+        schedule = tuning.gradual._replace(last=tuning.stiffness(quality, tied=True))
         minimize(newton, schedule, progress, sound)
         sound = widen_thin_triangles(newton, schedule.last, self._rounding(batch), sound)
         points = align_to_source(batch, newton.points[np.argsort(order)])

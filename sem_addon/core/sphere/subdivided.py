@@ -16,7 +16,7 @@ from .report import measure_union, summarize
 from .solver import SphereSolver
 
 FEW_FOLDS = 4  # as at a vertex with two edges, which no map helps
-UNEVEN = 0.75  # with more area error, folds and a note serve better
+MOST_ERROR = 0.75  # with more area error, folds and a note serve better
 
 
 class CageSpheres(NamedTuple):
@@ -26,19 +26,21 @@ class CageSpheres(NamedTuple):
 
 
 def untangle_subdivided(solver: SphereSolver, progress: Progress) -> CageSpheres:
-    """The solver's spheres, moved so as to fold less under subdivision.
+    """Move the solver's spheres so that they fold less under subdivision.
 
     Even spheres twist the rings of thin limbs, which no small move undoes. Soft ones do not.
     """
-    found, settings = _untangle(solver, progress.span(0, 0.4)), solver.settings
+    settings = solver.settings
+    found = _untangle(solver, progress.span(0, 0.4))
     if found.folds <= FEW_FOLDS or settings.quality == "low_shear":
         return found
-    soft = SphereSolver(solver.surface, replace(settings, quality="low_shear"), solver.in_place)
+    softer = replace(settings, quality="low_shear")
+    soft = SphereSolver(solver.surface, softer, solver.in_place, tuning=solver.tuning)
     soft.run(progress.span(0.4, 0.6))
     other = _untangle(soft, progress.span(0.6, 1))._replace(moved=True)
     faces = measure_union(solver.surface.union, np.vstack(other.points))
     fair = (
-        summarize([faces])["weighted_sd"] < UNEVEN
+        summarize([faces])["weighted_sd"] < MOST_ERROR
         and soft.asymmetric_parts <= solver.asymmetric_parts
     )
     return other if fair and other.folds < WORTHWHILE * found.folds else found

@@ -34,8 +34,9 @@ def cores() -> int:
 class ProcessPool:
     """A context manager. With one core, or where children fail, the calls are made here."""
 
-    def __init__(self, worthwhile: bool) -> None:
-        """A child takes most of a second to start, which only longer work repays."""
+    def __init__(self, worthwhile: bool, spawn: Callable[..., Worker] = Worker) -> None:
+        """A child takes most of a second to `spawn`, which only longer work repays."""
+        self._spawn = spawn
         self._count = cores() if worthwhile and cores() > 1 else 0
         self._idle: list[Worker] = []
         self._busy: dict[Worker, Call] = {}
@@ -93,7 +94,7 @@ class ProcessPool:
             if self._idle:
                 (worker := self._idle.pop()).call(function, call[1])
             else:
-                worker = Worker(function, call[1], variables=ONE_THREAD)
+                worker = self._spawn(function, call[1], variables=ONE_THREAD)
             self._busy[worker] = call
             return True
         self._count = 0

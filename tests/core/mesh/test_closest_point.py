@@ -3,6 +3,7 @@ from hypothesis import given
 
 from sem_addon.core.mesh.queries.bvh import BVH
 from sem_addon.core.mesh.queries.closest_point import ClosestPointQuery
+from sem_addon.core.mesh.queries.tuning import SearchTuning
 from sem_addon.core.progress import Progress
 
 from ... import measures, shapes
@@ -76,13 +77,13 @@ def test_a_ray_along_an_edge_hits_and_one_out_of_reach_does_not():
     assert hits.distances.tolist() == [2, 2, np.inf] and hits.triangles[2] == -1
 
 
-def test_a_mesh_with_more_triangles_than_seeds_is_searched_as_well(monkeypatch):
-    monkeypatch.setattr("sem_addon.core.mesh.queries.closest_point.MOST_SEEDS", 400)
-    monkeypatch.setattr("sem_addon.core.mesh.queries.bvh.BRANCH", 500)
+def test_a_mesh_with_more_triangles_than_seeds_is_searched_as_well():
+    tuning = SearchTuning(most_seeds=400, sorted_at_once=500)
     tiny = 1e-3 * shapes.tetrahedron()[0], shapes.tetrahedron()[1]
     vertices, triangles = shapes.join(shapes.blob(2000), tiny)
     groups, ticks = 1 * (triangles[:, 0] >= 2000), []
-    search = ClosestPointQuery(vertices, triangles, groups, 0, Progress(lambda *_: ticks.append(0)))
+    progress = Progress(lambda *_: ticks.append(0))
+    search = ClosestPointQuery(vertices, triangles, groups, 0, progress, tuning=tuning)
     points, built = 1.05 * vertices[:2000:10], len(ticks)
     true = measures.distances(points, vertices, triangles)
     for exact, share in (True, 1), (False, 0.9):

@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 from hypothesis import given
-from hypothesis import strategies as st
 
 from sem_addon.core.mesh.geometry import unit
 from sem_addon.core.mesh.symmetry import Symmetry
@@ -26,7 +25,7 @@ def jittered(seed, shaken):
     return Newton(RestMesh.of(vertices, triangles), unit(vertices + noise * shaken[:, None]))
 
 
-@given(shapes.seeds, st.integers(0, COUNT - 1))
+@given(shapes.seeds, shapes.integers(0, COUNT - 1))
 def test_a_bad_spot_is_mended_and_the_rest_stays(seed, centre):
     vertices, triangles = shapes.ball(COUNT)
     nearness = vertices @ vertices[centre]

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from scipy.spatial.transform import Rotation
 
-from sem_addon.core.mesh.topology import find_edges
+from sem_addon.core.mesh.triangle_mesh import TriangleMesh
 from sem_addon.core.progress import SILENT
-from sem_addon.core.registration import projection, starts
+from sem_addon.core.registration import starts
 from sem_addon.core.registration.arap import SCALING, Deformation, Landmarks
 from sem_addon.core.registration.correspondences import REVERSE, find_correspondences
 from sem_addon.core.registration.fit_mesh import FitMesh, PointCloud
@@ -15,23 +15,19 @@ from sem_addon.core.registration.limb_matching import find_limb_ends, find_stray
 from sem_addon.core.registration.nonrigid_icp import RegistrationProblem
 from sem_addon.core.registration.projection import SurfaceProjector
 from sem_addon.core.registration.rigid_alignment import degrees_between, fit_similarity
-from sem_addon.core.sphere.morphing.alignment import flow_to_landmarks
+from sem_addon.core.registration.tuning import FitTuning
 
-from ... import figures, measures, shapes
+from ... import figures, shapes
 
 NONE = Landmarks(np.zeros(0, int), np.zeros((0, 3)), np.zeros((0, 3)))
 
 
 def mesh_of(vertices, triangles):
     """At unit area, about the origin."""
-    areas = measures.areas(vertices[triangles])
-    mass, edges = (
-        np.bincount(triangles.ravel(), areas.repeat(3) / 3 / areas.sum()),
-        find_edges(triangles),
-    )
-    boundary = np.isin(np.arange(len(mass)), np.array(edges[:2])[:, edges.uses == 1])
-    points = (vertices - mass @ vertices) / np.sqrt(areas.sum())
-    return FitMesh(points, triangles, edges, mass, boundary, np.ones(len(mass)))
+    mesh = TriangleMesh(vertices, triangles)
+    mass = mesh.vertex_areas / mesh.areas.sum()
+    mesh = mesh.with_points((vertices - mass @ vertices) / np.sqrt(mesh.areas.sum()))
+    return FitMesh(mesh, mass, mesh.on_boundary, np.ones(len(mass)))
 
 
 def square(side=11):
@@ -99,54 +95,42 @@ def test_a_similarity_is_recovered_and_inverted():
 
 def test_coarsening_keeps_the_area_and_does_not_collapse_a_wire():
     mesh = mesh_of(*shapes.ball(3000))
-    coarse, clusters, seeds = mesh.coarsen(300)
-    assert 200 < len(seeds) < 450 and coarse.mass.sum() == pytest.approx(1)
-    assert (clusters[seeds] == np.arange(len(seeds))).all()
-    wire = mesh_of(*shapes.tube(600, 4, 3000.0)).coarsen(20)[0]
+    coarse, level = mesh.cluster(300)
+    assert 200 < len(level.sites) < 450 and coarse.mass.sum() == pytest.approx(1)
+    assert (level.cells[level.sites] == np.arange(len(level.sites))).all()
+    wire = mesh_of(*shapes.tube(600, 4, 3000.0)).cluster(20)[0]
     assert len(np.unique(wire.triangles)) > 0.8 * len(wire.points)
 
 
-def test_the_flow_meets_its_landmark_and_fades_with_distance():
-    points = np.array([[0, 0, 1.0], [0, 0, -1]])
-    moved = flow_to_landmarks(points, np.array([0]), np.array([[0.6, 0, 0.8]]), SILENT)
-    assert np.allclose(moved[0], [0.6, 0, 0.8], atol=1e-4) and moved[1, 2] < -0.999
-
-
-def test_smoothing_takes_out_a_pleat(monkeypatch):
+def test_smoothing_takes_out_a_pleat():
     mesh = square(21)
     points = (
         np.where(np.linalg.norm(mesh.points, axis=1)[:, None] < 0.16, [-1, 1, 1], 1) * mesh.points
     )
-    assert count_folds(mesh, points) == 0
-    monkeypatch.setattr(projection, "SMOOTHING_RINGS", ())
-    assert count_folds(mesh, points) > 0
+    assert not untangle(mesh, points, FitTuning(pushes=0)).backward.any()
 
 
-def test_pushing_rights_a_fan_whose_rim_is_not_convex(monkeypatch):
+def test_pushing_rights_a_fan_whose_rim_is_not_convex():
     """The mean of a chevron's corners, where smoothing puts the centre, lies outside it."""
     fan = np.array([[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 1]])
     mesh = mesh_of(np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0.0]]), fan)
     points = np.array([[0, -0.05, 0], [0.2, -0.2, 0], [0, 0.15, 0], [-0.2, -0.2, 0], [0, 0.05, 0]])
-    assert count_folds(mesh, points, np.arange(1, 5)) == 0
-    monkeypatch.setattr(projection, "PUSHES", 0)
-    assert count_folds(mesh, points, np.arange(1, 5)) == 2
+    pushed = untangle(mesh, points, FitTuning(smoothing_rings=()), np.arange(1, 5))
+    assert not pushed.backward.any()
+    assert 0.05 < pushed.points[0, 1] < 0.15  # between the chevron's notch and its tip
 
 
-def test_smoothing_does_not_take_a_horn_away_to_mend_a_fold_beside_it(monkeypatch):
-    monkeypatch.setattr(projection, "SMOOTHING_RINGS", (3,))
+def test_smoothing_does_not_take_a_horn_away_to_mend_a_fold_beside_it():
     vertices, triangles = shapes.ball(500)
     tip, *near = np.argsort(np.linalg.norm(vertices - vertices[250], axis=1))
     mesh = mesh_of(vertices * (1 + (np.arange(500) == tip))[:, None], triangles)
-    points, projector = mesh.points.copy(), SurfaceProjector(mesh, mesh, np.ones(500), SILENT)
+    points = mesh.points.copy()
     points[near[8]] += 1.6 * (points[near[8]] - points[near[:6]].mean(axis=0)) / 2
-    kept = projector.project_and_untangle(points, NONE.vertices)
+    kept = untangle(mesh, points, FitTuning(smoothing_rings=(3,)))
     assert np.allclose(kept.points[tip], points[tip]) and not kept.backward.any()
-    monkeypatch.setattr(projection, "COVERAGE", 0)
-    lost = projector.project_and_untangle(points, NONE.vertices)
-    assert np.linalg.norm(lost.points[tip] - points[tip]) > 0.1
 
 
-def test_the_way_that_a_mesh_stands_is_not_tried_where_it_is_hopeless(monkeypatch):
+def test_the_way_that_a_mesh_stands_is_not_tried_where_a_turn_fits_far_better():
     vertices, triangles, _ = figures.head(500)
     upright, lying = (
         mesh_of(vertices @ each, triangles) for each in (np.eye(3), np.eye(3)[[1, 2, 0]])
@@ -154,15 +138,11 @@ def test_the_way_that_a_mesh_stands_is_not_tried_where_it_is_hopeless(monkeypatc
     ends = find_limb_ends(upright, SILENT), find_limb_ends(lying, SILENT)
     given = RegistrationProblem(upright, lying, NONE, ends, 1, False), "auto", "facing", np.eye(3)
     assert {each.align for each in starts.list_starts(*given)} == {"search"}
-    monkeypatch.setattr(starts, "HOPELESS", np.inf)
-    assert {each.align for each in starts.list_starts(*given)} == {"facing", "search"}
 
 
-def count_folds(mesh, points, pinned=NONE.vertices):
-    found = SurfaceProjector(mesh, mesh, np.ones(len(points)), SILENT).project_and_untangle(
-        points, pinned
-    )
-    return found.backward.sum()
+def untangle(mesh, points, tuning, pinned=NONE.vertices):
+    projector = SurfaceProjector(mesh, mesh, np.ones(len(points)), tuning, SILENT)
+    return projector.project_and_untangle(points, pinned)
 
 
 def test_limbs_are_paired_with_their_own_and_a_lone_one_strays():

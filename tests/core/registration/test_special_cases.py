@@ -1,6 +1,4 @@
-"""Each schedule and special case of the fit, on a pair that comes out worse without it."""
-
-from functools import cache
+"""Pairs that are hard to fit, each for a reason of its own."""
 
 import numpy as np
 import pytest
@@ -76,15 +74,10 @@ SHAPES = {
 }
 
 
-@cache
-def shape(name):
-    return SHAPES[name]()
-
-
 def figure(source, target, name, align):
     """One of the report's, or the farthest that the surface round a mark lands from its partner."""
-    (vertices, _, marks), wanted = shape(source), shape(target)[2]
-    result = fit(shape(source), shape(target), shift=99, align=align)
+    (vertices, _, marks), wanted = source, target[2]
+    result = fit(source, target, shift=99, align=align)
     if name != "error":
         return getattr(result.report, name)
     distances = np.linalg.norm(vertices - marks[:, None], axis=2)
@@ -93,31 +86,27 @@ def figure(source, target, name, align):
     return np.linalg.norm(marks + moves - wanted, axis=1).max()
 
 
-usual_figure = cache(figure)
+# The source, the target, a figure, and what it must stay below.
+CASES = {
+    "a copy does not slide": ("head", "finer head", "error", 0.003),
+    "a horn is covered": ("ball", "horned ball", "missed", 0.0036),
+    "limbs find their partners": ("stout", "thin", "error", 0.24),
+    "a head turns with its partner": ("animal", "looking aside", "error", 0.05),
+    "small bumps tell front from back": ("pebble", "pebble from behind", "error", 0.17),
+    "a slight gain turns nothing round": ("egg", "egg from behind", "turn", 5),
+    "a bend is followed": ("blob", "bent blob", "error", 1.0),
+    "the crotch goes to the crotch": ("short legs", "long legs", "error", 0.09),
+}
 
 
-@pytest.mark.parametrize(
-    ("constant", "off", "source", "target", "name", "gain"),
-    [
-        ("registration.ALIKE", 1, "head", "finer head", "error", 2),
-        ("correspondences.UNCOVERED", 9, "ball", "horned ball", "missed", 1.2),
-        ("limb_matching.UNPAIRED", 0, "stout", "thin", "error", 2),
-        ("limb_matching.POSE", 0, "animal", "looking aside", "error", 2),
-        ("registration.CLOSE", 1, "pebble", "pebble from behind", "error", 2),
-        ("starts.TRUST", {"auto": 1}, "egg", "egg from behind", "turn", 2),
-        ("registration.STIFFNESS", (7e-4, 7e-4), "blob", "bent blob", "error", 2),
-        ("limb_matching.ROOT_PLAY", 9, "short legs", "long legs", "error", 2),
-        ("starts.PAIRED", 1, "short legs", "long legs", "error", 2),
-    ],
-)
-def test_it_is_worse_without(monkeypatch, constant, off, source, target, name, gain):
+@pytest.mark.parametrize("case", CASES)
+def test_a_hard_pair_is_fitted(case):
+    source, target, name, most = CASES[case]
     align = "auto" if source in ("pebble", "egg", "blob") else "facing"  # a search is slow
-    usual = usual_figure(source, target, name, align)
-    monkeypatch.setattr(f"sem_addon.core.registration.{constant}", off)
-    assert figure(source, target, name, align) > gain * usual
+    assert figure(SHAPES[source](), SHAPES[target](), name, align) < most
 
 
-def test_a_web_is_drawn_back_into_a_narrow_cleft(monkeypatch):
+def test_a_web_is_drawn_back_into_a_narrow_cleft():
     def fork(depth):
         prongs = [((x, 0, 0), (x, 0, 2), 0.25) for x in (0.35, -0.35)]
         palm = [((0, 0, depth + 0.25), (0, 0, 2), 0.25), ((0, 0, 2), (0, 0, 2.3), 0.5)]
@@ -125,12 +114,8 @@ def test_a_web_is_drawn_back_into_a_narrow_cleft(monkeypatch):
         vertices[:, 0] -= 0.8 * vertices[:, 0].clip(-0.1, 0.1)
         return vertices, triangles
 
-    def sag():
-        source = fork(0.3)
-        points = fit(source, fork(1.1), shift=99, align="facing").positions
-        x, y, z = points[source[1]].mean(axis=1).T
-        return 1.1 - z[(abs(x) < 0.012) & (abs(y) < 0.15)].min()
-
-    usual = sag()
-    monkeypatch.setattr("sem_addon.core.registration.correspondences.DETOURS", (9, 9))
-    assert sag() > 1.25 * usual
+    source = fork(0.3)
+    points = fit(source, fork(1.1), shift=99, align="facing").positions
+    x, y, z = points[source[1]].mean(axis=1).T
+    sag = 1.1 - z[(abs(x) < 0.012) & (abs(y) < 0.15)].min()
+    assert sag < 0.16

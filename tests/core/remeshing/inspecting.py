@@ -7,7 +7,9 @@ from scipy.sparse import csgraph
 from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.progress import SILENT
 from sem_addon.core.remeshing.fitted.source import Lines, build_feature_mesh
+from sem_addon.core.remeshing.retopology import fit_new_mesh
 from sem_addon.core.repair.repair import repair
+from sem_addon.core.settings import RemeshSettings
 
 from ... import measures
 
@@ -49,3 +51,10 @@ def feature_mesh(vertices, triangles, guides=None, faces=1000):
     surface = repair(validate_mesh(vertices, triangles), SILENT, keep_handles=True)
     none = np.zeros((0, 2), int)
     return build_feature_mesh(surface, Lines(none, none if guides is None else guides), faces)[0]
+
+
+def retopologize_tuned(mesh, faces, tuning, **options):
+    """Make quads as `retopologize` does, with a tuning."""
+    no_edges = np.zeros((0, 2), int)
+    settings = RemeshSettings(faces=faces, **options)
+    return fit_new_mesh(validate_mesh(*mesh), settings, SILENT, Lines(no_edges, no_edges), tuning)

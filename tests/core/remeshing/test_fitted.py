@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 from sem_addon.core import Cancelled, MeshError, retopologize
-from sem_addon.core.remeshing.fitted import coarsening, source
 from sem_addon.core.remeshing.fitted.polygons import topology_signature
+from sem_addon.core.remeshing.fitted.tuning import RemeshTuning
 
 from ... import measures, shapes
-from .inspecting import face_areas, fanned
+from .inspecting import face_areas, fanned, retopologize_tuned
 
 VERTICES, TRIANGLES = BLOB = shapes.blob(1500, limbs=4, reach=1.5, width=0.3)
 patterns = st.sampled_from(["quads", "triangles"])
@@ -75,7 +75,7 @@ def test_loops_follow_a_marked_ring_and_a_border():
 
 
 @settings(max_examples=15)
-@given(st.integers(0, 2**32), st.integers(1, 7), st.integers(300, 1000))
+@given(shapes.seeds, st.integers(1, 7), shapes.integers(300, 1000))
 def test_a_marked_ring_stays_closed_in_any_face_order(seed, latitude, faces):
     vertices, triangles = shapes.globe()
     triangles = np.random.default_rng(seed).permutation(triangles)
@@ -103,7 +103,7 @@ def test_painted_regions_get_smaller_faces(pattern):
 
 def test_adaptivity_shrinks_the_faces_on_tips():
     def on_tips(adaptivity):
-        new = retopologize(*BLOB, "quads", 3000, adaptivity=adaptivity)
+        new = retopologize(*BLOB, "quads", 3000, adaptivity=adaptivity, sizing="even")
         return (np.linalg.norm(new.vertices / [1, 0.8, 1.2], axis=1) > 2.2).mean()
 
     assert on_tips(1) > 1.5 * on_tips(0)
@@ -155,18 +155,19 @@ def test_the_check_refuses_what_is_no_manifold():
     assert topology_signature(np.vstack([triangles[1:], triangles[0, ::-1]])) is None
 
 
-def test_a_large_source_is_remeshed_through_a_coarse_one_and_the_result_lies_on_it(monkeypatch):
-    monkeypatch.setattr(coarsening, "SITES", (2, 0))
-    monkeypatch.setattr(source, "DENSE", (0, 0))
+def test_a_large_source_is_remeshed_through_a_coarse_one_and_the_result_lies_on_it():
+    tuning = RemeshTuning(least_sites=0, dense_ratio=0, dense_from=0)
     mesh = shapes.blob(6000)
-    new = retopologize(*mesh, "quads", 400)
+    new = retopologize_tuned(mesh, 400, tuning)
     assert np.allclose(new.samples.interpolate(mesh[0]), new.vertices) and not new.notes
     assert measures.distances(mesh[0][::40], new.vertices, fanned(new.faces)).max() < 0.05
 
 
 def test_a_thin_rim_has_no_folded_face():
     vertices, triangles = shapes.ball(1500)
-    new = retopologize(vertices * [1, 0.7, 0.05], triangles, "quads", 500, sharp_angle=180)
+    new = retopologize(
+        vertices * [1, 0.7, 0.05], triangles, "quads", 500, sharp_angle=180, symmetrize=False
+    )
     corners = new.vertices[new.faces]
     normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
     outwards = corners / np.array([1, 0.7, 0.05]) ** 2

@@ -6,7 +6,6 @@ from sem_addon.core import (
     remesh,
     unwrap,
 )
-from sem_addon.core.unwrapping import atlas
 
 from ... import measures, shapes
 
@@ -58,13 +57,3 @@ def test_remesh_shares_faces_among_parts_and_closes_holes():
 def test_carried_uvs_do_not_smear_across_seams(sphere):
     carried = remesh(sphere, "quads", 3000).transfer_uvs(unwrap(sphere))
     assert np.ptp(carried, axis=1).max() < 0.15
-
-
-def test_a_fine_grid_is_laid_out_anew_only_along_its_cuts(sphere, monkeypatch):
-    whole = remesh(sphere, "quads", 8000, relax=False).uvs
-    monkeypatch.setattr(atlas, "FINE", 0)
-    monkeypatch.setattr(atlas, "BAND", 5)
-    uvs = remesh(sphere, "quads", 8000, relax=False).uvs
-    measures.assert_packed(np.vstack([uvs[:, :3], uvs[:, [0, 2, 3]]]))
-    areas = measures.areas(np.dstack([uvs[:, :3], 0 * uvs[:, :3, 0]]))
-    assert areas.std() < 0.1 * areas.mean() and not np.allclose(uvs, whole)

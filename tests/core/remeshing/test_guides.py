@@ -17,7 +17,7 @@ RING = 32 * 5 + np.c_[np.arange(32), (np.arange(32) + 1) % 32]
 
 def remesh(mesh, faces=600, options=None, **lines):
     subject = jobs.Subject(validate_mesh(*mesh), np.eye(3), None, "Ball", **lines)
-    chosen = RemeshSettings(faces=faces, topology="fitted", sizing="auto", **options or {})
+    chosen = RemeshSettings(faces=faces, **options or {"symmetry": "none"})
     return jobs.remesh(subject, chosen).remesh
 
 
@@ -30,7 +30,7 @@ def circle(centre, radius, turns=1.0):
 
 
 def test_guide_edges_are_followed_and_not_sharp():
-    new = retopologize(*GLOBE, "quads", 500, guides=RING)
+    new = retopologize(*GLOBE, "quads", 500, guides=RING, symmetry="none")
     assert count_loops(new.followed) == 1 and not len(new.sharp)
     assert np.allclose(new.vertices[new.followed, 2], GLOBE[0][RING[0, 0], 2])
     assert (new.match_edges(RING) >= 0).all() and (new.match_edges(RING + 64) == -1).all()
@@ -83,7 +83,7 @@ def test_a_seam_on_a_crease_stays_sharp():
     vertices, triangles, _ = shapes.box()
     pairs = np.array([(a, b) for a in range(8) for b in range(a)])
     edges = pairs[np.linalg.norm(np.diff(vertices[pairs], axis=1)[:, 0], axis=1) < 1.1]
-    new = retopologize(vertices, triangles, "quads", 200, guides=edges)
+    new = retopologize(vertices, triangles, "quads", 200, guides=edges, symmetry="none")
     assert len(new.sharp) == len(new.followed) > 48
 
 

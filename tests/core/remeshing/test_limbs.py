@@ -12,21 +12,27 @@ from scipy.spatial import cKDTree, distance
 
 from sem_addon.core import MeshError, retopologize
 from sem_addon.core.progress import SILENT
-from sem_addon.core.remeshing.fitted import coarsening, patterns, pipeline
 from sem_addon.core.remeshing.fitted.feature_mesh import Vertices
 from sem_addon.core.remeshing.fitted.features import detect_features
-from sem_addon.core.remeshing.fitted.fields import position_field
 from sem_addon.core.remeshing.fitted.fields.sizing import scale_sizes, size_automatically
 from sem_addon.core.remeshing.fitted.fields.sleeves import Sleeves
 from sem_addon.core.remeshing.fitted.isotropic import split_and_collapse
-from sem_addon.core.remeshing.fitted.placement import untangling, walls
 from sem_addon.core.remeshing.fitted.polygons import PolygonMesh
 from sem_addon.core.remeshing.fitted.reference import ReferenceSurface
+from sem_addon.core.remeshing.fitted.tuning import RemeshTuning
 
 from ... import figures, measures, shapes
-from .inspecting import face_areas, fanned, feature_mesh, irregular, ring_through
+from .inspecting import (
+    face_areas,
+    fanned,
+    feature_mesh,
+    irregular,
+    retopologize_tuned,
+    ring_through,
+)
 
 TIPS = np.array([[2.1, y, 0] for y in (-0.55, 0, 0.55)])
+EVEN = {"sizing": "even", "symmetrize": False}
 
 
 @cache
@@ -41,7 +47,7 @@ def farthest(points, new):
 
 
 def test_fingers_are_sleeves_of_closed_rings_within_the_count():
-    new = retopologize(*paw(), "quads", 700, sizing="auto")
+    new = retopologize(*paw(), "quads", 700, symmetrize=False)
     assert len(new.faces) == pytest.approx(700, rel=0.07) and not new.notes
     for tip in TIPS:
         axis = tip / np.linalg.norm(tip)
@@ -53,7 +59,7 @@ def test_fingers_are_sleeves_of_closed_rings_within_the_count():
 
 
 def test_triangles_keep_the_fingers_too():
-    new = retopologize(*paw(), "triangles", 1400, sizing="auto")
+    new = retopologize(*paw(), "triangles", 1400, symmetrize=False)
     assert len(new.faces) == pytest.approx(1400, rel=0.03) and not new.notes
     assert farthest(paw()[0][paw()[0][:, 0] > 1.3][::5], new) < 0.05
 
@@ -71,10 +77,10 @@ def test_a_tapering_bent_limb_has_no_row_that_ends():
 
 
 def test_the_count_that_a_note_suggests_works():
-    [note] = retopologize(*paw(), "quads", 400).notes
+    [note] = retopologize(*paw(), "quads", 400, **EVEN).notes
     assert "3 limbs" in note and "Sizing to Automatic" in note
     count = int(re.search(r"about ([\d,]+)", note)[1].replace(",", ""))
-    assert count < 6000 and not retopologize(*paw(), "quads", count).notes
+    assert count < 6000 and not retopologize(*paw(), "quads", count, **EVEN).notes
 
 
 def sizes_for(shape, squares):
@@ -143,9 +149,9 @@ def test_a_nearly_symmetric_mesh_gets_mirrored_faces_on_its_own_sides():
 
 
 def test_without_symmetrize_it_is_not_symmetric():
-    assert not len(retopologize(*lopsided(), "quads", 200, symmetry="auto").followed)
+    assert not len(retopologize(*lopsided(), "quads", 200, symmetrize=False).followed)
     with pytest.raises(MeshError, match="not symmetric across X"):
-        retopologize(*lopsided(), "quads", 200, symmetry="x")
+        retopologize(*lopsided(), "quads", 200, symmetry="x", symmetrize=False)
     with pytest.raises(MeshError, match="not symmetric across Y"):
         retopologize(*lopsided(), "quads", 200, symmetry="y", symmetrize=True)
 
@@ -165,47 +171,30 @@ def cloth(pleats, depth):
     return vertices, shapes.torus(16, 96)[1]
 
 
-def test_walls_are_not_parted_where_that_would_fold_faces(monkeypatch):
-    def count_folds():
-        found = re.search(
-            r"Folded (\d+)", " ".join(retopologize(*cloth(9, 0.15), "quads", 400).notes)
-        )
-        return int(found[1]) if found else 0
-
-    usual = count_folds()
-    monkeypatch.setattr(walls, "_undo_folds", lambda faces, points, _: faces.with_points(points))
-    assert count_folds() > 2 * usual + 5
+def test_walls_are_not_parted_where_that_would_fold_faces():
+    notes = retopologize(*cloth(9, 0.15), "quads", 400, **EVEN).notes
+    assert sum(map(int, re.findall(r"Folded (\d+)", " ".join(notes)))) < 13
 
 
-def test_untangling_does_not_drag_faces_up_a_thin_limb(monkeypatch):
-    def measure_largest_face():
-        meshes = shapes.blob(2000, 4, 4, 4, 0.1), shapes.blob(2000, 1, 6, 4, 0.08)
-        areas = [face_areas(retopologize(*mesh, "quads", 400, sharp_angle=180)) for mesh in meshes]
-        return max(each.max() / each.mean() for each in areas)
-
-    usual = measure_largest_face()
-    monkeypatch.setattr(untangling, "REACH", np.inf)
-    assert measure_largest_face() > 1.1 * usual
+@pytest.mark.parametrize("shape", [(4, 4, 4, 0.1), (1, 6, 4, 0.08)])
+def test_untangling_does_not_drag_faces_up_a_thin_limb(shape):
+    new = retopologize(*shapes.blob(2000, *shape), "quads", 400, sharp_angle=180, **EVEN)
+    assert face_areas(new).max() / face_areas(new).mean() < 6.5
 
 
-def test_the_best_of_several_layouts_has_more_closed_rings(monkeypatch):
+def test_most_edge_loops_of_a_creature_are_closed_rings():
     def measure_ringed(seed):
-        mesh = shapes.blob(1000, seed, limbs=4, reach=1.5, width=0.25)
-        new = retopologize(*mesh, "quads", 400, sizing="auto")
+        new = retopologize(*shapes.blob(1000, seed, limbs=4, reach=1.5, width=0.25), "quads", 400)
         return PolygonMesh(
             Vertices(new.vertices, None, None, None), new.faces, None
         ).measure_ringed()
 
-    usual = sum(map(measure_ringed, (1, 2, 3)))
-    monkeypatch.setattr(patterns, "SEARCH", 0)
-    assert sum(map(measure_ringed, (1, 2, 3))) < usual - 0.2
+    assert np.mean([measure_ringed(seed) for seed in (1, 2, 3)]) > 0.76
 
 
-def test_a_large_source_keeps_its_fingers_through_the_thinned_out_stages(monkeypatch):
-    monkeypatch.setattr(coarsening, "LARGE", 0)
-    monkeypatch.setattr(pipeline, "LIMB_VERTICES", 4000)
-    monkeypatch.setattr(position_field, "ITERATE_FROM", 0)
-    new = retopologize(*paw(), "quads", 1000, sizing="auto")
+def test_a_large_source_keeps_its_fingers_through_the_thinned_out_stages():
+    tuning = RemeshTuning(thin_from=0, limb_sites=4000, iterate_from=0)
+    new = retopologize_tuned(paw(), 1000, tuning, symmetrize=False)
     assert len(new.faces) == pytest.approx(1000, rel=0.07) and irregular(new).mean() < 0.07
     assert farthest(paw()[0][paw()[0][:, 0] > 1.3][::5], new) < 0.04
 

@@ -17,6 +17,7 @@ from sem_addon.core.remeshing.fitted.isotropic import remesh_isotropic
 from sem_addon.core.remeshing.fitted.placement.untangling import scaled_jacobians
 from sem_addon.core.remeshing.fitted.polygons import PolygonMesh, to_triangles
 from sem_addon.core.remeshing.fitted.reference import ReferenceSurface
+from sem_addon.core.remeshing.fitted.tuning import RemeshTuning
 
 from ... import measures, shapes
 from .inspecting import feature_mesh
@@ -58,7 +59,7 @@ def test_a_cylinder_of_twelve_cells_round_has_a_lattice_without_dislocations():
     mesh = mesh.with_points(mesh.points * [3 / np.pi, 3 / np.pi, 1])
     frames = field_of(mesh)
     jumps = np.zeros(mesh.triangles.size, complex)
-    jumps[mesh.real_edges] = frames.solve_positions(0, SILENT).jumps
+    jumps[mesh.real_edges] = frames.solve_positions(0, RemeshTuning(), SILENT).jumps
     jumps = frames.antisymmetrize(jumps)
     turns = frames.turns.reshape(-1, 3)
     charges = (jumps.reshape(-1, 3) * (-1j) ** (np.cumsum(turns, axis=1) - turns)).sum(axis=1)
@@ -117,17 +118,16 @@ def test_a_loop_that_crosses_itself_is_no_ring():
 @given(shapes.any_surfaces(), st.integers(5, 60))
 def test_coarsening_keeps_the_topology(shape, sites):
     mesh = feature_mesh(*shape)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(coarsening, "SITES", (0, sites))
-        coarse = coarsening.coarsen(mesh, np.pi, 10, SILENT)
+    tuning = RemeshTuning(sites_per_face=0, least_sites=sites)
+    coarse = coarsening.coarsen_source(mesh, np.pi, 10, tuning, SILENT)
     before, after = (measures.topology(to_triangles(each).corners) for each in (mesh, coarse))
     assert before[0] == after[0] and len(before[1]) == len(after[1])
 
 
-def test_coarsening_keeps_creases_and_marks_them(monkeypatch):
-    monkeypatch.setattr(coarsening, "SITES", (0, 300))
-    vertices, triangles = shapes.tube(100, 60, 6.0)
-    coarse = coarsening.coarsen(feature_mesh(vertices, triangles), np.radians(40), 300, SILENT)
+def test_coarsening_keeps_creases_and_marks_them():
+    mesh = feature_mesh(*shapes.tube(100, 60, 6.0))
+    tuning = RemeshTuning(sites_per_face=1, least_sites=0)
+    coarse = coarsening.coarsen_source(mesh, np.radians(40), 300, tuning, SILENT)
     assert coarse.size < 900 and set(coarse.curves.ravel()) == {FREE, CREASE}
     assert (coarse.curves == CREASE).sum() == 2 * 2 * 60
 

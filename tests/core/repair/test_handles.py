@@ -9,7 +9,6 @@ from sem_addon import core
 from sem_addon.core.jobs.stored import StoredMap, pack, unpack
 from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.progress import SILENT
-from sem_addon.core.repair import cutting
 from sem_addon.core.settings import MapSettings
 from sem_addon.core.sphere.parameterize import prepare_surface
 from sem_addon.core.sphere.sampling.sampler import closing_notes
@@ -82,8 +81,8 @@ def test_the_uses_say_what_became_of_the_handle(ring):
     sphere, ball = ring[2], core.parameterize(*shapes.ball(100))
     assert core.remesh(sphere, "quads", 100).notes == closing_notes(sphere.spheres.surface.parts)
     assert "Cut 1 handle" in core.remesh(sphere, "quads", 100).notes[0]
-    assert "source's 1 handle: 24 faces" in core.morph(sphere, ball).notes[0]
-    assert "target's 1 handle" in core.morph(ball, sphere).notes[0]
+    assert "source's 1 handle: 24 faces" in core.morph(sphere, ball, fit=False).notes[0]
+    assert "target's 1 handle" in core.morph(ball, sphere, fit=False).notes[0]
     assert np.isfinite(core.geometry_image(sphere, 9).positions).all()
 
 
@@ -102,9 +101,8 @@ def test_cuts_leave_one_sphere_and_whole_polygons_whatever_the_holes(across, alo
         assert (quads[:, [0, 2]] == quads[:, [3, 4]]).all() or part.inside_out
 
 
-def test_too_many_handles_are_refused_or_skipped(monkeypatch):
-    monkeypatch.setattr(cutting, "MAX_HANDLES", 5)
-    mesh = shapes.join(sieve(2, 3)[:2], shapes.ball(20))
-    with pytest.raises(core.MeshError, match=r"6 handles.*At most 5"):
+def test_too_many_handles_are_refused_or_skipped():
+    mesh = shapes.join(sieve(28, 36)[:2], shapes.ball(20))
+    with pytest.raises(core.MeshError, match=r"1,008 handles.*At most 1,000"):
         core.parameterize(*mesh, handles="cut")
     assert core.parameterize(*mesh, handles="cut", skip_failed=True).report.parts == 1

@@ -96,7 +96,7 @@ def test_debris_is_set_aside_and_still_gets_a_result():
     result = parameterize(vertices, triangles)
     measures.assert_bijective(result.positions, TRIANGLES)
     assert np.array_equal(result.positions[[size, size + 1]], result.positions[[a, 77]])
-    uvs = unwrap(result)
+    uvs = unwrap(result, "atlas")
     assert np.array_equal(uvs[-3], uvs[9, ::-1])
     assert not measures.areas(uvs[-2:]).any()
 
@@ -119,7 +119,7 @@ def test_holes_are_capped_and_only_real_faces_count():
     error = measures.area_error(vertices[triangles], result.positions[triangles])
     assert result.report.weighted_sd == pytest.approx(error) and error < 0.01
     assert result.report.mean == pytest.approx(1, abs=0.02)
-    uvs = unwrap(result)
+    uvs = unwrap(result, "atlas", margin=0)
     measures.assert_packed(uvs)
     assert measures.areas(uvs).sum() > 0.97
 
@@ -150,6 +150,14 @@ def test_cutting_where_the_refusal_points_is_a_cure():
     [problem] = check(vertices, triangles)
     cut = shapes.without(vertices, triangles, np.isin(np.arange(len(vertices)), problem.edges))
     assert counts(*cut) == {"holes": 2}
+
+
+def test_check_allows_handles_unless_told_to_refuse_them():
+    [cut], [refusal] = (
+        check(*shapes.torus(), **options) for options in ({}, {"handles": "refuse"})
+    )
+    assert cut.repair == "Cut 1 handle"
+    assert (refusal.kind, refusal.repair) == ("handles", "")
 
 
 def test_a_one_sided_surface_is_refused():

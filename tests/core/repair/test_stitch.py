@@ -30,7 +30,7 @@ def test_a_ring_that_closes_along_one_edge_is_a_sphere():
     assert parameterize(*mesh).report.folds == 0
 
 
-@given(st.integers(0, 10_000), st.sampled_from([0.3, 0.5, 0.7]), st.booleans())
+@given(shapes.seeds, st.sampled_from([0.3, 0.5, 0.7]), st.booleans())
 def test_voxels_are_never_one_sided_however_they_are_wound(seed, share, scrambled):
     random = np.random.default_rng(seed)
     vertices, triangles = skin(random.random((4, 4, 4)) < share)

@@ -1,5 +1,3 @@
-import importlib
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,8 +5,11 @@ from scipy.spatial import cKDTree
 
 from sem_addon.core import Cancelled, round_copy
 from sem_addon.core.mesh.input import validate_mesh
+from sem_addon.core.progress import SILENT
 from sem_addon.core.repair.repair import repair
 from sem_addon.core.rounding.copying import Copier
+from sem_addon.core.rounding.round_copy import STUCK, RoundTuning, make_round_copy
+from sem_addon.core.settings import RoundSettings
 
 from ... import measures, shapes
 
@@ -39,7 +40,7 @@ MESHES = {
 
 @pytest.mark.parametrize("name", MESHES)
 def test_the_copy_is_the_same_surface_and_its_sphere_a_ball(name):
-    copy = round_copy(*MESHES[name])
+    copy = round_copy(*MESHES[name], symmetry="none")
     assert_same_surface(copy, *MESHES[name])
     assert_ball(copy)
     assert len(copy.faces) < 30_000 and not copy.report.notes
@@ -108,11 +109,10 @@ def test_it_can_be_cancelled():
         round_copy(*MESHES["box"], progress=lambda _, fraction: fraction < 0.5)
 
 
-def test_a_poor_copy_is_solved_on_after_its_faces_are_used_up(monkeypatch):
-    module = importlib.import_module("sem_addon.core.rounding.round_copy")
-    monkeypatch.setattr(module, "MOST_TRIANGLES", 0)
-    mesh = shapes.blob(500, 0, 6, 20, 0.1)
-    monkeypatch.setattr(module, "POOR", 1)
-    usual = round_copy(*mesh).report.weighted_sd
-    monkeypatch.setattr(module, "POOR", np.inf)
-    assert round_copy(*mesh).report.weighted_sd > usual
+def test_a_copy_keeps_to_its_budget_and_says_if_it_is_poor():
+    mesh = validate_mesh(*shapes.blob(500, 0, 6, 20, 0.1))
+    tuning = RoundTuning(most_triangles=0, most_growth=2)
+    copy = make_round_copy(mesh, RoundSettings(), SILENT, tuning=tuning)
+    assert len(mesh.triangles) < len(copy.faces) <= 2 * len(mesh.triangles)
+    assert measures.folds(copy.positions, copy.faces) == 0
+    assert STUCK in copy.report.notes

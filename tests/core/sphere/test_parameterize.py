@@ -8,8 +8,13 @@ from hypothesis import given
 from scipy.spatial.transform import Rotation
 
 from sem_addon.core import Cancelled, MeshError, SolverError, parameterize
-from sem_addon.core.sparse import factor
-from sem_addon.core.sphere.automatic import stages as auto
+from sem_addon.core.mesh.input import validate_mesh
+from sem_addon.core.progress import SILENT
+from sem_addon.core.repair.repair import repair
+from sem_addon.core.settings import MapSettings
+from sem_addon.core.sphere.parameterize import describe_spheres
+from sem_addon.core.sphere.solver import SphereSolver
+from sem_addon.core.sphere.subdivided import CageSpheres
 
 from ... import measures, shapes
 
@@ -137,26 +142,21 @@ def test_scipy_alone_gives_the_same(monkeypatch):
     assert parameterize(*mesh, method="sem").report.weighted_sd < 0.1
 
 
-def test_a_bad_map_is_an_error(monkeypatch):
-    solve = auto.solve
-
-    def spoiled(search, *arguments):
-        solve(search, *arguments)
-        search.points[0] *= -1
-
-    monkeypatch.setattr(auto, "solve", spoiled)
+def test_a_bad_map_is_an_error():
+    vertices, triangles = shapes.ball(50)
+    solver = SphereSolver(repair(validate_mesh(vertices, triangles)), MapSettings(), False)
+    folded = np.vstack([-vertices[:1], vertices[1:]])
     with pytest.raises(SolverError, match="check for folds"):
-        parameterize(*shapes.ball(50))
+        describe_spheres(solver, CageSpheres([folded]), SILENT)
 
 
-def test_running_out_of_memory_is_explained(monkeypatch):
-    def fail(*_):
-        raise MemoryError
+def test_running_out_of_memory_is_explained():
+    def run_out(_, fraction):
+        if fraction > 0.1:
+            raise MemoryError
 
-    for backend in factor._Cholmod, factor._SuperLU:
-        monkeypatch.setattr(backend, "update", fail)
     with pytest.raises(MemoryError, match="decimate"):
-        parameterize(*shapes.ball(50))
+        parameterize(*shapes.ball(50), progress=run_out)
 
 
 def test_progress_rises_to_one_and_can_cancel():

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from sem_addon.core import parameterize
 from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.repair.plain import recognize_sound_sphere
-from sem_addon.core.sphere.automatic import stages as auto
+from sem_addon.core.sphere.batch import find_congruent, make_batch
 
 from ... import measures, shapes
 
@@ -21,16 +21,14 @@ def test_parts_that_are_solved_together_never_fold(first, second, seed):
     assert sphere.spheres.is_fold_free() and sphere.report.folds == 0
 
 
-def test_congruent_parts_are_solved_once_and_each_faces_its_own_way(monkeypatch):
-    solve, sizes = auto.solve, []
-    monkeypatch.setattr(
-        auto, "solve", lambda s, *rest: sizes.append(s.source.size) or solve(s, *rest)
-    )
+def test_congruent_parts_are_solved_once_and_each_faces_its_own_way():
     vertices, triangles = shapes.blob(40)
     turns = Rotation.random(6, random_state=0).as_matrix()
     copies = [((vertices @ turn + 9 * k) * (1 + k), triangles) for k, turn in enumerate(turns)]
-    spheres = parameterize(*shapes.join(*copies)).positions.reshape(6, -1, 3)
-    assert sizes == [40]
+    sphere = parameterize(*shapes.join(*copies))
+    firsts, originals = find_congruent(make_batch(sphere.spheres.surface.parts).source)
+    assert (firsts.tolist(), originals.tolist()) == ([0], [0] * 6)
+    spheres = sphere.positions.reshape(6, -1, 3)
     assert np.allclose(spheres, spheres[0] @ turns[0].T @ turns, atol=1e-6)
 
 

@@ -106,7 +106,7 @@ def test_half_a_model_gets_half_the_sphere_and_half_the_square():
     half, border = sphere.positions[: len(vertices)], abs(vertices[:, 0]) < 1e-6
     assert (half[border, 0] == 0).all() and (half[~border, 0] > 0).all()
     assert np.array_equal(whole.mirror(half), sphere.positions) and not sphere.report.repairs
-    sides = np.sign(core.unwrap(sphere)[: len(triangles), :, 0].mean(axis=1) - 0.5)
+    sides = np.sign(core.unwrap(sphere, "atlas")[: len(triangles), :, 0].mean(axis=1) - 0.5)
     assert len(set(sides)) == 1
 
 

@@ -1,99 +1,115 @@
 """Work that is spread over the cores."""
 
 import os
+import signal
 import subprocess
 import sys
+import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from sem_addon import worker
 from sem_addon.core import Cancelled, parameterize
-from sem_addon.core.optimize import patches
-from sem_addon.core.sphere import methods, solver
-from sem_addon.core.sphere.automatic import multilevel
+from sem_addon.core.progress import SILENT
+from sem_addon.core.sphere.automatic.tuning import SphereTuning
 from sem_addon.core.support import pool
 
 from ... import shapes
+from ..sphere.automatic.tuned import map_tuned, scale_down
+
+BLOBS = [shapes.blob(40, seed) for seed in range(8)]
+PEBBLES = shapes.join(*((points + 9 * k, faces) for k, (points, faces) in enumerate(BLOBS)))
+WORK = {  # a mesh, and a tuning under which it is worth spreading
+    "pebbles": (PEBBLES, SphereTuning(batch=100)),
+    "huge": (shapes.blob(4000, reach=0.3), scale_down(1400)),
+}
 
 
 @pytest.fixture
 def children(monkeypatch):
-    """Every child that is started, on a machine of two cores."""
-    started, popen = [], subprocess.Popen
-    monkeypatch.setattr(pool, "cores", lambda: 2)
-    monkeypatch.setattr(
-        worker.subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1]
-    )
-    return started
+    """Allow two cores, and give a function that lists every child that it has seen so far."""
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    listing = Path(f"/proc/self/task/{threading.get_native_id()}/children")
+    if pool.cores() < 2 or not listing.exists():
+        pytest.skip("needs two cores, and Linux's list of a thread's children")
+    earlier, seen = set(listing.read_text().split()), set()
+
+    def look():
+        seen.update(map(int, set(listing.read_text().split()) - earlier))
+        return seen
+
+    return look
 
 
-@pytest.fixture
-def pebbles(monkeypatch):
-    monkeypatch.setattr(solver, "BATCH", 100)
-    blobs = [shapes.blob(40, seed) for seed in range(8)]
-    return shapes.join(*((points + 9 * k, faces) for k, (points, faces) in enumerate(blobs)))
+def assert_ended(processes):
+    assert processes
+    for process in processes:
+        with pytest.raises(ProcessLookupError):
+            os.kill(process, 0)
 
 
-@pytest.fixture
-def huge(monkeypatch):
-    monkeypatch.setattr(methods, "HUGE", 2000)
-    monkeypatch.setattr(multilevel, "FEWEST", 300)
-    monkeypatch.setattr(patches, "PATCH", 700)
-    return shapes.blob(4000, reach=0.3)
+def on_one_core(name, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    return map_tuned(*WORK[name])
 
 
-def on_one_core(mesh, monkeypatch):
-    monkeypatch.setattr(pool, "cores", lambda: 1)
-    return parameterize(*mesh)
-
-
-@pytest.mark.parametrize("name", ["pebbles", "huge"])
-def test_two_cores_give_the_very_map_of_one(name, children, request, monkeypatch):
-    mesh = request.getfixturevalue(name)
-    spread, alone = parameterize(*mesh), on_one_core(mesh, monkeypatch)
-    assert len(children) == 2 and None not in [child.poll() for child in children]
+@pytest.mark.parametrize("name", WORK)
+def test_two_cores_give_the_very_map_of_one(name, children, monkeypatch):
+    spread = map_tuned(*WORK[name], lambda *_: children())
+    alone = on_one_core(name, monkeypatch)
+    assert len(children()) == 2
+    assert_ended(children())
     assert np.array_equal(spread.positions, alone.positions)
     assert spread.report.history == alone.report.history
 
 
-@pytest.mark.parametrize("name", ["pebbles", "huge"])
-def test_progress_names_the_work_and_not_the_children(name, children, request):
+@pytest.mark.parametrize("name", WORK)
+def test_progress_names_the_work_and_not_the_children(name, children):
     stages = []
-    parameterize(*request.getfixturevalue(name), progress=lambda stage, _: stages.append(stage))
-    assert children and stages[-1] == "Done"
+    map_tuned(*WORK[name], lambda stage, _: stages.append(stage) or children())
+    assert children()
+    assert stages[-1] == "Done"
     assert not {"", "Starting", "Done"} & set(stages[:-1])
 
 
-def test_the_work_of_a_child_that_dies_is_done_again(children, pebbles, monkeypatch):
-    sphere = parameterize(*pebbles, progress=lambda *_: [child.kill() for child in children])
-    assert children
-    assert np.array_equal(sphere.positions, on_one_core(pebbles, monkeypatch).positions)
+def test_the_work_of_a_child_that_dies_is_done_again(children, monkeypatch):
+    killed = set()
+
+    def kill_children(*_):
+        for child in set(children()) - killed:
+            os.kill(child, signal.SIGKILL)
+            killed.add(child)
+
+    sphere = map_tuned(*WORK["pebbles"], kill_children)
+    assert killed
+    assert np.array_equal(sphere.positions, on_one_core("pebbles", monkeypatch).positions)
 
 
-def test_no_child_is_needed(children, pebbles, monkeypatch):
+def test_no_child_is_needed(children):
     def refuse(*_, **__):
         raise PermissionError
 
-    monkeypatch.setattr(worker.subprocess, "Popen", refuse)
-    sphere = parameterize(*pebbles)
-    assert np.array_equal(sphere.positions, on_one_core(pebbles, monkeypatch).positions)
+    with pool.ProcessPool(worthwhile=True, spawn=refuse) as calls:
+        results = calls.map(lambda x, progress: x * x, [(2,), (3,), (4,)], [1, 1, 1], SILENT)
+        assert dict(results) == {0: 4, 1: 9, 2: 16}
 
 
-def test_a_cancel_ends_the_children(children, pebbles):
+def test_a_cancel_ends_the_children(children):
     with pytest.raises(Cancelled):
-        parameterize(*pebbles, progress=lambda *_: not children)
-    assert children and None not in [child.poll() for child in children]
+        map_tuned(*WORK["pebbles"], lambda *_: not children())
+    assert_ended(children())
 
 
 def test_a_small_mesh_starts_no_child(children):
-    parameterize(*shapes.blob(1500))
-    assert not children
+    parameterize(*shapes.blob(1500), progress=lambda *_: children())
+    assert not children()
 
 
 def test_the_usual_variable_limits_the_cores(monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(3), raising=False)
-    for limit, count in ("1", 1), ("8", 3), ("", 3):
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    most = min(usable, pool.MOST)
+    for limit, count in ("1", 1), ("999", most), ("", most):
         monkeypatch.setenv("OMP_NUM_THREADS", limit)
         assert pool.cores() == count
     monkeypatch.setattr(sys, "executable", "/opt/studio/studio")

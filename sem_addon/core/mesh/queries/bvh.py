@@ -12,10 +12,8 @@ from ...progress import SILENT, Progress
 from ...support.arrays import Bools, Floats, Ints
 from ..geometry import cross, dot, gather
 from ..topology import expand_ranges
+from .tuning import SEARCH_TUNING, SearchTuning
 
-LEAF = 3  # the most triangles in a leaf
-BRANCH = 250_000  # triangles that are sorted at a time
-PAIRS = 30_000  # of a query and a box, tested at a time, which keeps the work in the cache
 SLACK = 1e-9  # of a triangle: a ray along a shared edge must not slip between the two
 
 # Whether each query (k,) may meet the box with these lowest and highest corners (3, k).
@@ -31,11 +29,18 @@ class Hits(NamedTuple):
 class BVH:
     """A complete binary tree of axis-aligned boxes, split at the median of the centroids."""
 
-    def __init__(self, vertices: Floats, triangles: Ints, progress: Progress = SILENT) -> None:
-        self._corners, self._progress = gather(vertices, triangles), progress
-        self._order = _sort_by_medians(self._corners.mean(axis=1).T, progress)
+    def __init__(
+        self,
+        vertices: Floats,
+        triangles: Ints,
+        progress: Progress = SILENT,
+        tuning: SearchTuning = SEARCH_TUNING,
+    ) -> None:
+        self._progress, self._tuning = progress, tuning
+        self._corners = gather(vertices, triangles)
+        self._order = _sort_by_medians(self._corners.mean(axis=1).T, tuning, progress)
         starts, counts = np.zeros(1, np.int64), np.array([len(triangles)])
-        while counts.max() > LEAF:
+        while counts.max() > tuning.leaf_triangles:
             starts = np.column_stack([starts, starts + counts // 2]).ravel()
             counts = np.diff(starts, append=len(triangles))
         self._leaves = starts, counts
@@ -56,7 +61,7 @@ class BVH:
         stack = [(0, np.arange(count), np.zeros(count, np.int64))]
         while stack:
             depth, queries, nodes = stack.pop()
-            if len(queries) > PAIRS:
+            if len(queries) > self._tuning.pairs_at_once:
                 half = len(queries) // 2
                 stack.append((depth, queries[half:], nodes[half:]))
                 stack.append((depth, queries[:half], nodes[:half]))
@@ -125,11 +130,11 @@ class BVH:
         return Hits(np.where(found < 0, np.inf, nearest), found, weights.clip(0, 1))
 
 
-def _sort_by_medians(points: Floats, progress: Progress) -> Ints:
-    """The order (m,) of the points (m, 3) in the leaves of a balanced k-d tree."""
+def _sort_by_medians(points: Floats, tuning: SearchTuning, progress: Progress) -> Ints:
+    """Find the order (m,) of the points (m, 3) in the leaves of a balanced k-d tree."""
     progress.tick()
-    if len(points) <= BRANCH:
-        return cKDTree(points, LEAF, compact_nodes=False).indices
+    if len(points) <= tuning.sorted_at_once:
+        return cKDTree(points, tuning.leaf_triangles, compact_nodes=False).indices
     middle, widest = len(points) // 2, np.ptp(points[::16], axis=0).argmax()
     halves = np.split(np.argpartition(points[:, widest], middle), [middle])
-    return np.concatenate([own[_sort_by_medians(points[own], progress)] for own in halves])
+    return np.concatenate([own[_sort_by_medians(points[own], tuning, progress)] for own in halves])

@@ -13,12 +13,7 @@ from ...support.arrays import Floats, Ints
 from ..geometry import cross, dot, opposite_edges, unit
 from ..topology import Edges, expand_ranges, find_edges, find_twins, rank_keys
 from .bvh import BVH
-
-SEEDS = 2  # for each triangle, on average
-MOST_SEEDS = 500_000  # about
-WALK = 6  # steps from a seed's triangle, or more where seeds are shared
-RIVALS = 24  # seeds that are weighed where the nearest faces the wrong way
-CHUNK = 25_000  # points at a time, which keeps the work in the cache
+from .tuning import SEARCH_TUNING, SearchTuning
 
 
 class SurfacePoints(NamedTuple):
@@ -42,11 +37,13 @@ class ClosestPointQuery:
         seeds: int = 50_000,
         progress: Progress = SILENT,
         edges: Edges | None = None,
+        tuning: SearchTuning = SEARCH_TUNING,
     ) -> None:
         """`seeds` is their least number. `progress` also ticks during later searches. `edges` are
         the triangles', if they are at hand."""
         self.vertices, self.triangles, self._groups = vertices, triangles, groups
-        self._columns, self._progress = np.ascontiguousarray(vertices.T), progress
+        self._progress, self._tuning = progress, tuning
+        self._columns = np.ascontiguousarray(vertices.T)
         progress.tick()
         edges = edges or find_edges(triangles)
         progress.tick()
@@ -58,13 +55,11 @@ class ClosestPointQuery:
             sides = opposite_edges(self._columns.take(triangles[some].T, axis=1))
             vectors, squares = cross(sides[:, 1], sides[:, 2]).T / 2, dot(sides, sides)
             self.normals[some], areas[some] = unit(vectors), np.linalg.norm(vectors, axis=1)
-            apex[some], longest[some] = (
-                squares.argmax(axis=0),
-                np.sqrt(squares.max(axis=0)) + 1e-300,
-            )
+            apex[some] = squares.argmax(axis=0)
+            longest[some] = np.sqrt(squares.max(axis=0)) + 1e-300
 
         # Rows of seeds run along each triangle's longest side.
-        count = max(seeds, min(SEEDS * len(triangles), MOST_SEEDS))
+        count = max(seeds, min(tuning.seeds_per_triangle * len(triangles), tuning.most_seeds))
         step = max(np.sqrt(2 * areas.sum() / count), longest.sum() / count)
         along = (longest / step).astype(np.int64) + 1
         rows = (2 * areas / longest / step).astype(np.int64) + 1
@@ -74,7 +69,7 @@ class ClosestPointQuery:
             if groups is not None:
                 skipped[rank_keys(groups)[0]] = False
             counts[skipped & (counts == 1)] = 0
-        self._steps = int(WALK * max(len(triangles) / count, 1) ** 0.5)
+        self._steps = int(tuning.walk_steps * max(len(triangles) / count, 1) ** 0.5)
         progress.tick()
         own, ranks = expand_ranges(0 * counts, counts)
         up, aside = 1 - np.sqrt((ranks + 0.5) / counts[own]), (0.5 + ranks * 0.618034) % 1
@@ -87,7 +82,7 @@ class ClosestPointQuery:
 
     @cached_property
     def bvh(self) -> BVH:
-        return BVH(self.vertices, self.triangles, self._progress)
+        return BVH(self.vertices, self.triangles, self._progress, self._tuning)
 
     def find(
         self,
@@ -96,7 +91,7 @@ class ClosestPointQuery:
         normals: Floats | None = None,
         exact: bool = True,
     ) -> SurfacePoints:
-        """The closest point on the surface to each of `points` (k, 3).
+        """Find the closest point on the surface to each of `points` (k, 3).
 
         With `normals` (k, 3), a point prefers the side of a thin wall that faces as it does.
         Without `exact`, the search is several times as fast, and a few points in a hundred end in
@@ -105,7 +100,7 @@ class ClosestPointQuery:
         keys = self._keys(points, groups)
         pieces = [
             self._descend(keys[some], None if normals is None else normals[some])
-            for some in self._progress.batches(len(keys), CHUNK)
+            for some in self._progress.batches(len(keys), self._tuning.points_at_once)
         ]
         found = SurfacePoints(*map(np.concatenate, zip(*pieces, strict=True)))
         if exact:
@@ -142,13 +137,12 @@ class ClosestPointQuery:
         return np.column_stack([points, self._apart * groups])
 
     def _descend(self, keys: Floats, normals: Floats | None) -> SurfacePoints:
-        points, found = (
-            keys[:, :3].T.copy(),
-            self.seed_triangles[self._tree.query(keys, eps=0.1)[1]],
-        )
+        points = keys[:, :3].T.copy()
+        found = self.seed_triangles[self._tree.query(keys, eps=0.1)[1]]
         if normals is not None:
             wrong = np.flatnonzero(dot(self.normals[found].T, normals.T) < 0)
-            distances, rivals = self._tree.query(keys[wrong], min(RIVALS, len(self.seed_triangles)))
+            count = min(self._tuning.rival_seeds, len(self.seed_triangles))
+            distances, rivals = self._tree.query(keys[wrong], count)
             rivals = self.seed_triangles[rivals.reshape(len(wrong), -1 if len(wrong) else 1)]
             facing = np.einsum("krc,kc->kr", self.normals[rivals], normals[wrong]) > 0
             facing &= distances.reshape(rivals.shape) < (self._apart or np.inf)

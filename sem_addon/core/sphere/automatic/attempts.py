@@ -45,7 +45,9 @@ class SphereProblem:
         """Make a problem of their own for some components (k,)."""
         rest, vertices, _ = self.rest.select(components)
         shares, rounding = self.shares[components], self.rounding[components]
-        return replace(self, vertices=self.vertices[vertices], rest=rest, shares=shares, rounding=rounding)
+        return replace(
+            self, vertices=self.vertices[vertices], rest=rest, shares=shares, rounding=rounding
+        )
 
     def start_newton(self, points: Floats, floating: bool) -> Newton:
         """Start an iteration from the maps `points` (n, 3)."""
@@ -124,7 +126,9 @@ def attempt(
 
     costs = np.where(sound, cost(newton.area_error(), newton.shear()), np.inf)
     better = costs < cost(best.errors, best.shears)[components]
-    return _keep(problem, best.add_steps(energies, components), newton, components, better, converged)
+    return _keep(
+        problem, best.add_steps(energies, components), newton, components, better, converged
+    )
 
 
 def continue_penalty(

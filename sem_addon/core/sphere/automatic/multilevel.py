@@ -1,4 +1,4 @@
-"""The start for a huge component: a coarse stand-in's map, carried up and swept by multigrid."""
+"""The start for a huge component: a coarse level's map, carried up and swept by multigrid."""
 
 from __future__ import annotations
 
@@ -23,20 +23,20 @@ from ...progress import Progress
 from ...sparse.iterative import conjugate_gradients, laplacian_matrix, make_jacobi, make_two_grid
 from ...support.arrays import Floats
 from ..sem import stretch_weights
-
-CELL, FEWEST = 40, 15_000  # fine vertices for each coarse one, and the fewest coarse ones
-SMOOTHING, SMOOTHING_ITERATIONS = 1.5, 25  # the diffusion's time, in cell areas
-SWEEPS, SWEEP_ITERATIONS = 2, 8
+from .tuning import SphereTuning
 
 
 class Hierarchy:
-    """The `fine` source of one component at `vertices` (n, 3), and the `coarse` one at
+    """The `fine` rest mesh of one component at `vertices` (n, 3), and the `coarse` one at
     `coarse_vertices` (k, 3). Large caps and a mirror carry over."""
 
-    def __init__(self, vertices: Floats, fine: RestMesh, progress: Progress) -> None:
+    def __init__(
+        self, vertices: Floats, fine: RestMesh, tuning: SphereTuning, progress: Progress
+    ) -> None:
         self.fine = fine
+        self._tuning = tuning
         size, triangles = fine.size, fine.triangles
-        self._count = max(size / CELL, FEWEST)
+        self._count = max(size / tuning.cell_vertices, tuning.least_coarse_vertices)
         self._mass = vertex_areas(triangles, fine.areas / fine.areas.sum(), size)
         virtual = fine.importance != 1
         large = np.bincount(triangles[virtual, 2], fine.areas[virtual], size)
@@ -73,18 +73,20 @@ class Hierarchy:
         return RestMesh(triangles, size, areas, shapes, importance, symmetry=symmetry)
 
     def carry_up(self, points: Floats, progress: Progress) -> Floats:
-        """A fine map (n, 3) from the coarse one's `points` (k, 3): linear in each cell, and then
-        smoothed by one implicit step of diffusion."""
+        """Prolong the coarse map `points` (k, 3) to a fine one (n, 3), and smooth that by
+        one implicit step of diffusion."""
         points = self._level.prolong(points, self.coarse.importance == 1)
         progress()
         laplacian = laplacian_matrix(self.fine.edges, self.fine.laplacian, self.fine.size)
-        matrix = self._screen(laplacian, self._count / SMOOTHING)
-        loads, jacobi = -(laplacian @ points), make_jacobi(matrix)
-        return unit(points + _solve(matrix, loads, SMOOTHING_ITERATIONS, jacobi, progress))
+        matrix = self._screen(laplacian, self._count / self._tuning.smoothing_time)
+        loads = -(laplacian @ points)
+        steps = self._tuning.smoothing_iterations
+        return unit(points + _solve(matrix, loads, steps, make_jacobi(matrix), progress))
 
     def sweep(self, points: Floats, progress: Progress) -> Floats:
-        """The map (n, 3) after SEM's iteration on the whole sphere at once, in space."""
-        for done in range(SWEEPS):
+        """Improve the map (n, 3) by SEM's iteration on the whole sphere at once, in space."""
+        tuning = self._tuning
+        for done in range(tuning.fine_sweeps):
             weights = stretch_weights(self.fine, points)
             progress()
             laplacian = laplacian_matrix(self.fine.edges, weights, self.fine.size)
@@ -94,8 +96,8 @@ class Hierarchy:
             # The sphere's own eigenvalue. With less, the lowest modes overshoot.
             matrix = self._screen(laplacian, 2 * SPHERE_AREA)
             cycle = make_two_grid(matrix, self._level.cells)
-            points = unit(points + _solve(matrix, loads, SWEEP_ITERATIONS, cycle, progress))
-            progress((done + 1) / SWEEPS)
+            points = unit(points + _solve(matrix, loads, tuning.sweep_iterations, cycle, progress))
+            progress((done + 1) / tuning.fine_sweeps)
         return points
 
     def _screen(self, laplacian: sparse.csr_matrix, factor: float) -> sparse.csr_matrix:

@@ -129,7 +129,9 @@ def from_coarse_level(problem: SphereProblem, best: BestMaps, progress: Progress
     del levels
     schedule = tuning.patched if balanced else tuning.patched._replace(last=tuning.balanced)
     span = progress.span(0.3, 1, "Evening out areas")
-    return attempt(problem, replace(best, floating=False), problem.components, start, schedule, span)
+    return attempt(
+        problem, replace(best, floating=False), problem.components, start, schedule, span
+    )
 
 
 def from_halves(problem: SphereProblem, best: BestMaps, progress: Progress) -> BestMaps:

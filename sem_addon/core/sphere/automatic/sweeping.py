@@ -19,8 +19,8 @@ from ..sem import stretch_energy, stretch_weights
 
 RADIUS = 1.1
 MAX_SWEEPS = 14
-NEAR = 0.2  # the area error from which the weights hardly change, and old factors serve
-GOOD = 0.1  # an area error at large from which Newton's steps gain more than sweeps
+REFACTOR_ABOVE = 0.2  # an area error. Below it the weights hardly change, and old factors serve
+ENOUGH_ERROR = 0.1  # an area error at large from which Newton's steps gain more than sweeps
 
 
 class SweptMap(NamedTuple):
@@ -33,13 +33,15 @@ class SweptMap(NamedTuple):
 
 def swept_start(source: RestMesh, progress: Progress) -> tuple[SweptMap, list[float]]:
     """Sweep from the conformal map. Returns the most even sweep, and the stretch energy of each."""
-    best, least, history = SweptMap(None, np.inf, np.inf), np.inf, []
+    best = SweptMap(None, np.inf, np.inf)
+    least = np.inf
+    history = []
     with suppress(SingularMatrix):
         points = symmetrize_start(source, conformal_map(source, RADIUS, progress.span(0, 0.2), 0))
         hemispheres: list[Hemisphere] = []
         factorized_at = np.inf
         for _ in range(MAX_SWEEPS):
-            fresh = factorized_at > NEAR
+            fresh = factorized_at > REFACTOR_ABOVE
             factorized_at = least if fresh else factorized_at
             points = _sweep(source, points, hemispheres, fresh, progress)
             areas = triangle_areas(points, source.triangles)
@@ -54,7 +56,7 @@ def swept_start(source: RestMesh, progress: Progress) -> tuple[SweptMap, list[fl
                 real = source.importance == 1
                 own = (error, roughness) if real.all() else _errors(source, areas, real)
                 best, least = SweptMap(points, *own), error
-            if not pays or error**2 - roughness**2 < GOOD**2:
+            if not pays or error**2 - roughness**2 < ENOUGH_ERROR**2:
                 break
     return best, history
 

@@ -1,5 +1,7 @@
 """The numbers that steer the Automatic method."""
 
+# ruff: noqa: RUF009  (the schedules are tuples, and so safe as defaults)
+
 from __future__ import annotations
 
 from dataclasses import dataclass
@@ -64,7 +66,15 @@ class SphereTuning:
     )
     # For a map that is nearly even already, as an open sheet's start is.
     warm: PenaltySchedule = PenaltySchedule(
-        Barrier, 60, balanced, 0.02, growth=8, damping=2, steps=12, stage_steps=6, goal=2 * settled_error
+        Barrier,
+        60,
+        balanced,
+        0.02,
+        growth=8,
+        damping=2,
+        steps=12,
+        stage_steps=6,
+        goal=2 * settled_error,
     )
     # From a coarser mesh's map. More stiffness than is needed would put ripples in a texture.
     refined: PenaltySchedule = warm._replace(
@@ -72,25 +82,55 @@ class SphereTuning:
     )
     # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
     fast: PenaltySchedule = PenaltySchedule(
-        Barrier, 1000, 8 * balanced, 0.3, advance_at=0, growth=33, damping=3, caution=40, local_steps=True, steps=40, goal=settled_error
+        Barrier,
+        1000,
+        8 * balanced,
+        0.3,
+        advance_at=0,
+        growth=33,
+        damping=3,
+        caution=40,
+        local_steps=True,
+        steps=40,
+        goal=settled_error,
     )
     # Limbs do likewise, but must pass through every stiffness, or their rings lock.
     staged: PenaltySchedule = PenaltySchedule(
-        Barrier, 250, 1.5 * balanced, 0.015, advance_at=np.inf, damping=1.5, caution=40, steps=10, stage_steps=2
+        Barrier,
+        250,
+        1.5 * balanced,
+        0.015,
+        advance_at=np.inf,
+        damping=1.5,
+        caution=40,
+        steps=10,
+        stage_steps=2,
     )
     limbed: PenaltySchedule = staged._replace(
-        first=16, last=2.5 * balanced, growth=5.1, tolerance=0.03, caution=35, steps=30, goal=locked_error
+        first=16,
+        last=2.5 * balanced,
+        growth=5.1,
+        tolerance=0.03,
+        caution=35,
+        steps=30,
+        goal=locked_error,
     )
-    relax: PenaltySchedule = PenaltySchedule(Elastic, 30, 100, 0.015, caution=40, steps=1, stage_steps=2)
+    relax: PenaltySchedule = PenaltySchedule(
+        Elastic, 30, 100, 0.015, caution=40, steps=1, stage_steps=2
+    )
     # Which minimum a locked map is in shows while it is still soft, so only the best is finished.
     reweighted: PenaltySchedule = PenaltySchedule(
         Elastic, 30, 100, 0.004, advance_at=np.inf, steps=4, stage_steps=4
     )
-    trial: PenaltySchedule = PenaltySchedule(Barrier, 8, 200, 0.01, growth=5, steps=4, stage_steps=4)
+    trial: PenaltySchedule = PenaltySchedule(
+        Barrier, 8, 200, 0.01, growth=5, steps=4, stage_steps=4
+    )
     finish: PenaltySchedule = PenaltySchedule(
         Barrier, 250, 2 * balanced, 0.004, growth=6, damping=2, steps=10, stage_steps=10
     )
-    patched: PenaltySchedule = PenaltySchedule(Barrier, balanced, 25 * balanced, CLOSE, by_patches=True)
+    patched: PenaltySchedule = PenaltySchedule(
+        Barrier, balanced, 25 * balanced, CLOSE, by_patches=True
+    )
     stiffening: PenaltySchedule = PenaltySchedule(Barrier, 5 * balanced, exact, 0.002)
 
     def stiffness(self, quality: str, tied: bool) -> float:

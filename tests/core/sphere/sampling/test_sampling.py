@@ -57,7 +57,7 @@ def test_a_folded_sphere_cannot_be_sampled():
             use(folded)
 
 
-@given(st.integers(1000, 9000), st.sampled_from([cube_grid, geodesic_grid]))
+@given(shapes.integers(1000, 9000), st.sampled_from([cube_grid, geodesic_grid]))
 def test_grids_are_spheres_with_about_the_count_asked(count, make):
     points, faces = make(count)
     measures.assert_sphere_topology(faces)
