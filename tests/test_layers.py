@@ -79,7 +79,8 @@ def test_imports_look_down(entry):
         if entry_of(module) == entry != entry_of(other)
         and HEIGHTS[entry_of(other)] >= HEIGHTS[entry]
     ]
-    assert not wrong and entry in HEIGHTS
+    assert not wrong
+    assert entry in HEIGHTS
 
 
 def test_no_modules_import_each_other_in_a_circle():

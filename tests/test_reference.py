@@ -25,9 +25,13 @@ ATLAS = "--uv-layout", "atlas", "--margin", 0, "--symmetry", "none", "--jobs", 2
 
 def assert_good_atlas(vertices, triangles, uvs, sphere_error):
     atlas = judge_uv(vertices, triangles, uvs)
-    assert atlas.folds == 0 and uvs.min() >= 0 and uvs.max() <= 1 and atlas.cover <= 1 + 1e-6
+    assert atlas.folds == 0
+    assert uvs.min() >= 0
+    assert uvs.max() <= 1
+    assert atlas.cover <= 1 + 1e-6
     if len(vertices) >= 500:
-        assert atlas.cover >= 0.95 and atlas.weighted_sd <= max(0.03, 4 * sphere_error)
+        assert atlas.cover >= 0.95
+        assert atlas.weighted_sd <= max(0.03, 4 * sphere_error)
 
 
 @pytest.mark.parametrize("name", [name for name in TABLE if int(TABLE[name]["vertices"]) < 15_000])
@@ -39,7 +43,8 @@ def test_closed_meshes(name):
     assert (verdict.folds, verdict.cover) == (0, 1)
     ball = reference.tool("judge_looks.py", "judge_ball")(*mesh, sphere.positions)
     assert sphere.report.spherical_sd == pytest.approx(ball.error, rel=0.01, abs=1e-5)
-    assert sphere.report.roundness == pytest.approx(ball.volume) and ball.volume > 0.5
+    assert sphere.report.roundness == pytest.approx(ball.volume)
+    assert ball.volume > 0.5
     if name in BOTH_AREAS:
         assert verdict.weighted_sd <= 1.5 * float(BOTH_AREAS[name]["flat_error"])
         assert ball.error <= 1.3 * float(BOTH_AREAS[name]["error"])
@@ -54,14 +59,18 @@ def test_closed_meshes(name):
 
 def test_the_papers_method_matches_its_table_2():
     report = parameterize(*reference.mesh("david"), method="sem").report
-    assert abs(report.mean - 1) <= 5e-4 and report.sd <= 1.1e-2 and report.folds == 0
+    assert abs(report.mean - 1) <= 5e-4
+    assert report.sd <= 1.1e-2
+    assert report.folds == 0
     assert 5e-3 <= 4 * np.pi - report.energy <= 8e-3
 
 
 def test_exact_quality():
     mesh = reference.mesh("david")
     verdict = judge_sphere(*mesh, parameterize(*mesh, quality="exact").positions)
-    assert verdict.folds == 0 and verdict.weighted_sd <= 5e-5 and verdict.shear <= 1.7
+    assert verdict.folds == 0
+    assert verdict.weighted_sd <= 5e-5
+    assert verdict.shear <= 1.7
 
 
 def test_polygon_files(tmp_path):
@@ -83,9 +92,11 @@ def test_messy_files_are_mapped_or_refused(tmp_path):
     assert len(by_file) == 21
     for name, line in by_file.items():
         if name in NO_SPHERES:
-            assert line["status"] == "refused" and "handle" in line["message"]
+            assert line["status"] == "refused"
+            assert "handle" in line["message"]
         else:
-            assert line["status"] == "ok" and line["report"]["folds"] == 0
+            assert line["status"] == "ok"
+            assert line["report"]["folds"] == 0
     # The knob's thin neck has many local minima, and rounding decides between them.
     for name, spread in ("duck.glb", 1.1), ("lcd_knob.stl", 1.3):
         twin = parameterize(*reference.mesh(name.split(".")[0]), symmetry="none").report

@@ -13,7 +13,8 @@ from .. import measures, shapes
 def test_a_switch_is_true_or_false(value):
     with pytest.raises(ValueError, match="strict must be True or False"):
         MapSettings(strict=value)
-    assert MapSettings(strict=np.True_).strict is True and MapSettings(strict=0).strict is False
+    assert MapSettings(strict=np.True_).strict is True
+    assert MapSettings(strict=0).strict is False
 
 
 def test_numpy_false_cancels():

@@ -69,8 +69,8 @@ def _draft(sources: Sources, settings: RoundSettings, density: DensitySettings, 
         new = add_successor(mesh, source, modifiers.unapplied(source, modifiers.BENDING))
         ball_shading.remove(new)
         with editing(new) as edit:
-            corners = None if settings.fuse else copy._corners
-            polygons = snapshot.subject.mesh.polygons[copy._corners.triangles[::3]]
+            corners = None if settings.fuse else copy.corner_samples
+            polygons = snapshot.subject.mesh.polygons[copy.corner_samples.triangles[::3]]
             carrying.faces(edit, old, polygons)
             lost = carrying.attributes(
                 edit, source, snapshot.loops, copy.samples, polygons, corners
@@ -78,7 +78,7 @@ def _draft(sources: Sources, settings: RoundSettings, density: DensitySettings, 
             if corners is None:
                 carrying.mark_sharp(edit, result.sharp)
             else:
-                carrying.normals(edit, old, snapshot.loops, corners, copy._reversed)
+                carrying.normals(edit, old, snapshot.loops, corners, copy.reversed_faces)
             carrying.shape_keys(edit, old, carrying.sampled_offsets(old, copy.samples))
             layout = LayoutSettings("pelt" if settings.fuse else "none")
             mapping.write(

@@ -51,7 +51,8 @@ def test_parts_that_lie_apart_are_bridged():
 def test_a_symmetric_mesh_gets_a_symmetric_skin():
     fused = fuse(shapes.mirrored_blob(200), symmetry="auto")
     points = fused.mesh.vertices
-    assert fused.symmetry == "x" and cKDTree(points).query(points * [-1, 1, 1])[0].max() < 1e-9
+    assert fused.symmetry == "x"
+    assert cKDTree(points).query(points * [-1, 1, 1])[0].max() < 1e-9
 
 
 @settings(max_examples=20)
@@ -63,7 +64,9 @@ def test_any_voxels_become_one_solid_with_a_manifold_boundary(seed):
     solid = voxels.fill_cavities(voxels.make_well_composed(voxels.bridge(given)[0]))
     lattice, quads = voxels.extract_boundary(solid)
     euler, border = measures.topology(quads)
-    assert solid[given].all() and not len(border) and euler <= 2
+    assert solid[given].all()
+    assert not len(border)
+    assert euler <= 2
     triangles = quads[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
     assert measures.volume(lattice * 1.0, triangles) == pytest.approx(solid.sum())
     assert [each.kind for each in core.check(lattice, triangles)] in ([], ["handles"])

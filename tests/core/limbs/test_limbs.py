@@ -66,7 +66,8 @@ def test_a_person_has_five_tips_with_their_lengths(person):
     vertices, triangles, ends = person
     sleeves, tips = find_limbs(vertices, triangles)
     distances = np.linalg.norm(vertices[[tip.vertex for tip in tips], None] - ends, axis=2)
-    assert sorted(distances.argmin(1)) == [0, 1, 2, 3, 4] and distances.min(1).max() < 0.45
+    assert sorted(distances.argmin(1)) == [0, 1, 2, 3, 4]
+    assert distances.min(1).max() < 0.45
     for hand in distances.argmin(0)[1:3]:
         assert tips[hand].length == pytest.approx(1.7 - 0.36, abs=0.15)
     assert np.sum([sleeve.inside for sleeve in sleeves], axis=0).max() == 1
@@ -77,7 +78,8 @@ def test_a_person_falls_into_head_trunk_limbs_and_hands(person):
     labels = parts_of(vertices, triangles).labels
     places = np.vstack([ends, [[0.8, 0, 2.2], [-0.8, 0, 2.2], [0, 0, 1.5], [0, -0.4, 2.2]]])
     found = labels[np.linalg.norm(vertices[triangles[:, 0], None] - places, axis=2).argmin(0)]
-    assert len(set(found[:-1])) == 8 and found[-1] == found[-2]
+    assert len(set(found[:-1])) == 8
+    assert found[-1] == found[-2]
     assert len(parts_of(vertices, triangles, least=0.3).joints) == 0
 
 
@@ -105,7 +107,8 @@ def test_a_drum_is_not_thin_along_its_rims():
 def test_any_surface_gives_sound_limbs(mesh):
     sleeves, tips = find_limbs(*mesh)
     for sleeve in sleeves:
-        assert (np.diff(sleeve.rings.levels) > 0).all() and (np.diff(sleeve.rings.areas) > 0).all()
+        assert (np.diff(sleeve.rings.levels) > 0).all()
+        assert (np.diff(sleeve.rings.areas) > 0).all()
         assert sleeve.field[sleeve.tip] <= sleeve.rings.levels[0]
     assert all(tip.length > 0 for tip in tips)
     assert (measure_thickness(*mesh) > 0).all()

@@ -15,7 +15,8 @@ def test_the_point_is_on_the_surface_and_none_is_nearer(mesh, seed):
     points = vertices[triangles[random.integers(len(triangles), size=200)]].mean(axis=1)
     points += random.normal(size=points.shape) * random.choice([0.01, 0.1, 3], (200, 1))
     found = ClosestPointQuery(vertices, triangles).find(points)
-    assert found.weights.min() >= 0 and np.allclose(found.weights.sum(axis=1), 1)
+    assert found.weights.min() >= 0
+    assert np.allclose(found.weights.sum(axis=1), 1)
     corners = vertices[triangles[found.triangles]]
     assert np.allclose(np.einsum("kj,kjc->kc", found.weights, corners), found.positions)
     excess = np.linalg.norm(found.positions - points, axis=1) - measures.distances(points, *mesh)
@@ -49,7 +50,9 @@ def test_the_exact_search_finds_what_the_walk_misses():
         np.linalg.norm(nearest.find(queries, exact=each).positions - queries, axis=1) - true
         for each in (False, True)
     )
-    assert abs(exact).max() < 1e-12 and 0 < (rough > 1e-9).mean() < 0.1 and rough.max() < 0.05
+    assert abs(exact).max() < 1e-12
+    assert 0 < (rough > 1e-9).mean() < 0.1
+    assert rough.max() < 0.05
 
 
 @given(shapes.any_surfaces(), shapes.seeds)
@@ -74,7 +77,8 @@ def test_a_ray_meets_the_first_triangle_in_its_way(mesh, seed):
 def test_a_ray_along_an_edge_hits_and_one_out_of_reach_does_not():
     cube, origins = BVH(*shapes.box()[:2]), np.array([[0.5, 0.5, 3], [0, 0, 3], [0.5, 0.5, 3]])
     hits = cube.cast(origins, np.tile([0, 0, -1.0], (3, 1)), np.array([9, 9, 1.5]))
-    assert hits.distances.tolist() == [2, 2, np.inf] and hits.triangles[2] == -1
+    assert hits.distances.tolist() == [2, 2, np.inf]
+    assert hits.triangles[2] == -1
 
 
 def test_a_mesh_with_more_triangles_than_seeds_is_searched_as_well():
@@ -90,4 +94,5 @@ def test_a_mesh_with_more_triangles_than_seeds_is_searched_as_well():
         found = search.find(points, np.zeros(200, int), exact=exact)
         assert np.isclose(np.linalg.norm(found.positions - points, axis=1), true).mean() >= share
     assert groups[search.find(points, np.ones(200, int), exact=False).triangles].all()
-    assert len(search.seeds) < 1000 and 0 < built < len(ticks)
+    assert len(search.seeds) < 1000
+    assert 0 < built < len(ticks)

@@ -31,7 +31,8 @@ def grid(count):
 def test_the_limit_surface_of_a_regular_grid_is_the_cubic_spline():
     mesh = grid(6)
     matrix, quads = catmull_clark(mesh.triangles, mesh.polygons, 49, 2, True)
-    assert [len(each) for each in quads] == [144, 576] and np.allclose(matrix.sum(axis=1), 1)
+    assert [len(each) for each in quads] == [144, 576]
+    assert np.allclose(matrix.sum(axis=1), 1)
     weights = matrix[24].toarray().reshape(7, 7)[2:5, 2:5]
     assert weights == pytest.approx(np.outer([1, 4, 1], [1, 4, 1]) / 36)
 
@@ -57,7 +58,8 @@ def test_uvs_are_steadied_within_their_outline():
         lifted = np.column_stack([points, np.ones(len(points))])
         return folds(lifted, mesh._replace(triangles=corners.reshape(-1, 3)), smooth_border=False)
 
-    assert flipped(before) > 4 * flipped(after) and flipped(after) <= 2 * flips
+    assert flipped(before) > 4 * flipped(after)
+    assert flipped(after) <= 2 * flips
     border = ~inner[mesh.triangles]
     assert np.array_equal(after[border], before[border])
     assert (np.linalg.det(after[:, 1:] - after[:, :1]) > 0).all()

@@ -71,5 +71,6 @@ def test_a_thin_triangle_of_a_large_layout_is_widened_within_the_plane():
     inside = (x % 1 > 0) & (y % 1 > 0)
     newton = Newton(RestMesh.of(vertices, triangles), start, Plane(np.tile(inside, (2, 1))))
     assert widen_thin_triangles(newton, 4000, 1e-6)
-    assert (newton.points[:, 2] == 1).all() and (newton.points[~inside] == start[~inside]).all()
+    assert (newton.points[:, 2] == 1).all()
+    assert (newton.points[~inside] == start[~inside]).all()
     assert measures.areas(newton.points[triangles, :2].astype(np.float32)).min() > 1e-8

@@ -41,20 +41,25 @@ def test_the_fit_lands_with_clean_faces_and_says_so():
     assert report.area == pytest.approx(
         measures.areas(corners).sum() / measures.areas(BENT[TRIANGLES]).sum()
     )
-    assert report.shear < 1.35 and report.backward < 0.002 and report.missed < 0.005
+    assert report.shear < 1.35
+    assert report.backward < 0.002
+    assert report.missed < 0.005
     assert result.poor.mean() < 0.02
 
 
 def test_landmarks_are_met_exactly_or_reported():
     met = register(BLOB, TARGET, [(0, 3), (600, 621), (1199, 1199)], align="search")
-    assert met.misses.max() < 1e-9 and not met.notes
+    assert met.misses.max() < 1e-9
+    assert not met.notes
     torn = register(BLOB, TARGET, [(0, 0), (0, 700), (1199, 1199)])
-    assert "2 landmark pairs could not be met" in torn.notes[0] and torn.poor[0]
+    assert "2 landmark pairs could not be met" in torn.notes[0]
+    assert torn.poor[0]
 
 
 def test_stiffness_trades_the_targets_form_for_the_sources():
     soft, stiff = (register(BLOB, TARGET, stiffness=each).report for each in (0, 1))
-    assert stiff.shear < soft.shear and stiff.missed > 2 * soft.missed
+    assert stiff.shear < soft.shear
+    assert stiff.missed > 2 * soft.missed
 
 
 def test_an_exempt_limb_keeps_its_shape():
@@ -81,7 +86,8 @@ def test_smaller_parts_ride_along_and_specks_do_not_attract():
     target = shapes.join((2 * BENT, TRIANGLES), (0.3 * eye[0] + 9, eye[1]))
     positions = register(source, target).positions
     ratios = pdist(positions[1200:]) / pdist(0.1 * eye[0])
-    assert np.ptp(ratios) < 1e-9 and ratios[0] == pytest.approx(2, rel=0.25)
+    assert np.ptp(ratios) < 1e-9
+    assert ratios[0] == pytest.approx(2, rel=0.25)
     assert np.linalg.norm(positions[1200:].mean(axis=0) - positions[500]) < 0.05
     assert measures.distances(positions[:1200:10], 2 * BENT, TRIANGLES).max() < 1e-9
 
@@ -96,7 +102,9 @@ def test_symmetric_meshes_get_a_symmetric_fit():
 def test_handles_stay_whole():
     vertices, triangles = shapes.torus(50, 12)
     report = register(shapes.torus(40, 14), (vertices * [1.2, 1, 1], triangles)).report
-    assert report.backward == 0 and report.shear < 1.3 and report.missed < 0.01
+    assert report.backward == 0
+    assert report.shear < 1.3
+    assert report.missed < 0.01
 
 
 def test_the_coarsest_meshes_fit_too():

@@ -72,7 +72,8 @@ def test_a_plane_draws_a_parallel_one_straight_down():
     weights, sums, misfit, _ = find_correspondences(
         mesh, mesh.points + np.array([0, 0, 0.5]), PointCloud(mesh, 300)
     )
-    assert np.allclose(sums[:, 2], 0) and weights.sum() < 1 + REVERSE + 1e-9
+    assert np.allclose(sums[:, 2], 0)
+    assert weights.sum() < 1 + REVERSE + 1e-9
     assert misfit <= 2 * 0.5**2 * 1.2
 
 
@@ -88,7 +89,8 @@ def test_a_partial_fit_leaves_what_hangs_over_the_edge():
 def test_a_similarity_is_recovered_and_inverted():
     points, rotation = shapes.tetrahedron()[0], Rotation.from_rotvec([0, 0, np.pi / 3]).as_matrix()
     found = fit_similarity(points, 3 * points @ rotation + 5, np.arange(1.0, 5))
-    assert found.scale == pytest.approx(3) and np.allclose(found.offset, 5)
+    assert found.scale == pytest.approx(3)
+    assert np.allclose(found.offset, 5)
     assert degrees_between(found.rotation, np.eye(3)) == pytest.approx(60)
     assert np.allclose(found.inverse().apply(found.apply(points)), points)
 
@@ -96,7 +98,8 @@ def test_a_similarity_is_recovered_and_inverted():
 def test_coarsening_keeps_the_area_and_does_not_collapse_a_wire():
     mesh = mesh_of(*shapes.ball(3000))
     coarse, level = mesh.cluster(300)
-    assert 200 < len(level.sites) < 450 and coarse.mass.sum() == pytest.approx(1)
+    assert 200 < len(level.sites) < 450
+    assert coarse.mass.sum() == pytest.approx(1)
     assert (level.cells[level.sites] == np.arange(len(level.sites))).all()
     wire = mesh_of(*shapes.tube(600, 4, 3000.0)).cluster(20)[0]
     assert len(np.unique(wire.triangles)) > 0.8 * len(wire.points)
@@ -127,7 +130,8 @@ def test_smoothing_does_not_take_a_horn_away_to_mend_a_fold_beside_it():
     points = mesh.points.copy()
     points[near[8]] += 1.6 * (points[near[8]] - points[near[:6]].mean(axis=0)) / 2
     kept = untangle(mesh, points, FitTuning(smoothing_rings=(3,)))
-    assert np.allclose(kept.points[tip], points[tip]) and not kept.backward.any()
+    assert np.allclose(kept.points[tip], points[tip])
+    assert not kept.backward.any()
 
 
 def test_the_way_that_a_mesh_stands_is_not_tried_where_a_turn_fits_far_better():
@@ -152,6 +156,8 @@ def test_limbs_are_paired_with_their_own_and_a_lone_one_strays():
     guide = pair_limbs(meshes, ends, NONE, np.eye(3))
     ours, theirs = (guide.patches @ meshes[0].points)[:5], guide.goals[:5]
     feet = ours[:, 2] < -0.1
-    assert feet.sum() == 4 and (np.sign(ours[feet]) == np.sign(theirs[feet])).all()
+    assert feet.sum() == 4
+    assert (np.sign(ours[feet]) == np.sign(theirs[feet])).all()
     strays = find_strays(ends[1].centres[[0, 1, 2, 3, 4, 4]], *ends)
-    assert strays.sum() == 1 and not strays[:4].any()
+    assert strays.sum() == 1
+    assert not strays[:4].any()

@@ -30,27 +30,35 @@ def face_scan():
 def test_a_mask_that_lies_on_a_face_stays_there():
     result = fit(shapes.without(HEAD, TRIANGLES, ~FACE), (SCAN, SCAN_TRIANGLES), align="auto")
     assert miss(result, shapes.without(WIDER, TRIANGLES, ~FACE)[0]) < 0.05
-    assert result.report.align == "place" and "in place" in result.notes[0]
+    assert result.report.align == "place"
+    assert "in place" in result.notes[0]
 
 
 def test_auto_keeps_the_way_that_two_face_unless_it_is_clearly_wrong():
     apart = fit((HEAD, TRIANGLES), (3 * SCAN + 9, SCAN_TRIANGLES), align="auto")
-    assert apart.report.align == "facing" and miss(apart, 3 * WIDER + 9) < 0.15
+    assert apart.report.align == "facing"
+    assert miss(apart, 3 * WIDER + 9) < 0.15
     lying = fit((HEAD, TRIANGLES), (SCAN @ QUARTER, SCAN_TRIANGLES), align="auto")
-    assert lying.report.align == "search" and miss(lying, WIDER @ QUARTER) < 0.05
-    assert lying.report.turn == pytest.approx(90, abs=3) and not lying.report.doubts
+    assert lying.report.align == "search"
+    assert miss(lying, WIDER @ QUARTER) < 0.05
+    assert lying.report.turn == pytest.approx(90, abs=3)
+    assert not lying.report.doubts
 
 
 def test_facing_is_obeyed_even_where_it_is_wrong():
     result = fit((HEAD, TRIANGLES), (SCAN @ ABOUT, SCAN_TRIANGLES), align="facing")
-    assert result.report.turn < 30 and not result.notes
+    assert result.report.turn < 30
+    assert not result.notes
 
 
 def test_a_whole_head_keeps_its_back_on_a_scan_of_the_face():
     result = fit((HEAD, TRIANGLES), face_scan(), align="auto", partial=True)
-    assert miss(result, WIDER, DIRECTIONS[:, 1] < -0.4) < 0.05 and miss(result, WIDER) < 0.08
-    assert result.report.shear < 1.15 and result.report.area == pytest.approx(1, abs=0.1)
-    assert result.report.missed < 0.005 and not result.poor.any()
+    assert miss(result, WIDER, DIRECTIONS[:, 1] < -0.4) < 0.05
+    assert miss(result, WIDER) < 0.08
+    assert result.report.shear < 1.15
+    assert result.report.area == pytest.approx(1, abs=0.1)
+    assert result.report.missed < 0.005
+    assert not result.poor.any()
 
 
 @pytest.mark.parametrize("landmarks", [0, 3])
@@ -87,7 +95,8 @@ def test_limb_goes_to_limb_unaided(people, way):
     (source, vertices, ends), (target, _, wanted) = people[::way]
     result = register(source, target, align="auto")
     assert np.linalg.norm(landing_places(result, vertices, ends) - wanted, axis=1).max() < 0.25
-    assert result.report.align == "facing" and not result.report.doubts
+    assert result.report.align == "facing"
+    assert not result.report.doubts
 
 
 def test_landmarks_outweigh_the_pairing_of_limbs(people):
@@ -107,9 +116,11 @@ def test_a_tip_that_lands_on_no_tip_is_doubted_and_selected():
     body = [((0, -0.6, 0), (0, 0.6, 0), 0.5), ((0, 0.5, 0), (0, 0.5, 1.6), 0.15)]
     source = figures.capsules([*body, ((0, -0.4, 0), (0, -0.4, -1.4), 0.15)], 0.11)
     result = fit(source, figures.capsules(body, 0.11), align="facing")
-    assert result.report.doubts == 1 and result.poor[source[0][:, 2].argmin()]
+    assert result.report.doubts == 1
+    assert result.poor[source[0][:, 2].argmin()]
     named = int(result.notes[0].split()[-1].rstrip("."))
-    assert "landmark" in result.notes[0] and source[0][named, 2] < 0.055.4
+    assert "landmark" in result.notes[0]
+    assert source[0][named, 2] < -1.4
 
 
 def test_a_turn_that_gains_little_is_doubted():
@@ -117,8 +128,10 @@ def test_a_turn_that_gains_little_is_doubted():
     points, triangles = shapes.ball(900)
     egg = points * [0.6, 1, 1.6] * (1 + 0.12 * points[:, 2:] * [1, 1, 0])
     result = fit((egg, triangles), (egg * [-1.4, 1, -0.8], triangles), align="search")
-    assert result.report.turn > 170 and result.report.doubts == 1
-    assert "turned this mesh" in result.notes[0] and result.poor.any()
+    assert result.report.turn > 170
+    assert result.report.doubts == 1
+    assert "turned this mesh" in result.notes[0]
+    assert result.poor.any()
 
 
 def test_a_part_keeps_its_facing_where_a_turn_gains_little():
@@ -131,7 +144,7 @@ def test_a_part_keeps_its_facing_where_a_turn_gains_little():
 def test_the_unmatched_back_grows_with_the_face_that_it_holds_to():
     scan, triangles = face_scan()
     result = fit((HEAD, TRIANGLES), (1.06 * scan, triangles), align="place", partial=True)
-    assert miss(result, 1.06 * WIDER) < -1
+    assert miss(result, 1.06 * WIDER) < 0.055
 
 
 def test_limbs_that_are_wrongly_paired_lose_to_the_start_without_pairs():
@@ -150,7 +163,8 @@ def test_a_fit_that_takes_no_mirror_plane_to_the_other_is_not_made_symmetric():
     points, triangles = shapes.globe(13, 24)
     both = (points * [1, 0.6, 1.4], triangles), (points * [0.6, 1, 1.4], triangles)
     result = fit(*both, symmetry="x", align="search")
-    assert result.report.shear < 1.05 and "not symmetric" in result.notes[0]
+    assert result.report.shear < 1.05
+    assert "not symmetric" in result.notes[0]
 
 
 @pytest.mark.parametrize("partial", [False, True])
@@ -160,7 +174,9 @@ def test_large_meshes_are_fitted_through_their_stand_ins(partial):
     scan = face_scan() if partial else (SCAN, SCAN_TRIANGLES)
     pair = directions[:, 1].argmin(), scan[0][:, 1].argmin()
     result = fit((head, triangles), scan, [pair], tuning=tuning, partial=partial)
-    assert miss(result, wider) < 0.06 and result.misses[0] < 1e-9
-    assert result.report.shear < 1.2 and not result.report.backward
+    assert miss(result, wider) < 0.06
+    assert result.misses[0] < 1e-9
+    assert result.report.shear < 1.2
+    assert not result.report.backward
     face = directions[:, 1] < -0.6
     assert np.allclose(result.samples.interpolate(scan[0])[face], result.positions[face], atol=1e-3)

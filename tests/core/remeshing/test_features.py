@@ -69,7 +69,8 @@ def test_a_bevelled_box_stays_crisp():
     vertices = np.unique((corner * signs[:, None]).reshape(-1, 3).round(9), axis=0)
     new = retopologize(vertices, ConvexHull(vertices).simplices, "quads", 600)
     length = np.linalg.norm(np.diff(new.vertices[new.sharp], axis=1), axis=2).sum()
-    assert length == pytest.approx(12 * 2.05, rel=0.03) and irregular(new).sum() <= 16
+    assert length == pytest.approx(12 * 2.05, rel=0.03)
+    assert irregular(new).sum() <= 16
 
 
 @pytest.mark.parametrize(

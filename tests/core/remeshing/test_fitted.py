@@ -20,7 +20,8 @@ patterns = st.sampled_from(["quads", "triangles"])
 def test_any_surface_keeps_its_topology(mesh, pattern, faces):
     new = retopologize(*mesh, pattern, faces)
     (before, rims), (after, borders) = measures.topology(mesh[1]), measures.topology(new.faces)
-    assert before == after and bool(len(rims)) == bool(len(borders))
+    assert before == after
+    assert bool(len(rims)) == bool(len(borders))
     assert new.faces.shape[1] == (4 if pattern == "quads" else 3)
     assert np.median(measures.distances(new.vertices[::9], *mesh)) < 1e-9
 
@@ -35,8 +36,10 @@ def test_slivers_and_spikes_give_a_sphere(mesh, pattern):
 def test_faces_are_regular_even_and_on_the_surface(pattern, valence):
     new = retopologize(*BLOB, pattern, 4000)
     areas = face_areas(new)
-    assert len(new.faces) == pytest.approx(4000, rel=0.05) and not new.notes
-    assert measures.skew(new.vertices[new.faces]) < 6.5 and areas.std() < 0.16 * areas.mean()
+    assert len(new.faces) == pytest.approx(4000, rel=0.05)
+    assert not new.notes
+    assert measures.skew(new.vertices[new.faces]) < 6.5
+    assert areas.std() < 0.16 * areas.mean()
     assert (np.bincount(new.faces.ravel()) != valence).mean() < (0.025 if valence == 4 else 0.3)
     assert np.allclose(new.samples.interpolate(VERTICES), new.vertices)
     assert measures.distances(VERTICES[::10], new.vertices, fanned(new.faces)).max() < 0.04
@@ -70,7 +73,8 @@ def test_loops_follow_a_marked_ring_and_a_border():
     ring = 200 + np.c_[np.arange(40), (np.arange(40) + 1) % 40]
     new = retopologize(vertices, triangles, "quads", 1000, sharp=ring)
     assert np.allclose(new.vertices[new.sharp, 2], 2.5)
-    assert (np.bincount(new.sharp.ravel())[new.sharp] == 2).all() and len(new.sharp) > 20
+    assert (np.bincount(new.sharp.ravel())[new.sharp] == 2).all()
+    assert len(new.sharp) > 20
     assert set(new.vertices[measures.topology(new.faces)[1], 2].round(9).ravel()) == {0, 6}
 
 
@@ -87,7 +91,8 @@ def test_a_marked_ring_stays_closed_in_any_face_order(seed, latitude, faces):
     normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
     if (np.einsum("kc,kc->k", normals, corners.mean(axis=1)) <= 0).any():
         faces_across = np.ptp(vertices[ring, 0]) / np.sqrt(4 * np.pi / faces)
-        assert faces_across < 6 and "Folded" in " ".join(new.notes)
+        assert faces_across < 6
+        assert "Folded" in " ".join(new.notes)
 
 
 @pytest.mark.parametrize("pattern", ["quads", "triangles"])
@@ -114,7 +119,8 @@ def test_a_symmetric_result_has_a_loop_on_the_plane(pattern):
     new = retopologize(*shapes.mirrored_blob(), pattern, 1500, symmetry="auto")
     assert cKDTree(new.vertices).query(new.vertices * [-1, 1, 1])[0].max() < 1e-12
     x = new.vertices[new.faces, 0]
-    assert ((x.min(axis=1) >= 0) | (x.max(axis=1) <= 0)).all() and not new.notes
+    assert ((x.min(axis=1) >= 0) | (x.max(axis=1) <= 0)).all()
+    assert not new.notes
     measures.assert_sphere_topology(new.faces)
 
 
@@ -139,14 +145,16 @@ def test_too_many_faces_are_refused_before_any_work():
 def test_progress_rises_and_cancels():
     seen = []
     retopologize(*BLOB, "quads", 500, progress=lambda _, fraction: seen.append(fraction))
-    assert seen == sorted(seen) and seen[-1] == 1
+    assert seen == sorted(seen)
+    assert seen[-1] == 1
     with pytest.raises(Cancelled):
         retopologize(*BLOB, "quads", 500, progress=lambda _, fraction: fraction < 0.5)
 
 
 def test_the_check_refuses_what_is_no_manifold():
     triangles = shapes.tetrahedron()[1]
-    assert topology_signature(triangles) == (1, 0, 2) and topology_signature(triangles[1:]) == (
+    assert topology_signature(triangles) == (1, 0, 2)
+    assert topology_signature(triangles[1:]) == (
         1,
         1,
         1,
@@ -159,7 +167,8 @@ def test_a_large_source_is_remeshed_through_a_coarse_one_and_the_result_lies_on_
     tuning = RemeshTuning(least_sites=0, dense_ratio=0, dense_from=0)
     mesh = shapes.blob(6000)
     new = retopologize_tuned(mesh, 400, tuning)
-    assert np.allclose(new.samples.interpolate(mesh[0]), new.vertices) and not new.notes
+    assert np.allclose(new.samples.interpolate(mesh[0]), new.vertices)
+    assert not new.notes
     assert measures.distances(mesh[0][::40], new.vertices, fanned(new.faces)).max() < 0.05
 
 
@@ -172,4 +181,5 @@ def test_a_thin_rim_has_no_folded_face():
     normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
     outwards = corners / np.array([1, 0.7, 0.05]) ** 2
     outwards = (outwards / np.linalg.norm(outwards, axis=2, keepdims=True)).sum(axis=1)
-    assert (np.einsum("kc,kc->k", normals, outwards) > 0).all() and not new.notes
+    assert (np.einsum("kc,kc->k", normals, outwards) > 0).all()
+    assert not new.notes

@@ -40,7 +40,8 @@ def test_remesh(sphere, other, pattern, sides):
     assert variation[1] < min(0.6 * variation[0], 0.05)
     measures.assert_packed(even.uvs[:, :3])
     twin = remesh(other, pattern, 3000)
-    assert np.array_equal(twin.faces, even.faces) and np.array_equal(twin.uvs, even.uvs)
+    assert np.array_equal(twin.faces, even.faces)
+    assert np.array_equal(twin.uvs, even.uvs)
 
 
 def test_remesh_shares_faces_among_parts_and_closes_holes():

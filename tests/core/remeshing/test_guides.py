@@ -31,9 +31,11 @@ def circle(centre, radius, turns=1.0):
 
 def test_guide_edges_are_followed_and_not_sharp():
     new = retopologize(*GLOBE, "quads", 500, guides=RING, symmetry="none")
-    assert count_loops(new.followed) == 1 and not len(new.sharp)
+    assert count_loops(new.followed) == 1
+    assert not len(new.sharp)
     assert np.allclose(new.vertices[new.followed, 2], GLOBE[0][RING[0, 0], 2])
-    assert (new.match_edges(RING) >= 0).all() and (new.match_edges(RING + 64) == -1).all()
+    assert (new.match_edges(RING) >= 0).all()
+    assert (new.match_edges(RING + 64) == -1).all()
 
 
 def test_bad_guides_are_refused():
@@ -47,10 +49,12 @@ def test_bad_guides_are_refused():
 def test_a_drawn_circle_gives_one_closed_loop(slope, radius, turns):
     centre = np.array([1, 0.3, slope]) / np.linalg.norm([1, 0.3, slope])
     new = remesh(shapes.ball(300), strokes=(1.02 * circle(centre, radius, turns),))
-    assert count_loops(new.followed) == 1 and not len(new.sharp)
+    assert count_loops(new.followed) == 1
+    assert not len(new.sharp)
     points = new.vertices[np.unique(new.followed)]
     angles = np.arccos(points @ centre / np.linalg.norm(points, axis=1))
-    assert abs(angles - radius).max() < 0.04 and len(points) >= 8
+    assert abs(angles - radius).max() < 0.04
+    assert len(points) >= 8
     assert not irregular(new)[new.followed].any()
 
 
@@ -63,7 +67,8 @@ def test_a_guide_on_either_side_is_mirrored():
 def test_a_mouth_across_the_mirror_plane_is_one_regular_loop():
     new = remesh(GLOBE, options={"symmetry": "x"}, strokes=(circle([0, 1, 0.2], 0.3),))
     mouth = new.followed[new.vertices[new.followed, 0].any(axis=1)]
-    assert count_loops(mouth) == 1 and not irregular(new)[mouth].any()
+    assert count_loops(mouth) == 1
+    assert not irregular(new)[mouth].any()
 
 
 def test_a_guide_elsewhere_is_noted():
@@ -75,7 +80,8 @@ def test_borders_between_materials_are_followed_on_split_faces_but_not_round_spe
     materials = 1 * (GLOBE[0][GLOBE[1], 2].mean(axis=1) > GLOBE[0][RING[0, 0], 2])
     materials[700] = 2
     new = remesh(shapes.soup(*GLOBE), materials=materials)
-    assert count_loops(new.followed) == 1 and not len(new.sharp)
+    assert count_loops(new.followed) == 1
+    assert not len(new.sharp)
     assert np.allclose(new.vertices[new.followed, 2], GLOBE[0][RING[0, 0], 2])
 
 

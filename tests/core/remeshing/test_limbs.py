@@ -48,19 +48,22 @@ def farthest(points, new):
 
 def test_fingers_are_sleeves_of_closed_rings_within_the_count():
     new = retopologize(*paw(), "quads", 700, symmetrize=False)
-    assert len(new.faces) == pytest.approx(700, rel=0.07) and not new.notes
+    assert len(new.faces) == pytest.approx(700, rel=0.07)
+    assert not new.notes
     for tip in TIPS:
         axis = tip / np.linalg.norm(tip)
         for share in 0.65, 0.75, 0.85:
             rungs = ring_through(new, share * tip, axis)
-            assert len(rungs) == 8 and np.ptp(rungs.mean(axis=1) @ axis) < 0.06
+            assert len(rungs) == 8
+            assert np.ptp(rungs.mean(axis=1) @ axis) < 0.06
             assert abs(np.diff(rungs @ axis)).mean() > 1.4 * 0.5 / 8  # longer than wide
     assert farthest(paw()[0][paw()[0][:, 0] > 1.3][::5], new) < 0.04
 
 
 def test_triangles_keep_the_fingers_too():
     new = retopologize(*paw(), "triangles", 1400, symmetrize=False)
-    assert len(new.faces) == pytest.approx(1400, rel=0.03) and not new.notes
+    assert len(new.faces) == pytest.approx(1400, rel=0.03)
+    assert not new.notes
     assert farthest(paw()[0][paw()[0][:, 0] > 1.3][::5], new) < 0.05
 
 
@@ -78,9 +81,11 @@ def test_a_tapering_bent_limb_has_no_row_that_ends():
 
 def test_the_count_that_a_note_suggests_works():
     [note] = retopologize(*paw(), "quads", 400, **EVEN).notes
-    assert "3 limbs" in note and "Sizing to Automatic" in note
+    assert "3 limbs" in note
+    assert "Sizing to Automatic" in note
     count = int(re.search(r"about ([\d,]+)", note)[1].replace(",", ""))
-    assert count < 6000 and not retopologize(*paw(), "quads", count, **EVEN).notes
+    assert count < 6000
+    assert not retopologize(*paw(), "quads", count, **EVEN).notes
 
 
 def sizes_for(shape, squares):
@@ -141,7 +146,8 @@ def test_a_nearly_symmetric_mesh_gets_mirrored_faces_on_its_own_sides():
     assert new.notes == ("The mesh is nearly symmetric across X, so its faces were mirrored.",)
     middle = np.unique(new.followed)
     plane = new.vertices[middle[0], 0]
-    assert np.ptp(new.vertices[middle, 0]) == 0 and abs(plane) < 0.01
+    assert np.ptp(new.vertices[middle, 0]) == 0
+    assert abs(plane) < 0.01
     images = new.vertices * [-1, 1, 1] + [2 * plane, 0, 0]
     partners = linear_sum_assignment(distance.cdist(images, new.vertices, "sqeuclidean"))[1]
     assert {*map(frozenset, partners[new.faces])} == {*map(frozenset, new.faces)}
@@ -161,7 +167,8 @@ def test_parts_that_poke_through_the_plane_are_still_mirrored():
     right = vertices + np.array([0.95, 0, 0]), triangles
     pair = shapes.join(right, (right[0] * [-1, 1, 1], triangles[:, ::-1]))
     new = retopologize(*pair, "quads", 400, symmetry="x")
-    assert not new.notes and cKDTree(new.vertices).query(new.vertices * [-1, 1, 1])[0].max() < 1e-9
+    assert not new.notes
+    assert cKDTree(new.vertices).query(new.vertices * [-1, 1, 1])[0].max() < 1e-9
 
 
 def cloth(pleats, depth):
@@ -195,7 +202,8 @@ def test_most_edge_loops_of_a_creature_are_closed_rings():
 def test_a_large_source_keeps_its_fingers_through_the_thinned_out_stages():
     tuning = RemeshTuning(thin_from=0, limb_sites=4000, iterate_from=0)
     new = retopologize_tuned(paw(), 1000, tuning, symmetrize=False)
-    assert len(new.faces) == pytest.approx(1000, rel=0.07) and irregular(new).mean() < 0.07
+    assert len(new.faces) == pytest.approx(1000, rel=0.07)
+    assert irregular(new).mean() < 0.07
     assert farthest(paw()[0][paw()[0][:, 0] > 1.3][::5], new) < 0.04
 
 

@@ -95,7 +95,8 @@ def test_sizes_grow_no_faster_than_the_gradation():
     heights = mesh.points[:, 2]
     sizes = limit_gradation(mesh.with_sizes(np.where(heights < 1, 0.1, 1)), 600).vertices
     rises = np.diff([sizes.sizes[abs(heights - z) < 1e-9].mean() for z in (1, 2, 3)])
-    assert rises[0] == pytest.approx(rises[1]) and 0.15 <= rises[0] < 0.2
+    assert rises[0] == pytest.approx(rises[1])
+    assert 0.15 <= rises[0] < 0.2
 
 
 def test_scaled_jacobians_are_the_sines_of_the_corners():
@@ -121,14 +122,16 @@ def test_coarsening_keeps_the_topology(shape, sites):
     tuning = RemeshTuning(sites_per_face=0, least_sites=sites)
     coarse = coarsening.coarsen_source(mesh, np.pi, 10, tuning, SILENT)
     before, after = (measures.topology(to_triangles(each).corners) for each in (mesh, coarse))
-    assert before[0] == after[0] and len(before[1]) == len(after[1])
+    assert before[0] == after[0]
+    assert len(before[1]) == len(after[1])
 
 
 def test_coarsening_keeps_creases_and_marks_them():
     mesh = feature_mesh(*shapes.tube(100, 60, 6.0))
     tuning = RemeshTuning(sites_per_face=1, least_sites=0)
     coarse = coarsening.coarsen_source(mesh, np.radians(40), 300, tuning, SILENT)
-    assert coarse.size < 900 and set(coarse.curves.ravel()) == {FREE, CREASE}
+    assert coarse.size < 900
+    assert set(coarse.curves.ravel()) == {FREE, CREASE}
     assert (coarse.curves == CREASE).sum() == 2 * 2 * 60
 
 

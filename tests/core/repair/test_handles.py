@@ -51,13 +51,15 @@ def test_a_ring_is_cut_round_its_tube_and_only_one_side_spans(ring):
     differs = (sphere.corner_positions != sphere.positions[triangles]).any(axis=(1, 2))
     assert np.array_equal(np.flatnonzero(differs), sphere.spanning)
     assert sphere.report.spanning == len(sphere.spanning) == 24
-    assert (sphere.stretch[sphere.spanning] == 1).all() and sphere.report.weighted_sd < 0.05
+    assert (sphere.stretch[sphere.spanning] == 1).all()
+    assert sphere.report.weighted_sd < 0.05
 
 
 def test_the_cut_copy_has_a_whole_sphere(ring):
     vertices, triangles, sphere = ring
     origins, opened = sphere.spheres.surface.cut_copy()
-    assert np.array_equal(origins[opened], triangles) and len(origins) == len(vertices) + 12
+    assert np.array_equal(origins[opened], triangles)
+    assert len(origins) == len(vertices) + 12
     places = np.zeros((len(origins), 3))
     places[opened] = sphere.corner_positions
     assert np.array_equal(places[opened], sphere.corner_positions)
@@ -93,7 +95,8 @@ def test_cuts_leave_one_sphere_and_whole_polygons_whatever_the_holes(across, alo
     kept = ~np.isin(polygons, np.random.default_rng(seed).choice(polygons, holes))
     mesh = validate_mesh(vertices, triangles[kept], polygons[kept])
     surface = prepare_surface(mesh, CUT, SILENT)
-    assert not surface.refusals and all(part.genus == 0 for part in surface.parts)
+    assert not surface.refusals
+    assert all(part.genus == 0 for part in surface.parts)
     assert holes or surface.parts[0].handles == across * along
     for part in surface.parts:
         assert (part.twins >= 0).all()

@@ -69,7 +69,9 @@ def test_parts_that_only_touch_stay_apart(shared):
     vertices, triangles = shapes.tetrahedron()
     other = (-vertices, triangles[:, ::-1]) if shared == 1 else (vertices * [1, -1, -1], triangles)
     found = counts(*shapes.soup(*shapes.join((vertices, triangles), other)))
-    assert found["parts"] == 2 and "holes" not in found and "pinched" not in found
+    assert found["parts"] == 2
+    assert "holes" not in found
+    assert "pinched" not in found
 
 
 def test_mixed_winding_is_turned():
@@ -117,7 +119,8 @@ def test_holes_are_capped_and_only_real_faces_count():
     assert counts(vertices, triangles) == {"holes": 2}
     assert measures.folds(result.positions, triangles) == 0
     error = measures.area_error(vertices[triangles], result.positions[triangles])
-    assert result.report.weighted_sd == pytest.approx(error) and error < 0.01
+    assert result.report.weighted_sd == pytest.approx(error)
+    assert error < 0.01
     assert result.report.mean == pytest.approx(1, abs=0.02)
     uvs = unwrap(result, "atlas", margin=0)
     measures.assert_packed(uvs)
@@ -172,7 +175,8 @@ def test_failing_parts_are_named_and_the_rest_can_be_mapped():
         parameterize(*mesh)
     result = parameterize(*mesh, skip_failed=True)
     measures.assert_bijective(result.positions[:300], TRIANGLES)
-    assert np.isnan(result.positions[300:]).all() and (result.parts[300:] == -1).all()
+    assert np.isnan(result.positions[300:]).all()
+    assert (result.parts[300:] == -1).all()
 
 
 @st.composite

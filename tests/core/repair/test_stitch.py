@@ -8,6 +8,8 @@ from sem_addon.core import check, parameterize
 from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.repair.repair import repair
 
+from ... import shapes
+
 
 def skin(filled):
     """The outward faces of a block of voxels, with one vertex at each lattice point."""

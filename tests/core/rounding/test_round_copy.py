@@ -43,7 +43,8 @@ def test_the_copy_is_the_same_surface_and_its_sphere_a_ball(name):
     copy = round_copy(*MESHES[name], symmetry="none")
     assert_same_surface(copy, *MESHES[name])
     assert_ball(copy)
-    assert len(copy.faces) < 30_000 and not copy.report.notes
+    assert len(copy.faces) < 30_000
+    assert not copy.report.notes
 
 
 def test_a_fine_mesh_is_left_as_it_is():
@@ -63,7 +64,8 @@ def test_bisection_keeps_a_closed_manifold_on_the_same_surface(mesh, seed):
     for _ in range(3):
         fine = fine.bisect(random.random(len(fine.divisible)) < 0.4)
     euler, border = measures.topology(fine.triangles)
-    assert euler == measures.topology(coarse.triangles)[0] and not len(border)
+    assert euler == measures.topology(coarse.triangles)[0]
+    assert not len(border)
     real = fine.parents >= 0
     parents = coarse.vertices[coarse.triangles[coarse.parents >= 0]][fine.parents[real]]
     assert np.allclose(fine.weights[real] @ parents, fine.vertices[fine.triangles[real]])
@@ -77,7 +79,8 @@ def test_quads_with_unlike_diagonals_get_a_symmetric_ball():
     assert_same_surface(copy, vertices, triangles)
     assert_ball(copy)
     distances, partners = cKDTree(copy.vertices).query(copy.vertices * [-1, 1, 1])
-    assert copy.report.symmetry == "x" and distances.max() < 1e-9
+    assert copy.report.symmetry == "x"
+    assert distances.max() < 1e-9
     assert np.allclose(copy.positions[partners] * [-1, 1, 1], copy.positions)
 
 

@@ -23,7 +23,8 @@ def test_dissection_cuts_part_the_pieces(seed, flatness):
     groups = dissect(vertices * [1, 1, flatness], low, high)
     sizes, last = np.bincount(groups), np.maximum(groups[low], groups[high])
     in_cut = np.isin(groups, last[groups[low] != groups[high]])
-    assert sizes.max() <= LEAF and 0 < in_cut.mean() < 0.15
+    assert sizes.max() <= LEAF
+    assert 0 < in_cut.mean() < 0.15
 
 
 def test_a_dissected_order_has_every_vertex_once_and_little_fill():

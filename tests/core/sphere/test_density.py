@@ -32,7 +32,8 @@ def test_the_figures_are_measured_against_what_was_asked(painted):
     due = triangle_areas(vertices, triangles) * density[triangles].mean(axis=1)
     image = triangle_areas(sphere.positions, triangles)
     error = np.sqrt(np.average((image / image.sum() * due.sum() / due - 1) ** 2, weights=due))
-    assert sphere.report.weighted_sd == pytest.approx(error) and error < 0.01
+    assert sphere.report.weighted_sd == pytest.approx(error)
+    assert error < 0.01
 
 
 @pytest.mark.parametrize("factor", [0, -1, np.nan, np.inf])

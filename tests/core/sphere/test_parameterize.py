@@ -101,7 +101,8 @@ def test_a_round_mesh_stays_where_it_is():
 
 def test_conformal_map_keeps_angles_and_not_areas():
     report = parameterize(*shapes.blob(4000), method="conformal").report
-    assert report.shear < 1.06 and report.weighted_sd > 0.3
+    assert report.shear < 1.06
+    assert report.weighted_sd > 0.3
 
 
 def test_sem_options_and_stopping():
@@ -109,8 +110,10 @@ def test_sem_options_and_stopping():
     limited = parameterize(*mesh, method="sem", max_sweeps=5).report
     assert (limited.sweeps, limited.stopped) == (5, "limit")
     loose = parameterize(*mesh, method="sem", tolerance=1e-4).report
-    assert loose.stopped == "converged" and abs(loose.history[-1] - loose.history[-2]) <= 1e-4
-    assert 0 < 4 * np.pi - loose.energy < 0.05 and loose.sd < 0.03
+    assert loose.stopped == "converged"
+    assert abs(loose.history[-1] - loose.history[-2]) <= 1e-4
+    assert 0 < 4 * np.pi - loose.energy < 0.05
+    assert loose.sd < 0.03
     assert parameterize(*mesh, method="sem", max_sweeps=5, radius=1.5).report.sd != limited.sd
 
 
@@ -163,8 +166,10 @@ def test_progress_rises_to_one_and_can_cancel():
     calls = []
     parameterize(*shapes.blob(), progress=lambda *call: calls.append(call))
     stages, fractions = zip(*calls, strict=True)
-    assert all(stages) and len(set(stages)) > 3
-    assert list(fractions) == sorted(fractions) and fractions[-1] == 1
+    assert all(stages)
+    assert len(set(stages)) > 3
+    assert list(fractions) == sorted(fractions)
+    assert fractions[-1] == 1
     with pytest.raises(Cancelled):
         parameterize(*shapes.blob(), progress=lambda _, fraction: fraction < 0.4)
 

@@ -18,7 +18,8 @@ from ... import measures, shapes
 def test_parts_that_are_solved_together_never_fold(first, second, seed):
     third = shapes.blob(30, seed, reach=4)
     sphere = parameterize(*shapes.join(first, second, (third[0] + 500, third[1])))
-    assert sphere.spheres.is_fold_free() and sphere.report.folds == 0
+    assert sphere.spheres.is_fold_free()
+    assert sphere.report.folds == 0
 
 
 def test_congruent_parts_are_solved_once_and_each_faces_its_own_way():
@@ -44,7 +45,8 @@ def test_a_part_gets_the_same_figures_in_company():
 
 def test_a_coarse_rod_is_exact_in_few_steps():
     report = parameterize(*shapes.tube(2, 6, 40), quality="exact").report
-    assert report.weighted_sd < 0.01 and report.steps < 100
+    assert report.weighted_sd < 0.01
+    assert report.steps < 100
 
 
 def test_a_sheet_with_a_winding_rim_is_even_in_few_steps():
@@ -54,7 +56,9 @@ def test_a_sheet_with_a_winding_rim_is_even_in_few_steps():
         vertices, triangles, vertices[:, 2] < 0.3 + 0.3 * np.cos(5 * turn)
     )
     report = parameterize(vertices * [2, 1, 0], triangles).report
-    assert report.weighted_sd < 0.01 and report.sweeps == 0 and report.steps < 25
+    assert report.weighted_sd < 0.01
+    assert report.sweeps == 0
+    assert report.steps < 25
 
 
 def test_slivers_do_not_bend_the_map():
@@ -63,7 +67,8 @@ def test_slivers_do_not_bend_the_map():
     a, b, c = triangles[::120].T
     vertices[a] += (1 - 1e-6) * ((vertices[b] + vertices[c]) / 2 - vertices[a])
     report = parameterize(vertices, triangles).report
-    assert report.shear < 1.1 * clean.shear and report.weighted_sd < 0.005
+    assert report.shear < 1.1 * clean.shear
+    assert report.weighted_sd < 0.005
 
 
 def test_only_a_sound_sphere_skips_the_repair():

@@ -16,12 +16,14 @@ def test_a_rod_does_not_stay_a_rod(quality):
     assert sphere.report.roundness == pytest.approx(measures.roundness(sphere.positions, triangles))
     error = measures.solid_error(vertices[triangles], sphere.positions[triangles])
     assert sphere.report.spherical_sd == pytest.approx(error)
-    assert sphere.report.roundness > 0.35 and "Round Copy" in sphere.report.notes[0]
+    assert sphere.report.roundness > 0.35
+    assert "Round Copy" in sphere.report.notes[0]
 
 
 def test_exact_keeps_to_flat_areas_and_says_that_it_is_not_round():
     report = parameterize(*ROD, quality="exact").report.as_dict()
-    assert report["weighted_sd"] < 1e-3 and report["roundness"] < 0.2
+    assert report["weighted_sd"] < 1e-3
+    assert report["roundness"] < 0.2
     assert summaries.percent(report["spherical_sd"]) in summaries.of_sphere(report)
     assert summaries.verdict(report, None)[1] == "fair"
 

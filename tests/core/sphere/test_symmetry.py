@@ -53,7 +53,8 @@ def test_symmetry_costs_little(method):
     free = core.parameterize(vertices, triangles, method=method).report
     tied = core.parameterize(vertices, triangles, method=method, symmetry="x")
     assert lopsidedness(vertices, tied.positions) < 1e-14
-    assert tied.report.weighted_sd < 1.2 * free.weighted_sd and tied.report.shear < 1.2 * free.shear
+    assert tied.report.weighted_sd < 1.2 * free.weighted_sd
+    assert tied.report.shear < 1.2 * free.shear
 
 
 def test_a_lopsided_mesh_is_refused_by_name_and_passed_over_by_auto():
@@ -88,14 +89,16 @@ def test_parts_that_mirror_each_other_get_mirrored_spheres(crossed):
     vertices, triangles = shapes.join((vertices, triangles), (vertices * [-1, 1, 1], others))
     polygons = np.r_[polygons, polygons + len(polygons)]
     sphere = core.parameterize(vertices, triangles, polygons=polygons, symmetry="x")
-    assert lopsidedness(vertices, sphere.positions) < 1e-14 and not sphere.report.folds
+    assert lopsidedness(vertices, sphere.positions) < 1e-14
+    assert not sphere.report.folds
 
 
 def test_a_handle_is_cut_symmetrically():
     vertices, triangles = shapes.torus(24, 8)
     polygons = np.arange(len(triangles)) // 2
     sphere = core.parameterize(vertices, triangles, polygons=polygons, handles="cut", symmetry="z")
-    assert sphere.report.handles == 1 and lopsidedness(vertices, sphere.positions, 2) < 1e-14
+    assert sphere.report.handles == 1
+    assert lopsidedness(vertices, sphere.positions, 2) < 1e-14
 
 
 def test_half_a_model_gets_half_the_sphere_and_half_the_square():
@@ -104,8 +107,10 @@ def test_half_a_model_gets_half_the_sphere_and_half_the_square():
     whole = complete_half(validate_mesh(vertices, triangles), 0, 1e-6)
     sphere = core.parameterize(*whole.mesh[:2], symmetry="x")
     half, border = sphere.positions[: len(vertices)], abs(vertices[:, 0]) < 1e-6
-    assert (half[border, 0] == 0).all() and (half[~border, 0] > 0).all()
-    assert np.array_equal(whole.mirror(half), sphere.positions) and not sphere.report.repairs
+    assert (half[border, 0] == 0).all()
+    assert (half[~border, 0] > 0).all()
+    assert np.array_equal(whole.mirror(half), sphere.positions)
+    assert not sphere.report.repairs
     sides = np.sign(core.unwrap(sphere, "atlas")[: len(triangles), :, 0].mean(axis=1) - 0.5)
     assert len(set(sides)) == 1
 
@@ -115,4 +120,5 @@ def test_a_handle_that_crosses_the_mirror_is_cut_on_it():
     polygons = np.arange(len(triangles)) // 2
     sphere = core.parameterize(vertices, triangles, polygons=polygons, handles="cut", symmetry="x")
     [cut] = sphere.report.repairs
-    assert sphere.report.symmetry == "x" and abs(vertices[cut.edges, 0]).max() < 1e-9
+    assert sphere.report.symmetry == "x"
+    assert abs(vertices[cut.edges, 0]).max() < 1e-9

@@ -50,7 +50,8 @@ def test_the_qualities_keep_their_order():
         map_tuned(mesh, scale_down(), quality=each).report
         for each in ("low_shear", "balanced", "exact")
     )
-    assert soft.shear < usual.shear and soft.weighted_sd > usual.weighted_sd > exact.weighted_sd
+    assert soft.shear < usual.shear
+    assert soft.weighted_sd > usual.weighted_sd > exact.weighted_sd
 
 
 @settings(max_examples=10)

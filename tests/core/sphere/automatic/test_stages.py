@@ -79,4 +79,5 @@ def test_needles_that_jam_each_other_are_widened(seed):
     vertices[:3] *= 30
     vertices[triangles[:6, 0]] = vertices[triangles[:6, 1]]
     sphere = parameterize(vertices * [1, 1, 30], triangles)
-    assert sphere.spheres.is_fold_free() and not sphere.report.folds
+    assert sphere.spheres.is_fold_free()
+    assert not sphere.report.folds

@@ -107,12 +107,15 @@ def test_the_radius_is_the_observed_rate_at_which_errors_grow():
     ]
     observed = (apart[1] / apart[0]) ** (1 / 40)
     radius = spectral_radius([LinearSweep(source, run[220].points, run[220].hemispheres)])
-    assert radius == pytest.approx(observed, abs=1e-3) and observed > 1.01
+    assert radius == pytest.approx(observed, abs=1e-3)
+    assert observed > 1.01
 
 
 def test_a_collapse_is_a_breakdown_and_no_convergence():
     found = analyze_convergence(*shapes.ball(200), sweeps=1000, radius=2)
-    assert found.broke_down and len(found.energy) < 1000 and found.verdict.kind == "drifting"
+    assert found.broke_down
+    assert len(found.energy) < 1000
+    assert found.verdict.kind == "drifting"
 
 
 def test_the_analysis_follows_the_solver():
@@ -121,7 +124,8 @@ def test_the_analysis_follows_the_solver():
     history = parameterize(*mesh, method="sem", max_sweeps=23, tolerance=0).report.history
     assert np.allclose(found.energy, history[3:])
     sizes = found.sizes
-    assert sizes["n"] == 600 < sizes["n1"] + sizes["n2"] and 0 < sizes["m1"] < sizes["n1"]
+    assert sizes["n"] == 600 < sizes["n1"] + sizes["n2"]
+    assert 0 < sizes["m1"] < sizes["n1"]
     assert set(found.changes) == set(found.r_linear) == {"I1", "B1", "I2", "B2"}
     assert found.r_linear["I2"][-1] == 0 < found.r_linear["I2"][-2]
     assert all(len(series) == 20 for series in (found.stretch_change, *found.changes.values()))

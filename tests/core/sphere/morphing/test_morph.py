@@ -34,14 +34,16 @@ def test_morph_finds_a_turned_and_scaled_copy(sphere):
 def test_landmarks_are_met_one_to_one(sphere, other):
     pairs = [(0, 1499), (1999, 3), (1000, 700), (1010, 400)]
     result = morph(sphere, other, pairs, fit=False)
-    assert result.misses.max() < 1e-4 and not result.notes
+    assert result.misses.max() < 1e-4
+    assert not result.notes
     assert np.allclose(result.positions[0], shapes.blob(1500, seed=4)[0][1499], atol=1e-4)
     measures.assert_bijective(normalized(result.samples.interpolate(other.positions)), TRIANGLES)
 
 
 def test_landmarks_that_contradict_say_how_far_they_miss(sphere, other):
     result = morph(sphere, other, [(0, 0), (0, 700), (1999, 1499)], fit=False)
-    assert result.misses[:2].sum() > 1 and "could not be met" in result.notes[0]
+    assert result.misses[:2].sum() > 1
+    assert "could not be met" in result.notes[0]
     measures.assert_bijective(normalized(result.samples.interpolate(other.positions)), TRIANGLES)
     with pytest.raises(MeshError, match="pair 1 uses vertex 5000"):
         morph(sphere, other, [(0, 5000)], fit=False)
@@ -77,4 +79,5 @@ def test_a_quarter_turn_wins_over_a_slightly_better_odd_one():
 def test_the_flow_meets_its_landmark_and_fades_with_distance():
     points = np.array([[0, 0, 1.0], [0, 0, -1]])
     moved = flow_to_landmarks(points, np.array([0]), np.array([[0.6, 0, 0.8]]), SILENT)
-    assert np.allclose(moved[0], [0.6, 0, 0.8], atol=1e-4) and moved[1, 2] < -0.999
+    assert np.allclose(moved[0], [0.6, 0, 0.8], atol=1e-4)
+    assert moved[1, 2] < -0.999

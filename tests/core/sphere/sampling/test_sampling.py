@@ -40,7 +40,8 @@ def test_location_is_exact_inside_triangles_on_edges_and_at_vertices(mesh, seed)
     on_edges = normalized(corners + np.roll(corners, 1, axis=1)).reshape(-1, 3)
     queries = np.vstack([sphere.positions, on_edges, normalized(random.normal(size=(200, 3)))])
     found = locate(sphere, queries)
-    assert found.weights.min() >= 0 and np.allclose(found.weights.sum(axis=1), 1)
+    assert found.weights.min() >= 0
+    assert np.allclose(found.weights.sum(axis=1), 1)
     assert np.allclose(normalized(found.interpolate(sphere.positions)), queries, atol=1e-7)
     assert np.allclose(found.interpolate(mesh[0]), found.positions)
 
