@@ -15,10 +15,10 @@ from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 
 STAND_OFF = 0.3  # from which the surface is looked at, so that the outermost face is the nearest
-REACH = 2.2  # farther from the surface, the skin spans an opening or is a bridge
-FITS = 3
-FAIRING = 0.05  # the pull of a vertex's neighbours, beside that of each plane
-LIFT = 0.02  # off the surface, which keeps the two sides of a sheet apart
+SNAP_DISTANCE = 2.2  # farther from the surface, the skin spans an opening or is a bridge
+FIT_ROUNDS = 3
+FAIRING_WEIGHT = 0.05  # the pull of a vertex's neighbours, beside that of each plane
+LIFT_DISTANCE = 0.02  # off the surface, which keeps the two sides of a sheet apart
 DIAGONALS = np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])
 
 
@@ -43,11 +43,11 @@ def place_vertices(
 
     # The closing has filled hollow creases. From the first fit, the second one sees into them.
     points = smooth
-    for done in range(FITS):
-        progress(done / FITS)
+    for done in range(FIT_ROUNDS):
+        progress(done / FIT_ROUNDS)
         eyes = (points + STAND_OFF * outward)[quads].mean(axis=1)
         points, held = _fit_planes(points, quads, eyes, means, surface)
-    points[held] = surface.find(points[held]).positions + LIFT * outward[held]
+    points[held] = surface.find(points[held]).positions + LIFT_DISTANCE * outward[held]
     return points
 
 
@@ -62,11 +62,11 @@ def _fit_planes(
     found = surface.find(eyes)
     normals, ways = surface.normals[found.triangles], unit(eyes - found.positions)
     beyond = abs((normals * ways).sum(axis=1, keepdims=True)) < 0.5  # a sheet's border, or a spike
-    near = np.linalg.norm(eyes - found.positions, axis=1, keepdims=True) < REACH
+    near = np.linalg.norm(eyes - found.positions, axis=1, keepdims=True) < SNAP_DISTANCE
     normals = np.where(beyond, ways, normals) * near
     outer = normals[:, :, None] * normals[:, None]
     inverses = np.linalg.inv(
-        at_vertices(outer.reshape(-1, 9)).reshape(-1, 3, 3) + FAIRING * np.eye(3)
+        at_vertices(outer.reshape(-1, 9)).reshape(-1, 3, 3) + FAIRING_WEIGHT * np.eye(3)
     )
     loads, counts = (
         at_vertices(np.einsum("kab,kb->ka", outer, found.positions)),
@@ -76,7 +76,7 @@ def _fit_planes(
         counts > 0, at_vertices(found.positions * near) / counts.clip(1), points
     )
     for _ in range(4):
-        pulls = loads + FAIRING * (means @ points + points) / 2
+        pulls = loads + FAIRING_WEIGHT * (means @ points + points) / 2
         moves = np.einsum("nab,nb->na", inverses, pulls) - anchors
         moves /= np.linalg.norm(moves, axis=1, keepdims=True).clip(1)  # planes may meet far away
         points = anchors + moves * (counts > 0)

@@ -20,7 +20,7 @@ from . import voxels
 from .contouring import place_vertices, triangulate
 
 MAX_VOXELS = 30_000_000
-QUADS = 19_000  # in a skin, unless more are asked for
+SKIN_QUADS = 19_000  # in a skin, unless more are asked for
 QUADS_PER_AREA = 1.35  # of voxel faces on a surface: 1 along the axes, and 1.5 at random
 TWO_SIDED = 1.3  # a skin of so many times the mesh's area lies on both sides of much of it
 
@@ -42,7 +42,7 @@ class Fused(NamedTuple):
 
 @explain_memory()
 def fuse_parts(
-    mesh: Mesh, gap: float, symmetry: str, progress: Progress, quads: int = QUADS
+    mesh: Mesh, gap: float, symmetry: str, progress: Progress, quads: int = SKIN_QUADS
 ) -> Fused:
     """The outer skin of a mesh, in about twice `quads` triangles.
 
@@ -75,9 +75,9 @@ def fuse_parts(
     if mirror is not None:
         points, triangles = _symmetrize(points, triangles, lattice, shape, mirror.axis)
     skin = Mesh(points * spacing + origin, triangles, np.arange(len(triangles)))
-    notes = [f"Joined parts that lie apart with {format_count(bridges, 'thin bridge')}."] * bool(
-        bridges
-    )
+    notes = []
+    if bridges:
+        notes.append(f"Joined parts that lie apart with {format_count(bridges, 'thin bridge')}.")
     if triangle_areas(skin.vertices, triangles).sum() > TWO_SIDED * area:
         notes.append(
             "The skin covers both sides of open surfaces. A larger Gap closes their openings."

@@ -13,17 +13,21 @@ from ..mesh.topology import edge_keys, expand_ranges, graph, representatives
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 
-STEP = 0.4  # between the samples of a triangle, which leaves no way through between voxels' faces
-SAMPLES = 1_000_000  # at a time
-BRIDGE = 8  # the width of a rod. The sphere collapses beyond a neck with fewer vertices round it
+# Between the samples of a triangle, which leaves no way through between voxels' faces.
+SAMPLE_SPACING = 0.4
+SAMPLES_AT_ONCE = 1_000_000  # at a time
+# The width of a rod. The sphere collapses beyond a neck with fewer vertices round it.
+BRIDGE_WIDTH = 8
 
 
 def voxelize(vertices: Floats, triangles: Ints, shape: Ints, progress: Progress) -> Bools:
     """The voxels of a grid of this shape (3,) that the triangles touch, found by scan lines."""
     touched, squares = np.zeros(shape, bool), squared_lengths(vertices, triangles)
     bases = np.sqrt(squares.max(axis=0))
-    rows = (2 * triangle_areas(vertices, triangles) / (bases + 1e-300) / STEP).astype(np.int64) + 2
-    batches = np.cumsum(rows * (bases / STEP / 2 + 2)) // SAMPLES
+    rows = (2 * triangle_areas(vertices, triangles) / (bases + 1e-300) / SAMPLE_SPACING).astype(
+        np.int64
+    ) + 2
+    batches = np.cumsum(rows * (bases / SAMPLE_SPACING / 2 + 2)) // SAMPLES_AT_ONCE
     for own in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(batches)) + 1):
         progress(own[0] / len(rows))
         owners, ranks = expand_ranges(0 * own, rows[own])
@@ -44,7 +48,7 @@ def voxelize(vertices: Floats, triangles: Ints, shape: Ints, progress: Progress)
 
 
 def _sample_segments(starts: Floats, ends: Floats) -> Floats:
-    counts = (np.linalg.norm(ends - starts, axis=1) / STEP).astype(np.int64) + 2
+    counts = (np.linalg.norm(ends - starts, axis=1) / SAMPLE_SPACING).astype(np.int64) + 2
     owners, ranks = expand_ranges(0 * counts, counts)
     return starts[owners] + (ranks / (counts[owners] - 1))[:, None] * (ends - starts)[owners]
 
@@ -84,7 +88,7 @@ def bridge(solid: Bools) -> tuple[Bools, int]:
     links = tree.data.astype(np.int64) - 1
     starts, ends, solid = starts[order[links]] + 0.5, ends[order[links]] + 0.5, solid.copy()
     volumes = np.bincount(labels.ravel())[np.array([a[links], b[links]])].min(axis=0)
-    reaches = (np.cbrt(volumes) // 4).clip(max=BRIDGE // 2 - 1)  # a speck needs only a thread
+    reaches = (np.cbrt(volumes) // 4).clip(max=BRIDGE_WIDTH // 2 - 1)  # a speck needs only a thread
     for reach in np.unique(reaches):
         rods = _sample_segments(starts[reaches == reach], ends[reaches == reach])
         for offset in product(np.arange(-reach - 0.5, reach + 1), repeat=3):

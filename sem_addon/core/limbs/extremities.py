@@ -9,7 +9,7 @@ from ..mesh.topology import Edges, graph, sample_distances
 from ..support.arrays import Floats, Ints
 
 LEAST_PERSISTENCE = 0.015  # over the root of the area
-MOST = 64  # each costs a solve
+MOST_EXTREMITIES = 64  # each costs a solve
 FARTHEST_POINTS = 4
 
 
@@ -57,5 +57,5 @@ def persistent_maxima(heights: Floats, edges: Edges) -> Ints:
         if a != b:
             elders[max(a, b)] = min(a, b)
             persistence[max(a, b)] = heights[order[max(a, b)]] - heights[order[saddle]]
-    peaks = sorted(persistence, key=lambda peak: -persistence[peak])[:MOST]
+    peaks = sorted(persistence, key=lambda peak: -persistence[peak])[:MOST_EXTREMITIES]
     return order[sorted(peak for peak in peaks if persistence[peak] > LEAST_PERSISTENCE)]

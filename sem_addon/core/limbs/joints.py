@@ -14,15 +14,16 @@ from ..support.arrays import Bools, Floats, Ints
 from .rings import measure_rings
 from .sleeves import Sleeve
 
-NARROW = 2.1  # a joint's girth over the root of the area of the smaller part beside it, at most
-BETWEEN = 1.2  # the same where that part lies between two joints
-FLARE = 1.2  # by which the girth grows beyond a wrist, an ankle or a neck
-NEAR, FAR = 0.2, 0.5  # the lengths, in girths, over which it may do so
-EXTREMITY = 2.6  # how many times the least part a head, hand or foot is
+MOST_GIRTH = 2.1  # a joint's girth over the root of the area of the smaller part beside it, at most
+MOST_INNER_GIRTH = 1.2  # the same where that part lies between two joints
+LEAST_FLARE = 1.2  # by which the girth grows beyond a wrist, an ankle or a neck
+FLARE_FROM, FLARE_TO = 0.2, 0.5  # the lengths, in girths, over which it may do so
+EXTREMITY_RATIO = 2.6  # how many times the least part a head, hand or foot is
 FINGERS = 3
 ROOT_FLARE = 2.6  # the growth of the log girth along the field at a root. A plane has 2π
 ROOT_STEP = 0.03  # in girths
-FORK = 2.5  # the area between two rings, over a cylinder's, from which another limb joins there
+# The area between two rings, over a cylinder's, from which another limb joins there.
+FORK_RATIO = 2.5
 SLACK = 0.06  # in girths, by which a loop may leave its ring to follow the edges
 
 
@@ -80,7 +81,7 @@ def split_at_joints(
     ]
     candidates = [(each, least) for each in sorted(roots, key=lambda each: each.stoutness)]
     candidates += [
-        (each, EXTREMITY * least) for each in sorted(necks, key=lambda each: each.stoutness)
+        (each, EXTREMITY_RATIO * least) for each in sorted(necks, key=lambda each: each.stoutness)
     ]
 
     labels, joints = label_components(mesh.twins), []
@@ -92,7 +93,7 @@ def split_at_joints(
         part = labels == labels[np.nanargmin(abs(values + SLACK))]
         smaller = min(areas[part & (values < 0)].sum(), areas[part & (values > 0)].sum())
         collar = smaller < 0.7 * min(area, areas.sum() - area)
-        if smaller < max(smallest, (girth / (BETWEEN if collar else NARROW)) ** 2):
+        if smaller < max(smallest, (girth / (MOST_INNER_GIRTH if collar else MOST_GIRTH)) ** 2):
             continue
         for shift in 0, SLACK:  # the second keeps clear of a joint beside it, as at a crotch
             beyond = find_minimum_cut(mesh, offsets + shift, values + shift, costs)
@@ -109,12 +110,14 @@ def _find_root(vertices: Floats, mesh: HalfedgeMesh, vectors: Floats, sleeve: Sl
 
     A thigh is too flat and too tapered to be part of the sleeve, so the field is followed beyond.
     """
-    levels = sleeve.rings.levels[-1] + np.arange(-FAR, FAR, ROOT_STEP)
+    levels = sleeve.rings.levels[-1] + np.arange(-FLARE_TO, FLARE_TO, ROOT_STEP)
     rings = measure_rings(vertices, mesh, vectors, np.nan_to_num(sleeve.field, nan=np.inf), levels)
-    joining = np.diff(rings.areas) > FORK * ROOT_STEP * rings.girths[1:] ** 2
+    joining = np.diff(rings.areas) > FORK_RATIO * ROOT_STEP * rings.girths[1:] ** 2
     passed = np.cumsum(np.r_[False, joining] & (levels > sleeve.rings.levels[-1])) > 0
     allowed = (
-        rings.closed & ~np.r_[passed[1:], passed[-1]] & (rings.girths**2 < NARROW**2 * rings.areas)
+        rings.closed
+        & ~np.r_[passed[1:], passed[-1]]
+        & (rings.girths**2 < MOST_GIRTH**2 * rings.areas)
     )
     best = np.where(allowed, ROOT_FLARE * levels - np.log(rings.girths), -np.inf).argmax()
     return _Section(sleeve, levels[best], rings.girths[best], rings.areas[best] * allowed[best])
@@ -133,16 +136,16 @@ def _find_constrictions(
     def flares(reach: float) -> Bools:
         """A cylinder's area is its girth squared times the rise of the field along it."""
         band = np.interp(levels + reach, *totals) - np.interp(levels, *totals)
-        return band / reach > (FLARE * girths) ** 2
+        return band / reach > (LEAST_FLARE * girths) ** 2
 
-    nearby = np.where(abs(levels[:, None] - levels) < FAR, girths, np.inf).min(axis=1)
+    nearby = np.where(abs(levels[:, None] - levels) < FLARE_TO, girths, np.inf).min(axis=1)
     if sleeve.trunk:
-        found = (girths == nearby) & flares(-NEAR) & flares(NEAR)
+        found = (girths == nearby) & flares(-FLARE_FROM) & flares(FLARE_FROM)
     else:
-        narrow = (girths < 1.03 * nearby) & (flares(-NEAR) | flares(-FAR))
+        narrow = (girths < 1.03 * nearby) & (flares(-FLARE_FROM) | flares(-FLARE_TO))
         found = np.diff(1 * narrow, prepend=0) > 0
         if (sleeve.field[tips] < levels[0]).sum() >= FINGERS:  # a hand may be no wider than its arm
-            found[girths[levels < levels[0] + NEAR].argmin()] |= not found.any()
+            found[girths[levels < levels[0] + FLARE_FROM].argmin()] |= not found.any()
     return [_Section(sleeve, *row) for row in np.c_[levels, girths, sleeve.rings.areas][found]]
 
 

@@ -32,16 +32,17 @@ from ..support.arrays import Bools, Floats, Ints
 from .extremities import find_extremities
 from .rings import Rings, measure_rings
 
-STEP = 0.025  # between rings, in girths
+RING_SPACING = 0.025  # between rings, in girths
 MOST_RINGS = 2000  # from one extremity
 LEAST_RINGS = 4  # in a sleeve
 LEAST_COMPONENT = 0.002  # of the area
-ROUNDNESS = 0.6  # an ellipse of 3.6 to 1. Anything flatter is a plate
+LEAST_ROUNDNESS = 0.6  # an ellipse of 3.6 to 1. Anything flatter is a plate
 LEAN = 0.45
-BRANCH = 2.0  # the area between two rings, over a cylinder's, from which something grows there
-STOUT = 2.25  # girth over the root of the area beyond. A hemisphere has 2.5
-HEAD = 0.03  # of the area, at least, beyond a groove
-TRUNK = 0.05, 0.35  # a trunk has more than these shares of the area beyond its two end rings
+# The area between two rings, over a cylinder's, from which something grows there.
+BRANCH_RATIO = 2.0
+MOST_STOUTNESS = 2.25  # girth over the root of the area beyond. A hemisphere has 2.5
+LEAST_HEAD_SHARE = 0.03  # of the area, at least, beyond a groove
+TRUNK_SHARES = 0.05, 0.35  # a trunk has more than these shares of the area beyond its two end rings
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ def find_limbs(vertices: Floats, triangles: Ints, progress: Progress = SILENT) -
         peaks, heights = find_extremities(points, mesh.edges)
         for values, rings in _find_tubes(points, mesh, peaks, progress):
             beyond = np.flatnonzero(values <= rings.levels[0])
-            tip, trunk = beyond[heights[beyond].argmax()], all(rings.areas[[0, -1]] > TRUNK)
+            tip, trunk = beyond[heights[beyond].argmax()], all(rings.areas[[0, -1]] > TRUNK_SHARES)
             field = np.full(len(vertices), np.nan)
             field[used] = values
             rings = rings._replace(
@@ -151,7 +152,7 @@ def _find_tubes(
         progress()
         field = solve(-1.0 * (np.arange(mesh.size) == peaks[rank]))
         low, high = field[peaks[rank]], field[peaks[:rank]].min()
-        step = max(STEP, (high - low) / MOST_RINGS)
+        step = max(RING_SPACING, (high - low) / MOST_RINGS)
         levels = np.arange(high - step / 2, low, -step)[::-1]
         if len(levels) < LEAST_RINGS:
             continue
@@ -171,11 +172,13 @@ def _tubular_runs(rings: Rings, step: float, taken: Floats) -> list[slice]:
     """The runs of rings that are sections of one tube. None passes a level in `taken`."""
     girths, smaller = rings.girths, np.minimum(rings.areas, 1 - rings.areas)
     # A neck that is only a groove leans on both sides, and is short.
-    grooves = (girths == ndimage.minimum_filter1d(girths, 2 * LEAST_RINGS + 1)) & (smaller > HEAD)
+    grooves = (girths == ndimage.minimum_filter1d(girths, 2 * LEAST_RINGS + 1)) & (
+        smaller > LEAST_HEAD_SHARE
+    )
     grooves = ndimage.binary_dilation(grooves, iterations=LEAST_RINGS // 2)
-    good = rings.closed & (rings.roundness > ROUNDNESS) & ((rings.lean < LEAN) | grooves)
-    good &= girths**2 < STOUT**2 * smaller
+    good = rings.closed & (rings.roundness > LEAST_ROUNDNESS) & ((rings.lean < LEAN) | grooves)
+    good &= girths**2 < MOST_STOUTNESS**2 * smaller
     joined = good[:-1] & good[1:] & (np.diff(np.searchsorted(np.sort(taken), rings.levels)) == 0)
-    joined &= np.diff(rings.areas) < BRANCH * step * girths[:-1] * girths[1:]
+    joined &= np.diff(rings.areas) < BRANCH_RATIO * step * girths[:-1] * girths[1:]
     ends = np.flatnonzero(np.diff(np.r_[False, joined, False])).reshape(-1, 2)
     return [slice(first, last + 1) for first, last in ends if last + 1 - first >= LEAST_RINGS]

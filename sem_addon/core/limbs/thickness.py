@@ -13,8 +13,8 @@ from ..support.arrays import Floats, Ints
 PROBES = 2000
 STEPS = 8
 NEIGHBOURS = 7  # probes, whose median a vertex takes
-LARGEST = 0.3  # over the root of the area. A ball has 0.28
-ACROSS = 0.3  # the cosine by which a wall must face away from the probe, or it is a corner
+MOST_THICKNESS = 0.3  # over the root of the area. A ball has 0.28
+WALL_COSINE = 0.3  # the cosine by which a wall must face away from the probe, or it is a corner
 
 
 def measure_thickness(vertices: Floats, triangles: Ints) -> Floats:
@@ -35,14 +35,14 @@ def measure_thickness(vertices: Floats, triangles: Ints) -> Floats:
     points, inwards = vertices[triangles[faces]].mean(axis=1), -unit(vectors[faces])
     own = groups[triangles[faces, 0]]
 
-    largest = LARGEST * np.sqrt(areas.sum())
+    largest = MOST_THICKNESS * np.sqrt(areas.sum())
     radii = np.full(len(faces), largest)
     thickness, active = radii.copy(), np.arange(len(faces))
     for _ in range(STEPS):
         centres = points[active] + radii[active, None] * inwards[active]
         contacts = nearest.find(centres, own[active], exact=False)
         chords = contacts.positions - points[active]
-        opposed = (nearest.normals[contacts.triangles] * inwards[active]).sum(axis=1) > ACROSS
+        opposed = (nearest.normals[contacts.triangles] * inwards[active]).sum(axis=1) > WALL_COSINE
         depths, squares = (chords * inwards[active]).sum(axis=1), (chords**2).sum(axis=1)
         shrinks = (squares < 1.96 * depths * radii[active]) & (depths**2 > 0.01 * squares)
         active, depths, squares = active[shrinks], depths[shrinks], squares[shrinks]

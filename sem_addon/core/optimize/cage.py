@@ -17,10 +17,11 @@ from .domain import Domain
 
 QUAD_CORNERS = [[0, 1, 2], [1, 2, 3], [2, 3, 0], [3, 0, 1]]
 MAX_QUADS = 100_000  # that are examined. A cage too fine for one level is left as it is
-MARGIN = 0.1  # of its fair area, which a subdivided face should keep
-ROUNDS, PATIENCE = 50, 8  # in all, and without fewer folds
-WORTHWHILE = 0.25  # if more of the folds remain, the loss of evenness buys too little
-STEADINESS = 0.2  # the price of distorting an edge, beside that of changing an area
+LEAST_AREA_SHARE = 0.1  # of its fair area, which a subdivided face should keep
+ROUNDS = 50
+PATIENCE = 8  # rounds without fewer folds
+MOST_FOLDS_LEFT = 0.25  # if more of the folds remain, the loss of evenness buys too little
+EDGE_WEIGHT = 0.2  # the price of distorting an edge, beside that of changing an area
 
 
 def untangle_cage(
@@ -47,7 +48,7 @@ def untangle_cage(
         moved = cage.improve(moved, min(3 * 1.3**done, 1e5), constrain)
         if sum(folds := cage.folds(moved)) < sum(least):
             best, least, found = moved, folds, done
-    if sum(least) > WORTHWHILE * sum(first):
+    if sum(least) > MOST_FOLDS_LEFT * sum(first):
         best, least = points, first
     return best, least[:2][-1]
 
@@ -104,7 +105,9 @@ class _Cage:
         scales = (self._fine_weights / self._fair)[short]
         pushed = _jacobian(self._matrix @ points, self._fine[short], scales, self._matrix, moves)
         springs = sum(each.T @ self._springs @ each for each in moves)
-        matrix = held.T @ held + price * pushed.T @ pushed + STEADINESS * (1 + price**0.5) * springs
+        matrix = (
+            held.T @ held + price * pushed.T @ pushed + EDGE_WEIGHT * (1 + price**0.5) * springs
+        )
         loads = price * pushed.T @ shortfall[short] - held.T @ drift
         step = factorize(matrix + 1e-9 * sparse.identity(len(loads)))(loads)
         step = np.array([each @ step for each in moves])
@@ -123,7 +126,7 @@ class _Cage:
 
     def _residuals(self, points: Floats) -> tuple[Floats, Floats]:
         drift = self._weights * np.log(determinants(points, self._triangles) / self._areas)
-        return drift, self._fine_weights * np.maximum(MARGIN - self._ratios(points), 0)
+        return drift, self._fine_weights * np.maximum(LEAST_AREA_SHARE - self._ratios(points), 0)
 
 
 def _jacobian(

@@ -18,9 +18,9 @@ from .rest_mesh import RestMesh
 from .step import CAUTION, State, Step, Stepper
 
 SHAPE_FLOOR = 0.005  # a small triangle's shape counts as if it had this share of the mean area
-YIELDING = 0.1  # with a floating total, a cap's area need only be roughly right
-INFLATED = 0.85  # the least share of the sphere's area that the targets of a round map share out
-IDLE = 300  # triangles of components at rest: for fewer, a new matrix pattern does not pay
+CAP_WEIGHT = 0.1  # with a floating total, a cap's area need only be roughly right
+LEAST_COVER = 0.85  # the least share of the sphere's area that the targets of a round map share out
+MOST_IDLE = 300  # triangles of components at rest: for fewer, a new matrix pattern does not pay
 
 
 class Newton:
@@ -53,7 +53,7 @@ class Newton:
         area, shape = self.shares * np.minimum(source.importance, 1), shapes * source.importance
         solids = np.where(source.importance == 1, solid, source.importance > 1)
         self.weights = Weights(area, shape, 0 * area, solids)
-        self.weights.area[floating & (source.importance < 1)] *= YIELDING
+        self.weights.area[floating & (source.importance < 1)] *= CAP_WEIGHT
         self._real = source.importance >= 1
         self._due = faces.shares(source.areas * self._real)
         self._stepper: Stepper | None = None
@@ -149,7 +149,7 @@ class Newton:
         return float((self._totals if self.floating else self._flat_totals())[0])
 
     def _flat_totals(self) -> Floats:
-        least = 2 * INFLATED * SPHERE_AREA * bool(self._solid)
+        least = 2 * LEAST_COVER * SPHERE_AREA * bool(self._solid)
         return np.maximum(self.source.faces.sum(self.measures[FLAT]), least)
 
     def cut_patch(self, inside: Ints, total: float) -> tuple[Patch, Place]:
@@ -172,7 +172,9 @@ class Newton:
         """One that holds the moving components, and not many more."""
         sizes = self.source.faces.lengths
         idle = sizes[self._chosen & ~moving].sum()
-        fits = not (moving & ~self._chosen).any() and idle <= max(IDLE, sizes[moving].sum() // 2)
+        fits = not (moving & ~self._chosen).any() and idle <= max(
+            MOST_IDLE, sizes[moving].sum() // 2
+        )
         if fits and idle:  # a component at rest with folds would spoil the shared matrix
             fits = self.measures[SIGNED, self._triangles].min() > 0
         if self._stepper is None or not fits:

@@ -17,11 +17,11 @@ from .step import CAUTION
 
 GROWTH = 4.0
 CLOSE = 0.005  # a tolerance at which further steps would gain next to nothing
-WINDOW = 4  # steps over which the gain is averaged, as one short step proves nothing
-FIRST_WIDTH, UNTANGLED = 0.3, 1e-6  # as shares of a triangle's target area
-JAMMED = 45  # steps of widening, after which the stiffness falls
+GAIN_WINDOW = 4  # steps over which the gain is averaged, as one short step proves nothing
+FIRST_WIDTH, UNTANGLED_AREA = 0.3, 1e-6  # as shares of a triangle's target area
+JAMMED_STEPS = 45  # steps of widening, after which the stiffness falls
 MOST_GUARD = 10.0  # more would crush the neighbours
-NEEDLE = 0.002  # of the mean area
+NEEDLE_AREA = 0.002  # of the mean area
 # How far rounding to float32 can move a point of length 1, twice over for safety.
 FLOAT32 = 2.0**-23
 TOO_THIN = (
@@ -70,7 +70,7 @@ def minimize(
     stages, count = np.array(schedule.stages()), len(newton.source.faces)
     moving = np.ones(count, bool) if moving is None else moving.copy()
     stage, taken = np.zeros((2, count), np.int64)
-    gains, converged = np.zeros((WINDOW, count)), np.zeros(count, bool)
+    gains, converged = np.zeros((GAIN_WINDOW, count)), np.zeros(count, bool)
     error = newton.area_error()
     while moving.any():
         step = newton.step(schedule.energy(stages[stage]), moving, schedule.caution)
@@ -86,7 +86,7 @@ def minimize(
         tolerance = np.where(error > schedule.goal, CLOSE, schedule.tolerance) * np.where(
             final, 1, 3
         )
-        stalled = (taken >= WINDOW) & (gains.sum(axis=0) < WINDOW * tolerance)
+        stalled = (taken >= GAIN_WINDOW) & (gains.sum(axis=0) < GAIN_WINDOW * tolerance)
         steady = (error >= (1 - 10 * tolerance) * before) | (error < 1e-8)
         settled = steady & ((step.predicted_decrease < tolerance) | stalled)
         done = moving & (settled | (taken >= np.where(final, schedule.steps, schedule.stage_steps)))
@@ -111,7 +111,7 @@ def widen_thin_triangles(
     Needles jam each other. So the thin ones beside them join in, and at last the areas give way.
     """
     source, faces = newton.source, newton.source.faces
-    for done in range(2 * JAMMED):
+    for done in range(2 * JAMMED_STEPS):
         needed = np.concatenate(
             [
                 perimeters(newton.domain.corners(newton.points.T, source.corners, block))
@@ -124,14 +124,15 @@ def widen_thin_triangles(
             break
         totals = faces.sum(newton.measures[FLAT])
         beside = np.minimum(
-            1.5 ** np.clip(done - 3, 0, 16) * needed, NEEDLE * faces.spread(totals / faces.lengths)
+            1.5 ** np.clip(done - 3, 0, 16) * needed,
+            NEEDLE_AREA * faces.spread(totals / faces.lengths),
         )
         thin = newton.measures[SIGNED] < 2 * np.maximum(needed, beside)
         scale = faces.spread(totals * faces.lengths)
         guard = newton.weights.guard
         guard[thin] = np.maximum(3 * guard, needed / (newton.shares * scale))[thin]
         guard.clip(max=MOST_GUARD, out=guard)
-        energy = Barrier(max(stiffness * 0.3 ** max(done - JAMMED, 0), 0.1))
+        energy = Barrier(max(stiffness * 0.3 ** max(done - JAMMED_STEPS, 0), 0.1))
         step_around(newton, energy, moving & ~safe, thin)
     return moving & safe
 
@@ -151,10 +152,10 @@ def untangle(newton: Newton, moving: Bools, stiffness: float, steps: int) -> Boo
     least = -faces.max(-ratios())
     widths = np.full(len(faces), FIRST_WIDTH)
     for _ in range(steps):
-        if not (moving := moving & (least <= UNTANGLED)).any():
+        if not (moving := moving & (least <= UNTANGLED_AREA)).any():
             break
         energy = Untangling(stiffness, widths)
-        step = step_around(newton, energy, moving, ratios() <= UNTANGLED)
+        step = step_around(newton, energy, moving, ratios() <= UNTANGLED_AREA)
         least = -faces.max(-ratios())
         # Narrow the width until the worst triangle counts as this much smaller.
         goal = (

@@ -21,14 +21,16 @@ from .image import FLAT, SIGNED, measure
 from .model import Linearization, add_area_curvature
 from .rest_mesh import RestMesh
 
-TRUST = 0.7  # how large a step's second-order effect on a triangle may be, against its energy
+TRUST_RATIO = 0.7  # how large a step's second-order effect on a triangle may be, against its energy
 # The weight in that effect of a triangle's failing to reach its area. More makes the first steps
 # longer, but later ones creep.
 CAUTION = 10.0
-DECAY, SWELL = 0.4, 15  # the least and the most by which one step multiplies a damping
-CURVE = 0.55  # the share of the second-order change that is cancelled: all of it overshoots
-ENOUGH = 0.01  # the share of the slope's promise that a step must keep
-LENGTHS = np.r_[0.5 ** np.arange(4), 0.125 * 0.25 ** np.arange(1, 13)]
+# The least and the most by which one step multiplies a damping.
+LEAST_DAMPING_FACTOR, MOST_DAMPING_FACTOR = 0.4, 15
+# The share of the second-order change that is cancelled: all of it overshoots.
+CORRECTION_SHARE = 0.55
+ARMIJO_SHARE = 0.01  # the share of the slope's predicted decrease that a step must keep
+STEP_LENGTHS = np.r_[0.5 ** np.arange(4), 0.125 * 0.25 ** np.arange(1, 13)]
 
 
 class State(NamedTuple):
@@ -114,16 +116,18 @@ class Stepper:
         probe = move(direction / 4)[1][:2] - state.measures[:2]
         bend = (16 * probe - 4 * linear.rates(direction)) / targets
         loads = np.array([model.jj * bend[FLAT], model.dd * bend[SIGNED], model.dD * bend[SIGNED]])
-        correction, more_growth, _ = solve(CURVE * loads)
+        correction, more_growth, _ = solve(CORRECTION_SHARE * loads)
         unforeseen = loads[FLAT] * bend[FLAT] + loads[SIGNED] * bend[SIGNED]
         # Where a triangle cannot reach its area, the model also lacks that miss times the bend.
         unforeseen += caution * np.maximum(model.first[FLAT] * bend[FLAT], 0)
-        excess = np.sqrt(unforeseen / (values + weights.shape)) / TRUST
-        damping = (state.damping * np.sqrt(excess).clip(DECAY, SWELL)).clip(1, 1e8)
+        excess = np.sqrt(unforeseen / (values + weights.shape)) / TRUST_RATIO
+        damping = (
+            state.damping * np.sqrt(excess).clip(LEAST_DAMPING_FACTOR, MOST_DAMPING_FACTOR)
+        ).clip(1, 1e8)
 
         before, cover = faces.sum(values), faces.sum(state.measures[SIGNED])
         lengths, searching = np.zeros(len(faces)), moving & (slope < -1e-9 * before)
-        for length in [*LENGTHS, 0.0]:
+        for length in [*STEP_LENGTHS, 0.0]:
             lengths[searching] = length
             along = source.points.spread(lengths)
             points, measures = move(along * (direction + along * correction))
@@ -133,7 +137,7 @@ class Stepper:
             after = faces.sum(energy.values(ratios, weights))
             # Shrinking the whole map towards one point must never pass for progress.
             covers = faces.sum(measures[SIGNED]) > (0.5 if floating else 0.8) * cover
-            searching &= ~(covers & (after < before + ENOUGH * lengths * slope))
+            searching &= ~(covers & (after < before + ARMIJO_SHARE * lengths * slope))
             if not searching.any():
                 break
         gains = np.where(lengths > 0, 1 - after / before, 0)

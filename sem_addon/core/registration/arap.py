@@ -18,8 +18,8 @@ from ..sparse.harmonic import Laplacian
 from ..support.arrays import Floats, Ints
 from .fit_mesh import FitMesh
 
-SCALING = 0.8  # the power of the local scale that costs nothing
-SMOOTHING = 0.05  # the distance over which rotations are averaged, which resists creasing
+FREE_SCALE_POWER = 0.8  # the power of the local scale that costs nothing
+SMOOTHING_DISTANCE = 0.05  # the distance over which rotations are averaged, which resists creasing
 STEPS = 2
 
 
@@ -42,7 +42,7 @@ class Deformation:
         )
         self._forces = self._moments.T.tocsr() / 2
         self._rest_energy = around @ (weights * (rest**2).sum(axis=1)) + 1e-30
-        self._smoothings = int(np.clip(round(2.5 * SMOOTHING**2 * size), 1, 6))
+        self._smoothings = int(np.clip(round(2.5 * SMOOTHING_DISTANCE**2 * size), 1, 6))
         for _ in range(self._smoothings):
             self._rest_energy = mesh.averaging @ self._rest_energy
 
@@ -90,7 +90,7 @@ class Deformation:
             first = cross(half[:, None], axes)
             turned = axes + (first + cross(half[:, None], first)) * (2 / (1 + dot(half, half)))
             self.rotations = turned.transpose(1, 0, 2)
-        self.scales = (agreement / self._rest_energy).clip(0.05, 20) ** SCALING
+        self.scales = (agreement / self._rest_energy).clip(0.05, 20) ** FREE_SCALE_POWER
 
     def transform_points(self, vertices: Ints, points: Floats) -> Floats:
         """The images (k, 3) of rest `points` (k, 3), each under the similarity of its vertex

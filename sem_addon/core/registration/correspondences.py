@@ -13,14 +13,15 @@ from ..support.arrays import Floats, Ints
 from .fit_mesh import FitMesh, PointCloud, oriented_points
 from .rigid_alignment import fit_similarity
 
-REVERSE = 0.4  # the weight of the target's pull on the source, beside the source's own
-HOLD = 0.2  # the weight with which a vertex without a counterpart keeps to the rest shape
-UNCOVERED = 0.012  # the distance from which a point of the target counts as uncovered
+REVERSE_WEIGHT = 0.4  # the weight of the target's pull on the source, beside the source's own
+HOLD_WEIGHT = 0.2  # the weight with which a vertex without a counterpart keeps to the rest shape
+UNCOVERED_DISTANCE = 0.012  # the distance from which a point of the target counts as uncovered
 DIMENSIONS = 8  # of the geodesic embedding
-WINDING = 1.3  # a path along the edges is up to so much longer than a straight one on a flat mesh
+# A path along the edges is up to so much longer than a straight one on a flat mesh.
+PATH_STRETCH = 1.3
 # The detours that mark a web. A longer one leads round a whole limb that lies against another.
-DETOURS = 0.03, 0.25
-FACING = 0.3  # the cosine by which both banks face the other, unlike the two sides of an ear
+WEB_DETOURS = 0.03, 0.25
+BANK_COSINE = 0.3  # the cosine by which both banks face the other, unlike the two sides of an ear
 
 
 class Correspondences(NamedTuple):
@@ -54,14 +55,16 @@ def find_correspondences(
         points[found], target.points, target.normals, mesh.mass[found] ** 0.5 / 2
     )
     gaps = ((drawn - points[found]) ** 2).sum(axis=1)
-    pulls = REVERSE * target.mass * (1 + (coverage - 1) * gaps / (gaps + UNCOVERED**2))
+    pulls = (
+        REVERSE_WEIGHT * target.mass * (1 + (coverage - 1) * gaps / (gaps + UNCOVERED_DISTANCE**2))
+    )
     pulls *= ~mesh.boundary[found] | (whole & target.boundary)
     weights *= (1 - (there / reach) ** 2) ** 2
     pulls *= (1 - (back / reach) ** 2) ** 2
-    misfit = float(weights @ there**2 + pulls @ back**2 / REVERSE)
+    misfit = float(weights @ there**2 + pulls @ back**2 / REVERSE_WEIGHT)
     sums = goals * weights[:, None] + sum_rows(found, drawn * pulls[:, None], len(points))
     if not whole:
-        holds = HOLD * mesh.mass * (weights == 0)
+        holds = HOLD_WEIGHT * mesh.mass * (weights == 0)
         sums += holds[:, None] * fit_similarity(
             mesh.points, points, weights + 1e-9 * mesh.mass
         ).apply(mesh.points)
@@ -98,10 +101,10 @@ class WebRetraction:
         a, b = partners[ends]
         chords = (target.points[b] - target.points[a]).T
         lengths = np.sqrt(dot(chords, chords))
-        detours = abs(embedded[a] - embedded[b]).max(axis=1) - WINDING * lengths
-        webbed = (DETOURS[0] < detours) & (detours < DETOURS[1])
+        detours = abs(embedded[a] - embedded[b]).max(axis=1) - PATH_STRETCH * lengths
+        webbed = (WEB_DETOURS[0] < detours) & (detours < WEB_DETOURS[1])
         outwards = np.minimum(dot(target.normals[a].T, chords), -dot(target.normals[b].T, chords))
-        webbed &= (outwards > FACING * lengths) & ~target.boundary[a] & ~target.boundary[b]
+        webbed &= (outwards > BANK_COSINE * lengths) & ~target.boundary[a] & ~target.boundary[b]
         midpoints = self._tree.query((embedded[a[webbed]] + embedded[b[webbed]]) / 2)[1]
         drawn, goals = ends[:, webbed].ravel(), target.points[np.tile(midpoints, 2)]
         weights = (mesh.mass * mesh.data_weights)[drawn]

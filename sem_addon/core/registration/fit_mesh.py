@@ -25,7 +25,7 @@ from ..support.arrays import Bools, Floats, Ints
 NORMAL_WEIGHT = 0.08  # beside positions, in the search for nearest points
 EXEMPT_STIFFNESS = 10.0  # how many times stiffer an exempt part is
 WEIGHT_RANGE = 0.02, 10.0  # of the cotangent weights
-DENSE = 200_000  # triangles, so small that a closest point may be off by one of them
+DENSE_FROM = 200_000  # triangles, so small that a closest point may be off by one of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ class FitMesh:
     def spatial_order(self) -> Ints:
         """The triangles in an order in which those near each other come together. Samples
         of a dense mesh lie too far apart to gain by it."""
-        if len(self.triangles) > DENSE:
+        if len(self.triangles) > DENSE_FROM:
             return np.arange(len(self.triangles))
         return cKDTree(self.points[self.triangles[:, 0]], 2, balanced_tree=False).indices
 

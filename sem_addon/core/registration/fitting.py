@@ -25,7 +25,7 @@ from ..repair.symmetry import find_mirror, pair_vertices
 from ..settings import MorphSettings
 from ..support.arrays import Bools, Floats, Ints
 from .arap import Deformation, Landmarks
-from .fit_mesh import DENSE, FitMesh
+from .fit_mesh import DENSE_FROM, FitMesh
 from .limb_matching import find_limb_ends
 from .nonrigid_icp import RegistrationProblem, deform_onto_target
 from .overlap import APART, crop_to_reach, find_overlap, is_patch
@@ -166,7 +166,9 @@ def fit_surface(
         labels = _label_components(source.surface)[~inside]
         progress()
         moved[~inside] = _carry_components(deformation, riders, labels, tuning)
-    _, under, weights = projector.nearest.find(moved, None, normals, len(goal.triangles) <= DENSE)
+    _, under, weights = projector.nearest.find(
+        moved, None, normals, len(goal.triangles) <= DENSE_FROM
+    )
     positions = moved * target.size + target.centre
     samples = target.sample(under, weights)
     return Fit(positions, samples, report, poor[source.own] & inside, verdict.notes + notes)

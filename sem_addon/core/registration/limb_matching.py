@@ -23,14 +23,15 @@ from .rigid_alignment import match_rigidly
 
 MOST_VERTICES = 15_000  # a finer mesh is coarsened before its limbs are sought
 LEAST_AREA, LEAST_LENGTH = 0.015, 0.1  # of a limb. Fingers, ears and horns have less
-END = 0.7  # a limb's end has this share of its area, or of its least girth squared
-COLLAR = 0.1  # the length of its root, in girths
-UNPAIRED = 0.3  # the squared distance of ends and of roots from which two limbs are no pair
-PULL, POSE = 0.02, 0.05  # the weights of one patch's centre and shape, beside the whole surface
+END_SHARE = 0.7  # a limb's end has this share of its area, or of its least girth squared
+COLLAR_LENGTH = 0.1  # the length of its root, in girths
+UNPAIRED_COST = 0.3  # the squared distance of ends and of roots from which two limbs are no pair
+# The weights of one patch's centre and shape, beside the whole surface.
+PULL_WEIGHT, POSE_WEIGHT = 0.02, 0.05
 ROOT_PLAY = 0.12  # in girths. An end's is its radius
-STRAY = 2.0  # of their radii together: an end so far from all others has landed on none
-# An end is aligned by so many samples, from these turns. A quarter turn costs a fifth more.
-SAMPLES, TURN_COST = 100, 0.2
+STRAY_DISTANCE = 2.0  # of their radii together: an end so far from all others has landed on none
+SAMPLES = 100  # by which an end is aligned, from each of the `TURNS`
+TURN_COST = 0.2  # a quarter turn costs this share more
 TURNS = Rotation.from_rotvec(
     np.r_[[[0, 0, 0]], np.kron([[-1.5], [-0.75], [0.75], [1.5]], np.eye(3))]
 ).as_matrix()
@@ -66,7 +67,9 @@ class LimbGuide(NamedTuple):
     def pull(self, points: Floats) -> tuple[Floats, Floats]:
         """Weights (n,) and weighted goals (n, 3) that move each patch as a whole, if it is far."""
         offsets = self.goals - self.patches @ points
-        strengths = PULL * (1 - self.plays / (np.linalg.norm(offsets, axis=1) + 1e-12)).clip(0)
+        strengths = PULL_WEIGHT * (1 - self.plays / (np.linalg.norm(offsets, axis=1) + 1e-12)).clip(
+            0
+        )
         spread = self.patches.T @ (strengths[:, None] * np.c_[np.ones(len(offsets)), offsets])
         return spread[:, 0], spread[:, :1] * points + spread[:, 1:]
 
@@ -76,7 +79,7 @@ class LimbGuide(NamedTuple):
         shifts = self.goals[: len(self.maps)] - np.einsum("ka,kac->kc", patches @ rest, self.maps)
         maps = (patches.T @ self.maps.reshape(-1, 9)).reshape(-1, 3, 3)
         sums = np.einsum("na,nac->nc", rest, maps) + patches.T @ shifts
-        return POSE * (patches.T @ np.ones(len(shifts))), POSE * sums
+        return POSE_WEIGHT * (patches.T @ np.ones(len(shifts))), POSE_WEIGHT * sums
 
 
 def find_limb_ends(mesh: FitMesh, progress: Progress) -> LimbEnds:
@@ -93,8 +96,8 @@ def find_limb_ends(mesh: FitMesh, progress: Progress) -> LimbEnds:
         taken |= field < rings.levels[-1]
         order = np.argsort(field)
         totals, girth = coarse.mass[order].cumsum(), rings.girths[-1]
-        wanted = END * min(rings.areas[-1], rings.girths.min() ** 2)
-        bounds = [wanted, rings.areas[-1] - COLLAR * girth**2, rings.areas[-1]]
+        wanted = END_SHARE * min(rings.areas[-1], rings.girths.min() ** 2)
+        bounds = [wanted, rings.areas[-1] - COLLAR_LENGTH * girth**2, rings.areas[-1]]
         end, first, last = np.searchsorted(totals, bounds)
         ranks = np.argsort(order)[level.cells]
         if np.average(mesh.data_weights, 0, mesh.mass * (ranks <= end)) > 0.5:
@@ -139,10 +142,12 @@ def pair_limbs(
     costs = cdist((ours @ rotation).reshape(-1, 6), theirs.reshape(-1, 6), "sqeuclidean")
     marks = source.patches[:, landmarks.vertices].toarray() > 0
     marked = np.flatnonzero(marks.any(axis=1))
-    costs[marked] = UNPAIRED
-    costs[:, (cdist(landmarks.places, target.centres) < 2 * target.radii).any(axis=0)] = UNPAIRED
-    rows, columns = linear_sum_assignment(np.minimum(costs, UNPAIRED))
-    near = costs[rows, columns] < UNPAIRED
+    costs[marked] = UNPAIRED_COST
+    costs[:, (cdist(landmarks.places, target.centres) < 2 * target.radii).any(axis=0)] = (
+        UNPAIRED_COST
+    )
+    rows, columns = linear_sum_assignment(np.minimum(costs, UNPAIRED_COST))
+    near = costs[rows, columns] < UNPAIRED_COST
     rows, columns = np.r_[rows[near], marked], columns[near]
     if not len(rows):
         return None
@@ -160,7 +165,9 @@ def pair_limbs(
 
 def find_strays(centres: Floats, source: LimbEnds, target: LimbEnds) -> Bools:
     """Which source ends, now at `centres` (k, 3), have no end of the target to themselves."""
-    gaps = cdist(centres, target.centres) / (STRAY * (source.radii[:, None] + target.radii))
+    gaps = cdist(centres, target.centres) / (
+        STRAY_DISTANCE * (source.radii[:, None] + target.radii)
+    )
     rows, columns = linear_sum_assignment(np.minimum(gaps, 1) ** 2)
     return ~mask_of(rows[gaps[rows, columns] < 1], len(centres))
 

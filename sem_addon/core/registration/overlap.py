@@ -10,9 +10,10 @@ from ..support.arrays import Floats
 from .fit_mesh import FitMesh, PointCloud, oriented_points
 from .rigid_alignment import Similarity
 
-NEAR = 0.06  # over the root of the smaller area, by position and normal
-MOSTLY = 0.75, 0.9  # of the smaller must be that near: of a part, and of a whole and closed mesh
-MATCHED = 0.035  # the same after a fit
+NEAR_DISTANCE = 0.06  # over the root of the smaller area, by position and normal
+NEAR_SHARE_OF_PART = 0.75  # of the smaller must be that near
+NEAR_SHARE_OF_WHOLE = 0.9  # if it is whole and closed
+MATCHED_DISTANCE = 0.035  # as NEAR_DISTANCE, after a fit
 MARGIN = 0.3  # of the target round the source, which a partial fit may reach
 LIKE_AREAS = 1.3  # meshes in place whose areas differ by more are not the same thing
 APART = (
@@ -30,8 +31,10 @@ def lie_on_each_other(source: FitMesh, target: FitMesh, placed: Similarity, part
     if not whole.data_weights.any():
         return False
     keys = (PointCloud(source, 300).keys.reshape(-1, 3) @ placed.rotation).reshape(-1, 6)
-    enough = MOSTLY[not (partial or source.boundary.any())]
-    return bool((PointCloud(whole, 10_000).tree.query(keys, eps=0.2)[0] < NEAR).mean() > enough)
+    enough = NEAR_SHARE_OF_PART if partial or source.boundary.any() else NEAR_SHARE_OF_WHOLE
+    return bool(
+        (PointCloud(whole, 10_000).tree.query(keys, eps=0.2)[0] < NEAR_DISTANCE).mean() > enough
+    )
 
 
 def is_patch(source: FitMesh, target: FitMesh, placed: Similarity) -> bool:
@@ -67,7 +70,7 @@ def _weigh_overlap(mesh: FitMesh, other: FitMesh) -> Floats:
     """(n,) the data weights, falling smoothly to 0 where the other is far, or has ended."""
     cloud = PointCloud(other, 20_000)
     found = cloud.tree.query(oriented_points(mesh.points, mesh.normals), eps=0.5)[1]
-    near = np.linalg.norm(cloud.points[found] - mesh.points, axis=1) < MATCHED
+    near = np.linalg.norm(cloud.points[found] - mesh.points, axis=1) < MATCHED_DISTANCE
     weights = 1.0 * (
         near & ~cloud.boundary[found] & ((cloud.normals[found] * mesh.normals).sum(axis=1) > 0)
     )

@@ -15,7 +15,7 @@ from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import mask_of
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
-from .fit_mesh import DENSE, FitMesh, PointCloud
+from .fit_mesh import DENSE_FROM, FitMesh, PointCloud
 from .limb_matching import find_strays
 from .nonrigid_icp import Registration, RegistrationProblem, Start
 from .projection import Projection
@@ -120,7 +120,7 @@ def measure_fit(
     progress.tick()
     probes = PointCloud(target, 20_000).points
     nearest = ClosestPointQuery(points, triangles, progress=progress, edges=source.edges)
-    found = nearest.find(probes, exact=len(triangles) <= DENSE)
+    found = nearest.find(probes, exact=len(triangles) <= DENSE_FROM)
     gaps = np.linalg.norm(found.positions - probes, axis=1) / target.geometry.extent
     report = FitReport(
         float(np.average(projection.backward, weights=before * data_weights)),

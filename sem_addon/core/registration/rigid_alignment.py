@@ -12,11 +12,11 @@ from ..mesh.geometry import best_rotation, dot, nearest_rotations
 from ..support.arrays import Floats
 from .fit_mesh import PointCloud
 
-TRIED = 4  # rotations, at most
-RIVAL = 1.8  # a rotation that fits so many times worse than the best is not tried
-DISTINCT = 35  # degrees
-LANDMARKS = 1.0  # their weight together, beside the whole surface
-PLACES = 12  # on the whole, at which a part is tried for each rotation and scale
+MOST_ROTATIONS = 4  # rotations, at most
+MOST_COST_RATIO = 1.8  # a rotation that fits so many times worse than the best is not tried
+DISTINCT_DEGREES = 35  # degrees
+LANDMARK_WEIGHT = 1.0  # their weight together, beside the whole surface
+TRIED_PLACES = 12  # on the whole, at which a part is tried for each rotation and scale
 QUARTER_TURNS = Rotation.create_group("O").as_matrix()
 
 
@@ -79,18 +79,18 @@ def find_rotations(
     """
     own, other = (_principal_axes(each.points) for each in (source, target))
     rotations = np.vstack([[facing], QUARTER_TURNS, own @ QUARTER_TURNS @ other.T])
-    pinned, history = LANDMARKS * tails.T @ heads / max(len(tails), 1), []
+    pinned, history = LANDMARK_WEIGHT * tails.T @ heads / max(len(tails), 1), []
     for _ in range(6):
         costs, moments = match_rigidly(source.tree, target.tree, rotations)
         misses = ((tails @ rotations - heads) ** 2).sum(axis=(1, 2))
-        history.append(costs := costs + LANDMARKS * misses / max(len(tails), 1))
+        history.append(costs := costs + LANDMARK_WEIGHT * misses / max(len(tails), 1))
         kept = np.argsort(costs)[: max(len(rotations) * 2 // 3, 16)]
         rotations, costs = nearest_rotations(moments + pinned)[kept], costs[kept]
     distinct: list[Floats] = []
-    for rotation in rotations[costs <= RIVAL * costs[0]]:
-        if all(degrees_between(rotation, each) > DISTINCT for each in distinct):
+    for rotation in rotations[costs <= MOST_COST_RATIO * costs[0]]:
+        if all(degrees_between(rotation, each) > DISTINCT_DEGREES for each in distinct):
             distinct.append(rotation)
-    return distinct[:TRIED], float(history[0][0] / (costs[0] + 1e-12))
+    return distinct[:MOST_ROTATIONS], float(history[0][0] / (costs[0] + 1e-12))
 
 
 def locate_part(
@@ -102,10 +102,10 @@ def locate_part(
     the part's middle does. Rotations change only if `turning`. Each round drops half of the starts.
     """
     middle = np.linalg.norm(part.points, axis=1).argmin()
-    sites = np.arange(0, len(whole.points), len(whole.points) // (20 * PLACES) + 1)
+    sites = np.arange(0, len(whole.points), len(whole.points) // (20 * TRIED_PLACES) + 1)
     agreement = part.normals[middle] @ rotations @ whole.normals[sites].T
-    sites = sites[np.argsort(-agreement, axis=1)[:, :PLACES]]
-    turn, size, site = np.indices((len(rotations), len(scales), PLACES)).reshape(3, -1)
+    sites = sites[np.argsort(-agreement, axis=1)[:, :TRIED_PLACES]]
+    turn, size, site = np.indices((len(rotations), len(scales), TRIED_PLACES)).reshape(3, -1)
     rotations, scales = rotations[turn], scales[size, None, None]
     offsets = whole.points[sites[turn, site], None] - scales * (part.points[[middle]] @ rotations)
     for _ in range(12):

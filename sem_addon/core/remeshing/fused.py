@@ -8,13 +8,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..fusing.fuse import QUADS, fuse_parts
+from ..fusing.fuse import SKIN_QUADS, fuse_parts
 from ..mesh.input import Mesh
 from ..progress import Progress
 from ..settings import RemeshSettings
 from .result import NewMesh
 
-FINER, MOST_QUADS = 4, 250_000  # the skin's quads for each new face, and in all
+QUADS_PER_FACE = 4  # the skin's quads for each new face
+MOST_QUADS = 250_000
 Result = TypeVar("Result", bound=NewMesh)
 
 
@@ -25,7 +26,7 @@ def remesh_fused(
     remesh: Callable[[Mesh, Progress], Result],
 ) -> Result:
     """What `remesh` makes of the mesh's skin, with its samples taken on the mesh."""
-    quads = int(np.clip(FINER * settings.faces, QUADS, MOST_QUADS))
+    quads = int(np.clip(QUADS_PER_FACE * settings.faces, SKIN_QUADS, MOST_QUADS))
     exact = "auto" if settings.symmetrize and settings.symmetry != "none" else settings.symmetry
     fused = fuse_parts(mesh, settings.gap, exact, progress.span(0, 0.3), quads)
     new = remesh(fused.mesh, progress.span(0.3, 1))

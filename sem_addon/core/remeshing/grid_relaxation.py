@@ -1,9 +1,9 @@
 """Sliding a grid's vertices over the surface until its faces are even and less sheared.
 
-Each face costs (A - 1)^2 + COVER (S - 1)^2 + SHAPE log(L / A). A is its area in space and S the
-area of surface that it covers, both as multiples of the mean, and L is the sum of its squared edge
-lengths. S keeps a face from swallowing a limb. A twisted quad has three areas (its outline's, and
-one for each diagonal); all three count, which also flattens it.
+Each face costs (A - 1)^2 + COVER_WEIGHT (S - 1)^2 + SHAPE_WEIGHT log(L / A). A is its area in space
+and S the area of surface that it covers, both as multiples of the mean, and L is the sum of its
+squared edge lengths. S keeps a face from swallowing a limb. A twisted quad has three areas (its
+outline's, and one for each diagonal); all three count, which also flattens it.
 
 Vertices that share no face move together, each by its own Gauss-Newton step, and a move is kept
 only if it lowers the cost and folds nothing.
@@ -22,9 +22,9 @@ from ..progress import Progress
 from ..sphere.sampling.sampler import Sampler
 from ..support.arrays import Floats, Ints
 
-COVER = 0.15
-SHAPE = 0.05
-SETTLED = 0.004  # a sweep that gains less than this share of the cost is the last
+COVER_WEIGHT = 0.15
+SHAPE_WEIGHT = 0.05
+LEAST_GAIN = 0.004  # a sweep that gains less than this share of the cost is the last
 MAX_SWEEPS = 60
 BATCH = 50_000  # vertices. Within so many, those of one colour move at a time
 # By number of sides. A quad's pieces are its outline, then the triangle at each corner. AREAS adds
@@ -59,7 +59,7 @@ def relax_grid(sampler: Sampler, points: Floats, faces: Ints, progress: Progress
     for sweep in range(MAX_SWEEPS):
         progress(1 - 0.9**sweep)
         gains, costs = np.sum([grid.move(each) for each in classes], axis=0)
-        if gains < SETTLED * costs:
+        if gains < LEAST_GAIN * costs:
             break
     return grid.points.T
 
@@ -121,7 +121,9 @@ class _Grid:
         turns = dot(cross(np.roll(arcs, 1, axis=1), arcs), points) * self._per_steradian
         cover = turns.mean(axis=0) * (sides - 2) / 2
         shape = np.log(squares / areas[0] / (4 * np.tan(np.pi / sides)))
-        cost = ((areas - 1) ** 2).mean(axis=0) + COVER * (cover - 1) ** 2 + SHAPE * shape
+        cost = (
+            ((areas - 1) ** 2).mean(axis=0) + COVER_WEIGHT * (cover - 1) ** 2 + SHAPE_WEIGHT * shape
+        )
         cost[turns.min(axis=0) <= 1e-3] = np.inf
         return _FaceMeasures(cost, normals / sizes, areas, cover, squares)
 
@@ -147,11 +149,11 @@ class _Grid:
         by_cover = along(frames[..., owners], across)
         by_squares = along(slides, 2 * (2 * places[:, 0] - places[:, 1] - places[:, -1]))
         gradient = 2 * np.einsum("ak,adk->dk", areas - 1, by_areas) / len(areas)
-        gradient += SHAPE * (by_squares / squares - by_areas[0] / areas[0])
-        gradient += 2 * COVER * (cover - 1) * by_cover
+        gradient += SHAPE_WEIGHT * (by_squares / squares - by_areas[0] / areas[0])
+        gradient += 2 * COVER_WEIGHT * (cover - 1) * by_cover
         hessian = 2 * np.einsum("adk,aek->dek", by_areas, by_areas) / len(areas)
-        hessian += 2 * COVER * by_cover[:, None] * by_cover
-        hessian += 4 * SHAPE / squares * np.einsum("ack,bck->abk", slides, slides)
+        hessian += 2 * COVER_WEIGHT * by_cover[:, None] * by_cover
+        hessian += 4 * SHAPE_WEIGHT / squares * np.einsum("ack,bck->abk", slides, slides)
         sums = (*gradient, hessian[0, 0], hessian[0, 1], hessian[1, 1])
         gu, gv, uu, uv, vv = (np.bincount(owners, values) for values in sums)
         step = np.array([uv * gv - vv * gu, uv * gu - uu * gv]) / (uu * vv - uv * uv + 1e-30)

@@ -15,7 +15,7 @@ from .part import Part
 
 SMALLEST_CELL = 40  # vertices
 TRIES = 2  # at each size of cell
-DETOUR = 2.0  # how much longer a loop may be for the sake of symmetry
+MOST_DETOUR = 2.0  # how much longer a loop may be for the sake of symmetry
 HOLE_PRICE = 3.0  # a loop that touches a hole joins it, and so makes a long rim
 
 
@@ -53,7 +53,7 @@ def handle_loops(
         search.around(roots, max(loop.length for loop in loops))
     loops = search.disjoint_loops()
     if partners is not None:
-        longest = DETOUR * loops[-1].length
+        longest = MOST_DETOUR * loops[-1].length
         loops = [
             loop for loop in search.disjoint_loops(partners) if loop.length <= longest
         ] or loops

@@ -24,7 +24,8 @@ from ..mesh.topology import (
 from ..progress import Progress
 from ..support.arrays import Floats, Ints
 
-STRAY = 0.01  # a flap on a non-manifold edge is set aside below this share of its neighbour's area
+# A flap on a non-manifold edge is set aside below this share of its neighbour's area.
+STRAY_SHARE = 0.01
 
 
 class Sheets(NamedTuple):
@@ -142,5 +143,5 @@ def _strays(triangles: Ints, twins: Ints, crowded: Ints, areas: Floats) -> Ints:
     edge = find_edges(triangles).of_halfedge[crowded]
     largest = np.zeros(edge.max() + 1)
     np.maximum.at(largest, edge, sizes[sheets[crowded // 3]])
-    flaps = (twins[crowded] < 0) & (sizes[sheets[crowded // 3]] < STRAY * largest[edge])
+    flaps = (twins[crowded] < 0) & (sizes[sheets[crowded // 3]] < STRAY_SHARE * largest[edge])
     return np.flatnonzero(np.isin(sheets, sheets[crowded[flaps] // 3]))

@@ -15,8 +15,8 @@ from ..support.segments import Segments
 from .part import Part
 from .union import DisjointUnion
 
-NEAR = 1e-4  # of the diagonal
-ROUGHLY = 0.01  # of the diagonal, and at most a tenth of the width across the plane
+EXACT_TOLERANCE = 1e-4  # of the diagonal
+NEAR_TOLERANCE = 0.01  # of the diagonal, and at most a tenth of the width across the plane
 PROBES = 2000
 
 
@@ -28,7 +28,10 @@ def find_mirror(
         return None
     used = np.flatnonzero(np.bincount(triangles.ravel()))
     points = vertices[used]
-    reach, middle = NEAR * np.linalg.norm(np.ptp(points, axis=0)), np.ptp(points, axis=0) / 2
+    reach, middle = (
+        EXACT_TOLERANCE * np.linalg.norm(np.ptp(points, axis=0)),
+        np.ptp(points, axis=0) / 2,
+    )
     tree = cKDTree(points, balanced_tree=False)
     for axis in range(3) if symmetry == "auto" else ["xyz".index(symmetry)]:
         mirror = Mirror(axis, points[:, axis].min() + middle[axis])
@@ -55,7 +58,8 @@ def find_near_mirror(
     vertices: Floats, triangles: Ints, symmetry: str, density: Floats | None = None
 ) -> Mirror | None:
     """Find a plane that `symmetry` asks for, across which the surface nearly mirrors, whatever
-    its triangles: 99% of the images lie within ROUGHLY of it, and none is three times as far.
+    its triangles: 99% of the images lie within NEAR_TOLERANCE of it, and none is three times as
+    far.
 
     The plane starts at the centroid, and moves along its axis by point-to-plane ICP.
     """
@@ -69,7 +73,7 @@ def find_near_mirror(
     nearest = ClosestPointQuery(vertices, triangles, seeds=PROBES)
     widths = np.ptp(points, axis=0)
     for axis in range(3) if symmetry == "auto" else ["xyz".index(symmetry)]:
-        reach = min(ROUGHLY * np.linalg.norm(widths), widths[axis] / 10)
+        reach = min(NEAR_TOLERANCE * np.linalg.norm(widths), widths[axis] / 10)
         centre = dot(areas, vertices[triangles, axis].mean(axis=1)) / areas.sum()
         for _ in range(3):
             images = Mirror(axis, centre).reflect(points)
@@ -140,7 +144,7 @@ def pair_parts(parts: list[Part], mirror: Mirror | None) -> Symmetry:
     partners[real] = real[found]
     sound = np.ones(len(partners), bool)
     gaps = np.linalg.norm(mirror.reflect(vertices) - vertices[found], axis=1)
-    sound[real] = gaps <= 2 * NEAR * np.linalg.norm(np.ptp(vertices, axis=0))
+    sound[real] = gaps <= 2 * EXACT_TOLERANCE * np.linalg.norm(np.ptp(vertices, axis=0))
 
     # The centres of caps go by their rims, since those of a cut lie at one place.
     rims, _, centres = union.triangles[~union.real].T

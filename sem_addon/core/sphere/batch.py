@@ -21,10 +21,10 @@ from ..repair.part import CAP_IMPORTANCE, Part
 from ..repair.union import DisjointUnion
 from ..support.arrays import Floats, Ints
 
-PLUMP = 0.01  # a sliver's least area, as a share of its longest edge squared
-SHUT = 0.0004  # the share of its sphere that the holes of a part keep, if they are to be shut
+LEAST_SLIVER_AREA = 0.01  # a sliver's least area, as a share of its longest edge squared
+SHUT_SHARE = 0.0004  # the share of its sphere that the holes of a part keep, if they are to be shut
 SHUT_IMPORTANCE = 400.0  # of such a cap's shape: with less, a long rim closes as a slit
-ALIKE = 1e-3  # the relative difference between triangles that count as congruent
+CONGRUENCE_TOLERANCE = 1e-3  # the relative difference between triangles that count as congruent
 
 
 class Batch(NamedTuple):
@@ -62,13 +62,15 @@ def make_batch(
             triangles[~real], squares[2, ~real], areas[~real]
         )
         if parts[0].shut:
-            areas[~real] *= np.minimum(SHUT / (faces.sum(areas * ~real) + 1e-300), 1)[
+            areas[~real] *= np.minimum(SHUT_SHARE / (faces.sum(areas * ~real) + 1e-300), 1)[
                 faces.owners[~real]
             ]
     floor = NEGLIGIBLE * faces.spread(faces.sum(areas) / faces.lengths)
     # Three points in a line span a standing triangle on the sphere, with an area that no map can
     # take away. So a sliver that counts for nothing is plumped up, and gives way like a cap.
-    plump = np.minimum(PLUMP * squares.max(axis=0), PLUMP * floor / NEGLIGIBLE)
+    plump = np.minimum(
+        LEAST_SLIVER_AREA * squares.max(axis=0), LEAST_SLIVER_AREA * floor / NEGLIGIBLE
+    )
     slivers = real & (areas <= floor) & (areas < plump / 10)
     squares += SLIVER * floor + slivers * 8 * plump**2 / (squares.sum(axis=0) + 1e-300)
     shapes, areas = cotangents(squares), np.maximum(np.where(slivers, plump, areas), floor)
@@ -111,7 +113,7 @@ def find_congruent(source: RestMesh) -> tuple[Ints, Ints]:
         return np.zeros(1, np.int64), np.zeros(1, np.int64)
     corners = source.corners - faces.spread(points.starts)
     shapes = np.vstack([np.log(source.areas), np.arcsinh(source.cotangents), source.importance])
-    rows = np.vstack([corners, np.rint(shapes / ALIKE).astype(np.int64)]).T
+    rows = np.vstack([corners, np.rint(shapes / CONGRUENCE_TOLERANCE).astype(np.int64)]).T
     keys = [each.tobytes() for each in faces.split(np.ascontiguousarray(rows))]
     if (symmetry := source.symmetry) is not None:
         led = symmetry.follows | symmetry.on_plane

@@ -14,7 +14,7 @@ from ..sparse.harmonic import DirichletProblem
 from ..support.arrays import Floats
 from .hemisphere import SIDES, Hemisphere, to_sphere
 
-SETTLED = 1e-4  # relative change of the Dirichlet energy
+LEAST_CHANGE = 1e-4  # relative change of the Dirichlet energy
 
 
 def conformal_map(
@@ -48,7 +48,7 @@ def conformal_map(
                 break
             points = solved
             energy = dirichlet_energy()
-            if abs(before - energy) <= SETTLED * energy:
+            if abs(before - energy) <= LEAST_CHANGE * energy:
                 break
             before = energy
     return points

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.symmetry import Symmetry
-from ..optimize.cage import WORTHWHILE, untangle_cage
+from ..optimize.cage import MOST_FOLDS_LEFT, untangle_cage
 from ..optimize.domain import SPHERE
 from ..progress import Progress
 from ..support.arrays import Floats
@@ -43,7 +43,7 @@ def untangle_subdivided(solver: SphereSolver, progress: Progress) -> CageSpheres
         summarize([faces])["weighted_sd"] < MOST_ERROR
         and soft.asymmetric_parts <= solver.asymmetric_parts
     )
-    return other if fair and other.folds < WORTHWHILE * found.folds else found
+    return other if fair and other.folds < MOST_FOLDS_LEFT * found.folds else found
 
 
 def _untangle(solver: SphereSolver, progress: Progress) -> CageSpheres:

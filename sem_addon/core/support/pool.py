@@ -17,7 +17,7 @@ from typing import Any, Self
 from ...worker import ONE_THREAD, Worker, WorkerDied
 from ..progress import Progress
 
-MOST = 4  # each takes some 200 MB, and one parent cannot feed many more
+MOST_PROCESSES = 4  # each takes some 200 MB, and one parent cannot feed many more
 
 Call = tuple[int, tuple[Any, ...]]  # a number, and the arguments
 
@@ -28,7 +28,9 @@ def cores() -> int:
         return 1  # a program that embeds Python would start itself again
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    return max(min(usable or 1, int(limit) if limit.isdecimal() else MOST, MOST), 1)
+    return max(
+        min(usable or 1, int(limit) if limit.isdecimal() else MOST_PROCESSES, MOST_PROCESSES), 1
+    )
 
 
 class ProcessPool:

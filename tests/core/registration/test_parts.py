@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 from sem_addon.core.mesh.triangle_mesh import TriangleMesh
 from sem_addon.core.progress import SILENT
 from sem_addon.core.registration import starts
-from sem_addon.core.registration.arap import SCALING, Deformation, Landmarks
-from sem_addon.core.registration.correspondences import REVERSE, find_correspondences
+from sem_addon.core.registration.arap import FREE_SCALE_POWER, Deformation, Landmarks
+from sem_addon.core.registration.correspondences import REVERSE_WEIGHT, find_correspondences
 from sem_addon.core.registration.fit_mesh import FitMesh, PointCloud
 from sem_addon.core.registration.limb_matching import find_limb_ends, find_strays, pair_limbs
 from sem_addon.core.registration.nonrigid_icp import RegistrationProblem
@@ -63,8 +63,8 @@ def test_scaling_costs_only_what_is_not_free():
     deformation.place(np.eye(3), np.zeros(3))
     deformation.points = 2 * mesh.points
     deformation.update_rotations()
-    assert deformation.scales == pytest.approx(2**SCALING)
-    assert deformation.strain() == pytest.approx(2 * (2 - 2**SCALING) ** 2, rel=0.01)
+    assert deformation.scales == pytest.approx(2**FREE_SCALE_POWER)
+    assert deformation.strain() == pytest.approx(2 * (2 - 2**FREE_SCALE_POWER) ** 2, rel=0.01)
 
 
 def test_a_plane_draws_a_parallel_one_straight_down():
@@ -73,7 +73,7 @@ def test_a_plane_draws_a_parallel_one_straight_down():
         mesh, mesh.points + np.array([0, 0, 0.5]), PointCloud(mesh, 300)
     )
     assert np.allclose(sums[:, 2], 0)
-    assert weights.sum() < 1 + REVERSE + 1e-9
+    assert weights.sum() < 1 + REVERSE_WEIGHT + 1e-9
     assert misfit <= 2 * 0.5**2 * 1.2
 
 

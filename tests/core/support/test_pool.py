@@ -108,7 +108,7 @@ def test_a_small_mesh_starts_no_child(children):
 
 def test_the_usual_variable_limits_the_cores(monkeypatch):
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    most = min(usable, pool.MOST)
+    most = min(usable, pool.MOST_PROCESSES)
     for limit, count in ("1", 1), ("999", most), ("", most):
         monkeypatch.setenv("OMP_NUM_THREADS", limit)
         assert pool.cores() == count

@@ -13,13 +13,13 @@ from .feature_mesh import FeatureMesh
 from .fields.sleeves import Sleeves
 
 # In new edges:
-BESIDE = 0.45  # from a bevel's edges to the flats on both sides
-BUNDLE = 0.35  # between creases that have no room for a face
-THIN = 12.0  # round a limb
-FACET = np.radians(70)
-FLAT = np.radians(8)
-WIDEST = np.radians(120)  # anything sharper and round is a rim or a wire
-SLIVER = 3.0  # a bevel's triangles are this many times as long as high
+FLAT_DISTANCE = 0.45  # from a bevel's edges to the flats on both sides
+BUNDLE_DISTANCE = 0.35  # between creases that have no room for a face
+THIN_GIRTH = 12.0  # round a limb
+FACET_ANGLE = np.radians(70)
+FLAT_ANGLE = np.radians(8)
+WIDEST_ANGLE = np.radians(120)  # anything sharper and round is a rim or a wire
+BEVEL_ASPECT = 3.0  # a bevel's triangles are this many times as long as high
 
 
 def measure_bevels(mesh: FeatureMesh, halfedges: Ints, folds: Floats) -> tuple[Floats, Floats]:
@@ -28,21 +28,26 @@ def measure_bevels(mesh: FeatureMesh, halfedges: Ints, folds: Floats) -> tuple[F
     (points, sizes, _, parts), angles = mesh.vertices, np.zeros((2, len(halfedges)))
     sides = np.array([halfedges // 3, mesh.twins[halfedges] // 3])
     a, b = points[mesh.tails[halfedges]], points[mesh.heads[halfedges]]
-    narrow = 2 * SLIVER * mesh.areas[sides].min(axis=0) < np.einsum("kc,kc->k", b - a, b - a)
-    own = np.flatnonzero(narrow & (folds > FLAT))
+    narrow = 2 * BEVEL_ASPECT * mesh.areas[sides].min(axis=0) < np.einsum("kc,kc->k", b - a, b - a)
+    own = np.flatnonzero(narrow & (folds > FLAT_ANGLE))
     if not len(own):
         return angles[0], angles[1]
     triangles, tails = mesh.triangles[mesh.real], mesh.tails[halfedges[own]]
     nearest = ClosestPointQuery(points, triangles, parts[triangles[:, 0]])
     normals = unit(unit(mesh.area_vectors[sides[:, own]]).sum(axis=0))
-    across = np.cross(normals, unit(b - a)[own]) * BESIDE * sizes[tails, None]
+    across = np.cross(normals, unit(b - a)[own]) * FLAT_DISTANCE * sizes[tails, None]
     left, far_left, right, far_right = (
         nearest.normals[nearest.find((a + b)[own] / 2 + way * across, parts[tails]).triangles]
         for way in (1, 2, -1, -2)
     )
     wide = np.arccos(np.einsum("kc,kc->k", left, right).clip(-1, 1))
-    flat = np.minimum((left * far_left).sum(axis=1), (right * far_right).sum(axis=1)) > np.cos(FLAT)
-    angles[:, own] = wide * (flat & (wide < WIDEST)), (normals * unit(left + right)).sum(axis=1)
+    flat = np.minimum((left * far_left).sum(axis=1), (right * far_right).sum(axis=1)) > np.cos(
+        FLAT_ANGLE
+    )
+    angles[:, own] = (
+        wide * (flat & (wide < WIDEST_ANGLE)),
+        (normals * unit(left + right)).sum(axis=1),
+    )
     return angles[0], angles[1]
 
 
@@ -54,14 +59,14 @@ def find_facets(mesh: FeatureMesh, halfedges: Ints, folds: Floats, sleeves: Slee
         mesh.tails[halfedges],
         mesh.heads[halfedges],
     )
-    if not (gentle := folds < FACET).any():
+    if not (gentle := folds < FACET_ANGLE).any():
         return gentle
     middles = mesh.vertices.take(tails)._replace(points=(points[tails] + points[heads]) / 2)
     sections = sleeves.locate(
         middles, mesh.vertex_normals[tails] + mesh.vertex_normals[heads], sleeves.all
     )
     along = abs((sections.axes * unit(points[heads] - points[tails])).sum(axis=1)) > 0.7
-    return gentle & along & (sections.girths < THIN * sizes[tails])
+    return gentle & along & (sections.girths < THIN_GIRTH * sizes[tails])
 
 
 def thin_bundles(
@@ -73,7 +78,7 @@ def thin_bundles(
     of a plate's rim both stay. `strengths` (k,) count for each new edge of length.
     """
     (points, sizes, _, parts), lengths = mesh.vertices, mesh.relative_lengths(halfedges)
-    counts = (2 * lengths / BUNDLE).astype(np.int64) + 1
+    counts = (2 * lengths / BUNDLE_DISTANCE).astype(np.int64) + 1
     owners, ranks = expand_ranges(0 * counts, counts)
     tails, heads = mesh.tails[halfedges[owners]], mesh.heads[halfedges[owners]]
     along = points[heads] - points[tails]
@@ -81,7 +86,7 @@ def thin_bundles(
     normals = unit(mesh.area_vectors[np.array([halfedges, mesh.twins[halfedges]]) // 3])
     normals, along, labels = unit(normals.sum(axis=0))[owners], unit(along), chains[owners]
 
-    reaches = BUNDLE * sizes[tails]
+    reaches = BUNDLE_DISTANCE * sizes[tails]
     a, b = cKDTree(samples).query_pairs(np.median(reaches), output_type="ndarray").T
     a, b = (
         each[(labels[a] != labels[b]) & (parts[tails[a]] == parts[tails[b]])] for each in (a, b)

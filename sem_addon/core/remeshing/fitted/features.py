@@ -8,16 +8,16 @@ from ...mesh.geometry import unit
 from ...mesh.topology import components, mask_of
 from ...progress import SILENT, Progress
 from ...support.arrays import Floats, Ints
-from .creases import WIDEST, find_facets, measure_bevels, thin_bundles
+from .creases import WIDEST_ANGLE, find_facets, measure_bevels, thin_bundles
 from .feature_mesh import BOUNDARY, CORNER, CREASE, FREE, GHOST, GUIDE, PLANE, FeatureMesh
 from .fields.sizing import scale_sizes
 from .fields.sleeves import Sleeves
 
-BEND = np.radians(50)  # a curve that turns by more has a corner
-LONG = 5.0  # new edges: a shorter crease is noise, unless it links longer ones
-KINK = 0.8  # new edges
-MODELLED = 300_000  # triangles. More are a scan or a sculpt, which has no bevels
-CLEAN = 3.0  # a crease is this many times sharper than the surface beside it
+CORNER_ANGLE = np.radians(50)  # a curve that turns by more has a corner
+LEAST_CREASE_LENGTH = 5.0  # new edges: a shorter crease is noise, unless it links longer ones
+KINK_LENGTH = 0.8  # new edges
+SCAN_FROM = 300_000  # triangles. More are a scan or a sculpt, which has no bevels
+LEAST_CONTRAST = 3.0  # a crease is this many times sharper than the surface beside it
 
 
 def detect_features(
@@ -69,7 +69,7 @@ def find_feature_edges(
     kinds = np.maximum(marked[halfedges], marked[twins])
     kinds[~mesh.real[right] & (kinds != PLANE)] = BOUNDARY
     given = kinds != FREE
-    if angle < WIDEST and len(solid) < MODELLED:
+    if angle < WIDEST_ANGLE and len(solid) < SCAN_FROM:
         gentle = np.where(given | (folds > angle), 0, folds)
         bevels, centred = measure_bevels(sized, halfedges, gentle)
         strengths = np.where(bevels > angle, bevels * centred**8, folds)
@@ -90,8 +90,8 @@ def find_feature_edges(
     )
     lengths, given = sized.relative_lengths(halfedges), given[own]
     chains, _ = _label_chains(mesh, halfedges, given)
-    clean = np.bincount(chains, lengths * (folds - CLEAN * rough)) > 0
-    kept = given | ((np.bincount(chains, lengths) > LONG) & clean)[chains]
+    clean = np.bincount(chains, lengths * (folds - LEAST_CONTRAST * rough)) > 0
+    kept = given | ((np.bincount(chains, lengths) > LEAST_CREASE_LENGTH) & clean)[chains]
     ends = np.array([mesh.tails[halfedges], mesh.heads[halfedges]])
     for _ in range(2):  # short chains that have a kept one at both ends
         touching = mask_of(ends[:, kept], mesh.size)[ends].sum(axis=0)
@@ -114,8 +114,8 @@ def _label_chains(
 ) -> tuple[Ints, Ints]:
     """Label edges by the smooth run that they are in, and give the vertices at which runs end.
 
-    With `lengths`, in new edges, a bend is no corner if the curve is straight again within KINK, as
-    on a scan's ragged border.
+    With `lengths`, in new edges, a bend is no corner if the curve is straight again within
+    KINK_LENGTH, as on a scan's ragged border.
     """
     ends = np.r_[mesh.tails[halfedges], mesh.heads[halfedges]]
     order, degrees = np.argsort(ends, kind="stable"), np.bincount(ends, minlength=mesh.size)
@@ -123,7 +123,7 @@ def _label_chains(
     points, count = mesh.points, max(len(halfedges), 1)
     pairs = pairs[:, kinds[pairs[0] % count] == kinds[pairs[1] % count]]
     away = unit(points[np.roll(ends, len(halfedges))] - points[ends])
-    straight = -np.einsum("kc,kc->k", away[pairs[0]], away[pairs[1]]) > np.cos(BEND)
+    straight = -np.einsum("kc,kc->k", away[pairs[0]], away[pairs[1]]) > np.cos(CORNER_ANGLE)
     chains = components(pairs[0, straight] % count, pairs[1, straight] % count, len(halfedges))
     if lengths is not None:
         # Each end of an edge leads over that edge to the end of the next one.
@@ -131,10 +131,10 @@ def _label_chains(
         onward[pairs] = pairs[::-1]
         reached, walked = pairs, lengths[pairs % count]
         for _ in range(8):
-            going = (walked < KINK) & (onward[far[reached]] >= 0)
+            going = (walked < KINK_LENGTH) & (onward[far[reached]] >= 0)
             reached = np.where(going, onward[far[reached]], reached)
             walked = walked + going * lengths[reached % count]
         away = unit(points[ends[far[reached]]] - points[ends[pairs]])
-        straight |= -np.einsum("kc,kc->k", *away) > np.cos(BEND)
+        straight |= -np.einsum("kc,kc->k", *away) > np.cos(CORNER_ANGLE)
         chains = components(pairs[0, straight] % count, pairs[1, straight] % count, len(halfedges))
     return chains, np.setdiff1d(ends, ends[pairs[0, straight]])

@@ -18,8 +18,9 @@ from .edge_operations import split
 from .feature_mesh import FREE, GUIDE, FeatureMesh
 
 SAMPLES = 16  # along a stroke, for each new edge
-FINE = 0.4  # of a new edge: the mesh's edges beside a stroke
-REACH = 0.03  # of the diagonal, or two new edges: a stroke that is farther off is not on the mesh
+FINE_LENGTH = 0.4  # of a new edge: the mesh's edges beside a stroke
+# Of the diagonal, or two new edges: a stroke that is farther off is not on the mesh.
+MOST_STROKE_DISTANCE = 0.03
 
 
 def insert_strokes(
@@ -35,12 +36,12 @@ def insert_strokes(
         return mesh
     points = mesh.points
     nearest = ClosestPointQuery(points, mesh.triangles[mesh.real])
-    reach = max(REACH * float(np.linalg.norm(np.ptp(points, axis=0))), 2 * size)
+    reach = max(MOST_STROKE_DISTANCE * float(np.linalg.norm(np.ptp(points, axis=0))), 2 * size)
     runs = [run for each in strokes for run in _project(each, nearest, size / SAMPLES, reach)]
     if not runs:
         return mesh
     tree = cKDTree(np.vstack(runs))
-    mesh = _refine(mesh, tree, FINE * size, progress)
+    mesh = _refine(mesh, tree, FINE_LENGTH * size, progress)
     on_paths = _trace(mesh, runs, tree, size, progress)
     curves = np.where(on_paths.reshape(-1, 3), np.maximum(mesh.curves, GUIDE), mesh.curves)
     loose = ~mask_of(mesh.tails[mesh.curves.ravel() != FREE], mesh.size)

@@ -14,10 +14,12 @@ from .edge_operations import collapse, flip, is_collapsible, prioritize, split
 from .feature_mesh import FREE, GHOST, FeatureMesh
 from .reference import ReferenceSurface
 
-SHORT, LONG = 0.76, 1.36  # of the wanted length. Between them, edges average about 1
+# Of the wanted length. Between them, edges average about 1.
+COLLAPSE_BELOW, SPLIT_ABOVE = 0.76, 1.36
 STRIDE = 0.9  # of the way to the centre. Much more would overshoot
-COUNT_ROUNDS, MOST_PASSES = 8, 100
-SETTLED = 0.025  # of the vertices: passes go on while they change more
+COUNT_ROUNDS = 8
+MOST_PASSES = 100
+SETTLED_SHARE = 0.025  # of the vertices: passes go on while they change more
 
 
 def remesh_isotropic(
@@ -26,7 +28,7 @@ def remesh_isotropic(
     """Bring the edges towards `scale` times the sizing field, in this many `rounds`."""
     for done in range(rounds):
         progress(done / rounds)
-        mesh = split_and_collapse(mesh, SHORT * scale, LONG * scale, progress)
+        mesh = split_and_collapse(mesh, COLLAPSE_BELOW * scale, SPLIT_ABOVE * scale, progress)
         mesh = _equalize_and_smooth(mesh, reference)
     return mesh
 
@@ -37,7 +39,11 @@ def remesh_to_count(
     """Split the longest edges or collapse the shortest, to get about `count` real triangles."""
     for done in range(COUNT_ROUNDS):
         progress(done / COUNT_ROUNDS)
-        mesh = split_and_collapse(mesh, SHORT, LONG, progress) if done < COUNT_ROUNDS / 2 else mesh
+        mesh = (
+            split_and_collapse(mesh, COLLAPSE_BELOW, SPLIT_ABOVE, progress)
+            if done < COUNT_ROUNDS / 2
+            else mesh
+        )
         progress()
         lengths, excess = mesh.relative_lengths(mesh.real_edges), int(mesh.real.sum() - count) // 2
         if excess < 0:
@@ -48,7 +54,7 @@ def remesh_to_count(
             shortest = order[is_collapsible(mesh, mesh.real_edges[order], lengths[order])]
             shortest = shortest[: excess * 3 // 2]
             halfedges = prioritize(mesh.real_edges[shortest], -lengths[shortest], 0.1)
-            mesh = _collapse_safely(mesh, halfedges, 1.25 * LONG)
+            mesh = _collapse_safely(mesh, halfedges, 1.25 * SPLIT_ABOVE)
         mesh = _equalize_and_smooth(mesh, reference)
     return mesh
 
@@ -75,10 +81,10 @@ def split_and_collapse(
         halfedges, shortest = mesh.real_edges[lengths < short], lengths[lengths < short]
         chosen = is_collapsible(mesh, halfedges, shortest)
         halfedges = prioritize(halfedges[chosen], -np.log(shortest[chosen] + 1e-9), 0.4)
-        if len(halfedges) > SETTLED * mesh.size or lengths.max() < long:
+        if len(halfedges) > SETTLED_SHARE * mesh.size or lengths.max() < long:
             progress()
             mesh = _collapse_safely(mesh, halfedges, long)
-        if before - mesh.size <= SETTLED * mesh.size and lengths.max() < 1.3 * long:
+        if before - mesh.size <= SETTLED_SHARE * mesh.size and lengths.max() < 1.3 * long:
             break
     return mesh
 

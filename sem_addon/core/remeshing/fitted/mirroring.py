@@ -15,7 +15,7 @@ from ...mesh.geometry import unit
 from ...mesh.symmetry import Mirror
 from ...mesh.topology import compact, components, mask_of
 from ...progress import Progress
-from ...repair.symmetry import NEAR
+from ...repair.symmetry import EXACT_TOLERANCE
 from ...support.arrays import Bools, Floats, Ints
 from .edge_operations import split
 from .feature_mesh import FREE, PLANE, FeatureMesh, Vertices, cap_boundaries
@@ -23,8 +23,8 @@ from .guides import order_chains
 from .polygons import PolygonMesh
 from .reference import ReferenceSurface
 
-ISLAND = 0.2  # of a part's area: less on one side of the plane only pokes through it
-ALIKE = 1.5  # new edges: two lines that are nearer, once mirrored, are each other's images
+ISLAND_SHARE = 0.2  # of a part's area: less on one side of the plane only pokes through it
+IMAGE_DISTANCE = 1.5  # new edges: two lines that are nearer, once mirrored, are each other's images
 WARP_POINTS = 2000
 WARP_SCALES = 0.1, 0.04, 0.02  # of the diagonal
 
@@ -32,7 +32,7 @@ WARP_SCALES = 0.1, 0.04, 0.02  # of the diagonal
 def cut_half(mesh: FeatureMesh, mirror: Mirror) -> FeatureMesh:
     """The half on the plane's positive side, with the cut marked as PLANE."""
     points, axis = mesh.points.copy(), mirror.axis
-    reach = NEAR * np.linalg.norm(np.ptp(points, axis=0))
+    reach = EXACT_TOLERANCE * np.linalg.norm(np.ptp(points, axis=0))
     points[abs(points[:, axis] - mirror.centre) < reach, axis] = mirror.centre
     heights = points[:, axis] - mirror.centre
     heights[_find_islands(mesh, np.sign(heights))] *= -1
@@ -55,7 +55,7 @@ def _find_islands(mesh: FeatureMesh, sides: Floats) -> Bools:
     a, b = mesh.tails[mesh.real_edges], mesh.heads[mesh.real_edges]
     patches = components(a[sides[a] == sides[b]], b[sides[a] == sides[b]], mesh.size)
     areas, parts = mesh.vertex_areas, mesh.vertices.parts
-    return np.bincount(patches, areas)[patches] < ISLAND * np.bincount(parts, areas)[parts]
+    return np.bincount(patches, areas)[patches] < ISLAND_SHARE * np.bincount(parts, areas)[parts]
 
 
 def reflect_lone_lines(mesh: FeatureMesh, mirror: Mirror, size: float) -> list[Floats]:
@@ -66,7 +66,9 @@ def reflect_lone_lines(mesh: FeatureMesh, mirror: Mirror, size: float) -> list[F
     below = points[ends, mirror.axis].mean(axis=1) < mirror.centre - size / 4
     marked = cKDTree(np.vstack([points[ends[~below].ravel()], points[ends[~below]].mean(axis=1)]))
     images = [mirror.reflect(points[chain]) for chain in order_chains(ends[below])]
-    return [each for each in images if (marked.query(each)[0] > ALIKE * size).mean() >= 0.5]
+    return [
+        each for each in images if (marked.query(each)[0] > IMAGE_DISTANCE * size).mean() >= 0.5
+    ]
 
 
 def split_bridges(mesh: FeatureMesh, kinds: Ints) -> FeatureMesh:

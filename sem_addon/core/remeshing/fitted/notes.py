@@ -7,13 +7,14 @@ import numpy as np
 from ...errors import format_count
 from ...settings import MAX_FITTED_FACES, RemeshSettings
 from .fields.sizing import FINEST_TUBES
-from .fields.sleeves import FEWEST_ROUND, STRETCH, Sleeves
+from .fields.sleeves import FEWEST_ROUND, MOST_ASPECT, Sleeves
 from .placement.untangling import find_folds
 from .polygons import PolygonMesh
 from .reference import ReferenceSurface
 
-LOST = 0.8, 0.01  # of an edge and of the diagonal: a detail that is farther off is cut short
-STARVED = 4.0  # edges round a limb
+# Of an edge and of the diagonal: a detail that is farther off is cut short.
+LOST_DISTANCES = 0.8, 0.01
+FEWEST_EDGES_ROUND = 4.0  # edges round a limb
 
 
 def describe_flaws(
@@ -31,7 +32,9 @@ def describe_flaws(
         limbs = format_count(starved, "limb")
         flaws.append(f"Some thin parts are cut short: too few faces go round {limbs}.")
         needed = _count_for_limbs(sleeves, area, made, settings)
-    elif gap > max(LOST[0] * size, LOST[1] * np.linalg.norm(np.ptp(probes, axis=0))):
+    elif gap > max(
+        LOST_DISTANCES[0] * size, LOST_DISTANCES[1] * np.linalg.norm(np.ptp(probes, axis=0))
+    ):
         flaws.append("Some thin parts are cut short.")
     if folds := int(find_folds(faces, reference).sum()):
         flaws.append(f"Folded {format_count(folds, 'face')} on finer details.")
@@ -41,12 +44,14 @@ def describe_flaws(
 
 
 def _count_starved(faces: PolygonMesh, sleeves: Sleeves, size: float) -> int:
-    """How many limbs have a sleeve whose girth is under STARVED of the edges there."""
+    """How many limbs have a sleeve whose girth is under FEWEST_EDGES_ROUND of the edges there."""
     own, starved = sleeves.longer_than(size), set()
     owners = sleeves.locate(faces.vertices, faces.normals, own).owners
     for number, sleeve in enumerate(own):
         there = faces.vertices.sizes[owners == number]
-        if sleeve.rings.girths.mean() < STARVED * (np.median(there) if len(there) else size):
+        if sleeve.rings.girths.mean() < FEWEST_EDGES_ROUND * (
+            np.median(there) if len(there) else size
+        ):
             starved.add(sleeve.tip)
     return len(starved)
 
@@ -58,10 +63,10 @@ def _count_for_limbs(sleeves: Sleeves, area: float, made: int, settings: RemeshS
         own = sleeves.longer_than(np.sqrt(area / count))
         widths = np.array([each.rings.girths.mean() for each in own]) / FEWEST_ROUND
         if settings.sizing == "even":
-            enough = (FEWEST_ROUND * widths > 1.5 * STARVED * size).all()
+            enough = (FEWEST_ROUND * widths > 1.5 * FEWEST_EDGES_ROUND * size).all()
         else:
             areas = np.array([np.ptp(each.rings.areas) for each in own])
-            tubes = (areas / (STRETCH * widths**2) + 3 * FEWEST_ROUND)[widths < size].sum()
+            tubes = (areas / (MOST_ASPECT * widths**2) + 3 * FEWEST_ROUND)[widths < size].sum()
             enough = (widths > 2 * FINEST_TUBES[0] * size).all() and 3 * tubes < area / size**2
         if enough and count > 1.3 * made:
             return count

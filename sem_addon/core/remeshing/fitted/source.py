@@ -20,7 +20,7 @@ from .feature_mesh import CREASE, FREE, GHOST, GUIDE, FeatureMesh, Vertices
 from .polygons import PolygonMesh
 from .tuning import RemeshTuning
 
-SPECK = 2.0  # new faces: a material that covers less is not followed
+LEAST_PATCH_AREA = 2.0  # new faces: a material that covers less is not followed
 
 
 class Lines(NamedTuple):
@@ -68,7 +68,7 @@ def _find_borders(vertices: Vertices, triangles: Ints, labels: Ints, faces: int)
     differ = (twins >= 0) & (labels.repeat(3) != labels[twins // 3])
     patches = label_components(np.where(differ, -1, twins))
     areas = np.bincount(patches, triangle_areas(vertices.points, triangles))
-    large = (areas > SPECK * areas.sum() / faces)[patches]
+    large = (areas > LEAST_PATCH_AREA * areas.sum() / faces)[patches]
     return np.flatnonzero(differ & large.repeat(3) & large[twins // 3])
 
 

@@ -16,7 +16,7 @@ from ...support.arrays import Floats
 from ..hemisphere import to_sphere
 
 DISC_SWEEPS = 4
-OPEN = 0.1  # the share of the area from which a cap is a large opening
+OPENING_SHARE = 0.1  # the share of the area from which a cap is a large opening
 
 
 def projected_start(vertices: Floats, source: RestMesh) -> Floats:
@@ -67,7 +67,7 @@ def disc_start(source: RestMesh) -> Floats | None:
     sphere in proportion. The sweeps would shrink it, since the cap has but one vertex."""
     virtual = source.importance < 1
     sizes = np.bincount(source.triangles[virtual, 2], source.areas[virtual], 1) / source.areas.sum()
-    if sizes.max() < OPEN:
+    if sizes.max() < OPENING_SHARE:
         return None
     cap = np.flatnonzero(source.triangles[:, 2] == sizes.argmax())
     heads, tails, centres = source.triangles[cap].T

@@ -21,10 +21,10 @@ from .decimate import Fans, Level, choose_collapses, collapse
 from .insert import insert_vertices
 
 TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.sqrt(3)
-CRUSHED = 1e-7  # below this share of its target area, a triangle is as good as folded
+CRUSHED_SHARE = 1e-7  # below this share of its target area, a triangle is as good as folded
 # Soft, so that limbs stay short and untwisted until there are vertices enough to spread them.
 COARSE_ENERGY = Barrier(0.3)
-SPREAD = 8  # levels after which folds that have not gone take another ring with them
+LEVELS_PER_RING = 8  # levels after which folds that have not gone take another ring with them
 POLISH_STEPS = 8
 PATCH_RINGS = (2, 6, 24)
 
@@ -54,7 +54,9 @@ def _faces(level: Level, owners: Ints) -> Segments:
     return Segments(np.bincount(owners[level.triangles[:, 0]]))
 
 
-def _find_folds(points: Floats, level: Level, faces: Segments, least: float = CRUSHED) -> Bools:
+def _find_folds(
+    points: Floats, level: Level, faces: Segments, least: float = CRUSHED_SHARE
+) -> Bools:
     targets = faces.shares(level.areas) * (2 * SPHERE_AREA)
     return determinants(points, level.triangles) <= least * targets
 
@@ -91,7 +93,7 @@ def _coarsen(vertices: Floats, source: RestMesh, points: Floats, progress: Progr
         if not folded.any():
             return levels
         eligible, spare = mask_of(level.triangles[folded], len(points)), faces.lengths // 2 - 2
-        eligible = dilate(level.triangles, eligible, len(levels) // SPREAD)
+        eligible = dilate(level.triangles, eligible, len(levels) // LEVELS_PER_RING)
         while not len(
             (collapses := choose_collapses(level.triangles, eligible, cost, owners, spare))[0]
         ):
@@ -115,7 +117,7 @@ def _widen(
 ) -> None:
     """Give crushed triangles room, from a patch around them that grows until that is enough."""
     for rings in PATCH_RINGS:
-        if not (crushed := _find_folds(points, level, faces, 1e3 * CRUSHED)).any():
+        if not (crushed := _find_folds(points, level, faces, 1e3 * CRUSHED_SHARE)).any():
             return
         free = dilate(level.triangles, mask_of(level.triangles[crushed], len(points)), rings)
         source, used = _coarse(vertices, level, free[level.triangles].any(axis=1), None)

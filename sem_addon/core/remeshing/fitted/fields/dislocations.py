@@ -23,8 +23,8 @@ from .position_field import QUARTERS, FrameField, PositionField
 DISLOCATION_COST = 0.4  # the strain energy that one dislocation less is worth
 ROUNDS = 8
 REACH = 70  # triangles
-SINK = 1.3  # a move into a singularity strains this many times as much as half a pair
-GRADED = 0.03  # a larger change of size across a triangle was asked for
+SINK_COST = 1.3  # a move into a singularity strains this many times as much as half a pair
+GRADED_CHANGE = 0.03  # a larger change of size across a triangle was asked for
 PINNED = 10.0
 MOVE_SPACING = 8.0  # edges: moves of one round keep about this far apart
 
@@ -70,7 +70,7 @@ class _DislocationPaths:
         self._frames = (np.cumsum(turns, axis=1) - turns).ravel()
         usable, regular = mesh.real & (features != CORNER).all(axis=1), turns.sum(axis=1) % 4 == 0
         if frames.tubes is None:  # rows must end where the size is to change
-            usable &= np.ptp(np.log(mesh.vertices.sizes)[mesh.triangles], axis=1) < GRADED
+            usable &= np.ptp(np.log(mesh.vertices.sizes)[mesh.triangles], axis=1) < GRADED_CHANGE
         self._open = usable & regular
         sinks = usable & ~regular & (features < 0).all(axis=1)
         self._sinks = (4 * np.flatnonzero(sinks)[:, None] + np.arange(4)).ravel()
@@ -104,7 +104,7 @@ class _DislocationPaths:
         owners, halfedges, deltas = self._paths(parents, targets)
 
         # The energy of a pair alone is the resistance between them, which grows as a logarithm.
-        costs = gains * (0.33 + 0.27 * np.log(steps[targets])) * np.where(gains == 1, SINK, 1)
+        costs = gains * (0.33 + 0.27 * np.log(steps[targets])) * np.where(gains == 1, SINK_COST, 1)
         costs -= 2 * np.bincount(owners, (strains[halfedges].conj() * deltas).real, len(targets))
         order = np.argsort(costs / gains)[: (costs < DISLOCATION_COST * gains).sum()]
         claims = self._boxes[np.column_stack([origins[targets], targets])[order] // 4]

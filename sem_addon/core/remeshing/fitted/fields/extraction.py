@@ -14,10 +14,10 @@ from ..isotropic import find_non_delaunay
 from ..reference import ReferenceSurface
 from .position_field import FrameField, PositionField
 
-CROWDED = 0.4  # of a cell: lattice points that are nearer become one
+MERGE_DISTANCE = 0.4  # of a cell: lattice points that are nearer become one
 ON_A_LINE = 0.4  # added to the cost of a quad whose diagonal is a line of the lattice
-WORST = 0.55  # the cost from which two triangles are better left apart
-FLAT = -0.6  # the cosine of the widest corner that a flip may make
+MOST_PAIR_COST = 0.55  # the cost from which two triangles are better left apart
+WIDEST_COSINE = -0.6  # the cosine of the widest corner that a flip may make
 CLEANUP_PASSES = 12
 
 
@@ -54,10 +54,10 @@ def extract_cells(
     for _ in range(CLEANUP_PASSES):
         progress()
         before, lengths = mesh, mesh.relative_lengths(mesh.real_edges)
-        short = lengths < CROWDED * cell
+        short = lengths < MERGE_DISTANCE * cell
         halfedges, lengths = mesh.real_edges[short], lengths[short]
         apart = on_lines(mesh.tails[halfedges], mesh.heads[halfedges]) & (
-            lengths > CROWDED * cell / 2
+            lengths > MERGE_DISTANCE * cell / 2
         )
         chosen = is_collapsible(mesh, halfedges, lengths) & ~apart
         halfedges = prioritize(halfedges[chosen], -lengths[chosen], 0.1)
@@ -66,7 +66,9 @@ def extract_cells(
         missing = on_lines(mesh.opposites[halfedges], mesh.opposites[mesh.twins[halfedges]])
         halfedges = np.r_[halfedges[missing], find_non_delaunay(mesh, 0.3)]
         halfedges = halfedges[~on_lines(mesh.tails[halfedges], mesh.heads[halfedges])]
-        mesh = flip(mesh, halfedges[_corner_cosines(mesh, halfedges)[::2].min(axis=0) > FLAT])
+        mesh = flip(
+            mesh, halfedges[_corner_cosines(mesh, halfedges)[::2].min(axis=0) > WIDEST_COSINE]
+        )
         if mesh is before:
             break
     if frames.tubes is not None:  # the sizing field had the cells' widths, not their areas
@@ -75,7 +77,9 @@ def extract_cells(
     halfedges = mesh.free_edges
     costs = (_corner_cosines(mesh, halfedges) ** 2).mean(axis=0)  # 0 for a rectangle
     costs += ON_A_LINE * on_lines(mesh.tails[halfedges], mesh.heads[halfedges])
-    return mesh, _pair_triangles(mesh, halfedges[np.argsort(costs)[: (costs < WORST).sum()]])
+    return mesh, _pair_triangles(
+        mesh, halfedges[np.argsort(costs)[: (costs < MOST_PAIR_COST).sum()]]
+    )
 
 
 def _collapse_clusters(

@@ -22,11 +22,12 @@ from .cross_field import VertexConnection
 from .sleeves import TubeFrames
 
 # Cells over which the lattice would rather swell, or grow oblong, than start a new row.
-SWELLING, STRETCHING = 2.5, 10.0
+SWELLING_CELLS, STRETCHING_CELLS = 2.5, 10.0
 MOST_SWELLING, MOST_STRETCHING = 0.15, 0.3  # logarithms
-SMOOTH = 0.01  # the cost of a change of spacing from row to row
+SMOOTHING_WEIGHT = 0.01  # the cost of a change of spacing from row to row
 SLEEVE_WEIGHT = 3.0  # keeps dislocations out of the sleeves
-SHIFT, ROUNDS = 2e-3, 10
+SHIFT = 2e-3  # of the inverse iteration
+ROUNDS = 10
 STEPS = 50  # of conjugate gradients in each round, on a mesh too large to factorize
 FEATURE_WEIGHT = 3.0  # the pull of a curve onto a line of the lattice
 QUARTERS = np.array([1, 1j, -1, -1j])
@@ -124,8 +125,10 @@ class FrameField:
             (np.tile([1.0, -1], 2 * len(a)), ends, np.arange(0, len(ends) + 1, 2)),
             (2 * len(a), 2 * size),
         )
-        stiff = np.ones((2, 2)) / SWELLING**2 + np.array([[1, -1], [-1, 1]]) / STRETCHING**2
-        matrix = curl.T @ curl + SMOOTH * (slope.T @ slope)
+        stiff = (
+            np.ones((2, 2)) / SWELLING_CELLS**2 + np.array([[1, -1], [-1, 1]]) / STRETCHING_CELLS**2
+        )
+        matrix = curl.T @ curl + SMOOTHING_WEIGHT * (slope.T @ slope)
         matrix += sparse.kron(sparse.diags(mass), stiff / 2)
         matrix += sparse.kron(sparse.diags(mass * fixed), np.diag([0, 10.0]))
         progress()

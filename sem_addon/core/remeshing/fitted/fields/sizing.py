@@ -14,16 +14,16 @@ from ....sparse.harmonic import edge_weights
 from ....support.arrays import Floats
 from ..feature_mesh import FeatureMesh
 from .cross_field import VertexConnection
-from .sleeves import DETAIL, Sleeves, TubePlan, count_round
+from .sleeves import DETAIL_SHARE, Sleeves, TubePlan, count_round
 
 MIN_FACES = 24  # faces on a part, however small it is
 GRADATION = 0.15  # the most that one edge is longer than the one before
-TURN = 0.1  # radians along an edge, from which full adaptivity shortens it
-FINEST = 0.25  # of the length on a flat
+LEAST_TURN = 0.1  # radians along an edge, from which full adaptivity shortens it
+LEAST_LENGTH_SHARE = 0.25  # of the length on a flat
 # Automatic sizing. Sizes are shares of that on a flat.
 AUTO_GRADATION = 0.3
-BLUR = 0.5  # the distance over which bending is measured
-BENDING = 0.6  # the faces' density rises by this times the square of the bending
+BLUR_DISTANCE = 0.5  # the distance over which bending is measured
+BENDING_WEIGHT = 0.6  # the faces' density rises by this times the square of the bending
 FINEST_BEND = 0.45
 ROUND_A_CURVE = 12  # edges along a small hole or guide
 FINEST_TUBES = 1 / 10, 1 / 5, 1 / 3, 0.6, 1  # of the even size, tried in turn
@@ -61,7 +61,10 @@ def adapt_to_curvature(mesh: FeatureMesh, adaptivity: float) -> Floats:
     """Sizes (n,) that fall with the largest principal curvature, to the power `adaptivity`."""
     mean, deviator = VertexConnection(mesh).curvatures()
     turns = mesh.vertices.sizes * (abs(mean) + abs(deviator)) / 2
-    return mesh.vertices.sizes * (TURN / (turns + 1e-9)).clip(FINEST, 1) ** adaptivity
+    return (
+        mesh.vertices.sizes
+        * (LEAST_TURN / (turns + 1e-9)).clip(LEAST_LENGTH_SHARE, 1) ** adaptivity
+    )
 
 
 def size_automatically(
@@ -78,7 +81,7 @@ def size_automatically(
     own = sleeves.longer_than(np.sqrt(areas.sum() / squares))
     sections = sleeves.locate(mesh.vertices, mesh.vertex_normals, own)
     progress()
-    bends = (1 + BENDING * (1 + 4 * adaptivity) * measure_bending(mesh) ** 2) ** -0.5
+    bends = (1 + BENDING_WEIGHT * (1 + 4 * adaptivity) * measure_bending(mesh) ** 2) ** -0.5
     details = np.minimum(plain * bends, _measure_curves(mesh) / ROUND_A_CURVE) / plain
     details = details.clip(FINEST_BEND ** (1 + adaptivity))
 
@@ -95,7 +98,7 @@ def size_automatically(
                 rounds = np.where(painted, np.inf, count_round(own, growth * usual, isotropic))
             plan = TubePlan(sleeves, own, rounds, growth * usual, finest / growth)
             lengths, widths = plan.spacings(sections).T
-            free = ~(growth * plain * details > DETAIL * widths)
+            free = ~(growth * plain * details > DETAIL_SHARE * widths)
             sizes = np.where(
                 free, growth * plain * details.clip(finest), np.minimum(lengths, widths)
             )
@@ -121,10 +124,12 @@ def measure_bending(mesh: FeatureMesh) -> Floats:
     links = graph(edges.low, edges.high, cut.size, weights)
     mass = vertex_areas(real, mesh.areas[mesh.real], cut.size) / sizes**2 + 1e-9
     normals = sum_rows(cut.tails, np.repeat(mesh.area_vectors / 3, 3, axis=0), cut.size)
-    solve = factorize(sparse.diags(mass) + BLUR**2 * csgraph.laplacian(links + links.T))
+    solve = factorize(sparse.diags(mass) + BLUR_DISTANCE**2 * csgraph.laplacian(links + links.T))
     lengths = np.linalg.norm(solve(normals / sizes[:, None] ** 2), axis=1).clip(1e-3, 1)
     lengths = np.bincount(origins, lengths * mass) / np.bincount(origins, mass)
-    return np.sqrt(1 / lengths - 1 + 1e-12) / BLUR  # on a cylinder, 1 / length = 1 + (BLUR k)^2
+    return (
+        np.sqrt(1 / lengths - 1 + 1e-12) / BLUR_DISTANCE
+    )  # on a cylinder, 1 / length = 1 + (BLUR_DISTANCE k)^2
 
 
 def _measure_curves(mesh: FeatureMesh) -> Floats:

@@ -24,13 +24,14 @@ FEWEST_ROUND, FEWEST_TRIANGLES = 8, 5  # edges round a limb, of quads and of tri
 # From so many quads round a sleeve their number is only a wish, and from twice as many not even.
 STOUT = 22
 # Over the size of the faces elsewhere:
-STUB = 1.3  # a shorter limb is a bump
+LEAST_LIMB_LENGTH = 1.3  # a shorter limb is a bump
 WIDEST, LONGEST = 1.35, 1.1  # a sleeve's quads
-STRETCH = 2.2  # a quad's length over its width, at most
-DETAIL = 0.55  # of that width: a smaller size on a sleeve, as on an ear, has its own way
+MOST_ASPECT = 2.2  # a quad's length over its width, at most
+DETAIL_SHARE = 0.55  # of that width: a smaller size on a sleeve, as on an ear, has its own way
 AXIS_WEIGHT = 0.5  # the pull of a thin sleeve's axis on the cross field
 MARGIN = 0.25  # girths from a sleeve's end, within which its rings lean towards what grows there
-ASTRAY = np.radians(30)  # under 45 degrees, so that no singularity lies among the aligned crosses
+# Under 45 degrees, so that no singularity lies among the aligned crosses.
+MOST_DEVIATION = np.radians(30)
 
 
 class Sections(NamedTuple):
@@ -61,7 +62,8 @@ class Sleeves:
         return [
             sleeve
             for sleeve in self.all
-            if sleeve.stations[-1] + np.sqrt(sleeve.rings.areas[0] / np.pi) > STUB * size
+            if sleeve.stations[-1] + np.sqrt(sleeve.rings.areas[0] / np.pi)
+            > LEAST_LIMB_LENGTH * size
         ]
 
     def locate(self, vertices: Vertices, normals: Floats, sleeves: list[Sleeve]) -> Sections:
@@ -97,7 +99,7 @@ class TubePlan(NamedTuple):
         rounds, sizes = (np.r_[each, np.nan][sections.owners] for each in (self.rounds, self.sizes))
         widths = sections.girths / rounds
         widths[widths < self.finest * sizes] = np.nan
-        return np.column_stack([np.minimum(STRETCH * widths, LONGEST * sizes), widths])
+        return np.column_stack([np.minimum(MOST_ASPECT * widths, LONGEST * sizes), widths])
 
 
 def count_round(sleeves: list[Sleeve], sizes: Floats, triangles: bool) -> Floats:
@@ -140,9 +142,9 @@ def align_to_sleeves(
 
     quarters = np.rint((np.angle(axes) - angles) / (np.pi / 2))
     turned = angles + quarters * np.pi / 2
-    inside = (sections.owners >= 0) & (abs(np.angle(axes) - turned) < ASTRAY)
+    inside = (sections.owners >= 0) & (abs(np.angle(axes) - turned) < MOST_DEVIATION)
     inside &= (features == FREE) | (features >= 0) & (quarters % 2 == 0)  # a curve along the sleeve
-    planned &= inside & (sizes > DETAIL * spacings[:, 1])
+    planned &= inside & (sizes > DETAIL_SHARE * spacings[:, 1])
     densities = np.where(planned[:, None], np.log(sizes[:, None] / spacings), 0)
     tubes = TubeFrames(np.where(inside, sections.owners, -1), densities, planned & (rounds < STOUT))
     return np.where(inside, turned, angles), tubes

@@ -9,7 +9,8 @@ from ....mesh.geometry import cross, dot, unit
 from ....support.arrays import Floats
 from ..polygons import PolygonMesh
 
-EVEN, SQUARE = 0.8, 0.03  # the shares of a face's errors in area and aspect that a step mends
+# The shares of a face's errors in area and aspect that a step mends.
+AREA_RATE, ASPECT_RATE = 0.8, 0.03
 
 
 class ShapeMatching:
@@ -46,8 +47,8 @@ class ShapeMatching:
         u += cross(v, normals)  # the longer axis counts for more, so a crushed face reopens
         u /= np.sqrt(dot(u, u)) + 1e-300
         goals = self._due * areas.sum()
-        scale = np.sqrt(np.maximum(areas, 0.1 * goals) ** (1 - EVEN) * goals**EVEN)
-        aspect = (long / wide).clip(0.3, 3) ** ((1 - SQUARE) / 2 * quads)
+        scale = np.sqrt(np.maximum(areas, 0.1 * goals) ** (1 - AREA_RATE) * goals**AREA_RATE)
+        aspect = (long / wide).clip(0.3, 3) ** ((1 - ASPECT_RATE) / 2 * quads)
         axes = np.array([u * (scale * aspect), cross(normals, u) * (scale / aspect)])
         pulls = np.einsum("aj,ack->cjk", self._shape, axes)
         pulls = pulls + ring.mean(axis=1, keepdims=True) - ring

@@ -21,16 +21,16 @@ from ..reference import ReferenceSurface
 
 # The cost of a face's flaws from which each round mends it. The last rounds are for folds alone.
 THRESHOLDS = np.r_[np.geomspace(0.15, 15, 12), np.full(8, 25)]
-GRAVE = 1.5  # the neighbours of a face with such flaws move too, to make room
+GRAVE_COST = 1.5  # the neighbours of a face with such flaws move too, to make room
 STEPS = 6  # in a round
 STRIDES = np.array([0.06, 0.12, 0.2, 0.3, 0.5, 0.8])  # of the random trials, in edges
-REACH = 1.2  # of an edge: the farthest that a vertex goes
+MOST_MOVE = 1.2  # of an edge: the farthest that a vertex goes
 TOLERANCE = 0.18  # of an edge: the distance from the source that costs nothing
-PINCHED = 0.3  # the scaled Jacobian under which a corner is poor
-SHORT = 0.25  # of the size: a shorter edge is poor
+LEAST_JACOBIAN = 0.3  # the scaled Jacobian under which a corner is poor
+LEAST_EDGE = 0.25  # of the size: a shorter edge is poor
 FOLD_COST = 30.0
 GAP_COST = 6.0  # times a logarithm, so that no fold is made to reach a far tip
-WATCHED = 5  # probes for each face: its farthest
+WATCHED_PROBES = 5  # probes for each face: its farthest
 BATCH = 20_000  # faces that are measured at a time
 
 
@@ -50,15 +50,15 @@ def untangle(
     if held is not None:
         search.vertices.points[held] = faces.vertices.points[held]
     corners, size = faces.corners, len(faces.vertices.points)
-    thresholds = THRESHOLDS if held is None else THRESHOLDS[THRESHOLDS > GRAVE / 2]
+    thresholds = THRESHOLDS if held is None else THRESHOLDS[THRESHOLDS > GRAVE_COST / 2]
     for done, threshold in enumerate(thresholds):
         progress(done / len(thresholds))
         flaws = search.find_flaws()
         active = mask_of(corners[flaws > threshold], size)
-        active |= dilate(corners, mask_of(corners[flaws > max(threshold, GRAVE)], size))
+        active |= dilate(corners, mask_of(corners[flaws > max(threshold, GRAVE_COST)], size))
         active &= faces.vertices.features != CORNER
         if held is not None:
-            late = threshold > 4 * GRAVE
+            late = threshold > 4 * GRAVE_COST
             active &= ~held | late & mask_of(corners[flaws > FOLD_COST], size)
         if not active.any():
             break
@@ -111,7 +111,7 @@ class _Search:
         self._changed[:] = False
         order = np.lexsort((-self._gaps, self._under))
         counts = np.bincount(self._under, minlength=len(faces.corners))
-        ranks = np.minimum(np.arange(WATCHED), counts[:, None] - 1)
+        ranks = np.minimum(np.arange(WATCHED_PROBES), counts[:, None] - 1)
         self._watched = probes[order[(np.cumsum(counts) - counts)[:, None] + ranks]]
         self._probed = counts > 0
         for some in self._reference.progress.batches(len(own := np.flatnonzero(changed)), BATCH):
@@ -130,14 +130,16 @@ class _Search:
             ring[places], normals[places] = trial[1:]
         ring = np.ascontiguousarray(ring.T)
         lengths, jacobians = scaled_jacobians(ring, normals.sum(axis=1).T)
-        poor = 4 * ((PINCHED - jacobians).clip(0)).sum(axis=0)
+        poor = 4 * ((LEAST_JACOBIAN - jacobians).clip(0)).sum(axis=0)
         second = np.sort(jacobians, axis=0)[1]
         poor += FOLD_COST * (second < 0.05) * (1.05 - second)
-        poor += 2 * (np.log(lengths / (SHORT * self._sizes[faces])).clip(None, 0) ** 2).sum(axis=0)
+        poor += 2 * (np.log(lengths / (LEAST_EDGE * self._sizes[faces])).clip(None, 0) ** 2).sum(
+            axis=0
+        )
         probes = self._watched[faces].reshape(-1, 3).T
-        a, *others = ring.repeat(WATCHED, axis=2).transpose(1, 0, 2)
+        a, *others = ring.repeat(WATCHED_PROBES, axis=2).transpose(1, 0, 2)
         offsets = [closest_on_triangles(probes, a, b, c)[1] for b, c in pairwise(others)]
-        squares = np.min([dot(each, each) for each in offsets], axis=0).reshape(-1, WATCHED)
+        squares = np.min([dot(each, each) for each in offsets], axis=0).reshape(-1, WATCHED_PROBES)
         gaps = np.sqrt(squares.max(axis=1)) / self._tolerances[faces] * self._probed[faces]
         poor += GAP_COST * np.log1p((gaps - 1).clip(0) ** 2)
         return poor + (1 - jacobians).sum(axis=0), poor
@@ -165,7 +167,7 @@ class _Search:
         )[0]
         costs = np.bincount(rows, costs).reshape(total, count)
         ways = np.linalg.norm(positions.reshape(total, count, 3) - self._origins[chosen], axis=2)
-        costs[1:][ways[1:] > REACH * self.vertices.sizes[chosen]] = np.inf
+        costs[1:][ways[1:] > MOST_MOVE * self.vertices.sizes[chosen]] = np.inf
         best = costs.argmin(axis=0)
         rows = best * count + np.arange(count)
         points[chosen], self._normals[chosen] = positions[rows], normals[rows]

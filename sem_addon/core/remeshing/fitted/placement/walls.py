@@ -18,10 +18,10 @@ from ..reference import ReferenceSurface
 from .untangling import find_folds
 
 ROUNDS = 6
-OPPOSED = -0.7  # the cosine between the normals of two sides
-THIN = 0.3  # of an edge: sides that are farther apart in the source are left alone
-HIGHEST = 0.2  # of an edge: the farthest that a vertex leaves the surface
-UPRIGHT = 0.9  # the cosine by which a face may tilt
+OPPOSED_COSINE = -0.7  # the cosine between the normals of two sides
+MOST_THICKNESS = 0.3  # of an edge: sides that are farther apart in the source are left alone
+MOST_LIFT = 0.2  # of an edge: the farthest that a vertex leaves the surface
+TILT_COSINE = 0.9  # the cosine by which a face may tilt
 CLEARANCE = 0.5  # of their distance in the source
 # Barycentric weights of the points of each triangle that are tested.
 SAMPLES = (
@@ -49,14 +49,16 @@ def separate_walls(
     source = reference.nearest
     under = source.find(samples, groups[owners], normals, exact=False)
     depths = _depths(source, under.positions, groups[owners], source.normals[under.triangles])[0]
-    thin = np.flatnonzero(abs(depths) < THIN * sizes[triangles[owners, 0]])
+    thin = np.flatnonzero(abs(depths) < MOST_THICKNESS * sizes[triangles[owners, 0]])
     owners, depths, weights = owners[thin], depths[thin], SAMPLES[thin % len(SAMPLES)]
     heights = np.zeros(len(points))
     for done in range(ROUNDS):
         progress(done / ROUNDS)
         samples = np.einsum("kj,kjc->kc", weights, points[triangles[owners]])
         now, others = _depths(nearest, samples, groups[owners], nearest.normals[owners])
-        crossed = (now * depths < 0.1 * depths**2) & (abs(now) < THIN * sizes[triangles[owners, 0]])
+        crossed = (now * depths < 0.1 * depths**2) & (
+            abs(now) < MOST_THICKNESS * sizes[triangles[owners, 0]]
+        )
         if not crossed.any():
             break
         lacks = (CLEARANCE * depths - now)[crossed, None] * 0.6  # each side goes over half the way
@@ -66,7 +68,7 @@ def separate_walls(
         )
         np.maximum.at(steps[0], corners, lacks)
         np.minimum.at(steps[1], corners, lacks)
-        heights = (heights + steps.sum(axis=0)).clip(-HIGHEST * sizes, HIGHEST * sizes)
+        heights = (heights + steps.sum(axis=0)).clip(-MOST_LIFT * sizes, MOST_LIFT * sizes)
         points = faces.vertices.points + heights[:, None] * directions
         nearest = ClosestPointQuery(points, triangles, groups, 0, progress)
     return _undo_folds(faces, points, reference) if heights.any() else faces
@@ -77,7 +79,7 @@ def _undo_folds(faces: PolygonMesh, points: Floats, reference: ReferenceSurface)
     sound, normals = ~find_folds(faces, reference), unit(faces.area_vectors)
     while True:
         moved = faces.with_points(points)
-        tipped = np.einsum("kc,kc->k", unit(moved.area_vectors), normals) < UPRIGHT
+        tipped = np.einsum("kc,kc->k", unit(moved.area_vectors), normals) < TILT_COSINE
         back = np.unique(faces.corners[tipped | sound & find_folds(moved, reference)])
         if (points[back] == faces.vertices.points[back]).all():
             return moved
@@ -108,6 +110,6 @@ def _depths(
     found = nearest.find(points, groups, -normals, exact=False)
     offsets, theirs = points - found.positions, nearest.normals[found.triangles]
     depths = -np.einsum("kc,kc->k", offsets, theirs)
-    across = np.einsum("kc,kc->k", theirs, normals) < OPPOSED
+    across = np.einsum("kc,kc->k", theirs, normals) < OPPOSED_COSINE
     across &= abs(depths) >= 0.7 * np.linalg.norm(offsets, axis=1)
     return np.where(across, depths, np.nan), found.triangles
