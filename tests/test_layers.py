@@ -14,7 +14,7 @@ LAYERS = [
     "core.errors core.stretch_colors",
     "core.progress core.summaries",
     "core.mesh",
-    "core.support.pool core.repair",
+    "core.pool core.repair",
     "core.sparse",
     "core.optimize core.limbs",
     "core.sphere",

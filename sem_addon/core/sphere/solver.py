@@ -12,12 +12,12 @@ from ..mesh.symmetry import Symmetry
 from ..optimize.domain import REFLECTION
 from ..optimize.newton import Newton
 from ..optimize.refine import FLOAT32, TOO_THIN, minimize, untangle, widen_thin_triangles
+from ..pool import ProcessPool
 from ..progress import Progress
 from ..repair.surface import Surface
 from ..repair.symmetry import pair_parts
 from ..settings import MapSettings
 from ..support.arrays import Floats
-from ..support.pool import ProcessPool
 from ..support.segments import Segments
 from .automatic.tuning import SPHERE_TUNING, SphereTuning
 from .batch import Batch, align_to_source, make_batch

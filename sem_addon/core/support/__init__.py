@@ -1,1 +1,1 @@
-"""Arrays, segments, colours and child processes: what knows nothing of meshes."""
+"""Arrays, segments and colours: the lowest layer, which imports nothing of ours."""

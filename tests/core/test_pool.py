@@ -10,13 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sem_addon.core import Cancelled, parameterize
+from sem_addon.core import Cancelled, parameterize, pool
 from sem_addon.core.progress import SILENT
 from sem_addon.core.sphere.automatic.tuning import SphereTuning
-from sem_addon.core.support import pool
 
-from ... import shapes
-from ..sphere.automatic.tuned import map_tuned, scale_down
+from .. import shapes
+from .sphere.automatic.tuned import map_tuned, scale_down
 
 BLOBS = [shapes.blob(40, seed) for seed in range(8)]
 PEBBLES = shapes.join(*((points + 9 * k, faces) for k, (points, faces) in enumerate(BLOBS)))

@@ -14,8 +14,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
-from ...worker import ONE_THREAD, Worker, WorkerDied
-from ..progress import Progress
+from ..worker import ONE_THREAD, Worker, WorkerDied
+from .progress import Progress
 
 MOST_PROCESSES = 4  # each takes some 200 MB, and one parent cannot feed many more
 
