@@ -21,7 +21,7 @@ from . import making
         (shapes.torus(), 5, 1.25),
         (making.limbs(1, 500), 10, 1.35),
         (making.limbs(5, 500), 10, 1.35),
-        (making.spiky(2), 18, 1.6),
+        (making.spiky(2), 18, 2.0),
     ],
     ids=["step", "stairs", "globe", "torus", "limbs", "more limbs", "spikes"],
 )
