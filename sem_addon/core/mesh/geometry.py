@@ -118,7 +118,8 @@ def cotangents(squares: Floats) -> Floats:
 def fold_angles(normals: Floats, twins: Ints, along: Floats) -> Floats:
     """The signed dihedral angle (3m,) at each half-edge, in radians and positive on a ridge, from
     the unit normals (m, 3) and the half-edges' unit directions (3m, 3)."""
-    own, other = np.repeat(normals, 3, axis=0), normals[twins // 3]
+    own = np.repeat(normals, 3, axis=0)
+    other = normals[twins // 3]
     sines = np.einsum("hc,hc->h", np.cross(own, other), along)
     return np.arctan2(sines, np.einsum("hc,hc->h", own, other) + 1e-9)  # none beside a null face
 

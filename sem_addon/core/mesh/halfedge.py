@@ -89,7 +89,8 @@ class HalfedgeMesh:
         halfedges = np.flatnonzero(self.twins < 0)
         if not len(halfedges):
             return halfedges, halfedges
-        places, arriving = np.arange(len(halfedges)), np.empty(self.size, np.int64)
+        places = np.arange(len(halfedges))
+        arriving = np.empty(self.size, np.int64)
         arriving[self.heads[halfedges]] = places
         before = arriving[self.tails[halfedges]]
         loops = components(places, before, len(halfedges))
@@ -109,7 +110,8 @@ class HalfedgeMesh:
         twins = np.where(cut, -1, self.twins)
         loose = mask_of(self.tails[slice(None) if pinched is None else cut], self.size)
         loose |= pinched is not None and pinched
-        corners, places = np.flatnonzero(loose[self.tails]), np.empty(len(twins), np.int64)
+        corners = np.flatnonzero(loose[self.tails])
+        places = np.empty(len(twins), np.int64)
         places[corners] = np.arange(len(corners))
         inner = corners[twins[corners] >= 0]
         fans = components(places[inner], places[next_halfedge(twins[inner])], len(corners))
@@ -117,7 +119,8 @@ class HalfedgeMesh:
         split[fans] = self.tails[corners]
         whole = np.flatnonzero(mask_of(self.tails, self.size) & ~loose)
         origins = np.r_[split, whole]
-        order, numbers = stable_order(origins), np.empty(len(origins), np.int64)
+        order = stable_order(origins)
+        numbers = np.empty(len(origins), np.int64)
         numbers[order] = np.arange(len(order))
         renamed = np.empty(self.size, np.int64)
         renamed[whole] = numbers[len(split) :]

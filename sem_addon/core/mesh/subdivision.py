@@ -14,7 +14,8 @@ def catmull_clark(
 ) -> tuple[sparse.csr_matrix, list[Ints]]:
     """The matrix that takes the cage's vertices to points of the limit surface, and each level's
     quads (k, 4) on those points. Borders are curves, as on a mesh, or straight, as in UVs."""
-    twins, owners = find_twins(find_edges(triangles)), np.repeat(polygons, 3)
+    twins = find_twins(find_edges(triangles))
+    owners = np.repeat(polygons, 3)
     outer = (twins < 0) | (owners != owners[twins])
     tails, heads = (ends[outer] for ends in halfedge_ends(triangles))
     faces = np.unique(owners[outer], return_inverse=True)[1]
@@ -46,7 +47,8 @@ def catmull_clark(
         middle, centre = size + edges, size + len(firsts) + faces
         quads.append(np.column_stack([tails, middle, centre, middle[before]]))
         tails, heads = quads[-1].ravel(), np.roll(quads[-1], -1, axis=1).ravel()
-        faces, size = np.arange(len(tails)) // 4, matrix.shape[0]
+        faces = np.arange(len(tails)) // 4
+        size = matrix.shape[0]
 
 
 def _means(rows: Ints, columns: Ints, height: int, width: int) -> sparse.csr_matrix:

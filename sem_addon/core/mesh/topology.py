@@ -66,7 +66,9 @@ def stable_order(keys: Ints) -> Ints:
     Many small keys take a counting sort, as the transpose of a sparse matrix. Others are sorted
     with the index in their low bits, where they leave room, which is faster if they are scattered.
     """
-    count, bits, most = len(keys), len(keys).bit_length(), int(keys.max(initial=0))
+    count = len(keys)
+    bits = len(keys).bit_length()
+    most = int(keys.max(initial=0))
     if count > 4000 and most < 16 * count:
         rows = np.ones(count, bool), keys, np.arange(count + 1)
         return sparse.csr_matrix(rows, (count, most + 1)).tocsc().indices.astype(np.int64)
@@ -109,7 +111,8 @@ def components(a: Ints, b: Ints, size: int) -> Ints:
 def sample_distances(links: sparse.csr_matrix, count: int) -> Floats:
     """The distances (count, n) along the weighted `links` (n, n) from nodes that lie far apart,
     chosen by farthest-point sampling (Gonzalez, 1985)."""
-    rows, nearest = [], csgraph.dijkstra(links, indices=0)
+    rows = []
+    nearest = csgraph.dijkstra(links, indices=0)
     for _ in range(count):
         rows.append(csgraph.dijkstra(links, indices=nearest.argmax()))
         nearest = np.min(rows, axis=0)
@@ -124,7 +127,8 @@ def corner_fans(triangles: Ints, twins: Ints) -> Ints:
     oriented.
     """
     halfedges = np.flatnonzero(twins >= 0)
-    others, tails = twins[halfedges], triangles.ravel()
+    others = twins[halfedges]
+    tails = triangles.ravel()
     others = np.where(tails[others] == tails[halfedges], others, next_halfedge(others))
     ends = next_halfedge(halfedges)
     other_ends = np.where(others == twins[halfedges], next_halfedge(others), twins[halfedges])

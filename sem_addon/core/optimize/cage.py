@@ -137,7 +137,8 @@ def _jacobian(
     moves: list[sparse.csr_matrix],
 ) -> sparse.csr_matrix:
     """Of the scaled determinants by the cage's unknowns, where `matrix` gives the points."""
-    corners, rows = gather(points, triangles), np.tile(np.arange(len(triangles)), 3)
+    corners = gather(points, triangles)
+    rows = np.tile(np.arange(len(triangles)), 3)
     gradients = cross(corners[:, AHEAD], corners[:, BEHIND]) * scales
     shape = len(triangles), len(points)
     return sum(

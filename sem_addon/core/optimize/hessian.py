@@ -46,7 +46,8 @@ class Hessian:
             if symmetry is not None:
                 signs = np.array([np.ones(size), np.where(follows, -1.0, ~symmetry.on_plane)])
                 self._signs = signs if free is None else signs * free
-            corners, size = self._shared[corners], size - int(follows.sum())
+            corners = self._shared[corners]
+            size = size - int(follows.sum())
             low, high, of_halfedge = find_edges(corners.T)
             proper = low != high  # an edge between mirror images adds to their own entries
             low, high, of_halfedge = low[proper], high[proper], (np.cumsum(proper) - 1)[of_halfedge]
@@ -65,7 +66,9 @@ class Hessian:
         rows[u_edge + 1] = rows[v_edge + 1] = 2 * high + 1
         columns = np.repeat(np.arange(2 * size, dtype=np.intc), lengths)
         self._factor = analyze(rows, columns, 2 * size)
-        self._diagonal, self._count, self._size = starts, len(rows), size
+        self._diagonal = starts
+        self._count = len(rows)
+        self._size = size
 
         edge = of_halfedge.reshape(-1, 3).T
         rising, u, v = corners < corners[AHEAD], u_edge[edge], v_edge[edge]

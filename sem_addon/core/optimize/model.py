@@ -63,7 +63,8 @@ class Linearization:
     def gather(self, factors: Floats) -> Floats:
         """Sum the gradients of the first measures, times `factors` (k, m), at the vertices."""
         at_corners = np.einsum("sm,sdkm->dkm", factors, self._gradients[: len(factors)])
-        corners, size = self._source.corners.ravel(), self._source.size
+        corners = self._source.corners.ravel()
+        size = self._source.size
         return np.array([np.bincount(corners, row.ravel(), size) for row in at_corners])
 
     def rates(self, moves: Floats) -> Floats:

@@ -67,7 +67,8 @@ class Newton:
         self._points = np.array(points.T, order="C")
         self.measures = measure(self.source, self.domain, self._points)
         self._damping = np.ones(len(self.shares))
-        faces, importance = self.source.faces, np.minimum(self.source.importance, 1)
+        faces = self.source.faces
+        importance = np.minimum(self.source.importance, 1)
         areas = faces.sum(self.measures[FLAT] * importance)
         self._totals = areas / faces.sum(self.shares * importance)
         self._covers = np.maximum(abs(faces.sum(self.measures[SIGNED])), 1e-9)
@@ -88,7 +89,8 @@ class Newton:
 
     def deviations(self) -> Floats:
         """How far each area ratio (m,) is from 1, by the flat and the signed measure together."""
-        squares, solid = (self.area_ratios() - 1) ** 2, self.weights.solid
+        squares = (self.area_ratios() - 1) ** 2
+        solid = self.weights.solid
         if self._solid:
             squares += solid * ((self.area_ratios(SIGNED) - 1) ** 2 - squares)
         return np.sqrt(squares)
@@ -180,7 +182,8 @@ class Newton:
         if self._stepper is None or not fits:
             self._stepper = None  # free the old factor first
             whole = bool(moving.all())
-            self._chosen, source = moving.copy(), self.source
+            self._chosen = moving.copy()
+            source = self.source
             self._components = self._vertices = self._triangles = slice(None)
             if not whole:
                 self._components = np.flatnonzero(moving)

@@ -55,7 +55,8 @@ class Patch(NamedTuple):
     ) -> tuple[State, Step]:
         """The state after Newton steps of the free vertices, and the last step. It takes another
         while one falls short of its promise."""
-        state, moving = self.state, np.ones(1, bool)
+        state = self.state
+        moving = np.ones(1, bool)
         stepper = Stepper(self.source, self.domain, state.points)
         for _ in range(most):
             state, step = stepper.step(

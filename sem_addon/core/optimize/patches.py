@@ -38,7 +38,8 @@ def minimize_by_patches(newton: Newton, last: float, on_pass: Callable[[float], 
             stiffness = min(tuning.most_penalty / (error**2 + 1e-12), last)
             _pass(newton, insides, Barrier(stiffness), pool, progress)
             on_pass(1 - 0.6 ** (done + 1))
-            before, error = error, float(newton.area_error()[0])
+            before = error
+            error = float(newton.area_error()[0])
             # The first pass's borders have not moved yet.
             if (
                 converged := done > 0

@@ -82,7 +82,8 @@ def minimize(
             return converged | moving
         gains = np.vstack([gains[1:], step.gain])
         # On a smooth mesh the area error is a small part of the energy, so watch it too.
-        before, error = error, newton.area_error()
+        before = error
+        error = newton.area_error()
         tolerance = np.where(error > schedule.goal, CLOSE, schedule.tolerance) * np.where(
             final, 1, 3
         )

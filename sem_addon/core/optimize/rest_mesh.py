@@ -139,7 +139,8 @@ class RestMesh:
         inside together."""
         triangles = np.flatnonzero(mask_of(self._stars[inside].indices, len(self.areas)))
         corners = self.corners.take(triangles, axis=1)
-        vertices, places = np.flatnonzero(mask_of(corners, self.size)), np.empty(self.size, int)
+        vertices = np.flatnonzero(mask_of(corners, self.size))
+        places = np.empty(self.size, int)
         places[vertices] = np.arange(len(vertices))
         free = mask_of(places[inside], len(vertices))
         symmetry = self.symmetry and self.symmetry.take(vertices).without(~free)
@@ -149,7 +150,8 @@ class RestMesh:
     @cached_property
     def _stars(self) -> sparse.csr_matrix:
         """Each vertex's triangles."""
-        corners, starts = self.triangles.ravel(), np.arange(0, self.triangles.size + 1, 3)
+        corners = self.triangles.ravel()
+        starts = np.arange(0, self.triangles.size + 1, 3)
         return sparse.csc_matrix((np.ones(len(corners), bool), corners, starts)).tocsr()
 
     def _subset(self, corners: Ints, triangles: Ints, size: int) -> RestMesh:

@@ -99,7 +99,8 @@ class Stepper:
         def solve(loads: Floats) -> tuple[Floats, Floats, Floats]:
             """The moves, the totals' relative growth, and the energy's slope along both."""
             gradient = linear.gather(loads / targets)
-            moves, growth = -self._hessian.solve(gradient), np.zeros(len(faces))
+            moves = -self._hessian.solve(gradient)
+            growth = np.zeros(len(faces))
             if not floating:
                 return moves, growth, inner(gradient, moves)
             urge = faces.sum(loads[FLAT] * ratios[FLAT])
@@ -126,7 +127,8 @@ class Stepper:
         ).clip(1, 1e8)
 
         before, cover = faces.sum(values), faces.sum(state.measures[SIGNED])
-        lengths, searching = np.zeros(len(faces)), moving & (slope < -1e-9 * before)
+        lengths = np.zeros(len(faces))
+        searching = moving & (slope < -1e-9 * before)
         for length in [*STEP_LENGTHS, 0.0]:
             lengths[searching] = length
             along = source.points.spread(lengths)

@@ -62,7 +62,8 @@ class Deformation:
     def solve(self, stiffness: float, weights: Floats, sums: Floats, steps: int = STEPS) -> None:
         """Local-global steps towards goals, given as `weights` (n,) and `sums` (n, 3), which are
         the goals times those weights. Each landmark weighs as much as the whole surface."""
-        size, (marked, marks, places) = len(self.points), self._landmarks
+        size = len(self.points)
+        marked, marks, places = self._landmarks
         places = places - self.transform_points(marked, marks) + self.points[marked]
         inertia = 1e-4 * self.mesh.mass + 1e-12
         weights = weights + np.bincount(marked, minlength=size) + inertia
@@ -101,7 +102,8 @@ class Deformation:
 
     def strain(self) -> float:
         """The elastic energy at unit stiffness. It is 0 for a rigid motion."""
-        sides, maps = self.mesh.d0 @ self.points, self._similarities()
+        sides = self.mesh.d0 @ self.points
+        maps = self._similarities()
         total = self.mesh.weights @ (sides**2).sum(axis=1)
         rest = self.mesh.d0 @ self.mesh.points
         scales = abs(self.mesh.d0) @ self.scales**2 / 2

@@ -42,7 +42,8 @@ def find_correspondences(
     out towards it (Tukey's biweight), no boundary draws at all, and what is left follows the
     matched part as a solid.
     """
-    keys, whole = oriented_points(points, mesh.normals_at(points), mesh.traits), np.isinf(reach)
+    keys = oriented_points(points, mesh.normals_at(points), mesh.traits)
+    whole = np.isinf(reach)
     there, partners = _find_closest(target.tree, keys, reach)
     centres, normals = target.points[partners], target.normals[partners]
     goals = _project_to_discs(points, centres, normals, target.mass**0.5)
@@ -96,7 +97,9 @@ class WebRetraction:
     def pull(self, mesh: FitMesh, partners: Ints) -> tuple[Floats, Floats]:
         """Weights (n,) and weighted goals (n, 3) for a mesh whose vertices have these `partners`
         (n,) in the cloud. An edge that spans a hole is no web."""
-        target, embedded, size = self._target, self._tree.data, len(partners)
+        target = self._target
+        embedded = self._tree.data
+        size = len(partners)
         ends = np.array(mesh.edges[:2])
         a, b = partners[ends]
         chords = (target.points[b] - target.points[a]).T
@@ -106,7 +109,8 @@ class WebRetraction:
         outwards = np.minimum(dot(target.normals[a].T, chords), -dot(target.normals[b].T, chords))
         webbed &= (outwards > BANK_COSINE * lengths) & ~target.boundary[a] & ~target.boundary[b]
         midpoints = self._tree.query((embedded[a[webbed]] + embedded[b[webbed]]) / 2)[1]
-        drawn, goals = ends[:, webbed].ravel(), target.points[np.tile(midpoints, 2)]
+        drawn = ends[:, webbed].ravel()
+        goals = target.points[np.tile(midpoints, 2)]
         weights = (mesh.mass * mesh.data_weights)[drawn]
         return np.bincount(drawn, weights, size), sum_rows(drawn, weights[:, None] * goals, size)
 

@@ -157,7 +157,8 @@ class PointCloud:
         totals = np.cumsum(areas[mesh.spatial_order])
         ranks = np.arange(count) + 0.5
         own = mesh.spatial_order[np.searchsorted(totals, ranks * totals[-1] / count)]
-        a, b = np.sqrt(ranks * 0.7548777 % 1), ranks * 0.5698403 % 1
+        a = np.sqrt(ranks * 0.7548777 % 1)
+        b = ranks * 0.5698403 % 1
         self._weights = np.column_stack([1 - a, a * (1 - b), a * b])
         self._corners = mesh.triangles[own]
         self.points = self.interpolate(mesh.points)

@@ -24,7 +24,8 @@ def parse_landmarks(text: str) -> list[tuple[int, int]]:
 def pose_shape(shape: Floats, rest: Floats, match_pose: bool) -> tuple[Floats, list[str]]:
     """Return `shape` (n, 3) and notes. With `match_pose` it is first moved rigidly as near to
     `rest` (n, 3) as it gets (orthogonal Procrustes)."""
-    centred, centre = shape - shape.mean(axis=0), rest.mean(axis=0)
+    centred = shape - shape.mean(axis=0)
+    centre = rest.mean(axis=0)
     rotation = best_rotation(centred, rest - centre, np.ones(len(rest)))
     if match_pose:
         return centred @ rotation + centre, []

@@ -95,7 +95,8 @@ def find_limb_ends(mesh: FitMesh, progress: Progress) -> LimbEnds:
             continue
         taken |= field < rings.levels[-1]
         order = np.argsort(field)
-        totals, girth = coarse.mass[order].cumsum(), rings.girths[-1]
+        totals = coarse.mass[order].cumsum()
+        girth = rings.girths[-1]
         wanted = END_SHARE * min(rings.areas[-1], rings.girths.min() ** 2)
         bounds = [wanted, rings.areas[-1] - COLLAR_LENGTH * girth**2, rings.areas[-1]]
         end, first, last = np.searchsorted(totals, bounds)
@@ -180,7 +181,9 @@ def _align_end(
 ) -> Floats:
     """The rotation and scale (3, 3) that lay one end on its partner, by rigid ICP from `rotation`
     and from turns beside it. A head may look aside, but a round foot gains nothing by turning."""
-    trees, sizes, ranks = [], [], (np.arange(SAMPLES) + 0.5) / SAMPLES
+    trees = []
+    sizes = []
+    ranks = (np.arange(SAMPLES) + 0.5) / SAMPLES
     for mesh, own, row in zip(meshes, ends, pair, strict=True):
         patch = own.patches[row]
         picks = patch.indices[np.searchsorted(patch.data.cumsum(), ranks)]

@@ -49,7 +49,8 @@ class SurfaceProjector:
         harmonic smoothing and by gradient steps on their areas. Untangling leaves `pinned` (k,)
         alone."""
         loose = ~mask_of(pinned, len(points)) & (self._shares > 0.99)
-        every, normals = np.arange(len(points)), self._source.normals_at(points)
+        every = np.arange(len(points))
+        normals = self._source.normals_at(points)
         projection = self._measure(*self._project(points, every, normals))
         for done, rings in enumerate(self._tuning.smoothing_rings):
             self._progress(done / len(self._tuning.smoothing_rings))
@@ -109,7 +110,8 @@ class SurfaceProjector:
         return best
 
     def _project(self, points: Floats, vertices: Ints, normals: Floats) -> tuple[Floats, Floats]:
-        target, found = self._target, self.nearest.find(points, None, normals, exact=False)
+        target = self._target
+        found = self.nearest.find(points, None, normals, exact=False)
         corners = target.triangles[found.triangles]
         on_edge = (found.weights == 0).any(axis=1)
         spanning = on_edge & (blend(target.boundary, corners, found.weights) > 1 - 1e-9)
@@ -126,9 +128,11 @@ class SurfaceProjector:
     ) -> Projection:
         """Of all triangles, or of those at the vertices (n,) that have `moved` since `before`."""
         triangles = self._source.triangles
-        stale, signed_areas = np.arange(len(triangles)), np.empty(len(triangles))
+        stale = np.arange(len(triangles))
+        signed_areas = np.empty(len(triangles))
         if before is not None and moved is not None:
-            stale, signed_areas = stale[moved[triangles.T].any(axis=0)], before.signed_areas.copy()
+            stale = stale[moved[triangles.T].any(axis=0)]
+            signed_areas = before.signed_areas.copy()
         for some in self._progress.batches(len(stale)):
             own = triangles[stale[some]]
             up = unit(normals[own.T].sum(axis=0))

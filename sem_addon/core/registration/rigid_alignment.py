@@ -79,7 +79,8 @@ def find_rotations(
     """
     own, other = (_principal_axes(each.points) for each in (source, target))
     rotations = np.vstack([[facing], QUARTER_TURNS, own @ QUARTER_TURNS @ other.T])
-    pinned, history = LANDMARK_WEIGHT * tails.T @ heads / max(len(tails), 1), []
+    pinned = LANDMARK_WEIGHT * tails.T @ heads / max(len(tails), 1)
+    history = []
     for _ in range(6):
         costs, moments = match_rigidly(source.tree, target.tree, rotations)
         misses = ((tails @ rotations - heads) ** 2).sum(axis=(1, 2))

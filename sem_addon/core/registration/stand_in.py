@@ -24,7 +24,8 @@ class StandIn:
     def __init__(self, fine: FitMesh, kept: Ints, tuning: FitTuning, progress: Progress) -> None:
         self._fine, self._progress = fine, progress
         every = np.arange(len(fine.points))
-        self.mesh, self.level = fine, CoarseLevel(fine.geometry, every, every)
+        self.mesh = fine
+        self.level = CoarseLevel(fine.geometry, every, every)
         if len(every) < tuning.coarsen_from:
             return
         weighted = fine.data_weights > 0

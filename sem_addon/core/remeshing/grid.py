@@ -75,9 +75,12 @@ def remesh_spheres(spheres: Spheres, settings: RemeshSettings, progress: Progres
         centres.append(sampler.sample(unit(points[grid].sum(axis=1))))
         faces.append(grid + size)
         size += len(points)
-    all_faces, all_samples = np.vstack(faces), concatenate_samples(samples)
+    all_faces = np.vstack(faces)
+    all_samples = concatenate_samples(samples)
     uvs = _lay_out_atlas(np.vstack(balls), all_faces, progress.span(0.8, 1))
-    notes, none, source = closing_notes(parts), np.zeros((0, 2), np.int64), spheres.surface.mesh
+    notes = closing_notes(parts)
+    none = np.zeros((0, 2), np.int64)
+    source = spheres.surface.mesh
     vertices = all_samples.positions
     return Remesh(
         vertices,

@@ -67,10 +67,12 @@ def relax_grid(sampler: Sampler, points: Floats, faces: Ints, progress: Progress
 def _colour_vertices(faces: Ints, size: int, progress: Progress) -> list[_ColourClass]:
     rings = np.hstack([np.roll(faces, -turn, axis=1).T for turn in range(faces.shape[1])])
     ranks = np.random.default_rng(0).permutation(size) + 1
-    waiting, classes = np.ones(size, bool), []
+    waiting = np.ones(size, bool)
+    classes = []
     while waiting.any():
         progress()
-        chosen, possible = np.zeros(size, bool), waiting.copy()
+        chosen = np.zeros(size, bool)
+        possible = waiting.copy()
         for _ in range(3):
             live = np.where(possible, ranks, 0)[rings]
             chosen |= possible & ~mask_of(rings[0, live[0] < live.max(axis=0)], size)
@@ -95,7 +97,8 @@ class _Grid:
         self._found, self._places = self._sample(self.points, None)
         self._reach = np.ones(len(points))
         # Each source triangle's linear map from its cone on the sphere to its corners in space.
-        maps, ones = np.empty((len(part.triangles), 3, 4)), np.ones((len(part.vertices), 1))
+        maps = np.empty((len(part.triangles), 3, 4))
+        ones = np.ones((len(part.vertices), 1))
         self._maps, self._scales = maps[..., :3], maps[..., 3]
         homogeneous = np.hstack([self._surface, ones])
         for some in progress.batches(len(maps)):

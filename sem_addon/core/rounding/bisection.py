@@ -69,7 +69,8 @@ class Refinement:
     def split(self, marked: Bools, shares: Floats, images: Ints) -> Refinement:
         """Cut the marked edges (e,) at these shares of the way from their lower vertex. The new
         vertex of an edge mirrors that of its entry in `images` (e,)."""
-        (low, high, of_halfedge), size = self.connectivity.edges, len(self.vertices)
+        low, high, of_halfedge = self.connectivity.edges
+        size = len(self.vertices)
         numbers = np.where(marked, size + np.cumsum(marked) - 1, -1)
         a, b, along = low[marked], high[marked], shares[marked, None]
         vertices, points = (
@@ -79,10 +80,12 @@ class Refinement:
         partners = np.r_[self.symmetry.partners, np.r_[numbers, -1][images[marked]]]
 
         edges = of_halfedge.reshape(-1, 3)
-        cut, counts = marked[edges], marked[edges].sum(axis=1)
+        cut = marked[edges]
+        counts = marked[edges].sum(axis=1)
         # Rotate each triangle so that its cut edges come first.
         first = np.where(counts == 2, cut.argmin(axis=1) + 1, cut.argmax(axis=1))
-        rows, turns = np.arange(len(edges))[:, None], (first[:, None] + np.arange(3)) % 3
+        rows = np.arange(len(edges))[:, None]
+        turns = (first[:, None] + np.arange(3)) % 3
         corners, weights, edges = (
             each[rows, turns] for each in (self.triangles, self.weights, edges)
         )
@@ -127,6 +130,7 @@ def _prefers_other_diagonal(vertices: Floats, partners: Ints, corners: Ints) -> 
         np.linalg.norm(vertices[each[..., 0]] - vertices[each[..., 1]], axis=2)
         for each in (ends, images[ends])
     )
-    lengths, ranks = own + mirrored, np.minimum(ends, images[ends])[..., 0]
+    lengths = own + mirrored
+    ranks = np.minimum(ends, images[ends])[..., 0]
     tied = abs(lengths[:, 0] - lengths[:, 1]) < 1e-5 * lengths[:, 0]
     return np.where(tied, ranks[:, 0] < ranks[:, 1], lengths[:, 0] < lengths[:, 1])

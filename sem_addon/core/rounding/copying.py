@@ -26,7 +26,8 @@ class Copier:
     """Holds the parts that are copied: the surface's, and the flaps that its repair set aside."""
 
     def __init__(self, surface: Surface) -> None:
-        self._surface, self.parts = surface, surface.parts + _flaps(surface)
+        self._surface = surface
+        self.parts = surface.parts + _flaps(surface)
         self._corners = np.vstack([part.corners for part in self.parts])
         self._origins = np.concatenate([part.origins for part in self.parts])
         self.factors = surface.mesh.factors[self._origins]  # the real triangles' densities

@@ -31,7 +31,8 @@ def weigh_parts(areas: Floats) -> Floats:
 
 def indicate_on_source(mesh: Refinement, factors: Floats) -> Floats:
     """By the edges' lengths on the surface. `factors` are the first mesh's triangles' densities."""
-    (low, _, of_halfedge), real = mesh.connectivity.edges, mesh.parents >= 0
+    low, _, of_halfedge = mesh.connectivity.edges
+    real = mesh.parents >= 0
     own = factors[mesh.parents] * real
     areas = np.bincount(
         mesh.parts[mesh.triangles[:, 0]], triangle_areas(mesh.vertices, mesh.triangles) * own

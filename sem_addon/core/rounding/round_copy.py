@@ -107,7 +107,8 @@ def make_round_copy(
     fused = fuse_parts(mesh, settings.gap, settings.symmetry, progress.span(0, 0.2))
     copy = _divide(fused.mesh, fused.symmetry, progress.span(0.2, 1), stored_in_place, None, tuning)
     cuts = tuple(each for each in copy.report.repairs if each.kind == "handles")
-    samples, corners = fused.sample(copy.vertices), copy.faces.ravel()
+    samples = fused.sample(copy.vertices)
+    corners = copy.faces.ravel()
     return replace(
         copy,
         samples=samples,

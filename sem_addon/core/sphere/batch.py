@@ -73,7 +73,8 @@ def make_batch(
     )
     slivers = real & (areas <= floor) & (areas < plump / 10)
     squares += SLIVER * floor + slivers * 8 * plump**2 / (squares.sum(axis=0) + 1e-300)
-    shapes, areas = cotangents(squares), np.maximum(np.where(slivers, plump, areas), floor)
+    shapes = cotangents(squares)
+    areas = np.maximum(np.where(slivers, plump, areas), floor)
     if parts[0].factors is not None:
         areas *= np.concatenate([part.density for part in parts])
     symmetry = None
@@ -91,7 +92,8 @@ def make_batch(
 def _round_caps(caps: Ints, rims: Floats, areas: Floats) -> tuple[Floats, Floats]:
     """Squared edge lengths and areas that make each cap a regular disc. The fan to the centre of
     a winding rim has slivers, which would be as hard to lay out as they are pointless."""
-    holes, rims = np.unique(caps[:, 2], return_inverse=True)[1], np.sqrt(rims)
+    holes = np.unique(caps[:, 2], return_inverse=True)[1]
+    rims = np.sqrt(rims)
     rims += 0.01 * (np.bincount(holes, rims) / np.bincount(holes))[holes] + 1e-30
     around = np.bincount(holes, rims)[holes]
     spokes = (around / (2 * np.pi)) ** 2 + rims**2 / 4

@@ -38,7 +38,8 @@ def solve_batch(
             batch, shares, rounding, settings.quality, tuning, start, own
         )
     else:
-        solution, errors = _by_the_paper(batch, settings, own), np.zeros(1)
+        solution = _by_the_paper(batch, settings, own)
+        errors = np.zeros(1)
     return solution, batch.source.points.split(align_to_source(batch, solution.points)), errors
 
 

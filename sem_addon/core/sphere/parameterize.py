@@ -42,7 +42,8 @@ class Spheres(NamedTuple):
 
     def is_fold_free(self) -> bool:
         """Whether every part's map is a bijection: all triangles face outwards, at degree 1."""
-        union, points = self.surface.union, np.concatenate(self.points)
+        union = self.surface.union
+        points = np.concatenate(self.points)
         outward = (determinants(points, union.triangles) > 0).all()
         return bool(outward and covers_once(points, union.triangles, union.faces).all())
 

@@ -77,13 +77,15 @@ def measure_faces(part: Part, points: Floats) -> Faces:
 
 def measure_union(union: DisjointUnion, points: Floats) -> Faces:
     """The same for several parts and their points, laid end to end."""
-    segments, real = union.reals, np.asfortranarray(union.triangles[union.real])
+    segments = union.reals
+    real = np.asfortranarray(union.triangles[union.real])
     images = np.maximum(triangle_areas(points, union.triangles), 1e-100)
     image, plain = images[union.real], union.areas[union.real]
     factors: Floats | float = 1.0
     if union.parts[0].factors is not None:
         factors = np.concatenate([np.asarray(part.factors) for part in union.parts])
-    areas, plain = plain * factors, np.maximum(plain, union.floors)
+    areas = plain * factors
+    plain = np.maximum(plain, union.floors)
     # A ring can be so coarse that every face touches the cut.
     left_out = union.negligible | union.spanning
     counts = ~np.where(segments.spread(segments.all(left_out)), union.negligible, left_out)
@@ -91,7 +93,8 @@ def measure_union(union: DisjointUnion, points: Floats) -> Faces:
     scales = segments.spread(covered / segments.sum(areas))
     source = plain * factors * scales
     before, after = (squared_lengths(each, real) for each in (union.vertices, points))
-    angles, volumes = solid_angles(points, real), determinants(points, real) / 6
+    angles = solid_angles(points, real)
+    volumes = determinants(points, real) / 6
 
     def ratios(given: Floats) -> Floats:
         return (

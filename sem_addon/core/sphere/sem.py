@@ -75,7 +75,8 @@ def sweeps(
                     hemispheres.pop(side, None)  # free its factor first
                     hemispheres[side] = Hemisphere(source.edges, points, side, radius)
                 hemispheres[side].problem.set_weights(stretch_weights(source, points))
-                midway, points = points, hemispheres[side].solve(points)
+                midway = points
+                points = hemispheres[side].solve(points)
             done += 1
             if source.symmetry is not None:
                 points = unit(source.symmetry.symmetrize(points))

@@ -39,7 +39,8 @@ class BVH:
         self._progress, self._tuning = progress, tuning
         self._corners = gather(vertices, triangles)
         self._order = _sort_by_medians(self._corners.mean(axis=1).T, tuning, progress)
-        starts, counts = np.zeros(1, np.int64), np.array([len(triangles)])
+        starts = np.zeros(1, np.int64)
+        counts = np.array([len(triangles)])
         while counts.max() > tuning.leaf_triangles:
             starts = np.column_stack([starts, starts + counts // 2]).ravel()
             counts = np.diff(starts, append=len(triangles))
@@ -101,7 +102,8 @@ class BVH:
         def meets(queries: Ints, low: Floats, high: Floats) -> Bools:
             own, slope = starts.take(queries, axis=1), slopes.take(queries, axis=1)
             low, high = (low - margin - own) * slope, (high + margin - own) * slope
-            enters, leaves = np.minimum(low, high).max(axis=0), np.maximum(low, high).min(axis=0)
+            enters = np.minimum(low, high).max(axis=0)
+            leaves = np.maximum(low, high).min(axis=0)
             return np.maximum(enters, first[queries]) <= np.minimum(leaves, last[queries])
 
         return self.traverse(len(origins), meets)
@@ -111,12 +113,16 @@ class BVH:
 
         By Möller and Trumbore's (1997) test.
         """
-        count, starts, ways = len(origins), origins.T.copy(), directions.T.copy()
+        count = len(origins)
+        starts = origins.T.copy()
+        ways = directions.T.copy()
         nearest = np.full(count, reach, float)
-        found, weights = np.full(count, -1), np.zeros((count, 3))
+        found = np.full(count, -1)
+        weights = np.zeros((count, 3))
         for queries, triangles in self.along(origins, directions, np.zeros(count), nearest):
             a, b, c = self._corners.take(triangles, axis=2).transpose(1, 0, 2)
-            way, offset = ways.take(queries, axis=1), starts.take(queries, axis=1) - a
+            way = ways.take(queries, axis=1)
+            offset = starts.take(queries, axis=1) - a
             normal, moment = cross(b - a, c - a), cross(offset, way)
             scale = -dot(way, normal)
             scale[abs(scale) < 1e-200] = np.nan  # parallel, or no area
@@ -135,6 +141,7 @@ def _sort_by_medians(points: Floats, tuning: SearchTuning, progress: Progress) -
     progress.tick()
     if len(points) <= tuning.sorted_at_once:
         return cKDTree(points, tuning.leaf_triangles, compact_nodes=False).indices
-    middle, widest = len(points) // 2, np.ptp(points[::16], axis=0).argmax()
+    middle = len(points) // 2
+    widest = np.ptp(points[::16], axis=0).argmax()
     halves = np.split(np.argpartition(points[:, widest], middle), [middle])
     return np.concatenate([own[_sort_by_medians(points[own], tuning, progress)] for own in halves])

@@ -53,7 +53,8 @@ class ClosestPointQuery:
         areas, longest = np.empty((2, len(triangles)))
         for some in progress.batches(len(triangles)):
             sides = opposite_edges(self._columns.take(triangles[some].T, axis=1))
-            vectors, squares = cross(sides[:, 1], sides[:, 2]).T / 2, dot(sides, sides)
+            vectors = cross(sides[:, 1], sides[:, 2]).T / 2
+            squares = dot(sides, sides)
             self.normals[some], areas[some] = unit(vectors), np.linalg.norm(vectors, axis=1)
             apex[some] = squares.argmax(axis=0)
             longest[some] = np.sqrt(squares.max(axis=0)) + 1e-300
@@ -111,7 +112,8 @@ class ClosestPointQuery:
         self, found: SurfacePoints, points: Floats, groups: Ints | None, normals: Floats | None
     ) -> None:
         """Try every triangle that could be nearer than those `found`, which change in place."""
-        columns, gaps = np.array(points.T, float, order="C"), (points - found.positions).T
+        columns = np.array(points.T, float, order="C")
+        gaps = (points - found.positions).T
         squares = dot(gaps, gaps) * (1 - 1e-12)
         if normals is not None:  # a point that found no side facing its way takes any
             facing = dot(self.normals[found.triangles].T, normals.T) > 0

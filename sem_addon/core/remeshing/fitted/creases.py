@@ -25,7 +25,8 @@ BEVEL_ASPECT = 3.0  # a bevel's triangles are this many times as long as high
 def measure_bevels(mesh: FeatureMesh, halfedges: Ints, folds: Floats) -> tuple[Floats, Floats]:
     """For `halfedges` (k,) with dihedral angles `folds` (k,): the angle between the two flats whose
     bevel each lies in, or 0, and the cosine between its normal and their bisector."""
-    (points, sizes, _, parts), angles = mesh.vertices, np.zeros((2, len(halfedges)))
+    points, sizes, _, parts = mesh.vertices
+    angles = np.zeros((2, len(halfedges)))
     sides = np.array([halfedges // 3, mesh.twins[halfedges] // 3])
     a, b = points[mesh.tails[halfedges]], points[mesh.heads[halfedges]]
     narrow = 2 * BEVEL_ASPECT * mesh.areas[sides].min(axis=0) < np.einsum("kc,kc->k", b - a, b - a)
@@ -54,11 +55,9 @@ def measure_bevels(mesh: FeatureMesh, halfedges: Ints, folds: Floats) -> tuple[F
 def find_facets(mesh: FeatureMesh, halfedges: Ints, folds: Floats, sleeves: Sleeves) -> Bools:
     """Which `halfedges` (k,), with dihedral angles `folds` (k,), only run along a low-poly limb so
     thin that its new faces will turn about as much at every edge."""
-    (points, sizes, _, _), tails, heads = (
-        mesh.vertices,
-        mesh.tails[halfedges],
-        mesh.heads[halfedges],
-    )
+    points, sizes, _, _ = mesh.vertices
+    tails = mesh.tails[halfedges]
+    heads = mesh.heads[halfedges]
     if not (gentle := folds < FACET_ANGLE).any():
         return gentle
     middles = mesh.vertices.take(tails)._replace(points=(points[tails] + points[heads]) / 2)
@@ -77,14 +76,17 @@ def thin_bundles(
     A chain goes if stronger ones run beside most of it, unless it is `given` (k,). The two edges
     of a plate's rim both stay. `strengths` (k,) count for each new edge of length.
     """
-    (points, sizes, _, parts), lengths = mesh.vertices, mesh.relative_lengths(halfedges)
+    points, sizes, _, parts = mesh.vertices
+    lengths = mesh.relative_lengths(halfedges)
     counts = (2 * lengths / BUNDLE_DISTANCE).astype(np.int64) + 1
     owners, ranks = expand_ranges(0 * counts, counts)
     tails, heads = mesh.tails[halfedges[owners]], mesh.heads[halfedges[owners]]
     along = points[heads] - points[tails]
     samples = points[tails] + ((ranks + 0.5) / counts[owners])[:, None] * along
     normals = unit(mesh.area_vectors[np.array([halfedges, mesh.twins[halfedges]]) // 3])
-    normals, along, labels = unit(normals.sum(axis=0))[owners], unit(along), chains[owners]
+    normals = unit(normals.sum(axis=0))[owners]
+    along = unit(along)
+    labels = chains[owners]
 
     reaches = BUNDLE_DISTANCE * sizes[tails]
     a, b = cKDTree(samples).query_pairs(np.median(reaches), output_type="ndarray").T
@@ -100,9 +102,12 @@ def thin_bundles(
     a, b = np.r_[a[beside], b[beside]], np.r_[b[beside], a[beside]]
     covers = graph(labels[a], b, max(len(samples), chains.max() + 1))
 
-    weights, totals = (lengths / counts)[owners], np.bincount(chains, lengths)
-    fixed, bare = np.bincount(chains, given) > 0, totals.copy()
-    kept, covered = np.ones(len(totals), bool), np.zeros(len(samples), bool)
+    weights = (lengths / counts)[owners]
+    totals = np.bincount(chains, lengths)
+    fixed = np.bincount(chains, given) > 0
+    bare = totals.copy()
+    kept = np.ones(len(totals), bool)
+    covered = np.zeros(len(samples), bool)
     order = np.lexsort((-np.bincount(chains, lengths * strengths), ~fixed))
     for chain in order[np.diff(covers.indptr)[order] > 0]:
         kept[chain] = fixed[chain] or bare[chain] > 0.3 * totals[chain]

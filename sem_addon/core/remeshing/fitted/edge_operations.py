@@ -28,9 +28,12 @@ def prioritize(halfedges: Ints, scores: Floats, grain: float) -> Ints:
 def select_independent(claims: Ints, size: int, tries: int = TRIES) -> Ints:
     """A greedy independent set: rows of `claims` (k, j) that share no number below `size`. Earlier
     rows go first."""
-    left, chosen, taken = np.arange(len(claims)), [], np.zeros(size, bool)
+    left = np.arange(len(claims))
+    chosen = []
+    taken = np.zeros(size, bool)
     for _ in range(tries):
-        firsts, own = np.full(size, len(claims)), claims[left].T
+        firsts = np.full(size, len(claims))
+        own = claims[left].T
         np.minimum.at(firsts, own.ravel(), np.tile(left, len(own)))
         chosen.append(left[(firsts[own] == left).all(axis=0)])
         taken[claims[chosen[-1]]] = True
@@ -97,10 +100,12 @@ def is_collapsible(mesh: FeatureMesh, halfedges: Ints, lengths: Floats) -> Bools
     loose ends of curves join from farther, as they must at the corner of a bevelled box.
     Where two curves run together, the corners at which they touch may merge along them.
     """
-    ends, curves = np.array([mesh.tails[halfedges], mesh.heads[halfedges]]), mesh.curves.ravel()
+    ends = np.array([mesh.tails[halfedges], mesh.heads[halfedges]])
+    curves = mesh.curves.ravel()
     a, b = mesh.vertices.features[ends]
     tails, heads, points = mesh.tails[curves >= 0], mesh.heads[curves >= 0], mesh.points
-    degrees, ways = np.bincount(tails, minlength=mesh.size), unit(points[heads] - points[tails])
+    degrees = np.bincount(tails, minlength=mesh.size)
+    ways = unit(points[heads] - points[tails])
     spreads = sum_rows(tails, (ways[:, None] * ways[..., None]).reshape(-1, 9), mesh.size)
     straight = (degrees > 1) & (np.einsum("nc,nc->n", spreads, spreads) > 0.9 * degrees**2)
     loose = (degrees[ends] == 1).any(axis=0)
@@ -121,16 +126,17 @@ def collapse(
     `allows(tails, heads, places)` may object.
     """
     (points, sizes, features, parts), links = mesh.vertices, mesh.adjacency
-    ranks, locked = 1 * (features != FREE) + (features == CORNER), np.zeros(mesh.size, bool)
-    points, sizes, features, into = (
-        points.copy(),
-        sizes.copy(),
-        features.copy(),
-        np.arange(mesh.size),
-    )
+    ranks = 1 * (features != FREE) + (features == CORNER)
+    locked = np.zeros(mesh.size, bool)
+    points = points.copy()
+    sizes = sizes.copy()
+    features = features.copy()
+    into = np.arange(mesh.size)
     weights = np.ones(mesh.size) if weights is None else weights
     for _ in range(TRIES):
-        a, b, order = mesh.tails[halfedges], mesh.heads[halfedges], np.arange(len(halfedges))
+        a = mesh.tails[halfedges]
+        b = mesh.heads[halfedges]
+        order = np.arange(len(halfedges))
         firsts = np.full(mesh.size, len(halfedges), np.int32)
         np.minimum.at(firsts, np.r_[a, b], np.tile(order, 2).astype(np.int32))
         firsts = np.minimum.reduceat(firsts[links.indices], links.indptr[:-1])
@@ -156,7 +162,8 @@ def collapse(
         return mesh, into
 
     # The two other edges of a vanishing triangle become one.
-    gone, curves = np.flatnonzero(into[mesh.tails] == into[mesh.heads]), mesh.curves.ravel().copy()
+    gone = np.flatnonzero(into[mesh.tails] == into[mesh.heads])
+    curves = mesh.curves.ravel().copy()
     sides = np.array([next_halfedge(gone), next_halfedge(next_halfedge(gone))])
     curves[mesh.twins[sides]] = curves[sides].max(axis=0)
     features[mesh.opposites[gone][curves[sides].min(axis=0) >= 0]] = CORNER

@@ -58,11 +58,15 @@ def find_feature_edges(
     chains of dihedral angles over `angle` radians that are long for a remesh of `faces` squares,
     and sharper than the surface beside them. The facets along thin `sleeves` are no creases.
     """
-    halfedges, marked = mesh.real_edges, mesh.curves.ravel()
+    halfedges = mesh.real_edges
+    marked = mesh.curves.ravel()
     progress.tick()
     normals = unit(mesh.area_vectors)
-    twins, sized = mesh.twins[halfedges], scale_sizes(mesh, faces)
-    left, right, solid = halfedges // 3, twins // 3, mesh.areas > 1e-9 * mesh.areas.mean()
+    twins = mesh.twins[halfedges]
+    sized = scale_sizes(mesh, faces)
+    left = halfedges // 3
+    right = twins // 3
+    solid = mesh.areas > 1e-9 * mesh.areas.mean()
     progress.tick()
     cosines = np.einsum("kc,kc->k", normals.take(left, axis=0), normals.take(right, axis=0))
     folds = strengths = np.arccos(cosines.clip(-1, 1)) * (solid[left] & solid[right])
@@ -88,7 +92,8 @@ def find_feature_edges(
     halfedges, kinds, folds, strengths = (
         each[own] for each in (halfedges, kinds, folds, strengths)
     )
-    lengths, given = sized.relative_lengths(halfedges), given[own]
+    lengths = sized.relative_lengths(halfedges)
+    given = given[own]
     chains, _ = _label_chains(mesh, halfedges, given)
     clean = np.bincount(chains, lengths * (folds - LEAST_CONTRAST * rough)) > 0
     kept = given | ((np.bincount(chains, lengths) > LEAST_CREASE_LENGTH) & clean)[chains]
@@ -118,16 +123,19 @@ def _label_chains(
     KINK_LENGTH, as on a scan's ragged border.
     """
     ends = np.r_[mesh.tails[halfedges], mesh.heads[halfedges]]
-    order, degrees = np.argsort(ends, kind="stable"), np.bincount(ends, minlength=mesh.size)
+    order = np.argsort(ends, kind="stable")
+    degrees = np.bincount(ends, minlength=mesh.size)
     pairs = order[degrees[ends[order]] == 2].reshape(-1, 2).T
-    points, count = mesh.points, max(len(halfedges), 1)
+    points = mesh.points
+    count = max(len(halfedges), 1)
     pairs = pairs[:, kinds[pairs[0] % count] == kinds[pairs[1] % count]]
     away = unit(points[np.roll(ends, len(halfedges))] - points[ends])
     straight = -np.einsum("kc,kc->k", away[pairs[0]], away[pairs[1]]) > np.cos(CORNER_ANGLE)
     chains = components(pairs[0, straight] % count, pairs[1, straight] % count, len(halfedges))
     if lengths is not None:
         # Each end of an edge leads over that edge to the end of the next one.
-        far, onward = np.roll(np.arange(len(ends)), len(halfedges)), np.full(len(ends), -1)
+        far = np.roll(np.arange(len(ends)), len(halfedges))
+        onward = np.full(len(ends), -1)
         onward[pairs] = pairs[::-1]
         reached, walked = pairs, lengths[pairs % count]
         for _ in range(8):

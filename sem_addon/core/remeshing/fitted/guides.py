@@ -100,8 +100,10 @@ def _trace(
     used, ends = compact(ends[np.isfinite(offsets[ends]).all(axis=1)])
     costs = np.linalg.norm(np.subtract(*points[used[ends.T]]), axis=1) + 1e-9 * size
     costs *= 1 + (4 * offsets[used[ends]].mean(axis=1)) ** 2
-    links, vertices = graph(ends[:, 0], ends[:, 1], len(used), costs), cKDTree(points[used])
-    links, keys = links + links.T, [np.zeros(0, np.int64)]
+    links = graph(ends[:, 0], ends[:, 1], len(used), costs)
+    vertices = cKDTree(points[used])
+    links = links + links.T
+    keys = [np.zeros(0, np.int64)]
     for run in runs:
         progress()
         anchors = np.linspace(0, len(run) - 1, max(len(run) // SAMPLES, 3) + 1).round().astype(int)
@@ -117,7 +119,8 @@ def _trace(
 
 def _snap(mesh: FeatureMesh, chosen: Bools, tree: cKDTree) -> FeatureMesh:
     """Move the `chosen` vertices towards the points of `tree`, as far as no triangle tilts."""
-    points, moves = mesh.points, np.zeros((mesh.size, 3))
+    points = mesh.points
+    moves = np.zeros((mesh.size, 3))
     moves[chosen] = tree.data[tree.query(points[chosen])[1]] - points[chosen]
     for share in 0.7, 0.5, 0.5, 0, 0, 0:
         moved = mesh.with_points(points + moves).area_vectors
@@ -132,7 +135,8 @@ def order_chains(ends: Ints) -> list[Ints]:
     for a, b in ends.tolist():
         neighbours.setdefault(a, []).append(b)
         neighbours.setdefault(b, []).append(a)
-    junctions, paths = {vertex for vertex, own in neighbours.items() if len(own) != 2}, []
+    junctions = {vertex for vertex, own in neighbours.items() if len(own) != 2}
+    paths = []
     for start in [*sorted(junctions), *neighbours]:
         while neighbours[start]:
             path = [start]

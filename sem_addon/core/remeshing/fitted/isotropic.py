@@ -45,7 +45,8 @@ def remesh_to_count(
             else mesh
         )
         progress()
-        lengths, excess = mesh.relative_lengths(mesh.real_edges), int(mesh.real.sum() - count) // 2
+        lengths = mesh.relative_lengths(mesh.real_edges)
+        excess = int(mesh.real.sum() - count) // 2
         if excess < 0:
             longest = np.argsort(-lengths)[:-excess]
             mesh = split(mesh, mesh.real_edges[longest])
@@ -72,11 +73,13 @@ def split_and_collapse(
     """Split edges over `long` times their target length, and collapse those under `short`."""
     for _ in range(MOST_PASSES):
         progress()
-        before, lengths = mesh.size, mesh.relative_lengths(mesh.real_edges)
+        before = mesh.size
+        lengths = mesh.relative_lengths(mesh.real_edges)
         longest = np.argsort(-lengths)[: (lengths > max(long, lengths.max() / 2.5)).sum()]
         if len(longest):
             mesh = split(mesh, mesh.real_edges[longest])
-            before, lengths = mesh.size, mesh.relative_lengths(mesh.real_edges)
+            before = mesh.size
+            lengths = mesh.relative_lengths(mesh.real_edges)
         progress()
         halfedges, shortest = mesh.real_edges[lengths < short], lengths[lengths < short]
         chosen = is_collapsible(mesh, halfedges, shortest)
@@ -130,11 +133,9 @@ def find_non_delaunay(mesh: FeatureMesh, flatness: float) -> Ints:
     """Half-edges (k,) whose opposite angles sum to over 180 degrees, the worst first. Left out are
     those whose flip would make a fold with a cosine under `flatness`."""
     halfedges, points = mesh.free_edges, mesh.points
-    a, b, cosines = (
-        points[mesh.tails[halfedges]],
-        points[mesh.heads[halfedges]],
-        np.zeros(len(halfedges)),
-    )
+    a = points[mesh.tails[halfedges]]
+    b = points[mesh.heads[halfedges]]
+    cosines = np.zeros(len(halfedges))
     for side in halfedges, mesh.twins[halfedges]:
         apex = points[mesh.opposites[side]]
         cosines += np.einsum("kc,kc->k", unit(a - apex), unit(b - apex))
@@ -163,7 +164,9 @@ def _is_smooth_flip(mesh: FeatureMesh, halfedges: Ints, flatness: float) -> Bool
 
 def _find_valence_flips(mesh: FeatureMesh) -> Ints:
     """The edges whose flip brings valences nearer to 6, or on a curve to what its angle holds."""
-    halfedges, points, wanted = mesh.free_edges, mesh.points, np.full(mesh.size, 6.0)
+    halfedges = mesh.free_edges
+    points = mesh.points
+    wanted = np.full(mesh.size, 6.0)
     rim = mesh.heads[np.flatnonzero(mesh.vertices.features[mesh.tails] == GHOST)]
     if len(rim):
         own = np.flatnonzero(np.isin(mesh.tails, rim) & np.repeat(mesh.real, 3))
@@ -183,7 +186,8 @@ def _find_valence_flips(mesh: FeatureMesh) -> Ints:
 
 def _is_safe_collapse(mesh: FeatureMesh, long: float, a: Ints, b: Ints, places: Floats) -> Bools:
     """Whether a collapse leaves no long edge, and turns no triangle over."""
-    ends, (points, sizes, _, _) = np.r_[a, b], mesh.vertices
+    ends = np.r_[a, b]
+    points, sizes, _, _ = mesh.vertices
     owners, slots = expand_ranges(mesh.adjacency.indptr[ends], mesh.valences[ends])
     halfedges, others = mesh.adjacency.data[slots], np.r_[b, a][owners]
     kept = (
@@ -191,7 +195,8 @@ def _is_safe_collapse(mesh: FeatureMesh, long: float, a: Ints, b: Ints, places: 
         & (mesh.heads[halfedges] != others)
         & (mesh.opposites[halfedges] != others)
     )
-    halfedges, owners = halfedges[kept], owners[kept] % max(len(a), 1)
+    halfedges = halfedges[kept]
+    owners = owners[kept] % max(len(a), 1)
     u, v = (points[each[halfedges]] - places[owners] for each in (mesh.heads, mesh.opposites))
     limits = long * (sizes[a][owners] + sizes[mesh.heads[halfedges]]) / 2
     new = np.cross(u, v)

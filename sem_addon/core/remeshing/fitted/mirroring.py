@@ -31,7 +31,8 @@ WARP_SCALES = 0.1, 0.04, 0.02  # of the diagonal
 
 def cut_half(mesh: FeatureMesh, mirror: Mirror) -> FeatureMesh:
     """The half on the plane's positive side, with the cut marked as PLANE."""
-    points, axis = mesh.points.copy(), mirror.axis
+    points = mesh.points.copy()
+    axis = mirror.axis
     reach = EXACT_TOLERANCE * np.linalg.norm(np.ptp(points, axis=0))
     points[abs(points[:, axis] - mirror.centre) < reach, axis] = mirror.centre
     heights = points[:, axis] - mirror.centre
@@ -41,7 +42,8 @@ def cut_half(mesh: FeatureMesh, mirror: Mirror) -> FeatureMesh:
     edges = edges[heights[mesh.tails[edges]] * heights[mesh.heads[edges]] < 0]
     a, b, size = mesh.tails[edges], mesh.heads[edges], mesh.size
     shares = (heights[a] / (heights[a] - heights[b]))[:, None]
-    mesh, heights = split(mesh.with_points(points), edges), np.r_[heights, 0 * a]
+    mesh = split(mesh.with_points(points), edges)
+    heights = np.r_[heights, 0 * a]
     mesh.points[size:] = points[a] + shares * (points[b] - points[a])
     mesh.points[size:, axis] = mirror.centre
     kept = mesh.real & (heights[mesh.triangles].sum(axis=1) > 0)
@@ -62,7 +64,8 @@ def reflect_lone_lines(mesh: FeatureMesh, mirror: Mirror, size: float) -> list[F
     """The images (k, 3) of the marked lines on the negative side that have none in the mesh, for
     new edges of `size`. Without them, the half would know nothing of those lines."""
     edges = mesh.real_edges[mesh.curves.ravel()[mesh.real_edges] != FREE]
-    ends, points = np.column_stack([mesh.tails[edges], mesh.heads[edges]]), mesh.points
+    ends = np.column_stack([mesh.tails[edges], mesh.heads[edges]])
+    points = mesh.points
     below = points[ends, mirror.axis].mean(axis=1) < mirror.centre - size / 4
     marked = cKDTree(np.vstack([points[ends[~below].ravel()], points[ends[~below]].mean(axis=1)]))
     images = [mirror.reflect(points[chain]) for chain in order_chains(ends[below])]
@@ -85,7 +88,8 @@ def split_bridges(mesh: FeatureMesh, kinds: Ints) -> FeatureMesh:
 def mirror_half(faces: PolygonMesh, mirror: Mirror, kinds: Ints) -> PolygonMesh:
     """Join a half to its mirror image, along the curves whose `kinds` are PLANE."""
     (vertices, corners, curves), size = faces, len(faces.vertices.points)
-    seam, points = mask_of(faces.curve_edges(kinds == PLANE), size), vertices.points.copy()
+    seam = mask_of(faces.curve_edges(kinds == PLANE), size)
+    points = vertices.points.copy()
     points[seam, mirror.axis] = mirror.centre
     halves = vertices._replace(points=points), vertices._replace(points=mirror.reflect(points))
     # An image starts at the same corner, so that a quad's diagonal is mirrored too.
@@ -138,7 +142,8 @@ def slide_onto_plane(
 ) -> tuple[Floats, Bools]:
     """Points (n, 3) on both the surface and the plane, by Newton's method from `vertices`, and
     where (n,) there is one within half an edge. Elsewhere the vertices stay."""
-    points, across = vertices.points, np.eye(3)[mirror.axis]
+    points = vertices.points
+    across = np.eye(3)[mirror.axis]
     for _ in range(4):
         points, normals = reference.locate(vertices._replace(points=points))
         slopes = across - unit(normals) * unit(normals)[:, mirror.axis, None]

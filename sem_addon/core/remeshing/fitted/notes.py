@@ -26,7 +26,9 @@ def describe_flaws(
     """
     probes, parts = reference.probes
     area, made = reference.mesh.areas.sum(), len(faces.corners)
-    size, flaws, needed = np.sqrt(area / made), [], 0.0
+    size = np.sqrt(area / made)
+    flaws = []
+    needed = 0.0
     gap = faces.measure_distances(probes, parts, reference.progress)[0].max()
     if starved := _count_starved(faces, sleeves, size):
         limbs = format_count(starved, "limb")
@@ -45,7 +47,8 @@ def describe_flaws(
 
 def _count_starved(faces: PolygonMesh, sleeves: Sleeves, size: float) -> int:
     """How many limbs have a sleeve whose girth is under FEWEST_EDGES_ROUND of the edges there."""
-    own, starved = sleeves.longer_than(size), set()
+    own = sleeves.longer_than(size)
+    starved = set()
     owners = sleeves.locate(faces.vertices, faces.normals, own).owners
     for number, sleeve in enumerate(own):
         there = faces.vertices.sizes[owners == number]

@@ -54,7 +54,8 @@ def remesh_quads(request: PatternRequest, progress: Progress) -> PolygonMesh:
     connection = VertexConnection(mesh)
     combing()
     if plan is None:
-        angles, tubes = compute_cross_field(connection, cell, combing), None
+        angles = compute_cross_field(connection, cell, combing)
+        tubes = None
     else:
         angles, tubes = align_to_sleeves(connection, plan, cell, combing)
     frames = FrameField(connection, angles, cell, tubes)

@@ -110,7 +110,8 @@ def _split_into_quads(vertices: Vertices, groups: list[tuple[Ints, Ints]]) -> Po
     quads, under = [], []
     by_group = np.split(size + middles, [groups[0][0].size])
     for (corners, curves), own in zip(groups, by_group, strict=False):
-        own, free = own.reshape(corners.shape), np.full(corners.shape, FREE)
+        own = own.reshape(corners.shape)
+        free = np.full(corners.shape, FREE)
         centres = len(vertices.features) + np.indices(corners.shape)[0]
         vertices = vertices.with_means(corners, free[:, 0])
         quads.append(np.stack([corners, own, centres, np.roll(own, 1, axis=1)], axis=2))
@@ -127,7 +128,9 @@ def _drop_ghosts(vertices: Vertices, corners: Ints, curves: Ints) -> PolygonMesh
 def topology_signature(faces: Ints) -> tuple[int, int, int] | None:
     """The components, boundary loops and Euler characteristic of faces (k, j), or None if they are
     no oriented manifold."""
-    tails, heads, size = faces.ravel(), np.roll(faces, -1, axis=1).ravel(), faces.max() + 1
+    tails = faces.ravel()
+    heads = np.roll(faces, -1, axis=1).ravel()
+    size = faces.max() + 1
     keys, back = pair_keys(tails, heads, size), pair_keys(heads, tails, size)
     order = np.argsort(keys)
     twins = order[np.searchsorted(keys[order], back) % len(keys)]
@@ -149,7 +152,8 @@ def pad_guides(faces: PolygonMesh, guides: Bools) -> PolygonMesh:
     row away. A curve from boundary to boundary, as on a mirrored half, counts as closed.
     """
     (vertices, corners, curves), size = faces, len(faces.vertices.points)
-    slots, on = np.arange(corners.size), np.r_[guides, False][curves.ravel()]
+    slots = np.arange(corners.size)
+    on = np.r_[guides, False][curves.ravel()]
     if not on.any():
         return faces
     after, tails = np.roll(slots.reshape(-1, 4), -1, axis=1).ravel(), corners.ravel()
@@ -157,9 +161,13 @@ def pad_guides(faces: PolygonMesh, guides: Bools) -> PolygonMesh:
     # A wedge is the corners at a vertex between two curves. A side is the wedges along a curve.
     inner, along = slots[(twins >= 0) & (curves.ravel() < 0)], slots[on & (twins >= 0)]
     wedges = components(inner, after[twins[inner]], len(slots))
-    starts, ends, count = wedges[along], wedges[after[along]], wedges.max() + 1
-    sides, owners = components(starts, ends, count), tails[representatives(wedges)]
-    uses, rims = np.bincount(np.r_[starts, ends], minlength=count), np.full(count, FREE)
+    starts = wedges[along]
+    ends = wedges[after[along]]
+    count = wedges.max() + 1
+    sides = components(starts, ends, count)
+    owners = tails[representatives(wedges)]
+    uses = np.bincount(np.r_[starts, ends], minlength=count)
+    rims = np.full(count, FREE)
     for corner in slots, after:
         rims[wedges[corner[twins < 0]]] = curves.ravel()[twins < 0]
     simple = (uses + (rims >= 0) == 2) & (np.bincount(tails[along], minlength=size)[owners] == uses)
@@ -168,12 +176,15 @@ def pad_guides(faces: PolygonMesh, guides: Bools) -> PolygonMesh:
         uses > 0
     )
 
-    numbers, along = size + np.cumsum(padded) - 1, along[padded[starts]]
+    numbers = size + np.cumsum(padded) - 1
+    along = along[padded[starts]]
     centres = vertices.points[corners].mean(axis=1).repeat(4, axis=0)
     centres = (sum_rows(wedges, centres, count) / np.bincount(wedges)[:, None])[padded]
     more = vertices.take(owners[padded])._replace(features=rims[padded])
     more = more._replace(points=(more.points + 2 * centres) / 3)
-    a, b, kept = wedges[along], wedges[after[along]], curves.ravel().copy()
+    a = wedges[along]
+    b = wedges[after[along]]
+    kept = curves.ravel().copy()
     ring = np.column_stack([owners[a], owners[b], numbers[b], numbers[a]])
     under = np.column_stack([kept[along], rims[b], np.full(len(a), FREE), rims[a]])
     kept[along] = FREE

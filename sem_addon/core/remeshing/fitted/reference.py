@@ -77,7 +77,8 @@ class ReferenceSurface:
     ) -> tuple[Floats, Floats]:
         """As `project`, with the surface's smooth normals (n, 3) there."""
         points, _, features, parts = vertices
-        points, bound = points.copy(), features >= 0
+        points = points.copy()
+        bound = features >= 0
         if self._curves is not None and bound.any():
             points[bound] = self._curves.find(points[bound], features[bound], exact=False).positions
         found = self.nearest.find(points, parts, normals, exact)
@@ -101,7 +102,8 @@ class ReferenceSurface:
                 (np.ones(len(points)), (labels, self._parts[under.triangles]))
             )
             parts = np.asarray(votes.argmax(axis=1)).ravel()[labels]
-        bound, new = np.flatnonzero(features != FREE), np.full(len(points), FREE)
+        bound = np.flatnonzero(features != FREE)
+        new = np.full(len(points), FREE)
         if self._curves is not None and len(bound):
             found = ClosestPointQuery(ours.points, self._curves.triangles).find(
                 points[bound], exact=False
@@ -109,7 +111,8 @@ class ReferenceSurface:
             near = np.linalg.norm(found.positions - points[bound], axis=1) < sizes[bound] / 2
             new[bound[near]] = self._curve_numbers[found.triangles[near]]
         corners = ours.points[ours.features == CORNER]
-        pinned, points = np.flatnonzero(features == CORNER), points.copy()
+        pinned = np.flatnonzero(features == CORNER)
+        points = points.copy()
         distances, nearest = cKDTree(corners).query(points[pinned])
         near = distances < sizes[pinned] / 2
         points[pinned[near]], new[pinned[near]] = corners[nearest[near]], CORNER
@@ -122,7 +125,8 @@ class ReferenceSurface:
         (points, _, features, parts), mesh = self.mesh.vertices, self.mesh
         real = np.flatnonzero(features != GHOST)
         seeds, under = self.nearest.seeds, self.nearest.triangles[self.nearest.seed_triangles, 0]
-        points, parts = np.vstack([points[real], seeds]), parts[np.r_[real, under]]
+        points = np.vstack([points[real], seeds])
+        parts = parts[np.r_[real, under]]
         step = np.sqrt(mesh.areas.sum() / PROBES)
         boxes = ((points - points.min(axis=0)) / step).astype(np.int64)
         keys = boxes @ (boxes.max() + 1) ** np.arange(3)

@@ -85,7 +85,8 @@ def sample_source(
     `mesh` and `corners` are those of `build_feature_mesh`.
     """
     points, _, _, parts = faces.vertices
-    centres, normals = points[faces.corners].mean(axis=1), unit(faces.area_vectors)
+    centres = points[faces.corners].mean(axis=1)
+    normals = unit(faces.area_vectors)
     progress()
     if dense := len(corners) > max(tuning.dense_ratio * len(points), tuning.dense_from):
         near = _find_near(mesh, np.vstack([points, centres]), faces.vertices.sizes.min())

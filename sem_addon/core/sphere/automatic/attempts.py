@@ -145,7 +145,8 @@ def continue_penalty(
         converged, energies = _minimize(newton, stage, span, moving)
         best = best.add_steps(energies, problem.components)
         moving = widen_thin_triangles(newton, stiffness, problem.rounding, moving)
-        before, after = best.errors, newton.area_error()
+        before = best.errors
+        after = newton.area_error()
         better = moving & (after < 0.999 * before)
         best = _keep(problem, best, newton, problem.components, better, converged)
         moving &= after < 0.95 * before

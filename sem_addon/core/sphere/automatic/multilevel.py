@@ -59,7 +59,8 @@ class Hierarchy:
         areas = triangle_areas(self.coarse_vertices, triangles)
         areas += 0.01 * np.median(areas)
         shapes = cotangents(squared_lengths(self.coarse_vertices, triangles) + 0.02 * areas)
-        caps, importance = self._centres[sites[triangles[:, 2]]], np.ones(len(areas))
+        caps = self._centres[sites[triangles[:, 2]]]
+        importance = np.ones(len(areas))
         due = vertex_areas(fine.triangles, fine.areas * ~self._caps, fine.size)
         masses = np.bincount(cells, due), vertex_areas(triangles, areas * ~caps, size)
         means = [each[triangles].sum(axis=1) for each in masses]

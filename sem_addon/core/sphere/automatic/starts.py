@@ -25,7 +25,8 @@ def projected_start(vertices: Floats, source: RestMesh) -> Floats:
 
     This suits boxes, cylinders and cones, whose few long triangles defeat the sweeps.
     """
-    segments, mass = source.points, _mass(source)
+    segments = source.points
+    mass = _mass(source)
     centred = vertices.T - segments.spread(segments.sum(vertices.T * mass))
     spreads, axes = np.linalg.eigh(
         segments.sum(centred[:, None] * centred * mass).transpose(2, 0, 1)
@@ -80,7 +81,8 @@ def disc_start(source: RestMesh) -> Floats | None:
         return None
 
     # Positive weights fold nothing. Raising them where faces come out too large evens the areas.
-    problem, weights = DirichletProblem(source.edges, free), np.maximum(source.cotangents, 0.05)
+    problem = DirichletProblem(source.edges, free)
+    weights = np.maximum(source.cotangents, 0.05)
     inside = np.delete(np.arange(len(source.areas)), cap)
     for _ in range(DISC_SWEEPS):
         problem.set_weights(edge_weights(source.edges, weights))

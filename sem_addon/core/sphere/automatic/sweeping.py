@@ -55,7 +55,8 @@ def swept_start(source: RestMesh, progress: Progress) -> tuple[SweptMap, list[fl
             if error < least:
                 real = source.importance == 1
                 own = (error, roughness) if real.all() else _errors(source, areas, real)
-                best, least = SweptMap(points, *own), error
+                best = SweptMap(points, *own)
+                least = error
             if not pays or error**2 - roughness**2 < ENOUGH_ERROR**2:
                 break
     return best, history
@@ -73,7 +74,8 @@ def _sweep(
         progress()
         if index == len(hemispheres):
             hemispheres.append(Hemisphere(source.edges, points, side, RADIUS))
-        hemisphere, weights = hemispheres[index], stretch_weights(source, points)
+        hemisphere = hemispheres[index]
+        weights = stretch_weights(source, points)
         if fresh:
             hemisphere.problem.set_weights(weights)
         points = hemisphere.solve(points) if fresh else hemisphere.correct(points, weights)

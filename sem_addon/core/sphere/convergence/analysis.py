@@ -83,13 +83,16 @@ def analyze_convergence(
             sizes[f"{size}{number}"] = len(indices)
     areas = source.areas * (SPHERE_AREA / source.areas.sum())
     images = np.array([triangle_areas(sweep.points, source.triangles) for sweep in run])
-    stretch, k = areas / np.maximum(images, 1e-100), np.arange(1, len(run))
-    sides, broke_down = charts(hemispheres, source.size), len(run) <= sweeps
+    stretch = areas / np.maximum(images, 1e-100)
+    k = np.arange(1, len(run))
+    sides = charts(hemispheres, source.size)
+    broke_down = len(run) <= sweeps
     verdict = classify(np.array([to_plane(sweep.points, sides) for sweep in run]).view(float))
     if broke_down:  # however steadily it went there, a collapse is no limit worth the name
         verdict = verdict._replace(kind="drifting")
 
-    radii, linear = {}, list[LinearSweep]()
+    radii = {}
+    linear = list[LinearSweep]()
     for count in sorted(count for count in products if 0 < count < len(run)):
         report.span(0.5, 1, "Spectral radii")(count / (2 * max(products)))
         linear += [

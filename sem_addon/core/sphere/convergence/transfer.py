@@ -105,7 +105,8 @@ def _in_plane(points: Floats, moves: Floats, side: int | Ints) -> Complexes:
 
 def _on_sphere(points: Floats, errors: Complexes, side: int | Ints) -> Floats:
     """The derivative of `to_sphere`, at the plane's image of `points`."""
-    plane, scale = to_plane(points, side), 1 - side * points[:, 2]
+    plane = to_plane(points, side)
+    scale = 1 - side * points[:, 2]
     rise = scale**2 * (plane.conj() * errors).real
     sideways = scale * errors - plane * rise
     return np.column_stack([sideways.real, sideways.imag, side * rise])

@@ -37,7 +37,8 @@ def classify(states: Floats) -> Verdict:
     if count < 4:
         return Verdict("r_linear", 0.0)
     steps, tail = steps[count // 2 : count], states[count // 2 : count + 1]
-    hemisphere, slope = len(steps) // 2, _slope(steps)
+    hemisphere = len(steps) // 2
+    slope = _slope(steps)
     change = np.exp(slope * len(steps))
     kind = "undecided"
     if change < 1 / 3 and (

@@ -35,7 +35,8 @@ def cube_grid(faces: float) -> tuple[Floats, Ints]:
 
 def geodesic_grid(faces: float) -> tuple[Floats, Ints]:
     """20 (a^2 + ab + b^2) triangles on an icosahedron. b > 0 only where the count needs it."""
-    a, b = max(round(np.sqrt(faces / 20)), 1), 0
+    a = max(round(np.sqrt(faces / 20)), 1)
+    b = 0
     if abs(20 * a * a - faces) > 0.05 * faces:
         pairs = product(range(1, a + 2), range(a + 1))
         a, b = min(pairs, key=lambda p: abs(20 * (p[0] ** 2 + p[0] * p[1] + p[1] ** 2) - faces))

@@ -44,10 +44,12 @@ def sample_image(spheres: Spheres, settings: ImageSettings, progress: Progress) 
             "parts. Use Mesh > Separate > By Loose Parts, and make an image of each."
         )
     spheres.require_fold_free()
-    sampler, size = Sampler(spheres), settings.size
+    sampler = Sampler(spheres)
+    size = settings.size
     part = sampler.part
     values = np.hstack([part.vertices, vertex_normals(part.vertices, part.triangles)])
-    steps, image = np.linspace(-1, 1, size), np.empty((size, size, 6))
+    steps = np.linspace(-1, 1, size)
+    image = np.empty((size, size, 6))
     for row in range(0, size, ROWS):
         progress.span(0, 1, "Sampling the image")(row / size)
         square = np.stack(np.meshgrid(steps, steps[row : row + ROWS]), axis=2).reshape(-1, 2)

@@ -32,7 +32,8 @@ class Locator:
             normals = np.cross(tails + heads, heads - tails)  # exactly opposite for an edge's twin
             self._sines[some] = np.linalg.norm(normals, axis=2)
             self._normals[some] = normals / self._sines[some, :, None]
-        self._neighbours, self._progress = (twins // 3).reshape(-1, 3), progress
+        self._neighbours = (twins // 3).reshape(-1, 3)
+        self._progress = progress
         self._random = np.random.default_rng(0)
         self._grid = np.zeros((1, 1), np.int64)
         while self._grid.size < min(len(triangles), MOST_CELLS):
@@ -46,7 +47,8 @@ class Locator:
             side = len(self._grid)
             cells = np.clip(((to_square(directions) + 1) * (side / 2)).astype(int), 0, side - 1)
             near = self._grid[cells[:, 0], cells[:, 1]]
-        found, heights = near.copy(), np.empty((len(near), 3))
+        found = near.copy()
+        heights = np.empty((len(near), 3))
         for some in self._progress.batches(len(near), BLOCK):
             walking = np.arange(some.start, some.stop)
             while len(walking):

@@ -88,7 +88,8 @@ def choose_collapses(
 def _independent(tails: Ints, heads: Ints, rank: Floats) -> Bools:
     """Vertices of low finite rank, no two of them neighbours."""
     size = len(rank)
-    chosen, undecided = np.zeros(size, bool), np.isfinite(rank)
+    chosen = np.zeros(size, bool)
+    undecided = np.isfinite(rank)
     for _ in range(4):
         beaten = mask_of(tails[undecided[heads] & (rank[heads] < rank[tails])], size)
         chosen |= undecided & ~beaten

@@ -63,7 +63,8 @@ def _find_folds(
 
 def _coarsen(vertices: Floats, source: RestMesh, points: Floats, progress: Progress) -> list[Level]:
     """Levels from the mesh down to one that `points` maps validly. Sets a tetrahedron's points."""
-    random, owners = np.random.default_rng(0), source.points.owners
+    random = np.random.default_rng(0)
+    owners = source.points.owners
 
     def cost(fans: Fans) -> Floats:
         """The folds that a collapse would leave, and then its length, with ties broken."""
@@ -74,7 +75,8 @@ def _coarsen(vertices: Floats, source: RestMesh, points: Floats, progress: Progr
         lengths = (lengths + 1e-9 * size) * random.uniform(1, 1.1, len(lengths))
         return guided[fans.removed] * folds + lengths / size
 
-    size, guided = np.linalg.norm(np.ptp(vertices, axis=0)), points.any(axis=1)
+    size = np.linalg.norm(np.ptp(vertices, axis=0))
+    guided = points.any(axis=1)
     none = np.zeros(0, np.int64)
     levels = [Level(source.triangles, source.areas, none, none)]
     while True:
@@ -92,7 +94,8 @@ def _coarsen(vertices: Floats, source: RestMesh, points: Floats, progress: Progr
             folded[own] = False
         if not folded.any():
             return levels
-        eligible, spare = mask_of(level.triangles[folded], len(points)), faces.lengths // 2 - 2
+        eligible = mask_of(level.triangles[folded], len(points))
+        spare = faces.lengths // 2 - 2
         eligible = dilate(level.triangles, eligible, len(levels) // LEVELS_PER_RING)
         while not len(
             (collapses := choose_collapses(level.triangles, eligible, cost, owners, spare))[0]
@@ -129,7 +132,8 @@ def _coarse(
     vertices: Floats, level: Level, kept: Bools, segments: tuple[Segments, Segments] | None
 ) -> tuple[RestMesh, Ints]:
     """Some triangles of a level as a source, and the vertices that it uses."""
-    (used, triangles), areas = compact(level.triangles[kept]), level.areas[kept]
+    used, triangles = compact(level.triangles[kept])
+    areas = level.areas[kept]
     shapes = cotangents(squared_lengths(vertices[used], triangles) + 0.02 * areas)
     coarse = RestMesh(triangles, len(used), areas, shapes, np.ones(len(areas)), segments=segments)
     source, order = coarse.reorder(vertices[used])

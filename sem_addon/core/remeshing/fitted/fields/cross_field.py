@@ -32,17 +32,17 @@ class VertexConnection:
     def __init__(self, mesh: FeatureMesh) -> None:
         self.mesh, points = mesh, mesh.points
         self.sides = points[mesh.heads] - points[mesh.tails]
-        self.along, own = unit(self.sides), np.arange(mesh.triangles.size)
-        before, real = next_halfedge(next_halfedge(own)), np.repeat(mesh.real, 3)
+        self.along = unit(self.sides)
+        own = np.arange(mesh.triangles.size)
+        before = next_halfedge(next_halfedge(own))
+        real = np.repeat(mesh.real, 3)
         cosines = -np.einsum("hc,hc->h", self.along, self.along[before])
         corners = np.arccos(cosines.clip(-1, 1)) * real + 1e-9
         totals = np.bincount(mesh.tails, corners)
         corners[~real] = np.maximum(np.pi - totals[mesh.tails[~real]] / 2, 0.1)
         corners *= (2 * np.pi / np.bincount(mesh.tails, corners))[mesh.tails]
-        previous, firsts = (
-            next_halfedge(mesh.twins),
-            mesh.adjacency.data[mesh.adjacency.indptr[:-1]],
-        )
+        previous = next_halfedge(mesh.twins)
+        firsts = mesh.adjacency.data[mesh.adjacency.indptr[:-1]]
         steps = corners[previous]
         previous[firsts], steps[firsts] = firsts, 0
         self.angles = sum_to_roots(previous, steps)  # of each half-edge, at its tail
@@ -61,7 +61,8 @@ class VertexConnection:
 
     def to_tangent(self, vectors: Floats) -> Complexes:
         """Vectors (n, 3) as unit complex numbers (n,) in the vertices' tangent planes."""
-        tails, ways = self.mesh.tails, np.exp(1j * self.angles) * np.repeat(self.mesh.real, 3)
+        tails = self.mesh.tails
+        ways = np.exp(1j * self.angles) * np.repeat(self.mesh.real, 3)
         sums = sum_complex(tails, np.einsum("hc,hc->h", self.along, vectors[tails]) * ways)
         # The least-squares fit to the half-edges, which need not be spread evenly.
         sums = np.bincount(tails, abs(ways)) * sums - sum_complex(tails, ways**2) * sums.conj()
@@ -96,7 +97,8 @@ class VertexConnection:
     def transport_matrix(self, turns: int, weights: Floats) -> sparse.csr_matrix:
         """(n, n) complex. It sums at each vertex its neighbours' values of a `turns`-RoSy field,
         transported there and times `weights` (e,): the connection Laplacian's off-diagonal part."""
-        values, size = weights * np.exp(1j * turns * self.transport), self.mesh.size
+        values = weights * np.exp(1j * turns * self.transport)
+        size = self.mesh.size
         places = np.r_[self.heads, self.tails], np.r_[self.tails, self.heads]
         return sparse.csr_matrix((np.r_[values, values.conj()], places), (size, size))
 
@@ -109,7 +111,8 @@ class VertexConnection:
             mesh.curves.ravel() < 0
         )
         folds *= np.linalg.norm(self.sides, axis=1) / 2
-        mean, mass = np.bincount(mesh.tails, folds), mesh.vertex_areas
+        mean = np.bincount(mesh.tails, folds)
+        mass = mesh.vertex_areas
         deviator = sum_complex(mesh.tails, folds * np.exp(2j * self.angles))
         plain, turning = (
             self.transport_matrix(turns, np.ones(len(self.tails))) for turns in (0, 2)

@@ -44,7 +44,8 @@ def remove_dislocations(
     progress()
     solve = factorize(matrix, frames.connection.order)
     progress()
-    edge_steps, moves = frames.closed_steps(), _DislocationPaths(frames)
+    edge_steps = frames.closed_steps()
+    moves = _DislocationPaths(frames)
     jumps = np.zeros(mesh.triangles.size, complex)
     jumps[edges] = positions.jumps
     for done in range(ROUNDS + 1):
@@ -66,9 +67,11 @@ class _DislocationPaths:
 
     def __init__(self, frames: FrameField) -> None:
         self._mesh = mesh = frames.connection.mesh
-        turns, features = frames.turns.reshape(-1, 3), mesh.vertices.features[mesh.triangles]
+        turns = frames.turns.reshape(-1, 3)
+        features = mesh.vertices.features[mesh.triangles]
         self._frames = (np.cumsum(turns, axis=1) - turns).ravel()
-        usable, regular = mesh.real & (features != CORNER).all(axis=1), turns.sum(axis=1) % 4 == 0
+        usable = mesh.real & (features != CORNER).all(axis=1)
+        regular = turns.sum(axis=1) % 4 == 0
         if frames.tubes is None:  # rows must end where the size is to change
             usable &= np.ptp(np.log(mesh.vertices.sizes)[mesh.triangles], axis=1) < GRADED_CHANGE
         self._open = usable & regular
@@ -114,7 +117,8 @@ class _DislocationPaths:
 
     def _paths(self, parents: Ints, states: Ints) -> tuple[Ints, Ints, Complexes]:
         """For each step back from these states: its path, its half-edge and that one's change."""
-        owners, found = np.arange(len(states)), [np.zeros((3, 0), np.int64)]
+        owners = np.arange(len(states))
+        found = [np.zeros((3, 0), np.int64)]
         while len(states):
             found.append(np.array([owners, parents[states], states]))
             owners, states = found[-1][:2, parents[parents[states]] >= 0]

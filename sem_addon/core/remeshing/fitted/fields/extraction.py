@@ -35,9 +35,11 @@ def extract_cells(
     """
     mesh, a, b = frames.connection.mesh, frames.connection.tails, frames.connection.heads
     same, straight = positions.jumps == 0, abs(positions.jumps) == 1
-    labels, features = components(a[same], b[same], mesh.size), mesh.vertices.features[:, None]
+    labels = components(a[same], b[same], mesh.size)
+    features = mesh.vertices.features[:, None]
     clusters = labels
-    count, points = labels.max() + 1, frames.lattice_points(positions.offsets)
+    count = labels.max() + 1
+    points = frames.lattice_points(positions.offsets)
     lines = np.unique(edge_keys(labels[a[straight]], labels[b[straight]], count))
     weights = np.exp(-9 * abs(positions.offsets) ** 2)[:, None]
     places = sum_rows(labels, points * weights, count) / sum_rows(labels, weights, count)
@@ -53,7 +55,8 @@ def extract_cells(
 
     for _ in range(CLEANUP_PASSES):
         progress()
-        before, lengths = mesh, mesh.relative_lengths(mesh.real_edges)
+        before = mesh
+        lengths = mesh.relative_lengths(mesh.real_edges)
         short = lengths < MERGE_DISTANCE * cell
         halfedges, lengths = mesh.real_edges[short], lengths[short]
         apart = on_lines(mesh.tails[halfedges], mesh.heads[halfedges]) & (

@@ -77,7 +77,8 @@ class FrameField:
         """(e,) the `edge_steps` of the real edges, with those along the sleeves projected onto an
         exact 1-form. The rows across a sleeve are then level sets, and cannot spiral."""
         connection, edges = self.connection, self.connection.mesh.real_edges
-        steps, own = self.edge_steps()[edges], np.flatnonzero(self.on_sleeves[edges])
+        steps = self.edge_steps()[edges]
+        own = np.flatnonzero(self.on_sleeves[edges])
         if len(own):
             ends = np.column_stack([connection.tails[own], connection.heads[own]]).ravel()
             entries = np.tile([-1.0, 1], len(own)), ends, np.arange(0, len(ends) + 1, 2)
@@ -88,7 +89,8 @@ class FrameField:
 
     def edge_steps(self) -> Complexes:
         """(3m,) the cells that each half-edge should advance by, in its tail's frame."""
-        mesh, scales = self.connection.mesh, np.exp(self.scales) / self._sizes[:, None]
+        mesh = self.connection.mesh
+        scales = np.exp(self.scales) / self._sizes[:, None]
         steps = (self._bearings[:, None].view(float) * scales[mesh.tails]).view(complex)
         own = self._lengths * steps[:, 0]
         trust = np.where(self._corners, 1e-3, 1)[mesh.tails]
@@ -105,7 +107,8 @@ class FrameField:
         becomes a dislocation. Without `tubes`, painted sizes are not evened out."""
         mesh, size = self.connection.mesh, self.connection.mesh.size
         self.scales = self._planned.densities
-        turns, fixed = self.turns.reshape(-1, 3), self._planned.fixed
+        turns = self.turns.reshape(-1, 3)
+        fixed = self._planned.fixed
         own = mesh.real & (turns.sum(axis=1) % 4 == 0) & ~self._corners[mesh.triangles].any(axis=1)
         turns, corners = (np.cumsum(turns, axis=1) - turns)[own], mesh.triangles[own]
         sides = self.edge_steps().reshape(-1, 3)[own] * QUARTERS[-turns % 4]
@@ -150,7 +153,8 @@ class FrameField:
         """Find the phases that best follow `closed_steps`, by normalized inverse iteration from a
         start that depends on `seed`."""
         mesh, a, b = self.connection.mesh, self.connection.tails, self.connection.heads
-        turns, edge_steps = self.turns[mesh.real_edges], self.closed_steps()
+        turns = self.turns[mesh.real_edges]
+        edge_steps = self.closed_steps()
         weights = np.where(self.on_sleeves[mesh.real_edges], SLEEVE_WEIGHT, 1)
         size = mesh.size
 
@@ -158,7 +162,8 @@ class FrameField:
         rows, columns, values = [], [], []
         for phase, advance in enumerate((edge_steps.real, edge_steps.imag)):
             sign = np.where((turns + phase) % 4 < 2, 1, -1)
-            cosine, sine = np.cos(2 * np.pi * advance), np.sin(2 * np.pi * advance)
+            cosine = np.cos(2 * np.pi * advance)
+            sine = np.sin(2 * np.pi * advance)
             rows.append(4 * b + 2 * ((turns + phase) % 2) + np.array([[0], [0], [1], [1]]))
             columns.append(4 * a + 2 * phase + np.array([[0], [1], [0], [1]]))
             values.append(weights * [cosine, -sine, sign * sine, sign * cosine])
@@ -190,7 +195,8 @@ class FrameField:
         """Each vertex's lattice point (n, 3) in its tangent plane, from its `offsets` (n,)."""
         mesh, size = self.connection.mesh, self.connection.mesh.size
         steps = offsets[:, None].view(float) * self._sizes[:, None] / np.exp(self.scales)
-        points, real = mesh.points.copy(), np.repeat(mesh.real, 3)
+        points = mesh.points.copy()
+        real = np.repeat(mesh.real, 3)
         for step, part in zip(steps.T, (self._bearings.real, self._bearings.imag), strict=True):
             axes = unit(sum_rows(mesh.tails, self.connection.along * (part * real)[:, None], size))
             points -= step[:, None] * axes

@@ -32,7 +32,8 @@ MOST_GROWTH = 1.6  # until the faces on a flat grow by less than this
 
 def scale_sizes(mesh: FeatureMesh, squares: float) -> FeatureMesh:
     """Scale the sizing field so that this many `squares` of its sizes cover the mesh."""
-    (_, sizes, _, parts), factor = mesh.vertices, 1.0
+    _, sizes, _, parts = mesh.vertices
+    factor = 1.0
     counts = np.bincount(parts, mesh.vertex_areas / sizes**2) + 1e-300
     counts, sizes = counts * squares / counts.sum(), sizes * np.sqrt(counts.sum() / squares)
     fewest = min(MIN_FACES, squares / np.count_nonzero(np.bincount(parts)))
@@ -118,8 +119,10 @@ def measure_bending(mesh: FeatureMesh) -> Floats:
     curves. They shorten where they differ, so bumps that are small for a face count for little.
     """
     cut, origins = mesh.cut_open(mesh.curves.ravel() >= 0)
-    (points, sizes, _, _), real = mesh.vertices.take(origins), cut.triangles[mesh.real]
-    edges, squares = find_edges(real), squared_lengths(points / sizes.min(), real) + 1e-24
+    points, sizes, _, _ = mesh.vertices.take(origins)
+    real = cut.triangles[mesh.real]
+    edges = find_edges(real)
+    squares = squared_lengths(points / sizes.min(), real) + 1e-24
     weights = edge_weights(edges, cotangents(squares) / 2).clip(0, 100)
     links = graph(edges.low, edges.high, cut.size, weights)
     mass = vertex_areas(real, mesh.areas[mesh.real], cut.size) / sizes**2 + 1e-9

@@ -68,12 +68,15 @@ class Sleeves:
 
     def locate(self, vertices: Vertices, normals: Floats, sleeves: list[Sleeve]) -> Sections:
         """The sections of these `sleeves` under `vertices`, which have `normals` (n, 3)."""
-        nearest, size, real = self._nearest, len(normals), vertices.features != GHOST
+        nearest = self._nearest
+        size = len(normals)
+        real = vertices.features != GHOST
         found = nearest.find(self._warp(vertices.points), vertices.parts, normals, exact=False)
         corners, weights = nearest.triangles[found.triangles], found.weights
         sections = Sections(np.full(size, -1), np.zeros((size, 3)), np.zeros(size), np.zeros(size))
         for number, sleeve in enumerate(sleeves):
-            values, rings = np.einsum("nj,nj->n", sleeve.field[corners], weights), sleeve.rings
+            values = np.einsum("nj,nj->n", sleeve.field[corners], weights)
+            rings = sleeve.rings
             depths = np.minimum(values - rings.levels[0], rings.levels[-1] - values)
             own = np.flatnonzero((depths >= 0) & real)
             if not len(own):
@@ -133,7 +136,8 @@ def align_to_sleeves(
     sections = plan.source.locate(
         connection.mesh.vertices, connection.mesh.vertex_normals, plan.sleeves
     )
-    axes, spacings = connection.to_tangent(sections.axes), plan.spacings(sections)
+    axes = connection.to_tangent(sections.axes)
+    spacings = plan.spacings(sections)
     planned = ~np.isnan(spacings[:, 0])
     rounds = sections.girths / np.where(planned, spacings[:, 1], sizes) + 1e-9
     weights = np.minimum(1.5 * FEWEST_ROUND / rounds, 1) ** 4

@@ -23,13 +23,15 @@ def relax_tangentially(
 
     Vertices on curves slide along them, and corners stay.
     """
-    matching, momentum = ShapeMatching(faces), MOMENTUM[faces.corners.shape[1]]
+    matching = ShapeMatching(faces)
+    momentum = MOMENTUM[faces.corners.shape[1]]
     size = len(faces.vertices.points)
     tails, heads = faces.curve_edges().T
     before, after = _curve_neighbours(np.r_[tails, heads], np.r_[heads, tails], size)
     bound = np.flatnonzero(faces.vertices.features >= 0)
     held = faces.vertices.features == CORNER
-    points, speed = np.ascontiguousarray(faces.vertices.points.T), np.zeros((3, size))
+    points = np.ascontiguousarray(faces.vertices.points.T)
+    speed = np.zeros((3, size))
     for done in range(rounds):
         progress(done / rounds)
         normals, upward = matching.normals(points)
@@ -49,7 +51,8 @@ def relax_tangentially(
 
 def _curve_neighbours(tails: Ints, heads: Ints, size: int) -> tuple[Ints, Ints]:
     """The two neighbours of each vertex that lies on one curve."""
-    low, high = np.full(size, size - 1), np.zeros(size, np.int64)
+    low = np.full(size, size - 1)
+    high = np.zeros(size, np.int64)
     np.minimum.at(low, tails, heads)
     np.maximum.at(high, tails, heads)
     return low, high

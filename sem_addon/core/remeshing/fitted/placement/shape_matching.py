@@ -22,8 +22,10 @@ class ShapeMatching:
 
     def __init__(self, faces: PolygonMesh) -> None:
         corners, slots = faces.corners, np.arange(faces.corners.size)
-        self._columns, self._sides = np.ascontiguousarray(corners.T), corners.shape[1]
-        ones, vertices = np.ones(corners.size), self._columns.ravel()
+        self._columns = np.ascontiguousarray(corners.T)
+        self._sides = corners.shape[1]
+        ones = np.ones(corners.size)
+        vertices = self._columns.ravel()
         self._mean = sparse.csr_matrix((1 / np.bincount(vertices)[vertices], (vertices, slots)))
         self._one_rings = sparse.csr_matrix((ones, (vertices, slots % len(corners))))
         self._due = faces.vertices.sizes[self._columns].mean(axis=0) ** 2
@@ -39,7 +41,8 @@ class ShapeMatching:
     def moves(self, points: Floats, upward: Floats) -> Floats:
         """(3, n) from each vertex to the mean of its corners in the faces' targets. `upward` (3, k)
         says which way each face should face."""
-        ring, quads = points.take(self._columns, axis=1), self._sides == 4
+        ring = points.take(self._columns, axis=1)
+        quads = self._sides == 4
         u, v = self._axes(ring)
         normals = cross(u, v)
         areas, long, wide = (np.sqrt(dot(each, each)) + 1e-300 for each in (normals, u, v))

@@ -46,7 +46,8 @@ def untangle(
     Corners stay. With `held` (n,), this is a second pass for grave flaws alone, and those vertices
     stay too unless a fold outlasts its first rounds.
     """
-    search, random = _Search(faces, reference), np.random.default_rng(0)
+    search = _Search(faces, reference)
+    random = np.random.default_rng(0)
     if held is not None:
         search.vertices.points[held] = faces.vertices.points[held]
     corners, size = faces.corners, len(faces.vertices.points)
@@ -73,7 +74,8 @@ def untangle(
 
 def _choose_apart(corners: Ints, ranks: Floats) -> Bools:
     """(n,) vertices of positive rank, the highest first, of which no two share a face."""
-    chosen, corners = np.zeros(len(ranks), bool), corners[ranks[corners].any(axis=1)]
+    chosen = np.zeros(len(ranks), bool)
+    corners = corners[ranks[corners].any(axis=1)]
     for _ in range(2):
         own = ranks[corners]
         chosen |= (ranks > 0) & ~mask_of(corners[own < own.max(axis=1)[:, None]], len(ranks))
@@ -87,14 +89,17 @@ class _Search:
     def __init__(self, faces: PolygonMesh, reference: ReferenceSurface) -> None:
         self._faces, self._reference, corners = faces, reference, faces.corners
         points, self._normals = reference.locate(faces.vertices, faces.normals)
-        self.vertices, self._origins = faces.vertices._replace(points=points), points.copy()
-        self._slots, self._valences = stable_order(corners.ravel()), np.bincount(corners.ravel())
+        self.vertices = faces.vertices._replace(points=points)
+        self._origins = points.copy()
+        self._slots = stable_order(corners.ravel())
+        self._valences = np.bincount(corners.ravel())
         self._starts = np.cumsum(self._valences) - self._valences
         self._sizes = faces.vertices.sizes[corners].mean(axis=1)
         self._tolerances = TOLERANCE * np.sqrt(self._sizes * np.median(self._sizes))
         probes = len(reference.probes[0])
         self._gaps, self._under = np.zeros(probes), np.zeros(probes, np.int64)
-        self._changed, self._flaws = np.ones(len(corners), bool), np.zeros(len(corners))
+        self._changed = np.ones(len(corners), bool)
+        self._flaws = np.zeros(len(corners))
 
     def find_flaws(self) -> Floats:
         """(k,) the cost of each face's flaws. Each face first takes over the farthest of the probes
@@ -146,7 +151,9 @@ class _Search:
 
     def move(self, chosen: Ints, random: np.random.Generator) -> None:
         """Of these vertices, which share no face, move each to the best of its trials."""
-        corners, points, count = self._faces.corners, self.vertices.points, len(chosen)
+        corners = self._faces.corners
+        points = self.vertices.points
+        count = len(chosen)
         owners, slots = expand_ranges(self._starts[chosen], self._valences[chosen])
         faces, places = np.divmod(self._slots[slots], corners.shape[1])
         here, normals = points[chosen], self._normals[chosen]

@@ -45,7 +45,8 @@ def separate_walls(
         directions[held] = 0
     owners = np.repeat(np.arange(len(triangles)), len(SAMPLES))
     nearest = ClosestPointQuery(points, triangles, groups, 0, progress)
-    samples, normals = (SAMPLES @ points[triangles]).reshape(-1, 3), nearest.normals[owners]
+    samples = (SAMPLES @ points[triangles]).reshape(-1, 3)
+    normals = nearest.normals[owners]
     source = reference.nearest
     under = source.find(samples, groups[owners], normals, exact=False)
     depths = _depths(source, under.positions, groups[owners], source.normals[under.triangles])[0]
@@ -62,10 +63,8 @@ def separate_walls(
         if not crossed.any():
             break
         lacks = (CLEARANCE * depths - now)[crossed, None] * 0.6  # each side goes over half the way
-        corners, steps = (
-            np.c_[triangles[owners], triangles[others]][crossed],
-            np.zeros((2, len(points))),
-        )
+        corners = np.c_[triangles[owners], triangles[others]][crossed]
+        steps = np.zeros((2, len(points)))
         np.maximum.at(steps[0], corners, lacks)
         np.minimum.at(steps[1], corners, lacks)
         heights = (heights + steps.sum(axis=0)).clip(-MOST_LIFT * sizes, MOST_LIFT * sizes)
@@ -76,7 +75,8 @@ def separate_walls(
 
 def _undo_folds(faces: PolygonMesh, points: Floats, reference: ReferenceSurface) -> PolygonMesh:
     """With the new `points` (n, 3), except where they would fold a face or tip it over."""
-    sound, normals = ~find_folds(faces, reference), unit(faces.area_vectors)
+    sound = ~find_folds(faces, reference)
+    normals = unit(faces.area_vectors)
     while True:
         moved = faces.with_points(points)
         tipped = np.einsum("kc,kc->k", unit(moved.area_vectors), normals) < TILT_COSINE
@@ -89,7 +89,8 @@ def _undo_folds(faces: PolygonMesh, points: Floats, reference: ReferenceSurface)
 def _face_another(faces: PolygonMesh, progress: Progress) -> Ints:
     """The triangles that have an opposed one within an edge's length."""
     a, b, c = faces.vertices.points[faces.triangles.T]
-    centres, normals = (a + b + c) / 3, unit(np.cross(b - a, c - a))
+    centres = (a + b + c) / 3
+    normals = unit(np.cross(b - a, c - a))
     sizes = faces.vertices.sizes[faces.triangles[:, 0]]
     size = float(np.median(sizes))
     progress()
