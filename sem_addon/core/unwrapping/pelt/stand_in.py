@@ -36,8 +36,10 @@ FLAT = 0.02  # a triangle's area over the square of its longest edge
 
 @dataclass(frozen=True)
 class StandInTuning:
-    sites: int = 10_000  # on a smooth and evenly divided surface. Others get more
-    worthwhile: float = 4  # the surface's vertices for each of those
+    least_vertices: int = 7_500  # of a surface that gets a stand-in
+    least_in_polygons: int = 40_000  # and of one of quads, whose edge loops its seams should follow
+    sites: int = 3_000  # at `least_vertices`, if smooth and evenly divided. They grow as the root
+    most_sites: int = 10_000
     crowded: float = 6  # times the mean: where a cell would hold more vertices, cells are smaller
     least_crease: float = 6  # spacings of the sites. A shorter crease is a scan's noise
     clean: float = 0.8  # the share of the creases that must be long, for any to be kept
@@ -63,7 +65,8 @@ def find_stand_in(
 
     Boundaries, clean creases, the seams `marked` (3t,) and the middle line keep all their edges.
     """
-    if surface.size < tuning.worthwhile * tuning.sites:
+    in_polygons = surface.diagonal.mean() > 1 / 6  # half of the triangles are in quads
+    if surface.size < (tuning.least_in_polygons if in_polygons else tuning.least_vertices):
         return None
     progress()
     simplifier = _Simplifier(
@@ -96,7 +99,8 @@ class _Simplifier:
         self._mesh = TriangleMesh(fine.surface.points[fine.origins], fine.triangles, fine.twins)
         self._masses = self._mesh.vertex_areas + 1e-14
         progress()
-        self._spacing = spacing_for(self._masses.sum(), tuning.sites)
+        count = min(tuning.sites * np.sqrt(fine.size / tuning.least_vertices), tuning.most_sites)
+        self._spacing = spacing_for(self._masses.sum(), count)
         self._creases = _find_creases(fine, self._spacing, tuning)
         self._kept = self._creases | mask_of(fine.tails[marked | (fine.twins < 0)], fine.size)
         self._sides = sides = fine.surface.mirror_sides[fine.origins]
@@ -209,4 +213,4 @@ def _find_creases(mesh: CutMesh, spacing: float, tuning: StandInTuning) -> Bools
         > tuning.least_crease * spacing
     )
     clean = lengths[found[mesh.tails[own]]].sum() > tuning.clean * lengths.sum()
-    return found & (clean and found.sum() < 2 * tuning.sites)
+    return found & (clean and found.sum() < 2 * tuning.most_sites)

@@ -19,7 +19,8 @@ from .... import shapes
 from ..test_pelt import assert_sound, cut_edges
 from . import making
 
-SMALL = FlatteningTuning(stand_in=StandInTuning(sites=300, patch_triangles=1500))
+TINY = StandInTuning(least_vertices=1200, least_in_polygons=1200, sites=300, most_sites=300)
+SMALL = FlatteningTuning(stand_in=replace(TINY, patch_triangles=1500))
 
 
 def lifted_pelt(vertices, triangles, **options):
@@ -57,7 +58,7 @@ def test_a_bumpy_surface_comes_out_as_it_would_directly():
 def test_lifted_seams_keep_their_topology(mesh):
     surface = weld_and_orient(validate_mesh(*making.subdivided(*mesh, 2000)))
     found = stand_in.find_stand_in(
-        surface, np.zeros(surface.triangles.size, bool), SMALL.stand_in, SILENT
+        surface, np.zeros(surface.triangles.size, bool), TINY, SILENT
     )
     coarse = plan_seams(found.surface, found.marked, NO_HINTS, 1, SILENT)
     coarse.cut_to_discs(SILENT)
