@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,18 +34,28 @@ QUICK = PenaltySchedule(Barrier, 300, 4000, 0.004)
 GRADUAL = PenaltySchedule(Barrier, 4, 4000, 0.002)
 LAST_RESORT = PenaltySchedule(Barrier, 16, 16000, 0.0005, advance_at=np.inf)
 FAR = 1.0  # the area error of a first layout from which a stiff start would jam
-EVEN_ENOUGH = 0.02  # area error; or the sphere's, if that is more
-CRUSHED, UNCRUSHING = 1.2, 8  # the mean of 1 / ratio^2 that is let stand, and the most steps
 NO_VERTEX = 0.9  # a pole has none if none reaches this height
 WORTH_TURNING = range(200, 20_000)  # vertices: fewer are uneven anyhow, and more take long
-FINE, BAND = 100_000, 12  # vertices from which the octahedral map may do, and rings along its cuts
-VAST = 500_000  # vertices from which refining the whole, to lower the shear, would take minutes
-FLAW, RINGS = 0.1, 4  # the miss of its area that marks a triangle there, and the rings round it
 TURNS = [np.roll(np.eye(3), k, axis=0) * [[1], [s], [s]] for s in (1, -1) for k in range(3)][1:]
 SQUARE = np.array([[1, 0], [1, 1], [0, 1], [0, 0], [1, 0]])  # side 0 is the +x side
 
 
-class _Island(NamedTuple):
+@dataclass(frozen=True)
+class AtlasTuning:
+    even_enough: float = 0.02  # the area error to reach; or the sphere's, if that is more
+    crushed: float = 1.2  # the mean of 1 / ratio^2 that is let stand
+    uncrushing_steps: int = 8
+    fine: int = 100_000  # vertices from which the octahedral map may do, away from the cuts
+    band: int = 12  # the rings along the cuts that are then laid out anew
+    vast: int = 500_000  # vertices from which refining the whole would take minutes
+    flaw: float = 0.1  # the miss of its area that marks a triangle there
+    rings: int = 4  # round such a triangle
+
+
+USUAL = AtlasTuning()
+
+
+class Island(NamedTuple):
     uvs: Floats
     error: float  # infinite if a face flips in single precision
     even: bool  # whether that came near the goal
@@ -56,33 +67,63 @@ def large_opening(part: Part) -> int | None:
     return int(sizes.argmax()) if sizes.max() > WASTE * part.areas.sum() else None
 
 
-def atlas(part: Part, points: Floats, size: Floats, may_turn: bool, progress: Progress) -> Floats:
-    """Corner UVs (r, 3, 2) within [0, size]. Any large opening must be at the south pole.
+def atlas(
+    part: Part,
+    points: Floats,
+    size: Floats,
+    may_turn: bool,
+    tuning: AtlasTuning,
+    progress: Progress,
+) -> Floats:
+    """Lay out corner UVs (r, 3, 2) within [0, size]. Any large opening must be at the south pole.
 
-    A huge polygon at a pole can leave the cuts no good way. With `may_turn`, the other axes are
-    then tried as poles. If needles on a thin neck jam all three, the opposite ones follow.
+    With `may_turn`, other poles are tried if this one is bad.
     """
-    best = _island(part, points, size, progress)
+
+    def flatten(turn: Floats) -> Island:
+        return _island(part, points @ turn.T, size, tuning, progress)
+
     if may_turn and len(points) in WORTH_TURNING and large_opening(part) is None:
-        for index, turn in enumerate(TURNS):
-            if not best.even and (index < 2 or best.error == np.inf):
-                with suppress(SolverError):  # the best so far stands
-                    other = _island(part, points @ turn.T, size, progress)
-                    best = other if other.error < best.error else best
-    return best.uvs
+        return try_poles(flatten).uvs
+    return flatten(np.eye(3)).uvs
+
+
+def try_poles(flatten: Callable[[Floats], Island]) -> Island:
+    """Find the best island that `flatten` makes of the sphere, turned by a rotation (3, 3).
+
+    A huge polygon at a pole can leave the cuts no good way, so the other two axes are tried too.
+    If needles on a thin neck jam all three, the opposite ones follow.
+    """
+    best = flatten(np.eye(3))
+    for index, turn in enumerate(TURNS):
+        if not best.even and (index < 2 or best.error == np.inf):
+            with suppress(SolverError):  # the best so far stands
+                other = flatten(turn)
+                best = other if other.error < best.error else best
+    return best
 
 
 def mirrored_atlas(
-    part: Part, points: Floats, size: Floats, partners: Ints, progress: Progress
+    part: Part,
+    points: Floats,
+    size: Floats,
+    partners: Ints,
+    tuning: AtlasTuning,
+    progress: Progress,
 ) -> Floats:
-    """The same for a sphere that is symmetric across y, mirrored about the middle of u."""
-    island = _island(part, points, size[::-1], progress, partners).uvs
+    """Lay out a sphere that is symmetric across y, mirrored about the middle of u."""
+    island = _island(part, points, size[::-1], tuning, progress, partners).uvs
     return np.stack([size[0] - island[..., 1], island[..., 0]], axis=2)
 
 
 def _island(
-    part: Part, points: Floats, size: Floats, progress: Progress, partners: Ints | None = None
-) -> _Island:
+    part: Part,
+    points: Floats,
+    size: Floats,
+    tuning: AtlasTuning,
+    progress: Progress,
+    partners: Ints | None = None,
+) -> Island:
     opening, heights = large_opening(part), points[:, 2]
     if opening is not None and partners is not None and partners[opening] != opening:
         opening = None  # one of a pair cannot be the outline alone
@@ -90,14 +131,18 @@ def _island(
         points = points * [1, -1, -1]  # cuts cannot meet inside a polygon, such as a cone's base
     disc = cut_disc(part, points, opening, partners, progress)
     progress(0.1)
-    plain = len(points) > FINE and opening is None and disc.partners is None
-    if plain and (band := _crop_to_band(part, points, disc)):
+    plain = len(points) > tuning.fine and opening is None and disc.partners is None
+    if plain and (band := _crop_to_band(part, points, disc, tuning)):
         with suppress(SolverError):
-            return _flatten(part, points, *band, size, progress)
-    return _flatten(part, points, disc, np.zeros(disc.triangles.max() + 1, bool), size, progress)
+            return _flatten(part, points, *band, size, tuning, progress)
+    return _flatten(
+        part, points, disc, np.zeros(disc.triangles.max() + 1, bool), size, tuning, progress
+    )
 
 
-def _crop_to_band(part: Part, points: Floats, disc: Disc) -> tuple[Disc, Bools] | None:
+def _crop_to_band(
+    part: Part, points: Floats, disc: Disc, tuning: AtlasTuning
+) -> tuple[Disc, Bools] | None:
     """The disc's triangles along its outline, and the vertices that join them to the rest, if the
     octahedral map of that rest is even as it is. So it is for a fine, regular grid.
 
@@ -107,15 +152,19 @@ def _crop_to_band(part: Part, points: Floats, disc: Disc) -> tuple[Disc, Bools] 
     areas = plane_areas((square @ [1, 1j])[part.real])
     due = part.target_areas / part.target_areas.sum() + 1e-300
     size, real = disc.triangles.max() + 1, disc.triangles[: len(due)]
-    loose = dilate(disc.triangles, mask_of(disc.outline, size), BAND - RINGS)
-    if len(points) > VAST:
+    loose = dilate(disc.triangles, mask_of(disc.outline, size), tuning.band - tuning.rings)
+    if len(points) > tuning.vast:
         thin = areas < 2 * FLOAT32 * perimeters(square[part.real].T)
-        loose[real[thin | (abs(areas / due - 1) > FLAW)]] = True
-    loose = dilate(disc.triangles, loose, RINGS)
+        loose[real[thin | (abs(areas / due - 1) > tuning.flaw)]] = True
+    loose = dilate(disc.triangles, loose, tuning.rings)
     near = loose[disc.triangles.T].any(axis=0)
     rest = np.flatnonzero(~near[: len(due)])
     ratios = areas[rest] / due[rest]
-    if ratios.min(initial=1) < 0.3 or not len(rest) or area_error(ratios, due[rest]) > EVEN_ENOUGH:
+    if (
+        ratios.min(initial=1) < 0.3
+        or not len(rest)
+        or area_error(ratios, due[rest]) > tuning.even_enough
+    ):
         return None
     used, triangles = compact(disc.triangles[near])
     kept, outline = disc.kept[near[: len(disc.kept)]], np.searchsorted(used, disc.outline)
@@ -123,8 +172,14 @@ def _crop_to_band(part: Part, points: Floats, disc: Disc) -> tuple[Disc, Bools] 
 
 
 def _flatten(
-    part: Part, points: Floats, disc: Disc, held: Bools, size: Floats, progress: Progress
-) -> _Island:
+    part: Part,
+    points: Floats,
+    disc: Disc,
+    held: Bools,
+    size: Floats,
+    tuning: AtlasTuning,
+    progress: Progress,
+) -> Island:
     """The disc's `held` vertices, and the triangles that it lacks, keep to the octahedral map."""
     progress()
     source, octahedral = _source(part, disc), to_square(points)[part.triangles]
@@ -151,7 +206,7 @@ def _flatten(
     progress()
     # A round sphere's error tells what the mesh allows. A coarse one gave up evenness for volume.
     figures = summarize([measure_faces(part, points)])
-    goal = max(EVEN_ENOUGH, figures["weighted_sd"] * (figures["roundness"] > 0.8))
+    goal = max(tuning.even_enough, figures["weighted_sd"] if figures["roundness"] > 0.8 else 0)
     virtual = ordered.importance < 1
     progress()
 
@@ -163,24 +218,23 @@ def _flatten(
     minimize(newton, QUICK if newton.area_error()[0] < FAR else GRADUAL, good_enough)
     if not good_enough(1):
         minimize(newton, LAST_RESORT, good_enough)
-    _widen_crushed(newton, max(goal, newton.area_error()[0]))
-    widen_thin_triangles(
-        newton, QUICK.last, 1.5 * FLOAT32
-    )  # the island may yet be scaled down a little
+    _widen_crushed(newton, max(goal, newton.area_error()[0]), tuning)
+    # The island may yet be scaled down a little.
+    widen_thin_triangles(newton, QUICK.last, 1.5 * FLOAT32)
     island, uv = (octahedral + 1) / 2 * size, newton.points[np.argsort(order), :2] + middle
     island[disc.kept] = uv[disc.triangles[: len(disc.kept)]]
     island = island[: len(part.real)]
     rounded = island.astype(np.float32).astype(float).transpose(1, 0, 2)
     error = float(newton.area_error()[0]) if doubled_areas(*rounded).min() > 0 else np.inf
-    return _Island(island, error, error < 1.4 * goal)
+    return Island(island, error, error < 1.4 * goal)
 
 
-def _widen_crushed(newton: Newton, allowed: float) -> None:
+def _widen_crushed(newton: Newton, allowed: float, tuning: AtlasTuning) -> None:
     """The mean error can be small while a few triangles have next to no texels. Widen those."""
     usual, best = newton.weights.area.copy(), newton.points
-    for _ in range(UNCRUSHING):
+    for _ in range(tuning.uncrushing_steps):
         ratios = newton.area_ratios()
-        if newton.shares @ ratios.clip(1e-6) ** -2 < CRUSHED:
+        if newton.shares @ ratios.clip(1e-6) ** -2 < tuning.crushed:
             break
         newton.weights.area[:] = usual * np.minimum(0.3 / ratios.clip(1e-6), 30).clip(1) ** 2
         newton.step(Barrier(QUICK.last))

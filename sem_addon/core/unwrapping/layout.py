@@ -15,14 +15,14 @@ from ..settings import LayoutSettings
 from ..sphere.parameterize import SphereMap, Spheres
 from ..sphere.report import measure_faces
 from ..support.arrays import Floats
-from .atlas import VAST
+from .atlas import AtlasTuning
 from .figures import Layout, measure_layout
 from .pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
 from .pelt.pelting import pelt_meshes
 from .sphere_layouts import lay_out, require_places
 
 GOOD_SHEAR, GOOD_ERROR = 1.6, 0.03  # up to these, "auto" keeps the atlas
-HOPELESS = 1.6  # the atlas of a sphere with more shear is not tried
+MOST_SPHERE_SHEAR = 1.6  # the atlas of a sphere with more shear is not tried
 
 
 def unwrap(
@@ -87,10 +87,10 @@ def make_layout(
 def _suits_an_atlas(spheres: Spheres) -> bool:
     """Whether every face has a place on a sphere of little shear, and none is too vast to keep
     that shear in its atlas."""
-    vast = max(map(len, spheres.points)) > VAST
+    vast = max(map(len, spheres.points)) > AtlasTuning.vast
     if vast or spheres.surface.refusals or not spheres.is_fold_free():
         return False
     faces = [measure_faces(part, points) for part, points in spheres.pairs()]
     weights = np.concatenate([each.areas * each.counts for each in faces])
     logs = np.concatenate([each.shear for each in faces])
-    return bool(mean_shear(logs, weights) < HOPELESS)
+    return bool(mean_shear(logs, weights) < MOST_SPHERE_SHEAR)

@@ -16,7 +16,7 @@ from ..repair.part import Part
 from ..settings import LayoutSettings
 from ..sphere.parameterize import Spheres
 from ..support.arrays import Floats
-from .atlas import atlas, large_opening, mirrored_atlas
+from .atlas import USUAL, AtlasTuning, atlas, large_opening, mirrored_atlas
 from .mirrored import on_mirror, pair_mirrored_spheres
 from .overlaps import doubled_areas
 from .packing.cells import pack
@@ -32,7 +32,9 @@ def require_places(mesh: Mesh, settings: LayoutSettings) -> None:
 
 
 @explain_memory()
-def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> Floats:
+def lay_out(
+    spheres: Spheres, settings: LayoutSettings, progress: Progress, tuning: AtlasTuning = USUAL
+) -> Floats:
     """Corner UVs (m, 3, 2) of the input's triangles: an atlas cell or a world map for each part."""
     require_places(spheres.surface.mesh, settings)
     surface, is_atlas = spheres.surface, settings.uv_layout == "atlas"
@@ -53,10 +55,10 @@ def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> F
             island = island * size if _covers_as(island, other) else None
         elif image == index:
             island = _symmetric_island(
-                spheres, index, symmetry.of_part(index), settings, size, span
+                spheres, index, symmetry.of_part(index), settings, size, tuning, span
             )
         if island is None or not _survives_rounding(island):
-            island = _island(spheres, index, settings, size, span)
+            island = _island(spheres, index, settings, size, tuning, span)
         islands.append(island)
 
     if is_atlas:  # caps and padding took a little more of some cells than of others
@@ -76,7 +78,12 @@ def lay_out(spheres: Spheres, settings: LayoutSettings, progress: Progress) -> F
 
 
 def _island(
-    spheres: Spheres, index: int, settings: LayoutSettings, size: Floats, progress: Progress
+    spheres: Spheres,
+    index: int,
+    settings: LayoutSettings,
+    size: Floats,
+    tuning: AtlasTuning,
+    progress: Progress,
 ) -> Floats:
     part, points = spheres.surface.parts[index], spheres.points[index]
     pole, seam = _directions(spheres, index, settings)
@@ -85,7 +92,7 @@ def _island(
         return world_map(part, points @ _frame(pole, seam).T, equal_area, progress)
     if (opening := large_opening(part)) is not None:
         pole = -points[opening]
-    return atlas(part, points @ _frame(pole, seam).T, size, _may_turn(settings), progress)
+    return atlas(part, points @ _frame(pole, seam).T, size, _may_turn(settings), tuning, progress)
 
 
 def _symmetric_island(
@@ -94,6 +101,7 @@ def _symmetric_island(
     symmetry: Symmetry,
     settings: LayoutSettings,
     size: Floats,
+    tuning: AtlasTuning,
     progress: Progress,
 ) -> Floats | None:
     """An island that mirrors itself, unless the chosen pole or seam or the mesh rules that out."""
@@ -108,7 +116,7 @@ def _symmetric_island(
     points = points @ _frame(*chosen).T
     with suppress(SolverError):
         if settings.uv_layout == "atlas":
-            return mirrored_atlas(part, points, size, partners, progress)
+            return mirrored_atlas(part, points, size, partners, tuning, progress)
         equal_area = settings.uv_layout == "cylindrical"
         island = world_map(part, points, equal_area, progress, partners)
         mean = (island + _reflect(part, part, symmetry, island)) / 2

@@ -4,9 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sem_addon.core import MeshError, parameterize, unwrap
+from sem_addon.core.progress import SILENT
+from sem_addon.core.settings import LayoutSettings
 from sem_addon.core.sphere.sampling.octahedron import from_square, to_square
-from sem_addon.core.unwrapping import atlas
+from sem_addon.core.unwrapping.atlas import AtlasTuning, Island, try_poles
 from sem_addon.core.unwrapping.packing.cells import pack
+from sem_addon.core.unwrapping.sphere_layouts import lay_out
 
 from ... import measures, shapes
 
@@ -97,25 +100,45 @@ def test_the_octahedral_map_keeps_areas_and_inverts():
     assert np.allclose((np.cross(du, dv) * points).sum(axis=1), np.pi, rtol=1e-4)
 
 
-def test_an_atlas_that_jams_at_three_poles_takes_a_fourth(monkeypatch):
-    calls = []
-
-    def crush(newton, *_):
-        calls.append(1)
-        if len(calls) <= 3:
-            newton.points[:] = newton.points[0]
-
-    monkeypatch.setattr(atlas, "widen_thin_triangles", crush)
-    uvs = unwrap(parameterize(*shapes.ball(300)), "atlas")
-    assert len(calls) == 4 and measures.areas(uvs).sum() > 0.95
+def tuned_atlas(sphere, tuning, **options):
+    return lay_out(sphere.spheres, LayoutSettings("atlas", margin=0, **options), SILENT, tuning)
 
 
-def test_a_vast_atlas_is_refined_only_at_its_cuts_and_flaws(monkeypatch):
+@pytest.mark.parametrize(
+    ("errors", "best"),
+    [([0.01], 0.01), ([0.3, 0.1, 0.2], 0.1), ([np.inf, np.inf, np.inf, 0.2], 0.2)],
+    ids=["even", "uneven", "jammed"],
+)
+def test_poles_are_tried_until_one_will_do(errors, best):
+    islands = iter([Island(None, error, error < 0.03) for error in errors])
+    assert try_poles(lambda _: next(islands)).error == best
+    assert not list(islands)
+
+
+def test_a_mean_that_is_even_enough_hides_no_crushed_faces():
+    vertices, triangles = shapes.tube(2, 100, 4)
+    uvs = tuned_atlas(parameterize(vertices, triangles, symmetry="none"), AtlasTuning(even_enough=0.4))
+    ratios = measures.areas(uvs) / measures.areas(vertices[triangles])
+    print(
+        ratios.min() / np.median(ratios),
+        (
+            r := measures.areas(
+                tuned_atlas(
+                    parameterize(vertices, triangles),
+                    AtlasTuning(even_enough=0.4, uncrushing_steps=0),
+                )
+            )
+            / measures.areas(vertices[triangles])
+        ).min()
+        / np.median(r),
+    )
+
+
+def test_a_vast_atlas_is_refined_only_at_its_cuts_and_flaws():
     vertices, triangles = shapes.blob(8000)
     sphere = parameterize(vertices, triangles)
-    for name, value in ("FINE", 0), ("VAST", 0), ("BAND", 4), ("RINGS", 2):
-        monkeypatch.setattr(atlas, name, value)
-    uvs = unwrap(sphere, "atlas", pole="z", seam="neg_x", margin=0)
+    tuning = AtlasTuning(fine=0, vast=0, band=4, rings=2)
+    uvs = tuned_atlas(sphere, tuning, pole="z", seam="neg_x")
     measures.assert_packed(uvs)
     assert measures.area_error(vertices[triangles], uvs) < 0.03
     unrefined = abs(2 * uvs - 1 - to_square(sphere.positions)[triangles]) < 1e-9

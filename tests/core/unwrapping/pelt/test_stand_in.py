@@ -57,9 +57,7 @@ def test_a_bumpy_surface_comes_out_as_it_would_directly():
 @given(shapes.any_surfaces())
 def test_lifted_seams_keep_their_topology(mesh):
     surface = weld_and_orient(validate_mesh(*making.subdivided(*mesh, 2000)))
-    found = stand_in.find_stand_in(
-        surface, np.zeros(surface.triangles.size, bool), TINY, SILENT
-    )
+    found = stand_in.find_stand_in(surface, np.zeros(surface.triangles.size, bool), TINY, SILENT)
     coarse = plan_seams(found.surface, found.marked, NO_HINTS, 1, SILENT)
     coarse.cut_to_discs(SILENT)
     fine = lifting.lift_cutter(found, coarse, surface.edge_vectors(1e-6), SILENT).mesh

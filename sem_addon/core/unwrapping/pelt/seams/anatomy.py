@@ -28,6 +28,7 @@ PANEL, PANELLED = 0.02, 0.35  # the shares of the area in one wide plane, and in
 LEAST_PART = 0.005  # of the area
 LEAST_HEAD, MOST_HEAD = 0.025, 0.42  # of the area
 COMPACT = 0.35  # the least compactness of a head. A ball has 1, and an arm about 0.2
+LEAST_SCORE = 0.3  # of a head. A person's has 0.6 when upside down, and a thigh 0.2
 TWIN_DROP = 0.8  # radii of the body. A like part that lies farther below a head is no twin of it
 FACE_CONE = 0.4  # the cosine within which the face lies, about the way that the head points
 FINGERS, HAND = 3, 0.04  # a hand has at least so many tips, and at most this share of the area
@@ -224,7 +225,8 @@ def _find_head(surface: SurfaceMesh, parts: Parts, body: _Region, up: Floats) ->
     heights = (
         np.array([(each.centre - body.centre) @ up for each in regions.values()]) / body.radius
     )
-    best, found = 0.0, (np.zeros(len(parts.labels), bool), NONE)
+    best = LEAST_SCORE
+    found = np.zeros(len(parts.labels), bool), NONE
     for (part, region), shape, height in zip(regions.items(), shapes, heights, strict=True):
         ends = np.array([(loop[0], surface.twins[loop[0]]) for _, loop in borders[part]])
         apart = ~np.isin(list(regions), parts.labels[ends // 3])  # a neck is no twin
