@@ -62,7 +62,7 @@ class Island(NamedTuple):
 
 
 def large_opening(part: Part) -> int | None:
-    """The centre of the largest cap, if it is too large to keep inside the island."""
+    """Find the centre of the largest cap, if it is too large to keep inside the island."""
     sizes = np.bincount(part.caps[:, 2], triangle_areas(part.vertices, part.caps), 1)
     return int(sizes.argmax()) if sizes.max() > WASTE * part.areas.sum() else None
 
@@ -124,7 +124,8 @@ def _island(
     progress: Progress,
     partners: Ints | None = None,
 ) -> Island:
-    opening, heights = large_opening(part), points[:, 2]
+    opening = large_opening(part)
+    heights = points[:, 2]
     if opening is not None and partners is not None and partners[opening] != opening:
         opening = None  # one of a pair cannot be the outline alone
     if opening is None and heights.min() > -NO_VERTEX and heights.max() > NO_VERTEX:
@@ -143,15 +144,16 @@ def _island(
 def _crop_to_band(
     part: Part, points: Floats, disc: Disc, tuning: AtlasTuning
 ) -> tuple[Disc, Bools] | None:
-    """The disc's triangles along its outline, and the vertices that join them to the rest, if the
-    octahedral map of that rest is even as it is. So it is for a fine, regular grid.
+    """Find the disc's triangles along its outline, and the vertices that join them to the rest, if
+    the octahedral map of that rest is even as it is. So it is for a fine, regular grid.
 
     On a vast mesh the band also takes in the triangles that the map's creases or rounding spoil.
     """
     square = to_square(points) / 2
     areas = plane_areas((square @ [1, 1j])[part.real])
     due = part.target_areas / part.target_areas.sum() + 1e-300
-    size, real = disc.triangles.max() + 1, disc.triangles[: len(due)]
+    size = disc.triangles.max() + 1
+    real = disc.triangles[: len(due)]
     loose = dilate(disc.triangles, mask_of(disc.outline, size), tuning.band - tuning.rings)
     if len(points) > tuning.vast:
         thin = areas < 2 * FLOAT32 * perimeters(square[part.real].T)
@@ -167,7 +169,8 @@ def _crop_to_band(
     ):
         return None
     used, triangles = compact(disc.triangles[near])
-    kept, outline = disc.kept[near[: len(disc.kept)]], np.searchsorted(used, disc.outline)
+    kept = disc.kept[near[: len(disc.kept)]]
+    outline = np.searchsorted(used, disc.outline)
     return Disc(kept, triangles, outline, disc.places), ~loose[used]
 
 
@@ -180,16 +183,19 @@ def _flatten(
     tuning: AtlasTuning,
     progress: Progress,
 ) -> Island:
-    """The disc's `held` vertices, and the triangles that it lacks, keep to the octahedral map."""
+    """Lay a disc out. Its `held` vertices, and the triangles that it lacks, keep to the octahedral
+    map."""
     progress()
-    source, octahedral = _source(part, disc), to_square(points)[part.triangles]
+    source = _source(part, disc)
+    octahedral = to_square(points)[part.triangles]
     progress()
     uv = _first_layout(disc, octahedral[disc.kept], held) * size
     progress(0.2)
     free = np.tile(~held, (2, 1))
     free[:, disc.outline] = (_on_square(disc.places) % 1 != 0).T  # the outline slides
 
-    start, middle = np.column_stack([uv, np.ones(len(uv))]), np.zeros(2)
+    start = np.column_stack([uv, np.ones(len(uv))])
+    middle = np.zeros(2)
     if disc.partners is not None:
         middle[1] = size[1] / 2
         start[:, :2] -= middle
@@ -221,7 +227,8 @@ def _flatten(
     _widen_crushed(newton, max(goal, newton.area_error()[0]), tuning)
     # The island may yet be scaled down a little.
     widen_thin_triangles(newton, QUICK.last, 1.5 * FLOAT32)
-    island, uv = (octahedral + 1) / 2 * size, newton.points[np.argsort(order), :2] + middle
+    island = (octahedral + 1) / 2 * size
+    uv = newton.points[np.argsort(order), :2] + middle
     island[disc.kept] = uv[disc.triangles[: len(disc.kept)]]
     island = island[: len(part.real)]
     rounded = island.astype(np.float32).astype(float).transpose(1, 0, 2)
@@ -230,8 +237,9 @@ def _flatten(
 
 
 def _widen_crushed(newton: Newton, allowed: float, tuning: AtlasTuning) -> None:
-    """The mean error can be small while a few triangles have next to no texels. Widen those."""
-    usual, best = newton.weights.area.copy(), newton.points
+    """Widen the few triangles with next to no texels, which a small mean error can hide."""
+    usual = newton.weights.area.copy()
+    best = newton.points
     for _ in range(tuning.uncrushing_steps):
         ratios = newton.area_ratios()
         if newton.shares @ ratios.clip(1e-6) ** -2 < tuning.crushed:
@@ -245,10 +253,14 @@ def _widen_crushed(newton: Newton, allowed: float, tuning: AtlasTuning) -> None:
 
 
 def _source(part: Part, disc: Disc) -> RestMesh:
-    """Caps, padding and faces without area get targets that are small, but not hard to meet."""
+    """Make the rest mesh. Caps, padding and faces without area get small targets that are easy to
+    meet."""
     whole = RestMesh.of(part.vertices, part.triangles, part.importance, part.density)
-    count, real, mean = len(disc.kept), (disc.kept < len(part.real)).sum(), part.target_areas.mean()
-    size, padding = disc.triangles.max() + 1, disc.triangles[count:]
+    count = len(disc.kept)
+    real = (disc.kept < len(part.real)).sum()
+    mean = part.target_areas.mean()
+    size = disc.triangles.max() + 1
+    padding = disc.triangles[count:]
     nearby = vertex_areas(disc.triangles[:count], whole.areas[disc.kept], size)
     areas = np.r_[whole.areas[disc.kept], 0.2 * np.maximum(nearby[padding].max(axis=1), mean)]
     for virtual in areas[real:count], areas[count:]:
@@ -266,9 +278,11 @@ def _on_square(places: Floats) -> Floats:
 
 
 def _first_layout(disc: Disc, octahedral: Floats, held: Bools) -> Floats:
-    """A flip-free layout in the unit square, close to the `octahedral` corners (k, 3, 2),
+    """Lay out a flip-free layout in the unit square, close to the `octahedral` corners (k, 3, 2),
     at which the `held` vertices (n,) stay."""
-    a, b, size = octahedral[:, AHEAD], octahedral[:, BEHIND], len(held)
+    a = octahedral[:, AHEAD]
+    b = octahedral[:, BEHIND]
+    size = len(held)
     squares = ((a - b) ** 2).sum(axis=2)
     # An edge may cross a side of the square, beyond which lies the square turned about its middle.
     for middle in (1, 0), (0, 1), (-1, 0), (0, -1):

@@ -16,10 +16,12 @@ from ..support.arrays import Floats
 def untangle_subdivided_uvs(
     mesh: Mesh, uvs: Floats, progress: Progress = SILENT
 ) -> tuple[Floats, int]:
-    """Corner UVs (m, 3, 2) with the islands' outlines kept, and how many faces still flip."""
+    """Return corner UVs (m, 3, 2) with the islands' outlines kept, and how many faces still
+    flip."""
     rows = np.column_stack([mesh.triangles.ravel(), uvs.reshape(-1, 2)])
     rows, corners = np.unique(rows, axis=0, return_inverse=True)
-    corners, points = corners.reshape(-1, 3), np.column_stack([rows[:, 1:], np.ones(len(rows))])
+    corners = corners.reshape(-1, 3)
+    points = np.column_stack([rows[:, 1:], np.ones(len(rows))])
     signs = np.sign(determinants(points, corners))
     kept = ~np.isin(mesh.polygons, mesh.polygons[signs == 0])
     if not kept.any():

@@ -51,7 +51,8 @@ def cut_disc(
     progress()
     paths = [] if partners is None else _mirrored_cuts(part, points, opening, costs, partners)
     if not paths:
-        paths, partners = _cuts(part, points, opening, costs), None
+        paths = _cuts(part, points, opening, costs)
+        partners = None
     ends = [path[0] for path in paths]
     removed = part.triangles[:, 2] == (-1 if opening is None else opening)
     cut = edges_along(part, paths) | mask_of(part.edges.of_halfedge[np.repeat(removed, 3)], len(a))
@@ -82,7 +83,7 @@ def cut_disc(
 
 
 def _cuts(part: Part, points: Floats, opening: int | None, costs: Floats) -> list[Ints]:
-    """The paths from the equator down to the root."""
+    """Find the paths from the equator down to the root."""
     real = len(part.vertex_origins)
     root = int(points[:real, 2].argmin()) if opening is None else opening
     parents = shortest_paths(part, costs, root)
@@ -97,9 +98,11 @@ def _cuts(part: Part, points: Floats, opening: int | None, costs: Floats) -> lis
 def _mirrored_cuts(
     part: Part, points: Floats, opening: int | None, costs: Floats, partners: Ints
 ) -> list[Ints]:
-    """Two paths along the mirror, one beside it and that one's image. Or none."""
-    (low, high, _), size = part.edges, len(points)
-    on_plane, real = partners == np.arange(size), np.arange(size) < len(part.vertex_origins)
+    """Find two paths along the mirror, one beside it and that one's image, if there are any."""
+    low, high, _ = part.edges
+    size = len(points)
+    on_plane = partners == np.arange(size)
+    real = np.arange(size) < len(part.vertex_origins)
     root = int(np.where(on_plane & real, points[:, 2], 2).argmin()) if opening is None else opening
     if not on_plane[root]:
         return []
@@ -122,7 +125,7 @@ def _mirrored_cuts(
 
 
 def _pair_sides(disc: Disc, closed: Ints, partners: Ints) -> Disc:
-    """The disc with its own partners, and its outline's places made symmetric."""
+    """Return the disc with its own partners, and its outline's places made symmetric."""
     own = np.empty(disc.triangles.max() + 1, np.int64)
     own[disc.triangles] = disc.triangles.ravel()[Symmetry(partners).corner_images(closed, closed)]
     count = len(disc.outline)
@@ -139,7 +142,8 @@ def _places(points: Floats, depths: Ints, ends: Ints, opening: int | None) -> Fl
     corner. Side 0 holds the first end."""
     count = len(points)
     start = ends[0]
-    points, depths = np.roll(points, -start, axis=0), np.roll(depths, -start)
+    points = np.roll(points, -start, axis=0)
+    depths = np.roll(depths, -start)
     ends = np.sort((ends - start) % count)
     if len(ends) < 4:
         ends = np.arange(4) * count // 4
@@ -161,8 +165,9 @@ def _places(points: Floats, depths: Ints, ends: Ints, opening: int | None) -> Fl
 
 
 def _pad_chords(disc: Disc) -> Disc:
-    """An inner edge between two vertices of one side would flatten the faces behind it. Lift one
-    of its ends off the side, and put a new vertex and padding triangles in its place."""
+    """Pad the chords. An inner edge between two vertices of one side would flatten the faces behind
+    it. Lift one of its ends off the side, and put a new vertex and padding triangles in its
+    place."""
     triangles, outline = disc.triangles, disc.outline
     size = triangles.max() + 1
     edges = find_edges(triangles)
@@ -176,7 +181,8 @@ def _pad_chords(disc: Disc) -> Disc:
     stand_ins = np.where(lifted, size + np.cumsum(lifted) - 1, np.arange(size))
     if partners is not None:
         disc = disc._replace(partners=np.r_[partners, stand_ins[partners[lifted]]])
-    a, b = outline, np.roll(outline, -1)
+    a = outline
+    b = np.roll(outline, -1)
     padding = [
         np.column_stack([b, a, stand_ins[a]])[lifted[a]],
         np.column_stack([b, stand_ins[a], stand_ins[b]])[lifted[b]],

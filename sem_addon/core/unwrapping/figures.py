@@ -31,7 +31,7 @@ class UVReport:
     notes: tuple[str, ...]
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain values that `json.dumps` takes."""
+        """Return plain values that `json.dumps` takes."""
         return asdict(self) | {"notes": list(self.notes)}
 
 
@@ -43,7 +43,7 @@ class Layout(NamedTuple):
 def measure_layout(
     mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = (), progress: Progress = SILENT
 ) -> Layout:
-    """The corner `uvs` (m, 3, 2) with their report, under the layout's `name`.
+    """Return the corner `uvs` (m, 3, 2) with their report, under the layout's `name`.
 
     They are measured as stored, in single precision, on the faces that have a place in the layout.
     """
@@ -59,7 +59,8 @@ def measure_layout(
 
     del sides, squares
     progress()
-    triangles, edges = mesh.triangles, find_edges(mesh.triangles)
+    triangles = mesh.triangles
+    edges = find_edges(mesh.triangles)
     if (edges.uses == 1).any():
         progress()
         triangles = weld_open_edges(mesh.vertices, np.column_stack(edges[:2])[edges.uses == 1])[

@@ -38,7 +38,7 @@ def unwrap(
     front: ArrayLike | None = None,
     progress: ProgressCallback | None = None,
 ) -> Floats:
-    """UVs (m, 3, 2) for the corners of the input's triangles; (0, 0) on a skipped part.
+    """Lay out UVs (m, 3, 2) for the corners of the input's triangles; (0, 0) on a skipped part.
 
     `uv_layout` is "atlas", "cylindrical", "equirectangular", "pelt" or "auto". `pole` and `seam`
     are an axis ("x", "neg_x", ...) or a vertex index. Corners of one polygon at one vertex get
@@ -67,8 +67,10 @@ def make_layout(
     hints: PeltHints = NO_HINTS,
     symmetry: str = "none",
 ) -> Layout:
-    """Any layout, with its figures. Only a pelt heeds seams and `protect`, so "auto" takes it."""
-    mesh, name = spheres.surface.mesh, settings.uv_layout
+    """Make any layout, with its figures. Only a pelt heeds seams and `protect`, so "auto" takes
+    it."""
+    mesh = spheres.surface.mesh
+    name = settings.uv_layout
     guided = len(hints.seams) or (hints.protect is not None and hints.protect.any())
     if name not in ("pelt", "auto"):
         return measure_layout(mesh, lay_out(spheres, settings, progress), name)
@@ -85,7 +87,7 @@ def make_layout(
 
 
 def _suits_an_atlas(spheres: Spheres) -> bool:
-    """Whether every face has a place on a sphere of little shear, and none is too vast to keep
+    """Tell whether every face has a place on a sphere of little shear, and none is too vast to keep
     that shear in its atlas."""
     vast = max(map(len, spheres.points)) > AtlasTuning.vast
     if vast or spheres.surface.refusals or not spheres.is_fold_free():

@@ -22,7 +22,7 @@ def pair_mirrored_spheres(spheres: Spheres) -> Symmetry:
 
 
 def on_mirror(pole: Floats, seam: Floats, axis: int, may_turn: bool) -> list[Floats] | None:
-    """The pole and the seam within the mirror plane, or None if they were chosen off it."""
+    """Find the pole and the seam within the mirror plane, or None if they were chosen off it."""
     normal = np.eye(3)[axis]
     if max(abs(pole[axis]), abs(seam[axis])) > EXACT and not may_turn:
         return None

@@ -16,7 +16,7 @@ GRID = 2**24  # single precision holds every multiple of 1 / GRID from 0 to 1
 
 
 def find_near_pairs(starts: Complexes, ends: Complexes, groups: Ints, reach: float) -> Ints:
-    """Pairs (2, k) of segments in one group, among them all that come within `reach`."""
+    """Find pairs (2, k) of segments in one group, among them all that come within `reach`."""
     lengths = abs(ends - starts)
     step = max(lengths.mean(), reach)
     counts = (lengths / step).astype(np.int64) + 1
@@ -28,10 +28,12 @@ def find_near_pairs(starts: Complexes, ends: Complexes, groups: Ints, reach: flo
 
 
 def find_crossings(uv: Complexes, tails: Ints, heads: Ints, groups: Ints, reach: float) -> Ints:
-    """Pairs (2, k) of one group's edges that share no vertex, yet cross or come within `reach`."""
+    """Find pairs (2, k) of one group's edges that share no vertex, yet cross or come within
+    `reach`."""
     starts, ends = uv[tails], uv[heads]
     pairs = _without_neighbours(find_near_pairs(starts, ends, groups, reach), tails, heads)
-    base, along = starts[pairs], (ends - starts)[pairs]
+    base = starts[pairs]
+    along = (ends - starts)[pairs]
     # Each edge's partner, in a frame in which the edge runs from 0 along the real axis.
     lengths = abs(along)
     others = np.array([starts[pairs[::-1]], ends[pairs[::-1]]]) - base
@@ -41,16 +43,20 @@ def find_crossings(uv: Complexes, tails: Ints, heads: Ints, groups: Ints, reach:
 
 
 def find_overlaps(points: Ints, tails: Ints, heads: Ints, loops: Ints) -> Bools:
-    """The boundary edges (b,) that touch another or lie within an island, in exact arithmetic.
+    """Find the boundary edges (b,) that touch another or lie within an island, in exact arithmetic.
 
     `points` (n, 2) are whole numbers from 0 to GRID, and the edges run from `tails` to `heads` (b,)
     in the boundary `loops` (b,).
     """
-    points, wrong = points.astype(np.int64), np.zeros(len(tails), bool)
+    points = points.astype(np.int64)
+    wrong = np.zeros(len(tails), bool)
     starts, ends = points[tails], points[heads]
     pairs = find_near_pairs(starts @ [1, 1j], ends @ [1, 1j], 0 * loops, 1.0)
     pairs = _without_neighbours(pairs, tails, heads)
-    a, b, c, d = starts[pairs], ends[pairs], starts[pairs[::-1]], ends[pairs[::-1]]
+    a = starts[pairs]
+    b = ends[pairs]
+    c = starts[pairs[::-1]]
+    d = ends[pairs[::-1]]
     straddles = np.sign(doubled_areas(a, b, c)) * np.sign(doubled_areas(a, b, d)) <= 0
     boxes_meet = (np.minimum(a, b) <= np.maximum(c, d)).all(axis=2)
     wrong[pairs[:, (straddles & boxes_meet).all(axis=0)]] = True
@@ -64,18 +70,19 @@ def find_overlaps(points: Ints, tails: Ints, heads: Ints, loops: Ints) -> Bools:
 
 
 def winding_numbers(starts: Complexes, ends: Complexes, probes: Complexes) -> Ints:
-    """The winding number (p,) of the edges (k,) about the point just right of each probe, by ray
-    crossings. Exact on the grid."""
+    """Compute the winding number (p,) of the edges (k,) about the point just right of each probe,
+    by ray crossings. Exact on the grid."""
     order = np.argsort(probes.imag)
     low, high = np.searchsorted(probes.imag[order], np.sort([starts.imag, ends.imag], axis=0))
     edges, passed = expand_ranges(low, high - low)
-    along, passed = (ends - starts)[edges], order[passed]
+    along = (ends - starts)[edges]
+    passed = order[passed]
     sides = np.sign((along.conj() * (probes[passed] - starts[edges])).imag)
     return np.bincount(passed, sides * (sides == np.sign(along.imag)), len(probes))
 
 
 def doubled_areas(a: Floats, b: Floats, c: Floats) -> Floats:
-    """Twice the signed area of triangles in the plane. Exact for integers up to 2 GRID."""
+    """Compute twice the signed area of triangles in the plane. Exact for integers up to 2 GRID."""
     b, c = b - a, c - a
     return b[..., 0] * c[..., 1] - b[..., 1] * c[..., 0]
 

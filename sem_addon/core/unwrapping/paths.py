@@ -11,13 +11,13 @@ from ..support.arrays import Bools, Floats, Ints
 
 
 def shortest_paths(part: Part, costs: Floats, root: int) -> Ints:
-    """Each vertex's parent on its cheapest way to `root`, which may be the centre of a cap."""
+    """Find each vertex's parent on its cheapest way to `root`, which may be the centre of a cap."""
     links = graph(*part.edges[:2], len(part.vertices), penalize_virtual_edges(part, costs, root))
     return csgraph.dijkstra(links, False, root, True)[1]
 
 
 def penalize_virtual_edges(part: Part, costs: Floats, root: int) -> Floats:
-    """The edges' costs, with those that the user's mesh lacks as a last resort."""
+    """Return the edges' costs, with those that the user's mesh lacks as a last resort."""
     costs = costs + 1e-9
     costs[part.virtual_edges] += costs.sum()
     if root >= len(part.vertex_origins):
@@ -26,7 +26,7 @@ def penalize_virtual_edges(part: Part, costs: Floats, root: int) -> Floats:
 
 
 def edges_along(part: Part, paths: list[Ints]) -> Bools:
-    """A mask of the part's edges (e,) that lie on these paths of vertices."""
+    """Compute a mask of the part's edges (e,) that lie on these paths of vertices."""
     low, high, _ = part.edges
     size = len(part.vertices)
     steps = np.concatenate([edge_keys(path[:-1], path[1:], size) for path in paths])

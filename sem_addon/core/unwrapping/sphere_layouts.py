@@ -35,9 +35,11 @@ def require_places(mesh: Mesh, settings: LayoutSettings) -> None:
 def lay_out(
     spheres: Spheres, settings: LayoutSettings, progress: Progress, tuning: AtlasTuning = USUAL
 ) -> Floats:
-    """Corner UVs (m, 3, 2) of the input's triangles: an atlas cell or a world map for each part."""
+    """Lay out corner UVs (m, 3, 2) of the input's triangles: an atlas cell or a world map for each
+    part."""
     require_places(spheres.surface.mesh, settings)
-    surface, is_atlas = spheres.surface, settings.uv_layout == "atlas"
+    surface = spheres.surface
+    is_atlas = settings.uv_layout == "atlas"
     areas = np.array([part.target_areas.sum() for part in surface.parts])
     cells = pack(areas, settings.margin) if is_atlas else np.tile([0, 0, 1, 1], (len(areas), 1))
     marks = surface.offsets / surface.offsets[-1]
@@ -46,7 +48,8 @@ def lay_out(
     for index, image in enumerate(symmetry.part_images):
         span = progress.span(marks[index], marks[index + 1], "Laying out UVs")
         span()
-        island, size = None, cells[index, 2:]
+        island = None
+        size = cells[index, 2:]
         if 0 <= image < index:
             other = islands[image] / cells[image, 2:]
             island = _reflect(
@@ -85,7 +88,8 @@ def _island(
     tuning: AtlasTuning,
     progress: Progress,
 ) -> Floats:
-    part, points = spheres.surface.parts[index], spheres.points[index]
+    part = spheres.surface.parts[index]
+    points = spheres.points[index]
     pole, seam = _directions(spheres, index, settings)
     if settings.uv_layout != "atlas":
         equal_area = settings.uv_layout == "cylindrical"
@@ -104,9 +108,11 @@ def _symmetric_island(
     tuning: AtlasTuning,
     progress: Progress,
 ) -> Floats | None:
-    """An island that mirrors itself, unless the chosen pole or seam or the mesh rules that out."""
+    """Lay out an island that mirrors itself, unless the chosen pole or seam or the mesh rules that
+    out."""
     partners, mirror = symmetry.partners, symmetry.plane
-    part, points = spheres.surface.parts[index], spheres.points[index]
+    part = spheres.surface.parts[index]
+    points = spheres.points[index]
     pole, seam = _directions(spheres, index, settings)
     opening = large_opening(part) if settings.uv_layout == "atlas" else None
     if opening is not None and partners[opening] == opening:
@@ -125,7 +131,7 @@ def _symmetric_island(
 
 
 def _reflect(part: Part, image: Part, symmetry: Symmetry, island: Floats) -> Floats:
-    """An island of the `image` in the unit square, mirrored for the part's corners."""
+    """Return an island of the `image` in the unit square, mirrored for the part's corners."""
     corners = symmetry.corner_images(part.real, image.real)
     return island.reshape(-1, 2)[corners] * [-1, 1] + [1, 0]
 
@@ -143,11 +149,13 @@ def _may_turn(settings: LayoutSettings) -> bool:
 
 
 def _directions(spheres: Spheres, index: int, settings: LayoutSettings) -> list[Floats]:
-    """Where the pole and the seam lie on one part's sphere. A chosen vertex sets them on its own
-    part, and the others take the default axis."""
-    surface, found = spheres.surface, []
+    """Find where the pole and the seam lie on one part's sphere. A chosen vertex sets them on its
+    own part, and the others take the default axis."""
+    surface = spheres.surface
+    found = []
     for name in "pole", "seam":
-        place, vertex = getattr(settings, name), getattr(settings, f"{name}_vertex")
+        place = getattr(settings, name)
+        vertex = getattr(settings, f"{name}_vertex")
         if place == "vertex":
             own = surface.vertex_sources[vertex] - surface.offsets[index]
             if 0 <= own < len(spheres.points[index]):
@@ -159,7 +167,7 @@ def _directions(spheres: Spheres, index: int, settings: LayoutSettings) -> list[
 
 
 def _frame(pole: Floats, seam: Floats) -> Floats:
-    """The rotation that takes the pole to +z, and the seam into the half-plane of -x."""
+    """Compute the rotation that takes the pole to +z, and the seam into the half-plane of -x."""
     back: Floats = seam - (seam @ pole) * pole
     x = -unit(back) if np.linalg.norm(back) > 1e-6 else tangent_frames(pole[None])[0, :, 0]
     return np.array([x, np.cross(pole, x), pole])

@@ -15,8 +15,8 @@ from ..support.arrays import Bools, Floats, Ints
 
 
 def mean_value_weights(squares: Floats) -> Floats:
-    """The pull on each corner [towards the next or the previous one, corner, triangle], from the
-    squared lengths (3, m) of the edges that face the corners."""
+    """Compute the pull on each corner [towards the next or the previous one, corner, triangle],
+    from the squared lengths (3, m) of the edges that face the corners."""
     squares = squares + 1e-12 * squares.mean()
     half_tangents = np.exp(-np.arcsinh(cotangents(squares)))
     return half_tangents / np.sqrt([squares[BEHIND], squares[AHEAD]])
@@ -25,11 +25,12 @@ def mean_value_weights(squares: Floats) -> Floats:
 def tutte_embedding(
     uv: Floats, free: Bools, triangles: Ints, weights: Floats, wraps: Floats | None = None
 ) -> Floats:
-    """`uv` (n, 2) with each `free` vertex (n,) at the mean of its neighbours, by `weights` (2, 3,
-    m). `wraps` (3, m) is added to the corners' u."""
+    """Return `uv` (n, 2) with each `free` vertex (n,) at the mean of its neighbours, by `weights`
+    (2, 3, m). `wraps` (3, m) is added to the corners' u."""
     if not free.any():
         return uv
-    size, corners = len(uv), triangles.T
+    size = len(uv)
+    corners = triangles.T
     rows = np.tile(corners.ravel(), 2)
     columns = np.r_[corners[AHEAD].ravel(), corners[BEHIND].ravel()]
     shares = weights.ravel() / np.bincount(rows, weights.ravel(), size)[rows]

@@ -32,7 +32,8 @@ from .tutte import mean_value_weights, tutte_embedding
 def world_map(
     part: Part, points: Floats, equal_area: bool, progress: Progress, partners: Ints | None = None
 ) -> Floats:
-    """Corner UVs (r, 3, 2), the seam at -x. A face on the seam reaches past the square's side.
+    """Lay out corner UVs (r, 3, 2), the seam at -x. A face on the seam reaches past the square's
+    side.
 
     With the `partners` of a symmetric sphere, the poles are vertices on the mirror.
     """
@@ -61,7 +62,9 @@ def world_map(
     others = np.where(at_pole, 0, u[part.triangles] + wraps).sum(axis=1) / (~at_pole).sum(axis=1)
     for tail, head, aside in (north, south, -0.125), (south, north, 0.125):
         others[np.flatnonzero((tails == tail) & (heads == head)) // 3] += aside  # pole to pole
-    triangles, gaps, gap_wraps = part.triangles.copy(), [], []
+    triangles = part.triangles.copy()
+    gaps = []
+    gap_wraps = []
     for pole, top in (south, 0), (north, 1):
         direction = 1 if top else -1
         fan = _fan(tails, twins, pole)[::direction]  # from west to east
@@ -91,12 +94,12 @@ def world_map(
 
 
 def _turns(a: Floats, b: Floats) -> Floats:
-    """The shorter way round from longitude a to b."""
+    """Compute the shorter way round from longitude a to b."""
     return (b - a) - np.round(b - a)
 
 
 def _poles(part: Part, points: Floats, longitude: Floats) -> tuple[int, int]:
-    """Of each triangle that the axis pierces, the corner nearest to it."""
+    """Find the nearest corner of each triangle that the axis pierces."""
     around = longitude[part.triangles]
     windings = _turns(around, around[:, AHEAD]).sum(axis=1)
     norths, souths = part.triangles[[windings.argmax(), windings.argmin()]]
@@ -106,11 +109,13 @@ def _poles(part: Part, points: Floats, longitude: Floats) -> tuple[int, int]:
 
 
 def _unwrap(longitude: Floats, triangles: Ints, wraps: Ints, at_pole: Ints) -> Floats:
-    """Longitudes shifted by whole turns so that, with `wraps`, no edge goes the long way round."""
+    """Return longitudes shifted by whole turns so that, with `wraps`, no edge goes the long way
+    round."""
     tails, heads = halfedge_ends(triangles)
     jumps = wraps.ravel() * 1.0 - wraps[:, AHEAD].ravel()
     halfedges = np.flatnonzero(~(at_pole | at_pole[:, AHEAD]).ravel())
-    size, root = len(longitude), tails[halfedges[0]]
+    size = len(longitude)
+    root = tails[halfedges[0]]
     parents = csgraph.breadth_first_order(graph(tails[halfedges], heads[halfedges], size), root)[1]
     tree = halfedges[parents[heads[halfedges]] == tails[halfedges]]
     steps = np.zeros(size)
@@ -119,7 +124,7 @@ def _unwrap(longitude: Floats, triangles: Ints, wraps: Ints, at_pole: Ints) -> F
 
 
 def _fan(tails: Ints, twins: Ints, vertex: int) -> Ints:
-    """The corners at the end of a cut, counter-clockwise from one side of it to the other."""
+    """Find the corners at the end of a cut, counter-clockwise from one side of it to the other."""
     corners = np.flatnonzero(tails == vertex)
     following = twins[next_halfedge(next_halfedge(corners))]
     linked = np.flatnonzero(following >= 0)
@@ -128,7 +133,7 @@ def _fan(tails: Ints, twins: Ints, vertex: int) -> Ints:
 
 
 def _in_order(wanted: Floats) -> Floats:
-    """Longitudes near those wanted that rise through one turn."""
+    """Find longitudes near those wanted that rise through one turn."""
     gaps = np.maximum(np.diff(wanted, append=wanted[0] + 1), 0.01 / len(wanted))
     rising = (np.cumsum(gaps) - gaps) / gaps.sum()
     return rising + (wanted - rising).mean()
@@ -147,7 +152,8 @@ def _without_flips(uv: Floats, triangles: Ints, plane: Plane, progress: Progress
         return signed / (2 * FLOAT32 * perimeters(corners)), dot(edges, edges)
 
     def average_near_flips(layout: Floats, weights: Floats, least: float) -> Floats:
-        free, rings = np.zeros(len(layout), bool), 0
+        free = np.zeros(len(layout), bool)
+        rings = 0
         while (poor := clearances(layout)[0] <= least).any():
             if (free == plane.free[0]).all():
                 raise SolverError("No layout without flipped faces was found. Choose another pole.")

@@ -117,21 +117,10 @@ def test_poles_are_tried_until_one_will_do(errors, best):
 
 def test_a_mean_that_is_even_enough_hides_no_crushed_faces():
     vertices, triangles = shapes.tube(2, 100, 4)
-    uvs = tuned_atlas(parameterize(vertices, triangles, symmetry="none"), AtlasTuning(even_enough=0.4))
+    sphere = parameterize(vertices, triangles, symmetry="none")
+    uvs = tuned_atlas(sphere, AtlasTuning(even_enough=0.4))
     ratios = measures.areas(uvs) / measures.areas(vertices[triangles])
-    print(
-        ratios.min() / np.median(ratios),
-        (
-            r := measures.areas(
-                tuned_atlas(
-                    parameterize(vertices, triangles),
-                    AtlasTuning(even_enough=0.4, uncrushing_steps=0),
-                )
-            )
-            / measures.areas(vertices[triangles])
-        ).min()
-        / np.median(r),
-    )
+    assert ratios.min() > 0.3 * np.median(ratios)
 
 
 def test_a_vast_atlas_is_refined_only_at_its_cuts_and_flaws():

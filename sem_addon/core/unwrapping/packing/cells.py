@@ -11,7 +11,7 @@ MAX_ASPECT = 2.0
 
 
 def pack(areas: Floats, margin: float) -> Floats:
-    """Shelf packing: a rectangle (x, y, width, height) in the unit square for each of the `areas`
+    """Pack on shelves a rectangle (x, y, width, height) in the unit square for each of the `areas`
     (k,), which come largest first, with `margin` free all around each."""
     shares = areas / areas.sum()
     low, high, best = 0.0, 1.0, None
@@ -28,7 +28,9 @@ def pack(areas: Floats, margin: float) -> Floats:
 
 def _shelves(areas: Floats, margin: float) -> Floats | None:
     """Fill rows from the bottom up. None if they do not fit."""
-    cells, first, y = np.zeros((len(areas), 4)), 0, 0.0
+    cells = np.zeros((len(areas), 4))
+    first = 0
+    y = 0.0
     while first < len(areas):
         # The height at which some of the next areas, filling a row exactly, are nearest to square.
         rooms = 1 - 2 * margin * np.arange(1, len(areas) - first + 1)
@@ -42,5 +44,6 @@ def _shelves(areas: Floats, margin: float) -> Floats | None:
             return None
         placed = np.broadcast_arrays(rights - widths - margin, y + margin, widths, row / widths)
         cells[first : first + count] = np.column_stack(placed)[:count]
-        first, y = first + count, y + shelf + 2 * margin
+        first = first + count
+        y = y + shelf + 2 * margin
     return cells if y <= 1 + 1e-12 else None

@@ -32,7 +32,7 @@ def compact_square(
     centred: Bools | None,
     progress: Progress,
 ) -> tuple[Complexes, Complexes]:
-    """a and b for each piece, such that a z + b fills the unit square better than z does.
+    """Find a and b for each piece, such that a z + b fills the unit square better than z does.
 
     `points` (k,) lie at most `spacing` apart along the outlines of their `owners` (k,), which
     have a free `margin`. Only the pieces that are `turning` (n,) rotate. With `centred` (n,),
@@ -46,7 +46,8 @@ def compact_square(
         moves = _solve_step(now, owners, spacing * abs(a[0]), margin, turning, centred, step)
         if moves is None:
             break
-        a, b = moves[0] * a, moves[0] * b + moves[1]
+        a = moves[0] * a
+        b = moves[0] * b + moves[1]
     return a, b
 
 
@@ -59,11 +60,12 @@ def _solve_step(
     centred: Bools | None,
     step: float,
 ) -> tuple[Complexes, Complexes] | None:
-    """The unknowns are each piece's x, y and angle, and how much the square's side shrinks."""
+    """Solve for each piece's x, y and angle, and for how much the square's side shrinks."""
     count, size = len(turning), len(points)
     fixed = np.zeros(count, bool) if centred is None else centred
     centres = sum_complex(owners, points) / np.bincount(owners)
-    arms, radii = points - centres[owners], np.zeros(count)
+    arms = points - centres[owners]
+    radii = np.zeros(count)
     np.maximum.at(radii, owners, abs(arms))
     most = turning * np.minimum(step / 2 / radii, 0.05)
     errors = (radii * most**2 / 2)[owners] + 1e-6  # of the linearized rotation, and of rounding
@@ -76,7 +78,8 @@ def _solve_step(
     distances = abs(points[i] - points[j])
     # A pair that starts nearer is far enough, as the pieces have their margins. It may not close.
     slack = [np.maximum(distances - gap - errors[i] - errors[j], 0)]
-    normals, shrinks = [(points[i] - points[j]) / distances], [np.zeros(len(i))]
+    normals = [(points[i] - points[j]) / distances]
+    shrinks = [np.zeros(len(i))]
 
     # The walls close in about the square's centre.
     firsts, seconds = [i], [j]
@@ -91,7 +94,8 @@ def _solve_step(
         shrinks.append(np.full(len(near), 0.0 if halving else 0.5))
     i, j, slacks, along, walls = map(np.concatenate, (firsts, seconds, slack, normals, shrinks))
 
-    ends, signs = np.array([i, j.clip(max=size - 1)]), np.array([-np.ones(len(i)), j < size])
+    ends = np.array([i, j.clip(max=size - 1)])
+    signs = np.array([-np.ones(len(i)), j < size])
     values = signs * np.array(
         [along.real + 0 * ends, along.imag + 0 * ends, (arms[ends].conj() * along).imag]
     )
@@ -105,7 +109,8 @@ def _solve_step(
     limits = np.r_[np.full(count, step) * ~fixed, np.full(count, step), most]
     bounds = np.c_[np.r_[-limits, 0], np.r_[limits, 4 * step]]
     groups = pair_keys(i // STRETCH, j // STRETCH, size + 8)
-    active, excess = _worst_of_groups(groups, -slacks, slacks < step), slacks
+    active = _worst_of_groups(groups, -slacks, slacks < step)
+    excess = slacks
     for _ in range(CUTS):
         found = linprog(
             np.r_[np.zeros(3 * count), -1],
@@ -123,7 +128,9 @@ def _solve_step(
     broken = excess >= 5e-7
     moves = found.x * (slacks[broken] / (slacks + excess)[broken]).min(initial=1)
     x, y, angles = moves[:-1].reshape(3, -1)
-    turns, side, middle = np.exp(1j * angles), 1 - moves[-1], 0.5 + 0.5j
+    turns = np.exp(1j * angles)
+    side = 1 - moves[-1]
+    middle = 0.5 + 0.5j
     return turns / side, (centres * (1 - turns) + x + 1j * y - middle) / side + middle
 
 

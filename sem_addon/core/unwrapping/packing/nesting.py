@@ -44,12 +44,13 @@ class _Group(NamedTuple):
 def nest(
     islands: Outlines, margin: float, effort: float, progress: Progress, halved: bool = False
 ) -> tuple[Complexes, Complexes]:
-    """a and b for each island, such that a z + b lies in the unit square with a free margin.
+    """Find a and b for each island, such that a z + b lies in the unit square with a free margin.
 
     With `halved`, the left half stays free for the mirror images of those that are not centred.
     `effort` is the search's, in pixels.
     """
-    (starts, ends), firsts = islands.edges, islands.firsts[:-1]
+    starts, ends = islands.edges
+    firsts = islands.firsts[:-1]
     areas = abs(np.add.reduceat((starts.conj() * ends).imag, firsts)) / 2
     low, high = (
         each.reduceat(starts.real, firsts) + 1j * each.reduceat(starts.imag, firsts)
@@ -99,15 +100,19 @@ def _group_islands(
     margin: float,
     pixels: int,
 ) -> list[_Group]:
-    """The large islands singly and the others in blocks, rasterized for a square of this `side`."""
-    scale, border, sizes = pixels / side, margin * pixels, high - low
+    """Return the large islands singly and the others in blocks, rasterized for a square of this
+    `side`."""
+    scale = pixels / side
+    border = margin * pixels
+    sizes = high - low
     bulk = shares + 0.2 * (sizes.real * sizes.imag + 0.1 * abs(sizes) ** 2) / side**2
     order = np.lexsort((-bulk, ~islands.centred))
     singly = (np.arange(len(order)) < SINGLY) | (islands.centred | (abs(sizes) > side / 4))[order]
     groups = []
     for island in order[singly]:
         edges = islands.edges[:, islands.firsts[island] : islands.firsts[island + 1]]
-        centred, upright = bool(islands.centred[island]), islands.upright[island]
+        centred = bool(islands.centred[island])
+        upright = islands.upright[island]
         turning = not (centred or upright or islands.axial[island])
         if centred:
             own = [rasterize_right_half(edges, turn, border) for turn in (scale, -scale)]
@@ -118,7 +123,8 @@ def _group_islands(
             own = [each for turn in turns for each in rasterize(edges, turn, border, quarters)]
         piece = Piece(own[:1] if upright else own, centred)
         groups.append(_Group(piece, edges, np.array([island]), np.zeros(1), turning))
-    rest, gap = order[~singly], (2 * margin + 1e-5) * side
+    rest = order[~singly]
+    gap = (2 * margin + 1e-5) * side
     for members, corners in _shelve_boxes(sizes[rest] + gap * (1 + 1j), BLOCK * side):
         far = corners + sizes[rest[members]]
         box = np.array([0, 1, 1, 0]) * far.real.max() + np.array([0, 0, 1j, 1j]) * far.imag.max()
@@ -129,10 +135,14 @@ def _group_islands(
 
 
 def _shelve_boxes(sizes: Complexes, side: float) -> list[tuple[Ints, Complexes]]:
-    """Boxes on shelves, the tallest first: each block's members, and their lower left corners."""
+    """Put boxes on shelves, the tallest first: each block's members, and their lower left
+    corners."""
     order = np.argsort(-sizes.imag, kind="stable")
-    lefts, first = np.r_[0, np.cumsum(sizes.real[order])], 0
-    blocks, start, y = [], 0, 0.0
+    lefts = np.r_[0, np.cumsum(sizes.real[order])]
+    first = 0
+    blocks = []
+    start = 0
+    y = 0.0
     corners = np.zeros(len(order), complex)
     while first < len(order):
         last = max(int(np.searchsorted(lefts, lefts[first] + side)) - 1, first + 1)
@@ -140,5 +150,6 @@ def _shelve_boxes(sizes: Complexes, side: float) -> list[tuple[Ints, Complexes]]
         first, y = last, y + sizes.imag[order[first]]
         if y > side / 2 or first == len(order):
             blocks.append((order[start:first], corners[start:first]))
-            start, y = first, 0.0
+            start = first
+            y = 0.0
     return blocks

@@ -21,24 +21,27 @@ class Raster(NamedTuple):
 
 
 def rasterize(edges: Complexes, turn: complex, border: float, quarters: int) -> list[Raster]:
-    """The inside of an outline's `edges` (2, k), grown by `border` pixels, at so many quarter
-    turns. `turn` rotates first, and scales to pixels."""
+    """Rasterize the inside of an outline's `edges` (2, k), grown by `border` pixels, at so many
+    quarter turns. `turn` rotates first, and scales to pixels."""
     pixels, corner = _cover_pixels(edges * turn, border + SPACING / 2)
     found = []
     for _ in range(quarters):
         found.append(Raster(turn, corner, pixels))
-        turn, corner, pixels = 1j * turn, 1j * corner - len(pixels), np.rot90(pixels, -1)
+        turn = 1j * turn
+        corner = 1j * corner - len(pixels)
+        pixels = np.rot90(pixels, -1)
     return found
 
 
 def rasterize_right_half(edges: Complexes, turn: complex, border: float) -> Raster:
-    """The same for the right half of an outline that is symmetric about the imaginary axis."""
+    """Rasterize the right half of an outline that is symmetric about the imaginary axis."""
     pixels, corner = _cover_pixels(edges * turn, border + SPACING / 2)
     return Raster(turn, 1j * corner.imag, pixels[:, -int(corner.real) :])
 
 
 def sample_edges(starts: Complexes, ends: Complexes, spacing: float) -> tuple[Ints, Complexes]:
-    """Points less than `spacing` apart along each edge, from its start, after the edge of each."""
+    """Sample points less than `spacing` apart along each edge, from its start, after the edge of
+    each."""
     counts = (abs(ends - starts) / spacing).astype(np.int64) + 1
     owners, ranks = expand_ranges(0 * counts, counts)
     return owners, starts[owners] + (ends - starts)[owners] * ranks / counts[owners]

@@ -36,10 +36,14 @@ class Board:
     """The pieces, largest first, in a square of at most `size` pixels, or in half of one."""
 
     def __init__(self, pieces: list[Piece], size: int, halved: bool) -> None:
-        self._pieces, self._size, self._halved = pieces, size, halved
+        self._pieces = pieces
+        self._size = size
+        self._halved = halved
         self._shape = size, size // (1 + halved)
         self._layers = np.zeros((len(pieces), *self._shape), np.float32)
-        self._spectra, self._extents, self._work = [], [], 0.0
+        self._spectra = []
+        self._extents = []
+        self._work = 0.0
         for piece in pieces:
             images = np.zeros((len(piece.rasters), *self._shape), np.float32)
             for image, raster in zip(images, piece.rasters, strict=True):
@@ -55,11 +59,13 @@ class Board:
         )
 
     def pack(self, low: int, effort: float, progress: Progress) -> Packing | None:
-        """The smallest square that is found, of more than `low` pixels. None if there is none.
+        """Find the smallest square that is found, of more than `low` pixels. Return None if there
+        is none.
 
         The local search correlates about `effort` pixels, so the result does not depend on time.
         """
-        step, best = 1 + self._halved, self._fill(self._size)
+        step = 1 + self._halved
+        best = self._fill(self._size)
         if best is None:
             return None
         floor = low = max(low, self._least - 1)
@@ -76,8 +82,9 @@ class Board:
         return best
 
     def _fill(self, side: int) -> Packing | None:
-        """Each piece in turn as low and as far left as it fits."""
-        poses, taken = np.zeros((len(self._pieces), 3), np.int64), np.zeros(self._shape, np.float32)
+        """Place each piece in turn as low and as far left as it fits."""
+        poses = np.zeros((len(self._pieces), 3), np.int64)
+        taken = np.zeros(self._shape, np.float32)
         for index in range(len(poses)):
             poses[index], overlap = self._find_pose(index, taken, side)
             if overlap > 0.5:
@@ -89,8 +96,11 @@ class Board:
         self, start: Packing, side: int, effort: float, progress: Progress
     ) -> Packing | None:
         """Move overlapping pieces to where their weighted overlap is least, within the effort."""
-        count, poses, random = len(self._pieces), start.poses.copy(), np.random.default_rng(side)
-        layers, overlaps = self._layers.reshape(count, -1), np.zeros((count, count))
+        count = len(self._pieces)
+        poses = start.poses.copy()
+        random = np.random.default_rng(side)
+        layers = self._layers.reshape(count, -1)
+        overlaps = np.zeros((count, count))
         others = 1 - np.eye(count, dtype=np.float32)
 
         def put(index: int, pose: Ints) -> None:
@@ -126,26 +136,32 @@ class Board:
     def _find_pose(
         self, index: int, field: Floats, side: int, ranks: Ints | None = None
     ) -> tuple[Ints, float]:
-        """The pose in which a piece covers least of the `field`, and how much that is. Of its
+        """Find the pose in which a piece covers least of the `field`, and how much that is. Of its
         rasters, all are tried or else `ranks`."""
         ranks = np.arange(len(self._extents[index])) if ranks is None else ranks
         sums = fft.irfft2(self._spectra[index][ranks] * fft.rfft2(field), self._shape)
         self._work += (len(sums) + OVERHEAD) * field.size
-        best, least, overlap = (0, 0, 0), np.inf, np.inf
+        best = (0, 0, 0)
+        least = np.inf
+        overlap = np.inf
         for rank, own in zip(ranks, sums, strict=True):
             height, width = self._extents[index][rank]
-            rows, columns = side - height + 1, side // (1 + self._halved) - width + 1
+            rows = side - height + 1
+            columns = side // (1 + self._halved) - width + 1
             if rows > 0 and columns > 0:
                 columns = 1 if self._pieces[index].leftmost else columns
                 scores = own[:rows, :columns] + self._ramp[:rows, :columns]
                 row, column = divmod(int(scores.argmin()), columns)
                 score = scores[row, column] + self._ramp[height // 2, width // 2]
                 if score < least:
-                    best, least, overlap = (rank, row, column), score, own[row, column]
+                    best = (rank, row, column)
+                    least = score
+                    overlap = own[row, column]
         return np.array(best), overlap
 
     def _draw(self, index: int, pose: Ints) -> Floats:
-        (rank, row, column), layer = pose, self._layers[index]
+        rank, row, column = pose
+        layer = self._layers[index]
         pixels = self._pieces[index].rasters[rank].pixels
         layer[:] = 0
         layer[row : row + len(pixels), column : column + pixels.shape[1]] = pixels

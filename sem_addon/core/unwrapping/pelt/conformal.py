@@ -38,7 +38,8 @@ class ConformalFlattening:
         self._weights = np.bincount(of_halfedge, self._cotangents)
         self.mass = vertex_areas(mesh.triangles, surface.wanted_areas + 1e-14, size)
 
-        boundary, lengths = mesh.boundary_tails, np.bincount(mesh.loops)
+        boundary = mesh.boundary_tails
+        lengths = np.bincount(mesh.loops)
         defects = 2 * np.pi - np.bincount(mesh.tails, np.angle(corners).ravel())
         defects[boundary] += 2 * np.pi / lengths[mesh.loops] - np.pi
         # The curvature that a cap over each loop would hold: none over a hole in a plane.
@@ -52,7 +53,7 @@ class ConformalFlattening:
         return Laplacian(self.mesh.edges.low, self.mesh.edges.high, self.mesh.size)
 
     def classify_loops(self) -> tuple[Bools, Bools]:
-        """Two masks over the boundary loops: the ends, and the outlines.
+        """Find two masks over the boundary loops: the ends, and the outlines.
 
         An end cannot stay a hole when flat: it is a slit, or the mouth of a tube. Each island's
         outline is its longest end, or else its longest loop.
@@ -67,7 +68,8 @@ class ConformalFlattening:
         return needy, mask_of(outlines, len(needy))
 
     def solve(self, pinned: Bools, loads: Floats | None = None) -> Floats:
-        """The log scale u (size,), zero at the `pinned` vertices. Each island needs one."""
+        """Solve for the log scale u (size,), zero at the `pinned` vertices. Each island needs
+        one."""
         around = mask_of(
             self.mesh.edges.of_halfedge[self.mesh.boundary_halfedges], len(self._weights)
         )
@@ -75,22 +77,27 @@ class ConformalFlattening:
         return self._laplacian.solve(self.curvature if loads is None else loads) * ~pinned
 
     def strains(self, u: Floats) -> Floats:
-        """(count,) the root mean square of the log scale `u` (size,) on each island."""
+        """Compute the root mean square of the log scale `u` (size,) on each island, as an array
+        (count,)."""
         return np.sqrt(np.bincount(self.mesh.island_of, self.mass * u * u) / self.mesh.areas)
 
     def layout(self, shrink: float = 0.5) -> Complexes:
-        """Positions (size,) whose edges best fit the conformal map's rotations and the share
-        `shrink` of its log scale, by a Poisson solve."""
-        mesh, sides = self.mesh, self._sides.ravel()
+        """Lay out positions (size,) whose edges best fit the conformal map's rotations and the
+        share `shrink` of its log scale, by a Poisson solve."""
+        mesh = self.mesh
+        sides = self._sides.ravel()
         u = self.solve(mesh.on_loops(self.classify_loops()[1]))
-        scale, count = self._log_scale - u, len(mesh.triangles)
+        scale = self._log_scale - u
+        count = len(mesh.triangles)
 
         # From triangle to triangle, the turn changes by the flow of the scale across their edge.
-        inner, roots = np.flatnonzero(mesh.twins >= 0), representatives(mesh.islands)
+        inner = np.flatnonzero(mesh.twins >= 0)
+        roots = representatives(mesh.islands)
         links = np.r_[inner // 3, 0 * roots + count], np.r_[mesh.twins[inner] // 3, roots]
         parents = csgraph.breadth_first_order(graph(*links, count + 1), count)[1][:-1]
         tree = inner[parents[inner // 3] == mesh.twins[inner] // 3]
-        twins, steps = mesh.twins[tree], np.zeros(count)
+        twins = mesh.twins[tree]
+        steps = np.zeros(count)
         flow = scale[mesh.heads[tree]] - scale[mesh.tails[tree]]
         flow *= self._cotangents[tree] + self._cotangents[twins]
         steps[tree // 3] = np.angle(-sides[twins] / sides[tree]) + flow

@@ -73,27 +73,32 @@ class CutMesh(HalfedgeMesh):
         return partners if (partners[partners] == np.arange(self.size)).all() else None
 
     def means(self, values: Complexes) -> Complexes:
-        """(count,) the mean of `values` (size,) over each island's vertices."""
+        """Compute the mean of `values` (size,) over each island's vertices, as an array
+        (count,)."""
         return sum_complex(self.island_of, values) / np.bincount(self.island_of)
 
     def angle_sums(self, uv: Complexes, chosen: Bools) -> Floats:
-        """(size,) the sum of the signed angles at each `chosen` vertex in the layout `uv`."""
+        """Compute the sum of the signed angles at each `chosen` vertex in the layout `uv`, as an
+        array (size,)."""
         own = np.flatnonzero(chosen[self.tails])
-        at, ahead = uv[self.tails[own]], next_halfedge(own)
+        at = uv[self.tails[own]]
+        ahead = next_halfedge(own)
         angles = np.angle((uv[self.heads[ahead]] - at) * (uv[self.heads[own]] - at).conj())
         return np.bincount(self.tails[own], angles, self.size)
 
     def on_loops(self, chosen: Bools) -> Bools:
-        """(size,) the vertices of the chosen boundary loops."""
+        """Find the vertices of the chosen boundary loops, as an array (size,)."""
         return mask_of(self.boundary_tails[chosen[self.loops]], self.size)
 
     def islands_with(self, halfedges: Bools | Ints) -> Bools:
-        """(count,) the islands that hold one of the half-edges, given as a mask or as indices."""
+        """Find the islands that hold one of the half-edges, given as a mask or as indices, as an
+        array (count,)."""
         return mask_of(self.island_of[self.tails[halfedges]], self.count)
 
 
 def argmax_by_group(groups: Ints, scores: Floats) -> Ints:
-    """The index of the highest score (k,) in each group (k,) that occurs, in the groups' order."""
+    """Find the index of the highest score (k,) in each group (k,) that occurs, in the groups'
+    order."""
     tops = np.full(groups.max(initial=0) + 1, -np.inf)
     np.maximum.at(tops, groups, scores)
     best = np.flatnonzero(scores == tops[groups])

@@ -34,7 +34,7 @@ def validate_hints(
     protect: ArrayLike | None = None,
     seams: ArrayLike | None = None,
 ) -> PeltHints:
-    """From the library's arguments, as `pelt` describes them."""
+    """Check the library's arguments, as `pelt` describes them."""
     return PeltHints(
         validate_edges(seams, mesh, "seams"),
         _validate_protection(protect, len(mesh.vertices)),
@@ -44,7 +44,7 @@ def validate_hints(
 
 
 def _validate_directions(up: ArrayLike, front: ArrayLike | None) -> tuple[Floats, Floats]:
-    """`up` and `front` as orthonormal vectors (3,).
+    """Make `up` and `front` orthonormal vectors (3,).
 
     The default front is Blender's -Y, tilted as `up` is. With Y up that is +Z, as in glTF.
     """
@@ -59,7 +59,7 @@ def _validate_directions(up: ArrayLike, front: ArrayLike | None) -> tuple[Floats
 
 
 def _validate_protection(protect: ArrayLike | None, size: int) -> Floats | None:
-    """The weights (size,) as floats. A mask will do."""
+    """Return the weights (size,) as floats. A mask will do."""
     if protect is None:
         return None
     weights = np.asarray(protect)

@@ -24,8 +24,9 @@ SWEEPS, STEP = 12, 0.8  # of smoothing, and how far each moves a vertex towards 
 def lift_cutter(
     stand_in: StandIn, coarse: SeamCutter, sides: Complexes, progress: Progress
 ) -> SeamCutter:
-    """The fine surface, with edge vectors `sides` (t, 3), cut as the `coarse` one is."""
-    surface, (tails, heads) = coarse.surface, (stand_in.fine.tails, stand_in.fine.heads)
+    """Cut the fine surface, with edge vectors `sides` (t, 3), as the `coarse` one is cut."""
+    surface = coarse.surface
+    tails, heads = (stand_in.fine.tails, stand_in.fine.heads)
     fine, cells = stand_in.fine.surface, stand_in.level.cells
 
     def between(halfedges: Bools) -> Bools:
@@ -53,7 +54,7 @@ def lift_cutter(
 
 
 def _trace_seams(stand_in: StandIn, mesh: CutMesh, costs: Floats) -> Ints:
-    """A fine half-edge on each edge of the seams of the coarse `mesh`.
+    """Find a fine half-edge on each edge of the seams of the coarse `mesh`.
 
     Between two junctions, a seam becomes the cheapest path, by `costs` (3t,), that passes through
     the same cells in turn. So the seams keep their topology.
@@ -92,13 +93,14 @@ def _trace_seams(stand_in: StandIn, mesh: CutMesh, costs: Floats) -> Ints:
 def lift_layout(
     stand_in: StandIn, coarse: CutMesh, uv: Complexes, mesh: CutMesh, progress: Progress
 ) -> tuple[Complexes, Ints]:
-    """Positions (size,) for the fine `mesh` from the `coarse` one's `uv`, and the coarse triangle
-    (t,) that each fine one comes from.
+    """Compute positions (size,) for the fine `mesh` from the `coarse` one's `uv`, and the coarse
+    triangle (t,) that each fine one comes from.
 
     A vertex follows the affine map of the nearest one on its own side of the seams. Jacobi sweeps
     of Tutte's averaging then undo the steps between the maps, and the folds of bumps.
     """
-    surface, lengths = coarse.surface, mesh.surface.lengths
+    surface = coarse.surface
+    lengths = mesh.surface.lengths
     areas = surface.areas
     sound = areas > FLAT * surface.lengths.reshape(-1, 3).max(axis=1) ** 2  # or its map is wild
     sound[argmax_by_group(coarse.islands, areas)] = True
@@ -111,7 +113,8 @@ def lift_layout(
         csgraph.dijkstra(links, True, np.unique(starts), True, min_only=True)[2].clip(0)
     ]
     progress()
-    corners, places = surface.points[surface.triangles], uv[coarse.triangles]
+    corners = surface.points[surface.triangles]
+    places = uv[coarse.triangles]
     hats = np.cross(surface.face_normals[:, None], corners[:, BEHIND] - corners[:, AHEAD])
     hats /= 2 * (areas + 1e-14)[:, None, None]
     gradients = np.einsum("tk,tkc->tc", places, hats)
@@ -124,7 +127,8 @@ def lift_layout(
     weights = ahead.T.ravel() + behind[AHEAD].T.ravel()[mesh.twins]
     progress()
     links = graph(mesh.tails, mesh.heads, mesh.size, weights)
-    totals, inner = np.bincount(mesh.tails, weights), ~mask_of(mesh.boundary_tails, mesh.size)
+    totals = np.bincount(mesh.tails, weights)
+    inner = ~mask_of(mesh.boundary_tails, mesh.size)
     for _ in range(SWEEPS):
         progress()
         means = (links @ lifted.real + 1j * (links @ lifted.imag)) / totals
@@ -142,7 +146,8 @@ def cover_with_patches(coarse: CutMesh, uv: Complexes, owners: Ints, most: int) 
     owned = sparse.csr_matrix(
         (np.ones(len(owners), bool), (owners, np.arange(len(owners)))), (count, len(owners))
     )
-    loads, centres = np.diff(owned.indptr), uv[coarse.triangles].mean(axis=1)
+    loads = np.diff(owned.indptr)
+    centres = uv[coarse.triangles].mean(axis=1)
     centres += 8j * abs(uv).max() * coarse.islands
     waiting = [np.arange(count)]
     while waiting:

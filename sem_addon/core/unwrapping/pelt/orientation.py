@@ -17,7 +17,7 @@ MOST_LEAN = np.radians(17)
 
 
 def orient_islands(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> tuple[Complexes, Bools]:
-    """A unit complex factor for each island (count,), and whether it is boxy (count,).
+    """Find a unit complex factor for each island (count,), and whether it is boxy (count,).
 
     A boxy island lies along the axes. With `hints.upright`, the model's height rises with v.
     """
@@ -28,8 +28,10 @@ def orient_islands(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> tuple[Comp
 
 
 def find_box_turns(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> Complexes:
-    """(count,) the rotations with the least bounding boxes. With `hints.upright`, near upright."""
-    upright, leans = _find_upright_turns(mesh, uv, hints), LEANS
+    """Find the rotations with the least bounding boxes, as an array (count,). With `hints.upright`,
+    near upright."""
+    upright = _find_upright_turns(mesh, uv, hints)
+    leans = LEANS
     if hints.upright:
         leans = leans[abs(leans) <= MOST_LEAN]
     owners = mesh.island_of[mesh.boundary_tails]
@@ -45,7 +47,7 @@ def find_box_turns(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> Complexes:
 
 
 def symmetrize_islands(mesh: CutMesh, uv: Complexes) -> tuple[Complexes, Complexes]:
-    """The positions nearest to `uv` (size,) at which each vertex's partner lies across the
+    """Find the positions nearest to `uv` (size,) at which each vertex's partner lies across the
     imaginary axis, and the rotation (size,) that took each vertex there, by Procrustes' method."""
     island_of, partners = mesh.island_of, mesh.partners
     uv = uv - mesh.means(uv)[island_of]
@@ -55,11 +57,13 @@ def symmetrize_islands(mesh: CutMesh, uv: Complexes) -> tuple[Complexes, Complex
 
 
 def _find_upright_turns(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> Complexes:
-    """(count,) the rotations that turn the mean gradient of the model's height towards +v.
+    """Find the rotations that turn the mean gradient of the model's height towards +v, as an array
+    (count,).
 
     On a level island, such as a table's top or an animal's back, the model's rear takes its place.
     """
-    corners, points = uv[mesh.triangles], mesh.surface.points[mesh.surface.triangles]
+    corners = uv[mesh.triangles]
+    points = mesh.surface.points[mesh.surface.triangles]
     by_corner = 0.5j * (corners[:, BEHIND] - corners[:, AHEAD])  # area times each hat's gradient
 
     def mean_gradient(direction: Floats) -> Complexes:
@@ -73,10 +77,13 @@ def _find_upright_turns(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> Compl
 
 
 def _align_outlines(mesh: CutMesh, uv: Complexes) -> tuple[Complexes, Bools]:
-    """The turn that lays most of each outline along the axes, and whether that is much of it."""
+    """Find the turn that lays most of each outline along the axes, and whether that is much of
+    it."""
     sides = uv[mesh.boundary_heads] - uv[mesh.boundary_tails]
-    islands, count = mesh.island_of[mesh.boundary_tails], mesh.count
-    lengths, angles = abs(sides), np.angle(sides**4)
+    islands = mesh.island_of[mesh.boundary_tails]
+    count = mesh.count
+    lengths = abs(sides)
+    angles = np.angle(sides**4)
     bins = islands * BINS + (angles / (2 * np.pi) * BINS % BINS).astype(np.int64) % BINS
     tops = np.bincount(bins, lengths, count * BINS).reshape(count, BINS)
     peaks = (tops + np.roll(tops, -1, axis=1)).argmax(axis=1) + 1.0

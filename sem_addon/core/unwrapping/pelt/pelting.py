@@ -38,7 +38,7 @@ def pelt(
     front: ArrayLike | None = None,
     progress: ProgressCallback | None = None,
 ) -> Layout:
-    """UVs (m, 3, 2) with few seams, even density and little shear, for any mesh.
+    """Lay out UVs (m, 3, 2) with few seams, even density and little shear, for any mesh.
 
     `seams` (k, 2) are edges that must be cut, and `protect` (n,) weights from 0 to 1 that keep
     the others away. They also avoid the sides that face `up` and `front`, which is -Y if Z is up
@@ -60,7 +60,7 @@ def pelt_meshes(
     progress: Progress,
     tuning: FlatteningTuning = USUAL,
 ) -> list[Layout]:
-    """The meshes share one square and one density."""
+    """Unwrap meshes into one square, at one density."""
     (reading := progress.span(0, 0, "Reading the mesh"))()
     surfaces = [weld_and_orient(mesh, symmetry, reading) for mesh in meshes]
     sizes = np.array([surface.scale for surface in surfaces])
@@ -86,7 +86,8 @@ def pelt_meshes(
 
 
 def _write_notes(flat: FlatMesh, hints: PeltHints, marked: Bools, unknown: int) -> list[str]:
-    surface, notes = flat.mesh.surface, []
+    surface = flat.mesh.surface
+    notes = []
     if unknown:
         notes.append(f"Ignored {format_count(unknown, 'seam')} on no face's edge.")
     if surface.reversed_faces:

@@ -23,12 +23,15 @@ MIRRORED, MIRRORED_UPRIGHT = 0.8, 0.92
 def place_islands(
     flats: Sequence[FlatMesh], hints: Sequence[PeltHints], margin: float, progress: Progress
 ) -> list[Floats]:
-    """Corner UVs (t, 3, 2) for each, exact in single precision and verified."""
+    """Return corner UVs (t, 3, 2) for each, exact in single precision and verified."""
     offsets = np.cumsum([(0, 0, 0)] + [_sizes(flat) for flat in flats], axis=0)
     pieces = [_outlines(flat, *offset) for flat, offset in zip(flats, offsets, strict=False)]
     uv, island_of, tails, heads, loops = map(np.concatenate, zip(*pieces, strict=True))
     order = np.argsort(island_of[tails], kind="stable")
-    tails, heads, loops, count = tails[order], heads[order], loops[order], offsets[-1, 1]
+    tails = tails[order]
+    heads = heads[order]
+    loops = loops[order]
+    count = offsets[-1, 1]
     oriented = [orient_islands(*flat, own) for flat, own in zip(flats, hints, strict=True)]
     turns, axial = map(np.concatenate, zip(*oriented, strict=True))
     upright = np.repeat([own.upright for own in hints], np.diff(offsets[:, 1]))
@@ -50,7 +53,8 @@ def place_islands(
     if len(flats) == 1 and (partners := flats[0].mesh.partners) is not None:
         others = np.zeros(count, np.int64)
         others[island_of] = island_of[partners]
-        centred, chosen = others == np.arange(count), others >= np.arange(count)
+        centred = others == np.arange(count)
+        chosen = others >= np.arange(count)
         askew = upright & centred & (abs(turns.real) < 0.9)
         try:
             half = nested(
@@ -79,6 +83,7 @@ def _sizes(flat: FlatMesh) -> tuple[int, int, int]:
 
 
 def _outlines(flat: FlatMesh, vertex: int, island: int, loop: int) -> tuple[Floats, ...]:
-    mesh, boundary = flat.mesh, flat.mesh.boundary_halfedges
+    mesh = flat.mesh
+    boundary = flat.mesh.boundary_halfedges
     ends = mesh.tails[boundary] + vertex, mesh.heads[boundary] + vertex
     return flat.uv, mesh.island_of + island, *ends, mesh.loops + loop

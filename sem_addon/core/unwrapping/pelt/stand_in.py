@@ -61,7 +61,7 @@ class StandIn(NamedTuple):
 def find_stand_in(
     surface: SurfaceMesh, marked: Bools, tuning: StandInTuning, progress: Progress
 ) -> StandIn | None:
-    """One with the surface's topology and mirror, or None if it would not be much smaller.
+    """Make a stand-in with the surface's topology and mirror, or None if that would not pay.
 
     Boundaries, clean creases, the seams `marked` (3t,) and the middle line keep all their edges.
     """
@@ -142,7 +142,8 @@ class _Simplifier:
 
     def join_cells(self, level: CoarseLevel) -> tuple[StandIn, Bools]:
         """Make the dual of the cells, and find its triangles (j,) that break the symmetry."""
-        fine, surface = self._fine, self._fine.surface
+        fine = self._fine
+        surface = self._fine.surface
         level = level.renumber(elimination_order(level.mesh.edges, level.mesh.points))
         mesh, cells = level.mesh, level.cells
 
@@ -201,13 +202,17 @@ class _Simplifier:
 
 
 def _find_creases(mesh: CutMesh, spacing: float, tuning: StandInTuning) -> Bools:
-    """(size,) the vertices on long creases. None on a noisy surface, or if they are very many."""
-    surface, own = mesh.surface, np.flatnonzero(mesh.twins > np.arange(len(mesh.twins)))
-    ours, theirs = own // 3, mesh.twins[own] // 3
+    """Find the vertices on long creases, as an array (size,). There are none on a noisy surface, or
+    if they are very many."""
+    surface = mesh.surface
+    own = np.flatnonzero(mesh.twins > np.arange(len(mesh.twins)))
+    ours = own // 3
+    theirs = mesh.twins[own] // 3
     own = own[
         sum(each[ours] * each[theirs] for each in surface.face_normals.T) < np.cos(SHARP.mean())
     ]
-    chains, lengths = components(mesh.tails[own], mesh.heads[own], mesh.size), surface.lengths[own]
+    chains = components(mesh.tails[own], mesh.heads[own], mesh.size)
+    lengths = surface.lengths[own]
     found = (
         np.bincount(chains[mesh.tails[own]], lengths, mesh.size)[chains]
         > tuning.least_crease * spacing

@@ -86,7 +86,7 @@ class SurfaceMesh(TriangleMesh):
         return label_components(np.where(self.diagonal, self.twins, -1))
 
     def edge_vectors(self, thinnest: float, progress: Progress = SILENT) -> Complexes:
-        """(t, 3) each half-edge as a complex number in its triangle's own plane.
+        """Return each half-edge (t, 3) as a complex number in its triangle's own plane.
 
         Slivers are mollified to a height of `thinnest`: their edges are lengthened a little, alike
         on both sides (Sharp and Crane, 2020).
@@ -109,7 +109,8 @@ class SurfaceMesh(TriangleMesh):
         return np.take_along_axis(sides, (np.arange(3) - first) % 3, axis=1)
 
     def take_polygons(self, chosen: Bools) -> SurfaceMesh:
-        """The polygons of the `chosen` triangles (t,), no longer joined along their edges."""
+        """Return the polygons of the `chosen` triangles (t,), no longer joined along their
+        edges."""
         used, triangles = compact(self.triangles[chosen])
         own = np.repeat(chosen, 3)
         twins = np.where(self.diagonal[own], (np.cumsum(own) - 1)[self.twins[own]], -1)
@@ -126,26 +127,32 @@ class SurfaceMesh(TriangleMesh):
         )
 
     def find_halfedges(self, edges: Ints) -> tuple[Bools, int]:
-        """The half-edges (3t,) on these input edges (e, 2), and how many of those no face has."""
+        """Find the half-edges (3t,) on these input edges (e, 2), and how many of those no face
+        has."""
         if not len(edges):
             return np.zeros(len(self.twins), bool), 0
-        size, (a, b) = self.size + 1, self.welded[edges].T + 1
-        ours, theirs = edge_keys(self.tails + 1, self.heads + 1, size), edge_keys(a, b, size)
+        size = self.size + 1
+        a, b = self.welded[edges].T + 1
+        ours = edge_keys(self.tails + 1, self.heads + 1, size)
+        theirs = edge_keys(a, b, size)
         found = np.isin(ours, theirs) & ~self.diagonal
         return found, int((~np.isin(theirs, ours[found]) & ((a != b) | (a == 0))).sum())
 
     def from_input_vertices(self, weights: Floats) -> Floats:
-        """(k,) the largest of the `weights` (n,) that were welded into each vertex."""
+        """Find the largest of the `weights` (n,) that were welded into each vertex, as an array
+        (k,)."""
         merged = np.zeros(self.size + 1)
         np.maximum.at(merged, self.welded, weights)
         return merged[:-1]
 
     def to_input_corners(self, mesh: Mesh, uvs: Floats) -> Floats:
-        """Corner UVs (t, 3, 2) as the input's. A collapsed triangle follows its polygon."""
-        sources, ours = np.full(mesh.triangles.size, -1), self.corners.ravel()
+        """Return corner UVs (t, 3, 2) as the input's. A collapsed triangle follows its polygon."""
+        sources = np.full(mesh.triangles.size, -1)
+        ours = self.corners.ravel()
         sources[ours] = np.arange(len(ours))
         if len(rest := np.flatnonzero(sources < 0)):
-            at, size = self.welded[mesh.triangles.ravel()] + 1, self.size + 1
+            at = self.welded[mesh.triangles.ravel()] + 1
+            size = self.size + 1
             keys = pair_keys(np.repeat(mesh.polygons, 3), at, size)
             found = lookup(keys[ours], keys[rest])
             # Failing that, all such corners of a polygon go to one point, and cover no texel.
@@ -166,7 +173,8 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
     progress()
     triangles = merged[mesh.triangles]
     kept = np.flatnonzero((triangles[:, AHEAD] != triangles[:, BEHIND]).all(axis=1))
-    triangles, corners = triangles[kept], 3 * kept[:, None] + np.arange(3)
+    triangles = triangles[kept]
+    corners = 3 * kept[:, None] + np.arange(3)
     factors = mesh.factors[kept]
     size = float(np.sqrt(dot(triangle_areas(mesh.vertices, triangles), factors)))
     if not size > 0:
@@ -177,7 +185,9 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
     vertices = (mesh.vertices[used] - mesh.vertices[used].mean(axis=0)) / size
     progress()
     order = elimination_order(find_edges(triangles), vertices, progress)
-    used, vertices, triangles = used[order], vertices[order], np.argsort(order)[triangles]
+    used = used[order]
+    vertices = vertices[order]
+    triangles = np.argsort(order)[triangles]
     if len(triangles) > SORTED_FROM:
         order = stable_order(triangles[:, 0])
         triangles, corners, kept, factors = (

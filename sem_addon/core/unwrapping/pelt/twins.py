@@ -23,16 +23,19 @@ SCATTERED = 3.0  # roots of the area: a longer border between windings is noise,
 def pair_halfedges(
     vertices: Floats, triangles: Ints, indexed: Ints, polygons: Ints, progress: Progress
 ) -> tuple[Ints, Bools]:
-    """Each half-edge's twin or -1 (3t,), and whether it is a diagonal of a polygon (3t,).
+    """Find each half-edge's twin or -1 (3t,), and whether it is a diagonal of a polygon (3t,).
 
     `indexed` (t, 3) are the `triangles` before welding, and `polygons` (t,) the faces that they
     came from. Where just two faces meet, they are twins even if they disagree in winding.
     """
     edges, (tails, heads) = find_edges(triangles), halfedge_ends(triangles)
     progress()
-    order, uses = stable_order(edges.of_halfedge), edges.uses
-    starts, twins = np.cumsum(uses) - uses, np.full(triangles.size, -1)
-    a, b = order[starts[uses == 2]], order[starts[uses == 2] + 1]
+    order = stable_order(edges.of_halfedge)
+    uses = edges.uses
+    starts = np.cumsum(uses) - uses
+    twins = np.full(triangles.size, -1)
+    a = order[starts[uses == 2]]
+    b = order[starts[uses == 2] + 1]
     twins[a], twins[b] = b, a
     progress()
 
@@ -43,7 +46,8 @@ def pair_halfedges(
     a, b = a[owners], order[uv]
     a, b = a[tails[b] > heads[b]], b[tails[b] > heads[b]]
     normals = [unit(area_vectors(vertices, triangles[each // 3])) for each in (a, b)]
-    flatness, (old_tails, old_heads) = (normals[0] * normals[1]).sum(axis=1), halfedge_ends(indexed)
+    flatness = (normals[0] * normals[1]).sum(axis=1)
+    old_tails, old_heads = halfedge_ends(indexed)
     old = (old_tails[a] == old_heads[b]) & (old_heads[a] == old_tails[b])
     merit = 8 * (polygons[a // 3] == polygons[b // 3]) + 3 * old + flatness.round(6)
     ranked = np.argsort(-merit, kind="stable")
@@ -57,7 +61,7 @@ def pair_halfedges(
 
 
 def _find_diagonals(triangles: Ints, twins: Ints, polygons: Ints) -> Bools:
-    """Triangles count as a polygon only if their diagonals join them as a tree."""
+    """Find the diagonals (3t,) of those polygons whose triangles they join as a tree."""
     tails = triangles.ravel()
     inner = (twins >= 0) & (np.repeat(polygons, 3) == polygons[twins // 3])
     inner &= tails != tails[twins]
@@ -70,7 +74,7 @@ def _find_diagonals(triangles: Ints, twins: Ints, polygons: Ints) -> Bools:
 
 
 def find_reversed_faces(vertices: Floats, triangles: Ints, twins: Ints) -> Bools:
-    """The triangles (t,) to reverse: the minority, in components whose winding is scattered.
+    """Find the triangles (t,) to reverse: the minority, in components whose winding is scattered.
 
     Elsewhere each face keeps the side that it shows, and a seam runs where windings disagree.
     """
@@ -79,9 +83,11 @@ def find_reversed_faces(vertices: Floats, triangles: Ints, twins: Ints) -> Bools
     against = tails[halfedges] == tails[twins[halfedges]]
     if not against.any():
         return np.zeros(count, bool)
-    (reverse, twisted), pieces = orient(triangles, twins), label_components(twins)
+    reverse, twisted = orient(triangles, twins)
+    pieces = label_components(twins)
     areas = np.linalg.norm(area_vectors(vertices, triangles), axis=1)
-    totals, wrong = np.bincount(pieces, areas), halfedges[against]
+    totals = np.bincount(pieces, areas)
+    wrong = halfedges[against]
     lengths = np.linalg.norm(vertices[tails[wrong]] - vertices[heads[wrong]], axis=1)
     borders = np.bincount(pieces[wrong // 3], lengths, len(totals)) / 2
     minority = (reverse ^ (np.bincount(pieces, areas * reverse) > totals / 2)[pieces]) & ~twisted
@@ -89,11 +95,12 @@ def find_reversed_faces(vertices: Floats, triangles: Ints, twins: Ints) -> Bools
 
 
 def find_asymmetric_vertices(mesh: HalfedgeMesh, images: Ints) -> Ints:
-    """The vertices at which the half-edge `images` (3t,) are no symmetry of the connectivity.
+    """Find the vertices at which the half-edge `images` (3t,) are no symmetry of the connectivity.
 
     An edge without an image counts as a diagonal, if that leaves no vertex inside a face.
     """
-    twins, lonely = mesh.twins, images < 0
+    twins = mesh.twins
+    lonely = images < 0
     faces = label_components(np.where(lonely, twins, -1))
     paired = images[images] == np.arange(len(images))
     sound = np.where(lonely, _find_diagonals(mesh.triangles, twins, faces), paired)

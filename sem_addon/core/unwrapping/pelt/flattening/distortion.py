@@ -191,12 +191,16 @@ class DistortionMinimizer:
 
     def _step(self, active: Bools, first: bool) -> Floats:
         """Take one Gauss-Newton step. Return the share of its energy that each island lost."""
-        gradients, weights, pulls = self._gradients, self._weights, self._contacts.pulls
+        gradients = self._gradients
+        weights = self._weights
+        pulls = self._contacts.pulls
         a, b = self._maps(self._uv)
         clear = self._clearances(self._uv)
         size_a, size_b = abs(a) + 1e-300, abs(b) + 1e-300
-        by_a, by_b = a * gradients, b * gradients.conj()
-        by_area, by_least = 2 * (by_a - by_b), by_a / size_a - by_b / size_b
+        by_a = a * gradients
+        by_b = b * gradients.conj()
+        by_area = 2 * (by_a - by_b)
+        by_least = by_a / size_a - by_b / size_b
         depth = np.maximum(self._tuning.flip_onset - size_a + size_b, 0)
         area = 2 * weights * self._stiffness
         flip_penalty = 2 * weights * self._flip_weights * (depth > 0)
@@ -219,7 +223,8 @@ class DistortionMinimizer:
         own = (shear + turn) * (gradients.real**2 + gradients.imag**2) * (1 + 1e-10)
         own[self._tied] += 2 * self._tethers
         shared = gradients.conj() * gradients[AHEAD]
-        same, mixed = (shear + turn) * shared.real, (shear - turn) * shared.imag
+        same = (shear + turn) * shared.real
+        mixed = (shear - turn) * shared.imag
         entries = _outer_products(np.hstack([np.sqrt(area) * by_area, np.sqrt(springs) * pulls]))
         for kind, more in (0, own), (2, own), (3, same), (4, -mixed), (5, mixed), (6, same):
             entries[kind, :, : len(a)] += more

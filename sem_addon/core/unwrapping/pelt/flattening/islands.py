@@ -78,7 +78,8 @@ class Islands:
 
         One that has no area of its own counts only if its whole island could turn.
         """
-        mesh, surface = self.mesh, self.mesh.surface
+        mesh = self.mesh
+        surface = self.mesh.surface
         areas = plane_areas(self.uv[mesh.triangles])
         longest = 2 * abs(self.uv).max()  # a bound, which clears most at once
         own = np.flatnonzero(~(areas > self.clearance / 4 * longest))
@@ -108,7 +109,9 @@ class Islands:
 
     def move(self, uv: Complexes) -> Islands:
         """Take the places `uv` (size,), with each island about the origin at its wanted area."""
-        mesh, sides, forces = self.mesh, self.cutter.sides, self.forces
+        mesh = self.mesh
+        sides = self.cutter.sides
+        forces = self.forces
         if mesh.partners is not None:
             uv, turns = symmetrize_islands(mesh, uv)
             contacts, guides = forces.contacts, forces.guides

@@ -35,7 +35,8 @@ def retreat(islands: Islands, chosen: Bools, tuning: RetreatTuning, progress: Pr
 
     The others stay as they are. Return `islands` itself if none was cleared.
     """
-    mesh, uv = islands.mesh, islands.uv.copy()
+    mesh = islands.mesh
+    uv = islands.uv.copy()
     own = islands.islands_at(np.flatnonzero(chosen))[mesh.island_of[mesh.boundary_tails]]
     tails, heads = mesh.boundary_tails[own], mesh.boundary_heads[own]
     ends = np.r_[mesh.boundary_tails[chosen], mesh.boundary_heads[chosen]]

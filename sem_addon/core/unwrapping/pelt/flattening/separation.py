@@ -24,7 +24,8 @@ def separate(islands: Islands, progress: Progress) -> Islands:
     regular = np.zeros(len(islands.mesh.triangles), bool)
     while True:
         progress()
-        mesh, wrong = islands.mesh, islands.flips & ~regular
+        mesh = islands.mesh
+        wrong = islands.flips & ~regular
         if not wrong.any():
             pairs = mesh.boundary_halfedges[islands.crossings] // 3
             pairs = pairs[:, ~regular[pairs[0]]]
@@ -46,7 +47,8 @@ def find_bisectors(mesh: CutMesh, pairs: Ints) -> Ints:
     The pieces are the Voronoi cells of those two triangles' polygons, on the dual
     graph. So an overlap is divided as far from it as can be, and is never only nibbled at.
     """
-    surface, count = mesh.surface, len(mesh.triangles)
+    surface = mesh.surface
+    count = len(mesh.triangles)
     gaps = np.linalg.norm(surface.centres[pairs[0]] - surface.centres[pairs[1]], axis=1)
     seeds = pairs[:, argmax_by_group(mesh.islands[pairs[0]], gaps)]
     divided = np.repeat(mask_of(mesh.islands[seeds], mesh.count)[mesh.islands], 3)
@@ -69,7 +71,8 @@ def isolate(islands: Islands, wrong: Bools) -> Islands:
     alone = chosen & _find_lone_polygons(islands.mesh)
     around = np.repeat(chosen, 3)
     islands = replace(islands, closable=islands.closable & ~around).cut(np.flatnonzero(around))
-    mesh, uv = islands.mesh, islands.uv.copy()
+    mesh = islands.mesh
+    uv = islands.uv.copy()
     own = mesh.triangles[chosen]
     loose = CutMesh(mesh.surface.take_polygons(chosen), np.zeros(own.size, bool))
     uv[own] = ConformalFlattening(loose, islands.cutter.sides[chosen]).layout()[loose.triangles]

@@ -138,7 +138,9 @@ def _split_roughly(
 
     A creature's parts wait until their areas are even, which changes their outlines too much.
     """
-    before, joints, organic = islands.mesh, islands.cutter.joints > 0, islands.cutter.organic
+    before = islands.mesh
+    joints = islands.cutter.joints > 0
+    organic = islands.cutter.organic
     chosen = np.repeat(~before.islands_with(joints)[before.islands], 3)
     if not chosen.any():
         return islands

@@ -47,8 +47,10 @@ class _Outline:
     """A closed polygon, by arc length."""
 
     def __init__(self, points: Complexes) -> None:
-        self.points, lengths = points, abs(np.roll(points, -1) - points)
-        self.stations, self.length = np.cumsum(lengths) - lengths, lengths.sum()
+        self.points = points
+        lengths = abs(np.roll(points, -1) - points)
+        self.stations = np.cumsum(lengths) - lengths
+        self.length = lengths.sum()
         self.shares = lengths / 2 / self.length  # of each edge, for either end
 
     def at(self, stations: Floats) -> Complexes:
@@ -58,30 +60,35 @@ class _Outline:
 def straighten_outlines(
     mesh: CutMesh, uv: Complexes, outlines: Bools, turns: Complexes, chosen: Bools, softness: Floats
 ) -> tuple[Guides, Complexes]:
-    """The springs for the `chosen` islands (count,), and `uv` (size,) with the strips unbent.
+    """Return the springs for the `chosen` islands (count,), and `uv` (size,) with the strips
+    unbent.
 
     `outlines` marks each island's outer loop, and `turns` (count,) take its box onto the axes.
     `softness` (count,) scales the pull towards it. At 0, only a strip that wastes room is drawn.
     """
-    guides, start, strips = Guides.none(len(mesh.twins)), uv.copy(), np.zeros(mesh.count, bool)
+    guides = Guides.none(len(mesh.twins))
+    start = uv.copy()
+    strips = np.zeros(mesh.count, bool)
     firsts = np.searchsorted(mesh.loops, np.arange(len(outlines) + 1))
-    chosen, solid = chosen & (mesh.areas > LEAST_STRIP), np.bincount(mesh.loop_islands) == 1
+    chosen = chosen & (mesh.areas > LEAST_STRIP)
+    solid = np.bincount(mesh.loop_islands) == 1
     for loop in np.flatnonzero(outlines & chosen[mesh.loop_islands] & (np.diff(firsts) > 4)):
-        island, own = (
-            mesh.loop_islands[loop],
-            mesh.boundary_halfedges[firsts[loop] : firsts[loop + 1]],
-        )
-        outline, area = _Outline(uv[mesh.tails[own]] * turns[island]), mesh.areas[island]
+        island = mesh.loop_islands[loop]
+        own = mesh.boundary_halfedges[firsts[loop] : firsts[loop + 1]]
+        outline = _Outline(uv[mesh.tails[own]] * turns[island])
+        area = mesh.areas[island]
         if solid[island] and (strip := _fit_strip(outline, area, softness[island] > 0)):
             sides, stiffness, start[mesh.tails[own]] = strip
-            strips[island], guides.normals[own] = True, NORMALS[sides]
+            strips[island] = True
+            guides.normals[own] = NORMALS[sides]
         elif softness[island] and area > LEAST_BOX and mesh.cut[own].mean() > 0.5:
             sides, stiffness = _fit_box(outline)
             stiffness *= softness[island]
             guides.normals[own] = NORMALS[sides] / turns[island]
         else:
             continue
-        guides.sides[own], guides.weights[own] = sides, stiffness * outline.shares / area
+        guides.sides[own] = sides
+        guides.weights[own] = stiffness * outline.shares / area
     if (inner := strips[mesh.island_of] & ~mask_of(mesh.boundary_tails, mesh.size)).any():
         squares = mesh.surface.lengths.reshape(-1, 3)[:, AHEAD].T ** 2 + 1e-24
         harmonic = DirichletProblem(mesh.edges, inner)
@@ -91,7 +98,7 @@ def straighten_outlines(
 
 
 def _fit_box(outline: _Outline) -> tuple[Ints, Floats]:
-    """Each vertex's side of the bounding box, by nearness and direction, and its stiffness."""
+    """Find each vertex's side of the bounding box, by nearness and direction, and its stiffness."""
     window = WINDOW * outline.length
     tangents = outline.at(outline.stations + window) - outline.at(outline.stations - window)
     facing = (-1j * tangents * NORMALS[:, None].conj()).real / (2 * window)
@@ -106,12 +113,16 @@ def _fit_box(outline: _Outline) -> tuple[Ints, Floats]:
 def _fit_strip(
     outline: _Outline, area: float, organic: bool
 ) -> tuple[Ints, Floats, Complexes] | None:
-    """Each vertex's side, its stiffness, and its place on a rectangle. None if it is no strip."""
-    points, stations, window = outline.points, outline.stations, 0.7 * area / outline.length
+    """Find each vertex's side, its stiffness, and its place on a rectangle. Return None if it is no
+    strip."""
+    points = outline.points
+    stations = outline.stations
+    window = 0.7 * area / outline.length
     bends = (outline.at(stations + window) - points) * (
         points - outline.at(stations - window)
     ).conj()
-    turning, corners = np.angle(bends), []
+    turning = np.angle(bends)
+    corners = []
     for _ in range(4):
         corners.append(turning.argmax())
         if not CORNER[0] < turning[corners[-1]] < CORNER[1]:

@@ -39,7 +39,9 @@ def untangle(islands: Islands, tuning: UntanglingTuning, progress: Progress) -> 
         if islands.flips.any():
             islands = isolate(islands, islands.flips)
             continue
-        mesh, crossed, organic = islands.mesh, islands.crossings, islands.cutter.organic
+        mesh = islands.mesh
+        crossed = islands.crossings
+        organic = islands.cutter.organic
         if not crossed.size:
             return islands
         gently = done < tuning.gentle_rounds

@@ -61,7 +61,7 @@ class Anatomy(NamedTuple):
 
 
 def find_anatomy(mesh: CutMesh, hints: PeltHints, progress: Progress) -> Anatomy:
-    """The joints and the face of an uncut `mesh`. Hard-surface components have neither."""
+    """Find the joints and the face of an uncut `mesh`. Hard-surface components have neither."""
     surface = mesh.surface
     hard, faceted = classify_components(surface)
     organic = ~hard
@@ -92,17 +92,19 @@ def find_anatomy(mesh: CutMesh, hints: PeltHints, progress: Progress) -> Anatomy
 
 
 def find_hands(mesh: CutMesh, tips: Ints) -> Bools:
-    """(count,) the small islands that hold several of the `tips`, as vertices of the surface."""
+    """Find the small islands that hold several of the `tips`, as vertices of the surface, as an
+    array (count,)."""
     fingers = np.bincount(mesh.island_of, mask_of(tips, mesh.surface.size)[mesh.origins])
     return (fingers >= FINGERS) & (mesh.areas < HAND)
 
 
 def split_hands(mesh: CutMesh, hands: Bools) -> Ints:
-    """The half-edges that part the back of each of the `hands` (count,) from its palm.
+    """Find the half-edges that part the back of each of the `hands` (count,) from its palm.
 
     They follow its silhouette. Opened at one side, its fingers would lie on top of each other.
     """
-    surface, found = mesh.surface, [NONE]
+    surface = mesh.surface
+    found = [NONE]
     for island in np.flatnonzero(hands):
         own = mesh.islands == island
         normals = surface.face_normals[own]
@@ -129,23 +131,22 @@ def split_hands(mesh: CutMesh, hands: Bools) -> Ints:
 
 
 def loop_costs(surface: SurfaceMesh) -> Floats:
-    """(3t,) for minimum cuts, which must not run inside a polygon."""
+    """Price the half-edges (3t,) for minimum cuts, which must not run inside a polygon."""
     return surface.lengths * np.where(surface.diagonal, 1000, 1) + 1e-12
 
 
 def classify_components(surface: SurfaceMesh) -> tuple[Bools, Bools]:
-    """The triangles (t,) of hard-surface components, and those (t,) of faceted ones.
+    """Find the triangles (t,) of hard-surface components, and those (t,) of faceted ones.
 
     A faceted component bends mostly in creases. A hard one is also made of planes, or is
     developable between its creases, as a cylinder is, or has wide planes, as a bevelled box has.
     """
-    components, folds = (
-        label_components(surface.twins),
-        abs(surface.dihedral_angles) * (surface.twins >= 0),
-    )
+    components = label_components(surface.twins)
+    folds = abs(surface.dihedral_angles) * (surface.twins >= 0)
 
     def share(weights: Floats, chosen: Bools) -> Floats:
-        """Of the `weights` (3t,) in each component. Where there are none, all."""
+        """Measure the `chosen` share of the `weights` (3t,) in each component, or 1 if it has
+        none."""
         owners = np.repeat(components, 3)
         return (np.bincount(owners, weights * chosen) + 1e-6) / (
             np.bincount(owners, weights) + 1e-6
@@ -185,7 +186,8 @@ class _Region(NamedTuple):
 
     @classmethod
     def of(cls, surface: SurfaceMesh, triangles: Bools) -> _Region:
-        centres, areas = surface.centres[triangles], surface.wanted_areas[triangles] + 1e-14
+        centres = surface.centres[triangles]
+        areas = surface.wanted_areas[triangles] + 1e-14
         centre = np.average(centres, axis=0, weights=areas)
         return cls(
             areas.sum(),
@@ -204,7 +206,7 @@ def _measure_detail(surface: SurfaceMesh) -> Floats:
 
 
 def _find_head(surface: SurfaceMesh, parts: Parts, body: _Region, up: Floats) -> tuple[Bools, Ints]:
-    """The triangles (t,) of the part that is most like a head, and the half-edges of its neck.
+    """Find the triangles (t,) of the part that is most like a head, and the half-edges of its neck.
 
     A head is compact, high and detailed, has no twin as a hand has, and bears only small parts.
     """
@@ -248,7 +250,9 @@ def _find_face(surface: SurfaceMesh, organic: Bools, parts: Parts, hints: PeltHi
 
     That is `hints.front`, unless the neck leaves the body sideways, as an animal's does.
     """
-    body, centres, up = _Region.of(surface, organic), surface.centres, hints.up
+    body = _Region.of(surface, organic)
+    centres = surface.centres
+    up = hints.up
     head, neck = _find_head(surface, parts, body, up)
     facing = front = hints.front
     if len(neck):

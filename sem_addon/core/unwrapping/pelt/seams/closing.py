@@ -21,7 +21,7 @@ CRUMB, FRAGMENT = 0.004, 0.015  # of the area: too small for an island, and for 
 
 
 def find_crossed_darts(mesh: CutMesh, crossed: Ints, closable: Bools) -> Ints:
-    """The half-edges of short darts, from their tips back to the `crossed` edges (2, k).
+    """Find the half-edges of short darts, from their tips back to the `crossed` edges (2, k).
 
     A dart is a stretch of an outline that holds the twin of each of its own edges. Of the two that
     a crossing may lie on, the shorter is taken. All of it must be `closable` (3t,).
@@ -53,8 +53,8 @@ def find_crossed_darts(mesh: CutMesh, crossed: Ints, closable: Bools) -> Ints:
 
 
 def find_narrow_tips(mesh: CutMesh, uv: Complexes, closable: Bools) -> Ints:
-    """The half-edges of each dart from its tip on, as far as they are `closable` (3t,) and their
-    two sides lie within a few edges of each other in `uv` (size,)."""
+    """Find the half-edges of each dart from its tip on, as far as they are `closable` (3t,) and
+    their two sides lie within a few edges of each other in `uv` (size,)."""
     surface, own = mesh.surface, mesh.boundary_halfedges
     across = surface.twins[own]
     gaps = abs(uv[mesh.tails[own]] - uv[mesh.heads[across]])
@@ -64,13 +64,15 @@ def find_narrow_tips(mesh: CutMesh, uv: Complexes, closable: Bools) -> Ints:
 
 
 def find_fragment_seams(mesh: CutMesh, closable: Bools, joints: Bools, organic: Bools) -> Ints:
-    """For each fragment, its half-edges on the longest stretch that it shares with a larger island.
+    """Find, for each fragment, its half-edges on the longest stretch that it shares with a larger
+    island.
 
     Closing one unbroken stretch between two discs leaves a disc. It must be `closable` (3t,), and
     only a crumb is joined across `joints` (3t,). Where a surface is not `organic` (3t,), only
     a crumb is, and only along a straight hinge, which adds no shear.
     """
-    surface, own = mesh.surface, np.flatnonzero(mesh.cut & closable)
+    surface = mesh.surface
+    own = np.flatnonzero(mesh.cut & closable)
     ours, theirs = mesh.areas[mesh.islands[[own // 3, surface.twins[own] // 3]]]
     own = own[
         np.where(

@@ -25,7 +25,7 @@ ATTENTION = np.maximum(1 + 0.9 * VIEWS[:, 2] - 0.9 * VIEWS[:, 1], 0.05)
 def seam_costs(
     surface: SurfaceMesh, exposure: Floats, protection: Floats, organic: Bools
 ) -> Floats:
-    """The cost (3t,) of cutting each half-edge, equal on twins.
+    """Compute the cost (3t,) of cutting each half-edge, equal on twins.
 
     It is the edge's length, at an area of 1, times factors for the painted density, the dihedral
     angle and the `exposure` (3t,), as in Seamster (Sheffer and Hart, 2002), and for the
@@ -44,7 +44,8 @@ def seam_costs(
 
 
 def measure_exposure(surface: SurfaceMesh, hints: PeltHints, organic: Bools) -> Floats:
-    """The factor (3t,) on a seam's cost for being seen, by a coarse depth buffer for each view."""
+    """Compute the factor (3t,) on a seam's cost for being seen, by a coarse depth buffer for each
+    view."""
     points = surface.points @ np.array([np.cross(hints.up, hints.front), -hints.front, hints.up]).T
     normals = vertex_normals(points, surface.triangles)
     cells = int(np.clip(np.sqrt(len(points)) / 3, 4, 64))
@@ -52,7 +53,8 @@ def measure_exposure(surface: SurfaceMesh, hints: PeltHints, organic: Bools) -> 
     seen = np.zeros(len(points))
     frames = tangent_frames(VIEWS).transpose(2, 1, 0)
     for view, frame, attention in zip(VIEWS, frames, ATTENTION, strict=True):
-        across, heights = points @ frame / step, points @ view
+        across = points @ frame / step
+        heights = points @ view
         pixels = (across - across.min(axis=0)).astype(np.int64) @ [1, cells + 1]
         tops = np.full((cells + 1) ** 2, -np.inf)
         np.maximum.at(tops, pixels, heights)

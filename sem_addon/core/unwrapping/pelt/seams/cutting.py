@@ -50,8 +50,13 @@ class SeamCutter:
         organic: Bools,
         reflection: Reflection | None,
     ) -> None:
-        self.mesh, self.surface, self.sides, self.costs = mesh, mesh.surface, sides, costs
-        self.protected, self.organic, self.reflection = protected, organic, reflection
+        self.mesh = mesh
+        self.surface = mesh.surface
+        self.sides = sides
+        self.costs = costs
+        self.protected = protected
+        self.organic = organic
+        self.reflection = reflection
         self.hiding: Floats | None = None  # (3t,) a further factor for a part's main seam
         self._discs: ConformalFlattening | None = None
         self._graph: EdgeGraph | None = None
@@ -59,13 +64,11 @@ class SeamCutter:
         self.throats = np.zeros(len(costs), bool)  # the seams round pockets, which never close
 
     def set_costs(self, costs: Floats, protected: Bools, reflection: Reflection | None) -> None:
-        """For the seams that follow."""
-        self.costs, self.protected, self.reflection, self._graph = (
-            costs,
-            protected,
-            reflection,
-            None,
-        )
+        """Set the costs of the seams that follow."""
+        self.costs = costs
+        self.protected = protected
+        self.reflection = reflection
+        self._graph = None
 
     @property
     def graph(self) -> EdgeGraph:
@@ -75,7 +78,8 @@ class SeamCutter:
         return self._graph
 
     def both_sides(self, halfedges: Ints) -> Ints:
-        """Those of the half-edges that can be cut, with their twins and exact mirror images."""
+        """Return those of the half-edges that can be cut, with their twins and exact mirror
+        images."""
         halfedges = halfedges[
             (self.surface.twins[halfedges] >= 0) & ~self.surface.diagonal[halfedges]
         ]
@@ -92,7 +96,7 @@ class SeamCutter:
         return True
 
     def cut_alike(self, halfedges: Ints) -> bool:
-        """As `cut`, but with a `reflection` one side takes the place of the other."""
+        """Cut as `cut` does, but with a `reflection` let one side take the place of the other."""
         if self.reflection is None:
             return self.cut(halfedges)
         halfedges = halfedges[(self.mesh.twins[halfedges] >= 0) & ~self.surface.diagonal[halfedges]]
@@ -120,7 +124,9 @@ class SeamCutter:
         Only the `chosen` islands (count,) are cut.
         """
         mesh, edge_graph = self.mesh, self.graph
-        island_of, count, protected = mesh.island_of, mesh.count, self.protected[mesh.origins]
+        island_of = mesh.island_of
+        count = mesh.count
+        protected = self.protected[mesh.origins]
         worth = np.where(mesh.islands_with(self.joints > 0), PART_WEIGHT, 1.0)
         worth = SEAM_WEIGHT * np.where(mesh.islands_with(marked), MARKED_WEIGHT, worth)
         worth /= np.sqrt(mesh.areas) * np.minimum(mesh.areas / mesh.areas.max(), 1) ** (
@@ -135,7 +141,9 @@ class SeamCutter:
         pinned = mesh.on_loops(conformal.classify_loops()[1])
         patience = PATIENCE * ~mesh.islands_with(self.joints > 0)
         rounds = np.full(len(self.costs), MAX_ROUNDS + 1)  # in which each half-edge was cut
-        least, best, spent = np.full(count, np.inf), np.zeros(count, np.int64), np.zeros(count)
+        least = np.full(count, np.inf)
+        best = np.zeros(count, np.int64)
+        spent = np.zeros(count)
         for done in range(MAX_ROUNDS):
             progress(1 - 0.85**done)
             u = conformal.solve(pinned)
@@ -169,8 +177,10 @@ class SeamCutter:
         self.mesh = CutMesh(self.surface, self.mesh.cut & ~closed)
 
     def _with_images(self, vertices: Ints) -> Bools:
-        """(size,) these vertices of the cut mesh, and those at their reflections."""
-        chosen, origins = mask_of(vertices, self.mesh.size), self.mesh.origins
+        """Find these vertices of the cut mesh, and those at their reflections, as an array
+        (size,)."""
+        chosen = mask_of(vertices, self.mesh.size)
+        origins = self.mesh.origins
         if self.reflection is None:
             return chosen
         return (
@@ -178,8 +188,9 @@ class SeamCutter:
         )
 
     def _slit_closed(self, conformal: ConformalFlattening) -> Ints:
-        """On each island that has no end, the path between its two farthest extremities."""
-        mesh, island_of = self.mesh, self.mesh.island_of
+        """Find, on each island that has no end, the path between its two farthest extremities."""
+        mesh = self.mesh
+        island_of = self.mesh.island_of
         closed = ~mask_of(mesh.loop_islands[conformal.classify_loops()[0]], mesh.count)
         if not closed.any():
             return np.zeros(0, np.int64)
@@ -204,7 +215,8 @@ class SeamCutter:
         The farthest is joined first, to the neck if there is one. That gives a trunk one long seam
         down its back or belly, with short branches to the limbs.
         """
-        mesh, (ends, outlines) = self.mesh, conformal.classify_loops()
+        mesh = self.mesh
+        ends, outlines = conformal.classify_loops()
         ranks = np.zeros(len(ends))
         np.maximum.at(ranks, mesh.loops, self.joints[mesh.boundary_halfedges])
         ends &= ~self._find_openings()
@@ -213,7 +225,8 @@ class SeamCutter:
             argmax_by_group(mesh.loop_islands, outlines + 2 * (ranks == NECK)), len(ends)
         )
         ends |= outlines
-        joined, paths = mesh.on_loops(roots), [np.zeros(0, np.int64)]
+        joined = mesh.on_loops(roots)
+        paths = [np.zeros(0, np.int64)]
         while (ends := ends & (np.bincount(mesh.loops, joined[mesh.boundary_tails]) == 0)).any():
             edge_graph = self.graph
             if self.hiding is not None and len(paths) == 1:
@@ -233,7 +246,8 @@ class SeamCutter:
 
         They stay holes, however curved. A slit is none, since it could not open.
         """
-        mesh, own = self.mesh, self.mesh.boundary_halfedges
+        mesh = self.mesh
+        own = self.mesh.boundary_halfedges
         across = self.surface.twins[own]
         slit = (across >= 0) & (mesh.islands[across // 3] == mesh.islands[own // 3])
         exposed = np.bincount(
@@ -243,11 +257,12 @@ class SeamCutter:
         return (exposed == 0) & (girths**2 < OPENING * mesh.areas[mesh.loop_islands])
 
     def _open_handles(self, conformal: ConformalFlattening) -> Ints:
-        """The cheapest loops from the outline around each handle (Erickson and Whittlesey).
+        """Find the cheapest loops from the outline around each handle (Erickson and Whittlesey).
 
         An edge in neither the tree of cheapest paths nor a tree of the faces closes such a loop.
         """
-        mesh, count = self.mesh, len(self.mesh.triangles)
+        mesh = self.mesh
+        count = len(self.mesh.triangles)
         if not mesh.genera.any():
             return np.zeros(0, np.int64)
         edge_graph = self.graph
@@ -264,7 +279,8 @@ class SeamCutter:
         return np.r_[closing, edge_graph.trace(parents, tips)]
 
     def _widen_slits(self, _: ConformalFlattening) -> Ints:
-        """A slit of one edge cannot open, since both its sides have the same two vertices."""
+        """Lengthen each slit of one edge, which cannot open, since its sides share both
+        vertices."""
         mesh = self.mesh
         short = mesh.on_loops(np.bincount(mesh.loops) == 2)
         halfedges = np.flatnonzero(short[mesh.tails] & (mesh.twins >= 0) & ~self.surface.diagonal)
@@ -272,7 +288,7 @@ class SeamCutter:
 
 
 def _peaks(mesh: CutMesh, scores: Floats, done: int) -> Ints:
-    """Each island's highest vertex, and in later rounds the tops of its other high regions."""
+    """Find each island's highest vertex, and in later rounds the tops of its other high regions."""
     tops = scores[argmax_by_group(mesh.island_of, scores)][mesh.island_of]
     high = (scores >= (RIVALS if done > 1 else 1) * tops) & (scores > 0)
     inner = high[mesh.tails] & high[mesh.heads]

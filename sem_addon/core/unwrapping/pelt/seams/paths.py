@@ -32,16 +32,14 @@ class EdgeGraph:
         tails = np.r_[mesh.tails[usable], mesh.heads[boundary]]
         heads = np.r_[mesh.heads[usable], mesh.tails[boundary]]
         order = rank_keys(pair_keys(tails, heads, mesh.size))[0]
-        self.tails, self.heads, self.halfedges = (
-            tails[order],
-            heads[order],
-            np.r_[usable, boundary][order],
-        )
+        self.tails = tails[order]
+        self.heads = heads[order]
+        self.halfedges = np.r_[usable, boundary][order]
         self.costs = np.where(mesh.twins[self.halfedges] < 0, 1e-12, costs[self.halfedges])
         self._graph = graph(self.tails, self.heads, mesh.size, self.costs)
 
     def subgraph(self, allowed: Bools) -> EdgeGraph:
-        """This graph with the `allowed` ones of its directed edges alone."""
+        """Return this graph with the `allowed` ones of its directed edges alone."""
         fewer = copy(self)
         fewer.tails, fewer.heads = self.tails[allowed], self.heads[allowed]
         fewer.halfedges, fewer.costs = self.halfedges[allowed], self.costs[allowed]
@@ -49,25 +47,26 @@ class EdgeGraph:
         return fewer
 
     def scaled(self, factors: Floats) -> EdgeGraph:
-        """This graph with its costs times the half-edges' `factors` (3t,)."""
+        """Return this graph with its costs times the half-edges' `factors` (3t,)."""
         other = copy(self)
         other.costs = self.costs * factors[self.halfedges]
         other._graph = graph(self.tails, self.heads, self.mesh.size, other.costs)
         return other
 
     def shortest_paths(self, sources: Bools, limit: float = np.inf) -> tuple[Floats, Ints, Ints]:
-        """Dijkstra's search from the `sources` (size,). For each vertex: its distance from the
+        """Run Dijkstra's search from the `sources` (size,). Return each vertex's distance from the
         nearest, its parent, and that source."""
         indices = np.flatnonzero(sources)
         return csgraph.dijkstra(self._graph, True, indices, True, limit=limit, min_only=True)
 
     def trace(self, parents: Ints, tips: Ints) -> Ints:
-        """The half-edges on the shortest paths from the vertices `tips` back to their sources."""
+        """Trace the half-edges on the shortest paths from the vertices `tips` back to their
+        sources."""
         in_tree = parents[self.heads] == self.tails
         return self.halfedges[in_tree & ancestors(parents, tips)[self.heads]]
 
     def trace_smooth(self, costs: Floats, parents: Ints, tips: Ints) -> Ints:
-        """As `trace`, for the result of `shortest_paths`, but turning costs too.
+        """Trace the result of `shortest_paths` as `trace` does, but let turning cost too.
 
         On a grid of quads every staircase is as short as the path with one corner. So the search is
         repeated on the line graph, from edge to edge, among the vertices of all nearly shortest
@@ -93,7 +92,8 @@ class EdgeGraph:
             self._organic[self.halfedges[arcs[after]]], BEND, 1
         )
         steps = own[after] + TURNING * turns * np.minimum(own[before], own[after])
-        firsts, start = np.flatnonzero(costs[tails] == 0), len(arcs)
+        firsts = np.flatnonzero(costs[tails] == 0)
+        start = len(arcs)
         links = np.r_[before, np.full(len(firsts), start)], np.r_[after, firsts]
         totals, previous = csgraph.dijkstra(
             graph(*links, start + 1, np.r_[steps, own[firsts]]), True, start, True
@@ -104,7 +104,7 @@ class EdgeGraph:
 
 
 def ancestors(parents: Ints, nodes: Ints) -> Bools:
-    """The nodes and all above them, in a SciPy predecessor array."""
+    """Find the nodes and all above them, in a SciPy predecessor array."""
     marked = mask_of(nodes, len(parents))
     parents = np.where(parents < 0, np.arange(len(parents)), parents)
     while not marked[above := parents[marked]].all():
@@ -114,7 +114,8 @@ def ancestors(parents: Ints, nodes: Ints) -> Bools:
 
 
 def descendants(parents: Ints, marked: Bools) -> Bools:
-    """The nodes whose path to their root passes a `marked` one. The root itself does not count."""
+    """Find the nodes whose path to their root passes a `marked` one. The root itself does not
+    count."""
     roots = parents < 0
     if not (marked := marked & ~roots).any():
         return marked
@@ -122,13 +123,14 @@ def descendants(parents: Ints, marked: Bools) -> Bools:
 
 
 def find_free_ends(mesh: HalfedgeMesh, halfedges: Ints, attached: Bools) -> Bools:
-    """(size,) the vertices at which just one of the edges ends, and that are not `attached`."""
+    """Find the vertices at which just one of the edges ends, and that are not `attached`, as an
+    array (size,)."""
     ends = np.r_[mesh.tails[halfedges], mesh.heads[halfedges]]
     return (np.bincount(ends, minlength=mesh.size) == 1) & ~attached
 
 
 def prune_spurs(mesh: HalfedgeMesh, halfedges: Ints, kept: Bools) -> Ints:
-    """Without the dead ends that two paths leave at a junction, unless they are `kept` (size,)."""
+    """Remove the dead ends that two paths leave at a junction, unless they are `kept` (size,)."""
     halfedges = halfedges[mesh.twins[halfedges] >= 0]
     halfedges = np.unique(np.minimum(halfedges, mesh.twins[halfedges]))
     while (free := find_free_ends(mesh, halfedges, kept)).any():

@@ -66,7 +66,8 @@ def plan_seams(
         cutter.joints[cutter.mesh.cut & ~marked] = JOINT
         neck = mask_of(np.r_[face.neck, surface.twins[face.neck]], len(marked))
         cutter.joints[cutter.mesh.cut & neck] = NECK
-        mesh, cutter.hiding = cutter.mesh, exposure
+        mesh = cutter.mesh
+        cutter.hiding = exposure
         hands = find_hands(mesh, tips) & ~mesh.islands_with(cutter.protected[surface.tails])
         if reflection is not None:
             inner = hands[mesh.island_of] & ~mask_of(mesh.boundary_tails, mesh.size)
@@ -101,7 +102,8 @@ def plan_seams(
 
 def _cut_pockets(cutter: SeamCutter, throats: Ints, face: Bools, painted: Bools) -> None:
     """Cut the known `throats`, and those of the `face` (k,), unless any is `painted` (k,)."""
-    surface, before = cutter.surface, cutter.mesh.cut
+    surface = cutter.surface
+    before = cutter.mesh.cut
     if not painted[surface.tails[throats]].any():
         cutter.cut(throats)
     if face.any() and not painted[face].any():

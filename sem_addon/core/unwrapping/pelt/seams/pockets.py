@@ -38,7 +38,8 @@ def find_pockets(conformal: ConformalFlattening, face: Bools, costs: Floats) -> 
     The log scale u of a conformal flattening rises steeply into a pocket, so one of its level sets
     runs round the throat. A minimum cut by `costs` (3t,) smooths that.
     """
-    mesh, surface = conformal.mesh, conformal.mesh.surface
+    mesh = conformal.mesh
+    surface = conformal.mesh.surface
     face = face[mesh.origins]
     longest = np.bincount(mesh.loops, surface.lengths[mesh.boundary_halfedges])
     rims = longest > np.sqrt(mesh.areas[mesh.loop_islands]) / 2
@@ -76,7 +77,8 @@ def _rank_pockets(
 ) -> list[tuple[float, Ints]]:
     """List each level of the `depths` (t,) with the triangles of each pocket beyond it, from the
     narrowest throat on. Only those count that open on the `face` (size,)."""
-    mesh, surface = conformal.mesh, conformal.mesh.surface
+    mesh = conformal.mesh
+    surface = conformal.mesh.surface
     shown = depths[face[mesh.triangles].any(axis=1)]
     found = []
     for level in np.linspace(np.quantile(shown, 0.05), shown.max(), LEVELS):
@@ -88,7 +90,8 @@ def _rank_pockets(
         inner = depths[mesh.twins[halfedges] // 3] > level
         ours, theirs = np.searchsorted(own, [halfedges // 3, mesh.twins[halfedges] // 3])
         labels = components(ours[inner], theirs[inner], len(own))
-        rim, owners = halfedges[~inner], labels[ours[~inner]]
+        rim = halfedges[~inner]
+        owners = labels[ours[~inner]]
         count = labels.max() + 1
         girths = np.bincount(owners, surface.lengths[rim], count) + 1e-14
         seen = np.bincount(owners, surface.lengths[rim] * face[mesh.tails[rim]], count) / girths

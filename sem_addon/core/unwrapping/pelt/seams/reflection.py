@@ -29,7 +29,8 @@ class Reflection:
     """
 
     def __init__(self, surface: SurfaceMesh, plane: Mirror) -> None:
-        self._surface, self._released = surface, np.zeros(surface.size, bool)
+        self._surface = surface
+        self._released = np.zeros(surface.size, bool)
         offsets = surface.points[:, plane.axis] - plane.centre
         if surface.mirror is not None:
             self.images: Ints = surface.mirror.partners
@@ -61,13 +62,15 @@ class Reflection:
             )
 
     def keep_one_side(self, halfedges: Ints) -> Ints:
-        """Those of the half-edges that lie on the plane, or on the side that has most of them."""
+        """Return those of the half-edges that lie on the plane, or on the side that has most of
+        them."""
         surface = self._surface
         sides = np.sign(self.sides[surface.tails[halfedges]] + self.sides[surface.heads[halfedges]])
         return halfedges[sides != (-1 if sides @ surface.lengths[halfedges] >= 0 else 1)]
 
     def trace_images(self, halfedges: Ints, cut: Bools) -> Ints:
-        """Paths of half-edges along the mirror image of these, given the seams `cut` (3t,) so far.
+        """Trace paths of half-edges along the mirror image of these, given the seams `cut` (3t,) so
+        far.
 
         Each path between two junctions becomes a shortest path in a corridor round its image. It
         ends on a seam if its original does, and runs along one that is already there.
@@ -87,7 +90,8 @@ class Reflection:
             return halfedges[:0]
 
         ends = np.unique([path[[0, -1]] for path in paths])
-        anchors, images = np.flatnonzero(on_any & ~self._released), self.images.copy()
+        anchors = np.flatnonzero(on_any & ~self._released)
+        images = self.images.copy()
         gaps, nearest = cKDTree(self._keys[anchors]).query(self._reflected[ends])
         snapped = gaps < self._tolerances[ends] * np.where(on_old[ends], CORRIDOR, 2)
         images[ends[snapped]] = anchors[nearest[snapped]]
@@ -100,8 +104,10 @@ class Reflection:
         return prune_spurs(surface, np.concatenate(found), on_any)
 
     def _trace_path(self, path: Ints, ends: Ints, usable: Bools, taken: Bools) -> Ints:
-        """The half-edges from one of the `ends` to the other near the image of a vertex `path`."""
-        surface, line = self._surface, self._reflected[path]
+        """Trace the half-edges from one of the `ends` to the other near the image of a vertex
+        `path`."""
+        surface = self._surface
+        line = self._reflected[path]
         reach = (
             CORRIDOR * self._tolerances[path].max()
             + np.linalg.norm(np.diff(line, axis=0), axis=1).max()
@@ -131,7 +137,8 @@ class Reflection:
 
 
 def _split_into_paths(tails: Ints, heads: Ints, stops: Bools) -> list[Ints]:
-    """The vertices of each path that these edges form between junctions, ends and `stops` (k,).
+    """Find the vertices of each path that these edges form between junctions, ends and `stops`
+    (k,).
 
     A path that closes comes in thirds, so that no image can take a short cut.
     """

@@ -44,7 +44,8 @@ class _Chords:
 
     def __init__(self, cutter: SeamCutter, uv: Complexes, share: float) -> None:
         self._mesh, self._uv, self._share = (mesh := cutter.mesh), uv, share
-        self.outlines, self.graph = outer_loops(mesh, uv), cutter.graph
+        self.outlines = outer_loops(mesh, uv)
+        self.graph = cutter.graph
         self._on_outline = mesh.on_loops(self.outlines)
         self.distances, self.parents, sources = self.graph.shortest_paths(self._on_outline)
         places = np.zeros(mesh.size, np.int64)
@@ -53,7 +54,8 @@ class _Chords:
         low, high = self.places[mesh.tails], self.places[mesh.heads]
         costs = self.distances[mesh.tails] + cutter.costs + self.distances[mesh.heads]
         own = (mesh.twins >= 0) & ~mesh.surface.diagonal & (low < high) & np.isfinite(costs)
-        self.ends, self._islands = np.array([low[own], high[own]]), mesh.island_of[mesh.tails[own]]
+        self.ends = np.array([low[own], high[own]])
+        self._islands = mesh.island_of[mesh.tails[own]]
         self._costs = (costs[own] * np.sqrt(share) + ISLAND) * _room_per_cost(cutter)[self._islands]
 
     def weigh(self, island: int, least: float) -> _Weighed:
@@ -63,7 +65,8 @@ class _Chords:
         loop = np.flatnonzero(self.outlines & (mesh.loop_islands == island))[0]
         first, last = np.searchsorted(mesh.loops, [loop, loop + 1])
         outline = self._uv[mesh.boundary_tails[first:last]]
-        ends, costs = self.ends[:, own] - first, self._costs[own]
+        ends = self.ends[:, own] - first
+        costs = self._costs[own]
         pieces = _smaller_piece(outline, ends)
         allowed = pieces >= (least or -np.inf)
         merits = np.full(len(own), -np.inf)
@@ -72,7 +75,8 @@ class _Chords:
         return _Weighed(own, merits, costs, pieces)
 
     def trace(self, chosen: list[int]) -> Ints:
-        """The half-edges of a smooth path between the ends of each, that keeps off the outline."""
+        """Trace the half-edges of a smooth path between the ends of each, that keeps off the
+        outline."""
         mesh, graph, outline = self._mesh, self.graph, self._on_outline
         ends = mesh.boundary_tails[self.ends[:, chosen]]
         if not chosen:
@@ -88,7 +92,7 @@ class _Chords:
 
 
 def outer_loops(mesh: CutMesh, uv: Complexes) -> Bools:
-    """Of each island's loops, the one that encloses most."""
+    """Find, of each island's loops, the one that encloses most."""
     areas = _loop_areas(mesh, uv)
     return mask_of(argmax_by_group(mesh.loop_islands, areas), len(areas))
 
@@ -99,8 +103,8 @@ def _loop_areas(mesh: CutMesh, uv: Complexes) -> Floats:
 
 
 def find_self_crossings(mesh: CutMesh, uv: Complexes, reach: float) -> Ints:
-    """Pairs (2, k) of indices into `boundary_halfedges` that cross or come within `reach`, in one
-    island. A hole that is turned inside out counts too."""
+    """Find pairs (2, k) of indices into `boundary_halfedges` that cross or come within `reach`, in
+    one island. A hole that is turned inside out counts too."""
     tails, heads = mesh.boundary_tails, mesh.boundary_heads
     lengths = np.bincount(mesh.loops, abs(uv[heads] - uv[tails]))
     shut = (_loop_areas(mesh, uv) > -reach * lengths / 4) & ~outer_loops(mesh, uv)
@@ -110,13 +114,15 @@ def find_self_crossings(mesh: CutMesh, uv: Complexes, reach: float) -> Ints:
 
 
 def _covering_pairs(mesh: CutMesh, uv: Complexes, covered: Bools) -> Ints:
-    """Pairs (2, k) of vertices: one on a `covered` boundary edge, and one of a triangle over it."""
+    """Find pairs (2, k) of vertices: one on a `covered` boundary edge, and one of a triangle over
+    it."""
     under = mesh.boundary_tails[covered]
     if not len(under):
         return np.zeros((2, 0), np.int64)
     own = np.flatnonzero(mask_of(mesh.island_of[under], mesh.count)[mesh.islands])
     apart = uv + 4j * abs(uv).max() * mesh.island_of
-    centres, probes = apart[mesh.triangles[own]].mean(axis=1), apart[under]
+    centres = apart[mesh.triangles[own]].mean(axis=1)
+    probes = apart[under]
     tree = cKDTree(centres[:, None].view(float), balanced_tree=False)
     near = mesh.triangles[own[tree.query(probes[:, None].view(float), 16)[1] % len(own)]]
     corners = apart[near] - probes[:, None, None]
@@ -127,7 +133,7 @@ def _covering_pairs(mesh: CutMesh, uv: Complexes, covered: Bools) -> Ints:
 def split_overlaps(
     cutter: SeamCutter, uv: Complexes, crossed: Ints, covered: Bools, share: float
 ) -> Ints:
-    """For each island with `crossed` boundary edges (2, k), the half-edges of the chords that
+    """Find, for each island with `crossed` boundary edges (2, k), the half-edges of the chords that
     separate most of them for their cost.
 
     `covered` (b,) marks the boundary edges in those overlaps. `share` is this surface's part of the
@@ -137,7 +143,8 @@ def split_overlaps(
     if not crossed.size:
         return np.zeros(0, np.int64)
     chords = _Chords(cutter, uv, share)
-    outer, boundary = chords.outlines[mesh.loops], mesh.boundary_tails
+    outer = chords.outlines[mesh.loops]
+    boundary = mesh.boundary_tails
     if len(at_holes := crossed[~outer[crossed]]):  # joined to the outline, a hole can be split
         nearest = argmax_by_group(mesh.loops, -chords.distances[boundary])
         tips = boundary[nearest[np.unique(mesh.loops[at_holes])]]
@@ -149,7 +156,8 @@ def split_overlaps(
     overlaps = components(np.r_[runs, crossed[0]], np.r_[runs + 1, crossed[1]], len(covered))
     # Places count half steps along the outline: even at its vertices, and odd on its edges.
     crossed = np.hstack([2 * crossed + 1, 2 * chords.places[covers]])
-    sufferers, chosen = mesh.island_of[boundary[crossed[0] // 2]], []
+    sufferers = mesh.island_of[boundary[crossed[0] // 2]]
+    chosen = []
     organic = mesh.islands_with(cutter.organic)
     for island in np.unique(sufferers):
         own, merits, costs, pieces = chords.weigh(island, 0)
@@ -167,13 +175,15 @@ def split_overlaps(
 def split_wasteful(
     cutter: SeamCutter, uv: Complexes, chosen: Bools, ours: Bools, share: float
 ) -> Ints:
-    """For each `chosen` island, the half-edges of the chord that saves most room, if that pays.
+    """Find, for each `chosen` island, the half-edges of the chord that saves most room, if that
+    pays.
 
     The islands lie along the axes in `uv` (size,). Those that are not `ours` (count,) are split
     only if they are far longer than the square.
     """
     mesh = cutter.mesh
-    points, owners = uv[mesh.boundary_tails], mesh.island_of[mesh.boundary_tails]
+    points = uv[mesh.boundary_tails]
+    owners = mesh.island_of[mesh.boundary_tails]
     heights = np.full((4, mesh.count), -np.inf)
     for own, direction in zip(heights, DIRECTIONS[::4], strict=True):
         np.maximum.at(own, owners, (points * direction.conj()).real)
@@ -187,7 +197,8 @@ def split_wasteful(
     )
     if not (wasteful := wasteful & chosen).any():
         return np.zeros(0, np.int64)
-    chords, best = _Chords(cutter, uv, share), []
+    chords = _Chords(cutter, uv, share)
+    best = []
     least = np.where(mesh.islands_with(cutter.joints > 0), SMALL, CRUMB) * (lengths <= 1)
     for island in np.flatnonzero(wasteful):
         own, merits, _, _ = chords.weigh(island, least[island])
@@ -222,21 +233,23 @@ def _choose_separating(ends: Ints, pairs: Ints, overlaps: Ints, merits: Floats) 
     counts = parted.sum(axis=0)
     while len(chosen) < most and (scores := merits * counts**1.5).max(initial=0) > 0:
         chosen.append(best := int(scores.argmax()))
-        counts, parted = counts - parted[parted[:, best]].sum(axis=0), parted[~parted[:, best]]
+        counts = counts - parted[parted[:, best]].sum(axis=0)
+        parted = parted[~parted[:, best]]
         inside = (ends[0, best] < ends) & (ends < ends[1, best])
         merits = merits * (inside[0] == inside[1]) * ~np.isin(ends, ends[:, best]).any(axis=0)
     return chosen
 
 
 def _smaller_piece(outline: Complexes, ends: Ints) -> Floats:
-    """(k,) the lesser of the areas on the two sides of each straight chord (2, k)."""
+    """Compute the lesser of the areas on the two sides of each straight chord (2, k), as an array
+    (k,)."""
     swept = np.r_[0, np.cumsum((outline.conj() * np.roll(outline, -1)).imag)] / 2
     areas = swept[ends[1]] - swept[ends[0]] + (outline[ends[1]].conj() * outline[ends[0]]).imag / 2
     return np.minimum(areas, swept[-1] - areas)
 
 
 def _packing_gain(outline: Complexes, ends: Ints, costs: Floats) -> Floats:
-    """How much less room the two pieces would take than the whole."""
+    """Estimate how much less room the two pieces would take than the whole."""
     outline = outline - outline.mean()
     stations = np.cumsum(abs(outline - np.roll(outline, 1)))
     firsts, owners = np.unique(stations * STRETCHES // stations[-1], True, True)[1:]
@@ -255,11 +268,14 @@ def _packing_gain(outline: Complexes, ends: Ints, costs: Floats) -> Floats:
 
 
 def _packing_area(heights: Floats) -> Floats:
-    """The area of the hull with these heights in `DIRECTIONS`, and more if it is too long."""
-    step, around = DIRECTIONS[1], np.roll(heights, 1, axis=-1) + np.roll(heights, -1, axis=-1)
+    """Compute the area of the hull with these heights in `DIRECTIONS`, and more if it is too
+    long."""
+    step = DIRECTIONS[1]
+    around = np.roll(heights, 1, axis=-1) + np.roll(heights, -1, axis=-1)
     hull = (heights * (around - 2 * step.real * heights)).sum(axis=-1) / (2 * step.imag)
     widths = heights[..., :8] + heights[..., 8:]
     side = np.maximum(widths[..., 0], widths[..., 4])
     # The count of lengths draws each cut to a multiple of the square, and the excess to the middle.
-    lengths, excess = np.ceil(side / np.sqrt(SQUARE)).clip(1), np.maximum(side**2 - SQUARE, 0)
+    lengths = np.ceil(side / np.sqrt(SQUARE)).clip(1)
+    excess = np.maximum(side**2 - SQUARE, 0)
     return hull + (OVERLONG * excess).clip(0, 1) * (lengths - 1) + excess / 4
