@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from .sphere.report import Report
     from .sphere.sampling.images import geometry_image, mesh_from_image
     from .sphere.sampling.sampler import locate
+    from .spectral.expansion import harmonics
+    from .spectral.transition import transition
     from .unwrapping.layout import unwrap
     from .unwrapping.pelt.pelting import pelt
 
@@ -31,6 +33,8 @@ _HOMES = {
     "sphere.sampling.images": ("geometry_image", "mesh_from_image"),
     "morphing": ("morph",),
     "registration.register": ("register",),
+    "spectral.expansion": ("harmonics",),
+    "spectral.transition": ("transition",),
     "remeshing.grid": ("remesh",),
     "remeshing.retopology": ("retopologize",),
     "rounding.round_copy": ("round_copy",),
@@ -49,6 +53,7 @@ __all__ = [
     "analyze_convergence",
     "check",
     "geometry_image",
+    "harmonics",
     "locate",
     "mesh_from_image",
     "morph",
@@ -58,6 +63,7 @@ __all__ = [
     "remesh",
     "retopologize",
     "round_copy",
+    "transition",
     "unwrap",
 ]
 

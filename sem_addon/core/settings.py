@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, cast
 
 MAX_VERTICES = 3_000_000
 MAX_FITTED_FACES = 500_000
+MAX_DEGREE = 256
 MAX_BAKE_SIZE = 8192
 PELT_MARGIN = 0.002
 SELECTED = -1  # as a vertex index in Blender: the selected vertex
@@ -425,3 +426,35 @@ class ImageSettings(Options):
 
     size: int = option(512, "Size", "Width and height of the images in pixels", limits=(5, 4097))
     handles: str = _handles()
+
+
+@dataclass(frozen=True)
+class HarmonicsSettings(Options):
+    """How much of a shape its spherical harmonics keep."""
+
+    degree: int = option(
+        15,
+        "Degree",
+        "How fine a detail the harmonics hold. 1 is an ellipsoid",
+        limits=(0, MAX_DEGREE),
+        clamped=False,
+    )
+    smoothing: float = option(
+        0.0, "Smoothing", "How much the high degrees are damped. 0.001 calms ripples at degree 50"
+    )
+
+
+@dataclass(frozen=True)
+class TransitionSettings(Options):
+    """The keyed way from a mesh to its ball."""
+
+    frames: int = option(48, "Frames", "How many frames the change takes", limits=(1, 100_000))
+    sweep: str = option(
+        "none",
+        "Sweep From",
+        "Where the change starts, to pass over the body from there",
+        choices={"none": ("Everywhere", "All of the mesh changes at once"), **PLACES},
+    )
+    sweep_vertex: int = option(
+        SELECTED, "Sweep Vertex", "The sweep's vertex, if not the selected one", limits=VERTEX_LIMITS
+    )

@@ -58,12 +58,18 @@ class Sampler:
 
 def locate(sphere: SphereMap, directions: ArrayLike, part: int = 0) -> Samples:
     """The points of the mesh that `directions` (k, 3) point at on one part's sphere."""
+    wanted = validate_directions(directions)
+    if not 0 <= part < sphere.report.parts:
+        raise ValueError(f"part must be from 0 to {sphere.report.parts - 1}, not {part}.")
+    sphere.spheres.require_fold_free()
+    return Sampler(sphere.spheres, part).sample(wanted)
+
+
+def validate_directions(directions: ArrayLike) -> Floats:
+    """Return the directions (k, 3) at unit length."""
     wanted = np.asarray(directions, float)
     if wanted.ndim != 2 or wanted.shape[1] != 3:
         raise ValueError(f"The directions must have shape (count, 3), not {wanted.shape}.")
     if not (np.isfinite(wanted).all() and wanted.any(axis=1).all()):
         raise ValueError("Every direction must be finite and not zero.")
-    if not 0 <= part < sphere.report.parts:
-        raise ValueError(f"part must be from 0 to {sphere.report.parts - 1}, not {part}.")
-    sphere.spheres.require_fold_free()
-    return Sampler(sphere.spheres, part).sample(unit(wanted / abs(wanted).max(axis=1)[:, None]))
+    return unit(wanted / abs(wanted).max(axis=1)[:, None])

@@ -1,0 +1,1 @@
+"""Spherical harmonics of a mapped surface, and the transition that they give."""
