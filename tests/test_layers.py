@@ -18,7 +18,7 @@ LAYERS = [
     "core.sparse",
     "core.optimize core.limbs",
     "core.sphere",
-    "core.unwrapping core.fusing",
+    "core.unwrapping core.fusing core.spectral",
     "core.rounding",
     "core.remeshing core.textures",
     "core.registration",

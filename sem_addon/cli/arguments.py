@@ -41,6 +41,15 @@ COMMANDS = {
         "divide meshes' faces until their spheres are round balls",
         (settings.RoundSettings, settings.DensitySettings),
     ),
+    "transition": Command(
+        "key the way from meshes to their balls",
+        (settings.TransitionSettings,),
+        (".blend", *GLTF, ".fbx", *USD),
+    ),
+    "harmonics": Command(
+        "rebuild a mesh from its spherical harmonics, and write those and their spectrum beside it",
+        (settings.HarmonicsSettings,),
+    ),
     "unwrap": Command(
         "give meshes UVs alone, whatever their shape",
         (settings.UnwrapSettings, *DETAIL),
@@ -189,7 +198,7 @@ def _add_files(parser: argparse.ArgumentParser, command: Command) -> None:
 
 def _add_extras(parser: argparse.ArgumentParser, name: str) -> None:
     add = parser.add_argument
-    if name in ("map", "morph", "round-copy"):
+    if name in ("map", "morph", "round-copy", "harmonics"):
         add(
             "--apply-shape",
             action=argparse.BooleanOptionalAction,

@@ -80,7 +80,7 @@ class _Lane:
             return [{"status": "skipped", "message": "Its output exists."}]
         try:
             if output:
-                staging.require_writable(output)
+                staging.require_writable(output, request.side_outputs)
             home = output.parent.absolute() if output else Path(tempfile.gettempdir())
             self._staging = self._file.enter_context(staging.hidden_folder(home))
             self._call(request)

@@ -15,6 +15,7 @@ from ..core.unwrapping.figures import UVReport
 from .arguments import GLTF, ONE_SHAPE, USD
 from .document import Document, only_one
 from .errors import FileError
+from .formats import tables
 from .planning import Line
 
 if TYPE_CHECKING:
@@ -116,6 +117,23 @@ def morph(document: Document) -> list[Line]:
     if fit := result.morph.report:
         line["fit"] = fit.as_dict()
         line["message"] += f"; {summaries.of_fit(line['fit'])}"
+    return _save(document, [line], *_shape_notes(document))
+
+
+def transition(document: SceneDocument) -> list[Line]:
+    def work(group: Sequence[Any]) -> list[Line]:
+        return [_ok(group[0].name, *document.transition(group[0]))]
+
+    return _save(document, _each(_apart(document.distinct()), work))
+
+
+def harmonics(document: Document) -> list[Line]:
+    mesh = only_one(document.meshes)
+    (series, *_, distance), notes = document.harmonics(mesh)
+    figures = {"degree": series.degree, "distance": distance, "spectrum": series.spectrum.tolist()}
+    if places := [document.folder / path.name for path in document.request.side_outputs]:
+        tables.write_series(series, *places)
+    line = _ok(mesh.name, summaries.of_harmonics(figures), notes, harmonics=figures)
     return _save(document, [line], *_shape_notes(document))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core import jobs
 from ..core.errors import Problem
+from ..core.jobs.harmonics import Expanded
 from ..core.jobs.mapping import Mapping
 from ..core.jobs.morphing import Morphed
 from ..core.jobs.remeshing import Remeshed
@@ -94,6 +95,10 @@ class Document(ABC):
     @abstractmethod
     def morph(self, mesh: Any, pairs: Sequence[tuple[int, int]]) -> Done[tuple[Morphed, str]]:
         """Add the shape of `--target`. The result comes with the name of its shape key."""
+
+    @abstractmethod
+    def harmonics(self, mesh: Any) -> Done[Expanded]:
+        """Add the rebuilt shape. The result's series gives positions as the file has them."""
 
     @abstractmethod
     def _write(self, staged: Path) -> None: ...

@@ -44,6 +44,19 @@ class Request(NamedTuple):
         return (self.output or self.input).parent
 
     @property
+    def side_outputs(self) -> list[Path]:
+        """The further files that the command is documented to write beside its output."""
+        output, command = self.output, self.arguments.command
+        if output and command == "geometry-image":
+            return [output.with_suffix(".normals.exr")]
+        if output and command == "harmonics" and self.suffix != ".npz":
+            return [
+                output.with_name(f"{output.name}.{each}.csv")
+                for each in ("coefficients", "spectrum")
+            ]
+        return []
+
+    @property
     def groups(self) -> list[str]:
         """The vertex groups that the options name, or "" for each that names none."""
         return [getattr(self.arguments, name, "") for name in ("density", "exempt", "protect")]
@@ -57,7 +70,7 @@ class Request(NamedTuple):
         if arguments.command == "map":
             holds_uvs = self.suffix != ".off" and arguments.uv_layout != "none"
             return self.suffix in ONE_SHAPE and arguments.shape_key and not holds_uvs
-        return self.suffix in ONE_SHAPE and arguments.command == "morph"
+        return self.suffix in ONE_SHAPE and arguments.command in ("morph", "harmonics")
 
     def options(self, group: type[Group]) -> Group:
         return self.arguments.settings.get(group) or group()
@@ -82,7 +95,7 @@ class Request(NamedTuple):
     def needs_blender(self) -> bool:
         """Decide by the names alone. What a file holds may need Blender too."""
         command, kind = self.arguments.command, self.input.suffix.lower()
-        if command == "bake":
+        if command in ("bake", "transition"):
             return True
         if command == "round-copy":
             fits = self.suffix == ".npz"

@@ -26,7 +26,6 @@ from .errors import FileError
 PREFIX, LOCK = ".sem-", ".lock"
 SETTLED = 0.5  # seconds, after which a new folder has its lock
 COMPANIONS = {".obj": ".mtl", ".gltf": ".bin"}  # the side file that belongs to one output alone
-NORMALS = ".normals.exr"  # written beside a position image
 HEAD = 2**16  # bytes of an OBJ file in which `mtllib` is looked for
 
 
@@ -54,13 +53,13 @@ def sweep(home: Path) -> None:
                 _remove(folder)
 
 
-def require_writable(output: Path) -> None:
+def require_writable(output: Path, side_outputs: Iterable[Path]) -> None:
     """Raise if writing this output would replace a file that is read-only, or not its own."""
     _require_replaceable(output)
-    if output.suffix.lower() == ".exr" and (normals := output.with_suffix(NORMALS)).exists():
-        _require_replaceable(normals)
-        if not output.exists():
-            raise FileError(f"The normals would replace {normals}. Choose another output.")
+    for path in side_outputs:
+        _require_replaceable(path)
+        if path.exists() and not output.exists():
+            raise FileError(f"{path} would be replaced. Remove it, or choose another output.")
 
 
 def choose_stem(output: Path, inputs: Iterable[Path]) -> str:

@@ -16,13 +16,13 @@ if TYPE_CHECKING:
     from .remeshing.grid import remesh
     from .remeshing.retopology import retopologize
     from .rounding.round_copy import round_copy
+    from .spectral.expansion import harmonics
+    from .spectral.transition import transition
     from .sphere.convergence.analysis import analyze_convergence
     from .sphere.parameterize import SphereMap, check, parameterize
     from .sphere.report import Report
     from .sphere.sampling.images import geometry_image, mesh_from_image
     from .sphere.sampling.sampler import locate
-    from .spectral.expansion import harmonics
-    from .spectral.transition import transition
     from .unwrapping.layout import unwrap
     from .unwrapping.pelt.pelting import pelt
 

@@ -456,5 +456,8 @@ class TransitionSettings(Options):
         choices={"none": ("Everywhere", "All of the mesh changes at once"), **PLACES},
     )
     sweep_vertex: int = option(
-        SELECTED, "Sweep Vertex", "The sweep's vertex, if not the selected one", limits=VERTEX_LIMITS
+        SELECTED,
+        "Sweep Vertex",
+        "The sweep's vertex, if not the selected one",
+        limits=VERTEX_LIMITS,
     )

@@ -84,6 +84,11 @@ def of_remesh(faces: Ints) -> str:
     return f"remeshed into {len(faces):,} {'quads' if faces.shape[1] == 4 else 'triangles'}"
 
 
+def of_harmonics(figures: Any) -> str:
+    distance = percent(figures["distance"])
+    return f"harmonics to degree {figures['degree']}, missing the shape by {distance} of its size"
+
+
 def of_fit(report: Any) -> str:
     return (
         f"fit with {percent(report['backward'])} facing backward, shear {report['shear']:.2f}, "

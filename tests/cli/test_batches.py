@@ -152,7 +152,7 @@ def test_the_report_is_self_contained_and_escapes_names(tmp_path):
     )
     page = (tmp_path / "report.html").read_text("utf-8")
     assert html.escape(name) in page and "<b>" not in page and "<script" not in page
-    assert page.count("src=") == page.count('src="data:image/png') == 4
+    assert page.count("src=") == page.count('src="data:image/png') == 5
     assert "<td>Pelt</td>" in page and "Atlas: The UVs" in page
     assert "<h2>Fitted morph</h2>" in page
     assert "Conformal" in page and "It ran 20 sweeps" in page

@@ -12,6 +12,7 @@ from ...core.settings import (
     BakeSettings,
     CheckSettings,
     DensitySettings,
+    HarmonicsSettings,
     ImageSettings,
     LayoutSettings,
     MapSettings,
@@ -20,6 +21,7 @@ from ...core.settings import (
     RemeshSettings,
     RoundSettings,
     TextureSettings,
+    TransitionSettings,
     UnwrapSettings,
 )
 from ..scene import previews, rendered
@@ -27,12 +29,14 @@ from ..scene.objects import chosen_meshes, one_per_mesh, select_only
 from ..tasks import (
     baking,
     checking,
+    harmonics,
     images,
     mapping,
     morphing,
     remeshing,
     rounding,
     texturing,
+    transition,
     unwrapping,
 )
 from ..tasks.task import Outcome, Task
@@ -85,6 +89,34 @@ class SEM_OT_round_copy(TaskOperator):
     def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
         options = collect(RoundSettings, self), collect(DensitySettings, self), self.texture_size
         return rounding.plan(chosen_surfaces(context) if self.fuse else [obj], *options)
+
+
+@with_options(TransitionSettings)
+class SEM_OT_transition(TaskOperator):
+    """Key each selected mesh's way to its ball, from the current frame on"""
+
+    bl_idname = "sem.transition"
+    bl_label = "Key Transition"
+
+    def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
+        return one_per_mesh(chosen_meshes(context))
+
+    def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+        return transition.plan(obj, collect(TransitionSettings, self))
+
+
+@with_options(HarmonicsSettings)
+class SEM_OT_harmonics(TaskOperator):
+    """Add a shape key that rebuilds each selected mesh from its spherical harmonics"""
+
+    bl_idname = "sem.harmonics"
+    bl_label = "Harmonics"
+
+    def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
+        return one_per_mesh(chosen_meshes(context))
+
+    def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+        return harmonics.plan(obj, collect(HarmonicsSettings, self))
 
 
 @with_options(UnwrapSettings, DensitySettings, TextureSettings)

@@ -45,7 +45,7 @@ class SEM_PT_result(SidebarPanel):
         _figures(layout, report, uv)
         _previews(layout, context, obj)
         notes = (report["notes"] if report else []) + (uv["notes"] if uv else [])
-        if report and names.BALL_SHADING not in obj.modifiers:
+        if report and not kept.get("round_copy"):
             why = _offer_round_copy(layout, context, report)
             notes = [note for note in notes if not (why and note.startswith(why))]
         for note in notes:

@@ -95,6 +95,8 @@ def directory(flags: Any) -> Any:
     settings.BakeSettings,
     settings.MorphSettings,
     settings.ImageSettings,
+    settings.HarmonicsSettings,
+    settings.TransitionSettings,
     use_modifiers=use_modifiers(set()),
     fuse_remesh=like(settings.RemeshSettings, "fuse", set()),
     directory=directory(set()),

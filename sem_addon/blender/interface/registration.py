@@ -18,6 +18,7 @@ from . import (
     overlay,
     panel_map,
     panel_result,
+    panel_shapes,
     panel_uses,
     preset_menu,
     properties,
@@ -34,6 +35,7 @@ CLASSES: list[Any] = [
         preset_menu,
         panel_map,
         panel_result,
+        panel_shapes,
         panel_uses,
     )
     for name, member in vars(module).items()
@@ -61,6 +63,8 @@ DRAWINGS: dict[Any, Any] = {overlay.draw: "POST_VIEW", markers.draw: "POST_PIXEL
 OFFERED = (
     "parameterize",
     "round_copy",
+    "transition",
+    "harmonics",
     "unwrap",
     "transfer_textures",
     "bake",

@@ -53,19 +53,19 @@ def _copy_as_wire(obj: Any, made: list[Any]) -> Any:
     for way in "INPUT", "OUTPUT":
         group.interface.new_socket("Geometry", in_out=way, socket_type="NodeSocketGeometry")
     given, result = group.nodes.new("NodeGroupInput"), group.nodes.new("NodeGroupOutput")
-    to_mesh, join = (
-        group.nodes.new(f"GeometryNode{kind}") for kind in ("CurveToMesh", "JoinGeometry")
+    split, to_mesh, join = (
+        group.nodes.new(f"GeometryNode{kind}")
+        for kind in ("SeparateComponents", "CurveToMesh", "JoinGeometry")
     )
-    # What other modifiers have made into edges already passes by.
-    split = group.nodes.new("GeometryNodeSeparateComponents")
-    for start, end in (
-        (given, to_mesh),
-        (to_mesh, join),
-        (given, split),
-        (split, join),
-        (join, result),
-    ):
-        group.links.new(start.outputs[0], end.inputs[0])
+    links = [
+        (given.outputs[0], split),
+        (split.outputs["Grease Pencil" if obj.type == "GREASEPENCIL" else "Curve"], to_mesh),
+        (to_mesh.outputs[0], join),
+        (split.outputs["Mesh"], join),  # what other modifiers have made into edges already
+        (join.outputs[0], result),
+    ]
+    for socket, node in links:
+        group.links.new(socket, node.inputs[0])
     wire.modifiers.new("Wire", "NODES").node_group = group
     blender.context.scene.collection.objects.link(wire)
     return wire
@@ -91,7 +91,7 @@ def _follow_layer(wire: Any, instance: Any, graph: Any) -> Any:
     """Return an instance's matrix. That of a Grease Pencil layer may follow a parent of its own."""
     if wire.type != "GREASEPENCIL":
         return instance.matrix_world
-    layer = [each for each in wire.data.layers if _is_shown(each)][instance.persistent_id[0]]
+    layer = [each for each in wire.data.layers if _is_shown(each)][instance.persistent_id[1]]
     if layer.parent is None:
         return instance.matrix_world
     parent = layer.parent.evaluated_get(graph)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -17,7 +18,15 @@ if TYPE_CHECKING:
 def their_keys(mesh: bpy.types.Mesh) -> list[bpy.types.ShapeKey]:
     """The user's shape keys, without the basis."""
     keys = list(mesh.shape_keys.key_blocks) if mesh.shape_keys else []
-    return [key for key in keys[1:] if key.name != names.SHAPE_KEY]
+    ours = transition_keys(mesh)
+    return [key for key in keys[1:] if key.name != names.SHAPE_KEY and key not in ours]
+
+
+def transition_keys(mesh: bpy.types.Mesh) -> list[bpy.types.ShapeKey]:
+    """Return the keys on the way to the ball, in order."""
+    keys = list(mesh.shape_keys.key_blocks) if mesh.shape_keys else []
+    found = [key for key in keys[1:] if re.fullmatch(rf"{names.TRANSITION_KEY} \d\d", key.name)]
+    return sorted(found, key=lambda key: key.name)
 
 
 def colors(mesh: bpy.types.Mesh, loops: Ints, samples: Samples) -> Iterator[tuple[str, Floats]]:

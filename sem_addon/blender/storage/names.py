@@ -3,6 +3,8 @@
 from zlib import crc32
 
 SHAPE_KEY = "SEM Sphere"
+TRANSITION_KEY = "SEM Transition"  # followed by its number
+HARMONICS_KEY = "SEM Harmonics"
 UV_MAP = "SEM UV"
 SPHERE_UV_MAP = "SEM Sphere UV"  # the world map, where UV_MAP is a pelt
 COLORS = "SEM Stretch"
@@ -11,8 +13,11 @@ DIRECTION = "sem_direction"
 OUR_SEAMS = ".sem_seams"  # the seams that we marked, so that a new layout can unmark them
 RECORD = "sem_sphere"
 FIT = "sem_morph"
+TRANSITION = "sem_transition"
+HARMONICS = "sem_harmonics"
+RECORDS = RECORD, FIT, TRANSITION, HARMONICS  # the custom properties of a mesh
 POOR = ".sem_poor"
-BALL_SHADING = "SEM Ball Shading"  # a round copy's modifier, and its node group
+BALL_SHADING = "SEM Ball Shading"  # the modifier that smooths the ball, and its node group
 PREVIEW = "SEM Preview"  # the modifier through which release 1 showed a preview
 MODIFIERS = BALL_SHADING, PREVIEW
 MAX_BYTES = 63

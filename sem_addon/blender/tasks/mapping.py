@@ -17,13 +17,14 @@ from ...core.settings import (
     MapSettings,
     OutputSettings,
     TextureSettings,
+    TransitionSettings,
 )
 from ...core.summaries import Loss
 from ..materials import textures
 from ..scene import flattening, modifiers, read, status, transfer
 from ..scene.objects import has_modifiers, mesh_of, require_editable
 from ..storage import bulk, migrations, names, record
-from ..writing import ball_shading, layouts
+from ..writing import ball_shading, layouts, transitions
 from ..writing.edit import (
     MAX_UV_MAPS,
     editing,
@@ -63,12 +64,16 @@ def plan(
     outputs: OutputSettings = OutputSettings(),
     density: DensitySettings = DensitySettings(),
     texture: TextureSettings = TextureSettings(),
+    transition: TransitionSettings | None = None,
 ) -> Task:
+    """Plan the map. A transition that the mesh has is led to the new ball, if none is given."""
     from ...core import jobs
 
     evaluated = use_modifiers and has_modifiers(obj)
     if not evaluated:
         require_editable(obj)
+    if outputs.shape_key and not (evaluated or has_absolute_keys(obj)):
+        transition = transition or transitions.read_settings(mesh_of(obj))
     wanted = {names.UV_MAP: layout.uv_layout != "none", names.COLORS: outputs.colors}
     for name, kind in ATTRIBUTES.items():
         if wanted.get(name, True):
@@ -102,22 +107,28 @@ def plan(
         if uv and uv["layout"] == "pelt" and not has_room:
             notes.append(NO_ROOM)
         # Last, since it cannot be taken back.
+        if transition and result.poses is not None:
+            with editing(target) as edit:
+                transitions.write(edit, result.poses, transition)
         if was_mapped:
             _remove_outdated(target, outputs)
         if uv and result.sphere_uvs is None:
             _remove_uv_map(target, names.SPHERE_UV_MAP)
+        ball_shading.update(mesh_of(target))
         completed = snapshot.subject.modifiers.mirror >= 0
         notes += [BASE_MESH] * (len(modifiers.shaping(source)) > completed and not evaluated)
         notes += [ABSOLUTE] * (outputs.shape_key and has_absolute_keys(target))
         if evaluated and transfer.their_keys(mesh_of(source)):
             notes.append(Loss("The copy has the basis shape, without the other shape keys."))
         if evaluated:
-            step_aside(source)
+            step_aside(source, target)
             notes.append(f'"{source.name}" {succession.HIDDEN}')
         return Outcome(summaries.of_sphere(report, uv), notes, target)
 
     subject = snapshot.subject._replace(textured=found.textured)
-    return Task(snapshot, jobs.map_subject, (subject, settings, layout, has_room), apply)
+    return Task(
+        snapshot, jobs.map_subject, (subject, settings, layout, has_room, transition), apply
+    )
 
 
 def clear(obj: bpy.types.Object) -> None:
@@ -132,8 +143,10 @@ def clear(obj: bpy.types.Object) -> None:
             remove_attribute(mesh, name)
     for name in names.SPHERE_UV_MAP, names.UV_MAP:
         _remove_uv_map(obj, name)
-    _remove_key(obj)
-    mesh.pop(names.RECORD, None)
+    _remove_keys(obj, names.SHAPE_KEY, names.HARMONICS_KEY)
+    ball_shading.update(mesh)
+    for name in names.RECORD, names.HARMONICS:
+        mesh.pop(name, None)
     mesh.update()
 
 
@@ -143,16 +156,18 @@ def _remove_uv_map(obj: bpy.types.Object, name: str) -> None:
         remove_attribute(mesh_of(obj), name)
 
 
-def _remove_key(obj: bpy.types.Object) -> None:
-    """A basis that is left alone goes too."""
-    ball_shading.remove(obj)
+def _remove_keys(obj: bpy.types.Object, *ours: str) -> None:
+    """Remove these shape keys and the transition. A basis that is left alone goes too."""
     mesh = mesh_of(obj)
-    if (keys := mesh.shape_keys) and (key := keys.key_blocks.get(names.SHAPE_KEY)):
-        rest = read.rest_positions(mesh)
-        obj.shape_key_remove(key)
-        if mesh.shape_keys and len(keys.key_blocks) == 1:
-            obj.shape_key_clear()
-            bulk.put_attribute(mesh, "position", rest)
+    if (keys := mesh.shape_keys) is None:
+        return
+    rest, count = read.rest_positions(mesh), len(keys.key_blocks)
+    transitions.remove(obj)
+    for key in [key for key in keys.key_blocks[1:] if key.name in ours]:
+        transitions.remove_key(obj, key)
+    if len(keys.key_blocks) == 1 < count:
+        obj.shape_key_clear()
+        bulk.put_attribute(mesh, "position", rest)
 
 
 def _with_selection(
@@ -208,6 +223,6 @@ def write(
 def _remove_outdated(obj: bpy.types.Object, outputs: OutputSettings) -> None:
     """Remove what an earlier run wrote and this one does not, since it shows another sphere."""
     if not outputs.shape_key:
-        _remove_key(obj)
+        _remove_keys(obj, names.SHAPE_KEY)
     if not outputs.colors and names.COLORS in mesh_of(obj).color_attributes:
         remove_attribute(mesh_of(obj), names.COLORS)

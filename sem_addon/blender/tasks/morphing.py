@@ -17,10 +17,10 @@ from ...core.support.arrays import Floats, Ints
 from ..materials import textures
 from ..scene import modifiers, read, transfer
 from ..scene.landmarks import keeps_numbers
-from ..scene.objects import has_modifiers, is_mesh, mesh_of, require_editable
+from ..scene.objects import has_modifiers, is_mesh, mesh_of
 from ..storage import bulk, names, weights
 from ..writing import fits
-from ..writing.edit import editing, has_absolute_keys
+from ..writing.edit import editing, require_relative_keys
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
@@ -42,12 +42,7 @@ def plan(
 
     if target is None or not is_mesh(target) or target == obj:
         raise MeshError("A morph needs another mesh object as its target. Choose one by its name.")
-    require_editable(obj)
-    if has_absolute_keys(obj):
-        raise MeshError(
-            "This mesh has absolute shape keys, and a further key would change how they play. "
-            "Turn on Relative under Shape Keys, or morph a duplicate without them."
-        )
+    require_relative_keys(obj)
     start = read.take(obj, halves=True)
     end = read.take(target, has_modifiers(target))
     landmarks = _find_on_rendered(target, end, landmarks)
@@ -75,10 +70,7 @@ def plan(
         elif taken == "facing":
             shape = shape @ placement[:3, :3].T
         shape, notes = pose_shape(shape, rest, settings.match_pose)
-        if (axis := start.subject.modifiers.mirror) >= 0:  # the halves must still meet
-            shape[
-                abs(start.subject.mesh.vertices[:, axis]) <= start.subject.modifiers.reach, axis
-            ] = 0
+        shape = start.subject.keep_halves_joined(shape)
         notes = [*result.notes, *notes]
         if len(modifiers.shaping(source)) > (start.subject.modifiers.mirror >= 0):
             notes.append("The base mesh was morphed, and its modifiers act on top of that.")

@@ -18,7 +18,7 @@ from ..materials import shading, variants
 from ..materials.baked import apply_bake
 from ..scene import modifiers, read, transfer
 from ..scene.objects import is_mesh, mesh_of
-from ..storage import bulk, names, weights
+from ..storage import bulk, names, record, weights
 from ..writing import ball_shading, carrying
 from ..writing.edit import editing, has_absolute_keys
 from ..writing.successors import add_successor
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 SUFFIX = " Round"
 EXPORTS = (
-    f'Its modifier "{names.BALL_SHADING}" smooths the ball. Export without applying modifiers, to '
+    f'Its modifier "{names.BALL_SHADING}" smooths the ball. Export with the key at 0, to '
     "keep the shape key; the ball then shows faint facets."
 )
 
@@ -67,7 +67,6 @@ def _draft(sources: Sources, settings: RoundSettings, density: DensitySettings, 
         for slot in source.material_slots:
             mesh.materials.append(slot.material)
         new = add_successor(mesh, source, modifiers.unapplied(source, modifiers.BENDING))
-        ball_shading.remove(new)
         with editing(new) as edit:
             corners = None if settings.fuse else copy.corner_samples
             polygons = snapshot.subject.mesh.polygons[copy.corner_samples.triangles[::3]]
@@ -93,7 +92,8 @@ def _draft(sources: Sources, settings: RoundSettings, density: DensitySettings, 
                 _flatten_normal_map(new)
             else:
                 variants.write_variants(edit, variants.read_variants(old))
-        ball_shading.add(new, snapshot.subject.scale)
+        record.update(mesh, {"round_copy": 1})
+        ball_shading.update(mesh)
         if lost:
             notes.append(Loss(f"Attributes were left out: {', '.join(lost)}."))
         report = result.mapping.stored.report
@@ -129,4 +129,4 @@ def _flatten_normal_map(obj: Any) -> None:
     """The baked normals are the source's creases, which the ball should not show."""
     for node in shading.tree_of(obj.active_material).nodes:
         if node.type == "NORMAL_MAP":
-            ball_shading.follow_key(obj, node.inputs["Strength"], "default_value", "1 - ball")
+            ball_shading.follow_keys(obj, node.inputs["Strength"], "default_value", "1 - {ball}")

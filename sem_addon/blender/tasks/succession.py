@@ -77,11 +77,11 @@ def plan(
             snapshot._replace(uid=whole.session_uid).find()  # nothing was edited meanwhile
             summary, notes, new = write_from(result, Sources(whole, sources, kept, name))
         new.name = mesh_of(new).name = name
-        if any(each.animation_data for each in sources[1:]):
+        if any(each.animation_data and each.animation_data.action for each in sources[1:]):
             moves = f'All now move as "{sources[0].name}" does, without motions of their own.'
             notes.append(Loss(moves))
         for source in sources:
-            step_aside(source, source != sources[0] and bool(source.particle_systems))
+            step_aside(source, new if source == sources[0] else None)
         notes.append(ALL_HIDDEN if len(sources) > 1 else f'"{sources[0].name}" {HIDDEN}')
         return Outcome(summary, notes, new)
 

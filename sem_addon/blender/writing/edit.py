@@ -49,6 +49,16 @@ def has_absolute_keys(obj: bpy.types.Object) -> bool:
     return keys is not None and not keys.use_relative
 
 
+def require_relative_keys(obj: bpy.types.Object) -> None:
+    """Raise unless the mesh can take a further shape key."""
+    require_editable(obj)
+    if has_absolute_keys(obj):
+        raise MeshError(
+            "This mesh has absolute shape keys, and a further key would change how they play. "
+            "Turn on Relative under Shape Keys, or use a duplicate without them."
+        )
+
+
 class Edit:
     """Each change creates or overwrites one named thing, and remembers how to take that back."""
 
@@ -168,7 +178,7 @@ def editing(obj: bpy.types.Object) -> Iterator[Edit]:
     with transaction() as undo:
         mesh = mesh_of(obj)
         undo.callback(mesh.update)
-        for name in names.RECORD, names.FIT:
+        for name in names.RECORDS:
             kept: Any = mesh.get(name)
             undo.callback(
                 _put_back, mesh, name, kept.to_dict() if hasattr(kept, "to_dict") else kept

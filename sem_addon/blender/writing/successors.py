@@ -8,6 +8,7 @@ from typing import Any
 import bpy
 
 from ..scene.objects import is_mesh, select_only
+from . import ball_shading
 
 blender: Any = bpy
 # What an object that is no mesh hands on to one that is.
@@ -38,15 +39,16 @@ def copy_object(source: Any, mesh: bpy.types.Mesh, modifiers: Collection[Any]) -
     obj = source.copy()
     if obj.override_library:
         obj = obj.make_local(clear_liboverride=True)
+    ball_shading.remove(obj)
+    combed = any(
+        system.is_edited for system in obj.particle_systems
+    )  # rooted in its faces' numbers
     for each in list(obj.modifiers):
-        if source.modifiers[each.name] not in modifiers:
+        if source.modifiers[each.name] not in modifiers or (
+            combed and each.type == "PARTICLE_SYSTEM"
+        ):
             obj.modifiers.remove(each)
-    combed = any(system.is_edited for system in obj.particle_systems)
-    if combed:
-        _run_on_hair(obj, blender.ops.particle.disconnect_hair)
     obj.data = mesh
-    if combed:
-        _run_on_hair(obj, blender.ops.particle.connect_hair)
     for slot in obj.material_slots:
         slot.link = "DATA"
     if hasattr(obj, "sem_options"):
@@ -66,14 +68,14 @@ def add_successor(
     return _present(obj, [each for each in source.users_collection if each.is_editable])
 
 
-def step_aside(source: Any, keeps_particles: bool = False) -> None:
+def step_aside(source: Any, heir: Any = None) -> None:
     """Hide an object that would flicker against its successor.
 
-    With `keeps_particles`, which the successor could not take over, those alone still render.
+    Its particles go on rendering, unless an `heir` has taken them over.
     """
     if source.name in blender.context.view_layer.objects:
         source.hide_set(True)
-    if source.is_editable and keeps_particles:
+    if source.is_editable and source.particle_systems and not (heir and heir.particle_systems):
         source.show_instancer_for_render = False
     elif source.is_editable:
         source.hide_render = True
@@ -91,16 +93,6 @@ def _copy_as_mesh(source: Any, mesh: bpy.types.Mesh) -> Any:
         ours = obj.animation_data_create()
         ours.action, ours.action_slot = theirs.action, theirs.action_slot
     return obj
-
-
-def _run_on_hair(obj: Any, operator: Any) -> None:
-    """Combed hair is rooted in faces by their numbers, so it is taken off and put on again."""
-    home = blender.context.scene.collection
-    home.objects.link(obj)
-    blender.context.view_layer.update()
-    with blender.context.temp_override(object=obj, active_object=obj):
-        operator(all=True)
-    home.objects.unlink(obj)
 
 
 def _present(obj: bpy.types.Object, homes: list[Any]) -> bpy.types.Object:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core import jobs, summaries
 from ...core.errors import MeshError, Problem
+from ...core.jobs.harmonics import Expanded
 from ...core.jobs.mapping import Mapping
 from ...core.jobs.morphing import Morphed
 from ...core.jobs.remeshing import Remeshed
@@ -20,6 +21,7 @@ from ...core.progress import ProgressCallback
 from ...core.registration.landmarks import pose_shape
 from ...core.settings import (
     DensitySettings,
+    HarmonicsSettings,
     LayoutSettings,
     MapSettings,
     MorphSettings,
@@ -109,7 +111,9 @@ class ArrayDocument(Document):
             if getattr(layout, place) == "vertex" and getattr(layout, f"{place}_vertex") < 0:
                 raise MeshError(f"This file has no selected vertex. Pass --{place}-vertex.")
         has_room = self.request.suffix not in ONE_SHAPE
-        result = jobs.map_subject(subject, options(MapSettings), layout, has_room, self.progress)
+        result = jobs.map_subject(
+            subject, options(MapSettings), layout, has_room, progress=self.progress
+        )
         uvs, sphere_uvs = (
             None if each is None else mesh.mesh.per_corner(each)
             for each in (result.uvs, result.sphere_uvs)
@@ -190,6 +194,17 @@ class ArrayDocument(Document):
             colors_are="The target's colours",
         )
         return Done((job, key), [*result.notes, *notes])
+
+    def harmonics(self, mesh: Item) -> Done[Expanded]:
+        subject = mesh.subject()
+        result = jobs.expand_subject(
+            subject, self.request.options(HarmonicsSettings), self.progress
+        )
+        shape = mesh.in_file(result.positions @ np.linalg.inv(subject.scale))
+        result = result._replace(series=result.series.transformed(mesh.axes.T, mesh.mesh.origin))
+        self._made[mesh] = Additions(shape=shape, key="SEM Harmonics")
+        self._arrays[mesh] = npz.of_harmonics(result) | {"positions": shape}
+        return Done(result, result.series.notes)
 
     @cached_property
     def _goal(self) -> Item:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import MeshError
+from ...core.jobs.harmonics import Expanded
 from ...core.jobs.mapping import Mapping
 from ...core.mesh.input import Mesh, check_size, validate_mesh
 from ...core.support.arrays import Floats
@@ -33,6 +34,7 @@ RESULTS = {
     "corner_positions",
     "uvs",
     "sphere_uvs",
+    "spectrum",
 }
 
 
@@ -93,6 +95,16 @@ def of_map(mesh: Mesh, result: Mapping, axes: Floats) -> Arrays:
         "corner_positions": result.corner_positions(mesh.triangles) @ axes,
         "stretch": result.stretch[mesh.polygons],
         "reports": np.array([json.dumps(result.stored.report)]),
+    }
+
+
+def of_harmonics(result: Expanded) -> Arrays:
+    """Return what `harmonics` adds, besides the rebuilt `positions`."""
+    series = result.series
+    return {
+        "coefficients": series.coefficients,
+        "spectrum": series.spectrum,
+        "directions": result.directions,
     }
 
 

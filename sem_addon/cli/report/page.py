@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from html import escape
+from math import isqrt
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,13 @@ from ...core import jobs, summaries
 from ...core.errors import MeshError, SolverError
 from ...core.mesh.input import validate_mesh
 from ...core.progress import Progress, ProgressCallback
-from ...core.settings import PELT_MARGIN, LayoutSettings, MapSettings, MorphSettings
+from ...core.settings import (
+    PELT_MARGIN,
+    HarmonicsSettings,
+    LayoutSettings,
+    MapSettings,
+    MorphSettings,
+)
 from ...core.sphere.convergence.analysis import Convergence, analyze_convergence
 from ...core.sphere.parameterize import SphereMap, map_mesh
 from ...core.unwrapping.layout import make_layout
@@ -105,6 +112,7 @@ def write_report(path: Path, study: Study, progress: ProgressCallback) -> str:
         ),
         _image(report_plots.histogram(logs), "Histograms of the stretch factor"),
         layouts + fit,
+        _spectrum(subject, whole.span(1, 1)),
         f"<h2>The paper's iteration: {escape(verdict)}</h2>{convergence}</html>",
     ]
     path.write_text("\n".join(page), "utf-8", errors="replace")
@@ -160,6 +168,14 @@ def _fit(study: Study, target: jobs.Subject, progress: Progress) -> str:
     )
     table = _table(("Target", "Backward", "Shear", "Area", "Missed"), [row])
     return "\n".join(["<h2>Fitted morph</h2>", table, *map(_paragraph, [meaning, *notes])])
+
+
+def _spectrum(subject: jobs.Subject, progress: Progress) -> str:
+    degree = min(max(isqrt(len(subject.mesh.vertices)) - 1, 2), 60)
+    series = jobs.expand_subject(subject, HarmonicsSettings(degree), progress.forward).series
+    meaning = "The power of a degree sums its squared coefficients. No rotation changes it."
+    picture = _image(report_plots.spectrum(series.spectrum), "The power of each degree")
+    return f"<h2>Spherical harmonics</h2>{_paragraph(meaning)}{picture}"
 
 
 def _convergence(found: Convergence) -> str:

@@ -49,6 +49,16 @@ def layouts(vertices: Floats, triangles: Ints, uvs: Mapping[str, Floats]) -> byt
     return _png(figure)
 
 
+def spectrum(powers: Floats) -> bytes:
+    """Plot the power (degree + 1,) from degree 1 on. Degree 0 only says where the shape lies."""
+    figure = Figure((10, 3), layout="constrained")
+    axes = figure.subplots()
+    shares = np.maximum(powers[1:] / powers[1:].sum(), 1e-12)
+    axes.semilogy(np.arange(1, len(powers)), shares, ".-", color=LINES[0])
+    axes.set(xlabel="degree", ylabel="share of the power")
+    return _png(figure)
+
+
 def histogram(logs: Mapping[str, Floats]) -> bytes:
     figure = Figure((10, 3), layout="constrained")
     panels: Any = figure.subplots(1, len(logs), squeeze=False)

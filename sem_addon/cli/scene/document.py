@@ -18,6 +18,7 @@ from ...blender.storage import bulk, names
 from ...blender.tasks import (
     baking,
     checking,
+    harmonics,
     images,
     mapping,
     morphing,
@@ -25,12 +26,14 @@ from ...blender.tasks import (
     rounding,
     succession,
     texturing,
+    transition,
     unwrapping,
 )
 from ...blender.tasks.task import Task
 from ...blender.writing.standin import find_main_body
 from ...core import jobs
 from ...core.errors import MeshError, Problem
+from ...core.jobs.harmonics import Expanded
 from ...core.jobs.mapping import Mapping
 from ...core.jobs.morphing import Morphed
 from ...core.jobs.remeshing import Remeshed
@@ -42,6 +45,7 @@ from ...core.settings import (
     BakeSettings,
     CheckSettings,
     DensitySettings,
+    HarmonicsSettings,
     ImageSettings,
     LayoutSettings,
     MapSettings,
@@ -50,6 +54,7 @@ from ...core.settings import (
     RemeshSettings,
     RoundSettings,
     TextureSettings,
+    TransitionSettings,
     UnwrapSettings,
 )
 from ..arguments import GLTF
@@ -58,7 +63,6 @@ from ..errors import blaming_target
 from ..formats import npz
 from ..formats.axes import AS_IS, Y_UP
 from ..planning import Request
-from ..staging import NORMALS
 from . import exporting, looks, meshes
 from .importing import Loaded, load
 
@@ -74,7 +78,10 @@ class SceneDocument(Document):
         super().__init__(request, folder, progress, notes)
         blender.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
         up = request.up_of(request.input)
-        self._loaded = load(request.input, self.arguments.object, up, request.groups, notes)
+        copies = self.arguments.command in ("remesh", "round-copy")
+        self._loaded = load(
+            request.input, self.arguments.object, up, request.groups, notes, surfaces=copies
+        )
         self.meshes = self._loaded.objects
         self._density = request.options(DensitySettings)
         self._keeps_sources = request.suffix == ".blend"
@@ -87,12 +94,12 @@ class SceneDocument(Document):
         if not making_copies:
             return one_per_mesh(list(self.meshes))
         shown = self._shown(self.meshes)
-        plain = one_per_mesh([obj for obj in shown if not has_modifiers(obj)])
-        return [obj for obj in shown if self._keeps_sources or has_modifiers(obj) or obj in plain]
+        plain = [obj for obj in shown if is_mesh(obj) and not has_modifiers(obj)]
+        twins = set() if self._keeps_sources else set(plain) - set(one_per_mesh(plain))
+        return [obj for obj in shown if obj not in twins]
 
     def fusible(self) -> Sequence[Any]:
-        others = [] if self.arguments.object else self._others()
-        shown = self._shown([*self.meshes, *others])
+        shown = self._shown(self.meshes)
         main = find_main_body(shown)
         return sorted(shown, key=lambda obj: obj != main)
 
@@ -170,6 +177,28 @@ class SceneDocument(Document):
         self._made[mesh] = {"positions": shape}
         return Done((done.result, key.name), done.notes)
 
+    def harmonics(self, mesh: Any) -> Done[Expanded]:
+        (result, notes), key = self._run(
+            harmonics.plan(mesh, self.request.options(HarmonicsSettings))
+        )
+        result = result._replace(series=result.series.transformed(self._axes, self._loaded.origin))
+        self._show(mesh, key.name, [], "")
+        shape = bulk.get(key.points, "co", 3) @ self._axes + self._loaded.origin
+        self._made[mesh] = npz.of_harmonics(result) | {"positions": shape}
+        return Done(result, notes)
+
+    def transition(self, mesh: Any) -> tuple[str, list[str]]:
+        """Key a mesh's transition. Return the summary and the notes."""
+        settings, scene = self.request.options(TransitionSettings), blender.context.scene
+        [vertex] = _renumber(self._loaded, mesh, [settings.sweep_vertex])
+        if self.request.input.suffix.lower() != ".blend":  # the scene is ours
+            scene.frame_end = max(
+                scene.frame_end if bpy.data.actions else 0, scene.frame_current + settings.frames
+            )
+        outcome = transition.plan(mesh, replace(settings, sweep_vertex=vertex)).run(self.progress)
+        self._made[mesh] = {}
+        return outcome.summary, self._relevant(outcome.notes)
+
     @contextmanager
     def bake_sources(self) -> Iterator[list[Any]]:
         """Yield the objects of `--source`, or else the file's others. Guests leave afterwards."""
@@ -180,12 +209,17 @@ class SceneDocument(Document):
             self.meshes[0].data.set_sharp_from_angle(angle=meshes.CREASE)
         with _passing_guests(), ExitStack() as stack:
             for path in self.arguments.source or ():
-                before = set(blender.context.scene.objects)
                 with blaming_target(path, "source"):
-                    loaded = load(path, None, self.request.up_of(path), (), self.notes, append=True)
-                guests = [obj for obj in blender.context.scene.objects if obj not in before]
-                others = rendered.with_faces([obj for obj in guests if not is_mesh(obj)])
-                shown = self._shown([*loaded.objects, *others])
+                    loaded = load(
+                        path,
+                        None,
+                        self.request.up_of(path),
+                        (),
+                        self.notes,
+                        append=True,
+                        surfaces=True,
+                    )
+                shown = self._shown(loaded.objects)
                 sources += shown
                 unshaded += [] if loaded.says_shading else shown
             for source in unshaded:
@@ -205,7 +239,7 @@ class SceneDocument(Document):
         done, (positions, normals) = self._run(
             images.plan(mesh, self.request.options(ImageSettings))
         )
-        images.save(normals, staged.with_suffix(NORMALS))
+        images.save(normals, self.folder / self.request.side_outputs[0].name)
         images.save(positions, staged)
         if self._loaded.origin.any():
             origin = ", ".join(map(repr, self._loaded.origin.tolist()))

@@ -151,7 +151,8 @@ def _gltf(path: Path, images: Path, home: Path, source: Any, notes: list[str]) -
 def _fbx(path: Path, notes: list[str]) -> None:
     # Asked for all actions, the exporter plays each on one object, and may pick another's channels.
     slots = ([each.target_id_type for each in action.slots] for action in blender.data.actions)
-    every = all(each.count("OBJECT") <= 1 for each in slots)
+    # It also leaves out those of shape keys.
+    every = all(each.count("OBJECT") <= 1 and "KEY" not in each for each in slots)
     if not every:
         _play_current_actions("FBX", notes)
     ops.export_scene.fbx(

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import bpy
 import numpy as np
 
-from ...blender.scene import previews
-from ...blender.scene.objects import is_mesh, mesh_of
+from ...blender.scene import previews, rendered
+from ...blender.scene.objects import is_mesh
 from ...blender.tasks import images
 from ...core.support.arrays import Floats, Ints
 from ..arguments import GLTF, PLAIN, USD
@@ -50,8 +50,12 @@ def load(
     groups: Sequence[str],
     notes: list[str],
     append: bool = False,
+    surfaces: bool = False,
 ) -> Loaded:
-    """The file's mesh objects. With `append`, the scene keeps what it has."""
+    """Load the file's mesh objects, and with `surfaces` its text, curves and instancers too.
+
+    With `append`, the scene keeps what it has.
+    """
     if path.suffix.lower() in PLAIN:
         return _load_plain(path, name, up, groups, notes)
     if path.suffix.lower() == ".exr":
@@ -83,10 +87,16 @@ def load(
     ]
     scene = blender.context.scene
     every = blender.data.objects if gltf else scene.objects
-    objects = [obj for obj in every if is_mesh(obj) and obj.session_uid not in before]
-    if not any(mesh_of(obj).polygons for obj in objects):
+    new = [obj for obj in every if obj.session_uid not in before]
+    objects = rendered.with_faces(new) if surfaces else list(filter(is_mesh, new))
+    filled = [
+        obj
+        for obj in objects
+        if not is_mesh(obj) or obj.data.polygons or (surfaces and obj.modifiers)
+    ]
+    if not filled:
         raise FileError("The file holds no mesh with faces.")
-    chosen = [obj for obj in objects if obj.name == name or (not name and mesh_of(obj).polygons)]
+    chosen = [obj for obj in objects if obj.name == name] if name else filled
     if gltf and (shown := [obj for obj in chosen if obj.visible_get()]):
         if others := [obj.name for obj in chosen if obj.data not in {each.data for each in shown}]:
             notes.append(OTHER_SCENES.format(", ".join(others)))

@@ -12,7 +12,7 @@ import bpy
 from ...blender.storage import names
 
 blender: Any = bpy
-OURS = names.RECORD, names.FIT, "sem_options"
+OURS = *names.RECORDS, "sem_options"
 PATHS = b"FileName", b"Filename", b"RelativeFilename"  # the FBX records that name an image
 # The method of Blender's FBX writer for each type of value.
 WRITERS = {

@@ -1,6 +1,7 @@
 """The whole computation behind each operator, as one call that a worker process can make."""
 
 from .baking import bake_onto
+from .harmonics import expand_subject
 from .morphing import morph
 from .parameterizing import check, geometry_image, map_subject
 from .remeshing import remesh, share_faces
@@ -13,6 +14,7 @@ __all__ = [
     "Subject",
     "bake_onto",
     "check",
+    "expand_subject",
     "geometry_image",
     "map_subject",
     "morph",

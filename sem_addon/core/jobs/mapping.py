@@ -40,6 +40,7 @@ class Mapping(NamedTuple):
     uv_report: UVReport | None = None
     images: Sequence[Floats] = ()  # the textures in the new UVs
     sphere_uvs: Floats | None = None  # (m, 3, 2) the world map, if `uvs` are a pelt
+    poses: Floats | None = None  # (k, n, 3) local, on a transition's way from the mesh to `shape`
 
     def corner_positions(self, triangles: Ints) -> Floats:
         """(m, 3, 3) on the unit sphere, where each side of a cut has its own place."""

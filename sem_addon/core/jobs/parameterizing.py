@@ -5,6 +5,8 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from ..errors import MeshError, Problem, SolverError
 from ..mesh.input import Mesh, validate_mesh
 from ..progress import Progress, ProgressCallback
@@ -14,7 +16,9 @@ from ..settings import (
     ImageSettings,
     LayoutSettings,
     MapSettings,
+    TransitionSettings,
 )
+from ..spectral.transition import find_poses, key_times
 from ..sphere.parameterize import Spheres, map_mesh, prepare_surface
 from ..sphere.sampling.images import GeometryImage, sample_image
 from ..sphere.sampling.sampler import closing_notes
@@ -49,11 +53,13 @@ def map_subject(
     settings: MapSettings,
     layout: LayoutSettings,
     world_map: bool = True,
+    transition: TransitionSettings | None = None,
     progress: ProgressCallback | None = None,
 ) -> Mapping:
     """Compute the subject's sphere, with its UVs and the images that follow them.
 
     A pelt holds nothing of the sphere, so with `world_map` the cylindrical layout comes beside it.
+    With `transition`, so do the poses on the way to the ball.
     """
     (whole, painting), has_uvs = split_progress(progress, subject), layout.uv_layout != "none"
     own, solved = validate_mesh(*subject.mesh), subject
@@ -63,9 +69,16 @@ def map_subject(
         solved = subject._replace(mesh=both.mesh, stored=stored)
         settings = replace(settings, symmetry="xyz"[axis])
     spheres, stored = load_or_compute_sphere(
-        solved, settings, whole.span(0, 0.6 if has_uvs else 1), to_store=True
+        solved, settings, whole.span(0, 0.6 if has_uvs or transition else 1), to_store=True
     )
     mapping = build_mapping(spheres, stored, subject.scale, own)
+    if transition and spheres.is_fold_free():
+        posing = whole.span(0.6, 0.6 if has_uvs else 1)
+        poses = find_poses(spheres, key_times(transition), transition, posing)[
+            :, : len(own.vertices)
+        ]
+        poses = np.array([subject.keep_halves_joined(pose) for pose in poses])
+        mapping = mapping._replace(poses=(poses @ np.linalg.inv(subject.scale)).astype(np.float32))
     if not has_uvs:
         return mapping
     notes = []

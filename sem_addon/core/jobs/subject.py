@@ -39,6 +39,13 @@ class Subject(NamedTuple):
     strokes: tuple[Floats, ...] = ()  # polylines (k, 3) for it to follow too
     look: BakeSource | None = None  # what to bake onto a new mesh
 
+    def keep_halves_joined(self, shape: Floats) -> Floats:
+        """Return a new shape (n, 3) with a Mirror modifier's seam back on its plane."""
+        if (axis := self.modifiers.mirror) >= 0:
+            shape = shape.copy()
+            shape[abs(self.mesh.vertices[:, axis]) <= self.modifiers.reach, axis] = 0
+        return shape
+
     def hints(self, upright: bool, use_seams: bool = True) -> PeltHints:
         """For a pelt of this mesh, with the world's up and front."""
         seams = self.seams if use_seams else NO_EDGES

@@ -35,9 +35,15 @@ class Harmonics:
 
     @property
     def spectrum(self) -> Floats:
-        """(degree + 1,) the sum of the squared coefficients of each degree. No rotation changes it."""
+        """(degree + 1,) each degree's sum of squared coefficients. No rotation changes it."""
         squares = (self.coefficients.reshape(len(self.coefficients), -1) ** 2).sum(axis=1)
         return np.bincount(degrees_of(len(squares)), squares)
+
+    def transformed(self, linear: Floats, shift: Floats) -> Harmonics:
+        """Return the series of the shape whose points are `points @ linear + shift`."""
+        coefficients = self.coefficients @ linear
+        coefficients[0] += np.sqrt(4 * np.pi) * shift
+        return Harmonics(coefficients, self.notes)
 
     @explain_memory()
     def evaluate(
@@ -53,7 +59,9 @@ class Harmonics:
         """
         kept = HarmonicsSettings(self.degree if degree is None else degree, smoothing).degree
         if kept > self.degree:
-            raise ValueError(f"degree must be at most {self.degree}, that of the series, not {kept}.")
+            raise ValueError(
+                f"degree must be at most {self.degree}, that of the series, not {kept}."
+            )
         wanted, count = validate_directions(directions), (kept + 1) ** 2
         series = damp(self.coefficients[:count].reshape(count, -1), smoothing)
         summing = Progress(progress, stage="Summing the harmonics")

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from ..support.libraries import sparse
 
 from ..mesh.geometry import cotangents, squared_lengths
 from ..mesh.topology import graph
@@ -13,6 +12,7 @@ from ..mesh.triangle_mesh import TriangleMesh
 from ..sparse.factor import factorize
 from ..sparse.harmonic import edge_weights
 from ..support.arrays import Floats
+from ..support.libraries import sparse
 
 STEEPEST = 1e4  # cotangent, so that a sliver leaves the matrix well conditioned
 

@@ -104,7 +104,9 @@ def find_soft_map(
 def _map_largest_part(mesh: Mesh, progress: Progress) -> tuple[Spheres, tuple[str, ...]]:
     """Return a sphere of the largest part alone, and notes on the rest."""
     settings = MapSettings(quality="low_shear", symmetry="none")
-    surface = prepare_surface(mesh._replace(density=None), settings, progress.span(0, 0.2, "Checking the mesh"))
+    surface = prepare_surface(
+        mesh._replace(density=None), settings, progress.span(0, 0.2, "Checking the mesh")
+    )
     surface.require(strict=False, skip_failed=False)
     largest, *others = surface.parts
     notes = closing_notes([largest])

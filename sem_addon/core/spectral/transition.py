@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import MeshError, explain_memory
-from ..mesh.geometry import area_vectors, squared_lengths, unit, vertex_areas
 from ..mesh.distortion import log_aspects
+from ..mesh.geometry import area_vectors, squared_lengths, unit, vertex_areas
 from ..mesh.triangle_mesh import TriangleMesh
 from ..progress import Progress, ProgressCallback
 from ..settings import TransitionSettings
@@ -70,6 +70,14 @@ def transition(
     return poses.reshape(*times.shape, -1, 3)
 
 
+def key_times(
+    settings: TransitionSettings, tuning: TransitionTuning = TransitionTuning()
+) -> Floats:
+    """Return the times between 0 and 1 that shape keys must hold. A sweep needs more."""
+    legs = tuning.legs if settings.sweep == "none" else 2 * tuning.legs
+    return np.arange(1, legs) / legs
+
+
 @explain_memory()
 def find_poses(
     spheres: Spheres,
@@ -78,13 +86,19 @@ def find_poses(
     progress: Progress,
     tuning: TransitionTuning = TransitionTuning(),
 ) -> Floats:
-    """Return the input's vertices (k, n, 3) at these times (k,). A skipped part stays where it is."""
+    """Return the input's vertices (k, n, 3) at these times (k,). A skipped part stays put."""
     spheres.require_fold_free()
     surface, balls = spheres.surface, spheres.in_place()
     delays = _find_delays(spheres, settings)
     marks = surface.offsets / surface.offsets[-1]
     ways = [
-        _find_way(spheres, index, ball, progress.span(*marks[index : index + 2], "Finding the way"), tuning)
+        _find_way(
+            spheres,
+            index,
+            ball,
+            progress.span(marks[index], marks[index + 1], "Finding the way"),
+            tuning,
+        )
         for index, ball in enumerate(balls)
     ]
     stations = surface.per_vertex(ways)
@@ -116,13 +130,15 @@ def _find_way(
         return part.vertices[:, None] + even[:, None] * (ball - part.vertices)[:, None]
     degree = min(tuning.degree, 2 * isqrt(len(directions)))
     rule = Quadrature.of(2 * degree)
-    series = analyze(Sampler(spheres, index, progress).values(part.vertices, rule.directions), rule, degree)
+    series = analyze(
+        Sampler(spheres, index, progress).values(part.vertices, rule.directions), rule, degree
+    )
     mesh = TriangleMesh(part.vertices, part.triangles, part.twins)
 
     overhangs = _find_overhangs(mesh, directions, tuning)
 
     def follow(chosen: Floats | slice, shares: Floats) -> Floats:
-        """Return these vertices' places (k, j, 3) without relief, at these shares (j,) of the way."""
+        """Return some vertices' places (k, j, 3) without relief, at shares (j,) of the way."""
         flowed = np.r_[shares**2, np.tanh(tuning.haste * shares**2)]
         smoothings = tuning.first_smoothing + tuning.last_smoothing * flowed
         damped = np.hstack([damp(series, each) for each in smoothings])
@@ -166,7 +182,9 @@ def _source_share(shares: Floats, tuning: TransitionTuning) -> Floats:
     return np.maximum(1 - shares / tuning.source_until, 0) ** 1.5
 
 
-def _measure_relief(mesh: TriangleMesh, smooth: Floats, smoother: Callable[[Floats], Floats]) -> Floats:
+def _measure_relief(
+    mesh: TriangleMesh, smooth: Floats, smoother: Callable[[Floats], Floats]
+) -> Floats:
     """Return the heights (n, 1) of the surface over its `smooth` self.
 
     Smoothing also shrinks whatever is round, so the heights' own local mean is taken off.
@@ -177,13 +195,18 @@ def _measure_relief(mesh: TriangleMesh, smooth: Floats, smoother: Callable[[Floa
 
 
 def _spare_limbs(
-    mesh: TriangleMesh, directions: Floats, smoother: Callable[[Floats], Floats], tuning: TransitionTuning
+    mesh: TriangleMesh,
+    directions: Floats,
+    smoother: Callable[[Floats], Floats],
+    tuning: TransitionTuning,
 ) -> Floats:
     """Return the share (n, 1) of the relief that is kept: all but where the map shears much."""
     ball = mesh.with_points(directions)
-    squares = (squared_lengths(each.points, mesh.triangles) for each in (mesh, ball))
-    logs = log_aspects(*squares, mesh.areas * ball.areas + 1e-300)
-    at_vertices = vertex_areas(mesh.triangles, logs * mesh.areas, mesh.size) / (mesh.vertex_areas + 1e-300)
+    before, after = (squared_lengths(each.points, mesh.triangles) for each in (mesh, ball))
+    logs = log_aspects(before, after, mesh.areas * ball.areas + 1e-300)
+    at_vertices = vertex_areas(mesh.triangles, logs * mesh.areas, mesh.size) / (
+        mesh.vertex_areas + 1e-300
+    )
     shears = np.exp(smoother(at_vertices[:, None]).clip(0, 20))
     return 1 / (1 + (shears / tuning.relief_shear) ** 4)
 
@@ -193,7 +216,9 @@ def _measure_change(corners: Floats) -> Floats:
     corners (3m, j, 3). The eye sees both how far they move and how far they turn."""
     triangles = np.arange(len(corners)).reshape(-1, 3)
     normals = np.stack([unit(area_vectors(pose, triangles)) for pose in corners.swapaxes(0, 1)], 1)
-    steps = [np.linalg.norm(np.diff(each, axis=1), axis=2).mean(axis=0) for each in (corners, normals)]
+    steps = [
+        np.linalg.norm(np.diff(each, axis=1), axis=2).mean(axis=0) for each in (corners, normals)
+    ]
     done = np.r_[0, np.cumsum(sum(each / (each.sum() + 1e-300) for each in steps) + 1e-9)]
     return done / done[-1]
 
@@ -206,11 +231,15 @@ def _find_delays(spheres: Spheres, settings: TransitionSettings) -> Floats | Non
     surface, vertices = spheres.surface, spheres.surface.mesh.vertices
     if settings.sweep == "none":
         return None
-    union = TriangleMesh(np.vstack([part.vertices for part in surface.parts]), surface.union.triangles)
+    union = TriangleMesh(
+        np.vstack([part.vertices for part in surface.parts]), surface.union.triangles
+    )
     if settings.sweep != "vertex":
         sign = 1 if settings.sweep.startswith("neg_") else -1
         distances = sign * union.points[:, "xyz".index(settings.sweep[-1])]
-    elif 0 <= (start := settings.sweep_vertex) < len(vertices) and surface.vertex_sources[start] >= 0:
+    elif (
+        0 <= (start := settings.sweep_vertex) < len(vertices) and surface.vertex_sources[start] >= 0
+    ):
         distances = csgraph.dijkstra(union.edge_graph, indices=surface.vertex_sources[start])
         apart = np.isinf(distances)  # other parts are reached through the air
         distances[apart] = np.linalg.norm(union.points[apart] - vertices[start], axis=1)

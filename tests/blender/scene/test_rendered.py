@@ -37,6 +37,7 @@ def studs(obj):
         group.nodes.new(f"GeometryNode{kind}")
         for kind in ("InstanceOnPoints", "MeshCube", "JoinGeometry", "IsViewport", "Switch")
     )
+    switch.input_type = "GEOMETRY"
     for start, end in (given, spread), (spread, join), (given, join), (viewport, switch):
         group.links.new(start.outputs[0], end.inputs[0])
     group.links.new(cube.outputs[0], spread.inputs["Instance"])
@@ -120,7 +121,7 @@ def test_strokes_follow_their_layers_parent_and_hide_with_its_group():
             point.position = x, 0, height
     layers, drafts = pencil.data.layers, pencil.data.layer_groups.new("Drafts")
     layers.move_to_layer_group(layers["At 1"], drafts)
-    drafts.hide = True
+    drafts.hide = layers[0].hide = True
     bpy.ops.object.empty_add()
     layers["At 3"].parent = bpy.context.object
     bpy.context.object.location.z = 10

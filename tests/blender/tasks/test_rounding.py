@@ -68,7 +68,7 @@ def test_it_renders_as_its_source_and_becomes_a_smooth_ball(tmp_path):
     status.refresh()
     assert "even areas." in drawn() and "has changed" not in drawn()
     bpy.ops.sem.clear()
-    assert not copy.modifiers and not copy.data.shape_keys and not copy.animation_data.drivers
+    assert not copy.modifiers and not copy.data.shape_keys and not copy.animation_data
 
 
 def test_it_keeps_colours_weights_keys_seams_and_the_rig():

@@ -52,25 +52,29 @@ def test_text_is_taken_as_it_renders(job, options):
     assert text.hide_render
 
 
-@pytest.mark.parametrize("combed", [False, True])
-def test_hair_grows_on_the_remesh(combed):
-    def roots(obj):
-        system = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).particle_systems[0]
-        return np.array([each.hair_keys[0].co[:] for each in system.particles])
-
-    obj = scenes.primitive("ico_sphere", subdivisions=3)
+def furry(**options):
+    obj = scenes.primitive("ico_sphere", subdivisions=3, **options)
     obj.modifiers.new("Fur", "PARTICLE_SYSTEM")
     hair = obj.particle_systems[0].settings
     hair.type, hair.count = "HAIR", 30
-    if combed:
-        bpy.ops.particle.disconnect_hair()
-        bpy.ops.particle.connect_hair()
-    before = roots(obj)
-    assert obj.particle_systems[0].is_edited == combed
+    return obj
+
+
+def test_hair_grows_on_the_remesh():
+    source = furry()
     bpy.ops.sem.remesh(**LIGHT)
-    after = roots(bpy.context.object)
-    assert np.allclose(np.linalg.norm(after, axis=1), np.ones(30), atol=0.06)
-    assert np.allclose(after, before, atol=0.06) == combed
+    new = bpy.context.object.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    roots = [each.hair_keys[0].co.length for each in new.particle_systems[0].particles]
+    assert np.allclose(roots, np.ones(30), atol=0.06)
+    assert source.hide_render
+
+
+def test_the_hair_of_a_fused_part_goes_on_rendering_alone():
+    part = furry(radius=0.5, location=(1, 0, 0))
+    scenes.select(part, scenes.primitive("cube"))
+    bpy.ops.sem.remesh(fuse=True, **LIGHT)
+    assert not part.hide_render
+    assert not part.show_instancer_for_render
 
 
 def test_a_fused_skin_has_each_parts_bend_and_moves_as_the_main_body():

@@ -4,10 +4,10 @@ import bpy
 import numpy as np
 import pytest
 
-from ..blender import scenes
-from . import assets, files
-from .files import run_here, write
-from .reading import FAULTS
+from ...blender import scenes
+from .. import assets, files
+from ..files import run_here, write
+from ..reading import FAULTS
 
 
 @pytest.fixture(autouse=True)
