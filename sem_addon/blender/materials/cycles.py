@@ -7,6 +7,7 @@ for each triangle. No ray is cast, so there is no cage.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
 from typing import Any
@@ -19,18 +20,19 @@ from ...core.mesh.geometry import unit
 from ...core.progress import Progress
 from ...core.support.arrays import Floats
 from ...core.textures.baking.cells import Cells, crop_triangles, lay_out_cells
-from ...core.textures.baking.look import Deferred, Field, Input
+from ...core.textures.baking.look import ALPHA, Deferred, Field, Input
 from ...core.textures.texture import Texture
 from ..storage import bulk
 from ..writing.layouts import parted_edges
 from . import parcel, principled, shading
 from .fields import find_occlusion
 from .nodes import find_link, find_output, list_upstream
-from .principled import ALPHA, AMOUNTS, NORMALS, OCCLUSION, Closure, Term
+from .principled import AMOUNTS, NORMALS, OCCLUSION, Closure, Term
 
 blender: Any = bpy
 CELLS = "SEM Cells"  # the UV map
 MOST_PIXELS = 24_000_000  # of one patch's image
+BAND = 2_000_000  # pixels that Cycles bakes at a time, at some 200 bytes each
 UNDRAWN = -1e9
 EVEN = 1e-3  # the range of values below which they are a constant
 SAMPLED = "AMBIENT_OCCLUSION", "BEVEL"  # the nodes that cast rays, and so are noisy
@@ -51,6 +53,7 @@ def render_fields(
     scene = blender.context.scene
     scene.render.engine = "CYCLES"
     scene.cycles.use_denoising = scene.cycles.use_adaptive_sampling = False
+    scene.cycles.tile_size = 8192  # tiles would go through a file
     for obj in scene.objects:
         obj.hide_render = True
         obj.select_set(False)
@@ -97,16 +100,17 @@ def _add_patch(job: Job, box: Floats, spacing: float) -> tuple[Any, Cells]:
 
     triangles[vast] = len(vertices) + np.arange(3 * len(vast)).reshape(-1, 3)
     mesh: Any = bulk.new_mesh("Patch", add_corners(job["undeformed"]), triangles)
-    written = np.zeros((len(triangles), 3, 2))
-    written[:count] = cells.written
-    if job["normals"] is not None:
+    nowhere = np.zeros((len(triangles), 3, 2))
+    if job["normals"] is None:
+        mesh.shade_flat()
+    else:
         _shade(mesh, crop(job["normals"]))
     attributes = {name: crop(values) for name, values in job["attributes"].items()}
-    for name, values in (attributes | {CELLS: written}).items():
+    for name, values in (attributes | {CELLS: nowhere}).items():
         mesh.attributes.new(name, KINDS[values.shape[2]], "CORNER")
         bulk.put_attribute(mesh, name, values)
     if not job["uv_map"]:
-        mesh.uv_layers.new(name="SEM None").uv.foreach_set("vector", 0 * written.ravel())
+        mesh.uv_layers.new(name="SEM None")  # a copy of those that lie nowhere
     mesh.uv_layers[job["uv_map"] or "SEM None"].active_render = True
     mesh.uv_layers.active = mesh.uv_layers[CELLS]
     mesh.attributes.default_color_name = job["colors"]
@@ -157,12 +161,18 @@ class _Canvas:
         self._output = find_output(self._tree)
         if link := find_link(self._output.inputs["Volume"]):
             self._tree.links.remove(link)
-        nodes = {each.node.type for each in list_upstream(self._output.inputs)}
+        outputs = list(list_upstream(self._output.inputs))
+        nodes = {each.node.type for each in outputs}
+        for alpha in (each for each in outputs if each.name == "Alpha"):
+            _keep_in_use(alpha)
         blender.context.scene.cycles.samples = 8 if nodes & set(SAMPLED) else 1
         self._shader = principled.read_shader(self._tree)
         self._cells = cells
+        self._mesh = obj.data
+        height, width = cells.shape
+        rows = math.ceil(height / math.ceil(height * width / BAND))
         self.image = blender.data.images.new(
-            "Cells", *cells.shape[::-1], alpha=True, float_buffer=True, is_data=True
+            "Cells", width, rows, alpha=True, float_buffer=True, is_data=True
         )
         self._tree.nodes.active = target = self._tree.nodes.new("ShaderNodeTexImage")
         target.image = self.image
@@ -214,10 +224,17 @@ class _Canvas:
     def _bake(self, color_of: Callable[[_Emitter], Any]) -> Floats:
         for emitter in self._emitters:
             emitter.emit(color_of(emitter))
-        pixels = np.full((*self._cells.shape, 4), UNDRAWN, np.float32)
-        self.image.pixels.foreach_set(pixels.ravel())
-        blender.ops.object.bake(type="EMIT", margin=0, use_clear=False)
-        self.image.pixels.foreach_get(pixels.ravel())
+        (height, width), rows = self._cells.shape, self.image.size[1]
+        pixels = np.full((math.ceil(height / rows), rows, width, 4), UNDRAWN, np.float32)
+        uvs = np.zeros((len(self._mesh.polygons), 3, 2))
+        for number, band in enumerate(pixels):
+            uvs[: len(self._cells.written)] = self._cells.written * (1, height / rows) - (0, number)
+            bulk.put_attribute(self._mesh, CELLS, uvs)
+            self._mesh.update_tag()
+            self.image.pixels.foreach_set(band.ravel())
+            blender.ops.object.bake(type="EMIT", margin=0, use_clear=False)
+            self.image.pixels.foreach_get(band.ravel())
+        pixels = pixels.reshape(-1, width, 4)[:height]
         drawn = pixels[..., 3] != UNDRAWN
         return np.nan_to_num(self._cells.pad(pixels[..., :3], drawn), copy=False)
 
@@ -283,6 +300,21 @@ def _as_value(tree: Any, socket: Any) -> Any:
     node.inputs[1].default_value = 0
     tree.links.new(source, node.inputs[0])
     return node.outputs[0]
+
+
+def _keep_in_use(alpha: Any) -> None:
+    """Tie an image's alpha to its colour. Cycles darkens the colour by an alpha that is unused, as
+    it would be while the colour alone is baked."""
+    tree, color = alpha.id_data, alpha.node.outputs[0]
+    if alpha.node.type == "TEX_IMAGE":
+        users = [link.to_socket for link in color.links if not link.is_muted]
+        tie = tree.nodes.new("ShaderNodeMixRGB")
+        tie.blend_type = "ADD"
+        tie.inputs[2].default_value = 1e-20, 1e-20, 1e-20, 1
+        tree.links.new(alpha, tie.inputs[0])
+        tree.links.new(color, tie.inputs[1])
+        for socket in users:
+            tree.links.new(tie.outputs[0], socket)
 
 
 def _prepare_nodes(tree: Any) -> None:

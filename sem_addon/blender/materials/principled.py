@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import bpy
 import numpy as np
 
-from ...core.textures.baking.look import NORMAL, Constant, Input
+from ...core.textures.baking.look import ALPHA, NORMAL, Constant, Input
 from .nodes import Place, find_link, find_output
 
-BASE, ALPHA, SPECULAR = "Base Color", "Alpha", "Specular IOR Level"
+BASE, SPECULAR = "Base Color", "Specular IOR Level"
 EMISSION, SHEEN = "Emission Color", "Sheen Tint"
 OCCLUSION = "Occlusion"  # an input of glTF's output node
 NORMALS = NORMAL, "Coat Normal"

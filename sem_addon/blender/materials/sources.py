@@ -13,7 +13,7 @@ from ...core.errors import MeshError
 from ...core.mesh.input import check_size
 from ...core.settings import MAX_BAKE_SIZE
 from ...core.support.arrays import Bools, Floats, Ints
-from ...core.textures.baking.look import NORMAL, BakeSource, Deferred, Material, SourcePatch
+from ...core.textures.baking.look import ALPHA, NORMAL, BakeSource, Deferred, Material, SourcePatch
 from ..scene import read, rendered
 from ..scene.rendered import Piece
 from ..storage import bulk
@@ -77,7 +77,7 @@ class _PatchReader:
         self.numbers = numbers
         self.worn: dict[Any, None] = {}  # the materials, in order
         self.jobs = deferring.Jobs()
-        self.box = np.array([[-np.inf], [np.inf]]).repeat(3, axis=1)
+        self.box = np.array([[-1e30], [1e30]]).repeat(3, axis=1)
         if near is not None:
             margin = SURROUNDINGS * np.linalg.norm(np.ptp(near, axis=0))
             self.box = np.array([near.min(axis=0) - margin, near.max(axis=0) + margin])
@@ -144,7 +144,7 @@ def _find_traits(materials: list[Any]) -> dict[str, Any]:
 
 def _is_masked(shader: principled.Shader) -> bool | None:
     """Tell whether a shader's alpha is cut off at a threshold, or return None if it is opaque."""
-    alphas = [each.terms[principled.ALPHA] for each in shader.closures]
+    alphas = [each.terms[ALPHA] for each in shader.closures]
     if all(each == principled.Term((1.0,)) for each in alphas):
         return None
     sources = [place.trace() for each in alphas for place in each.inputs]

@@ -61,7 +61,7 @@ FORMATS = "glb", "fbx", "usdc", "obj"
 def try_job(seed, job, folder):
     """Run one of `JOBS` as an operator, or remesh by the command into one of `FORMATS`."""
     plain = job in FORMATS[1:]
-    obj, words = generate(seed, plain, meshes_only=job in ("unwrap", "map_twice"))
+    obj, words = generate(seed, plain, meshes_only=job in ("unwrap", "map_twice", *FORMATS))
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "scene.blend"), copy=True)
     before = looks.render_views(folder)
     if job in JOBS:

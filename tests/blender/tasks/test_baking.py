@@ -210,6 +210,30 @@ def test_unsaved_painting_in_another_colour_space_is_baked(tmp_path):
     assert looks.difference(shown(source, tmp_path), shown(obj, tmp_path)) < 0.02
 
 
+def test_an_image_with_alpha_keeps_its_colours():
+    image = bpy.data.images.new("Leaf", 2, 1, alpha=True)
+    image.pixels = 0.8, 0.4, 0.2, 0.5, 0.8, 0.4, 0.2, 1
+    source, tree, paint = painted(image)
+    tree.links.new(paint.outputs["Alpha"], tree.nodes["Principled BSDF"].inputs["Alpha"])
+    obj = light(source)
+    bpy.ops.sem.bake(maps={"COLOR"}, texture_size=32)
+    pixels = looks.pixels(fed_by(obj, "Alpha").image)
+    assert np.allclose(pixels[..., :3], (0.8, 0.4, 0.2), atol=0.02)
+    assert np.ptp(pixels[..., 3]) == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_bevel_node_rounds_only_the_edges_of_a_flat_source():
+    tree, inputs = principled(source := scenes.primitive("cube"))
+    tree.links.new(node(tree, "Bevel").outputs[0], inputs["Normal"])
+    obj = scenes.primitive("cube")
+    source.select_set(True)
+    bpy.ops.sem.bake(maps={"NORMAL"}, texture_size=512)
+    image = fed_by(obj, "Normal").inputs["Color"].links[0].from_node.image
+    heights = looks.pixels(image)[320, 192:256, 2]  # from an edge to a face's middle
+    assert heights[0] < 0.95
+    assert heights[8:].min() == 1
+
+
 def test_a_source_on_udim_tiles_is_baked_into_one_image(tmp_path):
     for tile, color in (1001, (1, 0, 0, 1)), (1002, (0, 0, 1, 1)):
         image = bpy.data.images.new("Tile", 4, 4)

@@ -28,6 +28,7 @@ INPUTS = {
     "Color": Input("color", (0.8, 0.8, 0.8)),
     "Glow": Input("color", (0.0, 0.0, 0.0), limit=np.inf),
     "Roughness": Input("data", (0.5,)),
+    "Alpha": Input("data", (1.0,)),
     "Normal": Input("normal"),
 }
 
@@ -146,6 +147,19 @@ def test_a_decal_finer_than_the_first_lattice_shows_whole_and_with_smooth_edges(
     decal = patch(BLUE, 0.002, (513 / 1024, 0.1, 515.5 / 1024, 0.2))
     image = colors_of(baked([patch(RED), decal], size=1024))
     assert (image[104:203, 512:517, 2] == (0, 255, 255, 188, 0)).all()
+
+
+def test_a_clear_decal_is_laid_over_the_body_and_leaves_no_hole():
+    decal = patch(BLUE | {"Alpha": (0.5,)}, 0.002, (0.5, 0, 1, 1))
+    [material] = baked([patch(RED | {"Alpha": (1.0,)}), decal]).materials
+    assert material["Alpha"] == (1,)
+    assert material["Color"].pixels[8, [2, 13]].tolist() == [[255, 0, 0], [188, 0, 188]]
+
+
+def test_a_clear_sheet_that_the_target_has_too_stays_clear():
+    sheets = [patch(RED | {"Alpha": (1.0,)}), patch(BLUE | {"Alpha": (0.2,)}, 0.005)]
+    [material] = baked(sheets, target(sheet(), sheet(0.005))).materials
+    assert material["Alpha"].pixels[8, [2, 13], 0].tolist() == [255, 51]
 
 
 def test_an_inside_out_source_is_baked_as_it_is_seen():

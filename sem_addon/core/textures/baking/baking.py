@@ -20,7 +20,9 @@ from ..resampling import Antialiasing, Layer, Matches, resample
 from ..sizing import Sizing, explain_image_memory, measure_cover, measure_detail
 from ..texture import Texture, measure_areas
 from ..transfer import TargetMesh
+from .decals import Decals, Reader
 from .look import (
+    ALPHA,
     NORMAL,
     Baked,
     BakedImage,
@@ -94,7 +96,8 @@ def bake(
     varying = [channel for channel in distinct if not channel.is_constant]
     filled = 0.6 if "ao" in source.maps else 1
     span = progress.span(shaded, filled, "Baking")
-    images = baker.fill([baker.make_layer(each) for each in varying], size, split, span)
+    layers = baker.make_layers(varying, channels[0].get(ALPHA))
+    images = baker.fill(layers, size, split, span)
     results = {
         channel: _simplify(channel, BakedImage(pixels, channel.gain), source.to_rec709)
         for channel, pixels in zip(varying, images, strict=True)
@@ -207,24 +210,34 @@ class _Baker:
         ]
         return [list(variant) for variant in zip(*patches, strict=True)]
 
-    def make_layer(self, channel: _Channel) -> Layer:
+    def make_layers(self, channels: list[_Channel], alpha: _Channel | None) -> list[Layer]:
+        if alpha is None or alpha.is_constant or not self._projector.labels.any():
+            return [self._make_layer(each, lambda read: read) for each in channels]
+        decals = Decals(self._surface, self._projector, alpha.fields)
+        return [
+            self._make_layer(each, decals.close if each == alpha else decals.blend)
+            for each in channels
+        ]
+
+    def _make_layer(self, channel: _Channel, lay_over: Callable[[Reader], Reader]) -> Layer:
         kind, fields, gain = channel
         to_rec709 = (self._source.to_rec709 / gain).astype(np.float32)
 
-        def shade_color(matches: Matches) -> Floats:
-            return to_srgb(self._surface.read_values(fields, matches, 3) @ to_rec709)
-
-        def shade_data(matches: Matches) -> Floats:
-            return self._surface.read_values(fields, matches, width) / np.float32(gain)
+        if kind == "normal":
+            read = lay_over(partial(self._read_normals, fields))
+        else:
+            width = 3 if kind == "color" else max(map(_count_channels, fields))
+            read = lay_over(partial(self._surface.read_values, fields, channels=width))
 
         def shade_normal(matches: Matches) -> Floats:
-            local = self._read_normals(fields, matches) @ self._scale.T
+            local = read(matches) @ self._scale.T
             return self._frames.encode(local, *matches.texels[1:], behind=BEHIND)
 
+        if kind == "color":
+            return Layer(lambda matches: to_srgb(read(matches) @ to_rec709), 3, srgb=True)
         if kind == "data":
-            width = max(map(_count_channels, fields))
-            return Layer(shade_data, width)
-        return Layer(shade_color, 3, srgb=True) if kind == "color" else Layer(shade_normal, 3)
+            return Layer(lambda matches: read(matches) / np.float32(gain), width)
+        return Layer(shade_normal, 3)
 
     def make_occlusion_layer(self, fields: Sequence[Field], progress: Progress) -> Layer:
         """`fields` are the patches' normals."""

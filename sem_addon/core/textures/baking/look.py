@@ -17,6 +17,7 @@ from ...support.arrays import Floats, Ints
 from ..texture import Texture
 
 NORMAL = "Normal"  # the input that shades the surface, and by which occlusion is gathered
+ALPHA = "Alpha"  # the input by which a decal lets the surface beneath it show
 Constant = tuple[float, ...]  # of a normal, the empty one stands for the mesh's own
 
 

@@ -131,6 +131,31 @@ class RayProjector:
         hits.triangles[abs(found - depths) > self.relief] = -1
         return hits
 
+    def find_beneath(self, rays: Floats, tops: Ints) -> Hits:
+        """Find the other sheet that lies close beneath the triangle (k,) that each ray shows.
+
+        There is none where another sheet of the target lies there too, and shows it itself.
+        """
+        count, depth = len(rays), np.full(len(rays), 2 * self.relief)
+        hits = Hits(np.full(count, -1), np.zeros((count, 3)), np.full(count, -np.inf))
+        heights = self._intersect(rays, tops)[1]
+        pairs = self.nearest.bvh.along(rays[:, :3], rays[:, 3:], heights - depth, heights)
+        for queries, triangles in pairs:
+            weights, depths, alike = self._intersect(rays[queries], triangles)
+            gaps = heights[queries] - depths
+            met = alike & _is_inside(weights) & (gaps >= 0) & (gaps < depth[queries])
+            met &= self.labels[triangles] != self.labels[tops[queries]]
+            rows = np.flatnonzero(met & (depths > hits.depths[queries]))
+            rows = rows[np.argsort(depths[rows])]  # of repeated queries, the last is kept
+            hits.put(queries[rows], Hits(triangles[rows], weights[rows], depths[rows]))
+        found = np.flatnonzero(hits.triangles >= 0)
+        origins, inward = rays[found, :3], -rays[found, 3:]
+        reach = self.relief - hits.depths[found].clip(None, 0)
+        below = self._on_target.bvh.cast(origins + 1e-3 * self.relief * inward, inward, reach)
+        alike = (self._on_target.normals[below.triangles] * inward).sum(axis=1) < 0
+        hits.triangles[found[(below.triangles >= 0) & alike]] = -1
+        return hits
+
     def _cast(self, rays: Floats, reach: Floats) -> Hits:
         """Apply this module's rule to rays that have a face within `reach` (k,) either way."""
         count, pieces = len(rays), []
