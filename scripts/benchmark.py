@@ -39,6 +39,11 @@ PARTS = {  # loaded on demand, since some need Blender
     "tiled-bake": "benchmark_baking.tiled",
     "large-bake": "benchmark_baking.large",
     "morph": "benchmark_morph.compare",
+    "harmonics": "benchmark_spectral.harmonics",
+    "spectra": "benchmark_spectral.spectra",
+    "transition": "benchmark_spectral.transition",
+    "families": "benchmark_spectral.families",
+    "family-sizes": "benchmark_spectral.family_sizes",
     "sizes": "benchmark_sizes.sizes",
 }
 SMOOTH = [name for name, row in TABLE.items() if row["group"] == "smooth"]

@@ -6,12 +6,15 @@ The panel's comes from window_check.py.
 from __future__ import annotations
 
 import sys
+import tempfile
 from pathlib import Path
+from typing import Any
 
 import creatures
 import demo
 import numpy as np
 import studio
+from PIL import Image
 from studio import blender
 
 from sem_addon.blender.tasks import images
@@ -23,8 +26,8 @@ def overview() -> None:
     demo.run(None, FOLDER / "overview.jpg")
 
 
-def ball() -> None:
-    """A steam engine of boxes and cylinders, fused, on its way to a ball."""
+def make_engine() -> Any:
+    """Make a steam engine of boxes and cylinders, and return its fused round copy."""
     studio.start()
     v, u = np.indices((256, 256)) / 256
     stripes = (abs(v - 0.25) < 0.012) | (np.sin(24 * np.pi * u) > 0.96)
@@ -67,12 +70,27 @@ def ball() -> None:
             blender.context.object.data.uv_layers.remove(blender.context.object.data.uv_layers[0])
             blender.context.object.data.uv_layers.new()  # the whole image on each face
     blender.ops.object.select_all(action="SELECT")
-    blender.ops.sem.round_copy(fuse=True, gap=0.01, symmetry="AUTO", texture_size=1024)
-    engine = blender.context.object
-    studio.render(
-        [studio.duplicate(engine, "SEM Sphere", value) for value in (0, 0.5, 1)],
-        FOLDER / "ball.jpg",
-    )
+    blender.ops.sem.round_copy(fuse=True, gap=0.01, texture_size=1024)
+    return blender.context.object
+
+
+def transition() -> None:
+    """Render the engine's way to its ball and back, as a loop."""
+    engine, frames = make_engine(), 24
+    blender.ops.sem.transition(frames=frames)
+    scene, stills = blender.context.scene, []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "still.png")
+        studio.render([engine], path, width=440)
+        scene.camera.data.ortho_scale *= 1.1
+        scene.render.resolution_y, scene.render.use_persistent_data = 400, True
+        for frame in range(1, frames + 2):
+            scene.frame_set(frame)
+            blender.ops.render.render(write_still=True)
+            stills.append(Image.open(path).convert("RGB"))
+    first, *others = stills + stills[-2:0:-1]
+    times = [700, *[70] * (frames - 1)] * 2  # milliseconds, with a rest at each end
+    first.save(FOLDER / "transition.webp", save_all=True, append_images=others, duration=times, loop=0)
 
 
 def remesh() -> None:
@@ -81,7 +99,7 @@ def remesh() -> None:
     for topology, pattern in ("FITTED", "QUADS"), ("FITTED", "TRIANGLES"), ("GRID", "QUADS"):
         source.hide_set(False)
         studio.activate(source)
-        blender.ops.sem.remesh(topology=topology, pattern=pattern, faces=5000)
+        blender.ops.sem.remesh(topology=topology, pattern=pattern, faces=5000, bake=set())
         made.append(studio.wire(blender.context.object, 0.006))
     studio.render(made, FOLDER / "remesh.jpg")
 
@@ -98,7 +116,7 @@ def morph() -> None:
         return (points @ np.transpose(ways)).argmax(axis=0).tolist()
 
     pairs = ",".join(f"{a}:{b}" for a, b in zip(extremes(source), extremes(target), strict=True))
-    blender.ops.sem.morph(target="Bear", landmarks=pairs, fit=True)
+    blender.ops.sem.morph(target="Bear", landmarks=pairs)
     studio.preview(source, "CHECKER")
     steps = [studio.duplicate(source, "SEM Morph Bear", value) for value in (0, 1 / 3, 2 / 3, 1)]
     studio.render(steps, FOLDER / "morph.jpg")
@@ -109,7 +127,7 @@ def pelt() -> None:
     shown = []
     for layout in "ATLAS", "PELT":
         creature = creatures.make("Creature", creatures.DINO)
-        blender.ops.sem.parameterize(uv_layout=layout, symmetry="AUTO", margin=0.002)
+        blender.ops.sem.parameterize(uv_layout=layout)
         shown += [studio.preview(creature, "CHECKER"), demo.atlas_of(creature)]
     studio.render(shown, FOLDER / "pelt.jpg", flat=shown[1::2])
 
@@ -138,7 +156,7 @@ def geometry_image() -> None:
 
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
-    every = overview, ball, pelt, remesh, morph, geometry_image
+    every = overview, transition, pelt, remesh, morph, geometry_image
     for picture in every:
         if picture.__name__ in sys.argv[1:] or not sys.argv[1:]:
             picture()

@@ -54,20 +54,19 @@ class SoftMap:
 
     def sample(self, directions: Floats) -> Samples:
         """Return the points of the input that unit directions (k, 3) map back to."""
-        grid = _grid(self.faces)
+        grid = sphere_grid(self.faces)
         found, weights = self._locator.find(directions)
         return self._sampler.sample(unit(blend(grid.points, grid.triangles[found], weights)))
 
     def place_vertices(self) -> Floats:
         """Return the directions (n, 3) of the input's vertices. Those of other parts go with the
         nearest vertex of the largest."""
-        surface, grid = self.first.surface, _grid(self.faces)
+        surface, grid = self.first.surface, sphere_grid(self.faces)
         sources = surface.vertex_sources.copy()
         if (others := sources < 0).any():
             tree = cKDTree(surface.parts[0].vertices)
             sources[others] = tree.query(surface.mesh.vertices[others])[1]
-        locator = Locator(grid.points, grid.triangles, grid.twins)
-        found, weights = locator.find(self.first.points[0])
+        found, weights = sphere_locator(self.faces).find(self.first.points[0])
         return unit(blend(self.warped, grid.triangles[found], weights))[sources]
 
     @cached_property
@@ -76,7 +75,7 @@ class SoftMap:
 
     @cached_property
     def _locator(self) -> Locator:
-        grid = _grid(self.faces)
+        grid = sphere_grid(self.faces)
         return Locator(self.warped, grid.triangles, grid.twins)
 
 
@@ -85,7 +84,7 @@ def find_soft_map(
 ) -> SoftMap:
     """Map the mesh's largest part. Its holes and handles are closed, and other parts left out."""
     first, notes = _map_largest_part(mesh, progress.span(0, 0.6))
-    grid, softening = _grid(tuning.faces), progress.span(0.6, 1, "Softening the map")
+    grid, softening = sphere_grid(tuning.faces), progress.span(0.6, 1, "Softening the map")
     laid = grid.with_points(Sampler(first, 0, softening).sample(grid.points).positions)
     smooth = make_smoother(laid, tuning.smoothing)(laid.points)
     rest, order = RestMesh.of(smooth, grid.triangles).reorder(smooth)
@@ -122,5 +121,12 @@ def _map_largest_part(mesh: Mesh, progress: Progress) -> tuple[Spheres, tuple[st
 
 
 @cache
-def _grid(faces: int) -> TriangleMesh:
+def sphere_grid(faces: int) -> TriangleMesh:
+    """Return the geodesic grid of about so many faces on the unit sphere."""
     return TriangleMesh(*geodesic_grid(faces))
+
+
+@cache
+def sphere_locator(faces: int) -> Locator:
+    grid = sphere_grid(faces)
+    return Locator(grid.points, grid.triangles, grid.twins)
