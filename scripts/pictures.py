@@ -90,7 +90,9 @@ def transition() -> None:
             stills.append(Image.open(path).convert("RGB"))
     first, *others = stills + stills[-2:0:-1]
     times = [700, *[70] * (frames - 1)] * 2  # milliseconds, with a rest at each end
-    first.save(FOLDER / "transition.webp", save_all=True, append_images=others, duration=times, loop=0)
+    first.save(
+        FOLDER / "transition.webp", save_all=True, append_images=others, duration=times, loop=0
+    )
 
 
 def remesh() -> None:

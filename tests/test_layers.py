@@ -19,7 +19,7 @@ LAYERS = [
     "core.optimize core.limbs",
     "core.sphere",
     "core.unwrapping core.fusing core.spectral",
-    "core.rounding",
+    "core.rounding core.families",
     "core.remeshing core.textures",
     "core.registration",
     "core.morphing",
@@ -98,3 +98,8 @@ def test_the_core_needs_no_blender_and_the_package_no_name():
 def test_no_folder_has_over_16_files(root):
     counts = Counter(path.parent.relative_to(root).as_posix() for path in root.rglob("*.py"))
     assert not {folder: count for folder, count in counts.items() if count > 16}
+
+
+def test_scipy_is_imported_in_one_place():
+    users = {name for name in FILES if any(each.startswith("/scipy") for each in imports(name))}
+    assert users == {"core.support.libraries"}

@@ -13,6 +13,7 @@ from bpy.app.handlers import persistent
 
 from ...core.errors import MeshError, SolverError
 from ...core.summaries import Loss
+from ...core.support.libraries import BrokenInstall
 from ...presets import PANEL_NAMES
 from ...worker import Worker, WorkerDied
 from ..scene import status
@@ -21,7 +22,8 @@ from ..tasks.task import Task
 from . import properties
 
 Result = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
-EXPECTED = (MeshError, SolverError, MemoryError, WorkerDied)  # their text is meant for the user
+# Their text is meant for the user.
+EXPECTED = MeshError, SolverError, MemoryError, WorkerDied, BrokenInstall
 # Without REGISTER, F9 would open the operator before ours, and a change there would undo our step.
 UNDOABLE = {"REGISTER", "UNDO"}
 MOST_SHOWN = 8  # notes under F9, or warnings in the panel
@@ -146,7 +148,7 @@ class TaskOperator(bpy.types.Operator):
         self.edited = edited_meshes(context)
         with object_mode(context, follow=True):
             tasks = self._plan_all(context)
-            run = Task.run if bpy.app.background else _wait_for_worker
+            run = Task.run if bpy.app.background else wait_for_worker
             return self._finish([(task, partial(run, task)) for task in tasks])
 
     def invoke(self, context: Any, event: bpy.types.Event) -> Result:
@@ -248,7 +250,7 @@ class TaskOperator(bpy.types.Operator):
         return {"FINISHED"} if summaries else {"CANCELLED"}
 
 
-def _wait_for_worker(task: Task) -> Any:
+def wait_for_worker(task: Task) -> Any:
     """Do a task for a script in a window, whose process must not load SciPy (see libraries.py)."""
     return task.apply(Worker(task.function, task.arguments).result())
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import bpy
 
-from ...core.jobs.mapping import Mapping
 from ...core.settings import (
     SELECTED,
     DensitySettings,
@@ -22,6 +22,9 @@ from ..writing import transitions
 from ..writing.edit import require_relative_keys
 from . import mapping
 from .task import Outcome, Task
+
+if TYPE_CHECKING:
+    from ...core.jobs.mapping import Mapping
 
 
 def plan(obj: bpy.types.Object, settings: TransitionSettings) -> Task:

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...blender.storage import bulk
 from ...core.errors import format_count
 from ...core.mesh.topology import components, find_edges, representatives
 from ...core.support.arrays import Floats, Ints
+from ...core.support.libraries import cKDTree
 
 EXTENSION = "KHR_draco_mesh_compression"
 WIDEST = 2**-10  # of the mesh's size: two roundings to 11 bits, the coarsest of the usual defaults

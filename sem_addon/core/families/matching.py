@@ -34,7 +34,7 @@ class Stage(NamedTuple):
     faces: int  # of the template's grid
     degree: int  # of the harmonics that deform it
     steps: int
-    noises: tuple[float, float]  # how far the member may be from the fit, at the first and last step
+    noises: tuple[float, float]  # of the member about the fit, at the first and the last step
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,9 @@ class _Template:
         self.points = resample(likeness.astype(float), LIKENESS_FACES, self.grid.points)
         self._basis = np.hstack([self.points, _harmonics(stage.faces, stage.degree)])
         degrees = degrees_of((stage.degree + 1) ** 2)
-        spreads = np.r_[[tuning.affine] * 3, 1e3, tuning.bending / (1 + degrees[1:]) ** tuning.falloff]
+        spreads = np.r_[
+            [tuning.affine] * 3, 1e3, tuning.bending / (1 + degrees[1:]) ** tuning.falloff
+        ]
         self._precisions = spreads**-2
 
     def fit_to(self, places: Floats) -> _Fit:
@@ -130,11 +132,11 @@ class _Template:
         rotation = _best_orthogonal(self.points, places)
         weight = self._tuning.evidence / len(places) / self._stage.noises[0] ** 2
         normal = weight * self._basis.T @ self._basis + np.diag(self._precisions)
-        offsets = places @ rotation.T - self.points
+        offsets: Floats = places @ rotation.T - self.points
         return _Fit(np.linalg.solve(normal, weight * self._basis.T @ offsets), rotation)
 
     def refine(self, fit: _Fit, target: _Target) -> _Fit:
-        """Take this stage's steps of ICP. Each pairs points both ways, and solves for the weights."""
+        """Take this stage's steps of ICP, and find the cost of the result."""
         weights = np.zeros((len(self._precisions), 3))
         weights[: len(fit.weights)] = fit.weights
         fit = fit._replace(weights=weights)
@@ -142,7 +144,9 @@ class _Template:
             fit = self._step(self._absorb_rotation(fit), target, noise)
         gaps = self._measure(fit, target)
         prior = self._precisions @ (fit.weights**2).sum(axis=1)
-        return fit._replace(cost=float(np.log1p(gaps**2 / noise**2).mean() + prior / self._tuning.evidence))
+        return fit._replace(
+            cost=float(np.log1p(gaps**2 / noise**2).mean() + prior / self._tuning.evidence)
+        )
 
     def project(self, fit: _Fit, target: _Target) -> Match:
         """Return where each deformed vertex meets the member."""
@@ -150,14 +154,21 @@ class _Template:
         nearest = target.find(moved.points, moved.vertex_normals)
         directions = _slide(target.mesh, nearest, moved.points)
         gaps = self._measure(fit, target)
-        flat = (moved.points - moved.points.mean(axis=0))
+        flat = moved.points - moved.points.mean(axis=0)
         strain = flat - self.points @ _best_orthogonal(self.points, flat)
-        return Match(directions, float(np.sqrt((gaps**2).mean())), float(np.sqrt((strain**2).sum(axis=1).mean())), False)
+        return Match(
+            directions,
+            float(np.sqrt((gaps**2).mean())),
+            float(np.sqrt((strain**2).sum(axis=1).mean())),
+            False,
+        )
 
     def _deform(self, fit: _Fit) -> TriangleMesh:
         """Return the deformed template in the member's frame, with its faces outwards."""
         points = (self.points + self._basis @ fit.weights) @ fit.rotation
-        return TriangleMesh(points, self.grid.triangles[:, :: int(np.sign(np.linalg.det(fit.rotation)))])
+        return TriangleMesh(
+            points, self.grid.triangles[:, :: int(np.sign(np.linalg.det(fit.rotation)))]
+        )
 
     def _pair(self, moved: TriangleMesh, target: _Target) -> tuple[Ints, Ints]:
         """Return pairs (j,) of the template's vertices and the member's, found from both sides."""
@@ -165,8 +176,12 @@ class _Template:
         some = np.arange(0, theirs.size, max(theirs.size // moved.size, 1) | 1)
         forward = target.find(moved.points, moved.vertex_normals)
         weight = self._tuning.normal_weight
-        tree = cKDTree(np.hstack([moved.points, weight * moved.vertex_normals]), balanced_tree=False)
-        backward = tree.query(np.hstack([theirs.points[some], weight * theirs.vertex_normals[some]]), eps=0.5)[1]
+        tree = cKDTree(
+            np.hstack([moved.points, weight * moved.vertex_normals]), balanced_tree=False
+        )
+        backward = tree.query(
+            np.hstack([theirs.points[some], weight * theirs.vertex_normals[some]]), eps=0.5
+        )[1]
         return np.r_[np.arange(moved.size), backward], np.r_[forward, some]
 
     def _measure(self, fit: _Fit, target: _Target) -> Floats:
@@ -189,9 +204,13 @@ class _Template:
         totals = np.bincount(ours, trust)
         along = unit(sum_rows(ours, trust[:, None] * normals, moved.size))
         pulls = np.bincount(ours, trust * gaps) / np.sqrt(totals)
-        rows = (self._basis[:, :, None] * (np.sqrt(totals)[:, None] * along)[:, None]).reshape(moved.size, -1)
+        rows = (self._basis[:, :, None] * (np.sqrt(totals)[:, None] * along)[:, None]).reshape(
+            moved.size, -1
+        )
         precisions = self._precisions.repeat(3)
-        change = np.linalg.solve(rows.T @ rows + np.diag(precisions), rows.T @ pulls - precisions * fit.weights.ravel())
+        change = np.linalg.solve(
+            rows.T @ rows + np.diag(precisions), rows.T @ pulls - precisions * fit.weights.ravel()
+        )
         return fit._replace(weights=fit.weights + change.reshape(-1, 3))
 
     def _absorb_rotation(self, fit: _Fit) -> _Fit:
@@ -218,7 +237,9 @@ def _find_starts(
     for _ in range(tuning.stages[0].starts):
         best = int(errors.argmin())
         starts.append(places[best])
-        errors[(rotations * rotations[best]).sum(axis=(1, 2)) > 1 + 2 * np.cos(tuning.apart)] = np.inf
+        errors[(rotations * rotations[best]).sum(axis=(1, 2)) > 1 + 2 * np.cos(tuning.apart)] = (
+            np.inf
+        )
     return starts
 
 
@@ -231,17 +252,27 @@ def _slide(mesh: TriangleMesh, nearest: Ints, points: Floats) -> Floats:
         found, weights = locator.find(directions)
         corners, around = mesh.points[mesh.triangles[found]], grid.points[grid.triangles[found]]
         sides = corners[:, 1:] - corners[:, :1]
-        grams = sides @ sides.swapaxes(1, 2)
-        grams += 1e-3 * grams.trace(axis1=1, axis2=2)[:, None, None] * np.eye(2) + 1e-30 * np.eye(2)
+        grams: Floats = sides @ sides.swapaxes(1, 2)
+        grams = (
+            grams
+            + 1e-3 * grams.trace(axis1=1, axis2=2)[:, None, None] * np.eye(2)
+            + 1e-30 * np.eye(2)
+        )
         gaps = points - np.einsum("kj,kjc->kc", weights, corners)
-        steps = np.einsum("kj,kjc->kc", np.linalg.solve(grams, sides @ gaps[..., None])[..., 0], around[:, 1:] - around[:, :1])
-        directions = unit(directions + steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / reach, 1))
+        steps = np.einsum(
+            "kj,kjc->kc",
+            np.linalg.solve(grams, sides @ gaps[..., None])[..., 0],
+            around[:, 1:] - around[:, :1],
+        )
+        directions = unit(
+            directions + steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / reach, 1)
+        )
         reach *= 0.7
     return directions
 
 
 def _best_orthogonal(moving: Floats, fixed: Floats) -> Floats:
-    """Return the rotation or reflection (3, 3) that takes centred points (k, 3) nearest to others."""
+    """Return the rotation or reflection that takes centred points (k, 3) nearest to others."""
     left, _, right = np.linalg.svd(moving.T @ (fixed - fixed.mean(axis=0)))
     return left @ right
 
@@ -256,16 +287,25 @@ def _nearest_vertices(directions: Floats) -> Ints:
 @cache
 def _vertex_table(side: int = 41) -> Ints:
     centres = np.stack(np.meshgrid(*[np.linspace(-1, 1, side)] * 3, indexing="ij"), axis=-1)
-    return cKDTree(sphere_grid(LIKENESS_FACES).points).query(unit(centres.reshape(-1, 3) + 1e-9))[1].reshape(side, side, side)
+    return (
+        cKDTree(sphere_grid(LIKENESS_FACES).points)
+        .query(unit(centres.reshape(-1, 3) + 1e-9))[1]
+        .reshape(side, side, side)
+    )
 
 
 @cache
 def _rotations(count: int) -> Floats:
-    """Return rotations (count, 3, 3) that are spread evenly, along Alexa's super-Fibonacci spiral."""
+    """Return rotations (count, 3, 3) spread evenly, along Alexa's super-Fibonacci spiral."""
     steps = np.arange(count) + 0.5
     inner, outer = np.sqrt(steps / count), np.sqrt(1 - steps / count)
     first, second = 2 * np.pi * steps / np.sqrt(2), 2 * np.pi * steps / 1.533751168755204
-    quaternions = inner * np.sin(first), inner * np.cos(first), outer * np.sin(second), outer * np.cos(second)
+    quaternions = (
+        inner * np.sin(first),
+        inner * np.cos(first),
+        outer * np.sin(second),
+        outer * np.cos(second),
+    )
     return Rotation.from_quat(np.column_stack(quaternions)).as_matrix()
 
 

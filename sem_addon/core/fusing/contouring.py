@@ -6,13 +6,13 @@ Lengths are in voxels.
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from ..mesh.geometry import sum_rows, triangle_areas, unit
 from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import graph
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import sparse
 
 STAND_OFF = 0.3  # from which the surface is looked at, so that the outermost face is the nearest
 SNAP_DISTANCE = 2.2  # farther from the surface, the skin spans an opening or is a bridge

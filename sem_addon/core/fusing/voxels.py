@@ -5,13 +5,12 @@ from __future__ import annotations
 from itertools import combinations, product
 
 import numpy as np
-from scipy import ndimage
-from scipy.sparse import csgraph
 
 from ..mesh.geometry import squared_lengths, triangle_areas
 from ..mesh.topology import edge_keys, expand_ranges, graph, representatives
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import csgraph, ndimage
 
 # Between the samples of a triangle, which leaves no way through between voxels' faces.
 SAMPLE_SPACING = 0.4

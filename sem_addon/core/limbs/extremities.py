@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ..mesh.topology import Edges, graph, sample_distances
 from ..support.arrays import Floats, Ints
+from ..support.libraries import csgraph
 
 LEAST_PERSISTENCE = 0.015  # over the root of the area
 MOST_EXTREMITIES = 64  # each costs a solve

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ..mesh.geometry import area_vectors
 from ..mesh.halfedge import HalfedgeMesh, label_components
 from ..mesh.topology import compact, graph, mask_of
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import csgraph
 from .rings import measure_rings
 from .sleeves import Sleeve
 

@@ -12,8 +12,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse import csgraph
 
 from ..mesh.geometry import (
     area_vectors,
@@ -29,6 +27,7 @@ from ..progress import SILENT, Progress
 from ..sparse.factor import factorize
 from ..sparse.harmonic import edge_weights
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import csgraph, ndimage, sparse
 from .extremities import find_extremities
 from .rings import Rings, measure_rings
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..mesh.geometry import area_vectors, unit
 from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import components, halfedge_ends
 from ..support.arrays import Floats, Ints
+from ..support.libraries import cKDTree
 
 PROBES = 2000
 STEPS = 8

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import csgraph, sparse
 from .geometry import sum_rows, vertex_normals
 from .queries.closest_point import ClosestPointQuery
 from .symmetry import Symmetry

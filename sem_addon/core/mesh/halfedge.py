@@ -9,9 +9,9 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ..support.arrays import Bools, Ints
+from ..support.libraries import sparse
 from .geometry import AHEAD, BEHIND
 from .topology import (
     Edges,

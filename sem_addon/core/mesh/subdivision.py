@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from ..support.arrays import Floats, Ints
+from ..support.libraries import sparse
 from .topology import edge_keys, find_edges, find_twins, halfedge_ends, lookup, pair_keys, rank_keys
 
 

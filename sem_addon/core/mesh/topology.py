@@ -9,10 +9,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import csgraph, sparse
 from .geometry import AHEAD
 
 

@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import sparse
 from . import geometry
 from .halfedge import HalfedgeMesh
 from .topology import graph, mask_of

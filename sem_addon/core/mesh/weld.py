@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..support.arrays import Floats, Ints
+from ..support.libraries import cKDTree
 from .topology import components, find_edges, representatives
 
 NEAR = 1e-6  # of the mesh's diagonal: a few roundings of single precision

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
 from ..mesh.geometry import AHEAD, BEHIND, cross, determinants, gather, perimeters
 from ..mesh.subdivision import catmull_clark
@@ -13,6 +12,7 @@ from ..mesh.topology import find_edges, graph
 from ..progress import Progress
 from ..sparse.factor import factorize
 from ..support.arrays import Floats, Ints
+from ..support.libraries import sparse
 from .domain import Domain
 
 QUAD_CORNERS = [[0, 1, 2], [1, 2, 3], [2, 3, 0], [3, 0, 1]]

@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ..mesh.topology import mask_of, stable_order
 from ..pool import ProcessPool
 from ..progress import Progress, ProgressCallback
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import Rotation
 from ..support.segments import Segments
 from .energy import Barrier
 from .newton import Newton

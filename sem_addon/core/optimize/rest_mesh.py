@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ..mesh.geometry import (
     NEGLIGIBLE,
@@ -21,6 +20,7 @@ from ..progress import SILENT, Progress
 from ..sparse.factor import elimination_order
 from ..sparse.harmonic import edge_weights
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import sparse
 from ..support.segments import Segments
 
 BOXES = 100  # along each side of the grid that `localize` sorts by

@@ -10,12 +10,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..mesh.geometry import cross, dot, sum_rows
 from ..sparse.factor import elimination_order
 from ..sparse.harmonic import Laplacian
 from ..support.arrays import Floats, Ints
+from ..support.libraries import sparse
 from .fit_mesh import FitMesh
 
 FREE_SCALE_POWER = 0.8  # the power of the local scale that costs nothing

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..mesh.geometry import dot, sum_rows
 from ..mesh.topology import sample_distances
 from ..support.arrays import Floats, Ints
+from ..support.libraries import cKDTree
 from .fit_mesh import FitMesh, PointCloud, oriented_points
 from .rigid_alignment import fit_similarity
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import cKDTree
 
 from ..mesh.coarsening import CoarseLevel, relax_cells
 from ..mesh.geometry import (
@@ -21,6 +19,7 @@ from ..mesh.topology import Edges, graph
 from ..mesh.triangle_mesh import TriangleMesh
 from ..sparse.harmonic import edge_weights
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import cKDTree, sparse
 
 NORMAL_WEIGHT = 0.08  # beside positions, in the search for nearest points
 EXEMPT_STIFFNESS = 10.0  # how many times stiffer an exempt part is

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..errors import MeshError
 from ..mesh.geometry import (
@@ -24,6 +23,7 @@ from ..repair.surface import Surface
 from ..repair.symmetry import find_mirror, pair_vertices
 from ..settings import MorphSettings
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import cKDTree
 from .arap import Deformation, Landmarks
 from .fit_mesh import DENSE_FROM, FitMesh
 from .limb_matching import find_limb_ends

@@ -5,17 +5,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
-from scipy.spatial.transform import Rotation
 
 from ..limbs.sleeves import find_limbs
 from ..mesh.geometry import nearest_rotations
 from ..mesh.topology import mask_of
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import Rotation, cKDTree, distance, optimize, sparse
 from ..support.segments import Segments
 from .arap import Landmarks
 from .fit_mesh import FitMesh
@@ -32,9 +28,7 @@ ROOT_PLAY = 0.12  # in girths. An end's is its radius
 STRAY_DISTANCE = 2.0  # of their radii together: an end so far from all others has landed on none
 SAMPLES = 100  # by which an end is aligned, from each of the `TURNS`
 TURN_COST = 0.2  # a quarter turn costs this share more
-TURNS = Rotation.from_rotvec(
-    np.r_[[[0, 0, 0]], np.kron([[-1.5], [-0.75], [0.75], [1.5]], np.eye(3))]
-).as_matrix()
+TURNS = np.r_[[[0, 0, 0]], np.kron([[-1.5], [-0.75], [0.75], [1.5]], np.eye(3))]  # rotation vectors
 SURVIVORS = 9, 6, 4, 3, 3, 1  # of those turns, after each step
 
 
@@ -140,14 +134,14 @@ def pair_limbs(
     """
     source, target = ends
     ours, theirs = (_describe(mesh, own) for mesh, own in zip(meshes, ends, strict=True))
-    costs = cdist((ours @ rotation).reshape(-1, 6), theirs.reshape(-1, 6), "sqeuclidean")
+    costs = distance.cdist((ours @ rotation).reshape(-1, 6), theirs.reshape(-1, 6), "sqeuclidean")
     marks = source.patches[:, landmarks.vertices].toarray() > 0
     marked = np.flatnonzero(marks.any(axis=1))
     costs[marked] = UNPAIRED_COST
-    costs[:, (cdist(landmarks.places, target.centres) < 2 * target.radii).any(axis=0)] = (
+    costs[:, (distance.cdist(landmarks.places, target.centres) < 2 * target.radii).any(axis=0)] = (
         UNPAIRED_COST
     )
-    rows, columns = linear_sum_assignment(np.minimum(costs, UNPAIRED_COST))
+    rows, columns = optimize.linear_sum_assignment(np.minimum(costs, UNPAIRED_COST))
     near = costs[rows, columns] < UNPAIRED_COST
     rows, columns = np.r_[rows[near], marked], columns[near]
     if not len(rows):
@@ -166,10 +160,10 @@ def pair_limbs(
 
 def find_strays(centres: Floats, source: LimbEnds, target: LimbEnds) -> Bools:
     """Which source ends, now at `centres` (k, 3), have no end of the target to themselves."""
-    gaps = cdist(centres, target.centres) / (
+    gaps = distance.cdist(centres, target.centres) / (
         STRAY_DISTANCE * (source.radii[:, None] + target.radii)
     )
-    rows, columns = linear_sum_assignment(np.minimum(gaps, 1) ** 2)
+    rows, columns = optimize.linear_sum_assignment(np.minimum(gaps, 1) ** 2)
     return ~mask_of(rows[gaps[rows, columns] < 1], len(centres))
 
 
@@ -190,7 +184,7 @@ def _align_end(
         offsets = mesh.points[picks] - own.centres[row]
         sizes.append(np.sqrt((offsets**2).sum(axis=1).mean()) + 1e-9)
         trees.append(cKDTree(np.hstack([offsets / sizes[-1], mesh.normals[picks] / 2])))
-    rotations = rotation @ TURNS
+    rotations = rotation @ Rotation.from_rotvec(TURNS).as_matrix()
     for count in SURVIVORS:
         costs, covariances = match_rigidly(trees[0], trees[1], rotations)
         rotations = nearest_rotations(covariances)

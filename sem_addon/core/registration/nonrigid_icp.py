@@ -11,13 +11,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..limbs.thickness import measure_thickness
 from ..mesh.geometry import best_rotation
 from ..mesh.topology import graph
 from ..progress import Progress
 from ..support.arrays import Floats, Ints
+from ..support.libraries import sparse
 from .arap import Deformation, Landmarks
 from .correspondences import WebRetraction, embed_geodesically, find_correspondences
 from .fit_mesh import FitMesh, PointCloud

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
-from scipy.spatial.transform import Rotation
 
 from ..mesh.geometry import best_rotation, dot, nearest_rotations
 from ..support.arrays import Floats
+from ..support.libraries import Rotation, cKDTree
 from .fit_mesh import PointCloud
 
 MOST_ROTATIONS = 4  # rotations, at most
@@ -17,7 +17,6 @@ MOST_COST_RATIO = 1.8  # a rotation that fits so many times worse than the best 
 DISTINCT_DEGREES = 35  # degrees
 LANDMARK_WEIGHT = 1.0  # their weight together, beside the whole surface
 TRIED_PLACES = 12  # on the whole, at which a part is tried for each rotation and scale
-QUARTER_TURNS = Rotation.create_group("O").as_matrix()
 
 
 class Similarity(NamedTuple):
@@ -33,6 +32,12 @@ class Similarity(NamedTuple):
     def inverse(self) -> Similarity:
         back = self.rotation.T
         return Similarity(1 / self.scale, back, -self.offset @ back / self.scale)
+
+
+@cache
+def quarter_turns() -> Floats:
+    """Return the 24 rotations (24, 3, 3) of a cube."""
+    return Rotation.create_group("O").as_matrix()
 
 
 def fit_similarity(moving: Floats, fixed: Floats, weights: Floats) -> Similarity:
@@ -78,7 +83,13 @@ def find_rotations(
     `tails` (k, 3) should come to `heads`.
     """
     own, other = (_principal_axes(each.points) for each in (source, target))
-    rotations = np.vstack([[facing], QUARTER_TURNS, own @ QUARTER_TURNS @ other.T])
+    rotations = np.vstack(
+        [
+            [facing],
+            quarter_turns(),
+            own @ quarter_turns() @ other.T,
+        ]
+    )
     pinned = LANDMARK_WEIGHT * tails.T @ heads / max(len(tails), 1)
     history = []
     for _ in range(6):

@@ -12,12 +12,12 @@ from .limb_matching import pair_limbs
 from .nonrigid_icp import RegistrationProblem, Start
 from .overlap import LIKE_AREAS, lie_on_each_other
 from .rigid_alignment import (
-    QUARTER_TURNS,
     Similarity,
     degrees_between,
     find_rotations,
     fit_similarity,
     locate_part,
+    quarter_turns,
 )
 from .tuning import FitTuning
 
@@ -123,7 +123,7 @@ def _frame_by_shape(
         for taken in ("facing", "search") if align == "auto" else (align,):
             progress()
             turning = taken == "search"
-            rotations = way.rotation @ QUARTER_TURNS if turning else way.rotation[None]
+            rotations = way.rotation @ quarter_turns() if turning else way.rotation[None]
             cost, frame = locate_part(*clouds, rotations, scales, turning)
             frame = frame if part is source else frame.inverse()
             found.append((cost * (tuning.turning_cost if turning else 1), taken, frame))

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ..errors import Problem, format_count
 from ..mesh.symmetry import Mirror
 from ..mesh.topology import components, corner_fans, edge_keys, graph, mask_of, representatives
 from ..progress import SILENT, Progress
 from ..support.arrays import Bools, Ints
+from ..support.libraries import csgraph
 from .handles import edges_of, handle_loops
 from .part import Part, cap_holes
 from .problems import problem

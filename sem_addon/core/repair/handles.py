@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ..mesh.topology import components, edge_keys, graph, mask_of, path_to_root, representatives
 from ..progress import SILENT, Progress
 from ..support.arrays import Ints
+from ..support.libraries import csgraph
 from .part import Part
 
 SMALLEST_CELL = 40  # vertices

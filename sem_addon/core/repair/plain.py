@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from ..mesh.geometry import area_vectors
 from ..mesh.input import Mesh
 from ..mesh.topology import halfedge_ends
 from ..progress import SILENT, Progress
+from ..support.libraries import csgraph, sparse
 from .part import Part
 
 

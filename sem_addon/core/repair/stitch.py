@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ..mesh.halfedge import label_components, orient
 from ..mesh.topology import (
@@ -23,6 +22,7 @@ from ..mesh.topology import (
 )
 from ..progress import Progress
 from ..support.arrays import Floats, Ints
+from ..support.libraries import csgraph
 
 # A flap on a non-manifold edge is set aside below this share of its neighbour's area.
 STRAY_SHARE = 0.01

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..errors import MeshError, Problem, format_count
 from ..mesh.input import Mesh
 from ..mesh.symmetry import Mirror
 from ..mesh.topology import lookup, mask_of, pair_keys
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import cKDTree
 from .part import Part
 from .union import DisjointUnion
 

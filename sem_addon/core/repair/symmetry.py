@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..errors import MeshError, Problem, format_count
 from ..mesh.geometry import AHEAD, BEHIND, dot, sum_rows, triangle_areas, unit
@@ -11,6 +10,7 @@ from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.symmetry import Mirror, Symmetry
 from ..mesh.topology import compact
 from ..support.arrays import Floats, Ints
+from ..support.libraries import cKDTree
 from ..support.segments import Segments
 from .part import Part
 from .union import DisjointUnion

@@ -12,13 +12,11 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
-from scipy.sparse.linalg import splu
 
 from ..mesh.topology import Edges, graph, pair_keys, stable_order
 from ..progress import SILENT, Progress
 from ..support.arrays import Floats, Ints
+from ..support.libraries import csgraph, linalg, sparse
 from .dissection import dissect
 
 
@@ -188,7 +186,9 @@ class _Cholmod:
 
 def superlu(matrix: sparse.csc_matrix) -> Any:
     """LU factorization without pivoting, of a matrix whose pattern is symmetric."""
-    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return linalg.splu(
+        matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )
 
 
 class _SuperLU:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from ..mesh.geometry import BEHIND, sum_complex
 from ..mesh.topology import Edges
 from ..support.arrays import Bools, Complexes, Floats, Ints
+from ..support.libraries import sparse
 from .factor import analyze
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
 from ..mesh.geometry import dot
 from ..mesh.topology import Edges, graph
 from ..progress import Progress
 from ..support.arrays import Floats, Ints
+from ..support.libraries import sparse
 from .factor import factorize
 
 OVER_RELAXATION = 1.6  # of the l1 Jacobi smoother, which converges below 2

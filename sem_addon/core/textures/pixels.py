@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import reduce
 
 import numpy as np
-from scipy import ndimage
 
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import ndimage
 from ..support.srgb import to_linear, to_srgb
 from .texture import as_floats, as_stored
 

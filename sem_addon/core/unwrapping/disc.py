@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ..mesh.symmetry import Symmetry
 from ..mesh.topology import (
@@ -20,6 +19,7 @@ from ..mesh.topology import (
 from ..progress import Progress
 from ..repair.part import Part
 from ..support.arrays import Floats, Ints
+from ..support.libraries import csgraph
 from .paths import edges_along, penalize_virtual_edges, shortest_paths
 
 EQUATOR = np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])

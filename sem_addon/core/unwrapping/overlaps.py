@@ -7,10 +7,10 @@ outlines wind around it. So none overlap if no outlines meet and none lies insid
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..mesh.topology import edge_keys, expand_ranges, representatives
 from ..support.arrays import Bools, Complexes, Floats, Ints
+from ..support.libraries import cKDTree
 
 GRID = 2**24  # single precision holds every multiple of 1 / GRID from 0 to 1
 

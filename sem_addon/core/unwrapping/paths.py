@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ..mesh.topology import edge_keys, graph, mask_of
 from ..repair.part import Part
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import csgraph
 
 
 def shortest_paths(part: Part, costs: Floats, root: int) -> Ints:

@@ -7,11 +7,11 @@ reproduce the layout that they were measured on, so they change little where it 
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from ..mesh.geometry import AHEAD, BEHIND, cotangents
 from ..sparse.factor import superlu
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import sparse
 
 
 def mean_value_weights(squares: Floats) -> Floats:

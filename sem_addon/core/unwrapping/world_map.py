@@ -5,7 +5,6 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ..errors import SolverError
 from ..mesh.geometry import AHEAD, cotangents, cross, dot, opposite_edges, perimeters
@@ -25,6 +24,7 @@ from ..optimize.rest_mesh import RestMesh
 from ..progress import Progress
 from ..repair.part import Part
 from ..support.arrays import Floats, Ints
+from ..support.libraries import csgraph
 from .paths import edges_along, shortest_paths
 from .tutte import mean_value_weights, tutte_embedding
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ....core.support.arrays import Floats, Ints
+from ....core.support.libraries import Rotation
 from ....core.support.srgb import to_srgb
 from ..polygons import Polygons, concatenate
 from .document import Document

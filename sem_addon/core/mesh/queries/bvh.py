@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...progress import SILENT, Progress
 from ...support.arrays import Bools, Floats, Ints
+from ...support.libraries import cKDTree
 from ..geometry import cross, dot, gather
 from ..topology import expand_ranges
 from .tuning import SEARCH_TUNING, SearchTuning

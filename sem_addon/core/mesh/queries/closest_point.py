@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...progress import SILENT, Progress
 from ...support.arrays import Floats, Ints
+from ...support.libraries import cKDTree
 from ..geometry import cross, dot, opposite_edges, unit
 from ..topology import Edges, expand_ranges, find_edges, find_twins, rank_keys
 from .bvh import BVH

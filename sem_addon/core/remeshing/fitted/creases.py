@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...mesh.geometry import unit
 from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import expand_ranges, graph
 from ...support.arrays import Bools, Floats, Ints
+from ...support.libraries import cKDTree
 from .feature_mesh import FeatureMesh
 from .fields.sleeves import Sleeves
 

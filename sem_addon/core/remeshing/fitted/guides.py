@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csgraph
-from scipy.spatial import cKDTree, distance
 
 from ...mesh.geometry import unit
 from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import compact, edge_keys, graph, mask_of, path_to_root
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
+from ...support.libraries import cKDTree, csgraph, distance
 from .edge_operations import split
 from .feature_mesh import FREE, GUIDE, FeatureMesh
 

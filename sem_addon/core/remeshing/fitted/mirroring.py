@@ -9,7 +9,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree, distance
 
 from ...mesh.geometry import unit
 from ...mesh.symmetry import Mirror
@@ -17,6 +16,7 @@ from ...mesh.topology import compact, components, mask_of
 from ...progress import Progress
 from ...repair.symmetry import EXACT_TOLERANCE
 from ...support.arrays import Bools, Floats, Ints
+from ...support.libraries import cKDTree, distance
 from .edge_operations import split
 from .feature_mesh import FREE, PLANE, FeatureMesh, Vertices, cap_boundaries
 from .guides import order_chains

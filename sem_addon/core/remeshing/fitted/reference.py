@@ -5,13 +5,12 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import cKDTree
 
 from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import components, representatives
 from ...progress import SILENT, Progress
 from ...support.arrays import Floats, Ints
+from ...support.libraries import cKDTree, sparse
 from .feature_mesh import CORNER, FREE, GHOST, FeatureMesh, Vertices
 from .polygons import PolygonMesh
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...mesh.geometry import triangle_areas, unit
 from ...mesh.halfedge import label_components
@@ -16,6 +15,7 @@ from ...mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, m
 from ...progress import Progress
 from ...repair.surface import Surface
 from ...support.arrays import Floats, Ints
+from ...support.libraries import cKDTree
 from .feature_mesh import CREASE, FREE, GHOST, GUIDE, FeatureMesh, Vertices
 from .polygons import PolygonMesh
 from .tuning import RemeshTuning

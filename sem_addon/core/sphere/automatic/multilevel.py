@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
 from ...mesh.coarsening import CoarseLevel, coarsen, spacing_for
 from ...mesh.geometry import (
@@ -22,6 +21,7 @@ from ...optimize.rest_mesh import RestMesh
 from ...progress import Progress
 from ...sparse.iterative import conjugate_gradients, laplacian_matrix, make_jacobi, make_two_grid
 from ...support.arrays import Floats
+from ...support.libraries import sparse
 from ..sem import stretch_weights
 from .tuning import SphereTuning
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ...mesh.geometry import plane_areas, unit, vertex_areas
 from ...mesh.topology import graph, halfedge_ends, mask_of
@@ -13,6 +12,7 @@ from ...optimize.rest_mesh import RestMesh
 from ...sparse.factor import SingularMatrix
 from ...sparse.harmonic import DirichletProblem, edge_weights
 from ...support.arrays import Floats
+from ...support.libraries import csgraph
 from ..hemisphere import to_sphere
 
 DISC_SWEEPS = 4

@@ -10,13 +10,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from ...mesh.geometry import dot, gather, opposite_edges
 from ...mesh.topology import mask_of
 from ...optimize.rest_mesh import RestMesh
 from ...sparse.harmonic import DirichletProblem
 from ...support.arrays import Complexes, Floats, Ints
+from ...support.libraries import linalg
 from ..hemisphere import Hemisphere, to_plane, to_sphere
 from ..sem import stretch_weights, weights_from_squares
 
@@ -60,11 +60,11 @@ def spectral_radius(sweeps: Sequence[LinearSweep]) -> float:
         return (errors - spin * np.vdot(spin, errors).real / np.vdot(spin, spin).real).view(float)
 
     size = 2 * len(spin)
-    operator = LinearOperator((size, size), apply, dtype=float)
+    operator = linalg.LinearOperator((size, size), apply, dtype=float)
     start = np.random.default_rng(0).normal(size=size)
     try:
-        values = eigs(operator, 3, v0=start, ncv=min(40, size), tol=1e-5, maxiter=60)[0]
-    except ArpackNoConvergence:
+        values = linalg.eigs(operator, 3, v0=start, ncv=min(40, size), tol=1e-5, maxiter=60)[0]
+    except linalg.ArpackNoConvergence:
         return float("nan")
     return float(abs(values).max())
 

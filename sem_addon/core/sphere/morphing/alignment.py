@@ -6,12 +6,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
-from scipy.spatial.transform import Rotation
 
 from ...mesh.geometry import dot, unit, vertex_normals
 from ...progress import Progress
 from ...support.arrays import Floats, Ints
+from ...support.libraries import Rotation, distance
 from ..sampling.grids import geodesic_grid
 from ..sampling.sampler import Sampler
 
@@ -111,5 +110,5 @@ def flow_to_landmarks(points: Floats, landmarks: Ints, goals: Floats, progress: 
 
 
 def _kernel(a: Floats, b: Floats) -> Floats:
-    scaled = cdist(a, b) / WIDTH
+    scaled = distance.cdist(a, b) / WIDTH
     return (1 + scaled) * np.exp(-scaled)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...errors import SolverError, format_count
 from ...mesh.queries.samples import Samples
 from ...optimize.rest_mesh import RestMesh
 from ...progress import Progress
 from ...support.arrays import Ints
+from ...support.libraries import cKDTree
 from ..parameterize import Spheres
 from ..sampling.sampler import Sampler
 from ..unfolding.unfold import unfold

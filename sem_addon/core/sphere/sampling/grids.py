@@ -5,12 +5,12 @@ from __future__ import annotations
 from itertools import product
 
 import numpy as np
-from scipy.spatial import ConvexHull, cKDTree
 
 from ...mesh.geometry import determinants, unit
 from ...mesh.input import Mesh
 from ...mesh.topology import components, representatives
 from ...support.arrays import Floats, Ints
+from ...support.libraries import ConvexHull, cKDTree
 
 
 def cube_grid(faces: float) -> tuple[Floats, Ints]:

@@ -8,14 +8,12 @@ their true distance, so every step leaves a valid layout.
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
-from scipy.spatial import cKDTree
 
 from ...mesh.geometry import sum_complex
 from ...mesh.topology import pair_keys, rank_keys
 from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Floats, Ints
+from ...support.libraries import cKDTree, optimize, sparse
 
 STEPS = 0.016, 0.012, 0.008  # how far a piece may move in each, in sides of the square
 POINTS = 5000  # with more, the steps are shorter, so that the pairs within reach stay few
@@ -112,7 +110,7 @@ def _solve_step(
     active = _worst_of_groups(groups, -slacks, slacks < step)
     excess = slacks
     for _ in range(CUTS):
-        found = linprog(
+        found = optimize.linprog(
             np.r_[np.zeros(3 * count), -1],
             rows[active],
             slacks[active],

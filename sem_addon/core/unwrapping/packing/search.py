@@ -10,10 +10,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from ...progress import Progress
 from ...support.arrays import Floats, Ints
+from ...support.libraries import fft
 from .raster import Raster
 
 OVERHEAD = 4  # the work of a move beside its correlations, in correlations

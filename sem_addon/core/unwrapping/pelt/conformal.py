@@ -9,13 +9,13 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ...mesh.geometry import AHEAD, BEHIND, cotangents, vertex_areas
 from ...mesh.topology import graph, mask_of, representatives, sum_to_roots
 from ...sparse.factor import SingularMatrix
 from ...sparse.harmonic import Laplacian
 from ...support.arrays import Bools, Complexes, Floats
+from ...support.libraries import csgraph
 from .cut_mesh import CutMesh, argmax_by_group
 
 PIN_WEIGHT = 1e9  # the weight that holds a vertex at zero

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from ...mesh.geometry import AHEAD, BEHIND
 from ...mesh.topology import components, edge_keys, graph, lookup, mask_of
 from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Floats, Ints
+from ...support.libraries import csgraph, sparse
 from ..tutte import mean_value_weights
 from .cut_mesh import CutMesh, argmax_by_group
 from .seams.cutting import JOINT, SeamCutter

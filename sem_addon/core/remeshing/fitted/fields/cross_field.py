@@ -5,13 +5,13 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ....mesh.geometry import fold_angles, sum_complex, unit
 from ....mesh.topology import Edges, next_halfedge, sum_to_roots
 from ....progress import Progress
 from ....sparse.factor import elimination_order, factorize
 from ....support.arrays import Complexes, Floats, Ints
+from ....support.libraries import sparse
 from ..feature_mesh import CORNER, GHOST, FeatureMesh
 
 CURVATURE_WEIGHT = 0.015  # the pull of the principal directions, where they are distinct

@@ -8,13 +8,12 @@ around is then strained, so only the cheap moves are made.
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from ....mesh.topology import graph
 from ....progress import Progress
 from ....sparse.factor import factorize
 from ....support.arrays import Complexes, Ints
+from ....support.libraries import csgraph, sparse
 from ..edge_operations import select_independent
 from ..feature_mesh import CORNER
 from .cross_field import real_form

@@ -9,13 +9,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ....mesh.geometry import BEHIND, dot, sum_rows, unit
 from ....progress import Progress
 from ....sparse.factor import factorize
 from ....sparse.iterative import conjugate_gradients
 from ....support.arrays import Complexes, Floats
+from ....support.libraries import sparse
 from ..feature_mesh import CORNER
 from ..tuning import RemeshTuning
 from .cross_field import VertexConnection

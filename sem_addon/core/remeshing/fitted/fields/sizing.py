@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from ....mesh.geometry import cotangents, dot, squared_lengths, sum_rows, vertex_areas
 from ....mesh.topology import components, find_edges, graph
@@ -12,6 +10,7 @@ from ....progress import Progress
 from ....sparse.factor import factorize
 from ....sparse.harmonic import edge_weights
 from ....support.arrays import Floats
+from ....support.libraries import csgraph, sparse
 from ..feature_mesh import FeatureMesh
 from .cross_field import VertexConnection
 from .sleeves import DETAIL_SHARE, Sleeves, TubePlan, count_round

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from ....mesh.geometry import cross, dot, unit
 from ....support.arrays import Floats
+from ....support.libraries import sparse
 from ..polygons import PolygonMesh
 
 # The shares of a face's errors in area and aspect that a step mends.

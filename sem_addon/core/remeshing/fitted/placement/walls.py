@@ -7,12 +7,12 @@ height, as in cloth, no placement on the surface keeps its sides apart, so they 
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ....mesh.geometry import unit
 from ....mesh.queries.closest_point import ClosestPointQuery
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
+from ....support.libraries import cKDTree
 from ..polygons import PolygonMesh
 from ..reference import ReferenceSurface
 from .untangling import find_folds

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ....mesh.topology import components, mask_of
 from ....support.arrays import Bools, Complexes, Floats, Ints
+from ....support.libraries import cKDTree
 from ...overlaps import winding_numbers
 from ..cut_mesh import CutMesh, argmax_by_group
 

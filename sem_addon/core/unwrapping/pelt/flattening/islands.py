@@ -11,12 +11,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ....mesh.geometry import AHEAD, NEGLIGIBLE, plane_areas, sum_complex
 from ....mesh.topology import mask_of
 from ....progress import Progress
 from ....support.arrays import Bools, Complexes, Floats, Ints
+from ....support.libraries import cKDTree
 from ..cut_mesh import CutMesh
 from ..orientation import symmetrize_islands
 from ..seams.cutting import SeamCutter

@@ -9,11 +9,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ....mesh.topology import graph, mask_of
 from ....progress import Progress
 from ....support.arrays import Bools, Ints
+from ....support.libraries import csgraph
 from ..conformal import ConformalFlattening
 from ..cut_mesh import CutMesh, argmax_by_group
 from .islands import Islands

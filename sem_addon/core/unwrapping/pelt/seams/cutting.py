@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ....mesh.topology import (
     components,
@@ -14,6 +13,7 @@ from ....mesh.topology import (
 )
 from ....progress import Progress
 from ....support.arrays import Bools, Complexes, Floats, Ints
+from ....support.libraries import csgraph
 from ..conformal import ConformalFlattening
 from ..cut_mesh import CutMesh, argmax_by_group
 from .paths import EdgeGraph, descendants

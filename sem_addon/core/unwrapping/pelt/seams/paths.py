@@ -5,12 +5,12 @@ from __future__ import annotations
 from copy import copy
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ....mesh.geometry import unit
 from ....mesh.halfedge import HalfedgeMesh
 from ....mesh.topology import expand_ranges, graph, mask_of, pair_keys, rank_keys, sum_to_roots
 from ....support.arrays import Bools, Floats, Ints
+from ....support.libraries import csgraph
 from ..cut_mesh import CutMesh, argmax_by_group
 
 DETOUR = 1.12  # how much dearer than the cheapest a path may be, to be smoother

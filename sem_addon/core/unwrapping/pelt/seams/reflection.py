@@ -5,12 +5,11 @@ from __future__ import annotations
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csgraph
-from scipy.spatial import cKDTree
 
 from ....mesh.symmetry import Mirror
 from ....mesh.topology import graph, lookup, mask_of, pair_keys, path_to_root
 from ....support.arrays import Bools, Ints
+from ....support.libraries import cKDTree, csgraph
 from ..surface_mesh import SurfaceMesh
 from .paths import find_free_ends, prune_spurs
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ....mesh.geometry import AHEAD
 from ....mesh.topology import components, graph, mask_of, pair_keys
 from ....support.arrays import Bools, Complexes, Floats, Ints
+from ....support.libraries import cKDTree
 from ...overlaps import find_crossings
 from ..cut_mesh import CutMesh, argmax_by_group
 from .closing import CRUMB
