@@ -37,7 +37,8 @@ FLAT = 0.02  # a triangle's area over the square of its longest edge
 @dataclass(frozen=True)
 class StandInTuning:
     least_vertices: int = 7_500  # of a surface that gets a stand-in
-    least_in_polygons: int = 40_000  # and of one of quads, whose edge loops its seams should follow
+    least_modelled: int = 40_000  # and of a modelled one, whose edge loops and details matter
+    even: float = 0.18  # a scan has more of its area in the smaller half of its triangles
     sites: int = 3_000  # at `least_vertices`, if smooth and evenly divided. They grow as the root
     most_sites: int = 10_000
     crowded: float = 6  # times the mean: where a cell would hold more vertices, cells are smaller
@@ -65,8 +66,9 @@ def find_stand_in(
 
     Boundaries, clean creases, the seams `marked` (3t,) and the middle line keep all their edges.
     """
-    in_polygons = surface.diagonal.mean() > 1 / 6  # half of the triangles are in quads
-    if surface.size < (tuning.least_in_polygons if in_polygons else tuning.least_vertices):
+    if surface.size < tuning.least_vertices:
+        return None
+    if surface.size < tuning.least_modelled and _is_modelled(surface, tuning.even):
         return None
     progress()
     simplifier = _Simplifier(
@@ -84,6 +86,13 @@ def find_stand_in(
         sites = mask_of(level.sites, len(level.cells))
         sites[stand_in.fine.triangles[level.duals[faulty]]] = True
     return None
+
+
+def _is_modelled(surface: SurfaceMesh, even: float) -> bool:
+    """Tell whether a surface is mostly of quads, or far finer in some places than in others."""
+    areas = surface.areas
+    uneven = areas[areas <= np.median(areas)].sum() < even * areas.sum()
+    return bool(uneven or surface.diagonal.mean() > 1 / 6)
 
 
 class _Simplifier:

@@ -44,12 +44,14 @@ NONE = np.zeros(0, np.int64)
 class Face(NamedTuple):
     region: Bools  # (k,) the vertices on the front of the head
     features: Bools  # (k,) those round the eyes, the nose and the mouth, if it has any
+    doubtful: Bools  # (k,) those that should face the front, if the features lie elsewhere
     neck: Ints  # the half-edges of the joint below the head, or none
     front: Floats  # (3,) the way that the body faces
 
     @classmethod
     def none(cls, surface: SurfaceMesh, front: Floats) -> Face:
-        return cls(np.zeros(surface.size, bool), np.zeros(surface.size, bool), NONE, front)
+        nowhere = np.zeros(surface.size, bool)
+        return cls(nowhere, nowhere, nowhere, NONE, front)
 
 
 class Anatomy(NamedTuple):
@@ -291,7 +293,6 @@ def _find_face(surface: SurfaceMesh, organic: Bools, parts: Parts, hints: PeltHi
     most = detail_towards(busiest)
     clear = most > max(FEATURES, detail_towards(-busiest) / BARE)
     if clear and busiest @ facing < FEATURE_CONE:
-        region &= outward @ facing > FEATURE_CONE
-        features = outward @ busiest > EYE_CONE
-        region |= outward @ busiest > FACE_CONE
-    return Face(region | features, features, neck, front)
+        cosines = outward @ busiest
+        return Face(cosines > FACE_CONE, cosines > EYE_CONE, region, neck, front)
+    return Face(region | features, features, np.zeros(surface.size, bool), neck, front)

@@ -47,7 +47,7 @@ def plan_seams(
         for loop in joints
         if not seamed[loop[0] // 3] and painted[surface.tails[loop]].max() < PROTECTED
     ]
-    protection = np.maximum(painted, FACE * face.region)
+    protection = np.max([painted, FACE * face.region, FACE / 3 * face.doubtful], axis=0)
     exposure = measure_exposure(surface, hints._replace(front=face.front), organic)
     costs = seam_costs(surface, exposure, protection, organic)
     alike = joints and not marked.any() and (surface.mirror is not None or not painted.any())
