@@ -8,8 +8,8 @@ for each triangle. No ray is cast, so there is no cage.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial, reduce
 from typing import Any
 
 import bpy
@@ -20,7 +20,7 @@ from ...core.mesh.geometry import unit
 from ...core.progress import Progress
 from ...core.support.arrays import Floats
 from ...core.textures.baking.cells import Cells, crop_triangles, lay_out_cells
-from ...core.textures.baking.look import ALPHA, Deferred, Field, Input
+from ...core.textures.baking.look import ALPHA, Field, Input
 from ...core.textures.texture import Texture
 from ..storage import bulk
 from ..writing.layouts import parted_edges
@@ -47,7 +47,7 @@ def render_fields(
     box: Floats,
     spacing: float,
     progress: Progress,
-) -> dict[Deferred, Field]:
+) -> dict[tuple[int, str], Field]:
     """Sample the jobs' inputs this far apart, within a `box` (2, 3) of the bake's space."""
     materials = parcel.unpack(data)
     scene = blender.context.scene
@@ -62,12 +62,12 @@ def render_fields(
         span = progress.span(number / len(jobs), (number + 1) / len(jobs))
         obj, cells = _add_patch(job, box, spacing)
         canvas = _Canvas(obj, materials[job["material"]], cells)
-        for step, name in enumerate(job["names"]):
-            span(step / len(job["names"]))
-            values = canvas.evaluate(name, inputs[name])
+        wanted = {name: inputs[name] for name in job["names"]}
+        for step, (name, values) in enumerate(canvas.evaluate(wanted), 1):
+            span(step / len(wanted))
             if name in NORMALS:
                 values = unit(values @ job["matrix"][:3, :3].astype(np.float32))
-            fields[Deferred(number, name)] = _as_field(values, cells)
+            fields[number, name] = _as_field(values, cells)
         blender.data.batch_remove([obj, obj.data, canvas.image])
     return fields
 
@@ -177,39 +177,49 @@ class _Canvas:
         self._tree.nodes.active = target = self._tree.nodes.new("ShaderNodeTexImage")
         target.image = self.image
         self._emitters = [_Emitter(each) for each in self._shader.closures]
-        self._measure_share = cache(self._bake_share)
+        self._weigh = cache(self._bake_weight)
 
-    def evaluate(self, name: str, wanted: Input) -> Floats:
-        """Return the input's values (height, width, channels) over the cells."""
-        if name == OCCLUSION:
-            return self._bake_occlusion()
-        if name == ALPHA and self._shader.is_mixed:
-            return self._measure_share(ALPHA)[..., 1:]
-        values = self._bake(lambda each: each.multiply(name, self._shader.is_mixed))
-        if name in NORMALS and self._shader.is_mixed:
-            return 2 * values - self._measure_share(name)[..., :1]
-        if name in NORMALS:
-            return 2 * values - 1
-        values = values[..., : len(wanted.default)]
-        if not self._shader.is_mixed:
-            return values
-        shares = (
-            self._measure_share(ALPHA)[..., 1:] if name in AMOUNTS else self._measure_share(name)
-        )
-        shares = shares[..., :1]
-        known = shares[..., 0] > EVEN
-        values = values / np.maximum(shares, EVEN)
+    def evaluate(self, inputs: dict[str, Input]) -> Iterator[tuple[str, Floats]]:
+        """Yield each input's name and its values (height, width, channels) over the cells."""
+        is_mixed, inputs = self._shader.is_mixed, dict(inputs)
+        if inputs.pop(OCCLUSION, None):
+            yield OCCLUSION, self._bake_occlusion()
+        if is_mixed and inputs.pop(ALPHA, None):
+            yield ALPHA, self._find_alpha()
+        numbers = [name for name, each in inputs.items() if len(each.default) == 1]
+        passes = [numbers[start : start + 3] for start in range(0, len(numbers), 3)]
+        for names in passes + [[name] for name in inputs if name not in numbers]:
+            sums = self._bake(partial(_Emitter.combine, names=names, by_alpha=is_mixed))
+            for channel, name in enumerate(names):
+                values = sums[..., channel, None] if name in numbers else sums
+                if name in NORMALS:
+                    yield name, 2 * values - (self._find_weight(name) if is_mixed else 1)
+                else:
+                    yield name, self._average(name, values, inputs[name]) if is_mixed else values
+
+    def _average(self, name: str, sums: Floats, wanted: Input) -> Floats:
+        """Divide the closures' weighted sums by their weights. Where none has a say, take the
+        mean, so that an input which is even elsewhere needs no image."""
+        weights = self._find_alpha() if name in AMOUNTS else self._find_weight(name)
+        known = weights[..., 0] > EVEN
+        values = sums / np.maximum(weights, EVEN)
         values[~known] = values[known].mean(axis=0, dtype=float) if known.any() else wanted.default
         return values
 
-    def _bake_share(self, name: str) -> Floats:
-        """Bake (height, width, 2) the weight of the closures that have a say on an input, and its
-        part of all weight, the transparent included."""
-        sums = self._bake(lambda each: each.weigh(name))
-        part = np.divide(
-            sums[..., 0], sums[..., 1], np.ones_like(sums[..., 0]), where=sums[..., 1] > 0
-        )
-        return np.dstack([sums[..., 0], part])
+    def _find_weight(self, name: str) -> Floats:
+        """Return the weight (height, width, 1) of the closures that have a say on an input."""
+        voters = tuple(name in each.terms for each in self._shader.closures)
+        return self._weigh(voters)[..., :1]
+
+    def _find_alpha(self) -> Floats:
+        """Return the part (height, width, 1) of all closures' weight that is not transparent."""
+        opaque, whole = np.dsplit(self._weigh((True,) * len(self._emitters)), 2)
+        return np.divide(opaque, whole, np.ones_like(whole), where=whole > 0)
+
+    def _bake_weight(self, voters: tuple[bool, ...]) -> Floats:
+        """Bake (height, width, 2) the opaque weight of some closures, and the weight of all."""
+        says = dict(zip(self._emitters, voters, strict=True))
+        return self._bake(lambda each: each.weigh(says[each]))[..., :2]
 
     def _bake_occlusion(self) -> Floats:
         if find_occlusion(self._tree) is None:
@@ -255,21 +265,28 @@ class _Emitter:
         if color is not None:
             self._tree.links.new(color, self._emission.inputs["Color"])
 
-    def multiply(self, name: str, by_alpha: bool) -> Any:
-        """Return an output with the closure's value of an input, or None if it has no say."""
-        if name not in self._terms:
-            return None
-        value = self._compute(self._terms[name])
-        if name in NORMALS:  # no light is negative
-            if not self._terms[name].inputs:
-                value = self._tree.nodes.new("ShaderNodeNewGeometry").outputs["Normal"]
-            value = self._apply("MULTIPLY_ADD", self._apply("NORMALIZE", value), (0.5,), (0.5,))
-        return self._apply("MULTIPLY", value, self._find_alpha()) if by_alpha else value
+    def combine(self, names: Sequence[str], by_alpha: bool) -> Any:
+        """Return an output with the closure's value of one input, or of several numbers side by
+        side. It is zero for those on which the closure has no say."""
+        total = self._apply("ADD", (0.0,), (0.0,))
+        for name, axis in zip(names, np.eye(3).tolist(), strict=False):
+            if name in self._terms:
+                mask = tuple(axis) if len(names) > 1 else (1.0,)
+                total = self._apply("MULTIPLY_ADD", self._read(name), mask, total)
+        return self._apply("MULTIPLY", total, self._find_alpha()) if by_alpha else total
 
-    def weigh(self, name: str) -> Any:
-        """Return an output of the closure's alpha if it has a say on an input, and of 1."""
-        say = float(name in self._terms), 0.0, 0.0
-        return self._apply("MULTIPLY_ADD", self._find_alpha(), say, (0.0, 1.0, 0.0))
+    def weigh(self, has_say: bool) -> Any:
+        """Return an output whose red is the closure's alpha if it has a say, and its green 1."""
+        return self._apply("MULTIPLY_ADD", self._find_alpha(), (has_say, 0, 0), (0, 1, 0))
+
+    def _read(self, name: str) -> Any:
+        if name not in NORMALS:
+            return self._compute(self._terms[name])
+        if self._terms[name].inputs:
+            normal = self._apply("NORMALIZE", self._compute(self._terms[name]))
+        else:
+            normal = self._tree.nodes.new("ShaderNodeNewGeometry").outputs["Normal"]
+        return self._apply("MULTIPLY_ADD", normal, (0.5,), (0.5,))  # no light is negative
 
     def _find_alpha(self) -> Any:
         alpha = self._compute(self._terms[ALPHA])

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.support.arrays import Floats, Ints
 from ...core.textures.baking.look import Input, Renderer
+from ...core.textures.texture import measure_areas
 from ..scene import modifiers, rendered
 from ..scene.rendered import Piece
 from ..storage import bulk
@@ -118,6 +119,15 @@ def list_nodes(material: Any) -> set[Any]:
         return set()
     sockets = filter(None, [*output.inputs, find_occlusion(tree)])
     return {each.node for each in list_upstream(sockets)}
+
+
+def count_texels(mesh: Any, loops: Ints, material: Any) -> float:
+    """Estimate how many texels a material's finest image has on the triangles `loops` (m, 3)."""
+    images = {node.image for node in list_nodes(material) if getattr(node, "image", None)}
+    if not images or not (uv_map := shading.Maps.of(mesh).default):
+        return 0.0
+    cover = measure_areas(read_corners(mesh, uv_map, loops)).sum()
+    return float(max(min(cover, len(each.tiles)) * np.prod(each.size[:]) for each in images))
 
 
 def depends_on_place(material: Any) -> bool:

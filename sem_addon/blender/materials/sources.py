@@ -121,7 +121,8 @@ class _PatchReader:
                 fields: Any = reader.read(material)
                 if names := [name for name, field in fields.items() if field is None]:
                     job = self.jobs.add(piece, placement, chosen, material, names)
-                    fields |= {name: Deferred(job, name) for name in names}
+                    texels = deferring.count_texels(mesh, loops[chosen], material)
+                    fields |= {name: Deferred(job, name, texels) for name in names}
                 read[material] = fields
             used, triangles = compact_corners(mesh, loops[chosen])
             looks = [read[each] for each in worn]

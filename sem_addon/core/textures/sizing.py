@@ -27,16 +27,15 @@ class Sizing:
         return int(np.clip(round(detail / size), 1, max(self.finest // size, 1)))
 
 
-def measure_cover(texture: Texture) -> float:
-    """Return how many times the triangles cover their image. It is over 1 for a tiled one."""
+def count_texels(texture: Texture, tiles: float = np.inf) -> float:
+    """Count the texels that a texture has on its triangles, in at most so many of its `tiles`."""
     areas = measure_areas(texture.uvs)
-    return float(areas.sum() if texture.shown is None else areas[texture.shown].sum())
+    cover = areas.sum() if texture.shown is None else areas[texture.shown].sum()
+    return float(min(cover, tiles) * np.prod(texture.pixels.shape[:2]))
 
 
-def measure_detail(texture: Texture, share: float, uvs: Floats) -> float:
-    """Return the size at which new `uvs` (m, 3, 2) have as many texels on the surface as a
-    texture has, which covers this `share` of it."""
-    texels = measure_cover(texture) * np.prod(texture.pixels.shape[:2])
+def measure_detail(texels: float, share: float, uvs: Floats) -> float:
+    """Return the size at which `uvs` (m, 3, 2) put so many texels on a `share` of the surface."""
     return float(np.sqrt(texels / max(measure_areas(uvs).sum() * share, 1e-12)))
 
 

@@ -13,7 +13,7 @@ from ..progress import Progress
 from ..support.arrays import Floats, Ints
 from .frames import TangentFrames
 from .resampling import Layer, Matches, resample
-from .sizing import Sizing, explain_image_memory, measure_detail
+from .sizing import Sizing, count_texels, explain_image_memory, measure_detail
 from .texels import rasterize
 from .texture import Texture, TexturedMesh, measure_areas
 
@@ -42,7 +42,7 @@ def transfer_textures(
     for texture in source.textures:
         progress.tick()
         share = 1 if texture.shown is None else areas[texture.shown].sum() / (areas.sum() + 1e-300)
-        detail = measure_detail(texture, share, target.uvs)
+        detail = measure_detail(count_texels(texture), share, target.uvs)
         size = source.size or max(sizing.choose_size(detail), *texture.pixels.shape[:2])
         plans.append((size, sizing.choose_split(detail, size)))
     grids = {plan: (plan[0] * plan[1]) ** 2 for plan in plans}

@@ -217,7 +217,7 @@ def test_variants_share_the_images_that_they_agree_on():
 
 def test_a_renderer_is_asked_for_samples_as_fine_as_the_texels():
     def render(spacing, progress):
-        return {Deferred(0, "Roughness"): (spacing,)}
+        return {(0, "Roughness"): (spacing,)}
 
     result = baked([patch({"Roughness": Deferred(0, "Roughness")})], size=1000, renderer=render)
     assert result.materials[0]["Roughness"] == pytest.approx((0.001,))

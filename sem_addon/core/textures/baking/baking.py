@@ -17,7 +17,7 @@ from ...support.srgb import to_linear, to_srgb
 from ..frames import TangentFrames
 from ..pixels import downsample
 from ..resampling import Antialiasing, Layer, Matches, resample
-from ..sizing import Sizing, explain_image_memory, measure_cover, measure_detail
+from ..sizing import Sizing, count_texels, explain_image_memory, measure_detail
 from ..texture import Texture, measure_areas
 from ..transfer import TargetMesh
 from .decals import Decals, Reader
@@ -179,11 +179,10 @@ class _Baker:
         """
         details = [float(self._tuning.rendered_detail if self._source.renderer else 1)]
         for patch, share in zip(self._source.patches, self._shares, strict=True):
-            fields = (field for material in patch.materials for field in material.values())
-            details += [
-                measure_detail(texture, share, self._uvs) / max(measure_cover(texture), 1) ** 0.5
-                for texture in set(filter(None, map(_find_texture, fields)))
-            ]
+            fields = {field for material in patch.materials for field in material.values()}
+            texels = [count_texels(each, tiles=1) for each in map(_find_texture, fields) if each]
+            texels += [each.texels for each in fields if isinstance(each, Deferred)]
+            details += [measure_detail(max(texels), share, self._uvs)] if texels else []
         size = self._source.size or self._tuning.sizing.choose_size(max(details))
         return size, self._tuning.sizing.choose_split(max(details), size)
 
@@ -197,11 +196,11 @@ class _Baker:
 
         @cache
         def shrink(texture: Texture, share: float) -> Texture:
-            return _shrink(texture, measure_detail(texture, share, self._uvs) / grid)
+            return _shrink(texture, measure_detail(count_texels(texture), share, self._uvs) / grid)
 
         def resolve(field: Field, share: float) -> Field:
             if isinstance(field, Deferred):
-                return rendered[field]
+                return rendered[field.job, field.name]
             return _map_texture(field, lambda texture: shrink(texture, share))
 
         patches = [

@@ -43,12 +43,13 @@ class Deferred(NamedTuple):
 
     job: int
     name: str
+    texels: float = 0.0  # that its finest image has on the patch
 
 
 Field = Constant | Texture | CornerValues | Scaled | NormalMap | Deferred
 Material = Mapping[str, Field]  # an input that is missing makes no difference to the look
-# From the distance between samples, in the bake's space, to the value of each deferred field.
-Renderer = Callable[[float, Progress], Mapping[Deferred, Field]]
+# From the distance between samples, in the bake's space, to the field of each job and name.
+Renderer = Callable[[float, Progress], Mapping[tuple[int, str], Field]]
 
 
 class Input(NamedTuple):
