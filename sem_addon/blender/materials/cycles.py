@@ -182,9 +182,11 @@ class _Canvas:
     def evaluate(self, inputs: dict[str, Input]) -> Iterator[tuple[str, Floats]]:
         """Yield each input's name and its values (height, width, channels) over the cells."""
         is_mixed, inputs = self._shader.is_mixed, dict(inputs)
-        if inputs.pop(OCCLUSION, None):
+        if OCCLUSION in inputs:
+            del inputs[OCCLUSION]
             yield OCCLUSION, self._bake_occlusion()
-        if is_mixed and inputs.pop(ALPHA, None):
+        if is_mixed and ALPHA in inputs:
+            del inputs[ALPHA]
             yield ALPHA, self._find_alpha()
         numbers = [name for name, each in inputs.items() if len(each.default) == 1]
         passes = [numbers[start : start + 3] for start in range(0, len(numbers), 3)]
