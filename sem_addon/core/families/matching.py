@@ -217,7 +217,7 @@ class _Template:
         """Move what the deformation turns into the fit's rotation, where the prior ignores it."""
         turn = _best_orthogonal(self.points, self.points + self._basis @ fit.weights)
         weights = fit.weights @ turn.T
-        weights[:3] += turn.T - np.eye(3)
+        weights[:3] = weights[:3] + turn.T - np.eye(3)
         return _Fit(weights, turn @ fit.rotation)
 
 
