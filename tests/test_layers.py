@@ -25,6 +25,7 @@ LAYERS = [
     "core.morphing",
     "core.jobs",
     "core",
+    "formats",
     "blender.storage",
     "blender.scene",
     "blender.writing",

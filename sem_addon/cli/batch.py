@@ -10,10 +10,11 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from ..formats.errors import FileError
 from ..worker import ONE_THREAD, Worker, blender_runner
 from . import staging
 from .display import Display
-from .errors import INSTALL, FileError, UsageError
+from .errors import INSTALL, UsageError
 from .planning import Line, Request, has_blender
 
 DONE, FAILED, USAGE, REFUSED, INTERRUPTED = 0, 1, 2, 3, 130

@@ -12,10 +12,10 @@ from ..core.errors import MeshError, SolverError
 from ..core.registration.landmarks import parse_landmarks
 from ..core.settings import MapSettings, RemeshSettings, UnwrapSettings
 from ..core.unwrapping.figures import UVReport
+from ..formats import tables
+from ..formats.errors import FileError
 from .arguments import GLTF, ONE_SHAPE, USD
 from .document import Document, only_one
-from .errors import FileError
-from .formats import tables
 from .planning import Line
 
 if TYPE_CHECKING:

@@ -21,9 +21,9 @@ from ..core.mesh.input import Mesh
 from ..core.progress import ProgressCallback
 from ..core.settings import RemeshSettings
 from ..core.support.arrays import Floats
+from ..formats.errors import FileError
+from ..formats.polygons import FAR
 from . import staging
-from .errors import FileError
-from .formats.polygons import FAR
 from .planning import Request
 
 Result = TypeVar("Result")

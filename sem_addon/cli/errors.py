@@ -7,17 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..core.errors import MeshError
+from ..formats.errors import FileError
 
 INSTALL = 'Install this package as ".[blender]", or keep to .npz and .off files.'
-CUT_OFF = "It may have been cut off: export or download it again."
 
 
 class UsageError(Exception):
     """The command cannot start."""
-
-
-class FileError(Exception):
-    """A file cannot be read or written. The text names the cause."""
 
 
 class NeedsBlender(Exception):

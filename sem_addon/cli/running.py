@@ -7,11 +7,12 @@ from pathlib import Path
 
 from ..core.errors import MeshError, SolverError
 from ..core.progress import ProgressCallback
+from ..formats.errors import FileError
 from . import commands, staging
 from .arguments import COMMANDS
 from .arrays.document import ArrayDocument
 from .document import Document
-from .errors import INSTALL, FileError, NeedsBlender
+from .errors import INSTALL, NeedsBlender
 from .planning import Line, Request, has_blender
 from .wording import name_flags
 

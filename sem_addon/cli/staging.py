@@ -21,7 +21,7 @@ from itertools import count
 from pathlib import Path
 from urllib.parse import unquote_to_bytes
 
-from .errors import FileError
+from ..formats.errors import FileError
 
 PREFIX, LOCK = ".sem-", ".lock"
 SETTLED = 0.5  # seconds, after which a new folder has its lock

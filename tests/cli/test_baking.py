@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 import pytest
 
-from sem_addon.cli.formats.gltf.document import Document
+from sem_addon.formats.gltf.document import Document
 
 from .. import shapes
 from ..blender import looks, scenes

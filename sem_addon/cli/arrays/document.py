@@ -32,11 +32,11 @@ from ...core.settings import (
 )
 from ...core.support.arrays import Floats
 from ...core.support.srgb import to_srgb
+from ...formats import npz, plain
+from ...formats.polygons import Additions, Polygons
 from ..arguments import GLTF, ONE_SHAPE
 from ..document import Document, Done, only_one, shift_to
 from ..errors import NeedsBlender, blaming_target
-from ..formats import npz, plain
-from ..formats.polygons import Additions, Polygons
 from ..planning import Request
 from .sources import OTHER_SCENES, GltfSource, Item, PlainSource, open_source
 

@@ -13,14 +13,15 @@ from ...core import jobs
 from ...core.errors import MeshError
 from ...core.settings import DensitySettings
 from ...core.support.arrays import Floats, Ints
+from ...formats import plain
+from ...formats.axes import AS_IS, Y_UP, stretch_of, upright
+from ...formats.errors import FileError
+from ...formats.gltf import meshes as gltf_meshes
+from ...formats.gltf.document import UNPACK, Document, explain_damage
+from ...formats.gltf.graft import graft
+from ...formats.polygons import Additions, Polygons, concatenate
 from ..arguments import GLTF
-from ..errors import FileError, NeedsBlender
-from ..formats import plain
-from ..formats.axes import AS_IS, Y_UP, stretch_of, upright
-from ..formats.gltf import meshes as gltf_meshes
-from ..formats.gltf.document import UNPACK, Document, explain_damage
-from ..formats.gltf.graft import graft
-from ..formats.polygons import Additions, Polygons, concatenate
+from ..errors import NeedsBlender
 
 OTHER_SCENES = "Only the file's own scene was taken. --object chooses a mesh outside it: {}."
 

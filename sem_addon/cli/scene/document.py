@@ -57,11 +57,11 @@ from ...core.settings import (
     TransitionSettings,
     UnwrapSettings,
 )
+from ...formats import npz
+from ...formats.axes import AS_IS, Y_UP
 from ..arguments import GLTF
 from ..document import Document, Done, only_one, shift_to
 from ..errors import blaming_target
-from ..formats import npz
-from ..formats.axes import AS_IS, Y_UP
 from ..planning import Request
 from . import exporting, looks, meshes
 from .importing import Loaded, load

@@ -18,13 +18,13 @@ import numpy as np
 from ...blender.scene.objects import is_mesh
 from ...blender.storage import names
 from ...core.mesh.topology import lookup
+from ...formats import plain
+from ...formats.axes import upright
+from ...formats.errors import FileError
+from ...formats.gltf.document import Document
+from ...formats.polygons import concatenate
 from .. import staging
 from ..arguments import GLTF, ONE_SHAPE, USD
-from ..errors import FileError
-from ..formats import plain
-from ..formats.axes import upright
-from ..formats.gltf.document import Document
-from ..formats.polygons import concatenate
 from ..planning import Request
 from . import looks, materials, meshes, privacy
 from .importing import Loaded

@@ -15,13 +15,14 @@ from ...blender.scene import previews, rendered
 from ...blender.scene.objects import is_mesh
 from ...blender.tasks import images
 from ...core.support.arrays import Floats, Ints
+from ...formats import kinds, plain, text
+from ...formats.axes import Y_UP, upright
+from ...formats.errors import FileError
+from ...formats.gltf import meshes as gltf_meshes
+from ...formats.gltf.document import UNPACK, Document
 from ..arguments import GLTF, PLAIN, USD
 from ..arrays.sources import OTHER_SCENES, GltfSource
-from ..errors import FileError, NeedsBlender
-from ..formats import kinds, plain, text
-from ..formats.axes import Y_UP, upright
-from ..formats.gltf import meshes as gltf_meshes
-from ..formats.gltf.document import UNPACK, Document
+from ..errors import NeedsBlender
 from . import draco, materials, meshes, soundness
 
 blender: Any = bpy

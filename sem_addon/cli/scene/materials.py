@@ -17,7 +17,7 @@ import numpy as np
 from ...blender.materials.exporting import has_layers, wire_straight
 from ...blender.storage import bulk
 from ...blender.writing.successors import add_object
-from ..formats import mtl
+from ...formats import mtl
 
 blender: Any = bpy
 ENDINGS = {b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"v/1\x01": ".exr", b"\x89PNG": ".png"}

@@ -19,9 +19,9 @@ from ...core.mesh.topology import pair_keys
 from ...core.settings import RemeshSettings
 from ...core.support.arrays import Floats, Ints
 from ...core.support.srgb import to_linear, to_srgb
-from ..formats import ply
-from ..formats.axes import transform_points
-from ..formats.polygons import Additions, Polygons
+from ...formats import ply
+from ...formats.axes import transform_points
+from ...formats.polygons import Additions, Polygons
 from . import materials
 
 CREASE = np.radians(RemeshSettings.sharp_angle)

@@ -8,8 +8,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..errors import FileError
-from ..formats.polygons import Polygons
+from ...formats.errors import FileError
+from ...formats.polygons import Polygons
 
 
 def check_fbx(filepath: str) -> None:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ....core.support.arrays import Floats, Ints
-from ....core.support.libraries import Rotation
-from ....core.support.srgb import to_srgb
+from ...core.support.arrays import Floats, Ints
+from ...core.support.libraries import Rotation
+from ...core.support.srgb import to_srgb
 from ..polygons import Polygons, concatenate
 from .document import Document
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.support.arrays import Floats
-from ..errors import CUT_OFF, FileError
+from ..core.support.arrays import Floats
 from . import text
+from .errors import CUT_OFF, FileError
 from .polygons import Polygons
 
 FACET = np.dtype([("normal", "<f4", 3), ("points", "<f4", (3, 3)), ("spare", "<u2")])

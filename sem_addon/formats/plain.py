@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.errors import format_count
-from ...core.mesh.geometry import unit
-from ...core.mesh.queries.samples import Samples
-from ...core.support.arrays import Bools, Floats, Ints
-from ...core.textures.frames import shading_normals
-from ..errors import FileError
+from ..core.errors import format_count
+from ..core.mesh.geometry import unit
+from ..core.mesh.queries.samples import Samples
+from ..core.support.arrays import Bools, Floats, Ints
+from ..core.textures.frames import shading_normals
 from . import kinds, mtl, npz, obj, off, ply, stl
+from .errors import FileError
 from .polygons import MASK, Additions, Polygons, split_vertices
 
 READERS = {".obj": obj.read, ".ply": ply.read, ".off": off.read, ".stl": stl.read, ".npz": npz.read}

@@ -10,15 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sem_addon.cli.arrays.sources import GltfSource
-from sem_addon.cli.errors import FileError
-from sem_addon.cli.formats import plain
-from sem_addon.cli.formats.polygons import Polygons
-from sem_addon.cli.formats.triangulate import triangulate
 from sem_addon.core import MeshError
+from sem_addon.formats import plain
+from sem_addon.formats.errors import FileError
+from sem_addon.formats.polygons import Polygons
+from sem_addon.formats.triangulate import triangulate
 
-from ... import shapes
-from .. import files
-from ..reading import FAULTS
+from .. import shapes
+from ..cli import files
+from ..cli.reading import FAULTS
 
 POINTS = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0.5, 0.5, 1]]
 ROWS = "".join(f"{x} {y} {z}\n" for x, y, z in POINTS)

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...core.spectral.basis import degrees_of
-from ...core.spectral.expansion import Harmonics
+from ..core.spectral.basis import degrees_of
+from ..core.spectral.expansion import Harmonics
 
 FORMULA = "=", "+", "-", "@", "\t", "\r", "\n"  # a spreadsheet computes a cell that starts so
 

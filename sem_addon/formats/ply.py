@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.support.arrays import Floats
-from ..errors import FileError
+from ..core.support.arrays import Floats
 from . import mtl, ply_elements, text
+from .errors import FileError
 from .ply_elements import Element, Lists
 from .polygons import NORMAL, Polygons, spans
 

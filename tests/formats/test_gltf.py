@@ -6,10 +6,10 @@ import bpy
 import numpy as np
 import pytest
 
-from ... import measures
-from .. import assets, files, reading
-from ..files import run_here, write
-from ..reading import FAULTS, Glb
+from .. import measures
+from ..cli import assets, files, reading
+from ..cli.files import run_here, write
+from ..cli.reading import FAULTS, Glb
 
 COUNT = files.MESH[1].size
 

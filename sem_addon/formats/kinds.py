@@ -6,8 +6,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import CUT_OFF, FileError
 from . import stl, text
+from .errors import CUT_OFF, FileError
 
 # What it is, how it starts, and the endings that such a file may have: the usual one first.
 KINDS = [

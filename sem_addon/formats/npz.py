@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from ...core.errors import MeshError
-from ...core.jobs.harmonics import Expanded
-from ...core.jobs.mapping import Mapping
-from ...core.mesh.input import Mesh, check_size, validate_mesh
-from ...core.support.arrays import Floats
-from ..errors import FileError
+from ..core.errors import MeshError
+from ..core.jobs.harmonics import Expanded
+from ..core.jobs.mapping import Mapping
+from ..core.mesh.input import Mesh, check_size, validate_mesh
+from ..core.support.arrays import Floats
 from . import kinds
 from .axes import stretch_of, transform_points
+from .errors import FileError
 from .polygons import Polygons
 
 Arrays = dict[str, Floats]

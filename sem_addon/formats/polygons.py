@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.errors import MeshError, Problem, format_count
-from ...core.mesh.input import Mesh, check_size, validate_mesh
-from ...core.mesh.topology import expand_ranges
-from ...core.support.arrays import Bools, Floats, Ints
+from ..core.errors import MeshError, Problem, format_count
+from ..core.mesh.input import Mesh, check_size, validate_mesh
+from ..core.mesh.topology import expand_ranges
+from ..core.support.arrays import Bools, Floats, Ints
 from .triangulate import triangulate
 
 NORMAL = "nx", "ny", "nz"

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.errors import format_count
-from ...core.mesh.topology import edge_keys
-from ...core.support.arrays import Floats, Ints
-from ..errors import FileError
+from ..core.errors import format_count
+from ..core.mesh.topology import edge_keys
+from ..core.support.arrays import Floats, Ints
 from . import mtl, text
+from .errors import FileError
 from .polygons import MASK, Polygons, to_rgba
 
 TAGS = {"o": "Object", "g": "", "usemtl": "(null)", "s": "off"}  # and how each is said to be unset

@@ -14,11 +14,11 @@ from urllib.parse import quote, unquote_to_bytes
 
 import numpy as np
 
-from ....core.errors import MeshError
-from ....core.mesh.input import check_size
-from ....core.support.arrays import Floats
-from ...errors import CUT_OFF, FileError
+from ...core.errors import MeshError
+from ...core.mesh.input import check_size
+from ...core.support.arrays import Floats
 from .. import kinds, mtl, text
+from ..errors import CUT_OFF, FileError
 
 COMPONENTS = {5120: "<i1", 5121: "<u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4}

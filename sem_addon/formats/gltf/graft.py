@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ....core.mesh.geometry import area_vectors, sum_rows
-from ....core.support.arrays import Floats, Ints
-from ....core.support.srgb import to_linear
+from ...core.mesh.geometry import area_vectors, sum_rows
+from ...core.support.arrays import Floats, Ints
+from ...core.support.srgb import to_linear
 from ..polygons import Additions, split_vertices
 from .document import INDICES, Document, values_of
 from .meshes import TRIANGLES, VertexPool, polygons, vertex_pools
