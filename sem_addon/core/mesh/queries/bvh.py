@@ -79,6 +79,34 @@ class BVH:
                 children[1::2] += 1
                 stack.append((depth + 1, queries.repeat(2), children))
 
+    def overlaps(self, chosen: Bools) -> Iterator[tuple[Ints, Ints]]:
+        """Yield batches of the pairs of triangles whose boxes meet, and of which at least one is
+        `chosen` (m,). Each pair comes once. The tree descends against itself."""
+        starts, counts = self._leaves
+        wanted = np.logical_or.reduceat(chosen[self._order], starts)
+        flags = [wanted.reshape(low.shape[1], -1).any(axis=1) for low, _ in self._levels]
+        boxes = self._corners.min(axis=1), self._corners.max(axis=1)
+        stack = [(0, np.zeros((2, 1), np.int64))]
+        while stack:
+            depth, pairs = stack.pop()
+            if pairs.shape[1] > self._tuning.pairs_at_once:
+                stack += [(depth, half) for half in np.array_split(pairs, 2, axis=1)]
+                continue
+            a, b = pairs
+            kept = (a <= b) & (flags[depth][a] | flags[depth][b])
+            a, b = _keep_meeting(a[kept], b[kept], *self._levels[depth])
+            if depth + 1 < len(self._levels):
+                children = 2 * np.array([a, b])[..., None] + [[[0, 0, 1, 1]], [[0, 1, 0, 1]]]
+                stack.append((depth + 1, children.reshape(2, -1)))
+                continue
+            self._progress.tick()
+            owners, firsts = expand_ranges(starts[a], counts[a])
+            owners, seconds = expand_ranges(starts[b[owners]], counts[b[owners]])
+            once = firsts[owners] < seconds
+            a, b = self._order[firsts[owners[once]]], self._order[seconds[once]]
+            kept = chosen[a] | chosen[b]
+            yield _keep_meeting(a[kept], b[kept], *boxes)
+
     def near(self, points: Floats, squares: Floats) -> Iterator[tuple[Ints, Ints]]:
         """Batches of pairs that hold every triangle within a squared distance (k,) of each of the
         points (3, k). The caller may lower `squares` in place."""
@@ -134,6 +162,14 @@ class BVH:
             found[queries[hit]] = triangles[hit]
             weights[queries[hit]] = np.column_stack([1 - s[hit] - t[hit], s[hit], t[hit]])
         return Hits(np.where(found < 0, np.inf, nearest), found, weights.clip(0, 1))
+
+
+def _keep_meeting(a: Ints, b: Ints, low: Floats, high: Floats) -> tuple[Ints, Ints]:
+    """Keep the pairs (k,) of boxes that meet, given the lowest and highest corners (3, j)."""
+    for lows, highs in zip(low, high, strict=True):
+        kept = (lows[a] <= highs[b]) & (lows[b] <= highs[a])
+        a, b = a[kept], b[kept]
+    return a, b
 
 
 def _sort_by_medians(points: Floats, tuning: SearchTuning, progress: Progress) -> Ints:
