@@ -78,7 +78,7 @@ def face_with_pockets():
     Also return the vertices of the skin round those, where no seam may run.
     """
     vertices, triangles, directions = figures.head(6000)
-    skin = directions[:, 1] < -0.8
+    skin = (directions[:, 1] < -0.8) & (directions[:, 2] < 0.47)  # from the chin to the brows
     for x, z, width, depth in (
         (0, -0.42, 0.17, 0.9),
         (0.35, 0.3, 0.11, 0.3),

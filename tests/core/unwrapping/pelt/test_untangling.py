@@ -34,9 +34,13 @@ def ramp(turns, columns=90, rows=10, dearness=1):
         return (2 - v) * np.cos(angles), (2 - v) * np.sin(angles), 0.1 * u
 
     vertices, triangles, _ = making.grid(columns, rows, place)
+    return seen_from_above(vertices, triangles, np.hypot(*vertices.T[:2]) < 1.55, dearness)
+
+
+def seen_from_above(vertices, triangles, dear, dearness):
     surface = weld_and_orient(validate_mesh(vertices, triangles))
     none = np.zeros(triangles.size, bool)
-    inner = surface.from_input_vertices(1.0 * (np.hypot(*vertices.T[:2]) < 1.55)) > 0
+    inner = surface.from_input_vertices(1.0 * dear) > 0
     costs = surface.lengths * np.where(inner[surface.tails] & inner[surface.heads], dearness, 1)
     mesh = CutMesh(surface, none)
     sides = surface.edge_vectors(THINNEST)
@@ -89,6 +93,16 @@ def test_an_overlap_is_parted_by_one_chord_however_dear(dearness):
     islands = untangle(ramp(1.2, dearness=dearness), UntanglingTuning(), SILENT)
     assert_clear(islands)
     assert islands.mesh.count == 2
+
+
+def test_a_disc_that_winds_twice_round_its_middle_is_opened_and_stays_whole():
+    vertices, triangles, _ = making.cone(slope=0, sides=24, rings=8)
+    islands = seen_from_above(vertices, triangles, np.zeros(len(vertices)), 1)
+    offsets = islands.uv - islands.uv[islands.mesh.origins == islands.mesh.surface.welded[0]]
+    wound = offsets * np.exp(1j * np.angle(offsets))
+    islands = untangle(islands.move(wound), UntanglingTuning(), SILENT)
+    assert_clear(islands)
+    assert islands.mesh.count <= 2
 
 
 def test_an_outline_retreats_from_a_small_overlap():

@@ -44,6 +44,9 @@ def untangle(islands: Islands, tuning: UntanglingTuning, progress: Progress) -> 
         organic = islands.cutter.organic
         if not crossed.size:
             return islands
+        if (unwound := _unwind(islands, quietly)) is not islands:
+            islands = unwound
+            continue
         gently = done < tuning.gentle_rounds
         if gently and done:
             darts = find_crossed_darts(mesh, crossed, islands.closable & organic)
@@ -74,6 +77,24 @@ def untangle(islands: Islands, tuning: UntanglingTuning, progress: Progress) -> 
         if gently:
             islands = _join_fragments(islands, tuning, quietly)
     return separate(islands, progress.span(1, 1))
+
+
+def _unwind(islands: Islands, progress: Progress) -> Islands:
+    """Cut a dart to each branch point, so that it can open. Return `islands` if there is none.
+
+    Round a branch point, the triangles wind twice without a flip. No chord beside it can help.
+    """
+    mesh = islands.mesh
+    on_boundary = mask_of(mesh.boundary_tails, mesh.size)
+    inner = islands.islands_at(islands.crossings)[mesh.island_of] & ~on_boundary
+    branches = np.flatnonzero(mesh.angle_sums(islands.uv, inner) > 3 * np.pi)
+    if not len(branches):
+        return islands
+    graph = islands.cutter.graph
+    darts = graph.trace(graph.shortest_paths(on_boundary)[1], branches)
+    if (opened := islands.cut(darts)) is islands:
+        return islands
+    return opened.relax(opened.mesh.islands_with(darts), progress, opened.mesh.tails[darts])
 
 
 def _split(islands: Islands, crossed: Ints, overlaps: Overlaps) -> Islands:
