@@ -19,7 +19,7 @@ from ...worker import Worker
 
 @dataclass(frozen=True)
 class ChildCall:
-    """A function of a module in this folder, with its first arguments."""
+    """A function of a module that imports `bpy`, with its first arguments."""
 
     runner: Sequence[str]  # the command that runs a script with Blender's API at hand
     module: str
@@ -36,5 +36,5 @@ class ChildCall:
 
 
 def _call(call: ChildCall, last: Any, progress: ProgressCallback) -> Any:
-    function = getattr(importlib.import_module(f".{call.module}", __package__), call.function)
+    function = getattr(importlib.import_module(call.module), call.function)
     return function(*call.arguments, last, Progress(progress))

@@ -25,8 +25,7 @@ from ...core.textures.texture import Texture
 from ..storage import bulk
 from ..writing.layouts import parted_edges
 from . import parcel, principled, shading
-from .fields import find_occlusion
-from .nodes import find_link, find_output, list_upstream
+from .nodes import find_link, find_occlusion, find_output, list_upstream
 from .principled import AMOUNTS, NORMALS, OCCLUSION, Closure, Term
 
 blender: Any = bpy

@@ -5,27 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import bpy
 import numpy as np
 
 from ...core.support.arrays import Floats, Ints
 from ...core.textures.baking.look import Input, Renderer
 from ...core.textures.texture import measure_areas
-from ..scene import modifiers, rendered
 from ..scene.rendered import Piece
 from ..storage import bulk
-from . import cycles, parcel, shading
-from .fields import compact_corners, find_occlusion, read_corners
-from .nodes import find_output, list_upstream
+from . import coordinates, cycles, parcel, shading
+from .fields import compact_corners, read_corners
+from .nodes import list_nodes
 
 LOOKING_AROUND = *cycles.SAMPLED, "NEW_GEOMETRY"  # nodes that need the faces of other materials too
 PLACED = "NEW_GEOMETRY", "OBJECT_INFO", "VECT_TRANSFORM"  # nodes that tell instances apart
-# The modifiers under which Generated coordinates stay on their vertices.
-DEFORMING = (
-    *modifiers.BENDING,
-    *("DISPLACE", "HOOK", "SMOOTH", "CORRECTIVE_SMOOTH", "LAPLACIANSMOOTH", "LAPLACIANDEFORM"),
-    *("MESH_DEFORM", "SURFACE_DEFORM", "MESH_CACHE"),
-)
 
 
 class Jobs:
@@ -50,8 +42,7 @@ class Jobs:
         uv_map, colors = shading.Maps.of(mesh).default, mesh.attributes.default_color_name
         fields = "uv_map", "layer_name", "attribute_name"
         named = {getattr(node, field, "") for node in nodes for field in fields}
-        is_own = obj == piece.owner and obj.type == "MESH" and not piece.shown.is_from_instancer
-        space = obj.data if is_own else mesh
+        is_own = coordinates.is_own_mesh(piece)
         is_smooth = mesh.normals_domain != "FACE"
         job = {
             "material": self._materials.setdefault(material, len(self._materials)),
@@ -69,7 +60,7 @@ class Jobs:
             },
             "uv_map": uv_map,
             "colors": colors,
-            "texture_space": (space.texspace_location[:], space.texspace_size[:]),
+            "texture_space": coordinates.find_texture_space(piece),
             "matrix": piece.matrix.T,
             "placement": placement,
             "name": obj.name if is_own else f"{len(self._jobs)} {obj.name}",
@@ -100,25 +91,10 @@ class Jobs:
 
     def _read_undeformed(self) -> None:
         """Give each job the vertices from which Blender takes Generated coordinates."""
-        objects = {obj for _, obj, _ in self._deformed}
-        bending = [each for obj in objects for each in obj.modifiers if each.type in DEFORMING]
-        changes = [(each, "show_viewport", False) for each in bending]
-        changes += [change for obj in objects for change in rendered.show_key(obj)]
-        with rendered.changed(changes):
-            graph = bpy.context.evaluated_depsgraph_get()
-            for job, obj, used in self._deformed:
-                mesh = obj.evaluated_get(graph).data
-                if len(mesh.vertices) == job["vertex_count"]:
-                    job["undeformed"] = bulk.get_attribute(mesh, "position")[used]
-
-
-def list_nodes(material: Any) -> set[Any]:
-    """Return the nodes that may contribute to a material's look, also within groups."""
-    tree = material and shading.tree_of(material)
-    if not tree or (output := find_output(tree)) is None:
-        return set()
-    sockets = filter(None, [*output.inputs, find_occlusion(tree)])
-    return {each.node for each in list_upstream(sockets)}
+        undeformed = coordinates.read_undeformed({obj for _, obj, _ in self._deformed})
+        for job, obj, used in self._deformed:
+            if len(undeformed[obj]) == job["vertex_count"]:
+                job["undeformed"] = undeformed[obj][used]
 
 
 def count_texels(mesh: Any, loops: Ints, material: Any) -> float:

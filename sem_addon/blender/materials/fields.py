@@ -14,7 +14,7 @@ from ...core.textures.baking.look import CornerValues, Field, Input, NormalMap, 
 from ...core.textures.texture import Texture
 from ..storage import bulk
 from . import principled, shading, textures
-from .nodes import Place, find_link, find_output
+from .nodes import Place, find_link, find_occlusion, find_output
 from .principled import Term
 
 COLOR, ALPHA = (0, 1, 2), (3,)
@@ -167,12 +167,6 @@ def compact_corners(mesh: Any, loops: Ints) -> tuple[Ints, Ints]:
     triangles = bulk.corner_vertices(mesh)[loops]
     is_used = np.bincount(triangles.ravel()) > 0
     return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[triangles]
-
-
-def find_occlusion(tree: Any) -> Any:
-    """Return the input by which a material gives glTF its occlusion, if that is fed."""
-    node = shading.find_gltf_output(tree)
-    return node.inputs["Occlusion"] if node and find_link(node.inputs["Occlusion"]) else None
 
 
 def _agree(name: str, terms: list[Term]) -> Field | None:

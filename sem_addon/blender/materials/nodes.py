@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import shading
+
 
 class Place(NamedTuple):
     """A socket, and the group nodes that it lies within, from the outermost."""
@@ -72,6 +74,21 @@ def find_link(socket: Any) -> Any:
 def find_output(tree: Any) -> Any:
     """Return the Material Output node that Cycles renders, or else EEVEE's, or None."""
     return tree.get_output_node("CYCLES") or tree.get_output_node("EEVEE")
+
+
+def find_occlusion(tree: Any) -> Any:
+    """Return the input by which a material gives glTF its occlusion, if that is fed."""
+    node = shading.find_gltf_output(tree)
+    return node.inputs["Occlusion"] if node and find_link(node.inputs["Occlusion"]) else None
+
+
+def list_nodes(material: Any) -> set[Any]:
+    """Return the nodes that may contribute to a material's look, also within groups."""
+    tree = material and shading.tree_of(material)
+    if not tree or (output := find_output(tree)) is None:
+        return set()
+    sockets = filter(None, [*output.inputs, find_occlusion(tree)])
+    return {each.node for each in list_upstream(sockets)}
 
 
 def list_upstream(sockets: Iterable[Any]) -> Iterator[Any]:

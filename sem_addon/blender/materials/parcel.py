@@ -19,9 +19,8 @@ Parcel = dict[str, Any]  # of plain types, which a worker without Blender can ha
 
 
 def prepare_call(function: Callable[..., Any], *arguments: Any) -> ChildCall:
-    """Make a function of this folder callable from a worker, in a Blender like this one."""
-    module = function.__module__.rpartition(".")[2]
-    return ChildCall(blender_runner(), module, function.__name__, arguments)
+    """Make a function of ours callable from a worker, in a Blender like this one."""
+    return ChildCall(blender_runner(), function.__module__, function.__name__, arguments)
 
 
 def pack(blocks: Sequence[Any], images: Iterable[Any] = ()) -> Parcel:

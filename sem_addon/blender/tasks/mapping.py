@@ -20,7 +20,7 @@ from ...core.settings import (
     TransitionSettings,
 )
 from ...core.summaries import Loss
-from ..materials import textures
+from ..materials import coordinates, textures
 from ..scene import flattening, modifiers, read, status, transfer
 from ..scene.objects import has_modifiers, mesh_of, require_editable
 from ..storage import bulk, migrations, names, record
@@ -96,6 +96,8 @@ def plan(
             mesh = flattening.flatten(source, kept)
             mesh.name = names.fit(source.name, " SEM")
             target = add_successor(mesh, source, kept)
+            with editing(target) as edit:
+                coordinates.pin_solid_textures(edit, source, kept, np.asarray)
         was_mapped = record.read(mesh_of(target)) is not None
         migrations.demote_stretch_colors(mesh_of(target))
         write(target, snapshot, layout, outputs, result)

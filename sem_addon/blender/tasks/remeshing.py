@@ -15,7 +15,7 @@ from ...core.errors import MeshError, format_count
 from ...core.mesh.input import Mesh
 from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
 from ...core.summaries import Loss
-from ..materials import textures, variants
+from ..materials import coordinates, textures, variants
 from ..materials.baked import apply_bake
 from ..scene import modifiers, read, strokes, transfer
 from ..scene.objects import mesh_of
@@ -44,7 +44,7 @@ def density_of(obj: Any, among: Sequence[Any], density: DensitySettings) -> Dens
 
 def read_source(obj: bpy.types.Object, density: DensitySettings) -> Mesh:
     """Return the mesh that a remesh of the object starts from, or none if it cannot be read."""
-    kept = modifiers.unapplied(obj, PASSING)
+    kept = modifiers.unapplied(obj, _choose_passing(obj))
     with suppress(MeshError), standin.stand_in([obj], kept, keys=False) as whole:
         return read.take(whole, density=density).subject.mesh
     return Mesh(np.zeros((0, 3)), np.zeros((0, 3), np.int64), np.zeros(0, np.int64))
@@ -59,9 +59,14 @@ def plan(
     keep: baking.Keep = "any",
 ) -> Task:
     """Plan the remesh of an object, and with `fuse` of the `others` along with it."""
-    passing = modifiers.BENDING if settings.fuse else PASSING
+    passing = modifiers.BENDING if settings.fuse else _choose_passing(obj)
     draft = partial(_draft, settings=settings, density=density, texture=texture, keep=keep)
     return succession.plan([obj, *others], draft, SUFFIX, passing)
+
+
+def _choose_passing(obj: bpy.types.Object) -> Sequence[str]:
+    """Choose the types of modifier to keep. Copies of a surface differ under a solid texture."""
+    return modifiers.BENDING if coordinates.has_solid_textures(obj) else PASSING
 
 
 def _draft(
@@ -113,6 +118,9 @@ def _draft(
                     source, found, found.pair(images), mesh, names.UV_MAP
                 )
                 textures.wear_copies(edit, copies, keep_old=False)
+            if keeps and len(sources.objects) == 1:
+                carry = result.samples.interpolate
+                coordinates.pin_solid_textures(edit, sources.objects[0], sources.kept, carry)
             if look and baked:
                 notes += [
                     f"Baked {baking.list_maps(look.maps)}.",

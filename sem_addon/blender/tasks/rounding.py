@@ -14,7 +14,7 @@ from ...core.errors import MeshError
 from ...core.settings import DensitySettings, LayoutSettings, OutputSettings, RoundSettings
 from ...core.summaries import Loss
 from ...core.support.arrays import Floats
-from ..materials import shading, variants
+from ..materials import coordinates, shading, variants
 from ..materials.baked import apply_bake
 from ..scene import modifiers, read, transfer
 from ..scene.objects import is_mesh, mesh_of
@@ -92,6 +92,8 @@ def _draft(sources: Sources, settings: RoundSettings, density: DensitySettings, 
                 _flatten_normal_map(new)
             else:
                 variants.write_variants(edit, variants.read_variants(old))
+                carry = copy.samples.interpolate
+                coordinates.pin_solid_textures(edit, sources.objects[0], sources.kept, carry)
         record.update(mesh, {"round_copy": 1})
         ball_shading.update(mesh)
         if lost:

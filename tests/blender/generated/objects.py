@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import bpy
 import numpy as np
+from mathutils import Matrix
 
 from .materials import Graph
 
@@ -60,6 +61,11 @@ def bevel(obj):
     obj.modifiers.new("Bevel", "BEVEL").segments = 3
 
 
+def doubled(obj):
+    obj.data.transform(Matrix.Translation((0.6, 0, 0)) @ Matrix.Scale(0.45, 4))
+    obj.modifiers.new("Mirror", "MIRROR")
+
+
 def viewport_only(obj):
     obj.modifiers.new("Draft", "CAST").show_render = False
 
@@ -108,7 +114,7 @@ def generate(seed, plain=False, meshes_only=False):
     obj = bpy.context.object
     changes = [random.choice([turned, squashed, mirrored, parented])]
     if obj.type == "MESH":
-        modifiers = [subdivision, bevel, displace, twist, viewport_only, instanced]
+        modifiers = [subdivision, bevel, doubled, displace, twist, viewport_only, instanced]
         changes += [each for each in modifiers if random.random() < 0.25]
         _decorate(obj.data, is_smooth=kind != box)
     for change in changes:

@@ -46,6 +46,10 @@ def map_twice(obj):
     bpy.ops.sem.clear()
 
 
+def map_a_copy(obj):
+    bpy.ops.sem.parameterize(use_modifiers=True)
+
+
 def bake(obj):
     bpy.ops.sem.remesh(faces=FACES, bake=set(), texture_size=16)
     bpy.context.object.data.materials.clear()
@@ -54,14 +58,18 @@ def bake(obj):
     bpy.ops.sem.bake(texture_size=TEXELS)
 
 
-JOBS = {each.__name__: each for each in (remesh, bake, fuse, round_copy, unwrap, map_twice)}
+JOBS = {
+    each.__name__: each for each in (remesh, bake, fuse, round_copy, unwrap, map_twice, map_a_copy)
+}
 FORMATS = "glb", "fbx", "usdc", "obj"
 
 
 def try_job(seed, job, folder):
     """Run one of `JOBS` as an operator, or remesh by the command into one of `FORMATS`."""
     plain = job in FORMATS[1:]
-    obj, words = generate(seed, plain, meshes_only=job in ("unwrap", "map_twice", *FORMATS))
+    obj, words = generate(
+        seed, plain, meshes_only=job in ("unwrap", "map_twice", "map_a_copy", *FORMATS)
+    )
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "scene.blend"), copy=True)
     before = looks.render_views(folder)
     if job in JOBS:

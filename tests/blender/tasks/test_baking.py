@@ -259,12 +259,12 @@ def test_a_remesh_keeps_a_material_that_depends_on_the_view(capfd):
     assert not inputs["Normal"].is_linked
 
 
-def noisy(obj, scale=2):
+def noisy(obj, kind="Object"):
     tree, inputs = principled(obj)
     noise = node(tree, "TexNoise")
-    noise.inputs["Scale"].default_value = scale
+    noise.inputs["Scale"].default_value = 2
     noise.inputs["Detail"].default_value = 0
-    tree.links.new(node(tree, "TexCoord").outputs["Object"], noise.inputs["Vector"])
+    tree.links.new(node(tree, "TexCoord").outputs[kind], noise.inputs["Vector"])
     ramp = node(tree, "Math", operation="GREATER_THAN")
     tree.links.new(noise.outputs[0], ramp.inputs[0])
     tree.links.new(ramp.outputs[0], inputs["Base Color"])
@@ -276,6 +276,27 @@ def test_a_small_patch_of_a_vast_procedural_ground_is_baked_in_full_detail(tmp_p
     ground.select_set(True)
     bpy.ops.sem.bake(maps={"COLOR"}, texture_size=256)
     assert looks.difference(shown(obj, tmp_path), shown(ground, tmp_path)) < 0.02
+
+
+@pytest.mark.parametrize("kind", ["Object", "Generated"])
+def test_solid_textures_stay_in_place_on_a_round_copy_of_instances(tmp_path, kind):
+    holder = scenes.add("Holder", ([(0.9, 0, 0.5), (-0.9, 0, -0.5)], []))
+    holder.instance_type = "VERTS"
+    noisy(ball := scan(shapes.ball(200)), kind)
+    ball.parent = holder
+    before = looks.render(tmp_path, whole=True)
+    scenes.activate(holder)
+    bpy.ops.sem.round_copy()
+    assert looks.difference(before, shown(bpy.context.object, tmp_path)) < 0.02
+
+
+def test_a_remesh_applies_a_mirror_whose_halves_differ_under_a_solid_texture(tmp_path):
+    points, triangles = shapes.ball(200)
+    noisy(source := scan((points + np.array([1.1, 0, 0]), triangles)))
+    source.modifiers.new("Mirror", "MIRROR")
+    bpy.ops.sem.remesh(faces=400, texture_size=256)
+    obj = bpy.context.object
+    assert looks.difference(shown(source, tmp_path), shown(obj, tmp_path)) < 0.05
 
 
 def test_a_material_that_is_linked_from_another_file_is_baked(tmp_path):
