@@ -12,9 +12,9 @@ from ...core.errors import MeshError
 from ...core.settings import BakeSettings
 from ...core.summaries import Loss
 from ...core.textures.baking.look import BakeSource
-from ..materials import parcel, targets
-from ..materials.baked import apply_bake
-from ..materials.sources import read_look
+from ..materials.baking import parcel, targets
+from ..materials.baking.baked import apply_bake
+from ..materials.baking.sources import read_look
 from ..scene import read, rendered
 from ..scene.objects import mesh_of, require_editable
 from ..storage import bulk, names, record

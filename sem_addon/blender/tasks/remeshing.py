@@ -16,7 +16,7 @@ from ...core.mesh.input import Mesh
 from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
 from ...core.summaries import Loss
 from ..materials import coordinates, textures, variants
-from ..materials.baked import apply_bake
+from ..materials.baking.baked import apply_bake
 from ..scene import modifiers, read, strokes, transfer
 from ..scene.objects import mesh_of
 from ..storage import bulk, names, record

@@ -15,7 +15,7 @@ from ...core.settings import DensitySettings, LayoutSettings, OutputSettings, Ro
 from ...core.summaries import Loss
 from ...core.support.arrays import Floats
 from ..materials import coordinates, shading, variants
-from ..materials.baked import apply_bake
+from ..materials.baking.baked import apply_bake
 from ..scene import modifiers, read, transfer
 from ..scene.objects import is_mesh, mesh_of
 from ..storage import bulk, names, record, weights

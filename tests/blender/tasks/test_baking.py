@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 from mathutils import Vector
 
-from sem_addon.blender.materials.sources import read_look
-from sem_addon.blender.materials.targets import read_target
+from sem_addon.blender.materials.baking.sources import read_look
+from sem_addon.blender.materials.baking.targets import read_target
 from sem_addon.blender.tasks import baking
 from sem_addon.core.progress import SILENT
 from sem_addon.core.settings import BakeSettings

@@ -12,13 +12,13 @@ import bpy
 import mathutils
 import numpy as np
 
-from ...core.textures.baking.look import ALPHA, NORMAL, Baked, BakedImage, Constant
-from ...core.textures.sizing import explain_image_memory
-from ..storage import names
-from ..writing.edit import Edit
-from . import shading, textures, variants
-from .nodes import find_link, find_output
-from .principled import BASE, EMISSION, NORMALS, OCCLUSION, STRENGTHS
+from ....core.textures.baking.look import ALPHA, NORMAL, Baked, BakedImage, Constant
+from ....core.textures.sizing import explain_image_memory
+from ...storage import names
+from ...writing.edit import Edit
+from .. import shading, textures, variants
+from ..nodes import find_link, find_output
+from ..principled import BASE, EMISSION, NORMALS, OCCLUSION, STRENGTHS
 
 blender: Any = bpy
 Values = Mapping[str, Constant | BakedImage]

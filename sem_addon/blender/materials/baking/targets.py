@@ -7,13 +7,13 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...core.errors import MeshError
-from ...core.mesh.input import Mesh, validate_mesh
-from ...core.progress import Progress
-from ...core.support.arrays import Floats, Ints
-from ...core.textures.texture import measure_areas
-from ..scene import rendered
-from ..storage import bulk, names
+from ....core.errors import MeshError
+from ....core.mesh.input import Mesh, validate_mesh
+from ....core.progress import Progress
+from ....core.support.arrays import Floats, Ints
+from ....core.textures.texture import measure_areas
+from ...scene import rendered
+from ...storage import bulk, names
 from . import parcel
 
 MOST_COVER = 16  # times that a target's UVs may cover the square
@@ -60,7 +60,7 @@ def require_one_tile(mesh: Any, uv_map: str) -> None:
     tiles = np.floor(uvs.mean(axis=1))
     if not np.ptp(tiles, axis=0).any():
         return
-    from ...core.textures.texels import rasterize
+    from ....core.textures.texels import rasterize
 
     numbers = np.unique(tiles, axis=0, return_inverse=True)[1].ravel()
     lowest, highest = np.full(PROBES**2, len(uvs)), np.full(PROBES**2, -1)

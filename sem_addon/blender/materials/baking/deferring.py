@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...core.support.arrays import Floats, Ints
-from ...core.textures.baking.look import Input, Renderer
-from ...core.textures.texture import measure_areas
-from ..scene.rendered import Piece
-from ..storage import bulk
-from . import coordinates, cycles, parcel, shading
+from ....core.support.arrays import Floats, Ints
+from ....core.textures.baking.look import Input, Renderer
+from ....core.textures.texture import measure_areas
+from ...scene.rendered import Piece
+from ...storage import bulk
+from .. import coordinates, shading
+from ..nodes import list_nodes
+from . import cycles, parcel
 from .fields import compact_corners, read_corners
-from .nodes import list_nodes
 
 LOOKING_AROUND = *cycles.SAMPLED, "NEW_GEOMETRY"  # nodes that need the faces of other materials too
 PLACED = "NEW_GEOMETRY", "OBJECT_INFO", "VECT_TRANSFORM"  # nodes that tell instances apart

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ...core.support.arrays import Floats, Ints
-from ...core.textures.baking.look import CornerValues, Field, Input, NormalMap, Scaled
-from ...core.textures.texture import Texture
-from ..storage import bulk
-from . import principled, shading, textures
-from .nodes import Place, find_link, find_occlusion, find_output
-from .principled import Term
+from ....core.support.arrays import Floats, Ints
+from ....core.textures.baking.look import CornerValues, Field, Input, NormalMap, Scaled
+from ....core.textures.texture import Texture
+from ...storage import bulk
+from .. import principled, shading, textures
+from ..nodes import Place, find_link, find_occlusion, find_output
+from ..principled import Term
 
 COLOR, ALPHA = (0, 1, 2), (3,)
 # From an image and some of its channels to their pixels, or to None if Cycles would read others.

@@ -9,18 +9,19 @@ import bpy
 import mathutils
 import numpy as np
 
-from ...core.errors import MeshError
-from ...core.mesh.input import check_size
-from ...core.settings import MAX_BAKE_SIZE
-from ...core.support.arrays import Bools, Floats, Ints
-from ...core.textures.baking.look import ALPHA, NORMAL, BakeSource, Deferred, Material, SourcePatch
-from ..scene import read, rendered
-from ..scene.rendered import Piece
-from ..storage import bulk
-from . import deferring, principled, shading
+from ....core.errors import MeshError
+from ....core.mesh.input import check_size
+from ....core.settings import MAX_BAKE_SIZE
+from ....core.support.arrays import Bools, Floats, Ints
+from ....core.textures.baking.look import ALPHA, NORMAL, BakeSource, Deferred, Material, SourcePatch
+from ...scene import read, rendered
+from ...scene.rendered import Piece
+from ...storage import bulk
+from .. import principled, shading
+from ..variants import read_variants
+from . import deferring
 from .fields import FieldReader, compact_corners, make_pixel_reader
 from .losses import list_losses
-from .variants import read_variants
 
 SURROUNDINGS = 0.15  # of the target's diagonal: how far beyond its bounds the source is read
 THRESHOLDS = "ROUND", "LESS_THAN", "GREATER_THAN"  # by which glTF's masks cut alpha off

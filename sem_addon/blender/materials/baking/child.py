@@ -13,8 +13,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from ...core.progress import Progress, ProgressCallback
-from ...worker import Worker
+from ....core.progress import Progress, ProgressCallback
+from ....worker import Worker
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...worker import blender_runner
+from ....worker import blender_runner
 from .child import ChildCall
 
 blender: Any = bpy

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from . import principled, shading
-from .nodes import find_link, find_output, list_upstream
+from .. import principled, shading
+from ..nodes import find_link, find_output, list_upstream
 
 # The nodes, and the outputs of nodes, that depend on where the surface is seen from.
 VIEWED_NODES = "FRESNEL", "LAYER_WEIGHT", "CAMERA", "LIGHT_PATH", "SHADERTORGB", "SCRIPT"

@@ -16,17 +16,18 @@ import bpy
 import mathutils
 import numpy as np
 
-from ...core.mesh.geometry import unit
-from ...core.progress import Progress
-from ...core.support.arrays import Floats
-from ...core.textures.baking.cells import Cells, crop_triangles, lay_out_cells
-from ...core.textures.baking.look import ALPHA, Field, Input
-from ...core.textures.texture import Texture
-from ..storage import bulk
-from ..writing.layouts import parted_edges
-from . import parcel, principled, shading
-from .nodes import find_link, find_occlusion, find_output, list_upstream
-from .principled import AMOUNTS, NORMALS, OCCLUSION, Closure, Term
+from ....core.mesh.geometry import unit
+from ....core.progress import Progress
+from ....core.support.arrays import Floats
+from ....core.textures.baking.cells import Cells, crop_triangles, lay_out_cells
+from ....core.textures.baking.look import ALPHA, Field, Input
+from ....core.textures.texture import Texture
+from ...storage import bulk
+from ...writing.layouts import parted_edges
+from .. import principled, shading
+from ..nodes import find_link, find_occlusion, find_output, list_upstream
+from ..principled import AMOUNTS, NORMALS, OCCLUSION, Closure, Term
+from . import parcel
 
 blender: Any = bpy
 CELLS = "SEM Cells"  # the UV map

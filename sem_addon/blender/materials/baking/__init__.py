@@ -1,0 +1,1 @@
+"""Baking: reading the sources, having Cycles evaluate them, and showing the result."""
