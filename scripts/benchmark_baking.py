@@ -247,7 +247,7 @@ def _open_scan(vertices: Floats, triangles: Any) -> Any:
 def _pair(vertices: Floats, triangles: Any) -> tuple[Any, Any]:
     """A scan and its remesh."""
     scan = _open_scan(vertices, triangles)
-    light = remeshing.plan(scan, RemeshSettings(faces=FACES, topology="fitted")).run().product
+    light = remeshing.plan(scan, RemeshSettings(faces=FACES, bake=frozenset())).run().product
     light.data.materials.clear()
     scan.hide_set(False)
     return scan, light

@@ -104,6 +104,27 @@ def test_layers_and_a_mask_reach_gltf(tmp_path):
     assert material["alphaMode"] == "MASK"
 
 
+@pytest.mark.parametrize(
+    ("suffix", "names"),
+    [
+        (".fbx", ["Alpha", "Specular IOR Level"]),
+        (".usdc", ["Alpha", "Coat Weight"]),
+        (".obj", ["Alpha", "Specular IOR Level"]),
+    ],
+)
+def test_other_formats_get_the_images_that_they_can_hold(tmp_path, suffix, names):
+    tree, image, shader = painted_ball()
+    tree.links.new(shader.outputs[0], tree.nodes["Material Output"].inputs[0])
+    split = tree.nodes.new("ShaderNodeSeparateColor")
+    tree.links.new(image.outputs["Color"], split.inputs[0])
+    for output, name in zip(split.outputs, names, strict=False):
+        tree.links.new(output, shader.inputs[name])
+    output = remesh_scene(tmp_path, suffix)
+    looks.open_file(output)
+    inputs = bpy.data.materials[0].node_tree.nodes["Principled BSDF"].inputs
+    assert [name for name in names if inputs[name].is_linked] == names
+
+
 def test_nodes_that_no_file_can_hold_are_baked_as_seen_head_on(tmp_path):
     tree, _, shader = painted_ball()
     tree.links.new(shader.outputs[0], tree.nodes["Material Output"].inputs[0])

@@ -165,6 +165,23 @@ def test_the_users_painting_on_our_uvs_outlasts(tmp_path, change):
     assert looks.difference(before, looks.render(tmp_path, True)) < 0.01
 
 
+def test_an_image_on_the_spheres_own_uvs_follows_them_only_when_they_change(tmp_path):
+    obj = scenes.add()
+    obj.data.shade_smooth()
+    bpy.ops.sem.parameterize(uv_layout="PELT")
+    tree, node = looks.emitting(obj, "ShaderNodeTexImage")
+    node.image = looks.waves()
+    source = tree.nodes.new("ShaderNodeUVMap")
+    source.uv_map = "SEM Sphere UV"
+    tree.links.new(source.outputs[0], node.inputs[0])
+    before, material = looks.render(tmp_path, True), obj.active_material
+    bpy.ops.sem.unwrap(margin=0.02, texture_size=256)
+    assert obj.active_material == material
+    bpy.ops.sem.parameterize(uv_layout="PELT", pole="X", texture_size=256)
+    assert obj.active_material != material
+    assert looks.difference(before, looks.render(tmp_path, True)) < 0.01
+
+
 def test_an_image_that_cannot_be_resampled_keeps_a_copy_of_our_old_uvs(tmp_path):
     obj, node = painted_on_a_pelt()
     node.texture_mapping.use_max = True
