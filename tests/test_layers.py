@@ -30,7 +30,7 @@ LAYERS = [
     "blender.scene",
     "blender.writing",
     "blender.materials",
-    "blender.tasks",
+    "blender.tasks blender.files",
     "blender.interface",
     "blender",
     "cli",

@@ -11,6 +11,7 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ...blender.files import meshes
 from ...blender.materials import textures
 from ...blender.scene import read, rendered
 from ...blender.scene.objects import has_modifiers, is_mesh, one_per_mesh
@@ -63,7 +64,7 @@ from ..arguments import GLTF
 from ..document import Document, Done, only_one, shift_to
 from ..errors import blaming_target
 from ..planning import Request
-from . import exporting, looks, meshes
+from . import exporting, looks
 from .importing import Loaded, load
 
 blender: Any = bpy

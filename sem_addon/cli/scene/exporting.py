@@ -15,6 +15,7 @@ from urllib.parse import quote
 import bpy
 import numpy as np
 
+from ...blender.files import materials, meshes
 from ...blender.scene.objects import is_mesh
 from ...blender.storage import names
 from ...core.mesh.topology import lookup
@@ -26,7 +27,7 @@ from ...formats.polygons import concatenate
 from .. import staging
 from ..arguments import GLTF, ONE_SHAPE, USD
 from ..planning import Request
-from . import looks, materials, meshes, privacy
+from . import looks, privacy
 from .importing import Loaded
 
 blender: Any = bpy

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import bpy
 import numpy as np
 
+from ...blender.files import materials, meshes
 from ...blender.scene import previews, rendered
 from ...blender.scene.objects import is_mesh
 from ...blender.tasks import images
@@ -23,7 +24,7 @@ from ...formats.gltf.document import UNPACK, Document
 from ..arguments import GLTF, PLAIN, USD
 from ..arrays.sources import OTHER_SCENES, GltfSource
 from ..errors import NeedsBlender
-from . import draco, materials, meshes, soundness
+from . import draco, soundness
 
 blender: Any = bpy
 ops = blender.ops

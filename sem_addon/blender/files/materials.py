@@ -14,10 +14,10 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...blender.materials.exporting import has_layers, wire_straight
-from ...blender.storage import bulk
-from ...blender.writing.successors import add_object
 from ...formats import mtl
+from ..materials.exporting import has_layers, wire_straight
+from ..storage import bulk
+from ..writing.successors import add_object
 
 blender: Any = bpy
 ENDINGS = {b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"v/1\x01": ".exr", b"\x89PNG": ".png"}

@@ -11,8 +11,6 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...blender.storage import bulk, names, weights
-from ...blender.writing.successors import add_object
 from ...core.errors import format_count
 from ...core.mesh.geometry import sum_rows
 from ...core.mesh.topology import pair_keys
@@ -22,6 +20,8 @@ from ...core.support.srgb import to_linear, to_srgb
 from ...formats import ply
 from ...formats.axes import transform_points
 from ...formats.polygons import Additions, Polygons
+from ..storage import bulk, names, weights
+from ..writing.successors import add_object
 from . import materials
 
 CREASE = np.radians(RemeshSettings.sharp_angle)

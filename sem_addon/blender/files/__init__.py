@@ -1,0 +1,1 @@
+"""Between the meshes and materials of plain files and Blender's own."""
