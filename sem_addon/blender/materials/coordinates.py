@@ -19,7 +19,7 @@ from ..writing.edit import Edit
 from . import shading, textures
 from .nodes import find_link, list_nodes
 
-ATTRIBUTES = {"Object": "sem_object", "Generated": "sem_generated"}
+ATTRIBUTES = {"Object": "sem_object", "Generated": "sem_generated", "Position": "sem_position"}
 UNPLACED = "TEX_IMAGE", "TEX_ENVIRONMENT", "TEX_SKY", "TEX_IES", "TEX_WHITE_NOISE"
 # The modifiers under which Generated coordinates stay on their vertices.
 DEFORMING = (
@@ -32,7 +32,7 @@ DEFORMING = (
 def has_solid_textures(obj: Any) -> bool:
     """Tell whether a material of the object depends on where a point lies, and not on its UVs."""
     nodes = (node for _, each in textures.list_wearable(obj) for node in list_nodes(each))
-    return any(node.type == "NEW_GEOMETRY" or any(_find_readers(node)) for node in nodes)
+    return any(any(_find_readers(node)) for node in nodes)
 
 
 def read_undeformed(objects: Collection[Any]) -> dict[Any, Floats]:
@@ -41,9 +41,20 @@ def read_undeformed(objects: Collection[Any]) -> dict[Any, Floats]:
     deforming = [each for obj in meshes for each in obj.modifiers if each.type in DEFORMING]
     changes = [(each, "show_viewport", False) for each in deforming]
     changes += [change for obj in meshes for change in rendered.show_key(obj)]
+    return _read_vertices(meshes, changes)
+
+
+def read_bent(objects: Collection[Any]) -> dict[Any, Floats]:
+    """Read the vertices of objects at rest with all bending modifiers, even those left out."""
+    meshes = [obj for obj in objects if obj.type == "MESH"]
+    bending = [each for obj in meshes for each in obj.modifiers if each.type in modifiers.BENDING]
+    return _read_vertices(meshes, [(each, "show_viewport", each.show_render) for each in bending])
+
+
+def _read_vertices(objects: Collection[Any], changes: list[rendered.Change]) -> dict[Any, Floats]:
     with rendered.changed(changes):
         graph = bpy.context.evaluated_depsgraph_get()
-        return {obj: bulk.get(obj.evaluated_get(graph).data.vertices, "co", 3) for obj in meshes}
+        return {obj: bulk.get(obj.evaluated_get(graph).data.vertices, "co", 3) for obj in objects}
 
 
 def is_own_mesh(piece: Piece) -> bool:
@@ -82,7 +93,7 @@ def pin_solid_textures(
         if kinds & {*moved} and material not in copies:
             copies[material] = copy = material.copy()
             copy.name = textures.derive_name(material.name)
-            _read_from_attributes(shading.tree_of(copy), kinds & {*moved})
+            read_from_attributes(shading.tree_of(copy), kinds & {*moved})
         for kind in kinds & {*moved}:
             edit.attribute(ATTRIBUTES[kind], "FLOAT_VECTOR", "POINT", moved[kind])
     textures.wear_copies(edit, copies, keep_old=False)
@@ -108,18 +119,21 @@ def _as_generated(points: Floats, space: Floats) -> Floats:
 def _find_readers(node: Any) -> Iterator[tuple[str, Any]]:
     """Yield each input to which a node brings such coordinates, with their kind."""
     if node.type == "TEX_COORD":
-        for kind in ("Generated",) if node.object else ATTRIBUTES:
+        for kind in ("Generated",) if node.object else ("Generated", "Object"):
             yield from ((kind, link.to_socket) for link in node.outputs[kind].links)
+    elif node.type == "NEW_GEOMETRY":
+        yield from (("Position", link.to_socket) for link in node.outputs["Position"].links)
     elif node.type.startswith("TEX_") and node.type not in UNPLACED:
         vectors = (each for each in node.inputs if each.name == "Vector")
         yield from (("Generated", each) for each in vectors if not find_link(each))
 
 
-def _read_from_attributes(tree: Any, kinds: Collection[str]) -> None:
+def read_from_attributes(tree: Any, kinds: Collection[str]) -> None:
+    """Let the nodes take these kinds of coordinates from their `ATTRIBUTES`."""
     for node in list(tree.nodes):
         if node.type == "GROUP" and node.node_tree:
             node.node_tree = node.node_tree.copy()
-            _read_from_attributes(node.node_tree, kinds)
+            read_from_attributes(node.node_tree, kinds)
         for kind, socket in list(_find_readers(node)):
             if kind in kinds:
                 attribute = tree.nodes.new("ShaderNodeAttribute")

@@ -62,7 +62,8 @@ def bevel(obj):
 
 
 def doubled(obj):
-    obj.data.transform(Matrix.Translation((0.6, 0, 0)) @ Matrix.Scale(0.45, 4))
+    """The halves overlap, since Fuse would bridge a gap."""
+    obj.data.transform(Matrix.Translation((0.4, 0, 0)) @ Matrix.Scale(0.7, 4))
     obj.modifiers.new("Mirror", "MIRROR")
 
 

@@ -53,6 +53,7 @@ def map_a_copy(obj):
 def bake(obj):
     bpy.ops.sem.remesh(faces=FACES, bake=set(), texture_size=16)
     bpy.context.object.data.materials.clear()
+    bpy.context.object.data.uv_layers["SEM UV"].active = True
     obj.hide_set(False)
     obj.select_set(True)
     bpy.ops.sem.bake(texture_size=TEXELS)

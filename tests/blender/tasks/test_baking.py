@@ -299,6 +299,15 @@ def test_a_remesh_applies_a_mirror_whose_halves_differ_under_a_solid_texture(tmp
     assert looks.difference(shown(source, tmp_path), shown(obj, tmp_path)) < 0.05
 
 
+def test_a_solid_texture_is_baked_where_a_kept_modifier_bends_the_surface(tmp_path):
+    noisy(source := scan())
+    source.modifiers.new("Twist", "SIMPLE_DEFORM").angle = 1.5
+    bpy.ops.sem.remesh(faces=400, texture_size=256)
+    obj = bpy.context.object
+    assert obj.modifiers.keys() == ["Twist"]
+    assert looks.difference(shown(source, tmp_path), shown(obj, tmp_path)) < 0.05
+
+
 def test_a_material_that_is_linked_from_another_file_is_baked(tmp_path):
     noisy(scan(bumpy(200)))
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "library.blend"))

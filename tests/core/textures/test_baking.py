@@ -118,6 +118,12 @@ def test_the_sources_normal_map_is_applied_before_its_transform(stretch):
     assert np.allclose(normals_of(baked([source], None, "normal")), expected, atol=0.01)
 
 
+def test_where_a_field_of_normals_is_zero_the_meshs_own_count():
+    field = texture([[[0.0, 0, 0], [0.6, 0, 0.8]]], smooth=False)
+    found = normals_of(baked([patch({"Normal": field})], None, "normal"))
+    assert np.allclose(found[8, [2, 13]], [[0, 0, 1], [0.6, 0, 0.8]], atol=0.01)
+
+
 def test_rays_meet_at_a_hard_edge_and_run_straight_away_from_it():
     top = sheet(cells=1)
     vertices = np.r_[top[0], top[0][:, [2, 1, 0]] * (1, 1, 1) + (1, 0, -1)]

@@ -16,7 +16,6 @@ import bpy
 import mathutils
 import numpy as np
 
-from ....core.mesh.geometry import unit
 from ....core.progress import Progress
 from ....core.support.arrays import Floats
 from ....core.textures.baking.cells import Cells, crop_triangles, lay_out_cells
@@ -24,7 +23,7 @@ from ....core.textures.baking.look import ALPHA, Field, Input
 from ....core.textures.texture import Texture
 from ...storage import bulk
 from ...writing.layouts import parted_edges
-from .. import principled, shading
+from .. import coordinates, principled, shading
 from ..nodes import find_link, find_occlusion, find_output, list_upstream
 from ..principled import AMOUNTS, NORMALS, OCCLUSION, Closure, Term
 from . import parcel
@@ -61,15 +60,22 @@ def render_fields(
     for number, job in enumerate(jobs):
         span = progress.span(number / len(jobs), (number + 1) / len(jobs))
         obj, cells = _add_patch(job, box, spacing)
-        canvas = _Canvas(obj, materials[job["material"]], cells)
+        canvas = _Canvas(obj, materials[job["material"]], cells, job.get("pinned", ()))
         wanted = {name: inputs[name] for name in job["names"]}
         for step, (name, values) in enumerate(canvas.evaluate(wanted), 1):
             span(step / len(wanted))
             if name in NORMALS:
-                values = unit(values @ job["matrix"][:3, :3].astype(np.float32))
+                values = _to_local_normals(values, job["matrix"][:3, :3])
             fields[number, name] = _as_field(values, cells)
         blender.data.batch_remove([obj, obj.data, canvas.image])
     return fields
+
+
+def _to_local_normals(sums: Floats, linear: Floats) -> Floats:
+    """Turn sums of world normals into local unit ones. Where nothing reflects, they stay zero."""
+    lengths = np.linalg.norm(sums, axis=2, keepdims=True)
+    local = sums @ (linear / np.linalg.norm(linear)).astype(np.float32)
+    return local / np.where(lengths > EVEN, np.linalg.norm(local, axis=2, keepdims=True), np.inf)
 
 
 def _as_field(values: Floats, cells: Cells) -> Field:
@@ -151,13 +157,15 @@ def _place(obj: Any, matrix: Floats) -> None:
 class _Canvas:
     """A copy of a material on a patch, whose closures emit what they are told."""
 
-    def __init__(self, obj: Any, material: Any, cells: Cells) -> None:
+    def __init__(self, obj: Any, material: Any, cells: Cells, pinned: Sequence[str]) -> None:
+        """The `pinned` kinds of coordinates are read from the patch's attributes."""
         material = material.copy()
         material.displacement_method = "BUMP"
         material.cycles.emission_sampling = "NONE"
         obj.data.materials.append(material)
         self._tree = material.node_tree
         _prepare_nodes(self._tree)
+        coordinates.read_from_attributes(self._tree, pinned)
         self._output = find_output(self._tree)
         if link := find_link(self._output.inputs["Volume"]):
             self._tree.links.remove(link)

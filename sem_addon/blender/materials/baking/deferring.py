@@ -84,18 +84,28 @@ class Jobs:
         """Return what evaluates all jobs within a `box` (2, 3), or None if there are none."""
         if not self._jobs:
             return None
-        self._read_undeformed()
+        self._read_coordinates()
         nodes = (node for each in self._materials for node in list_nodes(each))
         images = {node.image for node in nodes if getattr(node, "image", None)}
         data = parcel.pack(list(self._materials), images)
         return parcel.prepare_call(cycles.render_fields, data, self._jobs, inputs, box)
 
-    def _read_undeformed(self) -> None:
-        """Give each job the vertices from which Blender takes Generated coordinates."""
-        undeformed = coordinates.read_undeformed({obj for _, obj, _ in self._deformed})
+    def _read_coordinates(self) -> None:
+        """Give each job the vertices from which Blender takes its textures' coordinates.
+
+        Generated ones come from before any deformation. Object coordinates and positions come from
+        after it, also where the result keeps a bending modifier and so the patch is straight.
+        """
+        objects = {obj for _, obj, _ in self._deformed}
+        undeformed, bent = coordinates.read_undeformed(objects), coordinates.read_bent(objects)
         for job, obj, used in self._deformed:
             if len(undeformed[obj]) == job["vertex_count"]:
                 job["undeformed"] = undeformed[obj][used]
+            if len(bent[obj]) == job["vertex_count"] and (bent[obj][used] != job["vertices"]).any():
+                local, matrix = bent[obj][used][job["triangles"]], job["matrix"]
+                pinned = {"Object": local, "Position": local @ matrix[:3, :3].T + matrix[:3, 3]}
+                job["attributes"] |= {coordinates.ATTRIBUTES[kind]: pinned[kind] for kind in pinned}
+                job["pinned"] = list(pinned)
 
 
 def count_texels(mesh: Any, loops: Ints, material: Any) -> float:

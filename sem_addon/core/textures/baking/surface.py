@@ -51,10 +51,10 @@ class SourceSurface:
                 frames = self._find_frames(index, field.texture.tangent_uvs)
                 colors = _evaluate(field.texture, triangles, weights)
                 own = frames.decode(colors, triangles, weights, field.texture.green, field.strength)
-            elif field == ():
-                own = interpolate_corners(self._patches[index].normals, triangles, weights)
             else:
-                own = _evaluate(field, triangles, weights)
+                own = interpolate_corners(self._patches[index].normals, triangles, weights)
+                if field != ():  # the mesh's own normal remains where the field is zero
+                    own = _evaluate(field, triangles, weights) + np.float32(1e-4) * own
             normals[rows] = own @ self._to_normals[index].astype(np.float32)
         return unit(normals)
 
