@@ -105,6 +105,34 @@ def test_layers_and_a_mask_reach_gltf(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("suffix", "name"),
+    [
+        *((".glb", name) for name in ("Specular IOR Level", "Sheen Roughness", "Coat Roughness")),
+        (".fbx", "Specular IOR Level"),
+    ],
+)
+def test_a_layers_image_comes_back_from_a_file_with_its_values(tmp_path, suffix, name):
+    def show_input():
+        tree = next(obj for obj in bpy.data.objects if obj.type == "MESH").active_material.node_tree
+        [link] = tree.nodes["Principled BSDF"].inputs[name].links
+        tree.links.new(link.from_socket, tree.nodes["Material Output"].inputs[0])
+        return looks.render_views(tmp_path, 24)
+
+    tree, image, shader = painted_ball()
+    tree.links.new(shader.outputs[0], tree.nodes["Material Output"].inputs[0])
+    image.image = bpy.data.images.new("Halves", 1, 2, is_data=True)
+    image.image.pixels = 0.1, 0.1, 0.1, 1, 0.4, 0.4, 0.4, 1
+    image.image.pack()
+    tree.links.new(image.outputs["Color"], shader.inputs[name])
+    shader.inputs["Sheen Weight"].default_value = shader.inputs["Coat Weight"].default_value = 1
+    looks.open_file(remesh_scene(tmp_path, suffix))
+    after = show_input()
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "scene.blend"))
+    before = show_input()
+    assert abs(before - after)[(before[..., 3] == 1) & (after[..., 3] == 1)].mean() < 0.01
+
+
+@pytest.mark.parametrize(
     ("suffix", "names"),
     [
         (".fbx", ["Alpha", "Specular IOR Level"]),

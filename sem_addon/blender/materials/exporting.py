@@ -28,8 +28,10 @@ def wire_straight(material: Any) -> None:
         inner = math and math.type == "MATH" and find_link(math.inputs[0])
         if not inner or not getattr(inner.from_node, "image", None):
             continue
-        if math.operation == "ROUND" or _fold_factor(math, inner):
+        if math.operation == "ROUND":
             tree.links.new(inner.from_socket, socket)
+        elif _fold_factor(math, inner):
+            tree.links.new(inner.from_node.outputs["Color"], socket)
 
 
 def has_layers(material: Any) -> bool:
@@ -43,23 +45,18 @@ def has_layers(material: Any) -> bool:
 
 
 def _fold_factor(math: Any, link: Any) -> bool:
-    """Multiply an image of data by a node's constant factor, and return whether that was exact."""
+    """Replace an image by the grey product of its alpha and a node's constant factor, as glTF's
+    specular is wired. Return whether that could be done."""
     node, factor = link.from_node, math.inputs[1]
-    is_constant = math.operation == "MULTIPLY" and not find_link(factor)
-    is_data = node.image.colorspace_settings.is_data and not node.image.is_float
-    is_alone = (
-        sum(len(each.links) for each in node.outputs) == 1 and link.from_socket.name == "Color"
-    )
-    if not (
-        is_constant
-        and is_data
-        and is_alone
-        and node.image.size[0]
-        and 0 <= factor.default_value <= 1
-    ):
+    is_scaled = math.operation == "MULTIPLY" and not find_link(factor)
+    is_alone = link.from_socket.name == "Alpha" and sum(len(s.links) for s in node.outputs) == 1
+    has_bytes = node.image.source == "FILE" and node.image.size[0] and not node.image.is_float
+    feeds_alpha = any(each.to_socket.name == "Alpha" for each in math.outputs[0].links)
+    if feeds_alpha or not (is_scaled and is_alone and has_bytes and 0 <= factor.default_value <= 1):
         return False
     pixels = textures.read_pixels(node.image)
-    pixels[..., :3] = np.rint(pixels[..., :3] * factor.default_value)
+    pixels[..., :3] = np.rint(pixels[..., 3:] * factor.default_value)
+    pixels[..., 3] = 255
     image = blender.data.images.new(node.image.name, *node.image.size, is_data=True)
     node.image = textures.fill_image(image, pixels)
     return True

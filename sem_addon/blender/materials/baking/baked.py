@@ -18,11 +18,12 @@ from ...storage import names
 from ...writing.edit import Edit
 from .. import shading, textures, variants
 from ..nodes import find_link, find_output
-from ..principled import BASE, EMISSION, NORMALS, OCCLUSION, STRENGTHS
+from ..principled import BASE, EMISSION, NORMALS, OCCLUSION, SPECULAR, STRENGTHS
 
 blender: Any = bpy
 Values = Mapping[str, Constant | BakedImage]
 LABELS = {BASE: "Color", EMISSION: "Emission", OCCLUSION: "AO"}
+IN_ALPHA = SPECULAR, "Sheen Roughness"  # glTF reads these from alpha, and other formats from grey
 ONLY_GLTF = "The occlusion is wired for glTF alone, since Cycles and EEVEE work out their own."
 
 
@@ -79,6 +80,8 @@ class _Images:
                 pixels[..., 3:] = alpha.pixels
             label = names.fit(self._owner, f" {LABELS.get(name, name)}")
             image = blender.data.images.new(label, size, size, alpha=bool(alpha), is_data=is_data)
+            if is_data and alpha:
+                image.alpha_mode = "CHANNEL_PACKED"
             self._made[color, alpha] = textures.fill_image(image, pixels)
         return self._made[color, alpha]
 
@@ -163,6 +166,9 @@ class _Wiring:
                 gain = 1.0
             if isinstance(value, tuple):
                 _set_value(inputs[name], value)
+            elif name in IN_ALPHA:
+                node = self._add_image(name, value, True, value)
+                self._link(self._scale(node.outputs["Alpha"], gain, inputs[name]), inputs[name])
             elif name in NORMALS:
                 self._link(self._add_normal_map(name, value), inputs[name])
             else:
