@@ -20,6 +20,8 @@ import dev
 ROOT = dev.ROOT
 # Blender has NumPy. These run on its 1.26 and its 2.x.
 SCIPY, CVXOPT = "scipy==1.17.1", "cvxopt==1.3.3"
+# For FreeSurfer's and GIFTI files. Later releases of nibabel need NumPy 2.
+PURE = "nibabel==5.4.2", "packaging==25.0", "typing_extensions==4.15.0"
 
 
 class Platform(NamedTuple):
@@ -42,7 +44,7 @@ PLATFORMS = {
 def download(platform: str, cache: Path) -> list[Path]:
     wheels, (tags, pythons, requirements) = [], PLATFORMS[platform]
     for python in pythons:
-        for requirement in requirements:
+        for requirement in (*requirements, *(PURE if python == pythons[0] else ())):
             folder = cache / platform / python / requirement
             pip = [sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary=:all:"]
             pip += [requirement, "--python-version", python, "--dest", str(folder)]

@@ -83,7 +83,7 @@ def environment(version: str, lowest: bool = False) -> Path | None:
     else:
         print(f"Setting up {folder.name}. Blender is a download of about 400 MB.", flush=True)
         install_libraries()
-        packages = [BLENDERS[version], "--editable", ".[blender,report]", "--group", "lint"]
+        packages = [BLENDERS[version], "--editable", ".[blender,science]", "--group", "lint"]
     run(base, "-m", "venv", folder)
     pip = python, "-m", "pip", "install", "--quiet"
     run(*pip, "pip>=25.1")  # for dependency groups

@@ -21,7 +21,7 @@ CLONE = Path(__file__).resolve().parents[1]
 HOME = CLONE / "build" / "windows"
 SYSTEM = HOME / "debian"
 PYTHON = SYSTEM / "py"
-PACKAGES = "numpy==1.26.* scipy cvxopt bpy==4.5.* matplotlib pytest colorama hypothesis"
+PACKAGES = "numpy==1.26.* scipy cvxopt bpy==4.5.* matplotlib nibabel pytest colorama hypothesis"
 VARIABLES = {
     # Wine's own ucrtbase lacks functions that NumPy needs, so conda-forge's goes first.
     "WINEDLLOVERRIDES": "mscoree,mshtml,winemenubuilder.exe,winedbg.exe=;ucrtbase=n,b",

@@ -69,7 +69,7 @@ def run(*command, folder, **variables):
 def test_the_zip_works_in_a_clean_profile_without_scipy(tmp_path):
     archive = build_extension.build("linux-x64", tmp_path, ROOT / "build" / "wheels")
     wheels = [name for name in zipfile.ZipFile(archive).namelist() if name.endswith(".whl")]
-    assert len(wheels) == 4 and sum("cp313" in name for name in wheels) == 2
+    assert len(wheels) == 7 and sum("cp313" in name for name in wheels) == 2
     blender_needs = "bpy", "numpy", "requests", "urllib3", "idna", "certifi", "charset_normalizer"
     python = environment(
         tmp_path / "python", *blender_needs, "zstandard", "cattr", "attr", "typing_ext"

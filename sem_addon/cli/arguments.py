@@ -10,15 +10,10 @@ from typing import Any, NamedTuple
 
 from .. import presets
 from ..core import settings
+from ..formats.names import GLTF, MESH_INPUTS, MESH_OUTPUTS, NO_MATERIALS, NO_UVS, ONE_SHAPE, USD
 from ..version import __version__
 from .errors import UsageError
 
-GLTF, USD = (".glb", ".gltf"), (".usd", ".usda", ".usdc", ".usdz")
-ONE_SHAPE = (".obj", ".ply", ".off")
-PLAIN = (*ONE_SHAPE, ".stl", ".npz")  # one mesh, and no word on which way is up
-MESH_OUTPUTS = (".blend", *GLTF, *ONE_SHAPE, ".npz", ".fbx", *USD)
-NO_MATERIALS = (".ply", ".off", ".npz")
-MESH_INPUTS = (*MESH_OUTPUTS, ".stl")
 EXIT_CODES = """exit codes: 0 all done; 1 a file could not be read, solved or written; 2 bad usage;
 3 a mesh cannot be a sphere (and nothing else failed); 130 interrupted"""
 
@@ -49,11 +44,17 @@ COMMANDS = {
     "harmonics": Command(
         "rebuild a mesh from its spherical harmonics, and write those and their spectrum beside it",
         (settings.HarmonicsSettings,),
+        (*MESH_OUTPUTS, ".coef"),
+    ),
+    "shape-model": Command(
+        "give like shapes one mesh, and find their mean and their modes",
+        (settings.FamilySettings,),
+        (".ply", *(suffix for suffix in ONE_SHAPE if suffix != ".ply")),
     ),
     "unwrap": Command(
         "give meshes UVs alone, whatever their shape",
         (settings.UnwrapSettings, *DETAIL),
-        tuple(suffix for suffix in MESH_OUTPUTS if suffix != ".off"),
+        tuple(suffix for suffix in MESH_OUTPUTS if suffix not in NO_UVS),
     ),
     "check": Command(
         "list what is wrong with meshes, and write nothing", (settings.CheckSettings,), ()
@@ -191,7 +192,7 @@ def _add_files(parser: argparse.ArgumentParser, command: Command) -> None:
         "--up",
         type=str.lower,
         choices=["y", "z"],
-        help="which axis is up in OBJ, PLY, OFF, STL and .npz files, for a pelt and when they "
+        help="which axis is up in files that do not say, such as OBJ and PLY, for a pelt and when they "
         "meet a format that says (default: y for OBJ, else z)",
     )
 

@@ -14,7 +14,8 @@ from ..core.settings import MapSettings, RemeshSettings, UnwrapSettings
 from ..core.unwrapping.figures import UVReport
 from ..formats import tables
 from ..formats.errors import FileError
-from .arguments import GLTF, ONE_SHAPE, USD
+from ..formats.names import GLTF, ONE_SHAPE, USD
+from ..formats.science import coef
 from .document import Document, only_one
 from .planning import Line
 
@@ -134,6 +135,9 @@ def harmonics(document: Document) -> list[Line]:
     if places := [document.folder / path.name for path in document.request.side_outputs]:
         tables.write_series(series, *places)
     line = _ok(mesh.name, summaries.of_harmonics(figures), notes, harmonics=figures)
+    if (output := document.request.output) and document.request.suffix == ".coef":
+        coef.write_coefficients(series.coefficients, document.folder / output.name)
+        return [line]
     return _save(document, [line], *_shape_notes(document))
 
 

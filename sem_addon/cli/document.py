@@ -62,7 +62,10 @@ class Document(ABC):
         assert output is not None
         self.progress("Writing", 1)
         stem = staging.choose_stem(output, self.request.inputs)
-        staged = self.folder / f"{stem}{self.request.suffix}"  # exporters append to capitals
+        packed = ".gz" if output.suffix.lower() == ".gz" else ""
+        staged = (
+            self.folder / f"{stem}{self.request.suffix}{packed}"
+        )  # exporters append to capitals
         self._write(staged)
         staged.replace(self.folder / output.name)
 

@@ -11,11 +11,25 @@ import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from ..core.settings import Options, TextureSettings
-from .arguments import COMMANDS, GLTF, MESH_INPUTS, NO_MATERIALS, ONE_SHAPE, PLAIN
+from ..core.settings import LayoutSettings, Options, TextureSettings
+from ..formats.names import (
+    FREESURFER,
+    GLTF,
+    MESH_INPUTS,
+    NO_MATERIALS,
+    NO_UVS,
+    ONE_SHAPE,
+    PLAIN,
+    SCIENCE,
+    is_freesurfer,
+    stem_of,
+    suffix_of,
+)
+from .arguments import COMMANDS
 from .errors import UsageError
 
 Group = TypeVar("Group", bound=Options)
@@ -36,7 +50,7 @@ class Request(NamedTuple):
     @property
     def suffix(self) -> str:
         """The output's ending in small letters, or nothing."""
-        return self.output.suffix.lower() if self.output else ""
+        return suffix_of(self.output) if self.output else ""
 
     @property
     def home(self) -> Path:
@@ -49,7 +63,7 @@ class Request(NamedTuple):
         output, command = self.output, self.arguments.command
         if output and command == "geometry-image":
             return [output.with_suffix(".normals.exr")]
-        if output and command == "harmonics" and self.suffix != ".npz":
+        if output and command == "harmonics" and self.suffix not in (".npz", ".coef"):
             return [
                 output.with_name(f"{output.name}.{each}.csv")
                 for each in ("coefficients", "spectrum")
@@ -68,12 +82,19 @@ class Request(NamedTuple):
         if (asked := getattr(arguments, "apply_shape", False)) is not None:
             return bool(asked)
         if arguments.command == "map":
-            holds_uvs = self.suffix != ".off" and arguments.uv_layout != "none"
+            holds_uvs = self.suffix not in NO_UVS and arguments.uv_layout != "none"
             return self.suffix in ONE_SHAPE and arguments.shape_key and not holds_uvs
         return self.suffix in ONE_SHAPE and arguments.command in ("morph", "harmonics")
 
+    @property
+    def writes_sphere(self) -> bool:
+        return self.applies_shape and self.arguments.command in ("map", "round-copy")
+
     def options(self, group: type[Group]) -> Group:
-        return self.arguments.settings.get(group) or group()
+        found = self.arguments.settings.get(group) or group()
+        if group is LayoutSettings and self.suffix in NO_UVS:
+            return replace(found, uv_layout="none")
+        return found
 
     def textures(self, textured: bool) -> TextureSettings:
         """Return the texture options. Where only one set of UVs fits, textures move to ours."""
@@ -94,7 +115,7 @@ class Request(NamedTuple):
 
     def needs_blender(self) -> bool:
         """Decide by the names alone. What a file holds may need Blender too."""
-        command, kind = self.arguments.command, self.input.suffix.lower()
+        command, kind = self.arguments.command, suffix_of(self.input)
         if command in ("bake", "transition"):
             return True
         if command == "round-copy":
@@ -102,8 +123,10 @@ class Request(NamedTuple):
         elif kind in GLTF and self.suffix in GLTF:
             fits = command != "remesh"
         else:
-            fits = self.suffix in ("", ".html", ".npz") or (kind in PLAIN and self.suffix in PLAIN)
-        return not (fits and {path.suffix.lower() for path in self.inputs} <= {*PLAIN, *GLTF})
+            fits = self.suffix in ("", ".html", ".npz", ".coef") or (
+                kind in PLAIN and self.suffix in PLAIN
+            )
+        return not (fits and {suffix_of(path) for path in self.inputs} <= {*PLAIN, *GLTF})
 
     def describe(self) -> str:
         writing = f" and writing {self.output.name}" if self.output else ""
@@ -113,16 +136,16 @@ class Request(NamedTuple):
         """Return a plain file's up axis. Beside a plain or glTF input, numbers keep their axes."""
         if self.arguments.up:
             return str(self.arguments.up)
-        kind = self.input.suffix.lower()
+        kind = suffix_of(self.input)
         if kind in GLTF and path not in _further_inputs(self.arguments):
             return "y"
-        return "y" if (kind if kind in (*PLAIN, ".exr") else path.suffix.lower()) == ".obj" else "z"
+        return "y" if (kind if kind in (*PLAIN, ".exr") else suffix_of(path)) == ".obj" else "z"
 
     def axis_notes(self) -> list[str]:
         """Say which axis was taken as up in each input that does not tell, unless a flag told."""
-        if self.arguments.up:
+        if self.arguments.up or self.suffix in (*SCIENCE, ".coef") and not self.needs_blender():
             return []
-        ups = {path: self.up_of(path) for path in self.inputs if path.suffix.lower() in PLAIN}
+        ups = {path: self.up_of(path) for path in self.inputs if suffix_of(path) in PLAIN}
         return [
             f'{up.upper()} was taken as up in "{path.name}". '
             f"Pass --up {'z' if up == 'y' else 'y'} if that is wrong."
@@ -144,8 +167,12 @@ def plan_requests(arguments: argparse.Namespace) -> list[Request]:
 
     output = Path(arguments.output)
     names_file = not output.is_dir() and not arguments.output.endswith(("/", os.sep))
+    if arguments.command == "shape-model":
+        if names_file and (output.exists() or suffix_of(output) in MESH_INPUTS):
+            raise UsageError(f"A shape model needs a folder as output, not the file {output}.")
+        names_file, output = False, output / "members"
     single = len(inputs) == 1 and not inputs[0].is_dir()
-    suffix = output.suffix.lower()
+    suffix = suffix_of(output)
     if names_file and (
         suffix in (*command.outputs, *MESH_INPUTS) or output.exists() or (single and suffix)
     ):
@@ -192,8 +219,9 @@ def _find(
             files = {
                 path: path.relative_to(given)
                 for path in sorted(given.rglob("*"))
-                if path.suffix.lower() in suffixes
+                if suffix_of(path) in suffixes
                 and path.is_file()
+                and (suffix_of(path) != FREESURFER or is_freesurfer(path))
                 and not any(part.startswith(".") for part in path.relative_to(given).parts)
                 and inner not in path.resolve().parents
             }
@@ -210,14 +238,14 @@ def _distinct_names(found: dict[Path, Path], suffix: str) -> list[Path]:
     def key(name: Path) -> str:  # as a file system that ignores case and accents' encoding sees it
         return unicodedata.normalize("NFC", str(name)).casefold()
 
-    names = {path: name.with_suffix(suffix) for path, name in found.items()}
+    names = {path: name.with_name(stem_of(path) + suffix) for path, name in found.items()}
     for by_hash in False, True:
         counts = Counter(map(key, names.values()))
         for path, name in names.items():
             if counts[key(name)] > 1:
                 digest = hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:8]
                 names[path] = name.with_stem(
-                    f"{name.stem}_{digest if by_hash else path.suffix[1:]}"
+                    f"{name.stem}_{digest if by_hash else suffix_of(path)[1:]}"
                 )
     return list(names.values())
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from ..core.errors import MeshError, SolverError
 from ..core.progress import ProgressCallback
 from ..formats.errors import FileError
+from ..formats.names import suffix_of
 from . import commands, staging
 from .arguments import COMMANDS
 from .arrays.document import ArrayDocument
@@ -40,7 +41,7 @@ def do_file(request: Request, folder: Path, progress: ProgressCallback) -> list[
 
 def _open(request: Request, folder: Path, progress: ProgressCallback, notes: list[str]) -> Document:
     """Open the input on its arrays if they suffice for all that is asked, and else in Blender."""
-    if request.input.suffix.lower() not in (known := COMMANDS[request.arguments.command].inputs):
+    if suffix_of(request.input) not in (known := COMMANDS[request.arguments.command].inputs):
         raise FileError(f"This is not a file that can be read. Use {', '.join(known)}.")
     try:
         if request.needs_blender():

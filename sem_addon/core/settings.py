@@ -461,3 +461,18 @@ class TransitionSettings(Options):
         "The sweep's vertex, if not the selected one",
         limits=VERTEX_LIMITS,
     )
+
+
+@dataclass(frozen=True)
+class FamilySettings(Options):
+    """How like shapes become one mesh."""
+
+    faces: int = option(
+        10_000, "Faces", "About how many triangles the shared mesh has", limits=(20, 500_000)
+    )
+    scale: bool = option(
+        False, "Ignore Size", "Scale the members alike, so that the modes hold only their shapes"
+    )
+    mirror: bool = option(
+        False, "Mirror Images", "Allow members to be mirror images, such as left and right"
+    )

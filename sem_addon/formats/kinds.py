@@ -8,6 +8,7 @@ from pathlib import Path
 
 from . import stl, text
 from .errors import CUT_OFF, FileError
+from .names import suffix_of
 
 # What it is, how it starts, and the endings that such a file may have: the usual one first.
 KINDS = [
@@ -22,6 +23,10 @@ KINDS = [
     ("a USD file", rb"PXR-USDC", ".usdc .usd"),
     ("a USDZ file", rb"(?s)PK\x03\x04.{26}[^\0]{1,200}?\.usd", ".usdz"),
     ("a NumPy archive", rb"(?s)PK\x03\x04.{26}[^\0]{1,200}?\.npy", ".npz"),
+    ("a VTK file", rb"(?i)\s*#\s*vtk ", ".vtk"),
+    ("a VTP file", rb'(?s)\s*<.{0,300}VTKFile[^>]*"PolyData"', ".vtp"),
+    ("a GIFTI file", rb"(?s)\s*<.{0,400}<GIFTI", ".gii"),
+    ("a FreeSurfer surface", rb"\xff\xff\xfe", ".surf"),
     ("an EXR image", rb"v/1\x01", ".exr"),
     ("an OBJ file", rb"(?:[ \t]*(?:(?:#|mtllib |usemtl |[ogs]\b).*)?\n)*[ \t]*v[ \t]+\S", ".obj"),
 ]
@@ -29,7 +34,7 @@ OTHERS = [
     ("a Git LFS pointer, not a mesh. Run git lfs pull", rb"version https://git-lfs", ""),
     ("a web page, not a mesh. Download the file itself", rb"(?i)\s*<(?:!doctype h|h)tml", ""),
     ("a zip archive. Unpack it first", rb"PK\x03\x04", ".npz .usdz"),
-    ("compressed with gzip. Unpack it first", rb"\x1f\x8b\x08", ".blend"),
+    ("compressed with gzip. Unpack it first", rb"\x1f\x8b\x08", ".blend .gii"),
     ("a picture, not a mesh", rb"\x89PNG|\xff\xd8\xff", ""),
 ]
 ENDINGS = {b"Kaydara": b"\xf8\x5a\x8c\x6a", b"BLENDER": b"ENDB", b"PK": b"PK\x05\x06"}
@@ -43,7 +48,7 @@ def contents(path: Path) -> bytes:
         raise FileError(f"The file cannot be read: {error.strerror}.") from error
     if not data or data.isspace():
         raise FileError("The file is empty.")
-    suffix, head = path.suffix.lower(), data[:20_000]
+    suffix, head = suffix_of(path), data[:20_000]
     if len(data) == stl.binary_size(data):  # whose header may say anything
         found = [("an STL file", ".stl")]
     else:

@@ -14,14 +14,37 @@ from ..core.support.arrays import Bools, Floats, Ints
 from ..core.textures.frames import shading_normals
 from . import kinds, mtl, npz, obj, off, ply, stl
 from .errors import FileError
+from .names import NO_UVS, SCIENCE, suffix_of
 from .polygons import MASK, Additions, Polygons, split_vertices
+from .science import coef, neuro, vtk, vtp
 
-READERS = {".obj": obj.read, ".ply": ply.read, ".off": off.read, ".stl": stl.read, ".npz": npz.read}
-WRITERS = {".obj": obj.write, ".ply": ply.write, ".off": off.write}
+READERS = {
+    ".obj": obj.read,
+    ".ply": ply.read,
+    ".off": off.read,
+    ".stl": stl.read,
+    ".npz": npz.read,
+    ".vtk": vtk.read,
+    ".vtp": vtp.read,
+    ".gii": neuro.read_gifti,
+    ".surf": neuro.read_freesurfer,
+    ".coef": coef.read,
+}
+WRITERS = {
+    ".obj": obj.write,
+    ".ply": ply.write,
+    ".off": off.write,
+    ".vtk": vtk.write,
+    ".vtp": vtp.write,
+    ".gii": neuro.write_gifti,
+    ".surf": neuro.write_freesurfer,
+}
+# The radius at which the tools of a format expect a sphere, about the origin.
+RADII = {".vtk": 1, ".vtp": 1, ".gii": 100, ".surf": 100}
 
 
 def read(path: Path, notes: list[str]) -> Polygons:
-    suffix = path.suffix.lower()
+    suffix = suffix_of(path)
     mesh = READERS[suffix](kinds.contents(path), path, notes)
     if few := np.count_nonzero(mesh.sizes < 3):
         notes.append(f"Left out {format_count(few, 'face')} of fewer than three corners.")
@@ -85,6 +108,7 @@ def interpolate_data(mesh: Polygons, old: Polygons, samples: Samples, centres: S
         face_colors=None if old.face_colors is None else old.face_colors[faces],
         tags={name: values[faces] for name, values in old.tags.items()},
         materials=old.materials,
+        metadata=old.metadata,
         properties={
             name: samples.interpolate(values).astype(values.dtype)
             if values.dtype.kind == "f"
@@ -117,8 +141,8 @@ def add_results(
             notes.append(f"{new.colors_are} were left out, as they would change how it looks.")
     if uvs is None:
         return mesh
-    if suffix == ".off":
-        notes.append("OFF cannot hold our UVs.")
+    if suffix in NO_UVS:
+        notes.append(f"{suffix[1:].upper()} cannot hold our UVs.")
         return mesh
     if is_textured(own):
         notes.append(
@@ -133,9 +157,22 @@ def add_results(
     return replace(mesh, uvs=uvs)
 
 
+def to_usual_radius(mesh: Polygons, suffix: str) -> Polygons:
+    """Return a sphere where the tools of this format expect it. Several balls stay as they are."""
+    if suffix not in RADII:
+        return mesh
+    points = mesh.vertices - mesh.vertices.mean(axis=0)
+    fit = np.linalg.lstsq(np.c_[2 * points, np.ones(len(points))], (points**2).sum(axis=1), None)
+    radii = np.linalg.norm(points - fit[0][:3], axis=1, keepdims=True)
+    if radii.std() > 1e-3 * radii.mean():
+        return mesh
+    sphere = mesh.move(RADII[suffix] * (points - fit[0][:3]) / radii)
+    return replace(sphere, metadata=sphere.metadata | {"is_sphere": True})
+
+
 def write(mesh: Polygons, path: Path, home: Path, closed: bool, notes: list[str]) -> None:
     """Unless it must stay `closed`, a PLY file is cut at its seams, so Blender reads its UVs."""
-    suffix = path.suffix.lower()
+    suffix = suffix_of(path)
     if suffix != ".obj":
         mesh = replace(mesh, uvs=mesh.fill_gaps().uvs)
     seams = mesh.uvs is not None and mesh.per_vertex(mesh.uvs) is None
@@ -151,16 +188,21 @@ def write(mesh: Polygons, path: Path, home: Path, closed: bool, notes: list[str]
     creased = mesh.normals is not None and mesh.per_vertex(mesh.normals) is None
     further = (mesh.properties | mesh.face_properties).keys() - ply.UNDERSTOOD
     further -= {MASK} if suffix == ".obj" else set()
+    further -= mesh.properties.keys() if suffix == ".gii" else set()
     clear = mesh.colors is not None and (mesh.colors[:, 3] < 1).any()
     lost = {
         "materials, but for naming their colour images": suffix == ".ply" and mesh.materials,
-        "materials": suffix == ".off" and mesh.materials,
+        "materials": suffix in NO_UVS and mesh.materials,
         "UVs with seams": suffix == ".off" and seams,
+        "UVs": suffix in SCIENCE and mesh.uvs is not None,
+        "colours": suffix in (".gii", ".surf")
+        and mesh.colors is not None
+        and not ply.has_colors(mesh),
         "split normals": suffix != ".obj" and creased,
         "the objects' names": suffix != ".obj" and len(set(mesh.tags.get("o", ()))) > 1,
         "faces' colours": suffix == ".obj" and mesh.face_colors is not None,
         "the colours' alpha": suffix == ".obj" and clear,
-        ", ".join(sorted(further)): suffix != ".ply" and further,
+        ", ".join(sorted(further)): suffix not in (".ply", ".vtk", ".vtp") and further,
     }
     notes += [f"{suffix[1:].upper()} cannot hold {what}." for what, gone in lost.items() if gone]
     WRITERS[suffix](

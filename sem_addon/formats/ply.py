@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.support.arrays import Floats
+from ..core.support.arrays import Floats, Ints
 from . import mtl, ply_elements, text
 from .errors import FileError
 from .ply_elements import Element, Lists
@@ -88,13 +88,20 @@ def _colors(table: dict[str, Floats]) -> Floats | None:
 
 def _strips(element: Element) -> Lists:
     values, sizes = element.lists.get("vertex_indices", Lists(np.zeros(0), np.zeros(0, int)))
-    chain = np.insert(text.indices(values), np.cumsum(sizes), -1)
+    triangles = cut_strips(Lists(text.indices(values), sizes))[0]
+    return Lists(triangles.ravel(), np.full(len(triangles), 3))
+
+
+def cut_strips(strips: Lists) -> tuple[Ints, Ints]:
+    """Return the triangles (m, 3) of strips, where -1 starts anew, and each one's strip (m,)."""
+    chain = np.insert(strips.values, np.cumsum(strips.sizes), -1)
     lengths = np.diff(np.flatnonzero(np.r_[True, chain < 0]))
     odd = (spans(0 * lengths, lengths) % 2)[:-2]
     places = np.arange(len(odd))[:, None] + np.column_stack([odd, 1 - odd, 0 * odd + 2])
     triangles = chain[places]
-    triangles = triangles[((triangles >= 0) & (triangles != np.roll(triangles, 1, 1))).all(axis=1)]
-    return Lists(triangles.ravel(), np.full(len(triangles), 3))
+    sound = ((triangles >= 0) & (triangles != np.roll(triangles, 1, 1))).all(axis=1)
+    owners = np.repeat(np.arange(len(strips.sizes)), strips.sizes + 1)[:-2]
+    return triangles[sound], owners[sound]
 
 
 def has_colors(mesh: Polygons) -> bool:

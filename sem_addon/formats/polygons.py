@@ -36,6 +36,7 @@ class Polygons:
     materials: str = ""  # an MTL file's text, with absolute paths
     properties: dict[str, Floats] = field(default_factory=dict)  # (n,) as a PLY file has them
     face_properties: dict[str, Floats] = field(default_factory=dict)  # (f,)
+    metadata: dict[str, Any] = field(default_factory=dict)  # what its format keeps besides
 
     @classmethod
     def of(cls, vertices: Floats, faces: Ints) -> Polygons:
@@ -134,7 +135,8 @@ class Polygons:
     def move(self, vertices: Floats) -> Polygons:
         """In another shape, which the old normals do not fit."""
         kept = {name: each for name, each in self.properties.items() if name not in NORMAL}
-        return replace(self, vertices=vertices, normals=None, properties=kept)
+        metadata = self.metadata | {"is_moved": True}
+        return replace(self, vertices=vertices, normals=None, properties=kept, metadata=metadata)
 
     def validate(self, first: int = 0) -> Polygons:
         """Raise unless these numbers are a mesh. The file counts its vertices from `first`."""
@@ -202,6 +204,7 @@ def concatenate(meshes: Sequence[Polygons]) -> Polygons:
         "".join(dict.fromkeys(each.materials for each in meshes)),
         columns([each.properties for each in meshes], points, 0),
         columns([each.face_properties for each in meshes], faces, 0),
+        meshes[0].metadata,
     )
 
 

@@ -33,8 +33,8 @@ from ...core.settings import (
 from ...core.support.arrays import Floats
 from ...core.support.srgb import to_srgb
 from ...formats import npz, plain
+from ...formats.names import GLTF, NO_UVS, ONE_SHAPE
 from ...formats.polygons import Additions, Polygons
-from ..arguments import GLTF, ONE_SHAPE
 from ..document import Document, Done, only_one, shift_to
 from ..errors import NeedsBlender, blaming_target
 from ..planning import Request
@@ -81,7 +81,7 @@ class ArrayDocument(Document):
         has_materials = any(mesh.materials for mesh in meshes)
         if settings.bake and not request.why_no_bake():
             raise NeedsBlender("Baking", OR_INSTALL.format("--bake none"))
-        if (has_materials or settings.copy_uvs) and request.suffix not in (".npz", ".off"):
+        if (has_materials or settings.copy_uvs) and request.suffix not in (".npz", *NO_UVS):
             raise NeedsBlender("Remeshing a mesh with materials or its own UVs")
         if settings.guides:
             raise NeedsBlender("Following guides")
@@ -216,7 +216,7 @@ class ArrayDocument(Document):
 
     def _write(self, staged: Path) -> None:
         if self.request.suffix != ".npz":
-            self._source.write(self._made, staged, self.request.home, self.request.applies_shape)
+            self._source.write(self._made, staged, self.request)
             return
         pieces = []
         for item, new in self._made.items():

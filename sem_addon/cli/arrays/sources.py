@@ -19,9 +19,10 @@ from ...formats.errors import FileError
 from ...formats.gltf import meshes as gltf_meshes
 from ...formats.gltf.document import UNPACK, Document, explain_damage
 from ...formats.gltf.graft import graft
+from ...formats.names import GLTF, stem_of, suffix_of
 from ...formats.polygons import Additions, Polygons, concatenate
-from ..arguments import GLTF
 from ..errors import NeedsBlender
+from ..planning import Request
 
 OTHER_SCENES = "Only the file's own scene was taken. --object chooses a mesh outside it: {}."
 
@@ -82,9 +83,9 @@ class Item:
 class PlainSource:
     def __init__(self, path: Path, name: str | None, up: str, notes: list[str]) -> None:
         self._whole, self._notes = plain.read(path, notes), notes
-        self._chosen = plain.choose(self._whole, path.stem, name)
+        self._chosen = plain.choose(self._whole, stem_of(path), name)
         mesh, self._rows = plain.part(self._whole, self._chosen)
-        self.items = [Item(name or path.stem, mesh, upright(up))]
+        self.items = [Item(name or stem_of(path), mesh, upright(up))]
 
     def replace(self, mesh: Polygons) -> None:
         """Put a new mesh in the place of the chosen one."""
@@ -94,10 +95,10 @@ class PlainSource:
         self._whole = whole = concatenate(pieces)
         self._chosen = np.arange(len(whole.sizes)) >= len(whole.sizes) - len(mesh.sizes)
 
-    def write(self, made: Mapping[Item, Additions], staged: Path, home: Path, apply: bool) -> None:
-        mesh, suffix = self._whole, staged.suffix.lower()
+    def write(self, made: Mapping[Item, Additions], staged: Path, request: Request) -> None:
+        mesh, suffix = self._whole, suffix_of(staged)
         for new in made.values():
-            if apply and new.shape is not None:
+            if request.applies_shape and new.shape is not None:
                 mesh = mesh.move(_replace_rows(mesh.vertices, self._rows, new.shape))
             uvs = colors = None
             if new.uvs is not None:
@@ -109,7 +110,9 @@ class PlainSource:
             mesh = plain.add_results(
                 mesh, own, new._replace(uvs=uvs, colors=colors), suffix, self._notes
             )
-        plain.write(mesh, staged, home, apply, self._notes)
+        if request.writes_sphere:
+            mesh = plain.to_usual_radius(mesh, suffix)
+        plain.write(mesh, staged, request.home, request.applies_shape, self._notes)
 
 
 class GltfSource:
@@ -144,17 +147,17 @@ class GltfSource:
         if not self.items:
             raise FileError("The file holds no mesh with faces.")
 
-    def write(self, made: Mapping[Item, Additions], staged: Path, home: Path, apply: bool) -> None:
+    def write(self, made: Mapping[Item, Additions], staged: Path, request: Request) -> None:
         with explain_damage():
             for item, new in made.items():
-                graft(self.document, item.index, new, float(apply), self._notes)
-            self.document.write(staged, home)
+                graft(self.document, item.index, new, float(request.applies_shape), self._notes)
+            self.document.write(staged, request.home)
 
 
 def open_source(
     path: Path, name: str | None, up: str, notes: list[str]
 ) -> PlainSource | GltfSource:
-    if path.suffix.lower() in GLTF:
+    if suffix_of(path) in GLTF:
         return GltfSource(path, name, notes)
     return PlainSource(path, name, up, notes)
 

@@ -60,7 +60,7 @@ from ...core.settings import (
 )
 from ...formats import npz
 from ...formats.axes import AS_IS, Y_UP
-from ..arguments import GLTF
+from ...formats.names import GLTF, suffix_of
 from ..document import Document, Done, only_one, shift_to
 from ..errors import blaming_target
 from ..planning import Request
@@ -86,7 +86,7 @@ class SceneDocument(Document):
         self.meshes = self._loaded.objects
         self._density = request.options(DensitySettings)
         self._keeps_sources = request.suffix == ".blend"
-        self._axes = Y_UP.T if request.input.suffix.lower() in GLTF else AS_IS  # to the file's
+        self._axes = Y_UP.T if suffix_of(request.input) in GLTF else AS_IS  # to the file's
         self._hidden = {obj: (obj.hide_viewport, obj.hide_render) for obj in self.meshes}
         # The objects with results, and what an .npz file gets of each besides its mesh.
         self._made: dict[Any, npz.Arrays] = {}
@@ -192,7 +192,7 @@ class SceneDocument(Document):
         """Key a mesh's transition. Return the summary and the notes."""
         settings, scene = self.request.options(TransitionSettings), blender.context.scene
         [vertex] = _renumber(self._loaded, mesh, [settings.sweep_vertex])
-        if self.request.input.suffix.lower() != ".blend":  # the scene is ours
+        if suffix_of(self.request.input) != ".blend":  # the scene is ours
             scene.frame_end = max(
                 scene.frame_end if bpy.data.actions else 0, scene.frame_current + settings.frames
             )
@@ -298,7 +298,7 @@ class SceneDocument(Document):
         with blaming_target(path):
             loaded = load(path, None, self.request.up_of(path), (), self.notes, append=True)
             target = only_one(self._shown(loaded.objects), target=True)
-        if {path.suffix.lower(), self.request.input.suffix.lower()} != {".blend"}:
+        if {suffix_of(path), suffix_of(self.request.input)} != {".blend"}:
             looks.apply_modifiers([target], self.notes)  # they act in the target's own axes
             rendered.update_transform(obj)
             here, there = (meshes.place_of(each.matrix_world)[:3, :3] for each in (obj, target))

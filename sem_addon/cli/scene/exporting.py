@@ -23,9 +23,9 @@ from ...formats import plain
 from ...formats.axes import upright
 from ...formats.errors import FileError
 from ...formats.gltf.document import Document
+from ...formats.names import GLTF, NO_UVS, ONE_SHAPE, USD, suffix_of
 from ...formats.polygons import concatenate
 from .. import staging
-from ..arguments import GLTF, ONE_SHAPE, USD
 from ..planning import Request
 from . import looks, privacy
 from .importing import Loaded
@@ -59,9 +59,9 @@ def save(request: Request, staged: Path, loaded: Loaded, notes: list[str]) -> No
             _gather_images(images, request.home)
             _usd(staged, notes)
         else:
-            if suffix != ".off":
+            if suffix not in NO_UVS:
                 _gather_images(images, request.home)
-            _plain(staged, loaded, request.up_of(output), request.applies_shape, notes)
+            _plain(staged, loaded, request, notes)
     except RuntimeError as error:
         raise _find_cause(error, staged) from error
 
@@ -78,7 +78,7 @@ def _ready_scene(request: Request, notes: list[str]) -> None:
     looks.apply_modifiers(shown, notes)
     for mesh in () if suffix in ONE_SHAPE else bpy.data.meshes:
         looks.split_double_faces(mesh, notes)
-    privacy.drop_settings(from_blend=request.input.suffix.lower() == ".blend")
+    privacy.drop_settings(from_blend=suffix_of(request.input) == ".blend")
     looks.show_what_renders()
 
 
@@ -198,11 +198,11 @@ def _usd(path: Path, notes: list[str]) -> None:
     )
 
 
-def _plain(path: Path, loaded: Loaded, up: str, applied: bool, notes: list[str]) -> None:
+def _plain(path: Path, loaded: Loaded, request: Request, notes: list[str]) -> None:
     used = {slot.material for obj in bpy.data.objects for slot in obj.material_slots}
     text, slots = materials.to_text(sorted(filter(None, used), key=lambda each: each.name))
     axes, pieces = np.eye(4), []
-    axes[:3, :3] = upright(up).T
+    axes[:3, :3] = upright(request.up_of(request.output or path)).T
     for instance in blender.context.evaluated_depsgraph_get().object_instances:
         obj = instance.object
         if not is_mesh(obj) or not obj.data.polygons or obj.hide_render:
@@ -214,7 +214,7 @@ def _plain(path: Path, loaded: Loaded, up: str, applied: bool, notes: list[str])
             mesh = mesh.with_vertices(back, numbering.rows[mesh.corners])
             mesh.vertices[back < 0] = numbering.vertices[back < 0]
         mesh = replace(mesh, materials=text * any(mesh.tags.get("usemtl", ())))
-        mesh = plain.add_results(mesh, mesh, new, path.suffix, notes)
+        mesh = plain.add_results(mesh, mesh, new, request.suffix, notes)
         pieces.append(meshes.in_world(mesh, meshes.place_of(instance.matrix_world) @ axes))
     if not pieces:
         raise FileError("No mesh in the file is visible, so there is nothing to write.")
@@ -231,8 +231,11 @@ def _plain(path: Path, loaded: Loaded, up: str, applied: bool, notes: list[str])
         ),
     }
     if gone := [what for what, present in lost.items() if present]:
-        notes.append(f"{path.suffix[1:].upper()} cannot hold the file's {', '.join(gone)}.")
-    plain.write(concatenate(pieces), path, path.parent, applied, notes)
+        notes.append(f"{request.suffix[1:].upper()} cannot hold the file's {', '.join(gone)}.")
+    whole = replace(concatenate(pieces), metadata=loaded.metadata)
+    if request.writes_sphere:
+        whole = plain.to_usual_radius(whole, request.suffix)
+    plain.write(whole, path, path.parent, request.applies_shape, notes)
 
 
 def _meshes() -> list[Any]:

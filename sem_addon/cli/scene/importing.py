@@ -21,7 +21,7 @@ from ...formats.axes import Y_UP, upright
 from ...formats.errors import FileError
 from ...formats.gltf import meshes as gltf_meshes
 from ...formats.gltf.document import UNPACK, Document
-from ..arguments import GLTF, PLAIN, USD
+from ...formats.names import GLTF, PLAIN, USD, stem_of, suffix_of
 from ..arrays.sources import OTHER_SCENES, GltfSource
 from ..errors import NeedsBlender
 from . import draco, soundness
@@ -43,6 +43,7 @@ class Loaded(NamedTuple):
     numberings: dict[str, Numbering]  # by the mesh's name, where it differs from the file's
     gltf: Any  # the JSON, of such a file
     says_shading: bool = True
+    metadata: dict[str, Any] = {}  # a plain file's  # noqa: RUF012
 
 
 def load(
@@ -58,9 +59,9 @@ def load(
 
     With `append`, the scene keeps what it has.
     """
-    if path.suffix.lower() in PLAIN:
+    if suffix_of(path) in PLAIN:
         return _load_plain(path, name, up, groups, notes)
-    if path.suffix.lower() == ".exr":
+    if suffix_of(path) == ".exr":
         kinds.contents(path)
         image = blender.data.images.load(str(path.absolute()))
         image.colorspace_settings.is_data = True
@@ -68,7 +69,7 @@ def load(
     before = {obj.session_uid for obj in bpy.data.objects} if append else set()
     gltf, source = None, None
     try:
-        if path.suffix.lower() in GLTF:
+        if suffix_of(path) in GLTF:
             gltf, source = _import_gltf(path, notes)
         else:
             _import_scene(path, kinds.contents(path)[:30], append)
@@ -114,15 +115,15 @@ def _load_plain(
     path: Path, name: str | None, up: str, groups: Sequence[str], notes: list[str]
 ) -> Loaded:
     whole = plain.read(path, notes)
-    chosen = plain.choose(whole, path.stem, name)
+    chosen = plain.choose(whole, stem_of(path), name)
     mesh, rest = plain.part(whole, chosen)[0], whole.only(~chosen)
     if len(objects := set(mesh.tags.get("o", ()))) > 1:
         notes.append(f"The file's {len(objects):,} objects became one. Choose one with --object.")
-    obj = meshes.to_object(_encodable(name or path.stem), mesh, upright(up), groups, notes)
+    obj = meshes.to_object(_encodable(name or stem_of(path)), mesh, upright(up), groups, notes)
     if len(rest.sizes):
         rest = plain.part(whole, ~chosen)[0]
-        meshes.to_object(_encodable(path.stem), rest, upright(up), (), notes)
-    return Loaded([obj], mesh.origin, {}, None, mesh.says_shading)
+        meshes.to_object(_encodable(stem_of(path)), rest, upright(up), (), notes)
+    return Loaded([obj], mesh.origin, {}, None, mesh.says_shading, mesh.metadata)
 
 
 def _encodable(name: str) -> str:
@@ -183,7 +184,7 @@ def _numberings(source: GltfSource, objects: list[Any], notes: list[str]) -> dic
 
 
 def _import_scene(path: Path, head: bytes, append: bool) -> None:
-    suffix, filepath = path.suffix.lower(), str(path.absolute())
+    suffix, filepath = suffix_of(path), str(path.absolute())
     if suffix == ".fbx" and head.startswith(b"Kaydara"):
         soundness.check_fbx(filepath)
         ops.import_scene.fbx(filepath=filepath)

@@ -1,0 +1,1 @@
+"""The formats of those who measure shapes: FreeSurfer, GIFTI, VTK and SPHARM-PDM."""
