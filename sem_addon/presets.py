@@ -18,6 +18,7 @@ DEFAULTS = "panel"  # the preset that changes nothing
 PANEL_NAMES = {
     "remesh": {"together": "one_budget", "fuse": "fuse_remesh"},
     "morph": {"transfer_textures": "morph_textures"},
+    "shape_model": {name: f"family_{name}" for name in ("faces", "scale", "mirror")},
     "transfer_textures": {"size": "texture_size"},
 }
 

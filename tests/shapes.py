@@ -3,6 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
+from scipy.spatial.transform import Rotation
 
 
 def ball(count=400):
@@ -168,3 +169,24 @@ def any_surfaces(draw):
             vertices, triangles = without(vertices, triangles, np.arange(len(vertices)) == 17)
         parts.append((vertices * draw(st.sampled_from([1, 0.1])) + 9 * index, triangles))
     return join(*parts)
+
+
+def relatives(count, size=1500, seed=0):
+    """Shapes with two modes, each on triangles of its own, turned and moved at random.
+
+    Each comes with a function that takes its points to the unit directions that they stem from.
+    """
+    random = np.random.default_rng(seed)
+    tips = np.array([[1, 0, 0], [-0.6, 0.8, 0], [0, -0.6, 0.8]])
+    for number in range(count):
+        directions, triangles = ball(size + 37 * number)
+        directions = directions @ Rotation.random(random_state=number).as_matrix()
+        heights = np.array([0.9, 0.6, 0.35]) + np.r_[random.uniform(-0.15, 0.15, 2), 0]
+        radii = 1 + np.exp(4 * (directions @ tips.T - 1)) @ heights
+        turn, shift = Rotation.random(random_state=random).as_matrix(), random.normal(size=3)
+
+        def find_origins(points, turn=turn, shift=shift):
+            back = (points - shift) @ turn.T
+            return back / np.linalg.norm(back, axis=1, keepdims=True)
+
+        yield (radii[:, None] * directions @ turn + shift, triangles), find_origins

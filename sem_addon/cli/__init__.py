@@ -14,7 +14,12 @@ from .planning import plan_requests
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
-        return run_batch(plan_requests(arguments), arguments.jobs, arguments.json)
+        requests = plan_requests(arguments)
+        if arguments.command == "shape-model":
+            from .family.run import run_family
+
+            return run_family(requests)
+        return run_batch(requests, arguments.jobs, arguments.json)
     except SystemExit as stop:  # from argparse; inside Blender it must become a return value
         return int(stop.code or 0)
     except UsageError as error:

@@ -132,7 +132,7 @@ def _read_preset(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.preset.lower() == presets.DEFAULTS:
         return {}
     saved = presets.read(presets.find(arguments.preset))
-    for name, kept_as in presets.PANEL_NAMES.get(arguments.command, {}).items():
+    for name, kept_as in presets.PANEL_NAMES.get(arguments.command.replace("-", "_"), {}).items():
         saved.pop(name, None)
         if kept_as in saved:
             saved[name] = saved[kept_as]
@@ -192,8 +192,8 @@ def _add_files(parser: argparse.ArgumentParser, command: Command) -> None:
         "--up",
         type=str.lower,
         choices=["y", "z"],
-        help="which axis is up in files that do not say, such as OBJ and PLY, for a pelt and when they "
-        "meet a format that says (default: y for OBJ, else z)",
+        help="which axis is up in files that do not say, such as OBJ and PLY, for a pelt and "
+        "when they meet a format that says (default: y for OBJ, else z)",
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import signal
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -21,18 +21,34 @@ DONE, FAILED, USAGE, REFUSED, INTERRUPTED = 0, 1, 2, 3, 130
 
 
 def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:
-    if not has_blender() and all(request.needs_blender() for request in requests):
-        raise UsageError(f"{requests[0].describe()} needs Blender. {INSTALL}")
-    for home in {Path(tempfile.gettempdir()), *(each.home for each in requests if each.output)}:
-        staging.sweep(home)
-    runner, waiting = blender_runner(), list(reversed(requests))
-    lanes = [_Lane(runner, jobs) for _ in range(min(jobs, len(requests)))]
+    """Do each file on its own, print its lines, and return the exit code."""
     display, statuses = Display(len(requests), as_json), set[str]()
 
     def finish(request: Request, lines: list[Line]) -> None:
         statuses.update(line["status"] for line in lines)
         display.file_done(request, lines)
 
+    work_through(requests, jobs, display, finish)
+    return exit_code(statuses)
+
+
+def exit_code(statuses: set[str]) -> int:
+    return FAILED if "failed" in statuses else REFUSED if "refused" in statuses else DONE
+
+
+def work_through(
+    requests: Sequence[Request],
+    jobs: int,
+    display: Display,
+    finish: Callable[[Request, list[Line]], None],
+) -> None:
+    """Do the files in up to `jobs` children, and `finish` each as it ends."""
+    if requests and not has_blender() and all(request.needs_blender() for request in requests):
+        raise UsageError(f"{requests[0].describe()} needs Blender. {INSTALL}")
+    for home in {Path(tempfile.gettempdir()), *(each.home for each in requests if each.output)}:
+        staging.sweep(home)
+    runner, waiting = blender_runner(), list(reversed(requests))
+    lanes = [_Lane(runner, jobs) for _ in range(min(jobs, len(requests)))]
     with ExitStack() as stack:
         with suppress(ValueError):  # only the main thread may handle signals
             for number in signal.SIGINT, signal.SIGTERM:
@@ -52,7 +68,6 @@ def run_batch(requests: Sequence[Request], jobs: int, as_json: bool) -> int:
                         finish(request, lines)
             busy = [(lane.request, lane.worker) for lane in lanes]
             display.progress([(one.input.name, *at.progress()) for one, at in busy if one and at])
-    return FAILED if "failed" in statuses else REFUSED if "refused" in statuses else DONE
 
 
 def do_file(request: Request, folder: Path, progress: Any) -> list[Line]:

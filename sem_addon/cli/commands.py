@@ -150,6 +150,12 @@ def mesh_from_image(document: SceneDocument) -> list[Line]:
     return _save(document, [_ok(document.meshes[0].name, "a closed mesh")])
 
 
+def shape_model(document: Document) -> list[Line]:
+    from .family.steps import take_step
+
+    return take_step(document)
+
+
 def report(document: Document) -> list[Line]:
     if importlib.util.find_spec("matplotlib") is None:
         raise FileError('The report needs Matplotlib. Install this package as ".[report]".')

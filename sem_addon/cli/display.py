@@ -31,8 +31,11 @@ class Display:
     def clear(self) -> None:
         self._show("")
 
-    def file_done(self, request: Request, lines: Sequence[dict[str, Any]]) -> None:
+    def advance(self) -> None:
         self._done += 1
+
+    def file_done(self, request: Request, lines: Sequence[dict[str, Any]]) -> None:
+        self.advance()
         self.clear()
         for line in lines:
             bad = line["status"] in ("failed", "refused")

@@ -22,7 +22,7 @@ from ..core.progress import ProgressCallback
 from ..core.settings import RemeshSettings
 from ..core.support.arrays import Floats
 from ..formats.errors import FileError
-from ..formats.polygons import FAR
+from ..formats.polygons import FAR, Polygons
 from . import staging
 from .planning import Request
 
@@ -63,14 +63,17 @@ class Document(ABC):
         self.progress("Writing", 1)
         stem = staging.choose_stem(output, self.request.inputs)
         packed = ".gz" if output.suffix.lower() == ".gz" else ""
-        staged = (
-            self.folder / f"{stem}{self.request.suffix}{packed}"
-        )  # exporters append to capitals
+        # The suffix is in small letters, since exporters append theirs to one in capitals.
+        staged = self.folder / f"{stem}{self.request.suffix}{packed}"
         self._write(staged)
         staged.replace(self.folder / output.name)
 
     @abstractmethod
     def subject(self, mesh: Any) -> jobs.Subject: ...
+
+    @abstractmethod
+    def polygons(self, mesh: Any) -> Polygons:
+        """Return the mesh with its data, where it stands in the file's world."""
 
     @abstractmethod
     def target(self, mesh: Any) -> jobs.Subject:

@@ -118,7 +118,9 @@ class Request(NamedTuple):
         command, kind = self.arguments.command, suffix_of(self.input)
         if command in ("bake", "transition"):
             return True
-        if command == "round-copy":
+        if command == "shape-model":
+            fits = True
+        elif command == "round-copy":
             fits = self.suffix == ".npz"
         elif kind in GLTF and self.suffix in GLTF:
             fits = command != "remesh"
@@ -143,7 +145,7 @@ class Request(NamedTuple):
 
     def axis_notes(self) -> list[str]:
         """Say which axis was taken as up in each input that does not tell, unless a flag told."""
-        if self.arguments.up or self.suffix in (*SCIENCE, ".coef") and not self.needs_blender():
+        if self.arguments.up or (self.suffix in (*SCIENCE, ".coef") and not self.needs_blender()):
             return []
         ups = {path: self.up_of(path) for path in self.inputs if suffix_of(path) in PLAIN}
         return [
@@ -186,6 +188,9 @@ def plan_requests(arguments: argparse.Namespace) -> list[Request]:
         outputs = [output]
     else:
         suffix = f".{arguments.format}" if arguments.format else command.outputs[0]
+        if arguments.command == "shape-model" and not arguments.format:
+            own = {suffix_of(path) for path in found}
+            suffix = own.pop() if len(own) == 1 and own <= set(command.outputs) else suffix
         outputs = [output / name for name in _distinct_names(found, suffix)]
 
     requests = [Request(arguments, *paths) for paths in zip(found, outputs, strict=True)]

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import Cancelled, MeshError, Problem, SolverError
+    from .families.model import shape_model
     from .morphing import morph
     from .registration.register import register
     from .remeshing.grid import remesh
@@ -31,6 +32,7 @@ _HOMES = {
     "errors": ("Cancelled", "MeshError", "Problem", "SolverError"),
     "sphere.report": ("Report",),
     "sphere.sampling.images": ("geometry_image", "mesh_from_image"),
+    "families.model": ("shape_model",),
     "morphing": ("morph",),
     "registration.register": ("register",),
     "spectral.expansion": ("harmonics",),
@@ -63,6 +65,7 @@ __all__ = [
     "remesh",
     "retopologize",
     "round_copy",
+    "shape_model",
     "transition",
     "unwrap",
 ]

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, cast
 
 MAX_VERTICES = 3_000_000
 MAX_FITTED_FACES = 500_000
+MAX_MEMBERS, MAX_FAMILY_FACES = 5000, 20_000_000
 MAX_DEGREE = 256
 MAX_BAKE_SIZE = 8192
 PELT_MARGIN = 0.002
@@ -468,7 +469,7 @@ class FamilySettings(Options):
     """How like shapes become one mesh."""
 
     faces: int = option(
-        10_000, "Faces", "About how many triangles the shared mesh has", limits=(20, 500_000)
+        10_000, "Faces", "About how many triangles the shared mesh has", limits=(100, 500_000)
     )
     scale: bool = option(
         False, "Ignore Size", "Scale the members alike, so that the modes hold only their shapes"
@@ -476,3 +477,11 @@ class FamilySettings(Options):
     mirror: bool = option(
         False, "Mirror Images", "Allow members to be mirror images, such as left and right"
     )
+
+    def why_too_large(self, members: int) -> str:
+        if members * self.faces <= MAX_FAMILY_FACES and members <= MAX_MEMBERS:
+            return ""
+        return (
+            f"A family may have {MAX_MEMBERS:,} members and {MAX_FAMILY_FACES:,} faces in all, "
+            f"and this has {members:,} of {self.faces:,}. Take fewer faces or shapes."
+        )

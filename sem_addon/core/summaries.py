@@ -89,6 +89,14 @@ def of_harmonics(figures: Any) -> str:
     return f"harmonics to degree {figures['degree']}, missing the shape by {distance} of its size"
 
 
+def of_family(members: int, faces: int, shares: Sequence[float]) -> str:
+    """Describe a shape model, whose modes have these `shares` of the variance."""
+    whole = f"{members:,} shapes on one mesh of {faces:,} triangles"
+    if not len(shares):
+        return f"{whole}, all alike"
+    return f"{whole}, whose first modes hold {', '.join(f'{each:.0%}' for each in shares[:3])}"
+
+
 def of_fit(report: Any) -> str:
     return (
         f"fit with {percent(report['backward'])} facing backward, shear {report['shear']:.2f}, "

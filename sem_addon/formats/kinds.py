@@ -6,9 +6,10 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from . import stl, text
+from . import stl
 from .errors import CUT_OFF, FileError
 from .names import suffix_of
+from .support import text
 
 # What it is, how it starts, and the endings that such a file may have: the usual one first.
 KINDS = [

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from .text import name_of, normalize
+from .support.text import name_of, normalize
 
 CODE_PAGES = "utf-8", "cp1252", "cp1251", "cp932", "gbk", "cp949", "cp1250"
 IMAGE = re.compile(

@@ -1,4 +1,4 @@
-"""Which format a file's name stands for. This imports nothing heavy, as the command plans with it."""
+"""Which format a file's name stands for. The command plans with this, so it is light."""
 
 from __future__ import annotations
 

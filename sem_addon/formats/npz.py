@@ -19,9 +19,9 @@ from ..core.jobs.mapping import Mapping
 from ..core.mesh.input import Mesh, check_size, validate_mesh
 from ..core.support.arrays import Floats
 from . import kinds
-from .axes import stretch_of, transform_points
 from .errors import FileError
 from .polygons import Polygons
+from .support.axes import stretch_of, transform_points
 
 Arrays = dict[str, Floats]
 RESULTS = {

@@ -11,9 +11,10 @@ import numpy as np
 from ..core.errors import format_count
 from ..core.mesh.topology import edge_keys
 from ..core.support.arrays import Floats, Ints
-from . import mtl, text
+from . import mtl
 from .errors import FileError
 from .polygons import MASK, Polygons, to_rgba
+from .support import text
 
 TAGS = {"o": "Object", "g": "", "usemtl": "(null)", "s": "off"}  # and how each is said to be unset
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from . import text
 from .errors import CUT_OFF, FileError
 from .polygons import Polygons, spans, to_rgba
+from .support import text
 
 HEADER = re.compile(rb"(?i)\s*(ST)?(C)?(N)?(C)?(4|n|4n)?OFF([ \t]+BINARY)?")
 

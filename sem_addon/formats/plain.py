@@ -55,6 +55,12 @@ def read(path: Path, notes: list[str]) -> Polygons:
     return mesh.validate(first=int(suffix == ".obj"))
 
 
+def read_alone(path: Path, progress: object = None) -> tuple[Polygons, list[str]]:
+    """Return a file's mesh without its format's metadata, and the notes. A worker can call this."""
+    notes: list[str] = []
+    return replace(read(path, notes), metadata={}), notes
+
+
 def choose(mesh: Polygons, stem: str, name: str | None) -> Bools:
     """The faces of one of an OBJ file's objects or groups. The file's name stands for them all.
 
@@ -94,11 +100,10 @@ def is_bare(mesh: Polygons) -> bool:
 def interpolate_data(mesh: Polygons, old: Polygons, samples: Samples, centres: Samples) -> Polygons:
     """A new mesh with the old one's data, from where its vertices and its faces lie on that."""
     faces = old.owners[old.loops[centres.triangles, 0]]
-    nearest = samples.vertices[np.arange(len(mesh.vertices)), samples.weights.argmax(axis=1)]
     normals = None if old.normals is None else old.per_vertex(old.normals)
     colors = old.fill_gaps().colors
     if colors is not None and old.colors is not None:
-        colors = np.where(np.isnan(old.colors[nearest]), np.nan, samples.interpolate(colors))
+        colors = np.where(samples.carry(np.isnan(old.colors)), np.nan, samples.interpolate(colors))
     return replace(
         mesh,
         normals=None
@@ -110,9 +115,7 @@ def interpolate_data(mesh: Polygons, old: Polygons, samples: Samples, centres: S
         materials=old.materials,
         metadata=old.metadata,
         properties={
-            name: samples.interpolate(values).astype(values.dtype)
-            if values.dtype.kind == "f"
-            else values[nearest]  # labels do not blend
+            name: samples.carry(values)
             for name, values in old.properties.items()
             if name not in ply.UNDERSTOOD
         },

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ..core.support.arrays import Floats, Ints
-from . import mtl, ply_elements, text
+from . import mtl
 from .errors import FileError
-from .ply_elements import Element, Lists
 from .polygons import NORMAL, Polygons, spans
+from .support import ply_elements, text
+from .support.ply_elements import Element, Lists
 
 COLOR = "red", "green", "blue", "alpha"
 COLORS = COLOR, tuple(f"diffuse_{name}" for name in COLOR), tuple("rgba")

@@ -14,7 +14,7 @@ from ..core.errors import MeshError, Problem, format_count
 from ..core.mesh.input import Mesh, check_size, validate_mesh
 from ..core.mesh.topology import expand_ranges
 from ..core.support.arrays import Bools, Floats, Ints
-from .triangulate import triangulate
+from .support.triangulate import triangulate
 
 NORMAL = "nx", "ny", "nz"
 MASK = "polypaint_mask"  # the property that holds the first byte of ZBrush's vertex colours

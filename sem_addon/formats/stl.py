@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ..core.support.arrays import Floats
-from . import text
 from .errors import CUT_OFF, FileError
 from .polygons import Polygons
+from .support import text
 
 FACET = np.dtype([("normal", "<f4", 3), ("points", "<f4", (3, 3)), ("spare", "<u2")])
 

@@ -14,7 +14,7 @@ from sem_addon.core import MeshError
 from sem_addon.formats import plain
 from sem_addon.formats.errors import FileError
 from sem_addon.formats.polygons import Polygons
-from sem_addon.formats.triangulate import triangulate
+from sem_addon.formats.support.triangulate import triangulate
 
 from .. import shapes
 from ..cli import files
@@ -69,7 +69,9 @@ def test_strips_keep_their_winding(folder):
 
 
 @given(
-    st.integers(0, 10_000), st.sampled_from(list(plain.WRITERS)), st.sampled_from([1e-9, 1, 1e9])
+    st.integers(0, 10_000),
+    st.sampled_from([".obj", ".ply", ".off", ".vtk", ".vtp"]),
+    st.sampled_from([1e-9, 1, 1e9]),
 )
 def test_what_is_written_is_read_back_exactly(folder, seed, suffix, scale):
     random = np.random.default_rng(seed)
@@ -84,7 +86,9 @@ def test_what_is_written_is_read_back_exactly(folder, seed, suffix, scale):
     for name in "vertices", "corners", "sizes":
         assert np.array_equal(getattr(back, name), getattr(mesh, name))
     assert np.allclose(back.colors, colors, atol=1e-5)
-    assert "OFF cannot hold UVs with seams." in notes or (np.float32(back.uvs) == mesh.uvs).all()
+    assert (
+        any("cannot hold UVs" in note for note in notes) or (np.float32(back.uvs) == mesh.uvs).all()
+    )
 
 
 @settings(max_examples=600)

@@ -18,8 +18,8 @@ from ...core.settings import RemeshSettings
 from ...core.support.arrays import Floats, Ints
 from ...core.support.srgb import to_linear, to_srgb
 from ...formats import ply
-from ...formats.axes import transform_points
 from ...formats.polygons import Additions, Polygons
+from ...formats.support.axes import transform_points
 from ..storage import bulk, names, weights
 from ..writing.successors import add_object
 from . import materials
@@ -38,7 +38,7 @@ def to_object(
 ) -> Any:
     """Vertex i is the file's vertex i. The properties named in `groups` become vertex groups."""
     mesh = _without_repeats(mesh, notes).fill_gaps()
-    data: Any = bpy.data.meshes.new(name)
+    data: Any = bpy.data.meshes.new(name.encode(errors="replace").decode())
     data.vertices.add(len(mesh.vertices))
     data.loops.add(len(mesh.corners))
     data.polygons.add(len(mesh.sizes))

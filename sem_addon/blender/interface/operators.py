@@ -12,6 +12,7 @@ from ...core.settings import (
     BakeSettings,
     CheckSettings,
     DensitySettings,
+    FamilySettings,
     HarmonicsSettings,
     ImageSettings,
     LayoutSettings,
@@ -29,6 +30,7 @@ from ..scene.objects import chosen_meshes, one_per_mesh, select_only
 from ..tasks import (
     baking,
     checking,
+    families,
     harmonics,
     images,
     mapping,
@@ -117,6 +119,20 @@ class SEM_OT_harmonics(TaskOperator):
 
     def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
         return harmonics.plan(obj, collect(HarmonicsSettings, self))
+
+
+@with_options(FamilySettings)
+class SEM_OT_shape_model(TaskOperator):
+    """Make one mean object of the selected meshes, with a key for each mode and each member"""
+
+    bl_idname = "sem.shape_model"
+    bl_label = "Shape Model"
+
+    def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
+        return chosen_meshes(context)[:1]
+
+    def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+        return families.plan(chosen_meshes(context), collect(FamilySettings, self))
 
 
 @with_options(UnwrapSettings, DensitySettings, TextureSettings)

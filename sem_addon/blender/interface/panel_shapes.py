@@ -5,9 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.summaries import percent
+from ...presets import PANEL_NAMES
 from ..storage import names
 from . import properties
 from .widgets import MeshPanel, action, fields, table
+
+SLIDERS = 5  # of a mean's modes
 
 
 class SEM_PT_transition(MeshPanel):
@@ -29,3 +32,17 @@ class SEM_PT_harmonics(MeshPanel):
         if key and (kept := mesh.get(names.HARMONICS)):
             layout.prop(key, "value", text=f"To Degree {kept['degree']}", slider=True)
             table(layout, ["Missed by"], [percent(kept["distance"])])
+
+
+class SEM_PT_shape_model(MeshPanel):
+    bl_label = "Shape Model"
+
+    def draw(self: Any, context: Any) -> None:
+        layout, mesh = self.layout, context.active_object.data
+        fields(layout, properties.of(context.scene), *PANEL_NAMES["shape_model"].values())
+        action(layout, "sem.shape_model", "SHAPEKEY_DATA")
+        shares = mesh.get(names.FAMILY, {}).get("shares", ()) if mesh.shape_keys else ()
+        sliders = layout.column(align=True)
+        for number, share in enumerate(list(shares)[:SLIDERS], 1):
+            if key := mesh.shape_keys.key_blocks.get(f"{names.MODE_KEY} {number}"):
+                sliders.prop(key, "value", text=f"{key.name}, {percent(share)}", slider=True)

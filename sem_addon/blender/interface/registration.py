@@ -12,6 +12,7 @@ from bpy.app import handlers
 from ..scene import previews, status
 from . import (
     buttons,
+    importer,
     landmarking,
     markers,
     operators,
@@ -31,6 +32,7 @@ CLASSES: list[Any] = [
         properties,
         operators,
         buttons,
+        importer,
         landmarking,
         preset_menu,
         panel_map,
@@ -65,6 +67,7 @@ OFFERED = (
     "round_copy",
     "transition",
     "harmonics",
+    "shape_model",
     "unwrap",
     "transfer_textures",
     "bake",
@@ -99,7 +102,16 @@ def _uv_menu(menu: Any, context: bpy.types.Context) -> None:
     menu.layout.operator("sem.parameterize", text="Map to Sphere (SEM UV)", icon="SPHERE")
 
 
-MENUS = {"VIEW3D_MT_object": _object_menu, "VIEW3D_MT_uv_map": _uv_menu, "IMAGE_MT_uvs": _uv_menu}
+def _import_menu(menu: Any, context: bpy.types.Context) -> None:
+    menu.layout.operator("sem.import_surface", text="FreeSurfer, GIFTI, VTK (SEM Sphere)")
+
+
+MENUS = {
+    "TOPBAR_MT_file_import": _import_menu,
+    "VIEW3D_MT_object": _object_menu,
+    "VIEW3D_MT_uv_map": _uv_menu,
+    "IMAGE_MT_uvs": _uv_menu,
+}
 
 
 def register(command: Callable[[Sequence[str]], int]) -> None:

@@ -5,6 +5,7 @@ from zlib import crc32
 SHAPE_KEY = "SEM Sphere"
 TRANSITION_KEY = "SEM Transition"  # followed by its number
 HARMONICS_KEY = "SEM Harmonics"
+MODE_KEY = "Mode"  # followed by its number
 UV_MAP = "SEM UV"
 SPHERE_UV_MAP = "SEM Sphere UV"  # the world map, where UV_MAP is a pelt
 COLORS = "SEM Stretch"
@@ -15,6 +16,7 @@ RECORD = "sem_sphere"
 FIT = "sem_morph"
 TRANSITION = "sem_transition"
 HARMONICS = "sem_harmonics"
+FAMILY = "sem_family"
 RECORDS = RECORD, FIT, TRANSITION, HARMONICS  # the custom properties of a mesh
 POOR = ".sem_poor"
 BALL_SHADING = "SEM Ball Shading"  # the modifier that smooths the ball, and its node group

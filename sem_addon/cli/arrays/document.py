@@ -35,6 +35,7 @@ from ...core.support.srgb import to_srgb
 from ...formats import npz, plain
 from ...formats.names import GLTF, NO_UVS, ONE_SHAPE
 from ...formats.polygons import Additions, Polygons
+from ...formats.support.axes import transform_points
 from ..document import Document, Done, only_one, shift_to
 from ..errors import NeedsBlender, blaming_target
 from ..planning import Request
@@ -88,6 +89,9 @@ class ArrayDocument(Document):
 
     def subject(self, mesh: Item) -> jobs.Subject:
         return mesh.subject()
+
+    def polygons(self, mesh: Item) -> Polygons:
+        return mesh.mesh.move(transform_points(mesh.mesh.vertices, mesh.places[0]))
 
     def target(self, mesh: Item) -> jobs.Subject:
         goal = self._goal

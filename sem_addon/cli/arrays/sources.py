@@ -14,13 +14,13 @@ from ...core.errors import MeshError
 from ...core.settings import DensitySettings
 from ...core.support.arrays import Floats, Ints
 from ...formats import plain
-from ...formats.axes import AS_IS, Y_UP, stretch_of, upright
 from ...formats.errors import FileError
 from ...formats.gltf import meshes as gltf_meshes
 from ...formats.gltf.document import UNPACK, Document, explain_damage
 from ...formats.gltf.graft import graft
 from ...formats.names import GLTF, stem_of, suffix_of
 from ...formats.polygons import Additions, Polygons, concatenate
+from ...formats.support.axes import AS_IS, Y_UP, stretch_of, upright
 from ..errors import NeedsBlender
 from ..planning import Request
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import base64
 import time
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from html import escape
 from math import isqrt
@@ -27,7 +25,9 @@ from ...core.settings import (
 from ...core.sphere.convergence.analysis import Convergence, analyze_convergence
 from ...core.sphere.parameterize import SphereMap, map_mesh
 from ...core.unwrapping.layout import make_layout
+from . import markup
 from . import plots as report_plots
+from .markup import image, paragraph, table
 
 METHODS = {"conformal": "Conformal", "sem": "The paper's SEM", "auto": "SEM Sphere's default"}
 FIGURES = (
@@ -47,14 +47,6 @@ MEANINGS = {
     "drifting": "The steps do not shrink, and lead one way. Neither of the paper's cases shows.",
     "undecided": "The steps neither shrink steadily, nor recur, nor lead one way.",
 }
-STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
-  color: #222; background: #fff; overflow-wrap: anywhere }
-img { max-width: 100% } div { overflow-x: auto } table { border-collapse: collapse }
-th, td { padding: .3rem .7rem; border-bottom: 1px solid #ddd; text-align: right;
-  white-space: nowrap }
-th:first-child, td:first-child { text-align: left }
-"""
 
 
 class Study(NamedTuple):
@@ -85,37 +77,34 @@ def write_report(path: Path, study: Study, progress: ProgressCallback) -> str:
         )
         verdict, convergence = str(found.verdict), _convergence(found)
     except SolverError as error:
-        verdict, convergence = "breaks down", _paragraph(str(error))
+        verdict, convergence = "breaks down", paragraph(str(error))
     except MeshError as error:  # it has handles, which only the maps above have cut
-        verdict, convergence = "does not apply", _paragraph(str(error))
+        verdict, convergence = "does not apply", paragraph(str(error))
 
     logs = {label: np.log(result.stretch) for label, result in maps.items()}
     spheres = {label: (maps[label].positions, logs[label]) for label in maps}
     repairs = " ".join(f"{each.repair}." for each in maps[METHODS["auto"]].report.repairs)
     page = [
-        '<!doctype html><html lang="en"><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>SEM Sphere: {escape(file)}</title><style>{STYLE}</style><h1>{escape(file)}</h1>",
-        _paragraph(
+        paragraph(
             f"{name}: {len(mesh.vertices):,} vertices, {len(mesh.triangles):,} triangles. {repairs}"
         ),
         "<h2>Three maps</h2>",
-        _table(("Method", *FIGURES, "Seconds"), rows),
-        _paragraph(
+        table(("Method", *FIGURES, "Seconds"), rows),
+        paragraph(
             "The stretch factor is source area over image area. The flat error is the "
             "area-weighted SD of its inverse, and the next is the same by solid angle. Roundness "
             "is the share of the ball that is filled. Shear is 1 for a map that keeps angles."
         ),
-        _image(
+        image(
             report_plots.surfaces(*mesh[:2], spheres),
             "The mesh and its spheres, coloured by stretch",
         ),
-        _image(report_plots.histogram(logs), "Histograms of the stretch factor"),
+        image(report_plots.histogram(logs), "Histograms of the stretch factor"),
         layouts + fit,
         _spectrum(subject, whole.span(1, 1)),
-        f"<h2>The paper's iteration: {escape(verdict)}</h2>{convergence}</html>",
+        f"<h2>The paper's iteration: {escape(verdict)}</h2>{convergence}",
     ]
-    path.write_text("\n".join(page), "utf-8", errors="replace")
+    markup.write(path, file, page)
     return verdict
 
 
@@ -148,9 +137,9 @@ def _layouts(study: Study, sphere: SphereMap, progress: Progress) -> str:
     return "\n".join(
         [
             "<h2>UV layouts</h2>",
-            _table(("Layout", "Area error", "Shear", "Islands", "Fill"), rows),
-            *map(_paragraph, words),
-            _image(report_plots.layouts(*study.subject.mesh[:2], pictures), "The UV layouts"),
+            table(("Layout", "Area error", "Shear", "Islands", "Fill"), rows),
+            *map(paragraph, words),
+            image(report_plots.layouts(*study.subject.mesh[:2], pictures), "The UV layouts"),
         ]
     )
 
@@ -166,16 +155,16 @@ def _fit(study: Study, target: jobs.Subject, progress: Progress) -> str:
         "Backward is the share of the area that faces against the target. Area is the morph's over "
         "the target's. 99% of the target lies nearer to the morph than Missed, of its diagonal."
     )
-    table = _table(("Target", "Backward", "Shear", "Area", "Missed"), [row])
-    return "\n".join(["<h2>Fitted morph</h2>", table, *map(_paragraph, [meaning, *notes])])
+    figures = table(("Target", "Backward", "Shear", "Area", "Missed"), [row])
+    return "\n".join(["<h2>Fitted morph</h2>", figures, *map(paragraph, [meaning, *notes])])
 
 
 def _spectrum(subject: jobs.Subject, progress: Progress) -> str:
     degree = min(max(isqrt(len(subject.mesh.vertices)) - 1, 2), 60)
     series = jobs.expand_subject(subject, HarmonicsSettings(degree), progress.forward).series
     meaning = "The power of a degree sums its squared coefficients. No rotation changes it."
-    picture = _image(report_plots.spectrum(series.spectrum), "The power of each degree")
-    return f"<h2>Spherical harmonics</h2>{_paragraph(meaning)}{picture}"
+    picture = image(report_plots.spectrum(series.spectrum), "The power of each degree")
+    return f"<h2>Spherical harmonics</h2>{paragraph(meaning)}{picture}"
 
 
 def _convergence(found: Convergence) -> str:
@@ -183,36 +172,18 @@ def _convergence(found: Convergence) -> str:
     radius = "did not settle" if np.isnan(found.sweep_radius) else f"is {found.sweep_radius:.4f}"
     return "\n".join(
         [
-            _paragraph(
+            paragraph(
                 f"{MEANINGS[found.verdict.kind]} It ran {len(found.energy)} sweeps, {ending}. "
                 f"Over the second half, each step was {found.verdict.rate:.4f} times the one "
                 f"before. The spectral radius of the last sweep's error transfer {radius}; "
                 "below 1, errors die out."
             ),
-            _table(list(found.sizes), [[f"{size:,}" for size in found.sizes.values()]]),
-            _paragraph(
+            table(list(found.sizes), [[f"{size:,}" for size in found.sizes.values()]]),
+            paragraph(
                 "I and B are the interior and boundary sets, of sizes n and m; 1 is south and 2 "
                 "north. h* is the last iterate, so that curve falls at its end whether or not h "
                 "converges."
             ),
-            _image(report_plots.convergence(found), "Convergence plots"),
+            image(report_plots.convergence(found), "Convergence plots"),
         ]
     )
-
-
-def _paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>"
-
-
-def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def row(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    return (
-        f"<div><table>{row('th', heads)}{''.join(row('td', cells) for cells in rows)}</table></div>"
-    )
-
-
-def _image(png: bytes, description: str) -> str:
-    data = base64.b64encode(png).decode()
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from ...core import stretch_colors
+from ...core.families.statistics import Modes
 from ...core.mesh.geometry import area_vectors, unit
+from ...core.mesh.triangle_mesh import TriangleMesh
 from ...core.sphere.convergence.analysis import Convergence
 from ...core.support.arrays import Floats, Ints
 
 LINES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")  # told apart by colour-blind eyes
+MOST_NUMBERED = 200
 VIEW = np.array([[0.87, -0.13, 0.48], [0.5, 0.22, -0.84], [0, 0.97, 0.26]])  # from the front right
 
 
@@ -95,6 +99,41 @@ def convergence(found: Convergence) -> bytes:
     last.plot(list(found.product_radii), list(found.product_radii.values()), "o-", color=LINES[0])
     last.axhline(1, color="gray", linewidth=0.8)
     last.set(title="Spectral radius of the product of sweeps 1 to k", xlabel="sweep k")
+    return _png(figure)
+
+
+def modes(model: Modes, faces: Ints, count: int) -> bytes:
+    """Draw a row for each of the first modes, across the mean's two longest axes."""
+    shown = model.modes[:count] * np.sqrt(model.variances[:count, None, None])
+    view = np.linalg.svd(model.mean, full_matrices=False)[2].T
+    view[:, 2] = np.cross(view[:, 0], view[:, 1])
+    outwards = (shown * TriangleMesh(model.mean, faces).vertex_normals).sum(axis=2)
+    reach = (abs(model.mean @ view) + 2 * abs(shown @ view)).max(axis=(0, 1))
+    height = np.clip(3.4 * reach[1] / reach[0], 1.2, 3.4) + 0.3
+    figure = Figure((10, height * len(shown)), layout="constrained")
+    grid: Any = figure.subplots(len(shown), 3, squeeze=False)
+    for mode, row in enumerate(grid):
+        heat = outwards[mode][faces].mean(axis=1) / (abs(outwards[mode]).max() or 1)
+        titles = "\u22122 SD", f"Mode {mode + 1}: {model.shares[mode]:.0%}", "+2 SD"
+        for axes, side, title in zip(row, (-1, 0, 1), titles, strict=True):
+            colors = colormaps["coolwarm"](0.5 + side * heat / 2)[:, :3]
+            _paint(axes, (model.mean + 2 * side * shown[mode]) @ view, faces, colors)
+            axes.set(title=title, xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
+    return _png(figure)
+
+
+def scores(values: Floats, shares: Floats, poor: Sequence[bool]) -> bytes:
+    """Scatter the members' scores (k, r) on the first two modes, and number them."""
+    figure = Figure((7, 6), layout="constrained")
+    axes, points = figure.subplots(), np.c_[values, np.zeros(len(values))][:, :2]
+    axes.scatter(*points.T, color=[LINES[is_poor] for is_poor in poor])
+    for number, (x, y) in enumerate(points if len(points) <= MOST_NUMBERED else ()):
+        axes.annotate(str(number + 1), (x, y), (4, 4), textcoords="offset points", size=8)
+    labels = [
+        f"mode {mode}, with {share:.0%} of the variance" for mode, share in enumerate(shares[:2], 1)
+    ]
+    axes.set(**dict(zip(("xlabel", "ylabel"), labels, strict=False)))
+    axes.grid(alpha=0.3)
     return _png(figure)
 
 

@@ -59,8 +59,10 @@ from ...core.settings import (
     UnwrapSettings,
 )
 from ...formats import npz
-from ...formats.axes import AS_IS, Y_UP
+from ...formats.errors import FileError
 from ...formats.names import GLTF, suffix_of
+from ...formats.polygons import Polygons, concatenate
+from ...formats.support.axes import AS_IS, Y_UP
 from ..document import Document, Done, only_one, shift_to
 from ..errors import blaming_target
 from ..planning import Request
@@ -106,6 +108,18 @@ class SceneDocument(Document):
 
     def subject(self, mesh: Any) -> jobs.Subject:
         return read.take(mesh).subject
+
+    def polygons(self, mesh: Any) -> Polygons:
+        axes = np.eye(4)
+        axes[:3, :3] = self._axes
+        with rendered.at_rest([mesh]) as graph:
+            pieces = [
+                meshes.in_world(meshes.from_object(piece.shown, {})[0], piece.matrix @ axes)
+                for piece in rendered.pieces(graph, [mesh])
+            ]
+        if not pieces:
+            raise FileError("The file holds no mesh with faces.")
+        return concatenate(pieces)
 
     def target(self, mesh: Any) -> jobs.Subject:
         [target] = self._load_target(mesh).objects

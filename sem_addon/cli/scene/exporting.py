@@ -20,11 +20,11 @@ from ...blender.scene.objects import is_mesh
 from ...blender.storage import names
 from ...core.mesh.topology import lookup
 from ...formats import plain
-from ...formats.axes import upright
 from ...formats.errors import FileError
 from ...formats.gltf.document import Document
 from ...formats.names import GLTF, NO_UVS, ONE_SHAPE, USD, suffix_of
 from ...formats.polygons import concatenate
+from ...formats.support.axes import upright
 from .. import staging
 from ..planning import Request
 from . import looks, privacy

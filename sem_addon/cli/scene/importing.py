@@ -16,12 +16,13 @@ from ...blender.scene import previews, rendered
 from ...blender.scene.objects import is_mesh
 from ...blender.tasks import images
 from ...core.support.arrays import Floats, Ints
-from ...formats import kinds, plain, text
-from ...formats.axes import Y_UP, upright
+from ...formats import kinds, plain
 from ...formats.errors import FileError
 from ...formats.gltf import meshes as gltf_meshes
 from ...formats.gltf.document import UNPACK, Document
 from ...formats.names import GLTF, PLAIN, USD, stem_of, suffix_of
+from ...formats.support import text
+from ...formats.support.axes import Y_UP, upright
 from ..arrays.sources import OTHER_SCENES, GltfSource
 from ..errors import NeedsBlender
 from . import draco, soundness
@@ -119,15 +120,11 @@ def _load_plain(
     mesh, rest = plain.part(whole, chosen)[0], whole.only(~chosen)
     if len(objects := set(mesh.tags.get("o", ()))) > 1:
         notes.append(f"The file's {len(objects):,} objects became one. Choose one with --object.")
-    obj = meshes.to_object(_encodable(name or stem_of(path)), mesh, upright(up), groups, notes)
+    obj = meshes.to_object(name or stem_of(path), mesh, upright(up), groups, notes)
     if len(rest.sizes):
         rest = plain.part(whole, ~chosen)[0]
-        meshes.to_object(_encodable(stem_of(path)), rest, upright(up), (), notes)
+        meshes.to_object(stem_of(path), rest, upright(up), (), notes)
     return Loaded([obj], mesh.origin, {}, None, mesh.says_shading, mesh.metadata)
-
-
-def _encodable(name: str) -> str:
-    return name.encode(errors="replace").decode()
 
 
 def _import_gltf(path: Path, notes: list[str]) -> tuple[Any, GltfSource | None]:

@@ -17,12 +17,15 @@ import numpy as np
 from ..mesh.geometry import nearest_rotations, sum_rows, unit
 from ..mesh.queries.samples import blend
 from ..mesh.triangle_mesh import TriangleMesh
+from ..optimize.rest_mesh import RestMesh
 from ..progress import Progress, ProgressCallback
+from ..sparse.factor import factorize
 from ..spectral.basis import degrees_of, synthesize
 from ..spectral.soft_map import sphere_grid, sphere_locator
+from ..sphere.unfolding.unfold import unfold
 from ..support.arrays import Floats, Ints
-from ..support.libraries import Rotation, cKDTree
-from .member import LIKENESS_FACES
+from ..support.libraries import Rotation, cKDTree, sparse
+from .template import LIKENESS_FACES, Template
 
 REFLECTION = np.diag([-1.0, 1, 1])
 
@@ -54,11 +57,13 @@ class MatchTuning:
     falloff: float = 2.0  # the power of the degree by which it falls
     evidence: float = 150.0  # how many independent measurements a surface counts as
     normal_weight: float = 0.1  # the distance that a unit difference of normals counts as
+    holding: float = 10.0  # how firmly a vertex holds its closest point, against its neighbours
+    reach: float = 0.01  # the miss at which it lets go
     mirror_margin: float = 0.9  # a mirror image is taken only if its cost is below this share
 
 
 class Match(NamedTuple):
-    directions: Floats  # (g, 3) on the member's soft sphere, for the vertices of the last grid
+    directions: Floats  # (n, 3) on the member's soft sphere, for the template's vertices
     misfit: float  # the RMS distance that the smooth deformation leaves, both ways
     strain: float  # how far the deformation is from a similarity, as an RMS distance
     mirrored: bool  # whether the member is taken as a mirror image
@@ -71,28 +76,30 @@ class _Fit(NamedTuple):
 
 
 def match_member(
-    template: Floats,
+    template: Template,
     likeness: Floats,
     mirror: bool,
     tuning: MatchTuning = MatchTuning(),
     progress: ProgressCallback | None = None,
 ) -> Match:
-    """Match two likenesses (g, 3). With `mirror`, the member may be the template's mirror image."""
+    """Match the template to a member's likeness (g, 3), which with `mirror` may be mirrored."""
     whole = Progress(progress, stage="Matching")
     target, found = _Target(likeness.astype(float), tuning), []
     for hand in (np.eye(3), REFLECTION)[: 1 + mirror]:
-        first = _Template(template, tuning.stages[0], tuning)
+        first = _Deformable(template.likeness, tuning.stages[0], tuning)
         fits = [first.fit_to(each) for each in _find_starts(first, target, hand, tuning)]
         for stage in tuning.stages[:-1]:
             whole.tick()
-            level = _Template(template, stage, tuning)
+            level = _Deformable(template.likeness, stage, tuning)
             fits = [level.refine(fit, target) for fit in fits[: stage.starts]]
             fits.sort(key=lambda fit: fit.cost)
         found.append(fits[0])
     mirrored = mirror and found[1].cost < tuning.mirror_margin * found[0].cost
     whole(0.7)
-    last = _Template(template, tuning.stages[-1], tuning)
-    return last.project(last.refine(found[mirrored], target), target)._replace(mirrored=mirrored)
+    last = _Deformable(template.likeness, tuning.stages[-1], tuning)
+    match = last.project(last.refine(found[mirrored], target), target)
+    directions = resample(match.directions, tuning.stages[-1].faces, template.directions)
+    return match._replace(directions=unit(directions), mirrored=mirrored)
 
 
 def resample(values: Floats, faces: int, directions: Floats) -> Floats:
@@ -114,7 +121,7 @@ class _Target:
         return self._tree.query(np.hstack([points, self._weight * normals]), eps=0.5)[1]
 
 
-class _Template:
+class _Deformable:
     """The template on one stage's grid, with the functions that deform it and their prior."""
 
     def __init__(self, likeness: Floats, stage: Stage, tuning: MatchTuning) -> None:
@@ -153,6 +160,8 @@ class _Template:
         moved = self._deform(fit)
         nearest = target.find(moved.points, moved.vertex_normals)
         directions = _slide(target.mesh, nearest, moved.points)
+        misses = resample(target.mesh.points, LIKENESS_FACES, directions) - moved.points
+        directions = self._unfold(directions, np.linalg.norm(misses, axis=1), moved.triangles)
         gaps = self._measure(fit, target)
         flat = moved.points - moved.points.mean(axis=0)
         strain = flat - self.points @ _best_orthogonal(self.points, flat)
@@ -162,6 +171,17 @@ class _Template:
             float(np.sqrt((strain**2).sum(axis=1).mean())),
             False,
         )
+
+    def _unfold(self, directions: Floats, misses: Floats, triangles: Ints) -> Floats:
+        """Return a bijection (k, 3) of the sphere near to these directions.
+
+        Closest points leave out what the deformation `misses` (k,), so there the map is harmonic.
+        """
+        trust = self._tuning.holding / (1 + (misses / self._tuning.reach) ** 2) ** 2
+        links = self.grid.edge_graph.sign()
+        matrix = sparse.diags(trust + links @ np.ones(self.grid.size)) - links
+        smooth = unit(factorize(matrix)(trust[:, None] * directions))
+        return unfold(self.grid.points, RestMesh.of(self.grid.points, triangles), smooth)
 
     def _deform(self, fit: _Fit) -> TriangleMesh:
         """Return the deformed template in the member's frame, with its faces outwards."""
@@ -222,7 +242,7 @@ class _Template:
 
 
 def _find_starts(
-    template: _Template, target: _Target, hand: Floats, tuning: MatchTuning
+    template: _Deformable, target: _Target, hand: Floats, tuning: MatchTuning
 ) -> list[Floats]:
     """Return the member's points (k, 3) for the template's under the likeliest rotations of its
     sphere, the best first. `hand` (3, 3) may mirror the sphere."""

@@ -1,4 +1,4 @@
-"""One shape of a family: its soft map, and a likeness of one size for matching."""
+"""One shape of a family: the shared mesh laid on it, and its measures."""
 
 from __future__ import annotations
 
@@ -6,41 +6,60 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..mesh.geometry import unit
 from ..mesh.input import Mesh
+from ..mesh.queries.samples import Samples
 from ..mesh.triangle_mesh import TriangleMesh
 from ..progress import Progress, ProgressCallback
 from ..spectral.expansion import Harmonics, expand
-from ..spectral.soft_map import SoftMap, find_soft_map, sphere_grid
+from ..spectral.soft_map import find_soft_map
 from ..support.arrays import Floats
+from .matching import match_member
+from .template import Template, take_likeness
 
-LIKENESS_FACES = 20_000
 DEGREE = 15  # of a member's spectrum
 
 
-class Member(NamedTuple):
-    """What is kept of a shape while its family is matched."""
+class Measures(NamedTuple):
+    """Area, volume and spectrum are those of the closed working copy of the largest part."""
 
-    likeness: Floats  # (g, 3) float32: the surface at the vertices of one grid on its soft sphere
-    spectrum: Floats  # (DEGREE + 1,)
     area: float
     volume: float
+    misfit: float  # what the template's smooth deformation leaves, in units of the RMS radius
+    strain: float  # how far that deformation is from a similarity, in the same units
+    mirrored: bool
+    spectrum: Floats  # (DEGREE + 1,)
+
+
+class Member(NamedTuple):
+    samples: Samples  # (n,) the shared mesh's vertices, on the member
+    centres: Samples  # (m,) and the centres of its faces
+    measures: Measures
     notes: tuple[str, ...]
 
 
-def study_member(mesh: Mesh, progress: ProgressCallback | None = None) -> tuple[Member, SoftMap]:
-    """Map a mesh, and measure the closed working copy of its largest part."""
+def place_member(
+    mesh: Mesh,
+    template: Template,
+    mirror: bool,
+    progress: ProgressCallback | None = None,
+) -> Member:
+    """Lay the template's mesh on a member. With `mirror`, that may be its mirror image."""
     whole = Progress(progress)
-    soft = find_soft_map(mesh, whole.span(0, 0.9))
+    soft = find_soft_map(mesh, whole.span(0, 0.55))
+    match = match_member(
+        template, take_likeness(soft), mirror, progress=whole.span(0.55, 0.95).forward
+    )
+    directions = match.directions
     part = soft.first.surface.parts[0]
     closed = TriangleMesh(part.vertices - part.centroid, part.triangles)
-    volume = np.einsum("mc,mc->", closed.centres, closed.area_vectors) / 3
-    likeness = soft.sample(sphere_grid(LIKENESS_FACES).points).positions
-    spectrum = Harmonics(expand(soft.sample, DEGREE, None, whole.span(0.9, 1))).spectrum
-    likeness = normalize(likeness).astype(np.float32)
-    return Member(likeness, spectrum, float(closed.areas.sum()), float(volume), soft.notes), soft
-
-
-def normalize(points: Floats) -> Floats:
-    """Return points (k, 3) about their mean, at an RMS radius of 1."""
-    centred = points - points.mean(axis=0)
-    return centred / np.sqrt((centred**2).sum(axis=1).mean())
+    measures = Measures(
+        float(closed.areas.sum()),
+        float(np.einsum("mc,mc->", closed.centres, closed.area_vectors) / 3),
+        match.misfit,
+        match.strain,
+        match.mirrored,
+        Harmonics(expand(soft.sample, DEGREE, None, whole.span(0.95, 1))).spectrum,
+    )
+    centres = soft.sample(unit(directions[template.faces].sum(axis=1)))
+    return Member(soft.sample(directions), centres, measures, soft.notes)

@@ -61,13 +61,17 @@ class SoftMap:
     def place_vertices(self) -> Floats:
         """Return the directions (n, 3) of the input's vertices. Those of other parts go with the
         nearest vertex of the largest."""
-        surface, grid = self.first.surface, sphere_grid(self.faces)
+        surface = self.first.surface
         sources = surface.vertex_sources.copy()
         if (others := sources < 0).any():
             tree = cKDTree(surface.parts[0].vertices)
             sources[others] = tree.query(surface.mesh.vertices[others])[1]
-        found, weights = sphere_locator(self.faces).find(self.first.points[0])
-        return unit(blend(self.warped, grid.triangles[found], weights))[sources]
+        return self.warp(self.first.points[0])[sources]
+
+    def warp(self, directions: Floats) -> Floats:
+        """Take unit directions (k, 3) from the first sphere to the soft one."""
+        found, weights = sphere_locator(self.faces).find(directions)
+        return unit(blend(self.warped, sphere_grid(self.faces).triangles[found], weights))
 
     @cached_property
     def _sampler(self) -> Sampler:

@@ -17,8 +17,9 @@ import numpy as np
 from ...core.errors import MeshError
 from ...core.mesh.input import check_size
 from ...core.support.arrays import Floats
-from .. import kinds, mtl, text
+from .. import kinds, mtl
 from ..errors import CUT_OFF, FileError
+from ..support import text
 
 COMPONENTS = {5120: "<i1", 5121: "<u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4}

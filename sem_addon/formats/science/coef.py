@@ -16,9 +16,9 @@ from ...core.settings import MAX_DEGREE
 from ...core.spectral.basis import degrees_of, synthesize
 from ...core.sphere.sampling.grids import geodesic_grid
 from ...core.support.arrays import Floats, Ints
-from .. import text
 from ..errors import CUT_OFF, FileError
 from ..polygons import Polygons
+from ..support import text
 
 FACES, FEWEST_FACES = 16, 5120  # of the mesh that a file is read as: for each term, and in all
 
@@ -42,9 +42,7 @@ def read_coefficients(data: bytes) -> Floats:
     if whole.count(b"{") != whole.count(b"}") or not len(values) or values[0] > count:
         raise FileError(f"The file has fewer coefficients than it says. {CUT_OFF}")
     if len(values) != 1 + 3 * values[0]:
-        raise FileError(
-            "The file has more numbers than it says. If it has decimal commas, export it with points."
-        )
+        raise FileError("The file has more numbers than it says. Export it with decimal points.")
     if not 4 <= count == isqrt(count) ** 2 <= (MAX_DEGREE + 1) ** 2:
         raise FileError(f"{count:,} coefficients are no series of a degree from 1 to {MAX_DEGREE}.")
     rows, factors = _convention(count)
@@ -60,7 +58,7 @@ def write_coefficients(coefficients: Floats, path: Path) -> None:
 
 
 def _convention(count: int) -> tuple[Ints, Floats]:
-    """Return for each of our coefficients the file's row, and the factor (count, 1) it has there."""
+    """Return each of our coefficients' row in the file, and its factor (count, 1) there."""
     degrees = degrees_of(count)
     orders = np.arange(count) - degrees * (degrees + 1)
     factors = np.where(orders == 0, 1, np.sqrt(2) * (-1.0) ** orders)

@@ -54,7 +54,8 @@ def read_gifti(data: bytes, path: Path, notes: list[str]) -> Polygons:
     points, faces = (arrays[0] for arrays in geometry)
     if points.data.shape[1:] != (3,) or faces.data.shape[1:] != (3,):
         raise FileError("The file's points or triangles are no triples. Export it again.")
-    properties, arrays = {}, {}
+    properties: dict[str, Any] = {}
+    arrays: dict[str, Any] = {}
     for number, array in enumerate(each for each in image.darrays if each not in (points, faces)):
         name = array.meta.get("Name") or f"array_{number}"
         name = f"{name}_{number}" if name in arrays else name

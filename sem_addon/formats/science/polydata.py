@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from ...core.errors import format_count
 from ...core.support.arrays import Floats, Ints
 from .. import ply
 from ..errors import FileError
-from ..ply_elements import Lists
 from ..polygons import Polygons
+from ..support.ply_elements import Lists
 from . import columns
 
 CELLS = "Verts", "Lines", "Polys", "Strips"  # in the order in which their data stand
+SCALARS = "PointData", "Scalars"  # which are colours, if they are three or four bytes
 
 
 @dataclass
@@ -38,9 +40,11 @@ class PolyData:
             for (kind, role), name in roles.items():
                 if role == "Normals":
                     data[kind].pop(name, None)
-        if mesh.colors is not None and not ply.has_colors(mesh):
-            data["PointData"]["RGBA"] = np.rint(255 * mesh.fill_gaps().colors).astype(np.uint8)
-            roles = {("PointData", "Scalars"): "RGBA"} | roles
+        if (colors := mesh.fill_gaps().colors) is not None and not ply.has_colors(mesh):
+            name = mesh.metadata.get("vtk colors", "Colors")
+            colors = colors if (colors[:, 3] < 1).any() else colors[:, :3]
+            data["PointData"][name] = np.rint(255 * colors).astype(np.uint8)
+            roles = {SCALARS: name} | roles
         roles = {key: name for key, name in roles.items() if name in data[key[0]]}
         cells = {"Polys": Lists(mesh.corners, mesh.sizes)}
         return cls(mesh.vertices, cells, data | {"FieldData": fields}, roles, title)
@@ -57,16 +61,27 @@ class PolyData:
             "CellData": skipped + len(polygons.sizes) + len(strips.sizes),
         }
         tables: dict[str, dict[str, Floats]] = {kind: {} for kind in counts}
+        metadata: dict[str, Any] = {"vtk": (self.title, self.roles, self.data.get("FieldData", {}))}
+        colors = None
         for kind, count in counts.items():
             for name, values in self.data.get(kind, {}).items():
                 if len(values) != count:
                     raise FileError(f'The array "{name}" does not fit the mesh. Export it again.')
-                tables[kind] |= columns.split(name, values[cells] if kind == "CellData" else values)
+                is_shown = kind == "PointData" and name == self.roles.get(SCALARS)
+                if values.dtype.kind == "U":
+                    notes.append(f'Left out the array "{name}", which holds text.')
+                elif is_shown and values.dtype == np.uint8 and values.shape[1] in (3, 4):
+                    colors = np.c_[values / 255, np.ones(count)][:, :4]
+                    metadata["vtk colors"] = name
+                else:
+                    values = values[cells] if kind == "CellData" else values
+                    tables[kind] |= columns.split(name, values)
         return Polygons(
             self.points.astype(float),
             np.r_[polygons.values, triangles.ravel()].astype(np.int64),
             np.r_[polygons.sizes, np.full(len(triangles), 3)].astype(np.int64),
             properties=tables["PointData"],
             face_properties=tables["CellData"],
-            metadata={"vtk": (self.title, self.roles, self.data.get("FieldData", {}))},
+            colors=colors,
+            metadata=metadata,
         )

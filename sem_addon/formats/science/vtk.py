@@ -1,4 +1,4 @@
-"""VTK's legacy files, of text or binary, up to version 5.1. We write version 3.0, which all read."""
+"""VTK's legacy files, of text or binary, up to version 5.1. We write 3.0, which all read."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ import numpy as np
 from ...core.errors import MeshError
 from ...core.mesh.input import check_size
 from ...core.support.arrays import Floats
-from .. import text
 from ..errors import CUT_OFF, FileError
-from ..ply_elements import Lists
 from ..polygons import Polygons, spans
+from ..support import text
+from ..support.ply_elements import Lists
 from .polydata import PolyData
 
 TYPES = {
@@ -67,7 +67,7 @@ class _Body:
 
     def line(self) -> list[str]:
         """Return the words of the next line that has any. Blocks of metadata are passed over."""
-        pattern = re.compile(rb"(?is)\s*(?:METADATA\r?\n.*?(?:\n[ \t\r]*\n|\Z)\s*)*([^\n]*)\n?")
+        pattern = re.compile(rb"(?is)\s*(?:METADATA[ \t\r]*\n.*?(?:\n[ \t\r]*\n|\Z)\s*)*([^\n]*)\n?")
         found = pattern.match(self._data, self._at)
         assert found is not None
         self._at = found.end()
@@ -78,6 +78,8 @@ class _Body:
 
     def numbers(self, kind: str, count: int, width: int = 1) -> Floats:
         """Return the next numbers (count, width)."""
+        if kind.lower() in ("string", "utf8_string"):
+            return np.array([self._string() for _ in range(count * width)], str).reshape(-1, width)
         if (code := (TYPES | ALIASES).get(kind.lower())) is None:
             raise FileError(f'Arrays of the type "{kind[:40]}" cannot be read. Remove them.')
         size, start = count * width, self._at
@@ -97,6 +99,17 @@ class _Body:
         values = text.numbers(self._data[start : self._at], self._data).reshape(count, width)
         with np.errstate(over="ignore"):
             return (values if code[0] == "f" else text.indices(values)).astype(code)
+
+    def _string(self) -> str:
+        """Return the next string. In a binary file, two bits say how long its length is."""
+        if not self.binary:
+            end = self._data.index(b"\n", self._at)
+            word, self._at = self._data[self._at : end], end + 1
+            return unquote(text.name_of(word))
+        size = 8 >> (self._data[self._at] >> 6)
+        start = self._at + size
+        self._at = start + int.from_bytes(self._data[self._at : start]) % 2 ** (8 * size - 2)
+        return text.name_of(self._data[start : self._at])
 
     def cells(self, count: int, size: int) -> Lists:
         check_size(0, count)
@@ -183,8 +196,8 @@ def _parse(body: _Body, notes: list[str]) -> PolyData:
             keep(rest[0], body.numbers(rest[1], count, width), role)
         elif key == "FIELD":
             for _ in range(int(rest[1])):
-                name, width, length, kind = body.line()
-                keep(name, body.numbers(kind, int(length), int(width)))
+                name, components, length, kind = body.line()
+                keep(name, body.numbers(kind, int(length), int(components)))
         else:
             raise FileError(
                 f'The line "{" ".join(words)[:60]}" is no part of a VTK surface. Export it again.'
@@ -197,6 +210,8 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
     keywords = {role: (key, width) for key, (role, width) in ATTRIBUTES.items()}
 
     def rows(values: Floats) -> str:
+        if values.dtype.kind == "U":
+            return "".join(f"{quote(each, errors='replace')}\n" for each in values.ravel())
         number = text.digits(values) if values.dtype.kind == "f" else " %d"
         return text.format_rows((number * values.shape[1])[1:] + "\n", values)
 
@@ -204,13 +219,14 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
         pieces, plain = [], []
         roles = {name: role for (kind, role), name in found.roles.items() if kind == section}
         for name, values in found.data[section].items():
-            label, kind, width = (
-                quote(name, "", errors="replace"),
-                names.get(values.dtype.str[1:], "float"),
-                values.shape[1],
+            label, width = quote(name, "", errors="replace"), values.shape[1]
+            kind = (
+                "string" if values.dtype.kind == "U" else names.get(values.dtype.str[1:], "float")
             )
             keyword, wanted = keywords.get(roles.get(name, ""), ("", 0))
-            if roles.get(name) == "Scalars" and width <= 4:
+            if roles.get(name) == "Scalars" and kind == "unsigned_char" and width in (3, 4):
+                pieces.append(f"COLOR_SCALARS {label} {width}\n{rows(values / np.float32(255))}")
+            elif roles.get(name) == "Scalars" and width <= 4:
                 pieces.append(
                     f"SCALARS {label} {kind} {width}\nLOOKUP_TABLE default\n{rows(values)}"
                 )

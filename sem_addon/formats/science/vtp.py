@@ -6,6 +6,7 @@ import base64
 import lzma
 import re
 import zlib
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -15,9 +16,9 @@ import numpy as np
 from ...core.errors import MeshError
 from ...core.mesh.input import check_size
 from ...core.support.arrays import Floats
-from .. import text
 from ..errors import CUT_OFF, FileError
 from ..polygons import Polygons, concatenate
+from ..support import text
 from .polydata import CELLS, PolyData
 from .vtk import make_cells
 
@@ -37,12 +38,18 @@ class _File:
         self._is_raw = bool(found) and found[1] == b"raw"  # type: ignore[index]
         self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self._counter = self._type(self.root.get("header_type", "UInt32"))
-        offsets = (int(each.get("offset", 0)) for each in self.root.iter("DataArray"))
+        offsets = (int(each.get("offset", 0)) for each in self.root.iterfind(".//*[@offset]"))
         self._offsets = sorted({*offsets, self._appended.rfind(b"</AppendedData")})
 
     def array(self, element: Any) -> Floats:
         """Return the values (count, components) of a DataArray."""
-        kind, width = self._type(element.get("type")), int(element.get("NumberOfComponents", 1))
+        if element.get("type") == "String":
+            letters = self._numbers(element, np.dtype(np.uint8), 1).tobytes()
+            return np.array([*map(text.name_of, letters.split(b"\0")[:-1])], str)[:, None]
+        width = int(element.get("NumberOfComponents", 1))
+        return self._numbers(element, self._type(element.get("type")), width)
+
+    def _numbers(self, element: Any, kind: np.dtype[Any], width: int) -> Floats:
         data = (element.text or "").encode()
         if element.get("format") == "ascii":
             values = text.numbers(data, data)
@@ -77,7 +84,7 @@ class _File:
         if size * count > LARGEST:
             raise FileError("An array is too large to be read. Decimate the mesh first.")
         ends = np.cumsum([(3 + count) * step, *lengths])
-        blocks = (data[start:end] for start, end in zip(ends, ends[1:], strict=False))
+        blocks = (data[start:end] for start, end in pairwise(ends))
         return b"".join(DECOMPRESSORS[compressor]().decompress(block, size) for block in blocks)
 
 
@@ -106,12 +113,8 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
 
 def _read_piece(file: _File, piece: Any, notes: list[str]) -> Polygons:
     def arrays(section: Any) -> dict[str, Floats]:
-        elements = () if section is None else section.findall("DataArray")
-        return {
-            each.get("Name", ""): file.array(each)
-            for each in elements
-            if each.get("type") != "String"
-        }
+        elements = () if section is None else section.findall("*[@type]")
+        return {each.get("Name", ""): file.array(each) for each in elements}
 
     count = int(piece.get("NumberOfPoints"))
     check_size(count, int(piece.get("NumberOfPolys", 0)))
@@ -135,12 +138,16 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
         for name, values in arrays.items():
             kind = values.dtype.name.capitalize().replace("Uint", "UInt")
             data = values.astype(values.dtype.newbyteorder("<")).tobytes()
+            if values.dtype.kind == "U":
+                kind, data = "String", "\0".join([*values.ravel(), ""]).encode(errors="replace")
             fields = {"type": kind, "Name": name, "format": "binary"}
             fields |= {
                 "NumberOfComponents": str(values.shape[1]),
                 "NumberOfTuples": str(len(values)),
             }
-            array = ElementTree.SubElement(section, "DataArray", fields)
+            array = ElementTree.SubElement(
+                section, "Array" if kind == "String" else "DataArray", fields
+            )
             array.text = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
 
     found = PolyData.of(mesh)

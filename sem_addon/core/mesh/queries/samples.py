@@ -24,6 +24,12 @@ class Samples(NamedTuple):
         """Interpolate values (n, ...) from the input's vertices to these points."""
         return blend(np.asarray(values), self.vertices, self.weights)
 
+    def carry(self, values: Floats) -> Floats:
+        """Interpolate real values (n, ...) in their own type. Labels take the nearest vertex's."""
+        if values.dtype.kind == "f":
+            return self.interpolate(values).astype(values.dtype)
+        return values[self.vertices[np.arange(len(self.vertices)), self.weights.argmax(axis=1)]]
+
 
 def blend(values: Floats, indices: Ints, weights: Floats) -> Floats:
     """Interpolate values (n, ...) at k points, by their `indices` and barycentric `weights`

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.support.arrays import Floats
+from ...core.support.arrays import Floats
 
 AS_IS = np.eye(3)
 Y_UP = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])  # to Z up

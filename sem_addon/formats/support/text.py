@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.support.arrays import Floats, Ints
-from .errors import CUT_OFF, FileError
+from ...core.support.arrays import Floats, Ints
+from ..errors import CUT_OFF, FileError
 
 LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}  # the letters of escaped bytes
 BLANKS = np.isin(np.arange(256), list(b" \t\n\r\v\f"))

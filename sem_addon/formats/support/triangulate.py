@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.support.arrays import Floats, Ints
+from ...core.support.arrays import Floats, Ints
 
 
 def triangulate(points: Floats, sizes: Ints) -> Ints:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.support.arrays import Floats, Ints
+from ...core.support.arrays import Floats, Ints
+from ..errors import CUT_OFF, FileError
+from ..polygons import spans
 from . import text
-from .errors import CUT_OFF, FileError
-from .polygons import spans
 
 TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
 TYPES |= {"float": "f4", "double": "f8"}
