@@ -53,6 +53,7 @@ ATTRIBUTES = {
     "GLOBAL_IDS": ("GlobalIds", 1),
     "PEDIGREE_IDS": ("PedigreeIds", 1),
 }
+LINE = re.compile(rb"(?is)\s*(?:METADATA[ \t\r]*\n.*?(?:\n[ \t\r]*\n|\Z)\s*)*([^\n]*)\n?")
 FLAT_CELLS = 5, 7, 9  # an unstructured grid's triangles, polygons and quads
 
 
@@ -67,8 +68,7 @@ class _Body:
 
     def line(self) -> list[str]:
         """Return the words of the next line that has any. Blocks of metadata are passed over."""
-        pattern = re.compile(rb"(?is)\s*(?:METADATA[ \t\r]*\n.*?(?:\n[ \t\r]*\n|\Z)\s*)*([^\n]*)\n?")
-        found = pattern.match(self._data, self._at)
+        found = LINE.match(self._data, self._at)
         assert found is not None
         self._at = found.end()
         return text.name_of(found[1].strip(b"\0")).split()
