@@ -120,7 +120,7 @@ def _rebuild_coefficients(path: Path) -> None:
 
 
 def _expand(vertices: Floats, triangles: Ints, degree: int) -> jobs.harmonics.Expanded:
-    subject = jobs.Subject(validate_mesh(vertices, triangles), np.eye(3))
+    subject = jobs.Subject(validate_mesh(vertices, triangles), np.eye(3), None, "Shape")
     return jobs.expand_subject(subject, HarmonicsSettings(degree))
 
 

@@ -12,12 +12,14 @@ import zipfile
 from pathlib import Path
 
 import build_extension
+import nibabel
 import pytest
 from packaging.requirements import Requirement
 
+from . import shapes
 from .cli import files
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="installs the Linux build")
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="installs the Linux build")
 ROOT = Path(__file__).parents[1]
 
 AS_AN_ARTIST = """
@@ -30,31 +32,48 @@ bpy.ops.extensions.package_install_files(
 )
 name = "bl_ext.user_default.sem_sphere"
 assert name in bpy.context.preferences.addons
-assert "scipy" not in sys.modules, "enabling must stay quick"
 
-bpy.ops.wm.read_homefile(use_empty=True)
-bpy.ops.mesh.primitive_monkey_add()
-assert bpy.ops.sem.parameterize() == {"FINISHED"}
-mesh = bpy.context.object.data
+
+def click():
+    bpy.ops.mesh.primitive_monkey_add()
+    settings = sys.modules[f"{name}.core.settings"]
+    options = settings.MapSettings(), settings.LayoutSettings()
+    task = sys.modules[f"{name}.blender.tasks.mapping"].plan(bpy.context.object, *options)
+    sys.modules[f"{name}.blender.interface.running"].wait_for_worker(task)
+    assert "scipy" not in sys.modules
+    return bpy.context.object.data
+
+
+click()
+bpy.ops.preferences.addon_disable(module=name)
+bpy.ops.preferences.addon_enable(module=name)
+mesh = click()
 assert "SEM Sphere" in mesh.shape_keys.key_blocks and "SEM UV" in mesh.uv_layers
 assert "SEM Stretch" in mesh.color_attributes
 
-task = sys.modules[f"{name}.blender.tasks.checking"].plan(bpy.context.object)
-problems = sys.modules[f"{name}.worker"].Worker(task.function, task.arguments).result()
-found = mesh["sem_sphere"]["report"].to_dict()
-found |= {"scipy": sys.modules["scipy"].__file__, "kinds": [each.kind for each in problems]}
+assert bpy.ops.sem.parameterize() == {"FINISHED"}
+found = mesh["sem_sphere"]["report"].to_dict() | {"scipy": sys.modules["scipy"].__file__}
+bpy.ops.sem.import_surface(filepath="lh.white")
+found["imported"] = len(bpy.context.object.data.vertices)
 open("found.json", "w").write(json.dumps(found))
 """
 
 
 def environment(folder, *packages):
     """A Python that sees only these of our installed packages, and their compiled libraries."""
-    venv.create(folder, symlinks=True)
-    site = next(folder.glob("lib/*/site-packages"))
+    venv.create(folder, symlinks=sys.platform != "win32")
+    places = sysconfig.get_paths("venv", {"base": folder, "platbase": folder})
     for name in packages:
         for path in Path(sysconfig.get_path("platlib")).glob(f"{name}*"):
-            (site / path.name).symlink_to(path)
-    return folder / "bin" / "python"
+            share(path, Path(places["platlib"], path.name))
+    return Path(places["scripts"], "python")
+
+
+def share(path, place):
+    if sys.platform != "win32":
+        place.symlink_to(path)
+    else:  # which keeps links for administrators
+        (shutil.copytree if path.is_dir() else shutil.copy)(path, place)
 
 
 def run(*command, folder, **variables):
@@ -66,10 +85,15 @@ def run(*command, folder, **variables):
     return done.stdout
 
 
+@pytest.mark.skipif(sys.platform == "darwin", reason="has no build for this Python to take")
 def test_the_zip_works_in_a_clean_profile_without_scipy(tmp_path):
-    archive = build_extension.build("linux-x64", tmp_path, ROOT / "build" / "wheels")
+    platform = "windows-x64" if sys.platform == "win32" else "linux-x64"
+    archive = os.environ.get("SEM_ZIP") or build_extension.build(
+        platform, tmp_path, ROOT / "build" / "wheels"
+    )
     wheels = [name for name in zipfile.ZipFile(archive).namelist() if name.endswith(".whl")]
     assert len(wheels) == 7 and sum("cp313" in name for name in wheels) == 2
+    nibabel.freesurfer.write_geometry(tmp_path / "lh.white", *shapes.ball(50), "a test")
     blender_needs = "bpy", "numpy", "requests", "urllib3", "idna", "certifi", "charset_normalizer"
     python = environment(
         tmp_path / "python", *blender_needs, "zstandard", "cattr", "attr", "typing_ext"
@@ -81,7 +105,7 @@ def test_the_zip_works_in_a_clean_profile_without_scipy(tmp_path):
     found = json.loads((tmp_path / "found.json").read_text())
     assert found["scipy"].startswith(str(profile))
     assert (found["backend"], found["folds"]) == ("CHOLMOD", 0)
-    assert "holes" in found["kinds"]
+    assert found["imported"] == 50
 
 
 @pytest.mark.parametrize(
@@ -103,6 +127,7 @@ def test_cvxopt_is_required_only_where_it_has_a_wheel(system, machine, version, 
     assert not any("cvxopt" in each for each in extras["blender"])
 
 
+@on_linux
 def test_the_wheel_gives_the_command_outside_the_checkout_and_without_blender(tmp_path):
     source = tmp_path / "source"
     shutil.copytree(ROOT / "sem_addon", source / "sem_addon")
