@@ -39,7 +39,7 @@ def harmonics(names: list[str]) -> None:
         rebuilt = series.evaluate(directions)
         distance = reference.tool(JUDGES, "judge_likeness")(*mesh, rebuilt, faces)[0]
         finest = timed(core.harmonics, sphere, 256)[1]
-        print_row(name, 1000 * distance, seconds, seconds / mapping, finest / mapping)
+        print_row(name, distance, seconds, seconds / mapping, finest / mapping)
     print(f"\n- peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GiB")
     _rebuild_coefficients(reference.FOLDER / "meshes" / "science" / "potato_SPHARM.coef")
 
