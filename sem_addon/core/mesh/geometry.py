@@ -82,7 +82,7 @@ def perimeters(corners: Floats) -> Floats:
 def unit(vectors: Floats) -> Floats:
     """Vectors along the last axis at length 1. Zero stays zero."""
     lengths = np.sqrt(np.einsum("...c,...c->...", vectors, vectors))
-    return vectors / np.maximum(lengths, 1e-300)[..., None]
+    return vectors / np.maximum(lengths, np.finfo(lengths.dtype).tiny)[..., None]
 
 
 def area_vectors(points: Floats, triangles: Ints) -> Floats:
