@@ -1,0 +1,1 @@
+"""The fewest triangles for a shape: decimation and levels of detail."""

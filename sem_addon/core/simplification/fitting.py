@@ -1,0 +1,304 @@
+"""Fitting few triangles to a source, by moving their vertices and flipping their edges.
+
+This is mesh optimization (Hoppe et al., 1993) with point-to-plane distances, measured both ways.
+Unlike in a remesh's placement, whose faces must stay regular, the vertices may also slide.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..mesh.geometry import dot, sum_rows, unit
+from ..mesh.queries.closest_point import ClosestPointQuery, closest_on_triangles
+from ..mesh.topology import edge_keys, find_edges, find_twins, mask_of, next_halfedge
+from ..progress import Progress
+from ..remeshing.fitted.edge_operations import select_independent
+from ..remeshing.fitted.feature_mesh import BOUNDARY, FREE, GUIDE
+from ..sparse.iterative import conjugate_gradients
+from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import sparse
+from .lined_mesh import LinedMesh, is_spoilt, measure_triangles
+from .tuning import SimplificationTuning
+
+QUADRATURE = (1 + 3 * np.eye(3)) / 6
+WALK_STEPS = 4
+LEVELLED = 0.8  # the share of a mean height over two triangles that a solve takes away
+
+
+class Goal(NamedTuple):
+    """The surface to fit, and s points on it."""
+
+    query: ClosestPointQuery
+    points: Floats  # (s, 3)
+    normals: Floats  # (s, 3)
+    areas: Floats  # (s,) that each point stands for
+    importance: Floats  # (s,)
+
+
+class _Pairs(NamedTuple):
+    """Points of the mesh, each with the way to its partner on the source."""
+
+    triangles: Ints  # (k,)
+    shares: Floats  # (3, k) barycentric
+    offsets: Floats  # (3, k)
+    weights: Floats  # (k,)
+
+    @property
+    def error(self) -> float:
+        return float(dot(self.weights, dot(self.offsets, self.offsets)))
+
+
+def sample_goal(
+    mesh: LinedMesh,
+    importance: Floats,
+    clusters: Ints,
+    source: ClosestPointQuery,
+    tuning: SimplificationTuning,
+) -> Goal:
+    """Spread points over the `mesh` before its collapses, which merge its vertices into `clusters`.
+
+    Half go by area, and half evenly to the clusters, so that small triangles get some too.
+    """
+    cells = np.bincount(clusters, mesh.vertex_areas) + 1e-9 * mesh.areas.mean()
+    count = int(np.clip(tuning.samples_per_vertex * len(cells), *tuning.sample_limits))
+    crowding = (1 / cells)[clusters[mesh.triangles]].mean(axis=1)
+    densities = 1 / mesh.areas.sum() + crowding / len(cells)
+    order = np.argsort(clusters[mesh.triangles[:, 0]], kind="stable")
+    totals = np.cumsum((mesh.areas * densities)[order])
+    step = totals[-1] / count
+    under = order[np.searchsorted(totals, (np.arange(count) + 0.5) * step)]
+    s, t = np.arange(count) * np.array([[0.7548776662], [0.5698402910]]) % 1  # Roberts's sequence
+    shares = np.column_stack([1 - np.sqrt(s), np.sqrt(s) * (1 - t), np.sqrt(s) * t])
+    points = np.einsum("sj,sjc->sc", shares, mesh.points[mesh.triangles[under]])
+    return Goal(
+        source, points, mesh.face_normals[under], step / densities[under], importance[under]
+    )
+
+
+def fit_mesh(
+    mesh: LinedMesh, goal: Goal, slide: bool, tuning: SimplificationTuning, progress: Progress
+) -> tuple[LinedMesh, float]:
+    """Bring the mesh nearer to the goal, and return it with the RMS distance that is left.
+
+    Without `slide`, which would distort UVs, the vertices move only along their normals, and no
+    edge flips.
+    """
+    query = ClosestPointQuery(mesh.points, mesh.triangles, seeds=8000)
+    under = query.find(goal.points, None, goal.normals, exact=False).triangles
+    best, least = mesh, np.inf
+    rounds = tuning.rounds if slide else 2
+    for done in range(rounds + 1):
+        progress(done / (rounds + 1))
+        inward = _pair_goal(mesh, goal, under)
+        if slide and 0 < done < rounds:
+            mesh = _flip_edges(mesh, inward, tuning)
+            inward = _pair_goal(mesh, goal, inward.triangles)
+        under = inward.triangles
+        outward = _pair_mesh(mesh, goal, under)
+        pairs = _Pairs(*(np.concatenate(each, -1) for each in zip(inward, outward, strict=True)))
+        if (error := pairs.error / pairs.weights.sum()) < least:
+            best, least = mesh, error
+        if done < rounds:
+            moves = _solve_moves(mesh, pairs, _find_freedom(mesh, slide), tuning, progress)
+            mesh = move_safely(mesh, moves, tuning)
+    return best, float(np.sqrt(least))
+
+
+def move_safely(mesh: LinedMesh, moves: Floats, tuning: SimplificationTuning) -> LinedMesh:
+    """Move the vertices by `moves` (n, 3), but for those that would spoil or fold a triangle."""
+    before = measure_triangles(mesh.points, mesh.triangles)
+    limits = np.minimum(_fold_cosines(mesh, before[0]) - 1e-9, tuning.fold_cosine)
+    moves = moves.copy()
+    while True:
+        points = mesh.points + moves
+        after = measure_triangles(points, mesh.triangles)
+        folded = (_fold_cosines(mesh, after[0]) < limits).reshape(-1, 3).any(axis=1)
+        back = mask_of(mesh.triangles[is_spoilt(before, after, tuning) | folded], mesh.size)
+        if (mirror := mesh.mirror) is not None:
+            back |= ~mesh.on_plane & (points[:, mirror.axis] <= mirror.centre)
+        if not moves[back].any():
+            return mesh.with_points(points)
+        moves[back] = 0
+
+
+def _fold_cosines(mesh: LinedMesh, normals: Floats) -> Floats:
+    cosines = dot(normals.repeat(3, axis=1), normals.take(mesh.twins // 3, axis=1))
+    return np.where(mesh.twins < 0, 1, cosines)
+
+
+def _pair_goal(mesh: LinedMesh, goal: Goal, under: Ints) -> _Pairs:
+    """Pair the goal's points with the mesh, by walking downhill from the triangles `under` (s,)."""
+    columns, points = np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(goal.points.T)
+    corners = columns.take(mesh.triangles.T, axis=1).transpose(1, 0, 2).copy()
+    under = under.copy()
+    shares, offsets = closest_on_triangles(points, *corners.take(under, axis=2))
+    walking = np.arange(len(under))
+    for _ in range(WALK_STEPS):
+        corner, own = np.nonzero(shares[:, walking] == 0)
+        own = walking[own]
+        beyond = mesh.twins[3 * under[own] + (corner + 1) % 3] // 3
+        own, beyond = own[beyond >= 0], beyond[beyond >= 0]
+        new_shares, new = closest_on_triangles(points[:, own], *corners.take(beyond, axis=2))
+        nearer = np.flatnonzero(dot(new, new) < dot(offsets[:, own], offsets[:, own]))
+        walking, firsts = np.unique(own[nearer], return_index=True)
+        nearer = nearer[firsts]
+        under[walking] = beyond[nearer]
+        shares[:, walking] = new_shares[:, nearer]
+        offsets[:, walking] = new[:, nearer]
+    if len(lost := _find_suspects(offsets)):
+        found = ClosestPointQuery(mesh.points, mesh.triangles, seeds=0).find(goal.points[lost])
+        under[lost] = found.triangles
+        shares[:, lost] = found.weights.T
+        offsets[:, lost] = points[:, lost] - found.positions.T
+    return _Pairs(under, shares, offsets, goal.areas * goal.importance)
+
+
+def _pair_mesh(mesh: LinedMesh, goal: Goal, under: Ints) -> _Pairs:
+    """Pair fixed points of the mesh with the goal, whose own points lie over `under` (s,)."""
+    count = len(mesh.triangles)
+    triangles = np.arange(count).repeat(3)
+    points = np.einsum("qj,mjc->mqc", QUADRATURE, mesh.points[mesh.triangles]).reshape(-1, 3)
+    found = goal.query.find(points, exact=False)
+    offsets = (found.positions - points).T
+    if len(lost := _find_suspects(offsets)):
+        offsets[:, lost] = (goal.query.find(points[lost]).positions - points[lost]).T
+    importance = np.full(count, goal.importance.min())
+    importance[under] = goal.importance
+    weights = (importance * mesh.areas / 3)[triangles]
+    return _Pairs(triangles, np.tile(QUADRATURE, count), offsets, weights)
+
+
+def _find_suspects(offsets: Floats) -> Ints:
+    """List the pairs that lie so far apart that a walk may have stuck in a local minimum."""
+    squares = dot(offsets, offsets)
+    return np.flatnonzero(squares > 16 * np.median(squares) + 1e-20)
+
+
+def _find_freedom(mesh: LinedMesh, slide: bool) -> Floats:
+    """Return the projections (n, 3, 3) onto the directions in which each vertex may move."""
+    normals = unit(sum_rows(mesh.tails, mesh.face_normals.repeat(3, axis=0), mesh.size))
+    axes = np.ones((mesh.size, 3))
+    if mesh.mirror is not None:
+        axes[mesh.on_plane, mesh.mirror.axis] = 0
+    normals = unit(normals * axes)
+    freedom = normals[:, :, None] * normals[:, None]
+    if slide:
+        loose = ~mesh.ends_of(mesh.lines == GUIDE)
+        freedom[loose] = axes[loose, None] * np.eye(3)
+    freedom[mesh.ends_of(mesh.lines == BOUNDARY)] = 0
+    return freedom
+
+
+def _solve_moves(
+    mesh: LinedMesh,
+    pairs: _Pairs,
+    freedom: Floats,
+    tuning: SimplificationTuning,
+    progress: Progress,
+) -> Floats:
+    """Take a damped Gauss-Newton step (n, 3) on the pairs' distances."""
+    size = mesh.size
+    distances = np.sqrt(dot(pairs.offsets, pairs.offsets))
+    normals = mesh.face_normals.T.take(pairs.triangles, axis=1)
+    ways = np.where(distances > 1e-12, pairs.offsets / (distances + 1e-300), normals)
+    roots = np.sqrt(pairs.weights)
+    corners = mesh.triangles.take(pairs.triangles, axis=0)
+    slopes = np.einsum("jk,ck->kjc", pairs.shares * roots, ways, order="C")
+    rows = np.arange(len(roots) + 1)
+    blocks = slopes.reshape(-1, 1, 3), corners.ravel(), 3 * rows
+    jacobian = sparse.bsr_matrix(blocks, (len(roots), 3 * size))
+    project = sparse.bsr_matrix((freedom, np.arange(size), np.arange(size + 1)))
+    masses = np.bincount(corners.ravel(), pairs.weights.repeat(3) / 3, size)
+    damping = tuning.damping * masses + 1e-30
+    transposed = jacobian.T
+    matrix = project @ (transposed @ jacobian) @ project
+    own = np.repeat(np.arange(size), np.diff(matrix.indptr)) == matrix.indices
+    diagonal = damping[:, None, None] * np.eye(3)
+    diagonal[matrix.indices[own]] += matrix.data[own]
+    inverses = np.linalg.inv(diagonal)
+    moves = conjugate_gradients(
+        matrix.tocsr() + sparse.diags(damping.repeat(3)),
+        project @ (transposed @ (roots * distances)),
+        np.zeros(3 * size),
+        tuning.steps,
+        progress,
+        lambda residual: np.einsum("nij,nj->ni", inverses, residual.reshape(-1, 3)).ravel(),
+    )
+    moves = (project @ moves).reshape(-1, 3)
+    reaches = tuning.most_move * np.bincount(mesh.tails, mesh.lengths) / np.bincount(mesh.tails)
+    return moves * np.minimum(1, reaches / (np.linalg.norm(moves, axis=1) + 1e-300))[:, None]
+
+
+def _flip_edges(mesh: LinedMesh, pairs: _Pairs, tuning: SimplificationTuning) -> LinedMesh:
+    """Flip an independent set of the edges whose other diagonal lies nearer to the goal."""
+    edges = np.flatnonzero((mesh.lines == FREE) & (mesh.tails < mesh.heads))
+    twins = mesh.twins[edges]
+    quads = np.array([mesh.tails[edges], mesh.heads[edges], *mesh.opposites[[edges, twins]]])
+    gains = _measure_gains(mesh, pairs, edges, quads)
+    order = np.argsort(-gains)[: (gains > tuning.least_gain * pairs.error / len(edges)).sum()]
+    order = order[_may_flip(mesh, edges[order], quads[:, order], tuning)]
+    if not len(order):
+        return mesh
+    order = order[select_independent(quads[:, order].T, mesh.size)]
+    both, others = np.r_[edges[order], twins[order]], np.r_[twins[order], edges[order]]
+    corners, lines = mesh.tails.copy(), mesh.lines.copy()
+    corners[next_halfedge(both)] = mesh.opposites[others]
+    lines[both] = lines[next_halfedge(others)]
+    lines[next_halfedge(both)] = FREE
+    triangles = corners.reshape(-1, 3)
+    twins = find_twins(find_edges(triangles))
+    return LinedMesh(mesh.points, triangles, twins, lines, mesh.origins, mesh.mirror)
+
+
+def _measure_gains(mesh: LinedMesh, pairs: _Pairs, edges: Ints, quads: Ints) -> Floats:
+    """Estimate by how much (k,) flipping each edge would lessen the error.
+
+    A flip adds a pyramid to the surface, whose apex is where the two diagonals cross. The mean
+    height counts little, since the next solve takes most of it away.
+    """
+    a, b, c, d = mesh.points[quads]
+    normals = np.cross(b - a, c - d)
+    squares = np.einsum("kc,kc->k", normals, normals) + 1e-300
+    crossings = np.einsum("kc,kc->k", np.cross(d - a, c - d), normals) / squares
+    heights = np.einsum("kc,kc->k", d - a, normals) / np.sqrt(squares)
+    convex = (crossings > 0.01) & (crossings < 0.99)
+    crossings = crossings.clip(0.01, 0.99)
+    both = np.r_[edges, mesh.twins[edges]]
+    slots = np.full(mesh.triangles.size, len(edges))
+    slots[both] = np.tile(np.arange(len(edges)), 2)
+    along = np.full(mesh.triangles.size, 0.5)
+    along[both] = np.r_[crossings, 1 - crossings]
+
+    halfedges = 3 * pairs.triangles + np.arange(3)[:, None]
+    along = along[halfedges]
+    tents = np.minimum(pairs.shares / (1 - along), np.roll(pairs.shares, -1, axis=0) / along)
+    gaps = dot(pairs.offsets, mesh.face_normals.T.take(pairs.triangles, axis=1))
+    slots = slots[halfedges].ravel()
+
+    def total(values: Floats | float) -> Floats:
+        weighted = np.broadcast_to(values * pairs.weights, tents.shape)
+        return np.bincount(slots, weighted.ravel(), len(edges) + 1)[:-1]
+
+    means = LEVELLED * total(tents) / (total(1.0) + 1e-300)
+    covariances = total(tents * gaps) - means * total(gaps)
+    variances = total(tents**2) - means * total(tents)
+    return convex * heights * (2 * covariances - heights * variances)
+
+
+def _may_flip(mesh: LinedMesh, edges: Ints, quads: Ints, tuning: SimplificationTuning) -> Bools:
+    """Mark the flips (k,) that make a new edge, and spoil or fold no triangle."""
+    a, b, c, d = quads
+    known = edge_keys(mesh.tails, mesh.heads, mesh.size)
+    allowed = ~np.isin(edge_keys(c, d, mesh.size), known) & (c != d)
+    allowed &= ~(mesh.on_plane[c] & mesh.on_plane[d])
+    twins = mesh.twins[edges]
+    normals, shapes = measure_triangles(mesh.points, mesh.triangles)
+    for corners, ours, theirs in ((a, d, c), edges, twins), ((b, c, d), twins, edges):
+        after = measure_triangles(mesh.points, np.column_stack(corners))
+        for old in ours // 3, theirs // 3:
+            allowed &= ~is_spoilt((normals[:, old], shapes[old]), after, tuning)
+        for side in mesh.twins[[next_halfedge(next_halfedge(ours)), next_halfedge(theirs)]]:
+            allowed &= (side < 0) | (dot(after[0], normals[:, side // 3]) > tuning.fold_cosine)
+    return allowed
