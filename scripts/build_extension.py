@@ -84,6 +84,8 @@ def build(platform: str, output: Path, cache: Path) -> Path:
         stage = Path(scratch, "sem_sphere")
         shutil.copytree(ROOT / "sem_addon", stage, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "LICENSE", stage)
+        python = sys.executable if importlib.util.find_spec("markdown") else dev.first_environment()
+        subprocess.run([python, ROOT / "scripts" / "build_manual.py", stage / "manual"], check=True)
         (stage / "blender_manifest.toml").write_text(manifest)
         (stage / "wheels").mkdir()
         for wheel in wheels:

@@ -29,7 +29,7 @@ blender: Any = bpy
 FOLDER, *WANTED = map(Path, sys.argv[sys.argv.index("--") + 1 :])
 WIDTH, HEIGHT = 1280, 1000
 PACKAGE = next(name for name in sys.modules if name.endswith(".sem_sphere"))
-Run = importlib.import_module(f"{PACKAGE}.blender.interface.running").Run
+Run = importlib.import_module(f"{PACKAGE}.blender.interface.workers").Run
 status = importlib.import_module(f"{PACKAGE}.blender.scene.status")
 landmarks = importlib.import_module(f"{PACKAGE}.blender.scene.landmarks")
 registration = importlib.import_module(f"{PACKAGE}.blender.interface.registration")
@@ -133,11 +133,9 @@ def unfolded(tab: str, *names: str) -> Steps:
     for name in names:
         panel = next(each for each in registration.CLASSES if each.__name__ == f"SEM_PT_{name}")
         fields = {"bl_category": tab, "bl_label": panel.bl_label, "draw": panel.draw}
-        fields |= {
-            "bl_space_type": "VIEW_3D",
-            "bl_region_type": "UI",
-            "poll": classmethod(panel.poll.__func__),
-        }
+        fields |= {"bl_space_type": "VIEW_3D", "bl_region_type": "UI"}
+        if hasattr(panel, "poll"):
+            fields["poll"] = classmethod(panel.poll.__func__)
         blender.utils.register_class(type(f"CHECK_PT_{tab}_{name}", (blender.types.Panel,), fields))
     yield from open_tab(tab)
 
@@ -174,7 +172,7 @@ def scenario() -> Steps:
 def main_button() -> Steps:
     screenshot("start")
     yield from start_run()
-    process = Run.current._worker._process
+    process = Run.current.workers[0]._process
     process.send_signal(signal.SIGSTOP)  # or it may finish before Esc arrives
     yield 0.6
     screenshot("running")
@@ -183,7 +181,7 @@ def main_button() -> Steps:
     expect(not any(mapped()), "a cancel leaves the mesh untouched")
 
     yield from start_run()
-    Run.current._worker._process.kill()
+    Run.current.workers[0]._process.kill()
     yield from until(lambda: Run.current is None)
     screenshot("died")
     expect(not any(mapped()), "a dead worker leaves the mesh untouched")
@@ -215,7 +213,9 @@ def redo_panel() -> Steps:
     yield from start_run()
     yield from until(lambda: Run.current is None)
     expect(blender.context.active_operator.bl_idname == "SEM_OT_parameterize", "F9 is on our job")
-    expect(status.warnings, "the missing world map is a warning in the panel")
+    expect(
+        status.said["sem.parameterize"].warnings, "the missing world map is a warning in the panel"
+    )
     yield from press("F9")
     screenshot("f9")
     yield from press("ESC")
@@ -231,7 +231,7 @@ def loading() -> Steps:
     yield from empty_stage()
     in_viewport(blender.ops.mesh.primitive_ico_sphere_add, subdivisions=7)
     yield from start_run()
-    process = Run.current._worker._process
+    process = Run.current.workers[0]._process
     blender.ops.wm.read_homefile()
     expect(Run.current is None and process.poll() is not None, "loading a file ends the worker")
 
@@ -302,7 +302,7 @@ def markers() -> Steps:
     in_viewport(blender.ops.mesh.primitive_ico_sphere_add, subdivisions=5)
     active().sem_options.target = target
     in_viewport(blender.ops.ed.undo_push)
-    yield from unfolded("Morph", "morph", "landmarks", "morph_options")
+    yield from unfolded("Morph", "morph", "landmarks", "morph_fit", "morph_data")
     in_viewport(blender.ops.sem.landmark_tool)
 
     def pairs() -> list[tuple[int, int]]:
@@ -403,14 +403,22 @@ def mug() -> Steps:
     yield from run(blender.ops.sem.round_copy)
     in_viewport(blender.ops.sem.preview, kind="CHECKER")
     active().data.shape_keys.key_blocks["SEM Sphere"].value = 1
-    yield from unfolded("Map", "details", "advanced")
+    yield from unfolded("Map", "details", "map_options", "solver")
     screenshot("mug_cut")
     active().data.shape_keys.key_blocks["SEM Sphere"].value = 0
-    yield from unfolded("Uses", "round", "remesh", "remesh_options")
+    yield from unfolded(
+        "Uses", "remesh", *(f"remesh_{each}" for each in ("faces", "lines", "objects", "data"))
+    )
     yield from run(blender.ops.sem.remesh, faces=2000)
     active().show_wire = True
     yield 1.0
     screenshot("mug_remeshed")
+    yield from unfolded(
+        "Shapes", "round", "transition", "harmonics", "shape_model", "unwrap", "bake"
+    )
+    screenshot("jobs")
+    yield from unfolded("Shared", "shared", "shared_uvs", "shared_images", "image")
+    screenshot("shared")
 
 
 def refusal() -> Steps:

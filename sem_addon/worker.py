@@ -41,7 +41,10 @@ class WorkerDied(RuntimeError):
 
 
 class Worker:
-    """Calls `function(*arguments, progress=callback)`. The command `runner` takes a script."""
+    """Calls `function(*arguments, progress=callback)`. The command `runner` takes a script.
+
+    A call that is not `answered` only readies the child, and the next may follow at once.
+    """
 
     def __init__(
         self,
@@ -49,6 +52,7 @@ class Worker:
         arguments: Sequence[Any],
         runner: Sequence[str] = PYTHON,
         variables: Mapping[str, str] | None = None,
+        answered: bool = True,
     ) -> None:
         self._answer = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
@@ -63,11 +67,13 @@ class Worker:
             start_new_session=True,  # Ctrl-C is the parent's to handle
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
-        self.call(function, arguments)
+        self.call(function, arguments, answered)
 
-    def call(self, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
+    def call(
+        self, function: Callable[..., Any], arguments: Sequence[Any], answered: bool = True
+    ) -> None:
         """Start a further call, after `result(keep=True)` has returned."""
-        call = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
+        call = pickle.dumps((function, arguments, answered), pickle.HIGHEST_PROTOCOL)
         self._status[:] = bytes(STATUS.size)
         self._log_start = os.fstat(self._log.fileno()).st_size
         if pipe := self._process.stdin:
@@ -93,7 +99,7 @@ class Worker:
         failed = True
         try:
             while not self.done():
-                time.sleep(0.01)
+                time.sleep(0.003)
             if not self._answered():
                 self._log.seek(self._log_start)
                 last = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
@@ -121,6 +127,37 @@ class Worker:
 
     def _answered(self) -> bool:
         return bool(STATUS.unpack(self._status[:])[1])
+
+
+class Spare:
+    """A child that has loaded its libraries and waits, so that the next call starts at once."""
+
+    _waiting: Worker | None = None
+
+    @classmethod
+    def prepare(
+        cls, ready: Callable[..., None], variables: Mapping[str, str] | None = None
+    ) -> None:
+        """Start one, unless there is one. It calls `ready` first."""
+        if cls._waiting is None:
+            with suppress(OSError):
+                cls._waiting = Worker(ready, (), variables=variables, answered=False)
+
+    @classmethod
+    def take(cls, function: Callable[..., Any], arguments: Sequence[Any]) -> Worker | None:
+        """Hand a call to the waiting child, if there is one."""
+        if cls._waiting is None or not cls._waiting.alive():
+            cls.dismiss()
+            return None
+        worker, cls._waiting = cls._waiting, None
+        worker.call(function, arguments)
+        return worker
+
+    @classmethod
+    def dismiss(cls) -> None:
+        if cls._waiting is not None:
+            cls._waiting.close()
+        cls._waiting = None
 
 
 def blender_runner() -> Sequence[str]:
@@ -191,12 +228,15 @@ def _serve() -> None:
             importlib.import_module(library)
     threading.Thread(target=listen, daemon=True).start()
     while True:
+        answered = True
         try:
-            function, arguments = pickle.loads(calls.get())
+            function, arguments, answered = pickle.loads(calls.get())
             outcome = False, function(*arguments, progress=progress)
         except Exception as error:  # the parent decides what it means
             error.add_note(traceback.format_exc())
             outcome = True, error
+        if not answered:
+            continue
         answer.seek(STATUS.size)
         pickle.dump(outcome, answer, pickle.HIGHEST_PROTOCOL)
         answer.flush()

@@ -93,6 +93,7 @@ def test_the_zip_works_in_a_clean_profile_without_scipy(tmp_path):
     )
     wheels = [name for name in zipfile.ZipFile(archive).namelist() if name.endswith(".whl")]
     assert len(wheels) == 7 and sum("cp313" in name for name in wheels) == 2
+    assert b'href="docs/first-steps.html"' in zipfile.ZipFile(archive).read("manual/index.html")
     nibabel.freesurfer.write_geometry(tmp_path / "lh.white", *shapes.ball(50), "a test")
     blender_needs = "bpy", "numpy", "requests", "urllib3", "idna", "certifi", "charset_normalizer"
     python = environment(

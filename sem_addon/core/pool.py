@@ -9,12 +9,13 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
-from ..worker import ONE_THREAD, Worker, WorkerDied
+from ..worker import ONE_THREAD, Spare, Worker, WorkerDied
 from .progress import Progress
 
 MOST_PROCESSES = 4  # each takes some 200 MB, and one parent cannot feed many more
@@ -31,6 +32,44 @@ def cores() -> int:
     return max(
         min(usable or 1, int(limit) if limit.isdecimal() else MOST_PROCESSES, MOST_PROCESSES), 1
     )
+
+
+def get_ready(progress: object = None) -> None:
+    """Load the jobs in a spare worker, which then has a spare of its own for `start_ahead`."""
+    if cores() > 1:
+        Spare.prepare(get_ready, ONE_THREAD)
+    import_module(".jobs", __package__)
+
+
+@contextmanager
+def start_ahead(
+    function: Callable[..., Any], arguments: tuple[Any, ...], allowed: bool, worthwhile: bool
+) -> Iterator[Callable[[Progress], Any]]:
+    """Start `function(*arguments, progress=callback)` on another core, and yield a function that
+    waits for its result. That makes the call itself if no child did.
+
+    Where a child is `allowed`, a spare one is always taken, and a new one if it is `worthwhile`.
+    """
+    worker = None
+    with suppress(OSError):
+        worker = Spare.take(function, arguments) if allowed else None
+        if worker is None and allowed and worthwhile and cores() > 1:
+            worker = Worker(function, arguments, variables=ONE_THREAD)
+
+    def finish(progress: Progress) -> Any:
+        if worker is not None:
+            while not worker.done():
+                progress.forward(*worker.progress())
+                time.sleep(0.002)
+            with suppress(WorkerDied):
+                return worker.result()
+        return function(*arguments, progress=progress.forward)
+
+    try:
+        yield finish
+    finally:
+        if worker is not None:
+            worker.close()
 
 
 class ProcessPool:

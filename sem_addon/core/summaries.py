@@ -113,6 +113,8 @@ def verdict(report: Any, uv: Any) -> tuple[str, str]:
     words, grades = [], ["good"]
     if report and report["folds"]:
         words, grades = ["The sphere has folds."], ["bad"]
+    elif report and report.get("cage_folds"):
+        words, grades = ["The sphere folds under subdivision."], ["fair"]
     elif report and sphere_error(report) > UNEVEN:
         words, grades = ["No folds, but uneven areas."], ["fair"]
     elif report:
@@ -122,9 +124,6 @@ def verdict(report: Any, uv: Any) -> tuple[str, str]:
             [f"No folds, {even}{', but not round' * flat}."],
             ["fair" if flat else "good"],
         )
-    if report and report.get("cage_folds") and not report["folds"]:
-        words.append("But the sphere folds under subdivision.")
-        grades.append("fair")
     if uv:
         flaws = ["are uneven in size"] * (uv["weighted_sd"] > UNEVEN)
         if uv["shear"] > SKEWED:

@@ -13,7 +13,8 @@ from ..tasks import checking
 from ..writing import fits, preview_materials
 from . import properties
 from .properties import props, with_options
-from .running import UNDOABLE, DirectOperator, Result, Run
+from .running import UNDOABLE, DirectOperator, Result
+from .workers import Run
 
 INTERNAL: Any = {"INTERNAL", *UNDOABLE}
 
@@ -84,15 +85,16 @@ class SEM_OT_select_poor(Selector):
         return "VERT"
 
 
+@with_options(job=props.StringProperty(options={"HIDDEN"}))
 class SEM_OT_dismiss(bpy.types.Operator):
-    """Take these warnings off the panel"""
+    """Take these notes off the panel"""
 
     bl_idname = "sem.dismiss"
     bl_label = "Dismiss"
     bl_options: Any = {"INTERNAL"}  # noqa: RUF012
 
-    def execute(self, context: bpy.types.Context) -> Result:
-        status.warnings.clear()
+    def execute(self: Any, context: bpy.types.Context) -> Result:
+        status.said.pop(self.job, None)
         return {"FINISHED"}
 
 

@@ -13,7 +13,8 @@ from ...formats.names import SCIENCE, stem_of, suffix_of
 from ...worker import Worker
 from ..scene.objects import object_mode, select_only
 from .properties import props, with_options
-from .running import EXPECTED, Result
+from .running import Result
+from .workers import EXPECTED
 
 HIDDEN = {"HIDDEN", "SKIP_SAVE"}
 

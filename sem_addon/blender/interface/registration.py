@@ -14,17 +14,15 @@ from . import (
     buttons,
     importer,
     landmarking,
+    manual,
     markers,
     operators,
     overlay,
-    panel_map,
-    panel_result,
-    panel_shapes,
-    panel_uses,
     preset_menu,
     properties,
-    running,
+    workers,
 )
+from .panels import main, meshes, morph, result, shapes
 
 CLASSES: list[Any] = [
     member
@@ -35,10 +33,12 @@ CLASSES: list[Any] = [
         importer,
         landmarking,
         preset_menu,
-        panel_map,
-        panel_result,
-        panel_shapes,
-        panel_uses,
+        manual,
+        main,
+        result,
+        shapes,
+        morph,
+        meshes,
     )
     for name, member in vars(module).items()
     if name.startswith("SEM_")
@@ -48,7 +48,7 @@ OWNERS: dict[Any, Any] = {
     bpy.types.Object: properties.SEM_PG_object,
 }
 HANDLERS: list[Any] = [
-    (handlers.load_pre, running.stop_current),
+    (handlers.load_pre, workers.stop_current),
     (handlers.load_pre, status.reset),
     (handlers.load_pre, overlay.reset),
     (handlers.load_post, previews.adopt_saved),
@@ -140,7 +140,7 @@ def unregister() -> None:
     if not _commands:
         return
     atexit.unregister(unregister)
-    running.stop_current()
+    workers.stop_all()
     status.reset()
     overlay.reset()
     if bpy.app.timers.is_registered(previews.adopt_saved):

@@ -3,88 +3,29 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
+from itertools import chain
 from typing import Any, ClassVar, Literal
 
 import bpy
-from bpy.app.handlers import persistent
 
-from ...core.errors import MeshError, SolverError
+from ...core.errors import MeshError
 from ...core.summaries import Loss
-from ...core.support.libraries import BrokenInstall
 from ...presets import PANEL_NAMES
-from ...worker import Worker, WorkerDied
 from ..scene import status
-from ..scene.objects import Focus, active_mesh, edited_meshes, is_mesh, mesh_of, object_mode
+from ..scene.objects import active_mesh, edited_meshes, is_mesh, mesh_of, object_mode
 from ..tasks.task import Task
 from . import properties
+from .workers import EXPECTED, Run, wait_for_worker
 
 Result = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
-# Their text is meant for the user.
-EXPECTED = MeshError, SolverError, MemoryError, WorkerDied, BrokenInstall
 # Without REGISTER, F9 would open the operator before ours, and a change there would undo our step.
 UNDOABLE = {"REGISTER", "UNDO"}
-MOST_SHOWN = 8  # notes under F9, or warnings in the panel
+MOST_SHOWN = 8  # notes under F9, or beside a job's button
+TICK = 0.03  # seconds between two looks at the workers
 TOOLS = ("TRANSFORM_OT", "SCULPT_OT", "PAINT_OT", "MESH_OT")
-
-
-class Run:
-    """Tasks on their way through a worker, one after another."""
-
-    current: Run | None = None
-
-    def __init__(self, operator: str, tasks: list[Task]) -> None:
-        self.operator, self.tasks, self.cancelled = operator, tasks, False
-        self.focus = Focus.of(bpy.context)
-        self.answers: list[Any] = []  # a result or an exception for each finished task
-        self._worker = Worker(tasks[0].function, tasks[0].arguments)
-        Run.current = self
-
-    def advance(self) -> bool:
-        """Collect a finished task and start the next. True when all are done."""
-        if self._worker.done():
-            try:
-                self.answers.append(self._worker.result())
-            except EXPECTED as error:
-                self.answers.append(error)
-            if len(self.answers) == len(self.tasks):
-                return True
-            task = self.tasks[len(self.answers)]
-            self._worker = Worker(task.function, task.arguments)
-        return False
-
-    def progress(self) -> tuple[str, float]:
-        stage, fraction = self._worker.progress()
-        if len(self.tasks) > 1:
-            stage = f"{self.tasks[len(self.answers)].snapshot.subject.name}: {stage}"
-        return stage, (len(self.answers) + fraction) / len(self.tasks)
-
-    @contextmanager
-    def delivering(self, context: Any) -> Iterator[None]:
-        """Make the tasks' meshes writable, and leave alone whatever else the user has turned to."""
-        focus, uids = Focus.of(context), {uid for task in self.tasks for uid in task.objects}
-        meshes = {obj.data for obj in bpy.data.objects if obj.session_uid in uids}
-        in_the_way = any(obj.mode != "OBJECT" and obj.data in meshes for obj in bpy.data.objects)
-        # Stay in Object Mode: only there does one undo step hold a change to more than the mesh.
-        restore = all(task.keeps_mode for task in self.tasks)
-        with object_mode(context, restore) if in_the_way else nullcontext():
-            yield
-            if focus != self.focus:
-                focus.restore(context)
-
-    def stop(self) -> None:
-        self.cancelled = True
-        self._worker.close()
-        if Run.current is self:
-            Run.current = None
-
-
-@persistent
-def stop_current(*_: Any) -> None:
-    if Run.current is not None:
-        Run.current.stop()
 
 
 class DirectOperator(bpy.types.Operator):
@@ -115,7 +56,6 @@ class TaskOperator(bpy.types.Operator):
 
     bl_options: Any = UNDOABLE
     takes: ClassVar[tuple[str, ...]] = ("MESH",)  # the types of objects that it works on
-    said: ClassVar[list[str]] = []  # the last job's summaries and notes
     edited: Sequence[bpy.types.Object] = ()  # the meshes that were in Edit Mode, while planning
 
     def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
@@ -136,10 +76,8 @@ class TaskOperator(bpy.types.Operator):
     def draw(self: Any, context: bpy.types.Context) -> None:
         """Show the outcome under F9. Options there would redo the job with the window frozen."""
         column = self.layout.column(align=True)
-        for text in [
-            *TaskOperator.said,
-            "To change an option, undo, and use the sidebar's SEM tab.",
-        ]:
+        said = [*chain(*status.said.get(type(self).bl_idname, ()))][:MOST_SHOWN]
+        for text in *said, "To change an option, undo, and use the sidebar's SEM tab.":
             for line in textwrap.wrap(text, 48):
                 column.label(text=line, translate=False)
             column.separator()
@@ -164,7 +102,7 @@ class TaskOperator(bpy.types.Operator):
         if not tasks:
             return self._finish([])
         self._run = Run(type(self).bl_idname, tasks)
-        self._timer = context.window_manager.event_timer_add(0.1, window=context.window)
+        self._timer = context.window_manager.event_timer_add(TICK, window=context.window)
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
@@ -190,7 +128,7 @@ class TaskOperator(bpy.types.Operator):
             return {"PASS_THROUGH"}
         self.cancel(context)
         with run.delivering(context):
-            pairs = zip(run.tasks, run.answers, strict=True)
+            pairs = ((task, run.answers[index]) for index, task in enumerate(run.tasks))
             return self._finish([(task, partial(_deliver, task, answer)) for task, answer in pairs])
 
     def cancel(self, context: Any) -> None:
@@ -238,8 +176,8 @@ class TaskOperator(bpy.types.Operator):
             self.report({"INFO"}, note)
         if summaries:
             self.report({"INFO"}, "; ".join(summaries))
-            TaskOperator.said = [*losses, *summaries, *notes][:MOST_SHOWN]
-            status.warnings[:] = [*self._failures, *losses]
+        warnings = [*self._failures, *losses] if summaries else []  # else they are an error's box
+        status.said[type(self).bl_idname] = status.Said(warnings, summaries, notes)
         for loss in losses:  # last, since the status bar shows only the last report
             self.report({"WARNING"}, loss)
         if self._failures:
@@ -248,11 +186,6 @@ class TaskOperator(bpy.types.Operator):
             text = "\n".join(self._failures).replace(". ", ". \n" if not summaries else ". ")
             self.report({"WARNING" if summaries else "ERROR"}, text)
         return {"FINISHED"} if summaries else {"CANCELLED"}
-
-
-def wait_for_worker(task: Task) -> Any:
-    """Do a task for a script in a window, whose process must not load SciPy (see libraries.py)."""
-    return task.apply(Worker(task.function, task.arguments).result())
 
 
 def _deliver(task: Task, answer: Any) -> Any:

@@ -25,7 +25,15 @@ class Findings(NamedTuple):
     polygons: Any  # the polygon of each triangle that a problem may name
 
 
-warnings: list[str] = []  # on what the last job left out, or failed to do
+class Said(NamedTuple):
+    """What a job's last run reported."""
+
+    warnings: Sequence[str] = ()  # on what it left out, or failed to do
+    summaries: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+
+said: dict[str, Said] = {}  # by the operator
 _findings: dict[int, Findings] = {}
 _fingerprints: dict[int, str] = {}
 _weights: dict[int, dict[str, str]] = {}  # digests of the vertex groups that a record names
@@ -115,7 +123,7 @@ def doubt_all(*_: Any) -> None:
 
 @persistent
 def reset(*_: Any) -> None:
-    for known in warnings, _findings, _fingerprints, _weights, _suspects:
+    for known in said, _findings, _fingerprints, _weights, _suspects:
         known.clear()
     if bpy.app.timers.is_registered(refresh):
         bpy.app.timers.unregister(refresh)

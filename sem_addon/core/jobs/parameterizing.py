@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..errors import MeshError, Problem, SolverError
 from ..mesh.input import Mesh, validate_mesh
+from ..pool import start_ahead
 from ..progress import Progress, ProgressCallback
 from ..repair.half import complete_half
 from ..settings import (
@@ -26,12 +28,16 @@ from ..summaries import Loss
 from ..support.arrays import Floats
 from ..unwrapping.figures import Layout, measure_layout
 from ..unwrapping.layout import make_layout
+from ..unwrapping.pelt.hints import PeltHints
 from ..unwrapping.pelt.pelting import pelt_meshes
 from ..unwrapping.sphere_layouts import lay_out
 from .mapping import Mapping, build_mapping
 from .modifiers import adapt_to_modifiers
 from .spheres import load_or_compute_sphere, sphere_to_sample
 from .subject import Subject, resample_textures, split_progress
+
+# Vertices. The sphere of fewer ends before a child has started, and more would need much memory.
+SHARING = 8000, 500_000
 
 
 def check(
@@ -61,8 +67,35 @@ def map_subject(
     A pelt holds nothing of the sphere, so with `world_map` the cylindrical layout comes beside it.
     With `transition`, so do the poses on the way to the ball.
     """
-    (whole, painting), has_uvs = split_progress(progress, subject), layout.uv_layout != "none"
-    own, solved = validate_mesh(*subject.mesh), subject
+    own = validate_mesh(*subject.mesh)
+    if layout.uv_layout not in ("pelt", "auto"):
+        return _map(subject, own, settings, layout, world_map, transition, None, progress)
+    # The pelt does not need the sphere, so the two share the cores.
+    symmetry = "none" if subject.modifiers.mirror >= 0 else settings.symmetry
+    call = own, subject.hints(layout.upright, layout.use_seams), layout.margin, symmetry
+    fits, is_long = len(own.vertices) < SHARING[1], len(own.vertices) > SHARING[0]
+    with start_ahead(_pelt, call, fits, is_long and subject.stored is None) as pelt:
+        return _map(subject, own, settings, layout, world_map, transition, pelt, progress)
+
+
+def _pelt(
+    mesh: Mesh, hints: PeltHints, margin: float, symmetry: str, progress: ProgressCallback
+) -> Layout:
+    return pelt_meshes([mesh], [hints], margin, symmetry, Progress(progress))[0]
+
+
+def _map(
+    subject: Subject,
+    own: Mesh,
+    settings: MapSettings,
+    layout: LayoutSettings,
+    world_map: bool,
+    transition: TransitionSettings | None,
+    pelt: Callable[[Progress], Layout] | None,
+    progress: ProgressCallback | None,
+) -> Mapping:
+    whole, painting = split_progress(progress, subject)
+    has_uvs, solved = layout.uv_layout != "none", subject
     if (axis := subject.modifiers.mirror) >= 0:
         both, stored = complete_half(own, axis, subject.modifiers.reach), subject.stored
         stored = stored and stored._replace(directions=both.mirror(stored.directions))
@@ -88,7 +121,7 @@ def map_subject(
         )
         spheres = map_mesh(spheres.surface.mesh, automatic, whole.span(0.6, 0.7)).spheres
         notes.append("The UVs come from the Automatic method, since a folded sphere has no layout.")
-    laid = _layout(subject, own, spheres, settings, layout, whole.span(0.7, 0.9))
+    laid = _layout(subject, own, spheres, layout, pelt, whole.span(0.7, 0.9))
     uvs, report = adapt_to_modifiers(own, laid, subject.modifiers, whole.span(0.9, 0.95))
     if world_map and report.layout == "pelt":
         world = _world_map(spheres, layout, whole.span(0.95, 1))
@@ -115,16 +148,16 @@ def _layout(
     subject: Subject,
     own: Mesh,
     spheres: Spheres,
-    settings: MapSettings,
     layout: LayoutSettings,
+    pelt: Callable[[Progress], Layout] | None,
     progress: Progress,
 ) -> Layout:
     """The UVs of `own`, which is the spheres' mesh or its first half."""
     halved = subject.modifiers.mirror >= 0
     hints = subject.hints(layout.upright, layout.use_seams)
-    if halved and layout.uv_layout in ("pelt", "auto"):  # the half gets all of the square
-        return pelt_meshes([own], [hints], layout.margin, "none", progress)[0]
-    uvs, report = make_layout(spheres, layout, progress, hints, settings.symmetry)
+    if halved and pelt:  # the half gets all of the square
+        return pelt(progress)
+    uvs, report = make_layout(spheres, layout, progress, hints, pelt=pelt)
     if halved:
         return measure_layout(own, uvs[: len(own.triangles)], report.layout, report.notes)
     return Layout(uvs, report)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -66,9 +67,10 @@ def make_layout(
     progress: Progress,
     hints: PeltHints = NO_HINTS,
     symmetry: str = "none",
+    pelt: Callable[[Progress], Layout] | None = None,
 ) -> Layout:
     """Make any layout, with its figures. Only a pelt heeds seams and `protect`, so "auto" takes
-    it."""
+    it. A caller that has begun the `pelt` passes the function that finishes it."""
     mesh = spheres.surface.mesh
     name = settings.uv_layout
     guided = len(hints.seams) or (hints.protect is not None and hints.protect.any())
@@ -83,6 +85,8 @@ def make_layout(
             if found.report.shear <= GOOD_SHEAR and found.report.weighted_sd <= GOOD_ERROR:
                 return found
         progress = progress.span(0.5, 1)
+    if pelt is not None:
+        return pelt(progress)
     return pelt_meshes([mesh], [hints], settings.margin, symmetry, progress)[0]
 
 

@@ -14,8 +14,9 @@ from sem_addon.blender.scene import status
 from sem_addon.blender.storage import bulk
 from sem_addon.blender.tasks import mapping
 from sem_addon.core import MeshError
+from sem_addon.core.pool import get_ready
 from sem_addon.core.settings import LayoutSettings, MapSettings
-from sem_addon.worker import Worker, WorkerDied
+from sem_addon.worker import Spare, Worker, WorkerDied
 
 from ... import shapes
 from .. import scenes
@@ -68,7 +69,7 @@ def test_the_panel_shows_the_figures_without_reading_the_mesh(monkeypatch):
     monkeypatch.setattr(bulk, "get", lambda *_: pytest.fail("read the mesh"))
     text = drawn()
     for words in (
-        "No folds",
+        "folds under subdivision",
         "Area error",
         "within 1%",
         "Mesh to Sphere",
@@ -121,7 +122,7 @@ def finish(run):
     while not run.advance():
         time.sleep(0.02)
     run.stop()
-    return run.answers
+    return [run.answers[index] for index in range(len(run.tasks))]
 
 
 def test_a_worker_gives_the_same_result_and_passes_refusals_on():
@@ -132,6 +133,37 @@ def test_a_worker_gives_the_same_result_and_passes_refusals_on():
     assert isinstance(refusal, MeshError) and len(refusal.edges) == 12
     tasks[1].apply(result)
     assert scenes.state(far) == scenes.state(near)
+
+
+def test_a_spare_worker_and_its_helper_give_the_same_result(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    near, far = (scenes.add(mesh=shapes.blob(600, reach=2)) for _ in range(2))
+    task_for(near).run()
+    Spare.prepare(get_ready)
+    running.wait_for_worker(task_for(far))
+    assert far.data["sem_sphere"]["uv"]["layout"] == "pelt"
+    assert abs(scenes.uvs(far) - scenes.uvs(near)).max() < 1e-4
+    assert Spare.take(print, ()) is None
+
+
+def test_a_job_shows_what_it_last_said_until_that_is_dismissed():
+    scenes.add()
+    bpy.ops.sem.harmonics(degree=3)
+    assert "harmonics to degree 3" in drawn()
+    bpy.ops.sem.dismiss(job="sem.harmonics")
+    assert "harmonics to degree 3" not in drawn()
+
+
+def test_every_option_is_drawn_once(monkeypatch):
+    scenes.add().modifiers.new("Smooth", "SUBSURF")
+    shown = []
+    monkeypatch.setattr(Layout, "prop", lambda _, owner, name, *a, **k: shown.append(name), False)
+    monkeypatch.setattr(Layout, "prop_search", Layout.prop, False)
+    drawn()
+    options = set(bpy.context.scene.sem_options.bl_rna.properties.keys()) - {"rna_type", "name"}
+    elsewhere = {"image", "panorama", "relax", "pole_vertex", "seam_vertex", "sweep_vertex"}
+    assert options - set(shown) == elsewhere
+    assert {name for name in shown if shown.count(name) > 1} == {"gap"}
 
 
 @pytest.mark.parametrize("change", ["edited", "deleted"])
@@ -158,8 +190,9 @@ def test_a_dead_worker_is_a_clear_error():
 def test_loading_a_file_ends_the_worker():
     run = running.Run("sem.parameterize", [task_for(scenes.add())])
     assert "Cancel" in drawn() and not bpy.ops.sem.parameterize.poll()
+    [worker] = run.workers.values()
     bpy.ops.wm.read_homefile(use_empty=True)
-    assert running.Run.current is None and run._worker._process.poll() not in (None, 0)
+    assert running.Run.current is None and not worker.alive()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="looks the worker up in /proc")

@@ -57,8 +57,8 @@ def test_the_uses_take_a_cut_sphere_and_say_so(monkeypatch, capfd):
     calls = solves(monkeypatch)
     for run in (
         lambda: bpy.ops.sem.geometry_image(size=9),
-        lambda: bpy.ops.sem.morph(target="Target"),
-        lambda: bpy.ops.sem.remesh(faces=200),
+        lambda: bpy.ops.sem.morph(target="Target", fit=False),
+        lambda: bpy.ops.sem.remesh(faces=200, topology="GRID"),
     ):
         capfd.readouterr()
         run()

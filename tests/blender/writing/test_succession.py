@@ -4,8 +4,6 @@ import bpy
 import numpy as np
 import pytest
 
-from sem_addon.blender.scene import status
-
 from .. import scenes
 from ..interface.test_interface import drawn
 
@@ -125,8 +123,8 @@ def test_a_dropped_uv_map_is_a_warning_that_stays_in_the_panel(capfd):
     bpy.ops.sem.remesh(copy_uvs=True, **LIGHT)
     assert 'Warning: Cube: The UV map "Map6" was left out' in capfd.readouterr().out
     assert "Map6" in drawn()
-    bpy.ops.sem.dismiss()
-    assert not status.warnings
+    bpy.ops.sem.dismiss(job="sem.remesh")
+    assert "was left out" not in drawn()
 
 
 @pytest.mark.parametrize("halved", [False, True])

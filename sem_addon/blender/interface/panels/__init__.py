@@ -1,0 +1,1 @@
+"""The sidebar. Drawing reads records and options, and never a mesh."""
