@@ -152,7 +152,12 @@ def mapped() -> list[bool]:
 
 
 def start_run() -> Iterator[Any]:
-    yield from click_main_button()
+    """Click the main button, and stop as soon as its job runs: a small one ends at once."""
+    for pause in click_main_button():
+        for _ in range(round(pause / 0.01)):
+            yield 0.01
+            if Run.current:
+                return
     expect(Run.current, "the button starts a worker", quiet=True)
 
 
