@@ -44,6 +44,7 @@ PARTS = {  # loaded on demand, since some need Blender
     "transition": "benchmark_spectral.transition",
     "families": "benchmark_spectral.families",
     "family-sizes": "benchmark_spectral.family_sizes",
+    "interfaces": "benchmark_interfaces.interfaces",
     "sizes": "benchmark_sizes.sizes",
 }
 SMOOTH = [name for name, row in TABLE.items() if row["group"] == "smooth"]

@@ -26,6 +26,7 @@ class Option(NamedTuple):
     choices: Mapping[str, tuple[str, str]] = {}  # value: (label, help)
     limits: tuple[float, float] = (0, 1)
     clamped: bool = True  # whether Blender may move an operator's value into the limits unasked
+    unit: str = ""  # "px" or "°", where the label does not say
 
 
 def option(default: Any, label: str, help: str, **details: Any) -> Any:
@@ -343,6 +344,7 @@ class RemeshSettings(Options):
         "Sharp Angle",
         "A fitted mesh follows creases of more degrees than this, and edges marked sharp",
         limits=(0, 180),
+        unit="°",
     )
     adaptivity: float = option(
         0.0, "Adaptivity", "How much smaller fitted faces become where the surface is curved"
@@ -425,7 +427,9 @@ class MorphSettings(Options):
 class ImageSettings(Options):
     """A geometry image's options."""
 
-    size: int = option(512, "Size", "Width and height of the images in pixels", limits=(5, 4097))
+    size: int = option(
+        512, "Size", "Width and height of the images in pixels", limits=(5, 4097), unit="px"
+    )
     handles: str = _handles()
 
 

@@ -56,7 +56,11 @@ def _property(default: Any, option: settings.Option, flags: Any) -> Any:
     soft = "soft_" if flags and not option.clamped else ""
     common |= {f"{soft}min": option.limits[0], f"{soft}max": option.limits[1], "default": default}
     if isinstance(default, int):
-        return props.IntProperty(**common)
+        return props.IntProperty(subtype="PIXEL" if option.unit == "px" else "NONE", **common)
+    if option.unit:  # Blender's own angles are in radians, which scripts would have to pass
+        return props.FloatProperty(
+            precision=1, step=100, **common | {"name": f"{option.label} ({option.unit})"}
+        )
     return props.FloatProperty(precision=6 if 0 < default < 1e-3 else 3, step=0.5, **common)
 
 

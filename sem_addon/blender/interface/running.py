@@ -177,6 +177,8 @@ class TaskOperator(bpy.types.Operator):
         if summaries:
             self.report({"INFO"}, "; ".join(summaries))
         warnings = [*self._failures, *losses] if summaries else []  # else they are an error's box
+        if len(steps) == 1:  # beside the button, the summary's name is enough
+            notes = [note.removeprefix(f"{name}: ") for note in notes]
         status.said[type(self).bl_idname] = status.Said(warnings, summaries, notes)
         for loss in losses:  # last, since the status bar shows only the last report
             self.report({"WARNING"}, loss)

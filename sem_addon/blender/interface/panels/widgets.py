@@ -13,8 +13,6 @@ from ...scene.objects import is_mesh
 from ..running import MOST_SHOWN
 from ..workers import Run
 
-# What a field's number counts, where its label does not say.
-UNITS = {"sharp_angle": "°", "texture_size": "px", "size": "px"}
 # The options that name a vertex group.
 GROUPS = "density", "protect", "exempt"
 
@@ -58,8 +56,6 @@ def fields(layout: Any, owner: Any, *names: str, active: bool = True) -> None:
             column.prop_search(owner, name, obj, "vertex_groups")
         elif name == "guides":
             column.prop_search(owner, name, bpy.context.scene, "objects")
-        elif name in UNITS:
-            column.prop(owner, name, text=f"{owner.bl_rna.properties[name].name} ({UNITS[name]})")
         else:
             column.prop(owner, name)
 
