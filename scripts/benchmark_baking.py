@@ -98,7 +98,7 @@ def exports(names: list[str]) -> None:
             blender.ops.wm.save_as_mainfile(filepath=scan)
             pictures = []
             for output in blend, glb:
-                _run_command(
+                run_command(
                     "remesh", scan, "-o", output, "--faces", FACES, "--bake", "color,normal,ao"
                 )
                 studio.start()
@@ -123,7 +123,7 @@ def assets(names: list[str]) -> None:
 
     The pictures are left in $SEM_PICTURES, if that names a folder.
     """
-    looks = _import_tests("blender.looks")
+    looks = import_tests("blender.looks")
     print_head("model", "error where both show", "error over the picture", "s", "MB")
     found = (reference.FOLDER / "meshes/assets").rglob("*")
     for path in sorted(each for each in found if each.suffix in (".glb", ".gltf", ".obj")):
@@ -132,10 +132,10 @@ def assets(names: list[str]) -> None:
         with tempfile.TemporaryDirectory() as name:
             output = Path(name, "light.glb")
             start = time.perf_counter()
-            _run_command("remesh", path, "-o", output, "--faces", FACES)
+            run_command("remesh", path, "-o", output, "--faces", FACES)
             cost = time.perf_counter() - start, output.stat().st_size / 1e6
             looks.open_file(path)
-            frame = _find_frame()
+            frame = find_frame()
             before = looks.render_views(Path(name), 192, 32, *frame)
             looks.open_file(output)
             after = looks.render_views(Path(name), 192, 32, *frame)
@@ -143,12 +143,12 @@ def assets(names: list[str]) -> None:
         both = (before[..., 3] > 0.99) & (after[..., 3] > 0.99)
         print_row(path.stem, float(errors[both].mean()), float(errors.mean()), *cost)
         if folder := os.environ.get("SEM_PICTURES"):
-            _save_picture(np.vstack([after, before]), Path(folder, f"{path.stem}.png"))
+            save_picture(np.vstack([after, before]), Path(folder, f"{path.stem}.png"))
 
 
 def generated(names: list[str]) -> None:
     """Run each job, or the named ones, on many generated scenes, and list those that fail."""
-    trials, failed = _import_tests("blender.generated.trials"), []
+    trials, failed = import_tests("blender.generated.trials"), []
     studio.start()
     print_head("job", "scenes", "median error", "largest", "failed")
     for number, job in enumerate([*trials.JOBS, *trials.FORMATS]):
@@ -188,17 +188,17 @@ def tiled(names: list[str]) -> None:
         print_row(repeats, *_clock(lambda task=task: task().run()))  # type: ignore[misc]
 
 
-def _import_tests(name: str) -> Any:
+def import_tests(name: str) -> Any:
     sys.path.insert(0, str(Path(__file__).parents[1]))
     return importlib.import_module(f"tests.{name}")
 
 
-def _run_command(*words: object) -> None:
+def run_command(*words: object) -> None:
     command = [sys.executable, "-m", "sem_addon.cli", *map(str, words)]
     subprocess.run(command, check=True, capture_output=True)
 
 
-def _find_frame() -> tuple[list[float], float]:
+def find_frame() -> tuple[list[float], float]:
     """Return the centre of what the scene renders, and a width that holds it from any side."""
     graph = blender.context.evaluated_depsgraph_get()
     objects = [each for each in blender.context.scene.objects if each.visible_get()]
@@ -212,7 +212,7 @@ def _find_frame() -> tuple[list[float], float]:
     return centre.tolist(), 2.05 * float(np.linalg.norm(points - centre, axis=1).max())
 
 
-def _save_picture(pixels: Floats, path: Path) -> None:
+def save_picture(pixels: Floats, path: Path) -> None:
     image = blender.data.images.new(path.stem, *pixels.shape[1::-1])
     image.pixels.foreach_set(to_srgb(pixels).astype(np.float32).ravel())
     image.save(filepath=str(path))

@@ -21,7 +21,7 @@ LAYERS = [
     "core.unwrapping core.fusing core.spectral",
     "core.rounding",
     "core.remeshing core.textures",
-    "core.registration core.families",
+    "core.simplification core.registration core.families",
     "core.morphing",
     "core.jobs",
     "core",

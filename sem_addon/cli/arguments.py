@@ -60,6 +60,11 @@ COMMANDS = {
         "list what is wrong with meshes, and write nothing", (settings.CheckSettings,), ()
     ),
     "remesh": Command("make even quad or triangle meshes", (settings.RemeshSettings, *DETAIL)),
+    "lods": Command(
+        "give meshes levels of detail, which share their UVs and materials",
+        (settings.LevelSettings, settings.DensitySettings),
+        (".blend", *GLTF, ".fbx", *USD),
+    ),
     "bake": Command(
         "bake the look of detailed meshes onto light ones",
         (settings.BakeSettings,),

@@ -100,6 +100,15 @@ def remesh(document: Document) -> list[Line]:
     return _save(document, _each(groups, work))
 
 
+def lods(document: SceneDocument) -> list[Line]:
+    def work(group: Sequence[Any]) -> list[Line]:
+        name = group[0].name
+        figures, notes = document.lods(group[0])
+        return [_ok(name, summaries.of_levels(figures), notes, levels=figures)]
+
+    return _save(document, _each(_apart(document.distinct(making_copies=True)), work))
+
+
 def bake(document: SceneDocument) -> list[Line]:
     with document.bake_sources() as sources:
         lines = _each(

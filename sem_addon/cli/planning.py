@@ -116,7 +116,7 @@ class Request(NamedTuple):
     def needs_blender(self) -> bool:
         """Decide by the names alone. What a file holds may need Blender too."""
         command, kind = self.arguments.command, suffix_of(self.input)
-        if command in ("bake", "transition"):
+        if command in ("bake", "transition", "lods"):
             return True
         if command == "shape-model":
             fits = True

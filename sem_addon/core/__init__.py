@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .remeshing.grid import remesh
     from .remeshing.retopology import retopologize
     from .rounding.round_copy import round_copy
+    from .simplification.decimation import decimate
     from .spectral.expansion import harmonics
     from .spectral.transition import transition
     from .sphere.convergence.analysis import analyze_convergence
@@ -35,6 +36,7 @@ _HOMES = {
     "families.model": ("shape_model",),
     "morphing": ("morph",),
     "registration.register": ("register",),
+    "simplification.decimation": ("decimate",),
     "spectral.expansion": ("harmonics",),
     "spectral.transition": ("transition",),
     "remeshing.grid": ("remesh",),
@@ -54,6 +56,7 @@ __all__ = [
     "SphereMap",
     "analyze_convergence",
     "check",
+    "decimate",
     "geometry_image",
     "harmonics",
     "locate",

@@ -337,6 +337,7 @@ class RemeshSettings(Options):
         choices={
             "grid": ("Grid", "A grid from the sphere, with the same connectivity on every mesh"),
             "fitted": ("Fitted", "Regular faces that follow the shape and its sharp edges"),
+            "decimated": ("Decimated", "The triangles that keep the shape best, for a game's prop"),
         },
     )
     sharp_angle: float = option(
@@ -489,3 +490,27 @@ class FamilySettings(Options):
             f"A family may have {MAX_MEMBERS:,} members and {MAX_FAMILY_FACES:,} faces in all, "
             f"and this has {members:,} of {self.faces:,}. Take fewer faces or shapes."
         )
+
+
+@dataclass(frozen=True)
+class LevelSettings(Options):
+    """How many levels of detail there are, and how light."""
+
+    levels: int = option(
+        3,
+        "Levels",
+        "How many levels to make. The first has all the mesh's faces",
+        limits=(2, 8),
+        clamped=False,
+    )
+    ratio: float = option(
+        0.5,
+        "Ratio",
+        "Each level's triangles, as a share of those of the level before",
+        limits=(0.01, 0.95),
+        clamped=False,
+    )
+
+    def count_at(self, level: int, triangles: int) -> int:
+        """Return how many of a mesh's triangles this level is to have."""
+        return round(triangles * self.ratio**level)

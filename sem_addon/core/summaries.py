@@ -84,6 +84,15 @@ def of_remesh(faces: Ints) -> str:
     return f"remeshed into {len(faces):,} {'quads' if faces.shape[1] == 4 else 'triangles'}"
 
 
+def of_levels(levels: Sequence[Any]) -> str:
+    first, *others = (format_count(level["triangles"], "triangle") for level in levels)
+    lower = [
+        f"LOD{number} has {count} at a distance of {levels[number]['distance']:.2g}"
+        for number, count in enumerate(others, 1)
+    ]
+    return ", ".join([f"LOD0 has {first}", *lower])
+
+
 def of_harmonics(figures: Any) -> str:
     distance = percent(figures["distance"])
     return f"harmonics to degree {figures['degree']}, missing the shape by {distance} of its size"

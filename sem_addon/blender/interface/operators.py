@@ -16,6 +16,7 @@ from ...core.settings import (
     HarmonicsSettings,
     ImageSettings,
     LayoutSettings,
+    LevelSettings,
     MapSettings,
     MorphSettings,
     OutputSettings,
@@ -33,6 +34,7 @@ from ..tasks import (
     families,
     harmonics,
     images,
+    levels,
     mapping,
     morphing,
     remeshing,
@@ -238,6 +240,23 @@ class SEM_OT_remesh(TaskOperator):
             return outcome
 
         return task._replace(write=apply)
+
+
+@with_options(LevelSettings, DensitySettings)
+class SEM_OT_lods(TaskOperator):
+    """Give each selected mesh ever lighter copies for a game, which share its UVs and materials"""
+
+    bl_idname = "sem.lods"
+    bl_label = "Make Levels of Detail"
+    takes = SURFACES
+
+    def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
+        self._chosen = chosen_surfaces(context)
+        return self._chosen
+
+    def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+        density = remeshing.density_of(obj, self._chosen, collect(DensitySettings, self))
+        return levels.plan(obj, collect(LevelSettings, self), density)
 
 
 @with_options(

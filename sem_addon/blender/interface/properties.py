@@ -101,6 +101,7 @@ def directory(flags: Any) -> Any:
     settings.ImageSettings,
     settings.HarmonicsSettings,
     settings.TransitionSettings,
+    settings.LevelSettings,
     family_faces=like(settings.FamilySettings, "faces", set()),
     family_scale=like(settings.FamilySettings, "scale", set()),
     family_mirror=like(settings.FamilySettings, "mirror", set()),

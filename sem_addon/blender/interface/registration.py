@@ -73,6 +73,7 @@ OFFERED = (
     "bake",
     "check",
     "remesh",
+    "lods",
     "morph",
     "geometry_image",
     "clear",

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import bpy
+import numpy as np
 
 from ...core.support.arrays import Floats, Ints
 from ..storage import bulk, names, weights
+from . import read
 
 if TYPE_CHECKING:
     from ...core.mesh.queries.samples import Samples
+    from ...core.simplification.attributes import Motions
 
 
 def their_keys(mesh: bpy.types.Mesh) -> list[bpy.types.ShapeKey]:
@@ -44,3 +47,16 @@ def groups(
 ) -> Iterator[tuple[str, Floats]]:
     for name, values in weights.every(obj, mesh):
         yield name, samples.interpolate(values)
+
+
+def motions(obj: Any, scale: Floats) -> Motions:
+    """Read the weights of the object's bones, and its shape keys' offsets times `scale` (3, 3)."""
+    from ...core.simplification.attributes import Motions
+
+    mesh = obj.data
+    rigs = [each.object for each in obj.modifiers if each.type == "ARMATURE" and each.object]
+    bones = {bone.name for rig in rigs for bone in rig.data.bones}
+    columns = [values for name, values in weights.every(obj, mesh) if name in bones] if rigs else []
+    rest = read.rest_positions(mesh)
+    offsets = [(bulk.get(key.points, "co", 3) - rest) @ scale for key in their_keys(mesh)]
+    return Motions(*(np.stack(each, axis=1) if each else None for each in (columns, offsets)))

@@ -151,12 +151,14 @@ def _draft(
 def _add_lines(
     snapshot: read.Snapshot, obj: bpy.types.Object, settings: RemeshSettings
 ) -> read.Snapshot:
-    """With the materials and the guides that a fitted remesh is to follow."""
+    """Add the materials and the guides that the new edges are to follow, and how they bend."""
     mesh, subject = mesh_of(obj), snapshot.subject
-    if settings.topology == "fitted" and settings.follow_materials and len(mesh.materials) > 1:
+    if settings.topology != "grid" and settings.follow_materials and len(mesh.materials) > 1:
         materials = bulk.get(mesh.polygons, "material_index", 1, np.int32)
         snapshot = snapshot.having(materials=materials[subject.mesh.polygons])
-    if settings.topology == "fitted" and settings.guides:
+    if settings.topology == "decimated":
+        snapshot = snapshot.having(motions=transfer.motions(obj, subject.scale))
+    if settings.topology != "grid" and settings.guides:
         lines = strokes.read_strokes(settings.guides, obj)
         snapshot = snapshot.having(strokes=tuple(line @ subject.scale for line in lines))
     return snapshot

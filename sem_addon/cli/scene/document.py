@@ -21,6 +21,7 @@ from ...blender.tasks import (
     checking,
     harmonics,
     images,
+    levels,
     mapping,
     morphing,
     remeshing,
@@ -32,6 +33,7 @@ from ...blender.tasks import (
 )
 from ...blender.tasks.task import Task
 from ...blender.writing.standin import find_main_body
+from ...blender.writing.successors import add_successor
 from ...core import jobs
 from ...core.errors import MeshError, Problem
 from ...core.jobs.harmonics import Expanded
@@ -49,6 +51,7 @@ from ...core.settings import (
     HarmonicsSettings,
     ImageSettings,
     LayoutSettings,
+    LevelSettings,
     MapSettings,
     MorphSettings,
     OutputSettings,
@@ -71,7 +74,13 @@ from .importing import Loaded, load
 
 blender: Any = bpy
 # How the notes end that hold only for a .blend file, since an export mends what they speak of.
-BLEND_ONLY = texturing.FIRST_MAP, rounding.EXPORTS, succession.HIDDEN, succession.ALL_HIDDEN
+BLEND_ONLY = (
+    texturing.FIRST_MAP,
+    levels.LOWER_HIDDEN,
+    rounding.EXPORTS,
+    succession.HIDDEN,
+    succession.ALL_HIDDEN,
+)
 
 
 class SceneDocument(Document):
@@ -81,7 +90,7 @@ class SceneDocument(Document):
         super().__init__(request, folder, progress, notes)
         blender.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
         up = request.up_of(request.input)
-        copies = self.arguments.command in ("remesh", "round-copy")
+        copies = self.arguments.command in ("remesh", "round-copy", "lods")
         self._loaded = load(
             request.input, self.arguments.object, up, request.groups, notes, surfaces=copies
         )
@@ -175,6 +184,30 @@ class SceneDocument(Document):
             done, product = self._run(remeshing.plan(first, *options, others, keep))
         self._made[self._adopt(group, product)] = {}
         return done
+
+    def lods(self, mesh: Any) -> Done[list[dict[str, float]]]:
+        """Give a mesh its levels of detail. Return their figures."""
+        settings = self.request.options(LevelSettings)
+        numbers = range(1, settings.levels)
+        task = levels.plan(mesh, settings, self._density_of(mesh))
+        done, first = self._run(task)
+        lower = [bpy.data.objects[levels.name_level(mesh.name, number)] for number in numbers]
+        name = first.name
+        main = self._adopt([mesh], first)
+        self._made |= {obj: {} for obj in (main, *lower)}
+        if not self._keeps_sources:  # an engine chooses among the levels, so all must be written
+            twins: list[Any] = [obj for obj in bpy.data.objects if obj.data == main.data]
+            for twin in (obj for obj in twins if obj != main):
+                for number, level in zip(numbers, lower, strict=True):
+                    copy = add_successor(level.data, twin, list(twin.modifiers))
+                    copy.name = levels.name_level(twin.name, number)
+                    copy.hide_render = twin.hide_render
+                twin.name = levels.name_level(twin.name, 0)
+            for level in lower:
+                level.hide_render = False
+            main.name = main.data.name = name
+        count = len(task.snapshot.subject.mesh.triangles)
+        return Done(levels.describe(count, done.result), done.notes)
 
     def morph(self, mesh: Any, pairs: Sequence[tuple[int, int]]) -> Done[tuple[Morphed, str]]:
         colors = set(mesh.data.color_attributes.keys())

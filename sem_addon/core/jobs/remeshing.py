@@ -15,10 +15,11 @@ from ..remeshing.fitted.fields.sizing import MIN_FACES
 from ..remeshing.fitted.source import Lines
 from ..remeshing.grid import remesh_skin, remesh_spheres
 from ..remeshing.result import Remesh
-from ..remeshing.retopology import retopologize_mesh
+from ..remeshing.retopology import fit_new_mesh
 from ..settings import (
     RemeshSettings,
 )
+from ..simplification.decimation import decimate_mesh
 from ..sphere.sampling.grids import fan_mesh
 from ..support.arrays import Floats
 from ..textures.baking.look import Baked
@@ -42,17 +43,22 @@ def remesh(
 ) -> Remeshed:
     """The subject's remesh, with its textures transferred or its look baked."""
     whole, painting = split_progress(progress, subject)
-    if settings.topology == "fitted":
+    if settings.topology != "grid":
         hints = subject.hints(settings.upright, settings.follow_seams)
         lines = Lines(subject.sharp, hints.seams, subject.materials, subject.strokes)
-        result = retopologize_mesh(validate_mesh(*subject.mesh), settings, whole, lines, hints)
+        given = validate_mesh(*subject.mesh), settings, whole.span(0, 0.7), lines
+        if settings.topology == "fitted":
+            made = fit_new_mesh(*given)
+        else:
+            made = decimate_mesh(*given, subject.motions)
+        result = made.with_uvs(hints, whole.span(0.7, 1))
     elif settings.fuse:
         result = remesh_skin(validate_mesh(*subject.mesh), settings, whole)
     else:
         spheres = sphere_to_sample(subject, settings.handles, settings.symmetry, whole.span(0, 0.4))
         result = remesh_spheres(spheres, settings, whole.span(0.4, 1))
     mesh, corners = fan_mesh(result.vertices, result.faces)
-    name = "pelt" if settings.topology == "fitted" else "atlas"
+    name = "atlas" if settings.topology == "grid" else "pelt"
     uvs, report = measure_layout(mesh, result.uvs.reshape(-1, 2)[corners], name)
     baked, mark = None, 0.5 if subject.look and subject.textured else float(bool(subject.look))
     if subject.look:

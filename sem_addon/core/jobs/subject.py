@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import MeshError
 from ..mesh.input import Mesh
 from ..progress import Progress, ProgressCallback
+from ..simplification.attributes import STILL, Motions
 from ..support.arrays import Floats, Ints
 from ..textures.baking.look import BakeSource
 from ..textures.texture import TexturedMesh
@@ -38,6 +39,7 @@ class Subject(NamedTuple):
     materials: Ints | None = None  # (m,) the triangles', whose borders a remesh is to follow
     strokes: tuple[Floats, ...] = ()  # polylines (k, 3) for it to follow too
     look: BakeSource | None = None  # what to bake onto a new mesh
+    motions: Motions = STILL  # how it deforms, for a decimation to allow for
 
     def keep_halves_joined(self, shape: Floats) -> Floats:
         """Return a new shape (n, 3) with a Mirror modifier's seam back on its plane."""

@@ -40,6 +40,12 @@ class Retopology(NewMesh):
         """A pelt, (k, 4, 2) or (k, 3, 2). It takes a while, so it is made on first use."""
         return self._pelt(SILENT, self._hints)
 
+    def with_uvs(self, hints: PeltHints, progress: Progress) -> Remesh:
+        """Make the UVs now. They are cut along the new edges that follow the seams of `hints`."""
+        seams = self.followed[self.match_edges(hints.seams) >= 0]
+        shared = {name: getattr(self, name) for name in NewMesh.__dataclass_fields__}
+        return Remesh(**shared, uvs=self._pelt(progress, hints._replace(seams=seams, protect=None)))
+
     def _pelt(self, progress: Progress, hints: PeltHints) -> Floats:
         mesh, corners = fan_mesh(self.vertices, self.faces)
         uvs = np.empty((self.faces.size, 2))
@@ -95,17 +101,6 @@ def retopologize(
         validate_edges(sharp, mesh, "sharp edges"), validate_edges(guides, mesh, "guides")
     )
     return replace(fit_new_mesh(mesh, settings, Progress(progress), lines), _hints=hints)
-
-
-def retopologize_mesh(
-    mesh: Mesh, settings: RemeshSettings, progress: Progress, lines: Lines, hints: PeltHints
-) -> Remesh:
-    """Retopologize, and make the UVs at once, under the same progress. They are cut along the new
-    edges that follow the seams of `hints`."""
-    new = fit_new_mesh(mesh, settings, progress.span(0, 0.7), lines)
-    hints = hints._replace(seams=new.followed[new.match_edges(hints.seams) >= 0], protect=None)
-    shared = {name: getattr(new, name) for name in NewMesh.__dataclass_fields__}
-    return Remesh(**shared, uvs=new._pelt(progress.span(0.7, 1), hints))
 
 
 @explain_memory()

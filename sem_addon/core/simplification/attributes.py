@@ -142,7 +142,7 @@ class Motions(NamedTuple):
             columns.append(tuning.weight_length * np.hstack([self.weights, blended]))
         if self.offsets is not None:
             columns.append(self.offsets.reshape(len(self.offsets), -1) / extent)
-        if not any(each.any() for each in columns):
+        if not any(np.ptp(each, axis=0).any() for each in columns):
             return None
         channels = np.hstack(columns)
         if channels.shape[1] <= tuning.most_channels:

@@ -26,6 +26,7 @@ from .tuning import SimplificationTuning
 
 # The places that a collapse tries in turn. It starts again when an end of its edge changes.
 OPTIMUM, BETTER_END, WORSE_END, BLOCKED = range(4)
+KNIFE_ANGLE = np.radians(170)
 GRAIN = 0.3  # costs within this share of each other go in any order
 
 
@@ -219,10 +220,13 @@ def _make_quadrics(mesh: LinedMesh, importance: Floats, tuning: SimplificationTu
     strengths = np.zeros(PLANE + 2)  # the last is that of FREE
     strengths[[GUIDE, BOUNDARY]] = tuning.line_weight
     strengths[CREASE] = tuning.crease_weight
-    own = np.flatnonzero(strengths[mesh.lines])
+    strengths = strengths[mesh.lines]
+    # Where a sheet joins its own back side, the two planes are one and do not hold the outline.
+    strengths[(mesh.twins >= 0) & (abs(mesh.dihedral_angles) > KNIFE_ANGLE)] = tuning.line_weight
+    own = np.flatnonzero(strengths)
     across = np.cross(ways.reshape(-1, 3)[own], mesh.face_normals[own // 3])
     planes = plane_quadrics(across.T, mesh.points[mesh.tails[own]].T)
-    planes *= strengths[mesh.lines[own]] * importance[own // 3] * mesh.lengths[own] ** 2 / 6
+    planes *= strengths[own] * importance[own // 3] * mesh.lengths[own] ** 2 / 6
     for ends in mesh.tails[own], mesh.heads[own]:
         quadrics += sum_quadrics(ends, planes, mesh.size)
     return np.ascontiguousarray(quadrics)

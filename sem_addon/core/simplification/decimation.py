@@ -14,12 +14,12 @@ from ..mesh.input import Mesh, validate_edges, validate_mesh
 from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.queries.samples import Samples
 from ..mesh.symmetry import Mirror
-from ..progress import Progress, ProgressCallback
+from ..progress import SILENT, Progress, ProgressCallback
 from ..remeshing.fitted.coarsening import coarsen_source
 from ..remeshing.fitted.feature_mesh import CREASE, FREE, PLANE, FeatureMesh
 from ..remeshing.fitted.features import find_feature_edges
 from ..remeshing.fitted.guides import insert_strokes
-from ..remeshing.fitted.mirroring import cut_half, mirror_half, split_bridges
+from ..remeshing.fitted.mirroring import cut_half, mirror_half, reflect_lone_lines, split_bridges
 from ..remeshing.fitted.pipeline import ONE_SIDED
 from ..remeshing.fitted.polygons import PolygonMesh, to_triangles, topology_signature
 from ..remeshing.fitted.source import Lines, build_feature_mesh
@@ -42,6 +42,7 @@ TOO_FEW_TO_MIRROR = (
     "The result is not symmetric, since so few triangles keep the shape far better without edges "
     "along the middle. Set Symmetry to {} to mirror it all the same."
 )
+LINE_TOLERANCE = 1e-3  # of the diagonal: lines that are nearer, once mirrored, are one
 KINDS = np.arange(PLANE + 1)  # here a curve's number is its kind
 
 
@@ -195,7 +196,8 @@ class _Source:
         sites = RemeshTuning(tuning.sites_per_face, tuning.least_sites, tuning.least_reduction)
         start = coarsen_source(whole, angle, settings.faces, sites, progress)
         self._is_coarse = start is not whole
-        start = insert_strokes(start, strokes, np.sqrt(whole.areas.sum() / detail), progress)
+        self._size = np.sqrt(whole.areas.sum() / detail)
+        start = insert_strokes(start, strokes, self._size, progress)
         edges, kinds = find_feature_edges(start, np.pi if self._is_coarse else angle, detail)
         marks = np.full(start.triangles.size, FREE)
         marks[edges] = marks[start.twins[edges]] = kinds
@@ -211,7 +213,9 @@ class _Source:
     def cut(self, mirror: Mirror) -> _Half | None:
         """Return one half, unless it and its image would not have the topology of the whole."""
         mirror = mirror._replace(centre=(mirror.centre - self._centre[mirror.axis]) / self._extent)
-        half = split_bridges(cut_half(self._start, mirror), KINDS)
+        half = cut_half(self._start, mirror)
+        lone = reflect_lone_lines(self._start, mirror, LINE_TOLERANCE)
+        half = split_bridges(insert_strokes(half, lone, self._size, SILENT), KINDS)
         doubled = mirror_half(to_triangles(half), mirror, KINDS)
         return _Half(half, mirror) if topology_signature(doubled.corners) == self.topology else None
 
@@ -226,7 +230,9 @@ class _Source:
         importance = (vertices.sizes**-2)[triangles].mean(axis=1) ** 3
         attributes = []
         if self._channels is not None:
-            values = self._locate(self._query, mesh.points).interpolate(self._channels)
+            sides = [mesh.points] if mirror is None else [mesh.points, mirror.reflect(mesh.points)]
+            found = [self._locate(self._query, each) for each in sides]
+            values = np.hstack([each.interpolate(self._channels) for each in found])
             attributes.append(Attribute.from_corners(mesh, values[triangles], importance))
         collapser = Collapser(mesh, importance, attributes, tuning)
         count = self._settings.faces // (1 if half is None else 2)
@@ -236,10 +242,10 @@ class _Source:
         if len(result.triangles) < len(triangles):
             goal = sample_goal(mesh, importance, collapser.clusters, self._query, tuning)
             if self._is_coarse:
-                found = self._query.find(goal.points, None, goal.normals, exact=False)
-                goal = goal._replace(points=found.positions)
+                laid = self._query.find(goal.points, None, goal.normals, exact=False)
+                goal = goal._replace(points=laid.positions)
             fitting = progress.span(0.5, 1, "Fitting")
-            result, distance = fit_mesh(result, goal, True, tuning, fitting)
+            result, distance = fit_mesh(result, goal, not attributes, tuning, fitting)
         firsts = np.empty(result.size, np.int64)
         firsts[collapser.clusters] = np.arange(mesh.size)
         vertices = vertices.take(firsts)._replace(points=result.points)

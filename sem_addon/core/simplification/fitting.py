@@ -82,7 +82,7 @@ def fit_mesh(
 ) -> tuple[LinedMesh, float]:
     """Bring the mesh nearer to the goal, and return it with the RMS distance that is left.
 
-    Without `slide`, which would distort UVs, the vertices move only along their normals, and no
+    Without `slide`, which would distort UVs or spoil joints, the vertices move only along their normals, and no
     edge flips.
     """
     query = ClosestPointQuery(mesh.points, mesh.triangles, seeds=8000)
