@@ -191,7 +191,7 @@ class SceneDocument(Document):
         numbers = range(1, settings.levels)
         task = levels.plan(mesh, settings, self._density_of(mesh))
         done, first = self._run(task)
-        lower = [bpy.data.objects[levels.name_level(mesh.name, number)] for number in numbers]
+        lower = [blender.data.objects[levels.name_level(mesh.name, number)] for number in numbers]
         name = first.name
         main = self._adopt([mesh], first)
         self._made |= {obj: {} for obj in (main, *lower)}

@@ -82,8 +82,8 @@ def fit_mesh(
 ) -> tuple[LinedMesh, float]:
     """Bring the mesh nearer to the goal, and return it with the RMS distance that is left.
 
-    Without `slide`, which would distort UVs or spoil joints, the vertices move only along their normals, and no
-    edge flips.
+    Without `slide`, which would distort UVs or spoil joints, the vertices move only along their
+    normals, and no edge flips.
     """
     query = ClosestPointQuery(mesh.points, mesh.triangles, seeds=8000)
     under = query.find(goal.points, None, goal.normals, exact=False).triangles
@@ -282,8 +282,8 @@ def _measure_gains(mesh: LinedMesh, pairs: _Pairs, edges: Ints, quads: Ints) -> 
         return np.bincount(slots, weighted.ravel(), len(edges) + 1)[:-1]
 
     means = LEVELLED * total(tents) / (total(1.0) + 1e-300)
-    covariances = total(tents * gaps) - means * total(gaps)
-    variances = total(tents**2) - means * total(tents)
+    covariances: Floats = total(tents * gaps) - means * total(gaps)
+    variances: Floats = total(tents**2) - means * total(tents)
     return convex * heights * (2 * covariances - heights * variances)
 
 

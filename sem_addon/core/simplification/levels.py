@@ -82,7 +82,7 @@ def make_levels(
     merged = _weld(mesh, channels)
     start, kept = _connect((mesh.vertices - centre) / extent, mesh.triangles, merged)
     ends = halfedge_ends(merged[mesh.triangles[kept]])
-    sharp = edge_keys(*merged[appearance.sharp].T, len(merged))
+    sharp = edge_keys(merged[appearance.sharp[:, 0]], merged[appearance.sharp[:, 1]], len(merged))
     start.lines[np.isin(edge_keys(*ends, len(merged)), sharp)] = CREASE
     _mark_borders(start, kept, appearance)
     importance = mesh.factors[kept] ** 3

@@ -12,8 +12,11 @@ class SEM_PT_remesh(FoldedPanel):
     bl_label = "Remesh"
 
     def draw(self: Any, context: Any) -> None:
-        fields(self.layout, properties.of(context.scene), "topology", "pattern", "faces")
-        action(self.layout, context, "sem.remesh", "MOD_REMESH")
+        layout, options = self.layout, properties.of(context.scene)
+        fields(layout, options, "topology")
+        fields(layout, options, "pattern", active=options.topology != "DECIMATED")
+        fields(layout, options, "faces")
+        action(layout, context, "sem.remesh", "MOD_REMESH")
 
 
 class SEM_PT_remesh_faces(FoldedPanel):
@@ -25,8 +28,9 @@ class SEM_PT_remesh_faces(FoldedPanel):
         if options.topology == "GRID":
             fields(layout, options, "relax")
             return
-        fields(layout, options, "sizing", "adaptivity")
-        fields(layout, options, "symmetrize", active=options.symmetry != "NONE")
+        is_fitted = options.topology == "FITTED"
+        fields(layout, options, "sizing", "adaptivity", active=is_fitted)
+        fields(layout, options, "symmetrize", active=is_fitted and options.symmetry != "NONE")
 
 
 class SEM_PT_remesh_lines(FoldedPanel):
@@ -55,6 +59,14 @@ class SEM_PT_remesh_data(FoldedPanel):
 
     def draw(self: Any, context: Any) -> None:
         fields(self.layout, properties.of(context.scene), "bake", "copy_shape_keys", "copy_uvs")
+
+
+class SEM_PT_levels(FoldedPanel):
+    bl_label = "Levels of Detail"
+
+    def draw(self: Any, context: Any) -> None:
+        fields(self.layout, properties.of(context.scene), "levels", "ratio")
+        action(self.layout, context, "sem.lods", "MOD_DECIM")
 
 
 class SEM_PT_unwrap(MeshPanel):
