@@ -88,7 +88,7 @@ USUAL_MAPS = frozenset({"color", "normal"})
 
 def _texture_size() -> Any:
     help = "Width and height of the new images. 0 suits them to the source's detail"
-    return option(0, "Texture Size", help, limits=(0, 16384))
+    return option(0, "Texture Size", help, limits=(0, 16384), unit="px")
 
 
 def _handles() -> Any:
