@@ -13,7 +13,7 @@ from ...formats.names import SCIENCE, stem_of, suffix_of
 from ...worker import Worker
 from ..scene.objects import object_mode, select_only
 from .properties import props, with_options
-from .running import Result
+from .running import UNDOABLE, Result
 from .workers import EXPECTED
 
 HIDDEN = {"HIDDEN", "SKIP_SAVE"}
@@ -29,7 +29,7 @@ class SEM_OT_import_surface(bpy.types.Operator):
 
     bl_idname = "sem.import_surface"
     bl_label = "Import Surfaces"
-    bl_options: Any = {"UNDO"}  # noqa: RUF012
+    bl_options: Any = UNDOABLE
 
     def invoke(self, context: Any, event: bpy.types.Event) -> Result:
         context.window_manager.fileselect_add(self)

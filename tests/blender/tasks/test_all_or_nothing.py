@@ -44,14 +44,18 @@ def everything():
 
 
 @pytest.mark.parametrize("name", PLANS)
-def test_an_image_that_is_deleted_meanwhile_leaves_everything_as_it_was(name):
-    (first, _), (second, node) = (looks.textured(each, mesh=shapes.blob(80)) for each in "AB")
+def test_an_error_after_the_last_change_leaves_everything_as_it_was(name):
+    (first, _), (second, _) = (looks.textured(each, mesh=shapes.blob(80)) for each in "AB")
     scenes.group(second, "Arm", [1] * 80)
     second.modifiers.new("Smooth", "SMOOTH")
     task = PLANS[name](first, second)
-    result = task.function(*task.arguments)
-    bpy.data.images.remove(node.image)
     before = everything()
-    with pytest.raises(MeshError, match="nothing was written"):
-        task.apply(result)
+
+    def write_and_fail(result):
+        task.write(result)
+        assert everything() != before
+        raise MeshError("too late")
+
+    with pytest.raises(MeshError, match="too late"):
+        task._replace(write=write_and_fail).run()
     assert everything() == before

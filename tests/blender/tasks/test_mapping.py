@@ -279,7 +279,8 @@ def test_modifiers_are_left_out_or_applied_on_a_copy(capfd):
     before = scenes.state(obj)
     bpy.ops.sem.parameterize(use_modifiers=True, symmetry="NONE")
     copy = bpy.context.object
-    assert copy != obj and len(copy.data.polygons) == 384 and not copy.modifiers
+    assert copy != obj and len(copy.data.polygons) == 384
+    assert copy.modifiers.keys() == ["SEM Ball Shading"]
     assert scenes.assert_round(copy) < 0.01
     assert scenes.state(obj) == before and len(bpy.data.meshes) == 2
 

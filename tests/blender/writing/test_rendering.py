@@ -58,7 +58,8 @@ def test_a_preview_renders_only_once_it_is_made_a_material(tmp_path, kind):
     bpy.ops.sem.parameterize(method="CONFORMAL")
     before, plain = scenes.state(obj), render(tmp_path)
     bpy.ops.sem.preview(kind=kind)
-    assert previews.current(obj) == kind and not obj.modifiers and scenes.state(obj) == before
+    assert previews.current(obj) == kind and scenes.state(obj) == before
+    assert obj.modifiers.keys() == ["SEM Ball Shading"]
     assert np.array_equal(render(tmp_path), plain)
     bpy.ops.sem.preview_material()
     shown = render(tmp_path)

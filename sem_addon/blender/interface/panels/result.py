@@ -115,7 +115,11 @@ def _figures(layout: Any, report: Any, uv: Any) -> None:
         filled = f"{report['roundness']:.1%}" if "roundness" in report else BLANK
         sphere[1:5] = error, f"{report['shear']:.2f}", f"{report['folds']:,}", filled
     if uv:
-        flat[:3] = uv["layout"].title(), summaries.percent(uv["weighted_sd"]), f"{uv['shear']:.2f}"
+        flat[:3] = (
+            f"{uv['layout'].title()} UVs",
+            summaries.percent(uv["weighted_sd"]),
+            f"{uv['shear']:.2f}",
+        )
         flat[5:] = f"{uv['islands']:,}", f"{uv['fill']:.0%}"
     table(
         layout, ["", "Area error", "Shear", "Folds", "Roundness", "Islands", "Fill"], sphere, flat
