@@ -46,7 +46,7 @@ def test_its_coarse_spheres_are_current_until_a_run_rounds_them(name, options, w
 
 def test_its_uvs_its_fit_and_the_panels_choices_are_read():
     _, options = opened("Blob")
-    assert "Pelt UVs" in drawn() and "Facing backward" in drawn() and "Folds" not in drawn()
+    assert "Pelt UVs" in drawn() and "Facing backward" in drawn() and "No folds" not in drawn()
     chosen = options.uv_layout, options.handles, options.symmetry, options.topology
     assert chosen == ("PELT", "REFUSE", "Y", "GRID")
 

@@ -92,6 +92,8 @@ class Edit:
 
     def assign_all(self, items: Any, field: str, values: Floats, dtype: Any) -> None:
         """Set one property of all of the mesh's vertices, edges or polygons."""
+        if field == "material_index" and field not in self.mesh.attributes:
+            self._undo.callback(remove_attribute, self.mesh, field)  # Blender adds it on demand
         self._undo.callback(bulk.put, items, field, bulk.get(items, field, 1, dtype), dtype)
         bulk.put(items, field, values, dtype)
 

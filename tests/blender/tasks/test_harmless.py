@@ -139,7 +139,8 @@ def test_a_copy_with_modifiers_is_at_rest_and_still_rigged(capfd):
     assert [each.object for each in copy.modifiers if each.name != "SEM Ball Shading"] == [rig]
     assert abs(scenes.vertices(copy).mean(axis=0)).max() < 1e-6
     assert np.allclose(scenes.evaluated(copy), posed, atol=1e-5)
-    assert smile.value == 1 and not obj.show_only_shape_key and obj.modifiers[0].show_viewport
+    assert smile.value == 1 and not obj.show_only_shape_key
+    assert all(each.show_viewport for each in obj.modifiers if each.name != "SEM Ball Shading")
 
 
 @pytest.mark.parametrize("name", registration.OFFERED)

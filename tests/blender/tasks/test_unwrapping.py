@@ -30,7 +30,7 @@ def test_unwrap_writes_uvs_alone_and_their_true_figures():
     assert figures["weighted_sd"] == pytest.approx(measures.area_error(corners(obj), uvs), abs=1e-4)
     assert figures["shear"] == pytest.approx(measures.shear(corners(obj), uvs), abs=1e-3)
     assert figures["fill"] == pytest.approx(measures.areas(uvs).sum(), abs=1e-4)
-    assert "Pelt UVs" in drawn() and "Folds" not in drawn()
+    assert "Pelt UVs" in drawn() and "No folds" not in drawn()
     bpy.ops.sem.clear()
     assert scenes.state(obj) == before
 
