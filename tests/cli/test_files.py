@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import bpy
@@ -148,7 +149,7 @@ def test_scripts_in_a_blend_file_do_not_run_and_its_relative_paths_hold(tmp_path
     run("map", tmp_path / "a.blend", "-o", tmp_path / "deep" / "a.blend")
     assert not (tmp_path / "ran").exists()
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "deep" / "a.blend"), use_scripts=False)
-    assert bpy.data.images["Skin"].filepath == "//../skin.png"
+    assert bpy.data.images["Skin"].filepath == f"//..{os.sep}skin.png"
 
 
 def test_a_file_of_several_meshes_is_written_whole_or_as_asked(tmp_path):

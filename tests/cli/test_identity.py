@@ -61,7 +61,9 @@ def test_numbers_keep_their_axes(tmp_path):
     assert np.array_equal(reading.obj(mapped(tmp_path, "octa.ply", ".obj")[0]), numbers)
     assert np.array_equal(reading.ply(mapped(tmp_path, "octa.obj", ".ply")[0])["xyz"][:6], numbers)
     for source, flags in ("octa.obj", []), ("octa.ply", ["--up", "y"]):
-        glb = mapped(tmp_path, source, ".glb", "--no-colors", *flags)[0].rename(tmp_path / "in.glb")
+        glb = mapped(tmp_path, source, ".glb", "--no-colors", *flags)[0].replace(
+            tmp_path / "in.glb"
+        )
         back = reading.obj(mapped(tmp_path, glb, ".obj")[0])
         assert np.array_equal(np.unique(back.round(6), axis=0), np.unique(numbers, axis=0))
 
