@@ -17,6 +17,7 @@ DEFAULTS = "panel"  # the preset that changes nothing
 # The options that the panel keeps under another name, by the operator or command that takes them.
 PANEL_NAMES = {
     "remesh": {"together": "one_budget", "fuse": "fuse_remesh"},
+    "bake": {"together": "one_atlas"},
     "morph": {"transfer_textures": "morph_textures"},
     "shape_model": {name: f"family_{name}" for name in ("faces", "scale", "mirror")},
     "transfer_textures": {"size": "texture_size"},

@@ -123,7 +123,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         vars(arguments).update(vars(options))
     for name, default in EXTRAS.items():
         vars(arguments).setdefault(name, saved.get(name, default))
-    if arguments.command == "bake" and not (arguments.source or arguments.object):
+    if arguments.command == "bake" and not (
+        arguments.source or arguments.object or arguments.together
+    ):
         raise UsageError(
             "Name the file to bake from with --source, or the light mesh with --object."
         )

@@ -5,12 +5,13 @@ from __future__ import annotations
 import importlib.util
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from ..core import jobs, summaries
 from ..core.errors import MeshError, SolverError
+from ..core.jobs.remeshing import Remeshed
 from ..core.registration.landmarks import parse_landmarks
-from ..core.settings import MapSettings, RemeshSettings, UnwrapSettings
+from ..core.settings import BakeSettings, MapSettings, RemeshSettings, UnwrapSettings
 from ..core.unwrapping.figures import UVReport
 from ..formats import tables
 from ..formats.errors import FileError
@@ -85,6 +86,7 @@ def remesh(document: Document) -> list[Line]:
     if settings.bake and (obstacle := document.request.why_no_bake()):
         document.notes.append(f"Nothing was baked, as {obstacle}.")
         settings = replace(settings, bake=frozenset())
+    settings = replace(settings, green=_choose_green(document, settings.green))
     shares = [settings] * len(groups)
     if settings.together and not settings.fuse:
         shares = jobs.share_faces([document.remesh_source(mesh) for [mesh] in groups], settings)
@@ -92,11 +94,21 @@ def remesh(document: Document) -> list[Line]:
 
     def work(group: Sequence[Any]) -> list[Line]:
         name = group[0].name
-        result, notes = document.remesh(group, budgets[group[0]])
+        return [describe(name, *document.remesh(group, budgets[group[0]]))]
+
+    def work_on_kit(meshes: Sequence[Any]) -> list[Line]:
+        names = [mesh.name for mesh in meshes]
+        results, notes = cast("SceneDocument", document).remesh_kit(meshes, shares)
+        document.notes += notes
+        return [describe(*each) for each in zip(names, results, strict=True)]
+
+    def describe(name: str, result: Remeshed, notes: Sequence[str] = ()) -> Line:
         uv = result.uv_report.as_dict()
         summary = f"{summaries.of_remesh(result.remesh.faces)}; {summaries.of_uvs(uv)}"
-        return [_ok(name, summary, notes, uv=uv)]
+        return _ok(name, summary, notes, uv=uv)
 
+    if settings.shares_atlas and len(groups) > 1:
+        return _save(document, _each([[mesh for [mesh] in groups]], work_on_kit))
     return _save(document, _each(groups, work))
 
 
@@ -110,12 +122,21 @@ def lods(document: SceneDocument) -> list[Line]:
 
 
 def bake(document: SceneDocument) -> list[Line]:
+    settings, meshes = document.request.options(BakeSettings), document.distinct()
+    settings = replace(settings, green=_choose_green(document, settings.green))
     with document.bake_sources() as sources:
         lines = _each(
-            _apart(document.distinct()),
-            lambda group: [_ok(group[0].name, *document.bake(group[0], sources))],
+            [meshes] if settings.together else _apart(meshes),
+            lambda group: [_ok(group[0].name, *document.bake(group, sources, settings))],
         )
     return _save(document, lines)
+
+
+def _choose_green(document: Document, asked: str) -> str:
+    if asked == "up" or document.request.suffix not in (*GLTF, *USD):
+        return asked
+    document.notes.append("A normal map's green points up, since this format allows no other way.")
+    return "up"
 
 
 def morph(document: Document) -> list[Line]:

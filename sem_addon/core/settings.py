@@ -145,6 +145,23 @@ def _upright() -> Any:
     return option(True, "Upright", help)
 
 
+def _stack() -> Any:
+    help = "Let a pelt's mirrored and repeated islands share their texels, and so their look"
+    return option(False, "Stack", help)
+
+
+def _green() -> Any:
+    return option(
+        "up",
+        "Green",
+        "Which way the green of a baked normal map points",
+        choices={
+            "up": ("Up", "As in OpenGL: for Blender, glTF, Unity and Godot"),
+            "down": ("Down", "As in DirectX: for Unreal"),
+        },
+    )
+
+
 def _protect() -> Any:
     return option("", "Protect", "A vertex group that marks where a pelt should have no seams")
 
@@ -293,6 +310,7 @@ class UnwrapSettings(Options):
     symmetry: str = _symmetry()
     upright: bool = _upright()
     protect: str = _protect()
+    stack: bool = _stack()
 
 
 @dataclass(frozen=True)
@@ -311,6 +329,10 @@ class BakeSettings(Options):
 
     maps: frozenset[str] = option(USUAL_MAPS, "Maps", "What to bake", choices=MAPS)
     texture_size: int = _texture_size()
+    green: str = _green()
+    together: bool = option(
+        False, "One Atlas", "Unwrap all the meshes into one square, and bake one material for them"
+    )
 
 
 @dataclass(frozen=True)
@@ -375,7 +397,7 @@ class RemeshSettings(Options):
     together: bool = option(
         False,
         "One Budget",
-        "Share the faces among all the meshes by area, instead of each having them",
+        "Share the faces among all the meshes by area, and bake them into one atlas",
     )
     bake: frozenset[str] = option(
         USUAL_MAPS,
@@ -383,8 +405,15 @@ class RemeshSettings(Options):
         "What to bake from the source into a material for the new mesh",
         choices=MAPS,
     )
+    green: str = _green()
+    stack: bool = _stack()
     fuse: bool = _fuse()
     gap: float = _gap()
+
+    @property
+    def shares_atlas(self) -> bool:
+        """Whether the remeshes of several objects get one material."""
+        return self.together and "color" in self.bake
 
 
 @dataclass(frozen=True)

@@ -63,10 +63,16 @@ def of_round_copy(faces: Ints, report: Any) -> str:
 
 
 def of_uvs(uv: Any) -> str:
-    return (
+    text = (
         f"{uv['layout']} UVs with area error {percent(uv['weighted_sd'])}, "
         f"shear {uv['shear']:.2f}, {format_count(uv['islands'], 'island')}, fill {uv['fill']:.0%}"
     )
+    density = uv.get("texels_per_metre")  # a record from release 3 has none
+    return f"{text}, {of_density(density)} in a 1K image" if density else text
+
+
+def of_density(texels: float) -> str:
+    return f"{np.format_float_positional(texels, 3, fractional=False, trim='-')} texels per metre"
 
 
 def of_check(problems: Sequence[Problem]) -> tuple[str, list[str]]:

@@ -184,7 +184,12 @@ class SEM_OT_bake(TaskOperator):
     bl_idname = "sem.bake"
     bl_label = "Bake Selected to Active"
 
-    def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+    def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+        if self.together:
+            atlas = unwrapping.Atlas(collect(BakeSettings, self))
+            return unwrapping.plan(
+                one_per_mesh(chosen_meshes(context)), UnwrapSettings(), atlas=atlas
+            )
         sources = [each for each in chosen_surfaces(context) if each != obj]
         return baking.plan(obj, sources, collect(BakeSettings, self))
 
@@ -226,9 +231,15 @@ class SEM_OT_remesh(TaskOperator):
             shares = jobs.share_faces(list(map(remeshing.read_source, leads, densities)), settings)
         self._options = dict(zip(leads, zip(shares, densities, strict=True), strict=True))
         self._made: list[bpy.types.Object] = []
-        return leads
+        self._is_kit = settings.shares_atlas and len(leads) > 1
+        return leads[:1] if self._is_kit else leads
 
     def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
+        if self._is_kit:
+            return baking.share_atlas([self._plan_one(each) for each in self._options])
+        return self._plan_one(obj)
+
+    def _plan_one(self: Any, obj: bpy.types.Object) -> Task:
         settings, density = self._options[obj]
         others = self._chosen[1:] if settings.fuse else ()
         task = remeshing.plan(obj, settings, density, collect(TextureSettings, self), others)

@@ -93,10 +93,10 @@ def directory(flags: Any) -> Any:
     settings.OutputSettings,
     settings.DensitySettings,
     settings.RemeshSettings,
+    settings.BakeSettings,
     settings.UnwrapSettings,  # has the panel's `together`
     settings.LayoutSettings,
     settings.TextureSettings,
-    settings.BakeSettings,
     settings.MorphSettings,
     settings.ImageSettings,
     settings.HarmonicsSettings,
@@ -112,6 +112,7 @@ def directory(flags: Any) -> Any:
     show_landmarks=props.BoolProperty(
         name="Show Landmarks", description="Show the numbered markers in the viewport", default=True
     ),
+    one_atlas=like(settings.BakeSettings, "together", set()),
     one_budget=like(settings.RemeshSettings, "together", set()),
     morph_textures=props.BoolProperty(
         name="Transfer Textures",

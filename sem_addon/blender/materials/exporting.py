@@ -7,6 +7,7 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ..storage import names
 from . import principled, shading, textures
 from .nodes import find_link, find_output
 
@@ -15,8 +16,13 @@ blender: Any = bpy
 
 def wire_straight(material: Any) -> None:
     """Take out the nodes that a bake puts in for glTF: those of an unlit material, a mask's
-    threshold, and a factor on an image. This changes the material, so it is for a file's export."""
+    threshold, and a factor on an image. So goes the turn of a DirectX normal map's green. This
+    changes the material, so it is for a file's export."""
     tree = shading.tree_of(material)
+    for turn in (each for each in (tree.nodes if tree else ()) if each.label == names.GREEN_TURN):
+        if source := find_link(turn.inputs[0]):
+            for socket in [link.to_socket for link in turn.outputs[0].links]:
+                tree.links.new(source.from_socket, socket)
     shaders = [node for node in tree.nodes if node.type == "BSDF_PRINCIPLED"] if tree else []
     if len(shaders) != 1 or (output := find_output(tree)) is None:
         return
@@ -38,9 +44,9 @@ def has_layers(material: Any) -> bool:
     """Tell whether a material has what MTL holds only in its extension for PBR."""
     tree = shading.tree_of(material)
     closures = principled.read_shader(tree).closures if tree else []
-    names = "Coat Weight", principled.SHEEN, "Transmission Weight"
+    layers = "Coat Weight", principled.SHEEN, "Transmission Weight"
     return any(
-        any(each.terms[name].scale) for each in closures for name in names if name in each.terms
+        any(each.terms[name].scale) for each in closures for name in layers if name in each.terms
     )
 
 

@@ -19,6 +19,9 @@ HARMONICS = "sem_harmonics"
 FAMILY = "sem_family"
 RECORDS = RECORD, FIT, TRANSITION, HARMONICS  # the custom properties of a mesh
 POOR = ".sem_poor"
+GREEN_TURN = (
+    "SEM Green Down"  # the node that reads a DirectX normal map, before Blender has its own
+)
 BALL_SHADING = "SEM Ball Shading"  # the modifier that smooths the ball, and its node group
 PREVIEW = "SEM Preview"  # the modifier through which release 1 showed a preview
 MODIFIERS = BALL_SHADING, PREVIEW

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, Literal
 import bpy
 import numpy as np
 
-from ...core.errors import MeshError
+from ...core.errors import MeshError, format_count
 from ...core.settings import BakeSettings
 from ...core.summaries import Loss
 from ...core.textures.baking.look import BakeSource
 from ..materials.baking import parcel, targets
-from ..materials.baking.baked import apply_bake
-from ..materials.baking.sources import read_look
+from ..materials.baking.baked import Outfit, apply_bake
+from ..materials.baking.sources import Look, read_look
 from ..scene import read, rendered
-from ..scene.objects import mesh_of, require_editable
+from ..scene.objects import mesh_of, require_editable, select_only
 from ..storage import bulk, names, record
 from ..writing import layouts
 from ..writing.edit import Edit, editing, require_room
@@ -25,7 +25,9 @@ from .task import Outcome, Task
 
 if TYPE_CHECKING:
     from ...core.jobs.baking import BakedOnto
+    from ...core.jobs.kits import Kit
 
+ATLAS = "Atlas"  # what the material and the images of several objects are named after
 Keep = Literal["any", "portable", "none"]  # a file holds no nodes, so it gains only portable things
 
 
@@ -35,22 +37,13 @@ def plan(obj: bpy.types.Object, sources: Sequence[Any], settings: BakeSettings) 
 
     if not sources:
         raise MeshError("Select the meshes to bake from, and then this one, so that it is active.")
-    if not settings.maps:
-        raise MeshError("No map is chosen. Turn on Colour, Normal or Occlusion.")
     require_editable(obj)
     snapshot, uv_map = read.take(obj), _find_uv_map(obj)
     if uv_map:
         targets.require_one_tile(obj.data, uv_map)
     else:
         require_room(obj, names.UV_MAP, "FLOAT2", "CORNER")
-    with rendered.at_rest([obj, *sources]):
-        mesh, normals, uvs = targets.read_target(obj, uv_map)
-        near = mesh.vertices[mesh.triangles.ravel()] @ snapshot.subject.scale
-        look = read_look(sources, obj, settings.maps, settings.texture_size, near)
-    shown: Any = mesh, normals, uvs
-    if not uv_map and (obj.modifiers or mesh_of(obj).shape_keys):
-        data = parcel.pack([obj])
-        shown = parcel.prepare_call(targets.read_unwrapped, data, snapshot.loops)
+    look, shown = read_pair(obj, snapshot, sources, settings, uv_map)
     own_uvs = bulk.get_attribute(mesh_of(obj), uv_map) if uv_map else None
     is_shared = any(each.data == obj.data for each in sources)
 
@@ -72,6 +65,52 @@ def plan(obj: bpy.types.Object, sources: Sequence[Any], settings: BakeSettings) 
         return Outcome(f"baked {list_maps(settings.maps)}", notes, target)
 
     return Task(snapshot, jobs.bake_onto, (snapshot.subject, look.source, shown), write)
+
+
+def read_pair(
+    obj: Any, snapshot: read.Snapshot, sources: Sequence[Any], settings: BakeSettings, uv_map: str
+) -> tuple[Look, Any]:
+    """Read the sources' look, and the object as the target of a bake into this UV map or a pelt."""
+    if not settings.maps:
+        raise MeshError("No map is chosen. Turn on Colour, Normal or Occlusion.")
+    with rendered.at_rest([obj, *sources]):
+        mesh, normals, uvs = targets.read_target(obj, uv_map)
+        near = mesh.vertices[mesh.triangles.ravel()] @ snapshot.subject.scale
+        look = read_look(sources, obj, settings.maps, settings.texture_size, near)
+    shown: Any = mesh, normals, uvs
+    if not uv_map and (obj.modifiers or mesh_of(obj).shape_keys):
+        data = parcel.pack([obj])
+        shown = parcel.prepare_call(targets.read_unwrapped, data, snapshot.loops)
+    return look._replace(source=with_green(look.source, settings.green)), shown
+
+
+def with_green(source: BakeSource, green: str) -> BakeSource:
+    """Hand on to the bake's material which way its normal map's green is to point."""
+    return source._replace(traits={**source.traits, "green": green})
+
+
+def share_atlas(remeshes: Sequence[Task]) -> Task:
+    """Join the tasks of several remeshes into one, which bakes one material for them all."""
+    from ...core import jobs
+
+    def write(kit: Kit) -> Outcome:
+        pairs = zip(remeshes, kit.remeshes, strict=True)
+        outcomes = [task.write(result) for task, result in pairs]
+        made = [each.product for each in outcomes]
+        notes = [note for each in outcomes for note in each.notes]
+        if kit.baked:
+            outfit = Outfit(kit.baked, ATLAS)
+            notes.append(f"Baked {format_count(len(kit.shared), 'object')} into one atlas.")
+            for index in kit.shared:
+                with editing(made[index]) as edit:
+                    notes += outfit.put_on(edit, is_new=True)
+        select_only(made)
+        first, *others = outcomes
+        lines = [first.summary, *(f"{each.product.name}: {each.summary}" for each in others)]
+        return Outcome("; ".join(lines), list(dict.fromkeys(notes)), made)
+
+    first, *others = (each for task in remeshes for each in (task.snapshot, *task.others))
+    return Task(first, jobs.remesh_kit, ([task.arguments for task in remeshes],), write, (*others,))
 
 
 def read_for_successor(

@@ -84,6 +84,7 @@ def _draft(
     always = texture.transfer_textures or not settings.copy_uvs
     maps = settings.bake if always else settings.bake - {"color"}
     look, remarks = baking.read_for_successor(sources, maps, texture.texture_size, keep)
+    look = look and baking.with_green(look, settings.green)
     keeps = look is None or "color" not in look.maps  # its materials
     found = textures.survey(
         obj,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -177,13 +177,32 @@ class SceneDocument(Document):
         return remeshing.read_source(mesh, self._density_of(mesh))
 
     def remesh(self, group: Sequence[Any], settings: RemeshSettings) -> Done[Remeshed]:
+        with self._shading(group[0]):
+            done, product = self._run(self._plan_remesh(group, settings))
+        self._made[self._adopt(group, product)] = {}
+        return done
+
+    def remesh_kit(
+        self, objects: Sequence[Any], shares: Sequence[RemeshSettings]
+    ) -> Done[list[Remeshed]]:
+        """Remesh each of the objects by its own settings, and bake one atlas for them all."""
+        groups = [[obj] for obj in objects]
+        with ExitStack() as stack:
+            for obj in objects:
+                stack.enter_context(self._shading(obj))
+            done, made = self._run(baking.share_atlas([*map(self._plan_remesh, groups, shares)]))
+        self._made |= {obj: {} for obj in map(self._adopt, groups, made)}
+        return Done(done.result.remeshes, done.notes)
+
+    def _plan_remesh(self, group: Sequence[Any], settings: RemeshSettings) -> Task:
         first, *others = group
         options = settings, self._density_of(first), self._textures(group)
         keep: baking.Keep = "any" if self.request.suffix == ".blend" else "portable"
-        with nullcontext() if self._loaded.says_shading else meshes.shade_smooth(first.data):
-            done, product = self._run(remeshing.plan(first, *options, others, keep))
-        self._made[self._adopt(group, product)] = {}
-        return done
+        return remeshing.plan(first, *options, others, keep)
+
+    def _shading(self, obj: Any) -> AbstractContextManager[Any]:
+        """Shade an object smooth meanwhile, if its file does not say how it is shaded."""
+        return nullcontext() if self._loaded.says_shading else meshes.shade_smooth(obj.data)
 
     def lods(self, mesh: Any) -> Done[list[dict[str, float]]]:
         """Give a mesh its levels of detail. Return their figures."""
@@ -274,10 +293,18 @@ class SceneDocument(Document):
                 stack.enter_context(meshes.shade_smooth(source.data))
             yield sources
 
-    def bake(self, mesh: Any, sources: Sequence[Any]) -> tuple[str, list[str]]:
-        """Bake onto a mesh. Return the summary and the notes."""
-        outcome = baking.plan(mesh, sources, self.request.options(BakeSettings)).run(self.progress)
-        self._made[mesh] = {}
+    def bake(
+        self, group: Sequence[Any], sources: Sequence[Any], settings: BakeSettings
+    ) -> tuple[str, list[str]]:
+        """Bake onto a mesh, or with `together` onto several. Return the summary and the notes."""
+        if settings.together:
+            task = unwrapping.plan(
+                group, UnwrapSettings(), atlas=unwrapping.Atlas(settings, sources)
+            )
+        else:
+            task = baking.plan(group[0], sources, settings)
+        outcome = task.run(self.progress)
+        self._made |= {obj: {} for obj in group}
         return outcome.summary, self._relevant(outcome.notes)
 
     def write_images(self, mesh: Any) -> Sequence[str]:

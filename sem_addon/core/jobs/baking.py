@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..progress import Progress, ProgressCallback
 from ..settings import UnwrapSettings
 from ..sphere.sampling.grids import fan_triangles
 from ..support.arrays import Floats, Ints
+from ..textures.baking.atlas import Member, bake_atlas
 from ..textures.baking.baking import bake
 from ..textures.baking.look import Baked, BakeSource
 from ..textures.frames import shading_normals
@@ -22,6 +23,7 @@ from .unwrapping import Unwrapped, unwrap
 
 UNWRAPPING = UnwrapSettings(use_seams=True, upright=True)
 Shown = tuple[Mesh, Floats, Floats | None]  # a local mesh, corner normals (m, 3, 3) and UVs
+Target = Shown | Callable[[Floats, Progress], Shown]
 
 
 class BakedOnto(NamedTuple):
@@ -32,7 +34,7 @@ class BakedOnto(NamedTuple):
 def bake_onto(
     subject: Subject,
     source: BakeSource,
-    target: Shown | Callable[[Floats, Progress], Shown],
+    target: Target,
     progress: ProgressCallback | None = None,
 ) -> BakedOnto:
     """Bake onto a subject, given as it renders. Without UVs, it gets a pelt.
@@ -41,13 +43,38 @@ def bake_onto(
     """
     whole, pelt = Progress(progress), None
     if callable(target) or target[2] is None:
-        [pelt] = unwrap([subject], UNWRAPPING, whole.span(0, 0.25).forward)
+        [pelt] = unwrap([subject._replace(look=source)], UNWRAPPING, whole.span(0, 0.25).forward)
         span = whole.span(0.25, 0.3, "Applying modifiers")
-        target = target(pelt.uvs, span) if callable(target) else (*target[:2], pelt.uvs)
+        target = _with_uvs(target, pelt.uvs, span)
     mesh, normals, uvs = target
     assert uvs is not None
     span = whole.span(0.3 if pelt else 0, 1)
     return BakedOnto(bake(source, TargetMesh(mesh, normals, uvs), subject.scale, span), pelt)
+
+
+def unwrap_and_bake(
+    subjects: Sequence[Subject],
+    settings: UnwrapSettings,
+    targets: Sequence[Target],
+    progress: ProgressCallback | None = None,
+) -> list[Unwrapped]:
+    """Make pelts in one square, and bake each subject's `look` into one atlas.
+
+    The `targets` are as in `bake_onto`, without UVs.
+    """
+    whole = Progress(progress)
+    pelts = unwrap(subjects, settings, whole.span(0, 0.4).forward)
+    members = []
+    for subject, target, pelt in zip(subjects, targets, pelts, strict=True):
+        mesh, normals, uvs = _with_uvs(target, pelt.uvs, whole.span(0.3, 0.3, "Applying modifiers"))
+        assert subject.look is not None and uvs is not None
+        members.append(Member(subject.look, TargetMesh(mesh, normals, uvs), subject.scale))
+    baked = bake_atlas(members, whole.span(0.3, 1))
+    return [pelt._replace(baked=baked) for pelt in pelts]
+
+
+def _with_uvs(target: Target, uvs: Floats, progress: Progress) -> Shown:
+    return target(uvs, progress) if callable(target) else (*target[:2], uvs)
 
 
 def bake_faces(
@@ -59,7 +86,14 @@ def bake_faces(
     scale: Floats,
     progress: Progress,
 ) -> Baked:
-    """Bake onto a new mesh that will be shaded smooth, but for its `sharp` edges (j, 2).
+    """Bake onto the new mesh that `make_target` describes."""
+    return bake(source, make_target(vertices, faces, uvs, sharp, scale, progress), scale, progress)
+
+
+def make_target(
+    vertices: Floats, faces: Ints, uvs: Floats, sharp: Ints, scale: Floats, progress: Progress
+) -> TargetMesh:
+    """Describe a new mesh that will be shaded smooth, but for its `sharp` edges (j, 2).
 
     The `vertices` (n, 3) stand where the source does, and are the new object's local ones times
     `scale` (3, 3). `faces` are (k, 3) or (k, 4), and `uvs` (k, 3, 2) or (k, 4, 2).
@@ -72,4 +106,4 @@ def bake_faces(
         corners.reshape(-1, 2, 3)[apart] = 4 * apart[:, None, None] + [[0, 1, 3], [1, 2, 3]]
     mesh = Mesh(local, faces.ravel()[corners], polygons)
     normals = shading_normals(mesh, np.ones(len(corners), bool), sharp, progress)
-    return bake(source, TargetMesh(mesh, normals, uvs.reshape(-1, 2)[corners]), scale, progress)
+    return TargetMesh(mesh, normals, uvs.reshape(-1, 2)[corners])

@@ -14,7 +14,7 @@ from ..progress import ProgressCallback
 from ..remeshing.fitted.fields.sizing import MIN_FACES
 from ..remeshing.fitted.source import Lines
 from ..remeshing.grid import remesh_skin, remesh_spheres
-from ..remeshing.result import Remesh
+from ..remeshing.result import NewMesh, Remesh
 from ..remeshing.retopology import fit_new_mesh
 from ..settings import (
     RemeshSettings,
@@ -26,6 +26,7 @@ from ..textures.baking.look import Baked
 from ..textures.matching import project_target
 from ..textures.transfer import transfer_textures
 from ..unwrapping.figures import UVReport, measure_layout
+from ..unwrapping.pelt.hints import PeltHints
 from .baking import bake_faces
 from .spheres import sphere_to_sample
 from .subject import Subject, split_progress
@@ -51,7 +52,7 @@ def remesh(
             made = fit_new_mesh(*given)
         else:
             made = decimate_mesh(*given, subject.motions)
-        result = made.with_uvs(hints, whole.span(0.7, 1))
+        result = made.with_uvs(carry_hints(subject, settings, made), whole.span(0.7, 1))
     elif settings.fuse:
         result = remesh_skin(validate_mesh(*subject.mesh), settings, whole)
     else:
@@ -59,7 +60,9 @@ def remesh(
         result = remesh_spheres(spheres, settings, whole.span(0.4, 1))
     mesh, corners = fan_mesh(result.vertices, result.faces)
     name = "atlas" if settings.topology == "grid" else "pelt"
-    uvs, report = measure_layout(mesh, result.uvs.reshape(-1, 2)[corners], name)
+    uvs, report = measure_layout(
+        mesh, result.uvs.reshape(-1, 2)[corners], name, is_stacked=settings.stack
+    )
     baked, mark = None, 0.5 if subject.look and subject.textured else float(bool(subject.look))
     if subject.look:
         new = result.vertices, result.faces, result.uvs, result.sharp
@@ -76,6 +79,14 @@ def remesh(
     )
 
 
+def carry_hints(subject: Subject, settings: RemeshSettings, new: NewMesh) -> PeltHints:
+    """Return the hints for a pelt of the subject's remesh, whose edges follow its seams."""
+    hints = subject.hints(settings.upright, settings.follow_seams)
+    hard = new.sharp if subject.has_normal_map else hints.hard
+    seams = new.followed[new.match_edges(hints.seams) >= 0]
+    return hints._replace(seams=seams, protect=None, stack=settings.stack, hard=hard)
+
+
 def share_faces(meshes: Sequence[Mesh], settings: RemeshSettings) -> list[RemeshSettings]:
     """The settings for each mesh. With `together`, they share the faces by painted area."""
     if not settings.together or not meshes:
@@ -86,6 +97,10 @@ def share_faces(meshes: Sequence[Mesh], settings: RemeshSettings) -> list[Remesh
         areas / areas.sum() * settings.faces,
         min(MIN_FACES, settings.faces / len(meshes)),
     )
+    most = np.full(len(meshes), np.inf)
+    if settings.topology == "decimated":  # what one mesh cannot use goes to the others
+        most[:] = [len(mesh.triangles) + 1 for mesh in meshes]
     for _ in range(20):
-        counts *= settings.faces / np.maximum(counts, fewest).sum()
+        counts *= settings.faces / counts.clip(fewest, most).sum()
+    counts = np.minimum(counts, most)
     return [replace(settings, faces=max(round(count), round(fewest), 6)) for count in counts]

@@ -53,6 +53,13 @@ class Subject(NamedTuple):
         seams = self.seams if use_seams else NO_EDGES
         return PeltHints(seams, self.protect, self.rotation @ UP, self.rotation @ FRONT, upright)
 
+    @property
+    def has_normal_map(self) -> bool:
+        """Whether one is to be baked or resampled into its new UVs."""
+        textures = self.textured.textures if self.textured else ()
+        is_baked = bool(self.look and "normal" in self.look.maps)
+        return is_baked or any(each.tangent_uvs is not None for each in textures)
+
 
 def split_progress(
     progress: ProgressCallback | None, *subjects: Subject

@@ -12,16 +12,18 @@ from ..settings import (
     UnwrapSettings,
 )
 from ..support.arrays import Floats
+from ..textures.baking.look import Baked
 from ..unwrapping.figures import UVReport
 from ..unwrapping.pelt.pelting import pelt_meshes
 from .modifiers import adapt_to_modifiers
-from .subject import Subject, blame, resample_textures, split_progress
+from .subject import NO_EDGES, Subject, blame, resample_textures, split_progress
 
 
 class Unwrapped(NamedTuple):
     uvs: Floats  # (m, 3, 2)
     report: UVReport
     images: list[Floats]
+    baked: Baked | None = None  # the one atlas of all that share the square
 
 
 def unwrap(
@@ -39,7 +41,12 @@ def unwrap(
             meshes.append(mesh := validate_mesh(*subject.mesh))
             if symmetry != "auto":
                 find_mirror(mesh.vertices, mesh.triangles, symmetry, mesh.density)
-    hints = [each.hints(settings.upright, settings.use_seams) for each in subjects]
+    hints = [
+        each.hints(settings.upright, settings.use_seams)._replace(
+            stack=settings.stack, hard=each.sharp if each.has_normal_map else NO_EDGES
+        )
+        for each in subjects
+    ]
     layouts = pelt_meshes(meshes, hints, settings.margin, symmetry, whole)
     flips = tuple({axis for each in subjects for axis in each.modifiers.flips})
     results = []

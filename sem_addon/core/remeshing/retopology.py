@@ -41,10 +41,9 @@ class Retopology(NewMesh):
         return self._pelt(SILENT, self._hints)
 
     def with_uvs(self, hints: PeltHints, progress: Progress) -> Remesh:
-        """Make the UVs now. They are cut along the new edges that follow the seams of `hints`."""
-        seams = self.followed[self.match_edges(hints.seams) >= 0]
+        """Make the UVs now, by `hints` on the new edges."""
         shared = {name: getattr(self, name) for name in NewMesh.__dataclass_fields__}
-        return Remesh(**shared, uvs=self._pelt(progress, hints._replace(seams=seams, protect=None)))
+        return Remesh(**shared, uvs=self._pelt(progress, hints))
 
     def _pelt(self, progress: Progress, hints: PeltHints) -> Floats:
         mesh, corners = fan_mesh(self.vertices, self.faces)

@@ -132,6 +132,8 @@ def decimate_mesh(
         raise MeshError.of(*surface.refusals)
     source = _Source(surface, lines, motions, settings, tuning, progress.span(0.05, 0.2))
     mirror = find_mirror(mesh.vertices, mesh.triangles, settings.symmetry, mesh.density)
+    if len(mesh.triangles) <= settings.faces:  # a cut would only add triangles
+        mirror = None
     half = None if mirror is None else source.cut(mirror)
     notes = [ONE_SIDED] if mirror is not None and half is None else []
     faces, distance = source.reduce(half, progress.span(0.2, 0.95))

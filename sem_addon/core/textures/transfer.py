@@ -9,6 +9,7 @@ import numpy as np
 
 from ..mesh.geometry import triangle_areas
 from ..mesh.input import Mesh
+from ..mesh.islands import find_stacked
 from ..progress import Progress
 from ..support.arrays import Floats, Ints
 from .frames import TangentFrames
@@ -61,7 +62,8 @@ def transfer_textures(
 
 def _match_texels(target: TargetMesh, grid: int, progress: Progress) -> Iterator[Matches]:
     done, expected = 0, measure_areas(target.uvs).sum() * grid**2 + len(target.uvs)
-    for texels in rasterize(target.uvs, grid):
+    stacked = find_stacked(target.mesh.triangles, target.uvs)
+    for texels in rasterize(np.where(stacked[:, None, None], 0, target.uvs), grid):
         progress((done := done + len(texels.places)) / expected)
         yield Matches(texels, *target.match(texels.triangles, texels.weights))
 

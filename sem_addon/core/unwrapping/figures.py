@@ -11,11 +11,14 @@ import numpy as np
 from ..mesh.distortion import area_error, area_ratios, log_aspects, mean_shear
 from ..mesh.geometry import AHEAD, NEGLIGIBLE, dot, opposite_edges, squared_lengths, triangle_areas
 from ..mesh.input import Mesh
+from ..mesh.islands import find_stacked
 from ..mesh.topology import components, find_edges, find_twins, halfedge_ends
 from ..mesh.weld import weld_open_edges
 from ..progress import SILENT, Progress
 from ..support.arrays import Floats
 from .overlaps import doubled_areas
+
+REFERENCE_SIZE = 1024
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class UVReport:
     fill: float  # the share of the unit square that is used
     seams: float  # their length over the root of the surface's area
     notes: tuple[str, ...]
+    texels_per_metre: float = 0.0  # in an image of REFERENCE_SIZE, if a unit is a metre
 
     def as_dict(self) -> dict[str, Any]:
         """Return plain values that `json.dumps` takes."""
@@ -41,11 +45,17 @@ class Layout(NamedTuple):
 
 
 def measure_layout(
-    mesh: Mesh, uvs: Floats, name: str, notes: Sequence[str] = (), progress: Progress = SILENT
+    mesh: Mesh,
+    uvs: Floats,
+    name: str,
+    notes: Sequence[str] = (),
+    progress: Progress = SILENT,
+    is_stacked: bool = False,
 ) -> Layout:
     """Return the corner `uvs` (m, 3, 2) with their report, under the layout's `name`.
 
     They are measured as stored, in single precision, on the faces that have a place in the layout.
+    If it `is_stacked`, islands that lie on one another count once in its fill.
     """
     stored = uvs.astype(np.float32).astype(float)
     images = abs(doubled_areas(*stored.transpose(1, 0, 2))) / 2
@@ -76,13 +86,15 @@ def measure_layout(
     progress()
     once = np.flatnonzero(joined & (twins > np.arange(len(twins))))
     islands = components(once // 3, twins[once] // 3, len(triangles))
+    covered = images[~find_stacked(triangles, stored)] if is_stacked else images
     report = UVReport(
         name,
         float(area_error(area_ratios(wanted, images[real]), wanted)),
         float(mean_shear(aspects, wanted)),
         int(np.count_nonzero(np.bincount(islands[real]))),
-        float(images.sum()),
+        float(covered.sum()),
         float(length / 2 / np.sqrt(areas.sum())),
         tuple(notes),
+        float(REFERENCE_SIZE * np.sqrt(images.sum() / areas.sum())),
     )
     return Layout(uvs, report)

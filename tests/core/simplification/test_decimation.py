@@ -129,6 +129,12 @@ def test_arrays_of_the_wrong_shape_are_refused(options):
         decimate(*shapes.ball(400), 100, **options)
 
 
+def test_a_mesh_with_fewer_triangles_stays_as_it_is():
+    new = decimate(*shapes.box()[:2], 100)
+    assert len(new.faces) == 12
+    assert new.notes == ("Made 12 triangles, since the mesh has no more.",)
+
+
 def test_it_can_be_cancelled():
     with pytest.raises(Cancelled):
         decimate(*shapes.ball(), 100, progress=lambda stage, fraction: fraction < 0.4)

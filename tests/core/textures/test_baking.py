@@ -182,8 +182,18 @@ def test_texels_beside_the_source_take_its_border_and_a_note_says_so():
 
 def test_islands_that_overlap_are_named_in_a_note():
     onto = target(sheet(), sheet(1))
-    result = baked([patch(RED), patch(BLUE, 1)], onto._replace(uvs=onto.uvs[[0, 1, 0, 1]]))
+    uvs = onto.uvs[[0, 1, 0, 1]] * np.array([1, 1, 0.999, 0.999])[:, None, None]
+    result = baked([patch(RED), patch(BLUE, 1)], onto._replace(uvs=uvs))
     assert result.notes == ["The UVs overlap, so 50% of them show another part's look."]
+
+
+def test_stacked_islands_show_the_first():
+    onto = target(sheet(), sheet(1))
+    result = baked([patch(RED), patch(BLUE, 1)], onto._replace(uvs=onto.uvs[[0, 1, 0, 1]]))
+    assert result.materials[0]["Color"] == pytest.approx(RED["Color"])
+    assert result.notes == [
+        "Islands that lie on one another all show the look of the first of them."
+    ]
 
 
 @pytest.mark.parametrize("repeats", [1, 32])

@@ -79,7 +79,7 @@ class SEM_PT_shared_uvs(FoldedPanel):
     bl_parent_id = "SEM_PT_shared"
 
     def draw(self: Any, context: Any) -> None:
-        names = "margin", "protect", "upright", "use_seams", "mark_seams"
+        names = "margin", "protect", "upright", "stack", "use_seams", "mark_seams"
         fields(self.layout, properties.of(context.scene), *names)
 
 
@@ -88,7 +88,8 @@ class SEM_PT_shared_images(FoldedPanel):
     bl_parent_id = "SEM_PT_shared"
 
     def draw(self: Any, context: Any) -> None:
-        fields(self.layout, properties.of(context.scene), "texture_size", "transfer_textures")
+        names = "texture_size", "transfer_textures", "green"
+        fields(self.layout, properties.of(context.scene), *names)
 
 
 def _problems(box: Any, context: Any, problems: Any) -> None:

@@ -83,7 +83,7 @@ class SEM_PT_bake(MeshPanel):
     bl_label = "Bake"
 
     def draw(self: Any, context: Any) -> None:
-        fields(self.layout, properties.of(context.scene), "maps")
+        fields(self.layout, properties.of(context.scene), "maps", "one_atlas")
         action(self.layout, context, "sem.bake", "RENDER_STILL")
 
 

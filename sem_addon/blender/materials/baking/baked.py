@@ -12,6 +12,7 @@ import bpy
 import mathutils
 import numpy as np
 
+from ....core.summaries import of_density
 from ....core.textures.baking.look import ALPHA, NORMAL, Baked, BakedImage, Constant
 from ....core.textures.sizing import explain_image_memory
 from ...storage import names
@@ -24,47 +25,78 @@ blender: Any = bpy
 Values = Mapping[str, Constant | BakedImage]
 LABELS = {BASE: "Color", EMISSION: "Emission", OCCLUSION: "AO"}
 IN_ALPHA = SPECULAR, "Sheen Roughness"  # glTF reads these from alpha, and other formats from grey
+GREEN_DOWN = "The normal map's green points down. For glTF or USD, bake with Green set to Up."
 ONLY_GLTF = "The occlusion is wired for glTF alone, since Cycles and EEVEE work out their own."
 
 
 def apply_bake(
     edit: Edit, baked: Baked, uv_map: str = names.UV_MAP, is_new: bool = False
 ) -> list[str]:
-    """Show the images on the edited object through one of its UV maps, and return notes.
+    """Dress one edited object in a bake, as `Outfit` does, and return notes."""
+    return Outfit(baked, edit.obj.name, uv_map).put_on(edit, is_new)
 
-    With colours, all faces get one new material. Without, copies of their own gain the rest.
-    A mesh that `is_new` is shaded smooth under a normal map, as `jobs.baking.bake_faces` assumes.
+
+class Outfit:
+    """The images and materials of a bake, made once for all the objects that wear them.
+
+    They are named after their `owner`, and are shown through the UV map of this name.
     """
-    if is_new and NORMAL in baked.materials[0]:
-        edit.assign_all(edit.mesh.polygons, "use_smooth", np.ones(len(edit.mesh.polygons)), bool)
-    if is_new and BASE in baked.materials[0]:
-        edit.mesh.materials.clear()
-    if not edit.obj.material_slots:
-        edit.add_slot(None)
-    images = _Images(edit.obj.name, uv_map, textures.choose_extension(edit.mesh, uv_map))
-    extra = {OCCLUSION: baked.occlusion} if baked.occlusion else {}
-    looks = [{**each, **extra} for each in baked.materials]
-    notes = [*baked.notes, ONLY_GLTF] if extra else list(baked.notes)
-    if BASE not in looks[0]:
-        return notes + _add_to_materials(edit, looks[0], images, is_new)
-    made: dict[Any, Any] = {}
-    for look in looks:
-        if (key := tuple(look.items())) not in made:
-            made[key] = _new_material(edit.obj.name, look, baked.traits, images)
-    worn, *others = (made[tuple(look.items())] for look in looks)
-    slots = range(len(edit.obj.material_slots))
-    textures.assign_materials(edit, [worn for _ in slots], keep_old=not is_new)
-    pairs = zip(baked.traits["variants"], others, strict=True)
-    variants.write_variants(edit, {number: dict.fromkeys(slots, each) for number, each in pairs})
-    for role in "active", "active_render":
-        edit.activate_uv_map(uv_map, role)
-    return notes
+
+    def __init__(self, baked: Baked, owner: str, uv_map: str = names.UV_MAP) -> None:
+        self._baked = baked
+        self._owner = owner
+        self._uv_map = uv_map
+        self._images: _Images | None = None
+        self._materials: dict[Any, Any] = {}
+
+    def put_on(self, edit: Edit, is_new: bool = False) -> list[str]:
+        """Show the images on the edited object, and return notes.
+
+        With colours, all faces get one new material. Without, copies of their own gain the rest.
+        A mesh that `is_new` is shaded smooth under a normal map, as `jobs.baking.make_target`
+        assumes.
+        """
+        baked, uv_map = self._baked, self._uv_map
+        if is_new and NORMAL in baked.materials[0]:
+            smooth = np.ones(len(edit.mesh.polygons))
+            edit.assign_all(edit.mesh.polygons, "use_smooth", smooth, bool)
+        if is_new and BASE in baked.materials[0]:
+            edit.mesh.materials.clear()
+        if not edit.obj.material_slots:
+            edit.add_slot(None)
+        extension = textures.choose_extension(edit.mesh, uv_map)
+        is_green_down = baked.traits.get("green") == "down"
+        images = self._images = self._images or _Images(
+            self._owner, uv_map, extension, is_green_down
+        )
+        extra = {OCCLUSION: baked.occlusion} if baked.occlusion else {}
+        looks = [{**each, **extra} for each in baked.materials]
+        notes = [*baked.notes, ONLY_GLTF] if extra else list(baked.notes)
+        if any(isinstance(value, BakedImage) for value in looks[0].values()):
+            notes.append(f"The images have {of_density(baked.density)}.")
+        if is_green_down and NORMAL in looks[0]:
+            notes.append(GREEN_DOWN)
+        if BASE not in looks[0]:
+            return notes + _add_to_materials(edit, looks[0], images, is_new)
+        for look in looks:
+            if (key := tuple(look.items())) not in self._materials:
+                self._materials[key] = _new_material(self._owner, look, baked.traits, images)
+        worn, *others = (self._materials[tuple(look.items())] for look in looks)
+        slots = range(len(edit.obj.material_slots))
+        textures.assign_materials(edit, [worn for _ in slots], keep_old=not is_new)
+        pairs = zip(baked.traits["variants"], others, strict=True)
+        chosen = {number: dict.fromkeys(slots, each) for number, each in pairs}
+        variants.write_variants(edit, chosen)
+        for role in "active", "active_render":
+            edit.activate_uv_map(uv_map, role)
+        return notes
 
 
 class _Images:
     """Makes each image once, and says how nodes read it."""
 
-    def __init__(self, owner: str, uv_map: str, extension: str) -> None:
+    def __init__(self, owner: str, uv_map: str, extension: str, is_green_down: bool) -> None:
+        self.is_green_down = is_green_down
         self.uv_map = uv_map
         self.extension = extension
         self._owner = owner
@@ -76,6 +108,8 @@ class _Images:
             size = len(color.pixels)
             pixels = np.full((size, size, 4), 255, np.uint8)
             pixels[..., :3] = color.pixels
+            if self.is_green_down and name in NORMALS:
+                pixels[..., 1] = 255 - pixels[..., 1]
             if alpha:
                 pixels[..., 3:] = alpha.pixels
             label = names.fit(self._owner, f" {LABELS.get(name, name)}")
@@ -234,6 +268,16 @@ class _Wiring:
         colors = self._add_image(name, image, True).outputs["Color"]
         node = self._add("ShaderNodeNormalMap", 250)
         node.uv_map = self._images.uv_map
+        if self._images.is_green_down and hasattr(node, "convention"):
+            node.convention = "DIRECTX"
+        elif self._images.is_green_down:
+            turn = self._add("ShaderNodeVectorMath", 400)
+            turn.name = turn.label = names.GREEN_TURN
+            turn.operation = "MULTIPLY_ADD"
+            turn.inputs[1].default_value = 1, -1, 1
+            turn.inputs[2].default_value = 0, 1, 0
+            self._link(colors, turn.inputs[0])
+            colors = turn.outputs[0]
         self._link(colors, node.inputs["Color"])
         return node.outputs["Normal"]
 

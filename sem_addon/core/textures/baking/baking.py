@@ -11,6 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ...mesh.geometry import triangle_areas, unit
+from ...mesh.islands import find_stacked
 from ...progress import Progress
 from ...support.arrays import Floats
 from ...support.srgb import to_linear, to_srgb
@@ -41,6 +42,7 @@ from .projection import ProjectionTuning, RayProjector
 from .surface import SourceSurface, find_peak
 from .texel_map import SearchTuning, TexelMap
 
+STACKED = "Islands that lie on one another all show the look of the first of them."
 BEHIND = -0.5  # a cosine with the target's normal, below which it shows the back of a single sheet
 
 
@@ -80,7 +82,7 @@ def bake(
     source stands where the target does once its rows are multiplied by `scale` (3, 3).
     """
     baker = _Baker(source, target, scale, progress.span(0, 0.1, "Baking"), tuning)
-    size, split = baker.choose_size()
+    size, split = choose_size(source, target, scale, tuning)
     shaded = 0.3 if source.renderer else 0.1
     variants = baker.resolve_fields(size * split, progress.span(0.1, shaded, "Shading in Cycles"))
     channels = [
@@ -111,7 +113,27 @@ def bake(
         [pixels] = baker.fill([layer], min(size, tuning.occlusion.size), 1, span.span(0.3, 1))
         occlusion = BakedImage(pixels)
     materials = [{name: results[channel] for name, channel in each.items()} for each in channels]
-    return Baked(materials, occlusion, baker.notes, source.traits)
+    return Baked(materials, occlusion, baker.notes, source.traits, size / baker.uv_length)
+
+
+def choose_size(
+    source: BakeSource, target: TargetMesh, scale: Floats, tuning: BakeTuning
+) -> tuple[int, int]:
+    """Return the size of a bake's images, and into how many parts a texel's side is split.
+
+    A tiled texture counts as one tile, since no image could hold all of its repetitions.
+    """
+    area = triangle_areas(target.mesh.vertices @ scale, target.mesh.triangles).sum()
+    details = [float(tuning.rendered_detail if source.renderer else 1)]
+    for patch in source.patches:
+        fields = {field for material in patch.materials for field in material.values()}
+        texels = [count_texels(each, tiles=1) for each in map(_find_texture, fields) if each]
+        texels += [each.texels for each in fields if isinstance(each, Deferred)]
+        if texels:
+            own = triangle_areas(patch.vertices @ patch.placement[:3], patch.triangles).sum()
+            details.append(measure_detail(max(texels), own / area, target.uvs))
+    size = source.size or tuning.sizing.choose_size(max(details))
+    return size, tuning.sizing.choose_split(max(details), size)
 
 
 def _gather_channel(name: str, wanted: Input, materials: Sequence[Material]) -> _Channel | None:
@@ -157,6 +179,7 @@ class _Baker:
     ) -> None:
         self._source = source
         self._uvs = target.uvs
+        self._stacked = find_stacked(target.mesh.triangles, target.uvs)
         self._scale = scale.astype(np.float32)
         self._tuning = tuning
         self._surface = SourceSurface(source.patches, progress)
@@ -167,31 +190,18 @@ class _Baker:
         )
         frames = TangentFrames.as_exported(target.mesh, target.normals, target.uvs, progress)
         self._frames = frames.astype(np.float32)
-        self._area = triangle_areas(*placed[:2]).sum()
+        area = triangle_areas(*placed[:2]).sum()
+        self.uv_length = float(np.sqrt(area / measure_areas(target.uvs).sum()))  # of a unit of UV
         areas = triangle_areas(*self._surface.mesh[:2])
-        self._shares = np.add.reduceat(areas, self._surface.starts[:-1]) / self._area
+        self._shares = np.add.reduceat(areas, self._surface.starts[:-1]) / area
         self.notes: list[str] = []
-
-    def choose_size(self) -> tuple[int, int]:
-        """Return the images' size, and into how many parts a texel's side is split.
-
-        A tiled texture counts as one tile, since no image could hold all of its repetitions.
-        """
-        details = [float(self._tuning.rendered_detail if self._source.renderer else 1)]
-        for patch, share in zip(self._source.patches, self._shares, strict=True):
-            fields = {field for material in patch.materials for field in material.values()}
-            texels = [count_texels(each, tiles=1) for each in map(_find_texture, fields) if each]
-            texels += [each.texels for each in fields if isinstance(each, Deferred)]
-            details += [measure_detail(max(texels), share, self._uvs)] if texels else []
-        size = self._source.size or self._tuning.sizing.choose_size(max(details))
-        return size, self._tuning.sizing.choose_split(max(details), size)
 
     def resolve_fields(self, grid: int, progress: Progress) -> list[list[Material]]:
         """Return each variant's material for each patch, fit for a `grid` of samples a side.
 
         Deferred fields are rendered, and textures that are far finer than the grid are shrunk.
         """
-        spacing = np.sqrt(self._area / measure_areas(self._uvs).sum()) / grid
+        spacing = self.uv_length / grid
         rendered = self._source.renderer(spacing, progress) if self._source.renderer else {}
 
         @cache
@@ -257,10 +267,13 @@ class _Baker:
         """Return the layers' images, and keep the notes on them."""
         if not layers:
             return []
+        drawn = np.where(self._stacked[:, None, None], 0, self._uvs)
         texels = TexelMap(
-            self._projector, self._uvs, size * split, progress.span(0, 0.5), self._tuning.search
+            self._projector, drawn, size * split, progress.span(0, 0.5), self._tuning.search
         )
         self.notes = texels.list_notes()
+        if self._stacked.any():
+            self.notes.append(STACKED)
         batches = texels.list_matches(progress.span(0.5, 0.8))
         subsample = texels.subsample if split == 1 else None
         span = progress.span(0.8, 1)

@@ -94,3 +94,4 @@ class Baked(NamedTuple):
     occlusion: BakedImage | None
     notes: list[str]
     traits: Mapping[str, Any]
+    density: float = 0.0  # texels for a unit of length, in the bake's space

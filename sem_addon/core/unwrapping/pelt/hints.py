@@ -21,6 +21,8 @@ class PeltHints(NamedTuple):
     up: Floats = np.array(UP)  # a unit vector in the mesh's axes
     front: Floats = np.array(FRONT)  # the way that the model faces, at a right angle to `up`
     upright: bool = False
+    stack: bool = False  # whether mirrored and repeated islands lie on one another
+    hard: Ints = np.zeros((0, 2), np.int64)  # (j, 2) sharp edges that a normal map is to lie over
 
 
 NO_HINTS = PeltHints()

@@ -18,9 +18,12 @@ from .flattening.stages import FlatteningTuning, flatten_surface
 from .hints import PROTECTED, UP, PeltHints, validate_hints
 from .placement import place_islands
 from .seams.splitting import FAR_TOO_LONG
+from .stacking import find_stacks
 from .surface_mesh import weld_and_orient
 
 USUAL = FlatteningTuning()
+# Across a sharp edge, filtering blends two normals of different frames. Below this it is unseen.
+HARD = np.radians(30)
 
 
 def pelt(
@@ -34,6 +37,7 @@ def pelt(
     symmetry: str = UnwrapSettings.symmetry,
     protect: ArrayLike | None = None,
     upright: bool = UnwrapSettings.upright,
+    stack: bool = UnwrapSettings.stack,
     up: ArrayLike = UP,
     front: ArrayLike | None = None,
     progress: ProgressCallback | None = None,
@@ -43,11 +47,13 @@ def pelt(
     `seams` (k, 2) are edges that must be cut, and `protect` (n,) weights from 0 to 1 that keep
     the others away. They also avoid the sides that face `up` and `front`, which is -Y if Z is up
     and +Z if Y is. With `upright`, islands stand as their parts do. `density` (n,) multiplies
-    the texels that an area gets. The result has `uvs` and `report`.
+    the texels that an area gets. With `stack`, mirrored and repeated islands lie on one another.
+    The result has `uvs` and `report`.
     """
-    settings = UnwrapSettings(margin=margin, symmetry=symmetry, upright=upright)
+    settings = UnwrapSettings(margin=margin, symmetry=symmetry, upright=upright, stack=stack)
     mesh = validate_mesh(vertices, triangles, polygons, density)
     hints = validate_hints(mesh, settings.upright, up, front, protect, seams)
+    hints = hints._replace(stack=settings.stack)
     return pelt_meshes([mesh], [hints], settings.margin, settings.symmetry, Progress(progress))[0]
 
 
@@ -70,15 +76,20 @@ def pelt_meshes(
     flats, notes = [], []
     for index, (surface, own) in enumerate(zip(surfaces, hints, strict=True)):
         marked, unknown = surface.find_halfedges(own.seams)
+        if len(own.hard):
+            marked |= surface.find_halfedges(own.hard)[0] & (abs(surface.dihedral_angles) > HARD)
         flat = flatten_surface(
             surface, marked, own, shares[index], tuning, progress.span(*marks[index : index + 2])
         )
         flats.append(flat._replace(uv=flat.uv * np.sqrt(shares[index])))
         notes.append(_write_notes(flats[-1], own, marked, unknown))
-    laid = place_islands(flats, hints, margin, progress.span(0.85, 0.98, "Packing"))
+    stacks = find_stacks(meshes, flats) if any(own.stack for own in hints) else None
+    laid = place_islands(flats, hints, margin, progress.span(0.85, 0.98, "Packing"), stacks)
     (measuring := progress.span(0.98, 0.98, "Measuring"))()
     layouts = [
-        measure_layout(mesh, surface.to_input_corners(mesh, uvs), "pelt", said, measuring)
+        measure_layout(
+            mesh, surface.to_input_corners(mesh, uvs), "pelt", said, measuring, stacks is not None
+        )
         for mesh, surface, uvs, said in zip(meshes, surfaces, laid, notes, strict=True)
     ]
     progress.span(1, 1, "Done")()

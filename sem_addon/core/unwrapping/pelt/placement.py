@@ -9,11 +9,13 @@ import numpy as np
 from ...errors import MeshError, SolverError
 from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Floats
+from ...support.segments import Segments
 from ..overlaps import GRID, find_overlaps
 from ..packing.nesting import Outlines, nest
 from .flattening.islands import FlatMesh
 from .hints import PeltHints
 from .orientation import orient_islands
+from .stacking import Stacks
 
 EFFORT, EFFORTS = 1500, (6e6, 1.5e8)  # the packer's for each triangle, and its least and most
 # Below these shares of a free layout's scale, mirrored islands give up mirrored places.
@@ -21,7 +23,11 @@ MIRRORED, MIRRORED_UPRIGHT = 0.8, 0.92
 
 
 def place_islands(
-    flats: Sequence[FlatMesh], hints: Sequence[PeltHints], margin: float, progress: Progress
+    flats: Sequence[FlatMesh],
+    hints: Sequence[PeltHints],
+    margin: float,
+    progress: Progress,
+    stacks: Stacks | None = None,
 ) -> list[Floats]:
     """Return corner UVs (t, 3, 2) for each, exact in single precision and verified."""
     offsets = np.cumsum([(0, 0, 0)] + [_sizes(flat) for flat in flats], axis=0)
@@ -48,9 +54,9 @@ def place_islands(
         moves[:, chosen] = nest(islands, margin, effort, progress, halved)
         return moves[0, island_of] * uv + moves[1, island_of]
 
-    every = np.ones(count, bool)
-    laid = nested(uv * turns[island_of], every, ~every, False)
-    if len(flats) == 1 and (partners := flats[0].mesh.partners) is not None:
+    placed = np.ones(count, bool) if stacks is None else ~stacks.following
+    laid = nested(uv * turns[island_of], placed, np.zeros(count, bool), False)
+    if len(flats) == 1 and placed.all() and (partners := flats[0].mesh.partners) is not None:
         others = np.zeros(count, np.int64)
         others[island_of] = island_of[partners]
         centred = others == np.arange(count)
@@ -70,12 +76,13 @@ def place_islands(
         if scale > (MIRRORED_UPRIGHT if upright.any() else MIRRORED) and not askew.any():
             laid = half
     points = np.rint(np.column_stack([laid.real, laid.imag]) * GRID)
-    if points.min() < 0 or points.max() > GRID or find_overlaps(points, tails, heads, loops).any():
+    outlines = (each[placed[island_of[tails]]] for each in (tails, heads, loops))
+    if points.min() < 0 or points.max() > GRID or find_overlaps(points, *outlines).any():
         raise SolverError("The UVs failed their check for overlaps. Please report this mesh.")
-    return [
-        points[flat.mesh.triangles + offset] / GRID
-        for flat, offset in zip(flats, offsets[:, 0], strict=False)
-    ]
+    triangles = np.vstack([flat.mesh.triangles + offsets[k, 0] for k, flat in enumerate(flats)])
+    if stacks is not None:
+        triangles = triangles.ravel()[stacks.leaders].reshape(-1, 3)
+    return Segments([len(flat.mesh.triangles) for flat in flats]).split(points[triangles] / GRID)
 
 
 def _sizes(flat: FlatMesh) -> tuple[int, int, int]:
