@@ -11,14 +11,15 @@ VIEW = {"width": 7.0, "size": 64}
 
 
 def add_kit():
-    """Add a textured blob, a stretched one that glows, and a plain metal box."""
+    """Add a blob that glows, a stretched one that is painted, and a plain metal box."""
     blob, _ = looks.textured("Blob")
     blob.location.x = -2
     lamp, node = looks.textured("Lamp", seed=1)
     lamp.scale = 0.5, 0.8, 1.2
-    shader = lamp.active_material.node_tree.nodes["Principled BSDF"]
-    node.id_data.links.new(node.outputs["Color"], shader.inputs["Emission Color"])
-    shader.inputs["Emission Strength"].default_value = 0.5
+    tree = node.id_data
+    shader = tree.nodes.new("ShaderNodeBsdfPrincipled")
+    tree.links.new(node.outputs["Color"], shader.inputs["Base Color"])
+    tree.links.new(shader.outputs[0], tree.get_output_node("ALL").inputs["Surface"])
     box = scenes.primitive("cube", size=1.5, location=(2, 0, 0))
     box.data.materials.append(bpy.data.materials.new("Copper"))
     box.active_material.use_nodes = True
