@@ -218,11 +218,12 @@ def _make_quadrics(mesh: LinedMesh, importance: Floats, tuning: SimplificationTu
     quadrics = (spread @ planes.T).T + tuning.evenness * masses * point_quadrics(mesh.points.T)
 
     strengths = np.zeros(PLANE + 2)  # the last is that of FREE
-    strengths[[GUIDE, BOUNDARY]] = tuning.line_weight
+    strengths[BOUNDARY] = tuning.border_weight
+    strengths[GUIDE] = tuning.guide_weight
     strengths[CREASE] = tuning.crease_weight
     strengths = strengths[mesh.lines]
     # Where a sheet joins its own back side, the two planes are one and do not hold the outline.
-    strengths[(mesh.twins >= 0) & (abs(mesh.dihedral_angles) > KNIFE_ANGLE)] = tuning.line_weight
+    strengths[(mesh.twins >= 0) & (abs(mesh.dihedral_angles) > KNIFE_ANGLE)] = tuning.border_weight
     own = np.flatnonzero(strengths)
     across = np.cross(ways.reshape(-1, 3)[own], mesh.face_normals[own // 3])
     planes = plane_quadrics(across.T, mesh.points[mesh.tails[own]].T)

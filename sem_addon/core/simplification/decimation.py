@@ -34,7 +34,7 @@ from ..support.arrays import Floats, Ints
 from ..unwrapping.pelt.hints import UP, validate_hints
 from .attributes import STILL, Attribute, Motions
 from .collapsing import Collapser
-from .fitting import fit_mesh, sample_goal
+from .fitting import Freedom, fit_mesh, sample_goal
 from .lined_mesh import LinedMesh
 from .tuning import SIMPLIFICATION_TUNING, SimplificationTuning
 
@@ -247,7 +247,8 @@ class _Source:
                 laid = self._query.find(goal.points, None, goal.normals, exact=False)
                 goal = goal._replace(points=laid.positions)
             fitting = progress.span(0.5, 1, "Fitting")
-            result, distance = fit_mesh(result, goal, not attributes, tuning, fitting)
+            freedom = Freedom.LIFT if attributes else Freedom.FLIP
+            result, distance = fit_mesh(result, goal, freedom, tuning, fitting)
         firsts = np.empty(result.size, np.int64)
         firsts[collapser.clusters] = np.arange(mesh.size)
         vertices = vertices.take(firsts)._replace(points=result.points)

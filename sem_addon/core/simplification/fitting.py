@@ -6,6 +6,7 @@ Unlike in a remesh's placement, whose faces must stay regular, the vertices may 
 
 from __future__ import annotations
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,14 @@ from .tuning import SimplificationTuning
 QUADRATURE = (1 + 3 * np.eye(3)) / 6
 WALK_STEPS = 4
 LEVELLED = 0.8  # the share of a mean height over two triangles that a solve takes away
+
+
+class Freedom(IntEnum):
+    """What a fit may change. Each allows all before it."""
+
+    LIFT = 0  # vertices move along their normals, which leaves UVs and joints as they are
+    SLIDE = 1  # they move along the surface too
+    FLIP = 2  # edges flip, so that the triangles no longer stem from the source's
 
 
 class Goal(NamedTuple):
@@ -78,13 +87,10 @@ def sample_goal(
 
 
 def fit_mesh(
-    mesh: LinedMesh, goal: Goal, slide: bool, tuning: SimplificationTuning, progress: Progress
+    mesh: LinedMesh, goal: Goal, freedom: Freedom, tuning: SimplificationTuning, progress: Progress
 ) -> tuple[LinedMesh, float]:
-    """Bring the mesh nearer to the goal, and return it with the RMS distance that is left.
-
-    Without `slide`, which would distort UVs or spoil joints, the vertices move only along their
-    normals, and no edge flips.
-    """
+    """Bring the mesh nearer to the goal, and return it with the RMS distance that is left."""
+    slide = freedom >= Freedom.SLIDE
     query = ClosestPointQuery(mesh.points, mesh.triangles, seeds=8000)
     under = query.find(goal.points, None, goal.normals, exact=False).triangles
     best, least = mesh, np.inf
@@ -92,7 +98,7 @@ def fit_mesh(
     for done in range(rounds + 1):
         progress(done / (rounds + 1))
         inward = _pair_goal(mesh, goal, under)
-        if slide and 0 < done < rounds:
+        if freedom == Freedom.FLIP and 0 < done < rounds:
             mesh = _flip_edges(mesh, inward, tuning)
             inward = _pair_goal(mesh, goal, inward.triangles)
         under = inward.triangles
@@ -101,26 +107,26 @@ def fit_mesh(
         if (error := pairs.error / pairs.weights.sum()) < least:
             best, least = mesh, error
         if done < rounds:
-            moves = _solve_moves(mesh, pairs, _find_freedom(mesh, slide), tuning, progress)
+            moves = _solve_moves(mesh, pairs, _find_directions(mesh, slide), tuning, progress)
             mesh = move_safely(mesh, moves, tuning)
     return best, float(np.sqrt(least))
 
 
 def move_safely(mesh: LinedMesh, moves: Floats, tuning: SimplificationTuning) -> LinedMesh:
-    """Move the vertices by `moves` (n, 3), but for those that would spoil or fold a triangle."""
+    """Move the vertices by `moves` (n, 3), or less far where a triangle would spoil or fold."""
     before = measure_triangles(mesh.points, mesh.triangles)
     limits = np.minimum(_fold_cosines(mesh, before[0]) - 1e-9, tuning.fold_cosine)
-    moves = moves.copy()
+    shares = np.ones(mesh.size)
     while True:
-        points = mesh.points + moves
+        points = mesh.points + shares[:, None] * moves
         after = measure_triangles(points, mesh.triangles)
         folded = (_fold_cosines(mesh, after[0]) < limits).reshape(-1, 3).any(axis=1)
         back = mask_of(mesh.triangles[is_spoilt(before, after, tuning) | folded], mesh.size)
         if (mirror := mesh.mirror) is not None:
             back |= ~mesh.on_plane & (points[:, mirror.axis] <= mirror.centre)
-        if not moves[back].any():
+        if not shares[back].any():
             return mesh.with_points(points)
-        moves[back] = 0
+        shares[back] = np.where(shares[back] > 0.3, shares[back] / 2, 0)
 
 
 def _fold_cosines(mesh: LinedMesh, normals: Floats) -> Floats:
@@ -176,25 +182,25 @@ def _find_suspects(offsets: Floats) -> Ints:
     return np.flatnonzero(squares > 16 * np.median(squares) + 1e-20)
 
 
-def _find_freedom(mesh: LinedMesh, slide: bool) -> Floats:
+def _find_directions(mesh: LinedMesh, slide: bool) -> Floats:
     """Return the projections (n, 3, 3) onto the directions in which each vertex may move."""
     normals = unit(sum_rows(mesh.tails, mesh.face_normals.repeat(3, axis=0), mesh.size))
     axes = np.ones((mesh.size, 3))
     if mesh.mirror is not None:
         axes[mesh.on_plane, mesh.mirror.axis] = 0
     normals = unit(normals * axes)
-    freedom = normals[:, :, None] * normals[:, None]
+    directions = normals[:, :, None] * normals[:, None]
     if slide:
         loose = ~mesh.ends_of(mesh.lines == GUIDE)
-        freedom[loose] = axes[loose, None] * np.eye(3)
-    freedom[mesh.ends_of(mesh.lines == BOUNDARY)] = 0
-    return freedom
+        directions[loose] = axes[loose, None] * np.eye(3)
+    directions[mesh.ends_of(mesh.lines == BOUNDARY)] = 0
+    return directions
 
 
 def _solve_moves(
     mesh: LinedMesh,
     pairs: _Pairs,
-    freedom: Floats,
+    directions: Floats,
     tuning: SimplificationTuning,
     progress: Progress,
 ) -> Floats:
@@ -209,7 +215,7 @@ def _solve_moves(
     rows = np.arange(len(roots) + 1)
     blocks = slopes.reshape(-1, 1, 3), corners.ravel(), 3 * rows
     jacobian = sparse.bsr_matrix(blocks, (len(roots), 3 * size))
-    project = sparse.bsr_matrix((freedom, np.arange(size), np.arange(size + 1)))
+    project = sparse.bsr_matrix((directions, np.arange(size), np.arange(size + 1)))
     masses = np.bincount(corners.ravel(), pairs.weights.repeat(3) / 3, size)
     damping = tuning.damping * masses + 1e-30
     transposed = jacobian.T

@@ -26,7 +26,7 @@ from ..settings import LevelSettings
 from ..support.arrays import Floats, Ints
 from .attributes import STILL, Attribute, Motions, find_seams
 from .collapsing import Collapser
-from .fitting import fit_mesh, sample_goal
+from .fitting import Freedom, fit_mesh, sample_goal
 from .lined_mesh import LinedMesh
 from .tuning import SIMPLIFICATION_TUNING, SimplificationTuning
 
@@ -94,6 +94,8 @@ def make_levels(
     query = ClosestPointQuery(start.points, start.triangles, progress=whole)
     by_part = ClosestPointQuery(start.points, start.triangles, parts, progress=whole)
 
+    is_bare = not (appearance.uvs or appearance.colors) and channels is None
+    freedom = Freedom.SLIDE if is_bare else Freedom.LIFT
     levels = []
     for number in range(1, settings.levels):
         span = whole.span((number - 1) / (settings.levels - 1), number / (settings.levels - 1))
@@ -101,10 +103,10 @@ def make_levels(
         reduced = collapser.mesh
         values = (each.evaluate(reduced.points[reduced.triangles]) for each in collapser.attributes)
         goal = sample_goal(start, importance, collapser.clusters, query, tuning)
-        fitted, distance = fit_mesh(reduced, goal, False, tuning, span.span(0.6, 1))
+        fitted, distance = fit_mesh(reduced, goal, freedom, tuning, span.span(0.6, 1))
         own_parts = np.empty(fitted.size, np.int64)
         own_parts[fitted.triangles.T] = parts[fitted.origins]
-        positions, under, weights = by_part.find(reduced.points, own_parts, reduced.vertex_normals)
+        positions, under, weights = by_part.find(fitted.points, own_parts, fitted.vertex_normals)
         corners = 3 * kept[under, None] + np.arange(3)
         positions = positions * extent + centre
         level = Level(

@@ -17,16 +17,17 @@ class SimplificationTuning:
     least_detail: int = 5000  # creases are sought as for a remesh of at least so many faces
 
     # The quadrics. Each weight is that of a squared distance, over one from the surface.
-    line_weight: float = 30  # from a border, a seam or the border of a material
+    border_weight: float = 30  # from an open border
+    guide_weight: float = 2  # from a seam, a guide or the border of a material
     crease_weight: float = 0.01
     evenness: float = 1e-10  # from the vertices that were merged: it orders flat collapses
     small_faces: float = 0.35  # from 0, to weigh a face by area, to 1, by its angle at the vertex
 
     # How far from the surface a change of an attribute counts as.
     uv_length: float = 0.5  # for a texture that slides by a unit of length
-    normal_length: float = 0.002  # of the diagonal, for a radian
+    normal_length: float = 0.003  # of the diagonal, for a radian
     color_length: float = 0.01  # of the diagonal, for black against white
-    weight_length: float = 0.05  # of the diagonal, for a whole bone weight
+    weight_length: float = 0.02  # of the diagonal, for a whole bone weight: about a limb's radius
     most_channels: int = 8  # of weights and shape keys. More are mixed down to so many
 
     # The collapses.
