@@ -5,6 +5,7 @@ The panel's comes from window_check.py.
 
 from __future__ import annotations
 
+import io
 import sys
 import tempfile
 from pathlib import Path
@@ -15,9 +16,14 @@ import demo
 import numpy as np
 import studio
 from PIL import Image
+from scipy.spatial.transform import Rotation
 from studio import blender
 
+from sem_addon.blender.scene import read
 from sem_addon.blender.tasks import images
+from sem_addon.cli.report import plots
+from sem_addon.core import shape_model
+from sem_addon.core.families.statistics import Modes
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
 
@@ -134,6 +140,20 @@ def pelt() -> None:
     studio.render(shown, FOLDER / "pelt.jpg", flat=shown[1::2])
 
 
+def family() -> None:
+    """Draw the modes of bears that differ in girth and in length, and face any way."""
+    studio.start()
+    random, meshes = np.random.default_rng(0), []
+    for girth, length in random.uniform((0.88, 0.85), (1.12, 1.15), (8, 2)):
+        chains = [[(x, y * length, z, r * girth) for x, y, z, r in it] for it in creatures.BEAR]
+        mesh = read.take(creatures.make("Bear", chains)).subject.mesh
+        meshes.append((mesh.vertices @ Rotation.random(None, random).as_matrix(), mesh.triangles))
+    model = shape_model(meshes)
+    found = Modes(model.mean, model.modes, model.variances, model.scores)
+    picture = Image.open(io.BytesIO(plots.modes(found, model.faces, 2)))
+    picture.convert("RGB").save(FOLDER / "family.jpg", quality=85)
+
+
 def geometry_image() -> None:
     studio.start()
     source = creatures.make("Creature", creatures.DINO)
@@ -158,7 +178,7 @@ def geometry_image() -> None:
 
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
-    every = overview, transition, pelt, remesh, morph, geometry_image
+    every = overview, transition, pelt, remesh, morph, family, geometry_image
     for picture in every:
         if picture.__name__ in sys.argv[1:] or not sys.argv[1:]:
             picture()
