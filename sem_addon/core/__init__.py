@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .remeshing.retopology import retopologize
     from .rounding.round_copy import round_copy
     from .simplification.decimation import decimate
+    from .simplification.levels import lods
     from .spectral.expansion import harmonics
     from .spectral.transition import transition
     from .sphere.convergence.analysis import analyze_convergence
@@ -37,6 +38,7 @@ _HOMES = {
     "morphing": ("morph",),
     "registration.register": ("register",),
     "simplification.decimation": ("decimate",),
+    "simplification.levels": ("lods",),
     "spectral.expansion": ("harmonics",),
     "spectral.transition": ("transition",),
     "remeshing.grid": ("remesh",),
@@ -60,6 +62,7 @@ __all__ = [
     "geometry_image",
     "harmonics",
     "locate",
+    "lods",
     "mesh_from_image",
     "morph",
     "parameterize",

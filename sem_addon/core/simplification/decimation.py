@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import MeshError, Problem, SolverError, explain_memory, format_count
+from ..errors import MeshError, SolverError, explain_memory, format_count
 from ..mesh.geometry import unit
 from ..mesh.input import Mesh, validate_edges, validate_mesh
 from ..mesh.queries.closest_point import ClosestPointQuery
@@ -32,9 +32,10 @@ from ..repair.symmetry import find_mirror
 from ..settings import RemeshSettings
 from ..support.arrays import Floats, Ints
 from ..unwrapping.pelt.hints import UP, validate_hints
+from .arguments import validate_array, validate_motions
 from .attributes import STILL, Attribute, Motions
 from .collapsing import Collapser
-from .fitting import Freedom, fit_mesh, sample_goal
+from .fitting import Freedom, fit_mesh, measure_distance, sample_goal
 from .lined_mesh import LinedMesh
 from .tuning import SIMPLIFICATION_TUNING, SimplificationTuning
 
@@ -77,36 +78,14 @@ def decimate(
         faces=faces, sharp_angle=sharp_angle, symmetry=symmetry, upright=upright, fuse=fuse, gap=gap
     )
     mesh = validate_mesh(vertices, triangles, polygons, density)
-    size = len(mesh.vertices)
     hints = validate_hints(mesh, settings.upright, up, front)
     lines = Lines(
         validate_edges(sharp, mesh, "sharp edges"),
         validate_edges(guides, mesh, "guides"),
-        _validate_array(materials, "materials", (len(mesh.triangles),)),
+        validate_array(materials, "materials", (len(mesh.triangles),)),
     )
-    keys = _validate_array(shape_keys, "shape keys", ("keys", size, 3))
-    motions = Motions(
-        _validate_array(weights, "weights", (size, "bones")),
-        None if keys is None else (keys - mesh.vertices).transpose(1, 0, 2),
-    )
+    motions = validate_motions(mesh, weights, shape_keys)
     return replace(decimate_mesh(mesh, settings, Progress(progress), lines, motions), _hints=hints)
-
-
-def _validate_array(
-    values: ArrayLike | None, name: str, shape: tuple[int | str, ...]
-) -> Floats | None:
-    """Return finite numbers of this shape, in which a word stands for any length."""
-    if values is None:
-        return None
-    array = np.asarray(values)
-    fits = array.ndim == len(shape) and all(
-        isinstance(wanted, str) or wanted == length
-        for wanted, length in zip(shape, array.shape, strict=True)
-    )
-    if not fits or array.dtype.kind not in "biuf" or not np.isfinite(array).all():
-        message = f"The {name} must be finite numbers of shape ({', '.join(map(str, shape))})."
-        raise MeshError.of(Problem("malformed", 0, message))
-    return array.astype(float)
 
 
 @explain_memory()
@@ -223,7 +202,7 @@ class _Source:
 
     def reduce(self, half: _Half | None, progress: Progress) -> tuple[PolygonMesh, float]:
         """Collapse and fit the whole, or else the `half`, which is then mirrored. Return the faces
-        and their RMS distance from the source."""
+        and, if they are few, their RMS distance from the source."""
         start, mirror = half or (self._start, None)
         tuning = self._tuning
         vertices, triangles, marks = to_triangles(start)
@@ -240,7 +219,6 @@ class _Source:
         count = self._settings.faces // (1 if half is None else 2)
         collapser.reduce(count, progress.span(0, 0.5, "Collapsing edges"))
         result = collapser.mesh
-        distance = 0.0
         if len(result.triangles) < len(triangles):
             goal = sample_goal(mesh, importance, collapser.clusters, self._query, tuning)
             if self._is_coarse:
@@ -248,7 +226,10 @@ class _Source:
                 goal = goal._replace(points=laid.positions)
             fitting = progress.span(0.5, 1, "Fitting")
             freedom = Freedom.LIFT if attributes else Freedom.FLIP
-            result, distance = fit_mesh(result, goal, freedom, tuning, fitting)
+            result = fit_mesh(result, goal, freedom, tuning, fitting)
+        distance = 0.0
+        if self._settings.faces < tuning.coarse_faces:
+            distance = measure_distance(mesh, result, self._query, tuning)
         firsts = np.empty(result.size, np.int64)
         firsts[collapser.clusters] = np.arange(mesh.size)
         vertices = vertices.take(firsts)._replace(points=result.points)

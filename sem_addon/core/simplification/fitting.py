@@ -88,8 +88,8 @@ def sample_goal(
 
 def fit_mesh(
     mesh: LinedMesh, goal: Goal, freedom: Freedom, tuning: SimplificationTuning, progress: Progress
-) -> tuple[LinedMesh, float]:
-    """Bring the mesh nearer to the goal, and return it with the RMS distance that is left."""
+) -> LinedMesh:
+    """Bring the mesh nearer to the goal, and return the nearest that it came."""
     slide = freedom >= Freedom.SLIDE
     query = ClosestPointQuery(mesh.points, mesh.triangles, seeds=8000)
     under = query.find(goal.points, None, goal.normals, exact=False).triangles
@@ -108,11 +108,26 @@ def fit_mesh(
             best, least = mesh, error
         if done < rounds:
             moves = _solve_moves(mesh, pairs, _find_directions(mesh, slide), tuning, progress)
-            mesh = move_safely(mesh, moves, tuning)
-    return best, float(np.sqrt(least))
+            mesh = _move_safely(mesh, moves, tuning)
+    return best
 
 
-def move_safely(mesh: LinedMesh, moves: Floats, tuning: SimplificationTuning) -> LinedMesh:
+def measure_distance(
+    start: LinedMesh, mesh: LinedMesh, source: ClosestPointQuery, tuning: SimplificationTuning
+) -> float:
+    """Measure the RMS distance from `start` to the `mesh`, and from that to the `source`.
+
+    The points are not those of a fit, at which the distance is smaller than elsewhere.
+    """
+    squares = []
+    for one, other in (start, ClosestPointQuery(mesh.points, mesh.triangles)), (mesh, source):
+        whole = np.zeros(one.size, np.int64)
+        points = sample_goal(one, np.ones(len(one.triangles)), whole, other, tuning).points
+        squares.append(((other.find(points).positions - points) ** 2).sum(axis=1))
+    return float(np.sqrt(np.mean(squares)))
+
+
+def _move_safely(mesh: LinedMesh, moves: Floats, tuning: SimplificationTuning) -> LinedMesh:
     """Move the vertices by `moves` (n, 3), or less far where a triangle would spoil or fold."""
     before = measure_triangles(mesh.points, mesh.triangles)
     limits = np.minimum(_fold_cosines(mesh, before[0]) - 1e-9, tuning.fold_cosine)

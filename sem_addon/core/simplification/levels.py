@@ -6,27 +6,31 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import MeshError, Problem, explain_memory
 from ..mesh.geometry import plane_areas, triangle_areas, unit
-from ..mesh.halfedge import label_components
+from ..mesh.halfedge import label_components, orient
 from ..mesh.input import Mesh, validate_mesh
 from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.queries.samples import Samples
 from ..mesh.topology import (
+    compact,
     corner_fans,
     edge_keys,
     halfedge_ends,
     rank_keys,
+    representatives,
 )
 from ..mesh.weld import weld_seams
 from ..progress import Progress, ProgressCallback
 from ..remeshing.fitted.feature_mesh import BOUNDARY, CREASE, FREE, GUIDE
 from ..settings import LevelSettings
 from ..support.arrays import Floats, Ints
+from .arguments import validate_array, validate_motions
 from .attributes import STILL, Attribute, Motions, find_seams
 from .collapsing import Collapser
-from .fitting import Freedom, fit_mesh, sample_goal
+from .fitting import Freedom, fit_mesh, measure_distance, sample_goal
 from .lined_mesh import LinedMesh
 from .tuning import SIMPLIFICATION_TUNING, SimplificationTuning
 
@@ -56,6 +60,50 @@ class Level(NamedTuple):
     distance: float  # the RMS distance from the input, both ways
 
 
+def lods(
+    vertices: ArrayLike,
+    triangles: ArrayLike,
+    levels: int = LevelSettings.levels,
+    ratio: float = LevelSettings.ratio,
+    *,
+    uvs: ArrayLike | None = None,
+    normals: ArrayLike | None = None,
+    materials: ArrayLike | None = None,
+    density: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    shape_keys: ArrayLike | None = None,
+    progress: ProgressCallback | None = None,
+) -> list[Level]:
+    """Make a chain of `levels`, each with `ratio` times the triangles of the one before.
+
+    The first is the mesh itself. All keep the layout of the corner `uvs` (m, 3, 2), which they hold
+    under the name "uv", and the corner `normals` (m, 3, 3). The other options are `decimate`'s.
+    """
+    settings = LevelSettings(levels, ratio)
+    mesh = validate_mesh(vertices, triangles, None, density)
+    count = len(mesh.triangles)
+    layout = validate_array(uvs, "UVs", (count, 3, 2))
+    appearance = Appearance(
+        {} if layout is None else {"uv": layout},
+        normals=validate_array(normals, "normals", (count, 3, 3)),
+        materials=validate_array(materials, "materials", (count,)),
+    )
+    motions = validate_motions(mesh, weights, shape_keys)
+    lower = make_levels(mesh, appearance, settings, motions, progress)
+    return [_make_first_level(mesh, appearance), *lower]
+
+
+def _make_first_level(mesh: Mesh, appearance: Appearance) -> Level:
+    corners = representatives(mesh.triangles.ravel())
+    used, faces = compact(mesh.triangles)
+    under = corners // 3
+    own = 3 * under[:, None] + np.arange(3)
+    points = mesh.vertices[used]
+    samples = Samples(points, under, mesh.triangles[under], np.eye(3)[corners % 3], own)
+    origins = np.arange(len(faces))
+    return Level(points, faces, origins, samples, {**appearance.uvs}, {}, appearance.normals, 0.0)
+
+
 @explain_memory()
 def make_levels(
     mesh: Mesh,
@@ -80,15 +128,17 @@ def make_levels(
     extent = float(np.linalg.norm(np.ptp(used, axis=0)))
     channels = motions.to_channels(extent, tuning)
     merged = _weld(mesh, channels)
-    start, kept = _connect((mesh.vertices - centre) / extent, mesh.triangles, merged)
-    ends = halfedge_ends(merged[mesh.triangles[kept]])
+    start, corners = _connect((mesh.vertices - centre) / extent, mesh.triangles, merged)
+    kept = corners[:, 0] // 3
+    given = mesh.triangles.ravel()[corners]
+    ends = halfedge_ends(merged[given])
     sharp = edge_keys(merged[appearance.sharp[:, 0]], merged[appearance.sharp[:, 1]], len(merged))
     start.lines[np.isin(edge_keys(*ends, len(merged)), sharp)] = CREASE
-    _mark_borders(start, kept, appearance)
+    _mark_borders(start, corners, appearance)
     importance = mesh.factors[kept] ** 3
-    attributes = _make_attributes(start, kept, appearance, importance, tuning)
+    attributes = _make_attributes(start, corners, appearance, importance, tuning)
     if channels is not None:
-        attributes.append(Attribute.from_corners(start, channels[mesh.triangles[kept]], importance))
+        attributes.append(Attribute.from_corners(start, channels[given], importance))
     collapser = Collapser(start, importance, attributes, tuning)
     parts = label_components(start.twins)
     query = ClosestPointQuery(start.points, start.triangles, progress=whole)
@@ -101,23 +151,25 @@ def make_levels(
         span = whole.span((number - 1) / (settings.levels - 1), number / (settings.levels - 1))
         collapser.reduce(settings.count_at(number, len(mesh.triangles)), span.span(0, 0.6))
         reduced = collapser.mesh
-        values = (each.evaluate(reduced.points[reduced.triangles]) for each in collapser.attributes)
+        # Each face gets back the winding that it had.
+        wound = np.arange(len(reduced.origins))[:, None], corners[reduced.origins] % 3
+        places = reduced.points[reduced.triangles]
+        values = (each.evaluate(places)[wound] for each in collapser.attributes)
         goal = sample_goal(start, importance, collapser.clusters, query, tuning)
-        fitted, distance = fit_mesh(reduced, goal, freedom, tuning, span.span(0.6, 1))
+        fitted = fit_mesh(reduced, goal, freedom, tuning, span.span(0.6, 1))
         own_parts = np.empty(fitted.size, np.int64)
         own_parts[fitted.triangles.T] = parts[fitted.origins]
         positions, under, weights = by_part.find(fitted.points, own_parts, fitted.vertex_normals)
-        corners = 3 * kept[under, None] + np.arange(3)
         positions = positions * extent + centre
         level = Level(
             fitted.points * extent + centre,
-            fitted.triangles,
+            fitted.triangles[wound],
             kept[fitted.origins],
-            Samples(positions, kept[under], mesh.triangles[kept[under]], weights, corners),
+            Samples(positions, kept[under], given[under], weights, corners[under]),
             {name: next(values) for name in appearance.uvs},
             {name: next(values) for name in appearance.colors},
             None if appearance.normals is None else unit(next(values)),
-            distance * extent,
+            measure_distance(start, fitted, query, tuning) * extent,
         )
         levels.append(level)
     return levels
@@ -134,40 +186,60 @@ def _weld(mesh: Mesh, channels: Floats | None) -> Ints:
 
 
 def _connect(points: Floats, triangles: Ints, merged: Ints) -> tuple[LinedMesh, Ints]:
-    """Join the triangles into a manifold, first by their own vertices and then by the `merged`.
+    """Join the triangles that have three distinct corners into an oriented manifold.
 
-    Also returns the triangles (k,) that it has: those with three distinct corners.
+    Also returns the input's corners (k, 3) behind its own, which may run the other way round.
     """
     a, b, c = merged[triangles].T
-    kept = np.flatnonzero((a != b) & (b != c) & (c != a))
-    triangles = triangles[kept]
+    corners = 3 * np.flatnonzero((a != b) & (b != c) & (c != a))[:, None] + np.arange(3)
+    own = triangles.ravel()[corners]
+    turned, twisted = orient(merged[own], _pair_halfedges(own, merged, opposite=False))
+    corners[turned & ~twisted] = corners[turned & ~twisted, ::-1]
+    own = triangles.ravel()[corners]
+    twins = _pair_halfedges(own, merged, opposite=True)
+    fans = corner_fans(merged[own], twins)
+    places = np.empty((fans.max() + 1, 3))
+    places[fans] = points[own]
+    return LinedMesh(places, fans, twins, np.full(twins.size, FREE), np.arange(len(own))), corners
+
+
+def _pair_halfedges(triangles: Ints, merged: Ints, opposite: bool) -> Ints:
+    """Find twins (3m,), first by the triangles' own vertices and then by the `merged` ones.
+
+    With `opposite`, two that run the same way are no twins.
+    """
     twins = np.full(triangles.size, -1)
     for numbered in triangles, merged[triangles]:
         waiting = np.flatnonzero(twins < 0)
         tails, heads = (each[waiting] for each in halfedge_ends(numbered))
-        edges = rank_keys(edge_keys(tails, heads, len(points)))[1]
-        paired = (np.bincount(edges) == 2) & (np.bincount(edges, tails < heads) == 1)
+        edges = rank_keys(edge_keys(tails, heads, len(merged)))[1]
+        paired = np.bincount(edges) == 2
+        if opposite:
+            paired &= np.bincount(edges, tails < heads) == 1
         others = np.bincount(edges, waiting).astype(np.int64)[edges] - waiting
         twins[waiting] = np.where(paired[edges], others, -1)
-    fans = corner_fans(triangles, twins)
-    places = np.empty((fans.max() + 1, 3))
-    places[fans] = points[triangles]
-    return LinedMesh(places, fans, twins, np.full(twins.size, FREE), np.arange(len(kept))), kept
+    return twins
 
 
-def _mark_borders(mesh: LinedMesh, kept: Ints, appearance: Appearance) -> None:
+def _at_corners(values: Floats, corners: Ints) -> Floats:
+    """Take the finite values (k, 3, c) at some `corners` (k, 3) from those (m, 3, c) of all."""
+    taken = values.reshape(-1, values.shape[2])[corners].astype(float)
+    return np.nan_to_num(taken, posinf=0, neginf=0)
+
+
+def _mark_borders(mesh: LinedMesh, corners: Ints, appearance: Appearance) -> None:
     """Mark as lines the UV seams, the borders between materials, and the open borders."""
     for uvs in appearance.uvs.values():
-        mesh.lines[find_seams(mesh, uvs[kept])] = GUIDE
+        mesh.lines[find_seams(mesh, _at_corners(uvs, corners))] = GUIDE
     if appearance.materials is not None:
-        labels = appearance.materials[kept]
+        labels = appearance.materials[corners[:, 0] // 3]
         mesh.lines[labels.repeat(3) != labels[mesh.twins // 3]] = GUIDE
     mesh.lines[mesh.twins < 0] = BOUNDARY
 
 
 def _make_attributes(
     mesh: LinedMesh,
-    kept: Ints,
+    corners: Ints,
     appearance: Appearance,
     importance: Floats,
     tuning: SimplificationTuning,
@@ -175,12 +247,12 @@ def _make_attributes(
     """List the UV maps, the colours and the normals, each weighted so that errors are distances."""
 
     def follow(values: Floats, length: float, is_uv: bool = False) -> Attribute:
-        finite = np.nan_to_num(values[kept].astype(float), posinf=0, neginf=0)
+        finite = _at_corners(values, corners)
         return Attribute.from_corners(mesh, finite, importance * length**2, is_uv)
 
     attributes = []
     for uvs in appearance.uvs.values():
-        covered = np.nansum(abs(plane_areas(uvs[kept] @ [1, 1j])))
+        covered = np.sum(abs(plane_areas(_at_corners(uvs, corners) @ [1, 1j])))
         scale = np.sqrt(mesh.areas.sum() / max(covered, MOST_UV_SCALE**-2))
         attributes.append(follow(uvs, tuning.uv_length * scale, is_uv=True))
     attributes += [follow(each, tuning.color_length) for each in appearance.colors.values()]

@@ -37,6 +37,7 @@ class SimplificationTuning:
     least_shape: float = 0.001  # a triangle's height over its longest side
 
     # Automatic symmetry gives way where a very coarse result pays dearly for edges on the plane.
+    coarse_faces: int = 1000
     coarse_distance: float = 0.004  # RMS, of the diagonal
     symmetry_cost: float = 1.5  # that distance, over the one without symmetry
 

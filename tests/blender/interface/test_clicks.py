@@ -29,6 +29,8 @@ node.image = bpy.data.images.new("Paint", 8, 8)
 small = {"texture_size": 16}
 for job, options in [
     (sem.check, {}),
+    (sem.lods, {}),
+    (sem.remesh, {"topology": "DECIMATED", "faces": 60, **small}),
     (sem.parameterize, {"transfer_textures": True, "mark_seams": True, **small}),
     (sem.unwrap, small),
     (sem.transition, {}),

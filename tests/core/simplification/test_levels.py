@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from sem_addon.core import MeshError, pelt
+from sem_addon.core import MeshError, lods, pelt
 from sem_addon.core.mesh.geometry import area_vectors, plane_areas
 from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.settings import LevelSettings
@@ -44,6 +44,25 @@ def test_a_texture_on_a_flat_sheet_stays_where_it_was():
     [level] = make_levels(validate_mesh(vertices, triangles), look, LevelSettings(2, 0.03))
     centres = level.vertices[level.faces].mean(axis=1)
     assert abs(level.uvs["UV"].mean(axis=1) - warp(centres)).max() < 0.01
+
+
+def test_the_librarys_chain_starts_with_the_mesh_itself():
+    vertices, triangles = shapes.ball(402)
+    uvs = pelt(vertices, triangles).uvs
+    chain = lods(vertices, triangles, uvs=uvs, normals=vertices[triangles])
+    assert [len(each.uvs["uv"]) for each in chain] == [800, 400, 200]
+    assert np.array_equal(chain[0].samples.interpolate(vertices), vertices)
+    assert chain[2].normals == pytest.approx(chain[2].vertices[chain[2].faces], abs=0.1)
+
+
+def test_faces_that_are_wound_the_wrong_way_hinder_nothing():
+    vertices, triangles = shapes.ball(402)
+    turned = np.arange(800) % 3 == 0
+    triangles[turned] = triangles[turned, ::-1]
+    level = lods(vertices, triangles, normals=vertices[triangles])[2]
+    assert len(level.faces) == 200
+    assert np.array_equal(np.linalg.det(level.vertices[level.faces]) < 0, turned[level.origins])
+    assert level.normals == pytest.approx(level.vertices[level.faces], abs=0.1)
 
 
 def test_a_sheet_with_a_back_side_keeps_both():
