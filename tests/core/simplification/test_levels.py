@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from sem_addon.core import MeshError, lods, pelt
 from sem_addon.core.mesh.geometry import area_vectors, plane_areas
 from sem_addon.core.mesh.input import validate_mesh
+from sem_addon.core.mesh.queries.closest_point import ClosestPointQuery
 from sem_addon.core.settings import LevelSettings
 from sem_addon.core.simplification.attributes import Motions
 from sem_addon.core.simplification.levels import Appearance, make_levels
@@ -30,9 +31,10 @@ def test_the_counts_follow_the_ratio_and_the_distances_are_true():
         validate_mesh(3 * vertices, triangles), Appearance(), LevelSettings(3, 0.2)
     )
     assert [len(each.faces) for each in levels] == pytest.approx([1600, 320], abs=2)
-    shares = np.random.default_rng(0).dirichlet(np.ones(3), 50)
-    points = shares @ levels[1].vertices[levels[1].faces]
-    assert levels[1].distance == pytest.approx(np.linalg.norm(points, axis=2).std(), rel=0.15)
+    shares = np.random.default_rng(0).dirichlet(np.ones(3), (len(levels[1].faces), 20))
+    points = (shares @ levels[1].vertices[levels[1].faces]).reshape(-1, 3)
+    gaps = ClosestPointQuery(3 * vertices, triangles).find(points).positions - points
+    assert levels[1].distance == pytest.approx(np.sqrt((gaps**2).sum(axis=1).mean()), rel=0.1)
 
 
 def test_a_texture_on_a_flat_sheet_stays_where_it_was():
@@ -62,7 +64,8 @@ def test_faces_that_are_wound_the_wrong_way_hinder_nothing():
     level = lods(vertices, triangles, normals=vertices[triangles])[2]
     assert len(level.faces) == 200
     assert np.array_equal(np.linalg.det(level.vertices[level.faces]) < 0, turned[level.origins])
-    assert level.normals == pytest.approx(level.vertices[level.faces], abs=0.1)
+    nearest = (level.normals @ level.vertices[level.faces].transpose(0, 2, 1)).argmax(axis=2)
+    assert (nearest == np.arange(3)).all()
 
 
 def test_a_sheet_with_a_back_side_keeps_both():
