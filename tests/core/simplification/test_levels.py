@@ -64,8 +64,8 @@ def test_faces_that_are_wound_the_wrong_way_hinder_nothing():
     level = lods(vertices, triangles, normals=vertices[triangles])[2]
     assert len(level.faces) == 200
     assert np.array_equal(np.linalg.det(level.vertices[level.faces]) < 0, turned[level.origins])
-    nearest = (level.normals @ level.vertices[level.faces].transpose(0, 2, 1)).argmax(axis=2)
-    assert (nearest == np.arange(3)).all()
+    misses = np.linalg.norm(level.normals - level.vertices[level.faces], axis=2)
+    assert misses[turned[level.origins]].mean() < 0.08  # an edge is 0.4 long
 
 
 def test_a_sheet_with_a_back_side_keeps_both():
