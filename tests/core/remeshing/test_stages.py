@@ -14,9 +14,9 @@ from sem_addon.core.remeshing.fitted.fields.extraction import _pair_triangles
 from sem_addon.core.remeshing.fitted.fields.position_field import FrameField
 from sem_addon.core.remeshing.fitted.fields.sizing import limit_gradation, measure_bending
 from sem_addon.core.remeshing.fitted.isotropic import remesh_isotropic
-from sem_addon.core.remeshing.fitted.placement.untangling import scaled_jacobians
 from sem_addon.core.remeshing.fitted.polygons import PolygonMesh, to_triangles
 from sem_addon.core.remeshing.fitted.reference import ReferenceSurface
+from sem_addon.core.remeshing.fitted.smoothing.untangling import scaled_jacobians
 from sem_addon.core.remeshing.fitted.tuning import RemeshTuning
 
 from ... import measures, shapes

@@ -8,9 +8,9 @@ from ...errors import format_count
 from ...settings import MAX_FITTED_FACES, RemeshSettings
 from .fields.sizing import FINEST_TUBES
 from .fields.sleeves import FEWEST_ROUND, MOST_ASPECT, Sleeves
-from .placement.untangling import find_folds
 from .polygons import PolygonMesh
 from .reference import ReferenceSurface
+from .smoothing.untangling import find_folds
 
 # Of an edge and of the diagonal: a detail that is farther off is cut short.
 LOST_DISTANCES = 0.8, 0.01

@@ -18,10 +18,10 @@ from .fields.sizing import adapt_to_curvature, limit_gradation, scale_sizes, siz
 from .fields.sleeves import Sleeves, TubePlan, align_to_sleeves
 from .isotropic import remesh_isotropic, remesh_to_count, split_and_collapse
 from .mirroring import split_bridges
-from .placement.relaxation import relax_tangentially
-from .placement.untangling import find_folds
 from .polygons import PolygonMesh, pad_guides, subdivide, to_quads, to_triangles
 from .reference import ReferenceSurface
+from .smoothing.relaxation import relax_tangentially
+from .smoothing.untangling import find_folds
 from .tuning import RemeshTuning
 
 EQUILATERAL = np.sqrt(3) / 4

@@ -28,10 +28,10 @@ from .mirroring import (
 )
 from .notes import describe_flaws
 from .patterns import PatternRequest, remesh_quads, remesh_triangles
-from .placement.untangling import untangle
-from .placement.walls import separate_walls
 from .polygons import PolygonMesh, to_triangles, topology_signature
 from .reference import ReferenceSurface
+from .smoothing.untangling import untangle
+from .smoothing.walls import separate_walls
 from .tuning import RemeshTuning
 
 ONE_SIDED = "The result is not symmetric, since the mesh's sides touch or differ in their parts."

@@ -1,1 +1,0 @@
-"""Placing the new vertices: relaxing, untangling, and keeping thin walls apart."""
