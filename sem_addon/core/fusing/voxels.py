@@ -17,6 +17,7 @@ SAMPLE_SPACING = 0.4
 SAMPLES_AT_ONCE = 1_000_000  # at a time
 # The width of a rod. The sphere collapses beyond a neck with fewer vertices round it.
 BRIDGE_WIDTH = 8
+MOST_SPECKS = 0.2  # of the area, which voxels overstate for small things
 
 
 def voxelize(vertices: Floats, triangles: Ints, shape: Ints, progress: Progress) -> Bools:
@@ -64,6 +65,18 @@ def fill_cavities(solid: Bools) -> Bools:
     """The solid and every empty voxel that has no way to the grid's first corner."""
     labels = ndimage.label(~solid)[0]
     return labels != labels[0, 0, 0]
+
+
+def drop_specks(solid: Bools, width: float) -> tuple[Bools, int]:
+    """Remove the components that are at most `width` across, unless they make up much of the solid.
+    Also returns how many."""
+    labels = ndimage.label(solid)[0]
+    boxes = ndimage.find_objects(labels)
+    specks = np.array([max(side.stop - side.start for side in box) <= width for box in boxes])
+    areas = np.bincount(labels.ravel())[1:] ** (2 / 3)
+    if not 0 < areas[specks].sum() < MOST_SPECKS * areas.sum():
+        return solid, 0
+    return solid & ~np.r_[False, specks][labels], int(specks.sum())
 
 
 def bridge(solid: Bools) -> tuple[Bools, int]:

@@ -46,11 +46,11 @@ def cut_handles(surface: Surface, progress: Progress = SILENT) -> Surface:
         progress(place / len(chosen))
         part = parts[index]
         if 0 <= image < place:
-            parts[index] = _cut_along(part, symmetry.of_part(image).partners[cuts[image]])
+            parts[index] = cut_along(part, symmetry.of_part(image).partners[cuts[image]])
         while parts[index].genus:
             own = pair_parts([parts[index]], mirror)
             loops = handle_loops(parts[index], own.partners if own.paired.any() else None, progress)
-            parts[index] = _cut_along(parts[index], np.vstack([edges_of(loop) for loop in loops]))
+            parts[index] = cut_along(parts[index], np.vstack([edges_of(loop) for loop in loops]))
         halfedges = np.flatnonzero(
             parts[index].twins[: part.real.size] != part.twins[: part.real.size]
         )
@@ -69,7 +69,7 @@ def cut_handles(surface: Surface, progress: Progress = SILENT) -> Surface:
     return replace(surface, parts=parts, repairs=[*surface.repairs, done])
 
 
-def _cut_along(part: Part, pairs: Ints) -> Part:
+def cut_along(part: Part, pairs: Ints) -> Part:
     """The part cut along the edges (k, 2), and capped anew."""
     size, count = len(part.vertices), part.real.size
     keys = edge_keys(part.edges.low, part.edges.high, size)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,22 @@ def handle_loops(
             loop for loop in search.disjoint_loops(partners) if loop.length <= longest
         ] or loops
     return [loop.vertices for loop in loops]
+
+
+def short_loops(part: Part, longest: float, progress: Progress = SILENT) -> list[Ints]:
+    """Find loops round different handles that do not touch, and are shorter than `longest`."""
+    search = _LoopSearch(replace(part, polygons=np.arange(len(part.real))))  # diagonals will do
+    size, random = len(part.vertex_origins), np.random.default_rng(0)
+    cells = max(size // SMALLEST_CELL, 1)
+    fewest = min(part.areas.sum() / (2 * longest) ** 2, cells / 3)
+    while cells >= max(fewest, 1):
+        progress()
+        search.around(random.choice(size, cells, replace=False))
+        cells //= 2
+    for _ in range(2):  # a loop is shortest from a root that lies on it
+        if loops := [loop for loop in search.disjoint_loops() if loop.length < 2 * longest]:
+            search.around(np.array([random.choice(loop.vertices) for loop in loops]), 2 * longest)
+    return [loop.vertices for loop in search.disjoint_loops() if loop.length < longest]
 
 
 def edges_of(loop: Ints) -> Ints:

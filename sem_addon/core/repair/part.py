@@ -42,6 +42,12 @@ class Part:
     handles: int = 0  # how many were cut
     far: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # second copies at the cuts
     shut: bool = False  # whether its holes are to shrink to dots, instead of giving way
+    cavity: bool = False  # whether it is the wall of a hollow, and so ought to face inwards
+
+    @property
+    def misturned(self) -> Ints:
+        """The input triangles that face into the solid."""
+        return np.setdiff1d(self.origins, self.turned) if self.cavity else self.turned
 
     @property
     def real(self) -> Ints:

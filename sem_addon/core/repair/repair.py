@@ -14,10 +14,11 @@ from ..mesh.input import Mesh
 from ..mesh.topology import find_edges, mask_of, pair_keys, rank_keys, stable_order
 from ..mesh.weld import weld_open_edges
 from ..progress import SILENT, Progress
-from ..support.arrays import Bools, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.segments import Segments
 from .diagonals import retriangulate
 from .handles import handle_edges
+from .layers import find_backs, mark_cavities, weld_backs
 from .part import Part, close_sheets
 from .plain import recognize_sound_sphere
 from .problems import problem
@@ -48,12 +49,15 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
     progress(0.1)
     indexed = mesh.triangles.ravel()[corners]
     areas = triangle_areas(mesh.vertices, indexed)
-    merged = weld_open_edges(mesh.vertices, _edges_used(indexed[~_find_collapsed(indexed)], 1, 1))
+    merged = weld_backs(mesh.vertices, indexed)
+    merged = weld_open_edges(mesh.vertices, _edges_used(indexed[~_find_collapsed(indexed)], 1, 1))[
+        merged
+    ]
     welded = merged[indexed]
     progress(0.3)
 
     collapsed = _find_collapsed(welded)
-    originals = _first_copies(welded)
+    originals, sides = _find_duplicates(mesh.vertices, welded, collapsed)
     duplicate = ~collapsed & (originals != np.arange(len(welded)))
     sound = np.flatnonzero(~collapsed & ~duplicate)
     if not areas[sound].sum() > 0:
@@ -93,6 +97,7 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
         found = min(found, pieces(rejoin=False), key=_Pieces.failures)
 
     progress(0.9)
+    found = found._replace(parts=mark_cavities(found.parts))
     parts = [part for part in found.parts if keep_handles or part.genus == 0]
     failing = [] if keep_handles else [part for part in found.parts if part.genus]
     refused = _concatenate(found.twisted + [part.origins for part in failing])
@@ -106,12 +111,14 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
             ("duplicates", np.flatnonzero(duplicate)),
             ("zero_area", mapped[DisjointUnion(parts).negligible] if parts else mapped),
             ("stray", sound[~used[sound]]),
-            ("winding", _concatenate([part.turned for part in found.parts])),
+            ("winding", _concatenate([part.misturned for part in found.parts])),
         )
     ]
     repairs += [problem("non_manifold", len(crowded), edges=crowded), *_shape_repairs(parts)]
     repairs = [each for each in repairs if each.count]
-    return Surface(mesh, parts, merged, originals, refused, repairs, _refusals(found, failing))
+    return Surface(
+        mesh, parts, merged, originals, refused, repairs, _refusals(found, failing), sides=sides
+    )
 
 
 def _find_collapsed(triangles: Ints) -> Bools:
@@ -123,6 +130,18 @@ def _edges_used(triangles: Ints, least: int, most: int) -> Ints:
     edges = find_edges(triangles)
     uses = edges.uses
     return np.column_stack([edges.low, edges.high])[(least <= uses) & (uses <= most)]
+
+
+def _find_duplicates(vertices: Floats, triangles: Ints, collapsed: Bools) -> tuple[Ints, Ints]:
+    """Give the two results of `find_backs`, with the triangles that are plain copies too."""
+    originals = np.arange(len(triangles))
+    sides = originals.copy()
+    if len(own := np.flatnonzero(~collapsed)):
+        originals[own], sides[own] = (own[each] for each in find_backs(vertices, triangles[own]))
+    fronts = np.flatnonzero(originals == np.arange(len(triangles)))
+    copies = originals.copy()
+    copies[fronts] = fronts[_first_copies(triangles[fronts])]
+    return copies[originals], sides
 
 
 def _first_copies(triangles: Ints) -> Ints:

@@ -10,6 +10,7 @@ from ..mesh.halfedge import label_components, orient
 from ..mesh.topology import (
     components,
     corner_fans,
+    edge_keys,
     find_edges,
     find_twins,
     graph,
@@ -47,21 +48,31 @@ def stitch(
         twins, crowded = _pair(triangles[kept], indexed[kept], areas[kept], rejoin)
         progress()
         doubtful[kept[crowded // 3], crowded % 3] = True  # also once the other faces have gone
-        _untwist(triangles[kept], twins, np.flatnonzero(doubtful[kept]))
-        split = corner_fans(triangles[kept], twins)
+        own, suspects = triangles[kept], np.flatnonzero(doubtful[kept])
+        _untwist(own, twins, suspects)
+        split, unwanted = _split_fans(own, twins, crowded, areas[kept])
         progress()
-        # Where a cut did not part its two ends, the faces still share an edge. Let the least go.
-        edges = find_edges(split)
-        uses = edges.uses[edges.of_halfedge]
-        clash = np.flatnonzero((uses > 2) | ((uses == 2) & (twins < 0)))
-        clash = clash[np.argsort(areas[kept[clash // 3]], kind="stable")]
-        unwanted = np.r_[
-            clash[representatives(edges.of_halfedge[clash])] // 3,
-            _strays(triangles[kept], twins, crowded, areas[kept]),
-        ]
+        if rejoin and len(unwanted):  # before a face is given up, try the less likely pairs too
+            more = _pair_opposed(own, twins, crowded)
+            _untwist(own, more, suspects)
+            other, lost = _split_fans(own, more, crowded, areas[kept])
+            if len(lost) < len(unwanted):
+                twins, split, unwanted = more, other, lost
         if not len(unwanted):
             return Sheets(kept, split, twins)
         kept = np.delete(kept, unwanted)
+
+
+def _split_fans(triangles: Ints, twins: Ints, crowded: Ints, areas: Floats) -> tuple[Ints, Ints]:
+    """Give each fan its own vertex. Return the triangles (m, 3), and those (k,) that must go."""
+    split = corner_fans(triangles, twins)
+    # Where a cut did not part its two ends, the faces still share an edge. Let the least go.
+    edges = find_edges(split)
+    uses = edges.uses[edges.of_halfedge]
+    clash = np.flatnonzero((uses > 2) | ((uses == 2) & (twins < 0)))
+    clash = clash[np.argsort(areas[clash // 3], kind="stable")]
+    least = clash[representatives(edges.of_halfedge[clash])] // 3
+    return split, np.r_[least, _strays(triangles, twins, crowded, areas)]
 
 
 def _pair(triangles: Ints, indexed: Ints, areas: Floats, rejoin: bool) -> tuple[Ints, Ints]:
@@ -132,6 +143,22 @@ def _untwist(triangles: Ints, twins: Ints, doubtful: Ints) -> None:
     joins = lookup(pair_keys(here, there, size), pair_keys(parents, np.arange(size), size))
     turned = sum_to_roots(parents, np.where(joins < 0, 0, opposed[joins])) % 2 == 1
     twins[a[opposed ^ turned[here] ^ turned[there]]] = -1
+
+
+def _pair_opposed(triangles: Ints, twins: Ints, crowded: Ints) -> Ints:
+    """Return the twins (3m,) with each open one of the `crowded` half-edges joined to one that
+    runs against it, as where two solids touch along an edge."""
+    twins = twins.copy()
+    tails, heads = triangles.ravel()[np.array([crowded, next_halfedge(crowded)])]
+    forward = tails < heads
+    keys = edge_keys(tails, heads, triangles.max() + 1)
+    order = np.lexsort((forward, keys))
+    for _ in range(2):
+        order = order[twins[crowded[order]] < 0]
+        meeting = np.flatnonzero((np.diff(keys[order]) == 0) & np.diff(forward[order]))
+        a, b = crowded[order[meeting]], crowded[order[meeting + 1]]
+        twins[a], twins[b] = b, a
+    return twins
 
 
 def _strays(triangles: Ints, twins: Ints, crowded: Ints, areas: Floats) -> Ints:

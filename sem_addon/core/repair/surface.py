@@ -30,6 +30,7 @@ class Surface:
     repairs: list[Problem]
     refusals: list[Problem]
     mirror: Mirror | None = None  # the plane that the results are to be symmetric in
+    sides: Ints | None = None  # (m,) labels that the two sides of a two-sided polygon share
 
     def require(self, strict: bool, skip_failed: bool) -> None:
         """Raise unless this surface may be mapped under these options."""
@@ -139,6 +140,10 @@ class Surface:
         # A corner that was set aside takes after its own polygon, or the one that it duplicates.
         for owners in rest // 3, self.originals[rest // 3]:
             found = lookup(known, pair_keys(polygons[owners], at[rest], size))
+            sources[rest] = np.where(sources[rest] < 0, found, sources[rest])
+        if self.sides is not None:  # the front may be cut along other diagonals
+            known = pair_keys(self.sides[self._corners // 3], at[self._corners], size)
+            found = lookup(known, pair_keys(self.sides[rest // 3], at[rest], size))
             sources[rest] = np.where(sources[rest] < 0, found, sources[rest])
         # Failing that, its polygon shrinks to a point, so that it covers no other face's texels.
         rest = rest[sources[rest] < 0]

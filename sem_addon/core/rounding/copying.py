@@ -54,7 +54,8 @@ class Copier:
         """The refinement in the order of a `DisjointUnion`, the copy as a surface to map, and its
         parts' mirror images. `signatures` are those of `make_round_copy`."""
         mesh, real = _sort_vertices(mesh), mesh.parents >= 0
-        corners = mesh.triangles[real].ravel()
+        winding = self._wind(mesh)
+        corners = mesh.triangles[real].ravel()[winding.ravel()]
         keys = corners
         if signatures is not None:
             values = blend(signatures, *self._in_input(mesh)[1:])
@@ -86,15 +87,16 @@ class Copier:
             Part(
                 vertices,
                 triangles,
-                3 * own[:, None] + np.arange(3),
+                winding[own],
                 own,
                 own,
                 used[used >= 0],
-                own[:0],
-                False,
+                own if old.cavity else own[:0],
+                old.cavity,
                 None if old.factors is None else factors,
                 old.handles,
                 shut=True,
+                cavity=old.cavity,
             )
             for old, vertices, triangles, own, used, factors in columns
         ]
@@ -104,6 +106,7 @@ class Copier:
             parts=parts,
             merged=np.arange(len(firsts)),
             originals=np.arange(count),
+            sides=None,
         )
         return mesh, surface, replace(mesh.symmetry, parts=points)
 
@@ -114,7 +117,7 @@ class Copier:
         positions = copy.vertices[copy.triangles.ravel()]
         at_corners = Samples(positions, origins.repeat(3), vertices, weights, corners)
         firsts = representatives(copy.triangles.ravel())
-        turned = np.concatenate([part.turned for part in self.parts])
+        turned = np.concatenate([part.misturned for part in self.parts])
         return at_corners, Samples(*(each[firsts] for each in at_corners)), np.isin(origins, turned)
 
     def _in_input(self, mesh: Refinement) -> tuple[Ints, Ints, Floats]:
@@ -124,8 +127,15 @@ class Copier:
         return (
             corners,
             self._surface.mesh.triangles.ravel()[corners],
-            mesh.weights[real].reshape(-1, 3),
+            mesh.weights[real].reshape(-1, 3)[self._wind(mesh).ravel()],
         )
+
+    def _wind(self, mesh: Refinement) -> Ints:
+        """List the real triangles' corners (r, 3) in the copy's order, which a cavity reverses."""
+        homes = mesh.parts[mesh.triangles[mesh.parents >= 0, 0]]
+        corners = np.arange(3 * len(homes)).reshape(-1, 3)
+        cavities = np.array([part.cavity for part in self.parts])
+        return np.where(cavities[homes, None], corners[:, ::-1], corners)
 
 
 def _sort_vertices(mesh: Refinement) -> Refinement:

@@ -14,8 +14,12 @@ from ..fusing.fuse import fuse_parts
 from ..mesh.input import Mesh, validate_mesh
 from ..mesh.queries.samples import Samples
 from ..progress import Progress, ProgressCallback
+from ..repair.cleaning import clean_surface
+from ..repair.cutting import cut_handles
+from ..repair.repair import repair
+from ..repair.symmetry import find_mirror
 from ..settings import MapSettings, RoundSettings
-from ..sphere.parameterize import ROUND_COPY, Spheres, describe_spheres, prepare_surface
+from ..sphere.parameterize import ROUND_COPY, Spheres, describe_spheres
 from ..sphere.report import Faces, Report, measure_union, summarize
 from ..sphere.solver import SphereSolver
 from ..sphere.subdivided import CageSpheres
@@ -34,6 +38,7 @@ class RoundTuning:
     """When a round copy is good enough, and how large it may grow."""
 
     most_triangles: int = 50_000
+    cleaned_faces: int = 20_000  # what is smaller than one of so many faces is cleaned up
     most_growth: int = 3  # times the input's triangles, if that is more
     good_error: float = 0.009  # the area error
     good_hollow: float = 0.009  # the share of the ball that is missing
@@ -126,9 +131,14 @@ def _divide(
     tuning: RoundTuning,
 ) -> RoundCopy:
     options = MapSettings(handles="cut", symmetry=symmetry)
-    surface = prepare_surface(mesh, options, progress.span(0, 0.05, "Checking the mesh"))
+    checking = progress.span(0, 0.05, "Checking the mesh")
+    surface = repair(mesh, checking.span(0, 0.5), keep_handles=True)
+    surface, cleaned = clean_surface(surface, tuning.cleaned_faces, None, checking.span(0.5, 0.5))
+    mirror = find_mirror(mesh.vertices, mesh.triangles, symmetry, mesh.density)
+    surface = cut_handles(replace(surface, mirror=mirror), checking.span(0.5, 1, "Cutting handles"))
     surface.require(strict=False, skip_failed=False)
     copier = Copier(surface)
+    copier.notes += cleaned
     allowances = marking.weigh_parts(np.array([part.target_areas.sum() for part in copier.parts]))
     budget = max(tuning.most_triangles, tuning.most_growth * len(mesh.triangles))
 

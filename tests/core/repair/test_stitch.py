@@ -45,12 +45,8 @@ def test_voxels_are_never_one_sided_however_they_are_wound(seed, share, scramble
     assert sum(len(part.real) for part in surface.parts) + strays == len(triangles)
 
 
-KNOWN_LOSS = pytest.mark.xfail(strict=True, reason="the stitching sets a few sound faces aside")
-
-
-@pytest.mark.parametrize("seeds", [range(25), pytest.param([50], marks=KNOWN_LOSS)])
-def test_voxels_keep_all_their_faces(seeds):
-    for seed in seeds:
-        mesh = validate_mesh(*skin(np.random.default_rng(seed).random((4, 4, 4)) < 0.5))
-        parts = repair(mesh, keep_handles=True).parts
-        assert sum(len(part.real) for part in parts) == len(mesh.triangles)
+@pytest.mark.parametrize("seed", [*range(25), 50])
+def test_voxels_keep_all_their_faces(seed):
+    mesh = validate_mesh(*skin(np.random.default_rng(seed).random((4, 4, 4)) < 0.5))
+    parts = repair(mesh, keep_handles=True).parts
+    assert sum(len(part.real) for part in parts) == len(mesh.triangles)
