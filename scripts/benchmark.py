@@ -32,6 +32,7 @@ PARTS = {  # loaded on demand, since some need Blender
     "pelts": "benchmark_uvs.everywhere",
     "remesh": "benchmark_remesh.compare",
     "flow": "benchmark_remesh.compare_flow",
+    "likeness": "benchmark_remesh.compare_likeness",
     "decimate": "benchmark_games.decimation",
     "large-decimate": "benchmark_games.large",
     "lods": "benchmark_games.levels",

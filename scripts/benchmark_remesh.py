@@ -21,7 +21,7 @@ Arrays = tuple[Floats, Ints]
 
 
 def fitted(mesh: Arrays) -> Arrays:
-    new = retopologize(*mesh, "quads", FACES)
+    new = retopologize(*mesh, "quads", FACES, sizing="even", symmetry="none")
     return new.vertices, new.faces
 
 
@@ -31,7 +31,7 @@ def panel(mesh: Arrays, faces: int) -> Arrays:
 
 
 def triangles(mesh: Arrays) -> Arrays:
-    new = retopologize(*mesh, "triangles", FACES)
+    new = retopologize(*mesh, "triangles", FACES, sizing="even", symmetry="none")
     return new.vertices, new.faces
 
 
@@ -126,3 +126,24 @@ def compare_flow(names: list[str]) -> None:
     for label, own in rows.items():
         for summary in (np.median, np.max) if own else ():
             print_row(summary.__name__, label, *summary(own, axis=0))
+
+
+def compare_likeness(names: list[str]) -> None:
+    """Measure how near each placement comes to the source, at a game's budget."""
+    animals = sorted((reference.FOLDER / "meshes" / "pairs").glob("*.npz"))
+    names = names or [*(row["name"] for row in reference.rows("likeness")), *map(str, animals)]
+    judge = reference.tool("judge_shapes.py", "judge_likeness")
+    subdivide = reference.tool("judge_shapes.py", "subdivide")
+    print_head("mesh", "placement", "RMS", "volume", "subdivided RMS", "stars")
+    rows: dict[str, list[list[float]]] = {"on_surface": [], "best_fit": [], "cage": []}
+    for name in names:
+        source = reference.mesh(name)
+        for placement, own in rows.items():
+            new = retopologize(*source, "quads", FEW_FACES, placement=placement)
+            plain = judge(*source, new.vertices, new.faces)
+            smooth = judge(*source, *subdivide(new.vertices, new.faces))
+            valences = np.bincount(new.faces.ravel())
+            own.append([plain.rms, plain.volume, smooth.rms, (abs(valences - 4.5) > 2).sum()])
+            print_row(Path(name).stem, placement, *own[-1])
+    for placement, own in rows.items():
+        print_row("median", placement, *np.median(own, axis=0))

@@ -83,12 +83,14 @@ def check(document: Document) -> list[Line]:
 
 def remesh(document: Document) -> list[Line]:
     settings, groups = document.request.options(RemeshSettings), _sources(document)
+    if settings.multires and document.request.suffix != ".blend":
+        raise FileError("Only a .blend file holds a Multires modifier. Write one instead.")
     if settings.bake and (obstacle := document.request.why_no_bake()):
         document.notes.append(f"Nothing was baked, as {obstacle}.")
         settings = replace(settings, bake=frozenset())
     settings = replace(settings, green=_choose_green(document, settings.green))
     shares = [settings] * len(groups)
-    if settings.together and not settings.fuse:
+    if len(groups) > 1 and not settings.fuse:
         shares = jobs.share_faces([document.remesh_source(mesh) for [mesh] in groups], settings)
     budgets = {group[0]: share for group, share in zip(groups, shares, strict=True)}
 

@@ -93,7 +93,7 @@ class Document(ABC):
 
     @abstractmethod
     def remesh_source(self, mesh: Any) -> Mesh:
-        """Return what a remesh of this mesh starts from, with its painted density."""
+        """Return what a remesh of this mesh starts from, in the world and with its density."""
 
     @abstractmethod
     def remesh(self, group: Sequence[Any], settings: RemeshSettings) -> Done[Remeshed]: ...

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, cast
 
 MAX_VERTICES = 3_000_000
 MAX_FITTED_FACES = 500_000
+MAX_MULTIRES_FACES = 12_000_000
 MAX_MEMBERS, MAX_FAMILY_FACES = 5000, 20_000_000
 MAX_DEGREE = 256
 MAX_BAKE_SIZE = 8192
@@ -409,6 +410,28 @@ class RemeshSettings(Options):
     stack: bool = _stack()
     fuse: bool = _fuse()
     gap: float = _gap()
+    placement: str = option(
+        "best_fit",
+        "Placement",
+        "Where the new vertices go",
+        choices={
+            "best_fit": ("Best Fit", "The faces lie on the source, so the volume holds"),
+            "on_surface": ("On Surface", "The vertices lie on the source, and the faces inside it"),
+            "cage": ("Cage", "The subdivided surface lies on the source. Adds the modifier"),
+        },
+    )
+    multires: int = option(
+        0,
+        "Multires",
+        "Levels of a Multires modifier that holds the source's detail, for sculpting",
+        limits=(0, 6),
+        clamped=False,
+    )
+
+    @property
+    def is_cage(self) -> bool:
+        """Whether the new mesh is to be seen subdivided. Decimation has a fit of its own."""
+        return self.placement == "cage" and self.topology != "decimated"
 
     @property
     def shares_atlas(self) -> bool:

@@ -211,7 +211,7 @@ class SEM_OT_check(TaskOperator):
 
 @with_options(RemeshSettings, DensitySettings, TextureSettings)
 class SEM_OT_remesh(TaskOperator):
-    """For each selected mesh, make a new object with the same shape and regular faces"""
+    """Make a new object with regular faces for each selected mesh, or in Edit Mode its selection"""
 
     bl_idname = "sem.remesh"
     bl_label = "Remesh"
@@ -227,10 +227,16 @@ class SEM_OT_remesh(TaskOperator):
             density if settings.fuse else remeshing.density_of(obj, leads, density) for obj in leads
         ]
         shares = [settings] * len(leads)
-        if settings.together and len(leads) > 1:
+        self._parts = list(filter(remeshing.has_part_selected, one_per_mesh(list(self.edited))))
+        if self._parts:
+            self._made: list[bpy.types.Object] = []
+            self._options = dict.fromkeys(self._parts, (settings, density))
+            self._is_kit = False
+            return self._parts
+        if len(leads) > 1:
             shares = jobs.share_faces(list(map(remeshing.read_source, leads, densities)), settings)
         self._options = dict(zip(leads, zip(shares, densities, strict=True), strict=True))
-        self._made: list[bpy.types.Object] = []
+        self._made = []
         self._is_kit = settings.shares_atlas and len(leads) > 1
         return leads[:1] if self._is_kit else leads
 
@@ -242,7 +248,12 @@ class SEM_OT_remesh(TaskOperator):
     def _plan_one(self: Any, obj: bpy.types.Object) -> Task:
         settings, density = self._options[obj]
         others = self._chosen[1:] if settings.fuse else ()
-        task = remeshing.plan(obj, settings, density, collect(TextureSettings, self), others)
+        if self._parts:
+            task = remeshing.plan_part(
+                obj, settings, remeshing.density_of(obj, self._parts, density)
+            )
+        else:
+            task = remeshing.plan(obj, settings, density, collect(TextureSettings, self), others)
 
         def apply(result: Any) -> Outcome:
             outcome = task.apply(result)

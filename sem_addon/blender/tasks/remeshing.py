@@ -13,25 +13,27 @@ import numpy as np
 from ...core import summaries
 from ...core.errors import MeshError, format_count
 from ...core.mesh.input import Mesh
-from ...core.settings import DensitySettings, RemeshSettings, TextureSettings
+from ...core.settings import MAX_MULTIRES_FACES, DensitySettings, RemeshSettings, TextureSettings
 from ...core.summaries import Loss
 from ..materials import coordinates, textures, variants
 from ..materials.baking.baked import apply_bake
-from ..scene import modifiers, read, strokes, transfer
+from ..scene import flattening, modifiers, read, strokes, transfer
 from ..scene.objects import mesh_of
 from ..storage import bulk, names, record
-from ..writing import carrying, layouts, standin
+from ..writing import carrying, layouts, selection, splicing, standin, subdivision
 from ..writing.edit import MAX_UV_MAPS, Edit, editing
-from ..writing.successors import add_successor
+from ..writing.successors import add_successor, copy_object, step_aside
 from . import baking, succession
 from .succession import Draft, Sources
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
     from ...core.jobs.remeshing import Remeshed
-    from ...core.remeshing.result import Remesh
+    from ...core.remeshing.result import NewMesh, Remesh
 
 SUFFIX = " Remesh"
+UNEVEN = "The border's number of edges allows no quads alone, so it has a triangle or a few."
+PARTIAL = "Only the selected faces were remeshed. They keep their UVs and materials, unbaked."
 # The modifiers that do the same to a surface whatever its faces are.
 PASSING = "MIRROR", "ARRAY", "SOLIDIFY", *modifiers.BENDING
 
@@ -43,10 +45,12 @@ def density_of(obj: Any, among: Sequence[Any], density: DensitySettings) -> Dens
 
 
 def read_source(obj: bpy.types.Object, density: DensitySettings) -> Mesh:
-    """Return the mesh that a remesh of the object starts from, or none if it cannot be read."""
+    """Return in world space what a remesh of the object starts from, or else an empty mesh."""
     kept = modifiers.unapplied(obj, _choose_passing(obj))
     with suppress(MeshError), standin.stand_in([obj], kept, keys=False) as whole:
-        return read.take(whole, density=density).subject.mesh
+        subject = read.take(whole, density=density).subject
+        points = subject.mesh.vertices @ subject.rotation + np.array(whole.matrix_world)[:3, 3]
+        return subject.mesh._replace(vertices=points)
     return Mesh(np.zeros((0, 3)), np.zeros((0, 3), np.int64), np.zeros(0, np.int64))
 
 
@@ -59,9 +63,70 @@ def plan(
     keep: baking.Keep = "any",
 ) -> Task:
     """Plan the remesh of an object, and with `fuse` of the `others` along with it."""
+    if (count := settings.faces * 4**settings.multires) > MAX_MULTIRES_FACES:
+        raise MeshError(
+            f"So many levels would make {count:,} faces. The limit is {MAX_MULTIRES_FACES:,}. "
+            "Lower Multires or Faces."
+        )
     passing = modifiers.BENDING if settings.fuse else _choose_passing(obj)
     draft = partial(_draft, settings=settings, density=density, texture=texture, keep=keep)
     return succession.plan([obj, *others], draft, SUFFIX, passing)
+
+
+def has_part_selected(obj: bpy.types.Object) -> bool:
+    """Say whether some of the faces are selected, but not all."""
+    selected = bulk.get(mesh_of(obj).polygons, "select", 1, bool)
+    return bool(selected.any() and not selected.all())
+
+
+def plan_part(obj: bpy.types.Object, settings: RemeshSettings, density: DensitySettings) -> Task:
+    """Plan a copy of the object, with all its modifiers, whose selected faces are remeshed."""
+    from ...core.jobs.remeshing import rework
+    from ...core.remeshing.fitted.pipeline import ODD
+
+    is_plain = settings.topology == "fitted" and settings.placement != "cage"
+    if not is_plain or settings.fuse or settings.multires:
+        raise MeshError(
+            "A selection is remeshed only as Fitted, and without Fuse, Cage or Multires. "
+            "Change those options, or leave Edit Mode to remesh the whole."
+        )
+    mesh = mesh_of(obj)
+    selected = bulk.get(mesh.polygons, "select", 1, bool)
+    whole = read.take(obj, density=density)
+    arrays = whole.subject.mesh
+    chosen = selected[arrays.polygons]
+    part = arrays._replace(triangles=arrays.triangles[chosen], polygons=arrays.polygons[chosen])
+    snapshot = whole.having(mesh=part, stored=None)._replace(loops=whole.loops[chosen])
+    snapshot = _add_lines(snapshot, obj, settings)
+
+    def write(result: NewMesh) -> Outcome:
+        source = snapshot.find()
+        old = mesh_of(source)
+        new = add_successor(old.copy(), source, list(source.modifiers))
+        for index, slot in enumerate(source.material_slots):
+            mesh_of(new).materials[index] = slot.material
+        with flattening.scratch() as made:
+            made.append(
+                faces := bulk.new_mesh("Patch", snapshot.to_local(result.vertices), result.faces)
+            )
+            made.append(patch := copy_object(source, faces, ()))
+            lost = splicing.carry_data(patch, source, snapshot, result)
+            homes = list(new.users_collection)
+            flattening.join([new, patch])
+        if (scene := bpy.context.scene) and scene.collection not in homes:
+            scene.collection.objects.unlink(new)
+        splicing.splice(mesh_of(new), selected, result)
+        new.name = mesh_of(new).name = names.fit(source.name, SUFFIX)
+        step_aside(source, new)
+        notes = [UNEVEN if note.endswith(ODD) else note for note in result.notes]
+        notes += [PARTIAL, f'"{source.name}" {succession.HIDDEN}']
+        if lost:
+            notes.append(Loss(f"The new faces lack the attributes {', '.join(lost)}."))
+        return Outcome(summaries.of_remesh(result.faces), notes, new)
+
+    return Task(
+        snapshot, rework, (snapshot.subject, settings, splicing.find_border(mesh, selected)), write
+    )
 
 
 def _choose_passing(obj: bpy.types.Object) -> Sequence[str]:
@@ -83,6 +148,7 @@ def _draft(
     # A texture needs either its UVs or a transfer. Ours give way to the remesh's own.
     always = texture.transfer_textures or not settings.copy_uvs
     maps = settings.bake if always else settings.bake - {"color"}
+    maps -= {"normal"} if settings.multires else set()  # the levels hold the detail themselves
     look, remarks = baking.read_for_successor(sources, maps, texture.texture_size, keep)
     look = look and baking.with_green(look, settings.green)
     keeps = look is None or "color" not in look.maps  # its materials
@@ -111,6 +177,17 @@ def _draft(
             crowded = _write_uvs(edit, old, snapshot, result, settings.copy_uvs or bool(needed))
             lost = carrying.attributes(edit, source, snapshot.loops, result.samples, polygons)
             lost = [name for name in lost if name not in carried]
+            if settings.is_cage or settings.multires:
+                subdivision.crease(edit, result.corners)
+            if settings.multires:
+                given = snapshot.subject.mesh
+                local = given._replace(vertices=snapshot.to_local(given.vertices))
+                subdivision.add_multires(new, local, settings.multires)
+            elif settings.is_cage and keep == "any":  # an exporter would apply it
+                subdivision.add_subdivision(new)
+            if len(result.flawed):
+                selection.select(mesh, faces=result.flawed)
+                notes.append("The faces that fall short are selected, as Edit Mode shows.")
             if settings.copy_shape_keys:
                 carrying.shape_keys(edit, old, carrying.sampled_offsets(old, result.samples))
             if keeps:

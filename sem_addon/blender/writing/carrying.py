@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import bpy
@@ -112,7 +112,8 @@ def attributes(
             "EDGE": (under, 1.0 * (under >= 0)),
         }
         done -= {"sharp_edge", "uv_seam"}
-    for name, values in transfer.groups(source, mesh, samples):
+    groups = transfer.groups(source, mesh, samples) if corners else _limit_bones(source, samples)
+    for name, values in groups:
         weights.put(edit.obj, name, values)
     layers = {name: index for index, name in enumerate(mesh.uv_layers.keys())}
     found = [(each.name, each.data_type, each.domain) for each in mesh.attributes]
@@ -133,6 +134,27 @@ def attributes(
         for role in filter(layer.__getattribute__, ("active", "active_render")):
             edit.activate_uv_map(layer.name, role)
     return lost
+
+
+def _limit_bones(source: Any, samples: Samples) -> Iterable[tuple[str, Floats]]:
+    """Interpolate the vertex groups, with no more bones on a vertex than the source has on any.
+
+    The weakest bones go, and the others are scaled to keep the sum.
+    """
+    rigs = [each.object for each in source.modifiers if each.type == "ARMATURE"]
+    rigs += [source.parent] if source.parent_type == "ARMATURE" else []
+    bones = {bone.name for rig in rigs if rig for bone in rig.data.bones if bone.use_deform}
+    counts = np.zeros(len(source.data.vertices), int)
+    groups = {}
+    for name, values in weights.every(source, source.data):
+        groups[name] = samples.interpolate(values)
+        counts += (values > 0) & (name in bones)
+    if skinned := [name for name in groups if name in bones]:
+        table = np.array([groups[name] for name in skinned])
+        totals = table.sum(axis=0)
+        np.put_along_axis(table, np.argsort(-table, axis=0)[counts.max() :], 0, axis=0)
+        groups |= zip(skinned, table * totals / table.sum(axis=0).clip(1e-300), strict=True)
+    return groups.items()
 
 
 def _find_edges_under(new: bpy.types.Mesh, old: bpy.types.Mesh, corners: Samples) -> Ints:

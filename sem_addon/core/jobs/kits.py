@@ -15,7 +15,7 @@ from ..textures.baking.atlas import Member, bake_atlas
 from ..textures.baking.look import Baked
 from ..unwrapping.pelt.pelting import pelt_meshes
 from .baking import make_target
-from .remeshing import Remeshed, carry_hints, remesh
+from .remeshing import Remeshed, as_shown, carry_hints, remesh
 from .subject import Subject, blame
 
 
@@ -61,8 +61,6 @@ def remesh_kit(
         uvs[own] = layout.uvs
         new = replace(new, uvs=uvs.reshape(new.uvs.shape))
         results[index] = results[index]._replace(remesh=new, uv_report=layout.report)
-        target = make_target(
-            new.vertices, new.faces, new.uvs, new.sharp, scale, whole.span(0.6, 0.6)
-        )
+        target = make_target(*as_shown(new, requests[index][1]), scale, whole.span(0.6, 0.6))
         members.append(Member(look, target, scale))
     return Kit(results, bake_atlas(members, whole.span(0.6, 1)), list(looks))

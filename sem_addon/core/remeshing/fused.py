@@ -28,7 +28,7 @@ def remesh_fused(
     """What `remesh` makes of the mesh's skin, with its samples taken on the mesh."""
     quads = int(np.clip(QUADS_PER_FACE * settings.faces, SKIN_QUADS, MOST_QUADS))
     exact = "auto" if settings.symmetrize and settings.symmetry != "none" else settings.symmetry
-    fused = fuse_parts(mesh, settings.gap, exact, progress.span(0, 0.3), quads)
+    fused = fuse_parts(mesh, settings.gap, exact, progress.span(0, 0.3), quads, settings.faces)
     new = remesh(fused.mesh, progress.span(0.3, 1))
     samples, centres = fused.sample(new.vertices), fused.sample(new.centres.positions)
     notes = (*fused.notes, *new.notes)

@@ -8,10 +8,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import MeshError, Problem, explain_memory
+from ..errors import MeshError, Problem, explain_memory, format_count
 from ..mesh.input import Mesh, validate_edges, validate_mesh
+from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.symmetry import Mirror
+from ..mesh.topology import mask_of
 from ..progress import SILENT, Progress, ProgressCallback
+from ..repair.cleaning import clean_surface
 from ..repair.repair import repair
 from ..repair.symmetry import find_mirror, find_near_mirror
 from ..settings import MAX_FITTED_FACES, PELT_MARGIN, RemeshSettings
@@ -20,12 +23,14 @@ from ..support.arrays import Floats
 from ..unwrapping.pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
 from ..unwrapping.pelt.pelting import pelt_meshes
 from .fitted.coarsening import coarsen_source
-from .fitted.feature_mesh import FeatureMesh
-from .fitted.pipeline import fit_faces
+from .fitted.feature_mesh import BOUNDARY, CORNER, CREASE, LOCKED, FeatureMesh
+from .fitted.notes import describe_flaws
+from .fitted.pipeline import Fitted, fit_faces
 from .fitted.source import Lines, build_feature_mesh, sample_source
 from .fitted.tuning import REMESH_TUNING, RemeshTuning
 from .fused import remesh_fused
-from .result import NewMesh, Remesh
+from .placement import Constraints, choose_diagonals, place_vertices
+from .result import NewMesh, Remesh, reverse_faces
 
 UNFOLLOWED = "A fused mesh follows no seams or guide edges. Draw a curve as its guide instead."
 
@@ -67,8 +72,10 @@ def retopologize(
     sizing: str = RemeshSettings.sizing,
     symmetrize: bool = RemeshSettings.symmetrize,
     guides: ArrayLike | None = None,
+    locked: ArrayLike | None = None,
     fuse: bool = RemeshSettings.fuse,
     gap: float = RemeshSettings.gap,
+    placement: str = RemeshSettings.placement,
     upright: bool = RemeshSettings.upright,
     up: ArrayLike = UP,
     front: ArrayLike | None = None,
@@ -81,6 +88,10 @@ def retopologize(
     multiplies the faces that an area gets, and `sizing="auto"` moves faces to the thin parts. With
     `symmetrize`, `symmetry` also takes a mesh that only nearly mirrors. `upright`, `up` and `front`
     are those of `pelt`, for the UVs, and `fuse` and `gap` those of `round_copy`.
+
+    The `locked` edges (k, 2) stay as they are, so that the result meets other faces there. With
+    `placement`, the faces lie on the source ("best_fit"), or the vertices do ("on_surface"), or the
+    Catmull-Clark surface does ("cage"), with the result's `sharp` edges and `corners` creased.
     """
     settings = RemeshSettings(
         pattern,
@@ -93,11 +104,14 @@ def retopologize(
         symmetrize=symmetrize,
         fuse=fuse,
         gap=gap,
+        placement=placement,
     )
     mesh = validate_mesh(vertices, triangles, polygons, density)
     hints = validate_hints(mesh, settings.upright, up, front)
     lines = Lines(
-        validate_edges(sharp, mesh, "sharp edges"), validate_edges(guides, mesh, "guides")
+        validate_edges(sharp, mesh, "sharp edges"),
+        validate_edges(guides, mesh, "guides"),
+        locked=validate_edges(locked, mesh, "locked edges"),
     )
     return replace(fit_new_mesh(mesh, settings, Progress(progress), lines), _hints=hints)
 
@@ -115,6 +129,9 @@ def fit_new_mesh(
         message = f"A fitted mesh has at most {MAX_FITTED_FACES:,} faces, not {settings.faces:,}."
         cure = "Ask for fewer and subdivide the result, or use the grid."
         raise MeshError.of(Problem("too_large", settings.faces, message, cure))
+    if settings.fuse and len(lines.locked):
+        message = "A fused skin cannot keep locked edges, or the border of a selection."
+        raise MeshError.of(Problem("malformed", 0, message, "Turn Fuse off."))
     if settings.fuse:  # the skin has none of the mesh's edges
         plain = replace(settings, fuse=False)
         drawn = Lines(lines.sharp[:0], lines.guides[:0], None, lines.strokes)
@@ -127,6 +144,12 @@ def fit_new_mesh(
     surface = repair(mesh, progress.span(0, 0.05, "Checking the mesh"), keep_handles=True)
     if surface.refusals:
         raise MeshError.of(*surface.refusals)
+    kept = mask_of(surface.merged[lines.locked], len(mesh.vertices))[surface.merged]
+    surface, notes = clean_surface(surface, settings.faces, kept, progress.span(0.05, 0.05))
+    if len(lines.locked):
+        settings = replace(settings, symmetry="none")
+        if lines.stations is None:
+            lines = lines._replace(stations=mesh.vertices[kept])
     source, corners = build_feature_mesh(surface, lines, settings.faces)
     angle = np.radians(settings.sharp_angle)
     simplifying = progress.span(0.05, 0.05, "Simplifying")
@@ -134,27 +157,62 @@ def fit_new_mesh(
     if coarse is not source:  # its creases are marked
         settings = replace(settings, sharp_angle=180)
     mirror, exact = _choose_mirror(mesh, coarse, settings)
-    fitted = fit_faces(
-        coarse, lines.strokes, settings, mirror, exact, tuning, progress.span(0.05, 0.95)
-    )
+    fitted = fit_faces(coarse, lines, settings, mirror, exact, tuning, progress.span(0.05, 0.9))
 
-    sampling = progress.span(0.95, 1, "Sampling")
-    samples, centres = sample_source(fitted.faces, source, corners, surface, tuning, sampling)
-    points = fitted.faces.vertices.points
+    placing = progress.span(0.9, 1, "Placing the vertices")
+    faces, kinds = fitted.faces, fitted.kinds
+    nearest = fitted.reference.nearest
+    if nearest.vertices is not source.points:
+        real = source.triangles[source.real]
+        parts = source.vertices.parts[real[:, 0]]
+        nearest = ClosestPointQuery(source.points, real, parts, progress=placing)
+    exhaustive = len(corners) <= tuning.exact_samples
+    samples, centres = sample_source(faces, nearest, corners, surface, exhaustive)
     if coarse is not source:
-        points = np.where(fitted.loose[:, None], samples.positions, points)
+        stay = fitted.lifted | mask_of(faces.curve_edges(), len(fitted.lifted))
+        faces = faces.with_points(np.where(stay[:, None], faces.vertices.points, samples.positions))
+    cage = settings.placement == "cage"
+    constraints = _constrain(fitted, cage)
+    if fitted.mirrored:
+        constraints = constraints._replace(mirror=mirror, symmetric=exact)
+    points, polygons = faces.vertices.points, faces.corners
+    if settings.pattern == "quads":
+        polygons = choose_diagonals(points, polygons, nearest, constraints)
+    if settings.placement != "on_surface":
+        points = place_vertices(points, polygons, nearest, constraints, cage, progress=placing)
+
+    shown = (faces if cage else faces.with_points(points))._replace(corners=polygons)
+    flaws, flawed = describe_flaws(shown, fitted.reference, fitted.sleeves, settings)
+    notes += [*fitted.notes, *flaws]
+    if len(polygons) > 1.1 * settings.faces:
+        count = format_count(len(polygons), "face")
+        notes.append(f"Made {count}, since the mesh's parts, holes and creases need that many.")
+    inward = np.array([part.cavity for part in surface.parts])[faces.vertices.parts[polygons[:, 0]]]
     progress(1)
     return Retopology(
         points,
-        fitted.faces.corners,
+        reverse_faces(polygons, inward),
         samples,
         centres,
-        tuple(fitted.notes),
-        fitted.sharp,
-        fitted.followed,
+        tuple(notes),
+        faces.curve_edges(kinds == CREASE, inner=True),
+        faces.curve_edges(inner=True),
         mesh,
         "auto" if fitted.mirrored and exact else "none",
+        locked=faces.curve_edges(kinds == LOCKED),
+        corners=np.flatnonzero(np.asarray(constraints.corners)),
+        flawed=np.flatnonzero(flawed),
     )
+
+
+def _constrain(fitted: Fitted, cage: bool) -> Constraints:
+    """Hold the vertices on creases and borders, and but for a cage those of thin walls."""
+    faces, kinds = fitted.faces, fitted.kinds
+    _, _, features, parts = faces.vertices
+    creases = faces.curve_edges((kinds == CREASE) | (kinds == BOUNDARY))
+    sharp = mask_of(np.vstack([creases, faces.curve_edges(kinds == LOCKED)]), len(parts))
+    held = sharp if cage else sharp | fitted.lifted
+    return Constraints(held, parts, creases=creases, corners=sharp & (features == CORNER))
 
 
 def _choose_mirror(

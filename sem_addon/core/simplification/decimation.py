@@ -25,6 +25,7 @@ from ..remeshing.fitted.polygons import PolygonMesh, to_triangles, topology_sign
 from ..remeshing.fitted.source import Lines, build_feature_mesh
 from ..remeshing.fitted.tuning import RemeshTuning
 from ..remeshing.fused import remesh_fused
+from ..remeshing.result import reverse_faces
 from ..remeshing.retopology import Retopology
 from ..repair.repair import repair
 from ..repair.surface import Surface
@@ -131,10 +132,11 @@ def decimate_mesh(
     elif len(faces.corners) < settings.faces - leeway:
         notes.append(f"Made {count}, since the mesh has no more.")
     samples, centres = source.sample(faces)
+    cavities = np.array([part.cavity for part in surface.parts])
     progress(1)
     return Retopology(
         source.to_input(faces.vertices.points),
-        faces.corners,
+        reverse_faces(faces.corners, cavities[faces.vertices.parts[faces.corners[:, 0]]]),
         samples,
         centres,
         tuple(notes),

@@ -81,7 +81,7 @@ def test_attributes_and_colour_roles_carry_over_or_are_named(capfd):
         "value", scenes.vertices(source)[:, 2].copy()
     )
     mesh.attributes.new("crease_edge", "FLOAT", "EDGE")
-    bpy.ops.sem.remesh(faces=300)
+    bpy.ops.sem.remesh(faces=300, placement="ON_SURFACE")
     new = bpy.context.object
     assert "left out: crease_edge" in capfd.readouterr().out
     assert new.data.color_attributes.default_color_name == "Second"

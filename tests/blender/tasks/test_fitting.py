@@ -13,7 +13,7 @@ from .test_uses import assert_painted, distance_to, painted
 
 
 def fitted(**options):
-    bpy.ops.sem.remesh(topology="FITTED", **options)
+    bpy.ops.sem.remesh(placement="ON_SURFACE", **options)
     return bpy.context.object
 
 

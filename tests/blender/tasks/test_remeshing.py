@@ -11,7 +11,7 @@ HEIGHT = 0.5
 
 
 def remesh(faces=300, **options):
-    bpy.ops.sem.remesh(topology="FITTED", faces=faces, sizing="AUTO", **options)
+    bpy.ops.sem.remesh(topology="FITTED", faces=faces, placement="ON_SURFACE", **options)
     return bpy.context.object
 
 

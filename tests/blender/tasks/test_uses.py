@@ -47,7 +47,14 @@ def test_remesh_makes_a_new_object_with_the_data_carried_over(pattern, sides):
     source = painted()
     source.scale, source.location = (1, -2, 1), (3, 0, 0)
     before = scenes.state(source)
-    bpy.ops.sem.remesh(pattern=pattern, faces=2000, copy_uvs=True, topology="GRID", bake=set())
+    bpy.ops.sem.remesh(
+        pattern=pattern,
+        faces=2000,
+        copy_uvs=True,
+        topology="GRID",
+        placement="ON_SURFACE",
+        bake=set(),
+    )
     new = bpy.context.object
     assert new != source and scenes.state(source) == before and not new.data.validate()
     points, faces = scenes.vertices(new), scenes.column(new.data.polygons, "vertices")

@@ -29,7 +29,10 @@ def face_areas(result):
 
 @pytest.mark.parametrize(("pattern", "sides"), [("quads", 4), ("triangles", 3)])
 def test_remesh(sphere, other, pattern, sides):
-    plain, even = (remesh(sphere, pattern, 3000, relax=relax) for relax in (False, True))
+    plain, even = (
+        remesh(sphere, pattern, 3000, relax=relax, placement="on_surface")
+        for relax in (False, True)
+    )
     assert even.faces.shape[1] == sides
     measures.assert_sphere_topology(even.faces)
     assert np.allclose(even.samples.interpolate(VERTICES), even.vertices)

@@ -30,7 +30,7 @@ def circle(centre, radius, turns=1.0):
 
 
 def test_guide_edges_are_followed_and_not_sharp():
-    new = retopologize(*GLOBE, "quads", 500, guides=RING, symmetry="none")
+    new = retopologize(*GLOBE, "quads", 500, guides=RING, symmetry="none", placement="on_surface")
     assert count_loops(new.followed) == 1
     assert not len(new.sharp)
     assert np.allclose(new.vertices[new.followed, 2], GLOBE[0][RING[0, 0], 2])
@@ -82,7 +82,7 @@ def test_borders_between_materials_are_followed_on_split_faces_but_not_round_spe
     new = remesh(shapes.soup(*GLOBE), materials=materials)
     assert count_loops(new.followed) == 1
     assert not len(new.sharp)
-    assert np.allclose(new.vertices[new.followed, 2], GLOBE[0][RING[0, 0], 2])
+    assert np.allclose(new.samples.positions[new.followed, 2], GLOBE[0][RING[0, 0], 2])
 
 
 def test_a_seam_on_a_crease_stays_sharp():

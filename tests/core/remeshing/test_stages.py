@@ -12,12 +12,12 @@ from sem_addon.core.remeshing.fitted.features import detect_features
 from sem_addon.core.remeshing.fitted.fields.cross_field import VertexConnection, compute_cross_field
 from sem_addon.core.remeshing.fitted.fields.extraction import _pair_triangles
 from sem_addon.core.remeshing.fitted.fields.position_field import FrameField
-from sem_addon.core.remeshing.fitted.fields.sizing import limit_gradation, measure_bending
+from sem_addon.core.remeshing.fitted.fields.sizing import limit_gradation, predict_errors
 from sem_addon.core.remeshing.fitted.isotropic import remesh_isotropic
 from sem_addon.core.remeshing.fitted.polygons import PolygonMesh, to_triangles
 from sem_addon.core.remeshing.fitted.reference import ReferenceSurface
 from sem_addon.core.remeshing.fitted.smoothing.untangling import scaled_jacobians
-from sem_addon.core.remeshing.fitted.tuning import RemeshTuning
+from sem_addon.core.remeshing.fitted.tuning import RemeshTuning, SizingTuning
 
 from ... import measures, shapes
 from .inspecting import feature_mesh
@@ -87,7 +87,9 @@ def test_a_cone_is_a_cylinder_in_the_metric_of_sizes_that_grow_with_it():
 
 def test_a_cylinder_bends_by_an_edge_over_its_radius():
     mesh = cylinder(0.4)
-    assert measure_bending(mesh)[mesh.tails[: 3 * 1900]] == pytest.approx(0.4, rel=0.1)
+    assert predict_errors(mesh, SizingTuning(wide_blur=0.5))[0][
+        mesh.tails[: 3 * 1900]
+    ] == pytest.approx(0.4, rel=0.1)
 
 
 def test_sizes_grow_no_faster_than_the_gradation():

@@ -25,6 +25,8 @@ class SEM_PT_remesh_faces(FoldedPanel):
 
     def draw(self: Any, context: Any) -> None:
         layout, options = self.layout, properties.of(context.scene)
+        fields(layout, options, "placement", active=options.topology != "DECIMATED")
+        fields(layout, options, "multires")
         if options.topology == "GRID":
             fields(layout, options, "relax")
             return

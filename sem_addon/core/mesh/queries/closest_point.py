@@ -41,7 +41,7 @@ class ClosestPointQuery:
     ) -> None:
         """`seeds` is their least number. `progress` also ticks during later searches. `edges` are
         the triangles', if they are at hand."""
-        self.vertices, self.triangles, self._groups = vertices, triangles, groups
+        self.vertices, self.triangles, self.groups = vertices, triangles, groups
         self._progress, self._tuning = progress, tuning
         self._columns = np.ascontiguousarray(vertices.T)
         progress.tick()
@@ -119,8 +119,8 @@ class ClosestPointQuery:
             facing = dot(self.normals[found.triangles].T, normals.T) > 0
         for queries, triangles in self.bvh.near(columns, squares):
             allowed = triangles != found.triangles[queries]
-            if groups is not None and self._groups is not None:
-                allowed &= self._groups[triangles] == groups[queries]
+            if groups is not None and self.groups is not None:
+                allowed &= self.groups[triangles] == groups[queries]
             if normals is not None:
                 alike = dot(self.normals[triangles].T, normals[queries].T) > 0
                 allowed &= alike | ~facing[queries]
@@ -176,6 +176,12 @@ class ClosestPointQuery:
         """Weights (3, k) of each triangle's point nearest to `points` (3, k), and the way there."""
         a, b, c = (self._columns.take(each, axis=1) for each in self.triangles[triangles].T)
         return closest_on_triangles(points, a, b, c)
+
+
+def search_segments(segments: Floats, groups: Ints | None = None) -> ClosestPointQuery:
+    """Prepare closest-point queries on line `segments` (k, 2, 3)."""
+    ends = 2 * np.arange(len(segments))[:, None] + [0, 1, 1]
+    return ClosestPointQuery(segments.reshape(-1, 3), ends, groups, seeds=0)
 
 
 def closest_on_triangles(points: Floats, a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats]:

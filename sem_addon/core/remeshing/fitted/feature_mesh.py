@@ -22,7 +22,7 @@ from ...support.arrays import Bools, Floats, Ints
 
 FREE, CORNER, GHOST = -1, -2, -3  # in place of a feature curve's number
 # The kinds of feature curve. Until the curves are numbered, half-edges are marked with these.
-GUIDE, CREASE, BOUNDARY, PLANE = range(4)
+GUIDE, CREASE, BOUNDARY, PLANE, LOCKED = range(5)
 
 
 class Vertices(NamedTuple):

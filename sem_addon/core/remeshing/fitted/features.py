@@ -15,6 +15,8 @@ from .fields.sleeves import Sleeves
 
 CORNER_ANGLE = np.radians(50)  # a curve that turns by more has a corner
 LEAST_CREASE_LENGTH = 5.0  # new edges: a shorter crease is noise, unless it links longer ones
+LEAST_RING_LENGTH = 1.0  # the same for the rim of a hole or a stud
+TIGHT_RING_LENGTH = 40.0  # new edges
 KINK_LENGTH = 0.8  # new edges
 SCAN_FROM = 300_000  # triangles. More are a scan or a sculpt, which has no bevels
 LEAST_CONTRAST = 3.0  # a crease is this many times sharper than the surface beside it
@@ -26,12 +28,13 @@ def detect_features(
     faces: float,
     sleeves: Sleeves | None = None,
     progress: Progress = SILENT,
+    small_rings: bool = False,
 ) -> tuple[FeatureMesh, Ints]:
     """Number the curves of `find_feature_edges`, and mark the corners at which they end or bend.
 
     Also returns the kind of each curve.
     """
-    halfedges, kinds = find_feature_edges(mesh, angle, faces, sleeves, progress)
+    halfedges, kinds = find_feature_edges(mesh, angle, faces, sleeves, progress, small_rings)
     lengths = scale_sizes(mesh, faces).relative_lengths(halfedges)
     chains, corners = _label_chains(mesh, halfedges, kinds, lengths)
     # Where two curves come to share an edge, the higher number stays: a border's over a crease's.
@@ -51,12 +54,14 @@ def find_feature_edges(
     faces: float,
     sleeves: Sleeves | None = None,
     progress: Progress = SILENT,
+    small_rings: bool = False,
 ) -> tuple[Ints, Ints]:
     """A half-edge (k,) on each feature edge, and its kind (k,).
 
     They are the boundaries, the half-edges that are marked with a kind of curve, and the creases:
     chains of dihedral angles over `angle` radians that are long for a remesh of `faces` squares,
     and sharper than the surface beside them. The facets along thin `sleeves` are no creases.
+    With `small_rings`, for a sizing that will make room for them, shorter closed chains count too.
     """
     halfedges = mesh.real_edges
     marked = mesh.curves.ravel()
@@ -71,7 +76,7 @@ def find_feature_edges(
     cosines = np.einsum("kc,kc->k", normals.take(left, axis=0), normals.take(right, axis=0))
     folds = strengths = np.arccos(cosines.clip(-1, 1)) * (solid[left] & solid[right])
     kinds = np.maximum(marked[halfedges], marked[twins])
-    kinds[~mesh.real[right] & (kinds != PLANE)] = BOUNDARY
+    kinds[~mesh.real[right] & (kinds < PLANE)] = BOUNDARY
     given = kinds != FREE
     if angle < WIDEST_ANGLE and len(solid) < SCAN_FROM:
         gentle = np.where(given | (folds > angle), 0, folds)
@@ -94,16 +99,21 @@ def find_feature_edges(
     )
     lengths = sized.relative_lengths(halfedges)
     given = given[own]
-    chains, _ = _label_chains(mesh, halfedges, given)
+    chains, stops = _label_chains(mesh, halfedges, given)
     clean = np.bincount(chains, lengths * (folds - LEAST_CONTRAST * rough)) > 0
-    kept = given | ((np.bincount(chains, lengths) > LEAST_CREASE_LENGTH) & clean)[chains]
     ends = np.array([mesh.tails[halfedges], mesh.heads[halfedges]])
+    closed = np.bincount(chains, mask_of(stops, mesh.size)[ends].any(axis=0)) == 0
+    least = np.where(closed & small_rings, LEAST_RING_LENGTH, LEAST_CREASE_LENGTH)
+    kept = given | ((np.bincount(chains, lengths) > least) & clean)[chains]
     for _ in range(2):  # short chains that have a kept one at both ends
         touching = mask_of(ends[:, kept], mesh.size)[ends].sum(axis=0)
         kept |= ((np.bincount(chains, touching) > 1) & clean)[chains]
-    if not given[kept].all():
+    # Round a small hole there is no room for both rims of a chamfer, even if both are marked.
+    tight = (closed & (np.bincount(chains, lengths) < TIGHT_RING_LENGTH))[chains]
+    fixed = given & ~(tight & (kinds == CREASE))
+    if not fixed[kept].all():
         kept[kept] = thin_bundles(
-            sized, *(each[kept] for each in (halfedges, chains, strengths, given))
+            sized, *(each[kept] for each in (halfedges, chains, strengths, fixed))
         )
 
     halfedges, lengths, kinds, folds = (each[kept] for each in (halfedges, lengths, kinds, folds))

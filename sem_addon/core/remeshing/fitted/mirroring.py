@@ -75,11 +75,13 @@ def reflect_lone_lines(mesh: FeatureMesh, mirror: Mirror, size: float) -> list[F
 
 
 def split_bridges(mesh: FeatureMesh, kinds: Ints) -> FeatureMesh:
-    """Split the inner edges that run from the plane to the plane: each would meet its own image.
-    `kinds` are those of the mesh's curves."""
+    """Split the inner edges that run between two vertices on the plane, or on locked edges. Each
+    could meet its own image, or an edge of the faces beyond. `kinds` are those of the curves."""
     while True:
-        seam = mask_of(mesh.tails[np.r_[kinds == PLANE, False][mesh.curves.ravel()]], mesh.size)
+        joined = np.r_[kinds >= PLANE, False][mesh.curves.ravel()]
+        seam = mask_of(mesh.tails[joined], mesh.size)
         inner = mesh.real_edges[mesh.real[mesh.twins[mesh.real_edges] // 3]]
+        inner = inner[~joined[inner]]
         if not len(bridges := inner[seam[mesh.tails[inner]] & seam[mesh.heads[inner]]]):
             return mesh
         mesh = split(mesh, bridges)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,9 @@ from ...progress import Progress
 from ...settings import RemeshSettings
 from ...support.arrays import Bools, Floats, Ints
 from .coarsening import thin_out
-from .feature_mesh import CORNER, CREASE, FREE, GHOST, PLANE, FeatureMesh
+from .feature_mesh import CORNER, CREASE, FREE, GHOST, LOCKED, PLANE, FeatureMesh
 from .features import detect_features
+from .fields.locks import Locks
 from .fields.sleeves import Sleeves
 from .guides import insert_strokes
 from .mirroring import (
@@ -26,29 +26,33 @@ from .mirroring import (
     split_bridges,
     symmetrize,
 )
-from .notes import describe_flaws
 from .patterns import PatternRequest, remesh_quads, remesh_triangles
 from .polygons import PolygonMesh, to_triangles, topology_signature
 from .reference import ReferenceSurface
-from .smoothing.untangling import untangle
+from .smoothing.untangling import release_folds, untangle
 from .smoothing.walls import separate_walls
+from .source import Lines
 from .tuning import RemeshTuning
 
+ODD = "since quads need an even number, and six in a loop."
 ONE_SIDED = "The result is not symmetric, since the mesh's sides touch or differ in their parts."
 
 
 class Fitted(NamedTuple):
+    """New faces whose vertices lie on the source, and what was found on the way."""
+
     faces: PolygonMesh
-    followed: Ints  # (j, 2) the inner edges on feature curves
-    sharp: Ints  # (i, 2) those of them on creases
-    loose: Bools  # (n,) the vertices that are on no curve, and that no wall moved off the source
+    kinds: Ints  # of their feature curves
+    lifted: Bools  # (n,) the vertices that a thin wall moved off the source
     mirrored: bool
+    reference: ReferenceSurface
+    sleeves: Sleeves
     notes: list[str]
 
 
 def fit_faces(
     source: FeatureMesh,
-    strokes: Sequence[Floats],
+    lines: Lines,
     settings: RemeshSettings,
     mirror: Mirror | None,
     exact: bool,
@@ -57,10 +61,11 @@ def fit_faces(
 ) -> Fitted:
     """Make new faces with the topology of `source`, whose half-edges are marked by kinds of curve.
 
-    Edge loops also follow the `strokes` (k, 3). `exact` says whether the source is symmetric
+    Edge loops also follow the strokes of `lines`. `exact` says whether the source is symmetric
     across `mirror` vertex for vertex, or only nearly.
     """
     notes = []
+    strokes = lines.strokes
     preparing = progress.span(0, 0, "Finding limbs and creases")
     wanted = _count_topology(source)
     preparing()
@@ -68,7 +73,7 @@ def fit_faces(
     marked = insert_strokes(source, strokes, size, preparing)
     if len(strokes) and marked is source:
         notes.append("No guide lies on this mesh, so none was followed.")
-    fit = _Fit(marked, settings, tuning, preparing)
+    fit = _Fit(marked, lines.stations, settings, tuning, preparing)
     made = None if mirror is None else fit.make_mirrored(mirror, exact, size, progress)
     if made is not None and topology_signature(made[0].corners) != wanted:
         made = None
@@ -82,18 +87,15 @@ def fit_faces(
     if topology_signature(faces.corners) != wanted or not np.isfinite(faces.vertices.points).all():
         raise SolverError("The new mesh failed its check. Try another number of faces.")
 
+    if fit.locks is not None:
+        fit.locks.verify(faces)
+        if fit.locks.added:
+            added = format_count(fit.locks.added, "locked edge")
+            notes.append(f"Split {added}, {ODD}")
     progress(1)
-    notes += describe_flaws(faces, fit.reference, fit.sleeves, settings)
-    if len(faces.corners) > 1.1 * settings.faces:
-        count = format_count(len(faces.corners), "face")
-        notes.append(f"Made {count}, since the mesh's parts, holes and creases need that many.")
-    followed, sharp = (
-        faces.curve_edges(each, inner=True) for each in (kinds >= 0, kinds == CREASE)
-    )
     heights = faces.vertices.points - fit.reference.project(faces.vertices, faces.normals)
-    loose = np.linalg.norm(heights, axis=1) < 0.02 * faces.vertices.sizes
-    loose[faces.curve_edges()] = False
-    return Fitted(faces, followed, sharp, loose, made is not None, notes)
+    lifted = np.linalg.norm(heights, axis=1) > 0.02 * faces.vertices.sizes
+    return Fitted(faces, kinds, lifted, made is not None, fit.reference, fit.sleeves, notes)
 
 
 class _Fit:
@@ -103,6 +105,7 @@ class _Fit:
     def __init__(
         self,
         marked: FeatureMesh,
+        stations: Floats | None,
         settings: RemeshSettings,
         tuning: RemeshTuning,
         progress: Progress,
@@ -115,7 +118,12 @@ class _Fit:
         under = nearest if coarse is marked else ReferenceSurface(coarse, None, progress).nearest
         self.sleeves = Sleeves(under, progress)
         angle = np.radians(settings.sharp_angle)
-        mesh, self._kinds = detect_features(marked, angle, settings.faces, self.sleeves, progress)
+        mesh, self._kinds = detect_features(
+            marked, angle, settings.faces, self.sleeves, progress, settings.sizing == "auto"
+        )
+        self.locks = None
+        if stations is not None and (locked := self._kinds == LOCKED).any():
+            self.locks = Locks(mesh, locked, stations, settings.pattern == "quads")
         progress()
         self.reference = ReferenceSurface(mesh, nearest, progress)
 
@@ -123,7 +131,7 @@ class _Fit:
         count = self._settings.faces
         relaxing = progress.span(0.85, 1, "Relaxing")
         faces = self._make(self.reference, self._kinds, count, self.sleeves, progress.span(0, 0.85))
-        return _finish(faces, self.reference, relaxing), self._kinds
+        return _finish(faces, self._kinds, self.reference, relaxing), self._kinds
 
     def make_mirrored(
         self, mirror: Mirror, exact: bool, size: float, progress: Progress
@@ -148,7 +156,7 @@ class _Fit:
         reference = ReferenceSurface(half, None, progress)
         faces = self._make(reference, kinds, count, sleeves, progress.span(0, 0.85))
         if exact:
-            faces = mirror_half(_finish(faces, reference, relaxing), mirror, kinds)
+            faces = mirror_half(_finish(faces, kinds, reference, relaxing), mirror, kinds)
             return self.reference.adopt(faces), kinds
 
         faces = mirror_half(untangle(faces, reference, relaxing.span(0, 0.4)), mirror, kinds)
@@ -161,7 +169,9 @@ class _Fit:
         on_middle = faces.with_points(points).vertices.take(middle)
         points[middle], reached = slide_onto_plane(on_middle, self.reference, mirror)
         held = mask_of(middle[reached], len(points))
-        faces = _finish(faces.with_points(points), self.reference, relaxing.span(0.4, 1), held)
+        faces = _finish(
+            faces.with_points(points), None, self.reference, relaxing.span(0.4, 1), held
+        )
         return faces, kinds
 
     def _make(
@@ -175,7 +185,9 @@ class _Fit:
         settings = self._settings
         sizing = sleeves if settings.sizing == "auto" else None
         remesh = remesh_quads if settings.pattern == "quads" else remesh_triangles
-        request = PatternRequest(reference, kinds, count, settings.adaptivity, sizing, self._tuning)
+        request = PatternRequest(
+            reference, kinds, count, settings.adaptivity, sizing, self._tuning, self.locks
+        )
         return remesh(request, span)
 
 
@@ -186,7 +198,16 @@ def _count_topology(mesh: FeatureMesh) -> tuple[int, int, int]:
 
 
 def _finish(
-    faces: PolygonMesh, reference: ReferenceSurface, progress: Progress, held: Bools | None = None
+    faces: PolygonMesh,
+    kinds: Ints | None,
+    reference: ReferenceSurface,
+    progress: Progress,
+    held: Bools | None = None,
 ) -> PolygonMesh:
-    faces = untangle(faces, reference, progress.span(0, 0.8), held)
+    """Untangle the faces and part their thin walls. The `held` (n,) vertices stay if they can."""
+    faces = untangle(faces, reference, progress.span(0, 0.7), held)
+    size = len(faces.vertices.points)
+    if kinds is not None:
+        faces = release_folds(faces, kinds <= CREASE, reference, progress.span(0.7, 0.8))
+        held = mask_of(faces.curve_edges(kinds == LOCKED), size)
     return separate_walls(faces, reference, progress.span(0.8, 1), held)

@@ -17,6 +17,7 @@ from ...mesh.topology import (
     pair_keys,
     rank_keys,
     representatives,
+    stable_order,
 )
 from ...progress import Progress
 from ...sphere.sampling.grids import fan_triangles
@@ -70,13 +71,29 @@ class PolygonMesh(NamedTuple):
         return np.linalg.norm(found.positions - points, axis=1), faces
 
     def measure_ringed(self) -> float:
-        """The share of the quads' area that lies in a face loop which does not cross itself."""
+        """Measure the share of the quads' area that lies in a face loop which neither crosses
+        itself nor winds along beside itself."""
         keys = edge_keys(self.corners, np.roll(self.corners, -1, axis=1), len(self.vertices.points))
         edges = rank_keys(keys.ravel())[1].reshape(-1, 4)
         loops = components(edges[:, :2].ravel(), edges[:, 2:].ravel(), edges.size)[edges[:, :2]]
         crossing = mask_of(loops[loops[:, 0] == loops[:, 1]], edges.size)
+        order = stable_order(edges.ravel())
+        beside = np.tile(loops[:, ::-1], 2).ravel()[order]  # the loop that runs along each side
+        twice = (np.diff(edges.ravel()[order]) == 0) & (np.diff(beside) == 0)
+        lengths = np.bincount(loops.ravel(), minlength=edges.size)
+        crossing |= np.bincount(beside[1:][twice], minlength=edges.size) > 0.1 * lengths
         areas = np.linalg.norm(self.area_vectors, axis=1)
         return float(areas @ ~crossing[loops].all(axis=1) / (areas.sum() + 1e-300))
+
+    def measure_regular(self) -> float:
+        """Measure the share of the quads that lie in patches between curves which have no irregular
+        vertex, as a cylinder's wall should."""
+        corners, size = self.corners, len(self.vertices.points)
+        inner = self.vertices.features == FREE
+        quads, places = np.nonzero(inner[corners])
+        patches = components(size + quads, corners[quads, places], size + len(corners))
+        irregular = inner & (np.bincount(corners.ravel()) != 4)
+        return float(np.isin(patches[size:], patches[:size][irregular], invert=True).mean())
 
 
 def to_triangles(mesh: FeatureMesh) -> PolygonMesh:

@@ -12,13 +12,10 @@ from ...mesh.halfedge import label_components
 from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.queries.samples import Samples
 from ...mesh.topology import edge_keys, find_edges, find_twins, halfedge_ends, mask_of
-from ...progress import Progress
 from ...repair.surface import Surface
 from ...support.arrays import Floats, Ints
-from ...support.libraries import cKDTree
-from .feature_mesh import CREASE, FREE, GHOST, GUIDE, FeatureMesh, Vertices
+from .feature_mesh import CREASE, FREE, GHOST, GUIDE, LOCKED, FeatureMesh, Vertices
 from .polygons import PolygonMesh
-from .tuning import RemeshTuning
 
 LEAST_PATCH_AREA = 2.0  # new faces: a material that covers less is not followed
 
@@ -30,6 +27,8 @@ class Lines(NamedTuple):
     guides: Ints  # (k, 2) edges that do not become sharp
     materials: Ints | None = None  # (m,) labels of the triangles, whose borders are guides
     strokes: Sequence[Floats] = ()  # polylines (k, 3) on the surface, which are guides too
+    locked: Ints = np.zeros((0, 2), np.int64)  # (k, 2) edges that the new mesh runs along exactly
+    stations: Floats | None = None  # (s, 3) its vertices on them, if not their own ends
 
 
 def build_feature_mesh(surface: Surface, lines: Lines, faces: int) -> tuple[FeatureMesh, Ints]:
@@ -42,23 +41,30 @@ def build_feature_mesh(surface: Surface, lines: Lines, faces: int) -> tuple[Feat
     placed = list(zip(parts, surface.offsets, strict=False))
     triangles = np.vstack([part.real + offset for part, offset in placed])
     caps = np.vstack([part.caps + offset for part, offset in placed])
-    origins, size = np.zeros(surface.offsets[-1], np.int64), len(source.vertices)
-    origins[triangles] = source.triangles.ravel()[corners]
+    points = np.vstack([part.vertices for part in parts])
+    origins, size = np.zeros(len(points), np.int64), len(source.vertices)
+    real = ~mask_of(caps[:, 2], len(points))
+    origins[real] = np.concatenate([part.vertex_origins for part in parts])
     origins[caps[:, 2]] = origins[caps[:, 0]]
+    points[caps[:, 2]] = points[caps[:, 0]]
     sizes = np.ones(len(origins)) if source.density is None else source.density[origins] ** -0.5
-    features = np.where(mask_of(caps[:, 2], len(origins)), GHOST, FREE)
+    features = np.where(real, FREE, GHOST)
     numbers = np.repeat(np.arange(len(parts)), np.diff(surface.offsets))
-    vertices = Vertices(source.vertices[origins], sizes, features, numbers)
+    vertices = Vertices(points, sizes, features, numbers)
 
     curves = np.full(triangles.size + caps.size, FREE)
     if lines.materials is not None:
         materials = lines.materials[corners[:, 0] // 3]
         curves[_find_borders(vertices, triangles, materials, faces)] = GUIDE
-    for kind, edges in (GUIDE, lines.guides), (CREASE, lines.sharp):
+    cleaned = (points != source.vertices[origins]).any(axis=1)
+    for kind, edges in (GUIDE, lines.guides), (CREASE, lines.sharp), (LOCKED, lines.locked):
         if len(edges):
             keys = edge_keys(*halfedge_ends(surface.merged[origins[triangles]]), size)
             a, b = surface.merged[edges].T
-            curves[np.flatnonzero(np.isin(keys, edge_keys(a, b, size)))] = kind
+            marked = np.isin(keys, edge_keys(a, b, size))
+            if kind != LOCKED:
+                marked &= ~np.logical_or(*halfedge_ends(cleaned[triangles]))
+            curves[np.flatnonzero(marked)] = kind
     return FeatureMesh(vertices, np.vstack([triangles, caps]), curves.reshape(-1, 3)), corners
 
 
@@ -73,45 +79,19 @@ def _find_borders(vertices: Vertices, triangles: Ints, labels: Ints, faces: int)
 
 
 def sample_source(
-    faces: PolygonMesh,
-    mesh: FeatureMesh,
-    corners: Ints,
-    surface: Surface,
-    tuning: RemeshTuning,
-    progress: Progress,
+    faces: PolygonMesh, nearest: ClosestPointQuery, corners: Ints, surface: Surface, exact: bool
 ) -> list[Samples]:
     """Find the closest points of the input to the new vertices, and to the new faces' centres.
 
-    `mesh` and `corners` are those of `build_feature_mesh`.
+    `nearest` searches the real triangles of `build_feature_mesh`, whose `corners` these are.
     """
     points, _, _, parts = faces.vertices
     centres = points[faces.corners].mean(axis=1)
-    normals = unit(faces.area_vectors)
-    progress()
-    if dense := len(corners) > max(tuning.dense_ratio * len(points), tuning.dense_from):
-        near = _find_near(mesh, np.vstack([points, centres]), faces.vertices.sizes.min())
-    else:
-        near = np.arange(len(corners))
-    progress(0.4)
-    triangles = mesh.triangles[near]
-    nearest = ClosestPointQuery(
-        mesh.points, triangles, mesh.vertices.parts[triangles[:, 0]], progress=progress
-    )
-    progress(0.7)
-    at_vertices = nearest.find(points, parts, faces.normals, exact=not dense)
-    at_centres = nearest.find(centres, parts[faces.corners[:, 0]], normals, exact=not dense)
+    at_vertices = nearest.find(points, parts, faces.normals, exact)
+    at_centres = nearest.find(centres, parts[faces.corners[:, 0]], unit(faces.area_vectors), exact)
     origins = np.concatenate([part.origins for part in surface.parts])
-    origins, corners = origins[near], corners[near]
     vertices = surface.mesh.triangles.ravel()[corners]
     return [
         Samples(positions, origins[under], vertices[under], weights, corners[under])
         for positions, under, weights in (at_vertices, at_centres)
     ]
-
-
-def _find_near(mesh: FeatureMesh, points: Floats, size: float) -> Ints:
-    """The real triangles at the vertices nearest to `points` (k, 3), and those too large for that
-    to tell, with an area over a quarter of `size` squared."""
-    tree = cKDTree(mesh.points, balanced_tree=False, compact_nodes=False)
-    a, b, c = mask_of(tree.query(points, 2)[1], mesh.size)[mesh.triangles.T]
-    return np.flatnonzero(mesh.real & (a | b | c | (mesh.areas > size**2 / 4)))

@@ -4,29 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....mesh.geometry import cotangents, dot, squared_lengths, sum_rows, vertex_areas
-from ....mesh.topology import components, find_edges, graph
+from ....mesh.geometry import cotangents, dot, squared_lengths, sum_rows, unit, vertex_areas
+from ....mesh.topology import components, find_edges, graph, mask_of
 from ....progress import Progress
-from ....sparse.factor import factorize
+from ....sparse.factor import elimination_order, factorize
 from ....sparse.harmonic import edge_weights
-from ....support.arrays import Floats
+from ....support.arrays import Bools, Floats
 from ....support.libraries import csgraph, sparse
 from ..feature_mesh import FeatureMesh
+from ..tuning import SizingTuning
 from .cross_field import VertexConnection
-from .sleeves import DETAIL_SHARE, Sleeves, TubePlan, count_round
+from .sleeves import DETAIL_SHARE, FEWEST_ROUND, Sleeves, TubePlan, count_round
 
 MIN_FACES = 24  # faces on a part, however small it is
 GRADATION = 0.15  # the most that one edge is longer than the one before
 LEAST_TURN = 0.1  # radians along an edge, from which full adaptivity shortens it
 LEAST_LENGTH_SHARE = 0.25  # of the length on a flat
-# Automatic sizing. Sizes are shares of that on a flat.
-AUTO_GRADATION = 0.3
-BLUR_DISTANCE = 0.5  # the distance over which bending is measured
-BENDING_WEIGHT = 0.6  # the faces' density rises by this times the square of the bending
-FINEST_BEND = 0.45
-ROUND_A_CURVE = 12  # edges along a small hole or guide
-FINEST_TUBES = 1 / 10, 1 / 5, 1 / 3, 0.6, 1  # of the even size, tried in turn
-MOST_GROWTH = 1.6  # until the faces on a flat grow by less than this
 
 
 def scale_sizes(mesh: FeatureMesh, squares: float) -> FeatureMesh:
@@ -68,29 +61,55 @@ def adapt_to_curvature(mesh: FeatureMesh, adaptivity: float) -> Floats:
 
 
 def size_automatically(
-    mesh: FeatureMesh, sleeves: Sleeves, adaptivity: float, isotropic: bool, progress: Progress
+    mesh: FeatureMesh,
+    planes: Bools,
+    sleeves: Sleeves,
+    adaptivity: float,
+    isotropic: bool,
+    tuning: SizingTuning,
+    progress: Progress,
 ) -> tuple[FeatureMesh, TubePlan]:
-    """Move faces from the flat parts to limbs, bends and small curves, and keep their number.
+    """Move faces from the plain parts to limbs, details and small holes, and keep their number.
 
     `mesh` has a plain sizing field, and no edge that is longer. On a sleeve the new field is the
     quads' width. Unless the faces are to be `isotropic`, their greater length counts too. If the
-    details would take most of the faces, the finest of them are given up.
+    details would take most of the faces, the finest of them are given up. `planes` marks the curves
+    along which the mesh will be mirrored.
     """
     plain, areas = mesh.vertices.sizes, mesh.vertex_areas
     squares = dot(areas, plain**-2.0)
     own = sleeves.longer_than(np.sqrt(areas.sum() / squares))
     sections = sleeves.locate(mesh.vertices, mesh.vertex_normals, own)
     progress()
-    bends = (1 + BENDING_WEIGHT * (1 + 4 * adaptivity) * measure_bending(mesh) ** 2) ** -0.5
-    details = np.minimum(plain * bends, _measure_curves(mesh) / ROUND_A_CURVE) / plain
-    details = details.clip(FINEST_BEND ** (1 + adaptivity))
+    bending, relief = predict_errors(mesh, tuning)
+    errors = tuning.bending_weight * bending**2 + tuning.relief_weight * relief
+    details = (1 + (1 + 4 * adaptivity) * errors) ** (-tuning.power / 2)
+    details = details.clip(tuning.finest_detail ** (1 + adaptivity / 2))
+    tunnels = (
+        2
+        * np.pi
+        * plain
+        / abs(bending).clip(max=2 * np.pi / tuning.round_a_hole / tuning.finest_detail)
+    )
+    bores = (sections.owners < 0) & (bending < 0) & (relief < tuning.bore_relief)
+    holes = np.minimum(measure_loops(mesh, planes), np.where(bores, tunnels, np.inf))
+    holes /= tuning.round_a_hole
 
-    # A sleeve on which the density is painted unevenly is left to the sizing field.
+    # A sleeve has the mean density of its details, unless it is thin and so fine already. If the
+    # density is painted unevenly on it, it is left to the sizing field.
     low, high = np.full(len(own) + 1, plain.max()), np.full(len(own) + 1, plain.min())
     np.minimum.at(low, sections.owners, plain)
     np.maximum.at(high, sections.owners, plain)
-    painted, usual = (high > 1.3 * low)[:-1], np.sqrt(low * high)[:-1]
-    for finest in FINEST_TUBES:
+    painted = (high > 1.3 * low)[:-1]
+    covered, due = (
+        np.bincount(sections.owners + 1, each, len(own) + 1)[1:] + 1e-300
+        for each in (areas, areas / details**2)
+    )
+    usual = np.sqrt((low * high)[:-1])
+    narrow = np.array([each.rings.girths.mean() for each in own]) / FEWEST_ROUND
+    usual = np.maximum(usual * np.sqrt(covered / due), 1.5 * narrow * (narrow < usual / 2))
+    gradation = float(np.interp(squares, tuning.graded_faces, tuning.gradations))
+    for finest in tuning.finest:
         growth = 1.1  # of the faces on a flat
         for done in range(5):
             progress()
@@ -98,24 +117,28 @@ def size_automatically(
                 rounds = np.where(painted, np.inf, count_round(own, growth * usual, isotropic))
             plan = TubePlan(sleeves, own, rounds, growth * usual, finest / growth)
             lengths, widths = plan.spacings(sections).T
-            free = ~(growth * plain * details > DETAIL_SHARE * widths)
-            sizes = np.where(
-                free, growth * plain * details.clip(finest), np.minimum(lengths, widths)
-            )
-            sizes = _limit_slope(mesh, sizes, AUTO_GRADATION)
+            wanted = growth * plain * details.clip(finest)
+            wanted = np.minimum(wanted, holes.clip(growth * finest * plain))
+            free = ~(wanted > DETAIL_SHARE * widths)
+            sizes = np.where(free, wanted, np.minimum(lengths, widths))
+            sizes = _limit_slope(mesh, sizes, gradation)
             densities = np.where(free | isotropic, sizes**-2.0, 1 / (lengths * widths))
             excess = float(dot(areas, densities) / squares)
             growth *= excess**0.7
-        if growth < MOST_GROWTH and excess < 1.1:
+        if growth < tuning.most_growth and excess < 1.1:
             break
     return mesh.with_sizes(sizes * (np.sqrt(excess) if isotropic else 1)), plan
 
 
-def measure_bending(mesh: FeatureMesh) -> Floats:
-    """(n,) about the radians by which the surface turns along an edge of the target length.
+def predict_errors(mesh: FeatureMesh, tuning: SizingTuning) -> tuple[Floats, Floats]:
+    """Foresee how the normals of faces of the target size would differ from the surface's.
 
-    Normals are diffused for one implicit step of the heat equation, but not across feature
-    curves. They shorten where they differ, so bumps that are small for a face count for little.
+    Returns the bending (n,) and the relief (n,). The first is about the radians by which the
+    surface turns along an edge, and negative in a hollow. The second is the mean squared difference
+    between the normals at a fine and at a wide scale. A sphere or a tube has no relief, and smooth
+    shading hides its bending. A nose or an ear has much.
+
+    Normals are diffused for one implicit step of the heat equation, but not across feature curves.
     """
     cut, origins = mesh.cut_open(mesh.curves.ravel() >= 0)
     points, sizes, _, _ = mesh.vertices.take(origins)
@@ -124,20 +147,35 @@ def measure_bending(mesh: FeatureMesh) -> Floats:
     squares = squared_lengths(points / sizes.min(), real) + 1e-24
     weights = edge_weights(edges, cotangents(squares) / 2).clip(0, 100)
     links = graph(edges.low, edges.high, cut.size, weights)
+    laplacian = csgraph.laplacian(links + links.T)
     mass = vertex_areas(real, mesh.areas[mesh.real], cut.size) / sizes**2 + 1e-9
     normals = sum_rows(cut.tails, np.repeat(mesh.area_vectors / 3, 3, axis=0), cut.size)
-    solve = factorize(sparse.diags(mass) + BLUR_DISTANCE**2 * csgraph.laplacian(links + links.T))
-    lengths = np.linalg.norm(solve(normals / sizes[:, None] ** 2), axis=1).clip(1e-3, 1)
-    lengths = np.bincount(origins, lengths * mass) / np.bincount(origins, mass)
-    return (
-        np.sqrt(1 / lengths - 1 + 1e-12) / BLUR_DISTANCE
-    )  # on a cylinder, 1 / length = 1 + (BLUR_DISTANCE k)^2
+    normals /= sizes[:, None] ** 2
+    order = elimination_order(edges, points)
+    fine, wide = (
+        factorize(sparse.diags(mass) + blur**2 * laplacian, order)
+        for blur in (tuning.fine_blur, tuning.wide_blur)
+    )
+    blurred = wide(normals)
+    relief = ((unit(fine(normals)) - unit(blurred)) ** 2).sum(axis=1).clip(max=tuning.most_relief)
+    rises = np.einsum("nc,nc->n", wide(mass[:, None] * points) - points, blurred)
+    signs = np.where(np.bincount(origins, rises * mass) > 0, -1, 1)
+    lengths, relief = (
+        np.bincount(origins, each * mass) / np.bincount(origins, mass)
+        for each in (np.linalg.norm(blurred, axis=1).clip(1e-3, 1), wide(mass * relief).clip(0))
+    )
+    # On a cylinder of curvature k, 1 / length = 1 + (blur k)^2.
+    return signs * np.sqrt(1 / lengths - 1 + 1e-12) / tuning.wide_blur, relief
 
 
-def _measure_curves(mesh: FeatureMesh) -> Floats:
-    """(n,) the length of the connected feature curves through each vertex, or infinity."""
-    edges = mesh.real_edges[mesh.curves.ravel()[mesh.real_edges] >= 0]
+def measure_loops(mesh: FeatureMesh, planes: Bools) -> Floats:
+    """Measure the connected feature curves through each vertex (n,), if they hold a loop, alone or
+    with their image in the `planes` (c,). Elsewhere the length is infinite."""
+    edges = mesh.real_edges[np.r_[~planes, False][mesh.curves.ravel()[mesh.real_edges]]]
     a, b, points = mesh.tails[edges], mesh.heads[edges], mesh.points
     labels = components(a, b, mesh.size)
     lengths = np.bincount(labels[a], np.linalg.norm(points[a] - points[b], axis=1), mesh.size)
-    return np.where(lengths > 0, lengths, np.inf)[labels]
+    on_plane = mask_of(mesh.tails[np.r_[planes, False][mesh.curves.ravel()]], mesh.size)
+    contacts = np.bincount(labels, on_plane, mesh.size)
+    spare = np.bincount(labels[a], minlength=mesh.size) - np.bincount(labels, None, mesh.size)
+    return np.where(contacts > 1, 2 * lengths, np.where(spare >= 0, lengths, np.inf))[labels]

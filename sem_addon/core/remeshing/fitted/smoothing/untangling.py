@@ -15,7 +15,7 @@ from ....mesh.queries.closest_point import closest_on_triangles
 from ....mesh.topology import dilate, expand_ranges, mask_of, stable_order
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
-from ..feature_mesh import CORNER
+from ..feature_mesh import CORNER, FREE
 from ..polygons import PolygonMesh
 from ..reference import ReferenceSurface
 
@@ -70,6 +70,24 @@ def untangle(
             search.move(np.flatnonzero(chosen), random)
             waits = (waits + 1) * ~chosen
     return faces._replace(vertices=search.vertices)
+
+
+def release_folds(
+    faces: PolygonMesh, yielding: Bools, reference: ReferenceSurface, progress: Progress
+) -> PolygonMesh:
+    """Let the vertices of faces that are still folded leave those curves that are `yielding` (c,).
+
+    Where two creases run closer than a face can be wide, no places on them would do.
+    """
+    size, given = len(faces.vertices.points), faces.vertices
+    free = mask_of(faces.corners[find_folds(faces, reference)], size)
+    free &= ~mask_of(faces.curve_edges(~yielding), size)
+    if not (given.features[free] != FREE).any():
+        return faces
+    released = faces._replace(
+        vertices=given._replace(features=np.where(free, FREE, given.features))
+    )
+    return untangle(released, reference, progress, np.zeros(size, bool))
 
 
 def _choose_apart(corners: Ints, ranks: Floats) -> Bools:
