@@ -25,11 +25,11 @@ from ..settings import MorphSettings
 from ..support.arrays import Bools, Floats, Ints
 from ..support.libraries import cKDTree
 from .arap import Deformation, Landmarks
+from .features.limb_matching import find_limb_ends
+from .finishing.projection import Projection, SurfaceProjector
 from .fit_mesh import DENSE_FROM, FitMesh
-from .limb_matching import find_limb_ends
 from .nonrigid_icp import RegistrationProblem, deform_onto_target
 from .overlap import APART, crop_to_reach, find_overlap, is_patch
-from .projection import Projection, SurfaceProjector
 from .report import FitReport, measure_fit, review_fit
 from .rigid_alignment import Similarity
 from .stand_in import StandIn

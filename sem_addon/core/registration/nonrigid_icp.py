@@ -20,8 +20,8 @@ from ..support.arrays import Floats, Ints
 from ..support.libraries import sparse
 from .arap import Deformation, Landmarks
 from .correspondences import WebRetraction, embed_geodesically, find_correspondences
+from .features.limb_matching import LimbEnds, LimbGuide
 from .fit_mesh import FitMesh, PointCloud
-from .limb_matching import LimbEnds, LimbGuide
 from .tuning import FIT_TUNING, FitTuning, Stage
 
 

@@ -15,10 +15,10 @@ from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import mask_of
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
+from .features.limb_matching import find_strays
+from .finishing.projection import Projection
 from .fit_mesh import DENSE_FROM, FitMesh, PointCloud
-from .limb_matching import find_strays
 from .nonrigid_icp import Registration, RegistrationProblem, Start
-from .projection import Projection
 from .rigid_alignment import degrees_between
 
 POOR_SHEAR, POOR_GAP = 4.0, 0.015  # beyond these a landmark would help

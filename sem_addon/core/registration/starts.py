@@ -7,8 +7,8 @@ import numpy as np
 from ..progress import Progress
 from ..settings import MorphSettings
 from ..support.arrays import Floats
+from .features.limb_matching import pair_limbs
 from .fit_mesh import FitMesh, PointCloud
-from .limb_matching import pair_limbs
 from .nonrigid_icp import RegistrationProblem, Start
 from .overlap import LIKE_AREAS, lie_on_each_other
 from .rigid_alignment import (

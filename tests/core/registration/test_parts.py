@@ -10,10 +10,14 @@ from sem_addon.core.progress import SILENT
 from sem_addon.core.registration import starts
 from sem_addon.core.registration.arap import FREE_SCALE_POWER, Deformation, Landmarks
 from sem_addon.core.registration.correspondences import REVERSE_WEIGHT, find_correspondences
+from sem_addon.core.registration.features.limb_matching import (
+    find_limb_ends,
+    find_strays,
+    pair_limbs,
+)
+from sem_addon.core.registration.finishing.projection import SurfaceProjector
 from sem_addon.core.registration.fit_mesh import FitMesh, PointCloud
-from sem_addon.core.registration.limb_matching import find_limb_ends, find_strays, pair_limbs
 from sem_addon.core.registration.nonrigid_icp import RegistrationProblem
-from sem_addon.core.registration.projection import SurfaceProjector
 from sem_addon.core.registration.rigid_alignment import degrees_between, fit_similarity
 from sem_addon.core.registration.tuning import FitTuning
 

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import AHEAD, BEHIND, area_vectors, sum_rows, unit
-from ..mesh.queries.closest_point import ClosestPointQuery
-from ..mesh.queries.samples import blend
-from ..mesh.topology import components, dilate, mask_of
-from ..progress import Progress
-from ..sparse.factor import factorize
-from ..support.arrays import Bools, Floats, Ints
-from .fit_mesh import FitMesh
-from .tuning import FitTuning
+from ...mesh.geometry import AHEAD, BEHIND, area_vectors, sum_rows, unit
+from ...mesh.queries.closest_point import ClosestPointQuery
+from ...mesh.queries.samples import blend
+from ...mesh.topology import components, dilate, mask_of
+from ...progress import Progress
+from ...sparse.factor import factorize
+from ...support.arrays import Bools, Floats, Ints
+from ..fit_mesh import FitMesh
+from ..tuning import FitTuning
 
 
 class Projection(NamedTuple):

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..limbs.sleeves import find_limbs
-from ..mesh.geometry import nearest_rotations
-from ..mesh.topology import mask_of
-from ..progress import Progress
-from ..support.arrays import Bools, Floats, Ints
-from ..support.libraries import Rotation, cKDTree, distance, optimize, sparse
-from ..support.segments import Segments
-from .arap import Landmarks
-from .fit_mesh import FitMesh
-from .rigid_alignment import match_rigidly
+from ...limbs.sleeves import find_limbs
+from ...mesh.geometry import nearest_rotations
+from ...mesh.topology import mask_of
+from ...progress import Progress
+from ...support.arrays import Bools, Floats, Ints
+from ...support.libraries import Rotation, cKDTree, distance, optimize, sparse
+from ...support.segments import Segments
+from ..arap import Landmarks
+from ..fit_mesh import FitMesh
+from ..rigid_alignment import match_rigidly
 
 MOST_VERTICES = 15_000  # a finer mesh is coarsened before its limbs are sought
 LEAST_AREA, LEAST_LENGTH = 0.015, 0.1  # of a limb. Fingers, ears and horns have less

@@ -1,0 +1,1 @@
+"""Laying a registered source on its target, free of tangles."""
