@@ -1,4 +1,4 @@
-"""The fitted morph on animals with known partners, as they face one way and turned at random."""
+"""The fitted morph on animals with known partners and on heads, and how often it doubts itself."""
 
 from __future__ import annotations
 
@@ -10,13 +10,24 @@ import reference
 from reference import print_head, print_row, timed
 from scipy.spatial.transform import Rotation
 
-from sem_addon.core import morph, parameterize
+from sem_addon.core import morph, parameterize, register
 
 GIVEN = [0, 5, 7, 9, 11, 13]  # the nose, the feet and the tail's root. The others are judged
 TUNED = "fourleg_381", "fourleg_396", "fourleg_398", "fourleg_399"  # settings were chosen on these
 OTHERS = ("homer", "human"), ("human", "homer"), ("spot", "cow"), ("david", "maxplanck")
 # The axes that become the side, up and front of those that do not face +Z.
 AXES = {"spot": np.diag([-1.0, 1, -1]), "cow": np.array([[0, 0, 1.0], [0, 1, 0], [-1, 0, 0]])}
+# The vertices at the two eyes and the nose's tip, model-labelled from renders.
+FACES = {
+    "human": [6262, 2806, 332],
+    "david": [3658, 101, 4553],
+    "maxplanck": [3500, 6625, 7479],
+    "igea": [89857, 27023, 31480],
+    "nefertiti": [27214, 32603, 32694],
+}
+NECK = 1.54  # the height at which `human`'s head is cut off
+BAD_ERROR = 0.05  # on animals
+BAD_MISS = 0.2  # on heads, of the distance between the eyes
 
 
 def face_forward(vertices: Any, marks: Any) -> Any:
@@ -32,6 +43,34 @@ def face_forward(vertices: Any, marks: Any) -> Any:
 
 
 def compare(_: list[str]) -> None:
+    verdicts = {"animals": compare_animals(), "heads": compare_heads()}
+    print_head("", "bad fits", "of them doubted", "good fits", "of them doubted")
+    for label, (bad, doubted) in verdicts.items():
+        print_row(label, *(int(each.sum()) for each in (bad, bad & doubted, ~bad, ~bad & doubted)))
+
+
+def compare_heads() -> tuple[Any, Any]:
+    """Fit each head onto each other, as their files have them. Return the bad and the doubted."""
+    heads = {name: (*reference.mesh(name), marks) for name, marks in FACES.items()}
+    vertices, triangles, marks = heads["human"]
+    used, triangles = np.unique(triangles[(vertices[triangles, 1] > NECK).all(axis=1)], False, True)
+    heads["human"] = vertices[used], triangles.reshape(-1, 3), np.searchsorted(used, marks).tolist()
+    print_head("", "largest miss", "intersections", "doubts", "seconds")
+    rows = []
+    for a, b in permutations(heads, 2):
+        result, seconds = timed(register, heads[a][:2], heads[b][:2])
+        wanted = heads[b][0][heads[b][2]]
+        misses = np.linalg.norm(result.positions[heads[a][2]] - wanted, axis=1)
+        miss = misses.max() / np.linalg.norm(wanted[0] - wanted[1])
+        print_row(f"{a} to {b}", miss, result.report.intersections, result.report.doubts, seconds)
+        rows.append((miss > BAD_MISS, result.report.doubts > 0))
+    bad, doubted = np.transpose(rows)
+    return bad, doubted
+
+
+def compare_animals() -> tuple[Any, Any]:
+    """Fit each animal onto each other. Return which fits are bad, and which are doubted."""
+    crossing = reference.tool("judge_shapes.py", "crossing")
     judge, names = reference.tool("judge_uses.py", "judge_morph"), reference.names_in("pairs")
     meshes, marks = {}, {}
     for seed, name in enumerate(names):
@@ -44,21 +83,27 @@ def compare(_: list[str]) -> None:
     for name in {name for pair in OTHERS for name in pair}:
         vertices, triangles = reference.mesh(name)
         meshes[name] = vertices @ AXES.get(name, np.eye(3)), triangles
-    spheres = {name: parameterize(*mesh) for name, mesh in meshes.items()}
+    flawed = {name: crossing(*mesh) for name, mesh in meshes.items()}
 
     def measure(a: str, b: str, count: int = 0, fit: bool = True) -> list[float]:
         pairs = np.c_[marks[a], marks[b]] if a in marks else np.zeros((21, 2), int)
         given = pairs[GIVEN[:count]]
-        result, seconds = timed(morph, spheres[a], spheres[b], given, fit=fit)
+        if fit:
+            result, seconds = timed(register, meshes[a], meshes[b], given)
+        else:
+            spheres = [parameterize(*meshes[each]) for each in (a, b)]
+            result, seconds = timed(morph, *spheres, given, fit=False)
         found = judge(meshes[a], meshes[b], result.positions, np.delete(pairs, GIVEN, axis=0))
-        return [*found[:3], found.missed, seconds, found.error if a in marks else np.nan]
+        cutting = np.mean(crossing(result.positions, meshes[a][1]) & ~flawed[a])
+        doubts = result.report.doubts if fit else 0
+        error = found.error if a in marks else np.nan
+        return [*found[:3], found.missed, seconds, cutting, error, doubts]
 
     def summarize(label: str, rows: list[list[float]]) -> None:
-        print_row(label, len(rows), *np.median(rows, axis=0), np.max(rows, axis=0)[-1])
+        print_row(label, len(rows), *np.median(rows, axis=0)[:-1], *np.max(rows, axis=0)[-3:-1])
 
-    print_head(
-        "", "pairs", "backward", "shear", "area", "missed", "seconds", "error", "worst error"
-    )
+    medians = "backward", "shear", "area", "missed", "seconds", "cutting", "error"
+    print_head("", "pairs", *medians, "most cutting", "worst error")
     every = {(a, b): measure(a, b) for a, b in permutations(names, 2)}
     summarize("all, facing one way", list(every.values()))
     summarize("the half not tuned on", [row for key, row in every.items() if not {*key} & {*TUNED}])
@@ -70,3 +115,5 @@ def compare(_: list[str]) -> None:
     summarize("ring, the sphere's morph", [measure(*pair, fit=False) for pair in ring])
     for a, b in OTHERS:
         summarize(f"{a} to {b}", [measure(a, b)])
+    *_, errors, doubts = np.transpose(list(every.values()))
+    return errors > BAD_ERROR, doubts > 0

@@ -89,3 +89,33 @@ def animal(nose=(0, -1.9, 1.9), legs=1.0, stout=0.42, stride=0.0, tail=1.0, cell
         bones.append(((0.26 * x, 0.65 * y, 1), ends[-1], 0.13))
     ends.append((0, 1 + tail, 1.5))
     return *capsules([*bones, ((0, 0.8, 1.2), ends[-1], 0.1)], cell), np.array(ends, float)
+
+
+def hand(fingers=5, radius=0.1, length=0.9, cell=0.06):
+    """An arm with a palm whose fingers point along X. The third result is their tips."""
+    rows = np.linspace(-0.6, 0.6, fingers)
+    bones = [((-3, 0, 0), (-0.7, 0, 0), 0.45), ((0, -0.55, 0), (0, 0.55, 0), 0.25)]
+    bones += [((-0.7, 0, 0), (0, y, 0), 0.25) for y in (-0.5, 0, 0.5)]
+    bones += [((0, y, 0), (length, 1.35 * y, 0), radius) for y in rows]
+    return *capsules(bones, cell), np.c_[0 * rows + length + radius, 1.35 * rows, 0 * rows]
+
+
+def face(count=4000, height=0.0, size=1.0, tall=1.2):
+    """An egg with a nose, brows, eye sockets, lips and a chin, at this `height` on its front.
+
+    The third result is the vertices at the nose's tip and in the two sockets.
+    """
+    points, triangles = shapes.ball(count)
+    x, z = points[:, 0] / size, (points[:, 2] - height) / size
+    bumps = [  # across, up, width, length, rise
+        (0, -0.05, 0.09, 0.17, 0.22),
+        (0, -0.38, 0.2, 0.06, 0.07),
+        (0, -0.6, 0.16, 0.1, 0.08),
+        *((side * 0.27, 0.3, 0.18, 0.06, 0.06) for side in (1, -1)),
+        *((side * 0.25, 0.14, 0.13, 0.09, -0.1) for side in (1, -1)),
+    ]
+    relief = sum(h * np.exp(-(((x - a) / u) ** 2) - ((z - b) / v) ** 2) for a, b, u, v, h in bumps)
+    front = points[:, 1] < 0
+    vertices = points * (1 + size * relief * front)[:, None] * [0.9, 1, tall]
+    marks = [(np.hypot(x - a, z - b) + ~front).argmin() for a, b, *_ in (bumps[0], *bumps[-2:])]
+    return vertices, triangles, np.array(marks)

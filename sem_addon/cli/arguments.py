@@ -234,9 +234,20 @@ def _add_extras(parser: argparse.ArgumentParser, name: str) -> None:
             type=Path,
             required=True,
             metavar="FILE",
-            help="holds the one mesh to turn into",
+            help="holds the one mesh or point cloud to turn into",
         )
-        add("--landmarks", default="", metavar="PAIRS", help='vertices to match, as "12:40,7:3"')
+        add(
+            "--landmarks",
+            default="",
+            metavar="PAIRS",
+            help='vertices to match, as "12:40,7:3", or a file of vertices, points and curves',
+        )
+        add(
+            "--target-landmarks",
+            default="",
+            metavar="FILE",
+            help="the target's points and curves, if --landmarks has only the input's",
+        )
     if name == "bake":
         add(
             "--source",

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, cast
 from ..core import jobs, summaries
 from ..core.errors import MeshError, SolverError
 from ..core.jobs.remeshing import Remeshed
-from ..core.registration.landmarks import parse_landmarks
 from ..core.settings import BakeSettings, MapSettings, RemeshSettings, UnwrapSettings
 from ..core.unwrapping.figures import UVReport
 from ..formats import tables
 from ..formats.errors import FileError
+from ..formats.landmarks import read_landmarks
 from ..formats.names import GLTF, ONE_SHAPE, USD
 from ..formats.science import coef
 from .document import Document, only_one
@@ -143,7 +143,8 @@ def _choose_green(document: Document, asked: str) -> str:
 
 def morph(document: Document) -> list[Line]:
     mesh = only_one(document.meshes)
-    (result, key), notes = document.morph(mesh, parse_landmarks(document.arguments.landmarks))
+    given = read_landmarks(document.arguments.landmarks, document.arguments.target_landmarks)
+    (result, key), notes = document.morph(mesh, given)
     line = _ok(mesh.name, f'added the shape key "{key}"', notes)
     if document.request.suffix in ONE_SHAPE and document.request.applies_shape:
         line["message"] = "took the target's shape"

@@ -19,6 +19,7 @@ from ..core.jobs.rounding import Rounded
 from ..core.jobs.unwrapping import Unwrapped
 from ..core.mesh.input import Mesh
 from ..core.progress import ProgressCallback
+from ..core.registration.landmarks.given import LandmarkSet
 from ..core.settings import RemeshSettings
 from ..core.support.arrays import Floats
 from ..formats.errors import FileError
@@ -99,8 +100,11 @@ class Document(ABC):
     def remesh(self, group: Sequence[Any], settings: RemeshSettings) -> Done[Remeshed]: ...
 
     @abstractmethod
-    def morph(self, mesh: Any, pairs: Sequence[tuple[int, int]]) -> Done[tuple[Morphed, str]]:
-        """Add the shape of `--target`. The result comes with the name of its shape key."""
+    def morph(self, mesh: Any, given: LandmarkSet) -> Done[tuple[Morphed, str]]:
+        """Add the shape of `--target`. The result comes with the name of its shape key.
+
+        The landmarks are numbered and placed as in the two files.
+        """
 
     @abstractmethod
     def harmonics(self, mesh: Any) -> Done[Expanded]:

@@ -448,6 +448,12 @@ class MorphSettings(Options):
     )
     copy_colors: bool = option(True, "Copy Colours", "Bring the target's colour attributes along")
     copy_groups: bool = option(True, "Copy Vertex Groups", "Bring the target's vertex groups along")
+    copy_attributes: bool = option(
+        True, "Copy Attributes", "Bring the labels and values of the target's vertices and faces"
+    )
+    bake_look: bool = option(
+        False, "Bake Look", "Bake the target's colour and detail into a new material for this mesh"
+    )
     fit: bool = option(True, "Fit", "Wrap the mesh onto the target limb to limb, with clean faces")
     stiffness: float = option(
         0.5, "Stiffness", "From 0, to follow every detail, to 1, to keep this mesh's own form"

@@ -113,9 +113,13 @@ def of_family(members: int, faces: int, shares: Sequence[float]) -> str:
 
 
 def of_fit(report: Any) -> str:
+    """Describe a fit. A record from before release 4 has no count of intersections."""
+    count = report.get("intersections")
+    cutting = f", {format_count(count, 'face')} cutting through others" if count else ""
     return (
         f"fit with {percent(report['backward'])} facing backward, shear {report['shear']:.2f}, "
         f"{report['area']:.0%} of the target's area, missing it by {percent(report['missed'])}"
+        f"{cutting}"
     )
 
 

@@ -41,9 +41,10 @@ RESULTS = {
 def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
     try:
         with np.load(io.BytesIO(data)) as arrays:
-            shapes = {name: _read_shape(arrays.zip, name) for name in ("vertices", "triangles")}
-            check_size(*(shape[0] if shape else 0 for shape in shapes.values()))
-            vertices, triangles = arrays["vertices"], arrays["triangles"]
+            own = ["vertices"] if "triangles" not in arrays else ["vertices", "triangles"]
+            shapes = [_read_shape(arrays.zip, name) for name in own]
+            check_size(*(shape[0] if shape else 0 for shape in [*shapes, ()][:2]))
+            vertices, triangles = arrays["vertices"], arrays.get("triangles", np.zeros((0, 3), int))
             further = {}
             for name in arrays.keys() - RESULTS:
                 with suppress(ValueError, KeyError):  # pickles and other files are not loaded
@@ -58,7 +59,10 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
     numbers = triangles.dtype.kind in "iu" and vertices.dtype.kind in "fiu"
     if numbers and vertices.size and vertices.shape[1:] == triangles.shape[1:] == (3,):
         Polygons.of(vertices, triangles.astype(np.int64)).validate()  # it explains more
-    mesh = Polygons.of(*validate_mesh(vertices, triangles)[:2])
+    if vertices.size and not triangles.size:  # a point cloud
+        mesh = Polygons.of(validate_mesh(vertices, [[0, 0, 0]]).vertices, np.zeros((0, 3), int))
+    else:
+        mesh = Polygons.of(*validate_mesh(vertices, triangles)[:2])
     properties = {
         name: values
         for name, values in sorted(further.items())

@@ -43,13 +43,14 @@ WRITERS = {
 RADII = {".vtk": 1, ".vtp": 1, ".gii": 100, ".surf": 100}
 
 
-def read(path: Path, notes: list[str]) -> Polygons:
+def read(path: Path, notes: list[str], clouds: bool = False) -> Polygons:
+    """Read a file's mesh. With `clouds`, it may be points without faces."""
     suffix = suffix_of(path)
     mesh = READERS[suffix](kinds.contents(path), path, notes)
     if few := np.count_nonzero(mesh.sizes < 3):
         notes.append(f"Left out {format_count(few, 'face')} of fewer than three corners.")
         mesh = mesh.only(mesh.sizes >= 3)
-    if not len(mesh.sizes) or not len(mesh.vertices):
+    if not (len(mesh.sizes) or clouds) or not len(mesh.vertices):
         points = " It is a point cloud: make a surface of it first." * (len(mesh.vertices) > 0)
         raise FileError(f"The file holds no mesh with faces.{points}")
     return mesh.validate(first=int(suffix == ".obj"))
@@ -120,6 +121,28 @@ def interpolate_data(mesh: Polygons, old: Polygons, samples: Samples, centres: S
             if name not in ply.UNDERSTOOD
         },
         face_properties={name: values[faces] for name, values in old.face_properties.items()},
+    )
+
+
+def borrow_properties(mesh: Polygons, other: Polygons, samples: Samples, beneath: Ints) -> Polygons:
+    """Return the mesh with only another's properties. A name that it has gains "target_".
+
+    Its vertices lie at the `samples` on the other, and its triangles over those `beneath` (m,).
+    """
+
+    def rename(table: dict[str, Floats], own: dict[str, Floats]) -> dict[str, Floats]:
+        kept = {name: each for name, each in table.items() if name not in ply.UNDERSTOOD}
+        return {f"target_{name}" if name in own else name: each for name, each in kept.items()}
+
+    under = np.zeros(len(mesh.sizes), np.int64)
+    if len(other.sizes):
+        under[mesh.owners[mesh.loops[:, 0]]] = other.owners[other.loops[beneath, 0]]
+    points = rename(other.properties, mesh.properties)
+    faces = rename(other.face_properties, mesh.face_properties) if len(other.sizes) else {}
+    return replace(
+        mesh,
+        properties={name: samples.carry(values) for name, values in points.items()},
+        face_properties={name: values[under] for name, values in faces.items()},
     )
 
 

@@ -62,7 +62,7 @@ class Polygons:
     @cached_property
     def origin(self) -> Floats:
         """Zero, or for survey data a point nearby that single precision holds exactly."""
-        used = self.vertices[self.corners]
+        used = self.vertices[self.corners] if len(self.corners) else self.vertices
         centre = (used.min(axis=0) + used.max(axis=0)) / 2
         far = FAR * np.linalg.norm(np.ptp(used, axis=0)) < abs(centre).max() < 1e38
         return centre.astype(np.float32).astype(float) if far else np.zeros(3)
@@ -168,6 +168,7 @@ class Additions(NamedTuple):
     key: str = ""  # the shape's name
     colors_are: str = "Our stretch colours"
     sphere_uvs: Floats | None = None  # (c, 2) the world map, beside a pelt
+    data: Polygons | None = None  # the mesh, with another's properties in place of its own
 
 
 def concatenate(meshes: Sequence[Polygons]) -> Polygons:

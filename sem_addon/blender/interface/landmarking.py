@@ -5,10 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import bpy
+import numpy as np
 from bpy_extras import view3d_utils
 from mathutils import Vector
 
 from ...core.errors import MeshError, format_count
+from ...core.registration.landmarks.given import LandmarkSet
+from ...formats.landmarks import read_landmarks
 from ..scene import landmarks, read, status
 from . import markers, properties
 from .buttons import INTERNAL
@@ -40,6 +43,18 @@ def put(obj: bpy.types.Object, origin: Vector, direction: Vector) -> tuple[int, 
     return len(pairs) - 1, end
 
 
+def read_stored(obj: bpy.types.Object) -> LandmarkSet:
+    """Read an object's whole pairs of markers, and the files that it names."""
+    chosen = properties.of(obj)
+    given = LandmarkSet()
+    if chosen.landmark_file:
+        paths = chosen.landmark_file, chosen.target_landmark_file
+        given = read_landmarks(*map(bpy.path.abspath, paths))
+    pairs = [(pair.source, pair.target) for pair in chosen.landmarks]
+    placed = LandmarkSet.of([pair for pair in pairs if UNPLACED not in pair]).pairs
+    return given._replace(pairs=np.vstack([placed, given.pairs]))
+
+
 class LandmarkOperator(DirectOperator):
     bl_options = INTERNAL
     keeps_mode = False
@@ -60,6 +75,22 @@ class SEM_OT_add_landmark(LandmarkOperator):
         source, target = (read.selected_vertex(each, "landmark") for each in _both(obj))
         pair = properties.of(obj).landmarks.add()
         pair.source, pair.target = source, target
+
+
+class SEM_OT_add_landmark_curve(LandmarkOperator):
+    """Pair the selected path or loop of edges of this mesh with that of the target, end to end"""
+
+    bl_idname = "sem.add_landmark_curve"
+    bl_label = "Pair Selected Edges"
+
+    def act(self, context: Any) -> None:
+        obj = context.active_object
+        pairs = properties.of(obj).landmarks
+        found = landmarks.pair_selected_paths(*_both(obj))
+        for source, target in found:
+            pair = pairs.add()
+            pair.source, pair.target = source, target
+        self.report({"INFO"}, f"Added {format_count(len(found), 'pair')}.")
 
 
 @with_options(index=props.IntProperty(min=0, options={"HIDDEN"}))

@@ -19,6 +19,7 @@ FIGURES = {
     "Islands": "How many separate pieces the UVs have",
     "Fill": "The share of the texture that the UVs use",
     "Facing backward": "The share of the morph's area that faces against the target",
+    "Cutting through": "How many faces the morph makes pass through others",
     "Area": "The morph's area over the target's",
     "Missed by": "How far the result lies from the shape that it aims at, as a share of its size",
 }

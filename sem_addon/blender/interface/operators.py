@@ -7,7 +7,6 @@ from typing import Any
 import bpy
 
 from ...core.errors import MeshError
-from ...core.registration.landmarks import parse_landmarks
 from ...core.settings import (
     BakeSettings,
     CheckSettings,
@@ -26,6 +25,7 @@ from ...core.settings import (
     TransitionSettings,
     UnwrapSettings,
 )
+from ...formats.landmarks import read_landmarks
 from ..scene import previews, rendered
 from ..scene.objects import chosen_meshes, one_per_mesh, select_only
 from ..tasks import (
@@ -44,7 +44,7 @@ from ..tasks import (
     unwrapping,
 )
 from ..tasks.task import Outcome, Task
-from . import properties
+from . import landmarking, properties
 from .properties import collect, props, with_options
 from .running import DirectOperator, TaskOperator
 
@@ -286,7 +286,14 @@ class SEM_OT_lods(TaskOperator):
     TextureSettings,
     target=props.StringProperty(name="Target", description="The mesh to turn into", options=FRESH),
     landmarks=props.StringProperty(
-        name="Landmarks", description='Pairs of vertices to match, as "12:40, 7:3"', options=FRESH
+        name="Landmarks",
+        description='Pairs of vertices to match, as "12:40, 7:3", or a file of landmarks',
+        options=FRESH,
+    ),
+    target_landmarks=props.StringProperty(
+        name="Target Landmarks",
+        description="A file of the target's points and curves, if Landmarks has only this mesh's",
+        options=FRESH,
     ),
 )
 class SEM_OT_morph(TaskOperator):
@@ -301,12 +308,12 @@ class SEM_OT_morph(TaskOperator):
         target = chosen.target or (others[0] if len(others) == 1 else None)
         if self.target and (target := bpy.data.objects.get(self.target)) is None:
             raise MeshError(f'There is no object named "{self.target}" to morph into.')
-        pairs = parse_landmarks(self.landmarks)
-        if not pairs and target == chosen.target:
-            pairs = [(pair.source, pair.target) for pair in chosen.landmarks]
-            pairs = [pair for pair in pairs if properties.UNPLACED not in pair]
+        if self.landmarks.strip() or self.target_landmarks or target != chosen.target:
+            given = read_landmarks(*map(bpy.path.abspath, (self.landmarks, self.target_landmarks)))
+        else:
+            given = landmarking.read_stored(obj)
         return morphing.plan(
-            obj, target, pairs, collect(MorphSettings, self), collect(TextureSettings, self)
+            obj, target, given, collect(MorphSettings, self), collect(TextureSettings, self)
         )
 
 

@@ -144,6 +144,18 @@ class SEM_PG_landmark(bpy.types.PropertyGroup):
         poll=lambda self, other: is_mesh(other) and other != self.id_data,
     ),
     landmarks=props.CollectionProperty(type=SEM_PG_landmark),
+    landmark_file=props.StringProperty(
+        name="File",
+        description="A table of further landmarks: pairs of vertices, points or curves",
+        subtype="FILE_PATH",
+        options={"PATH_SUPPORTS_BLEND_RELATIVE"},
+    ),
+    target_landmark_file=props.StringProperty(
+        name="Target's File",
+        description="The target's points and curves, if the first file has only this mesh's",
+        subtype="FILE_PATH",
+        options={"PATH_SUPPORTS_BLEND_RELATIVE"},
+    ),
 )
 class SEM_PG_object(bpy.types.PropertyGroup):
     """An object's morph target and landmarks, as `object.sem_options`."""

@@ -1,4 +1,4 @@
-"""Where landmarks are on a mesh as it is displayed, and which vertex a ray or a mirror meets."""
+"""Where landmarks are displayed on a mesh, and which vertex a ray, a mirror or a path meets."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ import bpy
 import numpy as np
 from mathutils import Vector
 
+from ...core.errors import MeshError
+from ...core.registration.landmarks.curves import match_curves
 from ..storage import bulk, names
 from . import read
 from .objects import mesh_of
@@ -69,6 +71,46 @@ def mirrored(obj: bpy.types.Object, vertex: int) -> int | None:
     image[0] = (low + high) * (abs(low + high) > 0.2 * (high - low)) - image[0]
     other = _nearest(points, image)
     return vertex if np.array_equal(points[other], points[vertex]) else other
+
+
+def pair_selected_paths(
+    source: bpy.types.Object, target: bpy.types.Object
+) -> list[tuple[int, int]]:
+    """Pair vertices at equal shares of two paths' lengths, with the meshes facing as in the world.
+
+    Each vertex is in one pair at most, so the path with fewer sets their number.
+    """
+    paths = [_walk_selected_path(each) for each in (source, target)]
+    ours, theirs = (
+        read.rest_positions(mesh_of(obj))[path] @ np.array(obj.matrix_world)[:3, :3].T
+        for obj, path in zip((source, target), paths, strict=True)
+    )
+    places = match_curves(ours, theirs, np.eye(3))[: len(ours), 1]
+    gaps = np.linalg.norm(places[:, None] - theirs, axis=2)
+    partners: dict[int, int] = {}
+    for row in np.argsort(gaps.min(axis=1), kind="stable"):
+        partners.setdefault(paths[1][gaps[row].argmin()], paths[0][row])
+    return sorted({start: end for end, start in partners.items()}.items())
+
+
+def _walk_selected_path(obj: bpy.types.Object) -> list[int]:
+    """List the vertices along an object's selected edges. A loop ends with its first again."""
+    mesh = mesh_of(obj)
+    edges = read.edges(mesh, bulk.get(mesh.edges, "select", 1, bool)).tolist()
+    links: dict[int, list[int]] = {}
+    for a, b in edges:
+        links.setdefault(a, []).append(b)
+        links.setdefault(b, []).append(a)
+    is_simple = all(len(each) <= 2 for each in links.values())
+    path = sorted(links, key=lambda vertex: len(links[vertex]))[:1]
+    while is_simple and path and links[path[-1]]:
+        path.append(links[path[-1]].pop())
+        links[path[-1]].remove(path[-2])
+    if len(path) != len(edges) + 1:
+        raise MeshError(
+            f'Select one path or loop of edges of "{obj.name}" in Edit Mode, without branches.'
+        )
+    return path
 
 
 def _nearest(points: Any, point: Any) -> int:

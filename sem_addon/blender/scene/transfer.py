@@ -1,4 +1,4 @@
-"""Reading a mesh's colours and vertex groups at sampled points."""
+"""Reading a mesh's colours, vertex groups and attributes at sampled points."""
 
 from __future__ import annotations
 
@@ -16,6 +16,12 @@ from . import read
 if TYPE_CHECKING:
     from ...core.mesh.queries.samples import Samples
     from ...core.simplification.attributes import Motions
+
+# What describes the mesh's own geometry, and means nothing on another.
+NOT_DATA = re.compile(
+    r"\..*|(rest_)?position|material_index|(custom_)?normal|n[xyz]|(sharp|crease|bevel_weight)_\w+"
+    f"|{names.STRETCH}|{names.DIRECTION}"
+)
 
 
 def their_keys(mesh: bpy.types.Mesh) -> list[bpy.types.ShapeKey]:
@@ -37,9 +43,32 @@ def colors(mesh: bpy.types.Mesh, loops: Ints, samples: Samples) -> Iterator[tupl
     from ...core.mesh.queries.samples import blend
 
     for name, domain in [(each.name, each.domain) for each in mesh.color_attributes]:
-        if name != names.COLORS:
+        if name != names.COLORS and (domain == "POINT" or mesh.polygons):
             at = samples.vertices if domain == "POINT" else loops.ravel()[samples.corners]
             yield name, blend(bulk.get_attribute(mesh, name), at, samples.weights)
+
+
+def attributes(
+    mesh: bpy.types.Mesh, samples: Samples, polygons: Ints
+) -> Iterator[tuple[str, str, str, Floats]]:
+    """Yield the name, type, domain and values of the user's attributes on vertices and faces.
+
+    `polygons` are the mesh's, under each new face. Whole numbers are labels, which are not blended.
+    """
+    for name, kind, domain in [
+        (each.name, each.data_type, each.domain) for each in mesh.attributes
+    ]:
+        is_plain = kind in bulk.LAYOUTS and not kind.endswith("COLOR")
+        if not is_plain or NOT_DATA.fullmatch(name) or domain not in ("POINT", "FACE"):
+            continue
+        values = bulk.get_attribute(mesh, name)
+        if domain == "FACE":
+            if mesh.polygons:
+                yield name, kind, domain, values[polygons]
+        elif kind == "FLOAT" and (values == values.round()).all():
+            yield name, kind, domain, samples.carry(values.astype(np.int64))
+        else:
+            yield name, kind, domain, samples.carry(values)
 
 
 def groups(

@@ -11,19 +11,26 @@ import numpy as np
 
 from ...core import summaries
 from ...core.errors import MeshError
-from ...core.registration.landmarks import pose_shape
-from ...core.settings import MorphSettings, TextureSettings
+from ...core.registration.landmarks.given import LandmarkSet
+from ...core.registration.posing import pose_shape
+from ...core.settings import USUAL_MAPS, MorphSettings, TextureSettings
 from ...core.support.arrays import Floats, Ints
+from ...core.textures.baking.look import BakeSource
 from ..materials import textures
-from ..scene import modifiers, read, transfer
+from ..materials.baking import targets
+from ..materials.baking.baked import apply_bake
+from ..materials.baking.sources import read_look
+from ..scene import modifiers, read, rendered, transfer
 from ..scene.landmarks import keeps_numbers
 from ..scene.objects import has_modifiers, is_mesh, mesh_of
-from ..storage import bulk, names, weights
-from ..writing import fits
-from ..writing.edit import editing, require_relative_keys
+from ..storage import bulk, names, record, weights
+from ..writing import fits, layouts
+from ..writing.edit import Edit, editing, require_relative_keys
+from .baking import note_losses
 from .task import Outcome, Task
 
 if TYPE_CHECKING:
+    from ...core.jobs.baking import BakedOnto
     from ...core.jobs.morphing import Morphed
 
 
@@ -34,10 +41,11 @@ def key_name(target: bpy.types.Object) -> str:
 def plan(
     obj: bpy.types.Object,
     target: bpy.types.Object | None,
-    landmarks: Sequence[tuple[int, int]],
+    landmarks: LandmarkSet,
     settings: MorphSettings,
     texture: TextureSettings = TextureSettings(),
 ) -> Task:
+    """Plan a morph. The landmarks' points and curves are in each object's local coordinates."""
     from ...core import jobs
 
     if target is None or not is_mesh(target) or target == obj:
@@ -45,12 +53,25 @@ def plan(
     require_relative_keys(obj)
     start = read.take(obj, halves=True)
     end = read.take(target, has_modifiers(target))
-    landmarks = _find_on_rendered(target, end, landmarks)
-    found = textures.survey(target, end, texture.texture_size, lambda *_: texture.transfer_textures)
+    if end.evaluated and not len(end.loops) and not mesh_of(target).polygons:
+        end = read.take(target)  # its modifiers only show its points
+    is_cloud = not len(end.loops)
+    landmarks = landmarks._replace(pairs=_find_on_rendered(target, end, landmarks.pairs))
+    landmarks = landmarks.move(
+        lambda own: own @ start.subject.scale, lambda own: own @ end.subject.scale
+    )
+    bakes = settings.bake_look and not is_cloud
+    transfers = texture.transfer_textures and not bakes and not is_cloud
+    found = textures.survey(target, end, texture.texture_size, lambda *_: transfers)
+    look, losses = _read_look(obj, target, texture.texture_size) if bakes else (None, [])
     exempt = None
     if settings.fit and settings.exempt:
         exempt = weights.named(obj, mesh_of(obj), settings.exempt, "Exempt")
-    uv_map, uvs = _canvas(obj, start) if found.textured else ("", None)
+    uv_map, uvs = _canvas(obj, start) if found.textured or bakes else ("", None)
+    if found.textured and uvs is None:
+        raise MeshError("This mesh has no UVs for the target's textures. Unwrap it first.")
+    if bakes and uv_map:
+        targets.require_one_tile(obj.data, uv_map)
     placement = _placement((obj, target), (start, end))
     if np.linalg.det(placement) < 0:  # a shape key cannot mirror without turning inside out
         if settings.fit and settings.align == "place":
@@ -71,7 +92,7 @@ def plan(
             shape = shape @ placement[:3, :3].T
         shape, notes = pose_shape(shape, rest, settings.match_pose)
         shape = start.subject.keep_halves_joined(shape)
-        notes = [*result.notes, *notes]
+        notes = [*result.notes, *notes, *losses]
         if len(modifiers.shaping(source)) > (start.subject.modifiers.mirror >= 0):
             notes.append("The base mesh was morphed, and its modifiers act on top of that.")
         suffix = f" ({goal.name})"
@@ -85,39 +106,70 @@ def plan(
             if settings.copy_groups:
                 for name, values in transfer.groups(goal, theirs, result.samples):
                     edit.vertex_group(names.fit(name, suffix), values)
-        if answer.images:
+            if settings.copy_attributes:
+                under = np.zeros(len(edit.mesh.polygons), np.int64)
+                if not is_cloud:
+                    under[start.subject.mesh.polygons] = end.subject.mesh.polygons[answer.beneath]
+                for name, kind, domain, values in transfer.attributes(
+                    theirs, result.samples, under
+                ):
+                    edit.attribute(names.fit(name, suffix), kind, domain, values)
+            if answer.baked:
+                notes += _write_bake(edit, start, answer.baked, uv_map)
+        if is_cloud and (settings.bake_look or texture.transfer_textures):
+            notes.append("The target is a point cloud, which has no material or textures to bring.")
+        elif answer.images:
             pixels = found.pair(answer.images)
             copies = textures.copy_materials(goal, found, pixels, source.data, uv_map)
             worn = [copies.get(each, each) for each in textures.materials_of(goal)]
             notes += _wear(source, start, worn, numbers[end.subject.mesh.polygons[answer.beneath]])
-        elif texture.transfer_textures:
+        elif transfers:
             notes.append("The target has no image texture that follows a UV map.")
         fit = f"; {summaries.of_fit(result.report.as_dict())}" if result.report else ""
         return Outcome(f'added the shape key "{key.name}"{fit}', notes, key)
 
     arguments = (
         start.subject,
-        end.subject._replace(textured=found.textured),
-        np.array(landmarks, int),
+        end.subject._replace(textured=found.textured, look=look),
+        landmarks,
         settings,
         uvs,
         exempt,
         placement,
+        _read_normals(end, target) if is_cloud else None,
     )
     return Task(start, jobs.morph, arguments, apply, (end,))
 
 
-def _find_on_rendered(
-    target: bpy.types.Object, rendered: read.Snapshot, pairs: Sequence[tuple[int, int]]
-) -> Sequence[tuple[int, int]]:
+def _read_look(
+    obj: bpy.types.Object, target: bpy.types.Object, size: int
+) -> tuple[BakeSource, list[str]]:
+    with rendered.at_rest([obj, target]):
+        look = read_look([target], target, USUAL_MAPS, size)
+    return look.source, note_losses(look.lost)
+
+
+def _read_normals(snapshot: read.Snapshot, cloud: bpy.types.Object) -> Floats | None:
+    """Read the normals (n, 3) that importers leave on points, if there are any."""
+    with read.source_mesh(cloud, snapshot.evaluated) as mesh:
+        kinds = {each.name: each.data_type for each in mesh.attributes if each.domain == "POINT"}
+        for own in ["custom_normal"], ["normal"], ["Normal"], ["nx", "ny", "nz"]:
+            if all(kinds.get(name) == ("FLOAT" if own[1:] else "FLOAT_VECTOR") for name in own):
+                columns = np.column_stack([bulk.get_attribute(mesh, name) for name in own])
+                return snapshot.to_local(columns)
+    return None
+
+
+def _find_on_rendered(target: bpy.types.Object, shown: read.Snapshot, pairs: Ints) -> Ints:
     """Renumber the landmarks' ends from the target's base mesh to the one that it renders as."""
-    base = read.rest_positions(mesh_of(target)) @ rendered.subject.scale
+    base = read.rest_positions(mesh_of(target)) @ shown.subject.scale
     if beyond := [end for _, end in pairs if not 0 <= end < len(base)]:
         raise MeshError(f"The target has no vertex {beyond[0]}. Remove that landmark pair.")
-    points = rendered.subject.mesh.vertices
+    points = shown.subject.mesh.vertices
     if keeps_numbers(target, len(points)):
         return pairs
-    return [(start, int(((points - base[end]) ** 2).sum(axis=1).argmin())) for start, end in pairs]
+    ends = [((points - base[end]) ** 2).sum(axis=1).argmin() for end in pairs[:, 1]]
+    return np.column_stack([pairs[:, 0], ends]).astype(np.int64)
 
 
 def _placement(objects: Sequence[bpy.types.Object], snapshots: Sequence[read.Snapshot]) -> Floats:
@@ -128,13 +180,23 @@ def _placement(objects: Sequence[bpy.types.Object], snapshots: Sequence[read.Sna
     return frames[0] @ np.linalg.inv(frames[1])
 
 
-def _canvas(obj: bpy.types.Object, snapshot: read.Snapshot) -> tuple[str, Floats]:
-    """The active UV map's name, and its UVs (m, 3, 2)."""
+def _canvas(obj: bpy.types.Object, snapshot: read.Snapshot) -> tuple[str, Floats | None]:
+    """Return the active UV map's name and its UVs (m, 3, 2), or nothing if it is of no use."""
     if layer := mesh_of(obj).uv_layers.active:
         uvs = bulk.get_attribute(mesh_of(obj), layer.name)[snapshot.loops].astype(float)
         if np.ptp(uvs, axis=1).any() and (abs(uvs) < 1e3).all():
             return layer.name, uvs
-    raise MeshError("This mesh has no UVs for the target's textures. Unwrap it first.")
+    return "", None
+
+
+def _write_bake(edit: Edit, snapshot: read.Snapshot, result: BakedOnto, uv_map: str) -> list[str]:
+    """Put the baked material on the mesh, with a pelt if it had no UVs. Return notes."""
+    notes = []
+    if result.pelt:
+        layouts.write(edit, snapshot.loops, result.pelt.uvs, False)
+        record.update(edit.mesh, layouts.entry(edit.obj, result.pelt.report, snapshot.origin))
+        notes.append(f'It had no UVs, and got a pelt in "{names.UV_MAP}".')
+    return notes + apply_bake(edit, result.baked, uv_map or names.UV_MAP)
 
 
 def _wear(

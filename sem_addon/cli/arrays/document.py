@@ -18,7 +18,8 @@ from ...core.jobs.rounding import Rounded
 from ...core.jobs.unwrapping import Unwrapped
 from ...core.mesh.input import Mesh
 from ...core.progress import ProgressCallback
-from ...core.registration.landmarks import pose_shape
+from ...core.registration.landmarks.given import LandmarkSet
+from ...core.registration.posing import pose_shape
 from ...core.settings import (
     DensitySettings,
     HarmonicsSettings,
@@ -33,8 +34,8 @@ from ...core.settings import (
 from ...core.support.arrays import Floats
 from ...core.support.srgb import to_srgb
 from ...formats import npz, plain
-from ...formats.names import GLTF, NO_UVS, ONE_SHAPE
-from ...formats.polygons import Additions, Polygons
+from ...formats.names import GLTF, NO_MATERIALS, NO_UVS, ONE_SHAPE
+from ...formats.polygons import NORMAL, Additions, Polygons
 from ...formats.support.axes import transform_points
 from ..document import Document, Done, only_one, shift_to
 from ..errors import NeedsBlender, blaming_target
@@ -76,6 +77,8 @@ class ArrayDocument(Document):
             raise NeedsBlender("Fusing several meshes")
         if getattr(self.arguments, "target", None):
             _ = self._goal  # reading it may need Blender too
+        if getattr(self.arguments, "bake_look", False) and request.suffix not in NO_MATERIALS:
+            raise NeedsBlender("Baking", OR_INSTALL.format("--no-bake-look"))
         if self.arguments.command != "remesh":
             return
         settings = request.options(RemeshSettings)
@@ -94,15 +97,20 @@ class ArrayDocument(Document):
         return mesh.mesh.move(transform_points(mesh.mesh.vertices, mesh.places[0]))
 
     def target(self, mesh: Item) -> jobs.Subject:
-        goal = self._goal
         with blaming_target(self.arguments.target):
-            target = goal.subject()
-        scale = mesh.subject().scale
+            target = self._goal.subject()
+        linear, shift = self._place_goal(mesh)
+        moved = target.mesh._replace(vertices=self._goal.mesh.triangles().vertices @ linear + shift)
+        return target._replace(mesh=moved, scale=mesh.subject().scale)
+
+    def _place_goal(self, mesh: Item) -> tuple[Floats, Floats]:
+        """Return the matrix (3, 3) and the shift (3,) that take the target's points, measured from
+        its origin, to the axes of `mesh`'s subject."""
+        goal, onward = self._goal, mesh.axes @ mesh.subject().scale
         across = goal.to_world @ np.linalg.inv(mesh.to_world)
         points: Floats = (goal.mesh.vertices - goal.mesh.origin) @ across
-        points += shift_to(points, goal.mesh.origin @ across - mesh.mesh.origin, self.notes)
-        moved = target.mesh._replace(vertices=points @ mesh.axes @ scale)
-        return target._replace(mesh=moved, scale=scale)
+        shift = shift_to(points, goal.mesh.origin @ across - mesh.mesh.origin, self.notes)
+        return across @ onward, shift @ onward
 
     def check(self, mesh: Item) -> list[Problem]:
         return jobs.check(mesh.subject(), self.arguments.handles, progress=self.progress)
@@ -173,16 +181,24 @@ class ArrayDocument(Document):
             self._source.replace(item.mesh)
         return Done(result, new.notes)
 
-    def morph(self, mesh: Item, pairs: Sequence[tuple[int, int]]) -> Done[tuple[Morphed, str]]:
+    def morph(self, mesh: Item, given: LandmarkSet) -> Done[tuple[Morphed, str]]:
         settings, goal = self.request.options(MorphSettings), self._goal
         subject, target = mesh.subject(), self.target(mesh)
         exempt = mesh.weights(settings.exempt) if settings.fit and settings.exempt else None
         way = mesh.places[0][3, :3] @ mesh.up - goal.places[0][3, :3] @ goal.up  # node to node
         placement = np.eye(4)
         placement[3, :3] = way @ np.linalg.inv(mesh.to_world) @ mesh.axes @ subject.scale
-        landmarks = np.array(pairs, int)
+        linear, shift = self._place_goal(mesh)
+        landmarks = given.move(
+            lambda points: (points - mesh.mesh.origin) @ mesh.axes @ subject.scale,
+            lambda points: (points - goal.mesh.origin) @ linear + shift,
+        )
+        normals = None
+        if goal.mesh.properties.keys() >= set(NORMAL):
+            normals = np.column_stack([goal.mesh.properties[name] for name in NORMAL])
+            normals = normals @ np.linalg.inv(linear).T
         job = jobs.morph(
-            subject, target, landmarks, settings, None, exempt, placement, self.progress
+            subject, target, landmarks, settings, None, exempt, placement, normals, self.progress
         )
         result, to_local = job.morph, np.linalg.inv(subject.scale)
         in_place = result.report and result.report.align == "place"
@@ -191,11 +207,19 @@ class ArrayDocument(Document):
         shape, notes = pose_shape(moved @ to_local, rest, settings.match_pose)
         key = f"SEM Morph {goal.name}"
         colors = goal.mesh.fill_gaps().colors if settings.copy_colors else None
+        data = None
+        if settings.copy_attributes:
+            data = plain.borrow_properties(mesh.mesh, goal.mesh, result.samples, job.beneath)
+            extra = {
+                name: each for name, each in data.properties.items() if name not in npz.RESULTS
+            }
+            self._arrays[mesh] = extra | {"positions": mesh.in_file(shape)}
         self._made[mesh] = Additions(
             colors=None if colors is None else result.samples.interpolate(colors),
             shape=mesh.in_file(shape),
             key=key,
             colors_are="The target's colours",
+            data=data,
         )
         return Done((job, key), [*result.notes, *notes])
 
@@ -214,7 +238,7 @@ class ArrayDocument(Document):
     def _goal(self) -> Item:
         path = self.arguments.target
         with blaming_target(path):
-            items = open_source(path, None, self.request.up_of(path), self.notes).items
+            items = open_source(path, None, self.request.up_of(path), self.notes, clouds=True).items
             goal: Item = only_one(items, target=True)
         return goal
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -81,8 +81,10 @@ class Item:
 
 
 class PlainSource:
-    def __init__(self, path: Path, name: str | None, up: str, notes: list[str]) -> None:
-        self._whole, self._notes = plain.read(path, notes), notes
+    def __init__(
+        self, path: Path, name: str | None, up: str, notes: list[str], clouds: bool
+    ) -> None:
+        self._whole, self._notes = plain.read(path, notes, clouds), notes
         self._chosen = plain.choose(self._whole, stem_of(path), name)
         mesh, self._rows = plain.part(self._whole, self._chosen)
         self.items = [Item(name or stem_of(path), mesh, upright(up))]
@@ -106,6 +108,14 @@ class PlainSource:
                 uvs = _replace_rows(others, np.flatnonzero(self._chosen[mesh.owners]), new.uvs)
             if new.colors is not None:
                 colors = _replace_rows(np.ones((len(mesh.vertices), 4)), self._rows, new.colors)
+            if new.data is not None:
+                points = _spread(new.data.properties, self._rows, len(mesh.vertices))
+                faces = _spread(new.data.face_properties, self._chosen, len(mesh.sizes))
+                mesh = replace(
+                    mesh,
+                    properties=mesh.properties | points,
+                    face_properties=mesh.face_properties | faces,
+                )
             own = self.items[0].mesh
             mesh = plain.add_results(
                 mesh, own, new._replace(uvs=uvs, colors=colors), suffix, self._notes
@@ -155,11 +165,19 @@ class GltfSource:
 
 
 def open_source(
-    path: Path, name: str | None, up: str, notes: list[str]
+    path: Path, name: str | None, up: str, notes: list[str], clouds: bool = False
 ) -> PlainSource | GltfSource:
     if suffix_of(path) in GLTF:
         return GltfSource(path, name, notes)
-    return PlainSource(path, name, up, notes)
+    return PlainSource(path, name, up, notes, clouds)
+
+
+def _spread(table: Mapping[str, Floats], rows: Ints, count: int) -> dict[str, Floats]:
+    """Make columns (count,) that hold the table's values at these `rows`, and else zero."""
+    columns = {name: np.zeros(count, values.dtype) for name, values in table.items()}
+    for name, column in columns.items():
+        column[rows] = table[name]
+    return columns
 
 
 def _replace_rows(values: Floats, rows: Floats, new: Floats) -> Floats:

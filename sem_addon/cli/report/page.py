@@ -15,6 +15,7 @@ from ...core import jobs, summaries
 from ...core.errors import MeshError, SolverError
 from ...core.mesh.input import validate_mesh
 from ...core.progress import Progress, ProgressCallback
+from ...core.registration.landmarks.given import LandmarkSet
 from ...core.settings import (
     PELT_MARGIN,
     HarmonicsSettings,
@@ -146,7 +147,7 @@ def _layouts(study: Study, sphere: SphereMap, progress: Progress) -> str:
 
 def _fit(study: Study, target: jobs.Subject, progress: Progress) -> str:
     settings = MorphSettings(fit=True, align="auto", handles=study.settings.handles)
-    result = jobs.morph(study.subject, target, jobs.NO_EDGES, settings, progress=progress.forward)
+    result = jobs.morph(study.subject, target, LandmarkSet(), settings, progress=progress.forward)
     found, notes = result.morph.report, result.morph.notes
     assert found is not None
     backward, missed = map(summaries.percent, (found.backward, found.missed))

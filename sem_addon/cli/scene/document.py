@@ -44,6 +44,7 @@ from ...core.jobs.rounding import Rounded
 from ...core.jobs.unwrapping import Unwrapped
 from ...core.mesh.input import Mesh
 from ...core.progress import ProgressCallback
+from ...core.registration.landmarks.given import LandmarkSet
 from ...core.settings import (
     BakeSettings,
     CheckSettings,
@@ -61,11 +62,12 @@ from ...core.settings import (
     TransitionSettings,
     UnwrapSettings,
 )
+from ...core.support.arrays import Floats
 from ...formats import npz
 from ...formats.errors import FileError
 from ...formats.names import GLTF, suffix_of
 from ...formats.polygons import Polygons, concatenate
-from ...formats.support.axes import AS_IS, Y_UP
+from ...formats.support.axes import AS_IS, Y_UP, transform_points
 from ..document import Document, Done, only_one, shift_to
 from ..errors import blaming_target
 from ..planning import Request
@@ -131,7 +133,7 @@ class SceneDocument(Document):
         return concatenate(pieces)
 
     def target(self, mesh: Any) -> jobs.Subject:
-        [target] = self._load_target(mesh).objects
+        [target] = self._load_target(mesh)[0].objects
         return read.take(target, has_modifiers(target)).subject
 
     def check(self, mesh: Any) -> list[Problem]:
@@ -228,16 +230,22 @@ class SceneDocument(Document):
         count = len(task.snapshot.subject.mesh.triangles)
         return Done(levels.describe(count, done.result), done.notes)
 
-    def morph(self, mesh: Any, pairs: Sequence[tuple[int, int]]) -> Done[tuple[Morphed, str]]:
+    def morph(self, mesh: Any, given: LandmarkSet) -> Done[tuple[Morphed, str]]:
         colors = set(mesh.data.color_attributes.keys())
         options = self.request.options(MorphSettings), self.request.options(TextureSettings)
         with _passing_guests():
-            theirs = self._load_target(mesh)
+            theirs, across = self._load_target(mesh)
             [target] = theirs.objects
-            starts = _renumber(self._loaded, mesh, [start for start, _ in pairs])
-            ends = _renumber(theirs, target, [end for _, end in pairs])
-            task = morphing.plan(mesh, target, list(zip(starts, ends, strict=True)), *options)
-            done, key = self._run(task)
+            starts = _renumber(self._loaded, mesh, given.pairs[:, 0].tolist())
+            ends = _renumber(theirs, target, given.pairs[:, 1].tolist())
+            axes = Y_UP if suffix_of(self.arguments.target) in GLTF else AS_IS
+            landmarks = given._replace(pairs=np.column_stack([starts, ends]).astype(int)).move(
+                lambda points: (points - self._loaded.origin) @ self._axes.T,
+                lambda points: transform_points((points - theirs.origin) @ axes, across),
+            )
+            done, key = self._run(morphing.plan(mesh, target, landmarks, *options))
+            if not self._keeps_sources:  # a file's property names have no spaces
+                _shorten_names(mesh.data, f" ({target.name})")
         new = [layer.name for layer in mesh.data.color_attributes if layer.name not in colors]
         self._show(mesh, key.name, new, "The target's colours")
         shape = bulk.get(key.points, "co", 3) @ self._axes + self._loaded.origin
@@ -366,17 +374,22 @@ class SceneDocument(Document):
             main.hide_set(False)
         return main
 
-    def _load_target(self, obj: Any) -> Loaded:
-        """Load the target with its mesh in `obj`'s axes, so that both stand as in the world."""
+    def _load_target(self, obj: Any) -> tuple[Loaded, Floats]:
+        """Load the target with its mesh in `obj`'s axes, so that both stand as in the world.
+
+        Also return the matrix (4, 4) by which its vertices were moved for that.
+        """
         path = self.arguments.target
         with blaming_target(path):
-            loaded = load(path, None, self.request.up_of(path), (), self.notes, append=True)
+            loaded = load(
+                path, None, self.request.up_of(path), (), self.notes, append=True, clouds=True
+            )
             target = only_one(self._shown(loaded.objects), target=True)
+        across = np.eye(4)
         if {suffix_of(path), suffix_of(self.request.input)} != {".blend"}:
             looks.apply_modifiers([target], self.notes)  # they act in the target's own axes
             rendered.update_transform(obj)
             here, there = (meshes.place_of(each.matrix_world)[:3, :3] for each in (obj, target))
-            across = np.eye(4)
             across[:3, :3] = linear = there @ np.linalg.pinv(here)
             points = read.rest_positions(target.data) @ linear
             shift = loaded.origin @ linear - self._loaded.origin
@@ -385,7 +398,7 @@ class SceneDocument(Document):
             matrix = obj.matrix_world.copy()
             matrix.translation = target.matrix_world.translation
             target.parent, target.matrix_world = None, matrix
-        return loaded._replace(objects=[target])
+        return loaded._replace(objects=[target]), across
 
     def _show(self, obj: Any, key: str, colors: list[str], what: str) -> None:
         """Show a new shape if that is asked, and keep new colours only where they do no harm."""
@@ -430,6 +443,14 @@ def _passing_guests() -> Iterator[None]:
     ours = {*bpy.data.objects, *bpy.data.scenes}
     yield
     bpy.data.batch_remove(list({*bpy.data.objects, *bpy.data.scenes} - ours))
+
+
+def _shorten_names(mesh: Any, suffix: str) -> None:
+    """Take the suffix off the attributes that a morph brought. A taken name gains "target_"."""
+    for name in set(mesh.attributes.keys()) - set(mesh.color_attributes.keys()):
+        if name.endswith(suffix):
+            short = name.removesuffix(suffix)
+            mesh.attributes[name].name = f"target_{short}" if short in mesh.attributes else short
 
 
 def _renumber(loaded: Loaded, obj: Any, indices: list[int]) -> list[int]:

@@ -55,13 +55,14 @@ def load(
     notes: list[str],
     append: bool = False,
     surfaces: bool = False,
+    clouds: bool = False,
 ) -> Loaded:
     """Load the file's mesh objects, and with `surfaces` its text, curves and instancers too.
 
-    With `append`, the scene keeps what it has.
+    With `append`, the scene keeps what it has. With `clouds`, a file may hold only points.
     """
     if suffix_of(path) in PLAIN:
-        return _load_plain(path, name, up, groups, notes)
+        return _load_plain(path, name, up, groups, notes, clouds)
     if suffix_of(path) == ".exr":
         kinds.contents(path)
         image = blender.data.images.load(str(path.absolute()))
@@ -98,6 +99,8 @@ def load(
         for obj in objects
         if not is_mesh(obj) or obj.data.polygons or (surfaces and obj.modifiers)
     ]
+    if clouds and not filled:
+        filled = [obj for obj in objects if obj.data.vertices]
     if not filled:
         raise FileError("The file holds no mesh with faces.")
     chosen = [obj for obj in objects if obj.name == name] if name else filled
@@ -113,9 +116,9 @@ def load(
 
 
 def _load_plain(
-    path: Path, name: str | None, up: str, groups: Sequence[str], notes: list[str]
+    path: Path, name: str | None, up: str, groups: Sequence[str], notes: list[str], clouds: bool
 ) -> Loaded:
-    whole = plain.read(path, notes)
+    whole = plain.read(path, notes, clouds)
     chosen = plain.choose(whole, stem_of(path), name)
     mesh, rest = plain.part(whole, chosen)[0], whole.only(~chosen)
     if len(objects := set(mesh.tags.get("o", ()))) > 1:

@@ -21,6 +21,7 @@ from .fit_mesh import FitMesh
 FREE_SCALE_POWER = 0.8  # the power of the local scale that costs nothing
 SMOOTHING_DISTANCE = 0.05  # the distance over which rotations are averaged, which resists creasing
 STEPS = 2
+SURROUNDINGS_WEIGHT = 0.1  # of a landmark's neighbours, which else it would leave on a spike
 
 
 class Landmarks(NamedTuple):
@@ -46,6 +47,7 @@ class Deformation:
         for _ in range(self._smoothings):
             self._rest_energy = mesh.averaging @ self._rest_energy
 
+        self._surroundings = mesh.averaging[landmarks.vertices].nonzero()
         order = elimination_order(mesh.edges, mesh.points)
         self._laplacian = Laplacian(*mesh.edges[:2], size, order)
 
@@ -59,18 +61,37 @@ class Deformation:
         rest = self.mesh.points
         self.start(rest @ rotation + offset, rotation[..., None].repeat(len(rest), 2))
 
-    def solve(self, stiffness: float, weights: Floats, sums: Floats, steps: int = STEPS) -> None:
+    def solve(
+        self,
+        stiffness: float,
+        weights: Floats,
+        sums: Floats,
+        steps: int = STEPS,
+        form: Floats | float = 1,
+    ) -> None:
         """Local-global steps towards goals, given as `weights` (n,) and `sums` (n, 3), which are
-        the goals times those weights. Each landmark weighs as much as the whole surface."""
+        the goals times those weights. Each landmark weighs as much as the whole surface.
+
+        A vertex keeps the share `form` (n,) of its rest shape. At 0 it is a membrane, which cannot
+        buckle.
+        """
         size = len(self.points)
         marked, marks, places = self._landmarks
         places = places - self.transform_points(marked, marks) + self.points[marked]
+        owners, around = self._surroundings
+        offsets = (
+            self.transform_points(marked[owners], self.mesh.points[around])
+            - self.points[marked[owners]]
+        )
+        holds = SURROUNDINGS_WEIGHT / np.bincount(owners)[owners]
+        weights = weights + np.bincount(around, holds, size)
+        sums = sums + sum_rows(around, holds[:, None] * (places[owners] + offsets), size)
         inertia = 1e-4 * self.mesh.mass + 1e-12
         weights = weights + np.bincount(marked, minlength=size) + inertia
         sums = sums + sum_rows(marked, places, size) + inertia[:, None] * self.points
         self._laplacian.update(stiffness * self.mesh.weights, weights)
         for _ in range(steps):
-            loads = sums + stiffness * (self._forces @ self._similarities())
+            loads = sums + stiffness * (self._forces @ self._similarities(form))
             self.points = self._laplacian.solve(loads)
             self.update_rotations()
 
@@ -110,5 +131,5 @@ class Deformation:
         total -= 2 * (self.points * (self._forces @ maps)).sum()
         return float(total + self.mesh.weights * scales @ (rest**2).sum(axis=1))
 
-    def _similarities(self) -> Floats:
-        return (self.rotations * self.scales).transpose(0, 2, 1).reshape(-1, 3)
+    def _similarities(self, form: Floats | float = 1) -> Floats:
+        return (self.rotations * (self.scales * form)).transpose(0, 2, 1).reshape(-1, 3)

@@ -29,6 +29,7 @@ class Correspondences(NamedTuple):
     sums: Floats  # (n, 3) each vertex's goal, times its weight
     misfit: float  # the mean squared distance by position and normal, there plus back
     partners: Ints  # (n,) each vertex's closest among the target's points
+    gaps: Floats  # (n,) its distance from that, by position and normal
 
 
 def find_correspondences(
@@ -71,7 +72,8 @@ def find_correspondences(
         ).apply(mesh.points)
         weights += holds
     weights += np.bincount(found, pulls, len(points))
-    return Correspondences(weights, sums, misfit, partners)
+    gaps = np.linalg.norm(keys[:, :6] - target.keys[partners, :6], axis=1)
+    return Correspondences(weights, sums, misfit, partners, gaps)
 
 
 def embed_geodesically(mesh: FitMesh) -> Floats:

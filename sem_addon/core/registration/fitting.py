@@ -14,7 +14,7 @@ from ..mesh.geometry import (
     triangle_areas,
     vertex_areas,
 )
-from ..mesh.queries.samples import Samples
+from ..mesh.queries.samples import Samples, blend
 from ..mesh.symmetry import Mirror, Symmetry
 from ..mesh.topology import compact, components, halfedge_ends, mask_of
 from ..mesh.triangle_mesh import TriangleMesh
@@ -25,15 +25,18 @@ from ..settings import MorphSettings
 from ..support.arrays import Bools, Floats, Ints
 from ..support.libraries import cKDTree
 from .arap import Deformation, Landmarks
+from .doubts import review_fit
 from .features.limb_matching import find_limb_ends
 from .finishing.projection import Projection, SurfaceProjector
+from .finishing.untangling import Untangler
 from .fit_mesh import DENSE_FROM, FitMesh
+from .landmarks.anchors import Anchors, Spots
 from .nonrigid_icp import RegistrationProblem, deform_onto_target
 from .overlap import APART, crop_to_reach, find_overlap, is_patch
-from .report import FitReport, measure_fit, review_fit
+from .report import FitReport, measure_fit
 from .rigid_alignment import Similarity
 from .stand_in import StandIn
-from .starts import choose_frame, list_starts
+from .starts import choose_frame, compare_reliefs, list_starts
 from .tuning import FitTuning
 
 
@@ -72,6 +75,10 @@ class FitSurface:
     def normalize(self, points: Floats) -> Floats:
         return (points - self.centre) / self.size
 
+    def locate(self, spots: Spots) -> Floats:
+        """Find the places (k, 3) of spots on the input, on the mesh."""
+        return blend(self.mesh.points, self.own[spots.corners], spots.weights)
+
     def reframe(self, frame: Similarity) -> None:
         """Take on the centre and size of a source that `frame` lays on this surface."""
         self.centre = self.centre + frame.offset * self.size
@@ -96,7 +103,7 @@ class FitSurface:
 def fit_surface(
     source: FitSurface,
     target: FitSurface,
-    pairs: Ints,
+    anchors: Anchors,
     placement: Floats,
     settings: MorphSettings,
     tuning: FitTuning,
@@ -104,25 +111,25 @@ def fit_surface(
 ) -> Fit:
     """Align, register, project and measure.
 
-    `pairs` (k, 2) are input vertices. The rigid `placement` (4, 4) takes the source's input, as
+    The rigid `placement` (4, 4) takes the source's input, as
     rows, to where it stands in the target's coordinates.
     """
     mesh = source.mesh
-    pinned, partners = source.own[pairs[:, 0]], target.own[pairs[:, 1]]
-    tails = mesh.points[pinned]
+    pinned, partners = source.own[anchors.source.vertices], target.own[anchors.target.vertices]
+    tails = source.locate(anchors.source)
     rotation = placement[:3, :3]
     offset = target.normalize(source.centre @ rotation + placement[3, :3])
     placed = Similarity(source.size / target.size, rotation, offset)
     ours = StandIn(mesh, pinned, tuning, progress)
     theirs = StandIn(target.mesh, partners, tuning, progress)
-    heads = target.mesh.points[partners]
+    heads = target.locate(anchors.target)
     taken, frame = choose_frame(
         ours.mesh, theirs.mesh, placed, tails, heads, settings, tuning, progress
     )
     only_part = settings.partial or (taken == "place" and is_patch(ours.mesh, theirs.mesh, placed))
     target.reframe(frame)
     goal = target.mesh
-    landmarks = Landmarks(pinned, tails, goal.points[partners])
+    landmarks = Landmarks(pinned, tails, target.locate(anchors.target))
     ends = None
     if only_part:
         goal = crop_to_reach(goal, mesh.points @ frame.rotation)
@@ -136,6 +143,7 @@ def fit_surface(
     marks = landmarks._replace(vertices=ours.level.cells[pinned])
     stiffness = tuning.stiffness_range ** (settings.stiffness - 0.5)
     problem = RegistrationProblem(ours.mesh, coarse, marks, ends, stiffness, only_part, tuning)
+    problem = problem._replace(reliefs=compare_reliefs(problem, settings.align, frame.rotation))
     starts = list_starts(problem, settings.align, taken, frame.rotation)
     registration = deform_onto_target(problem, starts, progress.span(0, 0.8))
 
@@ -150,12 +158,17 @@ def fit_surface(
     if symmetry is None and settings.symmetry not in ("none", "auto"):
         notes.append("The fit is not symmetric, since the target has no matching mirror plane.")
     shares = mesh.data_weights * min(2 * (1 - settings.stiffness), 1)
-    projector = SurfaceProjector(mesh, goal, shares, tuning, progress.span(0.8, 0.95))
-    projection = _project(projector, points, landmarks, symmetry)
+    projector = SurfaceProjector(mesh, goal, shares, progress)
+    spare = registration.spare[ours.level.cells]
+    landmarks = _move_to_vertices(
+        landmarks, source.own[anchors.source.corners], anchors.source.weights, points, projector
+    )
+    finishing = progress.span(0.8, 0.95)
+    projection, cutting = _project(projector, points, landmarks, spare, symmetry, tuning, finishing)
     numbers = source.origins[ours.level.sites]
     verdict = review_fit(problem, starts, registration, rotation, settings.align, numbers)
     verdict = verdict._replace(doubtful=verdict.doubtful[ours.level.cells])
-    report, poor = measure_fit(mesh, goal, projection, verdict, progress)
+    report, poor = measure_fit(mesh, goal, projection, cutting, verdict, progress)
 
     inside = source.own >= 0
     moved = projection.points[source.own]
@@ -174,22 +187,52 @@ def fit_surface(
     return Fit(positions, samples, report, poor[source.own] & inside, verdict.notes + notes)
 
 
+def _move_to_vertices(
+    landmarks: Landmarks,
+    corners: Ints,
+    weights: Floats,
+    points: Floats,
+    projector: SurfaceProjector,
+) -> Landmarks:
+    """Find the places of the landmarks' vertices that take the landmarks themselves to theirs.
+
+    Each lies between its `corners` (k, 3) by `weights` (k, 3), and the source is at `points`.
+    """
+    beside = weights.max(axis=1) < 1
+    if not beside.any():
+        return landmarks
+    corners, weights = corners[beside], weights[beside]
+    landed = points.copy()
+    landed[corners.ravel()] = projector.nearest.find(points[corners.ravel()]).positions
+    levers = (weights * np.isin(corners, landmarks.vertices)).sum(axis=1, keepdims=True)
+    moves = (landmarks.places[beside] - blend(landed, corners, weights)) / levers
+    places = landmarks.places.copy()
+    places[beside] = projector.nearest.find(landed[landmarks.vertices[beside]] + moves).positions
+    return landmarks._replace(places=places)
+
+
 def _project(
     projector: SurfaceProjector,
     points: Floats,
     landmarks: Landmarks,
+    spare: Bools,
     symmetry: Symmetry | None,
-) -> Projection:
-    """Project and untangle. Landmarks are met exactly, or half way where a vertex has several."""
+    tuning: FitTuning,
+    progress: Progress,
+) -> tuple[Projection, Bools]:
+    """Lay the `spare` vertices (n,) flat, project and untangle. Also return the faces (m,) that
+    still cut through others. Landmarks are met exactly, or half way where a vertex has several."""
     symmetrize = np.copy if symmetry is None else symmetry.symmetrize
-    points = symmetrize(points)
     pinned = landmarks.vertices
     counts = np.bincount(pinned, minlength=len(points))[pinned, None]
-    points[pinned] = met = sum_rows(pinned, landmarks.places, len(points))[pinned] / counts
-    projection = projector.project_and_untangle(points, pinned)
-    points = symmetrize(projection.points)
+    met = sum_rows(pinned, landmarks.places, len(points))[pinned] / counts
+    registered = symmetrize(points)
+    registered[pinned] = met
+    untangler = Untangler(projector, pinned, symmetry, tuning.untangling, progress)
+    points, normals = projector.wrap(untangler.lay_flat(registered, spare), tuning.wraps)
+    points = symmetrize(points)
     points[pinned] = met
-    return projection._replace(points=points)
+    return untangler.untangle(projector.measure(points, normals), registered)
 
 
 def _carry_symmetry(

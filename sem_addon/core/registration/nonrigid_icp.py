@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,23 +17,27 @@ from ..limbs.thickness import measure_thickness
 from ..mesh.geometry import best_rotation
 from ..mesh.topology import graph
 from ..progress import Progress
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.libraries import sparse
 from .arap import Deformation, Landmarks
 from .correspondences import WebRetraction, embed_geodesically, find_correspondences
-from .features.limb_matching import LimbEnds, LimbGuide
+from .features.guide import Guide
+from .features.limb_matching import LimbEnds
+from .features.relief_matching import ReliefPair
 from .fit_mesh import FitMesh, PointCloud
+from .guidance import Guidance, ProtrusionGuide
 from .tuning import FIT_TUNING, FitTuning, Stage
 
 
 class Start(NamedTuple):
-    """One way to begin: the source at `points @ rotation + offset`, with limbs paired or not."""
+    """One way to begin: the source at `points @ rotation + offset`, with a guide or not."""
 
     align: str  # the setting that it stands for
     rotation: Floats
     offset: Floats
     bias: float = 1  # it wins at up to this multiple of another's cost
-    limbs: LimbGuide | None = None
+    guide: Guide | None = None
+    by_relief: bool = False  # whether that guide pairs a patch of relief, and not limbs
 
 
 class RegistrationProblem(NamedTuple):
@@ -43,12 +48,14 @@ class RegistrationProblem(NamedTuple):
     stiffness: float  # a factor on the last stiffness
     partial: bool
     tuning: FitTuning = FIT_TUNING
+    reliefs: ReliefPair | None = None  # where there are no limbs or landmarks to go by
 
 
 class Registration(NamedTuple):
     deformation: Deformation
     winner: int  # among the starts
     costs: Floats  # of each start on the coarsest level, without its bias
+    spare: Bools  # (n,) the vertices of protrusions that have no partner
 
 
 class _Level(NamedTuple):
@@ -56,6 +63,14 @@ class _Level(NamedTuple):
     landmarks: Landmarks
     labels: Ints  # its vertex for each of the next finer level's
     gather: sparse.csr_matrix  # (source's vertices, its own) 1 where the first is in the second
+
+    @property
+    def cells(self) -> Ints:
+        """Its vertex for each of the source's."""
+        return self.gather.indices
+
+    def restrict(self, guide: Guide | None) -> Guide | None:
+        return guide._replace(patches=guide.patches @ self.gather) if guide else None
 
 
 class _Candidate(NamedTuple):
@@ -65,52 +80,136 @@ class _Candidate(NamedTuple):
     age: int  # the rounds that it has run
 
 
+class _Attraction(NamedTuple):
+    """What draws a candidate through one stage."""
+
+    mesh: FitMesh  # the level's, without data weights on what is spare
+    cloud: PointCloud
+    guide: Guide | None
+    webs: WebRetraction | None
+
+
 def deform_onto_target(
     problem: RegistrationProblem, starts: Sequence[Start], progress: Progress
 ) -> Registration:
     """Deform the source onto the target from each start, and finish the one that costs least."""
     tuning = problem.tuning
-    embedding = None
-    if not problem.partial:
+    embedding = protrusions = None
+    if ends := problem.ends:
         source, target = (_with_thickness(each, tuning, progress) for each in problem[:2])
         problem = problem._replace(source=source, target=target)
         embedding = embed_geodesically(target)
+        protrusions = ProtrusionGuide(problem[:2], ends, problem.landmarks, tuning, progress)
     levels = _build_levels(problem, progress)
-    coarsest = Deformation(levels[0].mesh, levels[0].landmarks)
-    candidates = [_Candidate(k, copy(coarsest), start.bias, 0) for k, start in enumerate(starts)]
-    for each, begin in zip(candidates, starts, strict=True):
-        each.deformation.place(begin.rotation, begin.offset)
-    history = []
-    for stage, level, finer in zip(tuning.stages, levels, levels[1:], strict=False):
-        opening = stage is tuning.stages[0]
-        stiffnesses, reaches = _schedule(problem, stage)
-        count = max(len(level.mesh.points), min(stage.vertices, tuning.least_samples))
-        area = np.clip(problem.target.mass @ problem.target.data_weights, 1, 4)
-        cloud = PointCloud(problem.target, int(1.5 * count * area + 0.5))
-        webs = None if opening or embedding is None else WebRetraction(cloud, embedding)
-        marks = np.linspace(stage.start, stage.end, len(candidates) + 1)
-        costs = []
-        for each, start, end in zip(candidates, marks, marks[1:], strict=False):
-            if limbs := starts[each.start].limbs:
-                limbs = limbs._replace(patches=limbs.patches @ level.gather)
-            rigid = not opening and _prefer_rigid(each.deformation, cloud, reaches[0], tuning)
-            stiffening = tuning.rigid_stiffening if rigid else 1
-            schedule = np.column_stack([stiffnesses * stiffening, reaches])
-            span = progress.span(start, end)
-            cost = _iterate(each, limbs, webs, cloud, schedule, stage.coverage, tuning, span)
-            costs.append(cost + (tuning.strain_cost * each.deformation.strain() if opening else 0))
-        history.append(np.array(costs))
-        finalists = _select_finalists(candidates, costs, tuning)
+    candidates, costs = _open(problem, starts, levels[0], progress)
+    opening_costs = np.array(costs)
+    nothing = [np.zeros(len(each.points), bool) for each in (problem.source, *problem[:2])]
+    for k, (before, stage) in enumerate(pairwise(tuning.stages), 1):
+        finalists = zip(_select_finalists(candidates, costs, tuning), before.biases, strict=False)
         candidates = [
             _Candidate(
                 each.start,
-                _prolong(each.deformation, level.labels, finer, progress),
+                _prolong(each.deformation, levels[k - 1].labels, levels[k], progress),
                 bias,
-                each.age + stage.rounds,
+                sum(done.rounds for done in tuning.stages[:k]),
             )
-            for each, bias in zip(finalists, stage.biases, strict=False)
+            for each, bias in finalists
         ]
-    return Registration(candidates[0].deformation, candidates[0].start, history[0])
+        costs = []
+        for each, span in zip(candidates, _share(stage, len(candidates), progress), strict=True):
+            start = starts[each.start]
+            released = start.by_relief and stage is tuning.stages[-1]  # closest points know better
+            guidance = Guidance(None if released else start.guide, *nothing)
+            if protrusions:
+                points = each.deformation.transform_points(levels[k].cells, problem.source.points)
+                guidance = protrusions.guide(points, guidance.guide, len(levels[k].mesh.points))
+            costs.append(_refine(problem, each, guidance, embedding, stage, levels[k], span))
+    best = candidates[-1]
+    finished = _prolong(best.deformation, levels[-2].labels, levels[-1], progress)
+    return Registration(finished, best.start, opening_costs, guidance.spare)
+
+
+def _open(
+    problem: RegistrationProblem, starts: Sequence[Start], level: _Level, progress: Progress
+) -> tuple[list[_Candidate], list[float]]:
+    """Run the first stage from each start. Return the candidates, and their costs with strain.
+
+    One that is hopeless after a few rounds stops there.
+    """
+    tuning = problem.tuning
+    stage = tuning.stages[0]
+    coarsest = Deformation(level.mesh, level.landmarks)
+    cloud = _sample(problem.target, stage, level, tuning)
+    schedule = np.column_stack(_schedule(problem, stage))
+    candidates = [_Candidate(k, copy(coarsest), start.bias, 0) for k, start in enumerate(starts)]
+    attractions = [
+        _Attraction(level.mesh, cloud, level.restrict(each.guide), None) for each in starts
+    ]
+    for each, start in zip(candidates, starts, strict=True):
+        each.deformation.place(start.rotation, start.offset)
+    costs = np.zeros(len(starts))
+    biases = np.array([each.bias for each in starts])
+    halves = np.split(schedule, [tuning.trial_rounds])
+    for rounds, half in zip(halves, _share(stage, 2, progress), strict=True):
+        hopeful = np.flatnonzero(costs / biases <= tuning.hopeless_cost * (costs / biases).min())
+        for done, k in enumerate(hopeful):
+            span = half.span(done / len(hopeful), (done + 1) / len(hopeful))
+            misfit = _iterate(candidates[k], attractions[k], rounds, stage, 0, tuning, span)
+            costs[k] = misfit + tuning.strain_cost * candidates[k].deformation.strain()
+            candidates[k] = candidates[k]._replace(age=candidates[k].age + len(rounds))
+    if problem.reliefs and starts[-1].by_relief:  # it is needless if closest points do as well
+        rival = candidates[np.argmin((costs / biases)[:-1])]
+        guided, unguided = (
+            problem.reliefs.correlate(
+                each.deformation.transform_points(level.cells, problem.source.points)
+            )
+            for each in (candidates[-1], rival)
+        )
+        if guided < unguided + tuning.least_relief_gain:
+            biases[-1] = 1 / tuning.relief_bias
+    return [each._replace(bias=biases[each.start]) for each in candidates], list(costs)
+
+
+def _refine(
+    problem: RegistrationProblem,
+    candidate: _Candidate,
+    guidance: Guidance,
+    embedding: Floats | None,
+    stage: Stage,
+    level: _Level,
+    progress: Progress,
+) -> float:
+    """Run a later stage on one candidate, and return its cost."""
+    source, target, tuning = problem.source, problem.target, problem.tuning
+    spare = level.gather.T @ (source.mass * guidance.spare) > level.mesh.mass / 2
+    mesh = level.mesh.reweigh(level.mesh.data_weights * ~spare)
+    cloud = _sample(target.reweigh(target.data_weights * ~guidance.bare), stage, level, tuning)
+    webs = None if embedding is None else WebRetraction(cloud, embedding)
+    attraction = _Attraction(mesh, cloud, level.restrict(guidance.guide), webs)
+    stiffnesses, reaches = _schedule(problem, stage)
+    paired = level.gather.T @ (source.mass * guidance.paired) > level.mesh.mass / 2
+    may_yield = ~paired & (level.mesh.data_weights > 0.5) & (not problem.partial)
+    yielding = may_yield * tuning.most_yield / max(problem.stiffness, 1)
+    if _prefer_rigid(candidate.deformation, cloud, reaches[0], tuning):
+        stiffnesses *= tuning.rigid_stiffening
+        yielding *= 0
+        attraction = attraction._replace(guide=None)
+    schedule = np.column_stack([stiffnesses, reaches])
+    misfit = _iterate(candidate, attraction, schedule, stage, yielding, tuning, progress)
+    unpaired = float(source.mass @ guidance.spare + target.mass @ guidance.bare)
+    return misfit + tuning.spare_cost * unpaired
+
+
+def _share(stage: Stage, count: int, progress: Progress) -> list[Progress]:
+    return [
+        progress.span(*ends) for ends in pairwise(np.linspace(stage.start, stage.end, count + 1))
+    ]
+
+
+def _sample(target: FitMesh, stage: Stage, level: _Level, tuning: FitTuning) -> PointCloud:
+    count = max(len(level.mesh.points), min(stage.vertices, tuning.least_samples))
+    area = np.clip(target.mass @ target.data_weights, 1, 4)
+    return PointCloud(target, int(1.5 * count * area + 0.5))
 
 
 def _schedule(problem: RegistrationProblem, stage: Stage) -> tuple[Floats, Floats]:
@@ -130,9 +229,8 @@ def _with_thickness(mesh: FitMesh, tuning: FitTuning, progress: Progress) -> Fit
     and a leg off a flank, though they are as near."""
     progress()
     thickness = measure_thickness(mesh.points, mesh.triangles)
-    return replace(
-        mesh, traits=tuning.thickness_weight * np.log(thickness.clip(tuning.least_thickness))
-    )
+    traits = tuning.thickness_weight * np.log(thickness.clip(tuning.least_thickness))
+    return replace(mesh, traits=traits)
 
 
 def _build_levels(problem: RegistrationProblem, progress: Progress) -> list[_Level]:
@@ -195,28 +293,34 @@ def _prolong(coarse: Deformation, labels: Ints, level: _Level, progress: Progres
 
 def _iterate(
     candidate: _Candidate,
-    limbs: LimbGuide | None,
-    webs: WebRetraction | None,
-    cloud: PointCloud,
+    attraction: _Attraction,
     schedule: Floats,
-    coverage: float,
+    stage: Stage,
+    yielding: Floats | float,
     tuning: FitTuning,
     progress: Progress,
 ) -> float:
-    """Match and solve, once for each row of `schedule` (stiffness, reach). Returns the misfit."""
-    deformation, mesh = candidate.deformation, candidate.deformation.mesh
-    posed = limbs.pose(mesh.points) if limbs else (0.0, 0.0)
+    """Match and solve, once for each row of `schedule` (stiffness, reach). Return the misfit.
+
+    Where it finds nothing like itself, the source gives up the share `yielding` (n,) of its form.
+    So a limb that is too long shortens, where it would else pleat.
+    """
+    mesh, cloud, guide, webs = attraction
+    deformation = candidate.deformation
+    posed = guide.pose(mesh.points) if guide else (0.0, 0.0)
     for done, (stiffness, reach) in enumerate(schedule):
         progress(done / len(schedule))
         points = deformation.points
-        weights, sums, misfit, partners = find_correspondences(mesh, points, cloud, coverage, reach)
+        matched = find_correspondences(mesh, points, cloud, stage.coverage, reach)
+        weights, sums = matched.weights, matched.sums
         if webs:
-            drawn = webs.pull(mesh, partners)
+            drawn = webs.pull(mesh, matched.partners)
             weights, sums = weights + drawn[0], sums + drawn[1]
-        if limbs:  # they move first, and closest points take over
-            share = tuning.pose_decay ** (candidate.age + done + 0.1)
-            pulled = limbs.pull(points)
+        if guide:  # its patches move first, and closest points take over
+            share = tuning.pose_decay ** (candidate.age + done + 0.1) * bool(len(guide.maps))
+            pulled = guide.pull(points)
             weights = (1 - share) * weights + share * posed[0] + pulled[0]
             sums = (1 - share) * sums + share * posed[1] + pulled[1]
-        deformation.solve(stiffness, weights, sums)
-    return misfit
+        unlike = mesh.averaging @ (mesh.averaging @ (matched.gaps / tuning.yield_gap) ** 4)
+        deformation.solve(stiffness, weights, sums, form=1 - yielding * unlike / (1 + unlike))
+    return matched.misfit

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +15,13 @@ from ..progress import Progress, ProgressCallback
 from ..repair.repair import repair
 from ..repair.surface import Surface
 from ..settings import MorphSettings
-from ..support.arrays import Bools, Floats, Ints
-from .fitting import FitSurface, fit_surface
+from ..support.arrays import Bools, Floats
+from .clouds.reconstruction import reconstruct_surface, sample_cloud, validate_cloud
+from .fitting import Fit, FitSurface, fit_surface
+from .landmarks.anchors import Anchors, find_anchors, rotation_by_landmarks
+from .landmarks.given import CurvePairs, LandmarkSet
 from .report import FitReport
+from .rigid_alignment import fit_similarity
 from .tuning import FIT_TUNING, FitTuning
 
 IN_PLACE = np.eye(4)
@@ -32,15 +37,16 @@ class Morph:
     misses: Floats  # the distance by which each landmark pair is missed
     notes: tuple[str, ...]
     report: FitReport | None  # of a fit
-    poor: Bools  # (n,) where a fit is folded, sheared or far from the target
+    poor: Bools  # (n,) where a fit is folded, tangled, sheared or far from the target
 
 
 @explain_memory()
 def register(
     source: tuple[ArrayLike, ArrayLike],
-    target: tuple[ArrayLike, ArrayLike],
+    target: tuple[ArrayLike, ArrayLike | None] | ArrayLike,
     landmarks: ArrayLike = (),
     *,
+    curves: CurvePairs = (),
     stiffness: float = MorphSettings.stiffness,
     exempt: ArrayLike | None = None,
     symmetry: str = MorphSettings.symmetry,
@@ -51,22 +57,54 @@ def register(
     """Wrap the source onto the target's largest part, by non-rigid ICP. Neither needs a sphere.
 
     Each mesh is a pair of vertices (n, 3) and triangles (m, 3), and both are taken to be in one
-    space. `landmarks` (k, 2) pairs source vertices with target vertices. Vertices with an `exempt`
-    weight (n,) of 1 only ride along. `align` is how the fit starts. With `partial`, what has no
-    counterpart is left alone.
+    space. The target may also be a point cloud: points (n, 3) alone, or a pair of points and
+    floating-point normals (n, 3). `landmarks` pairs vertices (k, 2) or points (k, 2, 3), and
+    `curves` pairs polylines, with the source's first. Vertices with an `exempt` weight (n,) of 1
+    only ride along. `align` is how the fit starts. With `partial`, what has no counterpart is left
+    alone.
     """
     settings = MorphSettings(stiffness=stiffness, symmetry=symmetry, align=align, partial=partial)
     whole = Progress(progress)
     ours = _repair(source, "source", whole.span(0, 0.05, "Checking the mesh"))
+    given = LandmarkSet.of(landmarks, curves)
+    if cloud := _as_cloud(target):
+        return register_cloud(ours, *cloud, given, whole.span(0.05, 1), settings, exempt)
     theirs = _repair(target, "target", whole.span(0.05, 0.1, "Checking the mesh"))
-    return register_surfaces(ours, theirs, landmarks, whole.span(0.1, 1), settings, exempt)
+    return register_surfaces(ours, theirs, given, whole.span(0.1, 1), settings, exempt)
+
+
+@explain_memory()
+def register_cloud(
+    source: Surface,
+    points: ArrayLike,
+    normals: ArrayLike | None,
+    given: LandmarkSet,
+    progress: Progress,
+    settings: MorphSettings,
+    exempt: ArrayLike | None = None,
+    placement: Floats = IN_PLACE,
+) -> Morph:
+    """Do as `register_surfaces` does, onto a surface through `points` (n, 3).
+
+    The target's vertices in the landmarks, and in the result's samples, are those points.
+    """
+    cloud, directions = validate_cloud(points, normals)
+    if ((given.pairs < 0) | (given.pairs >= [len(source.mesh.vertices), len(cloud)])).any():
+        raise MeshError("A landmark pair uses a vertex that does not exist. Remove that pair.")
+    places = np.stack([source.mesh.vertices[given.pairs[:, 0]], cloud[given.pairs[:, 1]]], axis=1)
+    given = LandmarkSet(points=np.vstack([places, given.points]), curves=given.curves)
+    mesh = reconstruct_surface(cloud, directions, progress.span(0, 0.25, "Finding the surface"))
+    target = _repair(mesh[:2], "target", progress.span(0.25, 0.3, "Finding the surface"))
+    fitting = progress.span(0.3, 1)
+    result = register_surfaces(source, target, given, fitting, settings, exempt, placement)
+    return replace(result, samples=sample_cloud(cloud, result.positions))
 
 
 @explain_memory()
 def register_surfaces(
     source: Surface,
     target: Surface,
-    landmarks: ArrayLike,
+    landmarks: ArrayLike | LandmarkSet,
     progress: Progress,
     settings: MorphSettings,
     exempt: ArrayLike | None = None,
@@ -78,17 +116,39 @@ def register_surfaces(
     The rigid `placement` (4, 4) takes the source's points, as rows, to where they stand in the
     target's coordinates.
     """
-    pairs = validate_landmarks(source, target, landmarks)
+    given = LandmarkSet.of(landmarks)
     weights = _validate_exempt(exempt, len(source.mesh.vertices))
-    fitting = progress.span(0, 1, "Fitting")
-    surfaces = FitSurface(source, weights, fitting), FitSurface(target, None, fitting)
-    fit = fit_surface(*surfaces, pairs, placement, settings, tuning, fitting)
-    misses, notes = check_target(fit.positions, target, pairs, fit.notes, not settings.partial)
+
+    def fit_with(anchors: Anchors, span: Progress) -> Fit:
+        surfaces = FitSurface(source, weights, span), FitSurface(target, None, span)
+        return fit_surface(*surfaces, anchors, placement, settings, tuning, span)
+
+    rotation = rotation_by_landmarks(source, target, given) if given.curves else np.eye(3)
+    start = 0.5 if rotation is None else 0
+    if rotation is None:  # a fit without the curves tells which way round they run
+        anchors = find_anchors(source, target, given._replace(curves=()), np.eye(3))
+        moved = fit_with(anchors, progress.span(0, start, "Fitting")).positions
+        rotation = fit_similarity(source.mesh.vertices, moved, np.ones(len(moved))).rotation
+    anchors = find_anchors(source, target, given, rotation)
+    fit = fit_with(anchors, progress.span(start, 1, "Fitting"))
+    misses, notes = check_target(fit.positions, target, anchors, fit.notes, not settings.partial)
     progress(1)
     return Morph(fit.positions, fit.samples, misses, notes, fit.report, fit.poor)
 
 
-def _repair(arrays: tuple[ArrayLike, ArrayLike], role: str, progress: Progress) -> Surface:
+def _as_cloud(target: Any) -> tuple[ArrayLike, ArrayLike | None] | None:
+    """Return the target's points and normals, unless it is meant as a mesh."""
+    if not isinstance(target, tuple | list) or len(target) > 3:
+        return target, None
+    if len(target) == 1 or (len(target) == 2 and (target[1] is None or not len(target[1]))):
+        return target[0], None
+    if len(target) == 2 and len(target[0]) == len(target[1]):
+        are_normals = np.asarray(target[1]).dtype.kind == "f"
+        return (target[0], target[1]) if are_normals else None
+    return None
+
+
+def _repair(arrays: Any, role: str, progress: Progress) -> Surface:
     """Repair a working copy with its handles whole. An error says which mesh is at fault."""
     if not isinstance(arrays, tuple | list) or len(arrays) != 2:
         raise ValueError(f"The {role} must be a pair of arrays: (vertices, triangles).")
@@ -102,12 +162,12 @@ def _repair(arrays: tuple[ArrayLike, ArrayLike], role: str, progress: Progress) 
 
 
 def check_target(
-    positions: Floats, target: Surface, pairs: Ints, notes: list[str], whole: bool
+    positions: Floats, target: Surface, anchors: Anchors, notes: list[str], whole: bool
 ) -> tuple[Floats, tuple[str, ...]]:
     """Measure each landmark's miss, and add notes on what was not reached of the target."""
     part = target.parts[0]
-    places = part.vertices[target.vertex_sources[pairs[:, 1]]]
-    misses = np.linalg.norm(positions[pairs[:, 0]] - places, axis=1)
+    places = anchors.target.interpolate(target.mesh.vertices)
+    misses = np.linalg.norm(anchors.source.interpolate(positions) - places, axis=1)
     diagonal = np.linalg.norm(np.ptp(part.vertices, axis=0))
     if missed := int((misses > LANDMARK_TOLERANCE * diagonal).sum()):
         notes.insert(
@@ -130,20 +190,3 @@ def _validate_exempt(exempt: ArrayLike | None, size: int) -> Floats | None:
     if not numbers or not ((weights >= 0) & (weights <= 1)).all():
         raise ValueError(f"exempt must be a weight from 0 to 1 for each of the {size:,} vertices.")
     return weights.astype(float)
-
-
-def validate_landmarks(source: Surface, target: Surface, landmarks: ArrayLike) -> Ints:
-    """Return the pairs (k, 2) of input vertices, all of which must be on the largest parts."""
-    pairs = np.asarray(landmarks)
-    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
-        raise ValueError("Landmarks must be pairs of vertex indices: (source, target).")
-    pairs = pairs.reshape(-1, 2).astype(np.int64)
-    for role, surface, vertices in ("source", source, pairs[:, 0]), ("target", target, pairs[:, 1]):
-        sources, size = surface.vertex_sources, len(surface.parts[0].vertices)
-        for pair, vertex in enumerate(vertices, 1):
-            if not 0 <= vertex < len(sources) or not 0 <= sources[vertex] < size:
-                raise MeshError(
-                    f"Landmark pair {pair} uses vertex {vertex}, which is not on the {role}'s "
-                    "largest part. Remove that pair."
-                )
-    return pairs

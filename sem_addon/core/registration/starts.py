@@ -8,6 +8,7 @@ from ..progress import Progress
 from ..settings import MorphSettings
 from ..support.arrays import Floats
 from .features.limb_matching import pair_limbs
+from .features.relief_matching import ReliefPair
 from .fit_mesh import FitMesh, PointCloud
 from .nonrigid_icp import RegistrationProblem, Start
 from .overlap import LIKE_AREAS, lie_on_each_other
@@ -62,25 +63,26 @@ def list_starts(
     """List the starts for the option `align`, in a frame of `rotation` that amounts to `taken`.
 
     Each rotation is tried with its limbs paired. The likeliest are also tried without, in case the
-    pairs are wrong.
+    pairs are wrong. A start by relief comes last.
     """
     source, target, landmarks, ends, *_ = problem
     tuning = problem.tuning
     if ends is None:
         return [Start(taken, rotation, np.zeros(3))]
+    by_relief = _start_by_relief(problem, taken)
 
     def vary(start: Start, thorough: bool) -> list[Start]:
         limbs = pair_limbs((source, target), ends, landmarks, start.rotation)
         if limbs is None:
             return [start]
-        paired = start._replace(limbs=limbs, bias=tuning.paired_bias * start.bias)
+        paired = start._replace(guide=limbs, bias=tuning.paired_bias * start.bias)
         marked = ends[0].patches[:, landmarks.vertices].nnz
         return [start, paired] if thorough and not marked else [paired]
 
     biases = {"auto": tuning.standing_bias, "search": tuning.standing_bias_in_search}
     standing = Start(taken, rotation, np.zeros(3), biases.get(align, 1))
     if align not in biases or not 1 / LIKE_AREAS < target.mass @ target.data_weights < LIKE_AREAS:
-        return vary(standing, True)
+        return vary(standing, True) + by_relief
     centre = np.average(target.points, 0, target.mass)
     clouds = PointCloud(source, 200), PointCloud(target.reframe(1, centre), 200)
     rotations, excess = find_rotations(
@@ -91,7 +93,30 @@ def list_starts(
     for rank, turned in enumerate(rotations):
         if degrees_between(turned, rotation) > tuning.same_degrees or not plausible:
             starts += vary(Start("search", turned, centre), rank == 0)
-    return starts
+    return starts + by_relief
+
+
+def compare_reliefs(
+    problem: RegistrationProblem, align: str, rotation: Floats
+) -> ReliefPair | None:
+    """Match the two reliefs, unless limbs or landmarks say more, or the fit is partial."""
+    if problem.ends is None or len(problem.landmarks.vertices) >= 3:
+        return None
+    if len(problem.ends[0].tips) * len(problem.ends[1].tips) > 1:  # ways to pair a limb
+        return None
+    turning = align in ("auto", "search")
+    return ReliefPair(problem.source, problem.target, rotation, turning, problem.tuning.relief)
+
+
+def _start_by_relief(problem: RegistrationProblem, taken: str) -> list[Start]:
+    reliefs = problem.reliefs
+    if reliefs is None or not reliefs.matches:
+        return []
+    guide = reliefs.guide(problem.source)
+    centre = np.average(problem.target.points, 0, problem.target.mass)
+    align = taken if reliefs.standing else "search"
+    rotation = reliefs.matches[0].similarity.rotation
+    return [Start(align, rotation, centre, problem.tuning.relief_bias, guide, by_relief=True)]
 
 
 def _frame_by_landmarks(

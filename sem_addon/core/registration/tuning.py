@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from .features.protrusion_matching import PairingTuning
+from .features.protrusions import ProtrusionTuning
+from .features.relief import ReliefTuning
+from .finishing.untangling import UntanglingTuning
 
 
 class Stage(NamedTuple):
@@ -42,8 +47,8 @@ class FitTuning:
     # Non-rigid ICP.
     stages: tuple[Stage, ...] = (
         Stage(400, 20, 0, 0.4, 1, biases=(1.4, 1)),
-        Stage(2000, 20, 0.4, 0.8, 1),
-        Stage(30_000, 11, 0.8, 1, 6),
+        Stage(2000, 15, 0.4, 0.8, 1),
+        Stage(30_000, 11, 0.8, 1, 9),
     )
     least_samples: int = 8000  # on the target, in the last stage
     first_stiffness: float = 0.02
@@ -53,18 +58,29 @@ class FitTuning:
     last_reach: float = 0.06
     pose_decay: float = 0.85  # of the weight of the limbs' pose, from round to round
     strain_cost: float = 0.2  # beside the misfit, in choosing between the starts
+    trial_rounds: int = 9  # of the first stage, after which a start is dropped if it costs
+    hopeless_cost: float = 1.8  # this many times the best
     rival_cost: float = 1.5  # over the best's, up to which a candidate may go on
     rival_distance: float = 0.1  # from the best on average, beyond which it is another reading
     rigid_misfit: float = 1.05  # over the bent source's, up to which the unbent one is preferred
     rigid_stiffening: float = 100.0  # the factor on its stiffness then
     thickness_weight: float = 0.035  # the distance that a factor of e in thickness is worth
     least_thickness: float = 0.003
+    yield_gap: float = 0.04  # from its match, at which a place gives up half of what form it may
+    most_yield: float = 0.45  # the share of its form that it may
+
+    # Features.
+    protrusions: ProtrusionTuning = field(default_factory=ProtrusionTuning)
+    pairing: PairingTuning = field(default_factory=PairingTuning)
+    least_cells: float = 4  # of a level, on a protrusion that is drawn to its partner there
+    spare_cost: float = 0.002  # the misfit of a unit of area that has no partner
+    relief: ReliefTuning = field(default_factory=ReliefTuning)
+    relief_bias: float = 3.0  # of the start that lays a patch of relief on its like
+    least_relief_gain: float = 0.05  # in the reliefs' correlation, for it to keep that bias
 
     # The projection onto the target.
-    smoothing_rings: tuple[int, ...] = (1, 2, 3, 2, 4)  # laid anew around each fold, pass by pass
-    uncovered_cost: float = 0.8  # of the area that a patch uncovers, beside that which it unfolds
-    pushes: int = 20  # gradient steps on the areas of inverted triangles
-    thin_share: float = 0.02  # of its area, that a triangle is pushed beyond
+    wraps: tuple[int, ...] = (12, 6, 3, 1)  # the rings over which each step towards it is smoothed
+    untangling: UntanglingTuning = field(default_factory=UntanglingTuning)
     most_asymmetry: float = 0.06  # a fit whose halves are farther apart on average stays as it is
 
     # The source's smaller parts.

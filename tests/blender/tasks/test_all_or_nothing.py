@@ -5,6 +5,7 @@ import pytest
 
 from sem_addon.blender.tasks import mapping, morphing, unwrapping
 from sem_addon.core import MeshError
+from sem_addon.core.registration.landmarks.given import LandmarkSet
 from sem_addon.core.settings import (
     LayoutSettings,
     MapSettings,
@@ -25,7 +26,7 @@ PLANS = {
     "unwrap": lambda a, b: unwrapping.plan(
         [a, b], UnwrapSettings(mark_seams=True), texture=TEXTURE
     ),
-    "morph": lambda a, b: morphing.plan(a, b, [], MorphSettings(), TEXTURE),
+    "morph": lambda a, b: morphing.plan(a, b, LandmarkSet(), MorphSettings(), TEXTURE),
 }
 
 

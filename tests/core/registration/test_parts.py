@@ -16,10 +16,10 @@ from sem_addon.core.registration.features.limb_matching import (
     pair_limbs,
 )
 from sem_addon.core.registration.finishing.projection import SurfaceProjector
+from sem_addon.core.registration.finishing.untangling import Untangler, UntanglingTuning
 from sem_addon.core.registration.fit_mesh import FitMesh, PointCloud
 from sem_addon.core.registration.nonrigid_icp import RegistrationProblem
 from sem_addon.core.registration.rigid_alignment import degrees_between, fit_similarity
-from sem_addon.core.registration.tuning import FitTuning
 
 from ... import figures, shapes
 
@@ -73,7 +73,7 @@ def test_scaling_costs_only_what_is_not_free():
 
 def test_a_plane_draws_a_parallel_one_straight_down():
     mesh = square()
-    weights, sums, misfit, _ = find_correspondences(
+    weights, sums, misfit, *_ = find_correspondences(
         mesh, mesh.points + np.array([0, 0, 0.5]), PointCloud(mesh, 300)
     )
     assert np.allclose(sums[:, 2], 0)
@@ -109,12 +109,12 @@ def test_coarsening_keeps_the_area_and_does_not_collapse_a_wire():
     assert len(np.unique(wire.triangles)) > 0.8 * len(wire.points)
 
 
-def test_smoothing_takes_out_a_pleat():
+def test_sliding_takes_out_a_pleat():
     mesh = square(21)
     points = (
         np.where(np.linalg.norm(mesh.points, axis=1)[:, None] < 0.16, [-1, 1, 1], 1) * mesh.points
     )
-    assert not untangle(mesh, points, FitTuning(pushes=0)).backward.any()
+    assert not untangle(mesh, points).backward.any()
 
 
 def test_pushing_rights_a_fan_whose_rim_is_not_convex():
@@ -122,7 +122,7 @@ def test_pushing_rights_a_fan_whose_rim_is_not_convex():
     fan = np.array([[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 1]])
     mesh = mesh_of(np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0.0]]), fan)
     points = np.array([[0, -0.05, 0], [0.2, -0.2, 0], [0, 0.15, 0], [-0.2, -0.2, 0], [0, 0.05, 0]])
-    pushed = untangle(mesh, points, FitTuning(smoothing_rings=()), np.arange(1, 5))
+    pushed = untangle(mesh, points, np.arange(1, 5))
     assert not pushed.backward.any()
     assert 0.05 < pushed.points[0, 1] < 0.15  # between the chevron's notch and its tip
 
@@ -133,7 +133,7 @@ def test_smoothing_does_not_take_a_horn_away_to_mend_a_fold_beside_it():
     mesh = mesh_of(vertices * (1 + (np.arange(500) == tip))[:, None], triangles)
     points = mesh.points.copy()
     points[near[8]] += 1.6 * (points[near[8]] - points[near[:6]].mean(axis=0)) / 2
-    kept = untangle(mesh, points, FitTuning(smoothing_rings=(3,)))
+    kept = untangle(mesh, points)
     assert np.allclose(kept.points[tip], points[tip])
     assert not kept.backward.any()
 
@@ -148,9 +148,10 @@ def test_the_way_that_a_mesh_stands_is_not_tried_where_a_turn_fits_far_better():
     assert {each.align for each in starts.list_starts(*given)} == {"search"}
 
 
-def untangle(mesh, points, tuning, pinned=NONE.vertices):
-    projector = SurfaceProjector(mesh, mesh, np.ones(len(points)), tuning, SILENT)
-    return projector.project_and_untangle(points, pinned)
+def untangle(mesh, points, pinned=NONE.vertices):
+    projector = SurfaceProjector(mesh, mesh, np.ones(len(points)), SILENT)
+    untangler = Untangler(projector, pinned, None, UntanglingTuning(), SILENT)
+    return untangler.untangle(projector.measure(*projector.wrap(points, ())), points)[0]
 
 
 def test_limbs_are_paired_with_their_own_and_a_lone_one_strays():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ....core.errors import format_count
 from ....core.summaries import percent
 from ...tasks import morphing
 from ...writing import fits
@@ -33,13 +34,15 @@ class SEM_PT_morph(MeshPanel):
 
 
 def _fit(layout: Any, report: Any) -> None:
-    values = [
-        percent(report["backward"]),
-        f"{report['shear']:.2f}",
-        f"{report['area']:.0%}",
-        percent(report["missed"]),
-    ]
-    table(layout, ["Facing backward", "Shear", "Area", "Missed by"], values)
+    rows = {
+        "Facing backward": percent(report["backward"]),
+        "Shear": f"{report['shear']:.2f}",
+        "Area": f"{report['area']:.0%}",
+        "Missed by": percent(report["missed"]),
+    }
+    if "intersections" in report:  # a record from before release 4 has none
+        rows["Cutting through"] = format_count(report["intersections"], "face")
+    table(layout, list(rows), list(rows.values()))
     if report.get("doubts"):
         layout.label(text="Doubtful: add a landmark", icon="ERROR")
     if report["poor"]:
@@ -70,6 +73,11 @@ class SEM_PT_landmarks(MeshPanel):
         if pairs:
             column.operator("sem.mirror_landmarks", icon="MOD_MIRROR")
         column.operator("sem.add_landmark", icon="ADD")
+        column.operator("sem.add_landmark_curve", icon="CURVE_BEZCIRCLE")
+        chosen = properties.of(context.active_object)
+        fields(layout, chosen, "landmark_file")
+        if chosen.landmark_file:
+            fields(layout, chosen, "target_landmark_file")
 
 
 class SEM_PT_morph_fit(MeshPanel):
@@ -87,5 +95,5 @@ class SEM_PT_morph_data(MeshPanel):
     bl_parent_id = "SEM_PT_morph"
 
     def draw(self: Any, context: Any) -> None:
-        names = "copy_colors", "copy_groups", "morph_textures"
+        names = "copy_colors", "copy_groups", "copy_attributes", "morph_textures", "bake_look"
         fields(self.layout, properties.of(context.scene), *names)

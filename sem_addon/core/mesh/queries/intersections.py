@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 
 from ...progress import SILENT, Progress
@@ -10,6 +12,7 @@ from ..geometry import AHEAD, cross, dot, gather
 from ..topology import mask_of
 from .bvh import BVH
 
+CELLS = 32  # along each axis of the grid that sorts out far triangles
 TOUCHING = 1e-6  # of a triangle's size: a corner this near to its plane has not passed through
 
 
@@ -35,15 +38,36 @@ def find_intersections(
     fans = range(1, faces.shape[1] - 1)
     triangles = np.vstack([faces[:, [0, k, k + 1]] for k in fans])
     corners = gather(points, triangles)
+    chosen = np.tile(chosen, len(fans))
+    near = np.flatnonzero(chosen if among is None else _find_near(corners, chosen))
     columns = np.ascontiguousarray(faces.T)
     found = []
-    for a, b in BVH(points, triangles, progress).overlaps(np.tile(chosen, len(fans))):
+    for pairs in BVH(points, triangles[near], progress).overlaps(chosen[near]):
+        a, b = (near[each] for each in pairs)
         ours, theirs = (columns.take(each % len(faces), axis=1) for each in (a, b))
         apart = (ours[:, None] != theirs).all(axis=(0, 1))
         a, b = a[apart], b[apart]
         cut = triangles_intersect(corners.take(a, axis=2), corners.take(b, axis=2))
         found.append(np.column_stack([a[cut], b[cut]]))
     return np.unique(np.sort(np.vstack(found) % len(faces), axis=1), axis=0)
+
+
+def _find_near(corners: Floats, chosen: Bools) -> Bools:
+    """Mark the triangles (m,) whose boxes share a cell of a grid with a `chosen` one's, by a
+    summed-area table. That spares the search a tree over the whole mesh."""
+    low, high = corners.min(axis=1), corners.max(axis=1)
+    origin = low.min(axis=1, keepdims=True)
+    scales = (CELLS - 1.5) / (high.max(axis=1, keepdims=True) - origin + 1e-300)
+    bounds = ((np.array([low, high]) - origin) * scales).astype(np.int64)
+    bounds[1] += 1
+    bounds *= CELLS ** np.arange(3)[:, None]
+    ends = list(product((0, 1), repeat=3))
+    cells = np.array([bounds[x, 0] + bounds[y, 1] + bounds[z, 2] for x, y, z in ends])
+    signs = (-1) ** np.sum(ends, axis=1)
+    steps = np.bincount(cells[:, chosen].ravel(), signs.repeat(chosen.sum()), CELLS**3)
+    covers = steps.reshape(3 * [CELLS]).cumsum(0).cumsum(1).cumsum(2)
+    table = np.pad(covers.cumsum(0).cumsum(1).cumsum(2), (1, 0))[:-1, :-1, :-1]
+    return signs @ table.ravel()[cells] != 0
 
 
 def triangles_intersect(a: Floats, b: Floats) -> Bools:

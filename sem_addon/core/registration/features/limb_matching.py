@@ -12,18 +12,16 @@ from ...mesh.topology import mask_of
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
 from ...support.libraries import Rotation, cKDTree, distance, optimize, sparse
-from ...support.segments import Segments
 from ..arap import Landmarks
 from ..fit_mesh import FitMesh
 from ..rigid_alignment import match_rigidly
+from .guide import Guide, average_patches
 
 MOST_VERTICES = 15_000  # a finer mesh is coarsened before its limbs are sought
 LEAST_AREA, LEAST_LENGTH = 0.015, 0.1  # of a limb. Fingers, ears and horns have less
 END_SHARE = 0.7  # a limb's end has this share of its area, or of its least girth squared
 COLLAR_LENGTH = 0.1  # the length of its root, in girths
 UNPAIRED_COST = 0.3  # the squared distance of ends and of roots from which two limbs are no pair
-# The weights of one patch's centre and shape, beside the whole surface.
-PULL_WEIGHT, POSE_WEIGHT = 0.02, 0.05
 ROOT_PLAY = 0.12  # in girths. An end's is its radius
 STRAY_DISTANCE = 2.0  # of their radii together: an end so far from all others has landed on none
 SAMPLES = 100  # by which an end is aligned, from each of the `TURNS`
@@ -45,35 +43,6 @@ class LimbEnds(NamedTuple):
     collars: sparse.csr_matrix  # (k, n) takes the mean round the joint to the body
     roots: Floats  # (k, 3) that mean
     girths: Floats  # of that joint
-
-
-class LimbGuide(NamedTuple):
-    """Soft constraints on the centres of patches: the paired ends first, and then others.
-
-    Each has some play, within which closest points decide. Like animals do better so.
-    """
-
-    patches: sparse.csr_matrix  # (k, n)
-    goals: Floats  # (k, 3)
-    plays: Floats  # (k,)
-    maps: Floats  # (j, 3, 3) the rotation and scale that lay each paired end on its partner
-
-    def pull(self, points: Floats) -> tuple[Floats, Floats]:
-        """Weights (n,) and weighted goals (n, 3) that move each patch as a whole, if it is far."""
-        offsets = self.goals - self.patches @ points
-        strengths = PULL_WEIGHT * (1 - self.plays / (np.linalg.norm(offsets, axis=1) + 1e-12)).clip(
-            0
-        )
-        spread = self.patches.T @ (strengths[:, None] * np.c_[np.ones(len(offsets)), offsets])
-        return spread[:, 0], spread[:, :1] * points + spread[:, 1:]
-
-    def pose(self, rest: Floats) -> tuple[Floats, Floats]:
-        """The same, to lay each end of the points `rest` (n, 3) on its partner as a solid."""
-        patches = self.patches[: len(self.maps)]
-        shifts = self.goals[: len(self.maps)] - np.einsum("ka,kac->kc", patches @ rest, self.maps)
-        maps = (patches.T @ self.maps.reshape(-1, 9)).reshape(-1, 3, 3)
-        sums = np.einsum("na,nac->nc", rest, maps) + patches.T @ shifts
-        return POSE_WEIGHT * (patches.T @ np.ones(len(shifts))), POSE_WEIGHT * sums
 
 
 def find_limb_ends(mesh: FitMesh, progress: Progress) -> LimbEnds:
@@ -100,7 +69,7 @@ def find_limb_ends(mesh: FitMesh, progress: Progress) -> LimbEnds:
             collars.append(np.flatnonzero((first <= ranks) & (ranks <= last)))
             tips.append([level.sites[tip.vertex], np.sqrt(wanted / 8), girth])
     vertices, radii, girths = np.reshape(tips, (-1, 3)).T
-    ends, roots = _averaging(patches, mesh.mass), _averaging(collars, mesh.mass)
+    ends, roots = average_patches(patches, mesh.mass), average_patches(collars, mesh.mass)
     return LimbEnds(
         ends,
         vertices.astype(np.int64),
@@ -112,20 +81,12 @@ def find_limb_ends(mesh: FitMesh, progress: Progress) -> LimbEnds:
     )
 
 
-def _averaging(patches: list[Ints], mass: Floats) -> sparse.csr_matrix:
-    """(k, n) takes the mean by area over each set of vertices."""
-    runs = Segments([len(each) for each in patches])
-    columns = np.concatenate([[], *patches]).astype(np.int64)
-    shares = mass[columns] / np.bincount(runs.owners, mass[columns] + 1e-30)[runs.owners]
-    return sparse.csr_matrix((shares, (runs.owners, columns)), (len(runs), len(mass)))
-
-
 def pair_limbs(
     meshes: tuple[FitMesh, FitMesh],
     ends: tuple[LimbEnds, LimbEnds],
     landmarks: Landmarks,
     rotation: Floats,
-) -> LimbGuide | None:
+) -> Guide | None:
     """The linear assignment of the source's limbs, turned by `rotation`, to the target's.
 
     Limbs are compared by where their ends and roots lie, once both shapes are brought half way to
@@ -150,11 +111,12 @@ def pair_limbs(
     led = source.centres[marked] @ rotation + shifts / marks[marked].sum(axis=1, keepdims=True)
     paired = rows[: len(columns)]
     maps = [_align_end(meshes, ends, pair, rotation) for pair in zip(paired, columns, strict=True)]
-    return LimbGuide(
+    return Guide(
         sparse.vstack([source.patches[rows], source.collars[paired]], "csr"),
         np.vstack([target.centres[columns], led, target.roots[columns]]),
         np.r_[target.radii[columns], source.radii[marked], ROOT_PLAY * target.girths[columns]],
         np.reshape(maps, (-1, 3, 3)),
+        (rows, columns),
     )
 
 

@@ -1,24 +1,13 @@
-"""What a morph's callers share: landmarks as text, and the pose of the result."""
+"""The pose of a morph's result, beside that of the mesh at rest."""
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 
-from ..errors import MeshError
 from ..mesh.geometry import best_rotation
 from ..support.arrays import Floats
 
 NOTED_DEGREES = 40  # a morph that turns the mesh by more gets a note
-
-
-def parse_landmarks(text: str) -> list[tuple[int, int]]:
-    """Read '12:40, 7:3' as pairs of source and target vertex."""
-    pairs = [re.fullmatch(r"\s*(\d{1,9})\s*:\s*(\d{1,9})\s*", each) for each in text.split(",")]
-    if text.strip() and not all(pairs):
-        raise MeshError(f'Landmarks are pairs of vertex numbers like "12:40, 7:3", not "{text}".')
-    return [(int(pair[1]), int(pair[2])) for pair in pairs if pair]
 
 
 def pose_shape(shape: Floats, rest: Floats, match_pose: bool) -> tuple[Floats, list[str]]:

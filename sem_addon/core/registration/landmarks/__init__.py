@@ -1,0 +1,1 @@
+"""Landmarks: pairs of vertices, of points and of curves."""
