@@ -27,7 +27,7 @@ class PairingTuning:
     play: float = 0.03  # of a band, in lengths of the partner
     least_spare_slenderness: float = 0.23  # a stouter one is left to closest points
     covering: float = 0.4  # one that alone covers this share of its length is not spare
-    hanging: float = 0.3  # one whose outer bands are within this share of its length of the body
+    hanging: float = 0.6  # a band's gap to the body, over its way from the base, on one that hangs
 
 
 class Side(NamedTuple):
@@ -59,8 +59,8 @@ def pair_protrusions(
         shifts = (other[columns] - own[rows]).mean(axis=1)
         shifted = own + (nearness @ shifts / (nearness.sum(axis=1)[:, None] + 1))[:, None]
         rows, columns = _assign(source, target, shifted, other, tuning)
-    spare = _find_spare(source, target, rows, tuning)
-    bare = _find_spare(target, source, columns, tuning)
+    spare = _find_spare(source, rows, _loose_points(target, columns), tuning)
+    bare = _find_spare(target, columns, _loose_points(source, rows), tuning)
     bare = _keep_hanging(target, bare, other[:, 1:], tuning)
     large = np.bincount(source.protrusions.labels + 1, source.mesh.mass)[rows + 1] > least_area
     rows, columns = rows[large], columns[large]
@@ -106,25 +106,31 @@ def _keep_hanging(side: Side, bare: Bools, centres: Floats, tuning: PairingTunin
     hang beside the body. The source can grow into a free one, but would web these to the body."""
     if not bare.any() or bare.all():
         return bare
-    gaps = cKDTree(side.points[~bare], balanced_tree=False).query(centres)[0].min(axis=1)
-    hanging = gaps < tuning.hanging * side.protrusions.lengths
+    gaps = cKDTree(side.points[~bare], balanced_tree=False).query(centres)[0]
+    reaches = np.outer(side.protrusions.lengths, np.add(tuning.bands[1:-1], tuning.bands[2:]) / 2)
+    hanging = (gaps < tuning.hanging * reaches).any(axis=1)
     return bare & hanging[side.protrusions.labels]
 
 
-def _find_spare(side: Side, other: Side, paired: Ints, tuning: PairingTuning) -> Bools:
+def _loose_points(side: Side, paired: Ints) -> Floats:
+    """Return the points (j, 3) that are on none of the `paired` protrusions."""
+    return side.points[~np.isin(side.protrusions.labels, paired)]
+
+
+def _find_spare(side: Side, paired: Ints, others: Floats, tuning: PairingTuning) -> Bools:
     """Mark the vertices (n,) of the slender protrusions that have no partner.
 
-    One that alone covers much of the other mesh has a partner after all, which was too stout to be
-    found.
+    One that alone covers many of the `others` (j, 3), the other mesh's loose points, has a partner
+    after all, which was too stout to be found.
     """
     labels, _, _, lengths, slenderness = side.protrusions
     spare = ~side.settled & (slenderness > tuning.least_spare_slenderness)
     spare[paired] = False
     vertices = np.r_[spare, False][labels]
     if vertices.any() and not vertices.all():
-        gaps, closest = cKDTree(side.points[vertices]).query(other.points, eps=1)
+        gaps, closest = cKDTree(side.points[vertices]).query(others, eps=1)
         owners = labels[vertices][closest]
         near = gaps < lengths[owners]
-        without = cKDTree(side.points[~vertices], balanced_tree=False).query(other.points[near])[0]
+        without = cKDTree(side.points[~vertices], balanced_tree=False).query(others[near])[0]
         spare[owners[near][without - gaps[near] > tuning.covering * lengths[owners[near]]]] = False
     return np.r_[spare, False][labels]

@@ -67,6 +67,7 @@ class UntanglingTuning:
         Remedy("smooth", 2, 0.2, 4),
         Remedy("smooth", 1, 1, 8),
         Remedy("smooth", 2, 0.5, 8),
+        Remedy("lift", 4, 0, 32),
     )
     slides: int = 3  # steps of the flow, in one remedy
     pushes: int = 12  # gradient steps, in one remedy
