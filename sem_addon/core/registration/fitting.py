@@ -229,7 +229,8 @@ def _project(
     registered = symmetrize(points)
     registered[pinned] = met
     untangler = Untangler(projector, pinned, symmetry, tuning.untangling, progress)
-    points, normals = projector.wrap(untangler.lay_flat(registered, spare), tuning.wraps)
+    registered = untangler.lay_flat(registered, spare)
+    points, normals = projector.wrap(registered, tuning.wraps)
     points = symmetrize(points)
     points[pinned] = met
     return untangler.untangle(projector.measure(points, normals), registered)

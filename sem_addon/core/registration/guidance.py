@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.topology import mask_of
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 from ..support.libraries import cKDTree, sparse
@@ -21,7 +20,7 @@ from .tuning import FitTuning
 
 class Guidance(NamedTuple):
     guide: Guide | None
-    paired: Bools  # (n,) the source's vertices on protrusions that the guide leads
+    paired: Bools  # (n,) the source's vertices on or near protrusions that the guide leads
     spare: Bools  # (n,) those that the target does not draw
     bare: Bools  # the target's vertices that draw nothing
 
@@ -55,7 +54,11 @@ class ProtrusionGuide:
             sides.append(Side(mesh, places, found, settled))
         least_area = self._tuning.least_cells / cells
         own, spare, bare = pair_protrusions(sides[0], sides[1], least_area, self._tuning.pairing)
-        paired = mask_of(own.patches.indices, len(points))
+        rest = self._meshes[0].points
+        reach = self._tuning.palm_radius
+        paired = (
+            cKDTree(rest[own.patches.indices]).query(rest, distance_upper_bound=reach)[0] < reach
+        )
         return Guidance(start.extend(own) if start else own, paired, spare, bare)
 
 

@@ -55,9 +55,9 @@ class UntanglingTuning:
 
     remedies: tuple[Remedy, ...] = (
         Remedy("slide", 2, 0.1, 1),
-        Remedy("slide", 3, 0.15, 0.7),
         Remedy("slide", 1, 0.4, 0.7),
         Remedy("push", 2, 0, 1),
+        Remedy("lift", 3, 0, 2),
         Remedy("smooth", 1, 0.2, 1),
         Remedy("slide", 2, 0.25, 1),
         Remedy("smooth", 2, 0.15, 1),
