@@ -123,7 +123,10 @@ def deform_onto_target(
             if protrusions:
                 points = each.deformation.transform_points(levels[k].cells, problem.source.points)
                 guidance = protrusions.guide(points, guidance.guide, len(levels[k].mesh.points))
-            costs.append(_refine(problem, each, guidance, embedding, stage, levels[k], span))
+            misfit = _refine(problem, each, guidance, embedding, stage, levels[k], span)
+            unpaired = problem.source.mass @ guidance.spare + problem.target.mass @ guidance.bare
+            price = tuning.turned_spare_cost if start.align == "search" else tuning.spare_cost
+            costs.append(misfit + price * float(unpaired))
     best = candidates[-1]
     finished = _prolong(best.deformation, levels[-2].labels, levels[-1], progress)
     return Registration(finished, best.start, opening_costs, guidance.spare)
@@ -179,7 +182,7 @@ def _refine(
     level: _Level,
     progress: Progress,
 ) -> float:
-    """Run a later stage on one candidate, and return its cost."""
+    """Run a later stage on one candidate, and return its misfit."""
     source, target, tuning = problem.source, problem.target, problem.tuning
     spare = level.gather.T @ (source.mass * guidance.spare) > level.mesh.mass / 2
     mesh = level.mesh.reweigh(level.mesh.data_weights * ~spare)
@@ -195,9 +198,7 @@ def _refine(
         yielding *= 0
         attraction = attraction._replace(guide=None)
     schedule = np.column_stack([stiffnesses, reaches])
-    misfit = _iterate(candidate, attraction, schedule, stage, yielding, tuning, progress)
-    unpaired = float(source.mass @ guidance.spare + target.mass @ guidance.bare)
-    return misfit + tuning.spare_cost * unpaired
+    return _iterate(candidate, attraction, schedule, stage, yielding, tuning, progress)
 
 
 def _share(stage: Stage, count: int, progress: Progress) -> list[Progress]:

@@ -74,7 +74,8 @@ class FitTuning:
     pairing: PairingTuning = field(default_factory=PairingTuning)
     least_cells: float = 4  # of a level, on a protrusion that is drawn to its partner there
     palm_radius: float = 0.06  # round such a protrusion, within which the source keeps its form
-    spare_cost: float = 0.02  # the misfit of a unit of area that has no partner
+    spare_cost: float = 0.002  # the misfit of a unit of area that has no partner
+    turned_spare_cost: float = 0.02  # the same after a turn, which may just drop what suits it ill
     relief: ReliefTuning = field(default_factory=ReliefTuning)
     relief_bias: float = 3.0  # of the start that lays a patch of relief on its like
     least_relief_gain: float = 0.05  # in the reliefs' correlation, for it to keep that bias
