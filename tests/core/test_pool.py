@@ -123,6 +123,7 @@ def test_the_usual_variable_limits_the_cores(monkeypatch):
         "retopologize(*mesh, faces=3000, sizing='auto').vertices",
     ],
 )
+@pytest.mark.skipif(sys.platform == "win32", reason="CVXOPT's wheel there has threads of its own")
 def test_a_result_does_not_depend_on_the_threads_of_blas(result):
     """It shares out a dot product of over 10,000 terms, which changes the rounding."""
     script = (
