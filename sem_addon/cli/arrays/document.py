@@ -163,7 +163,9 @@ class ArrayDocument(Document):
         return Done(results, ())
 
     def remesh_source(self, mesh: Item) -> Mesh:
-        return mesh.subject(self._density).mesh
+        subject = mesh.subject(self._density)
+        points = subject.mesh.vertices @ subject.rotation + mesh.places[0][3, :3] @ mesh.up
+        return subject.mesh._replace(vertices=points)
 
     def remesh(self, group: Sequence[Item], settings: RemeshSettings) -> Done[Remeshed]:
         [item] = group
