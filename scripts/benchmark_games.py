@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import resource
 import subprocess
 import tempfile
 import time
@@ -16,7 +17,6 @@ import studio
 from benchmark_baking import VALIDATE, find_frame, import_tests, run_command, save_picture
 from reference import print_head, print_row, summary
 from studio import blender
-from watching import in_a_fresh_process
 
 from sem_addon.blender.storage import bulk
 from sem_addon.blender.writing.successors import add_object
@@ -51,15 +51,13 @@ def decimation(names: list[str]) -> None:
 
 
 def large(names: list[str]) -> None:
-    """Take a million vertices to 10,000 triangles."""
+    """Take a million vertices to 10,000 triangles. The memory includes Blender's own."""
     print_head("mesh", "s", "GiB", "Decimate's s")
-    for name in names or ["horse"]:
-        theirs = _decimate_in_blender(*reference.refined(*reference.mesh(name), 10**6), 10_000)
-        print_row(name, *in_a_fresh_process(_decimate_large, name), theirs[2])
-
-
-def _decimate_large(name: str) -> list[float]:
-    return [_clock(decimate, *reference.refined(*reference.mesh(name), 10**6), 10_000)[1]]
+    name = names[0] if names else "horse"
+    mesh = reference.refined(*reference.mesh(name), 10**6)
+    seconds = _clock(decimate, *mesh, 10_000)[1]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    print_row(name, seconds, peak, _decimate_in_blender(*mesh, 10_000)[2])
 
 
 def levels(names: list[str]) -> None:
