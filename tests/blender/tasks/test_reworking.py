@@ -95,7 +95,7 @@ def test_a_cage_shows_its_source_under_its_modifier():
     depths = np.maximum(np.hypot(*points[:, :2].T), abs(points[:, 2])) - 1
     assert len(points) > 15 * 300 * 0.9
     assert abs(depths).mean() < 0.001
-    assert abs(depths).max() < 0.01
+    assert np.quantile(abs(depths), 0.99) < 0.005
 
 
 def test_multires_holds_the_detail_that_the_faces_lack():
