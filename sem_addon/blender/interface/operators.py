@@ -31,8 +31,6 @@ from ..scene.objects import chosen_meshes, one_per_mesh, select_only
 from ..tasks import (
     baking,
     checking,
-    families,
-    harmonics,
     images,
     levels,
     mapping,
@@ -40,9 +38,9 @@ from ..tasks import (
     remeshing,
     rounding,
     texturing,
-    transition,
     unwrapping,
 )
+from ..tasks.spectral import families, harmonics, transition
 from ..tasks.task import Outcome, Task
 from . import landmarking, properties
 from .properties import collect, props, with_options

@@ -19,7 +19,6 @@ from ...blender.storage import bulk, names
 from ...blender.tasks import (
     baking,
     checking,
-    harmonics,
     images,
     levels,
     mapping,
@@ -28,9 +27,9 @@ from ...blender.tasks import (
     rounding,
     succession,
     texturing,
-    transition,
     unwrapping,
 )
+from ...blender.tasks.spectral import harmonics, transition
 from ...blender.tasks.task import Task
 from ...blender.writing.standin import find_main_body
 from ...blender.writing.successors import add_successor

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING
 
 import bpy
 
-from ...core import summaries
-from ...core.settings import HarmonicsSettings
-from ..scene import modifiers, read
-from ..storage import names
-from ..writing.edit import editing, require_relative_keys
-from .task import Outcome, Task
+from ....core import summaries
+from ....core.settings import HarmonicsSettings
+from ...scene import modifiers, read
+from ...storage import names
+from ...writing.edit import editing, require_relative_keys
+from ..task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ...core.jobs.harmonics import Expanded
+    from ....core.jobs.harmonics import Expanded
 
 
 def plan(obj: bpy.types.Object, settings: HarmonicsSettings) -> Task:
-    from ...core import jobs
+    from ....core import jobs
 
     require_relative_keys(obj)
     snapshot = read.take(obj, halves=True)

@@ -10,21 +10,21 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...core import summaries
-from ...core.errors import MeshError
-from ...core.settings import FamilySettings
-from ...core.summaries import Loss
-from ...core.support.arrays import Floats
-from ..scene import read, transfer
-from ..scene.objects import has_modifiers
-from ..storage import bulk, names
-from ..writing.edit import Edit, editing
-from ..writing.successors import add_object
-from .task import Outcome, Task
+from ....core import summaries
+from ....core.errors import MeshError
+from ....core.settings import FamilySettings
+from ....core.summaries import Loss
+from ....core.support.arrays import Floats
+from ...scene import read, transfer
+from ...scene.objects import has_modifiers
+from ...storage import bulk, names
+from ...writing.edit import Edit, editing
+from ...writing.successors import add_object
+from ..task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ...core.families.model import ShapeModel
-    from ...core.mesh.queries.samples import Samples
+    from ....core.families.model import ShapeModel
+    from ....core.mesh.queries.samples import Samples
 
 NAME = "Mean Shape"
 MOST_MODES = 50  # that get a key. Later ones hold little but noise
@@ -32,7 +32,7 @@ DEVIATIONS = 3.0  # of a mode's slider, whose unit is its standard deviation
 
 
 def plan(objects: Sequence[bpy.types.Object], settings: FamilySettings) -> Task:
-    from ...core.families.model import shape_model
+    from ....core.families.model import shape_model
 
     if len(objects) < 2:
         raise MeshError("A shape model needs two meshes or more. Select them all.")
@@ -98,7 +98,7 @@ def _add_data(
     edit: Edit, snapshots: Sequence[read.Snapshot], samples: Sequence[Samples | None]
 ) -> None:
     """Add each member's data under its name, and the average of what they all have."""
-    from ...core.families.statistics import average_data
+    from ....core.families.statistics import average_data
 
     found: dict[tuple[str, Any], dict[str, Floats]] = {}
     members = [pair for pair in zip(snapshots, samples, strict=True) if pair[1] is not None]

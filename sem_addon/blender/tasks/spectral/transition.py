@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import bpy
 
-from ...core.settings import (
+from ....core.settings import (
     SELECTED,
     DensitySettings,
     LayoutSettings,
@@ -15,16 +15,16 @@ from ...core.settings import (
     OutputSettings,
     TransitionSettings,
 )
-from ..scene import read
-from ..scene.objects import mesh_of
-from ..storage import names, record
-from ..writing import transitions
-from ..writing.edit import require_relative_keys
-from . import mapping
-from .task import Outcome, Task
+from ...scene import read
+from ...scene.objects import mesh_of
+from ...storage import names, record
+from ...writing import transitions
+from ...writing.edit import require_relative_keys
+from .. import mapping
+from ..task import Outcome, Task
 
 if TYPE_CHECKING:
-    from ...core.jobs.mapping import Mapping
+    from ....core.jobs.mapping import Mapping
 
 
 def plan(obj: bpy.types.Object, settings: TransitionSettings) -> Task:

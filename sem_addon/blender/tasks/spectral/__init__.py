@@ -1,0 +1,1 @@
+"""The tasks that rest on spherical harmonics."""
