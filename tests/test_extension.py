@@ -151,7 +151,16 @@ def test_the_wheel_gives_the_command_outside_the_checkout_and_without_blender(tm
     command = python.with_name("sem-sphere")
     files.write(tmp_path, {"in.off": files.off()})
     run(command, "map", "in.off", "-o", "out.npz", folder=tmp_path)
-    run(command, "remesh", "out.npz", "-o", "out.off", "--faces", "96", folder=tmp_path)
+    run(
+        command,
+        "remesh",
+        "out.npz",
+        "-o",
+        "out.off",
+        "--faces=96",
+        "--topology=grid",
+        folder=tmp_path,
+    )
     assert (tmp_path / "out.off").read_text().startswith("OFF\n98 96 0\n")
     refused = subprocess.run(
         [command, "map", "in.off", "-o", "a.glb"], cwd=tmp_path, capture_output=True

@@ -59,7 +59,9 @@ def test_a_painted_region_gets_the_smaller_faces_that_the_library_gives():
     points, faces = scenes.vertices(source), scenes.triangles(source)
     scenes.group(source, "Face", points[:, 2] > 0)
     new = scenes.vertices(fitted(faces=1000, density="Face"))
-    expected = core.retopologize(points, faces, "quads", 1000, density=1 + 3 * (points[:, 2] > 0))
+    expected = core.retopologize(
+        points, faces, "quads", 1000, placement="on_surface", density=1 + 3 * (points[:, 2] > 0)
+    )
     assert np.allclose(new, expected.vertices, atol=1e-6)
     assert (new[:, 2] > 0.4).sum() > 2 * (new[:, 2] < -0.4).sum()
 

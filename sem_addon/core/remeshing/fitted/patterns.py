@@ -105,7 +105,7 @@ def _lay_out(
     tries: int,
     progress: Progress,
 ) -> list[PolygonMesh]:
-    """Make `tries` layouts of about `count` quads, or three if all miss that. The best is first.
+    """Make `tries` layouts of about `count` quads, or more if all miss that. The best is first.
 
     Each corrects the spacing by the last one's count, and rounds to the lattice differently.
     """
@@ -114,7 +114,8 @@ def _lay_out(
     cells = count / 4
     found = []
     closest = np.inf
-    for done in range(max(tries, 3)):
+    usual = max(tries, 3)
+    for done in range(usual + 3 * (count < tuning.few_quads)):
         span = progress.span(*1 - (1 - 0.7 / tries) ** np.array([done, done + 1]))
         span()
         frames.reduce_curl(cells, span)
@@ -134,6 +135,8 @@ def _lay_out(
         found.append((cost + (_rate_layout(faces, reference) if tries > 1 else 0), done, faces))
         closest = min(closest, abs(excess - 1))
         if done + 1 >= tries and closest < tuning.count_tolerance:
+            break
+        if done + 1 >= usual and closest < 3 * tuning.count_tolerance:
             break
         cells /= np.clip(excess, 0.7, 2) * (1 + 0.015 * (-1) ** done * (tries > 1))
     return [faces for _, _, faces in sorted(found)]

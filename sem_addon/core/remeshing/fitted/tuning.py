@@ -45,6 +45,7 @@ class RemeshTuning:
     most_cells: int = 32_000  # beyond them, each cell is divided once more instead
     working_edge: float = 0.55  # of a cell: the edges of the mesh that carries the lattice
     count_tolerance: float = 0.03  # the share by which the faces may miss their number
+    few_quads: int = 300  # below which rounding sways the count, so a wide miss gets more tries
     searched_quads: int = 10_000  # with sleeves, layouts are tried until they come to so many
     most_tangled: float = 0.02  # of the best one's faces, or the others are relaxed too
     iterate_from: int = 35_000  # vertices, from which positions are solved without factorizing
