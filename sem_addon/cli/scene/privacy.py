@@ -51,6 +51,10 @@ def drop_settings(from_blend: bool) -> None:
             is_foreign = from_blend and key not in owner.bl_rna.properties
             if key in OURS or (is_foreign and (is_shared or _is_add_ons(owner, key))):
                 del owner[key]
+        if bpy.app.version >= (5, 0):  # which keeps add-ons' settings apart
+            settings = owner.bl_system_properties_get() or {}
+            for key in set(settings.keys()) - (set(owner.bl_rna.properties.keys()) - {*OURS}):
+                del settings[key]
 
 
 def strip_folders(path: Path) -> None:
