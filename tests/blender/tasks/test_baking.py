@@ -334,11 +334,13 @@ def test_cancelling_a_click_ends_cycles_too():
     noisy(source := scan(bumpy(200)))
     task = baking.plan(light(), [source], BakeSettings(texture_size=4096))
     worker = Worker(task.function, task.arguments)
-    pid, children = worker._process.pid, ""
-    while not children and worker.alive():
-        children = Path(f"/proc/{pid}/task/{pid}/children").read_text()
-        time.sleep(0.05)
-    time.sleep(1.5)
+    pid = worker._process.pid
+    listing, children = Path(f"/proc/{pid}/task/{pid}/children"), ""
+    while worker.alive():  # wait for a child that lasts: libraries start brief ones as they load
+        earlier, children = children, listing.read_text()
+        if children and children == earlier:
+            break
+        time.sleep(1)
     with closing(io.FileIO(os.pidfd_open(int(children)))) as child:
         worker.close()
         assert select.select([child], [], [], 20)[0]
