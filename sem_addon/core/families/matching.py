@@ -20,6 +20,7 @@ from ..mesh.triangle_mesh import TriangleMesh
 from ..optimize.rest_mesh import RestMesh
 from ..progress import Progress, ProgressCallback
 from ..sparse.factor import factorize
+from ..sparse.iterative import laplacian_matrix
 from ..spectral.basis import degrees_of, synthesize
 from ..spectral.soft_map import sphere_grid, sphere_locator
 from ..sphere.unfolding.unfold import unfold
@@ -149,7 +150,7 @@ class _Deformable:
         fit = fit._replace(weights=weights)
         for noise in np.geomspace(*self._stage.noises, self._stage.steps):
             fit = self._step(self._absorb_rotation(fit), target, noise)
-        gaps = self._measure(fit, target)
+        *_, gaps = self._pair(self._deform(fit), target)
         prior = self._precisions @ (fit.weights**2).sum(axis=1)
         return fit._replace(
             cost=float(np.log1p(gaps**2 / noise**2).mean() + prior / self._tuning.evidence)
@@ -162,7 +163,7 @@ class _Deformable:
         directions = _slide(target.mesh, nearest, moved.points)
         misses = resample(target.mesh.points, LIKENESS_FACES, directions) - moved.points
         directions = self._unfold(directions, np.linalg.norm(misses, axis=1), moved.triangles)
-        gaps = self._measure(fit, target)
+        *_, gaps = self._pair(moved, target)
         flat = moved.points - moved.points.mean(axis=0)
         strain = flat - self.points @ _best_orthogonal(self.points, flat)
         return Match(
@@ -178,8 +179,9 @@ class _Deformable:
         Closest points leave out what the deformation `misses` (k,), so there the map is harmonic.
         """
         trust = self._tuning.holding / (1 + (misses / self._tuning.reach) ** 2) ** 2
-        links = self.grid.edge_graph.sign()
-        matrix = sparse.diags(trust + links @ np.ones(self.grid.size)) - links
+        edges = self.grid.edges
+        laplacian = laplacian_matrix(edges, np.ones(len(edges.low)), self.grid.size)
+        matrix = sparse.diags(trust) + laplacian
         smooth = unit(factorize(matrix)(trust[:, None] * directions))
         return unfold(self.grid.points, RestMesh.of(self.grid.points, triangles), smooth)
 
@@ -190,8 +192,12 @@ class _Deformable:
             points, self.grid.triangles[:, :: int(np.sign(np.linalg.det(fit.rotation)))]
         )
 
-    def _pair(self, moved: TriangleMesh, target: _Target) -> tuple[Ints, Ints]:
-        """Return pairs (j,) of the template's vertices and the member's, found from both sides."""
+    def _pair(self, moved: TriangleMesh, target: _Target) -> tuple[Ints, Floats, Floats]:
+        """Pair the template's vertices with the member's, from both sides.
+
+        Return each pair's vertex (j,) on the template, its mean normal (j, 3), and its distance
+        (j,) along that, which a common curve leaves 0.
+        """
         theirs = target.mesh
         some = np.arange(0, theirs.size, max(theirs.size // moved.size, 1) | 1)
         forward = target.find(moved.points, moved.vertex_normals)
@@ -202,21 +208,15 @@ class _Deformable:
         backward = tree.query(
             np.hstack([theirs.points[some], weight * theirs.vertex_normals[some]]), eps=0.5
         )[1]
-        return np.r_[np.arange(moved.size), backward], np.r_[forward, some]
-
-    def _measure(self, fit: _Fit, target: _Target) -> Floats:
-        """Return each pair's distance (j,) along its mean normal, which a common curve leaves 0."""
-        moved = self._deform(fit)
-        ours, theirs = self._pair(moved, target)
-        normals = unit(moved.vertex_normals[ours] + target.mesh.vertex_normals[theirs])
-        return np.einsum("jc,jc->j", target.mesh.points[theirs] - moved.points[ours], normals)
+        ours, partners = np.r_[np.arange(moved.size), backward], np.r_[forward, some]
+        normals = unit(moved.vertex_normals[ours] + theirs.vertex_normals[partners])
+        gaps = np.einsum("jc,jc->j", theirs.points[partners] - moved.points[ours], normals)
+        return ours, normals, gaps
 
     def _step(self, fit: _Fit, target: _Target, noise: float) -> _Fit:
         """Solve for the weights under the symmetric point-to-plane error (Rusinkiewicz, 2019)."""
         moved = self._deform(fit)
-        ours, theirs = self._pair(moved, target)
-        normals = unit(moved.vertex_normals[ours] + target.mesh.vertex_normals[theirs])
-        gaps = np.einsum("jc,jc->j", target.mesh.points[theirs] - moved.points[ours], normals)
+        ours, normals, gaps = self._pair(moved, target)
         spread = max(noise, float(np.median(abs(gaps))))
         trust = self._tuning.evidence / len(gaps) / noise**2 / (1 + (gaps / (3 * spread)) ** 2)
         # Each vertex's pairs are summed, and act along the mean of their normals.

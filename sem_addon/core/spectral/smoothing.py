@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import numpy as np
-
 from ..mesh.geometry import cotangents, squared_lengths
-from ..mesh.topology import graph
 from ..mesh.triangle_mesh import TriangleMesh
 from ..sparse.factor import factorize
 from ..sparse.harmonic import edge_weights
+from ..sparse.iterative import laplacian_matrix
 from ..support.arrays import Floats
 from ..support.libraries import sparse
 
@@ -22,9 +20,7 @@ def make_smoother(mesh: TriangleMesh, reach: float) -> Callable[[Floats], Floats
     squares = squared_lengths(mesh.points, mesh.triangles)
     floor = squares.max(axis=0) / STEEPEST**2 + 1e-12 * squares.mean()  # intrinsic mollification
     weights = edge_weights(mesh.edges, cotangents(squares + floor) / 2)
-    links = graph(mesh.edges.low, mesh.edges.high, mesh.size, weights)
-    links = links + links.T
-    laplacian = sparse.diags(links @ np.ones(mesh.size)) - links
+    laplacian = laplacian_matrix(mesh.edges, weights, mesh.size)
     masses = mesh.vertex_areas / mesh.vertex_areas.sum() + 1e-6 / mesh.size
     solve = factorize(sparse.diags(masses) + reach**2 * laplacian)
     return lambda values: solve(masses[:, None] * values)
