@@ -56,6 +56,13 @@ def chosen_surfaces(context: Any) -> list[bpy.types.Object]:
     return rendered.with_faces(chosen) or chosen_meshes(context)
 
 
+class EachMeshOperator(TaskOperator):
+    """Works once on each selected mesh, however many objects share it."""
+
+    def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
+        return one_per_mesh(chosen_meshes(context))
+
+
 MAPPING = MapSettings, LayoutSettings, OutputSettings, DensitySettings, TextureSettings
 
 
@@ -94,28 +101,22 @@ class SEM_OT_round_copy(TaskOperator):
 
 
 @with_options(TransitionSettings)
-class SEM_OT_transition(TaskOperator):
+class SEM_OT_transition(EachMeshOperator):
     """Key each selected mesh's way to its ball, from the current frame on"""
 
     bl_idname = "sem.transition"
     bl_label = "Key Transition"
-
-    def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
-        return one_per_mesh(chosen_meshes(context))
 
     def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
         return transition.plan(obj, collect(TransitionSettings, self))
 
 
 @with_options(HarmonicsSettings)
-class SEM_OT_harmonics(TaskOperator):
+class SEM_OT_harmonics(EachMeshOperator):
     """Add a shape key that rebuilds each selected mesh from its spherical harmonics"""
 
     bl_idname = "sem.harmonics"
     bl_label = "Harmonics"
-
-    def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
-        return one_per_mesh(chosen_meshes(context))
 
     def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
         return harmonics.plan(obj, collect(HarmonicsSettings, self))
@@ -162,14 +163,11 @@ class SEM_OT_unwrap(TaskOperator):
 
 
 @with_options(size=properties.like(TextureSettings, "texture_size"))
-class SEM_OT_transfer_textures(TaskOperator):
+class SEM_OT_transfer_textures(EachMeshOperator):
     """Resample the selected meshes' images into SEM UV, as new images and materials"""
 
     bl_idname = "sem.transfer_textures"
     bl_label = "Transfer Textures"
-
-    def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
-        return one_per_mesh(chosen_meshes(context))
 
     def plan(self: Any, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
         return texturing.plan(obj, self.size)
@@ -193,15 +191,12 @@ class SEM_OT_bake(TaskOperator):
 
 
 @with_options(CheckSettings)
-class SEM_OT_check(TaskOperator):
+class SEM_OT_check(EachMeshOperator):
     """List what is wrong with each selected mesh, and whether it can be a sphere"""
 
     bl_idname = "sem.check"
     bl_label = "Check Mesh"
     bl_options: Any = set()  # noqa: RUF012
-
-    def objects(self, context: bpy.types.Context) -> list[bpy.types.Object]:
-        return one_per_mesh(chosen_meshes(context))
 
     def plan(self, context: bpy.types.Context, obj: bpy.types.Object) -> Task:
         return checking.plan(obj, settings=collect(CheckSettings, self))
