@@ -7,6 +7,8 @@ either side ends. This file is also the child's script, and so imports nothing o
 
 from __future__ import annotations
 
+import functools
+import gc
 import importlib
 import importlib.util
 import mmap
@@ -34,6 +36,8 @@ LENGTH = struct.Struct("<Q")
 LIBRARIES = ("scipy.sparse.linalg", "scipy.sparse.csgraph", "scipy.spatial", "cvxopt.cholmod")
 PYTHON = (sys.executable, "-P")
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # for one of several children
+# Otherwise glibc gives each large array's pages back at once, and the next array faults them in.
+KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 
 
 class WorkerDied(RuntimeError):
@@ -43,7 +47,8 @@ class WorkerDied(RuntimeError):
 class Worker:
     """Calls `function(*arguments, progress=callback)`. The command `runner` takes a script.
 
-    A call that is not `answered` only readies the child, and the next may follow at once.
+    A first call that is not `answered` only readies the child, before that loads its libraries,
+    and the next call may follow at once.
     """
 
     def __init__(
@@ -63,7 +68,7 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=self._answer,
             stderr=self._log,
-            env={**_environment(), **(variables or {})},
+            env=KEEP_FREED_MEMORY | _environment() | dict(variables or {}),
             start_new_session=True,  # Ctrl-C is the parent's to handle
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
@@ -154,6 +159,12 @@ class Spare:
         return worker
 
     @classmethod
+    def give_back(cls, worker: Worker) -> None:
+        """Let a child that was taken wait again, after its `result(keep=True)`."""
+        cls.dismiss()
+        cls._waiting = worker
+
+    @classmethod
     def dismiss(cls) -> None:
         if cls._waiting is not None:
             cls._waiting.close()
@@ -221,20 +232,29 @@ def _serve() -> None:
     def progress(stage: str, fraction: float) -> None:
         status[:] = STATUS.pack(fraction, False, stage.encode())
 
+    @functools.cache
+    def finish_loading() -> None:
+        for library in LIBRARIES:
+            with suppress(ImportError, OSError):
+                importlib.import_module(library)
+        gc.freeze()  # modules stay for good, so collections need not search them
+        gc.enable()
+        threading.Thread(target=listen, daemon=True).start()
+
+    gc.disable()
     receive()
     load_package(os.environ[PACKAGE_VARIABLE])
-    for library in LIBRARIES:
-        with suppress(ImportError, OSError):
-            importlib.import_module(library)
-    threading.Thread(target=listen, daemon=True).start()
     while True:
         answered = True
         try:
             function, arguments, answered = pickle.loads(calls.get())
+            if answered:
+                finish_loading()
             outcome = False, function(*arguments, progress=progress)
         except Exception as error:  # the parent decides what it means
             error.add_note(traceback.format_exc())
             outcome = True, error
+        finish_loading()
         if not answered:
             continue
         answer.seek(STATUS.size)

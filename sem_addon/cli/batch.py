@@ -7,9 +7,11 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from ..core.pool import get_ready
 from ..formats.errors import FileError
 from ..worker import ONE_THREAD, Worker, blender_runner
 from . import staging
@@ -58,7 +60,7 @@ def work_through(
             stack.callback(lane.close)
         stack.callback(display.clear)
         while waiting or any(lane.request for lane in lanes):
-            time.sleep(0.01)
+            time.sleep(0.005)
             for lane in lanes:
                 if (request := lane.request) and lane.worker and lane.worker.done():
                     finish(request, lane.collect(request, lane.worker))
@@ -75,6 +77,10 @@ def do_file(request: Request, folder: Path, progress: Any) -> list[Line]:
     from . import running
 
     return running.do_file(request, folder, progress)
+
+
+def _load_commands(progress: Any) -> None:
+    import_module(".running", __package__)
 
 
 class _Lane:
@@ -133,8 +139,11 @@ class _Lane:
         variables = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch))
         if not self._alone:
             variables |= ONE_THREAD
-        self.worker = Worker(do_file, (request, self._staging), self._runner, variables)
+        # A map lays out its UVs in a second child, which can load while the first does.
+        ready = get_ready if request.arguments.command == "map" else _load_commands
+        self.worker = Worker(ready, (), self._runner, variables, answered=False)
         self._child.callback(self.worker.close)
+        self.worker.call(do_file, (request, self._staging))
 
 
 def _failure(error: Exception, request: Request) -> Line:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..core.errors import MeshError
 from ..formats.errors import FileError
 
 INSTALL = 'Install this package as ".[blender]", or keep to .npz and .off files.'
@@ -26,6 +25,8 @@ class NeedsBlender(Exception):
 
 @contextmanager
 def blaming_target(path: Path, role: str = "target") -> Iterator[None]:
+    from ..core.errors import MeshError  # with NumPy, which only the child loads
+
     try:
         yield
     except (FileError, MeshError) as error:

@@ -13,10 +13,12 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from itertools import chain
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from ..worker import ONE_THREAD, Spare, Worker, WorkerDied
-from .progress import Progress
+
+if TYPE_CHECKING:  # the command's own process loads no NumPy
+    from .progress import Progress
 
 MOST_PROCESSES = 4  # each takes some 200 MB, and one parent cannot feed many more
 
@@ -48,21 +50,26 @@ def start_ahead(
     """Start `function(*arguments, progress=callback)` on another core, and yield a function that
     waits for its result. That makes the call itself if no child did.
 
-    Where a child is `allowed`, a spare one is always taken, and a new one if it is `worthwhile`.
+    Where a child is `allowed`, a spare one is always borrowed, and a new one is started if that is
+    `worthwhile`.
     """
-    worker = None
-    with suppress(OSError):
-        worker = Spare.take(function, arguments) if allowed else None
-        if worker is None and allowed and worthwhile and cores() > 1:
+    worker = spare = Spare.take(function, arguments) if allowed else None
+    if worker is None and allowed and worthwhile and cores() > 1:
+        with suppress(OSError):
             worker = Worker(function, arguments, variables=ONE_THREAD)
 
     def finish(progress: Progress) -> Any:
+        nonlocal worker
         if worker is not None:
             while not worker.done():
                 progress.forward(*worker.progress())
                 time.sleep(0.002)
+            finished, worker = worker, None
             with suppress(WorkerDied):
-                return worker.result()
+                result = finished.result(keep=finished is spare)
+                if finished is spare:
+                    Spare.give_back(finished)
+                return result
         return function(*arguments, progress=progress.forward)
 
     try:

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.errors import format_count
 from ..core.mesh.topology import edge_keys
 from ..core.support.arrays import Floats, Ints
+from ..core.support.rows import rank_rows
 from . import mtl
 from .errors import FileError
 from .polygons import MASK, Polygons, to_rgba
@@ -179,10 +180,12 @@ def write(mesh: Polygons, path: Path, home: Path) -> None:
     for column, key, values in (1, "vt", mesh.uvs), (2, "vn", mesh.normals):
         if values is not None:  # a face has them at all its corners, or at none
             given = np.logical_or.reduceat(~np.isnan(values[:, 0]), mesh.starts)[mesh.owners]
-            distinct, chosen = np.unique(np.nan_to_num(values[given]), axis=0, return_inverse=True)
+            values = np.nan_to_num(values[given])
+            firsts, chosen = rank_rows(values)
+            distinct = values[firsts]
             row = f"{key}{text.digits(distinct) * values.shape[1]}\n"
             pieces.append(text.format_rows(row, distinct))
-            table[given, column] = chosen.ravel() + 1
+            table[given, column] = chosen + 1
 
     present = table[mesh.starts] > 0
     changes = {tag: names != np.r_[[""], names[:-1]] for tag, names in mesh.tags.items()}

@@ -14,6 +14,7 @@ from ..core.errors import MeshError, Problem, format_count
 from ..core.mesh.input import Mesh, check_size, validate_mesh
 from ..core.mesh.topology import expand_ranges
 from ..core.support.arrays import Bools, Floats, Ints
+from ..core.support.rows import rank_rows
 from .support.triangulate import triangulate
 
 NORMAL = "nx", "ny", "nz"
@@ -212,11 +213,11 @@ def concatenate(meshes: Sequence[Polygons]) -> Polygons:
 def split_vertices(count: int, corners: Ints, values: Floats) -> tuple[Ints, Ints]:
     """The old row of each vertex and the new corners, such that corners at a vertex agree."""
     keys = np.column_stack([corners, values])
-    _, firsts, kinds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    firsts, kinds = rank_rows(keys)
     rows = corners[firsts]
     further = np.diff(rows, prepend=-1) == 0
     places = np.where(further, count + np.cumsum(further) - 1, rows)
-    return np.r_[np.arange(count), rows[further]], places[kinds.ravel()]
+    return np.r_[np.arange(count), rows[further]], places[kinds]
 
 
 def spans(starts: Ints, sizes: Ints) -> Ints:

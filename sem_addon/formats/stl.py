@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.support.arrays import Floats
+from ..core.support.rows import rank_rows
 from .errors import CUT_OFF, FileError
 from .polygons import Polygons
 from .support import text
@@ -35,7 +36,7 @@ def read(data: bytes, path: Path, notes: list[str]) -> Polygons:
             points = np.frombuffer(data[84:size], FACET)["points"].reshape(-1, 3).astype(float)
     else:
         raise FileError(f"The file is shorter than an STL file's header says. {CUT_OFF}")
-    _, firsts, places = np.unique(points + 0.0, axis=0, return_index=True, return_inverse=True)
+    firsts, places = rank_rows(points)
     order = np.argsort(firsts)
     return Polygons.of(points[firsts[order]], np.argsort(order)[places].reshape(-1, 3))
 

@@ -9,6 +9,7 @@ from ..mesh.symmetry import Symmetry
 from ..optimize.rest_mesh import RestMesh
 from ..repair.part import Part
 from ..support.arrays import Floats, Ints
+from ..support.rows import rank_rows
 
 
 def symmetrize_start(source: RestMesh, points: Floats) -> Floats:
@@ -38,7 +39,8 @@ def overlay_mirror_image(part: Part, image: Part, partners: Ints) -> Part | None
     """Lay the triangles of its mirror image over the part's own, or return None if they are the
     same. A map of that suits both. `partners` takes the image's vertices to the part's."""
     others = partners[image.triangles[:, [1, 0, 2]]]
-    if np.array_equal(*(np.unique(np.sort(each), axis=0) for each in (part.triangles, others))):
+    own, theirs = np.sort(part.triangles), np.sort(others)
+    if np.array_equal(own[rank_rows(own)[0]], theirs[rank_rows(theirs)[0]]):
         return None
     real = len(image.real)
     return Part(

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...core.mesh.geometry import area_vectors, sum_rows
 from ...core.support.arrays import Floats, Ints
+from ...core.support.rows import rank_rows
 from ...core.support.srgb import to_linear
 from ..polygons import Additions, split_vertices
 from .document import INDICES, Document, values_of
@@ -71,7 +72,7 @@ def graft(document: Document, index: int, new: Additions, weight: float, notes: 
 
 def _normals(rest: Floats, shape: Floats, triangles: Ints) -> Floats:
     """The shape's, smooth across the seams at which vertices are doubled."""
-    places = np.unique(rest + 0.0, axis=0, return_inverse=True)[1].ravel()
+    places = rank_rows(rest)[1]
     faces = area_vectors(shape, triangles).repeat(3, axis=0)
     sums = sum_rows(places[triangles].ravel(), faces, len(rest))[places]
     return sums / (np.linalg.norm(sums, axis=1, keepdims=True) + 1e-300)
