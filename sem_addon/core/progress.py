@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .errors import Cancelled
+from .support.threads import is_in_side_thread
 
 ProgressCallback = Callable[[str, float], object]
 
@@ -20,7 +21,8 @@ class _Report:
 
 @dataclass(frozen=True)
 class Progress:
-    """Reports one span of the whole job to the user's callback. Fractions never fall."""
+    """Reports one span of the whole job to the user's callback. Fractions never fall, and only
+    the job's own thread reports."""
 
     callback: ProgressCallback | None = None
     start: float = 0.0
@@ -30,7 +32,7 @@ class Progress:
 
     def __call__(self, fraction: float = 0.0) -> None:
         """Report a fraction of this span. With none, only offer the chance to cancel."""
-        if self.callback is None:
+        if self.callback is None or is_in_side_thread():
             return
         reached = min(self.start + self.width * min(fraction, 1.0), 1.0)
         self._last.stage, self._last.fraction = self.stage, max(self._last.fraction, float(reached))
@@ -38,7 +40,7 @@ class Progress:
 
     def tick(self) -> None:
         """Repeat the job's last report, for work that serves several of its stages."""
-        if self.callback is None:
+        if self.callback is None or is_in_side_thread():
             return
         answer = self.callback(self._last.stage or self.stage, self._last.fraction)
         if answer is False or answer is np.False_:
