@@ -16,7 +16,8 @@ from .tuning import SEARCH_TUNING, SearchTuning
 
 SLACK = 1e-9  # of a triangle: a ray along a shared edge must not slip between the two
 
-# Whether each query (k,) may meet the box with these lowest and highest corners (3, k).
+# Whether each query (k,) may meet the box with these lowest and highest corners (3, k), which
+# it may overwrite.
 BoxTest = Callable[[Ints, Floats, Floats], Bools]
 
 
@@ -68,16 +69,15 @@ class BVH:
                 stack.append((depth, queries[:half], nodes[:half]))
                 continue
             low, high = self._levels[depth]
-            kept = meets(queries, low.take(nodes, axis=1), high.take(nodes, axis=1))
+            kept = meets(queries, low.take(nodes, axis=1), high.take(nodes, axis=1)).nonzero()
             queries, nodes = queries[kept], nodes[kept]
             if depth + 1 == len(self._levels):
                 self._progress.tick()
                 owners, places = expand_ranges(*(each[nodes] for each in self._leaves))
                 yield queries[owners], self._order[places]
             elif len(queries):
-                children = (2 * nodes).repeat(2)
-                children[1::2] += 1
-                stack.append((depth + 1, queries.repeat(2), children))
+                children = np.column_stack([2 * nodes, 2 * nodes + 1]).ravel()
+                stack.append((depth + 1, np.column_stack([queries, queries]).ravel(), children))
 
     def overlaps(self, chosen: Bools) -> Iterator[tuple[Ints, Ints]]:
         """Yield batches of the pairs of triangles whose boxes meet, and of which at least one is
@@ -93,16 +93,16 @@ class BVH:
                 stack += [(depth, half) for half in np.array_split(pairs, 2, axis=1)]
                 continue
             a, b = pairs
-            kept = (a <= b) & (flags[depth][a] | flags[depth][b])
+            kept = np.flatnonzero((a <= b) & (flags[depth][a] | flags[depth][b]))
             a, b = _keep_meeting(a[kept], b[kept], *self._levels[depth])
             if depth + 1 < len(self._levels):
-                children = 2 * np.array([a, b])[..., None] + [[[0, 0, 1, 1]], [[0, 1, 0, 1]]]
-                stack.append((depth + 1, children.reshape(2, -1)))
+                children = [[2 * a + i, 2 * b + j] for i in (0, 1) for j in (0, 1)]
+                stack.append((depth + 1, np.hstack(children)))
                 continue
             self._progress.tick()
             owners, firsts = expand_ranges(starts[a], counts[a])
             owners, seconds = expand_ranges(starts[b[owners]], counts[b[owners]])
-            once = firsts[owners] < seconds
+            once = np.flatnonzero(firsts[owners] < seconds)
             a, b = self._order[firsts[owners[once]]], self._order[seconds[once]]
             kept = chosen[a] | chosen[b]
             yield _keep_meeting(a[kept], b[kept], *boxes)
@@ -129,9 +129,12 @@ class BVH:
 
         def meets(queries: Ints, low: Floats, high: Floats) -> Bools:
             own, slope = starts.take(queries, axis=1), slopes.take(queries, axis=1)
-            low, high = (low - margin - own) * slope, (high + margin - own) * slope
-            enters = np.minimum(low, high).max(axis=0)
-            leaves = np.maximum(low, high).min(axis=0)
+            for ends, shift in (low, -margin), (high, margin):
+                ends -= own
+                ends += shift
+                ends *= slope
+            enters = np.minimum(low, high, out=own).max(axis=0)
+            leaves = np.maximum(low, high, out=own).min(axis=0)
             return np.maximum(enters, first[queries]) <= np.minimum(leaves, last[queries])
 
         return self.traverse(len(origins), meets)
@@ -167,7 +170,7 @@ class BVH:
 def _keep_meeting(a: Ints, b: Ints, low: Floats, high: Floats) -> tuple[Ints, Ints]:
     """Keep the pairs (k,) of boxes that meet, given the lowest and highest corners (3, j)."""
     for lows, highs in zip(low, high, strict=True):
-        kept = (lows[a] <= highs[b]) & (lows[b] <= highs[a])
+        kept = np.flatnonzero((lows[a] <= highs[b]) & (lows[b] <= highs[a]))
         a, b = a[kept], b[kept]
     return a, b
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...progress import SILENT, Progress
 from ...support.arrays import Floats, Ints
 from ...support.libraries import cKDTree
+from ...support.threads import map_in_threads
 from ..geometry import cross, dot, opposite_edges, unit
 from ..topology import Edges, expand_ranges, find_edges, find_twins, rank_keys
 from .bvh import BVH
@@ -41,6 +42,7 @@ class ClosestPointQuery:
     ) -> None:
         """`seeds` is their least number. `progress` also ticks during later searches. `edges` are
         the triangles', if they are at hand."""
+        triangles = np.ascontiguousarray(triangles)
         self.vertices, self.triangles, self.groups = vertices, triangles, groups
         self._progress, self._tuning = progress, tuning
         self._columns = np.ascontiguousarray(vertices.T)
@@ -74,12 +76,13 @@ class ClosestPointQuery:
         progress.tick()
         own, ranks = expand_ranges(0 * counts, counts)
         up, aside = 1 - np.sqrt((ranks + 0.5) / counts[own]), (0.5 + ranks * 0.618034) % 1
-        a, b, c = (vertices[triangles[own, (apex[own] + turn) % 3]] for turn in range(3))
+        corners = (triangles.take(3 * own + (apex[own] + turn) % 3) for turn in range(3))
+        a, b, c = (self._columns.take(each, axis=1) for each in corners)
         self.seed_triangles = own
-        self.seeds = a + (1 - up)[:, None] * (b - a + aside[:, None] * (c - b))
+        self.seeds = (a + (1 - up) * (b - a + aside * (c - b))).T
         keys = self._keys(self.seeds, None if groups is None else groups[own])
         progress.tick()
-        self._tree = cKDTree(keys, balanced_tree=False, compact_nodes=False)
+        self._tree = cKDTree(keys, tuning.leaf_seeds, balanced_tree=False, compact_nodes=False)
 
     @cached_property
     def bvh(self) -> BVH:
@@ -91,22 +94,31 @@ class ClosestPointQuery:
         groups: Ints | None = None,
         normals: Floats | None = None,
         exact: bool = True,
+        starts: Ints | None = None,
     ) -> SurfacePoints:
         """Find the closest point on the surface to each of `points` (k, 3).
 
         With `normals` (k, 3), a point prefers the side of a thin wall that faces as it does.
         Without `exact`, the search is several times as fast, and a few points in a hundred end in
-        a local minimum near the true one.
+        a local minimum near the true one. Points that have hardly moved are found sooner from the
+        triangles (k,) of their last search, as `starts`.
         """
-        keys = self._keys(points, groups)
-        pieces = [
-            self._descend(keys[some], None if normals is None else normals[some])
-            for some in self._progress.batches(len(keys), self._tuning.points_at_once)
-        ]
-        found = SurfacePoints(*map(np.concatenate, zip(*pieces, strict=True)))
+
+        def search(some: slice) -> SurfacePoints:
+            own = [None if each is None else each[some] for each in (groups, normals)]
+            first = self._find_starts(points[some], *own) if starts is None else starts[some].copy()
+            found = self._descend(points[some], first, own[1])
+            if exact:
+                self._correct(found, points[some], *own)
+            return found
+
+        count = len(points)
+        pairs = count // (2 * self._tuning.points_at_once) + 1
+        size = count // (2 * pairs if count > self._tuning.shared_from else 1) + 1
         if exact:
-            self._correct(found, points, groups, normals)
-        return found
+            _ = self.bvh  # built here, where it reports its progress
+        pieces = map_in_threads(search, self._progress.batches(count, size))
+        return SurfacePoints(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def _correct(
         self, found: SurfacePoints, points: Floats, groups: Ints | None, normals: Floats | None
@@ -116,13 +128,13 @@ class ClosestPointQuery:
         gaps = (points - found.positions).T
         squares = dot(gaps, gaps) * (1 - 1e-12)
         if normals is not None:  # a point that found no side facing its way takes any
-            facing = dot(self.normals[found.triangles].T, normals.T) > 0
+            facing = self._cosines(found.triangles, normals) > 0
         for queries, triangles in self.bvh.near(columns, squares):
             allowed = triangles != found.triangles[queries]
             if groups is not None and self.groups is not None:
                 allowed &= self.groups[triangles] == groups[queries]
             if normals is not None:
-                alike = dot(self.normals[triangles].T, normals[queries].T) > 0
+                alike = self._cosines(triangles, normals.take(queries, axis=0)) > 0
                 allowed &= alike | ~facing[queries]
             queries, triangles = queries[allowed], triangles[allowed]
             weights, offsets = self._closest(columns.take(queries, axis=1), triangles)
@@ -138,44 +150,51 @@ class ClosestPointQuery:
             return points
         return np.column_stack([points, self._apart * groups])
 
-    def _descend(self, keys: Floats, normals: Floats | None) -> SurfacePoints:
-        points = keys[:, :3].T.copy()
+    def _find_starts(self, points: Floats, groups: Ints | None, normals: Floats | None) -> Ints:
+        """Find the triangle (k,) of each point's nearest seed, or of a near one facing its way."""
+        keys = self._keys(points, groups)
         found = self.seed_triangles[self._tree.query(keys, eps=0.1)[1]]
-        if normals is not None:
-            wrong = np.flatnonzero(dot(self.normals[found].T, normals.T) < 0)
+        if normals is not None and len(wrong := np.flatnonzero(self._cosines(found, normals) < 0)):
             count = min(self._tuning.rival_seeds, len(self.seed_triangles))
             distances, rivals = self._tree.query(keys[wrong], count)
-            rivals = self.seed_triangles[rivals.reshape(len(wrong), -1 if len(wrong) else 1)]
-            facing = np.einsum("krc,kc->kr", self.normals[rivals], normals[wrong]) > 0
+            rivals = self.seed_triangles[rivals.reshape(len(wrong), count)]
+            facing = np.einsum("krc,kc->kr", self.normals.take(rivals, axis=0), normals[wrong]) > 0
             facing &= distances.reshape(rivals.shape) < (self._apart or np.inf)
             found[wrong] = rivals[np.arange(len(wrong)), facing.argmax(axis=1)]
+        return found
+
+    def _descend(self, points: Floats, found: Ints, normals: Floats | None) -> SurfacePoints:
+        """Walk from the triangles `found` (k,) to their neighbours, while those are nearer."""
+        points = np.array(points.T, float, order="C")
         weights, offsets = self._closest(points, found)
         walking = np.arange(len(found))
         for _ in range(self._steps):
-            which, corner = np.nonzero(weights[:, walking].T == 0)
+            corner, which = np.divmod(np.flatnonzero(weights.take(walking, 1) == 0), len(walking))
             which = walking[which]
-            beyond = self.twins[found[which], (corner + 1) % 3] // 3
+            beyond = self.twins.take(3 * found[which] + (corner + 1) % 3) // 3
             which, beyond = which[beyond >= 0], beyond[beyond >= 0]
-            new_weights, new_offsets = self._closest(points[:, which], beyond)
-            old = offsets[:, which]
+            new_weights, new_offsets = self._closest(points.take(which, axis=1), beyond)
+            old = offsets.take(which, axis=1)
             gains = dot(old, old) * (1 - 1e-9) - dot(new_offsets, new_offsets)
             if normals is not None:
-                gains *= dot(self.normals[beyond].T, normals[which].T) > -0.2
+                gains *= self._cosines(beyond, normals.take(which, axis=0)) > -0.2
             best = np.zeros(len(found))
             np.maximum.at(best, which, gains)
-            better = (gains > 0) & (gains == best[which])
-            walking = which[better]
-            found[walking] = beyond[better]
-            weights[:, walking] = new_weights[:, better]
-            offsets[:, walking] = new_offsets[:, better]
-            if not len(walking):
+            better = np.flatnonzero((gains > 0) & (gains == best[which]))
+            if not len(walking := which[better]):
                 break
+            found[walking] = beyond[better]
+            weights[:, walking] = new_weights.take(better, axis=1)
+            offsets[:, walking] = new_offsets.take(better, axis=1)
         return SurfacePoints((points - offsets).T, found, weights.T)
+
+    def _cosines(self, triangles: Ints, normals: Floats) -> Floats:
+        return np.einsum("kc,kc->k", self.normals.take(triangles, axis=0), normals)
 
     def _closest(self, points: Floats, triangles: Ints) -> tuple[Floats, Floats]:
         """Weights (3, k) of each triangle's point nearest to `points` (3, k), and the way there."""
-        a, b, c = (self._columns.take(each, axis=1) for each in self.triangles[triangles].T)
-        return closest_on_triangles(points, a, b, c)
+        corners = self.triangles.take(triangles, axis=0).T
+        return closest_on_triangles(points, *(self._columns.take(each, axis=1) for each in corners))
 
 
 def search_segments(segments: Floats, groups: Ints | None = None) -> ClosestPointQuery:
@@ -186,21 +205,30 @@ def search_segments(segments: Floats, groups: Ints | None = None) -> ClosestPoin
 
 def closest_on_triangles(points: Floats, a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats]:
     """For points and triangles' corners, all (3, k): the barycentric weights (3, k) of each
-    triangle's closest point, and the vector (3, k) from there to the point."""
+    triangle's closest point, and the vector (3, k) from there to the point.
+
+    Outside, the region of the plane tells the side (Eberly, 1999). A flat one has its longest.
+    """
     u, v, p = b - a, c - a, points - a
     uu, uv, vv, pu, pv = dot(u, u), dot(u, v), dot(v, v), dot(p, u), dot(p, v)
     scale: Floats = uu * vv - uv * uv
     flat = scale <= 1e-14 * uu * vv
     scale[flat] = 1
     s, t = (pu * vv - pv * uv) / scale, (pv * uu - pu * uv) / scale
-    out = np.flatnonzero(flat | (s < 0) | (t < 0) | (s + t > 1))
-    uu, uv, vv, pu, pv = (each[out] for each in (uu, uv, vv, pu, pv))
-    opposite = np.maximum(uu + vv - 2 * uv, 1e-300).clip(1e-20 * uu)
-    far = ((pv - pu + uu - uv) / opposite).clip(0, 1)
-    ss = np.array([(pu / (uu + 1e-200)).clip(0, 1), 0 * far, 1 - far])
-    ts = np.array([0 * far, (pv / (vv + 1e-200)).clip(0, 1), far])
-    side = (ss * (ss * uu + 2 * (ts * uv - pu)) + ts * (ts * vv - 2 * pv)).argmin(axis=0)
-    s[out], t[out] = (each[side, np.arange(len(out))] for each in (ss, ts))
+    past_ab, past_ac, past_bc = t < 0, s < 0, s + t > 1
+    on_ab = past_ab & (~past_ac | (pu > 0)) & (~past_bc | (pu < uu))
+    on_ac = past_ac & (~past_bc | (pv < vv))
+    ww = uu + vv - 2 * uv
+    if flat.any():
+        on_ab[flat] = (uu >= np.maximum(vv, ww))[flat]
+        on_ac[flat] = (vv >= ww)[flat]
+    on_ac &= ~on_ab
+    on_bc = (flat | past_ab | past_bc) & ~(on_ab | on_ac)
+    ab, ac, bc = map(np.flatnonzero, (on_ab, on_ac, on_bc))
+    s[ab], t[ab] = (pu[ab] / (uu[ab] + 1e-200)).clip(0, 1), 0
+    s[ac], t[ac] = 0, (pv[ac] / (vv[ac] + 1e-200)).clip(0, 1)
+    t[bc] = ((pv - pu + uu - uv)[bc] / np.maximum(ww[bc], 1e-20 * uu[bc] + 1e-300)).clip(0, 1)
+    s[bc] = 1 - t[bc]
     first = 1 - s - t
-    first[out[side == 2]] = 0
+    first[bc] = 0
     return np.array([first, s, t]), p - s * u - t * v

@@ -19,7 +19,9 @@ class SearchTuning:
     most_seeds: int = 500_000  # about
     walk_steps: int = 6  # from a seed's triangle, or more where seeds are shared
     rival_seeds: int = 24  # that are weighed where the nearest faces the wrong way
-    points_at_once: int = 25_000  # which keeps the work in the cache
+    points_at_once: int = 10_000  # at most, which keeps the work in the cache
+    shared_from: int = 4000  # points, from which two threads are faster than one
+    leaf_seeds: int = 32
 
 
 SEARCH_TUNING = SearchTuning()
