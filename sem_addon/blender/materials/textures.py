@@ -167,7 +167,10 @@ def read_pixels(image: Any) -> Floats:
     values = values.reshape(image.size[1], image.size[0], -1)
     if (channels := values.shape[2]) < 4:
         values = np.dstack([values[..., np.arange(3) % channels], np.ones_like(values[..., 0])])
-    return values if image.is_float else np.rint(values * 255).astype(np.uint8)
+    if image.is_float:
+        return values
+    values *= 255
+    return np.rint(values, out=values).astype(np.uint8)
 
 
 def _new_image(original: Any, pixels: Floats) -> Any:

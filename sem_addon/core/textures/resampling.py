@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +12,12 @@ import numpy as np
 from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
 from ..support.srgb import to_linear, to_srgb
-from .pixels import downsample, measure_contrast, nearest_known
+from ..support.threads import map_in_threads
+from .pixels import downsample, measure_contrast, nearest_known, put_rows
 from .texels import Texels
 from .texture import as_stored
 
-CHUNK = 2**13  # texels that are supersampled at a time
+CHUNK = 2**12  # texels that are supersampled at a time
 BAND = 64  # rows that are padded and averaged at a time
 
 
@@ -32,6 +33,10 @@ class Matches(NamedTuple):
     texels: Texels
     triangles: Ints  # (k,) of the source
     weights: Floats  # (k, 3) barycentric
+
+    def on(self, shown: Bools | None) -> Matches:
+        """Keep those on the source's triangles that are `shown` (m,), or all."""
+        return self if shown is None else self.select(shown[self.triangles])
 
     def select(self, chosen: Bools) -> Matches:
         texels = Texels(*(each[chosen] for each in self.texels))
@@ -66,35 +71,57 @@ def resample(
     grid = size * split
     images = [np.zeros((grid * grid, layer.channels), layer.dtype) for layer in layers]
     known = {id(layer.shown): np.zeros((grid, grid), bool) for layer in layers}
-    for batch in batches:
-        for layer, pixels in zip(layers, images, strict=True):
-            own = batch if layer.shown is None else batch.select(layer.shown[batch.triangles])
-            pixels[own.texels.places] = as_stored(layer.shade(own), pixels)
-            known[id(layer.shown)].ravel()[own.texels.places] = True
+
+    def shade(batch: Matches) -> list[tuple[Ints, Floats]]:
+        shown = [batch.on(each.shown) for each in layers]
+        return [
+            (own.texels.places, as_stored(layer.shade(own), pixels))
+            for own, layer, pixels in zip(shown, layers, images, strict=True)
+        ]
+
+    for shaded in map_in_threads(shade, batches):
+        for (places, values), layer, pixels in zip(shaded, layers, images, strict=True):
+            put_rows(pixels, places, values)
+            known[id(layer.shown)].ravel()[places] = True
     if subsample is not None:
         progress()
         places = _find_jagged(images, known[id(None)], antialiasing)
-        for start in range(0, len(places), CHUNK):
-            progress(0.7 * start / len(places))
-            some = places[start : start + CHUNK]
-            samples = subsample(some)
-            for layer, pixels in zip(layers, images, strict=True):
-                values = layer.shade(samples).reshape(len(some), -1, layer.channels)
-                mean = (
-                    to_srgb(to_linear(values).mean(axis=1)) if layer.srgb else values.mean(axis=1)
-                )
-                pixels[some] = as_stored(mean, pixels)
+        _supersample(images, layers, places, subsample, progress.span(0, 0.7))
     for key, mask in known.items():
         progress(0.7)
         nearest = nearest_known(mask)
         for index, layer in enumerate(layers):
             if id(layer.shown) == key:
-                bands = [
-                    downsample(images[index].take(nearest[rows], axis=0), split, layer.srgb)
-                    for rows in progress.batches(grid, BAND * split)
-                ]
-                images[index] = np.concatenate(bands)
+                bands = (nearest[rows] for rows in progress.batches(grid, BAND * split))
+                pad = partial(_pad, images[index], split, layer.srgb)
+                images[index] = np.concatenate(list(map_in_threads(pad, bands)))
     return images
+
+
+def _pad(pixels: Floats, split: int, srgb: bool, nearest: Ints) -> Floats:
+    return downsample(pixels.take(nearest, axis=0), split, srgb)
+
+
+def _supersample(
+    images: Sequence[Floats],
+    layers: Sequence[Layer],
+    places: Ints,
+    subsample: Callable[[Ints], Matches],
+    progress: Progress,
+) -> None:
+    """Give these texels of the `images` the mean of their samples, in place."""
+
+    def average(some: slice) -> int:
+        samples = subsample(places[some])
+        for layer, pixels in zip(layers, images, strict=True):
+            values = layer.shade(samples).reshape(some.stop - some.start, -1, layer.channels)
+            mean = to_srgb(to_linear(values).mean(axis=1)) if layer.srgb else values.mean(axis=1)
+            put_rows(pixels, places[some], as_stored(mean, pixels))
+        return some.stop
+
+    if len(places):
+        for done in map_in_threads(average, progress.batches(len(places), CHUNK)):
+            progress(done / len(places))
 
 
 def _find_jagged(images: Sequence[Floats], known: Bools, antialiasing: Antialiasing) -> Ints:

@@ -42,7 +42,9 @@ class TexturedMesh(NamedTuple):
 
 def interpolate_corners(values: Floats, triangles: Ints, weights: Floats) -> Floats:
     """Blend corner values (m, 3, d) by barycentric `weights` (k, 3) in `triangles` (k,)."""
-    return np.einsum("kjc,kj->kc", values.take(triangles, axis=0), weights)
+    kind = np.result_type(values, weights)  # einsum is slow to convert
+    corners = values.take(triangles, axis=0).astype(kind, copy=False)
+    return np.einsum("kjc,kj->kc", corners, weights.astype(kind, copy=False))
 
 
 def measure_areas(uvs: Floats) -> Floats:

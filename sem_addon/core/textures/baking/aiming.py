@@ -42,7 +42,8 @@ class RayField:
         """Return the rays at barycentric `weights` (k, 3) in `triangles` (k,)."""
         rays = interpolate_corners(self._rays, triangles, weights)
         rows = np.flatnonzero(self._is_turning[triangles])
-        own = triangles[rows]
+        if not len(own := triangles[rows]):
+            return rays
         offsets = rays[rows, None, :3] - self._rays[own, :, :3]
         edges = self._edges[own]
         along = np.einsum("kjec,kjc->kje", edges, offsets)

@@ -15,6 +15,7 @@ from ...mesh.islands import find_stacked
 from ...progress import Progress
 from ...support.arrays import Floats
 from ...support.srgb import to_linear, to_srgb
+from ...support.threads import start_in_thread
 from ..frames import TangentFrames
 from ..pixels import downsample
 from ..resampling import Antialiasing, Layer, Matches, resample
@@ -179,7 +180,8 @@ class _Baker:
     ) -> None:
         self._source = source
         self._uvs = target.uvs
-        self._stacked = find_stacked(target.mesh.triangles, target.uvs)
+        find_stack = start_in_thread(find_stacked, target.mesh.triangles, target.uvs)
+        find_frames = start_in_thread(TangentFrames.as_exported, *target[:3], progress)
         self._scale = scale.astype(np.float32)
         self._tuning = tuning
         self._surface = SourceSurface(source.patches, progress)
@@ -188,8 +190,8 @@ class _Baker:
         self._projector = RayProjector(
             self._surface.mesh, placed, normals, progress, tuning.projection
         )
-        frames = TangentFrames.as_exported(target.mesh, target.normals, target.uvs, progress)
-        self._frames = frames.astype(np.float32)
+        self._stacked = find_stack()
+        self._frames = find_frames().astype(np.float32)
         area = triangle_areas(*placed[:2]).sum()
         self.uv_length = float(np.sqrt(area / measure_areas(target.uvs).sum()))  # of a unit of UV
         areas = triangle_areas(*self._surface.mesh[:2])
@@ -233,6 +235,7 @@ class _Baker:
         to_rec709 = (self._source.to_rec709 / gain).astype(np.float32)
 
         if kind == "normal":
+            self._surface.prepare_normals(fields)
             read = lay_over(partial(self._read_normals, fields))
         else:
             width = 3 if kind == "color" else max(map(_count_channels, fields))
@@ -250,6 +253,7 @@ class _Baker:
 
     def make_occlusion_layer(self, fields: Sequence[Field], progress: Progress) -> Layer:
         """`fields` are the patches' normals."""
+        self._surface.prepare_normals(fields)
         vertices, triangles = self._surface.mesh[:2]
         occluder = Occluder(vertices, triangles, progress, self._tuning.occlusion)
 

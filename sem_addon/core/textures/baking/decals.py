@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -26,7 +27,7 @@ class Decals:
         self._surface = surface
         self._projector = projector
         self._alphas = alphas
-        self._last: tuple[Matches, tuple[Ints, Floats, Matches]] | None = None
+        self._last = threading.local()
 
     def blend(self, read: Reader) -> Reader:
         """Return a reader of the two layers together."""
@@ -51,9 +52,9 @@ class Decals:
     def _look_through(self, matches: Matches) -> tuple[Ints, Floats, Matches]:
         """Find the rows that show a decal, its alphas (j, 1), and the points beneath it.
 
-        Every image asks for the same points in turn, so the last answer is kept.
+        Every image asks for the same points in turn, so each thread's last answer is kept.
         """
-        if self._last is None or self._last[0] is not matches:
+        if getattr(self._last, "matches", None) is not matches:
             alphas = self._surface.read_values(self._alphas, matches, 1).clip(0, 1)
             rows = np.flatnonzero(alphas < OPAQUE)
             texels = Texels(*(each[rows] for each in matches.texels))
@@ -62,5 +63,6 @@ class Decals:
             beneath = Matches(texels, hits.triangles.clip(0), hits.weights)
             is_opaque = self._surface.read_values(self._alphas, beneath, 1)[:, 0] >= OPAQUE
             kept = is_opaque & (hits.triangles >= 0)
-            self._last = matches, (rows[kept], alphas[rows[kept]], beneath.select(kept))
-        return self._last[1]
+            self._last.matches = matches
+            self._last.answer = rows[kept], alphas[rows[kept]], beneath.select(kept)
+        return self._last.answer

@@ -20,6 +20,8 @@ from ...mesh.topology import components, halfedge_ends, representatives
 from ...mesh.weld import weld_seams
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
+from ...support.threads import start_in_thread
+from ..pixels import put_rows
 from .aiming import RayField
 
 EDGE = -1e-9  # a barycentric weight that still counts as inside
@@ -41,7 +43,7 @@ class Hits(NamedTuple):
 
     def put(self, rows: Ints, hits: Hits) -> None:
         for own, new in zip(self, hits, strict=True):
-            own[rows] = new
+            put_rows(own, rows, new)
 
 
 class RayProjector:
@@ -63,9 +65,10 @@ class RayProjector:
         self.relief = tuning.relief * np.sqrt(area)
         # The quick closest-point search starts from seeds, of which a vast ground takes them all.
         self._is_vast = bool(triangle_areas(*source[:2]).sum() > 4 * area)
-        self._rays = RayField(target, normals, tuning.band * self.relief, progress)
+        find_rays = start_in_thread(RayField, target, normals, tuning.band * self.relief, progress)
         progress()
         self._on_target = ClosestPointQuery(*target[:2], progress=progress)
+        build_tree = start_in_thread(lambda: self._on_target.bvh)
         progress(0.1)
         triangles = weld_seams(*source[:2])[source.triangles]
         progress(0.2)
@@ -81,6 +84,9 @@ class RayProjector:
         for some in progress.batches(len(triangles)):
             own = source.triangles[some], self.nearest.normals[some]
             self._frames[some] = _barycentric_frames(source.vertices, *own)
+        self._tree = self.nearest.bvh
+        self._target_tree = build_tree()
+        self._rays = find_rays()
 
     def make_rays(self, triangles: Ints, weights: Floats) -> Floats:
         """Return the rays at points of the target."""
@@ -120,13 +126,15 @@ class RayProjector:
         hits = Hits(starts.copy(), weights, found)
         hits.triangles[~alike] = -1
         walking = np.flatnonzero(alike & ~_is_inside(weights))
+        outside = weights[walking]
         for _ in range(self._tuning.steps):
-            ahead = self._neighbours[hits.triangles[walking], weights[walking].argmin(axis=1)]
-            weights[walking], found[walking], alike = self._intersect(rays[walking], ahead)
-            hits.triangles[walking] = np.where(alike, ahead, -1)
-            walking = walking[alike & (ahead >= 0) & ~_is_inside(weights[walking])]
             if not len(walking):
                 break
+            ahead = self._neighbours.take(3 * hits.triangles[walking] + outside.argmin(axis=1))
+            outside, heights, alike = self._intersect(rays.take(walking, axis=0), ahead)
+            hits.put(walking, Hits(np.where(alike, ahead, -1), outside, heights))
+            going = np.flatnonzero(alike & (ahead >= 0) & ~_is_inside(outside))
+            walking, outside = walking[going], outside[going]
         hits.triangles[walking] = -1
         hits.triangles[abs(found - depths) > self.relief] = -1
         return hits
@@ -139,7 +147,7 @@ class RayProjector:
         count, depth = len(rays), np.full(len(rays), 2 * self.relief)
         hits = Hits(np.full(count, -1), np.zeros((count, 3)), np.full(count, -np.inf))
         heights = self._intersect(rays, tops)[1]
-        pairs = self.nearest.bvh.along(rays[:, :3], rays[:, 3:], heights - depth, heights)
+        pairs = self._tree.along(rays[:, :3], rays[:, 3:], heights - depth, heights)
         for queries, triangles in pairs:
             weights, depths, alike = self._intersect(rays[queries], triangles)
             gaps = heights[queries] - depths
@@ -151,7 +159,7 @@ class RayProjector:
         found = np.flatnonzero(hits.triangles >= 0)
         origins, inward = rays[found, :3], -rays[found, 3:]
         reach = self.relief - hits.depths[found].clip(None, 0)
-        below = self._on_target.bvh.cast(origins + 1e-3 * self.relief * inward, inward, reach)
+        below = self._target_tree.cast(origins + 1e-3 * self.relief * inward, inward, reach)
         alike = (self._on_target.normals[below.triangles] * inward).sum(axis=1) < 0
         hits.triangles[found[(below.triangles >= 0) & alike]] = -1
         return hits
@@ -159,9 +167,9 @@ class RayProjector:
     def _cast(self, rays: Floats, reach: Floats) -> Hits:
         """Apply this module's rule to rays that have a face within `reach` (k,) either way."""
         count, pieces = len(rays), []
-        pairs = self.nearest.bvh.along(rays[:, :3], rays[:, 3:], -reach, reach + self.relief)
+        pairs = self._tree.along(rays[:, :3], rays[:, 3:], -reach, reach + self.relief)
         for queries, triangles in pairs:
-            weights, depths, alike = self._intersect(rays[queries], triangles)
+            weights, depths, alike = self._intersect(rays.take(queries, axis=0), triangles)
             met = alike & _is_inside(weights) & (depths >= -reach[queries])
             pieces.append((queries[met], triangles[met], weights[met], depths[met]))
         hits = Hits(np.full(count, -1), np.zeros((count, 3)), np.full(count, np.nan))
@@ -175,7 +183,7 @@ class RayProjector:
         first = hits.depths[queries]
         above = np.flatnonzero((depths > first) & (depths <= first.clip(0) + self.relief))
         own, lift = rays[queries[above]], 1e-3 * self.relief
-        free = self._on_target.bvh.cast(
+        free = self._target_tree.cast(
             own[:, :3] + lift * own[:, 3:], own[:, 3:], 2 * depths[above].clip(0)
         )
         above = above[free.triangles < 0]
@@ -187,7 +195,7 @@ class RayProjector:
         """Find where each ray meets a triangle's plane, as weights (k, 3) and a depth (k,), and
         whether the triangle looks the ray's way."""
         frames = self._frames.take(triangles, axis=0).T
-        x, y, z, u, v, w = rays.T
+        x, y, z, u, v, w = rays.T.copy()
         slopes = frames[8] * u + frames[9] * v + frames[10] * w
         alike = slopes > 1e-9
         heights = frames[8] * x + frames[9] * y + frames[10] * z + frames[11]
@@ -195,7 +203,7 @@ class RayProjector:
         x, y, z = x + depths * u, y + depths * v, z + depths * w
         s = frames[0] * x + frames[1] * y + frames[2] * z + frames[3]
         t = frames[4] * x + frames[5] * y + frames[6] * z + frames[7]
-        return np.column_stack([1 - s - t, s, t]), depths, alike
+        return np.array([1 - s - t, s, t]).T, depths, alike
 
     def _find_sides(self) -> Floats:
         """Return signs (m,): -1 on sheets that are inside out, as they face against the target.
@@ -232,7 +240,7 @@ def _label_sheets(triangles: Ints, twins: Ints) -> Ints:
 def _barycentric_frames(vertices: Floats, triangles: Ints, normals: Floats) -> Floats:
     """Compute the affine maps (m, 12) from space to each triangle's last two weights and the
     height along its normal (Baldwin and Weber, 2016). A triangle without area gets zeros."""
-    first, second, third = (vertices[each] for each in triangles.T)
+    first, second, third = (vertices.take(each, axis=0) for each in triangles.T)
     second, third, frames = second - first, third - first, np.zeros((len(triangles), 3, 4))
     frames[:, 0, :3], frames[:, 1, :3] = np.cross(third, normals), np.cross(normals, second)
     doubled = np.einsum("mc,mc->m", frames[:, 0, :3], second)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...mesh.geometry import unit
 from ...mesh.input import Mesh
+from ...mesh.topology import stable_order
 from ...progress import Progress
 from ...support.arrays import Floats, Ints
 from ...support.srgb import to_linear
@@ -58,6 +59,12 @@ class SourceSurface:
             normals[rows] = own @ self._to_normals[index].astype(np.float32)
         return unit(normals)
 
+    def prepare_normals(self, fields: Sequence[Field]) -> None:
+        """Compute what `read_normals` needs for these fields, before several threads ask for it."""
+        for index, field in enumerate(fields):
+            if isinstance(field, NormalMap):
+                self._find_frames(index, field.texture.tangent_uvs)
+
     def _find_frames(self, index: int, uvs: Floats | None) -> TangentFrames:
         assert uvs is not None
         if (key := (index, id(uvs))) not in self._frames:
@@ -70,9 +77,12 @@ class SourceSurface:
     def _split(self, matches: Matches) -> Iterator[tuple[int, Ints | slice, Ints, Floats]]:
         """Yield each patch that has some of the points, their rows, triangles and weights."""
         owners = np.searchsorted(self.starts, matches.triangles, "right") - 1
-        present = np.flatnonzero(np.bincount(owners))
-        for index in present:
-            rows = np.flatnonzero(owners == index) if len(present) > 1 else slice(None)
+        counts = np.bincount(owners)
+        present = np.flatnonzero(counts)
+        groups: Sequence[Ints | slice] = [slice(None)] * len(present)
+        if len(present) > 1:
+            groups = np.split(stable_order(owners), np.cumsum(counts[present])[:-1])
+        for index, rows in zip(present, groups, strict=True):
             weights = matches.weights[rows][:, :: self._windings[index]]
             yield index, rows, matches.triangles[rows] - self.starts[index], weights
 

@@ -7,14 +7,17 @@ and spreads for as long as it changes something.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...mesh.geometry import triangle_areas
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
+from ...support.threads import map_in_threads
+from ..pixels import put_rows
 from ..resampling import Matches
 from ..texels import Texels, rasterize
 from ..texture import interpolate_corners, measure_areas
@@ -53,8 +56,8 @@ class TexelMap:
         self._own_weights = np.zeros((count, 3), np.float32)
         for texels in rasterize(uvs, size):
             progress()
-            self._owners[texels.places] = texels.triangles
-            self._own_weights[texels.places] = texels.weights
+            put_rows(self._owners, texels.places, texels.triangles)
+            put_rows(self._own_weights, texels.places, texels.weights)
         self._hits = Hits(
             np.full(count, -1, np.int32), np.zeros((count, 3), np.float32), np.zeros(count, "f4")
         )
@@ -63,12 +66,10 @@ class TexelMap:
         self._widths = np.sqrt(ratios) / size  # (m,) of a texel on each triangle
 
         step = 1 << ((size - 1) // tuning.lattice).bit_length()
-        for places in _chunks(self._find_open(step), progress.span(0.1, 0.3)):
-            self._search(places)
+        _spread(self._search, self._find_open(step), progress.span(0.1, 0.3))
         while step := step // 2:
             span = progress.span(0.3 + 0.5 / (2 * step) ** 2, 0.3 + 0.5 / step**2)
-            for places in _chunks(self._find_open(step), span):
-                self._refine(places, step)
+            _spread(partial(self._refine, step=step), self._find_open(step), span)
         self._follow_jumps(progress.span(0.8, 1))
 
     def list_matches(self, progress: Progress) -> Iterator[Matches]:
@@ -79,17 +80,20 @@ class TexelMap:
 
     def subsample(self, places: Ints) -> Matches:
         """Take four samples within each of these texels."""
+        at_jumps = np.isin(places, self._find_jumps(places, 1, -1, self._size, -self._size))
         offsets, places = np.tile(ROTATED_GRID, (len(places), 1)), places.repeat(4)
         owners = self._owners[places]
-        (a, b), (c, d) = ((self._uvs[owners, 1:] - self._uvs[owners, :1]) * self._size).T
+        corners = self._uvs.take(owners, axis=0).T.copy()
+        (a, b), (c, d) = (corners[:, 1:] - corners[:, :1]) * self._size
         x, y = offsets.T / (a * d - b * c)
         s, t = d * x - b * y, a * y - c * x
-        weights = (self._own_weights[places] + np.column_stack([-s - t, s, t])).clip(0)
-        weights /= weights.sum(axis=1, keepdims=True)
+        shifted = np.maximum(self._own_weights.take(places, axis=0).T + np.array([-s - t, s, t]), 0)
+        weights = (shifted / shifted.sum(axis=0)).T
         rays = self._projector.make_rays(owners, weights)
         missed = np.isnan(self._hits.depths[places])
-        hits = self._trace(rays, np.where(self._searched[places], -1, places), missed)
-        return Matches(Texels(places, owners, weights), hits.triangles, hits.weights)
+        hits = self._trace(rays, np.where(at_jumps.repeat(4), -1, places), missed)
+        texels = Texels(places, owners, weights.astype(np.float32))
+        return Matches(texels, hits.triangles, hits.weights.astype(np.float32))
 
     def list_notes(self) -> list[str]:
         """Say if many texels' rays meet nothing, or many islands overlap."""
@@ -107,12 +111,12 @@ class TexelMap:
         owners, found = (
             each.reshape(self._size, -1)[::step, ::step] for each in (self._owners, self._hits[0])
         )
-        rows, columns = np.nonzero((owners >= 0) & (found < 0))
-        return (rows * self._size + columns) * step
+        places = np.flatnonzero((owners >= 0) & (found < 0))
+        return (places + places // len(owners) * (self._size - len(owners))) * step
 
     def _make_rays(self, places: Ints) -> Floats:
         weights = self._own_weights.take(places, axis=0)
-        return self._projector.make_rays(self._owners[places], weights.astype(float))
+        return self._projector.make_rays(self._owners[places], weights)
 
     def _search(self, places: Ints) -> None:
         self._hits.put(places, self._projector.search(self._make_rays(places)))
@@ -121,7 +125,8 @@ class TexelMap:
     def _refine(self, places: Ints, step: int) -> None:
         """Start each texel from a corner of its cell in the lattice of twice this spacing."""
         size, (found, _, depths) = self._size, self._hits
-        rows, columns = np.divmod(places, size)
+        rows = places // size
+        columns = places - rows * size
         parents = places - (rows & step) * size - (columns & step)
         unsure = np.flatnonzero((found[parents] < 0) | np.isnan(depths[parents]))
         up, right = (
@@ -151,17 +156,14 @@ class TexelMap:
         seeds = interpolate_corners(self._uvs, *self._projector.locate_sheets())
         columns, rows = np.floor(seeds * size).astype(np.int64).T % size
         pieces = [(rows * size + columns)[self._owners[rows * size + columns] >= 0]]
-        covered = np.flatnonzero(self._owners >= 0)
-        pieces += [
-            self._find_jumps(each, 1, size) for each in _chunks(covered, progress.span(0, 0))
-        ]
+        chunks = _chunks(np.flatnonzero(self._owners >= 0), progress.span(0, 0))
+        pieces += map_in_threads(lambda places: self._find_jumps(places, 1, size), chunks)
         for _ in range(self._tuning.rounds):
             front = np.unique(np.concatenate(pieces))
             if not len(front := front[~self._searched[front]]):
                 break
-            pieces, before = [], self._hits.triangles[front]
-            for places in _chunks(front, progress):
-                self._search(places)
+            before = self._hits.triangles[front]
+            _spread(self._search, front, progress)
             changed = front[(self._hits.triangles[front] != before) & ~np.isnan(depths[front])]
             pieces = [self._find_jumps(changed, 1, -1, size, -size)]
 
@@ -169,14 +171,18 @@ class TexelMap:
         """Find both texels of each pair, at these offsets, that show different sheets."""
         (found, _, depths), labels, pairs = self._hits, self._projector.labels, []
         own, limits = depths[places], self._tuning.jump * self._widths[self._owners[places]]
-        for others in ((places + offset) % len(found) for offset in offsets):
-            theirs = depths[others]
-            apart = ~(abs(own - theirs) <= limits) | (
-                labels[found[places]] != labels[found[others]]
-            )
-            apart &= (found[others] >= 0) & ~(np.isnan(own) & np.isnan(theirs))
-            pairs += [places[apart], others[apart]]
+        sheets = labels[found[places]]
+        for offset in offsets:
+            theirs, hit = (each.take(places + offset, mode="wrap") for each in (depths, found))
+            apart = ~(abs(own - theirs) <= limits) | (sheets != labels[hit])
+            apart &= (hit >= 0) & ~(np.isnan(own) & np.isnan(theirs))
+            pairs += [places[apart], (places[apart] + offset) % len(found)]
         return np.concatenate(pairs)
+
+
+def _spread(work: Callable[[Ints], None], places: Ints, progress: Progress) -> None:
+    """Do the `work` for all the texels, in threads. No call reads what another writes."""
+    list(map_in_threads(work, _chunks(places, progress)))
 
 
 def _chunks(places: Ints, progress: Progress) -> Iterator[Ints]:
