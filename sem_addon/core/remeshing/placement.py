@@ -12,7 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import area_vectors, sum_rows, triangle_areas, unit, vertex_normals
+from ..mesh.geometry import (
+    area_vectors,
+    cross,
+    dot,
+    gather,
+    sum_rows,
+    triangle_areas,
+    unit,
+    vertex_normals,
+)
 from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.queries.intersections import find_intersecting_faces
 from ..mesh.subdivision import catmull_clark
@@ -22,7 +31,8 @@ from ..progress import SILENT, Progress
 from ..sparse.iterative import conjugate_gradients
 from ..sphere.sampling.grids import fan_triangles
 from ..support.arrays import Bools, Floats, Ints
-from ..support.libraries import cKDTree, csgraph, sparse
+from ..support.libraries import cKDTree, csgraph, linalg, sparse
+from ..support.threads import start_in_thread
 
 # Barycentric weights of three points whose mean integrates a quadratic exactly.
 QUADRATURE = (1 + 3 * np.eye(3)) / 6
@@ -109,7 +119,7 @@ def choose_diagonals(
 
 def smooth_normals(source: ClosestPointQuery) -> Floats:
     """Average the vertex normals over each of the source's triangles (m, 3)."""
-    return vertex_normals(source.vertices, source.triangles)[source.triangles.T].mean(axis=0)
+    return vertex_normals(source.vertices, source.triangles).take(source.triangles.T, 0).mean(0)
 
 
 def find_folded(
@@ -133,6 +143,17 @@ class _Pairs(NamedTuple):
     goals: Floats  # (s, 3)
     normals: Floats  # (s, 3)
     weights: Floats  # (s,) the area that each stands for
+
+    def linearize(self, points: Floats) -> tuple[sparse.csr_matrix, Floats]:
+        """Give the weighted distances to the planes from the vertices at `points` (n, 3): their
+        derivatives (j, 3n) by the vertices' moves, and the values (j,) that those should reach."""
+        own = np.flatnonzero(self.weights)
+        blend = self.blend[own]
+        normals = self.normals.take(own, axis=0) * np.sqrt(self.weights[own, None])
+        gaps = np.einsum("sc,sc->s", self.goals.take(own, axis=0) - blend @ points, normals)
+        blocks = blend.data[:, None] * normals.repeat(np.diff(blend.indptr), 0)
+        entries = blocks[:, None], blend.indices, blend.indptr
+        return sparse.bsr_matrix(entries, (len(own), points.size)).tocsr(), gaps
 
 
 class _Fit:
@@ -173,6 +194,7 @@ class _Fit:
         )
         self._stiffness = across @ sparse.kron(sliding, np.eye(3), "csr") @ across
         self._stiffness += tuning.fairness * rising.T @ laplacian @ rising
+        self._damped = self._stiffness + sparse.diags(tuning.damping * self._mass.repeat(3))
 
         self._start = points
         self._free = np.repeat(~constraints.held, 3).reshape(-1, 3)
@@ -198,6 +220,7 @@ class _Fit:
         if cage:
             self._start = self._interpolate(constraints.held, constraints.creases)
         self._details = _sample_by_area(source, int(tuning.source_samples * len(faces)))
+        self._under: Ints | None = None  # the source's triangles that `_pair_new` last found
 
     def _interpolate(self, held: Bools, creases: Ints | None) -> Floats:
         """Move the `held` vertices of a cage so that their limit positions lie where they were.
@@ -217,21 +240,17 @@ class _Fit:
         """Pair the two surfaces both ways, and take one Gauss-Newton step from `moves` (n, 3)."""
         points = self._start + moves
         shown = self._surface @ points
-        matrix = self._stiffness + sparse.diags(self._tuning.damping * self._mass.repeat(3))
-        loads = -(self._stiffness @ moves.ravel())
-        for blend, goals, normals, weights in self._pair_new(shown), self._pair_details(shown):
-            progress()
-            own = np.flatnonzero(weights)
-            blend, normals, roots = blend[own], normals[own], np.sqrt(weights[own])
-            gaps = np.einsum("sc,sc->s", goals[own] - blend @ points, normals)
-            blocks = blend.data[:, None] * (roots[:, None] * normals).repeat(
-                np.diff(blend.indptr), 0
-            )
-            entries = blocks[:, None], blend.indices, blend.indptr
-            slopes = sparse.bsr_matrix(entries, (len(own), moves.size))
-            matrix += (slopes.T @ slopes).tocsr()
-            loads += slopes.T @ (roots * gaps)
-        scales = self._free.ravel() / matrix.diagonal()  # Jacobi's, which also holds the rest
+        details = start_in_thread(lambda: self._pair_details(shown).linearize(points))
+        rows, gaps = zip(self._pair_new(shown).linearize(points), details(), strict=True)
+        progress()
+        slopes = sparse.vstack(rows, "csr")
+        loads = slopes.T @ np.concatenate(gaps) - self._stiffness @ moves.ravel()
+        diagonal = self._damped.diagonal() + np.bincount(slopes.indices, slopes.data**2, moves.size)
+        # The product of the slopes is cheaper to apply in two steps than to form.
+        matrix = linalg.LinearOperator(
+            self._damped.shape, lambda x: self._damped @ x + slopes.T @ (slopes @ x), dtype=float
+        )
+        scales = self._free.ravel() / diagonal  # Jacobi's, which also holds the rest
         step = conjugate_gradients(
             matrix, loads, np.zeros(len(loads)), self._tuning.steps, progress, scales.__mul__
         )
@@ -257,8 +276,9 @@ class _Fit:
             places = blend @ shown
             normals = unit(vectors).repeat(3, axis=0)
             weights = areas.repeat(3)
-        found = self._source.find(places, parts, normals, exact=False)
-        theirs = self._source.normals[found.triangles]
+        found = self._source.find(places, parts, normals, exact=False, starts=self._under)
+        self._under = found.triangles
+        theirs = self._source.normals.take(found.triangles, axis=0)
         alike = np.einsum("sc,sc->s", normals, theirs) > self._tuning.least_cosine
         ways = _towards(found.positions - places, theirs, found.weights)
         return _Pairs(blend, found.positions, ways, weights * alike)
@@ -277,6 +297,8 @@ class _Fit:
         found = nearest.find(places, parts, exact=False)
         normals = nearest.normals[found.triangles]
         cosines = np.einsum("sc,sc->s", normals, theirs)
+        kept = cosines < 0.99  # the others will not come to count
+        self._details = places[kept], under[kept], area
         corners = triangles[found.triangles]
         blend = _blend_matrix(corners, found.weights, len(shown)) @ self._surface
         offsets = places - found.positions
@@ -287,29 +309,28 @@ class _Fit:
     def retreat(self, moves: Floats, progress: Progress) -> Floats:
         """Return the points (n, 3) after the `moves` (n, 3), less those that would spoil a face."""
         faces, given = self._faces, self._given
-        parts = self._parts[: len(given)]
+        beneath = self._source, self._smooth_normals, self._parts[: len(given)]
         upward = self._normals[faces].sum(axis=1)
         concave = (_corner_sines(given, faces, upward) < 0.05).sum(axis=1).clip(min=1)
-        sound = ~find_folded(given, faces, self._source, self._smooth_normals, parts)
         # A face that reached for a spike, for which the count leaves no room, would be a sail.
         largest = np.inf if self._cage else self._tuning.most_growth * _measure_areas(given, faces)
         largest = np.maximum(largest, np.median(self._mass))
-        crossed = None
         moves = self._start + moves - given
         watched = np.ones(len(faces), bool)
+        crossed = np.zeros(len(faces), bool)  # known to have cut through others before
         for done in range(4 * self._tuning.retreats):
             progress()
             points = given + moves
+            among = watched & (not self._cage)
+            find_crossing = start_in_thread(find_intersecting_faces, points, faces, among)
             spoilt = (_corner_sines(points, faces, upward) < 0.05).sum(axis=1) > concave
             spoilt |= _measure_areas(points, faces) > largest
-            own = watched & sound
-            spoilt[own] |= find_folded(
-                points, faces[own], self._source, self._smooth_normals, parts
-            )
-            crossing = find_intersecting_faces(points, faces, watched & (not self._cage))
-            if crossing.any():
-                crossed = find_intersecting_faces(given, faces) if crossed is None else crossed
-                spoilt |= crossing & ~crossed
+            own = np.flatnonzero(watched)
+            own = own[find_folded(points, faces[own], *beneath)]
+            spoilt[own] |= ~find_folded(given, faces[own], *beneath)
+            crossing = find_crossing() & ~crossed
+            crossed |= crossing & find_intersecting_faces(given, faces, crossing)
+            spoilt |= crossing & ~crossed
             back = mask_of(faces[spoilt], len(points))
             back = (back | back[self._images]) & moves.any(axis=1)
             if not back.any():
@@ -370,8 +391,10 @@ def _measure_areas(points: Floats, faces: Ints) -> Floats:
 
 def _corner_sines(points: Floats, faces: Ints, upward: Floats) -> Floats:
     """Measure the sine (k, j) of each corner, as seen along its face's `upward` (k, 3)."""
-    sides = unit(points[np.roll(faces, -1, axis=1)] - points[faces])
-    return np.einsum("kjc,kc->kj", np.cross(np.roll(sides, 1, axis=1), sides), unit(upward))
+    ring = gather(points, faces)
+    sides = np.roll(ring, -1, axis=1) - ring
+    sides /= np.sqrt(dot(sides, sides)) + 1e-300
+    return dot(cross(np.roll(sides, 1, axis=1), sides), unit(upward).T[:, None]).T
 
 
 def _find_images(points: Floats, normals: Floats, mirror: Mirror) -> Ints:

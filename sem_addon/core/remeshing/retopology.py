@@ -20,6 +20,7 @@ from ..repair.symmetry import find_mirror, find_near_mirror
 from ..settings import MAX_FITTED_FACES, PELT_MARGIN, RemeshSettings
 from ..sphere.sampling.grids import fan_mesh
 from ..support.arrays import Floats
+from ..support.threads import start_in_thread
 from ..unwrapping.pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
 from ..unwrapping.pelt.pelting import pelt_meshes
 from .fitted.coarsening import coarsen_source
@@ -153,20 +154,18 @@ def fit_new_mesh(
     source, corners = build_feature_mesh(surface, lines, settings.faces)
     angle = np.radians(settings.sharp_angle)
     simplifying = progress.span(0.05, 0.05, "Simplifying")
-    coarse = coarsen_source(source, angle, settings.faces, tuning, simplifying)
+    nearest = source.search(simplifying)
+    exhaustive = len(corners) <= tuning.exact_samples
+    coarse = coarsen_source(source, nearest, angle, settings.faces, tuning, simplifying)
     if coarse is not source:  # its creases are marked
         settings = replace(settings, sharp_angle=180)
+    search = start_in_thread(_search_ahead, coarse, nearest, exhaustive, simplifying)
     mirror, exact = _choose_mirror(mesh, coarse, settings)
-    fitted = fit_faces(coarse, lines, settings, mirror, exact, tuning, progress.span(0.05, 0.9))
+    fitting = progress.span(0.05, 0.9)
+    fitted = fit_faces(coarse, search(), lines, settings, mirror, exact, tuning, fitting)
 
     placing = progress.span(0.9, 1, "Placing the vertices")
     faces, kinds = fitted.faces, fitted.kinds
-    nearest = fitted.reference.nearest
-    if nearest.vertices is not source.points:
-        real = source.triangles[source.real]
-        parts = source.vertices.parts[real[:, 0]]
-        nearest = ClosestPointQuery(source.points, real, parts, progress=placing)
-    exhaustive = len(corners) <= tuning.exact_samples
     samples, centres = sample_source(faces, nearest, corners, surface, exhaustive)
     if coarse is not source:
         stay = fitted.lifted | mask_of(faces.curve_edges(), len(fitted.lifted))
@@ -203,6 +202,16 @@ def fit_new_mesh(
         corners=np.flatnonzero(np.asarray(constraints.corners)),
         flawed=np.flatnonzero(flawed),
     )
+
+
+def _search_ahead(
+    coarse: FeatureMesh, nearest: ClosestPointQuery, exhaustive: bool, progress: Progress
+) -> ClosestPointQuery:
+    """Return a search of the `coarse` mesh, and complete that of the source if it will be used
+    `exhaustive`ly."""
+    if exhaustive:
+        _ = nearest.bvh
+    return nearest if coarse.points is nearest.vertices else coarse.search(progress)
 
 
 def _constrain(fitted: Fitted, cage: bool) -> Constraints:

@@ -177,11 +177,16 @@ class _Source:
         strokes = [(each - self._centre) / self._extent for each in lines.strokes]
         angle = np.radians(settings.sharp_angle)
         sites = RemeshTuning(tuning.sites_per_face, tuning.least_sites, tuning.least_reduction)
-        start = coarsen_source(whole, angle, settings.faces, sites, progress)
+        nearest = whole.search(progress)
+        start = coarsen_source(whole, nearest, angle, settings.faces, sites, progress)
         self._is_coarse = start is not whole
         self._size = np.sqrt(whole.areas.sum() / detail)
         start = insert_strokes(start, strokes, self._size, progress)
-        edges, kinds = find_feature_edges(start, np.pi if self._is_coarse else angle, detail)
+        if self._is_coarse:  # its creases are marked
+            edges, kinds = find_feature_edges(start, None, np.pi, detail)
+        else:
+            nearest = nearest if start is whole else start.search(progress)
+            edges, kinds = find_feature_edges(start, nearest, angle, detail)
         marks = np.full(start.triangles.size, FREE)
         marks[edges] = marks[start.twins[edges]] = kinds
         self._start = FeatureMesh(start.vertices, start.triangles, marks.reshape(-1, 3))

@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial import ConvexHull
 
 from sem_addon.core import retopologize
+from sem_addon.core.progress import SILENT
 from sem_addon.core.remeshing.fitted.feature_mesh import CORNER, CREASE
 from sem_addon.core.remeshing.fitted.features import detect_features
 
@@ -23,7 +24,8 @@ def sheet(xs, ys, heights=0.0):
 
 def detect(shape, faces=400, guides=None):
     """The creases' total length, and the corners."""
-    mesh, kinds = detect_features(feature_mesh(*shape, guides), np.radians(40), faces)
+    mesh = feature_mesh(*shape, guides)
+    mesh, kinds = detect_features(mesh, mesh.search(SILENT), np.radians(40), faces)
     edges = mesh.real_edges[np.r_[kinds == CREASE, False][mesh.curves.ravel()[mesh.real_edges]]]
     points = mesh.points
     length = np.linalg.norm(points[mesh.tails[edges]] - points[mesh.heads[edges]], axis=1).sum()

@@ -90,7 +90,7 @@ def test_the_count_that_a_note_suggests_works():
 
 def sizes_for(shape, squares, tuning=REMESH_TUNING.sizing):
     """Automatic sizes over even ones, and the points that have them."""
-    mesh, kinds = detect_features(feature_mesh(*shape), np.pi, squares)
+    mesh, kinds = detect_features(feature_mesh(*shape), None, np.pi, squares)
     mesh = split_and_collapse(scale_sizes(mesh, squares), 0, 1, SILENT)
     sleeves = Sleeves(ReferenceSurface(mesh).nearest, SILENT)
     sized = size_automatically(mesh, kinds == PLANE, sleeves, 0, False, tuning, SILENT)[0]

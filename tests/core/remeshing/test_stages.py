@@ -27,7 +27,7 @@ def cylinder(size=1.0):
     """Open, of radius 1 and length 6."""
     vertices, triangles = shapes.tube(31, 32, 6.0)
     vertices, triangles = shapes.without(vertices, triangles, np.arange(len(vertices)) >= 31 * 32)
-    mesh = detect_features(feature_mesh(vertices, triangles), np.pi, 100)[0]
+    mesh = detect_features(feature_mesh(vertices, triangles), None, np.pi, 100)[0]
     return mesh.with_sizes(np.full(mesh.size, size))
 
 
@@ -122,7 +122,7 @@ def test_a_loop_that_crosses_itself_is_no_ring():
 def test_coarsening_keeps_the_topology(shape, sites):
     mesh = feature_mesh(*shape)
     tuning = RemeshTuning(sites_per_face=0, least_sites=sites)
-    coarse = coarsening.coarsen_source(mesh, np.pi, 10, tuning, SILENT)
+    coarse = coarsening.coarsen_source(mesh, mesh.search(SILENT), np.pi, 10, tuning, SILENT)
     before, after = (measures.topology(to_triangles(each).corners) for each in (mesh, coarse))
     assert before[0] == after[0]
     assert len(before[1]) == len(after[1])
@@ -131,7 +131,9 @@ def test_coarsening_keeps_the_topology(shape, sites):
 def test_coarsening_keeps_creases_and_marks_them():
     mesh = feature_mesh(*shapes.tube(100, 60, 6.0))
     tuning = RemeshTuning(sites_per_face=1, least_sites=0)
-    coarse = coarsening.coarsen_source(mesh, np.radians(40), 300, tuning, SILENT)
+    coarse = coarsening.coarsen_source(
+        mesh, mesh.search(SILENT), np.radians(40), 300, tuning, SILENT
+    )
     assert coarse.size < 900
     assert set(coarse.curves.ravel()) == {FREE, CREASE}
     assert (coarse.curves == CREASE).sum() == 2 * 2 * 60

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...mesh.coarsening import SITES_PER_SQUARE, coarsen
+from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import edge_keys, lookup, mask_of
 from ...progress import Progress
 from ...support.arrays import Ints
@@ -15,19 +16,25 @@ from .tuning import RemeshTuning
 
 
 def coarsen_source(
-    mesh: FeatureMesh, angle: float, faces: int, tuning: RemeshTuning, progress: Progress
+    mesh: FeatureMesh,
+    nearest: ClosestPointQuery,
+    angle: float,
+    faces: int,
+    tuning: RemeshTuning,
+    progress: Progress,
 ) -> FeatureMesh:
     """Return triangles of the same topology that are fine enough for so many `faces`, or else
     `mesh` itself.
 
     Marked lines, boundaries, and creases over `angle` radians keep all their edges. The creases
-    come back marked, since the coarse triangles' dihedral angles mean nothing.
+    come back marked, since the coarse triangles' dihedral angles mean nothing. `nearest` searches
+    `mesh`.
     """
     count = max(tuning.sites_per_face * faces, tuning.least_sites)
     if mesh.size < tuning.least_reduction * count:
         return mesh
     progress()
-    edges, kinds = find_feature_edges(mesh, angle, faces, None, progress)
+    edges, kinds = find_feature_edges(mesh, nearest, angle, faces, None, progress)
     return _coarsen_around(mesh, count, edges, kinds, progress)
 
 

@@ -22,25 +22,27 @@ WIDEST_ANGLE = np.radians(120)  # anything sharper and round is a rim or a wire
 BEVEL_ASPECT = 3.0  # a bevel's triangles are this many times as long as high
 
 
-def measure_bevels(mesh: FeatureMesh, halfedges: Ints, folds: Floats) -> tuple[Floats, Floats]:
+def measure_bevels(
+    mesh: FeatureMesh, nearest: ClosestPointQuery, halfedges: Ints, folds: Floats
+) -> tuple[Floats, Floats]:
     """For `halfedges` (k,) with dihedral angles `folds` (k,): the angle between the two flats whose
-    bevel each lies in, or 0, and the cosine between its normal and their bisector."""
+    bevel each lies in, or 0, and the cosine between its normal and their bisector. `nearest`
+    searches the mesh."""
     points, sizes, _, parts = mesh.vertices
     angles = np.zeros((2, len(halfedges)))
-    sides = np.array([halfedges // 3, mesh.twins[halfedges] // 3])
-    a, b = points[mesh.tails[halfedges]], points[mesh.heads[halfedges]]
-    narrow = 2 * BEVEL_ASPECT * mesh.areas[sides].min(axis=0) < np.einsum("kc,kc->k", b - a, b - a)
-    own = np.flatnonzero(narrow & (folds > FLAT_ANGLE))
-    if not len(own):
+    own = np.flatnonzero(folds > FLAT_ANGLE)
+    sides = np.array([halfedges[own], mesh.twins[halfedges[own]]]) // 3
+    tails = mesh.tails[halfedges[own]]
+    along = points.take(mesh.heads[halfedges[own]], axis=0) - points.take(tails, axis=0)
+    narrow = 2 * BEVEL_ASPECT * mesh.areas[sides].min(axis=0) < np.einsum("kc,kc->k", along, along)
+    if not len(own := own[narrow]):
         return angles[0], angles[1]
-    triangles, tails = mesh.triangles[mesh.real], mesh.tails[halfedges[own]]
-    nearest = ClosestPointQuery(points, triangles, parts[triangles[:, 0]])
-    normals = unit(unit(mesh.area_vectors[sides[:, own]]).sum(axis=0))
-    across = np.cross(normals, unit(b - a)[own]) * FLAT_DISTANCE * sizes[tails, None]
-    left, far_left, right, far_right = (
-        nearest.normals[nearest.find((a + b)[own] / 2 + way * across, parts[tails]).triangles]
-        for way in (1, 2, -1, -2)
-    )
+    tails, along = tails[narrow], along[narrow]
+    normals = unit(unit(mesh.area_vectors[sides[:, narrow]]).sum(axis=0))
+    across = np.cross(normals, unit(along)) * FLAT_DISTANCE * sizes[tails, None]
+    places = points[tails] + along / 2 + np.multiply.outer([1, 2, -1, -2], across)
+    found = nearest.find(places.reshape(-1, 3), np.tile(parts[tails], 4)).triangles
+    left, far_left, right, far_right = nearest.normals[found.reshape(4, -1)]
     wide = np.arccos(np.einsum("kc,kc->k", left, right).clip(-1, 1))
     flat = np.minimum((left * far_left).sum(axis=1), (right * far_right).sum(axis=1)) > np.cos(
         FLAT_ANGLE

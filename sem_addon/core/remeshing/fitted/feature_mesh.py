@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...mesh.geometry import area_vectors
+from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import (
     cap_fans,
     corner_fans,
@@ -18,6 +19,7 @@ from ...mesh.topology import (
     representatives,
 )
 from ...mesh.triangle_mesh import TriangleMesh
+from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
 
 FREE, CORNER, GHOST = -1, -2, -3  # in place of a feature curve's number
@@ -95,6 +97,12 @@ class FeatureMesh(TriangleMesh):
     def area_vectors(self) -> Floats:
         """(m, 3) each triangle's normal at the length of its area. Zero in caps."""
         return area_vectors(self.points, self.triangles) * self.real[:, None]
+
+    def search(self, progress: Progress) -> ClosestPointQuery:
+        """Prepare closest-point queries on the real triangles, with the parts as their groups."""
+        real = self.triangles[self.real]
+        parts = self.vertices.parts[real[:, 0]]
+        return ClosestPointQuery(self.points, real, parts, progress=progress)
 
     def relative_lengths(self, halfedges: Ints) -> Floats:
         """Measure the lengths of `halfedges` (k,) over their target lengths."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...mesh.geometry import unit
+from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import components, mask_of
 from ...progress import SILENT, Progress
 from ...support.arrays import Floats, Ints
@@ -24,6 +25,7 @@ LEAST_CONTRAST = 3.0  # a crease is this many times sharper than the surface bes
 
 def detect_features(
     mesh: FeatureMesh,
+    nearest: ClosestPointQuery | None,
     angle: float,
     faces: float,
     sleeves: Sleeves | None = None,
@@ -34,7 +36,9 @@ def detect_features(
 
     Also returns the kind of each curve.
     """
-    halfedges, kinds = find_feature_edges(mesh, angle, faces, sleeves, progress, small_rings)
+    halfedges, kinds = find_feature_edges(
+        mesh, nearest, angle, faces, sleeves, progress, small_rings
+    )
     lengths = scale_sizes(mesh, faces).relative_lengths(halfedges)
     chains, corners = _label_chains(mesh, halfedges, kinds, lengths)
     # Where two curves come to share an edge, the higher number stays: a border's over a crease's.
@@ -50,6 +54,7 @@ def detect_features(
 
 def find_feature_edges(
     mesh: FeatureMesh,
+    nearest: ClosestPointQuery | None,
     angle: float,
     faces: float,
     sleeves: Sleeves | None = None,
@@ -62,6 +67,7 @@ def find_feature_edges(
     chains of dihedral angles over `angle` radians that are long for a remesh of `faces` squares,
     and sharper than the surface beside them. The facets along thin `sleeves` are no creases.
     With `small_rings`, for a sizing that will make room for them, shorter closed chains count too.
+    With `nearest`, a search of the mesh, a narrow bevel is a crease as well.
     """
     halfedges = mesh.real_edges
     marked = mesh.curves.ravel()
@@ -78,9 +84,9 @@ def find_feature_edges(
     kinds = np.maximum(marked[halfedges], marked[twins])
     kinds[~mesh.real[right] & (kinds < PLANE)] = BOUNDARY
     given = kinds != FREE
-    if angle < WIDEST_ANGLE and len(solid) < SCAN_FROM:
+    if nearest is not None and angle < WIDEST_ANGLE and len(solid) < SCAN_FROM:
         gentle = np.where(given | (folds > angle), 0, folds)
-        bevels, centred = measure_bevels(sized, halfedges, gentle)
+        bevels, centred = measure_bevels(sized, nearest, halfedges, gentle)
         strengths = np.where(bevels > angle, bevels * centred**8, folds)
         folds = np.where(bevels > angle, bevels, folds)
     own = np.flatnonzero(given | (folds > angle))

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...mesh.geometry import area_vectors, sum_rows, unit
+from ...mesh.geometry import area_vectors, cross, dot, sum_rows, unit
 from ...mesh.topology import expand_ranges
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
@@ -112,7 +112,7 @@ def smooth_tangentially(
         if step:
             areas = mesh.with_points(points).areas
         weights = areas / sizes[mesh.triangles.T].mean(axis=0) ** 2
-        centres = points[mesh.triangles.T].mean(axis=0) * weights[:, None]
+        centres = points.take(mesh.triangles.T, axis=0).mean(axis=0) * weights[:, None]
         totals = np.bincount(mesh.tails, np.repeat(weights, 3), mesh.size)[:, None] + 1e-300
         moves = sum_rows(mesh.tails, np.repeat(centres, 3, axis=0), mesh.size) / totals - points
         moves -= normals * np.einsum("nc,nc->n", moves, normals)[:, None]
@@ -197,17 +197,17 @@ def _is_safe_collapse(mesh: FeatureMesh, long: float, a: Ints, b: Ints, places: 
     )
     halfedges = halfedges[kept]
     owners = owners[kept] % max(len(a), 1)
-    u, v = (points[each[halfedges]] - places[owners] for each in (mesh.heads, mesh.opposites))
-    limits = long * (sizes[a][owners] + sizes[mesh.heads[halfedges]]) / 2
-    new = np.cross(u, v)
-    small = np.linalg.norm(points[a] - points[b], axis=1) < 0.25 * long * sizes[a]
-    agreement = np.einsum("kc,kc->k", unit(new), unit(mesh.area_vectors[halfedges // 3]))
-    turned = agreement < np.where(small, -0.3, 0.3)[owners]
-    turned &= (
-        np.einsum(
-            "kc,kc->k", unit(new), unit(mesh.vertex_normals[a] + mesh.vertex_normals[b])[owners]
-        )
-        < 0.3
+    u, v = (
+        (points.take(each[halfedges], axis=0) - places.take(owners, axis=0)).T
+        for each in (mesh.heads, mesh.opposites)
     )
-    wrong = turned | (np.einsum("kc,kc->k", u, u) > limits**2) & ~small[owners]
+    limits = long * (sizes[a][owners] + sizes[mesh.heads[halfedges]]) / 2
+    new = cross(u, v)
+    areas = np.sqrt(dot(new, new))
+    small = np.linalg.norm(points[a] - points[b], axis=1) < 0.25 * long * sizes[a]
+    old = unit(mesh.area_vectors.T.take(halfedges // 3, axis=1).T).T
+    turned = dot(new, old) < np.where(small, -0.3, 0.3)[owners] * (areas + 1e-300)
+    upward = unit(mesh.vertex_normals[a] + mesh.vertex_normals[b]).take(owners, axis=0)
+    turned &= dot(new, upward.T) <= 0.3 * areas
+    wrong = turned | (dot(u, u) > limits**2) & ~small[owners]
     return np.bincount(owners, wrong, len(a)) == 0

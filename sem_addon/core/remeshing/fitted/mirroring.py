@@ -17,6 +17,7 @@ from ...progress import Progress
 from ...repair.symmetry import EXACT_TOLERANCE
 from ...support.arrays import Bools, Floats, Ints
 from ...support.libraries import cKDTree, distance
+from ...support.threads import usable_cores
 from .edge_operations import split
 from .feature_mesh import FREE, PLANE, FeatureMesh, Vertices, cap_boundaries
 from .guides import order_chains
@@ -108,9 +109,11 @@ class Warp(NamedTuple):
     moves: Floats  # (k, 3)
 
     def apply(self, points: Floats) -> Floats:
-        distances, near = cKDTree(self.points).query(points, range(1, min(len(self.points), 8) + 1))
+        ranks = range(1, min(len(self.points), 8) + 1)
+        distances, near = cKDTree(self.points).query(points, ranks, workers=usable_cores())
         weights = (1.001 - distances / (distances[:, -1:] + 1e-300)) ** 2
-        return points + np.einsum("nk,nkc->nc", weights, self.moves[near]) / weights.sum(1)[:, None]
+        moves = self.moves.take(near, axis=0)
+        return points + np.einsum("nk,nkc->nc", weights, moves) / weights.sum(axis=1)[:, None]
 
     def invert(self) -> Warp:
         return Warp(self.points + self.moves, -self.moves)
@@ -126,16 +129,19 @@ def symmetrize(reference: ReferenceSurface, mirror: Mirror, progress: Progress) 
     points = points[np.random.default_rng(0).permutation(len(points))[:WARP_POINTS]]
     flip = np.where(np.arange(3) == mirror.axis, -1, 1)
     normals = flip * nearest.normals[nearest.find(points, exact=False).triangles]
-    squares = distance.cdist(points, points, "sqeuclidean") / (np.ptp(points, axis=0) ** 2).sum()
+    scaled = points / np.linalg.norm(np.ptp(points, axis=0))
+    squares = distance.cdist(scaled, scaled, "sqeuclidean").astype(np.float32)
     images = mirror.reflect(points)
     for scale in WARP_SCALES:
-        kernel = np.exp(squares.astype(np.float32).clip(0, 40 * scale**2) / (-2 * scale**2))
-        kernel /= kernel.sum(axis=1, keepdims=True)
+        kernel = np.minimum(squares, 40 * scale**2)
+        np.exp(np.multiply(kernel, -0.5 / scale**2, out=kernel), out=kernel)
+        totals = kernel.sum(axis=1, keepdims=True)
         for _ in range(4):
             progress()
             gaps = nearest.find(images, normals=normals, exact=False).positions - images
             # A closest point tells only the part of the way that is along the normal.
-            images += 1.5 * np.einsum("ij,cj->ic", kernel, gaps.T.astype(np.float32, order="C"))
+            sums = np.einsum("ij,cj->ic", kernel, gaps.T.astype(np.float32, order="C"))
+            images += 1.5 * sums / totals
     return Warp(points, (mirror.reflect(images) - points) / 2)
 
 

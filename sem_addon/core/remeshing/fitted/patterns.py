@@ -178,7 +178,9 @@ def _make_working_mesh(
         thin_out(reference.mesh, 1.5 * squares / scale**2, tuning, progress), squares
     )
     if sleeves is not None:  # sized before any collapse, which would take the thin parts away
-        mesh = split_and_collapse(mesh, 0, 1, progress.span(0, 0))
+        each = 0 if isotropic else squares / (mesh.vertices.parts.max() + 1)
+        longest = np.interp(each, tuning.sizing.resolved_faces, tuning.sizing.longest_edges)
+        mesh = split_and_collapse(mesh, 0, float(longest), progress.span(0, 0))
         mesh, plan = size_automatically(
             mesh, kinds == PLANE, sleeves, adaptivity, isotropic, tuning.sizing, progress.span(0, 0)
         )

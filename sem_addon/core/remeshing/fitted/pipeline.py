@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import SolverError, format_count
+from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.symmetry import Mirror
 from ...mesh.topology import mask_of
 from ...progress import Progress
@@ -52,6 +53,7 @@ class Fitted(NamedTuple):
 
 def fit_faces(
     source: FeatureMesh,
+    nearest: ClosestPointQuery,
     lines: Lines,
     settings: RemeshSettings,
     mirror: Mirror | None,
@@ -62,7 +64,7 @@ def fit_faces(
     """Make new faces with the topology of `source`, whose half-edges are marked by kinds of curve.
 
     Edge loops also follow the strokes of `lines`. `exact` says whether the source is symmetric
-    across `mirror` vertex for vertex, or only nearly.
+    across `mirror` vertex for vertex, or only nearly. `nearest` searches it.
     """
     notes = []
     strokes = lines.strokes
@@ -73,7 +75,8 @@ def fit_faces(
     marked = insert_strokes(source, strokes, size, preparing)
     if len(strokes) and marked is source:
         notes.append("No guide lies on this mesh, so none was followed.")
-    fit = _Fit(marked, lines.stations, settings, tuning, preparing)
+    nearest = nearest if marked is source else marked.search(preparing)
+    fit = _Fit(marked, nearest, lines.stations, settings, tuning, preparing)
     made = None if mirror is None else fit.make_mirrored(mirror, exact, size, progress)
     if made is not None and topology_signature(made[0].corners) != wanted:
         made = None
@@ -105,6 +108,7 @@ class _Fit:
     def __init__(
         self,
         marked: FeatureMesh,
+        nearest: ClosestPointQuery,
         stations: Floats | None,
         settings: RemeshSettings,
         tuning: RemeshTuning,
@@ -113,13 +117,18 @@ class _Fit:
         self._marked = marked
         self._settings, self._tuning = settings, tuning
         progress()
-        nearest = ReferenceSurface(marked, None, progress).nearest
         coarse = thin_out(marked, tuning.limb_sites, tuning, progress)
-        under = nearest if coarse is marked else ReferenceSurface(coarse, None, progress).nearest
+        under = nearest if coarse is marked else coarse.search(progress)
         self.sleeves = Sleeves(under, progress)
         angle = np.radians(settings.sharp_angle)
         mesh, self._kinds = detect_features(
-            marked, angle, settings.faces, self.sleeves, progress, settings.sizing == "auto"
+            marked,
+            nearest,
+            angle,
+            settings.faces,
+            self.sleeves,
+            progress,
+            settings.sizing == "auto",
         )
         self.locks = None
         if stations is not None and (locked := self._kinds == LOCKED).any():
@@ -149,7 +158,7 @@ class _Fit:
         curves = np.r_[self._kinds, FREE][self.reference.mesh.curves]
         half = cut_half(FeatureMesh(mesh.vertices, mesh.triangles, curves), mirror)
         half = insert_strokes(half, reflect_lone_lines(mesh, mirror, size), size, preparing)
-        half, kinds = detect_features(half, np.pi, count)
+        half, kinds = detect_features(half, None, np.pi, count)
         doubled = mirror_half(to_triangles(split_bridges(half, kinds)), mirror, kinds)
         if topology_signature(doubled.corners) != _count_topology(mesh):
             return None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...mesh.geometry import sum_rows, unit
+from ...mesh.geometry import cross, gather, sum_rows, unit
 from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import (
     components,
@@ -41,8 +41,8 @@ class PolygonMesh(NamedTuple):
     @property
     def area_vectors(self) -> Floats:
         """(k, 3) each face's normal at the length of its area."""
-        ring = self.vertices.points[self.corners]
-        return np.cross(ring[:, 2] - ring[:, 0], ring[:, -1] - ring[:, 1]) / 2
+        ring = gather(self.vertices.points, self.corners)
+        return cross(ring[:, 2] - ring[:, 0], ring[:, -1] - ring[:, 1]).T / 2
 
     @property
     def normals(self) -> Floats:

@@ -34,13 +34,11 @@ class ReferenceSurface:
         points, parts = mesh.points, mesh.vertices.parts
         triangles = mesh.triangles[mesh.real]
         self._parts = parts[triangles[:, 0]]
-        self.nearest = nearest or ClosestPointQuery(
-            points, triangles, self._parts, progress=progress
-        )
+        self.nearest = nearest or mesh.search(progress)
         progress.tick()
         self._smooth_normals = np.concatenate(
             [
-                mesh.vertex_normals[triangles[some].T].mean(axis=0)
+                mesh.vertex_normals.take(triangles[some].T, axis=0).mean(axis=0)
                 for some in progress.batches(len(triangles))
             ]
         )
@@ -81,8 +79,8 @@ class ReferenceSurface:
         if self._curves is not None and bound.any():
             points[bound] = self._curves.find(points[bound], features[bound], exact=False).positions
         found = self.nearest.find(points, parts, normals, exact)
-        points[features == FREE] = found.positions[features == FREE]
-        return points, self._smooth_normals[found.triangles]
+        points = np.where(features[:, None] == FREE, found.positions, points)
+        return points, self._smooth_normals.take(found.triangles, axis=0)
 
     def adopt(self, faces: PolygonMesh) -> PolygonMesh:
         """Put the vertices of faces that were made elsewhere on this surface's parts and curves.

@@ -18,6 +18,10 @@ class SizingTuning:
     most_relief: float = 0.4  # at a point, so that no single spike takes the faces
     finest_detail: float = 0.2
 
+    # The longest edge of the mesh on which sizes are chosen, for few quads on a part and for many.
+    longest_edges: tuple[float, float] = 1, 1.4
+    resolved_faces: tuple[float, float] = 3000, 6000
+
     # The most that one edge is longer than the one before, for few faces and for many. Each change
     # of size takes irregular vertices, which on a coarse mesh would leave few loops closed.
     gradations: tuple[float, float] = 0.17, 0.3

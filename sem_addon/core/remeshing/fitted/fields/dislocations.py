@@ -56,6 +56,8 @@ def remove_dislocations(
             changes = moves.choose_moves(
                 frames.antisymmetrize(jumps), frames.antisymmetrize(strains)
             )
+            if not changes.any():
+                break
             jumps[edges] += frames.antisymmetrize(changes)[edges]
     whole = np.round(offsets)
     return PositionField(offsets - whole, jumps[edges] - slope @ whole)

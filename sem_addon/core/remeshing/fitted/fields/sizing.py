@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ....mesh.geometry import cotangents, dot, squared_lengths, sum_rows, unit, vertex_areas
@@ -37,17 +39,23 @@ def scale_sizes(mesh: FeatureMesh, squares: float) -> FeatureMesh:
 def limit_gradation(mesh: FeatureMesh, squares: float) -> FeatureMesh:
     """Lower the sizing field to a Lipschitz one of slope GRADATION, scaled for `squares`."""
     mesh = scale_sizes(mesh, squares)
-    sizes = _limit_slope(mesh, mesh.vertices.sizes, GRADATION)
+    sizes = _make_slope_limiter(mesh, GRADATION)(mesh.vertices.sizes)
     return scale_sizes(mesh.with_sizes(sizes), squares)
 
 
-def _limit_slope(mesh: FeatureMesh, sizes: Floats, slope: float) -> Floats:
-    """The largest function (n,) under `sizes` that rises along no edge by more than `slope`."""
+def _make_slope_limiter(mesh: FeatureMesh, slope: float) -> Callable[[Floats], Floats]:
+    """Return a function that takes sizes (n,) to the largest ones under them that rise along no
+    edge by more than `slope`. They are the distances from a node that is linked to every vertex."""
     points, a, b = mesh.points, mesh.tails[mesh.real_edges], mesh.heads[mesh.real_edges]
-    steps = slope * np.linalg.norm(points[a] - points[b], axis=1)
+    steps = slope * np.linalg.norm(points.take(a, axis=0) - points.take(b, axis=0), axis=1)
     tails, heads = np.r_[a, b, np.full(mesh.size, mesh.size)], np.r_[b, a, np.arange(mesh.size)]
-    links = graph(tails, heads, mesh.size + 1, np.r_[steps, steps, sizes])
-    return csgraph.dijkstra(links, indices=mesh.size)[:-1]
+    links = graph(tails, heads, mesh.size + 1, np.r_[steps, steps, np.ones(mesh.size)])
+
+    def limit(sizes: Floats) -> Floats:
+        links.data[-mesh.size :] = sizes
+        return csgraph.dijkstra(links, indices=mesh.size)[:-1]
+
+    return limit
 
 
 def adapt_to_curvature(mesh: FeatureMesh, adaptivity: float) -> Floats:
@@ -71,7 +79,7 @@ def size_automatically(
 ) -> tuple[FeatureMesh, TubePlan]:
     """Move faces from the plain parts to limbs, details and small holes, and keep their number.
 
-    `mesh` has a plain sizing field, and no edge that is longer. On a sleeve the new field is the
+    `mesh` has a plain sizing field, and no edge much longer. On a sleeve the new field is the
     quads' width. Unless the faces are to be `isotropic`, their greater length counts too. If the
     details would take most of the faces, the finest of them are given up. `planes` marks the curves
     along which the mesh will be mirrored.
@@ -109,6 +117,7 @@ def size_automatically(
     narrow = np.array([each.rings.girths.mean() for each in own]) / FEWEST_ROUND
     usual = np.maximum(usual * np.sqrt(covered / due), 1.5 * narrow * (narrow < usual / 2))
     gradation = float(np.interp(squares, tuning.graded_faces, tuning.gradations))
+    limit_slope = _make_slope_limiter(mesh, gradation)
     for finest in tuning.finest:
         growth = 1.1  # of the faces on a flat
         for done in range(5):
@@ -121,7 +130,7 @@ def size_automatically(
             wanted = np.minimum(wanted, holes.clip(growth * finest * plain))
             free = ~(wanted > DETAIL_SHARE * widths)
             sizes = np.where(free, wanted, np.minimum(lengths, widths))
-            sizes = _limit_slope(mesh, sizes, gradation)
+            sizes = limit_slope(sizes)
             densities = np.where(free | isotropic, sizes**-2.0, 1 / (lengths * widths))
             excess = float(dot(areas, densities) / squares)
             growth *= excess**0.7

@@ -15,6 +15,7 @@ import numpy as np
 from ....limbs.sleeves import Sleeve, find_limbs
 from ....mesh.geometry import unit
 from ....mesh.queries.closest_point import ClosestPointQuery
+from ....mesh.topology import mask_of
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
 from ..feature_mesh import FREE, GHOST, Vertices
@@ -71,9 +72,11 @@ class Sleeves:
         nearest = self._nearest
         size = len(normals)
         real = vertices.features != GHOST
-        found = nearest.find(self._warp(vertices.points), vertices.parts, normals, exact=False)
-        corners, weights = nearest.triangles[found.triangles], found.weights
         sections = Sections(np.full(size, -1), np.zeros((size, 3)), np.zeros(size), np.zeros(size))
+        if not sleeves:
+            return sections
+        found = nearest.find(self._warp(vertices.points), vertices.parts, normals, exact=False)
+        corners, weights = nearest.triangles.take(found.triangles, axis=0), found.weights
         for number, sleeve in enumerate(sleeves):
             values = np.einsum("nj,nj->n", sleeve.field[corners], weights)
             rings = sleeve.rings
@@ -81,7 +84,8 @@ class Sleeves:
             own = np.flatnonzero((depths >= 0) & real)
             if not len(own):
                 continue
-            axes = sleeve.directions(nearest.vertices, nearest.triangles)[corners[own]]
+            a, b, c = mask_of(corners[own], len(nearest.vertices))[nearest.triangles].T
+            axes = sleeve.directions(nearest.vertices, nearest.triangles[a | b | c])[corners[own]]
             sections.owners[own], sections.depths[own] = number, depths[own]
             sections.axes[own] = unit(np.einsum("kjc,kj->kc", axes, weights[own]))
             sections.girths[own] = np.interp(values[own], rings.levels, rings.girths)

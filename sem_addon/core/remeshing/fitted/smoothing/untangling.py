@@ -10,11 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ....mesh.geometry import cross, dot, sum_rows
+from ....mesh.geometry import cross, dot
 from ....mesh.queries.closest_point import closest_on_triangles
 from ....mesh.topology import dilate, expand_ranges, mask_of, stable_order
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
+from ....support.threads import map_in_threads
 from ..feature_mesh import CORNER, FREE
 from ..polygons import PolygonMesh
 from ..reference import ReferenceSurface
@@ -32,6 +33,7 @@ FOLD_COST = 30.0
 GAP_COST = 6.0  # times a logarithm, so that no fold is made to reach a far tip
 WATCHED_PROBES = 5  # probes for each face: its farthest
 BATCH = 20_000  # faces that are measured at a time
+MOVERS = 600  # vertices that try their places at a time, which keeps the work in the cache
 
 
 def untangle(
@@ -64,9 +66,10 @@ def untangle(
         if not active.any():
             break
         waits = np.zeros(size)
+        around = corners[active[corners.T].any(axis=0)]
         for _ in range(STEPS):
             progress()
-            chosen = _choose_apart(corners, (waits + 1 + random.random(size)) * active)
+            chosen = _choose_apart(around, (waits + 1 + random.random(size)) * active)
             search.move(np.flatnonzero(chosen), random)
             waits = (waits + 1) * ~chosen
     return faces._replace(vertices=search.vertices)
@@ -93,11 +96,11 @@ def release_folds(
 def _choose_apart(corners: Ints, ranks: Floats) -> Bools:
     """(n,) vertices of positive rank, the highest first, of which no two share a face."""
     chosen = np.zeros(len(ranks), bool)
-    corners = corners[ranks[corners].any(axis=1)]
+    corners = corners.T.copy()
     for _ in range(2):
         own = ranks[corners]
-        chosen |= (ranks > 0) & ~mask_of(corners[own < own.max(axis=1)[:, None]], len(ranks))
-        ranks = ranks * ~dilate(corners, chosen)
+        chosen |= (ranks > 0) & ~mask_of(corners[own < own.max(axis=0)], len(ranks))
+        ranks = ranks * ~mask_of(corners[:, chosen[corners].any(axis=0)], len(ranks))
     return chosen
 
 
@@ -127,76 +130,106 @@ class _Search:
         faces = self._faces._replace(vertices=self.vertices)
         probes, parts = self._reference.probes
         stale = self._changed[self._under]
-        self._gaps[stale], self._under[stale] = faces.measure_distances(
+        size = len(self.vertices.points)
+        around = dilate(faces.corners, mask_of(faces.corners[self._changed], size), 2)
+        near = np.flatnonzero(around[faces.corners.T].any(axis=0))
+        self._gaps[stale], under = faces._replace(corners=faces.corners[near]).measure_distances(
             probes[stale], parts[stale], self._reference.progress
         )
+        self._under[stale] = near[under]
         changed = self._changed | mask_of(self._under[stale], len(self._changed))
         self._changed[:] = False
-        order = np.lexsort((-self._gaps, self._under))
+        self._watched = probes[np.lexsort((-self._gaps, self._under))]
         counts = np.bincount(self._under, minlength=len(faces.corners))
-        ranks = np.minimum(np.arange(WATCHED_PROBES), counts[:, None] - 1)
-        self._watched = probes[order[(np.cumsum(counts) - counts)[:, None] + ranks]]
-        self._probed = counts > 0
+        self._first_watched = np.cumsum(counts) - counts
+        self._watched_counts = counts.clip(max=WATCHED_PROBES)
         for some in self._reference.progress.batches(len(own := np.flatnonzero(changed)), BATCH):
-            self._flaws[own[some]] = self.measure(own[some])[1]
+            corners = faces.corners[own[some]].T
+            ring, normals = self.vertices.points[corners], self._normals[corners].sum(axis=0)
+            flaws = self._measure_corners(own[some], ring.transpose(2, 0, 1), normals.T)[0]
+            self._flaws[own[some]] = flaws + self._measure_gaps(own[some], ring.transpose(2, 0, 1))
         return self._flaws
 
-    def measure(
-        self, faces: Ints, trial: tuple[Ints, Floats, Floats] | None = None
-    ) -> tuple[Floats, Floats]:
-        """The costs (k,) of `faces` (k,), and the part of those that is for flaws. A `trial` gives
-        one corner (k,) of each another position and normal (k, 3)."""
-        corners = self._faces.corners[faces]
-        ring, normals = self.vertices.points[corners], self._normals[corners]
-        if trial is not None:
-            places = np.arange(len(faces)), trial[0]
-            ring[places], normals[places] = trial[1:]
-        ring = np.ascontiguousarray(ring.T)
-        lengths, jacobians = scaled_jacobians(ring, normals.sum(axis=1).T)
-        poor = 4 * ((LEAST_JACOBIAN - jacobians).clip(0)).sum(axis=0)
-        second = np.sort(jacobians, axis=0)[1]
-        poor += FOLD_COST * (second < 0.05) * (1.05 - second)
-        poor += 2 * (np.log(lengths / (LEAST_EDGE * self._sizes[faces])).clip(None, 0) ** 2).sum(
-            axis=0
-        )
-        probes = self._watched[faces].reshape(-1, 3).T
-        a, *others = ring.repeat(WATCHED_PROBES, axis=2).transpose(1, 0, 2)
+    def _measure_corners(self, faces: Ints, ring: Floats, normals: Floats) -> tuple[Floats, Floats]:
+        """Measure the cost (k,) of flaws in the shape of `faces` (k,), and their skew (k,), given
+        their corners (3, j, k) and the surface's normals (3, k)."""
+        lengths, jacobians = scaled_jacobians(ring, normals)
+        poor = 4 * np.maximum(LEAST_JACOBIAN - jacobians, 0).sum(axis=0)
+        folded = np.flatnonzero((jacobians < 0.05).sum(axis=0) > 1)
+        poor[folded] += FOLD_COST * (1.05 - np.sort(jacobians[:, folded], axis=0)[1])
+        shares = np.minimum(lengths / (LEAST_EDGE * self._sizes[faces]), 1)
+        return poor + 2 * (np.log(shares) ** 2).sum(axis=0), (1 - jacobians).sum(axis=0)
+
+    def _measure_gaps(self, faces: Ints, ring: Floats) -> Floats:
+        """Measure the cost (k,) of the distance from `faces` (k,) to their probes."""
+        owners, rows = expand_ranges(self._first_watched[faces], self._watched_counts[faces])
+        probes = self._watched.take(rows, axis=0).T.copy()
+        a, *others = ring.take(owners, axis=2).transpose(1, 0, 2)
         offsets = [closest_on_triangles(probes, a, b, c)[1] for b, c in pairwise(others)]
-        squares = np.min([dot(each, each) for each in offsets], axis=0).reshape(-1, WATCHED_PROBES)
-        gaps = np.sqrt(squares.max(axis=1)) / self._tolerances[faces] * self._probed[faces]
-        poor += GAP_COST * np.log1p((gaps - 1).clip(0) ** 2)
-        return poor + (1 - jacobians).sum(axis=0), poor
+        squares = np.zeros(len(faces))
+        np.maximum.at(squares, owners, np.min([dot(each, each) for each in offsets], axis=0))
+        gaps = np.sqrt(squares) / self._tolerances[faces]
+        return GAP_COST * np.log1p(np.maximum(gaps - 1, 0) ** 2)
 
     def move(self, chosen: Ints, random: np.random.Generator) -> None:
         """Of these vertices, which share no face, move each to the best of its trials."""
-        corners = self._faces.corners
-        points = self.vertices.points
+        if not len(chosen):
+            return
+        batches = self._reference.progress.batches(len(chosen), MOVERS)
+        calls = ((chosen[some], random.integers(2**32)) for some in batches)
+        for moved, points, normals in map_in_threads(lambda call: self._try(*call), calls):
+            self.vertices.points[moved], self._normals[moved] = points, normals
+            slots = expand_ranges(self._starts[moved], self._valences[moved])[1]
+            self._changed[self._slots[slots] // self._faces.corners.shape[1]] = True
+
+    def _try(self, chosen: Ints, seed: int) -> tuple[Ints, Floats, Floats]:
+        """Find those (j,) of the vertices that have a better place, with it (j, 3) and the normal
+        (j, 3) there."""
         count = len(chosen)
         owners, slots = expand_ranges(self._starts[chosen], self._valences[chosen])
-        faces, places = np.divmod(self._slots[slots], corners.shape[1])
-        here, normals = points[chosen], self._normals[chosen]
-        spokes = points[corners[faces, places - 1]] - here[owners]
-        valences = self._valences[chosen, None]
-        mixes = random.normal(size=(len(STRIDES), len(owners), 1)) * STRIDES[:, None, None]
-        trials = [here + sum_rows(owners, spokes * mix, count) / np.sqrt(valences) for mix in mixes]
-        trials.append(here + sum_rows(owners, spokes, count) / valences)
-        some = np.cumsum(valences) - 1 - random.integers(valences[:, 0])
-        trials.append(self._watched[faces[some], 0])
+        faces, places = np.divmod(self._slots[slots], self._faces.corners.shape[1])
+        corners = self._faces.corners[faces].T
+        ring = self.vertices.points.take(corners, axis=0)
+        spokes = ring[places - 1, np.arange(len(faces))] - self.vertices.points[chosen[owners]]
+        trials = self._propose(chosen, owners, faces, spokes, seed)
         tried = self.vertices.take(np.tile(chosen, len(trials)))._replace(points=np.vstack(trials))
-        found = self._reference.locate(tried, np.tile(normals, (len(trials), 1)))
-        positions, normals = np.vstack([here, found[0]]), np.vstack([normals, found[1]])
+        found = self._reference.locate(tried, np.tile(self._normals[chosen], (len(trials), 1)))
+        positions = np.vstack([self.vertices.points[chosen], found[0]])
+        normals = np.vstack([self._normals[chosen], found[1]])
+
         total = len(trials) + 1
         rows = (count * np.arange(total)[:, None] + owners).ravel()
-        costs = self.measure(
-            np.tile(faces, total), (np.tile(places, total), positions[rows], normals[rows])
-        )[0]
-        costs = np.bincount(rows, costs).reshape(total, count)
+        ring, faces = np.tile(ring.transpose(2, 0, 1), total), np.tile(faces, total)
+        ring[:, np.tile(places, total), np.arange(len(rows))] = positions.take(rows, axis=0).T
+        others = self._normals.take(corners, axis=0).sum(axis=0) - normals.take(owners, axis=0)
+        upward = np.tile(others.T, total) + normals.take(rows, axis=0).T
+        poor, skew = self._measure_corners(faces, ring, upward)
+        costs = np.bincount(rows, poor + skew + self._measure_gaps(faces, ring)).reshape(
+            total, count
+        )
         ways = np.linalg.norm(positions.reshape(total, count, 3) - self._origins[chosen], axis=2)
         costs[1:][ways[1:] > MOST_MOVE * self.vertices.sizes[chosen]] = np.inf
         best = costs.argmin(axis=0)
-        rows = best * count + np.arange(count)
-        points[chosen], self._normals[chosen] = positions[rows], normals[rows]
-        self._changed[faces[best[owners] > 0]] = True
+        rows = (best * count + np.arange(count))[best > 0]
+        return chosen[best > 0], positions[rows], normals[rows]
+
+    def _propose(
+        self, chosen: Ints, owners: Ints, faces: Ints, spokes: Floats, seed: int
+    ) -> list[Floats]:
+        """List places (k, 3) for the vertices: at random, amid their neighbours, and at a probe.
+
+        `owners`, `faces` and `spokes` (s, 3) have a row for each corner at one of them.
+        """
+        random = np.random.default_rng(seed)
+        here, valences = self.vertices.points[chosen], self._valences[chosen]
+        mixes = random.normal(size=(len(STRIDES), len(owners))) * STRIDES[:, None]
+        mixes = np.vstack([mixes / np.sqrt(valences[owners]), 1 / valences[owners]])
+        starts = np.cumsum(valences) - valences
+        trials = here + np.add.reduceat(mixes[..., None] * spokes, starts, axis=1)
+        some = faces[starts + random.integers(valences)]
+        probes = self._watched.take(self._first_watched[some], axis=0, mode="clip")
+        near = np.linalg.norm(probes - here, axis=1) < 3 * MOST_MOVE * self.vertices.sizes[chosen]
+        return [*trials, np.where(near[:, None], probes, here)]
 
 
 def scaled_jacobians(ring: Floats, normals: Floats) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ from ....mesh.queries.closest_point import ClosestPointQuery
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
 from ....support.libraries import cKDTree
+from ....support.threads import map_in_threads
 from ..polygons import PolygonMesh
 from ..reference import ReferenceSurface
 from .untangling import find_folds
@@ -87,20 +88,21 @@ def _undo_folds(faces: PolygonMesh, points: Floats, reference: ReferenceSurface)
 
 
 def _face_another(faces: PolygonMesh, progress: Progress) -> Ints:
-    """The triangles that have an opposed one within an edge's length."""
+    """The triangles that have an opposed one of their part within an edge's length."""
     a, b, c = faces.vertices.points[faces.triangles.T]
     centres = (a + b + c) / 3
     normals = unit(np.cross(b - a, c - a))
     sizes = faces.vertices.sizes[faces.triangles[:, 0]]
     size = float(np.median(sizes))
+    apart = 2 * size * faces.vertices.parts[faces.triangles[:, :1]]
     progress()
-    tree = cKDTree(np.hstack([centres, size * normals]), balanced_tree=False)
-    opposed = np.hstack([centres, -size * normals])
-    distances = [
-        tree.query(opposed[some], distance_upper_bound=size)[0]
-        for some in progress.batches(len(opposed))
-    ]
-    return np.flatnonzero(np.concatenate(distances) < sizes)
+    tree = cKDTree(np.hstack([centres, size * normals, apart]), balanced_tree=False)
+    opposed = np.hstack([centres, -size * normals, apart])
+    distances = map_in_threads(
+        lambda some: tree.query(opposed[some], distance_upper_bound=size)[0],
+        progress.batches(len(opposed), 10_000),
+    )
+    return np.flatnonzero(np.concatenate(list(distances)) < sizes)
 
 
 def _depths(
