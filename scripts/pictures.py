@@ -1,6 +1,6 @@
 """Render the manual's pictures, or those that are named, into docs/images.
 
-The panel's comes from window_check.py.
+Those of the panel and the landmarks come from window_check.py.
 """
 
 from __future__ import annotations
@@ -9,11 +9,11 @@ import io
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import creatures
 import demo
 import numpy as np
+import scenes
 import studio
 from PIL import Image
 from scipy.spatial.transform import Rotation
@@ -32,57 +32,12 @@ def overview() -> None:
     demo.run(None, FOLDER / "overview.jpg")
 
 
-def make_engine() -> Any:
-    """Make a steam engine of boxes and cylinders, and return its fused round copy."""
-    studio.start()
-    v, u = np.indices((256, 256)) / 256
-    stripes = (abs(v - 0.25) < 0.012) | (np.sin(24 * np.pi * u) > 0.96)
-    star = np.hypot(u - 0.5, v - 0.5) < 0.22 + 0.09 * np.cos(5 * np.arctan2(u - 0.5, v - 0.5))
-    gold, green, red = (0.95, 0.75, 0.2, 1), (0.1, 0.45, 0.3, 1), (0.75, 0.12, 0.1, 1)
-    spokes = np.sin(8 * np.arctan2(v - 0.25, u % 0.5 - 0.25)) > 0
-    paints = {
-        "boiler": (stripes, gold, green),
-        "cab": (star, gold, red),
-        "wheel": (spokes, red, (0.95, 0.9, 0.8, 1)),
-        "iron": (stripes, gold, (0.18, 0.18, 0.2, 1)),
-    }
-    across, along = (0, np.pi / 2, 0), (np.pi / 2, 0, 0)
-    pieces = [  # the kind, its place, its half sizes, its rotation and its paint
-        ("cylinder", (0, -0.5, 0.42), (0.44, 0.44, 0.9), along, "boiler"),
-        ("cube", (0, 0.8, 0.75), (0.6, 0.5, 0.7), (0, 0, 0), "cab"),
-        ("cube", (0, 0.8, 1.5), (0.7, 0.6, 0.06), (0, 0, 0), "iron"),
-        ("cube", (0, 0, 0), (0.55, 1.5, 0.12), (0, 0, 0), "iron"),
-        ("cone", (0, -1, 1.0), (0.28, 0.28, 0.45), (np.pi, 0, 0), "iron"),
-        *(
-            ("cylinder", (x, y, -0.24), (0.38, 0.38, 0.08), across, "wheel")
-            for x in (-0.62, 0.62)
-            for y in (-0.9, 0, 0.9)
-        ),
-    ]
-    for name, (pattern, on, off) in paints.items():
-        material, image = blender.data.materials.new(name), blender.data.images.new(name, 256, 256)
-        image.pixels.foreach_set(np.where(pattern[..., None], on, off).astype(np.float32).ravel())
-        material.use_nodes = True
-        tree = material.node_tree
-        (node := tree.nodes.new("ShaderNodeTexImage")).image = image
-        tree.links.new(node.outputs[0], tree.nodes["Principled BSDF"].inputs["Base Color"])
-    for kind, place, size, turn, paint in pieces:
-        getattr(blender.ops.mesh, f"primitive_{kind}_add")(
-            location=place, rotation=turn, scale=size
-        )
-        blender.ops.object.shade_smooth_by_angle()
-        blender.context.object.data.materials.append(blender.data.materials[paint])
-        if paint == "cab":
-            blender.context.object.data.uv_layers.remove(blender.context.object.data.uv_layers[0])
-            blender.context.object.data.uv_layers.new()  # the whole image on each face
-    blender.ops.object.select_all(action="SELECT")
-    blender.ops.sem.round_copy(fuse=True, gap=0.01, texture_size=1024)
-    return blender.context.object
-
-
 def transition() -> None:
     """Render the engine's way to its ball and back, as a loop."""
-    engine, frames = make_engine(), 24
+    studio.start()
+    studio.select(scenes.add_engine())
+    blender.ops.sem.round_copy(fuse=True, gap=0.01, texture_size=1024)
+    engine, frames = blender.context.object, 24
     blender.ops.sem.transition(frames=frames)
     scene, stills = blender.context.scene, []
     with tempfile.TemporaryDirectory() as folder:
@@ -144,9 +99,8 @@ def family() -> None:
     """Draw the modes of bears that differ in girth and in length, and face any way."""
     studio.start()
     random, meshes = np.random.default_rng(0), []
-    for girth, length in random.uniform((0.88, 0.85), (1.12, 1.15), (8, 2)):
-        chains = [[(x, y * length, z, r * girth) for x, y, z, r in it] for it in creatures.BEAR]
-        mesh = read.take(creatures.make("Bear", chains)).subject.mesh
+    for bear in scenes.add_bears():
+        mesh = read.take(bear).subject.mesh
         meshes.append((mesh.vertices @ Rotation.random(None, random).as_matrix(), mesh.triangles))
     model = shape_model(meshes)
     found = Modes(model.mean, model.modes, model.variances, model.scores)
@@ -160,25 +114,54 @@ def geometry_image() -> None:
     blender.ops.sem.geometry_image(size=129)
     boards = []
     for kind, scale, offset in ("Positions", 0.3, (0.5, 0.5, 0)), ("Normals", 0.5, (0.5, 0.5, 0.5)):
-        blender.ops.mesh.primitive_plane_add(size=2.4)
-        boards.append(blender.context.object)
-        material = blender.data.materials.new(kind)
-        material.use_nodes = True
-        nodes, links = material.node_tree.nodes, material.node_tree.links
-        image, shift = nodes.new("ShaderNodeTexImage"), nodes.new("ShaderNodeMapping")
-        image.image = blender.data.images[f"Creature {kind}"]
+        boards.append(studio.add_board(blender.data.images[f"Creature {kind}"], 2.4))
+        tree = boards[-1].active_material.node_tree
+        shift = tree.nodes.new("ShaderNodeMapping")
         shift.inputs["Scale"].default_value = [scale] * 3
         shift.inputs["Location"].default_value = offset
-        links.new(image.outputs["Color"], shift.inputs["Vector"])
-        links.new(shift.outputs["Vector"], nodes["Principled BSDF"].inputs["Base Color"])
-        boards[-1].data.materials.append(material)
+        tree.links.new(tree.nodes["Image Texture"].outputs["Color"], shift.inputs["Vector"])
+        tree.links.new(shift.outputs["Vector"], tree.nodes["Principled BSDF"].inputs["Base Color"])
     back = images.to_object(blender.data.images["Creature Positions"])
     studio.render([source, *boards, back], FOLDER / "geometry-image.jpg", flat=boards)
 
 
+def levels() -> None:
+    """Render a scan, its baked remesh, and the triangles and the look of its lightest level."""
+    studio.start()
+    scan = scenes.add_scan()
+    blender.ops.sem.remesh(topology="DECIMATED", faces=3000)
+    blender.context.object.name = "Asset"
+    blender.ops.sem.lods()
+    first, last = (blender.data.objects[f"Asset_LOD{number}"] for number in (0, 2))
+    last.hide_set(False)
+    triangles = studio.wire(studio.duplicate(last), 0.008)
+    studio.render([scan, first, last, triangles], FOLDER / "levels.jpg")
+
+
+def kit() -> None:
+    """Render some props after a bake into one atlas, beside that atlas."""
+    studio.start()
+    props = scenes.add_kit()
+    studio.select(props)
+    blender.ops.sem.bake(together=True)
+    shader = props[0].active_material.node_tree.nodes["Principled BSDF"]
+    board = studio.add_board(shader.inputs["Base Color"].links[0].from_node.image, 2.2)
+    studio.render([*props, board], FOLDER / "kit.jpg", flat=[board])
+
+
+def wrap() -> None:
+    """Render a base mesh, a scan, and the base mesh on that scan: bare, and with its look."""
+    studio.start()
+    base, scan = scenes.add_heads()
+    before = studio.wire(studio.duplicate(base), 0.006)
+    blender.ops.sem.morph(target=scan.name, partial=True, bake_look=True)
+    bare, dressed = (studio.duplicate(base, f"SEM Morph {scan.name}") for _ in range(2))
+    studio.render([before, scan, studio.wire(bare, 0.006), dressed], FOLDER / "wrap.jpg")
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
-    every = overview, transition, pelt, remesh, morph, family, geometry_image
+    every = overview, transition, pelt, remesh, morph, family, geometry_image, levels, kit, wrap
     for picture in every:
         if picture.__name__ in sys.argv[1:] or not sys.argv[1:]:
             picture()

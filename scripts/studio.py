@@ -35,6 +35,13 @@ def activate(obj: Any) -> Any:
     return obj
 
 
+def select(objects: Sequence[Any]) -> None:
+    """Select these alone, and make the first one active."""
+    activate(objects[0])
+    for obj in objects:
+        obj.select_set(True)
+
+
 def duplicate(obj: Any, key: str | None = None, value: float = 1.0) -> Any:
     """A copy with its own mesh, and optionally a shape key turned up."""
     copy = obj.copy()
@@ -59,13 +66,32 @@ def preview(obj: Any, kind: str) -> Any:
     return obj
 
 
+def make_material(name: str, kind: str) -> tuple[Any, Any]:
+    """Make a material whose colour comes from a new node of this kind, and return both."""
+    material = blender.data.materials.new(name)
+    if material.node_tree is None:
+        material.use_nodes = True
+    tree = material.node_tree
+    node = tree.nodes.new(kind)
+    tree.links.new(node.outputs[0], tree.nodes["Principled BSDF"].inputs["Base Color"])
+    return material, node
+
+
+def add_board(image: Any, size: float) -> Any:
+    """Add a square that shows an image."""
+    blender.ops.mesh.primitive_plane_add(size=size)
+    material, node = make_material(image.name, "ShaderNodeTexImage")
+    node.image = image
+    blender.context.object.data.materials.append(material)
+    return blender.context.object
+
+
 def wire(obj: Any, thickness: float) -> Any:
-    """Draw the edges in a dark material."""
+    """Draw the edges in a dark material, on light faces that take the place of its own."""
+    obj.data.materials.clear()
     for color in (0.75, 0.75, 0.72, 1), (0.01, 0.03, 0.08, 1):
-        material = blender.data.materials.new("Plain")
-        if material.node_tree is None:
-            material.use_nodes = True
-        material.node_tree.nodes["Principled BSDF"].inputs["Base Color"].default_value = color
+        material, node = make_material("Plain", "ShaderNodeRGB")
+        node.outputs[0].default_value = color
         obj.data.materials.append(material)
     edges = obj.modifiers.new("Edges", "WIREFRAME")
     edges.thickness, edges.use_replace, edges.material_offset = thickness, False, 1
@@ -142,5 +168,6 @@ def render(
     scene.render.resolution_x, scene.render.resolution_y = width, round(width * height / right)
     settings = scene.render.image_settings
     settings.file_format, settings.color_mode = "JPEG" if path.suffix == ".jpg" else "PNG", "RGB"
+    settings.quality = 82
     scene.render.filepath = str(path.absolute())
     blender.ops.render.render(write_still=True)
