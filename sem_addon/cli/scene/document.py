@@ -105,7 +105,8 @@ class SceneDocument(Document):
 
     def distinct(self, making_copies: bool = False) -> Sequence[Any]:
         if not making_copies:
-            return one_per_mesh(list(self.meshes))
+            drops_hidden = self.request.output is not None and not self._keeps_sources
+            return one_per_mesh(self._shown(self.meshes) if drops_hidden else list(self.meshes))
         shown = self._shown(self.meshes)
         plain = [obj for obj in shown if is_mesh(obj) and not has_modifiers(obj)]
         twins = set() if self._keeps_sources else set(plain) - set(one_per_mesh(plain))
