@@ -275,7 +275,7 @@ class LayoutSettings(Options):
         "UV Layout",
         "How the UVs are laid out",
         choices={
-            "atlas": ("Atlas", "One island that fills the square evenly, for painting and baking"),
+            "atlas": ("Atlas", "One island that fills the square evenly, but shears textures"),
             "cylindrical": ("Cylindrical", "An equal-area world map that wraps left to right"),
             "equirectangular": ("Equirectangular", "The layout of planet maps and panoramas"),
             "none": ("None", "Write no UVs"),

@@ -71,6 +71,15 @@ def of_uvs(uv: Any) -> str:
     return f"{text}, {of_density(density)} in a 1K image" if density else text
 
 
+def of_square(uvs: Sequence[Any]) -> str:
+    """Describe the UVs of the objects that share a square, in one line however many they are."""
+    if len(uvs) == 1:
+        return of_uvs(uvs[0])
+    islands = format_count(sum(each["islands"] for each in uvs), "island")
+    density = of_density(min(each["texels_per_metre"] for each in uvs))
+    return f"{len(uvs):,} objects share one square, with {islands} and {density} in a 1K image"
+
+
 def of_density(texels: float) -> str:
     return f"{np.format_float_positional(texels, 3, fractional=False, trim='-')} texels per metre"
 

@@ -79,7 +79,6 @@ def plan(
         targets = [snapshot.find() for snapshot in snapshots]
         notes = list(remarks)
         outfit = results[0].baked and Outfit(results[0].baked, baking.ATLAS)
-        lines: list[str] = []
         for obj, snapshot, found, partial, result in zip(
             targets, snapshots, surveys, parts, results, strict=True
         ):
@@ -98,9 +97,9 @@ def plan(
                 notes += texturing.follow(obj, found, result.images, texture, faces)
             if (active := edit.mesh.uv_layers.active) and active.name != names.UV_MAP:
                 notes.append(f'The UVs are in "{names.UV_MAP}". "{active.name}" stays active.')
-            lines.append(f"{obj.name}: " * bool(lines) + summaries.of_uvs(report.as_dict()))
         products = list(zip(targets, snapshots, results, strict=True))
-        return Outcome("; ".join(lines), list(dict.fromkeys(notes)), products)
+        summary = summaries.of_square([each.report.as_dict() for each in results])
+        return Outcome(summary, list(dict.fromkeys(notes)), products)
 
     if pairs:
         looks, shown = zip(*pairs, strict=True)

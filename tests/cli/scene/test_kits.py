@@ -38,3 +38,15 @@ def test_a_directx_normal_map_reaches_an_fbx_file(kit, tmp_path):
     assert any("texels per metre" in note for note in line["notes"])
     looks.open_file(tmp_path / "out.fbx")
     assert any("Normal" in image.name for image in bpy.data.images)
+
+
+def test_an_object_that_is_left_out_takes_no_room_in_the_atlas(kit, tmp_path):
+    bpy.data.objects["Cube"].hide_render = True
+    bpy.ops.wm.save_mainfile()
+    lines = run_here("unwrap", kit, "-o", tmp_path / "out.glb", "--together")
+    assert sorted(line["object"] for line in lines) == ["Blob", "Lamp"]
+
+
+def test_a_kit_is_summed_up_in_one_line(kit, tmp_path):
+    [line] = run_here("bake", kit, "-o", tmp_path / "out.glb", "--together", "--texture-size", "64")
+    assert line["message"].startswith("3 objects share one square, with ")
