@@ -38,11 +38,9 @@ def run(example, folder):
     meshes = [shapes.blob(600, seed, reach=0.4) for seed in range(len(names))]
     np.savez(folder / "creature.npz", vertices=meshes[0][0], triangles=meshes[0][1])
     files.write(folder, dict(zip(names, map(files.obj, meshes), strict=True)))
-    head, bust = meshes[0], (1.1 * meshes[0][0], meshes[0][1])
-    props = f"o Stone\n{files.obj(head)}\no Tile\nv 3 0 0\nv 4 0 0\nv 3 1 0\nf -3 -2 -1\n"
-    files.write(
-        folder, {"head.obj": files.obj(head), "bust.obj": files.obj(bust), "props.obj": props}
-    )
+    bust = 1.1 * meshes[0][0], meshes[0][1]
+    files.write(folder, {"head.obj": files.obj(meshes[0]), "bust.obj": files.obj(bust)})
+    files.write(folder, {"props.gltf": files.gltf()})
     command = ["bash", "-euc", script]
     if kind == "python":
         command = [sys.executable, "-c", (IN_BLENDER if "bpy" in script else "") + script]
