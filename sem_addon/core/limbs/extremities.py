@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..mesh.topology import Edges, graph, sample_distances
+from ..mesh.topology import Edges, pair_keys, rank_keys, sample_distances
+from ..mesh.triangle_mesh import TriangleMesh
 from ..support.arrays import Floats, Ints
 from ..support.libraries import csgraph
 
@@ -13,17 +14,15 @@ MOST_EXTREMITIES = 64  # each costs a solve
 FARTHEST_POINTS = 4
 
 
-def find_extremities(vertices: Floats, edges: Edges) -> tuple[Ints, Floats]:
+def find_extremities(mesh: TriangleMesh) -> tuple[Ints, Floats]:
     """The extremities of a connected mesh of unit area, highest first, and the heights (n,).
 
     Height is the distance along edges from the middle, the vertex whose farthest point is nearest.
     """
-    lengths = np.linalg.norm(vertices[edges.low] - vertices[edges.high], axis=1) + 1e-12
-    links = graph(edges.low, edges.high, len(vertices), lengths)
-    links = links + links.T
+    links = mesh.edge_graph
     farthest = sample_distances(links, FARTHEST_POINTS).max(axis=0)
     heights = csgraph.dijkstra(links, indices=farthest.argmin())
-    peaks = persistent_maxima(heights, edges)
+    peaks = persistent_maxima(heights, mesh.edges)
     # A beam with no vertex half way has its middle at one end, which is then no maximum.
     opposite = csgraph.dijkstra(links, indices=peaks[0]).argmax()
     return (peaks if opposite in peaks else np.r_[peaks, opposite]), heights
@@ -37,7 +36,8 @@ def persistent_maxima(heights: Floats, edges: Edges) -> Ints:
     """
     order = np.argsort(-heights, kind="stable")
     ranks = np.argsort(order)
-    upper, lower = np.sort([ranks[edges.low], ranks[edges.high]], axis=0)
+    ends = ranks[edges.low], ranks[edges.high]
+    upper, lower = np.minimum(*ends), np.maximum(*ends)
     basins = np.arange(len(heights))
     np.minimum.at(basins, lower, upper)
     while (basins[basins] != basins).any():
@@ -46,7 +46,7 @@ def persistent_maxima(heights: Floats, edges: Edges) -> Ints:
     between = np.flatnonzero(basins[upper] != basins[lower])
     between = between[np.argsort(lower[between], kind="stable")]
     pairs = np.sort([basins[upper[between]], basins[lower[between]]], axis=0).T
-    saddles = np.sort(np.unique(pairs, axis=0, return_index=True)[1])
+    saddles = np.sort(rank_keys(pair_keys(pairs[:, 0], pairs[:, 1], len(heights)))[0])
     elders: dict[int, int] = {}
     persistence = {0: np.inf}
     for (a, b), saddle in zip(pairs[saddles].tolist(), lower[between[saddles]], strict=True):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import area_vectors
 from ..mesh.halfedge import HalfedgeMesh, label_components
 from ..mesh.topology import compact, graph, mask_of
+from ..mesh.triangle_mesh import TriangleMesh
 from ..support.arrays import Bools, Floats, Ints
 from ..support.libraries import csgraph
 from .rings import measure_rings
@@ -52,8 +52,7 @@ class Parts(NamedTuple):
 
 
 def split_at_joints(
-    vertices: Floats,
-    mesh: HalfedgeMesh,
+    mesh: TriangleMesh,
     sleeves: list[Sleeve],
     least: float = 0.005,
     costs: Floats | None = None,
@@ -64,14 +63,13 @@ def split_at_joints(
     near a level set of its sleeve's field (Katz and Tal, 2003), by `costs` (3m,) for each half-
     edge, or else by length.
     """
-    vectors = area_vectors(vertices, mesh.triangles)
-    areas = np.linalg.norm(vectors, axis=1)
+    areas = mesh.areas
     least *= areas.sum()
     if costs is None:
-        costs = np.linalg.norm(vertices[mesh.heads] - vertices[mesh.tails], axis=1)
+        costs = mesh.lengths
     limbs = sorted((s for s in sleeves if not s.trunk), key=lambda s: s.rings.areas[-1])
     outermost = {sleeve.tip: sleeve for sleeve in limbs if sleeve.rings.areas[-1] > least / 2}
-    roots = [_find_root(vertices, mesh, vectors, sleeve) for sleeve in outermost.values()]
+    roots = [_find_root(mesh, sleeve) for sleeve in outermost.values()]
     tips = np.unique([sleeve.tip for sleeve in limbs]).astype(np.int64)
     necks = [
         each
@@ -105,13 +103,13 @@ def split_at_joints(
     return Parts(labels, joints)
 
 
-def _find_root(vertices: Floats, mesh: HalfedgeMesh, vectors: Floats, sleeve: Sleeve) -> _Section:
+def _find_root(mesh: TriangleMesh, sleeve: Sleeve) -> _Section:
     """Where the limb flares into the body for good, or else just before another limb joins it.
 
     A thigh is too flat and too tapered to be part of the sleeve, so the field is followed beyond.
     """
     levels = sleeve.rings.levels[-1] + np.arange(-FLARE_TO, FLARE_TO, ROOT_STEP)
-    rings = measure_rings(vertices, mesh, vectors, np.nan_to_num(sleeve.field, nan=np.inf), levels)
+    rings = measure_rings(mesh, np.nan_to_num(sleeve.field, nan=np.inf), levels)
     joining = np.diff(rings.areas) > FORK_RATIO * ROOT_STEP * rings.girths[1:] ** 2
     passed = np.cumsum(np.r_[False, joining] & (levels > sleeve.rings.levels[-1])) > 0
     allowed = (

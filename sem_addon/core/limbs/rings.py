@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import sum_rows, unit
-from ..mesh.halfedge import HalfedgeMesh
-from ..mesh.topology import components, expand_ranges, pair_keys, rank_keys, representatives
+from ..mesh.geometry import cross, dot, gather, sum_rows, unit
+from ..mesh.topology import expand_ranges, mask_of, table_components
+from ..mesh.triangle_mesh import TriangleMesh
 from ..support.arrays import Bools, Floats
+
+TURNS = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1]])  # a triangle's corners, from each one on
 
 
 class Rings(NamedTuple):
@@ -27,41 +29,48 @@ class Rings(NamedTuple):
         return Rings(*(column[rows] for column in self))
 
 
-def measure_rings(
-    vertices: Floats, mesh: HalfedgeMesh, area_vectors: Floats, field: Floats, levels: Floats
-) -> Rings:
+def measure_rings(mesh: TriangleMesh, field: Floats, levels: Floats) -> Rings:
     """Trace the piecewise linear `field` (n,) at rising `levels` (r,), by marching triangles.
 
-    `area_vectors` (m, 3) are the triangles' normals at the length of their areas. A ring that is
-    round and does not lean is a cross-section of a tube (Tagliasacchi, Zhang and Cohen-Or, 2009).
+    A ring that is round and does not lean is a cross-section of a tube (Tagliasacchi, Zhang and
+    Cohen-Or, 2009).
     """
-    count, areas = len(levels), np.linalg.norm(area_vectors, axis=1)
-    steps = np.searchsorted(levels, field)[mesh.triangles.T]
-    first, last = steps.min(axis=0), steps.max(axis=0)
-    faces, rings = expand_ranges(first, last - first)
+    count = len(levels)
+    steps = np.searchsorted(levels, field)[mesh.triangles]
+    first = np.minimum(np.minimum(steps[:, 0], steps[:, 1]), steps[:, 2])
+    last = np.maximum(np.maximum(steps[:, 0], steps[:, 1]), steps[:, 2])
+    crossed = np.flatnonzero(first < last)
+    owners, rings = expand_ranges(first[crossed], last[crossed] - first[crossed])
+    faces = crossed[owners]
 
     # The corner that is alone on its side of the level, and the two edges that leave it.
-    values = field[mesh.triangles[faces]] - levels[rings, None]
-    lone_above = (values > 0).sum(axis=1) == 1
-    lone = ((values > 0) == lone_above[:, None]).argmax(axis=1)
-    turns = (lone + np.arange(3)[:, None]) % 3
-    values, corners = values[np.arange(len(faces)), turns], vertices[mesh.triangles[faces, turns]]
+    a, b, c = rings < steps.take(faces, axis=0).T
+    lone_above = a ^ b ^ c
+    halfedges = 3 * faces + TURNS.take((a == c) + 2 * (a == b), axis=1)
+    corners = mesh.tails[halfedges]
+    values = field[corners] - levels[rings]
     shares = values[0] / (values[0] - values[1:])
-    start, end = corners[0] + shares[..., None] * (corners[1:] - corners[0])
-    lengths = np.linalg.norm(end - start, axis=1)
+    points = gather(mesh.points, corners.T)
+    start, end = (points[:, 0] + shares[k] * (points[:, k + 1] - points[:, 0]) for k in (0, 1))
+    along = end - start
+    lengths = np.sqrt(dot(along, along))
 
     girths = np.bincount(rings, lengths, count) + 1e-100
-    centres = sum_rows(rings, (start + end) / 2 * lengths[:, None], count) / girths[:, None]
-    swept = np.cross(start - centres[rings], end - start) * (lone_above - 0.5)[:, None]
-    enclosed = sum_rows(rings, swept, count)
-    sines = np.einsum("kc,kc->k", unit(area_vectors[faces]), unit(enclosed)[rings])
-    below = areas[faces] * np.where(lone_above, 1 - shares.prod(axis=0), shares.prod(axis=0))
+    centres = sum_rows(rings, ((start + end) * (lengths / 2)).T, count) / girths[:, None]
+    swept = cross(start - centres.T.take(rings, axis=1), along) * (lone_above - 0.5)
+    enclosed = sum_rows(rings, swept.T, count)
+    sines = dot(mesh.face_normals.T.take(faces, axis=1), unit(enclosed).T.take(rings, axis=1))
+    areas = mesh.areas
+    tips = shares[0] * shares[1]
+    below = areas[faces] * np.where(lone_above, 1 - tips, tips)
 
-    crossed = mesh.edges.of_halfedge[3 * faces + turns[[0, 2]]]
-    firsts, nodes = rank_keys(pair_keys(crossed, rings, count).ravel())
-    of_node = np.tile(rings, 2)[firsts]
-    loops = components(nodes[: len(faces)], nodes[len(faces) :], len(firsts))
-    single = np.bincount(of_node[representatives(loops)], minlength=count) == 1
+    # Each piece of a ring goes on in the next triangle, which has one at the same level.
+    onward = mesh.twins[np.where(lone_above, halfedges[0], halfedges[2])]
+    places = np.empty(len(first), np.int64)
+    places[faces] = np.arange(len(faces)) - rings
+    loops = table_components(np.where(onward < 0, -1, places[onward // 3] + rings)[:, None])
+    of_loop = np.empty(loops.max(initial=-1) + 1, np.int64)
+    of_loop[loops] = rings
     return Rings(
         levels,
         centres,
@@ -69,5 +78,5 @@ def measure_rings(
         np.bincount(last, areas, count + 1).cumsum()[:count] + np.bincount(rings, below, count),
         4 * np.pi * np.linalg.norm(enclosed, axis=1) / girths**2,
         np.sqrt(np.bincount(rings, lengths * sines**2, count) / girths),
-        single & (np.bincount(of_node, np.bincount(nodes) != 2, count) == 0),
+        (np.bincount(of_loop, minlength=count) == 1) & ~mask_of(rings[onward < 0], count),
     )

@@ -21,13 +21,12 @@ from ..mesh.geometry import (
     triangle_areas,
     unit,
 )
-from ..mesh.halfedge import HalfedgeMesh
-from ..mesh.topology import compact, components, graph, halfedge_ends
+from ..mesh.topology import compact, components, halfedge_ends, mask_of
+from ..mesh.triangle_mesh import TriangleMesh
 from ..progress import SILENT, Progress
-from ..sparse.factor import factorize
-from ..sparse.harmonic import edge_weights
+from ..sparse.factor import elimination_order
+from ..sparse.harmonic import Laplacian, edge_weights
 from ..support.arrays import Bools, Floats, Ints
-from ..support.libraries import csgraph, ndimage, sparse
 from .extremities import find_extremities
 from .rings import Rings, measure_rings
 
@@ -95,11 +94,14 @@ class Limbs(NamedTuple):
     tips: list[Tip]  # the longest first
 
 
-def find_limbs(vertices: Floats, triangles: Ints, progress: Progress = SILENT) -> Limbs:
+def find_limbs(
+    vertices: Floats, triangles: Ints, progress: Progress = SILENT, is_ordered: bool = False
+) -> Limbs:
     """The sleeves and tips of vertices (n, 3) and consistently wound triangles (m, 3).
 
     The mesh may be open, and have several components. Plates have no sleeves, and neither has a
-    handle, such as an arm that is grown to the hip, since it leads to no tip.
+    handle, such as an arm that is grown to the hip, since it leads to no tip. It is quicker if it
+    `is_ordered` for elimination.
     """
     labels = components(*halfedge_ends(triangles), len(vertices))[triangles[:, 0]]
     areas = np.bincount(labels, triangle_areas(vertices, triangles))
@@ -107,9 +109,10 @@ def find_limbs(vertices: Floats, triangles: Ints, progress: Progress = SILENT) -
     for component in np.flatnonzero(areas > LEAST_COMPONENT * areas.sum()):
         used, own = compact(triangles[labels == component])
         scale = np.sqrt(areas[component])
-        mesh, points = HalfedgeMesh(own, len(used)), vertices[used] / scale
-        peaks, heights = find_extremities(points, mesh.edges)
-        for values, rings in _find_tubes(points, mesh, peaks, progress):
+        mesh = TriangleMesh(vertices[used] / scale, own)
+        peaks, heights = find_extremities(mesh)
+        order = None if is_ordered else elimination_order(mesh.edges, mesh.points)
+        for values, rings in _find_tubes(mesh, order, peaks, progress):
             beyond = np.flatnonzero(values <= rings.levels[0])
             tip, trunk = beyond[heights[beyond].argmax()], all(rings.areas[[0, -1]] > TRUNK_SHARES)
             field = np.full(len(vertices), np.nan)
@@ -133,29 +136,27 @@ def find_limbs(vertices: Floats, triangles: Ints, progress: Progress = SILENT) -
 
 
 def _find_tubes(
-    vertices: Floats, mesh: HalfedgeMesh, peaks: Ints, progress: Progress
+    mesh: TriangleMesh, order: Ints | None, peaks: Ints, progress: Progress
 ) -> Iterator[tuple[Floats, Rings]]:
     """Each sleeve's field and rings, on a connected mesh of unit area.
 
     Every extremity sends its flux to the highest, and is followed until a higher one joins it.
     So each tube is walked once.
     """
-    weights = edge_weights(
-        mesh.edges, cotangents(squared_lengths(vertices, mesh.triangles) + 1e-24) / 2
-    )
-    links = graph(mesh.edges.low, mesh.edges.high, mesh.size, weights)
-    grounded = sparse.diags(1.0 * (np.arange(mesh.size) == peaks[0]))
-    solve = factorize(csgraph.laplacian(links + links.T) + grounded)
-    vectors, taken = area_vectors(vertices, mesh.triangles), np.zeros(mesh.size, bool)
+    squares = squared_lengths(mesh.points, mesh.triangles) + 1e-24
+    laplacian = Laplacian(mesh.edges.low, mesh.edges.high, mesh.size, order)
+    grounded = 1.0 * mask_of(peaks[:1], mesh.size)
+    laplacian.update(edge_weights(mesh.edges, cotangents(squares) / 2), grounded)
+    taken = np.zeros(mesh.size, bool)
     for rank in range(len(peaks) - 1, 0, -1):
         progress()
-        field = solve(-1.0 * (np.arange(mesh.size) == peaks[rank]))
+        field = laplacian.solve(-1.0 * mask_of(peaks[[rank]], mesh.size))
         low, high = field[peaks[rank]], field[peaks[:rank]].min()
         step = max(RING_SPACING, (high - low) / MOST_RINGS)
         levels = np.arange(high - step / 2, low, -step)[::-1]
         if len(levels) < LEAST_RINGS:
             continue
-        rings = measure_rings(vertices, mesh, vectors, field, levels)
+        rings = measure_rings(mesh, field, levels)
         for run in _tubular_runs(rings, step, field[taken]):
             own = rings.select(run)
             taken |= (field >= own.levels[0]) & (field <= own.levels[-1])
@@ -171,10 +172,13 @@ def _tubular_runs(rings: Rings, step: float, taken: Floats) -> list[slice]:
     """The runs of rings that are sections of one tube. None passes a level in `taken`."""
     girths, smaller = rings.girths, np.minimum(rings.areas, 1 - rings.areas)
     # A neck that is only a groove leans on both sides, and is short.
-    grooves = (girths == ndimage.minimum_filter1d(girths, 2 * LEAST_RINGS + 1)) & (
+    window = np.arange(-LEAST_RINGS, LEAST_RINGS + 1)[:, None] + np.arange(len(girths))
+    narrowest = (girths == girths.take(window, mode="clip").min(axis=0)) & (
         smaller > LEAST_HEAD_SHARE
     )
-    grooves = ndimage.binary_dilation(grooves, iterations=LEAST_RINGS // 2)
+    grooves = narrowest.take(window[LEAST_RINGS // 2 : -(LEAST_RINGS // 2)], mode="clip").any(
+        axis=0
+    )
     good = rings.closed & (rings.roundness > LEAST_ROUNDNESS) & ((rings.lean < LEAN) | grooves)
     good &= girths**2 < MOST_STOUTNESS**2 * smaller
     joined = good[:-1] & good[1:] & (np.diff(np.searchsorted(np.sort(taken), rings.levels)) == 0)

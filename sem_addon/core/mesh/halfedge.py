@@ -24,6 +24,7 @@ from .topology import (
     representatives,
     stable_order,
     sum_to_roots,
+    table_components,
 )
 
 
@@ -47,12 +48,12 @@ class HalfedgeMesh:
     @cached_property
     def heads(self) -> Ints:
         """(3m,) the vertex that each half-edge reaches."""
-        return self.triangles[:, AHEAD].ravel()
+        return self.triangles.take(AHEAD, axis=1).ravel()
 
     @cached_property
     def opposites(self) -> Ints:
         """(3m,) the third vertex of each half-edge's triangle."""
-        return self.triangles[:, BEHIND].ravel()
+        return self.triangles.take(BEHIND, axis=1).ravel()
 
     @cached_property
     def edges(self) -> Edges:
@@ -93,7 +94,7 @@ class HalfedgeMesh:
         arriving = np.empty(self.size, np.int64)
         arriving[self.heads[halfedges]] = places
         before = arriving[self.tails[halfedges]]
-        loops = components(places, before, len(halfedges))
+        loops = table_components(before[:, None])
         firsts = representatives(loops)
         before[firsts] = firsts
         order = np.lexsort((sum_to_roots(before, 1.0 * (before != places)), loops))
@@ -113,8 +114,8 @@ class HalfedgeMesh:
         corners = np.flatnonzero(loose[self.tails])
         places = np.empty(len(twins), np.int64)
         places[corners] = np.arange(len(corners))
-        inner = corners[twins[corners] >= 0]
-        fans = components(places[inner], places[next_halfedge(twins[inner])], len(corners))
+        across = twins[corners]
+        fans = table_components(np.where(across < 0, -1, places[next_halfedge(across)])[:, None])
         split = np.empty(fans.max(initial=-1) + 1, np.int64)
         split[fans] = self.tails[corners]
         whole = np.flatnonzero(mask_of(self.tails, self.size) & ~loose)
@@ -146,5 +147,4 @@ def orient(triangles: Ints, twins: Ints) -> tuple[Bools, Bools]:
 
 def label_components(twins: Ints) -> Ints:
     """Number the triangles (m,) by the connected component that `twins` (3m,) put them in."""
-    halfedges = np.flatnonzero(twins >= 0)
-    return components(halfedges // 3, twins[halfedges] // 3, len(twins) // 3)
+    return table_components(twins.reshape(-1, 3) // 3)

@@ -30,7 +30,7 @@ class Edges(NamedTuple):
 
 def halfedge_ends(triangles: Ints) -> tuple[Ints, Ints]:
     """The tail (3m,) and the head vertex (3m,) of each half-edge of the triangles (m, 3)."""
-    return triangles.ravel(), triangles[:, AHEAD].ravel()
+    return triangles.ravel(), triangles.take(AHEAD, axis=1).ravel()
 
 
 def next_halfedge(halfedges: Ints) -> Ints:
@@ -63,7 +63,7 @@ def stable_order(keys: Ints) -> Ints:
     """A stable argsort of keys (k,) that are not negative.
 
     Many small keys take a counting sort, as the transpose of a sparse matrix. Others are sorted
-    with the index in their low bits, where they leave room, which is faster if they are scattered.
+    with the index in their low bits, where they leave room, since NumPy sorts values far faster.
     """
     count = len(keys)
     bits = len(keys).bit_length()
@@ -74,7 +74,7 @@ def stable_order(keys: Ints) -> Ints:
     if most.bit_length() + bits > 63:
         return np.argsort(keys, kind="stable")
     packed = keys.astype(np.int64) << bits | np.arange(count)
-    packed.sort(kind="stable")  # merges the sorted runs that a mesh's keys often hold
+    packed.sort()
     return packed & ((1 << bits) - 1)
 
 
@@ -105,6 +105,23 @@ def components(a: Ints, b: Ints, size: int) -> Ints:
     """Label the nodes (size,) 0, 1, ... by the connected component that the links a - b (k,) put
     them in."""
     return csgraph.connected_components(graph(a, b, size), directed=False)[1].astype(np.int64)
+
+
+def sorted_graph(a: Ints, b: Ints, size: int, weights: Floats) -> sparse.csr_matrix:
+    """Build `graph` sooner, from arcs whose tails `a` (k,) rise. Like arcs are not summed."""
+    starts = np.zeros(size + 1, np.intc)
+    np.cumsum(np.bincount(a, minlength=size), out=starts[1:])
+    return sparse.csr_matrix((weights, b.astype(np.intc), starts), shape=(size, size))
+
+
+def table_components(neighbours: Ints) -> Ints:
+    """Label the nodes (n,) as `components` does, from a table (n, d) of each one's neighbours, in
+    which a negative entry is none."""
+    count, degree = neighbours.shape
+    heads = np.where(neighbours < 0, np.arange(count)[:, None], neighbours).astype(np.intc)
+    starts = np.arange(0, heads.size + 1, degree, np.intc)
+    links = sparse.csr_matrix((np.ones(heads.size), heads.ravel(), starts), (count, count))
+    return csgraph.connected_components(links, directed=False)[1].astype(np.int64)
 
 
 def sample_distances(links: sparse.csr_matrix, count: int) -> Floats:
@@ -140,6 +157,15 @@ def representatives(labels: Ints) -> Ints:
     return np.unique(labels, return_index=True)[1]
 
 
+def argmax_by_group(groups: Ints, scores: Floats) -> Ints:
+    """Find the index of the highest score (k,) in each group (k,) that occurs, in the groups'
+    order."""
+    tops = np.full(groups.max(initial=0) + 1, -np.inf)
+    np.maximum.at(tops, groups, scores)
+    best = np.flatnonzero(scores == tops[groups])
+    return best[representatives(groups[best])]
+
+
 def compact(triangles: Ints) -> tuple[Ints, Ints]:
     """The vertices in use (k,), and the triangles (m, 3) renumbered to index that list."""
     used = np.bincount(triangles.ravel()) > 0
@@ -156,7 +182,8 @@ def mask_of(indices: Ints, size: int) -> Bools:
 def dilate(triangles: Ints, chosen: Bools, rings: int = 1) -> Bools:
     """Dilate a mask of vertices (n,) by this many rings of the triangles (m, 3)."""
     for _ in range(rings):
-        chosen = chosen | mask_of(triangles[chosen[triangles].any(axis=1)], len(chosen))
+        touched = chosen.take(triangles.T).any(axis=0)
+        chosen = chosen | mask_of(triangles[touched], len(chosen))
     return chosen
 
 
@@ -172,9 +199,9 @@ def sum_to_roots(parents: Ints, values: Floats) -> Floats:
 
     A root is its own parent, and has the value 0.
     """
-    while (parents[parents] != parents).any():
+    while ((grandparents := parents[parents]) != parents).any():
         values = values + values[parents]
-        parents = parents[parents]
+        parents = grandparents
     return values
 
 

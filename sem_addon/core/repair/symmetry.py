@@ -18,6 +18,7 @@ from .union import DisjointUnion
 EXACT_TOLERANCE = 1e-4  # of the diagonal
 NEAR_TOLERANCE = 0.01  # of the diagonal, and at most a tenth of the width across the plane
 PROBES = 2000
+STRIDE = 8  # between the probes to which a plane is fitted
 
 
 def find_mirror(
@@ -76,7 +77,7 @@ def find_near_mirror(
         reach = min(NEAR_TOLERANCE * np.linalg.norm(widths), widths[axis] / 10)
         centre = dot(areas, vertices[triangles, axis].mean(axis=1)) / areas.sum()
         for _ in range(3):
-            images = Mirror(axis, centre).reflect(points)
+            images = Mirror(axis, centre).reflect(points[::STRIDE])
             found = nearest.find(images, exact=False)
             slopes, gaps = nearest.normals[found.triangles, axis], found.positions - images
             if np.median(np.linalg.norm(gaps, axis=1)) >= reach:
@@ -84,8 +85,13 @@ def find_near_mirror(
             centre += gaps[:, axis].sum() / (2 * slopes @ slopes + 1)
         else:
             images = Mirror(axis, centre).reflect(points)
-            found = nearest.find(images)
+            found = nearest.find(images, exact=False)
             misses = np.linalg.norm(found.positions - images, axis=1) / reach
+            if np.quantile(misses, 0.9) > 1:
+                continue
+            if (far := misses >= 1).any():  # some of these are local minima
+                gaps = nearest.find(images[far]).positions - images[far]
+                misses[far] = np.linalg.norm(gaps, axis=1) / reach
             if density is not None:
                 theirs = (density[triangles[found.triangles]] * found.weights).sum(axis=1)
                 unlike = abs(np.log(theirs / density[probes].mean(axis=1))) > 0.3

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..mesh.distortion import area_error, area_ratios, log_aspects, mean_shear
 from ..mesh.geometry import AHEAD, NEGLIGIBLE, dot, opposite_edges, squared_lengths, triangle_areas
+from ..mesh.halfedge import label_components
 from ..mesh.input import Mesh
 from ..mesh.islands import find_stacked
-from ..mesh.topology import components, find_edges, find_twins, halfedge_ends
+from ..mesh.topology import find_edges, find_twins, halfedge_ends
 from ..mesh.weld import weld_open_edges
 from ..progress import SILENT, Progress
 from ..support.arrays import Floats
@@ -63,8 +64,8 @@ def measure_layout(
     real = (areas > NEGLIGIBLE * areas.mean()) & (images > 0)
     wanted = (areas * mesh.factors)[real]
     progress()
-    sides = opposite_edges(stored[real].T)
-    squares = squared_lengths(mesh.vertices, mesh.triangles[real])
+    sides = opposite_edges(np.ascontiguousarray(stored.compress(real, axis=0).T))
+    squares = squared_lengths(mesh.vertices, mesh.triangles.compress(real, axis=0))
     aspects = log_aspects(squares, dot(sides, sides), areas[real] * images[real])
 
     del sides, squares
@@ -79,13 +80,13 @@ def measure_layout(
         edges = find_edges(triangles)
     progress()
     twins, (tails, heads) = find_twins(edges), halfedge_ends(triangles)
-    middles = (stored + stored[:, AHEAD]).reshape(-1, 2) @ [1, 1j]
+    places = stored[..., 0] + 1j * stored[..., 1]
+    middles = (places + places.take(AHEAD, axis=1)).ravel()
     joined = (twins >= 0) & (middles == middles[twins])
     cut = (twins >= 0) & ~joined
     length = np.linalg.norm(mesh.vertices[tails[cut]] - mesh.vertices[heads[cut]], axis=1).sum()
     progress()
-    once = np.flatnonzero(joined & (twins > np.arange(len(twins))))
-    islands = components(once // 3, twins[once] // 3, len(triangles))
+    islands = label_components(np.where(joined, twins, -1))
     covered = images[~find_stacked(triangles, stored)] if is_stacked else images
     report = UVReport(
         name,

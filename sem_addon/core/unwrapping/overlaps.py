@@ -22,9 +22,11 @@ def find_near_pairs(starts: Complexes, ends: Complexes, groups: Ints, reach: flo
     counts = (lengths / step).astype(np.int64) + 1
     owners, ranks = expand_ranges(0 * counts, counts)
     middles = starts[owners] + (ends - starts)[owners] * (ranks + 0.5) / counts[owners]
-    tree = cKDTree(np.column_stack([middles.real, middles.imag, 4 * step * groups[owners]]))
+    keys = np.column_stack([middles.real, middles.imag, 4 * step * groups[owners]])
+    tree = cKDTree(keys, balanced_tree=False, compact_nodes=False)
     a, b = owners[tree.query_pairs(step + reach, output_type="ndarray")].T
-    return np.array(np.divmod(np.unique(edge_keys(a, b, len(starts))[a != b]), len(starts)))
+    keys = np.sort(edge_keys(a, b, len(starts))[a != b])
+    return np.array(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(starts)))
 
 
 def find_crossings(uv: Complexes, tails: Ints, heads: Ints, groups: Ints, reach: float) -> Ints:

@@ -6,8 +6,8 @@ from sem_addon.core.limbs.extremities import persistent_maxima
 from sem_addon.core.limbs.joints import split_at_joints
 from sem_addon.core.limbs.sleeves import find_limbs
 from sem_addon.core.limbs.thickness import measure_thickness
-from sem_addon.core.mesh.halfedge import HalfedgeMesh
 from sem_addon.core.mesh.topology import Edges
+from sem_addon.core.mesh.triangle_mesh import TriangleMesh
 
 from ... import figures, shapes
 
@@ -18,8 +18,8 @@ def person():
 
 
 def parts_of(vertices, triangles, **options):
-    mesh = HalfedgeMesh(triangles, len(vertices))
-    parts = split_at_joints(vertices, mesh, find_limbs(vertices, triangles).sleeves, **options)
+    mesh = TriangleMesh(vertices, triangles)
+    parts = split_at_joints(mesh, find_limbs(vertices, triangles).sleeves, **options)
     for loop, *_ in parts.joints:
         assert (mesh.heads[loop] == np.roll(mesh.tails[loop], -1)).all()
         assert (parts.labels[loop // 3] != parts.labels[mesh.twins[loop] // 3]).all()

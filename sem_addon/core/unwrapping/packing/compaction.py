@@ -10,13 +10,16 @@ from __future__ import annotations
 import numpy as np
 
 from ...mesh.geometry import sum_complex
-from ...mesh.topology import pair_keys, rank_keys
+from ...mesh.topology import argmax_by_group, pair_keys, rank_keys
 from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Floats, Ints
-from ...support.libraries import cKDTree, optimize, sparse
+from ...support.libraries import cKDTree, optimize
 
 STEPS = 0.016, 0.012, 0.008  # how far a piece may move in each, in sides of the square
 POINTS = 5000  # with more, the steps are shorter, so that the pairs within reach stay few
+JAMMED = 1.0  # steps. Where the square shrinks by less, the pieces have met, and no step follows
+MOVE_PRICE = 0.01  # against the side: a piece that need not move stays, and so breaks no constraint
+LOSS = 0.001  # of the side, that may be given up to spare a round of constraints
 CUTS = 6  # rounds of adding the constraints that a step breaks
 STRETCH = 12  # points in a row, of which one constraint at first stands for all
 
@@ -46,6 +49,8 @@ def compact_square(
             break
         a = moves[0] * a
         b = moves[0] * b + moves[1]
+        if abs(moves[0][0]) < 1 + JAMMED * step:
+            break
     return a, b
 
 
@@ -72,67 +77,71 @@ def _solve_step(
     tree = cKDTree(points[:, None].view(float), balanced_tree=False)
     reach = 2 * step * (np.sqrt(2) + 0.5 * turning.any())
     i, j = tree.query_pairs(gap + reach, output_type="ndarray").T
-    i, j = i[apart := owners[i] != owners[j]], j[apart]
-    distances = abs(points[i] - points[j])
+    apart = np.flatnonzero(owners[i] != owners[j])
+    i, j = i[apart], j[apart]
+    offsets = points[i] - points[j]
+    distances = abs(offsets)
     # A pair that starts nearer is far enough, as the pieces have their margins. It may not close.
     slack = [np.maximum(distances - gap - errors[i] - errors[j], 0)]
-    normals = [(points[i] - points[j]) / distances]
-    shrinks = [np.zeros(len(i))]
+    normals = [offsets * (1 / distances)]
 
-    # The walls close in about the square's centre.
+    # The walls close in about the square's centre. They are four more points, of no piece.
     firsts, seconds = [i], [j]
-    for rank, normal in enumerate([1, 1j, -1, -1j]):
-        halving = rank == 0 and centred is not None
-        depths = ((points - 0.5 - 0.5j) * np.conj(normal)).real + 0.5 * (not halving) - margin
-        near = np.flatnonzero((depths < reach + step) & ~(fixed[owners] & halving))
+    inward = 1j ** np.arange(4)
+    reaches = np.array([0.5 * (centred is None), 0.5, 0.5, 0.5])
+    for rank, normal in enumerate(inward):
+        depths = ((points - 0.5 - 0.5j) * np.conj(normal)).real + reaches[rank] - margin
+        near = np.flatnonzero((depths < reach + step) & ~(fixed[owners] & (rank == 0)))
         firsts.append(near)
-        seconds.append(np.full(len(near), size + STRETCH * (rank + 1)))
+        seconds.append(np.full(len(near), size + rank))
         slack.append(np.maximum(depths[near] - errors[near], 0))
         normals.append(np.full(len(near), normal, complex))
-        shrinks.append(np.full(len(near), 0.0 if halving else 0.5))
-    i, j, slacks, along, walls = map(np.concatenate, (firsts, seconds, slack, normals, shrinks))
+    i, j, slacks, along = map(np.concatenate, (firsts, seconds, slack, normals))
 
-    ends = np.array([i, j.clip(max=size - 1)])
-    signs = np.array([-np.ones(len(i)), j < size])
-    values = signs * np.array(
-        [along.real + 0 * ends, along.imag + 0 * ends, (arms[ends].conj() * along).imag]
-    )
-    columns = owners[ends] + count * np.arange(3)[:, None, None]
-    values = np.vstack([values.reshape(6, -1), walls]).T
-    columns = np.vstack([columns.reshape(6, -1), np.full(len(i), 3 * count)]).T
-    rows = sparse.csr_matrix(
-        (values.ravel(), columns.ravel(), 7 * np.arange(len(i) + 1)), (len(i), 3 * count + 1)
-    )
+    # Each point moves by the sum of its three `rates`, times the unknowns in its `columns`.
+    rates = np.c_[
+        [np.ones(size), np.full(size, 1j), 1j * arms], np.outer([1, 0, 0], inward * reaches)
+    ]
+    columns = np.c_[owners + count * np.arange(3)[:, None], np.full((3, 4), 3 * count)]
+    stretches = np.r_[np.arange(size) // STRETCH, size + np.arange(4)]
 
+    def worst(own: Ints, scores: Floats) -> Ints:
+        """Keep the highest of these pairs between each two stretches."""
+        return own[
+            argmax_by_group(
+                rank_keys(pair_keys(stretches[i[own]], stretches[j[own]], size + 4))[1], scores[own]
+            )
+        ]
+
+    # Each unknown is the difference of two that are not negative, so that moves have a price.
     limits = np.r_[np.full(count, step) * ~fixed, np.full(count, step), most]
-    bounds = np.c_[np.r_[-limits, 0], np.r_[limits, 4 * step]]
-    groups = pair_keys(i // STRETCH, j // STRETCH, size + 8)
-    active = _worst_of_groups(groups, -slacks, slacks < step)
-    excess = slacks
+    prices = np.full(3 * count, MOVE_PRICE / count)
+    active = worst(np.flatnonzero(slacks < step), -slacks)
     for _ in range(CUTS):
-        found = optimize.linprog(
-            np.r_[np.zeros(3 * count), -1],
-            rows[active],
-            slacks[active],
-            bounds=bounds,
+        ends = np.array([j[active], i[active]])
+        values = (rates[:, ends] * along[active].conj()).real * [[1], [-1]]
+        rows = np.zeros((len(active), 3 * count + 1))
+        np.add.at(rows, (np.arange(len(active)), columns[:, ends]), values)
+        # Without integers this is `linprog`, less its many checks of the input.
+        found = optimize.milp(
+            np.r_[prices, -1, prices, 1],
+            bounds=(0, np.r_[limits, 4 * step, limits, 0]),
+            constraints=(np.hstack([rows, -rows]), -np.inf, slacks[active]),
             options={"presolve": False},
         )
         if found.status:
             return None
-        excess = rows @ found.x - slacks
-        if excess.max() < 5e-7:
+        moves = np.subtract(*found.x.reshape(2, -1))
+        shifts = (rates * moves[columns]).sum(axis=0)
+        excess = ((shifts[j] - shifts[i]) * along.conj()).real - slacks
+        broken = np.flatnonzero(excess >= 5e-7)
+        allowed = (slacks[broken] / (slacks[broken] + excess[broken])).min(initial=1)
+        if (1 - allowed) * moves[-1] < LOSS:
             break
-        active = np.r_[active, _worst_of_groups(groups, excess, excess >= 5e-7)]
-    broken = excess >= 5e-7
-    moves = found.x * (slacks[broken] / (slacks + excess)[broken]).min(initial=1)
+        active = np.r_[active, worst(broken, excess)]
+    moves *= allowed
     x, y, angles = moves[:-1].reshape(3, -1)
     turns = np.exp(1j * angles)
     side = 1 - moves[-1]
     middle = 0.5 + 0.5j
     return turns / side, (centres * (1 - turns) + x + 1j * y - middle) / side + middle
-
-
-def _worst_of_groups(groups: Ints, scores: Floats, chosen: Bools) -> Ints:
-    own = np.flatnonzero(chosen)
-    own = own[np.argsort(-scores[own], kind="stable")]
-    return own[rank_keys(groups[own])[0]]

@@ -20,7 +20,7 @@ BLOCK = 0.14  # of the square's side
 ANGLES = 2  # within a quarter turn, for a large island that may lie at any
 LARGE = 0.02  # of all the area
 FIRST_FILL = 0.5  # of the square that is tried first
-SPACING = 0.004  # of the square's side, between the points that keep two outlines apart
+SPACING = 0.005  # of the square's side, between the points that keep two outlines apart
 
 
 class Outlines(NamedTuple):

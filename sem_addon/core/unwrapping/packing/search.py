@@ -18,8 +18,8 @@ from .raster import Raster
 
 OVERHEAD = 4  # the work of a move beside its correlations, in correlations
 TRIED = 3  # of a piece's rotations in one move
-GROWTH, DECAY = (1.6, 3.0), 0.95  # of the weight of a pair that overlaps, and of one that does not
-BISECTION = 0.04  # of the side: how closely bottom-left fill alone finds the smallest
+GROWTH, DECAY = (2.0, 5.0), 0.95  # of the weight of a pair that overlaps, and of one that does not
+BISECTION = 0.02  # of the side: how closely bottom-left fill alone finds the smallest
 
 
 class Piece(NamedTuple):

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ...mesh.geometry import sum_complex
-from ...mesh.halfedge import HalfedgeMesh
-from ...mesh.topology import components, mask_of, next_halfedge, representatives
+from ...mesh.halfedge import HalfedgeMesh, label_components
+from ...mesh.topology import mask_of, next_halfedge, representatives
 from ...support.arrays import Bools, Complexes, Floats, Ints
 from .surface_mesh import SurfaceMesh
 
@@ -25,9 +25,9 @@ class CutMesh(HalfedgeMesh):
         )  # (size,) the surface's vertex behind each
         super().__init__(mesh.triangles, mesh.size, mesh.twins)
         self.surface, self.cut = surface, cut
-        once = np.flatnonzero(self.twins < np.arange(len(cut)))
-        self.island_of = components(self.tails[once], self.heads[once], self.size)  # (size,)
-        self.islands = self.island_of[self.triangles[:, 0]]  # (t,) of each triangle
+        self.islands = label_components(self.twins)  # (t,) of each triangle
+        self.island_of = np.empty(self.size, np.int64)  # (size,) of each vertex
+        self.island_of[self.tails] = self.islands.repeat(3)
         self.count = int(self.island_of.max()) + 1
         self.boundary_halfedges, self.loops = self.boundary
         self.boundary_tails = self.tails[self.boundary_halfedges]
@@ -94,12 +94,3 @@ class CutMesh(HalfedgeMesh):
         """Find the islands that hold one of the half-edges, given as a mask or as indices, as an
         array (count,)."""
         return mask_of(self.island_of[self.tails[halfedges]], self.count)
-
-
-def argmax_by_group(groups: Ints, scores: Floats) -> Ints:
-    """Find the index of the highest score (k,) in each group (k,) that occurs, in the groups'
-    order."""
-    tops = np.full(groups.max(initial=0) + 1, -np.inf)
-    np.maximum.at(tops, groups, scores)
-    best = np.flatnonzero(scores == tops[groups])
-    return best[representatives(groups[best])]

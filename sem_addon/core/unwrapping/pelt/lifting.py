@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...mesh.geometry import AHEAD, BEHIND
-from ...mesh.topology import components, edge_keys, graph, lookup, mask_of
+from ...mesh.topology import argmax_by_group, components, edge_keys, graph, lookup, mask_of
 from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Floats, Ints
 from ...support.libraries import csgraph, sparse
 from ..tutte import mean_value_weights
-from .cut_mesh import CutMesh, argmax_by_group
+from .cut_mesh import CutMesh
 from .seams.cutting import JOINT, SeamCutter
 from .seams.paths import ancestors, prune_spurs
 from .stand_in import FLAT, StandIn

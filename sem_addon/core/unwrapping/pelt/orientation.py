@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...mesh.geometry import AHEAD, BEHIND, sum_complex
+from ...mesh.geometry import sum_complex
 from ...support.arrays import Bools, Complexes, Floats
 from .cut_mesh import CutMesh
 from .hints import PeltHints
@@ -62,12 +62,13 @@ def _find_upright_turns(mesh: CutMesh, uv: Complexes, hints: PeltHints) -> Compl
 
     On a level island, such as a table's top or an animal's back, the model's rear takes its place.
     """
-    corners = uv[mesh.triangles]
-    points = mesh.surface.points[mesh.surface.triangles]
-    by_corner = 0.5j * (corners[:, BEHIND] - corners[:, AHEAD])  # area times each hat's gradient
+    tails, heads = mesh.boundary_tails, mesh.boundary_heads
+    middles = mesh.surface.points[mesh.origins[[tails, heads]]].mean(axis=0)
+    normals = -1j * (uv[heads] - uv[tails])
 
     def mean_gradient(direction: Floats) -> Complexes:
-        return sum_complex(mesh.islands, (points @ direction * by_corner).sum(axis=1)) / mesh.areas
+        """Integrate round the outlines, by the divergence theorem."""
+        return sum_complex(mesh.island_of[tails], middles @ direction * normals) / mesh.areas
 
     gradients = mean_gradient(hints.up)
     for direction, turn in (-hints.front, 1), (np.cross(hints.up, hints.front), 1j):

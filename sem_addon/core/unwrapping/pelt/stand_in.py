@@ -15,13 +15,13 @@ from ...mesh.coarsening import CoarseLevel, grow_cells, spacing_for, spread_site
 from ...mesh.geometry import (
     AHEAD,
     area_vectors,
+    dot,
     squared_lengths,
-    sum_rows,
     triangle_areas,
     unit,
 )
 from ...mesh.symmetry import Symmetry
-from ...mesh.topology import cap_fans, components, edge_keys, graph, mask_of
+from ...mesh.topology import cap_fans, components, edge_keys, graph, mask_of, rank_keys
 from ...mesh.triangle_mesh import TriangleMesh
 from ...progress import Progress
 from ...sparse.factor import elimination_order
@@ -36,12 +36,13 @@ FLAT = 0.02  # a triangle's area over the square of its longest edge
 
 @dataclass(frozen=True)
 class StandInTuning:
-    least_vertices: int = 7_500  # of a surface that gets a stand-in
+    least_vertices: int = 6_000  # of a surface that gets a stand-in
     least_modelled: int = 40_000  # and of a modelled one, whose edge loops and details matter
     even: float = 0.18  # a scan has more of its area in the smaller half of its triangles
-    sites: int = 3_000  # at `least_vertices`, if smooth and evenly divided. They grow as the root
+    sites: int = 1_750  # at `least_vertices`, if smooth and evenly divided. They grow as the root
     most_sites: int = 10_000
     crowded: float = 6  # times the mean: where a cell would hold more vertices, cells are smaller
+    detailed: float = 1.3  # times the mean curvature: there too, as on a face or a finger
     least_crease: float = 6  # spacings of the sites. A shorter crease is a scan's noise
     clean: float = 0.8  # the share of the creases that must be long, for any to be kept
     smoothings: int = 10
@@ -105,7 +106,9 @@ class _Simplifier:
         self._fine = fine
         self._marked = marked
         self._tuning = tuning
-        self._mesh = TriangleMesh(fine.surface.points[fine.origins], fine.triangles, fine.twins)
+        self._mesh: TriangleMesh = fine.surface
+        if fine.size > fine.surface.size:
+            self._mesh = TriangleMesh(fine.surface.points[fine.origins], fine.triangles, fine.twins)
         self._masses = self._mesh.vertex_areas + 1e-14
         progress()
         count = min(tuning.sites * np.sqrt(fine.size / tuning.least_vertices), tuning.most_sites)
@@ -119,11 +122,24 @@ class _Simplifier:
         progress()
 
     def spread_sites(self) -> Bools:
-        """Choose sites (n,) evenly, but closer where the vertices are crowded."""
-        mesh, tuning = self._mesh, self._tuning
-        most = np.sqrt(tuning.crowded * self._masses / self._masses.mean())
-        spacings = self._spacing * np.minimum(most, 1)
+        """Choose sites (n,) evenly, but closer on details and where the vertices are crowded."""
+        mesh, masses = self._mesh, self._masses
+        detailed = self._measure_curvatures() > self._tuning.detailed
+        # Details get four times the sites, at the cost of the rest.
+        spacing = self._spacing * np.sqrt(1 + 3 * masses[detailed].sum() / masses.sum())
+        most = np.sqrt(self._tuning.crowded * masses / masses.mean())
+        spacings = spacing * np.minimum(most, np.where(detailed, 0.5, 1))
         return self._kept | spread_sites(mesh.points, mesh.vertex_normals, spacings)
+
+    def _measure_curvatures(self) -> Floats:
+        """Measure the mean curvature (n,) in a box of a few cells round each vertex, against that
+        of the whole. A vertex's mean normal shortens by its area times the curvature squared."""
+        points, normals = self._mesh.points, self._mesh.mean_normals.T
+        places = ((points - points.min(axis=0)) / (2 * self._spacing)).astype(np.int64)
+        boxes = rank_keys(places @ (places.max() + 1) ** np.arange(3))[1]
+        bends = np.sqrt(self._masses * abs(1 - dot(normals, normals)))
+        means = np.bincount(boxes, bends) / np.bincount(boxes, self._masses)
+        return means[boxes] * (self._masses.sum() / (bends.sum() + 1e-100))
 
     def find_cells(self, sites: Bools, progress: Progress) -> CoarseLevel:
         """Grow cells round the `sites` (n,), and round those that the topology needs.
@@ -156,9 +172,11 @@ class _Simplifier:
         level = level.renumber(elimination_order(level.mesh.edges, level.mesh.points))
         mesh, cells = level.mesh, level.cells
 
+        parted = cells[fine.tails] != cells[fine.heads]
+
         def crossed_by(halfedges: Bools) -> Bools:
-            ends = cells[fine.tails[halfedges]], cells[fine.heads[halfedges]]
-            theirs = edge_keys(*ends, mesh.size)[ends[0] != ends[1]]
+            own = np.flatnonzero(halfedges & parted)
+            theirs = edge_keys(cells[fine.tails[own]], cells[fine.heads[own]], mesh.size)
             return np.isin(edge_keys(mesh.tails, mesh.heads, mesh.size), theirs)
 
         shadows = level.restrict(self._mesh.mean_normals, self._masses)
@@ -170,12 +188,15 @@ class _Simplifier:
         factors = wanted[mesh.triangles].mean(axis=1)
         cell_of = np.full(surface.size + 1, -1)
         cell_of[fine.origins] = cells
+        diagonal = np.zeros(len(mesh.twins), bool)
+        if surface.diagonal.any():
+            diagonal = ~crossed_by(~surface.diagonal) & (mesh.twins >= 0)
         coarse = replace(
             surface,
             points=points,
             triangles=mesh.triangles,
             twins=mesh.twins,
-            diagonal=~crossed_by(~surface.diagonal) & (mesh.twins >= 0),
+            diagonal=diagonal,
             corners=surface.corners[level.duals],
             welded=cell_of[surface.welded],
             log_scale=np.log(wanted) / 2,
@@ -200,13 +221,17 @@ class _Simplifier:
         moving = free = ~self._kept[level.sites, None]
         points = np.where(free, level.restrict(self._mesh.points, self._masses), mesh.points)
         facing = unit(normals[mesh.triangles].sum(axis=1))
+        links = graph(mesh.tails, mesh.heads, mesh.size)
+        valences = np.bincount(mesh.tails, minlength=mesh.size).clip(1)[:, None]
         for _ in range(self._tuning.smoothings):
-            moves = sum_rows(mesh.tails, points[mesh.heads] - points[mesh.tails], mesh.size)
-            moves -= normals * (normals * moves).sum(axis=1, keepdims=True)
-            points += moving * moves / (2 * mesh.valences.clip(1)[:, None])
-            areas = (area_vectors(points, mesh.triangles) * facing).sum(axis=1)
+            moves = links @ points / valences - points
+            moves -= normals * dot(normals.T, moves.T)[:, None]
+            points += moving * moves / 2
+            areas = dot(area_vectors(points, mesh.triangles).T, facing.T)
             flat = areas < FLAT * squared_lengths(points, mesh.triangles).max(axis=0)
             moving = free & mask_of(mesh.triangles[flat], mesh.size)[:, None]
+            if not moving.any():
+                break
         return points
 
 

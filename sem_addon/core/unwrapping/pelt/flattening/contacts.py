@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....mesh.topology import components, mask_of
+from ....mesh.topology import argmax_by_group, components, mask_of
 from ....support.arrays import Bools, Complexes, Floats, Ints
 from ....support.libraries import cKDTree
 from ...overlaps import winding_numbers
-from ..cut_mesh import CutMesh, argmax_by_group
+from ..cut_mesh import CutMesh
 
 SHALLOW = 0.05  # of the root of an island's area: a deeper overlap is split, not pushed apart
 ROWS = 5  # of triangles: so is one that is deeper than this, since pushing would crush them

@@ -12,11 +12,12 @@ stays crushed, as in a penalty method.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ....mesh.geometry import AHEAD
-from ....mesh.topology import find_edges, mask_of
+from ....mesh.topology import dilate, find_edges, mask_of
 from ....optimize.hessian import Hessian
 from ....progress import Progress
 from ....sparse.factor import SingularMatrix, elimination_order
@@ -28,7 +29,8 @@ from .straightening import Guides
 
 @dataclass(frozen=True)
 class DistortionTuning:
-    first_stiffness: float = 6.0  # s, the weight on the area error
+    sweeps: int = 6  # local-global ones, before the first step
+    first_stiffness: float = 25.0  # s, the weight on the area error
     most_stiffness: float = 1000.0
     even: float = 0.015  # the area error up to which an island is stiffened
     flip_weight: float = 10.0  # at first
@@ -41,11 +43,16 @@ class DistortionTuning:
     stalled: float = 0.9  # and below which an uneven island is stiffened
     stalled_repair: float = 0.1  # the same, once it has been stiffened before
     steps: int = 30
+    repair_steps: int = 12
+    few: float = 0.4  # of the triangles. If fewer need further steps, they take them alone
+    overhead: int = 200  # triangles, whose step takes as long as to start anew
+    flawed: float = 0.06  # the area error of a triangle that is polished again
+    rings: int = 3  # that move with a crushed triangle
     push_steps: int = 2
-    polish_steps: int = 4
+    polish_steps: int = 8
     reorder_from: int = 60  # contacts
-    large: int = 20_000  # triangles, from which an island is repaired in patches
-    reach: float = 0.06  # of such a patch, at a total area of 1
+    large: int = 1_000  # triangles, from which an island is repaired in patches
+    reach: float = 0.1  # of such a patch, at a total area of 1
     reach_in_edges: float = 16.0  # the same, on a very fine surface
 
 
@@ -56,6 +63,13 @@ class Forces:
     penalties: Floats  # (2, t) each triangle's area stiffness and flip weight
     contacts: Contacts
     guides: Guides
+
+
+class Outcome(NamedTuple):
+    uv: Complexes  # (i,)
+    penalties: Floats  # (2, j) as they were raised
+    unfinished: Bools  # (j,) the triangles that need more steps
+    steps: range  # that are left for them
 
 
 class DistortionMinimizer:
@@ -100,8 +114,6 @@ class DistortionMinimizer:
         self._shares = areas / totals[self._islands]
         self._weights = np.maximum(self._shares, 1e-3 / np.bincount(self._islands)[self._islands])
         self._stiffness, self._flip_weights = forces.penalties[:, own]
-        repairing = not polishing and self._stiffness.max() > tuning.first_stiffness
-        self._stalled = tuning.stalled_repair if repairing else tuning.stalled
 
         self._contacts = contacts._replace(corners=renamed[contacts.corners])
         self._touching = self._island_of[self._contacts.corners[0]]
@@ -124,28 +136,45 @@ class DistortionMinimizer:
         free = np.array([~held, ~held]) if held.any() else None
         self._hessian = Hessian(self._all, len(self.vertices), free)
 
-    def run(self, uv: Complexes, progress: Progress) -> tuple[Complexes, Floats]:
-        """Start from `uv` (size,). Return the places (i,) and the raised penalties (2, j)."""
+    def run(self, uv: Complexes, steps: range, stalled: float, progress: Progress) -> Outcome:
+        """Take some of the `steps` from `uv` (size,), until few triangles need more.
+
+        An uneven island is stiffened when a step gains less than the share `stalled`.
+        """
         tuning, islands = self._tuning, self._islands
         self._uv = self._start = uv[self.vertices]
         active = np.ones(islands.max() + 1, bool)
-        for done in range(tuning.polish_steps if self._polishing else tuning.steps):
+        for done in steps:
             progress(1 - 0.8**done)
             gains = self._step(active, done == 0)
             a, b = map(abs, self._maps(self._uv))
-            uneven = self._stiffen_uneven(a * a - b * b, gains < self._stalled)
+            uneven = self._stiffen_uneven(a * a - b * b, gains < stalled)
             crushed = (a - b < tuning.crushed) & (self._flip_weights < 1e9)
             self._flip_weights[crushed] *= 5
-            active = uneven | (gains > tuning.settled) | mask_of(islands[crushed], len(active))
+            active = uneven | (gains > tuning.settled) & (not self._polishing)
+            unfinished = np.zeros(len(islands), bool)
             if done < tuning.push_steps:
                 pressed = self._clearances(self._uv) < self._contacts.gaps / 2
                 active[self._touching[pressed]] = True
             elif len(self._touching) and (a - b).min() > tuning.crushed / 4 and not uneven.any():
                 break
-            polished = self._polishing and done and not (uneven.any() or crushed.any())
-            if polished or not active.any():
+            unfinished = active[islands]
+            flawed = crushed
+            if self._polishing:  # the layout is right at large, so its flaws are local
+                flawed = crushed | unfinished & (abs(a * a - b * b - 1) > tuning.flawed)
+                unfinished[:] = False
+            if flawed.any():
+                near = mask_of(self._corners[:, flawed], len(self._uv))
+                near = dilate(self._corners.T, near, tuning.rings)
+                unfinished |= near[self._corners].any(axis=0)
+                active[islands[flawed]] = True
+            if (
+                unfinished.sum() <= tuning.few * len(islands) - tuning.overhead
+                or not unfinished.any()
+            ):
                 break
-        return self._uv, np.array([self._stiffness, self._flip_weights])
+        penalties = np.array([self._stiffness, self._flip_weights])
+        return Outcome(self._uv, penalties, unfinished, range(done + 1, steps.stop))
 
     def _stiffen_uneven(self, ratios: Floats, stalled: Bools) -> Bools:
         """Find the islands whose area `ratios` (j,) are uneven, and stiffen the `stalled` ones."""
@@ -244,7 +273,10 @@ class DistortionMinimizer:
 
         # Follow a parabola that cancels the second-order change of the areas, as the sphere does.
         da, db = self._maps(move)
-        bend = self._descent(np.hstack([area * (abs(da) ** 2 - abs(db) ** 2) * by_area, 0 * pulls]))
+        bend = np.zeros_like(move)
+        if not self._polishing:
+            changes = area * (abs(da) ** 2 - abs(db) ** 2)
+            bend = self._descent(np.hstack([changes * by_area, 0 * pulls]))
         rates = da, db, self._clearances(move), self._heights(move), self._drifts(move)
         bends = *self._maps(bend), self._clearances(bend), self._heights(bend), self._drifts(bend)
         before = self._energies(a, b, clear, strays, drifts)

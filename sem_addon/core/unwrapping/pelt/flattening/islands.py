@@ -149,26 +149,45 @@ class Islands:
         large = chosen & (np.bincount(mesh.islands) > tuning.large)
         if near is not None and large.any():
             some = np.flatnonzero(large[mesh.island_of])
-            points = mesh.surface.points[mesh.origins]
+            points = mesh.surface.points.take(mesh.origins, axis=0)
             reach = min(tuning.reach, tuning.reach_in_edges / np.sqrt(mesh.size))
-            distances = cKDTree(points[near]).query(points[some], distance_upper_bound=reach)[0]
+            distances = cKDTree(points[near]).query(
+                points.take(some, axis=0), distance_upper_bound=reach
+            )[0]
             moving[some] = distances < reach
         own = np.flatnonzero(np.any([moving[corners] for corners in mesh.triangles.T], axis=0))
-        return self.relax_patches([own], progress)
+        return self.relax_patches(
+            [own],
+            tuning.steps if near is None else tuning.repair_steps,
+            progress,
+            repairing=near is not None,
+        )
 
     def relax_patches(
-        self, patches: list[Ints], progress: Progress, polishing: bool = False
+        self,
+        patches: list[Ints],
+        steps: int,
+        progress: Progress,
+        polishing: bool = False,
+        repairing: bool = False,
     ) -> Islands:
         """Lower the distortion of sets of triangles in turn, by Schwarz's alternating method."""
         uv = self.uv.copy()
         forces = replace(self.forces, penalties=self.forces.penalties.copy())
+        stalled = self.tuning.stalled_repair if repairing else self.tuning.stalled
         for done, own in enumerate(patches):
             span = progress.span(done / len(patches), (done + 1) / len(patches))
-            span()
-            minimizer = DistortionMinimizer(
-                self.mesh, self.cutter.sides, own, forces, self.tuning, polishing
-            )
-            uv[minimizer.vertices], forces.penalties[:, own] = minimizer.run(uv, span)
+            left = range(steps)
+            while len(own) and left:
+                span(1 - 0.8**left.start)
+                minimizer = DistortionMinimizer(
+                    self.mesh, self.cutter.sides, own, forces, self.tuning, polishing
+                )
+                outcome = minimizer.run(uv, left, stalled, span)
+                uv[minimizer.vertices] = outcome.uv
+                forces.penalties[:, own] = outcome.penalties
+                own = own[outcome.unfinished]
+                left = outcome.steps
         return replace(self, forces=forces).move(uv)
 
     def _follow(self, cutter: SeamCutter) -> Islands:

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....mesh.topology import graph, mask_of
+from ....mesh.topology import argmax_by_group, graph, mask_of
 from ....progress import Progress
 from ....support.arrays import Bools, Ints
 from ....support.libraries import csgraph
 from ..conformal import ConformalFlattening
-from ..cut_mesh import CutMesh, argmax_by_group
+from ..cut_mesh import CutMesh
 from .islands import Islands
 
 

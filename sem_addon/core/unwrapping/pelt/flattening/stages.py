@@ -10,6 +10,7 @@ import numpy as np
 from ....mesh.topology import mask_of
 from ....progress import Progress
 from ....support.arrays import Bools, Ints
+from ..cut_mesh import CutMesh
 from ..hints import PeltHints
 from ..lifting import cover_with_patches, lift_cutter, lift_layout
 from ..orientation import find_box_turns
@@ -70,16 +71,11 @@ def flatten_directly(
     islands = _split_roughly(
         islands, marked, hints, tuning.splits, progress.span(0.3, 0.4, "Splitting islands")
     )
-    whole = islands.relax(np.ones(islands.mesh.count, bool), progress.span(0.4, 0.65, "Flattening"))
     islands = _split_parts(
-        whole, marked, hints, tuning.splits, progress.span(0.65, 0.7, "Splitting islands")
+        islands, marked, hints, tuning.splits, progress.span(0.4, 0.45, "Splitting islands")
     )
-    moving = islands.mesh.islands_with(islands.mesh.cut & ~whole.mesh.cut)
     islands = _guide_outlines(islands, marked, hints, tuning.blob_softness)
-    moving |= islands.mesh.islands_with(islands.forces.guides.weights > 0)
-    if not moving.any():
-        return islands
-    return islands.relax(moving, progress.span(0.7, 0.8, "Straightening"))
+    return islands.relax(np.ones(islands.mesh.count, bool), progress.span(0.45, 0.8, "Flattening"))
 
 
 def flatten_by_stand_in(
@@ -113,7 +109,9 @@ def flatten_by_stand_in(
     del cutter, uv
 
     patches = cover_with_patches(coarse.mesh, coarse.uv, owners, tuning.stand_in.patch_triangles)
-    islands = islands.relax_patches(list(patches), progress.span(0.4, 0.8, "Refining"), True)
+    islands = islands.relax_patches(
+        list(patches), tuning.distortion.polish_steps, progress.span(0.4, 0.8, "Refining"), True
+    )
     if islands.flips.mean() > tuning.most_flipped:
         return None
     if not islands.flips.any():
@@ -127,16 +125,16 @@ def _lay_out(
     cutter: SeamCutter, closable: Bools, share: float, tuning: DistortionTuning, progress: Progress
 ) -> Islands:
     """Complete the seams of the `cutter` to discs, and start from their conformal layout."""
-    uv = cutter.cut_to_discs(progress).layout()
+    uv = cutter.cut_to_discs(progress).layout(tuning.sweeps)
     return Islands.start(cutter, uv, closable, share, tuning).move(uv)
 
 
 def _split_roughly(
     islands: Islands, marked: Bools, hints: PeltHints, rounds: int, progress: Progress
 ) -> Islands:
-    """Split where the conformal layout overlaps deeply or would pack badly.
+    """Split where the first layout overlaps deeply or would pack badly.
 
-    A creature's parts wait until their areas are even, which changes their outlines too much.
+    The pieces are laid out anew. A creature's parts are left to `_split_parts`.
     """
     before = islands.mesh
     joints = islands.cutter.joints > 0
@@ -155,6 +153,7 @@ def _split_roughly(
         islands = islands.cut(np.r_[chords, _find_wasteful(islands, marked, hints, clear)])
         if islands.mesh is mesh:
             break
+        chosen &= _find_parted(islands.mesh, mesh)[islands.mesh.islands].repeat(3)
     if islands.mesh is before:
         return islands
     closable = islands.closable & (before.cut | ~islands.mesh.cut)
@@ -169,14 +168,20 @@ def _split_parts(
     """Split a creature's parts where that saves room."""
     if not (joints := islands.cutter.joints > 0).any():
         return islands
+    chosen = islands.mesh.islands_with(joints)
     for done in range(rounds):
         progress(done / rounds)
         mesh = islands.mesh
-        chords = _find_wasteful(islands, marked, hints, mesh.islands_with(joints))
-        islands = islands.cut(chords, alike=True)
+        islands = islands.cut(_find_wasteful(islands, marked, hints, chosen), alike=True)
         if islands.mesh is mesh:
             break
+        chosen = islands.mesh.islands_with(joints) & _find_parted(islands.mesh, mesh)
     return islands
+
+
+def _find_parted(mesh: CutMesh, before: CutMesh) -> Bools:
+    """Find the islands (count,) that have a new seam. The others need not be weighed again."""
+    return mesh.islands_with(mesh.cut & ~before.cut)
 
 
 def _find_wasteful(islands: Islands, marked: Bools, hints: PeltHints, chosen: Bools) -> Ints:

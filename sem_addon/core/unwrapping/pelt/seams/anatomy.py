@@ -9,9 +9,10 @@ import numpy as np
 
 from ....limbs.joints import SLACK, Parts, find_minimum_cut, split_at_joints
 from ....limbs.sleeves import find_limbs
-from ....mesh.geometry import unit, vertex_normals
+from ....mesh.geometry import AHEAD, BEHIND, unit, vertex_normals
 from ....mesh.halfedge import label_components
 from ....mesh.topology import mask_of
+from ....mesh.triangle_mesh import TriangleMesh
 from ....progress import Progress
 from ....support.arrays import Bools, Floats, Ints
 from ..cut_mesh import CutMesh
@@ -70,8 +71,9 @@ def find_anatomy(mesh: CutMesh, hints: PeltHints, progress: Progress) -> Anatomy
     if surface.wanted_areas[organic].sum() < LEAST_PART:
         return Anatomy([], NONE, NONE, Face.none(surface, hints.front), organic)
     points = surface.points[mesh.origins]
-    sleeves, tips = find_limbs(points, mesh.triangles[organic], progress)
-    labels, joints = split_at_joints(points, mesh, sleeves, LEAST_PART, loop_costs(surface))
+    sleeves, tips = find_limbs(points, mesh.triangles[organic], progress, is_ordered=True)
+    placed = TriangleMesh(points, mesh.triangles, mesh.twins)
+    labels, joints = split_at_joints(placed, sleeves, LEAST_PART, loop_costs(surface))
     hollow = [is_pocket(surface, np.flatnonzero(joint.beyond)) for joint in joints]
     rings = [each.halfedges for each in compress(joints, hollow)]
     throats = np.concatenate([NONE, *(ring for ring in rings if not surface.diagonal[ring].any())])
@@ -154,11 +156,12 @@ def classify_components(surface: SurfaceMesh) -> tuple[Bools, Bools]:
             np.bincount(owners, weights) + 1e-6
         )
 
-    sides = (
-        surface.points[ends] - surface.points[surface.tails]
-        for ends in (surface.heads, surface.opposites)
+    leaving = surface.lengths
+    facing, arriving = (
+        leaving.reshape(-1, 3).take(turn, axis=1).ravel() for turn in (AHEAD, BEHIND)
     )
-    angles = np.arccos(np.einsum("hc,hc->h", *map(unit, sides)).clip(-1, 1))
+    cosines = (leaving**2 + arriving**2 - facing**2) / (2 * leaving * arriving + 1e-300)
+    angles = np.arccos(cosines.clip(-1, 1))
     defects = abs(2 * np.pi - np.bincount(surface.tails, angles)) / np.bincount(surface.tails)
     defects[surface.tails[surface.twins < 0]] = 0
     on_crease = mask_of(surface.tails[folds > CREASE], surface.size)

@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 
 from ....mesh.geometry import sum_rows
-from ....mesh.topology import components, mask_of, pair_keys, rank_keys
+from ....mesh.topology import argmax_by_group, components, mask_of, pair_keys, rank_keys
 from ....support.arrays import Bools, Complexes, Ints
-from ..cut_mesh import CutMesh, argmax_by_group
+from ..cut_mesh import CutMesh
 from .paths import prune_spurs
 
 LONGEST = 0.07  # at an area of 1: closing a longer dart would show as shear

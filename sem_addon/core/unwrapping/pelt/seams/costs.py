@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....mesh.geometry import tangent_frames, unit, vertex_normals
+from ....mesh.geometry import dot, tangent_frames, unit, vertex_normals
 from ....mesh.topology import mask_of
 from ....support.arrays import Bools, Floats
 from ..hints import PeltHints
@@ -50,16 +50,15 @@ def measure_exposure(surface: SurfaceMesh, hints: PeltHints, organic: Bools) -> 
     normals = vertex_normals(points, surface.triangles)
     cells = int(np.clip(np.sqrt(len(points)) / 3, 4, 64))
     step = np.linalg.norm(np.ptp(points, axis=0)) / cells
-    seen = np.zeros(len(points))
-    frames = tangent_frames(VIEWS).transpose(2, 1, 0)
-    for view, frame, attention in zip(VIEWS, frames, ATTENTION, strict=True):
-        across = points @ frame / step
-        heights = points @ view
-        pixels = (across - across.min(axis=0)).astype(np.int64) @ [1, cells + 1]
-        tops = np.full((cells + 1) ** 2, -np.inf)
-        np.maximum.at(tops, pixels, heights)
-        clear = np.clip(3 - (tops[pixels] - heights) / step, 0, 1)
-        seen += attention * clear * np.maximum(normals @ view, 0)
+    across = (tangent_frames(VIEWS).transpose(0, 2, 1) / step) @ points.T  # (2, views, k)
+    columns, rows = (across - across.min(axis=2, keepdims=True)).astype(np.int64)
+    rows += (cells + 1) * np.arange(len(VIEWS))[:, None]
+    pixels = (rows * (cells + 1) + columns).ravel()
+    heights = (VIEWS / step @ points.T).ravel()
+    tops = np.full(pixels.max() + 1, -np.inf)
+    np.maximum.at(tops, pixels, heights)
+    clear = np.clip(3 - tops[pixels] + heights, 0, 1).reshape(len(VIEWS), -1)
+    seen = dot(ATTENTION, clear * np.maximum(VIEWS @ normals.T, 0))
     tails, heads = surface.tails, surface.heads
     blurred = mask_of(surface.triangles[organic], surface.size)
     for _ in range(BLURS):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....mesh.topology import (
+    argmax_by_group,
     components,
     edge_keys,
     graph,
@@ -15,7 +16,7 @@ from ....progress import Progress
 from ....support.arrays import Bools, Complexes, Floats, Ints
 from ....support.libraries import csgraph
 from ..conformal import ConformalFlattening
-from ..cut_mesh import CutMesh, argmax_by_group
+from ..cut_mesh import CutMesh
 from .paths import EdgeGraph, descendants
 from .reflection import Reflection
 
@@ -138,7 +139,7 @@ class SeamCutter:
         if self.reflection is not None:
             edge_graph = edge_graph.subgraph(sides[edge_graph.heads] >= 0)
         straddles = mask_of(island_of[sides < 0], count)[island_of]
-        pinned = mesh.on_loops(conformal.classify_loops()[1])
+        pinned = mesh.on_loops(conformal.outlines)
         patience = PATIENCE * ~mesh.islands_with(self.joints > 0)
         rounds = np.full(len(self.costs), MAX_ROUNDS + 1)  # in which each half-edge was cut
         least = np.full(count, np.inf)
@@ -146,13 +147,15 @@ class SeamCutter:
         spent = np.zeros(count)
         for done in range(MAX_ROUNDS):
             progress(1 - 0.85**done)
-            u = conformal.solve(pinned)
+            u = conformal.solve(pinned) if done else conformal.log_scale
             strain = conformal.strains(u)
             strain += np.maximum(strain - VISIBLE_STRAIN, 0)
             best[strain + spent < least] = done
             least = np.minimum(least, strain + spent)
             active = chosen & (done - best <= patience) & (spent < least) & (strain > 1e-4)
-            distances, parents, _ = edge_graph.shortest_paths(pinned)
+            if not active.any():
+                break
+            distances, parents, _ = edge_graph.shortest_paths(pinned & active[island_of])
             scores = np.maximum(u, -SADDLES * u) * np.nan_to_num(distances, posinf=0) ** 0.25
             scores *= active[island_of] & (sides >= 0) & ~descendants(parents, protected)
             if not scores.any():
@@ -191,7 +194,7 @@ class SeamCutter:
         """Find, on each island that has no end, the path between its two farthest extremities."""
         mesh = self.mesh
         island_of = self.mesh.island_of
-        closed = ~mask_of(mesh.loop_islands[conformal.classify_loops()[0]], mesh.count)
+        closed = ~mask_of(mesh.loop_islands[conformal.ends], mesh.count)
         if not closed.any():
             return np.zeros(0, np.int64)
         totals = [np.bincount(island_of, each) for each in (conformal.curvature, conformal.mass)]
@@ -216,10 +219,10 @@ class SeamCutter:
         down its back or belly, with short branches to the limbs.
         """
         mesh = self.mesh
-        ends, outlines = conformal.classify_loops()
-        ranks = np.zeros(len(ends))
+        outlines = conformal.outlines
+        ranks = np.zeros(len(outlines))
         np.maximum.at(ranks, mesh.loops, self.joints[mesh.boundary_halfedges])
-        ends &= ~self._find_openings()
+        ends = conformal.ends & ~self._find_openings()
         ends |= ranks > 0
         roots = mask_of(
             argmax_by_group(mesh.loop_islands, outlines + 2 * (ranks == NECK)), len(ends)
@@ -231,7 +234,8 @@ class SeamCutter:
             edge_graph = self.graph
             if self.hiding is not None and len(paths) == 1:
                 edge_graph = edge_graph.scaled(self.hiding)
-            distances, parents, _ = edge_graph.shortest_paths(joined)
+            open_ended = mask_of(mesh.loop_islands[ends], mesh.count)[mesh.island_of]
+            distances, parents, _ = edge_graph.shortest_paths(joined & open_ended)
             tips = mesh.boundary_tails[argmax_by_group(mesh.loops, -distances[mesh.boundary_tails])]
             chosen = np.flatnonzero(ends)
             if self.hiding is not None and len(paths) <= SINGLE_JOINS:
@@ -266,7 +270,7 @@ class SeamCutter:
         if not mesh.genera.any():
             return np.zeros(0, np.int64)
         edge_graph = self.graph
-        costs, parents, _ = edge_graph.shortest_paths(mesh.on_loops(conformal.classify_loops()[1]))
+        costs, parents, _ = edge_graph.shortest_paths(mesh.on_loops(conformal.outlines))
         tree = mask_of(edge_graph.trace(parents, np.arange(mesh.size)), 3 * count)
         spare = np.flatnonzero((mesh.twins > np.arange(3 * count)) & ~tree & ~tree[mesh.twins])
         loops = costs[mesh.tails[spare]] + costs[mesh.heads[spare]] + self.costs[spare]
@@ -291,9 +295,9 @@ def _peaks(mesh: CutMesh, scores: Floats, done: int) -> Ints:
     """Find each island's highest vertex, and in later rounds the tops of its other high regions."""
     tops = scores[argmax_by_group(mesh.island_of, scores)][mesh.island_of]
     high = (scores >= (RIVALS if done > 1 else 1) * tops) & (scores > 0)
+    chosen = np.flatnonzero(high)
+    if done <= 1:
+        return chosen[argmax_by_group(mesh.island_of[chosen], scores[chosen])]
     inner = high[mesh.tails] & high[mesh.heads]
     regions = components(mesh.tails[inner], mesh.heads[inner], mesh.size)
-    chosen = np.flatnonzero(high)
-    return chosen[
-        argmax_by_group((regions if done > 1 else mesh.island_of)[chosen], scores[chosen])
-    ]
+    return chosen[argmax_by_group(regions[chosen], scores[chosen])]

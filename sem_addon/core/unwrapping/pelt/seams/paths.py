@@ -6,12 +6,20 @@ from copy import copy
 
 import numpy as np
 
-from ....mesh.geometry import unit
+from ....mesh.geometry import dot, unit
 from ....mesh.halfedge import HalfedgeMesh
-from ....mesh.topology import expand_ranges, graph, mask_of, pair_keys, rank_keys, sum_to_roots
+from ....mesh.topology import (
+    argmax_by_group,
+    expand_ranges,
+    mask_of,
+    pair_keys,
+    rank_keys,
+    sorted_graph,
+    sum_to_roots,
+)
 from ....support.arrays import Bools, Floats, Ints
 from ....support.libraries import csgraph
-from ..cut_mesh import CutMesh, argmax_by_group
+from ..cut_mesh import CutMesh
 
 DETOUR = 1.12  # how much dearer than the cheapest a path may be, to be smoother
 TURNING = 1.5  # a right angle costs as much as this many edges
@@ -36,21 +44,25 @@ class EdgeGraph:
         self.heads = heads[order]
         self.halfedges = np.r_[usable, boundary][order]
         self.costs = np.where(mesh.twins[self.halfedges] < 0, 1e-12, costs[self.halfedges])
-        self._graph = graph(self.tails, self.heads, mesh.size, self.costs)
+        self._link()
+
+    def _link(self) -> None:
+        self._graph = sorted_graph(self.tails, self.heads, self.mesh.size, self.costs)
 
     def subgraph(self, allowed: Bools) -> EdgeGraph:
         """Return this graph with the `allowed` ones of its directed edges alone."""
         fewer = copy(self)
-        fewer.tails, fewer.heads = self.tails[allowed], self.heads[allowed]
-        fewer.halfedges, fewer.costs = self.halfedges[allowed], self.costs[allowed]
-        fewer._graph = graph(fewer.tails, fewer.heads, self.mesh.size, fewer.costs)
+        own = np.flatnonzero(allowed)
+        fewer.tails, fewer.heads = self.tails[own], self.heads[own]
+        fewer.halfedges, fewer.costs = self.halfedges[own], self.costs[own]
+        fewer._link()
         return fewer
 
     def scaled(self, factors: Floats) -> EdgeGraph:
         """Return this graph with its costs times the half-edges' `factors` (3t,)."""
         other = copy(self)
         other.costs = self.costs * factors[self.halfedges]
-        other._graph = graph(self.tails, self.heads, self.mesh.size, other.costs)
+        other._link()
         return other
 
     def shortest_paths(self, sources: Bools, limit: float = np.inf) -> tuple[Floats, Ints, Ints]:
@@ -86,17 +98,17 @@ class EdgeGraph:
 
         degrees = np.bincount(tails, minlength=size)
         before, after = expand_ranges((np.cumsum(degrees) - degrees)[heads], degrees[heads])
-        points = self.mesh.surface.points
-        along = unit(points[self.mesh.origins[heads]] - points[self.mesh.origins[tails]])
-        turns = np.maximum(1 - np.einsum("kc,kc->k", along[before], along[after]), 0) ** np.where(
-            self._organic[self.halfedges[arcs[after]]], BEND, 1
-        )
+        origins = self.mesh.origins[np.array([tails, heads])]
+        starts, ends = self.mesh.surface.points.take(origins, axis=0)
+        along = np.ascontiguousarray(unit(ends - starts).T)
+        turns = np.maximum(1 - dot(along.take(before, axis=1), along.take(after, axis=1)), 0)
+        turns = np.where(self._organic[self.halfedges[arcs]][after], turns**BEND, turns)
         steps = own[after] + TURNING * turns * np.minimum(own[before], own[after])
         firsts = np.flatnonzero(costs[tails] == 0)
         start = len(arcs)
         links = np.r_[before, np.full(len(firsts), start)], np.r_[after, firsts]
         totals, previous = csgraph.dijkstra(
-            graph(*links, start + 1, np.r_[steps, own[firsts]]), True, start, True
+            sorted_graph(*links, start + 1, np.r_[steps, own[firsts]]), True, start, True
         )
         lasts = np.flatnonzero(mask_of(tips, size)[heads])
         lasts = lasts[argmax_by_group(heads[lasts], -totals[lasts])]

@@ -88,8 +88,7 @@ def plan_seams(
         attempts.append((np.zeros(surface.size, bool), MUZZLE))
     for features, most in attempts:
         conformal = cutter.cut_to_discs(progress)
-        u = conformal.solve(cutter.mesh.on_loops(conformal.classify_loops()[1]))
-        if not (missed := conformal.strains(u) > most).any():
+        if not (missed := conformal.strains(conformal.log_scale) > most).any():
             break
         protection = np.maximum(np.maximum(painted, FACE / 4 * face.region), FACE * features)
         usual = cutter.costs, cutter.protected, cutter.reflection

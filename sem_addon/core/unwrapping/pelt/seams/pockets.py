@@ -10,7 +10,7 @@ import numpy as np
 
 from ....limbs.joints import find_minimum_cut
 from ....mesh.halfedge import label_components
-from ....mesh.topology import components, mask_of
+from ....mesh.topology import mask_of, table_components
 from ....support.arrays import Bools, Floats, Ints
 from ..conformal import ConformalFlattening
 from ..surface_mesh import SurfaceMesh
@@ -85,13 +85,14 @@ def _rank_pockets(
         own = np.flatnonzero(depths > level)
         if not len(own):
             break
-        halfedges = (3 * own[:, None] + np.arange(3)).ravel()
-        halfedges = halfedges[mesh.twins[halfedges] >= 0]
-        inner = depths[mesh.twins[halfedges] // 3] > level
-        ours, theirs = np.searchsorted(own, [halfedges // 3, mesh.twins[halfedges] // 3])
-        labels = components(ours[inner], theirs[inner], len(own))
-        rim = halfedges[~inner]
-        owners = labels[ours[~inner]]
+        ranks = np.full(len(depths) + 1, -1)
+        ranks[own] = np.arange(len(own))
+        twins = mesh.twins.reshape(-1, 3).take(own, axis=0)
+        neighbours = ranks[twins // 3]
+        labels = table_components(neighbours)
+        rows, corners = np.nonzero((neighbours < 0) & (twins >= 0))
+        rim = 3 * own[rows] + corners
+        owners = labels[rows]
         count = labels.max() + 1
         girths = np.bincount(owners, surface.lengths[rim], count) + 1e-14
         seen = np.bincount(owners, surface.lengths[rim] * face[mesh.tails[rim]], count) / girths

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....mesh.geometry import AHEAD
-from ....mesh.topology import components, graph, mask_of, pair_keys
+from ....mesh.topology import argmax_by_group, components, mask_of, pair_keys
 from ....support.arrays import Bools, Complexes, Floats, Ints
 from ....support.libraries import cKDTree
 from ...overlaps import find_crossings
-from ..cut_mesh import CutMesh, argmax_by_group
+from ..cut_mesh import CutMesh
 from .closing import CRUMB
 from .cutting import SeamCutter
 
@@ -39,24 +39,27 @@ class _Weighed(NamedTuple):
 class _Chords:
     """Paths from outline to outline, one through each edge where the nearest outline changes.
 
+    Only the `chosen` islands (count,) have any.
     Their `ends` (2, k) index the mesh's `boundary_halfedges`, the lower first.
     """
 
-    def __init__(self, cutter: SeamCutter, uv: Complexes, share: float) -> None:
+    def __init__(self, cutter: SeamCutter, uv: Complexes, share: float, chosen: Bools) -> None:
         self._mesh, self._uv, self._share = (mesh := cutter.mesh), uv, share
         self.outlines = outer_loops(mesh, uv)
         self.graph = cutter.graph
-        self._on_outline = mesh.on_loops(self.outlines)
+        self._on_outline = mesh.on_loops(self.outlines & chosen[mesh.loop_islands])
         self.distances, self.parents, sources = self.graph.shortest_paths(self._on_outline)
         places = np.zeros(mesh.size, np.int64)
         places[mesh.boundary_tails] = np.arange(len(mesh.loops))
         self.places = places[sources.clip(0)]  # (size,) of each vertex's nearest on the outline
-        low, high = self.places[mesh.tails], self.places[mesh.heads]
-        costs = self.distances[mesh.tails] + cutter.costs + self.distances[mesh.heads]
-        own = (mesh.twins >= 0) & ~mesh.surface.diagonal & (low < high) & np.isfinite(costs)
-        self.ends = np.array([low[own], high[own]])
-        self._islands = mesh.island_of[mesh.tails[own]]
-        self._costs = (costs[own] * np.sqrt(share) + ISLAND) * _room_per_cost(cutter)[self._islands]
+        own = np.flatnonzero(self.places[mesh.tails] < self.places[mesh.heads])
+        own = own[(mesh.twins[own] >= 0) & ~mesh.surface.diagonal[own]]
+        own = own[np.isfinite(self.distances[mesh.tails[own]] + self.distances[mesh.heads[own]])]
+        tails, heads = mesh.tails[own], mesh.heads[own]
+        costs = self.distances[tails] + cutter.costs[own] + self.distances[heads]
+        self.ends = self.places[np.array([tails, heads])]
+        self._islands = mesh.island_of[tails]
+        self._costs = (costs * np.sqrt(share) + ISLAND) * _room_per_cost(cutter)[self._islands]
 
     def weigh(self, island: int, least: float) -> _Weighed:
         """Weigh an island's chords. None has merit that leaves a piece below the area `least`."""
@@ -142,7 +145,7 @@ def split_overlaps(
     mesh = cutter.mesh
     if not crossed.size:
         return np.zeros(0, np.int64)
-    chords = _Chords(cutter, uv, share)
+    chords = _Chords(cutter, uv, share, mesh.islands_with(mesh.boundary_halfedges[crossed]))
     outer = chords.outlines[mesh.loops]
     boundary = mesh.boundary_tails
     if len(at_holes := crossed[~outer[crossed]]):  # joined to the outline, a hole can be split
@@ -197,7 +200,7 @@ def split_wasteful(
     )
     if not (wasteful := wasteful & chosen).any():
         return np.zeros(0, np.int64)
-    chords = _Chords(cutter, uv, share)
+    chords = _Chords(cutter, uv, share, wasteful)
     best = []
     least = np.where(mesh.islands_with(cutter.joints > 0), SMALL, CRUMB) * (lengths <= 1)
     for island in np.flatnonzero(wasteful):
@@ -224,10 +227,11 @@ def _choose_separating(ends: Ints, pairs: Ints, overlaps: Ints, merits: Floats) 
     stride = pairs.shape[1] // (64 + 8 * most) + 1
     pairs = pairs[:, ::stride, None]
     overlaps = np.unique(overlaps[::stride], return_inverse=True)[1]
-    sides = np.sign(pairs - ends[0]) * np.sign(pairs - ends[1])
-    parted = sides[0] * sides[1] < 0
-    members = graph(overlaps, np.arange(len(overlaps)), len(overlaps))[: overlaps.max() + 1]
-    shares = members @ parted
+    between = (ends[0] < pairs) & (pairs < ends[1])
+    beside = (pairs < ends[0]) | (ends[1] < pairs)
+    parted = (between & beside[::-1]).any(axis=0)
+    members = overlaps == np.arange(overlaps.max() + 1)[:, None]
+    shares = members.astype(np.float32) @ parted.astype(np.float32)
     parted &= (shares > MOST * shares.max(axis=1, keepdims=True, initial=0))[overlaps]
     chosen: list[int] = []
     counts = parted.sum(axis=0)
@@ -256,14 +260,14 @@ def _packing_gain(outline: Complexes, ends: Ints, costs: Floats) -> Floats:
     tried = argmax_by_group(pair_keys(owners[ends[0]], owners[ends[1]], len(firsts)), -costs)
     heights = (outline[:, None] * DIRECTIONS.conj()).real
     stretches = np.maximum.reduceat(heights, firsts)
-    low, high = owners[ends[:, tried, None]]
+    low, high = owners[ends[:, tried]]
     at_chord = heights[ends[:, tried]].max(axis=0)
-    ranks = np.arange(len(firsts))
+    ranks = np.arange(len(firsts) + 1)
+    # Entry [k, i] holds the heights of the stretches from i to i + k, round the outline.
+    runs = np.maximum.accumulate(stretches.take(ranks[:, None] + ranks, axis=0, mode="wrap"))
+    pieces = np.maximum([runs[high - low, low], runs[len(firsts) - high + low, high]], at_chord)
     gains = np.zeros(len(costs))
-    gains[tried] = _packing_area(heights.max(axis=0))
-    for side in (low <= ranks) & (ranks <= high), (ranks <= low) | (high <= ranks):
-        own = np.where(side[..., None], stretches, -np.inf).max(axis=1)
-        gains[tried] -= _packing_area(np.maximum(own, at_chord))
+    gains[tried] = _packing_area(heights.max(axis=0)) - _packing_area(pieces).sum(axis=0)
     return gains
 
 
