@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import AHEAD, BEHIND, plane_areas, sum_rows, unit
+from ..mesh.geometry import AHEAD, BEHIND, plane_areas, unit
 from ..mesh.topology import compact, corner_fans, next_halfedge
 from ..mesh.triangle_mesh import TriangleMesh
+from ..progress import Progress
 from ..support.arrays import Bools, Floats, Ints
+from ..support.libraries import sparse
 from .quadrics import square_functions
 from .tuning import SimplificationTuning
 
@@ -36,22 +38,33 @@ class Attribute:
 
     @classmethod
     def from_corners(
-        cls, mesh: TriangleMesh, values: Floats, weights: Floats, is_uv: bool = False
+        cls,
+        mesh: TriangleMesh,
+        values: Floats,
+        weights: Floats,
+        progress: Progress,
+        is_uv: bool = False,
     ) -> Attribute:
         """Find the wedges of `values` (m, 3, c), whose errors count by `weights` (m,)."""
         flat = values.reshape(mesh.triangles.size, -1)
-        wedges = corner_fans(mesh.triangles, np.where(find_seams(mesh, values), -1, mesh.twins))
+        progress.tick()
+        seams = find_seams(mesh, values)
+        progress.tick()
+        wedges = corner_fans(mesh.triangles, np.where(seams, -1, mesh.twins))
         count = wedges.max() + 1
-        corners = mesh.points[mesh.triangles]
         areas = mesh.areas + 1e-9 * mesh.areas.mean()
-        inwards = np.cross(mesh.face_normals[:, None], corners[:, BEHIND] - corners[:, AHEAD])
-        slopes = np.einsum("mkc,mkd->mcd", values - values[:, :1], inwards)
-        slopes /= 2 * areas[:, None, None]
+        gradients = np.empty((len(areas), flat.shape[1], 3))
+        for some in progress.batches(len(areas)):
+            corners = mesh.points.take(mesh.triangles[some], axis=0)
+            sides = corners[:, BEHIND] - corners[:, AHEAD]
+            inwards = np.cross(mesh.face_normals[some, None], sides) / (2 * areas[some, None, None])
+            gradients[some] = np.einsum("mkc,mkd->mcd", values[some] - values[some, :1], inwards)
         shares = (areas * weights / 3).repeat(3)
         totals = np.bincount(wedges.ravel(), shares)
-        weighted = slopes.reshape(len(areas), -1).repeat(3, axis=0) * shares[:, None]
-        slopes = sum_rows(wedges.ravel(), weighted, count).reshape(count, -1, 3)
-        slopes /= totals[:, None, None]
+        entries = shares / totals[wedges.ravel()], wedges.ravel(), 3 * np.arange(len(areas) + 1)
+        slopes = sparse.csc_matrix(entries, (count, len(areas))) @ gradients.reshape(len(areas), -1)
+        slopes = slopes.reshape(count, -1, 3)
+        progress.tick()
         firsts = np.empty(count, np.int64)
         firsts[wedges.ravel()] = np.arange(wedges.size)
         own = flat[firsts]
@@ -66,9 +79,9 @@ class Attribute:
     def evaluate(self, corners: Floats, triangles: Ints | slice = slice(None)) -> Floats:
         """Return the values (k, 3, c) of some `triangles`, whose `corners` are (k, 3, 3)."""
         wedges = self.wedges[triangles]
-        functions = self.functions[wedges]
+        functions = self.functions.take(wedges, axis=0)
         values = np.einsum("kjcd,kjd->kjc", functions[..., :3], corners) + functions[..., 3]
-        return values.clip(self.low[wedges], self.high[wedges])
+        return values.clip(self.low.take(wedges, axis=0), self.high.take(wedges, axis=0))
 
     def measure_turns(self, corners: Floats, triangles: Ints) -> Floats:
         """Measure how far (k,) some UV triangles are from flipping: 1 if safely, and else less."""
@@ -105,7 +118,9 @@ class Attribute:
     def take(self, triangles: Bools) -> Attribute:
         """Keep the marked triangles (m,), and their wedges."""
         used, wedges = compact(self.wedges[triangles])
-        rows = (each[used] for each in (self.functions, self.weights, self.low, self.high))
+        rows = (
+            each.take(used, axis=0) for each in (self.functions, self.weights, self.low, self.high)
+        )
         taken = Attribute(wedges, *rows)
         return taken if self.turns is None else replace(taken, turns=self.turns[triangles])
 
@@ -123,7 +138,8 @@ class Attribute:
 def find_seams(mesh: TriangleMesh, values: Floats) -> Bools:
     """Mark the inner half-edges (3m,) across which the corners' `values` (m, 3, c) jump."""
     flat = values.reshape(mesh.triangles.size, -1)
-    jumps = abs(flat - flat[next_halfedge(mesh.twins)]).max(axis=1) > SAME * np.ptp(flat)
+    others, least = next_halfedge(mesh.twins), SAME * np.ptp(flat)
+    jumps = np.any([abs(each - each[others]) > least for each in flat.T], axis=0)
     return (mesh.twins >= 0) & (jumps | jumps[mesh.twins])
 
 

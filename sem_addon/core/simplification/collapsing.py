@@ -13,6 +13,7 @@ from ..remeshing.fitted.edge_operations import TRIES, prioritize
 from ..remeshing.fitted.feature_mesh import BOUNDARY, CREASE, GUIDE, PLANE
 from ..support.arrays import Bools, Floats, Ints
 from ..support.libraries import sparse
+from ..support.threads import map_in_threads
 from .attributes import Attribute
 from .lined_mesh import LinedMesh, is_spoilt, measure_triangles
 from .quadrics import (
@@ -27,6 +28,7 @@ from .tuning import SimplificationTuning
 # The places that a collapse tries in turn. It starts again when an end of its edge changes.
 OPTIMUM, BETTER_END, WORSE_END, BLOCKED = range(4)
 KNIFE_ANGLE = np.radians(170)
+BATCH = 10_000  # edges that are costed at a time, which keeps the work in the cache
 GRAIN = 0.3  # costs within this share of each other go in any order
 
 
@@ -43,13 +45,16 @@ class Collapser:
         importance: Floats,
         attributes: Sequence[Attribute],
         tuning: SimplificationTuning,
+        progress: Progress,
     ) -> None:
+        """`progress` also ticks during later calls."""
+        self._progress = progress
         self.mesh = mesh
         self.attributes = list(attributes)
         self.clusters = np.arange(mesh.size)  # the vertex that each first one has merged into
         self._tuning = tuning
         self._first_normals = np.ascontiguousarray(mesh.face_normals.T)
-        self._quadrics = _make_quadrics(mesh, importance, tuning)
+        self._quadrics = _make_quadrics(mesh, importance, tuning, progress)
         # For each half-edge. Only the one that stands for its edge is kept up to date.
         self._costs = np.full(mesh.triangles.size, np.nan)
         self._attempts = np.full(mesh.triangles.size, OPTIMUM, np.int8)
@@ -75,8 +80,9 @@ class Collapser:
         edges = np.flatnonzero((mesh.tails < mesh.heads) | (mesh.twins < 0))
         edges = edges[self._attempts[edges] < BLOCKED]
         stale = edges[np.isnan(self._costs[edges])]
-        quadrics, places = self._place(stale)
-        self._costs[stale] = np.log(evaluate_quadrics(quadrics, places).clip(1e-30))
+        batches = (stale[some] for some in self._progress.batches(len(stale), BATCH))
+        errors = map_in_threads(lambda some: evaluate_quadrics(*self._place(some)), batches)
+        self._costs[stale] = np.log(np.concatenate(list(errors)).clip(1e-30))
         wanted = int(min(self._tuning.candidates * len(edges), excess / 2)) + 1
         if wanted < len(edges):
             edges = edges[np.argpartition(self._costs[edges], wanted)[:wanted]]
@@ -109,15 +115,18 @@ class Collapser:
         border = mesh.twins < 0
         rows, columns = np.r_[mesh.tails, mesh.heads[border]], np.r_[mesh.heads, mesh.tails[border]]
         links = graph(rows, columns, mesh.size)
+        self._progress.tick()
         allowed = _keeps_topology(mesh, links, candidates)
         self._attempts[candidates[~allowed]] = BLOCKED
         chosen = _select_apart(mesh, links, candidates[allowed])
+        self._progress.tick()
         quadrics, places = self._place(chosen)
         sound = ~self._find_harmful(chosen, places)
         self._attempts[chosen[~sound]] += 1
         self._costs[chosen[~sound]] = np.nan
         removed = sound * (2 - border[chosen])
         sound &= np.cumsum(removed) - removed < excess
+        self._progress.tick()
         if sound.any():
             self._commit(chosen[sound], quadrics[:, sound], places[:, sound])
 
@@ -154,6 +163,7 @@ class Collapser:
         after = measure_triangles(points, into[old])
         bad = is_spoilt(measure_triangles(mesh.points, old), after, tuning)
 
+        self._progress.tick()
         # Two sides of a plate may meet in a knife's edge, but neighbours on one side may not.
         beyond = twins.reshape(-1, 3)[changed].T // 3
         normals = measure_triangles(points, into[mesh.triangles[beyond.ravel()]])[0]
@@ -202,28 +212,36 @@ class Collapser:
         self._attempts = self._attempts[staying] * ~stale
 
 
-def _make_quadrics(mesh: LinedMesh, importance: Floats, tuning: SimplificationTuning) -> Floats:
+def _make_quadrics(
+    mesh: LinedMesh, importance: Floats, tuning: SimplificationTuning, progress: Progress
+) -> Floats:
     """Sum at each vertex (10, n) the planes of its triangles, and upright ones along its lines."""
     areas = mesh.areas + 1e-9 * mesh.areas.mean()
     weights = (areas * importance / 3).repeat(3)
     masses = np.bincount(mesh.tails, weights, mesh.size)
+    progress.tick()
     # By area alone, the small end of a long bar would not keep the bar from shrinking.
     ways = unit(mesh.points[mesh.heads] - mesh.points[mesh.tails]).reshape(-1, 3, 3)
     angles = np.arccos(-np.einsum("mkc,mkc->mk", ways, ways[:, BEHIND]).clip(-1, 1)).ravel() + 1e-9
     by_angle = angles * (masses / np.bincount(mesh.tails, angles, mesh.size))[mesh.tails]
     weights = weights * (by_angle / weights) ** tuning.small_faces
+    progress.tick()
     planes = plane_quadrics(mesh.face_normals.T, mesh.centres.T)
     faces = np.arange(len(weights)) // 3
     spread = sparse.csr_matrix((weights, (mesh.tails, faces)), (mesh.size, len(areas)))
     quadrics = (spread @ planes.T).T + tuning.evenness * masses * point_quadrics(mesh.points.T)
 
+    progress.tick()
     strengths = np.zeros(PLANE + 2)  # the last is that of FREE
     strengths[BOUNDARY] = tuning.border_weight
     strengths[GUIDE] = tuning.guide_weight
     strengths[CREASE] = tuning.crease_weight
     strengths = strengths[mesh.lines]
     # Where a sheet joins its own back side, the two planes are one and do not hold the outline.
-    strengths[(mesh.twins >= 0) & (abs(mesh.dihedral_angles) > KNIFE_ANGLE)] = tuning.border_weight
+    beyond = mesh.face_normals.take(mesh.twins // 3, axis=0).reshape(-1, 3, 3)
+    cosines = np.einsum("mc,mkc->mk", mesh.face_normals, beyond).ravel()
+    strengths[(mesh.twins >= 0) & (cosines < np.cos(KNIFE_ANGLE))] = tuning.border_weight
+    progress.tick()
     own = np.flatnonzero(strengths)
     across = np.cross(ways.reshape(-1, 3)[own], mesh.face_normals[own // 3])
     planes = plane_quadrics(across.T, mesh.points[mesh.tails[own]].T)

@@ -177,7 +177,7 @@ class _Source:
         strokes = [(each - self._centre) / self._extent for each in lines.strokes]
         angle = np.radians(settings.sharp_angle)
         sites = RemeshTuning(tuning.sites_per_face, tuning.least_sites, tuning.least_reduction)
-        nearest = whole.search(progress)
+        nearest = self._by_part = whole.search(progress)
         start = coarsen_source(whole, nearest, angle, settings.faces, sites, progress)
         self._is_coarse = start is not whole
         self._size = np.sqrt(whole.areas.sum() / detail)
@@ -191,8 +191,7 @@ class _Source:
         marks[edges] = marks[start.twins[edges]] = kinds
         self._start = FeatureMesh(start.vertices, start.triangles, marks.reshape(-1, 3))
         self.topology = topology_signature(to_triangles(self._start).corners)
-        real = whole.triangles[whole.real]
-        self._query = ClosestPointQuery(whole.points, real, progress=progress)
+        self._query = self._by_part.without_groups()
 
     def to_input(self, points: Floats) -> Floats:
         """Return `points` (k, 3) in the input's space."""
@@ -221,8 +220,8 @@ class _Source:
             sides = [mesh.points] if mirror is None else [mesh.points, mirror.reflect(mesh.points)]
             found = [self._locate(self._query, each) for each in sides]
             values = np.hstack([each.interpolate(self._channels) for each in found])
-            attributes.append(Attribute.from_corners(mesh, values[triangles], importance))
-        collapser = Collapser(mesh, importance, attributes, tuning)
+            attributes.append(Attribute.from_corners(mesh, values[triangles], importance, progress))
+        collapser = Collapser(mesh, importance, attributes, tuning, progress)
         count = self._settings.faces // (1 if half is None else 2)
         collapser.reduce(count, progress.span(0, 0.5, "Collapsing edges"))
         result = collapser.mesh
@@ -236,7 +235,7 @@ class _Source:
             result = fit_mesh(result, goal, freedom, tuning, fitting)
         distance = 0.0
         if self._settings.faces < tuning.coarse_faces:
-            distance = measure_distance(mesh, result, self._query, tuning)
+            distance = measure_distance(mesh, result, self._query, tuning, progress)
         firsts = np.empty(result.size, np.int64)
         firsts[collapser.clusters] = np.arange(mesh.size)
         vertices = vertices.take(firsts)._replace(points=result.points)
@@ -253,9 +252,7 @@ class _Source:
     def sample(self, faces: PolygonMesh) -> tuple[Samples, Samples]:
         """Find the input's closest points to the vertices and to the centres, on their own part."""
         points, _, _, parts = faces.vertices
-        query = self._query
-        if self._parts.any():
-            query = ClosestPointQuery(query.vertices, query.triangles, self._parts)
+        query = self._by_part
         centres = points[faces.corners].mean(axis=1)
         return (
             self._locate(query, points, parts, faces.normals),

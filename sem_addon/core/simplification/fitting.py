@@ -12,19 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import dot, sum_rows, unit
-from ..mesh.queries.closest_point import ClosestPointQuery, closest_on_triangles
+from ..mesh.queries.closest_point import ClosestPointQuery
 from ..mesh.topology import edge_keys, find_edges, find_twins, mask_of, next_halfedge
 from ..progress import Progress
 from ..remeshing.fitted.edge_operations import select_independent
 from ..remeshing.fitted.feature_mesh import BOUNDARY, FREE, GUIDE
 from ..sparse.iterative import conjugate_gradients
 from ..support.arrays import Bools, Floats, Ints
-from ..support.libraries import sparse
+from ..support.libraries import linalg, sparse
 from .lined_mesh import LinedMesh, is_spoilt, measure_triangles
 from .tuning import SimplificationTuning
 
 QUADRATURE = (1 + 3 * np.eye(3)) / 6
-WALK_STEPS = 4
+FINE = 10  # triangles of the goal for each of the mesh's
 LEVELLED = 0.8  # the share of a mean height over two triangles that a solve takes away
 
 
@@ -91,48 +91,59 @@ def fit_mesh(
 ) -> LinedMesh:
     """Bring the mesh nearer to the goal, and return the nearest that it came."""
     slide = freedom >= Freedom.SLIDE
-    query = ClosestPointQuery(mesh.points, mesh.triangles, seeds=8000)
+    query = ClosestPointQuery(mesh.points, mesh.triangles, seeds=8000, progress=progress)
     under = query.find(goal.points, None, goal.normals, exact=False).triangles
     best, least = mesh, np.inf
     rounds = tuning.rounds if slide else 2
+    # Points on small triangles cross few of the goal's in a round, so a walk finds them again.
+    is_fine = freedom < Freedom.FLIP and len(goal.query.triangles) < FINE * len(mesh.triangles)
+    beneath = None
     for done in range(rounds + 1):
         progress(done / (rounds + 1))
-        inward = _pair_goal(mesh, goal, under)
+        inward = _pair_goal(mesh, goal, under, progress)
         if freedom == Freedom.FLIP and 0 < done < rounds:
             mesh = _flip_edges(mesh, inward, tuning)
-            inward = _pair_goal(mesh, goal, inward.triangles)
+            inward = _pair_goal(mesh, goal, inward.triangles, progress)
         under = inward.triangles
-        outward = _pair_mesh(mesh, goal, under)
+        outward, beneath = _pair_mesh(mesh, goal, under, beneath if is_fine else None)
         pairs = _Pairs(*(np.concatenate(each, -1) for each in zip(inward, outward, strict=True)))
         if (error := pairs.error / pairs.weights.sum()) < least:
             best, least = mesh, error
         if done < rounds:
             moves = _solve_moves(mesh, pairs, _find_directions(mesh, slide), tuning, progress)
-            mesh = _move_safely(mesh, moves, tuning)
+            mesh = _move_safely(mesh, moves, tuning, progress)
     return best
 
 
 def measure_distance(
-    start: LinedMesh, mesh: LinedMesh, source: ClosestPointQuery, tuning: SimplificationTuning
+    start: LinedMesh,
+    mesh: LinedMesh,
+    source: ClosestPointQuery,
+    tuning: SimplificationTuning,
+    progress: Progress,
 ) -> float:
     """Measure the RMS distance from `start` to the `mesh`, and from that to the `source`.
 
     The points are not those of a fit, at which the distance is smaller than elsewhere.
     """
     squares = []
-    for one, other in (start, ClosestPointQuery(mesh.points, mesh.triangles)), (mesh, source):
+    query = ClosestPointQuery(mesh.points, mesh.triangles, progress=progress)
+    for one, other in (start, query), (mesh, source):
         whole = np.zeros(one.size, np.int64)
         points = sample_goal(one, np.ones(len(one.triangles)), whole, other, tuning).points
         squares.append(((other.find(points).positions - points) ** 2).sum(axis=1))
     return float(np.sqrt(np.mean(squares)))
 
 
-def _move_safely(mesh: LinedMesh, moves: Floats, tuning: SimplificationTuning) -> LinedMesh:
+def _move_safely(
+    mesh: LinedMesh, moves: Floats, tuning: SimplificationTuning, progress: Progress
+) -> LinedMesh:
     """Move the vertices by `moves` (n, 3), or less far where a triangle would spoil or fold."""
     before = measure_triangles(mesh.points, mesh.triangles)
     limits = np.minimum(_fold_cosines(mesh, before[0]) - 1e-9, tuning.fold_cosine)
     shares = np.ones(mesh.size)
     while True:
+        progress.tick()
         points = mesh.points + shares[:, None] * moves
         after = measure_triangles(points, mesh.triangles)
         folded = (_fold_cosines(mesh, after[0]) < limits).reshape(-1, 3).any(axis=1)
@@ -149,52 +160,42 @@ def _fold_cosines(mesh: LinedMesh, normals: Floats) -> Floats:
     return np.where(mesh.twins < 0, 1, cosines)
 
 
-def _pair_goal(mesh: LinedMesh, goal: Goal, under: Ints) -> _Pairs:
+def _pair_goal(mesh: LinedMesh, goal: Goal, under: Ints, progress: Progress) -> _Pairs:
     """Pair the goal's points with the mesh, by walking downhill from the triangles `under` (s,)."""
-    columns, points = np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(goal.points.T)
-    corners = columns.take(mesh.triangles.T, axis=1).transpose(1, 0, 2).copy()
-    under = under.copy()
-    shares, offsets = closest_on_triangles(points, *corners.take(under, axis=2))
-    walking = np.arange(len(under))
-    for _ in range(WALK_STEPS):
-        corner, own = np.nonzero(shares[:, walking] == 0)
-        own = walking[own]
-        beyond = mesh.twins[3 * under[own] + (corner + 1) % 3] // 3
-        own, beyond = own[beyond >= 0], beyond[beyond >= 0]
-        new_shares, new = closest_on_triangles(points[:, own], *corners.take(beyond, axis=2))
-        nearer = np.flatnonzero(dot(new, new) < dot(offsets[:, own], offsets[:, own]))
-        walking, firsts = np.unique(own[nearer], return_index=True)
-        nearer = nearer[firsts]
-        under[walking] = beyond[nearer]
-        shares[:, walking] = new_shares[:, nearer]
-        offsets[:, walking] = new[:, nearer]
-    if len(lost := _find_suspects(offsets)):
-        found = ClosestPointQuery(mesh.points, mesh.triangles, seeds=0).find(goal.points[lost])
-        under[lost] = found.triangles
-        shares[:, lost] = found.weights.T
-        offsets[:, lost] = points[:, lost] - found.positions.T
+    query = ClosestPointQuery(mesh.points, mesh.triangles, None, 0, progress, mesh.edges)
+    under, shares, offsets = _find_closest(query, goal.points, under)
     return _Pairs(under, shares, offsets, goal.areas * goal.importance)
 
 
-def _pair_mesh(mesh: LinedMesh, goal: Goal, under: Ints) -> _Pairs:
-    """Pair fixed points of the mesh with the goal, whose own points lie over `under` (s,)."""
+def _pair_mesh(
+    mesh: LinedMesh, goal: Goal, under: Ints, starts: Ints | None
+) -> tuple[_Pairs, Ints]:
+    """Pair fixed points of the mesh with the goal, whose own points lie over `under` (s,).
+
+    Also return the goal's triangles (3m,) that were found, from which the next search `starts`.
+    """
     count = len(mesh.triangles)
     triangles = np.arange(count).repeat(3)
-    points = np.einsum("qj,mjc->mqc", QUADRATURE, mesh.points[mesh.triangles]).reshape(-1, 3)
-    found = goal.query.find(points, exact=False)
-    offsets = (found.positions - points).T
-    if len(lost := _find_suspects(offsets)):
-        offsets[:, lost] = (goal.query.find(points[lost]).positions - points[lost]).T
+    points = np.einsum("qj,mjc->mqc", QUADRATURE, mesh.points.take(mesh.triangles, axis=0))
+    beneath, _, offsets = _find_closest(goal.query, points.reshape(-1, 3), starts)
     importance = np.full(count, goal.importance.min())
     importance[under] = goal.importance
     weights = (importance * mesh.areas / 3)[triangles]
-    return _Pairs(triangles, np.tile(QUADRATURE, count), offsets, weights)
+    return _Pairs(triangles, np.tile(QUADRATURE, count), -offsets, weights), beneath
 
 
-def _find_suspects(offsets: Floats) -> Ints:
-    """List the pairs that lie so far apart that a walk may have stuck in a local minimum."""
+def _find_closest(
+    query: ClosestPointQuery, points: Floats, starts: Ints | None
+) -> tuple[Ints, Floats, Floats]:
+    """Find the closest triangles (k,) to `points` (k, 3), the weights (3, k) there, and the offsets
+    (3, k) from there. Where a walk ends far off, it may have stuck, and the search is exact."""
+    found = query.find(points, exact=False, starts=starts)
+    offsets = (points - found.positions).T
     squares = dot(offsets, offsets)
-    return np.flatnonzero(squares > 16 * np.median(squares) + 1e-20)
+    if len(lost := np.flatnonzero(squares > 16 * np.median(squares) + 1e-20)):
+        for rows, better in zip(found, query.find(points[lost]), strict=True):
+            rows[lost] = better
+    return found.triangles, found.weights.T.copy(), (points - found.positions).T.copy()
 
 
 def _find_directions(mesh: LinedMesh, slide: bool) -> Floats:
@@ -225,29 +226,38 @@ def _solve_moves(
     normals = mesh.face_normals.T.take(pairs.triangles, axis=1)
     ways = np.where(distances > 1e-12, pairs.offsets / (distances + 1e-300), normals)
     roots = np.sqrt(pairs.weights)
-    corners = mesh.triangles.take(pairs.triangles, axis=0)
-    slopes = np.einsum("jk,ck->kjc", pairs.shares * roots, ways, order="C")
-    rows = np.arange(len(roots) + 1)
-    blocks = slopes.reshape(-1, 1, 3), corners.ravel(), 3 * rows
-    jacobian = sparse.bsr_matrix(blocks, (len(roots), 3 * size))
-    project = sparse.bsr_matrix((directions, np.arange(size), np.arange(size + 1)))
-    masses = np.bincount(corners.ravel(), pairs.weights.repeat(3) / 3, size)
+    ways = np.ascontiguousarray((roots * ways).T)
+    progress.tick()
+    corners = mesh.triangles.take(pairs.triangles, axis=0).ravel()
+    entries = pairs.shares.T.ravel(), corners, 3 * np.arange(len(roots) + 1)
+    blend = sparse.csr_matrix(entries, (len(roots), size))
+    masses = np.bincount(corners, pairs.weights.repeat(3) / 3, size)
     damping = tuning.damping * masses + 1e-30
-    transposed = jacobian.T
-    matrix = project @ (transposed @ jacobian) @ project
-    own = np.repeat(np.arange(size), np.diff(matrix.indptr)) == matrix.indices
-    diagonal = damping[:, None, None] * np.eye(3)
-    diagonal[matrix.indices[own]] += matrix.data[own]
-    inverses = np.linalg.inv(diagonal)
+    progress.tick()
+    blocks = blend.power(2).T @ np.einsum("ki,kj->kij", ways, ways).reshape(-1, 9)
+    progress.tick()
+    blocks = directions @ blocks.reshape(-1, 3, 3) @ directions
+    inverses = np.linalg.inv(blocks + damping[:, None, None] * np.eye(3))
+
+    def transform(matrices: Floats, vectors: Floats) -> Floats:
+        return np.einsum("nij,nj->ni", matrices, vectors.reshape(-1, 3))
+
+    def pull_back(gaps: Floats) -> Floats:
+        return transform(directions, blend.T @ np.einsum("kc,k->kc", ways, gaps)).ravel()
+
+    def multiply(moves: Floats) -> Floats:
+        gaps = np.einsum("kc,kc->k", ways, blend @ transform(directions, moves))
+        return pull_back(gaps) + damping.repeat(3) * moves
+
     moves = conjugate_gradients(
-        matrix.tocsr() + sparse.diags(damping.repeat(3)),
-        project @ (transposed @ (roots * distances)),
+        linalg.LinearOperator((3 * size, 3 * size), multiply, dtype=float),
+        pull_back(roots * distances),
         np.zeros(3 * size),
         tuning.steps,
         progress,
-        lambda residual: np.einsum("nij,nj->ni", inverses, residual.reshape(-1, 3)).ravel(),
+        lambda residual: transform(inverses, residual).ravel(),
     )
-    moves = (project @ moves).reshape(-1, 3)
+    moves = transform(directions, moves)
     reaches = tuning.most_move * np.bincount(mesh.tails, mesh.lengths) / np.bincount(mesh.tails)
     return moves * np.minimum(1, reaches / (np.linalg.norm(moves, axis=1) + 1e-300))[:, None]
 

@@ -127,22 +127,25 @@ def make_levels(
     centre = used.mean(axis=0)
     extent = float(np.linalg.norm(np.ptp(used, axis=0)))
     channels = motions.to_channels(extent, tuning)
+    whole()
     merged = _weld(mesh, channels)
-    start, corners = _connect((mesh.vertices - centre) / extent, mesh.triangles, merged)
+    start, corners = _connect((mesh.vertices - centre) / extent, mesh.triangles, merged, whole)
     kept = corners[:, 0] // 3
     given = mesh.triangles.ravel()[corners]
     ends = halfedge_ends(merged[given])
     sharp = edge_keys(merged[appearance.sharp[:, 0]], merged[appearance.sharp[:, 1]], len(merged))
     start.lines[np.isin(edge_keys(*ends, len(merged)), sharp)] = CREASE
+    whole()
     _mark_borders(start, corners, appearance)
     importance = mesh.factors[kept] ** 3
-    attributes = _make_attributes(start, corners, appearance, importance, tuning)
+    attributes = _make_attributes(start, corners, appearance, importance, tuning, whole)
     if channels is not None:
-        attributes.append(Attribute.from_corners(start, channels[given], importance))
-    collapser = Collapser(start, importance, attributes, tuning)
+        attributes.append(Attribute.from_corners(start, channels[given], importance, whole))
+    collapser = Collapser(start, importance, attributes, tuning, whole)
+    whole()
     parts = label_components(start.twins)
-    query = ClosestPointQuery(start.points, start.triangles, progress=whole)
     by_part = ClosestPointQuery(start.points, start.triangles, parts, progress=whole)
+    query = by_part.without_groups()
 
     is_bare = not (appearance.uvs or appearance.colors) and channels is None
     freedom = Freedom.SLIDE if is_bare else Freedom.LIFT
@@ -155,6 +158,7 @@ def make_levels(
         wound = np.arange(len(reduced.origins))[:, None], corners[reduced.origins] % 3
         places = reduced.points[reduced.triangles]
         values = (each.evaluate(places)[wound] for each in collapser.attributes)
+        span()
         goal = sample_goal(start, importance, collapser.clusters, query, tuning)
         fitted = fit_mesh(reduced, goal, freedom, tuning, span.span(0.6, 1))
         own_parts = np.empty(fitted.size, np.int64)
@@ -169,7 +173,7 @@ def make_levels(
             {name: next(values) for name in appearance.uvs},
             {name: next(values) for name in appearance.colors},
             None if appearance.normals is None else unit(next(values)),
-            measure_distance(start, fitted, query, tuning) * extent,
+            measure_distance(start, fitted, query, tuning, span) * extent,
         )
         levels.append(level)
     return levels
@@ -185,7 +189,9 @@ def _weld(mesh: Mesh, channels: Floats | None) -> Ints:
     return firsts[ranks.ravel()]
 
 
-def _connect(points: Floats, triangles: Ints, merged: Ints) -> tuple[LinedMesh, Ints]:
+def _connect(
+    points: Floats, triangles: Ints, merged: Ints, progress: Progress
+) -> tuple[LinedMesh, Ints]:
     """Join the triangles that have three distinct corners into an oriented manifold.
 
     Also returns the input's corners (k, 3) behind its own, which may run the other way round.
@@ -193,10 +199,15 @@ def _connect(points: Floats, triangles: Ints, merged: Ints) -> tuple[LinedMesh, 
     a, b, c = merged[triangles].T
     corners = 3 * np.flatnonzero((a != b) & (b != c) & (c != a))[:, None] + np.arange(3)
     own = triangles.ravel()[corners]
-    turned, twisted = orient(merged[own], _pair_halfedges(own, merged, opposite=False))
+    progress()
+    neighbours = _pair_halfedges(own, merged, opposite=False)
+    progress()
+    turned, twisted = orient(merged[own], neighbours)
+    progress()
     corners[turned & ~twisted] = corners[turned & ~twisted, ::-1]
     own = triangles.ravel()[corners]
     twins = _pair_halfedges(own, merged, opposite=True)
+    progress()
     fans = corner_fans(merged[own], twins)
     places = np.empty((fans.max() + 1, 3))
     places[fans] = points[own]
@@ -243,12 +254,13 @@ def _make_attributes(
     appearance: Appearance,
     importance: Floats,
     tuning: SimplificationTuning,
+    progress: Progress,
 ) -> list[Attribute]:
     """List the UV maps, the colours and the normals, each weighted so that errors are distances."""
 
     def follow(values: Floats, length: float, is_uv: bool = False) -> Attribute:
         finite = _at_corners(values, corners)
-        return Attribute.from_corners(mesh, finite, importance * length**2, is_uv)
+        return Attribute.from_corners(mesh, finite, importance * length**2, progress, is_uv)
 
     attributes = []
     for uvs in appearance.uvs.values():

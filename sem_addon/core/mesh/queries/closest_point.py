@@ -88,6 +88,14 @@ class ClosestPointQuery:
     def bvh(self) -> BVH:
         return BVH(self.vertices, self.triangles, self._progress, self._tuning)
 
+    def without_groups(self) -> ClosestPointQuery:
+        """Return a search of the same triangles, for points that belong to no group."""
+        if not self._apart:
+            return self
+        return ClosestPointQuery(
+            self.vertices, self.triangles, progress=self._progress, tuning=self._tuning
+        )
+
     def find(
         self,
         points: Floats,

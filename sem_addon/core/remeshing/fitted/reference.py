@@ -56,11 +56,7 @@ class ReferenceSurface:
     @cached_property
     def nearest_of_all(self) -> ClosestPointQuery:
         """For points that belong to no part yet."""
-        if not self._parts.any():
-            return self.nearest
-        return ClosestPointQuery(
-            self.nearest.vertices, self.nearest.triangles, progress=self.progress
-        )
+        return self.nearest.without_groups()
 
     def project(self, vertices: Vertices, normals: Floats | None = None) -> Floats:
         """The closest point (n, 3) to each vertex on its own part or curve. Corners stay.
