@@ -100,11 +100,10 @@ def remesh(document: Document) -> list[Line]:
 
     def work_on_kit(meshes: Sequence[Any]) -> list[Line]:
         names = [mesh.name for mesh in meshes]
-        results, notes = cast("SceneDocument", document).remesh_kit(meshes, shares)
-        document.notes += notes
-        return [describe(*each) for each in zip(names, results, strict=True)]
+        results = cast("SceneDocument", document).remesh_kit(meshes, shares)
+        return [describe(name, *done) for name, done in zip(names, results, strict=True)]
 
-    def describe(name: str, result: Remeshed, notes: Sequence[str] = ()) -> Line:
+    def describe(name: str, result: Remeshed, notes: Sequence[str]) -> Line:
         uv = result.uv_report.as_dict()
         summary = f"{summaries.of_remesh(result.remesh.faces)}; {summaries.of_uvs(uv)}"
         return _ok(name, summary, notes, uv=uv)

@@ -157,6 +157,7 @@ class TaskOperator(bpy.types.Operator):
         summaries: list[str] = []
         notes: list[str] = []
         losses: list[str] = []
+        has_members = False
         for task, step in steps:
             name = task.snapshot.subject.name
             try:
@@ -169,15 +170,17 @@ class TaskOperator(bpy.types.Operator):
                             mesh_of(task.snapshot.find()), task.snapshot, error.problems
                         )
                 continue
-            for note in outcome.notes:
-                (losses if isinstance(note, Loss) else notes).append(f"{name}: {note}")
+            has_members |= bool(outcome.named_notes)
+            for owner, own in (name, outcome.notes), *outcome.named_notes:
+                for note in own:
+                    (losses if isinstance(note, Loss) else notes).append(f"{owner}: {note}")
             summaries.append(f"{name}: {outcome.summary}")
         for note in notes:
             self.report({"INFO"}, note)
         if summaries:
             self.report({"INFO"}, "; ".join(summaries))
         warnings = [*self._failures, *losses] if summaries else []  # else they are an error's box
-        if len(steps) == 1:  # beside the button, the summary's name is enough
+        if len(steps) == 1 and not has_members:  # beside the button, the summary's name is enough
             notes = [note.removeprefix(f"{name}: ") for note in notes]
         status.said[type(self).bl_idname] = status.Said(warnings, summaries, notes)
         for loss in losses:  # last, since the status bar shows only the last report

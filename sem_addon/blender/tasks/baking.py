@@ -90,14 +90,17 @@ def with_green(source: BakeSource, green: str) -> BakeSource:
 
 
 def share_atlas(remeshes: Sequence[Task]) -> Task:
-    """Join the tasks of several remeshes into one, which bakes one material for them all."""
+    """Join the tasks of several remeshes into one, which bakes one material for them all.
+
+    Its `named_notes` are each object's in turn, and last those of the atlas.
+    """
     from ...core import jobs
 
     def write(kit: Kit) -> Outcome:
         pairs = zip(remeshes, kit.remeshes, strict=True)
         outcomes = [task.write(result) for task, result in pairs]
         made = [each.product for each in outcomes]
-        notes = [note for each in outcomes for note in each.notes]
+        notes = []
         if kit.baked:
             outfit = Outfit(kit.baked, ATLAS)
             notes.append(f"Baked {format_count(len(kit.shared), 'object')} into one atlas.")
@@ -107,7 +110,9 @@ def share_atlas(remeshes: Sequence[Task]) -> Task:
         select_only(made)
         first, *others = outcomes
         lines = [first.summary, *(f"{each.product.name}: {each.summary}" for each in others)]
-        return Outcome("; ".join(lines), list(dict.fromkeys(notes)), made)
+        owners = [task.snapshot.subject.name for task in remeshes]
+        named = [(name, each.notes) for name, each in zip(owners, outcomes, strict=True)]
+        return Outcome("; ".join(lines), [], made, [*named, (ATLAS, list(dict.fromkeys(notes)))])
 
     first, *others = (each for task in remeshes for each in (task.snapshot, *task.others))
     return Task(first, jobs.remesh_kit, ([task.arguments for task in remeshes],), write, (*others,))

@@ -75,7 +75,7 @@ def plan(
         kept = find_kept(sources)
         with standin.stand_in(sources, kept) as whole:
             snapshot._replace(uid=whole.session_uid).find()  # nothing was edited meanwhile
-            summary, notes, new = write_from(result, Sources(whole, sources, kept, name))
+            summary, notes, new, _ = write_from(result, Sources(whole, sources, kept, name))
         new.name = mesh_of(new).name = name
         if any(each.animation_data and each.animation_data.action for each in sources[1:]):
             moves = f'All now move as "{sources[0].name}" does, without motions of their own.'

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from ...core.progress import ProgressCallback
@@ -14,6 +14,7 @@ class Outcome(NamedTuple):
     summary: str
     notes: list[str]
     product: Any = None  # for the command line
+    named_notes: Sequence[tuple[str, list[str]]] = ()  # on other things than the task's object
 
 
 class Task(NamedTuple):

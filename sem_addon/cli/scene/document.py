@@ -186,15 +186,19 @@ class SceneDocument(Document):
 
     def remesh_kit(
         self, objects: Sequence[Any], shares: Sequence[RemeshSettings]
-    ) -> Done[list[Remeshed]]:
+    ) -> list[Done[Remeshed]]:
         """Remesh each of the objects by its own settings, and bake one atlas for them all."""
         groups = [[obj] for obj in objects]
         with ExitStack() as stack:
             for obj in objects:
                 stack.enter_context(self._shading(obj))
-            done, made = self._run(baking.share_atlas([*map(self._plan_remesh, groups, shares)]))
-        self._made |= {obj: {} for obj in map(self._adopt, groups, made)}
-        return Done(done.result.remeshes, done.notes)
+            task = baking.share_atlas([*map(self._plan_remesh, groups, shares)])
+            kit = task.function(*task.arguments, progress=self.progress)
+            outcome = task.apply(kit)
+        self._made |= {obj: {} for obj in map(self._adopt, groups, outcome.product)}
+        *own, shared = (self._relevant(notes) for _, notes in outcome.named_notes)
+        self.notes += shared
+        return list(map(Done, kit.remeshes, own))
 
     def _plan_remesh(self, group: Sequence[Any], settings: RemeshSettings) -> Task:
         first, *others = group

@@ -4,6 +4,8 @@ import bpy
 import numpy as np
 import pytest
 
+from sem_addon.blender.scene import status
+
 from ... import shapes
 from .. import looks, scenes
 
@@ -56,6 +58,14 @@ def test_a_kit_looks_the_same_in_one_material(job, tmp_path):
     assert len(shown) == 3
     assert [name for name in images_of(material) if "Color" in name] == ["Atlas Color"]
     assert abs(looks.render_views(tmp_path, **VIEW) - before).mean() < 0.003
+
+
+def test_a_kits_notes_carry_their_own_objects_names():
+    add_kit()
+    JOBS["remesh"]()
+    notes = status.said["sem.remesh"].notes
+    assert "Cube: Made 12 triangles, since the mesh has no more." in notes
+    assert "Atlas: Baked 3 objects into one atlas." in notes
 
 
 def test_an_atlas_stays_one_when_its_kit_is_unwrapped_again(tmp_path):

@@ -32,6 +32,13 @@ def test_a_files_meshes_come_out_in_one_material(kit, words, tmp_path):
     assert abs(looks.render_views(tmp_path, **VIEW) - before).mean() < 0.003
 
 
+def test_each_mesh_of_a_kit_has_its_own_notes(kit, tmp_path):
+    flags = *DECIMATED, "--together", "--texture-size", "64"
+    lines = run_here("remesh", kit, "-o", tmp_path / "out.glb", *flags)
+    noted = [line["object"] for line in lines if "Made 12 triangles" in " ".join(line["notes"])]
+    assert noted == ["Cube"]
+
+
 def test_a_directx_normal_map_reaches_an_fbx_file(kit, tmp_path):
     flags = *DECIMATED, "--green", "down", "--texture-size", "64", "--object", "Blob"
     [line] = run_here("remesh", kit, "-o", tmp_path / "out.fbx", *flags)

@@ -45,7 +45,7 @@ def plan(obj: bpy.types.Object, settings: TransitionSettings) -> Task:
     first, last, end = scene.frame_current, scene.frame_current + settings.frames, scene.frame_end
 
     def write(result: Mapping) -> Outcome:
-        _, notes, target = task.write(result)
+        _, notes, target, _ = task.write(result)
         transitions.animate(target, first, last)
         if last > end:
             notes.append(f"The scene ends at frame {end}, before the ball is reached.")
