@@ -35,6 +35,7 @@ class Fused(NamedTuple):
     nearest: ClosestPointQuery  # on the source
     symmetry: str  # the axis across which it is symmetric, or "none"
     notes: tuple[str, ...]
+    bridges: int
 
     def sample(self, points: Floats) -> Samples:
         """The source under points (k, 3) of the skin."""
@@ -97,7 +98,7 @@ def fuse_parts(
             "The skin covers both sides of open surfaces. A larger Gap closes their openings."
         )
     axis = "none" if mirror is None else "xyz"[mirror.axis]
-    fused = Fused(skin, mesh, source, axis, tuple(notes))
+    fused = Fused(skin, mesh, source, axis, tuple(notes), bridges)
     if mesh.density is None:
         return fused
     density = fused.sample(skin.vertices).interpolate(mesh.density)

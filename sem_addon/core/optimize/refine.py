@@ -43,6 +43,7 @@ class PenaltySchedule(NamedTuple):
     caution: float = CAUTION
     by_patches: bool = False  # whether a single component is refined a patch at a time
     local_steps: bool = False  # whether one component's worst spots get a step after each last one
+    guarded: bool = False  # whether it starts with `guard_triangles`
     steps: int = 150  # at the last stiffness: a guard against endless creeping
     stage_steps: int = 150  # the most at each one before
     enough: float = 0.0  # an area error below which a stage is the last
@@ -103,6 +104,16 @@ def minimize(
     return converged
 
 
+def guard_triangles(newton: Newton, stiffness: float) -> None:
+    """Give each triangle a barrier that holds out against this stiffness at the height where
+    single precision would fold it. Elsewhere it is too weak to matter.
+
+    Without it, stiff neighbours press small triangles flat, and widening those takes many steps.
+    """
+    guard = stiffness * _guard_for(newton, _least_safe_areas(newton, FLOAT32))
+    newton.weights.guard[:] = guard.clip(max=MOST_GUARD)
+
+
 def widen_thin_triangles(
     newton: Newton, stiffness: float, rounding: float | Floats, moving: Bools | bool = True
 ) -> Bools:
@@ -111,31 +122,40 @@ def widen_thin_triangles(
 
     Needles jam each other. So the thin ones beside them join in, and at last the areas give way.
     """
-    source, faces = newton.source, newton.source.faces
+    faces = newton.source.faces
     for done in range(2 * JAMMED_STEPS):
-        needed = np.concatenate(
-            [
-                perimeters(newton.domain.corners(newton.points.T, source.corners, block))
-                for block in blocks(len(source.areas))
-            ]
-        )
-        needed *= faces.spread(np.broadcast_to(rounding, len(faces)))
+        needed = _least_safe_areas(newton, rounding)
         safe = faces.all(newton.measures[SIGNED] > needed)
         if not (moving & ~safe).any():
             break
-        totals = faces.sum(newton.measures[FLAT])
         beside = np.minimum(
             1.5 ** np.clip(done - 3, 0, 16) * needed,
-            NEEDLE_AREA * faces.spread(totals / faces.lengths),
+            NEEDLE_AREA * faces.spread(faces.sum(newton.measures[FLAT]) / faces.lengths),
         )
         thin = newton.measures[SIGNED] < 2 * np.maximum(needed, beside)
-        scale = faces.spread(totals * faces.lengths)
         guard = newton.weights.guard
-        guard[thin] = np.maximum(3 * guard, needed / (newton.shares * scale))[thin]
+        guard[thin] = np.maximum(3 * guard, _guard_for(newton, needed))[thin]
         guard.clip(max=MOST_GUARD, out=guard)
         energy = Barrier(max(stiffness * 0.3 ** max(done - JAMMED_STEPS, 0), 0.1))
         step_around(newton, energy, moving & ~safe, thin)
     return moving & safe
+
+
+def _least_safe_areas(newton: Newton, rounding: float | Floats) -> Floats:
+    """Bound what each triangle's `SIGNED` measure (m,) loses if its corners move by `rounding`."""
+    source = newton.source
+    lengths = [
+        perimeters(newton.domain.corners(newton.points.T, source.corners, block))
+        for block in blocks(len(source.areas))
+    ]
+    moves = source.faces.spread(np.broadcast_to(rounding, len(source.faces)))
+    return np.concatenate(lengths) * moves
+
+
+def _guard_for(newton: Newton, areas: Floats) -> Floats:
+    """Weigh the guard (m,) so that at these `areas` it costs as much as a mean triangle's shape."""
+    faces = newton.source.faces
+    return areas / (newton.shares * faces.spread(faces.sum(newton.measures[FLAT]) * faces.lengths))
 
 
 def untangle(newton: Newton, moving: Bools, stiffness: float, steps: int) -> Bools:

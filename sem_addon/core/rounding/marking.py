@@ -9,13 +9,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..mesh.geometry import SPHERE_AREA, triangle_areas
+from ..mesh.topology import components
 from ..sphere.report import Faces
-from ..support.arrays import Bools, Floats
+from ..support.arrays import Bools, Floats, Ints
 from .bisection import Refinement
 
 SOURCE_EDGE = 0.4  # the longest before the first map, which needs vertices enough to be of use
 SPHERE_EDGE = 0.22  # chords of this length leave out about 0.5% of the ball's volume
 AREA_ERROR = 0.03
+NEEDLE_WIDTH = 0.3  # the most that a needle's short side has of its long one
 COARSEST = 3.0  # how many times these limits a tiny part is allowed
 
 
@@ -64,10 +66,33 @@ def mark(
     mesh: Refinement, indicators: Floats, allowances: Floats, budget: int, least: float = 0
 ) -> Bools:
     """The edges (e,) whose indicator passes their part's allowance (c,), and at least the worst
-    share `least`. The worst go first, as far as the real triangles stay within the `budget`."""
+    share `least`. The worst go first, as far as the real triangles stay within the `budget`.
+    A marked edge takes its ladder with it."""
     excess = indicators * mesh.divisible / allowances[mesh.parts[mesh.connectivity.edges.low]]
     excess = np.maximum(excess, np.r_[excess, 0][mesh.images])
+    ladders = _find_ladders(mesh)
+    worst = np.zeros(len(excess))
+    np.maximum.at(worst, ladders, excess)
+    excess = worst[ladders]
     room = max(budget - int((mesh.parents >= 0).sum()), 0) // 2  # a halved edge adds two
     count = min(max(int((excess > 1).sum()), int(least * len(excess))), room)
     # The margin keeps the copies of a part alike where rounding alone tells their edges apart.
     return excess > np.partition(np.r_[excess, 0], -count - 1)[-count - 1] * (1 + 1e-6)
+
+
+def _find_ladders(mesh: Refinement) -> Ints:
+    """Label the edges (e,) alike that must be halved together: the two long sides of a needle on
+    the sphere, and so the rungs of a whole stack of needles.
+
+    The middle of one side alone rises above the needle's plane. Its triangle then stands on edge,
+    with many times its area, and later steps cannot undo that.
+    """
+    real = mesh.parents >= 0
+    edges = mesh.connectivity.edges.of_halfedge.reshape(-1, 3)[real]
+    lengths = mesh.lengths(mesh.points)
+    edges = np.take_along_axis(edges, lengths[edges].argsort(axis=1), axis=1)
+    short, _, long = lengths[edges.T]
+    standing_areas = long**3 / 16  # of the triangle between a chord and the middle of its arc
+    areas = triangle_areas(mesh.points, mesh.triangles[real])
+    needles = (standing_areas > areas) & (short < NEEDLE_WIDTH * long)
+    return components(edges[needles, 1], edges[needles, 2], len(lengths))

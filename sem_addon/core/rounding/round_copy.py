@@ -31,6 +31,10 @@ from .copying import Copier
 from .mirroring import match_triangles
 
 STUCK = "Slivers, thin necks or many parts keep this copy from being rounder or more even."
+FAR_APART = (
+    "These parts lie too far apart for one even ball. Merge them with a larger Gap, or give each "
+    "a ball of its own by not fusing them."
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ class RoundTuning:
     good_hollow: float = 0.009  # the share of the ball that is missing
     poor_flaw: float = 2.0  # times those
     most_solves: int = 9
+    few_marked: float = 0.01  # of the edges: a solve with no more than these must gain at once
+    stalled_ratio: float = 0.8  # it is the last if it leaves this share of the flaw
     least_marked: float = 0.07  # of the edges, where the flaws are too thinly spread to stand out
 
 
@@ -110,14 +116,21 @@ def make_round_copy(
     if not settings.fuse:
         return _divide(mesh, settings.symmetry, progress, stored_in_place, signatures, tuning)
     fused = fuse_parts(mesh, settings.gap, settings.symmetry, progress.span(0, 0.2))
-    copy = _divide(fused.mesh, fused.symmetry, progress.span(0.2, 1), stored_in_place, None, tuning)
+    dividing = progress.span(0.2, 1)
+    try:
+        copy = _divide(fused.mesh, fused.symmetry, dividing, stored_in_place, None, tuning)
+    except SolverError as error:
+        if fused.bridges:
+            raise SolverError(FAR_APART) from error
+        raise
+    notes = [FAR_APART if note == STUCK and fused.bridges else note for note in copy.report.notes]
     cuts = tuple(each for each in copy.report.repairs if each.kind == "handles")
     samples = fused.sample(copy.vertices)
     corners = copy.faces.ravel()
     return replace(
         copy,
         samples=samples,
-        report=replace(copy.report, repairs=cuts, notes=(*fused.notes, *copy.report.notes)),
+        report=replace(copy.report, repairs=cuts, notes=(*fused.notes, *notes)),
         corner_samples=Samples(*(each[corners] for each in samples)),
     )
 
@@ -179,7 +192,8 @@ def _divide(
             if done > 1 and not marked.any() and not poor:
                 break
             levels.append(solve(level.mesh.bisect(marked), done))
-            to_beat = levels[max(done - 2, 0)].flaw if marked.any() else 0.98 * level.flaw
+            grew = marked.mean() > tuning.few_marked
+            to_beat = levels[max(done - 2, 0)].flaw if grew else tuning.stalled_ratio * level.flaw
             if levels[-1].flaw <= 1 or (done > 1 and levels[-1].flaw > to_beat):
                 break
     best = min(levels, key=lambda each: each.flaw)

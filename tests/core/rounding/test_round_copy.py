@@ -1,14 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from scipy.spatial import cKDTree
 
-from sem_addon.core import Cancelled, round_copy
+from sem_addon.core import Cancelled, parameterize, round_copy
 from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.progress import SILENT
 from sem_addon.core.repair.repair import repair
+from sem_addon.core.rounding import marking
 from sem_addon.core.rounding.copying import Copier
-from sem_addon.core.rounding.round_copy import STUCK, RoundTuning, make_round_copy
+from sem_addon.core.rounding.round_copy import FAR_APART, STUCK, RoundTuning, make_round_copy
 from sem_addon.core.settings import RoundSettings
 
 from ... import measures, shapes
@@ -119,3 +122,24 @@ def test_a_copy_keeps_to_its_budget_and_says_if_it_is_poor():
     assert len(mesh.triangles) < len(copy.faces) <= 2 * len(mesh.triangles)
     assert measures.folds(copy.positions, copy.faces) == 0
     assert STUCK in copy.report.notes
+
+
+def test_halving_a_needle_makes_no_triangle_stand_on_edge():
+    rod = shapes.tube(200, 6, length=60.0)  # its rings lie close together on the sphere
+    spheres = parameterize(*rod, symmetry="none").spheres
+    mesh = replace(Copier(spheres.surface).start(), points=spheres.points[0])
+    lengths = mesh.lengths(mesh.points)
+    marked = marking.mark(mesh, 2.0 * (lengths == lengths.max()), np.ones(1), 10**6)
+    halved = mesh.bisect(marked)
+    before = measures.areas(mesh.points[mesh.triangles])
+    after = np.bincount(halved.parents, measures.areas(halved.points[halved.triangles]))
+    assert marked.any()
+    assert (after / before).max() < 2
+
+
+def test_an_uneven_ball_of_bridged_parts_names_their_distance():
+    cube, faces = shapes.box()[:2]
+    mesh = validate_mesh(*shapes.join((cube, faces), (cube + 3, faces)))
+    hasty = RoundTuning(most_solves=1)
+    copy = make_round_copy(mesh, RoundSettings(fuse=True), SILENT, tuning=hasty)
+    assert FAR_APART in copy.report.notes

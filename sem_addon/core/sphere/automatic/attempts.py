@@ -10,7 +10,13 @@ from ...mesh.geometry import covers_once
 from ...optimize.image import FLAT
 from ...optimize.newton import Newton
 from ...optimize.patches import minimize_by_patches
-from ...optimize.refine import PenaltySchedule, minimize, untangle, widen_thin_triangles
+from ...optimize.refine import (
+    PenaltySchedule,
+    guard_triangles,
+    minimize,
+    untangle,
+    widen_thin_triangles,
+)
 from ...optimize.rest_mesh import RestMesh
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
@@ -118,6 +124,8 @@ def attempt(
         progress = progress.span(0.3, 1)
     sound = _remove_folds(newton, chosen, progress.span(0, 0.05, "Removing folds"))
     schedule = schedule._replace(last=schedule.last * problem.stiffness_scale)
+    if schedule.guarded:
+        guard_triangles(newton, schedule.last)
     converged, energies = _minimize(newton, schedule, progress.span(0.05, 1), sound)
     sound = widen_thin_triangles(newton, schedule.last, chosen.rounding, sound)
 

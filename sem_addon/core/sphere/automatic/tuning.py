@@ -78,7 +78,7 @@ class SphereTuning:
     )
     # From a coarser mesh's map. More stiffness than is needed would put ripples in a texture.
     refined: PenaltySchedule = warm._replace(
-        first=20, last=6 * balanced, growth=6, stage_steps=4, enough=0.007
+        first=20, last=6 * balanced, growth=6, stage_steps=4, enough=0.007, guarded=True
     )
     # A few damped steps that aim past the stiffness reach the same evenness sooner than converging.
     fast: PenaltySchedule = PenaltySchedule(
