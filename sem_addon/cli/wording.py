@@ -29,13 +29,17 @@ MENU = r"\w+(?: > [\w ]+)+"  # Blender's menus, such as Mesh > Symmetrize
 
 def name_flags(text: str) -> str:
     """Rewrite "Set Handles to Cut" as "Pass --handles cut", and other labels as their flags."""
-    phrases, pattern = _phrases()
-    return pattern.sub(lambda found: phrases.get(found[0], found[0]), text)
+    phrases = {phrase: flags for phrase, flags in _phrases().items() if phrase in text}
+    if not phrases:
+        return text
+    longest_first = "|".join(map(re.escape, sorted(phrases, key=len, reverse=True)))
+    pattern = f"(?:{longest_first})(?!\\w)|{QUOTED}|{MENU}"
+    return re.sub(pattern, lambda found: phrases.get(found[0], found[0]), text)
 
 
 @cache
-def _phrases() -> tuple[dict[str, str], re.Pattern[str]]:
-    """Return what each phrase becomes, and a pattern that finds the longest ones first."""
+def _phrases() -> dict[str, str]:
+    """Return what each phrase becomes."""
     phrases = {}
     for group in settings.Options.__subclasses__():
         for name, _, option in group.declared():
@@ -53,6 +57,4 @@ def _phrases() -> tuple[dict[str, str], re.Pattern[str]]:
                 phrases[label] = flag
             else:  # a single word is a label only within a sentence
                 phrases |= {f"{word} {label}": f"{word} {flag}" for word in BEFORE_A_LABEL}
-    phrases |= PHRASES
-    longest_first = map(re.escape, sorted(phrases, key=len, reverse=True))
-    return phrases, re.compile(f"(?:{'|'.join(longest_first)})(?!\\w)|{QUOTED}|{MENU}")
+    return phrases | PHRASES

@@ -5,7 +5,6 @@ Threads would not help, since CHOLMOD holds the interpreter's lock.
 
 from __future__ import annotations
 
-import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -16,11 +15,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ..worker import ONE_THREAD, Spare, Worker, WorkerDied
+from .support.threads import usable_cores
 
 if TYPE_CHECKING:  # the command's own process loads no NumPy
     from .progress import Progress
-
-MOST_PROCESSES = 4  # each takes some 200 MB, and one parent cannot feed many more
 
 Call = tuple[int, tuple[Any, ...]]  # a number, and the arguments
 
@@ -29,11 +27,7 @@ def cores() -> int:
     """How many processes may work at once."""
     if not Path(sys.executable or "").name.lower().startswith("python"):
         return 1  # a program that embeds Python would start itself again
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return max(
-        min(usable or 1, int(limit) if limit.isdecimal() else MOST_PROCESSES, MOST_PROCESSES), 1
-    )
+    return usable_cores()
 
 
 def get_ready(progress: object = None) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..core.errors import MeshError, Problem, format_count
 from ..core.mesh.input import Mesh, check_size, validate_mesh
-from ..core.mesh.topology import expand_ranges
+from ..core.mesh.topology import expand_ranges, mask_of
 from ..core.support.arrays import Bools, Floats, Ints
 from ..core.support.rows import rank_rows
 from .support.triangulate import triangulate
@@ -63,9 +63,11 @@ class Polygons:
     @cached_property
     def origin(self) -> Floats:
         """Zero, or for survey data a point nearby that single precision holds exactly."""
-        used = self.vertices[self.corners] if len(self.corners) else self.vertices
-        centre = (used.min(axis=0) + used.max(axis=0)) / 2
-        far = FAR * np.linalg.norm(np.ptp(used, axis=0)) < abs(centre).max() < 1e38
+        used = mask_of(self.corners, len(self.vertices)) | (not len(self.corners))
+        rows = self.vertices.T.compress(used, axis=1)
+        low, high = rows.min(axis=1), rows.max(axis=1)
+        centre = (low + high) / 2
+        far = FAR * np.linalg.norm(high - low) < abs(centre).max() < 1e38
         return centre.astype(np.float32).astype(float) if far else np.zeros(3)
 
     @cached_property

@@ -13,6 +13,7 @@ import pytest
 from sem_addon.core import Cancelled, parameterize, pool
 from sem_addon.core.progress import SILENT
 from sem_addon.core.sphere.automatic.tuning import SphereTuning
+from sem_addon.core.support.threads import MOST_CORES
 
 from .. import shapes
 from .sphere.automatic.tuned import map_tuned, scale_down
@@ -107,7 +108,7 @@ def test_a_small_mesh_starts_no_child(children):
 
 def test_the_usual_variable_limits_the_cores(monkeypatch):
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    most = min(usable, pool.MOST_PROCESSES)
+    most = min(usable, MOST_CORES)
     for limit, count in ("1", 1), ("999", most), ("", most):
         monkeypatch.setenv("OMP_NUM_THREADS", limit)
         assert pool.cores() == count

@@ -13,7 +13,7 @@ from .part import Part
 
 
 def recognize_sound_sphere(mesh: Mesh, progress: Progress = SILENT) -> Part | None:
-    """The mesh as it is, if it is one closed, outward-wound sphere with an area in every face."""
+    """The mesh as it is, if it is one closed, outward-wound sphere."""
     vertices, triangles = mesh.vertices, mesh.triangles
     if len(triangles) != 2 * len(vertices) - 4 or len(vertices) < 4:
         return None
@@ -25,7 +25,7 @@ def recognize_sound_sphere(mesh: Mesh, progress: Progress = SILENT) -> Part | No
         return None
     progress()
     (tails, heads), twins = halfedge_ends(triangles), part.twins
-    if (twins < 0).any() or (tails[twins] != heads).any() or part.negligible.any():
+    if (twins < 0).any() or (tails[twins] != heads).any():
         return None
     progress()
     # With Euler's count, one sheet that uses every vertex has neither handles nor pinches.

@@ -44,7 +44,9 @@ def repair(mesh: Mesh, progress: Progress = SILENT, keep_handles: bool = False) 
     """
     progress()
     if (part := recognize_sound_sphere(mesh, progress)) is not None:
-        return Surface(mesh, [part], part.vertex_origins, part.origins, part.turned, [], [])
+        slivers = np.flatnonzero(part.negligible)
+        repairs = [problem("zero_area", len(slivers), triangles=slivers)] if len(slivers) else []
+        return Surface(mesh, [part], part.vertex_origins, part.origins, part.turned, repairs, [])
     corners = retriangulate(mesh.triangles, mesh.polygons)
     progress(0.1)
     indexed = mesh.triangles.ravel()[corners]

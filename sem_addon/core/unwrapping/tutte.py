@@ -30,13 +30,16 @@ def tutte_embedding(
     if not free.any():
         return uv
     size = len(uv)
-    corners = triangles.T
+    near = np.flatnonzero(free[triangles.T].any(axis=0))
+    corners = triangles[near].T
+    weights = weights[..., near]
     rows = np.tile(corners.ravel(), 2)
     columns = np.r_[corners[AHEAD].ravel(), corners[BEHIND].ravel()]
     shares = weights.ravel() / np.bincount(rows, weights.ravel(), size)[rows]
     pulls = sparse.csr_matrix((shares, (rows, columns)), (size, size))[free]
     loads = pulls[:, ~free] @ uv[~free]
     if wraps is not None:
+        wraps = wraps[:, near]
         jumps = np.array([wraps[AHEAD], wraps[BEHIND]]) - wraps
         loads[:, 0] += np.bincount(rows, shares * jumps.ravel(), size)[free]
     matrix = (sparse.identity(len(loads)) - pulls[:, free]).tocsc()
