@@ -22,7 +22,6 @@ PARTS = {  # loaded on demand, since some need Blender
     "qualities": "benchmark.qualities",
     "location": "benchmark.location",
     "speed": "benchmark_speed.speed",
-    "parts": "benchmark_speed.many_parts",
     "round": "benchmark_round.copies",
     "fuse": "benchmark_round.fused",
     "handles": "benchmark_handles.handles",
@@ -50,6 +49,7 @@ PARTS = {  # loaded on demand, since some need Blender
     "family-sizes": "benchmark_spectral.family_sizes",
     "interfaces": "benchmark_interfaces.interfaces",
     "sizes": "benchmark_sizes.sizes",
+    "parts": "benchmark_sizes.many_parts",
 }
 SMOOTH = [name for name, row in TABLE.items() if row["group"] == "smooth"]
 

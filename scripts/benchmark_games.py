@@ -42,7 +42,7 @@ def decimation(names: list[str]) -> None:
         mesh = reference.load(*name.split("/"))[:2]
         for count in sorted({min(each, len(mesh[1]) // 2) for each in COUNTS}):
             new, seconds = _clock(decimate, *mesh, count)
-            *theirs, their_seconds = _decimate_in_blender(*mesh, count)
+            *theirs, their_seconds = decimate_in_blender(*mesh, count)
             ours, other = judge(*mesh, new.vertices, new.faces).rms, judge(*mesh, *theirs).rms
             ratios.append(ours / other)
             print_row(name, count, len(new.faces), ours, other, ratios[-1], seconds, their_seconds)
@@ -57,7 +57,7 @@ def large(names: list[str]) -> None:
     mesh = reference.refined(*reference.mesh(name), 10**6)
     seconds = _clock(decimate, *mesh, 10_000)[1]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print_row(name, seconds, peak, _decimate_in_blender(*mesh, 10_000)[2])
+    print_row(name, seconds, peak, decimate_in_blender(*mesh, 10_000)[2])
 
 
 def levels(names: list[str]) -> None:
@@ -109,7 +109,7 @@ def _compare_levels(name: str, path: Path, folder: Path) -> None:
         save_picture(np.vstack(pictures[::-1]), Path(kept, f"{name} levels.png"))
 
 
-def _decimate_in_blender(
+def decimate_in_blender(
     vertices: Floats, triangles: Ints, count: int
 ) -> tuple[Floats, Ints, float]:
     studio.start()

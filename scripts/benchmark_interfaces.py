@@ -1,4 +1,7 @@
-"""Every job through every interface, at its defaults, on a small, a usual and a large mesh."""
+"""Every job through every interface, at its defaults, on a small, a usual and a large mesh.
+
+A peer does the nearest thing to the library's call, and need not reach its quality.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +18,9 @@ from unittest.mock import patch
 import bpy
 import numpy as np
 import reference
+from benchmark_games import decimate_in_blender
+from benchmark_remesh import instant_meshes
+from benchmark_uvs import xatlas
 from reference import print_head, print_row, timed
 
 import sem_addon
@@ -40,15 +46,26 @@ class Job(NamedTuple):
     operator: str
     command: str
     suffix: str = ".obj"
+    peer: Callable[[Arrays], object] | None = None
 
 
 def _map(mesh: Arrays) -> core.SphereMap:
     return core.parameterize(*mesh, handles="cut")
 
 
+def _map_by_the_paper(mesh: Arrays) -> object:
+    return reference.tool("baseline.py", "plain_sem")(*mesh)
+
+
+def _levels_by_decimate(mesh: Arrays) -> object:
+    return [decimate_in_blender(*mesh, len(mesh[1]) // share) for share in (2, 4, 8)]
+
+
 JOBS = {
-    "map": Job(lambda mesh: core.unwrap(_map(mesh)), "parameterize", "map"),
-    "unwrap": Job(lambda mesh: core.pelt(*mesh), "unwrap", "unwrap"),
+    "map": Job(_map, "parameterize", "map", peer=_map_by_the_paper),
+    "unwrap": Job(
+        lambda mesh: core.pelt(*mesh), "unwrap", "unwrap", peer=lambda mesh: xatlas(*mesh)
+    ),
     "round copy": Job(lambda mesh: core.round_copy(*mesh), "round_copy", "round-copy", ".glb"),
     "transition": Job(
         lambda mesh: core.transition(_map(mesh), np.linspace(0, 1, 12)),
@@ -57,7 +74,13 @@ JOBS = {
         ".glb",
     ),
     "harmonics": Job(lambda mesh: core.harmonics(_map(mesh)), "harmonics", "harmonics"),
-    "remesh": Job(lambda mesh: core.retopologize(*mesh).uvs, "remesh", "remesh", ".glb"),
+    "remesh": Job(
+        lambda mesh: core.retopologize(*mesh).faces, "remesh", "remesh", ".glb", instant_meshes
+    ),
+    "levels": Job(lambda mesh: core.lods(*mesh), "lods", "lods", ".glb", _levels_by_decimate),
+    "geometry image": Job(
+        lambda mesh: core.geometry_image(_map(mesh)), "geometry_image", "geometry-image", ".exr"
+    ),
     "morph": Job(lambda mesh: core.register(mesh, _relative(mesh)), "morph", "morph"),
 }
 
@@ -66,12 +89,13 @@ def interfaces(names: list[str]) -> None:
     """Print the seconds. `names` may be those of jobs and of meshes."""
     sem_addon.register()
     meshes = [name for name in names if name not in JOBS] or MESHES
-    print_head("job", "mesh", "vertices", "library", "operator", "click", "command")
+    print_head("job", "mesh", "vertices", "library", "operator", "click", "command", "peer")
     for label in [name for name in names if name in JOBS] or JOBS:
         for name in meshes:
             job, mesh = JOBS[label], reference.mesh(name)
             seconds = timed(job.call, mesh)[1], _operate(job, mesh), _click(job, mesh)
-            print_row(label, name, len(mesh[0]), *seconds, _command(job, mesh))
+            peer = timed(job.peer, mesh)[1] if job.peer else ""
+            print_row(label, name, len(mesh[0]), *seconds, _command(job, mesh), peer)
 
 
 def _relative(mesh: Arrays) -> Arrays:

@@ -1,7 +1,8 @@
-"""Our remeshers beside Blender's QuadriFlow and Voxel, at about equal face counts."""
+"""Our remeshers beside Instant Meshes and Blender's QuadriFlow and Voxel, at like face counts."""
 
 from __future__ import annotations
 
+import importlib
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ def fitted(mesh: Arrays) -> Arrays:
 
 
 def panel(mesh: Arrays, faces: int) -> Arrays:
-    new = retopologize(*mesh, "quads", faces, sizing="auto", symmetry="auto", symmetrize=True)
+    new = retopologize(*mesh, faces=faces)
     return new.vertices, new.faces
 
 
@@ -44,6 +45,14 @@ def quadriflow(mesh: Arrays, faces: int = FACES) -> Arrays:
     obj = _object(mesh)
     blender.ops.object.quadriflow_remesh(target_faces=faces, use_mesh_symmetry=False)
     return _quads(obj)
+
+
+def instant_meshes(mesh: Arrays, faces: int = FACES) -> Arrays:
+    library = importlib.import_module("pynanoinstantmeshes")
+    arrays = mesh[0].astype(np.float32), mesh[1].astype(np.uint32)
+    with studio.quiet():  # it ends by splitting each face into four
+        vertices, quads = library.remesh(*arrays, faces // 4, smooth_iter=2)
+    return vertices.astype(float), quads.astype(np.int64)
 
 
 def voxel(mesh: Arrays) -> Arrays:
@@ -75,7 +84,7 @@ def compare(names: list[str]) -> None:
     rows: dict[str, list[list[float]]] = {}
     for name in names or sorted({row["name"] for row in reference.rows("remeshes")}):
         source = _load(name)
-        for remesher in fitted, quadriflow, voxel, grid, triangles:
+        for remesher in fitted, quadriflow, instant_meshes, voxel, grid, triangles:
             new, seconds = timed(remesher, source)
             if not len(new[1]):
                 print_row(name, remesher.__name__, "refused")
@@ -112,10 +121,10 @@ def compare_flow(names: list[str]) -> None:
     )
     judges = ("judge_uses.py", "judge_remesh"), ("judge_looks.py", "judge_flow")
     print_head("mesh", "remesher", *figures)
-    rows: dict[str, list[list[float]]] = {"panel": [], "quadriflow": []}
+    rows: dict[str, list[list[float]]] = {"panel": [], "quadriflow": [], "instant_meshes": []}
     for name in names:
         source = _load(name)
-        for label, remesher in zip(rows, (panel, quadriflow), strict=True):
+        for label, remesher in zip(rows, (panel, quadriflow, instant_meshes), strict=True):
             new, seconds = timed(remesher, source, FEW_FACES)
             if not len(new[1]):
                 print_row(Path(name).stem, label, "refused")

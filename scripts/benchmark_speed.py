@@ -1,4 +1,4 @@
-"""`core.parameterize` on groups of meshes, and on many parts, as Markdown."""
+"""`core.parameterize` on groups of meshes, as Markdown."""
 
 from __future__ import annotations
 
@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import reference
 from reference import load, names_in, print_head, print_row, timed
-from watching import COLUMNS, in_a_fresh_process, watched
 
 from sem_addon.core import parameterize
-from sem_addon.core.sphere.sampling.grids import geodesic_grid
 from sem_addon.core.support.arrays import Floats, Ints
 
 Arrays = tuple[Floats, Ints, Ints | None]
@@ -69,22 +67,3 @@ def speed(names: list[str]) -> None:
     }
     for group in names or groups:
         measure(group, groups[group])
-
-
-def _alone(mesh: tuple[Floats, Ints]) -> list[float]:
-    sphere, times = watched(parameterize, *mesh)
-    return [sphere.report.weighted_sd, sphere.report.shear, *times]
-
-
-def many_parts(names: list[str]) -> None:
-    """Pebbles of 42 vertices in one object, no two alike."""
-    points, triangles = geodesic_grid(80)
-    print_head("parts", "area error", "shear", *COLUMNS)
-    for count in map(int, names or ["250", "500", "1000", "2000"]):
-        random = np.random.default_rng(0)
-        pebbles = points * random.uniform(0.8, 1.2, (count, len(points), 1))
-        pebbles *= random.uniform(0.3, 1, (count, 1, 3))
-        pebbles += random.normal(0, 50, (count, 1, 3))
-        faces = triangles + len(points) * np.arange(count)[:, None, None]
-        mesh = pebbles.reshape(-1, 3), faces.reshape(-1, 3)
-        print_row(count, *in_a_fresh_process(_alone, mesh))
