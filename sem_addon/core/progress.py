@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .errors import Cancelled
-from .support.threads import is_in_side_thread
+from .support.threads import is_in_side_thread, start_in_thread
 
 ProgressCallback = Callable[[str, float], object]
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -52,6 +55,11 @@ class Progress:
         for start in range(0, max(count, 1), size):
             self.tick()
             yield slice(start, min(start + size, count))
+
+    def beside(self, function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
+        """Start a call in a thread, and return a function that waits for it, with a `tick` now
+        and then."""
+        return start_in_thread(partial(function, *arguments), self.tick)
 
     def forward(self, stage: str, fraction: float) -> None:
         """The callback for a call that has a `Progress` of its own."""

@@ -32,7 +32,6 @@ from ..sparse.iterative import conjugate_gradients
 from ..sphere.sampling.grids import fan_triangles
 from ..support.arrays import Bools, Floats, Ints
 from ..support.libraries import cKDTree, csgraph, linalg, sparse
-from ..support.threads import start_in_thread
 
 # Barycentric weights of three points whose mean integrates a quadratic exactly.
 QUADRATURE = (1 + 3 * np.eye(3)) / 6
@@ -240,7 +239,7 @@ class _Fit:
         """Pair the two surfaces both ways, and take one Gauss-Newton step from `moves` (n, 3)."""
         points = self._start + moves
         shown = self._surface @ points
-        details = start_in_thread(lambda: self._pair_details(shown).linearize(points))
+        details = progress.beside(lambda: self._pair_details(shown).linearize(points))
         rows, gaps = zip(self._pair_new(shown).linearize(points), details(), strict=True)
         progress()
         slopes = sparse.vstack(rows, "csr")
@@ -322,7 +321,7 @@ class _Fit:
             progress()
             points = given + moves
             among = watched & (not self._cage)
-            find_crossing = start_in_thread(find_intersecting_faces, points, faces, among)
+            find_crossing = progress.beside(find_intersecting_faces, points, faces, among)
             spoilt = (_corner_sines(points, faces, upward) < 0.05).sum(axis=1) > concave
             spoilt |= _measure_areas(points, faces) > largest
             own = np.flatnonzero(watched)

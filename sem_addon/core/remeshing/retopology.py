@@ -20,7 +20,6 @@ from ..repair.symmetry import find_mirror, find_near_mirror
 from ..settings import MAX_FITTED_FACES, PELT_MARGIN, RemeshSettings
 from ..sphere.sampling.grids import fan_mesh
 from ..support.arrays import Floats
-from ..support.threads import start_in_thread
 from ..unwrapping.pelt.hints import NO_HINTS, UP, PeltHints, validate_hints
 from ..unwrapping.pelt.pelting import pelt_meshes
 from .fitted.coarsening import coarsen_source
@@ -159,7 +158,7 @@ def fit_new_mesh(
     coarse = coarsen_source(source, nearest, angle, settings.faces, tuning, simplifying)
     if coarse is not source:  # its creases are marked
         settings = replace(settings, sharp_angle=180)
-    search = start_in_thread(_search_ahead, coarse, nearest, exhaustive, simplifying)
+    search = progress.beside(_search_ahead, coarse, nearest, exhaustive, simplifying)
     mirror, exact = _choose_mirror(mesh, coarse, settings)
     fitting = progress.span(0.05, 0.9)
     fitted = fit_faces(coarse, search(), lines, settings, mirror, exact, tuning, fitting)

@@ -130,6 +130,7 @@ def make_levels(
     whole()
     merged = _weld(mesh, channels)
     start, corners = _connect((mesh.vertices - centre) / extent, mesh.triangles, merged, whole)
+    whole()
     kept = corners[:, 0] // 3
     given = mesh.triangles.ravel()[corners]
     ends = halfedge_ends(merged[given])

@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache, partial
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
 from itertools import chain, islice
 from threading import current_thread
-from typing import Any, TypeVar
+from typing import TypeVar
 
 MOST_CORES = 4  # more would wait for the lock, or for the one parent that feeds them
 THREAD_NAME = "SEM Sphere"
@@ -30,17 +30,21 @@ def is_in_side_thread() -> bool:
     return current_thread().name.startswith(THREAD_NAME)
 
 
-def start_in_thread(function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
-    """Start a call beside the caller's work, and return a function that waits for its result.
-
-    With one core, that function makes the call itself.
-    """
+def start_in_thread(call: Callable[[], Result], tick: Callable[[], None]) -> Callable[[], Result]:
+    """Start a call beside the caller's work. Return a function that waits for its result, and
+    meanwhile calls `tick` twice a second. With one core, that function makes the call itself."""
     if usable_cores() == 1 or is_in_side_thread():
-        return cache(partial(function, *arguments))
+        return cache(call)
     pool = ThreadPoolExecutor(1, THREAD_NAME)
-    future = pool.submit(function, *arguments)
+    future = pool.submit(call)
     pool.shutdown(wait=False)
-    return future.result
+
+    def finish() -> Result:
+        while wait([future], 0.5).not_done:
+            tick()
+        return future.result()
+
+    return finish
 
 
 def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from sem_addon.core.progress import Progress
-from sem_addon.core.support.threads import map_in_threads, start_in_thread, usable_cores
+from sem_addon.core.support.threads import map_in_threads, usable_cores
 
 
 @pytest.fixture(params=["1", "4"], autouse=True)
@@ -34,7 +34,7 @@ def test_an_error_reaches_the_caller():
 
 def test_a_started_call_is_made_once():
     calls = []
-    wait = start_in_thread(calls.append, "made")
+    wait = Progress().beside(calls.append, "made")
     wait()
     wait()
     assert calls == ["made"]

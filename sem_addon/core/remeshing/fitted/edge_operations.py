@@ -22,7 +22,8 @@ TRIES = 3  # at choosing more edges among those that are still free
 def prioritize(halfedges: Ints, scores: Floats, grain: float) -> Ints:
     """Sort `halfedges` (k,) by falling `scores` (k,). They are shuffled within `grain`, or long
     rows of edges would each wait for the one before."""
-    return halfedges[np.argsort(grain * (halfedges * 0.6180339887 % 1 * 97 % 1) - scores)]
+    noise = np.modf(np.modf(halfedges * 0.6180339887)[0] * 97)[0]
+    return halfedges[np.argsort(grain * noise - scores)]
 
 
 def select_independent(claims: Ints, size: int, tries: int = TRIES) -> Ints:

@@ -11,7 +11,6 @@ from ...mesh.topology import mask_of
 from ...settings import MAX_FITTED_FACES, RemeshSettings
 from ...support.arrays import Bools, Floats
 from ...support.libraries import cKDTree
-from ...support.threads import start_in_thread
 from ..placement import find_folded, smooth_normals
 from .fields.sleeves import FEWEST_ROUND, MOST_ASPECT, Sleeves
 from .polygons import PolygonMesh
@@ -35,7 +34,7 @@ def describe_flaws(
     size = np.sqrt(area / made)
     flaws = []
     needed = FOR_FOLDS * made
-    find_tangles = start_in_thread(_find_tangles, faces, reference.nearest)
+    find_tangles = reference.progress.beside(_find_tangles, faces, reference.nearest)
     gaps, under = faces.measure_distances(probes, parts, reference.progress)
     diagonal = np.linalg.norm(np.ptp(probes, axis=0))
     allowed = max(LOST_DISTANCES[0] * size, LOST_DISTANCES[1] * diagonal)

@@ -13,7 +13,7 @@ from ...support.arrays import Ints
 from .coarsening import thin_out
 from .feature_mesh import GUIDE, PLANE, FeatureMesh
 from .fields.cross_field import VertexConnection, compute_cross_field
-from .fields.dislocations import remove_dislocations
+from .fields.dislocations import DislocationRemover
 from .fields.extraction import extract_cells
 from .fields.locks import Locks
 from .fields.position_field import FrameField
@@ -115,13 +115,14 @@ def _lay_out(
     found = []
     closest = np.inf
     usual = max(tries, 3)
+    dislocations = DislocationRemover(frames, progress.span(0, 0))
     for done in range(usual + 3 * (count < tuning.few_quads)):
         span = progress.span(*1 - (1 - 0.7 / tries) ** np.array([done, done + 1]))
         span()
         frames.reduce_curl(cells, span)
         span()
         positions = frames.solve_positions(done, tuning, span.span(0, 0.5))
-        positions = remove_dislocations(frames, positions, span.span(0.5, 0.8))
+        positions = dislocations.remove(positions, span.span(0.5, 0.8))
         locks = request.locks
         cut = extract_cells(
             frames, positions, reference, cell, request.kinds, locks, span.span(0.8, 1)

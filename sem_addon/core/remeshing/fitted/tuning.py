@@ -19,7 +19,7 @@ class SizingTuning:
     finest_detail: float = 0.2
 
     # The longest edge of the mesh on which sizes are chosen, for few quads on a part and for many.
-    longest_edges: tuple[float, float] = 1, 1.4
+    longest_edges: tuple[float, float] = 1, 1.25
     resolved_faces: tuple[float, float] = 3000, 6000
 
     # The most that one edge is longer than the one before, for few faces and for many. Each change

@@ -15,7 +15,6 @@ from ...mesh.islands import find_stacked
 from ...progress import Progress
 from ...support.arrays import Floats
 from ...support.srgb import to_linear, to_srgb
-from ...support.threads import start_in_thread
 from ..frames import TangentFrames
 from ..pixels import downsample
 from ..resampling import Antialiasing, Layer, Matches, resample
@@ -180,8 +179,8 @@ class _Baker:
     ) -> None:
         self._source = source
         self._uvs = target.uvs
-        find_stack = start_in_thread(find_stacked, target.mesh.triangles, target.uvs)
-        find_frames = start_in_thread(TangentFrames.as_exported, *target[:3], progress)
+        find_stack = progress.beside(find_stacked, target.mesh.triangles, target.uvs)
+        find_frames = progress.beside(TangentFrames.as_exported, *target[:3], progress)
         self._scale = scale.astype(np.float32)
         self._tuning = tuning
         self._surface = SourceSurface(source.patches, progress)

@@ -15,12 +15,12 @@ import numpy as np
 
 from ...mesh.geometry import area_vectors, triangle_areas, unit
 from ...mesh.input import Mesh
+from ...mesh.queries.bvh import BVH
 from ...mesh.queries.closest_point import ClosestPointQuery
 from ...mesh.topology import components, halfedge_ends, representatives
 from ...mesh.weld import weld_seams
 from ...progress import Progress
 from ...support.arrays import Bools, Floats, Ints
-from ...support.threads import start_in_thread
 from ..pixels import put_rows
 from .aiming import RayField
 
@@ -65,10 +65,12 @@ class RayProjector:
         self.relief = tuning.relief * np.sqrt(area)
         # The quick closest-point search starts from seeds, of which a vast ground takes them all.
         self._is_vast = bool(triangle_areas(*source[:2]).sum() > 4 * area)
-        find_rays = start_in_thread(RayField, target, normals, tuning.band * self.relief, progress)
+        build_trees = progress.beside(
+            lambda: [BVH(*each[:2], progress) for each in (source, target)]
+        )
+        find_rays = progress.beside(RayField, target, normals, tuning.band * self.relief, progress)
         progress()
         self._on_target = ClosestPointQuery(*target[:2], progress=progress)
-        build_tree = start_in_thread(lambda: self._on_target.bvh)
         progress(0.1)
         triangles = weld_seams(*source[:2])[source.triangles]
         progress(0.2)
@@ -84,8 +86,7 @@ class RayProjector:
         for some in progress.batches(len(triangles)):
             own = source.triangles[some], self.nearest.normals[some]
             self._frames[some] = _barycentric_frames(source.vertices, *own)
-        self._tree = self.nearest.bvh
-        self._target_tree = build_tree()
+        self.nearest.bvh, self._on_target.bvh = build_trees()
         self._rays = find_rays()
 
     def make_rays(self, triangles: Ints, weights: Floats) -> Floats:
@@ -147,7 +148,7 @@ class RayProjector:
         count, depth = len(rays), np.full(len(rays), 2 * self.relief)
         hits = Hits(np.full(count, -1), np.zeros((count, 3)), np.full(count, -np.inf))
         heights = self._intersect(rays, tops)[1]
-        pairs = self._tree.along(rays[:, :3], rays[:, 3:], heights - depth, heights)
+        pairs = self.nearest.bvh.along(rays[:, :3], rays[:, 3:], heights - depth, heights)
         for queries, triangles in pairs:
             weights, depths, alike = self._intersect(rays[queries], triangles)
             gaps = heights[queries] - depths
@@ -159,7 +160,7 @@ class RayProjector:
         found = np.flatnonzero(hits.triangles >= 0)
         origins, inward = rays[found, :3], -rays[found, 3:]
         reach = self.relief - hits.depths[found].clip(None, 0)
-        below = self._target_tree.cast(origins + 1e-3 * self.relief * inward, inward, reach)
+        below = self._on_target.bvh.cast(origins + 1e-3 * self.relief * inward, inward, reach)
         alike = (self._on_target.normals[below.triangles] * inward).sum(axis=1) < 0
         hits.triangles[found[(below.triangles >= 0) & alike]] = -1
         return hits
@@ -167,7 +168,7 @@ class RayProjector:
     def _cast(self, rays: Floats, reach: Floats) -> Hits:
         """Apply this module's rule to rays that have a face within `reach` (k,) either way."""
         count, pieces = len(rays), []
-        pairs = self._tree.along(rays[:, :3], rays[:, 3:], -reach, reach + self.relief)
+        pairs = self.nearest.bvh.along(rays[:, :3], rays[:, 3:], -reach, reach + self.relief)
         for queries, triangles in pairs:
             weights, depths, alike = self._intersect(rays.take(queries, axis=0), triangles)
             met = alike & _is_inside(weights) & (depths >= -reach[queries])
@@ -183,7 +184,7 @@ class RayProjector:
         first = hits.depths[queries]
         above = np.flatnonzero((depths > first) & (depths <= first.clip(0) + self.relief))
         own, lift = rays[queries[above]], 1e-3 * self.relief
-        free = self._target_tree.cast(
+        free = self._on_target.bvh.cast(
             own[:, :3] + lift * own[:, 3:], own[:, 3:], 2 * depths[above].clip(0)
         )
         above = above[free.triangles < 0]

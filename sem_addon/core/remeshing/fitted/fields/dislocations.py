@@ -28,39 +28,46 @@ PINNED = 10.0
 MOVE_SPACING = 8.0  # edges: moves of one round keep about this far apart
 
 
-def remove_dislocations(
-    frames: FrameField, positions: PositionField, progress: Progress
-) -> PositionField:
-    """Alternate moves of dislocations with a least-squares solve for the offsets."""
-    mesh, a, b = frames.connection.mesh, frames.connection.tails, frames.connection.heads
-    edges, back = mesh.real_edges, QUARTERS[-frames.turns[mesh.real_edges]]
-    ends = np.column_stack([a, b]).ravel(), np.arange(0, 2 * len(a) + 1, 2)
-    slope = sparse.csr_matrix(
-        (np.column_stack([back**0, -back]).ravel(), *ends), (len(a), mesh.size)
-    )
-    pins = PINNED * frames.pinned.ravel() + 1e-6
-    matrix = real_form(slope.conj().T @ slope) + sparse.diags(pins)
-    progress()
-    solve = factorize(matrix, frames.connection.order)
-    progress()
-    edge_steps = frames.closed_steps()
-    moves = _DislocationPaths(frames)
-    jumps = np.zeros(mesh.triangles.size, complex)
-    jumps[edges] = positions.jumps
-    for done in range(ROUNDS + 1):
-        progress(done / ROUNDS)
-        offsets = solve((slope.conj().T @ (jumps[edges] - edge_steps)).view(float)).view(complex)
-        if done < ROUNDS:
+class DislocationRemover:
+    """Holds what depends on the cross field alone, and so serves every position field on it."""
+
+    def __init__(self, frames: FrameField, progress: Progress) -> None:
+        self._frames = frames
+        find_paths = progress.beside(_DislocationPaths, frames)
+        mesh, a, b = frames.connection.mesh, frames.connection.tails, frames.connection.heads
+        back = QUARTERS[-frames.turns[mesh.real_edges]]
+        ends = np.column_stack([a, b]).ravel(), np.arange(0, 2 * len(a) + 1, 2)
+        self._slope = slope = sparse.csr_matrix(
+            (np.column_stack([back**0, -back]).ravel(), *ends), (len(a), mesh.size)
+        )
+        self._adjoint = slope.conj().T
+        pins = PINNED * frames.pinned.ravel() + 1e-6
+        matrix = real_form(self._adjoint @ slope) + sparse.diags(pins)
+        progress()
+        self._solve = factorize(matrix, frames.connection.order)
+        self._paths = find_paths()
+
+    def remove(self, positions: PositionField, progress: Progress) -> PositionField:
+        """Alternate moves of dislocations with a least-squares solve for the offsets."""
+        frames, slope = self._frames, self._slope
+        edges = frames.connection.mesh.real_edges
+        edge_steps = frames.closed_steps()
+        jumps = np.zeros(len(frames.turns), complex)
+        jumps[edges] = positions.jumps
+        for done in range(ROUNDS + 1):
+            progress(done / ROUNDS)
+            loads = self._adjoint @ (jumps[edges] - edge_steps)
+            offsets = self._solve(loads.view(float)).view(complex)
+            if done == ROUNDS:
+                break
             strains = np.zeros(len(jumps), complex)
             strains[edges] = slope @ offsets + edge_steps - jumps[edges]
-            changes = moves.choose_moves(
-                frames.antisymmetrize(jumps), frames.antisymmetrize(strains)
-            )
+            changes = self._paths.choose_moves(*map(frames.antisymmetrize, (jumps, strains)))
             if not changes.any():
                 break
             jumps[edges] += frames.antisymmetrize(changes)[edges]
-    whole = np.round(offsets)
-    return PositionField(offsets - whole, jumps[edges] - slope @ whole)
+        whole = np.round(offsets)
+        return PositionField(offsets - whole, jumps[edges] - slope @ whole)
 
 
 class _DislocationPaths:

@@ -6,6 +6,8 @@ A place in the lattice is a complex number s + it, in cells. A quarter turn mult
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -76,16 +78,22 @@ class FrameField:
     def closed_steps(self) -> Complexes:
         """(e,) the `edge_steps` of the real edges, with those along the sleeves projected onto an
         exact 1-form. The rows across a sleeve are then level sets, and cannot spiral."""
-        connection, edges = self.connection, self.connection.mesh.real_edges
+        edges = self.connection.mesh.real_edges
         steps = self.edge_steps()[edges]
-        own = np.flatnonzero(self.on_sleeves[edges])
-        if len(own):
-            ends = np.column_stack([connection.tails[own], connection.heads[own]]).ravel()
-            entries = np.tile([-1.0, 1], len(own)), ends, np.arange(0, len(ends) + 1, 2)
-            d0 = sparse.csr_matrix(entries, (len(own), connection.mesh.size))
-            solve = factorize(d0.T @ d0 + 1e-9 * sparse.eye(d0.shape[1]), connection.order)
-            steps.real[own] = d0 @ solve(d0.T @ steps[own].real)
+        if len(own := np.flatnonzero(self.on_sleeves[edges])):
+            steps.real[own] = self._project_exact(steps[own].real)
         return steps
+
+    @cached_property
+    def _project_exact(self) -> Callable[[Floats], Floats]:
+        """The projection of values on the sleeves' edges onto the exact 1-forms."""
+        connection = self.connection
+        own = self.on_sleeves[connection.mesh.real_edges]
+        ends = np.column_stack([connection.tails[own], connection.heads[own]]).ravel()
+        entries = np.tile([-1.0, 1], own.sum()), ends, np.arange(0, len(ends) + 1, 2)
+        d0 = sparse.csr_matrix(entries, (own.sum(), connection.mesh.size))
+        solve = factorize(d0.T @ d0 + 1e-9 * sparse.eye(d0.shape[1]), connection.order)
+        return lambda values: d0 @ solve(d0.T @ values)
 
     def edge_steps(self) -> Complexes:
         """(3m,) the cells that each half-edge should advance by, in its tail's frame."""
