@@ -19,6 +19,7 @@ from ..repair.cutting import cut_handles
 from ..repair.repair import repair
 from ..repair.symmetry import find_mirror
 from ..settings import MapSettings, RoundSettings
+from ..sphere.automatic.tuning import SPHERE_TUNING, SphereTuning
 from ..sphere.parameterize import ROUND_COPY, Spheres, describe_spheres
 from ..sphere.report import Faces, Report, measure_union, summarize
 from ..sphere.solver import SphereSolver
@@ -51,6 +52,7 @@ class RoundTuning:
     few_marked: float = 0.01  # of the edges: a solve with no more than these must gain at once
     stalled_ratio: float = 0.8  # it is the last if it leaves this share of the flaw
     least_marked: float = 0.07  # of the edges, where the flaws are too thinly spread to stand out
+    sphere: SphereTuning = SPHERE_TUNING
 
 
 ROUND_TUNING = RoundTuning()
@@ -163,11 +165,17 @@ def _divide(
             break
         fine = fine.bisect(marked)
 
+    # The first map only shows where faces are needed, and a soft one does that soonest. But a huge
+    # part is refined in patches, between which no area can pass, so its first map must be even.
+    is_huge = np.bincount(fine.parts).max() > tuning.sphere.patches.huge
+
     def solve(fine: Refinement, done: int) -> _Level:
-        # The first map only shows where faces are needed, and a soft one does that soonest.
-        quality = "balanced" if done else "low_shear"
+        quality = "balanced" if done or is_huge else "low_shear"
+        progress.tick()
         fine, surface, paired = copier.assemble(fine, signatures)
-        solver = SphereSolver(surface, replace(options, quality=quality), stored_in_place, paired)
+        solver = SphereSolver(
+            surface, replace(options, quality=quality), stored_in_place, paired, tuning.sphere
+        )
         span = progress.span(1 - 0.9 * 0.7**done, 1 - 0.9 * 0.7 ** (done + 1))
         solver.run(span, surface.union.points.split(fine.points) if done else None)
         fine = replace(fine, points=np.vstack(solver.points))
@@ -181,6 +189,8 @@ def _divide(
     with suppress(SolverError):  # slivers can be halved only so often in single precision
         for done in range(1, tuning.most_solves):
             level = levels[-1]
+            if is_huge and level.flaw <= 1:
+                break
             indicators = marking.indicate_on_sphere(level.mesh)
             if done > 1 and level.error > 1:
                 indicators = np.maximum(

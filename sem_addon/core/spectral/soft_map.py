@@ -31,7 +31,7 @@ from ..sphere.sampling.sampler import Sampler, closing_notes
 from ..sphere.solver import SphereSolver
 from ..support.arrays import Floats
 from ..support.libraries import cKDTree
-from .smoothing import make_smoother
+from .smoothing import Smoother
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def find_soft_map(
     first, notes = _map_largest_part(mesh, progress.span(0, 0.6))
     grid, softening = sphere_grid(tuning.faces), progress.span(0.6, 1, "Softening the map")
     laid = grid.with_points(Sampler(first, 0, softening).sample(grid.points).positions)
-    smooth = make_smoother(laid, tuning.smoothing)(laid.points)
+    smooth = Smoother(laid, tuning.smoothing)(laid.points)
     rest, order = RestMesh.of(smooth, grid.triangles).reorder(smooth)
     newton = Newton(rest, grid.points[order], progress=softening)
     barrier = Untangling(tuning.stiffness, width=1e-9)

@@ -7,7 +7,6 @@ that this would wipe away, such as a face, rides on the smooth shape's normals a
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from math import isqrt
 
@@ -26,7 +25,7 @@ from ..support.arrays import Floats
 from ..support.libraries import csgraph
 from .basis import Quadrature, analyze, synthesize
 from .expansion import damp
-from .smoothing import make_smoother
+from .smoothing import Smoother
 
 
 @dataclass(frozen=True)
@@ -134,8 +133,8 @@ def _find_way(
         Sampler(spheres, index, progress).values(part.vertices, rule.directions), rule, degree
     )
     mesh = TriangleMesh(part.vertices, part.triangles, part.twins)
-
-    overhangs = _find_overhangs(mesh, directions, tuning)
+    smoother = Smoother(mesh.with_points(directions), tuning.overhang_reach, progress.span(0, 0))
+    overhangs = _find_overhangs(mesh, directions, smoother, tuning)
 
     def follow(chosen: Floats | slice, shares: Floats) -> Floats:
         """Return some vertices' places (k, j, 3) without relief, at shares (j,) of the way."""
@@ -154,27 +153,27 @@ def _find_way(
     fine = np.linspace(0, 1, 3 * tuning.legs + 1)
     shares = np.interp(even, _measure_change(follow(mesh.triangles[drawn].ravel(), fine)), fine)
     progress(0.2)
-    stations = follow(slice(None), shares)
+    stations = np.concatenate([follow(some, shares) for some in progress.batches(mesh.size)])
     progress(0.6)
-    smoother = make_smoother(mesh, tuning.relief_reach)
+    smoother.reshape(mesh, tuning.relief_reach)
     heights = _measure_relief(mesh, smoother(mesh.points), smoother)
     heights *= _spare_limbs(mesh, directions, smoother, tuning)
     lasting = np.clip(1 - (shares / tuning.relief_until) ** 3, 0, 1)
     missing = np.maximum(lasting - (1 - shares) * _source_share(shares, tuning), 0)
     for leg in np.flatnonzero(missing):
-        progress.tick()
         normals = unit(smoother(mesh.with_points(stations[:, leg]).mean_normals))
         stations[:, leg] += missing[leg] * heights * normals
     return stations
 
 
-def _find_overhangs(mesh: TriangleMesh, directions: Floats, tuning: TransitionTuning) -> Floats:
+def _find_overhangs(
+    mesh: TriangleMesh, directions: Floats, smoother: Smoother, tuning: TransitionTuning
+) -> Floats:
     """Return how far (n, 1), from 0 to 1, each vertex is on or near a part that hangs over the
     body, as tails and ears do. Those must draw in early, or they would be pressed through it."""
     against = -(mesh.vertex_normals * directions).sum(axis=1, keepdims=True)
     excess = np.maximum(against - tuning.overhang, 0) / (1 - tuning.overhang)
-    nearby = make_smoother(mesh.with_points(directions), tuning.overhang_reach)(excess)
-    return np.tanh(nearby.clip(0) / tuning.overhang_share)
+    return np.tanh(smoother(excess).clip(0) / tuning.overhang_share)
 
 
 def _source_share(shares: Floats, tuning: TransitionTuning) -> Floats:
@@ -182,9 +181,7 @@ def _source_share(shares: Floats, tuning: TransitionTuning) -> Floats:
     return np.maximum(1 - shares / tuning.source_until, 0) ** 1.5
 
 
-def _measure_relief(
-    mesh: TriangleMesh, smooth: Floats, smoother: Callable[[Floats], Floats]
-) -> Floats:
+def _measure_relief(mesh: TriangleMesh, smooth: Floats, smoother: Smoother) -> Floats:
     """Return the heights (n, 1) of the surface over its `smooth` self.
 
     Smoothing also shrinks whatever is round, so the heights' own local mean is taken off.
@@ -197,7 +194,7 @@ def _measure_relief(
 def _spare_limbs(
     mesh: TriangleMesh,
     directions: Floats,
-    smoother: Callable[[Floats], Floats],
+    smoother: Smoother,
     tuning: TransitionTuning,
 ) -> Floats:
     """Return the share (n, 1) of the relief that is kept: all but where the map shears much."""

@@ -15,6 +15,7 @@ from sem_addon.core.rounding.round_copy import FAR_APART, STUCK, RoundTuning, ma
 from sem_addon.core.settings import RoundSettings
 
 from ... import measures, shapes
+from ..sphere.automatic.tuned import scale_down
 
 
 def assert_same_surface(copy, vertices, triangles):
@@ -143,3 +144,13 @@ def test_an_uneven_ball_of_bridged_parts_names_their_distance():
     hasty = RoundTuning(most_solves=1)
     copy = make_round_copy(mesh, RoundSettings(fuse=True), SILENT, tuning=hasty)
     assert FAR_APART in copy.report.notes
+
+
+def test_a_huge_mesh_is_refined_in_patches_to_a_round_ball():
+    vertices, triangles = shapes.tube(100, 25, length=8.0)
+    tuning = RoundTuning(sphere=scale_down())
+    copy = make_round_copy(
+        validate_mesh(vertices, triangles), RoundSettings(symmetry="none"), SILENT, tuning=tuning
+    )
+    assert len(copy.faces) > len(triangles)
+    assert_ball(copy)

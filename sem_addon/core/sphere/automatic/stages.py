@@ -30,11 +30,12 @@ def solve(
 
     A fold-free `start` (n, 3), such as a coarser mesh's map, takes the place of the stages.
     """
+    is_huge = problem.rest.size > problem.tuning.patches.huge
     if start is not None:
         span = progress.span(0, 1, "Evening out areas")
-        schedule = problem.tuning.refined
+        schedule = problem.tuning.patched if is_huge else problem.tuning.refined
         return attempt(problem, BestMaps.none(problem), problem.components, start, schedule, span)
-    if problem.rest.size > problem.tuning.patches.huge:
+    if is_huge:
         stages: Stages = [(from_coarse_level, 10, "Evening out areas")]
     else:
         stages = _list_starts(problem)
