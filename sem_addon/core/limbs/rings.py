@@ -7,11 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh.geometry import cross, dot, gather, sum_rows, unit
-from ..mesh.topology import expand_ranges, mask_of, table_components
+from ..mesh.topology import TURNS, expand_ranges, mask_of, table_components
 from ..mesh.triangle_mesh import TriangleMesh
 from ..support.arrays import Bools, Floats
-
-TURNS = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1]])  # a triangle's corners, from each one on
 
 
 class Rings(NamedTuple):

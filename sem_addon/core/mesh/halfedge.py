@@ -20,6 +20,7 @@ from .topology import (
     find_twins,
     mask_of,
     next_halfedge,
+    one_per_edge,
     pair_keys,
     representatives,
     stable_order,
@@ -106,7 +107,7 @@ class HalfedgeMesh:
         Returns the mesh with a vertex for each side of a cut, and the old vertex behind each new
         one. Triangles and half-edges keep their numbers, and vertices their order, so an order
         that suits factorization still does. It is quicker if `pinched` (size,) tells which
-        vertices have several fans already.
+        vertices may have several fans already.
         """
         twins = np.where(cut, -1, self.twins)
         loose = mask_of(self.tails[slice(None) if pinched is None else cut], self.size)
@@ -137,7 +138,7 @@ def orient(triangles: Ints, twins: Ints) -> tuple[Bools, Bools]:
     neighbours agree, and those (m,) in components that are not orientable.
     """
     count, tails = len(triangles), triangles.ravel()
-    halfedges = np.flatnonzero(twins >= 0)
+    halfedges = one_per_edge(twins)
     others = twins[halfedges]
     # Node t is a triangle as it is, and node count + t the same one reversed.
     a, b = halfedges // 3, others // 3 + count * (tails[halfedges] == tails[others])

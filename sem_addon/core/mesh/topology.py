@@ -14,6 +14,8 @@ from ..support.arrays import Bools, Floats, Ints
 from ..support.libraries import csgraph, sparse
 from .geometry import AHEAD
 
+TURNS = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1]])  # a triangle's corners, from each one on
+
 
 class Edges(NamedTuple):
     """Undirected edges, sorted by (low, high) vertex."""
@@ -35,7 +37,7 @@ def halfedge_ends(triangles: Ints) -> tuple[Ints, Ints]:
 
 def next_halfedge(halfedges: Ints) -> Ints:
     """The half-edge that follows each of these (k,) around its triangle."""
-    return halfedges + np.where(halfedges % 3 == 2, -2, 1)
+    return halfedges + np.where(halfedges // 3 * 3 + 2 == halfedges, -2, 1)
 
 
 def pair_keys(a: Ints, b: Ints, size: int) -> Ints:
@@ -82,7 +84,9 @@ def rank_keys(keys: Ints) -> tuple[Ints, Ints]:
     """The first index of each distinct key (k,), from the lowest up, and each key's rank (k,) among
     them: a faster `np.unique` for keys that are not negative."""
     order = stable_order(keys)
-    new = np.diff(keys[order], prepend=-1) != 0
+    rising = keys[order]
+    new = np.ones(len(keys), bool)
+    np.not_equal(rising[1:], rising[:-1], out=new[1:])
     ranks = np.empty(len(keys), np.int64)
     ranks[order] = np.cumsum(new) - 1
     return order[new], ranks
@@ -93,6 +97,12 @@ def find_twins(edges: Edges) -> Ints:
     halfedges = np.arange(len(edges.of_halfedge))
     sums = np.bincount(edges.of_halfedge, halfedges).astype(np.int64)
     return np.where(edges.uses[edges.of_halfedge] == 2, sums[edges.of_halfedge] - halfedges, -1)
+
+
+def one_per_edge(twins: Ints) -> Ints:
+    """Choose the half-edges that have `twins` (3m,), but only one of two that name each other."""
+    halfedges = np.arange(len(twins))
+    return np.flatnonzero((twins > halfedges) | (twins >= 0) & (twins[twins] != halfedges))
 
 
 def graph(a: Ints, b: Ints, size: int, weights: Floats | None = None) -> sparse.csr_matrix:
@@ -142,7 +152,7 @@ def corner_fans(triangles: Ints, twins: Ints) -> Ints:
     Unlike in `HalfedgeMesh.cut_open`, twins may run the same way, as in a mesh that is not yet
     oriented.
     """
-    halfedges = np.flatnonzero(twins >= 0)
+    halfedges = one_per_edge(twins)
     others = twins[halfedges]
     tails = triangles.ravel()
     others = np.where(tails[others] == tails[halfedges], others, next_halfedge(others))

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import MeshError, SolverError
 from ..mesh.distortion import mean_shear
+from ..mesh.geometry import area_vectors
 from ..progress import Progress, ProgressCallback
 from ..settings import LayoutSettings
 from ..sphere.parameterize import SphereMap, Spheres
@@ -24,6 +25,7 @@ from .sphere_layouts import lay_out, require_places
 
 GOOD_SHEAR, GOOD_ERROR = 1.6, 0.03  # up to these, "auto" keeps the atlas
 MOST_SPHERE_SHEAR = 1.6  # the atlas of a sphere with more shear is not tried
+LEAST_SHADOW = 0.6  # nor of a surface whose shadow has less of its area. A hemisphere has 0.5
 
 
 def unwrap(
@@ -91,8 +93,12 @@ def make_layout(
 
 
 def _suits_an_atlas(spheres: Spheres) -> bool:
-    """Tell whether every face has a place on a sphere of little shear, and none is too vast to keep
-    that shear in its atlas."""
+    """Tell whether the surface is a gently curved sheet, every face has a place on a sphere of
+    little shear, and none is too vast to keep that shear in its atlas."""
+    mesh = spheres.surface.mesh
+    vectors = area_vectors(mesh.vertices, mesh.triangles)
+    if np.linalg.norm(vectors.sum(axis=0)) < LEAST_SHADOW * np.linalg.norm(vectors, axis=1).sum():
+        return False
     vast = max(map(len, spheres.points)) > AtlasTuning.vast
     if vast or spheres.surface.refusals or not spheres.is_fold_free():
         return False

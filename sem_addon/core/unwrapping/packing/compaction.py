@@ -13,7 +13,7 @@ from ...mesh.geometry import sum_complex
 from ...mesh.topology import argmax_by_group, pair_keys, rank_keys
 from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Floats, Ints
-from ...support.libraries import cKDTree, optimize
+from ...support.libraries import cKDTree, optimize, sparse
 
 STEPS = 0.016, 0.012, 0.008  # how far a piece may move in each, in sides of the square
 POINTS = 5000  # with more, the steps are shorter, so that the pairs within reach stay few
@@ -99,39 +99,26 @@ def _solve_step(
     i, j, slacks, along = map(np.concatenate, (firsts, seconds, slack, normals))
 
     # Each point moves by the sum of its three `rates`, times the unknowns in its `columns`.
-    rates = np.c_[
-        [np.ones(size), np.full(size, 1j), 1j * arms], np.outer([1, 0, 0], inward * reaches)
-    ]
+    rates = np.zeros((3, size + 4), complex)
+    rates[:, :size] = np.broadcast_arrays(1, 1j, 1j * arms)
+    rates[0, size:] = inward * reaches
     columns = np.c_[owners + count * np.arange(3)[:, None], np.full((3, 4), 3 * count)]
     stretches = np.r_[np.arange(size) // STRETCH, size + np.arange(4)]
 
     def worst(own: Ints, scores: Floats) -> Ints:
         """Keep the highest of these pairs between each two stretches."""
-        return own[
-            argmax_by_group(
-                rank_keys(pair_keys(stretches[i[own]], stretches[j[own]], size + 4))[1], scores[own]
-            )
-        ]
+        keys = pair_keys(stretches[i[own]], stretches[j[own]], size + 4)
+        return own[argmax_by_group(rank_keys(keys)[1], scores[own])]
 
-    # Each unknown is the difference of two that are not negative, so that moves have a price.
     limits = np.r_[np.full(count, step) * ~fixed, np.full(count, step), most]
-    prices = np.full(3 * count, MOVE_PRICE / count)
     active = worst(np.flatnonzero(slacks < step), -slacks)
     for _ in range(CUTS):
         ends = np.array([j[active], i[active]])
         values = (rates[:, ends] * along[active].conj()).real * [[1], [-1]]
-        rows = np.zeros((len(active), 3 * count + 1))
-        np.add.at(rows, (np.arange(len(active)), columns[:, ends]), values)
-        # Without integers this is `linprog`, less its many checks of the input.
-        found = optimize.milp(
-            np.r_[prices, -1, prices, 1],
-            bounds=(0, np.r_[limits, 4 * step, limits, 0]),
-            constraints=(np.hstack([rows, -rows]), -np.inf, slacks[active]),
-            options={"presolve": False},
-        )
-        if found.status:
+        rows = np.broadcast_to(np.arange(len(active)), values.shape)
+        entries = values.ravel(), rows.ravel(), columns[:, ends].ravel()
+        if (moves := _solve_program(*entries, slacks[active], limits, 4 * step)) is None:
             return None
-        moves = np.subtract(*found.x.reshape(2, -1))
         shifts = (rates * moves[columns]).sum(axis=0)
         excess = ((shifts[j] - shifts[i]) * along.conj()).real - slacks
         broken = np.flatnonzero(excess >= 5e-7)
@@ -145,3 +132,25 @@ def _solve_step(
     side = 1 - moves[-1]
     middle = 0.5 + 0.5j
     return turns / side, (centres * (1 - turns) + x + 1j * y - middle) / side + middle
+
+
+def _solve_program(
+    values: Floats, rows: Ints, columns: Ints, slacks: Floats, limits: Floats, most: float
+) -> Floats | None:
+    """Find moves within their `limits` (n,), and then a shrinkage up to the `most`, that keep the
+    rows of a sparse matrix below their `slacks`. The shrinkage is greatest, and the moves least.
+
+    Each unknown is the difference of two that are not negative, so that a move has a price.
+    """
+    width = len(limits) + 1
+    places = np.tile(rows, 2), np.r_[columns, columns + width]
+    matrix = sparse.csc_matrix((np.r_[values, -values], places), (len(slacks), 2 * width))
+    prices = np.full(len(limits), 3 * MOVE_PRICE / len(limits))
+    # Without integers this is `linprog`, less its many checks of the input.
+    found = optimize.milp(
+        np.r_[prices, -1, prices, 1],
+        bounds=(0, np.r_[limits, most, limits, 0]),
+        constraints=(matrix, -np.inf, slacks),
+        options={"presolve": False},
+    )
+    return None if found.status else found.x[:width] - found.x[width:]

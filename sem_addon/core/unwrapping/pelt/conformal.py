@@ -40,6 +40,7 @@ class ConformalFlattening:
 
     def __init__(self, mesh: CutMesh, sides: Complexes) -> None:
         self.mesh, self._sides = mesh, sides
+        self._pinned = np.zeros(0, bool)  # in the present factor
         self._painted = mesh.surface.log_scale[mesh.origins]
 
     @cached_property
@@ -108,10 +109,11 @@ class ConformalFlattening:
     def solve(self, pinned: Bools, loads: Floats | None = None) -> Floats:
         """Solve for the log scale u (size,), zero at the `pinned` vertices. Each island needs
         one."""
-        around = mask_of(
-            self.mesh.edges.of_halfedge[self.mesh.boundary_halfedges], len(self._weights)
-        )
-        self._update(self._weights + HOLE_WEIGHT * around, PIN_WEIGHT * pinned)
+        if not np.array_equal(pinned, self._pinned):
+            mesh = self.mesh
+            around = mask_of(mesh.edges.of_halfedge[mesh.boundary_halfedges], len(self._weights))
+            self._update(self._weights + HOLE_WEIGHT * around, PIN_WEIGHT * pinned)
+            self._pinned = pinned.copy()
         return self._laplacian.solve(self.curvature if loads is None else loads) * ~pinned
 
     def strains(self, u: Floats) -> Floats:
@@ -176,6 +178,7 @@ class ConformalFlattening:
         return uv
 
     def _update(self, weights: Floats, extra: Floats) -> None:
+        self._pinned = np.zeros(0, bool)
         for shift in 0, 1e-12, 1e-9:  # slivers can cost the matrix its definiteness
             try:
                 return self._laplacian.update(weights, extra, shift)

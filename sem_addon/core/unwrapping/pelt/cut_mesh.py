@@ -25,13 +25,26 @@ class CutMesh(HalfedgeMesh):
         )  # (size,) the surface's vertex behind each
         super().__init__(mesh.triangles, mesh.size, mesh.twins)
         self.surface, self.cut = surface, cut
-        self.islands = label_components(self.twins)  # (t,) of each triangle
-        self.island_of = np.empty(self.size, np.int64)  # (size,) of each vertex
-        self.island_of[self.tails] = self.islands.repeat(3)
-        self.count = int(self.island_of.max()) + 1
         self.boundary_halfedges, self.loops = self.boundary
         self.boundary_tails = self.tails[self.boundary_halfedges]
         self.boundary_heads = self.heads[self.boundary_halfedges]
+
+    @cached_property
+    def islands(self) -> Ints:
+        """(t,) the island of each triangle."""
+        return label_components(self.twins)
+
+    @cached_property
+    def island_of(self) -> Ints:
+        """(size,) the island of each vertex."""
+        labels = np.empty(self.size, np.int64)
+        labels[self.tails] = self.islands.repeat(3)
+        return labels
+
+    @cached_property
+    def count(self) -> int:
+        """The number of islands."""
+        return int(self.islands.max()) + 1
 
     @cached_property
     def areas(self) -> Floats:

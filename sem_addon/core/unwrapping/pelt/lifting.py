@@ -7,7 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...mesh.geometry import AHEAD, BEHIND
-from ...mesh.topology import argmax_by_group, components, edge_keys, graph, lookup, mask_of
+from ...mesh.topology import (
+    argmax_by_group,
+    components,
+    edge_keys,
+    graph,
+    lookup,
+    mask_of,
+    sorted_graph,
+    stable_order,
+)
 from ...progress import Progress
 from ...support.arrays import Bools, Complexes, Floats, Ints
 from ...support.libraries import csgraph, sparse
@@ -17,7 +26,7 @@ from .seams.cutting import JOINT, SeamCutter
 from .seams.paths import ancestors, prune_spurs
 from .stand_in import FLAT, StandIn
 
-SWEEPS, STEP = 12, 0.8  # of smoothing, and how far each moves a vertex towards its neighbours
+SWEEPS, STEP = 8, 0.8  # of smoothing, and how far each moves a vertex towards its neighbours
 
 
 def lift_cutter(
@@ -107,7 +116,8 @@ def lift_layout(
     progress()
     owners = np.zeros(mesh.size, np.int64)
     owners[starts] = np.flatnonzero(sound)[:, None]
-    links = graph(mesh.tails, mesh.heads, mesh.size, lengths + 1e-12)
+    order = stable_order(mesh.tails)
+    links = sorted_graph(mesh.tails[order], mesh.heads[order], mesh.size, lengths[order] + 1e-12)
     owners = owners[
         csgraph.dijkstra(links, True, np.unique(starts), True, min_only=True)[2].clip(0)
     ]
@@ -117,21 +127,21 @@ def lift_layout(
     hats = np.cross(surface.face_normals[:, None], corners[:, BEHIND] - corners[:, AHEAD])
     hats /= 2 * (areas + 1e-14)[:, None, None]
     gradients = np.einsum("tk,tkc->tc", places, hats)
-    offsets = mesh.surface.points[mesh.origins] - surface.centres[owners]
-    lifted = places.mean(axis=1)[owners] + np.einsum("vc,vc->v", gradients[owners], offsets)
+    offsets = mesh.surface.points.take(mesh.origins, axis=0) - surface.centres.take(owners, axis=0)
+    lifted = places.mean(axis=1)[owners] + np.einsum(
+        "vc,vc->v", gradients.take(owners, axis=0), offsets
+    )
 
     progress()
-    ahead, behind = mean_value_weights(lengths.reshape(-1, 3).T[AHEAD] ** 2)
+    ahead, behind = mean_value_weights(lengths.reshape(-1, 3).T.take(AHEAD, axis=0) ** 2)
     progress()
     weights = ahead.T.ravel() + behind[AHEAD].T.ravel()[mesh.twins]
     progress()
-    links = graph(mesh.tails, mesh.heads, mesh.size, weights)
-    totals = np.bincount(mesh.tails, weights)
-    inner = ~mask_of(mesh.boundary_tails, mesh.size)
+    steps = STEP * ~mask_of(mesh.boundary_tails, mesh.size)
+    links.data = (weights * (steps / np.bincount(mesh.tails, weights))[mesh.tails])[order]
     for _ in range(SWEEPS):
         progress()
-        means = (links @ lifted.real + 1j * (links @ lifted.imag)) / totals
-        lifted += STEP * inner * (means - lifted)
+        lifted = (1 - steps) * lifted + links @ lifted.real + 1j * (links @ lifted.imag)
     return lifted, owners[mesh.triangles[:, 0]]
 
 

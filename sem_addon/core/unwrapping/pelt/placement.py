@@ -17,7 +17,7 @@ from .hints import PeltHints
 from .orientation import orient_islands
 from .stacking import Stacks
 
-EFFORT, EFFORTS = 100, (6e6, 1.5e8)  # the packer's for each triangle, and its least and most
+EFFORT, EFFORTS = 200, (7e6, 4e7)  # the packer's for each triangle, and its least and most
 # Below these shares of a free layout's scale, mirrored islands give up mirrored places.
 MIRRORED, MIRRORED_UPRIGHT = 0.8, 0.92
 

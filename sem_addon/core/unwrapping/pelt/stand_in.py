@@ -37,10 +37,11 @@ FLAT = 0.02  # a triangle's area over the square of its longest edge
 @dataclass(frozen=True)
 class StandInTuning:
     least_vertices: int = 6_000  # of a surface that gets a stand-in
-    least_modelled: int = 40_000  # and of a modelled one, whose edge loops and details matter
-    even: float = 0.18  # a scan has more of its area in the smaller half of its triangles
+    least_uneven: int = 20_000  # and of one that is far finer in places, whose details matter
+    least_quads: int = 40_000  # and of one of quads, whose edge loops a seam should follow
+    even: float = 0.15  # a scan has more of its area in the smaller half of its triangles
     sites: int = 1_750  # at `least_vertices`, if smooth and evenly divided. They grow as the root
-    most_sites: int = 10_000
+    most_sites: int = 7_000
     crowded: float = 6  # times the mean: where a cell would hold more vertices, cells are smaller
     detailed: float = 1.3  # times the mean curvature: there too, as on a face or a finger
     least_crease: float = 6  # spacings of the sites. A shorter crease is a scan's noise
@@ -67,9 +68,7 @@ def find_stand_in(
 
     Boundaries, clean creases, the seams `marked` (3t,) and the middle line keep all their edges.
     """
-    if surface.size < tuning.least_vertices:
-        return None
-    if surface.size < tuning.least_modelled and _is_modelled(surface, tuning.even):
+    if surface.size < _find_least_size(surface, tuning):
         return None
     progress()
     simplifier = _Simplifier(
@@ -89,11 +88,14 @@ def find_stand_in(
     return None
 
 
-def _is_modelled(surface: SurfaceMesh, even: float) -> bool:
-    """Tell whether a surface is mostly of quads, or far finer in some places than in others."""
+def _find_least_size(surface: SurfaceMesh, tuning: StandInTuning) -> int:
+    """Find the number of vertices from which a surface of this kind gets a stand-in."""
+    if surface.diagonal.mean() > 1 / 6:
+        return tuning.least_quads
     areas = surface.areas
-    uneven = areas[areas <= np.median(areas)].sum() < even * areas.sum()
-    return bool(uneven or surface.diagonal.mean() > 1 / 6)
+    if areas[areas <= np.median(areas)].sum() < tuning.even * areas.sum():
+        return tuning.least_uneven
+    return tuning.least_vertices
 
 
 class _Simplifier:
@@ -252,4 +254,4 @@ def _find_creases(mesh: CutMesh, spacing: float, tuning: StandInTuning) -> Bools
         > tuning.least_crease * spacing
     )
     clean = lengths[found[mesh.tails[own]]].sum() > tuning.clean * lengths.sum()
-    return found & (clean and found.sum() < 2 * tuning.most_sites)
+    return found & (clean and found.sum() < 3 * tuning.most_sites)

@@ -12,27 +12,32 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import MeshError, Problem
-from ...mesh.geometry import AHEAD, BEHIND, dot, triangle_areas
+from ...mesh.geometry import dot, triangle_areas
 from ...mesh.halfedge import label_components
 from ...mesh.input import Mesh
 from ...mesh.symmetry import Symmetry
 from ...mesh.topology import (
+    TURNS,
     compact,
     edge_keys,
     find_edges,
     lookup,
+    next_halfedge,
     pair_keys,
     stable_order,
 )
 from ...mesh.triangle_mesh import TriangleMesh
-from ...mesh.weld import weld_seams
+from ...mesh.weld import weld_open_edges
 from ...progress import SILENT, Progress
 from ...repair.symmetry import asymmetry, find_mirror, pair_vertices
-from ...sparse.factor import elimination_order
+from ...sparse.factor import OrderingTuning, elimination_order
 from ...support.arrays import Bools, Complexes, Floats, Ints
 from .twins import find_asymmetric_vertices, find_reversed_faces, pair_halfedges
 
 THINNEST = 4e-6  # of the root of the area: a lower triangle could flip in single precision
+# A large surface is factorized only in patches, which gain nothing from a nested dissection.
+ORDERING = OrderingTuning(dissect_from=600_000)
+LONGEST_WALK = 9  # triangles round a vertex
 SORTED_FROM = 80_000  # triangles, from which it pays to keep neighbours near each other in memory
 
 
@@ -72,8 +77,21 @@ class SurfaceMesh(TriangleMesh):
 
     @cached_property
     def pinched(self) -> Bools:
-        """(k,) the vertices at which several fans of triangles touch."""
-        return np.bincount(self.cut_open(np.zeros(len(self.twins), bool))[1]) > 1
+        """(k,) the vertices at which several fans of triangles may touch: all but those at which
+        a short walk round one fan passes every triangle."""
+        valences = np.bincount(self.tails)
+        starts = np.empty(self.size, np.int64)
+        starts[self.tails] = np.arange(len(self.tails))
+        whole = np.zeros(self.size, bool)
+        vertices, halfedges = np.arange(self.size), starts
+        for steps in range(1, LONGEST_WALK + 1):
+            across = self.twins[halfedges]
+            halfedges = next_halfedge(across)
+            back = halfedges == starts[vertices]
+            whole[vertices] = back & (across >= 0) & (valences[vertices] == steps)
+            onward = np.flatnonzero(~back & (across >= 0))
+            vertices, halfedges = vertices[onward], halfedges[onward]
+        return ~whole
 
     @cached_property
     def wanted_areas(self) -> Floats:
@@ -94,19 +112,25 @@ class SurfaceMesh(TriangleMesh):
         lengths = self.lengths.reshape(-1, 3)
         for _ in range(6):
             progress()
-            a, b, c = np.sort(lengths, axis=1).T
+            x, y, z = lengths.T
+            a = np.minimum(np.minimum(x, y), z)
+            c = np.maximum(np.maximum(x, y), z)
+            b = np.maximum(np.minimum(x, y), np.minimum(np.maximum(x, y), z))
             needed = thinnest**2 / 2 * (1 / np.maximum(a, thinnest) + 1 / np.maximum(b, thinnest))
             if (a + b - c >= needed).all():
                 break
             more = np.repeat(np.where(a + b - c < needed, 2 * needed - (a + b - c), 0), 3)
             theirs = more[self.twins] * (self.twins >= 0)
             lengths = lengths + np.maximum(more, theirs).reshape(-1, 3)
-        first = lengths.argmax(axis=1)[:, None]
-        base, right, left = np.take_along_axis(lengths, (first + np.arange(3)) % 3, axis=1).T
+        # The longest side lies along the real axis.
+        firsts = lengths.argmax(axis=1)
+        halfedges = 3 * np.arange(len(lengths)) + TURNS.take(firsts, axis=1)
+        base, right, left = lengths.ravel()[halfedges]
         x = base / 2 + (left - right) * (left + right) / (2 * base)
         apex = x + 1j * np.sqrt(np.maximum((left - x) * (left + x), thinnest**2 / 4))
-        sides = np.column_stack([base, apex - base, -apex])
-        return np.take_along_axis(sides, (np.arange(3) - first) % 3, axis=1)
+        sides = np.empty(lengths.size, complex)
+        sides[halfedges] = base, apex - base, -apex
+        return sides.reshape(-1, 3)
 
     def take_polygons(self, chosen: Bools) -> SurfaceMesh:
         """Return the polygons of the `chosen` triangles (t,), no longer joined along their
@@ -160,7 +184,7 @@ class SurfaceMesh(TriangleMesh):
             points[mesh.polygons[rest // 3]] = np.maximum(lookup(at[ours], at[rest]), 0)
             points[mesh.polygons[ours // 3]] = np.arange(len(ours))
             sources[rest] = np.where(found < 0, points[mesh.polygons[rest // 3]], found)
-        return uvs.reshape(-1, 2)[sources].reshape(-1, 3, 2)
+        return uvs.reshape(-1, 2).take(sources, axis=0).reshape(-1, 3, 2)
 
 
 def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SILENT) -> SurfaceMesh:
@@ -169,11 +193,13 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
     Only triangles that collapse are left out. Raises `MeshError` for a mesh without area, or
     without the symmetry that is asked for.
     """
-    merged = weld_seams(mesh.vertices, mesh.triangles)
+    edges = find_edges(mesh.triangles)
+    merged = weld_open_edges(mesh.vertices, np.column_stack(edges[:2])[edges.uses == 1])
     progress()
     triangles = merged[mesh.triangles]
-    kept = np.flatnonzero((triangles[:, AHEAD] != triangles[:, BEHIND]).all(axis=1))
-    triangles = triangles[kept]
+    a, b, c = triangles.T
+    kept = np.flatnonzero((a != b) & (b != c) & (c != a))
+    triangles = triangles.take(kept, axis=0)
     corners = 3 * kept[:, None] + np.arange(3)
     factors = mesh.factors[kept]
     size = float(np.sqrt(dot(triangle_areas(mesh.vertices, triangles), factors)))
@@ -182,16 +208,20 @@ def weld_and_orient(mesh: Mesh, symmetry: str = "none", progress: Progress = SIL
         raise MeshError.of(Problem("empty", 0, "This mesh has no area.", cure))
 
     used, triangles = compact(triangles)
-    vertices = (mesh.vertices[used] - mesh.vertices[used].mean(axis=0)) / size
+    vertices = mesh.vertices.take(used, axis=0)
+    vertices = (vertices - vertices.mean(axis=0)) / size
     progress()
-    order = elimination_order(find_edges(triangles), vertices, progress)
+    if not np.array_equal(triangles, mesh.triangles):
+        edges = find_edges(triangles)
+    order = elimination_order(edges, vertices, progress, ORDERING)
+    del edges
     used = used[order]
-    vertices = vertices[order]
+    vertices = vertices.take(order, axis=0)
     triangles = np.argsort(order)[triangles]
     if len(triangles) > SORTED_FROM:
         order = stable_order(triangles[:, 0])
         triangles, corners, kept, factors = (
-            each[order] for each in (triangles, corners, kept, factors)
+            each.take(order, axis=0) for each in (triangles, corners, kept, factors)
         )
     welded = np.full(len(mesh.vertices), -1)
     welded[used] = np.arange(len(used))

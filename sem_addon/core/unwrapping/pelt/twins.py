@@ -10,6 +10,7 @@ from ...mesh.topology import (
     components,
     expand_ranges,
     find_edges,
+    find_twins,
     halfedge_ends,
     stable_order,
 )
@@ -30,13 +31,12 @@ def pair_halfedges(
     """
     edges, (tails, heads) = find_edges(triangles), halfedge_ends(triangles)
     progress()
-    order = stable_order(edges.of_halfedge)
+    twins = find_twins(edges)
     uses = edges.uses
+    if uses.max() <= 2:
+        return twins, _find_diagonals(triangles, twins, polygons)
+    order = stable_order(edges.of_halfedge)
     starts = np.cumsum(uses) - uses
-    twins = np.full(triangles.size, -1)
-    a = order[starts[uses == 2]]
-    b = order[starts[uses == 2] + 1]
-    twins[a], twins[b] = b, a
     progress()
 
     # At a crowded edge, pair within a polygon first, then old neighbours, then the flattest.
@@ -64,7 +64,7 @@ def _find_diagonals(triangles: Ints, twins: Ints, polygons: Ints) -> Bools:
     """Find the diagonals (3t,) of those polygons whose triangles they join as a tree."""
     tails = triangles.ravel()
     inner = (twins >= 0) & (np.repeat(polygons, 3) == polygons[twins // 3])
-    inner &= tails != tails[twins]
+    inner[inner] = tails[inner] != tails[twins[inner]]
     if not len(halfedges := np.flatnonzero(inner)):
         return inner
     faces = components(halfedges // 3, twins[halfedges] // 3, len(triangles))

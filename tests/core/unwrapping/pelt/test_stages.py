@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from sem_addon.core.limbs.joints import Parts
+from sem_addon.core.mesh.geometry import plane_areas
 from sem_addon.core.mesh.input import validate_mesh
 from sem_addon.core.mesh.topology import mask_of
 from sem_addon.core.progress import SILENT
@@ -59,6 +60,26 @@ def test_a_cone_is_cut_once_from_its_base_to_its_apex_and_unrolls_into_a_sector(
         surface.points[mesh.origins] - surface.points[mesh.origins[apex]], axis=1
     )
     assert np.allclose(abs(uv - uv[apex]), radii, atol=1e-4)
+
+
+def test_sweeps_even_out_the_areas_of_a_first_layout():
+    mesh = cut_mesh(making.grid(20, 20, lambda u, v: (u, v, np.sin(3 * u) * np.sin(3 * v) / 3)))
+    uv = ConformalFlattening(mesh, mesh.surface.edge_vectors(THINNEST)).layout(8)
+    assert abs(plane_areas(uv[mesh.triangles]) / mesh.surface.areas - 1).max() < 0.05
+
+
+def test_sweeps_leave_a_flat_sheet_of_slivers_as_it_is():
+    mesh = cut_mesh(making.grid(8, 8, lambda u, v: (2000 * u, v, 0)))
+    uv = ConformalFlattening(mesh, mesh.surface.edge_vectors(THINNEST)).layout(8)
+    assert np.allclose(abs(uv[mesh.heads] - uv[mesh.tails]), mesh.surface.lengths, rtol=1e-3)
+
+
+def test_two_closed_fans_that_touch_get_a_vertex_each():
+    corners = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+    one = np.array([[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]])
+    mesh = cut_mesh((corners, np.vstack([one, np.where(one, one + 3, 0)[:, ::-1]])))
+    assert np.flatnonzero(mesh.surface.pinched).tolist() == [mesh.surface.welded[0]]
+    assert mesh.size == 8
 
 
 def test_a_cut_along_a_ring_takes_a_torus_handle_and_leaves_two_loops():

@@ -19,7 +19,9 @@ from .... import shapes
 from ..test_pelt import assert_sound, cut_edges
 from . import making
 
-TINY = StandInTuning(least_vertices=1200, least_modelled=1200, sites=300, most_sites=300)
+TINY = StandInTuning(
+    least_vertices=1200, least_uneven=1200, least_quads=1200, sites=300, most_sites=300
+)
 SMALL = FlatteningTuning(stand_in=replace(TINY, patch_triangles=1500))
 
 

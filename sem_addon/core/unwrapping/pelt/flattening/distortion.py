@@ -29,8 +29,8 @@ from .straightening import Guides
 
 @dataclass(frozen=True)
 class DistortionTuning:
-    sweeps: int = 6  # local-global ones, before the first step
-    first_stiffness: float = 25.0  # s, the weight on the area error
+    sweeps: int = 8  # local-global ones, before the first step
+    first_stiffness: float = 50.0  # s, the weight on the area error
     most_stiffness: float = 1000.0
     even: float = 0.015  # the area error up to which an island is stiffened
     flip_weight: float = 10.0  # at first
@@ -39,16 +39,15 @@ class DistortionTuning:
     contact: float = 150.0  # a contact's stiffness. Less on short edges, of which there are more
     tether: float = 1.0  # the stiffness that keeps an outline's vertex in place while polishing
     damping: float = 0.02
-    settled: float = 0.25  # the share of the energy that a step must gain
+    settled: float = 0.5  # the share of the energy that a step must gain
     stalled: float = 0.9  # and below which an uneven island is stiffened
-    stalled_repair: float = 0.1  # the same, once it has been stiffened before
+    stalled_repair: float = 0.1  # the same in a repair
     steps: int = 30
-    repair_steps: int = 12
-    few: float = 0.4  # of the triangles. If fewer need further steps, they take them alone
+    few: float = 0.5  # of the triangles. If fewer need further steps, they take them alone
     overhead: int = 200  # triangles, whose step takes as long as to start anew
-    flawed: float = 0.06  # the area error of a triangle that is polished again
-    rings: int = 3  # that move with a crushed triangle
-    push_steps: int = 2
+    flawed: float = 0.07  # the area error of a triangle that is polished again
+    rings: int = 3  # that move with a crushed or flawed triangle
+    push_steps: int = 1  # after which contacts that are still pressed ask for no more
     polish_steps: int = 8
     reorder_from: int = 60  # contacts
     large: int = 1_000  # triangles, from which an island is repaired in patches
@@ -152,29 +151,28 @@ class DistortionMinimizer:
             crushed = (a - b < tuning.crushed) & (self._flip_weights < 1e9)
             self._flip_weights[crushed] *= 5
             active = uneven | (gains > tuning.settled) & (not self._polishing)
-            unfinished = np.zeros(len(islands), bool)
             if done < tuning.push_steps:
                 pressed = self._clearances(self._uv) < self._contacts.gaps / 2
                 active[self._touching[pressed]] = True
             elif len(self._touching) and (a - b).min() > tuning.crushed / 4 and not uneven.any():
-                break
-            unfinished = active[islands]
-            flawed = crushed
+                active[:] = crushed[:] = False
             if self._polishing:  # the layout is right at large, so its flaws are local
-                flawed = crushed | unfinished & (abs(a * a - b * b - 1) > tuning.flawed)
-                unfinished[:] = False
-            if flawed.any():
-                near = mask_of(self._corners[:, flawed], len(self._uv))
-                near = dilate(self._corners.T, near, tuning.rings)
-                unfinished |= near[self._corners].any(axis=0)
-                active[islands[flawed]] = True
-            if (
-                unfinished.sum() <= tuning.few * len(islands) - tuning.overhead
-                or not unfinished.any()
-            ):
+                missed = abs(a * a - b * b - 1) > tuning.flawed
+                unfinished = self._surround(crushed | active[islands] & missed)
+            else:
+                unfinished = self._surround(crushed) | active[islands]
+            if unfinished.sum() <= max(tuning.few * len(islands) - tuning.overhead, 0):
                 break
+            active = mask_of(islands[unfinished], len(active))
         penalties = np.array([self._stiffness, self._flip_weights])
         return Outcome(self._uv, penalties, unfinished, range(done + 1, steps.stop))
+
+    def _surround(self, chosen: Bools) -> Bools:
+        """Find the triangles (j,) within a few rings of the `chosen` ones (j,)."""
+        if not chosen.any():
+            return chosen
+        near = mask_of(self._corners[:, chosen], len(self._uv))
+        return dilate(self._corners.T, near, self._tuning.rings)[self._corners].any(axis=0)
 
     def _stiffen_uneven(self, ratios: Floats, stalled: Bools) -> Bools:
         """Find the islands whose area `ratios` (j,) are uneven, and stiffen the `stalled` ones."""

@@ -94,15 +94,16 @@ class Islands:
         """Find the islands (count,) that hold these indices into `boundary_halfedges`."""
         return self.mesh.islands_with(self.mesh.boundary_halfedges[places])
 
-    def measure_shears(self, chosen: Bools) -> Floats:
-        """Measure the log aspect (t,) times the area of each `chosen` triangle (t,)."""
+    def measure_distortions(self, chosen: Bools) -> Floats:
+        """Measure the log aspect and the squared area error (2, k) of the `chosen` triangles (t,),
+        each times its area."""
         own = np.flatnonzero(chosen)
-        first, second = np.diff(self.uv[self.mesh.triangles[own].T], axis=0)
-        sides = self.cutter.sides[own].T
+        first, second = np.diff(self.uv[self.mesh.triangles.take(own, axis=0).T], axis=0)
+        sides = self.cutter.sides.take(own, axis=0).T
         a, b = (abs(first * each[1] - second * each[0]) for each in (sides.conj(), sides))
-        shears = np.zeros(len(chosen))
-        shears[own] = 2 * np.arctanh((b / (a + 1e-300)).clip(max=0.99))
-        return shears * self.mesh.surface.wanted_areas
+        shears = 2 * np.arctanh((b / (a + 1e-300)).clip(max=0.99))
+        ratios = (first.conj() * second).imag / (2 * self.cutter.wanted_areas[own])
+        return np.array([shears, (ratios - 1) ** 2]) * self.mesh.surface.wanted_areas[own]
 
     def with_forces(self, **changes: Any) -> Islands:
         return replace(self, forces=replace(self.forces, **changes))
@@ -110,7 +111,6 @@ class Islands:
     def move(self, uv: Complexes) -> Islands:
         """Take the places `uv` (size,), with each island about the origin at its wanted area."""
         mesh = self.mesh
-        sides = self.cutter.sides
         forces = self.forces
         if mesh.partners is not None:
             uv, turns = symmetrize_islands(mesh, uv)
@@ -120,9 +120,8 @@ class Islands:
                 contacts=contacts._replace(pulls=contacts.pulls * turns[contacts.corners]),
                 guides=guides._replace(normals=guides.normals * turns[mesh.tails]),
             )
-        areas = np.bincount(mesh.islands, 2 * abs(plane_areas(uv[mesh.triangles])))
-        wanted = (sides[:, 0].conj() * sides[:, 1]).imag * mesh.surface.factors
-        scales = np.sqrt(np.bincount(mesh.islands, wanted) / areas.clip(1e-300))
+        areas = np.bincount(mesh.islands, abs(plane_areas(uv[mesh.triangles])))
+        scales = np.sqrt(np.bincount(mesh.islands, self.cutter.wanted_areas) / areas.clip(1e-300))
         uv = (uv - mesh.means(uv)[mesh.island_of]) * scales[mesh.island_of]
         return replace(self, uv=uv, forces=forces)
 
@@ -149,35 +148,31 @@ class Islands:
         large = chosen & (np.bincount(mesh.islands) > tuning.large)
         if near is not None and large.any():
             some = np.flatnonzero(large[mesh.island_of])
-            points = mesh.surface.points.take(mesh.origins, axis=0)
+            points = mesh.surface.points
             reach = min(tuning.reach, tuning.reach_in_edges / np.sqrt(mesh.size))
-            distances = cKDTree(points[near]).query(
-                points.take(some, axis=0), distance_upper_bound=reach
-            )[0]
-            moving[some] = distances < reach
+            tree = cKDTree(points[mesh.origins[near]])
+            places = points.take(mesh.origins[some], axis=0)
+            moving[some] = tree.query(places, distance_upper_bound=reach)[0] < reach
         own = np.flatnonzero(np.any([moving[corners] for corners in mesh.triangles.T], axis=0))
-        return self.relax_patches(
-            [own],
-            tuning.steps if near is None else tuning.repair_steps,
-            progress,
-            repairing=near is not None,
-        )
+        return self.relax_patches([own], progress, repairing=near is not None)
 
     def relax_patches(
         self,
         patches: list[Ints],
-        steps: int,
         progress: Progress,
         polishing: bool = False,
         repairing: bool = False,
     ) -> Islands:
-        """Lower the distortion of sets of triangles in turn, by Schwarz's alternating method."""
+        """Lower the distortion of sets of triangles in turn, by Schwarz's alternating method.
+
+        Each set shrinks to the triangles that need further steps.
+        """
         uv = self.uv.copy()
         forces = replace(self.forces, penalties=self.forces.penalties.copy())
         stalled = self.tuning.stalled_repair if repairing else self.tuning.stalled
         for done, own in enumerate(patches):
             span = progress.span(done / len(patches), (done + 1) / len(patches))
-            left = range(steps)
+            left = range(self.tuning.polish_steps if polishing else self.tuning.steps)
             while len(own) and left:
                 span(1 - 0.8**left.start)
                 minimizer = DistortionMinimizer(

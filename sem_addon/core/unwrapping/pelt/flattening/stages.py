@@ -109,16 +109,15 @@ def flatten_by_stand_in(
     del cutter, uv
 
     patches = cover_with_patches(coarse.mesh, coarse.uv, owners, tuning.stand_in.patch_triangles)
-    islands = islands.relax_patches(
-        list(patches), tuning.distortion.polish_steps, progress.span(0.4, 0.8, "Refining"), True
-    )
+    islands = islands.relax_patches(list(patches), progress.span(0.4, 0.8, "Refining"), True)
     if islands.flips.mean() > tuning.most_flipped:
         return None
     if not islands.flips.any():
         return islands
     near = islands.mesh.triangles[islands.flips].ravel()
     folded = mask_of(islands.mesh.island_of[near], islands.mesh.count)
-    return islands.relax(folded, progress.span(0.8, 0.8, "Refining"), near)
+    repaired = islands.relax(folded, progress.span(0.8, 0.8, "Refining"), near)
+    return min(repaired, islands, key=lambda each: each.flips.sum())
 
 
 def _lay_out(

@@ -27,6 +27,7 @@ class UntanglingTuning:
     rounds: int = 40  # in all. In the later ones, outlines retreat or chords are cut
     pushes: int = 3  # rounds of pushing an island's overlaps apart, before it is split
     most_shear: float = 0.02  # that a repair may add to the mean log shear
+    most_error: float = 0.015  # and to the area error, in quadrature
     retreat: RetreatTuning = field(default_factory=RetreatTuning)
 
 
@@ -180,9 +181,10 @@ def _try_closing(
 def _find_spoiled(
     before: Islands, after: Islands, chosen: Bools, tuning: UntanglingTuning
 ) -> Bools:
-    """Find those of the `chosen` islands (count,) that fold `after`, or have gained much shear."""
+    """Find those of the `chosen` islands (count,) that fold `after`, or are far more distorted."""
     mesh = after.mesh
     own = chosen[mesh.islands]
-    gains = np.bincount(mesh.islands, after.measure_shears(own) - before.measure_shears(own))
+    changes = after.measure_distortions(own) - before.measure_distortions(own)
+    shears, errors = (np.bincount(mesh.islands[own], each, mesh.count) for each in changes)
     folded = mask_of(mesh.islands[after.flips], mesh.count)
-    return chosen & (folded | (gains > tuning.most_shear))
+    return chosen & (folded | (shears > tuning.most_shear) | (errors > tuning.most_error**2))

@@ -31,6 +31,7 @@ JOINT, NECK = 1, 2  # the ranks of seams in `SeamCutter.joints`
 SINGLE_JOINS = 2  # of an island's ends. The rest are joined at once
 OPENING = 0.4  # the most girth squared of an eye or a mouth, over the area of its island
 SADDLES = 0.5  # a seam that ends in one opens into an overlap, so they count for less
+SINGLE_PEAKS = 2  # rounds in which an island gets one dart
 RIVALS = 0.6  # of the best tip's score: others above it are cut in the same round
 
 
@@ -54,6 +55,7 @@ class SeamCutter:
         self.mesh = mesh
         self.surface = mesh.surface
         self.sides = sides
+        self.wanted_areas = (sides[:, 0].conj() * sides[:, 1]).imag / 2 * mesh.surface.factors
         self.costs = costs
         self.protected = protected
         self.organic = organic
@@ -199,14 +201,18 @@ class SeamCutter:
             return np.zeros(0, np.int64)
         totals = [np.bincount(island_of, each) for each in (conformal.curvature, conformal.mass)]
         balanced = conformal.curvature - conformal.mass * (totals[0] / totals[1])[island_of]
-        u = conformal.solve(mask_of(representatives(island_of), mesh.size), balanced)
+        anchors = mask_of(representatives(island_of), mesh.size)
+        u = conformal.solve(anchors, balanced)
         free = ~self.protected[mesh.origins]
-        pinned = mask_of(argmax_by_group(island_of, u + np.ptp(u) * free), mesh.size)
+        starts = argmax_by_group(island_of, u + np.ptp(u) * free)
+        pinned = mask_of(starts, mesh.size)
+        # A pin takes up all of its island's curvature, so moving it needs no new factor.
+        u = conformal.solve(anchors, conformal.curvature - pinned * totals[0][island_of])
         edge_graph = self.graph
         costs, parents, _ = edge_graph.shortest_paths(pinned)
         tips = argmax_by_group(
             island_of,
-            abs(conformal.solve(pinned))
+            abs(u - u[starts][island_of])
             * np.nan_to_num(costs, posinf=0) ** 0.25
             * np.where(descendants(parents, ~free), 1e-6, 1),
         )
@@ -293,11 +299,11 @@ class SeamCutter:
 
 def _peaks(mesh: CutMesh, scores: Floats, done: int) -> Ints:
     """Find each island's highest vertex, and in later rounds the tops of its other high regions."""
-    tops = scores[argmax_by_group(mesh.island_of, scores)][mesh.island_of]
-    high = (scores >= (RIVALS if done > 1 else 1) * tops) & (scores > 0)
+    best = argmax_by_group(mesh.island_of, scores)
+    if done < SINGLE_PEAKS:
+        return best[scores[best] > 0]
+    high = (scores >= RIVALS * scores[best][mesh.island_of]) & (scores > 0)
     chosen = np.flatnonzero(high)
-    if done <= 1:
-        return chosen[argmax_by_group(mesh.island_of[chosen], scores[chosen])]
     inner = high[mesh.tails] & high[mesh.heads]
     regions = components(mesh.tails[inner], mesh.heads[inner], mesh.size)
     return chosen[argmax_by_group(regions[chosen], scores[chosen])]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ....mesh.topology import (
     sum_to_roots,
 )
 from ....support.arrays import Bools, Floats, Ints
-from ....support.libraries import csgraph
+from ....support.libraries import csgraph, sparse
 from ..cut_mesh import CutMesh
 
 DETOUR = 1.12  # how much dearer than the cheapest a path may be, to be smoother
@@ -48,6 +49,11 @@ class EdgeGraph:
 
     def _link(self) -> None:
         self._graph = sorted_graph(self.tails, self.heads, self.mesh.size, self.costs)
+        vars(self).pop("_reversed", None)
+
+    @cached_property
+    def _reversed(self) -> sparse.csr_matrix:
+        return self._graph.T.tocsr()
 
     def subgraph(self, allowed: Bools) -> EdgeGraph:
         """Return this graph with the `allowed` ones of its directed edges alone."""
@@ -86,7 +92,7 @@ class EdgeGraph:
         """
         size = self.mesh.size
         reach, _, nearest = csgraph.dijkstra(
-            self._graph.T, True, tips, True, limit=DETOUR * costs[tips].max(), min_only=True
+            self._reversed, True, tips, True, limit=DETOUR * costs[tips].max(), min_only=True
         )
         near = costs + reach <= DETOUR * costs[np.maximum(nearest, 0)]
         near = near & (nearest >= 0) | ancestors(parents, tips)

@@ -259,7 +259,7 @@ def _packing_gain(outline: Complexes, ends: Ints, costs: Floats) -> Floats:
     firsts, owners = np.unique(stations * STRETCHES // stations[-1], True, True)[1:]
     tried = argmax_by_group(pair_keys(owners[ends[0]], owners[ends[1]], len(firsts)), -costs)
     heights = (outline[:, None] * DIRECTIONS.conj()).real
-    stretches = np.maximum.reduceat(heights, firsts)
+    stretches = np.maximum.reduceat(heights, firsts).astype(np.float32)
     low, high = owners[ends[:, tried]]
     at_chord = heights[ends[:, tried]].max(axis=0)
     ranks = np.arange(len(firsts) + 1)
