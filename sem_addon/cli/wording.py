@@ -12,7 +12,7 @@ PHRASES = {
     "Turn on Map a Copy with Modifiers": "Pass --use-modifiers",
     "Map a Copy with Modifiers": "--use-modifiers",
     "Turn on Colour, Normal or Occlusion": "Pass --maps with color, normal or ao",
-    "Turning Symmetry off": "--symmetry none",
+    "A map with Symmetry off": "sem-sphere map --symmetry none",
     "set the UV layout to None": "pass --uv-layout none",
     "Choose a UV layout, or turn it off": "Choose a --uv-layout, or leave it out",
     "The Pelt layout": "--uv-layout pelt",

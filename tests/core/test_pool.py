@@ -14,6 +14,7 @@ from sem_addon.core import Cancelled, parameterize, pool
 from sem_addon.core.progress import SILENT
 from sem_addon.core.sphere.automatic.tuning import SphereTuning
 from sem_addon.core.support.threads import MOST_CORES
+from sem_addon.worker import ONE_THREAD, Spare
 
 from .. import shapes
 from .sphere.automatic.tuned import map_tuned, scale_down
@@ -138,3 +139,20 @@ def test_a_result_does_not_depend_on_the_threads_of_blas(result):
         for threads in "12"
     }
     assert len(sums) == 1
+
+
+def find_process(progress):
+    return os.getpid()
+
+
+def test_a_spare_child_serves_call_after_call():
+    Spare.prepare(pool.get_ready, ONE_THREAD | {"PYTHONPATH": str(Path(__file__).parents[2])})
+    processes = []
+    try:
+        for _ in range(2):
+            with pool.start_ahead(find_process, (), allowed=True, worthwhile=False) as finish:
+                processes.append(finish(SILENT))
+    finally:
+        Spare.dismiss()
+    assert processes[0] != os.getpid()
+    assert processes[0] == processes[1]

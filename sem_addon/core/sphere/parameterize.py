@@ -227,7 +227,7 @@ def _notes(spheres: Spheres, report: Report, asymmetric: int, untangled: bool) -
     elif why := why_round_copy(figures := report.as_dict()):
         note = f"{why} {ROUND_COPY}"
         if report.symmetry != "none" and sphere_error(figures) > EVEN:
-            note += " Turning Symmetry off may help too."
+            note += " A map with Symmetry off may help too."
         yield note
     if report.cage_folds:
         yield f"Subdividing twice folds {format_count(report.cage_folds, 'face')} of the sphere."
