@@ -82,7 +82,8 @@ class ClosestPointQuery:
         self.seeds = (a + (1 - up) * (b - a + aside * (c - b))).T
         keys = self._keys(self.seeds, None if groups is None else groups[own])
         progress.tick()
-        self._tree = cKDTree(keys, tuning.leaf_seeds, balanced_tree=False, compact_nodes=False)
+        tight = bool(self._apart)  # or each group would begin with the box of them all
+        self._tree = cKDTree(keys, tuning.leaf_seeds, balanced_tree=False, compact_nodes=tight)
 
     @cached_property
     def bvh(self) -> BVH:
