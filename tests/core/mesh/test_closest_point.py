@@ -96,3 +96,13 @@ def test_a_mesh_with_more_triangles_than_seeds_is_searched_as_well():
     assert groups[search.find(points, np.ones(200, int), exact=False).triangles].all()
     assert len(search.seeds) < 1000
     assert 0 < built < len(ticks)
+
+
+def test_points_that_moved_a_little_are_found_from_their_last_triangles():
+    vertices, triangles = shapes.ball(500)
+    query = ClosestPointQuery(vertices, triangles)
+    before = 1.01 * vertices[triangles].mean(axis=1)
+    after = before + np.array([0.05, 0, 0])
+    after *= 1.05 / np.linalg.norm(after, axis=1, keepdims=True)
+    found = query.find(after, exact=False, starts=query.find(before).triangles)
+    assert np.allclose(found.positions, query.find(after).positions)
