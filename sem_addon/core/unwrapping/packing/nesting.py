@@ -13,7 +13,12 @@ from .compaction import compact_square
 from .raster import rasterize, rasterize_right_half, sample_edges
 from .search import Board, Piece
 
-PIXELS = {20: 96, 32: 144, np.inf: 240}  # along the side of the square, up to so many islands
+PIXELS = {
+    6: 64,
+    20: 96,
+    32: 144,
+    np.inf: 240,
+}  # along the side of the square, up to so many islands
 FEW = 30  # islands. More pack well as they come, and repay less search
 SINGLY = 48  # islands that are nested one by one. Smaller ones are first shelved in blocks
 BLOCK = 0.14  # of the square's side

@@ -24,7 +24,9 @@ SEAM_WEIGHT = 0.07  # a seam must lower the RMS of u by this times its cost, on 
 VISIBLE_STRAIN = 0.2  # an RMS of u beyond this counts double, since the shear then shows
 MARKED_WEIGHT = 3.0  # how many times more that is where the artist has made seams
 PART_WEIGHT = 1.25  # and on a creature's parts, whose outlines should stay plain
-PATIENCE = 2  # rounds without a gain. At a box's corners only several darts together pay
+# Rounds without a gain, on an organic island and on a hard one. At a box's corners only several
+# darts together pay.
+PATIENCE = 1, 2
 MAX_ROUNDS = 60
 SMALLNESS = 0.25  # the power of its area by which a creature's small parts get fewer darts
 JOINT, NECK = 1, 2  # the ranks of seams in `SeamCutter.joints`
@@ -142,7 +144,8 @@ class SeamCutter:
             edge_graph = edge_graph.subgraph(sides[edge_graph.heads] >= 0)
         straddles = mask_of(island_of[sides < 0], count)[island_of]
         pinned = mesh.on_loops(conformal.outlines)
-        patience = PATIENCE * ~mesh.islands_with(self.joints > 0)
+        patience = np.where(mesh.islands_with(self.organic), *PATIENCE)
+        patience[mesh.islands_with(self.joints > 0)] = 0
         rounds = np.full(len(self.costs), MAX_ROUNDS + 1)  # in which each half-edge was cut
         least = np.full(count, np.inf)
         best = np.zeros(count, np.int64)
