@@ -18,7 +18,9 @@ def mean_value_weights(squares: Floats) -> Floats:
     """Compute the pull on each corner [towards the next or the previous one, corner, triangle],
     from the squared lengths (3, m) of the edges that face the corners."""
     squares = squares + 1e-12 * squares.mean()
-    half_tangents = np.exp(-np.arcsinh(cotangents(squares)))
+    slopes = cotangents(squares)
+    steeper = np.sqrt(1 + slopes**2) + abs(slopes)  # the larger of tan and cot of half the angle
+    half_tangents = np.where(slopes > 0, 1 / steeper, steeper)
     return half_tangents / np.sqrt([squares[BEHIND], squares[AHEAD]])
 
 

@@ -67,8 +67,9 @@ def nest(
     side = max(np.sqrt(total / FIRST_FILL), 0.8 * abs(high - low).max())
     for _ in range(16 * (len(areas) * (2 * margin) ** 2 < 1)):
         groups = _group_islands(islands, areas / total, low, high, side, margin, pixels)
-        board = Board([group.piece for group in groups], pixels, halved)
-        if packing := board.pack(int(np.sqrt(total / 0.95) / side * pixels), effort, progress):
+        pieces = [group.piece for group in groups]
+        least = int(np.sqrt(total / 0.95) / side * pixels)
+        if packing := Board(pieces, pixels, halved).pack(least, effort, progress):
             break
         side *= 1.2
     else:
