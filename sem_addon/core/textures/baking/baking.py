@@ -158,7 +158,7 @@ def _gather_channel(name: str, wanted: Input, materials: Sequence[Material]) -> 
 def _simplify(channel: _Channel, image: BakedImage, to_rec709: Floats) -> Constant | BakedImage:
     """Replace an image that has one value all over by that value."""
     first = image.pixels[0, 0]
-    if channel.kind == "normal" or (image.pixels != first).any():
+    if channel.kind == "normal" or any((row != first).any() for row in image.pixels):
         return image
     value = first / 255
     if channel.kind == "color":
