@@ -157,7 +157,7 @@ def transition(document: SceneDocument) -> list[Line]:
     def work(group: Sequence[Any]) -> list[Line]:
         return [_ok(group[0].name, *document.transition(group[0]))]
 
-    return _save(document, _each(_apart(document.distinct()), work))
+    return _save(document, _each(_apart(document.animated()), work))
 
 
 def harmonics(document: Document) -> list[Line]:

@@ -79,6 +79,10 @@ class OpenedScene(Document):
         twins = set() if self._keeps_sources else set(plain) - set(one_per_mesh(plain))
         return [obj for obj in shown if obj not in twins]
 
+    def animated(self) -> Sequence[Any]:
+        """Return one of each set of meshes that share their keys, without the hidden ones."""
+        return one_per_mesh(self._shown(self.meshes))
+
     def fusible(self) -> Sequence[Any]:
         shown = self._shown(self.meshes)
         main = find_main_body(shown)

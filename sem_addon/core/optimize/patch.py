@@ -23,13 +23,13 @@ class PatchTuning:
 
     huge: int = 200_000  # vertices, above which a step of the whole takes a gigabyte and seconds
     first_size: int = 20_000  # a patch's vertices in the first pass
-    most_growth: int = 6  # how many times more it has in later ones
+    later_size: int = 40_000  # and in the others. Larger ones gain less than they cost
     steps: int = 3  # the most for each patch in a pass
-    passes: int = 12  # at most
+    passes: int = 16  # at most
     # A pass's stiffness is at most this over the squared area error, or its steps would be short.
     most_penalty: float = 20.0
     even_error: float = 0.002  # the area error at which it ends
-    stalled_ratio: float = 0.93  # it also ends once a pass leaves this share of the error
+    stalled_ratio: float = 0.96  # it also ends once a pass leaves this share of the error
     caution: float = 40.0
 
 

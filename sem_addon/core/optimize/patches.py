@@ -1,7 +1,6 @@
 """Refining one huge component on the sphere a patch at a time, with new borders in each pass.
 
-No area can pass between patches, so the map should be even at their scale already. For what is
-not, they grow from pass to pass.
+No area can pass between patches, so the map should be even at their scale already.
 """
 
 from __future__ import annotations
@@ -33,7 +32,7 @@ def minimize_by_patches(newton: Newton, last: float, on_pass: Callable[[float], 
         for done, turn in enumerate(Rotation.random(tuning.passes, 0).as_matrix()):
             progress = newton.progress.span(1 - 0.6**done, 1 - 0.6 ** (done + 1))
             newton.damp(np.array([2]))
-            size = tuning.first_size * min(2**done, tuning.most_growth)
+            size = tuning.later_size if done else tuning.first_size
             insides = _insides(newton.source, newton.points @ turn, size)
             stiffness = min(tuning.most_penalty / (error**2 + 1e-12), last)
             _pass(newton, insides, Barrier(stiffness), pool, progress)

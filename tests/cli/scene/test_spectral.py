@@ -53,3 +53,12 @@ def test_a_transition_plays_in_an_exported_file(tmp_path, suffix):
         spreads.append(np.linalg.norm(points - centre, axis=1).std())
     assert last - first == 20
     assert spreads[0] > 1.3 * spreads[1] > 10 * spreads[2]
+
+
+def test_a_transition_leaves_the_hidden_source_of_a_ball_alone(tmp_path):
+    write(tmp_path, {"a.obj": files.obj(MESH)})
+    run_here("round-copy", tmp_path / "a.obj", "-o", tmp_path / "ball.blend")
+    run_here("transition", tmp_path / "ball.blend", "-o", tmp_path / "shot.blend")
+    objects = assets.opened(tmp_path / "shot.blend")
+    keyed = {obj.hide_render: obj.data.shape_keys is not None for obj in objects}
+    assert keyed == {True: False, False: True}

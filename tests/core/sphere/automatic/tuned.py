@@ -14,5 +14,5 @@ def map_tuned(mesh, tuning, progress=None, **options):
 
 def scale_down(huge=2000):
     """Make a tuning in which a component is huge from this many vertices."""
-    patches = PatchTuning(huge=huge, first_size=huge // 2, most_growth=2)
+    patches = PatchTuning(huge=huge, first_size=huge // 2, later_size=huge)
     return SphereTuning(patches=patches, least_coarse_vertices=huge // 2)
