@@ -40,7 +40,7 @@ class StandInTuning:
     least_uneven: int = 20_000  # and of one that is far finer in places, whose details matter
     least_quads: int = 40_000  # and of one of quads, whose edge loops a seam should follow
     even: float = 0.15  # a scan has more of its area in the smaller half of its triangles
-    sites: int = 1_750  # at `least_vertices`, if smooth and evenly divided. They grow as the root
+    sites: int = 2_400  # at `least_vertices`, if evenly divided. They grow as the cube root
     most_sites: int = 7_000
     crowded: float = 6  # times the mean: where a cell would hold more vertices, cells are smaller
     detailed: float = 1.3  # times the mean curvature: there too, as on a face or a finger
@@ -113,7 +113,7 @@ class _Simplifier:
             self._mesh = TriangleMesh(fine.surface.points[fine.origins], fine.triangles, fine.twins)
         self._masses = self._mesh.vertex_areas + 1e-14
         progress()
-        count = min(tuning.sites * np.sqrt(fine.size / tuning.least_vertices), tuning.most_sites)
+        count = min(tuning.sites * np.cbrt(fine.size / tuning.least_vertices), tuning.most_sites)
         self._spacing = spacing_for(self._masses.sum(), count)
         self._creases = _find_creases(fine, self._spacing, tuning)
         self._kept = self._creases | mask_of(fine.tails[marked | (fine.twins < 0)], fine.size)
