@@ -14,7 +14,6 @@ import numpy as np
 
 from ....core.summaries import of_density
 from ....core.textures.baking.look import ALPHA, NORMAL, Baked, BakedImage, Constant
-from ....core.textures.png import encode_png
 from ....core.textures.sizing import explain_image_memory
 from ...storage import names
 from ...writing.edit import Edit
@@ -106,20 +105,18 @@ class _Images:
     @explain_image_memory()
     def get(self, name: str, color: BakedImage, alpha: BakedImage | None, is_data: bool) -> Any:
         if (color, alpha) not in self._made:
-            pixels = np.empty((*color.pixels.shape[:2], 4 if alpha else 3), np.uint8)
+            size = len(color.pixels)
+            pixels = np.full((size, size, 4), 255, np.uint8)
             pixels[..., :3] = color.pixels
             if self.is_green_down and name in NORMALS:
                 pixels[..., 1] = 255 - pixels[..., 1]
             if alpha:
                 pixels[..., 3:] = alpha.pixels
             label = names.fit(self._owner, f" {LABELS.get(name, name)}")
-            image = blender.data.images.new(label, 1, 1, alpha=bool(alpha), is_data=is_data)
-            data = encode_png(pixels)
-            image.pack(data=data, data_len=len(data))
-            image.source, image.file_format = "FILE", "PNG"
+            image = blender.data.images.new(label, size, size, alpha=bool(alpha), is_data=is_data)
             if is_data and alpha:
                 image.alpha_mode = "CHANNEL_PACKED"
-            self._made[color, alpha] = image
+            self._made[color, alpha] = textures.fill_image(image, pixels)
         return self._made[color, alpha]
 
 
