@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import reference
 import studio
-from benchmark_baking import VALIDATE, find_frame, import_tests, run_command, save_picture
 from reference import print_head, print_row, summary
 from studio import blender
 
+from benchmarks.baking import VALIDATE, find_frame, import_tests, run_command, save_picture
 from sem_addon.blender.storage import bulk
 from sem_addon.blender.writing.successors import add_object
 from sem_addon.core import decimate

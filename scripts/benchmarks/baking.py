@@ -189,7 +189,7 @@ def tiled(names: list[str]) -> None:
 
 
 def import_tests(name: str) -> Any:
-    sys.path.insert(0, str(Path(__file__).parents[1]))
+    sys.path.insert(0, str(Path(__file__).parents[2]))
     return importlib.import_module(f"tests.{name}")
 
 

@@ -18,12 +18,12 @@ from unittest.mock import patch
 import bpy
 import numpy as np
 import reference
-from benchmark_games import decimate_in_blender
-from benchmark_remesh import instant_meshes
-from benchmark_uvs import xatlas
 from reference import print_head, print_row, timed
 
 import sem_addon
+from benchmarks.games import decimate_in_blender
+from benchmarks.remesh import instant_meshes
+from benchmarks.uvs import xatlas
 from sem_addon import core
 from sem_addon.blender.interface.workers import wait_for_worker
 from sem_addon.blender.storage import bulk

@@ -1,0 +1,1 @@
+"""The parts that `benchmark.py` runs, by feature."""
