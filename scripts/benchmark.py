@@ -142,5 +142,5 @@ if __name__ == "__main__":
         sys.exit(reference.ABSENT)
     unwrap(parameterize(*reference.mesh("duck")))  # load the libraries before any clock starts
     for name in [arguments.part] if arguments.part else PARTS:
-        module, function = PARTS[name].split(".")
+        module, function = PARTS[name].rsplit(".", 1)
         getattr(importlib.import_module(module), function)(arguments.meshes)

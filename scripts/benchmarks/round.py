@@ -12,7 +12,7 @@ from studio import blender
 
 from sem_addon import core
 from sem_addon.blender.scene import read
-from sem_addon.core.mesh.geometry import triangle_areas
+from sem_addon.core.mesh.geometry import determinants, triangle_areas
 from sem_addon.core.mesh.topology import compact, components
 from sem_addon.core.support.arrays import Floats, Ints
 
@@ -24,6 +24,8 @@ def judge(vertices: Floats, faces: Ints, positions: Floats) -> list[float]:
     labels, rows = components(faces.ravel(), faces[:, [1, 2, 0]].ravel(), len(vertices)), []
     for part in np.unique(labels[faces[:, 0]]):
         used, own = compact(faces[labels[faces[:, 0]] == part])
+        if determinants(positions[used], own).sum() < 0:  # a cavity, which faces inward
+            own = own[:, ::-1]
         piece = vertices[used], own, positions[used].astype(np.float32)
         flat, ball = (
             reference.judge_sphere(*piece),

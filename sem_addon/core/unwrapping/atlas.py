@@ -94,13 +94,17 @@ def try_poles(flatten: Callable[[Floats], Island]) -> Island:
     A huge polygon at a pole can leave the cuts no good way, so the other two axes are tried too.
     If needles on a thin neck jam all three, the opposite ones follow.
     """
-    best = flatten(np.eye(3))
-    for index, turn in enumerate(TURNS):
-        if not best.even and (index < 2 or best.error == np.inf):
-            with suppress(SolverError):  # the best so far stands
-                other = flatten(turn)
-                best = other if other.error < best.error else best
-    return best
+    islands: list[Island] = []
+    for index, turn in enumerate([np.eye(3), *TURNS]):
+        best = min(islands, key=lambda island: island.error, default=None)
+        if best and (best.even or (index > 2 and best.error < np.inf)):
+            break
+        try:
+            islands.append(flatten(turn))
+        except SolverError:
+            if index == len(TURNS) and not islands:
+                raise
+    return min(islands, key=lambda island: island.error)
 
 
 def mirrored_atlas(

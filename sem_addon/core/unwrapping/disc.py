@@ -166,8 +166,8 @@ def _places(points: Floats, depths: Ints, ends: Ints, opening: int | None) -> Fl
 
 def _pad_chords(disc: Disc) -> Disc:
     """Pad the chords. An inner edge between two vertices of one side would flatten the faces behind
-    it. Lift one of its ends off the side, and put a new vertex and padding triangles in its
-    place."""
+    it. Lift both its ends off the side, and put new vertices and padding triangles in their place.
+    With one end only, the faces behind a fan of chords shrink geometrically, below rounding."""
     triangles, outline = disc.triangles, disc.outline
     size = triangles.max() + 1
     edges = find_edges(triangles)
@@ -175,7 +175,8 @@ def _pad_chords(disc: Disc) -> Disc:
     lifted = np.zeros(size, bool)
     for side in range(4):
         on_side = mask_of(outline[(disc.places - side) % 4 <= 1], size)
-        lifted[edges.low[chords & on_side[edges.low] & on_side[edges.high]]] = True
+        own = chords & on_side[edges.low] & on_side[edges.high]
+        lifted[edges.low[own]] = lifted[edges.high[own]] = True
     if (partners := disc.partners) is not None:
         lifted |= lifted[partners]
     stand_ins = np.where(lifted, size + np.cumsum(lifted) - 1, np.arange(size))
