@@ -36,8 +36,13 @@ LENGTH = struct.Struct("<Q")
 LIBRARIES = ("scipy.sparse.linalg", "scipy.sparse.csgraph", "scipy.spatial", "cvxopt.cholmod")
 PYTHON = (sys.executable, "-P")
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # for one of several children
-# Otherwise glibc gives each large array's pages back at once, and the next array faults them in.
-KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+DEFAULT_VARIABLES = {
+    # BLAS's idle threads spin, and take the cores from our own children and threads.
+    "OPENBLAS_NUM_THREADS": "1",
+    # Otherwise glibc gives a large array's pages back at once, and the next array faults them in.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
+}
 
 
 class WorkerDied(RuntimeError):
@@ -68,7 +73,7 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=self._answer,
             stderr=self._log,
-            env=KEEP_FREED_MEMORY | _environment() | dict(variables or {}),
+            env=DEFAULT_VARIABLES | _environment() | dict(variables or {}),
             start_new_session=True,  # Ctrl-C is the parent's to handle
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
