@@ -8,7 +8,7 @@ import numpy as np
 
 from ....mesh.geometry import cotangents, dot, squared_lengths, sum_rows, unit, vertex_areas
 from ....mesh.topology import components, find_edges, graph, mask_of
-from ....progress import Progress
+from ....progress import SILENT, Progress
 from ....sparse.factor import elimination_order, factorize
 from ....sparse.harmonic import edge_weights
 from ....support.arrays import Bools, Floats
@@ -89,7 +89,7 @@ def size_automatically(
     own = sleeves.longer_than(np.sqrt(areas.sum() / squares))
     sections = sleeves.locate(mesh.vertices, mesh.vertex_normals, own)
     progress()
-    bending, relief = predict_errors(mesh, tuning)
+    bending, relief = predict_errors(mesh, tuning, progress)
     errors = tuning.bending_weight * bending**2 + tuning.relief_weight * relief
     details = (1 + (1 + 4 * adaptivity) * errors) ** (-tuning.power / 2)
     details = details.clip(tuning.finest_detail ** (1 + adaptivity / 2))
@@ -139,7 +139,9 @@ def size_automatically(
     return mesh.with_sizes(sizes * (np.sqrt(excess) if isotropic else 1)), plan
 
 
-def predict_errors(mesh: FeatureMesh, tuning: SizingTuning) -> tuple[Floats, Floats]:
+def predict_errors(
+    mesh: FeatureMesh, tuning: SizingTuning, progress: Progress = SILENT
+) -> tuple[Floats, Floats]:
     """Foresee how the normals of faces of the target size would differ from the surface's.
 
     Returns the bending (n,) and the relief (n,). The first is about the radians by which the
@@ -160,13 +162,18 @@ def predict_errors(mesh: FeatureMesh, tuning: SizingTuning) -> tuple[Floats, Flo
     mass = vertex_areas(real, mesh.areas[mesh.real], cut.size) / sizes**2 + 1e-9
     normals = sum_rows(cut.tails, np.repeat(mesh.area_vectors / 3, 3, axis=0), cut.size)
     normals /= sizes[:, None] ** 2
-    order = elimination_order(edges, points)
-    fine, wide = (
-        factorize(sparse.diags(mass) + blur**2 * laplacian, order)
-        for blur in (tuning.fine_blur, tuning.wide_blur)
-    )
+    order = elimination_order(edges, points, progress)
+
+    def make_blur(width: float) -> Callable[[Floats], Floats]:
+        progress()
+        solve = factorize(sparse.diags(mass) + width**2 * laplacian, order)
+        progress()
+        return solve
+
+    fine = make_blur(tuning.fine_blur)(normals)
+    wide = make_blur(tuning.wide_blur)
     blurred = wide(normals)
-    relief = ((unit(fine(normals)) - unit(blurred)) ** 2).sum(axis=1).clip(max=tuning.most_relief)
+    relief = ((unit(fine) - unit(blurred)) ** 2).sum(axis=1).clip(max=tuning.most_relief)
     rises = np.einsum("nc,nc->n", wide(mass[:, None] * points) - points, blurred)
     signs = np.where(np.bincount(origins, rises * mass) > 0, -1, 1)
     lengths, relief = (
