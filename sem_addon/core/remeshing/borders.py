@@ -14,6 +14,7 @@ from ..mesh.queries.closest_point import search_segments
 from ..mesh.queries.samples import blend
 from ..mesh.topology import edge_keys, halfedge_ends
 from ..support.arrays import Bools, Floats, Ints
+from ..support.rows import rank_rows
 from .fitted.features import CORNER_ANGLE
 from .fitted.guides import order_chains
 
@@ -37,7 +38,7 @@ def find_border(mesh: Mesh, spacing: float) -> Border:
     ends = np.column_stack(halfedge_ends(mesh.triangles))
     ends = ends[_is_alone(ends)]
     used, corners = np.unique(ends, return_inverse=True)
-    places = np.unique(mesh.vertices[used] + 0.0, axis=0, return_inverse=True)[1].ravel()
+    places = rank_rows(mesh.vertices[used])[1]
     ends = ends[_is_alone(places[corners.reshape(-1, 2)])]
     extent = float(np.linalg.norm(np.ptp(mesh.vertices, axis=0))) if len(ends) else 0.0
     return Border(ends, mesh.vertices[ends], spacing, extent)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..mesh.geometry import area_vectors
+from ..mesh.halfedge import label_components
 from ..mesh.input import Mesh
 from ..mesh.topology import halfedge_ends
 from ..progress import SILENT, Progress
-from ..support.libraries import csgraph, sparse
 from .part import Part
 
 
@@ -29,9 +29,7 @@ def recognize_sound_sphere(mesh: Mesh, progress: Progress = SILENT) -> Part | No
         return None
     progress()
     # With Euler's count, one sheet that uses every vertex has neither handles nor pinches.
-    rows = np.ones(len(twins)), twins // 3, np.arange(0, len(twins) + 1, 3)
-    reached = csgraph.breadth_first_order(sparse.csr_matrix(rows), 0, return_predecessors=False)
-    whole = len(reached) == len(own)
+    whole = not label_components(twins).any()
     progress()
     heights = vertices[triangles[:, 0]] - vertices[0]
     volume = (area_vectors(vertices, triangles) * heights).sum() / 3

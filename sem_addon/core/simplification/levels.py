@@ -27,6 +27,7 @@ from ..progress import Progress, ProgressCallback
 from ..remeshing.fitted.feature_mesh import BOUNDARY, CREASE, FREE, GUIDE
 from ..settings import LevelSettings
 from ..support.arrays import Floats, Ints
+from ..support.rows import rank_rows
 from .arguments import validate_array, validate_motions
 from .attributes import STILL, Attribute, Motions, find_seams
 from .collapsing import Collapser
@@ -186,7 +187,7 @@ def _weld(mesh: Mesh, channels: Floats | None) -> Ints:
     if channels is None:
         return merged
     rows = np.column_stack([merged, np.rint(1e4 * (channels - channels[merged]))])
-    _, firsts, ranks = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    firsts, ranks = rank_rows(rows)
     return firsts[ranks.ravel()]
 
 

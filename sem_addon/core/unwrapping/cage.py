@@ -11,6 +11,7 @@ from ..optimize.cage import untangle_cage
 from ..optimize.domain import Plane
 from ..progress import SILENT, Progress
 from ..support.arrays import Floats
+from ..support.rows import rank_rows
 
 
 def untangle_subdivided_uvs(
@@ -19,7 +20,8 @@ def untangle_subdivided_uvs(
     """Return corner UVs (m, 3, 2) with the islands' outlines kept, and how many faces still
     flip."""
     rows = np.column_stack([mesh.triangles.ravel(), uvs.reshape(-1, 2)])
-    rows, corners = np.unique(rows, axis=0, return_inverse=True)
+    firsts, corners = rank_rows(rows)
+    rows = rows[firsts]
     corners = corners.reshape(-1, 3)
     points = np.column_stack([rows[:, 1:], np.ones(len(rows))])
     signs = np.sign(determinants(points, corners))

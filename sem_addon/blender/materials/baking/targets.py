@@ -11,6 +11,7 @@ from ....core.errors import MeshError
 from ....core.mesh.input import Mesh, validate_mesh
 from ....core.progress import Progress
 from ....core.support.arrays import Floats, Ints
+from ....core.support.rows import rank_rows
 from ....core.textures.texture import measure_areas
 from ...scene import rendered
 from ...storage import bulk, names
@@ -62,7 +63,7 @@ def require_one_tile(mesh: Any, uv_map: str) -> None:
         return
     from ....core.textures.texels import rasterize
 
-    numbers = np.unique(tiles, axis=0, return_inverse=True)[1].ravel()
+    numbers = rank_rows(tiles)[1]
     lowest, highest = np.full(PROBES**2, len(uvs)), np.full(PROBES**2, -1)
     for texels in rasterize(uvs, PROBES):
         np.minimum.at(lowest, texels.places, numbers[texels.triangles])
